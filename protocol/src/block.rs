@@ -1,0 +1,107 @@
+//! Blocks, and what a miner vouches for beyond the Züs block hash.
+
+use holdfast_store::encode;
+use serde::{Deserialize, Serialize};
+
+use crate::event::Event;
+use crate::merkle::TransactionTree;
+use crate::transaction::{Receipt, Transaction};
+use crate::{
+    ClientId, Hash, LiveTime, Now, PublicKey, Result, Round, Signature, Timestamp, ensure,
+};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Header {
+    pub hash: Hash,
+    pub prev_hash: Hash,
+    pub miner_id: ClientId,
+    pub round: Round,
+    pub creation_date: Timestamp,
+    pub live_time: LiveTime,
+    pub round_random_seed: i64,
+    pub num_txns: u64,
+    pub state_changes_count: u64,
+    pub merkle_tree_root: Hash,
+    pub receipt_merkle_tree_root: Hash,
+    pub state_hash: Hash,
+    /// Covers every field of every transaction and receipt, fees and statuses included, and the events.
+    pub body_hash: Hash,
+    /// The miner's signature of [`Header::seal`].
+    pub signature: Signature,
+}
+
+impl Header {
+    /// The Züs block hash.
+    pub fn compute_hash(&self) -> Hash {
+        Hash::of_text(format_args!(
+            "{}:{}:{}:{}:{}:{}:{}:{}",
+            self.miner_id,
+            self.prev_hash,
+            self.creation_date,
+            self.round,
+            self.round_random_seed,
+            self.state_changes_count,
+            self.merkle_tree_root,
+            self.receipt_merkle_tree_root
+        ))
+    }
+
+    /// The block hash together with all that it leaves out.
+    pub fn seal(&self) -> Hash {
+        let live = self.live_time.0.to_be_bytes();
+        Hash::sha256(&[b"block", &self.hash.0, &self.state_hash.0, &self.body_hash.0, &live])
+    }
+
+    pub fn now(&self) -> Now {
+        Now { round: self.round, time: self.creation_date, live: self.live_time }
+    }
+
+    pub fn check_signed_by(&self, miner: &PublicKey) -> Result<()> {
+        ensure!(
+            miner.id() == self.miner_id && miner.verifies(&self.seal().0, &self.signature),
+            "invalid_block",
+            "block {} is not signed by its miner",
+            self.round
+        );
+        Ok(())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Block {
+    pub header: Header,
+    pub transactions: Vec<Transaction>,
+    pub receipts: Vec<Receipt>,
+}
+
+impl Block {
+    /// The header with its counts, roots and hashes computed from the body and `events`.
+    pub fn header_for(&self, events: &[Event]) -> Header {
+        let mut header = Header {
+            num_txns: self.transactions.len() as u64,
+            merkle_tree_root: TransactionTree::new(self.transactions.iter().map(|t| t.hash)).root(),
+            receipt_merkle_tree_root: TransactionTree::new(self.receipts.iter().map(Receipt::hash))
+                .root(),
+            body_hash: Hash::sha256(&[&encode(&(&self.transactions, &self.receipts, events))]),
+            ..self.header.clone()
+        };
+        header.hash = header.compute_hash();
+        header
+    }
+}
+
+/// A block with the events that running it gave.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FinalBlock {
+    pub block: Block,
+    pub events: Vec<Event>,
+}
+
+/// What the ordering of blocks decides, and a miner therefore cannot: who builds, when, and the seed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Turn {
+    pub round: Round,
+    pub time: Timestamp,
+    pub seed: i64,
+    pub miner: PublicKey,
+}

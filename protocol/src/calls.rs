@@ -1,0 +1,369 @@
+//! The contracts' addresses, and the name and input of each function.
+
+use std::collections::BTreeMap;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use crate::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
+use crate::challenge::Ticket;
+use crate::marker::{ReadMarker, WriteMarker};
+use crate::provider::{Role, StakePoolSettings, Terms};
+use crate::transaction::{CONTRACT_CALL, Intent};
+use crate::wire::{blank, from_json, nullable, to_json};
+use crate::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, PublicKey, Rate,
+    Result, Round, Signature,
+};
+use crate::{Error, Timestamp};
+
+const fn address(last: u8) -> ClientId {
+    let hex = b"6dba10422e368813802877a85039d3985d96760ed844092319743fb3a7671200";
+    let Ok(mut bytes) = const_hex::const_decode_to_array::<32>(hex) else { unreachable!() };
+    bytes[31] = last;
+    ClientId(bytes)
+}
+
+pub const STORAGE: ClientId = address(0xd7);
+pub const FAUCET: ClientId = address(0xd3);
+/// Holds burned tokens, so that the supply stays the same. No key hashes to it.
+pub const BURN: ClientId = ClientId([0; 32]);
+/// Funded at genesis. It pays for block rewards and free allocations.
+pub const RESERVE: ClientId = ClientId([0xee; 32]);
+
+/// The input of one contract function.
+pub trait Call: Serialize + DeserializeOwned {
+    const CONTRACT: ClientId;
+    const NAME: &str;
+    /// Whether it costs no fee.
+    const FREE: bool;
+
+    fn intent(&self) -> Intent {
+        let data = format!(r#"{{"name":"{}","input":{}}}"#, Self::NAME, to_json(self));
+        Intent {
+            to: Self::CONTRACT,
+            kind: CONTRACT_CALL,
+            data,
+            value: Coin::ZERO,
+            free: Self::FREE,
+        }
+    }
+}
+
+/// A contract call's data, with the input not yet parsed.
+#[derive(Deserialize)]
+pub struct Envelope {
+    pub name: String,
+    #[serde(default)]
+    input: Option<Box<RawValue>>,
+}
+
+impl Envelope {
+    pub fn parse(data: &str) -> Result<Self> {
+        from_json(data, r#"a contract call's data, {"name": …, "input": …},"#)
+    }
+
+    pub fn input<T: DeserializeOwned>(&self) -> Result<T> {
+        from_json(self.input.as_deref().map_or("{}", RawValue::get), "the call's input")
+    }
+}
+
+macro_rules! calls {
+    ($($contract:ident $name:literal $free:literal $input:ident;)+) => {
+        $(impl Call for $input {
+            const CONTRACT: ClientId = $contract;
+            const NAME: &str = $name;
+            const FREE: bool = $free;
+        })+
+
+        /// Every function's contract and name, and whether it is free.
+        pub const FUNCTIONS: &[(ClientId, &str, bool)] = &[$(($contract, $name, $free)),+];
+    };
+}
+
+calls! {
+    FAUCET "pour" true Pour;
+    STORAGE "generate_challenge" true GenerateChallenge;
+    STORAGE "challenge_response" true ChallengeResponse;
+    STORAGE "commit_connection" true CommitConnection;
+    STORAGE "read_redeem" true ReadRedeem;
+    STORAGE "blobber_health_check" true BlobberHealthCheck;
+    STORAGE "validator_health_check" true ValidatorHealthCheck;
+    STORAGE "add_blobber" false AddBlobber;
+    STORAGE "add_validator" false AddValidator;
+    STORAGE "update_blobber_settings" false UpdateBlobber;
+    STORAGE "update_validator_settings" false UpdateValidator;
+    STORAGE "shutdown_blobber" false ShutdownBlobber;
+    STORAGE "shutdown_validator" false ShutdownValidator;
+    STORAGE "kill_blobber" false KillBlobber;
+    STORAGE "kill_validator" false KillValidator;
+    STORAGE "stake_pool_lock" false StakePoolLock;
+    STORAGE "stake_pool_unlock" false StakePoolUnlock;
+    STORAGE "collect_reward" false CollectReward;
+    STORAGE "new_allocation_request" false NewAllocation;
+    STORAGE "update_allocation_request" false UpdateAllocation;
+    STORAGE "cancel_allocation" false CancelAllocation;
+    STORAGE "finalize_allocation" false FinalizeAllocation;
+    STORAGE "free_allocation_request" false FreeAllocation;
+    STORAGE "add_free_storage_assigner" false AddAssigner;
+    STORAGE "write_pool_lock" false WritePoolLock;
+    STORAGE "write_pool_unlock" false WritePoolUnlock;
+    STORAGE "new_read_pool" false NewReadPool;
+    STORAGE "read_pool_lock" false ReadPoolLock;
+    STORAGE "read_pool_unlock" false ReadPoolUnlock;
+    STORAGE "update_settings" false UpdateSettings;
+}
+
+/// Declares several inputs that have the same fields.
+macro_rules! inputs {
+    ($($name:ident),+: $fields:tt) => {$(
+        #[derive(Clone, Debug, Serialize, Deserialize)]
+        pub struct $name $fields
+    )+};
+}
+
+inputs! { BlobberHealthCheck, ValidatorHealthCheck, NewReadPool, ReadPoolLock, ReadPoolUnlock: {} }
+inputs! { CancelAllocation, FinalizeAllocation, WritePoolLock, WritePoolUnlock: { pub allocation_id: AllocationId } }
+inputs! {
+    ShutdownBlobber, ShutdownValidator, KillBlobber, KillValidator: { pub provider_id: ClientId }
+}
+inputs! {
+    StakePoolLock, StakePoolUnlock, CollectReward: { pub provider_type: Role, pub provider_id: ClientId }
+}
+
+/// The amount is the transaction's value. Züs tools send all sorts of input, and none is read.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Pour {}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct GenerateChallenge {
+    pub round: Round,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ChallengeResponse {
+    pub challenge_id: ChallengeId,
+    #[serde(default, deserialize_with = "nullable")]
+    pub validation_tickets: Vec<Ticket>,
+}
+
+/// The roots of one shard, and the owner's signatures that let a reader trust them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SignedShard {
+    pub size: u64,
+    pub fixed_merkle_root: Hash,
+    pub validation_root: Hash,
+    pub validation_root_signature: Signature,
+    pub actual_file_hash: FileDigest,
+    pub actual_file_hash_signature: Signature,
+}
+
+impl SignedShard {
+    /// What the second signature covers: the first, then the validation root.
+    pub fn signed_root(&self) -> Vec<u8> {
+        [&self.actual_file_hash_signature.0[..], &self.validation_root.0].concat()
+    }
+
+    pub fn is_signed_by(&self, owner: &PublicKey) -> bool {
+        owner.verifies(&self.actual_file_hash.0, &self.actual_file_hash_signature)
+            && owner.verifies(&self.signed_root(), &self.validation_root_signature)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CommitConnection {
+    pub write_marker: WriteMarker,
+    /// Absent only when the marker has no root.
+    #[serde(default, with = "blank")]
+    pub size_root: Option<Hash>,
+    #[serde(default, deserialize_with = "nullable")]
+    pub shards: Vec<SignedShard>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ReadRedeem {
+    pub read_marker: ReadMarker,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AddBlobber {
+    pub url: String,
+    pub terms: Terms,
+    pub capacity: u64,
+    pub stake_pool_settings: StakePoolSettings,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AddValidator {
+    pub url: String,
+    pub stake_pool_settings: StakePoolSettings,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct TermsChange {
+    pub read_price: Option<Coin>,
+    pub write_price: Option<Coin>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct StakePoolChange {
+    pub delegate_wallet: Option<ClientId>,
+    pub num_delegates: Option<u64>,
+    pub service_charge: Option<Rate>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct UpdateBlobber {
+    pub id: ClientId,
+    pub url: Option<String>,
+    pub stake_pool_settings: Option<StakePoolChange>,
+    pub terms: Option<TermsChange>,
+    pub capacity: Option<u64>,
+    pub not_available: Option<bool>,
+    pub is_restricted: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct UpdateValidator {
+    pub id: ClientId,
+    pub url: Option<String>,
+    pub stake_pool_settings: Option<StakePoolChange>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct NewAllocation {
+    pub data_shards: u64,
+    pub parity_shards: u64,
+    pub size: u64,
+    pub read_price_range: PriceRange,
+    pub write_price_range: PriceRange,
+    /// Candidates in order of preference. The first that fit get the slots.
+    #[serde(deserialize_with = "nullable")]
+    pub blobbers: Vec<BlobberId>,
+    /// The sender, if absent.
+    #[serde(with = "blank")]
+    pub owner_id: Option<ClientId>,
+    #[serde(with = "blank")]
+    pub owner_public_key: Option<PublicKey>,
+    pub third_party_extendable: bool,
+    pub file_options_changed: bool,
+    pub file_options: u16,
+    pub is_enterprise: bool,
+}
+
+impl NewAllocation {
+    pub fn new(demand: Demand, blobbers: Vec<BlobberId>) -> Self {
+        let Demand { data_shards, parity_shards, size, read_price_range, write_price_range } =
+            demand;
+        Self {
+            data_shards,
+            parity_shards,
+            size,
+            read_price_range,
+            write_price_range,
+            blobbers,
+            ..Self::default()
+        }
+    }
+
+    pub fn demand(&self) -> Demand {
+        let Self { data_shards, parity_shards, size, read_price_range, write_price_range, .. } =
+            *self;
+        Demand { data_shards, parity_shards, size, read_price_range, write_price_range }
+    }
+
+    pub fn operations(&self) -> u16 {
+        if self.file_options_changed { self.file_options } else { ALL_OPERATIONS }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct UpdateAllocation {
+    pub id: AllocationId,
+    /// Bytes to add.
+    pub size: i64,
+    /// Moves the expiry to one time unit from now.
+    pub extend: bool,
+    #[serde(with = "blank")]
+    pub add_blobber_id: Option<BlobberId>,
+    #[serde(with = "blank")]
+    pub remove_blobber_id: Option<BlobberId>,
+    pub set_third_party_extendable: bool,
+    pub file_options_changed: bool,
+    pub file_options: u16,
+    /// Given only to hand the allocation to another wallet.
+    #[serde(with = "blank")]
+    pub owner_public_key: Option<PublicKey>,
+}
+
+impl UpdateAllocation {
+    /// The allocation with its new size and expiry. As in Züs, growing it extends it too.
+    pub fn resize(&self, allocation: &Allocation, now: Timestamp) -> Result<Allocation> {
+        let size = u64::try_from(self.size).ok().and_then(|more| allocation.size.checked_add(more));
+        let size = size.filter(|size| i64::try_from(*size).is_ok()).ok_or_else(|| {
+            Error::invalid("invalid_allocation", "an allocation can only grow, to below 2^63 bytes")
+        })?;
+        let mut expiration_date = allocation.expiration_date;
+        if self.extend || self.size > 0 {
+            expiration_date = expiration_date.max(now.after(allocation.time_unit));
+        }
+        Ok(Allocation { size, expiration_date, ..allocation.clone() })
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AddAssigner {
+    pub name: String,
+    pub public_key: PublicKey,
+    /// In tokens.
+    pub individual_limit: serde_json::Number,
+    pub total_limit: serde_json::Number,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FreeAllocation {
+    pub recipient_public_key: PublicKey,
+    /// A [`FreeMarker`] as JSON.
+    pub marker: String,
+    #[serde(default, deserialize_with = "nullable")]
+    pub blobbers: Vec<BlobberId>,
+}
+
+/// An assigner's gift of an allocation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FreeMarker {
+    pub assigner: String,
+    pub recipient: ClientId,
+    pub free_tokens: serde_json::Number,
+    pub nonce: u64,
+    pub signature: Signature,
+    #[serde(default, deserialize_with = "nullable")]
+    pub blobbers: Vec<BlobberId>,
+}
+
+impl FreeMarker {
+    /// The tokens given. The signature covers six decimals, so more are refused.
+    pub fn tokens(&self) -> Result<Coin> {
+        let millionths =
+            crate::units::parse_decimal(&self.free_tokens.to_string(), 6, "free_tokens")?;
+        Coin::TOKEN.scaled(millionths.into(), 1_000_000)
+    }
+
+    /// The text that the assigner signs, unhashed.
+    pub fn message(&self) -> Result<String> {
+        let millionths = self.tokens()?.0 / 10_000;
+        let (whole, fraction) = (millionths / 1_000_000, millionths % 1_000_000);
+        let blobbers: String = self.blobbers.iter().map(ToString::to_string).collect();
+        Ok(format!("{}:{whole}.{fraction:06}:{}:{blobbers}", self.recipient, self.nonce))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UpdateSettings {
+    /// Keys below `storagesc`, with their new values as text.
+    #[serde(alias = "Fields")]
+    pub fields: BTreeMap<String, String>,
+}

@@ -1,0 +1,335 @@
+//! Challenges, the proofs that answer them, and validators' tickets.
+
+use serde::{Deserialize, Serialize};
+
+use crate::marker::WriteMarker;
+use crate::provider::Endpoint;
+use crate::tree::{FileIdentity, SizedChild};
+use crate::wire::{Base64, nullable};
+use crate::{
+    AllocationId, BlobberId, ChallengeId, Coin, Draw, Hash, KeyPair, LiveTime, Now, PublicKey,
+    RemotePath, Round, Signature, Timestamp, ValidatorId,
+};
+
+/// A demand that a blobber prove one leaf of one version of a slot.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Challenge {
+    pub id: ChallengeId,
+    pub created: Timestamp,
+    pub round_created_at: Round,
+    pub allocation_id: AllocationId,
+    pub slot: u64,
+    pub blobber_id: BlobberId,
+    pub validators: Vec<Endpoint<ValidatorId>>,
+    pub seed: i64,
+    /// The root, timestamp and sequence number of the marker that it is to be answered against.
+    pub allocation_root: Hash,
+    pub timestamp: Timestamp,
+    pub sequence: u64,
+    /// The size tree that the blobber pinned with that marker, and its total.
+    pub size_root: Hash,
+    pub size: u64,
+    /// The pay that it settles.
+    pub value: Coin,
+    /// The last round, and the last live time, at which an answer counts.
+    pub deadline_round: Round,
+    pub deadline_live_time: LiveTime,
+}
+
+impl Challenge {
+    pub fn id_for(transaction: Hash, previous_block: Hash) -> ChallengeId {
+        let inner = Hash::of_text(format_args!("{transaction}{previous_block}"));
+        ChallengeId(Hash::of_text(format_args!("{inner}1")).0)
+    }
+
+    /// The byte that is challenged, counted through all the slot's shards in tree order.
+    pub fn offset(&self) -> u64 {
+        Draw::new(self.seed.cast_unsigned(), "challenged byte").below(self.size)
+    }
+
+    pub fn is_overdue(&self, now: Now) -> bool {
+        now.round > self.deadline_round || now.live > self.deadline_live_time
+    }
+
+    pub fn is_assigned(&self, validator: ValidatorId) -> bool {
+        self.validators.iter().any(|assigned| assigned.id == validator)
+    }
+
+    /// Checks the tickets in order and keeps those that count: one from each assigned validator.
+    pub fn count<'a>(&self, tickets: impl IntoIterator<Item = &'a Ticket>) -> Vec<VerifiedTicket> {
+        let mut counted: Vec<VerifiedTicket> = Vec::new();
+        for ticket in tickets {
+            let validator = ticket.validator_id;
+            let counts = (ticket.challenge_id, ticket.blobber_id) == (self.id, self.blobber_id)
+                && self.is_assigned(validator)
+                && validator.0 != self.blobber_id.0
+                && counted.iter().all(|earlier| earlier.0.validator_id != validator)
+                && ticket.validator_key.id() == validator.into()
+                && ticket.validator_key.verifies(&ticket.hash().0, &ticket.signature);
+            if counts {
+                counted.push(VerifiedTicket(ticket.clone()));
+            }
+        }
+        counted
+    }
+}
+
+/// How a challenge ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Passed,
+    /// Most validators answered, and no majority approved.
+    Failed,
+    /// It was answered after its deadline.
+    Late,
+    /// Its deadline passed with no answer.
+    Expired,
+    /// Its slot was closed first. This is not held against the blobber.
+    Dropped,
+}
+
+/// The end of a challenge and the money that it moved.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ending {
+    pub outcome: Outcome,
+    pub round: Round,
+    pub transaction: Hash,
+    pub reason: String,
+    pub blobber_reward: Coin,
+    pub validator_rewards: Vec<(ValidatorId, Coin)>,
+    pub returned: Coin,
+    pub slashed: Coin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ChallengeState {
+    Open,
+    Passed,
+    Failed,
+    Expired,
+}
+
+impl std::fmt::Display for ChallengeState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// A challenge as a sharder shows it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ChallengeView {
+    #[serde(flatten)]
+    pub challenge: Challenge,
+    pub total_validators: usize,
+    pub validator_ids: Vec<ValidatorId>,
+    /// 0 open, 1 answered, 2 answered late, 3 invalid, 4 dropped as too old.
+    pub responded: u8,
+    pub passed: bool,
+    pub state: ChallengeState,
+    pub reason: String,
+    pub ending: Option<Ending>,
+}
+
+impl ChallengeView {
+    pub fn new(challenge: Challenge, ending: Option<Ending>) -> Self {
+        let (responded, state) = match ending.as_ref().map(|ending| ending.outcome) {
+            None => (0, ChallengeState::Open),
+            Some(Outcome::Passed) => (1, ChallengeState::Passed),
+            Some(Outcome::Late) => (2, ChallengeState::Expired),
+            Some(Outcome::Failed) => (3, ChallengeState::Failed),
+            Some(Outcome::Expired | Outcome::Dropped) => (4, ChallengeState::Expired),
+        };
+        Self {
+            total_validators: challenge.validators.len(),
+            validator_ids: challenge.validators.iter().map(|validator| validator.id).collect(),
+            responded,
+            passed: state == ChallengeState::Passed,
+            state,
+            reason: ending.as_ref().map(|ending| ending.reason.clone()).unwrap_or_default(),
+            challenge,
+            ending,
+        }
+    }
+}
+
+/// What a blobber sends a validator.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ChallengeRequest {
+    pub challenge_id: ChallengeId,
+    #[serde(default)]
+    pub object_path: Option<ObjectPath>,
+    /// The marker that the challenge names, then any later ones.
+    #[serde(default, deserialize_with = "nullable")]
+    pub write_markers: Vec<KeyedMarker>,
+    #[serde(default)]
+    pub challenge_proof: Option<LeafProof>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct KeyedMarker {
+    pub client_key: PublicKey,
+    pub write_marker: WriteMarker,
+}
+
+/// The way from the allocation root to the challenged file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ObjectPath {
+    pub root_hash: Hash,
+    pub meta_data: FileIdentity,
+    pub path: Descent,
+    /// The block of the shard that holds the challenged byte, counted from 1.
+    pub file_block_num: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Descent {
+    /// From the root down to the file's own folder.
+    pub folders: Vec<FolderProof>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FolderProof {
+    pub path: RemotePath,
+    pub file_id: String,
+    pub list: Vec<SizedChild>,
+}
+
+/// One leaf of a shard's fixed Merkle tree.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LeafProof {
+    /// The ten siblings, from the bottom up.
+    #[serde(deserialize_with = "nullable")]
+    pub proof: Vec<Base64>,
+    pub data: Base64,
+    pub leaf_ind: usize,
+}
+
+/// A validator's signed verdict on a proof.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ticket {
+    pub challenge_id: ChallengeId,
+    pub blobber_id: BlobberId,
+    pub validator_id: ValidatorId,
+    pub validator_key: PublicKey,
+    pub success: bool,
+    /// The reason and its code are not signed.
+    #[serde(default)]
+    pub message: String,
+    #[serde(default)]
+    pub message_code: String,
+    pub timestamp: Timestamp,
+    pub signature: Signature,
+}
+
+impl Ticket {
+    /// The ticket of the validator with `keys` for what its checks gave.
+    pub fn new(
+        challenge: &Challenge,
+        checked: crate::Result<()>,
+        keys: &KeyPair,
+        now: Timestamp,
+    ) -> Self {
+        let (message_code, message) = match &checked {
+            Ok(()) => ("success", "Challenge passed".to_owned()),
+            Err(error) => (error.code(), error.to_string()),
+        };
+        let mut ticket = Self {
+            challenge_id: challenge.id,
+            blobber_id: challenge.blobber_id,
+            validator_id: keys.id().into(),
+            validator_key: keys.public(),
+            success: checked.is_ok(),
+            message: crate::text::clip(&message, crate::limits::REASON_CHARS),
+            message_code: message_code.to_owned(),
+            timestamp: now,
+            signature: Signature::default(),
+        };
+        ticket.signature = keys.sign(&ticket.hash().0);
+        ticket
+    }
+
+    pub fn hash(&self) -> Hash {
+        let Self {
+            challenge_id, blobber_id, validator_id, validator_key, success, timestamp, ..
+        } = self;
+        Hash::of_text(format_args!(
+            "{challenge_id}:{blobber_id}:{validator_id}:{validator_key}:{success}:{timestamp}"
+        ))
+    }
+}
+
+/// A ticket that [`Challenge::count`] accepted. Only these can be tallied.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct VerifiedTicket(Ticket);
+
+impl VerifiedTicket {
+    pub fn ticket(&self) -> &Ticket {
+        &self.0
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tally {
+    pub approvals: usize,
+    pub rejections: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Passed,
+    Failed,
+    /// Too few validators answered to say.
+    Cancelled,
+}
+
+impl Tally {
+    pub fn of(tickets: &[VerifiedTicket]) -> Self {
+        let approvals = tickets.iter().filter(|ticket| ticket.0.success).count();
+        Self { approvals, rejections: tickets.len() - approvals }
+    }
+
+    /// The outcome if no more of the `assigned` validators answer.
+    pub fn verdict(self, assigned: usize) -> Verdict {
+        let half = assigned / 2;
+        match self {
+            Self { approvals, .. } if approvals > half => Verdict::Passed,
+            Self { approvals, rejections } if approvals + rejections > half => Verdict::Failed,
+            _ => Verdict::Cancelled,
+        }
+    }
+
+    /// Whether the validators yet to answer could still change the verdict.
+    pub fn is_open(self, assigned: usize) -> bool {
+        let best = Self { approvals: assigned.saturating_sub(self.rejections), ..self };
+        best.verdict(assigned) != self.verdict(assigned)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_verdict_needs_a_strict_majority() {
+        for (approvals, rejections, assigned, verdict, open) in [
+            (2, 0, 3, Verdict::Passed, false),
+            (2, 1, 3, Verdict::Passed, false),
+            (1, 1, 3, Verdict::Failed, true),
+            (0, 2, 3, Verdict::Failed, false),
+            (1, 0, 3, Verdict::Cancelled, true),
+            (2, 0, 4, Verdict::Cancelled, true),
+            (2, 2, 4, Verdict::Failed, false),
+            (0, 2, 4, Verdict::Cancelled, true),
+            (1, 0, 1, Verdict::Passed, false),
+        ] {
+            let tally = Tally { approvals, rejections };
+            assert_eq!(
+                (tally.verdict(assigned), tally.is_open(assigned)),
+                (verdict, open),
+                "{tally:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Fixed-size byte strings: hex in JSON, raw bytes in the store.
+
+use std::fmt::{self, Display, Write};
+use std::str::FromStr;
+
+use serde::de::{self, Deserialize, Deserializer, Visitor};
+use serde::{Serialize, Serializer};
+use sha2::Sha256;
+use sha3::{Digest, Sha3_256};
+
+use crate::{Error, Result};
+
+fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
+    let trimmed = text.trim();
+    const_hex::decode_to_array(trimmed.strip_prefix("0X").unwrap_or(trimmed)).map_err(|_| {
+        let shown = crate::text::excerpt(text);
+        Error::invalid(
+            "invalid_id",
+            format!("`{shown}` is not {what}: expected {} hex digits", N * 2),
+        )
+    })
+}
+
+struct BytesVisitor<const N: usize>(&'static str);
+
+impl<const N: usize> Visitor<'_> for BytesVisitor<N> {
+    type Value = [u8; N];
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} of {} hex digits", self.0, N * 2)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<[u8; N], E> {
+        from_hex(text, self.0).map_err(E::custom)
+    }
+
+    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<[u8; N], E> {
+        bytes.try_into().map_err(|_| E::invalid_length(bytes.len(), &self))
+    }
+}
+
+macro_rules! byte_strings {
+    ($($(#[$doc:meta])* $name:ident, $length:literal, $what:literal;)+) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+        pub struct $name(pub [u8; $length]);
+
+        impl $name {
+            /// The first eight hex digits, for people.
+            pub fn short(&self) -> String {
+                const_hex::encode(&self.0[..4])
+            }
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self([0; $length])
+            }
+        }
+
+        impl Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(const_hex::Buffer::<$length>::new().format(&self.0))
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                Display::fmt(self, f)
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+            fn from_str(text: &str) -> Result<Self> {
+                from_hex(text, $what).map(Self)
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                if serializer.is_human_readable() {
+                    serializer.serialize_str(const_hex::Buffer::<$length>::new().format(&self.0))
+                } else {
+                    serializer.serialize_bytes(&self.0)
+                }
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                if deserializer.is_human_readable() {
+                    deserializer.deserialize_str(BytesVisitor($what)).map(Self)
+                } else {
+                    deserializer.deserialize_bytes(BytesVisitor($what)).map(Self)
+                }
+            }
+        }
+
+        impl holdfast_store::Key for $name {
+            fn write(&self, out: &mut Vec<u8>) {
+                out.extend_from_slice(&self.0);
+            }
+            fn read(bytes: &mut &[u8]) -> Option<Self> {
+                holdfast_store::Key::read(bytes).map(Self)
+            }
+        }
+    )+};
+}
+
+byte_strings! {
+    /// A SHA3-256 or SHA-256 digest.
+    Hash, 32, "a hash";
+    /// An account: the hash of a public key, or a contract's address.
+    ClientId, 32, "a client id";
+    /// The account of a storage provider.
+    BlobberId, 32, "a blobber id";
+    /// The account of a validator.
+    ValidatorId, 32, "a validator id";
+    /// The hash of the transaction that made an allocation.
+    AllocationId, 32, "an allocation id";
+    /// The id of a challenge.
+    ChallengeId, 32, "a challenge id";
+    /// The MD5 of a whole file, which Züs calls its actual hash.
+    FileDigest, 16, "an MD5 digest";
+    /// An ed25519 public key.
+    PublicKey, 32, "an ed25519 public key";
+    /// An ed25519 signature.
+    Signature, 64, "an ed25519 signature";
+}
+
+macro_rules! same_bytes {
+    ($($narrow:ident is $wide:ident),+) => {$(
+        impl From<$narrow> for $wide {
+            fn from(id: $narrow) -> Self {
+                Self(id.0)
+            }
+        }
+        impl From<$wide> for $narrow {
+            fn from(id: $wide) -> Self {
+                Self(id.0)
+            }
+        }
+    )+};
+}
+same_bytes!(BlobberId is ClientId, ValidatorId is ClientId, AllocationId is Hash);
+
+struct TextHasher(Sha3_256);
+
+impl Write for TextHasher {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.update(text);
+        Ok(())
+    }
+}
+
+impl Hash {
+    /// SHA3-256, the hash that Züs means when it names none.
+    pub fn of(bytes: impl AsRef<[u8]>) -> Self {
+        Self(Sha3_256::digest(bytes).into())
+    }
+
+    /// SHA3-256 of formatted text, without building the text.
+    pub fn of_text(text: impl Display) -> Self {
+        let mut hasher = TextHasher(Sha3_256::new());
+        write!(hasher, "{text}").expect("hashing text cannot fail");
+        Self(hasher.0.finalize().into())
+    }
+
+    /// SHA-256 of the parts, one after another.
+    pub fn sha256(parts: &[&[u8]]) -> Self {
+        let mut hasher = Sha256::new();
+        parts.iter().for_each(|part| hasher.update(part));
+        Self(hasher.finalize().into())
+    }
+}

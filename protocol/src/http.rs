@@ -1,0 +1,226 @@
+//! A request and a reply as plain values. Each node's routes are a function from one to the other,
+//! so the same code serves a socket, a replay and a test.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::str::FromStr;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::peers::Page;
+use crate::text::excerpt;
+use crate::wire::{from_json, to_json};
+use crate::{Error, ErrorKind, Result, limits};
+
+/// Header names, in lower case.
+pub mod header {
+    pub const CLIENT_ID: &str = "x-app-client-id";
+    pub const CLIENT_KEY: &str = "x-app-client-key";
+    pub const SIGNATURE: &str = "x-app-client-signature-v2";
+    pub const PATH_HASH: &str = "x-path-hash";
+    pub const FIRST_BLOCK: &str = "x-block-num";
+    pub const BLOCK_COUNT: &str = "x-num-blocks";
+    pub const MODE: &str = "x-mode";
+    pub const TICKET: &str = "x-auth-token";
+    pub const READ_MARKER: &str = "x-read-marker";
+    /// holdfast's own: the version to read, and the proof that comes beside unwrapped blocks.
+    pub const ROOT: &str = "x-allocation-root";
+    pub const PROOF: &str = "x-merkle-proof";
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub method: String,
+    /// Below the node's own path, without the query.
+    pub path: String,
+    pub query: String,
+    pub headers: BTreeMap<String, String>,
+    pub body: Bytes,
+}
+
+/// Named values from a query, a form or headers. An empty value counts as absent.
+#[derive(Default)]
+pub struct Fields(BTreeMap<String, Bytes>);
+
+impl Request {
+    pub fn header_fields(&self) -> Fields {
+        Fields(
+            self.headers.iter().map(|(name, value)| (name.clone(), value.clone().into())).collect(),
+        )
+    }
+
+    /// The query's fields, and the body's if it is a form.
+    pub fn fields(&self) -> Result<Fields> {
+        let mut fields = Fields::default();
+        fields.add_encoded(self.query.as_bytes())?;
+        let content_type = self.headers.get("content-type").map_or("", String::as_str);
+        if let Ok(boundary) = multer::parse_boundary(content_type) {
+            // The whole body is in memory, so the parser never has to wait.
+            let parsed = fields.add_multipart(self.body.clone(), boundary).now_or_never();
+            parsed.unwrap_or_else(|| Err(bad_form("it ends early")))?;
+        } else if content_type.starts_with("application/x-www-form-urlencoded") {
+            fields.add_encoded(&self.body)?;
+        }
+        Ok(fields)
+    }
+
+    pub fn json<T: DeserializeOwned>(&self, what: &str) -> Result<T> {
+        from_json(&self.body, what)
+    }
+
+    /// The error for a route that `node` does not have.
+    pub fn unsupported(&self, node: &str) -> Error {
+        let route = excerpt(&format!("{} {}", self.method, self.path));
+        Error::new(ErrorKind::NotFound, "unsupported_route", format!("{node} has no route {route}"))
+    }
+}
+
+fn bad_form(cause: impl Display) -> Error {
+    Error::invalid("invalid_form", format!("the form is not valid: {cause}"))
+}
+
+impl Fields {
+    fn add(&mut self, name: String, value: Bytes, added: usize) -> Result<()> {
+        if added >= limits::FORM_FIELDS {
+            let limit = limits::FORM_FIELDS;
+            return Err(Error::too_large(format!(
+                "a query or form may have {limit} fields at most"
+            )));
+        }
+        self.0.insert(name, value);
+        Ok(())
+    }
+
+    fn add_encoded(&mut self, text: &[u8]) -> Result<()> {
+        let mut pairs = form_urlencoded::parse(text).enumerate();
+        pairs.try_for_each(|(n, (name, value))| self.add(name.into(), value.into_owned().into(), n))
+    }
+
+    async fn add_multipart(&mut self, body: Bytes, boundary: String) -> Result<()> {
+        let stream = futures_util::stream::iter([Ok::<_, Error>(body)]);
+        let mut form = multer::Multipart::new(stream, boundary);
+        while let Some(field) = form.next_field().await.map_err(bad_form)? {
+            let (name, index) = (field.name().unwrap_or_default().to_owned(), field.index());
+            self.add(name, field.bytes().await.map_err(bad_form)?, index)?;
+        }
+        Ok(())
+    }
+
+    pub fn bytes(&self, name: &str) -> Option<Bytes> {
+        self.0.get(name).filter(|value| !value.is_empty()).cloned()
+    }
+
+    pub fn optional<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>> {
+        let bad =
+            |cause: &dyn Display| Error::invalid("invalid_parameter", format!("{name}: {cause}"));
+        let parse = |bytes: Bytes| {
+            str::from_utf8(&bytes)
+                .map_err(|error| bad(&error))?
+                .parse()
+                .map_err(|error| bad(&error))
+        };
+        self.bytes(name).map(parse).transpose()
+    }
+
+    pub fn required<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T> {
+        self.optional(name)?.ok_or_else(|| missing(name))
+    }
+
+    pub fn or_default<T: FromStr<Err: Display> + Default>(&self, name: &str) -> Result<T> {
+        Ok(self.optional(name)?.unwrap_or_default())
+    }
+
+    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
+        from_json(self.bytes(name).ok_or_else(|| missing(name))?, name)
+    }
+
+    /// `offset`, `limit` and `sort`. A larger limit than a page may have gives a full page.
+    pub fn page(&self) -> Result<Page> {
+        let limit = self.optional("limit")?.filter(|limit| *limit > 0);
+        let sort: String = self.or_default("sort")?;
+        crate::ensure!(
+            matches!(sort.as_str(), "" | "asc" | "desc"),
+            "invalid_parameter",
+            "sort must be asc or desc"
+        );
+        Ok(Page {
+            offset: self.or_default("offset")?,
+            limit: limit.unwrap_or(limits::DEFAULT_PAGE).min(limits::PAGE),
+            newest_first: sort == "desc",
+        })
+    }
+}
+
+fn missing(name: &str) -> Error {
+    Error::invalid("missing_parameter", format!("the request lacks `{name}`"))
+}
+
+#[derive(Clone, Debug)]
+pub struct Response {
+    pub status: u16,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: Bytes,
+}
+
+/// The body of every error reply.
+#[derive(Serialize, Deserialize)]
+struct ErrorBody {
+    code: String,
+    error: String,
+}
+
+const STATUSES: [(ErrorKind, u16); 6] = [
+    (ErrorKind::Invalid, 400),
+    (ErrorKind::Forbidden, 403),
+    (ErrorKind::NotFound, 404),
+    (ErrorKind::TooLarge, 413),
+    (ErrorKind::Internal, 500),
+    (ErrorKind::Unreachable, 503),
+];
+
+impl Response {
+    pub fn json<T: Serialize + ?Sized>(value: &T) -> Self {
+        Self::typed("application/json", to_json(value).into())
+    }
+
+    pub fn bytes(body: Bytes) -> Self {
+        Self::typed("application/octet-stream", body)
+    }
+
+    pub fn typed(content_type: &str, body: Bytes) -> Self {
+        Self { status: 200, headers: vec![("content-type", content_type.to_owned())], body }
+    }
+
+    pub fn status(self, status: u16) -> Self {
+        Self { status, ..self }
+    }
+
+    pub fn header(mut self, name: &'static str, value: String) -> Self {
+        self.headers.push((name, value));
+        self
+    }
+}
+
+impl From<Error> for Response {
+    fn from(error: Error) -> Self {
+        let status = STATUSES.iter().find(|(kind, _)| *kind == error.kind()).map_or(400, |s| s.1);
+        let body = ErrorBody { code: error.code().to_owned(), error: error.to_string() };
+        Self::json(&body).status(status).header("x-app-error-code", body.code)
+    }
+}
+
+/// The error that a reply with this status and body stands for.
+pub fn error_from(status: u16, body: &[u8]) -> Error {
+    let kind =
+        STATUSES.iter().find(|(_, known)| *known == status).map_or(ErrorKind::Invalid, |s| s.0);
+    match serde_json::from_slice::<ErrorBody>(body) {
+        Ok(body) => Error::new(kind, body.code, crate::text::clip(&body.error, 2000)),
+        Err(_) => {
+            let text = excerpt(&String::from_utf8_lossy(body));
+            Error::new(kind, "http_error", format!("HTTP {status}: {text}"))
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Key pairs, and the Züs wallet file.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use bip39::Mnemonic;
+use ed25519_dalek::{Signer, SigningKey, Verifier, VerifyingKey};
+use serde::{Deserialize, Serialize};
+
+use crate::{ClientId, Draw, Error, Hash, PublicKey, Result, Signature, ensure};
+
+const PASSPHRASE: &str = "0chain-client-ed25519-key";
+const CACHED_KEYS: usize = 4096;
+
+thread_local! {
+    /// Decompressing a key costs a tenth of a verification, and the same few keys sign everything.
+    static DECOMPRESSED: RefCell<BTreeMap<PublicKey, Option<VerifyingKey>>> = RefCell::default();
+}
+
+impl PublicKey {
+    pub fn id(&self) -> ClientId {
+        ClientId(Hash::of(self.0).0)
+    }
+
+    /// Whether this key signed `message`. A key of small order, for which anyone can sign, never did.
+    pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
+        let key = DECOMPRESSED.with_borrow_mut(|cache| {
+            if cache.len() >= CACHED_KEYS {
+                cache.clear();
+            }
+            *cache
+                .entry(*self)
+                .or_insert_with(|| VerifyingKey::from_bytes(&self.0).ok().filter(|k| !k.is_weak()))
+        });
+        let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
+        key.is_some_and(|key| key.verify(message, &signature).is_ok())
+    }
+}
+
+/// A signing key with its public key and account id.
+#[derive(Clone)]
+pub struct KeyPair {
+    secret: SigningKey,
+    id: ClientId,
+}
+
+impl KeyPair {
+    pub fn from_seed(seed: &[u8; 32]) -> Self {
+        let secret = SigningKey::from_bytes(seed);
+        Self { id: PublicKey(secret.verifying_key().to_bytes()).id(), secret }
+    }
+
+    /// The predictable key of the node called `name` in the network with this seed.
+    pub fn derive(network_seed: u64, name: &str) -> Self {
+        Self::from_seed(&Draw::new(network_seed, &format!("key:{name}")).array())
+    }
+
+    pub fn id(&self) -> ClientId {
+        self.id
+    }
+
+    pub fn public(&self) -> PublicKey {
+        PublicKey(self.secret.verifying_key().to_bytes())
+    }
+
+    pub fn sign(&self, message: &[u8]) -> Signature {
+        Signature(self.secret.sign(message).to_bytes())
+    }
+}
+
+impl fmt::Debug for KeyPair {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "KeyPair({})", self.id)
+    }
+}
+
+/// A wallet as Züs tools save it.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Wallet {
+    client_id: ClientId,
+    client_key: PublicKey,
+    keys: Vec<WalletKey>,
+    #[serde(default)]
+    mnemonics: String,
+    #[serde(default)]
+    version: String,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct WalletKey {
+    public_key: PublicKey,
+    private_key: String,
+}
+
+impl Wallet {
+    /// The wallet whose 24 words spell `entropy`.
+    pub fn from_entropy(entropy: &[u8; 32]) -> Self {
+        Self::new(&Mnemonic::from_entropy(entropy).expect("256 bits are a valid BIP-39 length"))
+    }
+
+    pub fn from_mnemonic(words: &str) -> Result<Self> {
+        let mnemonic = Mnemonic::parse(words.to_lowercase());
+        Ok(Self::new(&mnemonic.map_err(|error| Error::invalid("invalid_mnemonic", error))?))
+    }
+
+    fn new(mnemonic: &Mnemonic) -> Self {
+        let mut seed = [0; 32];
+        seed.copy_from_slice(&mnemonic.to_seed(PASSPHRASE)[..32]);
+        let keys = KeyPair::from_seed(&seed);
+        let private_key = const_hex::encode(keys.secret.to_keypair_bytes());
+        Self {
+            client_id: keys.id,
+            client_key: keys.public(),
+            keys: vec![WalletKey { public_key: keys.public(), private_key }],
+            mnemonics: mnemonic.to_string(),
+            version: "1.0".into(),
+        }
+    }
+
+    pub fn id(&self) -> ClientId {
+        self.client_id
+    }
+
+    /// The signing key, once it is seen to belong to the wallet's id.
+    pub fn key_pair(&self) -> Result<KeyPair> {
+        let private = self.keys.first().map_or("", |key| key.private_key.trim());
+        let bytes: [u8; 64] = const_hex::decode_to_array(private).map_err(|_| {
+            let cause = "keys[0].private_key must be the 128 hex digits of an ed25519 key";
+            Error::invalid("invalid_wallet", cause)
+        })?;
+        let mut seed = [0; 32];
+        seed.copy_from_slice(&bytes[..32]);
+        let keys = KeyPair::from_seed(&seed);
+        ensure!(
+            keys.id == self.client_id && keys.public() == self.client_key,
+            "invalid_wallet",
+            "the private key does not belong to client {}",
+            self.client_id
+        );
+        Ok(keys)
+    }
+}
+
+impl fmt::Debug for Wallet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Wallet({})", self.client_id)
+    }
+}

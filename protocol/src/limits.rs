@@ -1,0 +1,34 @@
+//! The fixed limits on what a request may hold. `docs/limits.md` lists them for users.
+
+use crate::units::{GIB, KIB, MIB};
+
+pub const BODY_BYTES: usize = 16 * MIB as usize;
+pub const FORM_FIELDS: usize = 32;
+pub const TRANSACTION_DATA_BYTES: usize = MIB as usize;
+pub const BLOCK_DATA_BYTES: usize = 16 * MIB as usize;
+pub const MEMPOOL_TRANSACTIONS: u64 = 50_000;
+pub const MEMPOOL_BYTES: u64 = 256 * MIB;
+/// How far past an account's nonce a waiting transaction's may be.
+pub const NONCE_GAP: u64 = 1000;
+/// Rounds after which a transaction that still waits for an earlier nonce is dropped.
+pub const MEMPOOL_ROUNDS: u64 = 600;
+pub const PATH_BYTES: usize = 4096;
+pub const PATH_DEPTH: usize = 128;
+pub const NAME_BYTES: usize = 255;
+pub const FOLDER_ENTRIES: usize = 50_000;
+pub const SHARD_BYTES: u64 = 64 * GIB;
+pub const THUMBNAIL_BYTES: usize = 3 * MIB as usize;
+/// The longest MIME type, custom metadata or encryption key of a file.
+pub const METADATA_BYTES: usize = 16 * KIB as usize;
+pub const CHANGES_PER_COMMIT: u64 = 1000;
+pub const CONNECTIONS_PER_ALLOCATION: usize = 1024;
+pub const DOWNLOAD_BLOCKS: u64 = 512;
+pub const LISTING_ENTRIES: usize = 1000;
+pub const TICKETS_PER_RESPONSE: usize = 256;
+pub const MARKERS_PER_PROOF: usize = 32;
+pub const REASON_CHARS: usize = 300;
+pub const URL_BYTES: usize = 512;
+pub const DEFAULT_PAGE: usize = 20;
+pub const PAGE: usize = 50;
+/// The largest settings, scenario or wallet file.
+pub const TEXT_FILE_BYTES: u64 = MIB;

@@ -1,0 +1,239 @@
+//! Each key's path, field and type. Settings are stored in field order: add new ones at the end.
+
+use serde::{Deserialize, Serialize};
+
+use crate::units::{Size, parse_count};
+use crate::{Coin, Error, Rate, Result, Seconds, limits};
+
+/// A type that a setting can have.
+trait Value: Sized {
+    fn parse(text: &str) -> Result<Self>;
+    fn show(&self) -> String;
+}
+
+macro_rules! values {
+    ($($type:ty: $parse:expr, $show:expr;)+) => {$(
+        impl Value for $type {
+            fn parse(text: &str) -> Result<Self> {
+                $parse(text)
+            }
+            fn show(&self) -> String {
+                $show(self)
+            }
+        }
+    )+};
+}
+
+values! {
+    u64: parse_count, u64::to_string;
+    bool: parse_flag, bool::to_string;
+    Coin: str::parse, Coin::to_string;
+    Rate: str::parse, Rate::to_string;
+    Seconds: str::parse, Seconds::to_string;
+    Size: str::parse, |size: &Size| size.0.to_string();
+}
+
+fn parse_flag(text: &str) -> Result<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" => Ok(true),
+        "false" | "no" | "off" => Ok(false),
+        _ => Err(Error::usage(format!("`{}` is not true or false", crate::text::excerpt(text)))),
+    }
+}
+
+macro_rules! settings {
+    ($(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(default)]
+        pub struct $name {
+            $(#[doc = concat!("`", $key, "`")] pub $field: $type,)+
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                super::DEFAULTS.$part.clone()
+            }
+        }
+
+        impl $name {
+            pub const KEYS: &[&str] = &[$($key),+];
+
+            pub(super) fn zeroed() -> Self {
+                Self { $($field: Default::default()),+ }
+            }
+
+            /// Sets one key from its text, or returns `None` if it is not one of these.
+            pub fn set(&mut self, key: &str, text: &str) -> Option<Result<()>> {
+                match key {
+                    $($key => Some(Value::parse(text).map(|value| self.$field = value)),)+
+                    _ => None,
+                }
+            }
+
+            /// Every key with its value as text that `set` reads back.
+            pub fn entries(&self) -> Vec<(&'static str, String)> {
+                vec![$(($key, self.$field.show())),+]
+            }
+        }
+    };
+}
+
+settings! {
+    /// What the chain runs by. It is part of the state.
+    ChainSettings in chain {
+        "storagesc.time_unit" time_unit: Seconds,
+        "storagesc.min_alloc_size" min_alloc_size: Size,
+        "storagesc.max_blobbers_per_allocation" max_blobbers_per_allocation: u64,
+        "storagesc.cancellation_charge" cancellation_charge: Rate,
+        "storagesc.finalize_per_block" finalize_per_block: u64,
+        "storagesc.writepool.min_lock" min_write_lock: Coin,
+        "storagesc.readpool.min_lock" min_read_lock: Coin,
+        "storagesc.min_blobber_capacity" min_blobber_capacity: Size,
+        "storagesc.min_write_price" min_write_price: Coin,
+        "storagesc.max_write_price" max_write_price: Coin,
+        "storagesc.max_read_price" max_read_price: Coin,
+        "storagesc.min_stake" min_stake: Coin,
+        "storagesc.max_stake" max_stake: Coin,
+        "storagesc.max_delegates" max_delegates: u64,
+        "storagesc.max_charge" max_charge: Rate,
+        "storagesc.stakepool.kill_slash" kill_slash: Rate,
+        "storagesc.health_check_period" health_check_period: Seconds,
+        "storagesc.challenge_enabled" challenge_enabled: bool,
+        "storagesc.challenge_generation_gap" challenge_generation_gap: u64,
+        "storagesc.validators_per_challenge" validators_per_challenge: u64,
+        "storagesc.max_blobber_select_for_challenge" max_blobber_select_for_challenge: u64,
+        "storagesc.max_challenge_completion_time" max_challenge_completion_time: Seconds,
+        "storagesc.max_challenge_completion_rounds" max_challenge_completion_rounds: u64,
+        "storagesc.validator_reward" validator_reward: Rate,
+        "storagesc.num_validators_rewarded" num_validators_rewarded: u64,
+        "storagesc.blobber_slash" blobber_slash: Rate,
+        "storagesc.block_reward.block_reward" block_reward: Coin,
+        "storagesc.block_reward.trigger_period" block_reward_period: u64,
+        "storagesc.free_allocation_settings.data_shards" free_data_shards: u64,
+        "storagesc.free_allocation_settings.parity_shards" free_parity_shards: u64,
+        "storagesc.free_allocation_settings.size" free_size: Size,
+        "storagesc.free_allocation_settings.read_pool_fraction" free_read_pool_fraction: Rate,
+        "storagesc.max_individual_free_allocation" max_individual_free_allocation: Coin,
+        "storagesc.max_total_free_allocation" max_total_free_allocation: Coin,
+        "faucetsc.pour_amount" pour_amount: Coin,
+        "faucetsc.max_pour_amount" max_pour_amount: Coin,
+        "chain.min_fee" min_fee: Coin,
+        "chain.max_fee" max_fee: Coin,
+        "chain.max_block_transactions" max_block_transactions: u64,
+        "chain.max_block_gap" max_block_gap: Seconds,
+    }
+}
+
+settings! {
+    /// What blobbers and validators offer, and how they work.
+    NodeSettings in nodes {
+        "blobber.capacity" capacity: Size,
+        "blobber.write_price" write_price: Coin,
+        "blobber.read_price" read_price: Coin,
+        "blobber.stake" blobber_stake: Coin,
+        "blobber.service_charge" blobber_service_charge: Rate,
+        "blobber.require_signed_listing" require_signed_listing: bool,
+        "blobber.challenge_response.num_workers" num_workers: u64,
+        "blobber.challenge_response.validator_attempts" validator_attempts: u64,
+        "blobber.challenge_response.batch_size" batch_size: u64,
+        "blobber.challenge_response.pause" pause: Seconds,
+        "validator.stake" validator_stake: Coin,
+        "validator.service_charge" validator_service_charge: Rate,
+    }
+}
+
+fn within<T: Value + PartialOrd>(key: &str, value: T, least: T, most: T) -> Result<()> {
+    if least <= value && value <= most {
+        return Ok(());
+    }
+    let (value, least, most) = (value.show(), least.show(), most.show());
+    Err(Error::usage(format!("{key} is {value}; it must be from {least} to {most}")))
+}
+
+impl ChainSettings {
+    pub fn check(&self) -> Result<()> {
+        const CENTURY: Seconds = Seconds(100 * 365 * 86_400);
+        const MANY: u64 = 1_000_000_000;
+        let tickets = limits::TICKETS_PER_RESPONSE as u64;
+        for (key, span) in [
+            ("storagesc.time_unit", self.time_unit),
+            ("storagesc.health_check_period", self.health_check_period),
+            ("storagesc.max_challenge_completion_time", self.max_challenge_completion_time),
+            ("chain.max_block_gap", self.max_block_gap),
+        ] {
+            within(key, span, Seconds(1), CENTURY)?;
+        }
+        for (key, count, least, most) in [
+            // Reed-Solomon over bytes has 256 shards at most.
+            ("storagesc.max_blobbers_per_allocation", self.max_blobbers_per_allocation, 1, 256),
+            ("storagesc.finalize_per_block", self.finalize_per_block, 0, 10_000),
+            ("storagesc.max_delegates", self.max_delegates, 1, 10_000),
+            ("storagesc.challenge_generation_gap", self.challenge_generation_gap, 1, MANY),
+            ("storagesc.validators_per_challenge", self.validators_per_challenge, 1, tickets),
+            (
+                "storagesc.max_blobber_select_for_challenge",
+                self.max_blobber_select_for_challenge,
+                1,
+                1000,
+            ),
+            (
+                "storagesc.max_challenge_completion_rounds",
+                self.max_challenge_completion_rounds,
+                1,
+                MANY,
+            ),
+            ("storagesc.block_reward.trigger_period", self.block_reward_period, 1, MANY),
+            ("storagesc.free_allocation_settings.data_shards", self.free_data_shards, 1, 256),
+            ("storagesc.free_allocation_settings.parity_shards", self.free_parity_shards, 0, 255),
+            ("chain.max_block_transactions", self.max_block_transactions, 2, 100_000),
+        ] {
+            within(key, count, least, most)?;
+        }
+        for (key, amount, most) in [
+            ("storagesc.min_write_price", self.min_write_price, self.max_write_price),
+            ("storagesc.min_stake", self.min_stake, self.max_stake),
+            ("faucetsc.pour_amount", self.pour_amount, self.max_pour_amount),
+            ("chain.min_fee", self.min_fee, self.max_fee),
+        ] {
+            within(key, amount, Coin::ZERO, most)?;
+        }
+        Ok(())
+    }
+}
+
+impl NodeSettings {
+    pub(super) fn check(&self, chain: &ChainSettings) -> Result<()> {
+        let largest = Size(i64::MAX as u64);
+        within("blobber.capacity", self.capacity, chain.min_blobber_capacity, largest)?;
+        let least_stake = chain.min_stake.max(Coin(1));
+        for (key, amount, least, most) in [
+            ("blobber.write_price", self.write_price, chain.min_write_price, chain.max_write_price),
+            ("blobber.read_price", self.read_price, Coin::ZERO, chain.max_read_price),
+            ("blobber.stake", self.blobber_stake, least_stake, chain.max_stake),
+            ("validator.stake", self.validator_stake, least_stake, chain.max_stake),
+        ] {
+            within(key, amount, least, most)?;
+        }
+        within(
+            "blobber.service_charge",
+            self.blobber_service_charge,
+            Rate::ZERO,
+            chain.max_charge,
+        )?;
+        within(
+            "validator.service_charge",
+            self.validator_service_charge,
+            Rate::ZERO,
+            chain.max_charge,
+        )?;
+        within("blobber.challenge_response.num_workers", self.num_workers, 1, 1000)?;
+        within(
+            "blobber.challenge_response.validator_attempts",
+            self.validator_attempts,
+            1,
+            10_000,
+        )?;
+        within("blobber.challenge_response.batch_size", self.batch_size, 1, 500)
+    }
+}

@@ -1,0 +1,159 @@
+//! The settings in `sc.yaml`, which is the only source of their defaults.
+
+mod keys;
+mod yaml;
+
+use std::sync::LazyLock;
+
+use serde::{Deserialize, Serialize};
+
+pub use keys::{ChainSettings, NodeSettings};
+
+use crate::text::{excerpt, nearest};
+use crate::{Error, Result};
+
+/// The text of the default settings file.
+pub const DEFAULT_FILE: &str = include_str!("../../../sc.yaml");
+
+/// The section that a key's path leaves out.
+const CONTRACTS: &str = "smart_contracts";
+
+static DEFAULTS: LazyLock<Settings> = LazyLock::new(|| {
+    let mut settings = Settings { chain: ChainSettings::zeroed(), nodes: NodeSettings::zeroed() };
+    settings.read("sc.yaml", DEFAULT_FILE).expect("the compiled-in settings are valid");
+    settings
+});
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub chain: ChainSettings,
+    pub nodes: NodeSettings,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        DEFAULTS.clone()
+    }
+}
+
+fn all_keys() -> impl Iterator<Item = &'static str> {
+    ChainSettings::KEYS.iter().chain(NodeSettings::KEYS).copied()
+}
+
+/// Says that `path` is no key, and which key or section it may have meant.
+fn unknown_key(path: &str) -> String {
+    let (section, name) = path.split_at(path.rfind('.').map_or(0, |dot| dot + 1));
+    let siblings = all_keys().filter_map(|key| key.strip_prefix(section)?.split('.').next());
+    let last_name = |key: &'static str| key.rsplit('.').next().unwrap_or(key);
+    let elsewhere = || {
+        let name = nearest(name, all_keys().map(last_name))?;
+        all_keys().find(|key| last_name(key) == name)
+    };
+    let hint = nearest(name, siblings.chain([CONTRACTS]))
+        .or_else(|| nearest(path, all_keys()))
+        .or_else(elsewhere);
+    let hint = hint.map(|key| format!("; did you mean `{key}`?")).unwrap_or_default();
+    let place =
+        section.strip_suffix('.').map(|s| format!(" in `{}`", excerpt(s))).unwrap_or_default();
+    format!("unknown key `{}`{place}{hint}", excerpt(name))
+}
+
+impl Settings {
+    /// Changes one key, given by its dotted path such as `storagesc.time_unit`.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let key = key.trim();
+        let key =
+            key.strip_prefix(CONTRACTS).and_then(|rest| rest.strip_prefix('.')).unwrap_or(key);
+        let result = self.chain.set(key, value).or_else(|| self.nodes.set(key, value));
+        let result = result.ok_or_else(|| Error::usage(unknown_key(key)))?;
+        result.map_err(|error| Error::usage(error).about(key))
+    }
+
+    /// Changes the keys that a YAML file gives. Errors name the file and the line.
+    pub fn read(&mut self, file: &str, text: &str) -> Result<()> {
+        for entry in yaml::entries(text).map_err(|error| error.about(file))? {
+            let result = match &entry.value {
+                Some(value) => self.set(&entry.path, value),
+                None => Err(Error::usage(unknown_key(&entry.path))),
+            };
+            result.map_err(|error| error.about(format_args!("{file}:{}", entry.line)))?;
+        }
+        Ok(())
+    }
+
+    /// Refuses values that each parse but cannot work, alone or together.
+    pub fn check(&self) -> Result<()> {
+        self.chain.check()?;
+        self.nodes.check(&self.chain)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Coin, Rate, Seconds};
+
+    fn refusal(text: &str) -> String {
+        Settings::default().read("my.yaml", text).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn the_default_file_gives_every_key_once() {
+        let mut given: Vec<_> =
+            yaml::entries(DEFAULT_FILE).unwrap().into_iter().map(|e| e.path).collect();
+        let mut known: Vec<_> = all_keys().collect();
+        given.sort();
+        known.sort();
+        assert_eq!(given, known);
+        Settings::default().check().unwrap();
+    }
+
+    #[test]
+    fn a_file_may_give_only_what_it_changes() {
+        let mut settings = Settings::default();
+        let text = "smart_contracts:\r\n  storagesc:\r\n    blobber_slash: '0.29' # why\r\n    \
+                    challenge_enabled: False\r\n    max_stake: 1e3\r\n    time_unit: 1h30m\r\n  faucetsc:\r\n";
+        settings.read("my.yaml", text).unwrap();
+        settings.read("empty.yaml", "# nothing\n").unwrap();
+        let chain = &settings.chain;
+        assert_eq!((chain.blobber_slash, chain.challenge_enabled), (Rate::percent(29), false));
+        assert_eq!((chain.max_stake, chain.time_unit), (Coin::tokens(1000), Seconds(5400)));
+        assert_eq!(chain.validators_per_challenge, 3);
+    }
+
+    #[test]
+    fn mistakes_name_the_line_and_the_way_out() {
+        assert_eq!(
+            refusal("smart_contracts:\n  storagesc:\n    validators_per_chalenge: 5\n"),
+            "my.yaml:3: unknown key `validators_per_chalenge` in `storagesc`; \
+             did you mean `validators_per_challenge`?"
+        );
+        assert_eq!(
+            refusal("time_unit: 1h\n"),
+            "my.yaml:1: unknown key `time_unit`; did you mean `storagesc.time_unit`?"
+        );
+        assert_eq!(
+            refusal("storagesc:\n  blobber_slash: lots\n"),
+            "my.yaml:2: storagesc.blobber_slash: `lots` is not a share from 0 to 1"
+        );
+        assert!(refusal("storagesc:\n  time_unit: [1h\n").contains("line 2"));
+        assert!(
+            refusal("storagesc:\n  time_unit:\n").starts_with("my.yaml:2: storagesc.time_unit")
+        );
+    }
+
+    #[test]
+    fn values_that_cannot_work_are_refused() {
+        for (key, value) in [
+            ("storagesc.time_unit", "0"),
+            ("storagesc.validators_per_challenge", "0"),
+            ("storagesc.min_stake", "30000"),
+            ("blobber.write_price", "8"),
+            ("blobber.challenge_response.batch_size", "0"),
+        ] {
+            let mut settings = Settings::default();
+            settings.set(key, value).unwrap();
+            assert!(settings.check().unwrap_err().to_string().contains(key), "{key}");
+        }
+    }
+}

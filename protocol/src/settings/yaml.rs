@@ -1,0 +1,80 @@
+//! Flattens a settings file into dotted paths and the text of their values. Values stay text so
+//! that no rate passes through a float.
+
+use std::fmt;
+
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde_saphyr::Spanned;
+
+use super::{CONTRACTS, all_keys};
+use crate::{Error, Result};
+
+pub(super) struct Entry {
+    pub path: String,
+    pub line: u64,
+    /// `None` when the path is neither a key nor a section.
+    pub value: Option<String>,
+}
+
+struct Section<'a> {
+    prefix: String,
+    entries: &'a mut Vec<Entry>,
+}
+
+impl<'de> DeserializeSeed<'de> for Section<'_> {
+    type Value = ();
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_option(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Section<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a section of `key: value` lines")
+    }
+
+    /// A section whose keys are all commented out.
+    fn visit_none<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some(name) = map.next_key::<Spanned<String>>()? {
+            let path = format!("{}{}", self.prefix, name.value);
+            let prefix = if path == CONTRACTS { String::new() } else { format!("{path}.") };
+            let value = if all_keys().any(|key| key == path) {
+                Some(map.next_value::<Option<String>>()?.unwrap_or_default())
+            } else if all_keys().any(|key| key.starts_with(&prefix)) {
+                map.next_value_seed(Section { prefix, entries: self.entries })?;
+                continue;
+            } else {
+                map.next_value::<IgnoredAny>()?;
+                None
+            };
+            self.entries.push(Entry { path, line: name.referenced.line(), value });
+        }
+        Ok(())
+    }
+}
+
+struct File(Vec<Entry>);
+
+impl<'de> serde::Deserialize<'de> for File {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut entries = Vec::new();
+        Section { prefix: String::new(), entries: &mut entries }.deserialize(deserializer)?;
+        Ok(Self(entries))
+    }
+}
+
+pub(super) fn entries(text: &str) -> Result<Vec<Entry>> {
+    let file = serde_saphyr::from_str::<Option<File>>(text);
+    let file = file.map_err(|error| Error::usage(error.without_snippet()))?;
+    Ok(file.map_or_else(Vec::new, |file| file.0))
+}

@@ -1,0 +1,83 @@
+//! Text from outside: decoding files, quoting it safely, and guessing what a typo meant.
+
+use crate::{Error, Result};
+
+/// `text` with control characters escaped, so that it cannot move a terminal's cursor or forge a line.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if c.is_control() || reorders { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown
+}
+
+/// The first `limit` characters of `text`.
+pub fn clip(text: &str, limit: usize) -> String {
+    match text.char_indices().nth(limit) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+/// Enough of a bad value to recognize it in an error.
+pub fn excerpt(text: &str) -> String {
+    printable(&clip(text, 140))
+}
+
+/// The known word that `word` is most likely a typo of.
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = clip(word, 100).to_lowercase();
+    let distance = |known: &'a str| (strsim::osa_distance(&word, &known.to_lowercase()), known);
+    let (distance, best) = known.into_iter().map(distance).min()?;
+    (distance <= (word.len() / 3).clamp(1, 3)).then_some(best)
+}
+
+/// "; did you mean `x`?", or nothing if no known word is close.
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(word, known).map(|best| format!("; did you mean `{best}`?")).unwrap_or_default()
+}
+
+/// The text of a file saved as UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = body.as_chunks();
+        let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
+        text.ok().filter(|_| odd.is_empty()).ok_or_else(|| Error::usage("it is not valid UTF-16"))
+    };
+    match bytes {
+        [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes),
+        [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes),
+        [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, body @ ..] | body => {
+            str::from_utf8(body).map(str::to_owned).map_err(|error| {
+                let line = body[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+                Error::usage(format!("line {line} is not UTF-8; save the file as UTF-8"))
+            })
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_unicode_encoding_gives_the_same_text() {
+        let forms: [&[u8]; 5] = [
+            b"a\xc3\xa9",
+            b"\xef\xbb\xbfa\xc3\xa9",
+            b"\xff\xfea\0\xe9\0",
+            b"\xfe\xff\0a\0\xe9",
+            b"a\0\xe9\0",
+        ];
+        forms.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), "aé"));
+        assert!(decode(b"a\n\xe9").unwrap_err().to_string().starts_with("line 2 is not UTF-8"));
+    }
+
+    #[test]
+    fn escape_sequences_are_shown_and_not_obeyed() {
+        assert_eq!(printable("é\x1b[2J\n"), "é\\u{1b}[2J\\n");
+    }
+}

@@ -1,0 +1,100 @@
+//! Rounds and the two clocks.
+//!
+//! Block time may jump. Live time is the sum of the gaps between blocks, each capped, so it does
+//! not. Payments and expiry use the first, and every deadline uses the second.
+
+use std::fmt::{self, Display};
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result, ensure, units};
+
+macro_rules! counters {
+    ($($(#[$doc:meta])* $name:ident;)+) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+        #[derive(Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub u64);
+
+        impl Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+
+        impl holdfast_store::Key for $name {
+            fn write(&self, out: &mut Vec<u8>) {
+                self.0.write(out);
+            }
+            fn read(bytes: &mut &[u8]) -> Option<Self> {
+                u64::read(bytes).map(Self)
+            }
+        }
+    )+};
+}
+
+counters! {
+    /// The height of a block. Genesis is round 0.
+    Round;
+    /// Unix time in seconds.
+    Timestamp;
+    /// Seconds that the chain has been running.
+    LiveTime;
+}
+
+impl Round {
+    pub fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}
+
+macro_rules! clocks {
+    ($($name:ident),+) => {$(
+        impl $name {
+            pub fn after(self, span: Seconds) -> Self {
+                Self(self.0.saturating_add(span.0))
+            }
+
+            /// The time from `earlier` to this one, or nothing if it is not earlier.
+            pub fn since(self, earlier: Self) -> Seconds {
+                Seconds(self.0.saturating_sub(earlier.0))
+            }
+        }
+    )+};
+}
+clocks!(Timestamp, LiveTime);
+
+/// A span of chain time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Seconds(pub u64);
+
+impl Display for Seconds {
+    /// As Go prints a duration, which is how Züs tools read one.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0 / 3600, self.0 / 60 % 60, self.0 % 60) {
+            (0, 0, seconds) => write!(f, "{seconds}s"),
+            (0, minutes, seconds) => write!(f, "{minutes}m{seconds}s"),
+            (hours, minutes, seconds) => write!(f, "{hours}h{minutes}m{seconds}s"),
+        }
+    }
+}
+
+impl FromStr for Seconds {
+    type Err = Error;
+    fn from_str(text: &str) -> Result<Self> {
+        let span = units::parse_duration(text)?;
+        ensure!(span.subsec_nanos() == 0, "invalid_duration", "`{text}` is not whole seconds");
+        Ok(Self(span.as_secs()))
+    }
+}
+
+/// The chain's latest round and its time on both clocks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Now {
+    pub round: Round,
+    pub time: Timestamp,
+    pub live: LiveTime,
+}

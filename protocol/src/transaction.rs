@@ -1,0 +1,225 @@
+//! Transactions, their receipts, and the proof that one is in a block.
+
+use serde::{Deserialize, Serialize};
+
+use crate::block::{Block, Header};
+use crate::merkle::{MerklePath, TransactionTree};
+use crate::wire::{OrBlank, blank};
+use crate::{ClientId, Coin, Hash, KeyPair, PublicKey, Result, Round, Signature, Timestamp};
+use crate::{ensure, limits};
+
+pub const TRANSFER: u32 = 0;
+/// Puts its data on the chain and does nothing else.
+pub const DATA: u32 = 10;
+pub const CONTRACT_CALL: u32 = 1000;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Transaction {
+    pub hash: Hash,
+    pub client_id: ClientId,
+    pub public_key: PublicKey,
+    #[serde(default, with = "blank")]
+    pub to_client_id: Option<ClientId>,
+    #[serde(default, rename = "transaction_data")]
+    pub data: String,
+    #[serde(default, rename = "transaction_value")]
+    pub value: Coin,
+    pub signature: Signature,
+    pub creation_date: Timestamp,
+    #[serde(default, rename = "transaction_type")]
+    pub kind: u32,
+    #[serde(default, rename = "transaction_fee")]
+    pub fee: Coin,
+    #[serde(rename = "transaction_nonce")]
+    pub nonce: u64,
+}
+
+/// What a transaction is to do, before it has a sender.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Intent {
+    pub to: ClientId,
+    pub kind: u32,
+    pub data: String,
+    pub value: Coin,
+    /// Whether the chain waives its fee.
+    pub free: bool,
+}
+
+impl Intent {
+    pub fn transfer(to: ClientId, value: Coin) -> Self {
+        Self { to, kind: TRANSFER, data: String::new(), value, free: false }
+    }
+
+    pub fn paying(self, value: Coin) -> Self {
+        Self { value, ..self }
+    }
+
+    pub fn sign(self, keys: &KeyPair, nonce: u64, fee: Coin, at: Timestamp) -> Transaction {
+        let mut transaction = Transaction {
+            hash: Hash::default(),
+            client_id: keys.id(),
+            public_key: keys.public(),
+            to_client_id: Some(self.to),
+            data: self.data,
+            value: self.value,
+            signature: Signature::default(),
+            creation_date: at,
+            kind: self.kind,
+            fee: if self.free { Coin::ZERO } else { fee },
+            nonce,
+        };
+        transaction.hash = transaction.compute_hash();
+        transaction.signature = keys.sign(&transaction.hash.0);
+        transaction
+    }
+}
+
+impl Transaction {
+    pub fn compute_hash(&self) -> Hash {
+        let Self { creation_date, nonce, client_id, .. } = self;
+        let (to, value, data) = (OrBlank(&self.to_client_id), self.value.0, Hash::of(&self.data));
+        Hash::of_text(format_args!("{creation_date}:{nonce}:{client_id}:{to}:{value}:{data}"))
+    }
+
+    /// Checks all that needs no state: the size, the hash, the key and the signature.
+    pub fn verify(&self) -> Result<()> {
+        let (size, limit) = (self.data.len(), limits::TRANSACTION_DATA_BYTES);
+        if size > limit {
+            let cause = format!("the transaction's data is {size} bytes, and the limit is {limit}");
+            return Err(crate::Error::too_large(cause));
+        }
+        // Go reads these as signed, and one larger value would make its whole block unreadable.
+        ensure!(
+            i64::try_from(self.creation_date.0).is_ok(),
+            "invalid_transaction",
+            "the creation date overflows a signed 64-bit number"
+        );
+        let hash = self.compute_hash();
+        ensure!(hash == self.hash, "hash_mismatch", "the transaction's fields hash to {hash}");
+        ensure!(
+            self.public_key.id() == self.client_id,
+            "invalid_public_key",
+            "the public key does not hash to the client id"
+        );
+        ensure!(
+            self.public_key.verifies(&hash.0, &self.signature),
+            "invalid_signature",
+            "the transaction's signature is not valid for its public key"
+        );
+        Ok(())
+    }
+}
+
+/// What running a transaction gave: its output, or its error.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Receipt {
+    pub succeeded: bool,
+    pub output: String,
+}
+
+impl Receipt {
+    pub fn hash(&self) -> Hash {
+        Hash::of(&self.output)
+    }
+}
+
+/// A transaction with its receipt, as Züs shows one that is in a block.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Executed {
+    #[serde(flatten)]
+    pub transaction: Transaction,
+    pub transaction_output: String,
+    pub txn_output_hash: Hash,
+    /// 1 for success, 2 for failed and charged.
+    pub transaction_status: u8,
+}
+
+impl Executed {
+    pub fn new(transaction: &Transaction, receipt: &Receipt) -> Self {
+        Self {
+            transaction: transaction.clone(),
+            transaction_output: receipt.output.clone(),
+            txn_output_hash: receipt.hash(),
+            transaction_status: if receipt.succeeded { 1 } else { 2 },
+        }
+    }
+
+    pub fn succeeded(&self) -> bool {
+        self.transaction_status == 1
+    }
+}
+
+/// A transaction's paths to the roots in its block's header.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Confirmation {
+    pub hash: Hash,
+    pub txn: Executed,
+    pub transaction_status: u8,
+    pub block_hash: Hash,
+    pub previous_block_hash: Hash,
+    pub miner_id: ClientId,
+    pub creation_date: Timestamp,
+    pub round: Round,
+    pub round_random_seed: i64,
+    pub state_changes_count: u64,
+    pub merkle_tree_root: Hash,
+    pub merkle_tree_path: MerklePath,
+    pub receipt_merkle_tree_root: Hash,
+    pub receipt_merkle_tree_path: MerklePath,
+}
+
+impl Confirmation {
+    /// Confirms the transaction at `index` in a block.
+    pub fn new(block: &Block, index: usize) -> Option<Self> {
+        let txn = Executed::new(block.transactions.get(index)?, block.receipts.get(index)?);
+        let transactions = TransactionTree::new(block.transactions.iter().map(|t| t.hash));
+        let receipts = TransactionTree::new(block.receipts.iter().map(Receipt::hash));
+        let header = &block.header;
+        Some(Self {
+            hash: txn.transaction.hash,
+            transaction_status: txn.transaction_status,
+            txn,
+            block_hash: header.hash,
+            previous_block_hash: header.prev_hash,
+            miner_id: header.miner_id,
+            creation_date: header.creation_date,
+            round: header.round,
+            round_random_seed: header.round_random_seed,
+            state_changes_count: header.state_changes_count,
+            merkle_tree_root: header.merkle_tree_root,
+            merkle_tree_path: transactions.path(index),
+            receipt_merkle_tree_root: header.receipt_merkle_tree_root,
+            receipt_merkle_tree_path: receipts.path(index),
+        })
+    }
+
+    /// Checks that this shows the transaction `hash` and its output in the block it names.
+    pub fn verify(&self, hash: Hash) -> Result<()> {
+        let header = Header {
+            miner_id: self.miner_id,
+            prev_hash: self.previous_block_hash,
+            creation_date: self.creation_date,
+            round: self.round,
+            round_random_seed: self.round_random_seed,
+            state_changes_count: self.state_changes_count,
+            merkle_tree_root: self.merkle_tree_path.root_from(hash),
+            receipt_merkle_tree_root: self
+                .receipt_merkle_tree_path
+                .root_from(Hash::of(&self.txn.transaction_output)),
+            ..Header::default()
+        };
+        ensure!(
+            self.txn.transaction.hash == hash && header.compute_hash() == self.block_hash,
+            "invalid_confirmation",
+            "the confirmation of {hash} does not lead to its block's hash"
+        );
+        Ok(())
+    }
+}
+
+/// A balance, and the nonce of the last transaction sent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Account {
+    pub balance: Coin,
+    pub nonce: u64,
+}

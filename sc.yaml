@@ -1,0 +1,108 @@
+# Every setting, with its default. This file is compiled into the binary.
+#
+# `holdfast devnet --config FILE` reads a file like this one, which may give only the keys it
+# changes. `--set storagesc.validators_per_challenge=5` changes one key.
+#
+# Amounts are tokens, with up to 10 decimals. Rates are exact, with up to 9 decimals. Sizes are bytes
+# or 64MiB, 1GB. Durations are whole seconds: 90s, 1h30m, 30d. "Live time" is the sum of the gaps
+# between blocks, each capped by chain.max_block_gap, so a jump of the clock ends no deadline.
+
+smart_contracts:
+  storagesc:
+    # Allocations. Prices are tokens per GiB and time unit; an allocation lasts one time unit.
+    time_unit: 720h
+    min_alloc_size: 1048576
+    max_blobbers_per_allocation: 40
+    # Share of an allocation's price that cancelling pays to its blobbers.
+    cancellation_charge: 0.2
+    # Expired allocations that each block settles by itself. With 0 they wait for finalize_allocation.
+    finalize_per_block: 16
+    writepool:
+      min_lock: 0.1
+    readpool:
+      min_lock: 0
+
+    # Providers.
+    min_blobber_capacity: 10737418240
+    min_write_price: 0.001
+    max_write_price: 7
+    max_read_price: 7
+    # The least and the most that one delegate may stake on one provider.
+    min_stake: 0.01
+    max_stake: 20000
+    max_delegates: 200
+    # The highest service charge.
+    max_charge: 0.5
+    stakepool:
+      # Share of its stake that a killed provider loses.
+      kill_slash: 0.5
+    # A provider is healthy for this much live time after a health check.
+    health_check_period: 1h
+
+    # Challenges.
+    challenge_enabled: true
+    # A challenge is drawn in every round that this divides.
+    challenge_generation_gap: 1
+    validators_per_challenge: 3
+    # Blobbers drawn in one round before giving up on finding one with data to prove.
+    max_blobber_select_for_challenge: 5
+    # A challenge expires after this much live time or this many rounds, whichever comes first.
+    max_challenge_completion_time: 10m
+    max_challenge_completion_rounds: 1200
+    # Share of a passed challenge's pay that goes to its validators, and to how many at most.
+    validator_reward: 0.025
+    num_validators_rewarded: 10
+    # Share of a missed challenge's pay that is taken from the blobber's stake.
+    blobber_slash: 0.10
+
+    # Every trigger_period rounds, block_reward is shared among blobbers by the challenges they
+    # passed in that period, until the reserve set aside at genesis is used up.
+    block_reward:
+      block_reward: 0
+      trigger_period: 30
+
+    # What an assigner's marker buys, and the most that the owner may let an assigner give away.
+    free_allocation_settings:
+      data_shards: 2
+      parity_shards: 2
+      size: 64MiB
+      # Share of the marker's tokens that goes to the recipient's read pool.
+      read_pool_fraction: 0
+    max_individual_free_allocation: 100
+    max_total_free_allocation: 10000
+
+  faucetsc:
+    # What `pour` gives when the transaction asks for nothing, and the most it gives.
+    pour_amount: 10
+    max_pour_amount: 100
+
+chain:
+  # Fees go to the block's miner. `pour` and a provider's routine calls are free.
+  min_fee: 0.001
+  # A signature does not cover the fee, so this bounds what a relay could raise it to.
+  max_fee: 10
+  max_block_transactions: 1000
+  # The most live time that passes between two blocks.
+  max_block_gap: 5s
+
+# The rest configures the nodes, not the chain.
+blobber:
+  capacity: 1TiB
+  write_price: 1
+  read_price: 0
+  stake: 1024
+  service_charge: 0.1
+  # The Züs SDK does not sign a listing. With true, its listings are refused.
+  require_signed_listing: false
+  challenge_response:
+    # New challenges that a blobber proves in one round.
+    num_workers: 5
+    # Times it asks a silent validator, once a second at most, before deciding without it.
+    validator_attempts: 30
+    # Answers sent to the chain together, and the rest it takes when none is waiting.
+    batch_size: 5
+    pause: 2s
+
+validator:
+  stake: 100
+  service_charge: 0.1

@@ -1,0 +1,84 @@
+//! Snapshots for any store, at the cost of what changes after them.
+//!
+//! Each snapshot remembers the old value of every key first written between it and the next one.
+//! A revert is an ordinary write of those old values, so every snapshot stays usable afterwards,
+//! later ones included.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+
+use crate::{Batch, Result, Scan, Store, StoreError, View};
+
+type OldValues = BTreeMap<Vec<u8>, Option<Bytes>>;
+
+pub struct Journal {
+    store: Box<dyn Store>,
+    snapshots: Mutex<Vec<OldValues>>,
+}
+
+impl Journal {
+    pub fn new(store: Box<dyn Store>) -> Self {
+        Self { store, snapshots: Mutex::default() }
+    }
+
+    /// Marks the present contents and returns the mark's index. Marks last until the process ends.
+    pub fn snapshot(&self) -> usize {
+        let mut snapshots = self.snapshots.lock();
+        snapshots.push(OldValues::new());
+        snapshots.len() - 1
+    }
+
+    pub fn has_snapshots(&self) -> bool {
+        !self.snapshots.lock().is_empty()
+    }
+
+    /// Restores the contents at a mark.
+    pub fn revert(&self, index: usize) -> Result<()> {
+        let mut snapshots = self.snapshots.lock();
+        if index >= snapshots.len() {
+            return Err(StoreError(format!("there is no snapshot {index}")));
+        }
+        let newest_first = snapshots[index..].iter().rev().flatten();
+        let mut wanted = OldValues::new();
+        wanted.extend(newest_first.map(|(key, value)| (key.clone(), value.clone())));
+        self.write_remembering(&mut snapshots, wanted.into_iter().collect())?;
+        if index + 1 == snapshots.len() {
+            snapshots[index].clear();
+        }
+        Ok(())
+    }
+
+    fn write_remembering(&self, snapshots: &mut [OldValues], batch: Batch) -> Result<()> {
+        if let Some(old) = snapshots.last_mut() {
+            for (key, _) in &batch {
+                if let Entry::Vacant(entry) = old.entry(key.clone()) {
+                    entry.insert(self.store.get(key)?);
+                }
+            }
+        }
+        self.store.write(batch)
+    }
+}
+
+impl View for Journal {
+    fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
+        self.store.get(key)
+    }
+
+    fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
+        self.store.scan(scan)
+    }
+}
+
+impl Store for Journal {
+    fn write(&self, batch: Batch) -> Result<()> {
+        self.write_remembering(&mut self.snapshots.lock(), batch)
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.store.sync()
+    }
+}

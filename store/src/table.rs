@@ -1,0 +1,193 @@
+//! Typed keys and values.
+//!
+//! A key is the table's tag, then its parts in an encoding that keeps their order. A value is
+//! MessagePack with structs as arrays, so a field appended with `#[serde(default)]` reads old rows.
+
+use std::marker::PhantomData;
+
+use bytes::Bytes;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Draft, Result, Scan, StoreError, View};
+
+/// The stored and hashed form of a value.
+pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(256);
+    rmp_serde::encode::write(&mut bytes, value).expect("stored types have a known length");
+    bytes
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    rmp_serde::from_slice(bytes).map_err(|error| {
+        StoreError(format!("a stored {} is damaged: {error}", std::any::type_name::<T>()))
+    })
+}
+
+/// A fixed-width key whose bytes sort as its values do.
+pub trait Key: Sized {
+    fn write(&self, out: &mut Vec<u8>);
+    /// Takes one key off the front of `bytes`.
+    fn read(bytes: &mut &[u8]) -> Option<Self>;
+}
+
+impl Key for () {
+    fn write(&self, _: &mut Vec<u8>) {}
+    fn read(_: &mut &[u8]) -> Option<Self> {
+        Some(())
+    }
+}
+
+impl<const N: usize> Key for [u8; N] {
+    fn write(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self);
+    }
+    fn read(bytes: &mut &[u8]) -> Option<Self> {
+        let (head, rest) = bytes.split_first_chunk()?;
+        *bytes = rest;
+        Some(*head)
+    }
+}
+
+impl Key for u64 {
+    fn write(&self, out: &mut Vec<u8>) {
+        self.to_be_bytes().write(out);
+    }
+    fn read(bytes: &mut &[u8]) -> Option<Self> {
+        Key::read(bytes).map(Self::from_be_bytes)
+    }
+}
+
+macro_rules! tuple_key {
+    ($($part:ident $index:tt),+) => {
+        impl<$($part: Key),+> Key for ($($part,)+) {
+            fn write(&self, out: &mut Vec<u8>) {
+                $(self.$index.write(out);)+
+            }
+            fn read(bytes: &mut &[u8]) -> Option<Self> {
+                Some(($($part::read(bytes)?,)+))
+            }
+        }
+    };
+}
+tuple_key!(A 0, B 1);
+tuple_key!(A 0, B 1, C 2);
+
+/// Rows of one kind within a space. Tags are part of the stored format: never reuse one.
+pub struct Table<K, V> {
+    tag: u8,
+    row: PhantomData<fn() -> (K, V)>,
+}
+
+impl<K: Key, V> Table<K, V> {
+    pub const fn new(tag: u8) -> Self {
+        Self { tag, row: PhantomData }
+    }
+
+    /// The stored form of a key, or of its leading parts.
+    pub fn key(&self, parts: &impl Key) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(80);
+        bytes.push(self.tag);
+        parts.write(&mut bytes);
+        bytes
+    }
+
+    pub fn contains(&self, view: &(impl View + ?Sized), key: &K) -> Result<bool> {
+        Ok(view.get(&self.key(key))?.is_some())
+    }
+
+    pub fn delete(&self, draft: &mut Draft, key: &K) {
+        draft.set(self.key(key), None);
+    }
+
+    /// Every row whose key begins with `leading`.
+    pub fn under(&self, leading: &impl Key) -> Scan {
+        Scan::prefix(self.key(leading))
+    }
+
+    pub fn all(&self) -> Scan {
+        self.under(&())
+    }
+
+    /// The rows under `leading` whose next part is at least `first`.
+    pub fn from(&self, leading: &impl Key, first: &impl Key) -> Scan {
+        let mut scan = self.under(leading);
+        first.write(&mut scan.start);
+        scan
+    }
+
+    pub fn keys(&self, view: &(impl View + ?Sized), scan: Scan) -> Result<Vec<K>> {
+        view.scan(&scan)?.iter().map(|(key, _)| self.parse(key)).collect()
+    }
+
+    /// Deletes the rows of a scan.
+    pub fn clear(&self, draft: &mut Draft, scan: Scan) -> Result<()> {
+        for (key, _) in draft.scan(&scan)? {
+            draft.set(key, None);
+        }
+        Ok(())
+    }
+
+    fn parse(&self, key: &[u8]) -> Result<K> {
+        K::read(&mut &key[1..])
+            .ok_or_else(|| StoreError(format!("a key in table {} is damaged", self.tag)))
+    }
+
+    /// The value as stored, for a table that holds plain bytes.
+    pub fn get_raw(&self, view: &(impl View + ?Sized), key: &K) -> Result<Option<Bytes>> {
+        view.get(&self.key(key))
+    }
+
+    pub fn put_raw(&self, draft: &mut Draft, key: &K, value: Vec<u8>) {
+        draft.set(self.key(key), Some(value.into_boxed_slice().into()));
+    }
+}
+
+impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
+    pub fn get(&self, view: &(impl View + ?Sized), key: &K) -> Result<Option<V>> {
+        self.get_raw(view, key)?.map(|bytes| decode(&bytes)).transpose()
+    }
+
+    /// A row that another row promises is there.
+    pub fn expect(&self, view: &(impl View + ?Sized), key: &K) -> Result<V> {
+        self.get(view, key)?.ok_or_else(|| {
+            let (name, key) = (std::any::type_name::<V>(), const_hex::encode(self.key(key)));
+            StoreError(format!("the store lacks the {name} at {key}"))
+        })
+    }
+
+    pub fn get_or_default(&self, view: &(impl View + ?Sized), key: &K) -> Result<V>
+    where
+        V: Default,
+    {
+        Ok(self.get(view, key)?.unwrap_or_default())
+    }
+
+    pub fn put(&self, draft: &mut Draft, key: &K, value: &V) {
+        self.put_raw(draft, key, encode(value));
+    }
+
+    /// Changes a row in place, starting from the default if there is none.
+    pub fn update(&self, draft: &mut Draft, key: &K, change: impl FnOnce(&mut V)) -> Result<()>
+    where
+        V: Default,
+    {
+        let mut value = self.get_or_default(draft, key)?;
+        change(&mut value);
+        self.put(draft, key, &value);
+        Ok(())
+    }
+
+    pub fn rows(&self, view: &(impl View + ?Sized), scan: Scan) -> Result<Vec<(K, V)>> {
+        let rows = view.scan(&scan)?;
+        rows.iter().map(|(key, value)| Ok((self.parse(key)?, decode(value)?))).collect()
+    }
+
+    pub fn values(&self, view: &(impl View + ?Sized), scan: Scan) -> Result<Vec<V>> {
+        view.scan(&scan)?.iter().map(|(_, value)| decode(value)).collect()
+    }
+
+    pub fn first(&self, view: &(impl View + ?Sized), scan: Scan) -> Result<Option<(K, V)>> {
+        Ok(self.rows(view, scan.limit(1))?.pop())
+    }
+}
