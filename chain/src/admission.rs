@@ -1,0 +1,65 @@
+//! Which transactions a user may send at all. The mempool and every verifying miner ask this.
+
+use holdfast_protocol::calls::{Call, Envelope, FAUCET, FUNCTIONS, GenerateChallenge, STORAGE};
+use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
+use holdfast_protocol::wire::OrBlank;
+use holdfast_protocol::{ClientId, Error, Result, ensure};
+
+pub(crate) enum Action {
+    Transfer(ClientId),
+    Note,
+    Call(ClientId, Envelope),
+}
+
+/// What a transaction asks for. Its type is not signed, so each recipient allows only one.
+pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
+    let to = transaction.to_client_id;
+    let contract = to.filter(|to| [STORAGE, FAUCET].contains(to));
+    let cause = match (transaction.kind, to, contract) {
+        (CONTRACT_CALL, _, Some(contract)) => {
+            return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
+        }
+        (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
+        (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Note),
+        (CONTRACT_CALL, ..) => format!(
+            "holdfast has no contract at `{}`; it has the storage and faucet contracts",
+            OrBlank(&to)
+        ),
+        (TRANSFER, None, _) => "a transfer needs a recipient".into(),
+        (TRANSFER, ..) => {
+            "tokens sent straight to a contract would be lost; call a function".into()
+        }
+        (DATA, ..) => "a data transaction has no recipient and no value".into(),
+        (kind, ..) => format!("transaction type {kind} is not supported; use 0, 10 or 1000"),
+    };
+    Err(Error::invalid("invalid_transaction", cause))
+}
+
+/// Checks all about a user's transaction that does not depend on its account or signature.
+pub(crate) fn admit(transaction: &Transaction, settings: &ChainSettings) -> Result<Action> {
+    let action = action(transaction)?;
+    let mut free = false;
+    if let Action::Call(contract, call) = &action {
+        if call.name == GenerateChallenge::NAME {
+            return Err(Error::forbidden("only a block's miner adds generate_challenge"));
+        }
+        // The SDK offers no fee for a function that the fee table lacks. Such a call is let
+        // through, so that the error it gets names the function and not the fee.
+        free = !FUNCTIONS.contains(&(*contract, &call.name, false));
+    }
+    let (fee, least, most) = (transaction.fee, settings.min_fee, settings.max_fee);
+    let total = transaction.value.0.checked_add(fee.0).and_then(|sum| i64::try_from(sum).ok());
+    ensure!(
+        total.is_some(),
+        "amount_overflow",
+        "the value and fee overflow a signed 64-bit amount"
+    );
+    ensure!(
+        free || fee >= least,
+        "invalid_fee",
+        "the fee is {fee} tokens, and the least is {least}"
+    );
+    ensure!(fee <= most, "invalid_fee", "the fee is {fee} tokens, and the most is {most}");
+    Ok(action)
+}

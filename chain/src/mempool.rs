@@ -1,0 +1,124 @@
+//! Transactions that wait for a block, in order of arrival. They live in the miner's store, so
+//! snapshots and restarts keep them.
+
+use holdfast_protocol::transaction::{Account, Transaction};
+use holdfast_protocol::{ClientId, Error, Result, Round, ensure, limits};
+use holdfast_store::{Draft, Space, Table};
+use serde::{Deserialize, Serialize};
+
+const QUEUE: Table<u64, (Round, Transaction)> = Table::new(0x90);
+const PLACES: Table<(ClientId, u64), u64> = Table::new(0x91);
+const LOAD: Table<(), Load> = Table::new(0x92);
+
+#[derive(Default, Serialize, Deserialize)]
+struct Load {
+    /// No waiting transaction's place is below `first`. Scans start there to skip tombstones.
+    first: u64,
+    next: u64,
+    count: u64,
+    bytes: u64,
+}
+
+fn waiting(view: &Draft, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
+    let place = PLACES.get(view, &(sender, nonce))?;
+    Ok(place.map(|place| QUEUE.expect(view, &place)).transpose()?.map(|entry| entry.1))
+}
+
+/// Whether this very transaction waits, which means that its signature has been checked.
+pub(crate) fn holds(view: &Draft, transaction: &Transaction) -> Result<bool> {
+    Ok(waiting(view, transaction.client_id, transaction.nonce)?.as_ref() == Some(transaction))
+}
+
+pub(crate) fn add(
+    draft: &mut Draft,
+    transaction: &Transaction,
+    account: &Account,
+    round: Round,
+) -> Result<()> {
+    let (sender, nonce, next) = (transaction.client_id, transaction.nonce, account.nonce + 1);
+    // The SDK retries with a fresh nonce when it reads "invalid transaction nonce".
+    ensure!(
+        (next..next + limits::NONCE_GAP).contains(&nonce),
+        "invalid_nonce",
+        "invalid transaction nonce: {nonce} is used or too far ahead; the next is {next}"
+    );
+    if let Some(rival) = waiting(draft, sender, nonce)? {
+        ensure!(
+            rival.fee > account.balance || rival.hash != transaction.hash,
+            "duplicate_transaction",
+            "the transaction with nonce {nonce} is already waiting for a block"
+        );
+        ensure!(
+            rival.fee > account.balance,
+            "invalid_nonce",
+            "invalid transaction nonce: another transaction with nonce {nonce} is waiting"
+        );
+        remove(draft, sender, nonce)?;
+    }
+    let mut load = LOAD.get_or_default(draft, &())?;
+    load.count += 1;
+    load.bytes += transaction.data.len() as u64;
+    let (count, bytes) = (limits::MEMPOOL_TRANSACTIONS, limits::MEMPOOL_BYTES);
+    if load.count > count || load.bytes > bytes {
+        let cause = format!("the mempool is at its limit of {count} transactions or {bytes} bytes");
+        return Err(Error::too_large(cause));
+    }
+    QUEUE.put(draft, &load.next, &(round, transaction.clone()));
+    PLACES.put(draft, &(sender, nonce), &load.next);
+    load.next += 1;
+    LOAD.put(draft, &(), &load);
+    Ok(())
+}
+
+fn remove(draft: &mut Draft, sender: ClientId, nonce: u64) -> Result<()> {
+    let Some(place) = PLACES.get(draft, &(sender, nonce))? else { return Ok(()) };
+    let bytes = QUEUE.expect(draft, &place)?.1.data.len() as u64;
+    QUEUE.delete(draft, &place);
+    PLACES.delete(draft, &(sender, nonce));
+    Ok(LOAD.update(draft, &(), |load| {
+        (load.count, load.bytes) = (load.count - 1, load.bytes - bytes);
+        if load.count == 0 {
+            load.first = load.next;
+        }
+    })?)
+}
+
+/// Drops what a block has made useless, and what has waited too long.
+pub(crate) fn clear(draft: &mut Draft, included: &[Transaction], round: Round) -> Result<()> {
+    for transaction in included {
+        remove(draft, transaction.client_id, transaction.nonce)?;
+    }
+    loop {
+        let load = LOAD.get_or_default(draft, &())?;
+        let oldest = if load.count == 0 {
+            None
+        } else {
+            QUEUE.first(draft, QUEUE.from(&(), &load.first))?
+        };
+        match oldest {
+            Some((_, (arrived, stale))) if arrived.0 + limits::MEMPOOL_ROUNDS < round.0 => {
+                remove(draft, stale.client_id, stale.nonce)?;
+            }
+            _ => return Ok(()),
+        }
+    }
+}
+
+/// Shows waiting transactions to `visit`, oldest first, until it returns false.
+pub(crate) fn visit(
+    space: &Space,
+    mut visit: impl FnMut(Transaction) -> Result<bool>,
+) -> Result<()> {
+    let load = LOAD.get_or_default(space, &())?;
+    let mut place = load.first;
+    while place < load.next {
+        let page = QUEUE.rows(space, QUEUE.from(&(), &place).limit(128))?;
+        place = page.last().map_or(load.next, |(last, _)| last + 1);
+        for (_, (_, transaction)) in page {
+            if !visit(transaction)? {
+                return Ok(());
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,48 @@
+//! The faucet and the storage contract. They see only the state, the block and the transaction:
+//! no clock, no node and no randomness but the round seed.
+//!
+//! ```text
+//! owner ─lock─▶ write pool ─write─▶ challenge pool ─pass─▶ stake pools ─collect─▶ delegates
+//!                   ▲                     │ miss                │
+//!                   └─────────────────────┴────────slash────────┘
+//! ```
+//!
+//! ```
+//! use holdfast_protocol::Coin;
+//!
+//! // 100 tokens of stake and 6 MiB stored: 20 × 100 + 10000 × log2(6 + 2).
+//! assert_eq!(holdfast_contracts::blobber_weight(Coin::tokens(100), 6 << 20), 32_000);
+//! ```
+
+mod faucet;
+mod storage;
+
+use holdfast_chain::{Context, Contracts};
+use holdfast_protocol::calls::{Envelope, FAUCET, FUNCTIONS};
+use holdfast_protocol::text::{excerpt, suggestion};
+use holdfast_protocol::{ClientId, Error, Result};
+
+pub use storage::{Books, blobber_weight};
+
+/// Every contract that holdfast has.
+pub struct Builtin;
+
+impl Contracts for Builtin {
+    fn call(
+        &self,
+        context: &mut Context<'_>,
+        contract: ClientId,
+        call: &Envelope,
+    ) -> Result<String> {
+        let (name, result) = match contract {
+            FAUCET => ("faucet", faucet::call(context, call)),
+            _ => ("storage", storage::call(context, call)),
+        };
+        result.unwrap_or_else(|| {
+            let known = FUNCTIONS.iter().filter(|known| known.0 == contract).map(|known| known.1);
+            let (function, hint) = (excerpt(&call.name), suggestion(&call.name, known));
+            let cause = format!("holdfast's {name} contract has no function `{function}`{hint}");
+            Err(Error::invalid("unsupported_function", cause))
+        })
+    }
+}

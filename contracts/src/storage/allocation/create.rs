@@ -1,0 +1,120 @@
+//! New allocations, and giving a blobber a slot.
+
+use std::collections::BTreeSet;
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand, Slot};
+use holdfast_protocol::calls::NewAllocation;
+use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::wire::to_json;
+use holdfast_protocol::{BlobberId, Coin, Error, Result, ensure};
+
+use crate::storage::records::{self, EXPIRIES};
+
+pub fn create(context: &mut Context<'_>, input: NewAllocation) -> Result<String> {
+    let lock = context.collect()?;
+    open(context, &input, lock)
+}
+
+pub fn check_options(options: u16) -> Result<u16> {
+    ensure!(options <= ALL_OPERATIONS, "invalid_allocation", "file options are six bits, 0 to 63");
+    Ok(options)
+}
+
+/// The first candidates that fit, one for each slot.
+fn choose(
+    context: &Context<'_>,
+    demand: &Demand,
+    candidates: &[BlobberId],
+) -> Result<Vec<Provider>> {
+    let (mut chosen, mut seen, mut obstacle) = (Vec::new(), BTreeSet::new(), None);
+    for id in candidates.iter().filter(|id| seen.insert(**id)) {
+        let blobber = records::provider(context, Role::Blobber, *id)?;
+        match demand.obstacle(&blobber, context.now().live) {
+            Some(why) => obstacle = Some(format!("blobber {id} cannot: {why}")),
+            None => chosen.push(blobber),
+        }
+        if chosen.len() as u64 == demand.slots() {
+            return Ok(chosen);
+        }
+    }
+    Err(demand.shortage(chosen.len(), obstacle.or_else(|| Some("name more in `blobbers`".into()))))
+}
+
+/// Makes `blobber` the holder of an empty slot at its present prices, and books the promise.
+pub fn assign(
+    context: &mut Context<'_>,
+    allocation: &Allocation,
+    index: u64,
+    mut blobber: Provider,
+) -> Result<Slot> {
+    let slot = Slot {
+        allocation_id: allocation.id,
+        index,
+        blobber_id: blobber.id.into(),
+        size: allocation.demand().slot_size(),
+        terms: blobber.storage.terms,
+        accrued_at: context.now().time,
+        ..Slot::default()
+    };
+    blobber.storage.allocated += slot.size;
+    blobber.storage.total_offers.credit(slot.offer()?)?;
+    records::save_provider(context, blobber)?;
+    Ok(slot)
+}
+
+/// Makes an allocation whose write pool is `lock`, which the contract already holds.
+pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
+    if input.is_enterprise {
+        return Err(Error::invalid(
+            "unsupported_function",
+            "holdfast has no enterprise allocations",
+        ));
+    }
+    let (demand, now) = (input.demand(), context.now().time);
+    demand.check(context.settings)?;
+    let owner_public_key = input.owner_public_key.unwrap_or(context.transaction.public_key);
+    let owner_id = input.owner_id.unwrap_or_else(|| owner_public_key.id());
+    ensure!(
+        owner_public_key.id() == owner_id,
+        "invalid_allocation",
+        "the owner's key does not hash to its id"
+    );
+    let allocation = Allocation {
+        id: context.transaction.hash.into(),
+        owner_id,
+        owner_public_key,
+        data_shards: demand.data_shards,
+        parity_shards: demand.parity_shards,
+        size: demand.size,
+        read_price_range: demand.read_price_range,
+        write_price_range: demand.write_price_range,
+        start_time: now,
+        expiration_date: now.after(context.settings.time_unit),
+        time_unit: context.settings.time_unit,
+        file_options: check_options(input.operations())?,
+        third_party_extendable: input.third_party_extendable,
+        write_pool: lock,
+        moved_to_challenge: Coin::ZERO,
+        moved_back: Coin::ZERO,
+        moved_to_validators: Coin::ZERO,
+        finalized: false,
+        canceled: false,
+    };
+    let blobbers = choose(context, &demand, &input.blobbers)?;
+    let cost = allocation.full_cost(blobbers.iter().map(|b| b.storage.terms.write_price), now)?;
+    ensure!(
+        lock >= cost,
+        "insufficient_lock",
+        "the allocation costs {cost} tokens, and {lock} were locked"
+    );
+    for (index, blobber) in (0..).zip(blobbers) {
+        let slot = assign(context, &allocation, index, blobber)?;
+        records::save_slot(context, slot);
+    }
+    EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());
+    // Validators learn the owner from this output.
+    let output = to_json(&allocation);
+    records::save_allocation(context, allocation);
+    Ok(output)
+}

@@ -1,0 +1,125 @@
+//! Changing an allocation's size, expiry, blobbers or options.
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::{Allocation, Slot, price_of};
+use holdfast_protocol::calls::UpdateAllocation;
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::{BlobberId, Coin, Error, Rate, Result, ensure};
+
+use super::close::release;
+use super::create::{assign, check_options};
+use crate::storage::records::{self, EXPIRIES};
+use crate::storage::write::{accrue, fund};
+
+pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
+    let (old, now) = (records::allocation(context, input.id)?, context.now().time);
+    old.check_active(now)?;
+    let grows = input.size != 0 || input.extend;
+    let reshapes = input.add_blobber_id.or(input.remove_blobber_id).is_some();
+    let new_options = input.file_options_changed
+        || (input.set_third_party_extendable && !old.third_party_extendable);
+    if !old.third_party_extendable || reshapes || new_options {
+        old.check_owner(context.sender())?;
+    }
+    if input.owner_public_key.is_some_and(|key| key != old.owner_public_key) {
+        let cause =
+            "holdfast cannot transfer an allocation: its markers and shards name the owner's key";
+        return Err(Error::invalid("unsupported_function", cause));
+    }
+    ensure!(grows || reshapes || new_options, "invalid_allocation", "the update changes nothing");
+
+    let mut allocation = input.resize(&old, now)?;
+    allocation.write_pool.credit(context.collect()?)?;
+    allocation.third_party_extendable |= input.set_third_party_extendable;
+    if input.file_options_changed {
+        allocation.file_options = check_options(input.file_options)?;
+    }
+    let mut slots = records::slots(context, old.id)?;
+    slots.iter_mut().try_for_each(|slot| accrue(slot, old.expiration_date, now))?;
+    if reshapes {
+        reshape(context, &mut allocation, &mut slots, &input)?;
+    }
+    if grows || reshapes {
+        let cost = allocation.full_cost(slots.iter().map(|slot| slot.terms.write_price), now)?;
+        let funds = Coin::sum(slots.iter().map(Slot::pool).chain([allocation.write_pool]))?;
+        let lacking = cost.saturating_minus(funds);
+        ensure!(
+            lacking == Coin::ZERO,
+            "insufficient_lock",
+            "the update needs {lacking} more tokens locked"
+        );
+    }
+    for mut slot in slots {
+        grow(context, &allocation, &mut slot)?;
+        // The bytes already stored are now paid for until the later expiry.
+        let (used, price) = (slot.used_size, slot.terms.write_price);
+        let cost = allocation.cost_until_expiry(used, price, old.expiration_date)?;
+        fund(&mut allocation, &mut slot, cost)?;
+        records::save_slot(context, slot);
+    }
+    EXPIRIES.delete(context.state, &(old.expiration_date, old.id));
+    EXPIRIES.put(context.state, &(allocation.expiration_date, old.id), &());
+    records::save_allocation(context, allocation);
+    Ok("the allocation is updated".into())
+}
+
+/// Adds a parity slot, or gives a slot to another blobber. The new holder starts empty, and the
+/// owner fills it.
+fn reshape(
+    context: &mut Context<'_>,
+    allocation: &mut Allocation,
+    slots: &mut Vec<Slot>,
+    input: &UpdateAllocation,
+) -> Result<()> {
+    let refuse = |cause: String| Error::invalid("invalid_allocation", cause);
+    let place_of = |id: BlobberId| slots.iter().position(|slot| slot.blobber_id == id);
+    let id = input
+        .add_blobber_id
+        .ok_or_else(|| refuse("a removed blobber needs a replacement".into()))?;
+    ensure!(place_of(id).is_none(), "invalid_allocation", "blobber {id} already holds a slot");
+    let blobber = records::provider(context, Role::Blobber, id)?;
+    if let Some(why) = allocation.demand().obstacle(&blobber, context.now().live) {
+        return Err(refuse(format!("blobber {id} cannot take the slot: {why}")));
+    }
+    let Some(leaving) = input.remove_blobber_id else {
+        allocation.parity_shards += 1;
+        slots.push(assign(context, allocation, slots.len() as u64, blobber)?);
+        return allocation.demand().check(context.settings);
+    };
+    let place =
+        place_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
+    let slot = &mut slots[place];
+    release(context, allocation, slot, Rate::ZERO)?;
+    let mut past_holders = std::mem::take(&mut slot.past_holders);
+    past_holders.retain(|holder| *holder != leaving);
+    past_holders.push(leaving);
+    *slot = Slot {
+        past_holders,
+        sequence: slot.sequence,
+        ..assign(context, allocation, slot.index, blobber)?
+    };
+    Ok(())
+}
+
+/// Brings a slot up to the allocation's size, at the slot's own price.
+fn grow(context: &mut Context<'_>, allocation: &Allocation, slot: &mut Slot) -> Result<()> {
+    let size = allocation.demand().slot_size();
+    if size == slot.size {
+        return Ok(());
+    }
+    let mut holder = records::provider(context, Role::Blobber, slot.blobber_id)?;
+    let stake = holder.stake();
+    let storage = &mut holder.storage;
+    storage.allocated += size - slot.size;
+    storage.total_offers.credit(price_of(size, slot.terms.write_price)?.minus(slot.offer()?)?)?;
+    ensure!(
+        storage.allocated <= storage.capacity
+            && storage.total_offers <= stake
+            && !holder.is_retired(),
+        "invalid_allocation",
+        "blobber {} is retired, or lacks the room or stake for a larger slot",
+        slot.blobber_id
+    );
+    slot.size = size;
+    records::save_provider(context, holder)
+}

@@ -1,0 +1,38 @@
+//! A subsidy from the reserve, shared among blobbers by the challenges they passed.
+
+use holdfast_chain::{ACCOUNTS, Context};
+use holdfast_protocol::calls::RESERVE;
+use holdfast_protocol::event::Event;
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::{BlobberId, Coin, Result};
+
+use super::records::{self, RECENT_PASSES};
+use super::stake;
+
+pub fn note_pass(context: &mut Context<'_>, blobber: BlobberId) -> Result<()> {
+    if context.settings.block_reward > Coin::ZERO {
+        RECENT_PASSES.update(context.state, &blobber, |passes| *passes += 1)?;
+    }
+    Ok(())
+}
+
+/// What rounding leaves stays in the reserve.
+pub fn pay_if_due(context: &mut Context<'_>) -> Result<()> {
+    if context.now().round.0 % context.settings.block_reward_period != 0 {
+        return Ok(());
+    }
+    let passes = RECENT_PASSES.rows(context.state, RECENT_PASSES.all())?;
+    let total = passes.iter().map(|(_, count)| count).sum();
+    let reserve = ACCOUNTS.get_or_default(context.state, &RESERVE)?.balance;
+    let reward = context.settings.block_reward.min(reserve);
+    for (id, count) in passes {
+        RECENT_PASSES.delete(context.state, &id);
+        let share = reward.share(count, total);
+        let mut blobber = records::provider(context, Role::Blobber, id)?;
+        context.collect_from(RESERVE, share)?;
+        stake::reward(&mut blobber, share)?;
+        records::save_provider(context, blobber)?;
+        context.emit(Event::BlockReward(id, share));
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! A full read of the contract's records, for checking invariants. No block ever does this.
+
+use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::provider::Provider;
+use holdfast_protocol::{Coin, Result};
+use holdfast_store::Space;
+
+use super::records::{ALLOCATIONS, CHALLENGES, PROVIDERS, READ_POOLS, SLOTS};
+
+pub struct Books {
+    pub providers: Vec<Provider>,
+    pub allocations: Vec<Allocation>,
+    pub slots: Vec<Slot>,
+    pub open_challenges: Vec<Challenge>,
+    pub read_pools: Vec<Coin>,
+}
+
+impl Books {
+    pub fn read(state: &Space) -> Result<Self> {
+        Ok(Self {
+            providers: PROVIDERS.values(state, PROVIDERS.all())?,
+            allocations: ALLOCATIONS.values(state, ALLOCATIONS.all())?,
+            slots: SLOTS.values(state, SLOTS.all())?,
+            open_challenges: CHALLENGES.values(state, CHALLENGES.all())?,
+            read_pools: READ_POOLS.values(state, READ_POOLS.all())?,
+        })
+    }
+}

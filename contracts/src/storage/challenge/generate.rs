@@ -1,0 +1,109 @@
+//! Draws a blobber, one of its slots and the validators from the round seed.
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::event::Event;
+use holdfast_protocol::provider::{Endpoint, Role};
+use holdfast_protocol::{Draw, Error, Result, Round, ValidatorId};
+
+use crate::storage::records::{
+    self, CHALLENGE_QUEUE, CHALLENGES, FILLED_SLOTS, HEALTHY_VALIDATORS, SLOTS,
+};
+use crate::storage::weights;
+use crate::storage::write::accrue;
+
+fn stream(context: &Context<'_>, purpose: &str) -> Draw {
+    Draw::new(context.header.round_random_seed.cast_unsigned(), purpose)
+}
+
+/// A round without a challenge is no failure: the output says why there is none.
+pub fn generate(context: &mut Context<'_>) -> Result<String> {
+    let settings = context.settings;
+    if !settings.challenge_enabled {
+        return Ok("no challenge: challenges are turned off".into());
+    }
+    if context.now().round.0 % settings.challenge_generation_gap != 0 {
+        return Ok("no challenge: this round is in the gap between challenges".into());
+    }
+    let (healthy, needed) =
+        (HEALTHY_VALIDATORS.size(context.state, ())?, settings.validators_per_challenge);
+    if healthy < needed {
+        return Ok(format!(
+            "no challenge: {healthy} validators are healthy, and {needed} are needed"
+        ));
+    }
+    let Some((allocation, slot)) = draw_slot(context)? else {
+        return Ok(
+            "no challenge: no blobber that was drawn holds data of an open allocation".into()
+        );
+    };
+    let places = stream(context, "validators").distinct(needed, healthy);
+    let validators =
+        places.into_iter().map(|place| validator_at(context, place)).collect::<Result<_>>()?;
+    open(context, &allocation, slot, validators)
+}
+
+fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
+    let mut draw = stream(context, "blobber and slot");
+    for _ in 0..context.settings.max_blobber_select_for_challenge {
+        let Some(blobber) = weights::draw(context.state, &mut draw)? else { break };
+        let place = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
+        let key = FILLED_SLOTS.member(context.state, blobber, place)?;
+        let allocation = records::allocation(context, key.0)?;
+        if allocation.check_active(context.now().time).is_ok() {
+            return Ok(Some((allocation, SLOTS.expect(context.state, &key)?)));
+        }
+    }
+    Ok(None)
+}
+
+fn validator_at(context: &Context<'_>, place: u64) -> Result<Endpoint<ValidatorId>> {
+    let id = HEALTHY_VALIDATORS.member(context.state, (), place)?;
+    Ok(Endpoint { id, url: records::provider(context, Role::Validator, id)?.url })
+}
+
+/// Makes the challenge. It takes all that the slot has accrued since the one before.
+fn open(
+    context: &mut Context<'_>,
+    allocation: &Allocation,
+    mut slot: Slot,
+    validators: Vec<Endpoint<ValidatorId>>,
+) -> Result<String> {
+    let now = context.now();
+    accrue(&mut slot, allocation.expiration_date, now.time)?;
+    let (Some(marker), Some(allocation_root), Some(size_root)) =
+        (&slot.last_write_marker, slot.root(), slot.size_root)
+    else {
+        return Err(Error::internal("a slot that holds data has no roots"));
+    };
+    let challenge = Challenge {
+        id: Challenge::id_for(context.transaction.hash, context.header.prev_hash),
+        created: now.time,
+        round_created_at: now.round,
+        allocation_id: allocation.id,
+        slot: slot.index,
+        blobber_id: slot.blobber_id,
+        validators,
+        seed: stream(context, "challenge seed").word().cast_signed(),
+        allocation_root,
+        timestamp: marker.timestamp,
+        sequence: slot.sequence,
+        size_root,
+        size: slot.used_size,
+        value: std::mem::take(&mut slot.accrued),
+        deadline_round: Round(now.round.0 + context.settings.max_challenge_completion_rounds),
+        deadline_live_time: now.live.after(context.settings.max_challenge_completion_time),
+    };
+    slot.at_stake.credit(challenge.value)?;
+    slot.open_rounds.push(now.round);
+    CHALLENGES.put(context.state, &challenge.id, &challenge);
+    CHALLENGE_QUEUE.put(context.state, &now.round, &challenge.id);
+
+    let output = format!("challenge {}", challenge.id);
+    context.emit(Event::AddChallenge(challenge.into()));
+    context.emit(Event::AddChallengeToAllocation(allocation.id));
+    context.emit(Event::UpdateBlobberOpenChallenges(slot.blobber_id));
+    records::save_slot(context, slot);
+    Ok(output)
+}

@@ -1,0 +1,67 @@
+//! `challenge_response`: the blobber's tickets, checked and counted.
+
+use holdfast_chain::Context;
+use holdfast_protocol::calls::ChallengeResponse;
+use holdfast_protocol::challenge::{Outcome, Tally, Verdict, VerifiedTicket};
+use holdfast_protocol::text::clip;
+use holdfast_protocol::{Error, Result, ensure, limits};
+
+use super::settle;
+use crate::storage::records::CHALLENGES;
+
+/// An error changes nothing, and the challenge stays open.
+///
+/// Closing a slot ends its challenges, so an open one always has an open allocation and the holder
+/// that it names, and one that was answered before is no longer there.
+pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<String> {
+    let ChallengeResponse { challenge_id: id, validation_tickets: tickets } = input;
+    let most = limits::TICKETS_PER_RESPONSE;
+    ensure!(
+        (1..=most).contains(&tickets.len()),
+        "invalid_response",
+        "a response has 1 to {most} tickets"
+    );
+    let challenge = CHALLENGES.get(context.state, &id)?.ok_or_else(|| {
+        Error::not_found(format!("challenge {id} is not open: it has ended, or never existed"))
+    })?;
+    if context.sender() != challenge.blobber_id.into() {
+        return Err(Error::forbidden(format!(
+            "only blobber {} may answer it",
+            challenge.blobber_id
+        )));
+    }
+    if challenge.is_overdue(context.now()) {
+        return settle::miss(
+            context,
+            &challenge,
+            Outcome::Late,
+            "it was answered after its deadline".into(),
+        );
+    }
+    let (counted, assigned) = (challenge.count(&tickets), challenge.validators.len());
+    let tally = Tally::of(&counted);
+    let tickets = counted.iter().map(VerifiedTicket::ticket);
+    match tally.verdict(assigned) {
+        Verdict::Passed => {
+            let approvers =
+                tickets.filter(|ticket| ticket.success).map(|ticket| ticket.validator_id);
+            settle::pass(context, &challenge, &approvers.collect::<Vec<_>>())
+        }
+        Verdict::Failed => {
+            let why = tickets
+                .filter(|t| !t.success)
+                .map(|t| clip(&t.message, limits::REASON_CHARS))
+                .next();
+            let reason = format!(
+                "{} of {assigned} validators rejected it: {}",
+                tally.rejections,
+                why.unwrap_or_default()
+            );
+            settle::miss(context, &challenge, Outcome::Failed, reason)
+        }
+        Verdict::Cancelled => Err(Error::invalid(
+            "too_few_tickets",
+            format!("{} tickets count, and more than half of {assigned} are needed", counted.len()),
+        )),
+    }
+}

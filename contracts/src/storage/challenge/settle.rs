@@ -1,0 +1,162 @@
+//! How a challenge ends, and where its pay goes. Each settles its own stretch of time.
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
+use holdfast_protocol::event::Event;
+use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::{Coin, Result, Round, ValidatorId};
+
+use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
+use crate::storage::write::give_back;
+use crate::storage::{block_reward, stake};
+
+/// The most challenges that one block expires. Any more wait for the next.
+const EXPIRIES_PER_BLOCK: usize = 64;
+
+fn ending(context: &Context<'_>, outcome: Outcome, reason: String) -> Ending {
+    Ending {
+        outcome,
+        round: context.now().round,
+        transaction: context.transaction.hash,
+        reason,
+        blobber_reward: Coin::ZERO,
+        validator_rewards: Vec::new(),
+        returned: Coin::ZERO,
+        slashed: Coin::ZERO,
+    }
+}
+
+/// The one way out of being open.
+fn end(
+    context: &mut Context<'_>,
+    challenge: &Challenge,
+    slot: &mut Slot,
+    ending: Ending,
+) -> Result<()> {
+    CHALLENGES.delete(context.state, &challenge.id);
+    CHALLENGE_QUEUE.delete(context.state, &challenge.round_created_at);
+    slot.open_rounds.retain(|round| *round != challenge.round_created_at);
+    slot.at_stake.debit(challenge.value)?;
+    let passed = ending.outcome == Outcome::Passed;
+    context.emit(Event::UpdateChallenge(challenge.id, ending.into()));
+    context.emit(Event::UpdateAllocationChallenge { allocation: challenge.allocation_id, passed });
+    context.emit(Event::UpdateBlobberChallenge { blobber: challenge.blobber_id, passed });
+    Ok(())
+}
+
+/// The records that a challenge's money moves between.
+struct Parties {
+    allocation: Allocation,
+    slot: Slot,
+    blobber: Provider,
+}
+
+impl Parties {
+    fn of(context: &Context<'_>, challenge: &Challenge) -> Result<Self> {
+        Ok(Self {
+            allocation: records::allocation(context, challenge.allocation_id)?,
+            slot: SLOTS.expect(context.state, &(challenge.allocation_id, challenge.slot))?,
+            blobber: records::provider(context, Role::Blobber, challenge.blobber_id)?,
+        })
+    }
+
+    fn finish(
+        mut self,
+        context: &mut Context<'_>,
+        challenge: &Challenge,
+        ending: Ending,
+    ) -> Result<String> {
+        let output = format!("challenge {}", format!("{:?}", ending.outcome).to_lowercase());
+        end(context, challenge, &mut self.slot, ending)?;
+        records::save_allocation(context, self.allocation);
+        records::save_slot(context, self.slot);
+        records::save_provider(context, self.blobber)?;
+        Ok(output)
+    }
+}
+
+/// The validators that approved share their part equally, in the order they were drawn. The blobber
+/// gets the rest, with what rounding leaves.
+pub fn pass(
+    context: &mut Context<'_>,
+    challenge: &Challenge,
+    approvers: &[ValidatorId],
+) -> Result<String> {
+    let mut parties = Parties::of(context, challenge)?;
+    let drawn = challenge.validators.iter().map(|validator| validator.id);
+    let most = usize::try_from(context.settings.num_validators_rewarded).unwrap_or(usize::MAX);
+    let paid: Vec<_> = drawn.filter(|id| approvers.contains(id)).take(most).collect();
+    let each = challenge.value.times(context.settings.validator_reward).share(1, paid.len() as u64);
+
+    let mut ending = ending(context, Outcome::Passed, String::new());
+    ending.blobber_reward = challenge.value;
+    for id in paid.into_iter().filter(|_| each > Coin::ZERO) {
+        let mut validator = records::provider(context, Role::Validator, id)?;
+        stake::reward(&mut validator, each)?;
+        records::save_provider(context, validator)?;
+        parties.allocation.moved_to_validators.credit(each)?;
+        ending.blobber_reward.debit(each)?;
+        ending.validator_rewards.push((id, each));
+    }
+    stake::reward(&mut parties.blobber, ending.blobber_reward)?;
+    parties.slot.challenge_reward.credit(ending.blobber_reward)?;
+    parties.slot.passed += 1;
+    block_reward::note_pass(context, challenge.blobber_id)?;
+    parties.finish(context, challenge, ending)
+}
+
+/// The pay returns to the write pool, and the slash joins it there.
+pub fn miss(
+    context: &mut Context<'_>,
+    challenge: &Challenge,
+    outcome: Outcome,
+    reason: String,
+) -> Result<String> {
+    let mut parties = Parties::of(context, challenge)?;
+    let slashed =
+        stake::slash(&mut parties.blobber, challenge.value.times(context.settings.blobber_slash))?;
+    give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
+    parties.allocation.write_pool.credit(slashed)?;
+    parties.slot.penalty.credit(slashed)?;
+    parties.slot.missed += 1;
+    let ending = Ending { returned: challenge.value, slashed, ..ending(context, outcome, reason) };
+    parties.finish(context, challenge, ending)
+}
+
+pub fn expire_overdue(context: &mut Context<'_>) -> Result<()> {
+    let start = QUEUE_START.get_or_default(context.state, &())?;
+    let mut oldest = start;
+    for _ in 0..EXPIRIES_PER_BLOCK {
+        let Some((round, id)) =
+            CHALLENGE_QUEUE.first(context.state, CHALLENGE_QUEUE.from(&(), &oldest))?
+        else {
+            oldest = context.now().round;
+            break;
+        };
+        oldest = round;
+        let challenge = CHALLENGES.expect(context.state, &id)?;
+        if !challenge.is_overdue(context.now()) {
+            break;
+        }
+        miss(context, &challenge, Outcome::Expired, "it was not answered in time".into())?;
+    }
+    // A store may keep tombstones for ended challenges. Moving the start now and then skips them.
+    if oldest > Round(start.0 + 32) {
+        QUEUE_START.put(context.state, &(), &oldest);
+    }
+    Ok(())
+}
+
+/// Ends the open challenges of a slot that is closing. Their pay rejoins what has accrued.
+pub fn drop_open(context: &mut Context<'_>, slot: &mut Slot) -> Result<()> {
+    for round in slot.open_rounds.clone() {
+        let challenge =
+            CHALLENGES.expect(context.state, &CHALLENGE_QUEUE.expect(context.state, &round)?)?;
+        let ending =
+            ending(context, Outcome::Dropped, "its slot was closed before the answer came".into());
+        end(context, &challenge, slot, ending)?;
+        slot.accrued.credit(challenge.value)?;
+    }
+    Ok(())
+}

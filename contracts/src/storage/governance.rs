@@ -1,0 +1,24 @@
+//! The owner's power over the contract's settings.
+
+use holdfast_chain::Context;
+use holdfast_protocol::calls::UpdateSettings;
+use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::text::{excerpt, suggestion};
+use holdfast_protocol::{Error, Result};
+
+const SECTION: &str = "storagesc.";
+
+pub fn update_settings(context: &mut Context<'_>, input: UpdateSettings) -> Result<String> {
+    context.check_owner()?;
+    context.change_settings(|settings| {
+        input.fields.iter().try_for_each(|(key, value)| {
+            let result = settings.set(&format!("{SECTION}{key}"), value).unwrap_or_else(|| {
+                let known = ChainSettings::KEYS.iter().filter_map(|key| key.strip_prefix(SECTION));
+                let cause = format!("holdfast has no such setting{}", suggestion(key, known));
+                Err(Error::invalid("unknown_setting", cause))
+            });
+            result.map_err(|error| error.about(excerpt(key)))
+        })
+    })?;
+    Ok("the settings change with the next block".into())
+}

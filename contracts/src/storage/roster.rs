@@ -1,0 +1,80 @@
+//! Sets in the state whose members are numbered without gaps, so that one can be drawn in one read.
+
+use holdfast_store::{Draft, Key, Result, Table};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// One set of `M` for each `Owner`.
+pub struct Roster<Owner, M> {
+    sizes: Table<Owner, u64>,
+    members: Table<(Owner, u64), M>,
+    places: Table<(Owner, M), u64>,
+}
+
+impl<Owner: Key + Copy, M: Key + Copy + Serialize + DeserializeOwned> Roster<Owner, M> {
+    /// Takes this table tag and the next two.
+    pub const fn new(tag: u8) -> Self {
+        Self { sizes: Table::new(tag), members: Table::new(tag + 1), places: Table::new(tag + 2) }
+    }
+
+    pub fn size(&self, state: &Draft, owner: Owner) -> Result<u64> {
+        self.sizes.get_or_default(state, &owner)
+    }
+
+    pub fn member(&self, state: &Draft, owner: Owner, place: u64) -> Result<M> {
+        self.members.expect(state, &(owner, place))
+    }
+
+    fn seat(&self, state: &mut Draft, owner: Owner, member: M, place: u64) {
+        self.members.put(state, &(owner, place), &member);
+        self.places.put(state, &(owner, member), &place);
+    }
+
+    /// Adds or removes a member. The last member takes a removed one's place.
+    pub fn set(&self, state: &mut Draft, owner: Owner, member: M, present: bool) -> Result<()> {
+        let size = self.size(state, owner)?;
+        match self.places.get(state, &(owner, member))? {
+            None if present => {
+                self.seat(state, owner, member, size);
+                self.sizes.put(state, &owner, &(size + 1));
+            }
+            Some(place) if !present => {
+                let last = self.member(state, owner, size - 1)?;
+                self.seat(state, owner, last, place);
+                self.members.delete(state, &(owner, size - 1));
+                self.places.delete(state, &(owner, member));
+                self.sizes.put(state, &owner, &(size - 1));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::sync::Arc;
+
+    use holdfast_protocol::Draw;
+    use holdfast_store::{MemoryStore, Space};
+
+    use super::*;
+
+    #[test]
+    fn a_roster_is_a_set() {
+        let mut state = Space::new(Arc::new(MemoryStore::default()), "test").draft();
+        let (roster, mut model) = (Roster::<(), u64>::new(1), BTreeSet::new());
+        let mut draw = Draw::new(1, "roster");
+        for _ in 0..500 {
+            let (member, present) = (draw.below(6), draw.below(2) == 0);
+            roster.set(&mut state, (), member, present).unwrap();
+            _ = if present { model.insert(member) } else { model.remove(&member) };
+            let places = 0..roster.size(&state, ()).unwrap();
+            let mut members: Vec<_> =
+                places.map(|n| roster.member(&state, (), n).unwrap()).collect();
+            members.sort_unstable();
+            assert_eq!(members, Vec::from_iter(model.clone()));
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! The sharder: stores final blocks, confirms transactions, and turns events into the indexed tables
+//! behind `screst`. It runs no contract and never reads a miner's state.
+//!
+//! ```text
+//! FinalBlock ─▶ apply ─▶ tables ─▶ SharderApi (other nodes) and routes (HTTP)
+//! ```
+//!
+//! ```
+//! use holdfast_protocol::block::{Block, FinalBlock, Header};
+//! use holdfast_protocol::peers::SharderApi;
+//! use holdfast_store::{MemoryStore, Space};
+//!
+//! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "sharder01");
+//! let sharder = holdfast_sharder::Sharder::new(space, []);
+//! let block = Block { header: Header::default(), transactions: vec![], receipts: vec![] };
+//! sharder.start(&FinalBlock { block, events: vec![] })?;
+//! assert_eq!(sharder.head()?.round.0, 0);
+//! # Ok::<(), holdfast_protocol::Error>(())
+//! ```
+
+mod index;
+mod queries;
+pub mod routes;
+mod tables;
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::{ClientId, Error, PublicKey, Result, ensure};
+use holdfast_store::Space;
+use parking_lot::RwLock;
+
+pub struct Sharder {
+    space: Space,
+    miners: BTreeMap<ClientId, PublicKey>,
+    /// Keeps a reply that reads several rows from seeing two blocks.
+    indexing: RwLock<()>,
+}
+
+impl Sharder {
+    /// A sharder that takes blocks signed by these miners.
+    pub fn new(space: Space, miners: impl IntoIterator<Item = PublicKey>) -> Self {
+        let miners = miners.into_iter().map(|key| (key.id(), key)).collect();
+        Self { space, miners, indexing: RwLock::new(()) }
+    }
+
+    /// Indexes the genesis block, which nobody signs.
+    pub fn start(&self, genesis: &FinalBlock) -> Result<()> {
+        index::block(self.space.draft(), genesis)
+    }
+
+    /// Indexes the next block. One that it already has is ignored.
+    pub fn apply(&self, next: &FinalBlock) -> Result<()> {
+        let _indexing = self.indexing.write();
+        let (head, header) = (tables::HEAD.expect(&self.space, &())?, &next.block.header);
+        if header.round <= head.round {
+            return Ok(());
+        }
+        ensure!(
+            header.round == head.round.next() && header.prev_hash == head.hash,
+            "invalid_block",
+            "block {} does not follow block {}",
+            header.round,
+            head.round
+        );
+        let miner = self.miners.get(&header.miner_id);
+        header.check_signed_by(
+            miner.ok_or_else(|| Error::forbidden("the block's miner is unknown"))?,
+        )?;
+        ensure!(
+            next.block.header_for(&next.events) == *header,
+            "invalid_block",
+            "the transactions or events of block {} are not those that its miner signed",
+            header.round
+        );
+        index::block(self.space.draft(), next)
+    }
+
+    /// All that it has stored.
+    pub fn tables(&self) -> &Space {
+        &self.space
+    }
+}

@@ -1,0 +1,187 @@
+//! What other nodes and the routes ask of the tables.
+
+use holdfast_protocol::allocation::{
+    AllocationStats, AllocationView, ChallengeCounts, Demand, Slot,
+};
+use holdfast_protocol::block::{Block, Header};
+use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
+use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
+use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::transaction::{Account, Confirmation};
+use holdfast_protocol::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, Result, Round,
+};
+use holdfast_store::{Key, Scan, Table};
+
+use crate::Sharder;
+use crate::tables::{self, *};
+
+/// The rows of an index by round that lie within a filter's rounds.
+fn rounds<K: Key>(
+    table: &Table<K, ChallengeId>,
+    leading: &(impl Key + Copy),
+    filter: &ChallengeFilter,
+) -> Scan {
+    let scan = table.from(leading, &filter.after.next());
+    match filter.through {
+        Some(last) => Scan { end: table.key(&(*leading, last.next())), ..scan },
+        None => scan,
+    }
+}
+
+impl Sharder {
+    pub fn block(&self, round: Round) -> Result<Block> {
+        let block = BLOCKS.get(&self.space, &round)?;
+        block.ok_or_else(|| Error::not_found(format!("there is no block at round {round} yet")))
+    }
+
+    pub fn provider(&self, role: Option<Role>, id: ClientId) -> Result<Provider> {
+        let provider =
+            PROVIDERS.get(&self.space, &id)?.filter(|p| role.is_none_or(|role| p.role == role));
+        let what = role.map_or("provider", Role::name);
+        provider.ok_or_else(|| Error::not_found(format!("no {what} has the id {id}")))
+    }
+
+    /// The counts for an allocation, or else a blobber, or else the whole chain.
+    pub fn challenge_counts(
+        &self,
+        allocation: Option<AllocationId>,
+        blobber: Option<BlobberId>,
+    ) -> Result<ChallengeCounts> {
+        Ok(match (allocation, blobber) {
+            (Some(id), _) => ALLOCATION_COUNTS.get_or_default(&self.space, &id)?,
+            (None, Some(id)) => BLOBBER_COUNTS.get_or_default(&self.space, &id)?,
+            (None, None) => TOTAL_COUNTS.get_or_default(&self.space, &())?,
+        })
+    }
+
+    /// Shows providers to `visit` in the order of an index, until it returns false.
+    pub(crate) fn visit_providers(
+        &self,
+        index: &Table<(u64, u64), ClientId>,
+        mut scan: Scan,
+        mut visit: impl FnMut(Provider) -> bool,
+    ) -> Result<()> {
+        loop {
+            let rows = index.rows(&self.space, scan.clone().limit(64))?;
+            let Some(((first, last), _)) = rows.last() else { return Ok(()) };
+            scan.start = index.key(&(*first, last + 1));
+            for (_, id) in rows {
+                if !visit(self.provider(None, id)?) {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    fn challenge_page(&self, scan: Scan, page: Page) -> Result<Vec<ChallengeView>> {
+        let _reading = self.indexing.read_recursive();
+        let ids = tables::page(&BY_ROUND, &self.space, scan, page)?;
+        ids.into_iter().map(|id| self.challenge(id)).collect()
+    }
+}
+
+impl SharderApi for Sharder {
+    fn head(&self) -> Result<Header> {
+        Ok(HEAD.expect(&self.space, &())?)
+    }
+
+    fn settings(&self) -> Result<ChainSettings> {
+        Ok(SETTINGS.expect(&self.space, &())?.1)
+    }
+
+    fn account(&self, client: ClientId) -> Result<Account> {
+        Ok(ACCOUNTS.get_or_default(&self.space, &client)?)
+    }
+
+    fn read_pool(&self, client: ClientId) -> Result<Coin> {
+        Ok(READ_POOLS.get_or_default(&self.space, &client)?)
+    }
+
+    fn terms(&self, blobber: BlobberId) -> Result<Terms> {
+        Ok(self.provider(Some(Role::Blobber), blobber.into())?.storage.terms)
+    }
+
+    fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>> {
+        let Some((round, index)) = PLACES.get(&self.space, &transaction)? else { return Ok(None) };
+        Ok(Confirmation::new(&self.block(round)?, index as usize))
+    }
+
+    fn allocation(&self, id: AllocationId) -> Result<AllocationView> {
+        let _reading = self.indexing.read_recursive();
+        let allocation = ALLOCATIONS.get(&self.space, &id)?;
+        let allocation =
+            allocation.ok_or_else(|| Error::not_found(format!("no allocation has the id {id}")))?;
+        let slots = SLOTS.values(&self.space, SLOTS.under(&id))?;
+        let endpoint = |slot: &Slot| {
+            Ok(Endpoint {
+                id: slot.blobber_id,
+                url: self.provider(None, slot.blobber_id.into())?.url,
+            })
+        };
+        let fullest = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
+        Ok(AllocationView {
+            tx: id,
+            challenge_pool: Coin::sum(slots.iter().map(Slot::pool))?,
+            blobbers: slots.iter().map(endpoint).collect::<Result<_>>()?,
+            stats: AllocationStats {
+                used_size: fullest.saturating_mul(allocation.data_shards),
+                num_of_writes: slots.iter().map(|slot| slot.sequence).sum(),
+                num_of_reads: BLOCKS_READ.get_or_default(&self.space, &id)?,
+                challenges: self.challenge_counts(Some(id), None)?,
+            },
+            allocation,
+            slots,
+        })
+    }
+
+    fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {
+        let ids = tables::page(&BY_OWNER, &self.space, BY_OWNER.under(&owner), page)?;
+        ids.into_iter().map(|id| self.allocation(id)).collect()
+    }
+
+    /// The least loaded come first, with as many again to spare in case some fill up meanwhile.
+    fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>> {
+        let _reading = self.indexing.read_recursive();
+        demand.check(&self.settings()?)?;
+        let (now, needed) = (self.head()?.live_time, demand.slots() as usize);
+        let (mut found, mut obstacle) = (Vec::new(), None);
+        self.visit_providers(&BY_LOAD, BY_LOAD.all(), |blobber| {
+            match demand.obstacle(&blobber, now) {
+                None => found.push(blobber.id.into()),
+                Some(why) => {
+                    obstacle = Some(format!("blobber {} cannot: {why}", blobber.id.short()))
+                }
+            }
+            found.len() < 2 * needed
+        })?;
+        if found.len() < needed { Err(demand.shortage(found.len(), obstacle)) } else { Ok(found) }
+    }
+
+    fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
+        let found = CHALLENGES.get(&self.space, &id)?;
+        let (challenge, ending) =
+            found.ok_or_else(|| Error::not_found(format!("no challenge has the id {id}")))?;
+        Ok(ChallengeView::new(challenge, ending))
+    }
+
+    fn challenges(&self, filter: ChallengeFilter, page: Page) -> Result<Vec<ChallengeView>> {
+        let scan = match (filter.allocation, filter.blobber) {
+            (None, None) => rounds(&BY_ROUND, &(), &filter),
+            (Some(allocation), None) => rounds(&BY_ALLOCATION, &allocation, &filter),
+            (None, Some(blobber)) => rounds(&BY_BLOBBER, &blobber, &filter),
+            (Some(allocation), Some(blobber)) => rounds(&BY_BOTH, &(allocation, blobber), &filter),
+        };
+        self.challenge_page(scan, page)
+    }
+
+    fn open_challenges(
+        &self,
+        blobber: BlobberId,
+        after: Round,
+        page: Page,
+    ) -> Result<Vec<ChallengeView>> {
+        self.challenge_page(OPEN.from(&blobber, &after.next()), page)
+    }
+}

@@ -1,0 +1,110 @@
+//! Allocations, their pools and their markers.
+
+use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange};
+use holdfast_protocol::calls::UpdateAllocation;
+use holdfast_protocol::http::Response;
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider::{Role, full_url};
+use holdfast_protocol::{Error, Rate, Result};
+use serde_json::json;
+
+use super::{Query, reply};
+use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};
+
+fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
+    view.blobbers.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
+    view
+}
+
+fn named(query: &Query<'_>) -> Result<AllocationView> {
+    query.sharder.allocation(query.fields.required("allocation_id")?)
+}
+
+pub fn one(query: &Query<'_>) -> Result<Response> {
+    reply(shown(query, query.sharder.allocation(query.fields.required("allocation")?)?))
+}
+
+pub fn of_client(query: &Query<'_>) -> Result<Response> {
+    let views =
+        query.sharder.allocations(query.fields.required("client")?, query.fields.page()?)?;
+    reply(views.into_iter().map(|view| shown(query, view)).collect::<Vec<_>>())
+}
+
+pub fn challenge_pool(query: &Query<'_>) -> Result<Response> {
+    let AllocationView { allocation, challenge_pool, .. } = named(query)?;
+    reply(json!({
+        "id": allocation.id,
+        "balance": challenge_pool,
+        "start_time": allocation.start_time,
+        "expiration": allocation.expiration_date,
+        "finalized": allocation.finalized,
+    }))
+}
+
+pub fn read_pool(query: &Query<'_>) -> Result<Response> {
+    reply(json!({ "balance": query.sharder.read_pool(query.fields.required("client_id")?)? }))
+}
+
+pub fn candidates(query: &Query<'_>) -> Result<Response> {
+    reply(query.sharder.blobbers_for(&query.fields.json("allocation_data")?)?)
+}
+
+/// Every free allocation has the same shape, so the marker is not read.
+pub fn free_candidates(query: &Query<'_>) -> Result<Response> {
+    let settings = query.sharder.settings()?;
+    reply(query.sharder.blobbers_for(&Demand {
+        data_shards: settings.free_data_shards,
+        parity_shards: settings.free_parity_shards,
+        size: settings.free_size.0,
+        read_price_range: PriceRange::ANY,
+        write_price_range: PriceRange::ANY,
+    })?)
+}
+
+/// The pools drain while the update waits for a block, so the answer has 1% of the cost to spare.
+pub fn update_lock(query: &Query<'_>) -> Result<Response> {
+    let update: UpdateAllocation = query.fields.json("data")?;
+    let (view, now) = (query.sharder.allocation(update.id)?, query.sharder.head()?.creation_date);
+    view.allocation.check_active(now)?;
+    let staying =
+        view.slots.iter().filter(|slot| Some(slot.blobber_id) != update.remove_blobber_id);
+    let joining =
+        update.add_blobber_id.map(|id| query.sharder.provider(Some(Role::Blobber), id.into()));
+    let joining = joining.transpose()?.map(|blobber| blobber.storage.terms);
+    let prices = staying.map(|slot| slot.terms).chain(joining).map(|terms| terms.write_price);
+    let cost = update.resize(&view.allocation, now)?.full_cost(prices, now)?;
+    let leaving = view.slots.iter().find(|slot| Some(slot.blobber_id) == update.remove_blobber_id);
+    let funds = view.allocation.write_pool.plus(view.challenge_pool)?;
+    let funds = funds.saturating_minus(leaving.map(|slot| slot.pool()).unwrap_or_default());
+    reply(
+        json!({ "min_lock_demand": cost.plus(cost.times(Rate::percent(1)))?.saturating_minus(funds) }),
+    )
+}
+
+pub fn write_markers(query: &Query<'_>) -> Result<Response> {
+    let scan = WRITES.under(&named(query)?.allocation.id);
+    reply(tables::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)?)
+}
+
+pub fn read_markers(query: &Query<'_>) -> Result<Response> {
+    let scan = READS.under(&named(query)?.allocation.id);
+    reply(tables::page(&READS, &query.sharder.space, scan, query.fields.page()?)?)
+}
+
+pub fn latest_read_marker(query: &Query<'_>) -> Result<Response> {
+    let fields = &query.fields;
+    let key =
+        (fields.required("allocation")?, fields.required("blobber")?, fields.required("client")?);
+    let marker = LATEST_READS.get(&query.sharder.space, &key)?;
+    reply(
+        marker.ok_or_else(|| {
+            Error::not_found("that blobber has redeemed no marker of that client")
+        })?,
+    )
+}
+
+pub fn signed_shards(query: &Query<'_>) -> Result<Response> {
+    let scan =
+        SIGNED_SHARDS.under(&(named(query)?.allocation.id, query.fields.required::<u64>("slot")?));
+    reply(tables::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)?)
+}

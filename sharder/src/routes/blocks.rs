@@ -1,0 +1,196 @@
+//! Blocks, transactions, accounts and settings.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::block::{Block, Header};
+use holdfast_protocol::http::Response;
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::transaction::Executed;
+use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, Round};
+use serde::Serialize;
+use serde_json::json;
+
+use super::{Query, reply};
+use crate::tables::{
+    self, KEYS, PLACES, Place, RECEIVED, ROUNDS, SENT, SETTINGS, TRANSACTION_COUNT,
+};
+
+#[derive(Serialize)]
+struct BlockView<'a> {
+    #[serde(flatten)]
+    header: &'a Header,
+    transactions: Vec<Executed>,
+}
+
+fn executed(block: &Block) -> impl Iterator<Item = Executed> {
+    block
+        .transactions
+        .iter()
+        .zip(&block.receipts)
+        .map(|(sent, receipt)| Executed::new(sent, receipt))
+}
+
+fn view(block: &Block) -> BlockView<'_> {
+    BlockView { header: &block.header, transactions: executed(block).collect() }
+}
+
+/// The block with the hash in the field `hash_field`, or else the one at `round`.
+fn find(query: &Query<'_>, hash_field: &str) -> Result<Block> {
+    let round = match query.fields.optional::<Hash>(hash_field)? {
+        Some(hash) => ROUNDS
+            .get(&query.sharder.space, &hash)?
+            .ok_or_else(|| Error::not_found(format!("no block has the hash {hash}")))?,
+        None => Round(query.fields.required("round")?),
+    };
+    query.sharder.block(round)
+}
+
+pub fn latest(query: &Query<'_>) -> Result<Response> {
+    reply(query.sharder.head()?)
+}
+
+pub fn current_round(query: &Query<'_>) -> Result<Response> {
+    reply(query.sharder.head()?.round)
+}
+
+pub fn get(query: &Query<'_>) -> Result<Response> {
+    let block = find(query, "block")?;
+    let full = query.fields.or_default::<String>("content")?.split(',').any(|part| part == "full");
+    if full {
+        reply(json!({ "header": block.header, "block": view(&block) }))
+    } else {
+        reply(json!({ "header": block.header }))
+    }
+}
+
+pub fn by_round_or_hash(query: &Query<'_>) -> Result<Response> {
+    reply(view(&find(query, "block_hash")?))
+}
+
+/// Over the users' transactions in the latest block.
+pub fn fee_stats(query: &Query<'_>) -> Result<Response> {
+    let block = query.sharder.block(query.sharder.head()?.round)?;
+    let fees = || block.transactions.iter().skip(1).map(|transaction| transaction.fee);
+    reply(json!({
+        "min_fees": fees().min().unwrap_or_default(),
+        "max_fees": fees().max().unwrap_or_default(),
+        "mean_fees": Coin::sum(fees())?.share(1, fees().count() as u64),
+    }))
+}
+
+pub fn chain_stats(query: &Query<'_>) -> Result<Response> {
+    let round = query.sharder.head()?.round;
+    reply(json!({
+        "block_size": query.sharder.settings()?.max_block_transactions,
+        "count": round,
+        "current_round": round,
+        "latest_finalized_round": round,
+        "total_txns": TRANSACTION_COUNT.get_or_default(&query.sharder.space, &())?,
+    }))
+}
+
+fn unconfirmed(hash: Hash) -> Error {
+    Error::not_found(format!("transaction {hash} is in no block"))
+}
+
+pub fn confirmation(query: &Query<'_>) -> Result<Response> {
+    let hash = query.fields.required("hash")?;
+    let confirmation = query.sharder.confirmation(hash)?;
+    if query.fields.or_default::<String>("content")? != "lfb" {
+        return reply(confirmation.ok_or_else(|| unconfirmed(hash))?);
+    }
+    let mut body = json!({ "latest_finalized_block": query.sharder.head()? });
+    if let Some(confirmation) = confirmation {
+        body["confirmation"] = json!(confirmation);
+    }
+    reply(body)
+}
+
+#[derive(Serialize)]
+struct Placed {
+    #[serde(flatten)]
+    transaction: Executed,
+    round: Round,
+    block_hash: Hash,
+}
+
+fn placed(block: &Block, transaction: Executed) -> Placed {
+    Placed { transaction, round: block.header.round, block_hash: block.header.hash }
+}
+
+fn at(query: &Query<'_>, (round, index): Place) -> Result<Placed> {
+    let block = query.sharder.block(round)?;
+    let transaction =
+        block.transactions.get(index as usize).zip(block.receipts.get(index as usize));
+    let (sent, receipt) =
+        transaction.ok_or_else(|| Error::internal("an indexed transaction is missing"))?;
+    Ok(placed(&block, Executed::new(sent, receipt)))
+}
+
+pub fn transaction(query: &Query<'_>) -> Result<Response> {
+    let hash = query.fields.required("transaction_hash")?;
+    reply(at(query, PLACES.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?)?)
+}
+
+/// By sender, recipient, both, or block.
+pub fn transactions(query: &Query<'_>) -> Result<Response> {
+    let (space, page) = (&query.sharder.space, query.fields.page()?);
+    let from = query.fields.optional::<ClientId>("client_id")?;
+    let places = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
+        (Some(from), None) => tables::page(&SENT, space, SENT.under(&from), page)?,
+        (None, Some(to)) => tables::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
+        (Some(from), Some(to)) => {
+            let mut sent = SENT.values(space, SENT.under(&from))?;
+            if page.newest_first {
+                sent.reverse();
+            }
+            let received = |place: &Place| RECEIVED.contains(space, &(to, *place)).unwrap_or(false);
+            sent.into_iter().filter(received).skip(page.offset).take(page.limit).collect()
+        }
+        (None, None) => {
+            let block = find(query, "block_hash")
+                .map_err(|error| error.about("give client_id, to_client_id or a block"))?;
+            let on_page = executed(&block).skip(page.offset).take(page.limit);
+            return reply(
+                on_page.map(|transaction| placed(&block, transaction)).collect::<Vec<_>>(),
+            );
+        }
+    };
+    reply(places.into_iter().map(|place| at(query, place)).collect::<Result<Vec<_>>>()?)
+}
+
+pub fn client(query: &Query<'_>) -> Result<Response> {
+    let id: ClientId = query.fields.required("id")?;
+    let key = KEYS.get(&query.sharder.space, &id)?;
+    let key = key.ok_or_else(|| {
+        Error::not_found(format!("{id} has sent no transaction, so its key is unknown"))
+    })?;
+    reply(json!({ "id": id, "public_key": key, "version": "1.0" }))
+}
+
+pub fn balance(query: &Query<'_>) -> Result<Response> {
+    let id: ClientId = query.fields.required("client_id")?;
+    let account = query.sharder.account(id)?;
+    reply(json!({ "client_id": id, "balance": account.balance, "nonce": account.nonce }))
+}
+
+/// The settings whose keys begin with `section`, as text, which is how Züs gives them.
+fn config(query: &Query<'_>, section: &str) -> Result<Response> {
+    let (owner, settings) = SETTINGS.expect(&query.sharder.space, &())?;
+    let entries = settings.entries().into_iter();
+    let entries = entries.filter_map(|(key, value)| Some((key.strip_prefix(section)?, value)));
+    let fields: BTreeMap<_, _> = entries.chain([("owner_id", owner.to_string())]).collect();
+    reply(json!({ "fields": fields }))
+}
+
+pub fn storage_config(query: &Query<'_>) -> Result<Response> {
+    config(query, "storagesc.")
+}
+
+pub fn faucet_config(query: &Query<'_>) -> Result<Response> {
+    config(query, "faucetsc.")
+}
+
+pub fn all_settings(query: &Query<'_>) -> Result<Response> {
+    config(query, "")
+}

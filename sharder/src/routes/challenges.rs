@@ -1,0 +1,136 @@
+//! Challenges, their counts and what they paid.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::http::Response;
+use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
+use holdfast_protocol::provider::{Role, full_url};
+use holdfast_protocol::{AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure};
+use serde_json::json;
+
+use super::{Query, reply};
+use crate::tables::EARNINGS;
+
+fn shown(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
+    for validator in views.iter_mut().flat_map(|view| &mut view.challenge.validators) {
+        validator.url = full_url(query.base, &validator.url);
+    }
+    views
+}
+
+fn known_blobber(query: &Query<'_>, field: &str) -> Result<BlobberId> {
+    Ok(query.sharder.provider(Some(Role::Blobber), query.fields.required(field)?)?.id.into())
+}
+
+fn known_allocation(query: &Query<'_>) -> Result<AllocationId> {
+    Ok(query.sharder.allocation(query.fields.required("allocation_id")?)?.allocation.id)
+}
+
+/// A field that is either absent or names something that exists.
+fn if_given<T>(
+    query: &Query<'_>,
+    field: &str,
+    known: impl FnOnce() -> Result<T>,
+) -> Result<Option<T>> {
+    query.fields.bytes(field).map(|_| known()).transpose()
+}
+
+fn filter(query: &Query<'_>, blobber_field: &str) -> Result<ChallengeFilter> {
+    Ok(ChallengeFilter {
+        allocation: if_given(query, "allocation_id", || known_allocation(query))?,
+        blobber: if_given(query, blobber_field, || known_blobber(query, blobber_field))?,
+        after: Round(query.fields.or_default("from")?),
+        through: query.fields.optional("to")?.map(Round),
+    })
+}
+
+pub fn open(query: &Query<'_>) -> Result<Response> {
+    #[derive(serde::Serialize)]
+    struct Open {
+        blobber_id: BlobberId,
+        challenges: Vec<ChallengeView>,
+    }
+    let (blobber_id, after) =
+        (known_blobber(query, "blobber")?, Round(query.fields.or_default("from")?));
+    let open = query.sharder.open_challenges(blobber_id, after, query.fields.page()?)?;
+    reply(Open { blobber_id, challenges: shown(query, open) })
+}
+
+pub fn one(query: &Query<'_>) -> Result<Response> {
+    let view = query.sharder.challenge(query.fields.required("challenge")?)?;
+    if let Some(blobber) = query.fields.optional::<BlobberId>("blobber")?
+        && blobber != view.challenge.blobber_id
+    {
+        return Err(Error::not_found(format!(
+            "blobber {blobber} has no challenge {}",
+            view.challenge.id
+        )));
+    }
+    reply(shown(query, vec![view]).pop())
+}
+
+pub fn of_blobber(query: &Query<'_>) -> Result<Response> {
+    let filter =
+        ChallengeFilter { blobber: Some(known_blobber(query, "id")?), ..filter(query, "id")? };
+    reply(shown(query, query.sharder.challenges(filter, query.fields.page()?)?))
+}
+
+pub fn all(query: &Query<'_>) -> Result<Response> {
+    reply(shown(
+        query,
+        query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?,
+    ))
+}
+
+pub fn count(query: &Query<'_>) -> Result<Response> {
+    let ChallengeFilter { allocation, blobber, .. } = filter(query, "blobber_id")?;
+    ensure!(
+        allocation.and(blobber).is_none(),
+        "invalid_parameter",
+        "give allocation_id or blobber_id, not both"
+    );
+    let counts = query.sharder.challenge_counts(allocation, blobber)?;
+    reply(
+        json!({ "total": counts.total, "passed": counts.passed, "failed": counts.failed, "open": counts.open }),
+    )
+}
+
+/// For each provider of a role, the allocation's passed challenges that paid it and their sum.
+fn earnings(query: &Query<'_>, role: Role) -> Result<BTreeMap<ClientId, (u64, Coin)>> {
+    let mut earnings = BTreeMap::new();
+    for ((_, id), earned) in
+        EARNINGS.rows(&query.sharder.space, EARNINGS.under(&known_allocation(query)?))?
+    {
+        if query.sharder.provider(None, id)?.role == role {
+            earnings.insert(id, earned);
+        }
+    }
+    Ok(earnings)
+}
+
+pub fn passed(query: &Query<'_>) -> Result<Response> {
+    reply(BTreeMap::from_iter(
+        earnings(query, Role::Blobber)?.into_iter().map(|(id, (count, _))| (id, count)),
+    ))
+}
+
+pub fn total_rewards(query: &Query<'_>) -> Result<Response> {
+    let totals = |role| {
+        earnings(query, role)
+            .map(|all| BTreeMap::from_iter(all.into_iter().map(|(id, (_, paid))| (id, paid))))
+    };
+    reply(
+        json!({ "blobber_rewards": totals(Role::Blobber)?, "validator_rewards": totals(Role::Validator)? }),
+    )
+}
+
+pub fn allocation_rewards(query: &Query<'_>) -> Result<Response> {
+    let mut rewards = BTreeMap::new();
+    for role in [Role::Blobber, Role::Validator] {
+        for (id, (_, paid)) in earnings(query, role)? {
+            rewards.insert(id, json!({ "amount": paid, "total": paid, "provider_type": role }));
+        }
+    }
+    reply(rewards)
+}

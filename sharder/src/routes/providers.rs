@@ -1,0 +1,184 @@
+//! Blobbers, validators and their stake pools.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::http::Response;
+use holdfast_protocol::peers::{Page, SharderApi};
+use holdfast_protocol::provider::{Delegate, Provider, Role, full_url};
+use holdfast_protocol::{ClientId, Coin, Error, Hash, Result};
+use serde_json::{Value, json};
+
+use super::{Query, reply};
+use crate::tables::{self, BLOCK_REWARDS, BY_URL, ROSTER, STAKES};
+
+/// The most validators in one reply. The SDK asks for them all at once.
+const VALIDATORS_PER_PAGE: usize = 10_000;
+
+fn joined(mut object: Value, more: Value) -> Value {
+    if let (Value::Object(object), Value::Object(more)) = (&mut object, more) {
+        object.extend(more);
+    }
+    object
+}
+
+fn view(query: &Query<'_>, provider: &Provider) -> Result<Value> {
+    let Provider { id, settings, storage, .. } = provider;
+    let shared = json!({
+        "id": id,
+        "url": full_url(query.base, &provider.url),
+        "stake_pool_settings": settings,
+        "total_stake": provider.stake(),
+        "total_rewards": provider.total_rewards,
+        "total_penalty": provider.total_penalty,
+        "total_service_charge": provider.total_service_charge,
+        "uncollected_service_charge": provider.uncollected_service_charge,
+        "last_health_check": provider.last_health_check,
+        "is_healthy": provider.is_healthy(query.sharder.head()?.live_time),
+        "is_killed": provider.is_killed,
+        "is_shutdown": provider.is_shutdown,
+    });
+    if provider.role == Role::Validator {
+        let own = json!({ "validator_id": id, "stake_total": provider.stake() });
+        return Ok(joined(joined(shared, json!(settings)), own));
+    }
+    let counts = query.sharder.challenge_counts(None, Some((*id).into()))?;
+    let own = json!({
+        "used_allocation": storage.saved_data,
+        "total_challenges": counts.total,
+        "open_challenges": counts.open,
+        "challenges_passed": counts.passed,
+        "challenges_completed": counts.passed + counts.failed,
+        "total_block_rewards": BLOCK_REWARDS.get_or_default(&query.sharder.space, &(*id).into())?,
+    });
+    Ok(joined(joined(shared, json!(storage)), own))
+}
+
+/// A page of the providers that pass the `active` and `stakable` filters.
+fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Value>> {
+    let (active, stakable): (bool, bool) =
+        (query.fields.or_default("active")?, query.fields.or_default("stakable")?);
+    let now = query.sharder.head()?.live_time;
+    let (mut found, mut skip) = (Vec::new(), page.offset);
+    // Without a filter the offset is an index, and need not be walked.
+    let first = if active || stakable { 0 } else { std::mem::take(&mut skip) as u64 };
+    query.sharder.visit_providers(&ROSTER, ROSTER.from(&u64::from(role), &first), |provider| {
+        let has_room = !provider.is_retired()
+            && (provider.delegates.len() as u64) < provider.settings.num_delegates;
+        if (!active || provider.is_healthy(now)) && (!stakable || has_room) {
+            match skip.checked_sub(1) {
+                Some(rest) => skip = rest,
+                None => found.push(provider),
+            }
+        }
+        found.len() < page.limit
+    })?;
+    found.iter().map(|provider| view(query, provider)).collect()
+}
+
+pub fn blobbers(query: &Query<'_>) -> Result<Response> {
+    reply(json!({ "Nodes": list(query, Role::Blobber, query.fields.page()?)? }))
+}
+
+pub fn validators(query: &Query<'_>) -> Result<Response> {
+    let mut page = query.fields.page()?;
+    if query.fields.bytes("limit").is_none() {
+        page.limit = VALIDATORS_PER_PAGE;
+    }
+    reply(list(query, Role::Validator, page)?)
+}
+
+pub fn blobber(query: &Query<'_>) -> Result<Response> {
+    reply(view(
+        query,
+        &query.sharder.provider(Some(Role::Blobber), query.fields.required("blobber_id")?)?,
+    )?)
+}
+
+pub fn validator(query: &Query<'_>) -> Result<Response> {
+    reply(view(
+        query,
+        &query.sharder.provider(Some(Role::Validator), query.fields.required("validator_id")?)?,
+    )?)
+}
+
+pub fn blobber_ids(query: &Query<'_>) -> Result<Response> {
+    let id_at = |url: String| {
+        let registered =
+            url.strip_prefix(query.base).filter(|path| path.starts_with('/')).unwrap_or(&url);
+        let id = BY_URL.get(&query.sharder.space, &Hash::of(registered.trim_end_matches('/')))?;
+        let missing = || {
+            Error::not_found(format!("no blobber is at {}", holdfast_protocol::text::excerpt(&url)))
+        };
+        Ok(query.sharder.provider(Some(Role::Blobber), id.ok_or_else(missing)?)?.id)
+    };
+    reply(
+        query
+            .fields
+            .json::<Vec<String>>("blobber_urls")?
+            .into_iter()
+            .map(id_at)
+            .collect::<Result<Vec<_>>>()?,
+    )
+}
+
+fn delegate_view(provider: &Provider, delegate: &Delegate) -> Value {
+    let own = json!({
+        "id": delegate.delegate_id,
+        "provider_id": provider.id,
+        "provider_type": provider.role,
+        "status": "active",
+        "unstake": false,
+    });
+    joined(json!(delegate), own)
+}
+
+pub fn stake_pool(query: &Query<'_>) -> Result<Response> {
+    let role = query.fields.optional::<u64>("provider_type")?.map(Role::try_from).transpose()?;
+    let id = query
+        .fields
+        .optional("blobber_id")?
+        .map_or_else(|| query.fields.required("provider_id"), Ok)?;
+    let provider = query.sharder.provider(role, id)?;
+    reply(json!({
+        "pool_id": provider.id,
+        "balance": provider.stake(),
+        "stake_total": provider.stake(),
+        "delegate": provider.delegates.iter().map(|d| delegate_view(&provider, d)).collect::<Vec<_>>(),
+        "rewards": provider.uncollected_service_charge,
+        "total_rewards": provider.total_rewards,
+        "penalty": provider.total_penalty,
+        "settings": provider.settings,
+    }))
+}
+
+/// A client's stake on each of these providers.
+fn stakes(
+    query: &Query<'_>,
+    client: ClientId,
+    providers: Vec<ClientId>,
+) -> Result<Vec<(Provider, Delegate)>> {
+    let mut stakes = Vec::new();
+    for id in providers {
+        let provider = query.sharder.provider(None, id)?;
+        let delegate =
+            provider.delegates.iter().find(|delegate| delegate.delegate_id == client).cloned();
+        stakes.extend(delegate.map(|delegate| (provider, delegate)));
+    }
+    Ok(stakes)
+}
+
+pub fn stakes_of_client(query: &Query<'_>) -> Result<Response> {
+    let client: ClientId = query.fields.required("client_id")?;
+    let providers =
+        tables::page(&STAKES, &query.sharder.space, STAKES.under(&client), query.fields.page()?)?;
+    let pools =
+        stakes(query, client, providers)?.into_iter().map(|(p, d)| (p.id, [delegate_view(&p, &d)]));
+    reply(json!({ "pools": BTreeMap::from_iter(pools) }))
+}
+
+pub fn locked_total(query: &Query<'_>) -> Result<Response> {
+    let client: ClientId = query.fields.required("client_id")?;
+    let stakes =
+        stakes(query, client, STAKES.values(&query.sharder.space, STAKES.under(&client))?)?;
+    reply(json!({ "total": Coin::sum(stakes.iter().map(|(_, delegate)| delegate.balance))? }))
+}
