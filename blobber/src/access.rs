@@ -1,0 +1,92 @@
+//! Who may do what. Every request passes through here before it sees a file.
+
+use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::{AllocationId, ClientId, Error, Result};
+
+use crate::sharing::Grant;
+use crate::{Service, upkeep, versions};
+
+/// An open allocation, and this blobber's slot of it.
+pub(crate) struct Holding {
+    pub allocation: Allocation,
+    pub slot: Slot,
+}
+
+/// Someone who may read: the owner, or the bearer of a ticket for part of the tree.
+pub(crate) struct Reader {
+    pub holding: Holding,
+    pub client: ClientId,
+    pub grant: Option<Grant>,
+}
+
+impl Service<'_> {
+    pub(crate) fn holding(&self, id: AllocationId) -> Result<Holding> {
+        let view = self.env.peers.sharder()?.allocation(id)?;
+        view.allocation.check_active(self.env.now.time)?;
+        let slot = view.slots.into_iter().find(|slot| slot.blobber_id == self.blobber.id());
+        let slot = slot.ok_or_else(|| {
+            Error::not_found(format!("this blobber holds no slot of allocation {id}"))
+        })?;
+        // What it kept from an earlier spell as the holder is not the slot's any more.
+        let outdated = |latest: versions::Version| {
+            latest.sequence <= slot.sequence
+                && slot.last_write_marker.as_ref() != Some(&latest.marker)
+        };
+        if versions::latest(&self.blobber.space, id)?.is_some_and(outdated) {
+            self.change(|work| upkeep::forget(work, id))?;
+        }
+        Ok(Holding { allocation: view.allocation, slot })
+    }
+
+    /// The client whose key signed this request for this allocation and this blobber.
+    pub(crate) fn signer(&self, caller: &Caller) -> Result<ClientId> {
+        let Some((key, signature)) = caller.client_key.zip(caller.signature) else {
+            return Err(Error::forbidden(
+                "the request lacks X-App-Client-Key or X-App-Client-Signature-V2",
+            ));
+        };
+        if caller.client_id.is_some_and(|id| id != key.id()) {
+            return Err(Error::forbidden("the client's key does not hash to its id"));
+        }
+        if !key.verifies(&Caller::challenge_for(caller.allocation, &self.url).0, &signature) {
+            return Err(Error::forbidden(format!(
+                "the signature is not for this allocation at {}",
+                self.url
+            )));
+        }
+        Ok(key.id())
+    }
+
+    pub(crate) fn owner(&self, caller: &Caller) -> Result<Holding> {
+        let client = self.signer(caller)?;
+        let holding = self.holding(caller.allocation)?;
+        holding.allocation.check_owner(client)?;
+        Ok(holding)
+    }
+
+    pub(crate) fn reader(&self, caller: &Caller) -> Result<Reader> {
+        self.reader_as(caller, self.signer(caller)?)
+    }
+
+    /// The SDK does not sign a listing, so unless a setting forbids it the claimed id is believed.
+    pub(crate) fn lister(&self, caller: &Caller) -> Result<Reader> {
+        match caller.client_id {
+            Some(claimed)
+                if caller.signature.is_none() && !self.blobber.settings.require_signed_listing =>
+            {
+                self.reader_as(caller, claimed)
+            }
+            _ => self.reader(caller),
+        }
+    }
+
+    fn reader_as(&self, caller: &Caller, client: ClientId) -> Result<Reader> {
+        let holding = self.holding(caller.allocation)?;
+        let grant = match &caller.ticket {
+            Some(ticket) => Some(self.grant(&holding.allocation, client, ticket)?),
+            None => holding.allocation.check_owner(client).map(|()| None)?,
+        };
+        Ok(Reader { holding, client, grant })
+    }
+}

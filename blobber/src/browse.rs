@@ -1,0 +1,179 @@
+//! Reading the tree: listings, metadata, and the parts that the SDK rebuilds its root from.
+
+use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
+use holdfast_protocol::tree::{Kind, Node, Source, Summary};
+use holdfast_protocol::{Error, Hash, RemotePath, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::Service;
+use crate::access::Reader;
+use crate::connection::missing;
+use crate::versions::{self, Nodes, Version};
+
+/// What has happened to one file on this blobber.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct FileStats {
+    pub num_of_block_downloads: u64,
+    pub num_of_challenges: u64,
+    pub num_of_failed_challenges: u64,
+    #[serde(with = "holdfast_protocol::wire::blank")]
+    pub last_challenge_txn: Option<Hash>,
+}
+
+/// An open node, where it is, and what its folder knows of it.
+pub(crate) struct Found {
+    pub path: RemotePath,
+    pub node: Node,
+    /// `None` for a root that no marker names.
+    pub summary: Option<Summary>,
+}
+
+/// A node and the part of the tree below it that was asked for.
+#[derive(Serialize)]
+pub(crate) struct RefTree {
+    meta_data: Ref,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    list: Vec<RefTree>,
+}
+
+/// One version of an allocation's tree.
+pub(crate) struct Browser<'a> {
+    nodes: Nodes<'a>,
+    pub version: Option<Version>,
+}
+
+impl<'a> Browser<'a> {
+    /// The version with this root, or else the latest.
+    pub fn new(service: &Service<'a>, caller: &Caller, root: Option<Hash>) -> Result<Self> {
+        let (space, allocation) = (&service.blobber.space, caller.allocation);
+        let mut version = versions::latest(space, allocation)?;
+        if root.is_some()
+            && version.as_ref().is_none_or(|latest| latest.marker.allocation_root != root)
+        {
+            let kept = versions::newest(space, allocation, usize::MAX)?;
+            let named = kept.into_iter().find(|version| version.marker.allocation_root == root);
+            version =
+                Some(named.ok_or_else(|| {
+                    Error::invalid("version_gone", "that version is no longer kept")
+                })?);
+        }
+        Ok(Self { nodes: Nodes::new(space, allocation), version })
+    }
+
+    fn root(&self) -> Option<Summary> {
+        self.version.as_ref()?.root
+    }
+
+    fn open(&mut self, path: RemotePath, summary: Option<Summary>) -> Result<Found> {
+        let node = summary
+            .map(|summary| self.nodes.open(&path, &summary))
+            .transpose()?
+            .unwrap_or_default();
+        Ok(Found { path, node, summary })
+    }
+
+    /// The paths and summaries of what a folder holds.
+    fn entries(found: &Found) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
+        let children =
+            if let Node::Folder(folder) = &found.node { Some(&folder.children) } else { None };
+        children.into_iter().flatten().filter_map(|(name, child)| match child {
+            Node::Closed(summary) => Some(found.path.join(name).map(|path| (path, *summary))),
+            _ => None,
+        })
+    }
+
+    pub fn at(&mut self, path: &RemotePath) -> Result<Option<Found>> {
+        let mut found = self.open(RemotePath::root(), self.root())?;
+        for name in path.parts() {
+            let Node::Folder(folder) = &found.node else { return Ok(None) };
+            let Some(Node::Closed(summary)) = folder.children.get(name) else { return Ok(None) };
+            found = self.open(found.path.join(name)?, Some(*summary))?;
+        }
+        Ok(Some(found))
+    }
+
+    /// The node that a request names, if the reader may see it. A ticket's bearer is not told
+    /// whether anything exists outside what it opens.
+    pub fn find(&mut self, target: &Target, reader: &Reader) -> Result<Found> {
+        let path = match target {
+            Target::Path(path) => Some(path.clone()),
+            Target::Hash(hash) => self.nodes.path_of(*hash)?,
+        };
+        let found = path.as_ref().map(|path| self.at(path)).transpose()?.flatten();
+        if let Some(grant) = &reader.grant {
+            grant.check(
+                path.as_ref().unwrap_or(&RemotePath::root()),
+                found.as_ref().map(|found| &found.node),
+            )?;
+        }
+        found.ok_or_else(|| match &path {
+            Some(path) => missing(path),
+            None => Error::invalid("invalid_path", "no file or folder has that path hash"),
+        })
+    }
+
+    pub fn describe(&self, found: &Found) -> Ref {
+        Ref::new(self.nodes.allocation, &found.path, &found.node, found.summary.as_ref())
+    }
+
+    /// A node with the children of each folder that `expand` picks.
+    pub fn tree(&mut self, found: &Found, expand: &dyn Fn(&RemotePath) -> bool) -> Result<RefTree> {
+        let mut list = Vec::new();
+        if expand(&found.path) {
+            for entry in Self::entries(found) {
+                let (path, summary) = entry?;
+                let child = self.open(path, Some(summary))?;
+                list.push(self.tree(&child, expand)?);
+            }
+        }
+        Ok(RefTree { meta_data: self.describe(found), list })
+    }
+
+    /// A node and all below it, down to `level` if that is not 0, sorted by path.
+    pub fn flatten(&mut self, found: &Found, level: usize) -> Result<Vec<Ref>> {
+        let mut pending =
+            vec![self.tree(found, &|path| level == 0 || path.parts().count() + 1 < level)?];
+        let mut refs = Vec::new();
+        while let Some(RefTree { meta_data, list }) = pending.pop() {
+            refs.push(meta_data);
+            pending.extend(list);
+        }
+        refs.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(refs)
+    }
+}
+
+/// A file is listed as the one entry of its folder, which is the only shape that the SDK reads.
+pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) -> Result<Listing> {
+    let reader = service.lister(caller)?;
+    let mut browser = Browser::new(service, caller, query.root)?;
+    let found = browser.find(&query.target, &reader)?;
+    let allocation_root = browser.root().map(|root| root.hash);
+    if let Some(parent) = found.path.parent().filter(|_| found.node.kind() == Kind::File) {
+        let mut meta_data = Ref::new(caller.allocation, &parent, &Node::default(), None);
+        meta_data.file_meta_hash = found.summary.map(|summary| summary.meta_hash);
+        return Ok(Listing { allocation_root, meta_data, list: vec![browser.describe(&found)] });
+    }
+    let mut list = Vec::new();
+    for entry in Browser::entries(&found).skip(query.offset).take(query.limit) {
+        let (path, summary) = entry?;
+        let child = browser.open(path, Some(summary))?;
+        list.push(browser.describe(&child));
+    }
+    Ok(Listing { allocation_root, meta_data: browser.describe(&found), list })
+}
+
+pub(crate) fn latest_markers(service: &Service<'_>, caller: &Caller) -> Result<LatestMarkers> {
+    service.owner(caller)?;
+    let mut kept = versions::newest(&service.blobber.space, caller.allocation, 2)?.into_iter();
+    let Some(latest) = kept.next() else { return Ok(LatestMarkers::default()) };
+    // A rollback cannot be undone, and the SDK knows that when both markers have one root. It
+    // takes a marker with no root for a version, so such a marker is not shown.
+    let previous = if latest.marker.is_rollback() { Some(latest.clone()) } else { kept.next() };
+    let shown = |version: Version| version.root.map(|_| version.marker);
+    Ok(LatestMarkers {
+        sequence: latest.sequence,
+        latest_write_marker: shown(latest),
+        prev_write_marker: previous.and_then(shown),
+    })
+}

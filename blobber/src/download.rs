@@ -1,0 +1,118 @@
+//! Serving blocks, and taking the read markers that pay for them.
+
+use holdfast_protocol::allocation::price_of;
+use holdfast_protocol::calls::{Call, ReadRedeem};
+use holdfast_protocol::files::{BlockQuery, Blocks, Caller};
+use holdfast_protocol::marker::ReadMarker;
+use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
+use holdfast_protocol::tree::Node;
+use holdfast_protocol::{AllocationId, ClientId, Coin, Error, Hash, Result, ensure, limits};
+
+use crate::browse::Browser;
+use crate::shards::{name_of, thumbnail_name};
+use crate::tables::{Errand, FILE_STATS, READERS, VALIDATION_TREES};
+use crate::{Service, reencrypt, upkeep};
+
+pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
+    let (blobber, allocation, reader) =
+        (service.blobber, caller.allocation, service.reader(caller)?);
+    let found = Browser::new(service, caller, query.root)?.find(&query.target, &reader)?;
+    let (path, Node::File(file)) = (&found.path, &found.node) else {
+        return Err(Error::invalid(
+            "invalid_path",
+            format!("{} is a folder, not a file", found.path),
+        ));
+    };
+    let (name, size) = match &file.thumbnail {
+        _ if !query.thumbnail => (name_of(allocation, &file.shard), file.shard.size),
+        Some(thumbnail) => (thumbnail_name(allocation, thumbnail.hash), thumbnail.size),
+        None => return Err(Error::invalid("invalid_path", format!("{path} has no thumbnail"))),
+    };
+    let total = block_count(size);
+    ensure!(
+        query.first < total && query.count > 0,
+        "invalid_block",
+        "the shard of {path} has blocks 0 to {}",
+        total - 1
+    );
+    let run = query.first..total.min(query.first.saturating_add(query.count));
+    let count = run.end - run.start;
+    if count > limits::DOWNLOAD_BLOCKS {
+        return Err(Error::too_large(format!(
+            "a download may ask for {} blocks at most",
+            limits::DOWNLOAD_BLOCKS
+        )));
+    }
+
+    let start = run.start * BLOCK_BYTES as u64;
+    let mut data = vec![0; (size.min(run.end * BLOCK_BYTES as u64) - start) as usize];
+    let read = blobber.store.open(&name).and_then(|mut shard| shard.read_at(start, &mut data));
+    read.map_err(|error| {
+        Error::invalid("data_lost", format!("it cannot read its shard of {path}: {error}"))
+    })?;
+    if let Some(grant) = reader.grant.as_ref().filter(|_| !file.encrypted_key.is_empty()) {
+        reencrypt::for_recipient(&mut data, &file.encrypted_key, &grant.share, &blobber.keys)?;
+    }
+    blobber.change(|work| {
+        if reader.holding.slot.terms.read_price > Coin::ZERO {
+            let key = (allocation, reader.client);
+            let paid = READERS
+                .get(&work.draft, &key)?
+                .filter(|(marker, served)| served + count <= marker.counter);
+            let (marker, served) = paid.ok_or_else(|| {
+                Error::invalid("not_enough_tokens", "no read marker pays for these blocks")
+            })?;
+            READERS.put(&mut work.draft, &key, &(marker, served + count));
+        }
+        let key = (allocation, Hash::of(&file.label.file_id));
+        Ok(FILE_STATS
+            .update(&mut work.draft, &key, |stats| stats.num_of_block_downloads += count)?)
+    })?;
+    let tree = VALIDATION_TREES.get_raw(&blobber.space, &name)?.map(ValidationTree);
+    Ok(Blocks {
+        data: data.into(),
+        proof: tree.map(|tree| tree.prove(run, total)).unwrap_or_default(),
+    })
+}
+
+pub(crate) fn latest_marker(
+    service: &Service<'_>,
+    allocation: AllocationId,
+    client: ClientId,
+) -> Result<Option<ReadMarker>> {
+    Ok(READERS.get(&service.blobber.space, &(allocation, client))?.map(|(marker, _)| marker))
+}
+
+/// Takes a marker that adds exactly the blocks it says to the last one.
+pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
+    let (blobber, holding) = (service.blobber, service.holding(marker.allocation_id)?);
+    marker.verify(&holding.allocation, blobber.id())?;
+    let pool = service.env.peers.sharder()?.read_pool(marker.client_id)?;
+    service.change(|work| {
+        let key = (marker.allocation_id, marker.client_id);
+        let (counter, served) =
+            READERS.get(&work.draft, &key)?.map_or((0, 0), |(last, served)| (last.counter, served));
+        let blocks = marker.session_rc;
+        ensure!(
+            blocks > 0 && counter.checked_add(blocks) == Some(marker.counter),
+            "stale_read_marker",
+            "the read marker's counter does not follow the last one, {counter}"
+        );
+        let cost =
+            price_of(blocks.saturating_mul(BLOCK_BYTES as u64), holding.slot.terms.read_price)?;
+        ensure!(
+            cost <= pool,
+            "not_enough_tokens",
+            "the read costs {cost} tokens, and the read pool holds {pool}; lock more in it"
+        );
+        READERS.put(&mut work.draft, &key, &(marker.clone(), served));
+        upkeep::note_held(work, service.env, marker.allocation_id)?;
+        blobber.outbox().push(
+            &mut work.draft,
+            service.env,
+            ReadRedeem { read_marker: marker.clone() }.intent(),
+            Errand::Read,
+        )
+    })?;
+    blobber.send(service.env).map(drop)
+}

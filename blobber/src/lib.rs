@@ -1,0 +1,146 @@
+//! The blobber: keeps shards and the owner's trees, redeems markers, and answers challenges. It
+//! learns of allocations and challenges only by asking a sharder, and all its pending work is rows
+//! in its store.
+//!
+//! ```text
+//! upload, edit ─▶ connection ─commit─▶ version ─▶ commit_connection
+//! openchallenges ─▶ job ─▶ proof ─▶ tickets ─▶ challenge_response ─▶ confirmation
+//! ```
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use holdfast_blobber::Blobber;
+//! use holdfast_protocol::{ClientId, KeyPair, settings::NodeSettings};
+//! use holdfast_store::{MemoryShards, MemoryStore, Space};
+//!
+//! let space = Space::new(Arc::new(MemoryStore::default()), "blobber01");
+//! let (shards, keys) = (Arc::new(MemoryShards::default()), KeyPair::derive(0, "blobber01"));
+//! let blobber = Blobber::new(space, shards, keys, "/blobber01", ClientId::default(), NodeSettings::default());
+//! assert!(blobber.shards()?.is_empty());
+//! # Ok::<(), holdfast_protocol::Error>(())
+//! ```
+
+mod access;
+mod browse;
+mod commit;
+mod connection;
+mod download;
+mod lock;
+mod proof;
+mod reencrypt;
+pub mod routes;
+mod service;
+mod shards;
+mod sharing;
+mod tables;
+mod upkeep;
+mod upload;
+mod versions;
+mod worker;
+
+use std::sync::Arc;
+
+use holdfast_client::provider::{Membership, Outbox, stake_pool};
+use holdfast_protocol::calls::{AddBlobber, Call};
+use holdfast_protocol::peers::Env;
+use holdfast_protocol::provider::{Role, Terms};
+use holdfast_protocol::settings::NodeSettings;
+use holdfast_protocol::{BlobberId, ClientId, KeyPair, LiveTime, Result};
+use holdfast_store::{ShardStore, Space};
+use parking_lot::Mutex;
+
+pub use proof::{Honest, Prover};
+pub use service::Service;
+pub use shards::{ShardInfo, name_of as shard_name};
+pub use worker::{Status, Timing};
+
+use crate::shards::Work;
+use crate::tables::Errand;
+
+pub struct Blobber {
+    space: Space,
+    store: Arc<dyn ShardStore>,
+    keys: KeyPair,
+    settings: NodeSettings,
+    membership: Membership,
+    /// Held for each change to the tables. Reading shards and hashing uploads happen outside it.
+    writing: Mutex<()>,
+}
+
+impl Blobber {
+    /// A blobber that answers at `url` and is managed by `delegate_wallet`.
+    pub fn new(
+        space: Space,
+        store: Arc<dyn ShardStore>,
+        keys: KeyPair,
+        url: &str,
+        delegate_wallet: ClientId,
+        settings: NodeSettings,
+    ) -> Self {
+        let terms = Terms { read_price: settings.read_price, write_price: settings.write_price };
+        let (url, capacity, charge) =
+            (url.to_owned(), settings.capacity.0, settings.blobber_service_charge);
+        let membership = Membership::new(Role::Blobber, settings.blobber_stake, move |chain| {
+            let stake_pool_settings = stake_pool(delegate_wallet, charge, chain);
+            AddBlobber { url: url.clone(), terms, capacity, stake_pool_settings }.intent()
+        });
+        Self { space, store, keys, settings, membership, writing: Mutex::new(()) }
+    }
+
+    pub fn id(&self) -> BlobberId {
+        self.keys.id().into()
+    }
+
+    pub fn keys(&self) -> &KeyPair {
+        &self.keys
+    }
+
+    pub fn is_registered(&self) -> Result<bool> {
+        Membership::is_registered(&self.space)
+    }
+
+    /// The nonce of the last transaction that it signed.
+    pub fn last_nonce(&self) -> Result<u64> {
+        self.outbox().last_nonce(&self.space)
+    }
+
+    fn outbox(&self) -> Outbox<'_, Errand> {
+        Outbox::new(&self.keys)
+    }
+
+    /// Does all that is due, and returns when it next has work. After an error nothing has changed,
+    /// and it should be stepped again in the next round.
+    pub fn step(&self, env: Env<'_>, prover: &dyn Prover) -> Result<LiveTime> {
+        let next = self.change(|work| {
+            for (errand, confirmation) in self.outbox().collect(&mut work.draft, env)? {
+                match errand {
+                    Errand::Answer(round) => worker::confirmed(work, env, round, &confirmation)?,
+                    Errand::Redeem(allocation, sequence) => {
+                        versions::redeemed(work, env, allocation, sequence, &confirmation)?
+                    }
+                    Errand::Read => {}
+                }
+            }
+            let health = self.membership.step(&mut work.draft, &self.outbox(), env)?;
+            let challenges = worker::step(self, work, env, prover)?;
+            let upkeep = upkeep::step(self, work, env)?;
+            Ok(challenges.into_iter().chain(upkeep).fold(health, LiveTime::min))
+        })?;
+        Ok(if self.send(env)? { env.now.live } else { next })
+    }
+
+    /// Makes one atomic change to the tables, then removes the shards that it freed.
+    fn change<T>(&self, change: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
+        let _writing = self.writing.lock();
+        let mut work = Work::new(self.space.draft());
+        let value = change(&mut work)?;
+        work.commit(&*self.store)?;
+        Ok(value)
+    }
+
+    fn send(&self, env: Env<'_>) -> Result<bool> {
+        let _writing = self.writing.lock();
+        self.outbox().send(&self.space, env)
+    }
+}

@@ -1,0 +1,241 @@
+//! The routes that only read.
+
+use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target};
+use holdfast_protocol::http::{Response, header};
+use holdfast_protocol::peers::BlobberApi;
+use holdfast_protocol::tree::{Kind, Node};
+use holdfast_protocol::wire::{OrBlank, to_json};
+use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result, ensure, limits};
+use serde::Serialize;
+use serde_json::json;
+
+use super::Call;
+use crate::access::Reader;
+use crate::browse::{Browser, Found, RefTree};
+use crate::tables::FILE_STATS;
+use crate::{Service, versions};
+
+/// Tells the SDK to chain its markers' hashes.
+const MARKER_VERSION: &str = "v2";
+
+#[derive(Serialize)]
+struct Versioned<T> {
+    #[serde(flatten)]
+    body: T,
+    version: &'static str,
+}
+
+fn versioned(body: impl Serialize) -> Result<Response> {
+    Ok(Response::json(&Versioned { body, version: MARKER_VERSION }))
+}
+
+impl Call<'_> {
+    fn browser(&self) -> Result<Browser<'_>> {
+        Browser::new(self.service, &self.caller, None)
+    }
+
+    fn as_owner(&self) -> Result<Reader> {
+        let holding = self.service.owner(&self.caller)?;
+        Ok(Reader { client: holding.allocation.owner_id, holding, grant: None })
+    }
+
+    fn everything(&self) -> Result<Vec<Ref>> {
+        let (reader, mut browser) = (self.as_owner()?, self.browser()?);
+        let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
+        browser.flatten(&root, 0)
+    }
+
+    /// A count from the query, where the SDK sends 0 or -1 for no preference.
+    fn count(&self, field: &str, default: usize) -> Result<usize> {
+        Ok(self
+            .fields
+            .or_default::<i64>(field)?
+            .try_into()
+            .ok()
+            .filter(|count| *count > 0)
+            .unwrap_or(default))
+    }
+}
+
+pub fn latest_markers(call: &Call<'_>) -> Result<Response> {
+    versioned(call.service.latest_markers(&call.caller)?)
+}
+
+pub fn latest_read_marker(call: &Call<'_>) -> Result<Response> {
+    Ok(Response::json(&call.service.latest_read_marker(&call.caller)?))
+}
+
+pub fn list(call: &Call<'_>) -> Result<Response> {
+    let (offset, limit) = (call.count("offset", 0)?, call.count("limit", limits::FOLDER_ENTRIES)?);
+    let query = ListQuery {
+        target: call.target()?,
+        root: call.headers.optional(header::ROOT)?,
+        offset,
+        limit,
+    };
+    Ok(Response::json(&call.service.list(&call.caller, &query)?))
+}
+
+/// One node, or with `name` every node whose name holds that text.
+pub fn meta(call: &Call<'_>) -> Result<Response> {
+    if let Some(name) = call.fields.optional::<String>("name")? {
+        let named = call.everything()?.into_iter().filter(|entry| entry.name.contains(&name));
+        return Ok(Response::json(&named.take(limits::LISTING_ENTRIES).collect::<Vec<_>>()));
+    }
+    let (reader, mut browser) = (call.service.reader(&call.caller)?, call.browser()?);
+    let found = browser.find(&call.target()?, &reader)?;
+    Ok(Response::json(&browser.describe(&found)))
+}
+
+pub fn stats(call: &Call<'_>) -> Result<Response> {
+    #[derive(Serialize)]
+    struct Stats {
+        #[serde(flatten)]
+        entry: Ref,
+        #[serde(flatten)]
+        counts: crate::browse::FileStats,
+        num_of_updates: u64,
+        write_marker_txn: String,
+    }
+    let (reader, mut browser) = (call.as_owner()?, call.browser()?);
+    let found = browser.find(&call.target()?, &reader)?;
+    let (entry, space, allocation) =
+        (browser.describe(&found), &call.service.blobber.space, call.caller.allocation);
+    // Any redeemed marker from the one that wrote the file on covers it.
+    let written = found.summary.map_or(0, |summary| summary.version);
+    let kept = versions::newest(space, allocation, usize::MAX)?
+        .into_iter()
+        .filter(|version| version.sequence >= written);
+    let redeemed =
+        kept.filter_map(|version| version.redeemed).next_back().map(|(_, transaction)| transaction);
+    Ok(Response::json(&Stats {
+        counts: FILE_STATS.get_or_default(space, &(allocation, Hash::of(&entry.file_id)))?,
+        num_of_updates: if let Node::File(file) = &found.node { file.updates + 1 } else { 1 },
+        write_marker_txn: OrBlank(&redeemed).to_string(),
+        entry,
+    }))
+}
+
+fn with_marker(
+    mut browser: Browser<'_>,
+    top: &Found,
+    expand: &dyn Fn(&RemotePath) -> bool,
+) -> Result<Response> {
+    #[derive(Serialize)]
+    struct Marked<M> {
+        #[serde(flatten)]
+        tree: RefTree,
+        latest_write_marker: M,
+    }
+    let tree = browser.tree(top, expand)?;
+    let latest_write_marker =
+        browser.version.filter(|version| version.root.is_some()).map(|version| version.marker);
+    versioned(Marked { tree, latest_write_marker })
+}
+
+/// The root, with every folder opened that is one of `paths` or above one.
+pub fn reference_path(call: &Call<'_>) -> Result<Response> {
+    let (reader, mut browser) = (call.as_owner()?, call.browser()?);
+    let paths: Vec<RemotePath> = match call.fields.optional("path")? {
+        Some(path) => vec![path],
+        None => call.fields.json("paths")?,
+    };
+    let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
+    with_marker(browser, &root, &|folder| paths.iter().any(|path| path.is_within(folder)))
+}
+
+pub fn object_tree(call: &Call<'_>) -> Result<Response> {
+    call.as_owner()?;
+    let (path, mut browser): (RemotePath, _) = (call.fields.required("path")?, call.browser()?);
+    let found = browser
+        .at(&path)?
+        .ok_or_else(|| Error::not_found(format!("there is no file or folder {path}")))?;
+    with_marker(browser, &found, &|_| true)
+}
+
+/// A node and all below it in path order, a page after `offsetPath` at a time.
+pub fn refs(call: &Call<'_>) -> Result<Response> {
+    let (reader, mut browser, fields) =
+        (call.service.reader(&call.caller)?, call.browser()?, &call.fields);
+    ensure!(
+        matches!(fields.or_default::<String>("refType")?.as_str(), "" | "regular")
+            && fields.bytes("updatedDate").or(fields.bytes("offsetDate")).is_none(),
+        "unsupported_route",
+        "holdfast lists refs by path only: refType must be regular, with no updatedDate or offsetDate"
+    );
+    let (level, limit) =
+        (call.count("level", 0)?, call.count("pageLimit", 100)?.min(limits::LISTING_ENTRIES));
+    let (kind, after): (String, String) =
+        (fields.or_default("fileType")?, fields.or_default("offsetPath")?);
+    let found = browser.find(&call.target()?, &reader)?;
+    let mut refs = browser.flatten(&found, level)?;
+    refs.retain(|entry| {
+        (level == 0 || entry.level == level)
+            && (kind.is_empty() || (kind == "f") == (entry.kind == Kind::File))
+    });
+    let total_pages = refs.len().div_ceil(limit);
+    let refs: Vec<_> = refs.into_iter().filter(|entry| entry.path > after).take(limit).collect();
+    let offset_path = refs.last().map_or("", |last| &last.path);
+    Ok(Response::json(
+        &json!({ "total_pages": total_pages, "offset_path": offset_path, "refs": refs }),
+    ))
+}
+
+/// Files made since `from-date` on the owner's clock, newest first.
+pub fn recent_refs(call: &Call<'_>) -> Result<Response> {
+    let (since, offset) = (call.count("from-date", 0)? as u64, call.count("offset", 0)?);
+    let mut refs = call.everything()?;
+    refs.retain(|entry| entry.kind == Kind::File && entry.created_at.0 >= since);
+    refs.sort_by_key(|entry| std::cmp::Reverse(entry.created_at));
+    let refs: Vec<_> = refs
+        .into_iter()
+        .skip(offset)
+        .take(call.count("limit", 100)?.min(limits::LISTING_ENTRIES))
+        .collect();
+    Ok(Response::json(&json!({ "offset": offset.saturating_add(refs.len()), "refs": refs })))
+}
+
+pub fn download(call: &Call<'_>) -> Result<Response> {
+    let headers = &call.headers;
+    let query = BlockQuery {
+        target: Target::Hash(headers.required(header::PATH_HASH)?),
+        root: headers.optional(header::ROOT)?,
+        first: headers.or_default(header::FIRST_BLOCK)?,
+        count: headers.optional(header::BLOCK_COUNT)?.unwrap_or(1),
+        thumbnail: headers.or_default::<String>(header::MODE)? == "thumbnail",
+    };
+    let (wrapped, beside) =
+        (headers.or_default("x-verify-download")?, headers.or_default(header::PROOF)?);
+    let blocks = call.service.download(&call.caller, &query)?;
+    Ok(if wrapped {
+        Response::json(&ProvenBlocks::new(&blocks.proof, blocks.data))
+    } else if beside {
+        Response::bytes(blocks.data)
+            .header(header::PROOF, to_json(&ProvenBlocks::new(&blocks.proof, Default::default())))
+    } else {
+        Response::bytes(blocks.data)
+    })
+}
+
+/// This blobber's view of an allocation. The SDK does not sign this, so it shows only what the chain does.
+pub fn allocation(service: &Service<'_>, id: AllocationId) -> Result<Response> {
+    let crate::access::Holding { allocation, slot } = service.holding(id)?;
+    let latest = versions::latest(&service.blobber.space, id)?;
+    let root = OrBlank(&slot.root()).to_string();
+    let terms = json!({ "BlobberID": slot.blobber_id, "AllocationID": id, "ReadPrice": slot.terms.read_price, "WritePrice": slot.terms.write_price });
+    Ok(Response::json(&json!({
+        "ID": id,
+        "Tx": id,
+        "TotalSize": allocation.size,
+        "UsedSize": slot.used_size * allocation.data_shards,
+        "BlobberSize": slot.size,
+        "BlobberSizeUsed": slot.used_size,
+        "OwnerID": allocation.owner_id,
+        "OwnerPublicKey": allocation.owner_public_key,
+        "Expiration": allocation.expiration_date,
+        "AllocationRoot": root,
+        "LatestRedeemedWM": root,
+        "IsRedeemRequired": latest.is_some_and(|latest| latest.sequence > slot.sequence),
+        "Terms": [terms],
+    })))
+}

@@ -1,0 +1,103 @@
+//! Shards are named by their content and counted by what refers to them, so a copy costs nothing
+//! and bytes go only when the last version that has them does.
+
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::tree::File;
+use holdfast_protocol::{AllocationId, Hash, Result};
+use holdfast_store::{Draft, ShardName, ShardStore};
+use serde::{Deserialize, Serialize};
+
+use crate::Blobber;
+use crate::tables::{FIXED_TREES, SHARDS, UPLOADS, VALIDATION_TREES};
+use crate::upload::staging_name;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ShardInfo {
+    pub size: u64,
+    references: u64,
+}
+
+pub fn name_of(allocation: AllocationId, shard: &SignedShard) -> ShardName {
+    Hash::sha256(&[b"shard", &allocation.0, &shard.validation_root.0, &shard.fixed_merkle_root.0]).0
+}
+
+pub(crate) fn thumbnail_name(allocation: AllocationId, hash: Hash) -> ShardName {
+    Hash::sha256(&[b"thumbnail", &allocation.0, &hash.0]).0
+}
+
+/// The name and size of a file's shard, and of its thumbnail's.
+fn parts(allocation: AllocationId, file: &File) -> impl Iterator<Item = (ShardName, u64)> {
+    let thumbnail = file.thumbnail.as_ref().map(|t| (thumbnail_name(allocation, t.hash), t.size));
+    thumbnail.into_iter().chain([(name_of(allocation, &file.shard), file.shard.size)])
+}
+
+/// One change to the tables, and the bytes that can go once it is made.
+pub(crate) struct Work {
+    pub draft: Draft,
+    freed: Vec<ShardName>,
+}
+
+impl Work {
+    pub fn new(draft: Draft) -> Self {
+        Self { draft, freed: Vec::new() }
+    }
+
+    pub fn hold(&mut self, name: ShardName, size: u64) -> Result<()> {
+        let references = SHARDS.get(&self.draft, &name)?.map_or(0, |info| info.references) + 1;
+        SHARDS.put(&mut self.draft, &name, &ShardInfo { size, references });
+        self.freed.retain(|freed| *freed != name);
+        Ok(())
+    }
+
+    pub fn release(&mut self, name: ShardName) -> Result<()> {
+        let mut info = SHARDS.expect(&self.draft, &name)?;
+        info.references -= 1;
+        if info.references > 0 {
+            SHARDS.put(&mut self.draft, &name, &info);
+            return Ok(());
+        }
+        SHARDS.delete(&mut self.draft, &name);
+        FIXED_TREES.delete(&mut self.draft, &name);
+        VALIDATION_TREES.delete(&mut self.draft, &name);
+        self.discard(name);
+        Ok(())
+    }
+
+    pub fn hold_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
+        parts(allocation, file).try_for_each(|(name, size)| self.hold(name, size))
+    }
+
+    pub fn release_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
+        parts(allocation, file).try_for_each(|(name, _)| self.release(name))
+    }
+
+    pub fn discard(&mut self, name: ShardName) {
+        self.freed.push(name);
+    }
+
+    /// The tables go first: a crash in between leaves spare bytes, never a row without its bytes.
+    pub fn commit(self, store: &dyn ShardStore) -> Result<()> {
+        self.draft.commit()?;
+        Ok(self.freed.iter().try_for_each(|name| store.remove(name))?)
+    }
+}
+
+impl Blobber {
+    /// Every sealed shard that something refers to.
+    pub fn shards(&self) -> Result<Vec<(ShardName, ShardInfo)>> {
+        Ok(SHARDS.rows(&self.space, SHARDS.all())?)
+    }
+
+    /// Removes bytes that no table knows of, which a crash can leave.
+    pub fn sweep(&self) -> Result<()> {
+        let _writing = self.writing.lock();
+        let uploads = UPLOADS.keys(&self.space, UPLOADS.all())?;
+        let staged = std::collections::BTreeSet::from_iter(uploads.iter().map(staging_name));
+        for name in self.store.names()? {
+            if !staged.contains(&name) && !SHARDS.contains(&self.space, &name)? {
+                self.store.remove(&name)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,65 @@
+//! A blobber's tables. Those keyed by allocation are all dropped when it stops holding one.
+
+use holdfast_protocol::marker::ReadMarker;
+use holdfast_protocol::tree::Node;
+use holdfast_protocol::{AllocationId, ChallengeId, ClientId, Hash, LiveTime, RemotePath, Round};
+use holdfast_store::{ShardName, Table};
+use serde::{Deserialize, Serialize};
+
+use crate::browse::FileStats;
+use crate::connection::{Change, Connection};
+use crate::lock::Lock;
+use crate::shards::ShardInfo;
+use crate::sharing::Share;
+use crate::upload::Upload;
+use crate::versions::{Difference, Version};
+use crate::worker::{Job, Progress, Timing};
+
+/// A node's path hash, and the sequence number of the commit that wrote it.
+pub type NodeKey = (Hash, u64);
+/// An allocation, and the hash of a connection's id.
+pub type ConnectionKey = (AllocationId, Hash);
+
+pub const VERSIONS: Table<(AllocationId, u64), Version> = Table::new(0x01);
+pub const DIFFERENCES: Table<(AllocationId, u64), Difference> = Table::new(0x02);
+pub const NODES: Table<(AllocationId, NodeKey), (RemotePath, Node)> = Table::new(0x03);
+/// The hash of every marker taken, so that none is taken twice.
+pub const MARKERS: Table<(AllocationId, Hash), ()> = Table::new(0x04);
+/// The last sequence number given out.
+pub const SEQUENCES: Table<AllocationId, u64> = Table::new(0x05);
+/// Allocations that have old versions to drop.
+pub const UNPRUNED: Table<AllocationId, ()> = Table::new(0x06);
+/// When to ask the chain again whether it still holds each allocation.
+pub const REVIEWS: Table<(LiveTime, AllocationId), ()> = Table::new(0x07);
+pub const HELD: Table<AllocationId, LiveTime> = Table::new(0x08);
+
+pub const SHARDS: Table<ShardName, ShardInfo> = Table::new(0x10);
+pub const FIXED_TREES: Table<ShardName, ()> = Table::new(0x11);
+pub const VALIDATION_TREES: Table<ShardName, ()> = Table::new(0x12);
+
+pub const CONNECTIONS: Table<ConnectionKey, Connection> = Table::new(0x20);
+pub const CHANGES: Table<(ConnectionKey, u64), Change> = Table::new(0x21);
+/// By connection and path hash.
+pub const UPLOADS: Table<(ConnectionKey, Hash), Upload> = Table::new(0x22);
+pub const LOCKS: Table<AllocationId, Lock> = Table::new(0x23);
+
+/// By allocation; path hash and recipient; then the ticket's timestamp and expiration.
+pub const SHARES: Table<(AllocationId, (Hash, ClientId), (u64, u64)), Share> = Table::new(0x30);
+/// Each reader's latest marker, and the blocks it has been served.
+pub const READERS: Table<(AllocationId, ClientId), (ReadMarker, u64)> = Table::new(0x31);
+/// By allocation and the hash of the file's id.
+pub const FILE_STATS: Table<(AllocationId, Hash), FileStats> = Table::new(0x32);
+
+/// Challenges in hand, and the timing of every one ever seen, by the round that made them.
+pub const JOBS: Table<Round, Job> = Table::new(0x40);
+pub const TIMINGS: Table<Round, Timing> = Table::new(0x41);
+pub const ROUNDS: Table<ChallengeId, Round> = Table::new(0x42);
+pub const PROGRESS: Table<(), Progress> = Table::new(0x43);
+
+/// What a transaction in the outbox is for.
+#[derive(Serialize, Deserialize)]
+pub enum Errand {
+    Answer(Round),
+    Redeem(AllocationId, u64),
+    Read,
+}

@@ -1,0 +1,130 @@
+//! Giving space back: old versions, idle connections, and allocations that have ended.
+
+use holdfast_protocol::peers::Env;
+use holdfast_protocol::{AllocationId, LiveTime, Result, Seconds};
+
+use crate::shards::Work;
+use crate::tables::*;
+use crate::{Blobber, connection, versions};
+
+/// How long a replaced version stays for readers that began with it.
+const READING_TIME: Seconds = Seconds(60);
+const REVIEW_INTERVAL: Seconds = Seconds(600);
+const IDLE_CONNECTION: Seconds = Seconds(3600);
+
+/// Returns when there is next something to do.
+pub(crate) fn step(blobber: &Blobber, work: &mut Work, env: Env<'_>) -> Result<Option<LiveTime>> {
+    while let Some(((due, allocation), ())) = REVIEWS.first(&work.draft, REVIEWS.all())?
+        && due <= env.now.live
+    {
+        review(blobber, work, env, allocation)?;
+    }
+    let mut next = REVIEWS.first(&work.draft, REVIEWS.all())?.map(|((due, _), ())| due);
+    for allocation in UNPRUNED.keys(&work.draft, UNPRUNED.all())? {
+        next = next.into_iter().chain(prune(work, env, allocation)?).min();
+    }
+    Ok(next)
+}
+
+pub(crate) fn review_at(work: &mut Work, allocation: AllocationId, when: LiveTime) -> Result<()> {
+    if let Some(planned) = HELD.get(&work.draft, &allocation)? {
+        REVIEWS.delete(&mut work.draft, &(planned, allocation));
+    }
+    HELD.put(&mut work.draft, &allocation, &when);
+    REVIEWS.put(&mut work.draft, &(when, allocation), &());
+    Ok(())
+}
+
+/// Notes that there are rows for an allocation, which must go some day.
+pub(crate) fn note_held(work: &mut Work, env: Env<'_>, allocation: AllocationId) -> Result<()> {
+    if HELD.contains(&work.draft, &allocation)? {
+        return Ok(());
+    }
+    review_at(work, allocation, env.now.live.after(REVIEW_INTERVAL))
+}
+
+fn review(
+    blobber: &Blobber,
+    work: &mut Work,
+    env: Env<'_>,
+    allocation: AllocationId,
+) -> Result<()> {
+    let view = env.peers.sharder()?.allocation(allocation)?;
+    if view.allocation.finalized || view.slots.iter().all(|slot| slot.blobber_id != blobber.id()) {
+        return forget(work, allocation);
+    }
+    for (key, open) in CONNECTIONS.rows(&work.draft, CONNECTIONS.under(&allocation))? {
+        if env.now.live.since(open.touched) >= IDLE_CONNECTION {
+            connection::close(work, key)?;
+        }
+    }
+    review_at(work, allocation, env.now.live.after(REVIEW_INTERVAL))
+}
+
+/// Drops versions from the oldest on. The last two always stay, for a rollback.
+///
+/// The chain can challenge a version up to the block that redeems the next one. So it may go once
+/// that block's challenges have been fetched and none in hand names it.
+fn prune(work: &mut Work, env: Env<'_>, allocation: AllocationId) -> Result<Option<LiveTime>> {
+    loop {
+        let kept = VERSIONS.values(&work.draft, VERSIONS.under(&allocation).limit(3))?;
+        let [oldest, next, _] = &kept[..] else {
+            UNPRUNED.delete(&mut work.draft, &allocation);
+            return Ok(None);
+        };
+        let unread = next.made_at.after(READING_TIME);
+        if env.now.live < unread {
+            return Ok(Some(unread));
+        }
+        let progress = PROGRESS.get_or_default(&work.draft, &())?;
+        let jobs = JOBS.values(&work.draft, JOBS.from(&(), &progress.oldest))?;
+        let named = jobs.iter().any(|job| {
+            (job.challenge.allocation_id, job.challenge.sequence) == (allocation, oldest.sequence)
+        });
+        if named || next.redeemed.is_none_or(|(round, _)| round > progress.synced) {
+            return Ok(Some(env.now.live.after(READING_TIME)));
+        }
+        versions::drop_oldest(work, allocation, oldest.sequence, next.sequence)?;
+    }
+}
+
+/// Deletes an allocation's files, markers and shares.
+fn erase(work: &mut Work, allocation: AllocationId) -> Result<()> {
+    for key in CONNECTIONS.keys(&work.draft, CONNECTIONS.under(&allocation))? {
+        connection::close(work, key)?;
+    }
+    let nodes = NODES.keys(&work.draft, NODES.under(&allocation))?;
+    versions::free(work, allocation, nodes.into_iter().map(|(_, key)| key))?;
+    let draft = &mut work.draft;
+    VERSIONS.clear(draft, VERSIONS.under(&allocation))?;
+    DIFFERENCES.clear(draft, DIFFERENCES.under(&allocation))?;
+    MARKERS.clear(draft, MARKERS.under(&allocation))?;
+    SHARES.clear(draft, SHARES.under(&allocation))?;
+    FILE_STATS.clear(draft, FILE_STATS.under(&allocation))?;
+    UNPRUNED.delete(draft, &allocation);
+    LOCKS.delete(draft, &allocation);
+    Ok(())
+}
+
+/// Deletes every row of an allocation.
+pub(crate) fn forget(work: &mut Work, allocation: AllocationId) -> Result<()> {
+    erase(work, allocation)?;
+    let draft = &mut work.draft;
+    READERS.clear(draft, READERS.under(&allocation))?;
+    SEQUENCES.delete(draft, &allocation);
+    if let Some(planned) = HELD.get(draft, &allocation)? {
+        REVIEWS.delete(draft, &(planned, allocation));
+    }
+    HELD.delete(draft, &allocation);
+    Ok(())
+}
+
+impl Blobber {
+    /// Deletes all its shards, trees, markers and signatures. It stays registered, and keeps count
+    /// of the markers it has redeemed.
+    pub fn erase(&self) -> Result<()> {
+        self.change(|work| {
+            HELD.keys(&work.draft, HELD.all())?.into_iter().try_for_each(|held| erase(work, held))
+        })
+    }
+}

@@ -1,0 +1,176 @@
+//! Each marker makes an immutable version of the tree, which shares all that did not change with the
+//! one before. A version stays while a challenge, a rollback or a reader may still need it.
+
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::peers::Env;
+use holdfast_protocol::transaction::Confirmation;
+use holdfast_protocol::tree::{File, Node, Source, Summary};
+use holdfast_protocol::{
+    AllocationId, Error, Hash, LiveTime, PublicKey, RemotePath, Result, Round,
+};
+use holdfast_store::{Order, View};
+use serde::{Deserialize, Serialize};
+
+use crate::shards::Work;
+use crate::tables::{DIFFERENCES, NODES, NodeKey, VERSIONS};
+use crate::upkeep;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Version {
+    pub sequence: u64,
+    pub marker: WriteMarker,
+    pub owner_key: PublicKey,
+    /// `None` after a rollback of the first commit.
+    pub root: Option<Summary>,
+    pub made_at: LiveTime,
+    /// The round and transaction that put the marker on the chain.
+    pub redeemed: Option<(Round, Hash)>,
+}
+
+/// The nodes that a version added, and those of the version before that it no longer has.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Difference {
+    pub created: Vec<NodeKey>,
+    pub retired: Vec<NodeKey>,
+}
+
+/// At most `count` versions, newest first.
+pub(crate) fn newest(
+    view: &dyn View,
+    allocation: AllocationId,
+    count: usize,
+) -> Result<Vec<Version>> {
+    Ok(VERSIONS.values(view, VERSIONS.under(&allocation).order(Order::Descending).limit(count))?)
+}
+
+pub(crate) fn latest(view: &dyn View, allocation: AllocationId) -> Result<Option<Version>> {
+    Ok(newest(view, allocation, 1)?.pop())
+}
+
+/// Opens nodes from the store, and remembers which.
+pub(crate) struct Nodes<'a> {
+    view: &'a dyn View,
+    pub allocation: AllocationId,
+    pub opened: Vec<NodeKey>,
+}
+
+impl<'a> Nodes<'a> {
+    pub fn new(view: &'a dyn View, allocation: AllocationId) -> Self {
+        Self { view, allocation, opened: Vec::new() }
+    }
+
+    /// The path that has this hash, if any version that is kept has it.
+    pub fn path_of(&self, hash: Hash) -> Result<Option<RemotePath>> {
+        if hash == RemotePath::root().lookup_hash(self.allocation) {
+            return Ok(Some(RemotePath::root()));
+        }
+        Ok(NODES
+            .first(self.view, NODES.under(&(self.allocation, hash)))?
+            .map(|(_, (path, _))| path))
+    }
+}
+
+impl Source for Nodes<'_> {
+    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<Node> {
+        let key = (path.lookup_hash(self.allocation), summary.version);
+        self.opened.push(key);
+        let found = NODES.get(self.view, &(self.allocation, key))?;
+        let gone =
+            || Error::invalid("version_gone", format!("that version of {path} is no longer kept"));
+        Ok(found.ok_or_else(gone)?.1)
+    }
+}
+
+pub(crate) fn tree_of(root: Option<Summary>) -> Node {
+    root.map(Node::Closed).unwrap_or_default()
+}
+
+/// Stores every open node of `tree` as written by commit `sequence`.
+pub(crate) fn save(
+    work: &mut Work,
+    allocation: AllocationId,
+    sequence: u64,
+    tree: &mut Node,
+) -> Result<(Summary, Vec<NodeKey>)> {
+    let mut created = Vec::new();
+    let root = tree.close(allocation, &RemotePath::root(), sequence, &mut |path, node, _| {
+        let key = (path.lookup_hash(allocation), sequence);
+        NODES.put_raw(&mut work.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
+        created.push(key);
+        if let Node::File(file) = node { work.hold_file(allocation, file) } else { Ok(()) }
+    })?;
+    Ok((root, created))
+}
+
+pub(crate) fn free(
+    work: &mut Work,
+    allocation: AllocationId,
+    nodes: impl IntoIterator<Item = NodeKey>,
+) -> Result<()> {
+    for key in nodes {
+        if let (_, Node::File(file)) = NODES.expect(&work.draft, &(allocation, key))? {
+            work.release_file(allocation, &file)?;
+        }
+        NODES.delete(&mut work.draft, &(allocation, key));
+    }
+    Ok(())
+}
+
+/// Drops a version, and the nodes that the next one does not share.
+pub(crate) fn drop_oldest(
+    work: &mut Work,
+    allocation: AllocationId,
+    oldest: u64,
+    next: u64,
+) -> Result<()> {
+    let mut difference = DIFFERENCES.expect(&work.draft, &(allocation, next))?;
+    free(work, allocation, std::mem::take(&mut difference.retired))?;
+    DIFFERENCES.put(&mut work.draft, &(allocation, next), &difference);
+    VERSIONS.delete(&mut work.draft, &(allocation, oldest));
+    DIFFERENCES.delete(&mut work.draft, &(allocation, oldest));
+    Ok(())
+}
+
+pub(crate) fn redeemed(
+    work: &mut Work,
+    env: Env<'_>,
+    allocation: AllocationId,
+    sequence: u64,
+    confirmation: &Confirmation,
+) -> Result<()> {
+    if !confirmation.txn.succeeded() {
+        // The slot closed or changed hands while the marker was on its way.
+        tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
+        return upkeep::review_at(work, allocation, env.now.live);
+    }
+    if let Some(mut version) = VERSIONS.get(&work.draft, &(allocation, sequence))? {
+        version.redeemed = Some((confirmation.round, confirmation.hash));
+        VERSIONS.put(&mut work.draft, &(allocation, sequence), &version);
+    }
+    Ok(())
+}
+
+impl crate::Blobber {
+    /// Every file of one version, or `None` if that version is not kept.
+    pub fn files(
+        &self,
+        allocation: AllocationId,
+        sequence: u64,
+    ) -> Result<Option<Vec<(RemotePath, File)>>> {
+        let Some(version) = VERSIONS.get(&self.space, &(allocation, sequence))? else {
+            return Ok(None);
+        };
+        let mut files = Vec::new();
+        tree_of(version.root).walk(
+            &RemotePath::root(),
+            &mut Nodes::new(&self.space, allocation),
+            &mut |path, node| {
+                if let Node::File(file) = node {
+                    files.push((path.clone(), (**file).clone()));
+                }
+                Ok(())
+            },
+        )?;
+        Ok(Some(files))
+    }
+}

@@ -1,0 +1,225 @@
+//! Streams one file out of any k good shards.
+
+use std::io::{self, BufRead, Read};
+
+use bytes::{Buf, Bytes};
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::files::{BlockQuery, Target};
+use holdfast_protocol::marker::ReadMarker;
+use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
+use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::{Coin, Error, FileDigest, RemotePath, Result, ensure};
+use md5::{Digest, Md5};
+use rayon::prelude::*;
+
+use crate::Code;
+use crate::survey::{Holder, Item, Survey};
+
+/// The MD5 of no bytes. Züs stores an empty file as these 32 characters, under this digest.
+pub(crate) const EMPTY_FILE: &str = "d41d8cd98f00b204e9800998ecf8427e";
+
+pub(crate) fn true_size(file: &File) -> u64 {
+    if file.shard.actual_file_hash.to_string() == EMPTY_FILE { 0 } else { file.actual_size }
+}
+
+struct Source<'a> {
+    holder: Holder<'a>,
+    shard: SignedShard,
+}
+
+pub(crate) struct FileReader<'a> {
+    code: Code,
+    path: RemotePath,
+    /// Best first. One that fails goes to the back, since its other blocks may still be good.
+    sources: Vec<Source<'a>>,
+    problem: Option<Error>,
+    pub file: File,
+    next_block: u64,
+    run: u64,
+    left: u64,
+    ready: Bytes,
+    digest: Md5,
+}
+
+impl<'a> Survey<'a> {
+    /// Opens a file. A holder that missed later writes still serves the files it has.
+    pub fn open(&mut self, path: &RemotePath, item: &Item) -> Result<FileReader<'a>> {
+        let (id, owner) = (self.id(), self.view.allocation.owner_public_key);
+        let (mut sources, mut problem, mut found) =
+            (Vec::new(), self.absent.first().cloned(), None);
+        for replica in &mut self.replicas {
+            let holder = replica.holder.clone();
+            let cause = match replica.find(path) {
+                Ok(Some(Node::File(file)))
+                    if file.summary(id, path).meta_hash == item.meta_hash =>
+                {
+                    if file.shard.is_signed_by(&owner) {
+                        sources.push(Source { holder, shard: file.shard.clone() });
+                        found = Some((**file).clone());
+                        continue;
+                    }
+                    Error::invalid("invalid_signature", "the owner did not sign its shard")
+                }
+                Ok(_) => Error::not_found("it does not have this version of the file"),
+                Err(error) => error,
+            };
+            problem = Some(holder.blame(cause));
+        }
+        let code = Code::new(self.view.allocation.data_shards, self.view.allocation.parity_shards)?;
+        let Some(file) = found else { return Err(too_few(path, 0, &code, problem.as_ref())) };
+        let padded = file.actual_size.div_ceil(code.data_shards() as u64);
+        ensure!(
+            file.shard.size == padded,
+            "encrypted_file",
+            "{path} is encrypted, and only the Züs SDK can decrypt it"
+        );
+        Ok(FileReader {
+            path: path.clone(),
+            sources,
+            problem,
+            next_block: 0,
+            run: code.blocks_per_piece() as u64,
+            left: true_size(&file),
+            ready: Bytes::new(),
+            digest: Md5::new(),
+            code,
+            file,
+        })
+    }
+}
+
+fn too_few(path: &RemotePath, good: usize, code: &Code, problem: Option<&Error>) -> Error {
+    let problem = problem.map(|error| format!("; {error}")).unwrap_or_default();
+    let cause = format!("{path} needs {} good shards and has {good}{problem}", code.data_shards());
+    Error::invalid("too_few_shards", cause)
+}
+
+impl Source<'_> {
+    fn pay(&self, blocks: u64) -> Result<()> {
+        let (client, slot) = (self.holder.client, &self.holder.slot);
+        let latest = self.holder.ask(|blobber, caller| blobber.latest_read_marker(caller))?;
+        let (key, blobber_id) = (client.keys.public(), slot.blobber_id);
+        let own = latest.filter(|marker| {
+            (marker.allocation_id, marker.blobber_id) == (slot.allocation_id, blobber_id)
+                && key.verifies(&marker.hash().0, &marker.signature)
+        });
+        let mut marker = ReadMarker {
+            client_id: key.id(),
+            client_public_key: key,
+            blobber_id,
+            allocation_id: slot.allocation_id,
+            owner_id: key.id(),
+            timestamp: client.ask(|chain| chain.head())?.creation_date,
+            counter: own.map_or(0, |marker| marker.counter).saturating_add(blocks),
+            signature: Default::default(),
+            session_rc: blocks,
+        };
+        marker.signature = client.keys.sign(&marker.hash().0);
+        self.holder.ask(|blobber, _| blobber.pay_for_reads(&marker))
+    }
+
+    fn fetch(&self, path: &RemotePath, first: u64, count: u64) -> Result<Bytes> {
+        let query = BlockQuery {
+            target: Target::Path(path.clone()),
+            root: self.holder.root,
+            first,
+            count,
+            thumbnail: false,
+        };
+        let blocks = self.holder.ask(|blobber, caller| blobber.download(caller, &query))?;
+        let length = (self.shard.size - first * BLOCK_BYTES as u64).min(count * BLOCK_BYTES as u64);
+        let root = blocks.proof.root_from(&blocks.data, first, block_count(self.shard.size));
+        ensure!(
+            blocks.data.len() as u64 == length && root == Some(self.shard.validation_root),
+            "invalid_blocks",
+            "its blocks do not hash to the root that the owner signed"
+        );
+        Ok(blocks.data)
+    }
+}
+
+impl FileReader<'_> {
+    /// k verified pieces of the next `count` blocks, or how many there are.
+    fn gather(&mut self, count: u64) -> Result<Vec<Option<Bytes>>, usize> {
+        let (mut pieces, needed) = (vec![None; self.code.shards()], self.code.data_shards());
+        let (mut good, mut asked, mut failed) = (0, 0, Vec::new());
+        while good < needed && asked < self.sources.len() {
+            let wave = &self.sources[asked..self.sources.len().min(asked + needed - good)];
+            asked += wave.len();
+            // Payments reach the chain, so they go one at a time in a fixed order.
+            let pay = |source: &Source<'_>| match source.holder.slot.terms.read_price {
+                Coin::ZERO => Ok(()),
+                _ => source.pay(count),
+            };
+            let paid: Vec<_> = wave.iter().map(pay).collect();
+            let fetch = |(source, paid): (&Source<'_>, Result<()>)| {
+                paid.and_then(|()| source.fetch(&self.path, self.next_block, count))
+            };
+            for (source, result) in
+                wave.iter().zip(wave.par_iter().zip(paid).map(fetch).collect::<Vec<_>>())
+            {
+                match result {
+                    Ok(bytes) => (pieces[source.holder.index()], good) = (Some(bytes), good + 1),
+                    Err(error) => {
+                        self.problem = Some(source.holder.blame(error));
+                        failed.push(source.holder.index());
+                    }
+                }
+            }
+        }
+        self.sources.sort_by_key(|source| failed.contains(&source.holder.index()));
+        if good == needed { Ok(pieces) } else { Err(good) }
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        let pieces = loop {
+            let count = self.run.min(block_count(self.file.shard.size) - self.next_block);
+            match self.gather(count) {
+                Ok(pieces) => {
+                    self.next_block += count;
+                    break pieces;
+                }
+                // Shards damaged in different places can still give each block on its own.
+                Err(_) if count > 1 => self.run = 1,
+                Err(good) => {
+                    return Err(too_few(&self.path, good, &self.code, self.problem.as_ref()));
+                }
+            }
+        };
+        let mut bytes = self.code.decode(pieces)?;
+        bytes.truncate(usize::try_from(self.left).unwrap_or(usize::MAX));
+        self.left -= bytes.len() as u64;
+        self.digest.update(&bytes);
+        ensure!(
+            self.left > 0
+                || FileDigest(self.digest.clone().finalize().into())
+                    == self.file.shard.actual_file_hash,
+            "invalid_file",
+            "the shards of {} are those the owner signed, but they do not give its MD5",
+            self.path
+        );
+        self.ready = bytes.into();
+        Ok(())
+    }
+}
+
+impl BufRead for FileReader<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.ready.is_empty() && self.left > 0 {
+            self.refill().map_err(io::Error::other)?;
+        }
+        Ok(&self.ready)
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.ready.advance(count);
+    }
+}
+
+impl Read for FileReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}

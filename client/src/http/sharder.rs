@@ -1,0 +1,129 @@
+//! A sharder's routes, called.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::block::Header;
+use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
+use holdfast_protocol::provider::Terms;
+use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::transaction::{Account, Confirmation};
+use holdfast_protocol::wire::{OrBlank, to_json};
+use holdfast_protocol::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Hash, Result, Round,
+};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::{HttpNetwork, with_query};
+
+/// Declares a reply of which one field is read.
+macro_rules! field {
+    ($reply:expr => $name:ident: $type:ty) => {{
+        #[derive(Deserialize)]
+        struct Reply {
+            $name: $type,
+        }
+        let reply: Reply = $reply;
+        reply.$name
+    }};
+}
+
+impl HttpNetwork {
+    fn screst<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        fields: &[(&str, &dyn Display)],
+    ) -> Result<T> {
+        self.get(&with_query(&format!("/v1/screst/{STORAGE}/{route}"), fields))
+    }
+
+    fn paged<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        fields: &[(&str, &dyn Display)],
+        page: Page,
+    ) -> Result<T> {
+        let sort = if page.newest_first { "desc" } else { "asc" };
+        self.screst(
+            route,
+            &[fields, &[("offset", &page.offset), ("limit", &page.limit), ("sort", &sort)]]
+                .concat(),
+        )
+    }
+}
+
+impl SharderApi for HttpNetwork {
+    fn head(&self) -> Result<Header> {
+        self.get("/v1/block/get/latest_finalized")
+    }
+
+    fn settings(&self) -> Result<ChainSettings> {
+        let mut settings = ChainSettings::default();
+        for (key, value) in
+            field!(self.screst("chain-settings", &[])? => fields: BTreeMap<String, String>)
+        {
+            settings.set(&key, &value).transpose()?;
+        }
+        Ok(settings)
+    }
+
+    fn account(&self, client: ClientId) -> Result<Account> {
+        self.get(&format!("/v1/client/get/balance?client_id={client}"))
+    }
+
+    fn read_pool(&self, client: ClientId) -> Result<Coin> {
+        Ok(field!(self.screst("getReadPoolStat", &[("client_id", &client)])? => balance: Coin))
+    }
+
+    fn terms(&self, blobber: BlobberId) -> Result<Terms> {
+        Ok(field!(self.screst("getBlobber", &[("blobber_id", &blobber)])? => terms: Terms))
+    }
+
+    fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>> {
+        let path = format!("/v1/transaction/get/confirmation?hash={transaction}&content=lfb");
+        Ok(field!(self.get(&path)? => confirmation: Option<Confirmation>))
+    }
+
+    fn allocation(&self, id: AllocationId) -> Result<AllocationView> {
+        self.screst("allocation", &[("allocation", &id)])
+    }
+
+    fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {
+        self.paged("allocations", &[("client", &owner)], page)
+    }
+
+    fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>> {
+        self.screst("alloc_blobbers", &[("allocation_data", &to_json(demand))])
+    }
+
+    fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
+        self.screst("getchallenge", &[("challenge", &id)])
+    }
+
+    fn challenges(&self, filter: ChallengeFilter, page: Page) -> Result<Vec<ChallengeView>> {
+        let (allocation, blobber, to) =
+            (OrBlank(&filter.allocation), OrBlank(&filter.blobber), OrBlank(&filter.through));
+        let fields: [(_, &dyn Display); 4] = [
+            ("allocation_id", &allocation),
+            ("blobber_id", &blobber),
+            ("from", &filter.after),
+            ("to", &to),
+        ];
+        self.paged("all-challenges", &fields, page)
+    }
+
+    fn open_challenges(
+        &self,
+        blobber: BlobberId,
+        after: Round,
+        page: Page,
+    ) -> Result<Vec<ChallengeView>> {
+        let reply =
+            self.paged("openchallenges", &[("blobber", &blobber), ("from", &after)], page)?;
+        Ok(field!(reply => challenges: Vec<ChallengeView>))
+    }
+}

@@ -1,0 +1,235 @@
+//! Copies between the local disk and an allocation, as `cp -r` would.
+
+use std::fs;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::{Component, Path, PathBuf};
+
+use holdfast_protocol::tree::Kind;
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
+
+use crate::batch::new_connection;
+use crate::survey::Survey;
+use crate::{Change, Client, Progress, Transfer};
+
+fn at(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
+}
+
+#[derive(Default)]
+struct Plan<'a> {
+    changes: Vec<Change<'a>>,
+    sizes: Vec<(RemotePath, u64)>,
+    /// The real paths of the folders being walked, to notice a link that leads back into one.
+    ancestors: Vec<PathBuf>,
+}
+
+impl Plan<'_> {
+    /// Links are followed, since an allocation has none. What cannot be stored is skipped aloud.
+    fn add(&mut self, local: &Path, remote: RemotePath, progress: &dyn Progress) -> Result<()> {
+        let top = self.ancestors.is_empty();
+        let skip = |why: &str| {
+            ensure!(!top, "local_file", "{}: {why}", local.display());
+            progress.warn(&format!("skipped {}: {why}", local.display()));
+            Ok(())
+        };
+        let metadata = match fs::metadata(local) {
+            Err(_) if local.is_symlink() => return skip("it is a link that leads nowhere"),
+            metadata => metadata.map_err(at(local))?,
+        };
+        if metadata.is_file() {
+            self.sizes.push((remote.clone(), metadata.len()));
+            let local = local.to_owned();
+            let open = move || {
+                Ok(Box::new(BufReader::new(fs::File::open(&local).map_err(at(&local))?)) as _)
+            };
+            self.changes.push(Change::File(remote, Box::new(open)));
+            return Ok(());
+        }
+        if !metadata.is_dir() {
+            return skip("it is neither a file nor a folder");
+        }
+        let real = fs::canonicalize(local).map_err(at(local))?;
+        if self.ancestors.iter().any(|ancestor| ancestor.starts_with(&real)) {
+            return skip("it is a link to a folder that contains it");
+        }
+        let entries = fs::read_dir(local)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+        let mut names: Vec<_> = entries.map_err(at(local))?;
+        names.sort();
+        let planned = self.changes.len();
+        self.ancestors.push(real);
+        for name in &names {
+            let path = local.join(name);
+            let name = name.to_str().ok_or_else(|| {
+                Error::invalid("local_file", format!("{}: its name is not UTF-8", path.display()))
+            })?;
+            self.add(&path, remote.join(name)?, progress)?;
+        }
+        self.ancestors.pop();
+        if self.changes.len() == planned && !remote.is_root() {
+            self.changes.push(Change::Folder(remote));
+        }
+        Ok(())
+    }
+
+    /// Refuses an upload that cannot fit before any of it is written.
+    fn check_room(&self, survey: &mut Survey<'_>) -> Result<()> {
+        let shards = survey.view.allocation.data_shards;
+        let mut used = survey.view.slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
+        let free = survey.view.allocation.size.saturating_sub(used * shards);
+        for (path, size) in &self.sizes {
+            let replaced = survey
+                .item(path)?
+                .filter(|item| item.kind == Kind::File)
+                .map_or(0, |item| item.size);
+            used = (used + size.div_ceil(shards)).saturating_sub(replaced.div_ceil(shards));
+        }
+        ensure!(
+            used <= survey.view.allocation.demand().slot_size(),
+            "allocation_full",
+            "the upload is {}, and the allocation has {} free; make a larger one with --size",
+            Size(self.sizes.iter().map(|(_, size)| size).sum()),
+            Size(free)
+        );
+        Ok(())
+    }
+}
+
+fn name_of(local: &Path) -> Result<String> {
+    let named = if local.file_name().is_some() {
+        local.to_owned()
+    } else {
+        fs::canonicalize(local).map_err(at(local))?
+    };
+    let name = named.file_name().and_then(|name| name.to_str()).map(str::to_owned);
+    name.ok_or_else(|| {
+        Error::invalid(
+            "local_file",
+            format!("{} has no UTF-8 name; give a remote path", local.display()),
+        )
+    })
+}
+
+/// `folder` joined with a remote name, which this system must read as exactly one plain part.
+fn inside(folder: &Path, name: &str) -> Result<PathBuf> {
+    let mut parts = Path::new(name).components();
+    ensure!(
+        matches!((parts.next(), parts.next()), (Some(Component::Normal(_)), None)),
+        "invalid_path",
+        "`{name}` cannot be a file's name on this system"
+    );
+    Ok(folder.join(name))
+}
+
+/// Writes beside `target` and renames, so that no partial file ever has the final name.
+fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Result<u64> {
+    let partial = target.with_file_name(format!(".holdfast-{}.part", &new_connection()?[..16]));
+    // A device or a pipe, such as /dev/stdout, is written to and not replaced.
+    let direct = fs::metadata(target).is_ok_and(|found| !found.is_file() && !found.is_dir());
+    let mut file = fs::File::create(if direct { target } else { &partial }).map_err(at(target))?;
+    let mut copy = || {
+        let mut length = 0;
+        loop {
+            let bytes = reader.fill_buf()?;
+            let count = bytes.len();
+            if count == 0 {
+                return if direct {
+                    Ok(length)
+                } else {
+                    fs::rename(&partial, target).map(|()| length).map_err(at(target))
+                };
+            }
+            file.write_all(bytes).map_err(at(target))?;
+            reader.consume(count);
+            length += count as u64;
+            progress.advance(count as u64);
+        }
+    };
+    copy().inspect_err(|_| _ = fs::remove_file(&partial))
+}
+
+impl Client<'_> {
+    /// Uploads a file or a folder to `remote`, which defaults to its name in the top folder. A file
+    /// goes inside `remote` if that is a folder or ends in a slash. Files of the same name are replaced.
+    pub fn upload(
+        &self,
+        allocation: AllocationId,
+        local: &Path,
+        remote: Option<&str>,
+        progress: &dyn Progress,
+    ) -> Result<Transfer> {
+        let is_folder = fs::metadata(local).map_err(at(local))?.is_dir();
+        let mut survey = Survey::take(*self, allocation)?;
+        let mut target: RemotePath = remote.unwrap_or("/").parse()?;
+        let into = match remote {
+            None => true,
+            Some(_) if is_folder => false,
+            Some(text) => {
+                text.ends_with('/')
+                    || survey.read(&target, |node| Ok(node.kind()))? == Some(Kind::Folder)
+            }
+        };
+        if into {
+            target = target.join(&name_of(local)?)?;
+        }
+        let mut plan = Plan::default();
+        plan.add(local, target, progress)?;
+        plan.check_room(&mut survey)?;
+        progress.start(plan.sizes.iter().map(|(_, size)| size).sum());
+        self.write(allocation, plan.changes, progress)
+    }
+
+    /// Downloads a file or a folder as `local`. A file goes inside `local` if that is a folder. A file
+    /// that cannot be read does not stop the rest.
+    pub fn download(
+        &self,
+        allocation: AllocationId,
+        remote: &RemotePath,
+        local: &Path,
+        progress: &dyn Progress,
+    ) -> Result<Transfer> {
+        let mut survey = Survey::take(*self, allocation)?;
+        let found = survey.walk(remote)?;
+        let files = || found.iter().filter(|(_, item)| item.kind == Kind::File);
+        progress.start(files().map(|(_, item)| item.size).sum());
+        let into = local.is_dir() || local.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let top = if found[0].1.kind == Kind::File && into {
+            inside(local, remote.name())?
+        } else {
+            local.to_owned()
+        };
+        let (mut done, mut failures) = (Transfer::default(), Vec::new());
+        for (path, item) in &found {
+            let mut below = path.parts().skip(remote.parts().count());
+            let target = below.try_fold(top.clone(), |folder, name| inside(&folder, name))?;
+            ensure!(
+                path == remote || !target.is_symlink(),
+                "local_file",
+                "{} is a link, which a download does not follow",
+                target.display()
+            );
+            let folder =
+                if item.kind == Kind::Folder { Some(target.as_path()) } else { target.parent() };
+            folder.map_or(Ok(()), |folder| fs::create_dir_all(folder).map_err(at(folder)))?;
+            if item.kind == Kind::File {
+                match survey
+                    .open(path, item)
+                    .and_then(|mut reader| save(&mut reader, &target, progress))
+                {
+                    Ok(length) => (done.files, done.bytes) = (done.files + 1, done.bytes + length),
+                    Err(error) => failures.push(error),
+                }
+            }
+        }
+        let Some(last) = failures.pop() else { return Ok(done) };
+        failures.iter().for_each(|error| progress.warn(&error.to_string()));
+        Err(match files().count() {
+            1 => last,
+            all => last.about(format_args!(
+                "{} of {all} files could not be downloaded",
+                failures.len() + 1
+            )),
+        })
+    }
+}

@@ -1,0 +1,288 @@
+//! What each blobber of an allocation holds, and which version is the allocation's.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::allocation::{AllocationView, Slot};
+use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::peers::BlobberApi;
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::tree::{Folder, Kind, Node, Source, Summary};
+use holdfast_protocol::{AllocationId, BlobberId, Error, Hash, RemotePath, Result, ensure, limits};
+
+use crate::{Client, persist};
+
+/// The holder of one slot, as the owner addresses it.
+#[derive(Clone)]
+pub(crate) struct Holder<'a> {
+    pub client: Client<'a>,
+    pub slot: Slot,
+    pub endpoint: Endpoint<BlobberId>,
+    caller: Caller,
+    /// The version that is read, so that another writer cannot change it meanwhile.
+    pub root: Option<Hash>,
+}
+
+impl Holder<'_> {
+    pub fn index(&self) -> usize {
+        self.slot.index as usize
+    }
+
+    pub fn ask<T>(&self, request: impl Fn(&dyn BlobberApi, &Caller) -> Result<T>) -> Result<T> {
+        persist(|| request(&*self.client.network.blobber(&self.endpoint)?, &self.caller))
+    }
+
+    /// The error with this holder named.
+    pub fn blame(&self, error: Error) -> Error {
+        error.about(format_args!("shard {} at {}", self.slot.index, self.endpoint.url))
+    }
+}
+
+impl Source for Holder<'_> {
+    /// Lists a folder, and believes the listing only if it has the hashes that lead to the marker.
+    fn open(&mut self, path: &RemotePath, expected: &Summary) -> Result<Node> {
+        let (mut folder, limit) = (Folder::default(), limits::LISTING_ENTRIES);
+        loop {
+            let offset = folder.children.len();
+            let query =
+                ListQuery { target: Target::Path(path.clone()), root: self.root, offset, limit };
+            let listing = self.ask(|blobber, caller| blobber.list(caller, &query))?;
+            folder.label = listing.meta_data.label();
+            for entry in &listing.list {
+                let node = entry
+                    .to_node()
+                    .ok_or_else(|| Error::invalid("invalid_listing", "an entry is incomplete"))?;
+                folder.insert(&path.join(&entry.name)?, node)?;
+            }
+            if listing.list.len() < limit {
+                break;
+            }
+        }
+        let folder = Node::Folder(folder.into());
+        let found = folder.summary(self.slot.allocation_id, path)?;
+        ensure!(
+            (found.hash, found.meta_hash) == (expected.hash, expected.meta_hash),
+            "invalid_listing",
+            "its listing of {path} is not what the owner signed"
+        );
+        Ok(folder)
+    }
+}
+
+/// A holder that answered, with as much of its tree as has been opened.
+pub(crate) struct Replica<'a> {
+    pub holder: Holder<'a>,
+    pub markers: LatestMarkers,
+    /// Which files the tree holds. It is the same for replicas that hold the same.
+    pub version: Option<Hash>,
+    pub tree: Node,
+}
+
+impl Replica<'_> {
+    /// Reads from here on the version that `marker` names.
+    pub fn turn_to(&mut self, marker: Option<WriteMarker>) {
+        let roots = marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root));
+        (self.holder.root, self.version) = roots.unzip();
+        let closed =
+            |(hash, meta_hash)| Node::Closed(Summary { hash, meta_hash, ..Summary::default() });
+        self.tree = roots.map(closed).unwrap_or_default();
+    }
+
+    pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut Node>> {
+        self.tree.find(path, &mut self.holder)
+    }
+}
+
+/// A file or folder as all that hold the same version see it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Item {
+    pub kind: Kind,
+    pub meta_hash: Hash,
+    pub size: u64,
+}
+
+impl Item {
+    pub fn of(allocation: AllocationId, path: &RemotePath, node: &Node) -> Result<Self> {
+        let summary = node.summary(allocation, path)?;
+        let size = match node {
+            Node::File(file) => crate::download::true_size(file),
+            _ => summary.actual_size,
+        };
+        Ok(Self { kind: summary.kind, meta_hash: summary.meta_hash, size })
+    }
+}
+
+pub(crate) type Children = BTreeMap<String, Item>;
+
+pub(crate) fn children_of(
+    allocation: AllocationId,
+    path: &RemotePath,
+    folder: &Folder,
+) -> Result<Children> {
+    let item = |(name, node): (&String, &Node)| {
+        Ok((name.clone(), Item::of(allocation, &path.join(name)?, node)?))
+    };
+    folder.children.iter().map(item).collect()
+}
+
+pub(crate) struct Survey<'a> {
+    pub view: AllocationView,
+
+    pub replicas: Vec<Replica<'a>>,
+    /// Why each of the other holders is left out.
+    pub absent: Vec<Error>,
+    pub version: Option<Hash>,
+}
+
+/// The newest version that at least `quorum` slots vote for.
+fn elect<'a>(
+    votes: impl Iterator<Item = Option<&'a WriteMarker>>,
+    quorum: usize,
+) -> Option<Option<Hash>> {
+    let mut tally = BTreeMap::<_, (usize, _)>::new();
+    for marker in votes {
+        let (count, newest) =
+            tally.entry(marker.and_then(|marker| marker.file_meta_root)).or_default();
+        (*count, *newest) = (*count + 1, marker.map(|marker| marker.timestamp).max(*newest));
+    }
+    let elected = tally.into_iter().filter(|(_, (count, _))| *count >= quorum);
+    elected.max_by_key(|(_, (count, newest))| (*newest, *count)).map(|(version, _)| version)
+}
+
+impl<'a> Survey<'a> {
+    pub fn take(client: Client<'a>, id: AllocationId) -> Result<Self> {
+        let view = client.allocation(id)?;
+        view.allocation.check_owner(client.keys.id())?;
+        view.allocation.check_active(client.ask(|chain| chain.head())?.creation_date)?;
+
+        let (mut replicas, mut absent, mut votes) = (Vec::new(), Vec::new(), Vec::new());
+        for (slot, endpoint) in view.slots.iter().zip(&view.blobbers) {
+            let caller = Caller::signed(client.keys, id, &endpoint.url);
+            let holder = Holder {
+                client,
+                slot: slot.clone(),
+                endpoint: endpoint.clone(),
+                caller,
+                root: None,
+            };
+            let answer =
+                holder.ask(|blobber, caller| blobber.latest_markers(caller)).and_then(|markers| {
+                    for marker in
+                        markers.latest_write_marker.iter().chain(&markers.prev_write_marker)
+                    {
+                        marker.verify(&view.allocation)?;
+                        ensure!(
+                            slot.is_or_was_held_by(marker.blobber_id),
+                            "invalid_write_marker",
+                            "it shows another's marker"
+                        );
+                    }
+                    Ok(markers)
+                });
+            // The chain speaks for a holder that is silent or behind, so that a stale version is
+            // never mistaken for the allocation's.
+            votes.push(match &answer {
+                Ok(markers) if markers.sequence >= slot.sequence => markers.clone(),
+                _ => LatestMarkers {
+                    latest_write_marker: slot.last_write_marker.clone(),
+                    ..Default::default()
+                },
+            });
+            match answer {
+                Ok(markers) => {
+                    replicas.push(Replica { holder, markers, version: None, tree: Node::default() })
+                }
+                Err(error) => absent.push(holder.blame(error)),
+            }
+        }
+        // A commit that stopped halfway may leave a quorum only for the version before it.
+        let latest = || votes.iter().map(|vote| vote.latest_write_marker.as_ref());
+        let previous = || {
+            let changed = votes
+                .iter()
+                .filter(|vote| vote.latest_write_marker.as_ref().is_some_and(|m| !m.is_rollback()));
+            changed.map(|vote| vote.prev_write_marker.as_ref())
+        };
+        let quorum = view.allocation.data_shards as usize;
+        let version = elect(latest(), quorum).or_else(|| elect(latest().chain(previous()), quorum));
+        let version = version.or_else(|| elect(latest(), 1)).flatten();
+        for replica in &mut replicas {
+            let LatestMarkers { latest_write_marker: latest, prev_write_marker: previous, .. } =
+                replica.markers.clone();
+            let holds = |marker: &Option<WriteMarker>| {
+                marker.as_ref().and_then(|m| m.file_meta_root) == version
+            };
+            replica.turn_to(if !holds(&latest) && holds(&previous) { previous } else { latest });
+        }
+        Ok(Self { view, replicas, absent, version })
+    }
+
+    pub fn id(&self) -> AllocationId {
+        self.view.allocation.id
+    }
+
+    /// Whether a replica's latest marker is for the allocation's version, so that it can be written to.
+    pub fn is_current(&self, replica: &Replica<'_>) -> bool {
+        replica.markers.latest_write_marker.as_ref().and_then(|marker| marker.file_meta_root)
+            == self.version
+    }
+
+    /// What most replicas of the allocation's version say of the node at `path`. The hashes cover
+    /// everything but the names and sizes of folders, which is what the vote is for.
+    pub fn read<T: Ord>(
+        &mut self,
+        path: &RemotePath,
+        say: impl Fn(&Node) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let (mut answers, mut problem) =
+            (BTreeMap::<_, usize>::new(), self.absent.first().cloned());
+        for replica in self.replicas.iter_mut().filter(|replica| replica.version == self.version) {
+            match replica.find(path).and_then(|node| node.map(|node| say(node)).transpose()) {
+                Ok(answer) => *answers.entry(answer).or_default() += 1,
+                Err(error) => problem = Some(replica.holder.blame(error)),
+            }
+        }
+        answers.into_iter().max_by_key(|(_, count)| *count).map(|(answer, _)| answer).ok_or_else(
+            || {
+                let problem = problem.map(|error| format!("; {error}")).unwrap_or_default();
+                Error::unreachable(format!(
+                    "no blobber that holds the latest version can list {path}{problem}"
+                ))
+            },
+        )
+    }
+
+    pub fn item(&mut self, path: &RemotePath) -> Result<Option<Item>> {
+        let id = self.id();
+        self.read(path, |node| Item::of(id, path, node))
+    }
+
+    pub fn existing(&mut self, path: &RemotePath) -> Result<Item> {
+        self.item(path)?
+            .ok_or_else(|| Error::not_found(format!("the allocation has no file or folder {path}")))
+    }
+
+    pub fn children(&mut self, path: &RemotePath) -> Result<Children> {
+        let id = self.id();
+        let list = |node: &Node| match node {
+            Node::Folder(folder) => children_of(id, path, folder),
+            _ => Ok(Children::new()),
+        };
+        Ok(self.read(path, list)?.unwrap_or_default())
+    }
+
+    /// `path` and all below it, each folder before what it holds.
+    pub fn walk(&mut self, path: &RemotePath) -> Result<Vec<(RemotePath, Item)>> {
+        let mut found = vec![(path.clone(), self.existing(path)?)];
+        let mut next = 0;
+        while let Some((folder, item)) = found.get(next).cloned() {
+            next += 1;
+            if item.kind == Kind::Folder {
+                for (name, item) in self.children(&folder)? {
+                    found.push((folder.join(&name)?, item));
+                }
+            }
+        }
+        Ok(found)
+    }
+}

@@ -1,0 +1,130 @@
+//! The validator: checks a blobber's proof against what the chain says, and signs a ticket either
+//! way. It holds no data and believes nothing that the blobber tells it.
+//!
+//! ```text
+//! proof ─▶ getchallenge ─▶ allocation's confirmation ─▶ markers ─▶ object path ─▶ leaf ─▶ ticket
+//! ```
+//!
+//! ```
+//! use holdfast_protocol::{ClientId, KeyPair, settings::NodeSettings};
+//! use holdfast_store::{MemoryStore, Space};
+//!
+//! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "validator01");
+//! let (keys, manager) = (KeyPair::derive(0, "validator01"), ClientId::default());
+//! let validator =
+//!     holdfast_validator::Validator::new(space, keys, "/validator01", manager, &NodeSettings::default());
+//! assert!(!validator.is_registered()?);
+//! # Ok::<(), holdfast_protocol::Error>(())
+//! ```
+
+mod proof;
+pub mod routes;
+
+use std::collections::BTreeMap;
+
+use holdfast_client::provider::{Membership, Outbox, stake_pool};
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::calls::{AddValidator, Call};
+use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Ticket};
+use holdfast_protocol::peers::{Env, SharderApi};
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::settings::NodeSettings;
+use holdfast_protocol::wire::from_json;
+use holdfast_protocol::{AllocationId, ChallengeId, ClientId, Error, KeyPair, LiveTime, Result};
+use holdfast_store::Space;
+use parking_lot::Mutex;
+
+const REMEMBERED_ALLOCATIONS: usize = 1024;
+
+pub struct Validator {
+    space: Space,
+    keys: KeyPair,
+    membership: Membership,
+    /// An allocation's id fixes its owner, so what was once confirmed stays true.
+    allocations: Mutex<BTreeMap<AllocationId, Allocation>>,
+}
+
+impl Validator {
+    /// A validator that answers at `url` and is managed by `delegate_wallet`.
+    pub fn new(
+        space: Space,
+        keys: KeyPair,
+        url: &str,
+        delegate_wallet: ClientId,
+        settings: &NodeSettings,
+    ) -> Self {
+        let (url, charge) = (url.to_owned(), settings.validator_service_charge);
+        let membership = Membership::new(Role::Validator, settings.validator_stake, move |chain| {
+            AddValidator {
+                url: url.clone(),
+                stake_pool_settings: stake_pool(delegate_wallet, charge, chain),
+            }
+            .intent()
+        });
+        Self { space, keys, membership, allocations: Mutex::default() }
+    }
+
+    pub fn keys(&self) -> &KeyPair {
+        &self.keys
+    }
+
+    pub fn is_registered(&self) -> Result<bool> {
+        Membership::is_registered(&self.space)
+    }
+
+    /// Registers and sends health checks. Returns when it next has work.
+    pub fn step(&self, env: Env<'_>) -> Result<LiveTime> {
+        let mut draft = self.space.draft();
+        let outbox = Outbox::<()>::new(&self.keys);
+        outbox.collect(&mut draft, env)?;
+        let next = self.membership.step(&mut draft, &outbox, env)?;
+        draft.commit()?;
+        Ok(if outbox.send(&self.space, env)? { env.now.live } else { next })
+    }
+
+    /// Signs a verdict on a proof. It is an error, and no ticket, only when the challenge is not
+    /// this validator's or the chain cannot be read.
+    pub fn validate(&self, env: Env<'_>, request: &ChallengeRequest) -> Result<Ticket> {
+        self.judge(env, request.challenge_id, |challenge, allocation| {
+            proof::check(challenge, allocation, request)
+        })
+    }
+
+    /// Signs whatever `check` says of an assigned challenge.
+    pub fn judge(
+        &self,
+        env: Env<'_>,
+        id: ChallengeId,
+        check: impl FnOnce(&Challenge, &Allocation) -> Result<()>,
+    ) -> Result<Ticket> {
+        let sharder = env.peers.sharder()?;
+        let challenge = sharder.challenge(id)?.challenge;
+        if !challenge.is_assigned(self.keys.id().into()) {
+            return Err(Error::invalid(
+                "not_assigned",
+                format!("this validator was not drawn for challenge {id}"),
+            ));
+        }
+        let allocation = self.allocation(sharder, challenge.allocation_id)?;
+        Ok(Ticket::new(&challenge, check(&challenge, &allocation), &self.keys, env.now.time))
+    }
+
+    /// The allocation as the output of the transaction that made it.
+    fn allocation(&self, sharder: &dyn SharderApi, id: AllocationId) -> Result<Allocation> {
+        if let Some(known) = self.allocations.lock().get(&id) {
+            return Ok(known.clone());
+        }
+        let confirmation = sharder.confirmation(id.into())?;
+        let confirmation = confirmation
+            .ok_or_else(|| Error::not_found(format!("no transaction made allocation {id}")))?;
+        confirmation.verify(id.into())?;
+        let allocation: Allocation =
+            from_json(&confirmation.txn.transaction_output, "the allocation")?;
+        let mut known = self.allocations.lock();
+        if known.len() >= REMEMBERED_ALLOCATIONS {
+            known.pop_first();
+        }
+        known.insert(id, allocation.clone());
+        Ok(allocation)
+    }
+}
