@@ -49,7 +49,7 @@ impl Service<'_> {
         if caller.client_id.is_some_and(|id| id != key.id()) {
             return Err(Error::forbidden("the client's key does not hash to its id"));
         }
-        if !key.verifies(&Caller::challenge_for(caller.allocation, &self.url).0, &signature) {
+        if !key.verifies(&Caller::challenge_for(caller.allocation, self.url).0, &signature) {
             return Err(Error::forbidden(format!(
                 "the signature is not for this allocation at {}",
                 self.url

@@ -13,7 +13,7 @@ pub struct Service<'a> {
     pub blobber: &'a Blobber,
     pub env: Env<'a>,
     /// The address that the client knows it by, which requests are signed for.
-    pub url: String,
+    pub url: &'a str,
     /// Asks the driver for a step after the next block.
     pub wake: &'a (dyn Fn() + Sync),
 }

@@ -35,6 +35,7 @@ use holdfast_protocol::{AllocationId, Coin, Error, ErrorKind, KeyPair, Result, l
 pub use erasure::Code;
 pub use files::{Change, Entry, Progress, Transfer};
 pub use http::HttpNetwork;
+pub use local::{LocalFile, local_files};
 
 /// Peers, and a way to let time pass.
 pub trait Network: Peers {

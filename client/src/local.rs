@@ -16,10 +16,24 @@ fn at(path: &Path) -> impl Fn(io::Error) -> Error {
     move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
 }
 
+/// A file that an upload would send.
+pub struct LocalFile {
+    pub local: PathBuf,
+    pub remote: RemotePath,
+    pub size: u64,
+}
+
+/// The files that uploading `local` as `remote` would send.
+pub fn local_files(local: &Path, remote: RemotePath) -> Result<Vec<LocalFile>> {
+    let mut plan = Plan::default();
+    plan.add(local, remote, &())?;
+    Ok(plan.files)
+}
+
 #[derive(Default)]
 struct Plan<'a> {
     changes: Vec<Change<'a>>,
-    sizes: Vec<(RemotePath, u64)>,
+    files: Vec<LocalFile>,
     /// The real paths of the folders being walked, to notice a link that leads back into one.
     ancestors: Vec<PathBuf>,
 }
@@ -38,7 +52,11 @@ impl Plan<'_> {
             metadata => metadata.map_err(at(local))?,
         };
         if metadata.is_file() {
-            self.sizes.push((remote.clone(), metadata.len()));
+            self.files.push(LocalFile {
+                local: local.to_owned(),
+                remote: remote.clone(),
+                size: metadata.len(),
+            });
             let local = local.to_owned();
             let open = move || {
                 Ok(Box::new(BufReader::new(fs::File::open(&local).map_err(at(&local))?)) as _)
@@ -73,12 +91,16 @@ impl Plan<'_> {
         Ok(())
     }
 
+    fn bytes(&self) -> u64 {
+        self.files.iter().map(|file| file.size).sum()
+    }
+
     /// Refuses an upload that cannot fit before any of it is written.
     fn check_room(&self, survey: &mut Survey<'_>) -> Result<()> {
         let shards = survey.view.allocation.data_shards;
         let mut used = survey.view.slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
         let free = survey.view.allocation.size.saturating_sub(used * shards);
-        for (path, size) in &self.sizes {
+        for LocalFile { remote: path, size, .. } in &self.files {
             let replaced = survey
                 .item(path)?
                 .filter(|item| item.kind == Kind::File)
@@ -89,7 +111,7 @@ impl Plan<'_> {
             used <= survey.view.allocation.demand().slot_size(),
             "allocation_full",
             "the upload is {}, and the allocation has {} free; make a larger one with --size",
-            Size(self.sizes.iter().map(|(_, size)| size).sum()),
+            Size(self.bytes()),
             Size(free)
         );
         Ok(())
@@ -176,7 +198,7 @@ impl Client<'_> {
         let mut plan = Plan::default();
         plan.add(local, target, progress)?;
         plan.check_room(&mut survey)?;
-        progress.start(plan.sizes.iter().map(|(_, size)| size).sum());
+        progress.start(plan.bytes());
         self.write(allocation, plan.changes, progress)
     }
 

@@ -25,6 +25,8 @@ pub const CONNECTIONS_PER_ALLOCATION: usize = 1024;
 pub const DOWNLOAD_BLOCKS: u64 = 512;
 pub const LISTING_ENTRIES: usize = 1000;
 pub const TICKETS_PER_RESPONSE: usize = 256;
+/// The most challenges that one block expires. Any more wait for the next.
+pub const EXPIRIES_PER_BLOCK: usize = 64;
 pub const MARKERS_PER_PROOF: usize = 32;
 pub const REASON_CHARS: usize = 300;
 pub const URL_BYTES: usize = 512;

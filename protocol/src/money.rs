@@ -8,7 +8,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use crate::units::{format_decimal, parse_decimal};
 use crate::{Error, Result};
 
-/// An amount in base units, 10^10 to the token. It is shown and parsed as tokens.
+/// An amount in base units, 10^10 to the token. It is shown and parsed as tokens, and `{:#}`
+/// shows all ten decimals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Coin(pub u64);
@@ -73,6 +74,9 @@ impl Coin {
 
 impl Display for Coin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return f.pad(&format!("{}.{:010}", self.0 / Self::TOKEN.0, self.0 % Self::TOKEN.0));
+        }
         f.pad(&format_decimal(self.0, 10))
     }
 }

@@ -4,15 +4,13 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
+use holdfast_protocol::limits::EXPIRIES_PER_BLOCK;
 use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::{Coin, Result, Round, ValidatorId};
 
 use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
 use crate::storage::write::give_back;
 use crate::storage::{block_reward, stake};
-
-/// The most challenges that one block expires. Any more wait for the next.
-const EXPIRIES_PER_BLOCK: usize = 64;
 
 fn ending(context: &Context<'_>, outcome: Outcome, reason: String) -> Ending {
     Ending {

@@ -1,0 +1,36 @@
+//! A validator's way of answering under its faults.
+
+use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::peers::Env;
+use holdfast_protocol::{ChallengeId, Error, Result};
+use holdfast_validator::Validator;
+
+use super::{Condition, Temper};
+
+/// `request` is the proof, or why what was sent is none.
+pub(crate) fn ticket(
+    validator: &Validator,
+    condition: &Condition,
+    env: Env<'_>,
+    id: ChallengeId,
+    request: Result<&ChallengeRequest>,
+) -> Result<Ticket> {
+    if condition.slow_ms > 0
+        && env.now.time
+            < env.peers.sharder()?.challenge(id)?.challenge.created.after(condition.delay())
+    {
+        return Err(Error::unreachable("the validator has not answered yet"));
+    }
+    let mut ticket = match (condition.temper, request) {
+        (Temper::AcceptAll, _) => validator.judge(env, id, |_, _| Ok(())),
+        (Temper::RejectAll, _) => validator.judge(env, id, |_, _| {
+            Err(Error::invalid("rejected", "this validator rejects everything"))
+        }),
+        (_, Ok(request)) => validator.validate(env, request),
+        (_, Err(malformed)) => validator.judge(env, id, |_, _| Err(malformed)),
+    }?;
+    if condition.temper == Temper::Garbage {
+        ticket.signature.0[0] ^= 0xff;
+    }
+    Ok(ticket)
+}

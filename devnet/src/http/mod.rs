@@ -1,0 +1,41 @@
+//! One port for the whole network: each node under its name, the first live miner and sharder at the
+//! root, and the control routes under `/dev`.
+
+mod control;
+mod fault_form;
+mod guard;
+pub mod recording;
+mod router;
+mod server;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use holdfast_protocol::Hash;
+use parking_lot::Mutex;
+
+pub use control::{NodeInfo, ReadyLine};
+pub use fault_form::FaultForm;
+pub use server::{Listening, Server, ServerOptions};
+
+use crate::{Network, NodeId};
+
+/// A network as HTTP sees it, with or without a socket.
+pub struct Front {
+    network: Arc<Network>,
+    /// The address that nodes advertise.
+    base: String,
+    automine: bool,
+    /// The last transactions that clients sent, and to which miner.
+    recent: Mutex<VecDeque<(Hash, NodeId)>>,
+}
+
+impl Front {
+    pub fn new(network: Arc<Network>, base: String, automine: bool) -> Self {
+        Self { network, base, automine, recent: Mutex::default() }
+    }
+
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+}

@@ -1,0 +1,218 @@
+//! Recordings of a devnet's HTTP traffic, and their replay.
+//!
+//! A recording is JSON lines, plain or gzipped: a [`Heading`], then one [`Exchange`] for each
+//! request. While recording, requests are answered one at a time, so that their order is the order
+//! of their effects.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::wire::{Base64, from_json, to_json};
+use holdfast_protocol::{Error, Result, Round, Timestamp};
+use parking_lot::{Mutex, MutexGuard};
+use serde::{Deserialize, Serialize};
+
+use super::Front;
+use crate::{Network, Options};
+
+const FORMAT: u64 = 1;
+/// The longest line that is read: the largest reply in base64, with room to spare.
+const LINE_BYTES: u64 = 256 << 20;
+
+/// All that is needed to start the same network again.
+#[derive(Serialize, Deserialize)]
+struct Heading {
+    holdfast_recording: u64,
+    public_url: String,
+    automine: bool,
+    block_time_ms: u64,
+    seed: u64,
+    genesis_time: Timestamp,
+    miners: usize,
+    sharders: usize,
+    blobbers: usize,
+    validators: usize,
+    auditors: usize,
+    settings: BTreeMap<String, String>,
+}
+
+/// Text where it is text, so that a recording can be read.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Body {
+    Text(String),
+    Binary { base64: Base64 },
+}
+
+impl Body {
+    fn new(bytes: &Bytes) -> Self {
+        str::from_utf8(bytes).map_or_else(
+            |_| Self::Binary { base64: Base64(bytes.clone()) },
+            |text| Self::Text(text.to_owned()),
+        )
+    }
+
+    pub fn bytes(&self) -> Bytes {
+        match self {
+            Self::Text(text) => Bytes::copy_from_slice(text.as_bytes()),
+            Self::Binary { base64 } => base64.0.clone(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Exchange {
+    /// The chain's round when the request came.
+    pub round: Round,
+    pub method: String,
+    pub path: String,
+    pub query: String,
+    pub headers: BTreeMap<String, String>,
+    pub body: Body,
+    pub status: u16,
+    pub reply: Body,
+}
+
+pub(super) struct Recorder(Mutex<File>);
+
+fn at(path: &Path) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
+}
+
+impl Recorder {
+    pub fn create(path: &Path, front: &Front) -> Result<Self> {
+        let identity = &front.network.identity;
+        let heading = Heading {
+            holdfast_recording: FORMAT,
+            public_url: front.base.clone(),
+            automine: front.automine,
+            block_time_ms: front.network.block_millis,
+            seed: identity.seed,
+            genesis_time: identity.genesis_time,
+            miners: identity.miners,
+            sharders: identity.sharders,
+            blobbers: identity.blobbers,
+            validators: identity.validators,
+            auditors: identity.auditors,
+            settings: identity.options().sets.into_iter().collect(),
+        };
+        let mut file = File::create(path).map_err(at(path))?;
+        writeln!(file, "{}", to_json(&heading)).map_err(at(path))?;
+        Ok(Self(Mutex::new(file)))
+    }
+
+    /// Keeps requests out while the timer makes a block.
+    pub fn pause(&self) -> MutexGuard<'_, File> {
+        self.0.lock()
+    }
+
+    pub fn answer(&self, front: &Front, request: Request) -> Response {
+        let (mut file, round) = (self.0.lock(), front.network.now().round);
+        let response = front.answer(request.clone());
+        let Request { method, path, query, mut headers, body } = request;
+        // Only what a route reads is kept, which leaves out the token.
+        headers.retain(|name, _| name == "content-type" || name.starts_with("x-"));
+        let exchange = Exchange {
+            round,
+            method,
+            path,
+            query,
+            headers,
+            body: Body::new(&body),
+            status: response.status,
+            reply: Body::new(&response.body),
+        };
+        if let Err(error) = file.write_all((to_json(&exchange) + "\n").as_bytes()) {
+            tracing::error!("the recording is incomplete: {error}");
+        }
+        response
+    }
+}
+
+/// A fresh network like the recorded one, and the exchanges still to be sent to it.
+pub struct Replay {
+    pub front: Front,
+    lines: Box<dyn BufRead>,
+    name: String,
+    line: usize,
+}
+
+fn read_line(lines: &mut dyn BufRead) -> Result<Option<Vec<u8>>> {
+    let mut line = Vec::new();
+    while line.trim_ascii().is_empty() {
+        if lines.take(LINE_BYTES).read_until(b'\n', &mut line).map_err(Error::usage)? == 0 {
+            return Ok(None);
+        }
+    }
+    Ok(Some(line))
+}
+
+impl Replay {
+    pub fn open(path: &Path) -> Result<Self> {
+        let (mut file, name) =
+            (BufReader::new(File::open(path).map_err(at(path))?), path.display().to_string());
+        let gzipped = file.fill_buf().map_err(at(path))?.starts_with(&[0x1f, 0x8b]);
+        let mut lines: Box<dyn BufRead> = if gzipped {
+            Box::new(BufReader::new(flate2::bufread::MultiGzDecoder::new(file)))
+        } else {
+            Box::new(file)
+        };
+        let first = read_line(&mut lines).map_err(|error| error.about(&name))?.unwrap_or_default();
+        let heading: Heading = from_json(
+            first.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&first),
+            "its first line",
+        )
+        .map_err(|error| {
+            Error::usage(format!(
+                "{name} is not a recording from `holdfast devnet --record`: {error}"
+            ))
+        })?;
+        if heading.holdfast_recording != FORMAT {
+            return Err(Error::usage(format!(
+                "{name} has format {}; use a newer holdfast",
+                heading.holdfast_recording
+            )));
+        }
+        let network = Network::start(&Options {
+            seed: Some(heading.seed),
+            genesis_time: Some(heading.genesis_time),
+            miners: Some(heading.miners),
+            sharders: Some(heading.sharders),
+            blobbers: Some(heading.blobbers),
+            validators: Some(heading.validators),
+            auditors: Some(heading.auditors),
+            sets: heading.settings.into_iter().collect(),
+            block_time: Duration::from_millis(heading.block_time_ms),
+            ..Options::default()
+        })?;
+        Ok(Self {
+            front: Front::new(Arc::new(network), heading.public_url, heading.automine),
+            lines,
+            name,
+            line: 1,
+        })
+    }
+
+    /// Sends the next request, and returns its line, what was recorded and what came now.
+    pub fn step(&mut self) -> Result<Option<(usize, Exchange, Response)>> {
+        self.line += 1;
+        let place =
+            |error: Error| Error::usage(error).about(format_args!("{}:{}", self.name, self.line));
+        let Some(line) = read_line(&mut self.lines).map_err(place)? else { return Ok(None) };
+        let exchange: Exchange = from_json(line, "the exchange").map_err(place)?;
+        let network = &self.front.network;
+        if !self.front.automine {
+            network.mine(exchange.round.0.saturating_sub(network.now().round.0))?;
+        }
+        let Exchange { method, path, query, headers, body, .. } = exchange.clone();
+        let response =
+            self.front.answer(Request { method, path, query, headers, body: body.bytes() });
+        Ok(Some((self.line, exchange, response)))
+    }
+}

@@ -1,0 +1,78 @@
+//! Every challenge ends exactly once and in time, and the counters agree with the table.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use holdfast_protocol::allocation::ChallengeCounts;
+use holdfast_protocol::challenge::ChallengeState;
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::{Result, ensure};
+
+use super::Subject;
+
+pub fn check(subject: &Subject<'_>) -> Result<String> {
+    let now = subject.sharder.head()?.now();
+    let (mut counted, mut open) = (BTreeMap::<_, ChallengeCounts>::new(), BTreeSet::new());
+    subject.each_challenge(|view| {
+        let challenge = &view.challenge;
+        for key in [
+            (None, None),
+            (Some(challenge.allocation_id), None),
+            (None, Some(challenge.blobber_id)),
+        ] {
+            let counts = counted.entry(key).or_default();
+            counts.total += 1;
+            *match view.state {
+                ChallengeState::Open => &mut counts.open,
+                ChallengeState::Passed => &mut counts.passed,
+                _ => &mut counts.failed,
+            } += 1;
+        }
+        if view.state == ChallengeState::Open {
+            // Challenges expire in order, so after a change of settings one may wait behind an older one.
+            ensure!(
+                !open.is_empty() || !challenge.is_overdue(now) || subject.is_backlogged(),
+                "invariant_broken",
+                "challenge {} is open past its deadline",
+                challenge.id
+            );
+            open.insert(challenge.id);
+        }
+        Ok(())
+    })?;
+    for ((allocation, blobber), counts) in &counted {
+        let kept = subject.sharder.challenge_counts(*allocation, *blobber)?;
+        ensure!(
+            kept == *counts,
+            "invariant_broken",
+            "a counter says {kept:?}, and the table has {counts:?}"
+        );
+    }
+    if subject.miner.head()?.round == now.round {
+        let on_chain = BTreeSet::from_iter(
+            subject.books()?.open_challenges.iter().map(|challenge| challenge.id),
+        );
+        let stray = on_chain.symmetric_difference(&open).next();
+        ensure!(
+            stray.is_none(),
+            "invariant_broken",
+            "the contract and the sharder disagree on whether {stray:?} is open"
+        );
+    }
+    let all = counted.get(&(None, None)).copied().unwrap_or_default();
+    Ok(format!(
+        "of {} challenges, {} passed, {} did not and {} are open",
+        all.total, all.passed, all.failed, all.open
+    ))
+}
+
+impl Subject<'_> {
+    /// Whether the last block expired as many challenges as one may, and so may have left some.
+    fn is_backlogged(&self) -> bool {
+        let (round, mut ended) = (self.sharder.head().ok().map(|head| head.round), 0);
+        let counted = self.each_challenge(|view| {
+            ended += usize::from(view.ending.is_some_and(|ending| Some(ending.round) == round));
+            Ok(())
+        });
+        counted.is_ok() && ended >= holdfast_protocol::limits::EXPIRIES_PER_BLOCK
+    }
+}

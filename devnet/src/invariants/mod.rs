@@ -1,0 +1,117 @@
+//! What must hold after any round, whatever the faults. Each checker reads everything that it needs
+//! and changes nothing.
+
+mod agreement;
+mod endings;
+mod fairness;
+mod files;
+mod pools;
+mod replay;
+mod supply;
+
+use holdfast_chain::Miner;
+use holdfast_contracts::Books;
+use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
+use holdfast_protocol::{Error, Result};
+use holdfast_sharder::Sharder;
+use serde::{Deserialize, Serialize};
+
+use crate::Network;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Check {
+    pub name: String,
+    pub ok: bool,
+    /// What was looked at, or the first thing found wrong.
+    pub detail: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Report {
+    pub ok: bool,
+    pub checks: Vec<Check>,
+}
+
+impl Report {
+    /// An error that names each invariant that is broken.
+    pub fn into_result(self) -> Result<()> {
+        let broken = self
+            .checks
+            .iter()
+            .filter(|check| !check.ok)
+            .map(|check| format!("{}: {}", check.name, check.detail));
+        let broken = broken.collect::<Vec<_>>().join("; ");
+        if self.ok { Ok(()) } else { Err(Error::invalid("invariant_broken", broken)) }
+    }
+}
+
+/// What the checkers read: the miner and the sharder that are furthest along.
+struct Subject<'a> {
+    network: &'a Network,
+    miner: &'a Miner,
+    sharder: &'a Sharder,
+}
+
+impl Subject<'_> {
+    fn books(&self) -> Result<Books> {
+        Books::read(self.miner.state())
+    }
+
+    fn each_challenge(&self, mut visit: impl FnMut(ChallengeView) -> Result<()>) -> Result<()> {
+        let mut filter = ChallengeFilter::default();
+        loop {
+            let page = self.sharder.challenges(filter, Page::FULL)?;
+            let Some(last) = page.last() else { return Ok(()) };
+            filter.after = last.challenge.round_created_at;
+            page.into_iter().try_for_each(&mut visit)?;
+        }
+    }
+}
+
+type Checker = fn(&Subject<'_>) -> Result<String>;
+
+const CHECKERS: [(&str, Checker); 7] = [
+    ("supply_conserved", supply::check),
+    ("pools_equal_their_parts", pools::check),
+    ("challenges_end_once", endings::check),
+    ("tables_match_blocks", replay::check),
+    ("miners_agree", agreement::check),
+    ("honest_blobbers_pass", fairness::check),
+    ("files_intact", files::check),
+];
+
+/// The one invariant that is cheap enough to check after every block.
+pub fn check_supply(network: &Network) -> Result<()> {
+    let _round = network.round.lock();
+    supply::check(&subject(network)).map(drop)
+}
+
+fn subject(network: &Network) -> Subject<'_> {
+    let (miners, sharders) = (&network.nodes.miners, &network.nodes.sharders);
+    let miner = miners.iter().rev().max_by_key(|miner| miner.head().ok().map(|head| head.round));
+    let sharder =
+        sharders.iter().rev().max_by_key(|sharder| sharder.head().ok().map(|head| head.round));
+    Subject {
+        network,
+        miner: miner.unwrap_or(&miners[0]),
+        sharder: sharder.unwrap_or(&sharders[0]),
+    }
+}
+
+/// Checks them all, between two rounds. It replays the chain and reads every shard, so it takes
+/// longer as the network grows.
+pub fn check(network: &Network) -> Report {
+    let (_world, _round) = (network.world.read(), network.round.lock());
+    let subject = subject(network);
+    let run = |(name, checker): (&str, Checker)| {
+        let result = checker(&subject);
+        Check {
+            name: name.to_owned(),
+            ok: result.is_ok(),
+            detail: result.unwrap_or_else(|error| error.to_string()),
+        }
+    };
+    let checks = CHECKERS.map(run).to_vec();
+    Report { ok: checks.iter().all(|check| check.ok), checks }
+}

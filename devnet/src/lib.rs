@@ -1,0 +1,37 @@
+//! A whole network in one process. This crate is the driver: it owns the clock, orders the blocks,
+//! wakes the nodes, carries their calls, injects faults at those seams, and serves every node's
+//! routes on one port. It holds no protocol rule.
+//!
+//! ```text
+//! one round: a miner builds ─▶ the others verify ─▶ sharders index ─▶ nodes with work due step
+//! ```
+//!
+//! ```
+//! use holdfast_devnet::{Network, Options};
+//!
+//! let network = Network::start(&Options::default())?;
+//! let before = network.status();
+//! assert_eq!(network.mine(5)?.round.0, before.round.0 + 5);
+//! # Ok::<(), holdfast_protocol::Error>(())
+//! ```
+
+mod faults;
+pub mod http;
+mod identity;
+pub mod invariants;
+mod link;
+mod network;
+mod nodes;
+mod ordering;
+mod rounds;
+mod schedule;
+mod snapshot;
+mod storage;
+
+pub use faults::{Fault, Strategy};
+pub use identity::{Identity, Options};
+pub use link::Link;
+pub use network::{Network, Status};
+pub use nodes::{NodeId, NodeKind};
+pub use rounds::MAX_BLOCKS_PER_MINE;
+pub use snapshot::SnapshotId;

@@ -1,0 +1,177 @@
+//! Direct calls between nodes, with the faults that can come between them.
+
+use holdfast_blobber::Service;
+use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::peers::{BlobberApi, Env, Peers, SharderApi};
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::transaction::Transaction;
+use holdfast_protocol::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
+use holdfast_sharder::Sharder;
+
+use crate::{Network, NodeId, NodeKind};
+
+/// Blocks that an embedded client mines while it waits for one thing.
+const PATIENCE: u32 = 700;
+
+/// The network as one node, or a client, reaches it.
+#[derive(Clone, Copy)]
+pub struct Link<'a> {
+    network: &'a Network,
+    from: NodeId,
+}
+
+/// A blobber together with its own view of the network.
+pub(crate) struct Served<'a> {
+    link: Link<'a>,
+    url: String,
+}
+
+impl<'a> Link<'a> {
+    pub(crate) fn new(network: &'a Network, from: NodeId) -> Self {
+        Self { network, from }
+    }
+
+    fn embedded(&self, kind: NodeKind, id: impl Into<ClientId>, url: &str) -> Result<NodeId> {
+        let node = self.network.nodes.with_account(id).filter(|node| node.kind == kind);
+        let node = node.ok_or_else(|| {
+            Error::unreachable(format!("{url} is not one of this devnet's nodes"))
+        })?;
+        self.network.reach(self.from, node).map(|()| node)
+    }
+
+    /// The first node of a kind that answers, with slow ones last.
+    pub(crate) fn first_live(&self, kind: NodeKind) -> Result<NodeId> {
+        let all = |slow: bool| {
+            self.network
+                .nodes
+                .of(kind)
+                .filter(move |(node, _)| (self.network.condition(*node).slow_ms > 0) == slow)
+        };
+        let live = all(false)
+            .chain(all(true))
+            .find(|(node, _)| self.network.reach(self.from, *node).is_ok());
+        live.map(|(node, _)| node)
+            .ok_or_else(|| Error::unreachable(format!("no {} answers", kind.name())))
+    }
+
+    pub fn live_sharder(&self) -> Result<&'a Sharder> {
+        Ok(&self.network.nodes.sharders[self.first_live(NodeKind::Sharder)?.index])
+    }
+
+    /// Gives a transaction to the miner `first`, which decides, and then to the others.
+    pub(crate) fn broadcast(&self, first: NodeId, transaction: &Transaction) -> Result<()> {
+        let (network, _in_order) = (self.network, self.network.broadcast.lock());
+        network.nodes.miners[first.index].submit(transaction)?;
+        for (node, _) in network.nodes.of(NodeKind::Miner) {
+            if node != first && network.reach(first, node).is_ok() {
+                // One that refuses it will still see it in a block.
+                _ = network.nodes.miners[node.index].submit(transaction);
+            }
+        }
+        Ok(())
+    }
+
+    /// A validator's ticket for a proof, or for the reason why something is no proof.
+    pub(crate) fn ticket(
+        &self,
+        node: NodeId,
+        id: ChallengeId,
+        request: Result<&ChallengeRequest>,
+    ) -> Result<Ticket> {
+        let link = Self::new(self.network, node);
+        let env = Env { now: self.network.now(), peers: &link };
+        crate::faults::ticket(
+            &self.network.nodes.validators[node.index],
+            &self.network.condition(node),
+            env,
+            id,
+            request,
+        )
+    }
+}
+
+impl<'a> Served<'a> {
+    /// `url` is the address that the client signs its requests for.
+    pub fn new(network: &'a Network, node: NodeId, url: String) -> Self {
+        Self { link: Link::new(network, node), url }
+    }
+
+    pub fn with<T>(&self, request: impl FnOnce(&Service<'_>) -> T) -> T {
+        let Link { network, from: node } = self.link;
+        let env = Env { now: network.now(), peers: &self.link };
+        request(&Service {
+            blobber: &network.nodes.blobbers[node.index],
+            env,
+            url: &self.url,
+            wake: &|| network.wake(node),
+        })
+    }
+}
+
+macro_rules! forward {
+    ($($method:ident($($argument:ident: $type:ty),*) -> $output:ty;)+) => {$(
+        fn $method(&self, $($argument: $type),*) -> Result<$output> {
+            self.with(|service| service.$method($($argument),*))
+        }
+    )+};
+}
+
+mod forwarding {
+    use holdfast_protocol::files::*;
+    use holdfast_protocol::marker::ReadMarker;
+
+    use super::*;
+
+    impl BlobberApi for Served<'_> {
+        forward! {
+            latest_markers(caller: &Caller) -> LatestMarkers;
+            list(caller: &Caller, query: &ListQuery) -> Listing;
+            download(caller: &Caller, query: &BlockQuery) -> Blocks;
+            upload(caller: &Caller, connection: &str, piece: Piece) -> ();
+            edit(caller: &Caller, connection: &str, edit: Edit) -> ();
+            lock(caller: &Caller, connection: &str) -> bool;
+            unlock(caller: &Caller, connection: &str) -> ();
+            abandon(caller: &Caller, connection: &str) -> ();
+            latest_read_marker(caller: &Caller) -> Option<ReadMarker>;
+            pay_for_reads(marker: &ReadMarker) -> ();
+        }
+
+        fn commit(&self, caller: &Caller, connection: &str, commit: Commit) -> Result<()> {
+            self.link.network.condition(self.link.from).check_commits(self.link.from)?;
+            self.with(|service| service.commit(caller, connection, commit))
+        }
+    }
+}
+
+impl Peers for Link<'_> {
+    fn submit(&self, transaction: &Transaction) -> Result<()> {
+        self.broadcast(self.first_live(NodeKind::Miner)?, transaction)
+    }
+
+    fn sharder(&self) -> Result<&dyn SharderApi> {
+        Ok(self.live_sharder()?)
+    }
+
+    fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
+        let node = self.embedded(NodeKind::Blobber, blobber.id, &blobber.url)?;
+        Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
+    }
+
+    fn validate(
+        &self,
+        validator: &Endpoint<ValidatorId>,
+        request: &ChallengeRequest,
+    ) -> Result<Ticket> {
+        self.ticket(
+            self.embedded(NodeKind::Validator, validator.id, &validator.url)?,
+            request.challenge_id,
+            Ok(request),
+        )
+    }
+}
+
+impl holdfast_client::Network for Link<'_> {
+    fn wait(&self, attempt: u32) -> Result<bool> {
+        self.network.mine(1).map(|_| attempt < PATIENCE)
+    }
+}

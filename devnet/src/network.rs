@@ -1,0 +1,195 @@
+//! Starting a network, new or stored, and what it is made of.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use holdfast_chain::Genesis;
+use holdfast_protocol::block::Header;
+use holdfast_protocol::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
+use holdfast_store::{Space, Store};
+use parking_lot::{Mutex, RwLock};
+use serde::{Deserialize, Serialize};
+
+use crate::faults::{Condition, Disk};
+use crate::nodes::Nodes;
+use crate::schedule::Schedule;
+use crate::snapshot::SavedState;
+use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, Storage};
+use crate::{Identity, Link, NodeId, NodeKind, Options};
+
+/// Where the chain stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    pub round: Round,
+    pub time: Timestamp,
+    pub block_hash: Hash,
+    pub state_root: Hash,
+}
+
+/// All that a network knows is in its store, but for the schedule and copies of a few rows.
+///
+/// Locks are taken in this order: `world`, `round`, a blobber's own, `broadcast`, a miner's own.
+pub struct Network {
+    pub identity: Identity,
+    pub nodes: Nodes,
+    pub wallets: Vec<Wallet>,
+    pub(crate) storage: Storage,
+    pub(crate) own: Space,
+    pub(crate) block_millis: u64,
+    /// Read by each request to a node, and written by whatever replaces or copies all state.
+    pub(crate) world: RwLock<()>,
+    /// Held for the length of one round.
+    pub(crate) round: Mutex<()>,
+    /// Makes every miner see transactions in one order.
+    pub(crate) broadcast: Mutex<()>,
+    pub(crate) drawing: Mutex<()>,
+    pub(crate) head: RwLock<(Header, u64)>,
+    pub(crate) conditions: RwLock<BTreeMap<NodeId, Condition>>,
+    pub(crate) schedule: Mutex<Schedule>,
+    /// The schedule at each snapshot.
+    pub(crate) snapshots: Mutex<Vec<Schedule>>,
+}
+
+impl Network {
+    /// Returns once every provider is registered and staked.
+    pub fn start(options: &Options) -> Result<Self> {
+        let saved = options
+            .state
+            .as_ref()
+            .map(|(name, bytes)| SavedState::read(bytes).map_err(|e| e.about(name)))
+            .transpose()?;
+        let storage = Storage::open(options.data_dir.as_deref())?;
+        let stored = storage.identity()?;
+        if saved.is_some() && stored.is_some() {
+            return Err(Error::usage(
+                "--load-state needs an empty --data-dir, and this one holds a network",
+            ));
+        }
+        let identity =
+            options.identity(stored.as_ref().or(saved.as_ref().map(|saved| &saved.identity)))?;
+        let wallets = identity.wallets();
+        let disks = (0..identity.blobbers)
+            .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
+        let network = Self {
+            nodes: Nodes::new(&identity, &storage, wallets[0].id(), disks.collect()),
+            identity,
+            wallets,
+            own: storage.own(),
+            storage,
+            block_millis: options.block_time.as_millis() as u64,
+            world: RwLock::default(),
+            round: Mutex::default(),
+            broadcast: Mutex::default(),
+            drawing: Mutex::default(),
+            head: RwLock::default(),
+            conditions: RwLock::default(),
+            schedule: Mutex::default(),
+            snapshots: Mutex::default(),
+        };
+        match saved {
+            Some(saved) => saved.restore(&network)?,
+            None => network.begin(stored.is_some())?,
+        }
+        Ok(network)
+    }
+
+    fn begin(&self, resuming: bool) -> Result<()> {
+        if resuming {
+            self.nodes.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
+        } else {
+            self.write_genesis()?;
+        }
+        self.reload()?;
+        self.wake_providers();
+        self.finish_round(&self.round.lock())?;
+        let providers = self.identity.blobbers + self.identity.validators;
+        for _ in 0..2 * providers + 4 {
+            if self.is_ready()? {
+                return self.sync();
+            }
+            self.mine(1)?;
+        }
+        Err(Error::internal("the providers could not register and stake"))
+    }
+
+    pub(crate) fn genesis(&self) -> Result<Genesis> {
+        let settings = &self.identity.settings.nodes;
+        let stake = |kind| {
+            if kind == NodeKind::Blobber {
+                settings.blobber_stake
+            } else {
+                settings.validator_stake
+            }
+        };
+        self.identity
+            .genesis(&self.wallets, self.nodes.providers().map(|(node, id)| (id, stake(node.kind))))
+    }
+
+    fn write_genesis(&self) -> Result<()> {
+        let (genesis, mut draft) = (self.genesis()?, self.own.draft());
+        let blocks = self
+            .nodes
+            .miners
+            .iter()
+            .map(|miner| miner.start(&genesis))
+            .collect::<Result<Vec<_>>>()?;
+        self.nodes.sharders.iter().try_for_each(|sharder| sharder.start(&blocks[0]))?;
+        HEAD.put(&mut draft, &(), &(blocks[0].block.header.clone(), genesis.time.0 * 1000));
+        IDENTITY.put(&mut draft, &(), &self.identity);
+        FORMAT_VERSION.put(&mut draft, &(), &FORMAT);
+        Ok(draft.commit()?)
+    }
+
+    /// Reads again the rows that are kept at hand.
+    pub(crate) fn reload(&self) -> Result<()> {
+        *self.head.write() = HEAD.expect(&self.own, &())?;
+        *self.conditions.write() =
+            CONDITIONS.rows(&self.own, CONDITIONS.all())?.into_iter().collect();
+        Ok(())
+    }
+
+    fn is_ready(&self) -> Result<bool> {
+        let blobbers = self.nodes.blobbers.iter().map(|blobber| blobber.is_registered());
+        let mut all =
+            blobbers.chain(self.nodes.validators.iter().map(|validator| validator.is_registered()));
+        all.find(|registered| *registered != Ok(true)).unwrap_or(Ok(true))
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        Ok(self.storage.store.sync()?)
+    }
+
+    pub fn now(&self) -> Now {
+        self.head.read().0.now()
+    }
+
+    pub fn status(&self) -> Status {
+        let header = &self.head.read().0;
+        Status {
+            round: header.round,
+            time: header.creation_date,
+            block_hash: header.hash,
+            state_root: header.state_hash,
+        }
+    }
+
+    /// The network as a client inside this process reaches it. Waiting mines a block.
+    pub fn link(&self) -> Link<'_> {
+        Link::new(self, NodeId::CLIENT)
+    }
+
+    /// The keys of one of the funded wallets.
+    pub fn keys(&self, wallet: usize) -> Result<KeyPair> {
+        let count = self.wallets.len();
+        self.wallets
+            .get(wallet)
+            .ok_or_else(|| Error::usage(format!("the wallets are 0 to {}", count - 1)))?
+            .key_pair()
+    }
+
+    /// One node's tables, for looking at them or, in a test, for breaking them.
+    pub fn tables(&self, node: NodeId) -> Space {
+        self.storage.space(&node.to_string())
+    }
+}

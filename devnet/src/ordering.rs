@@ -1,0 +1,118 @@
+//! Who orders blocks. Here the miners take turns, which is not Byzantine fault tolerance.
+//!
+//! This is the one seam that a consensus engine would replace: it gives each round a builder, a time
+//! and a seed, and it delivers each final block to every miner and sharder at least once.
+
+use holdfast_chain::{Executed, Miner};
+use holdfast_protocol::block::{FinalBlock, Header, Turn};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::{Draw, Error, Result, Round, Timestamp};
+
+use crate::storage::{HEAD, UNDELIVERED};
+use crate::{Network, NodeKind};
+
+impl Network {
+    /// The seed comes from the network's seed and the round alone, so no miner can influence it.
+    fn turn(&self, round: Round, time: Timestamp, miner: &Miner) -> Turn {
+        let seed = Draw::new(self.identity.seed, &format!("round {round}")).word().cast_signed();
+        Turn { round, time, seed, miner: miner.keys().public() }
+    }
+
+    /// The turn that a block claims to be from.
+    pub(crate) fn turn_of(&self, header: &Header) -> Result<Turn> {
+        let builder = self.nodes.miners.iter().find(|miner| miner.keys().id() == header.miner_id);
+        let builder = builder
+            .ok_or_else(|| Error::invalid("invalid_block", "the block's miner is unknown"))?;
+        Ok(self.turn(header.round, header.creation_date, builder))
+    }
+
+    /// Makes the next block at `millis` on the chain's clock. A miner that is offline or slow misses
+    /// its turn, and so does one whose block another refuses.
+    pub(crate) fn order_block(&self, millis: u64) -> Result<FinalBlock> {
+        let (round, time) = (self.now().round.next(), Timestamp(millis / 1000));
+        let count = self.nodes.miners.len();
+        let from_next =
+            (0..count).map(|step| NodeKind::Miner.at(((round.0 - 1) as usize + step) % count));
+        let mut live: Vec<_> = from_next.filter(|node| !self.condition(*node).offline).collect();
+        live.sort_by_key(|node| self.condition(*node).slow_ms > 0);
+        let live: Vec<&Miner> = live.iter().map(|node| &self.nodes.miners[node.index]).collect();
+
+        let mut refusal = Error::unreachable("no block can be made: every miner is offline");
+        for (place, builder) in live.iter().enumerate() {
+            let turn = self.turn(round, time, builder);
+            let built = builder.build(&turn)?;
+            let others = live.iter().enumerate().filter(|(other, _)| *other != place);
+            let verified: Result<Vec<(&Miner, Executed)>> = others
+                .map(|(_, miner)| Ok((*miner, miner.verify(&turn, built.block())?)))
+                .collect();
+            match verified {
+                Ok(verified) => {
+                    self.record(built.with_events(), millis)?;
+                    for (miner, executed) in verified {
+                        miner.commit(executed)?;
+                    }
+                    return builder.commit(built);
+                }
+                Err(error) => refusal = error.about("the miners disagree"),
+            }
+        }
+        Err(refusal)
+    }
+
+    /// From here on the block is final: after a crash, it is delivered again.
+    fn record(&self, next: &FinalBlock, millis: u64) -> Result<()> {
+        let (head, mut draft) = ((next.block.header.clone(), millis), self.own.draft());
+        UNDELIVERED.put(&mut draft, &head.0.round, next);
+        HEAD.put(&mut draft, &(), &head);
+        draft.commit()?;
+        *self.head.write() = head;
+        Ok(())
+    }
+
+    /// Brings every miner and sharder that is online up to date. `latest` saves reading that block.
+    pub(crate) fn deliver(&self, latest: Option<&FinalBlock>) -> Result<()> {
+        let now = self.now();
+        let mut everyone_has = now.round;
+        let mut catch_up = |node, mut round: Round, apply: &dyn Fn(&FinalBlock) -> Result<()>| {
+            let condition = self.condition(node);
+            let delay =
+                if node.kind == NodeKind::Sharder { condition.delay() } else { Default::default() };
+            while round < now.round && !condition.offline {
+                let stored;
+                let next = match latest {
+                    Some(latest) if latest.block.header.round == round.next() => latest,
+                    _ => {
+                        stored = UNDELIVERED.expect(&self.own, &round.next())?;
+                        &stored
+                    }
+                };
+                if next.block.header.creation_date.after(delay) > now.time {
+                    break;
+                }
+                apply(next)?;
+                round = round.next();
+            }
+            everyone_has = everyone_has.min(round);
+            Ok::<_, Error>(round)
+        };
+        let mut had = now.round;
+        for (index, miner) in self.nodes.miners.iter().enumerate() {
+            let round = miner.head()?.round;
+            had = had.min(round);
+            catch_up(NodeKind::Miner.at(index), round, &|next| {
+                miner
+                    .commit(miner.verify(&self.turn_of(&next.block.header)?, &next.block)?)
+                    .map(drop)
+            })?;
+        }
+        for (index, sharder) in self.nodes.sharders.iter().enumerate() {
+            let round = sharder.head()?.round;
+            had = had.min(round);
+            catch_up(NodeKind::Sharder.at(index), round, &|next| sharder.apply(next))?;
+        }
+        let mut draft = self.own.draft();
+        (had.0 + 1..=everyone_has.0)
+            .for_each(|round| UNDELIVERED.delete(&mut draft, &Round(round)));
+        Ok(draft.commit()?)
+    }
+}

@@ -1,0 +1,133 @@
+//! Making time pass: a block, then the steps of the nodes that have work due.
+
+use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::event::Event;
+use holdfast_protocol::peers::{Env, Peers, SharderApi};
+use holdfast_protocol::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds};
+use parking_lot::MutexGuard;
+
+use crate::faults::Behaviour;
+use crate::identity::LAST_TIME;
+use crate::{Link, Network, NodeId, NodeKind, Status};
+
+pub const MAX_BLOCKS_PER_MINE: u64 = 1_000_000;
+
+impl Network {
+    /// Returns after every node has done the last round's work.
+    pub fn mine(&self, blocks: u64) -> Result<Status> {
+        if blocks > MAX_BLOCKS_PER_MINE {
+            return Err(Error::too_large(format!(
+                "one call may mine {MAX_BLOCKS_PER_MINE} blocks at most"
+            )));
+        }
+        let mut status = self.status();
+        for _ in 0..blocks {
+            status = self.run_round(self.block_millis)?;
+        }
+        self.sync().map(|()| status)
+    }
+
+    /// Mines one block at least `span` after the last. Deadlines run on live time, which hardly moves.
+    pub fn warp(&self, span: Seconds) -> Result<Status> {
+        let status = self.run_round(span.0.saturating_mul(1000).max(self.block_millis))?;
+        self.sync().map(|()| status)
+    }
+
+    fn run_round(&self, gap_millis: u64) -> Result<Status> {
+        let round = self.round.lock();
+        let millis = self.head.read().1.saturating_add(gap_millis);
+        if millis / 1000 > LAST_TIME.0 {
+            return Err(Error::too_large("the chain's clock ends with the year 9999"));
+        }
+        let block = self.order_block(millis)?;
+        self.deliver(Some(&block))?;
+        self.wake_named(&block);
+        self.step_due()?;
+        let status = self.status();
+        // Others that wait for a round get their turn even during a long run.
+        MutexGuard::unlock_fair(round);
+        Ok(status)
+    }
+
+    /// Does what a crash may have left undone of the last round.
+    pub(crate) fn finish_round(&self, _round: &MutexGuard<'_, ()>) -> Result<()> {
+        self.deliver(None)?;
+        self.step_due()
+    }
+
+    pub(crate) fn wake(&self, node: NodeId) {
+        self.schedule.lock().wake(node, LiveTime::default());
+    }
+
+    pub(crate) fn wake_providers(&self) {
+        self.nodes.providers().for_each(|(node, _)| self.wake(node));
+    }
+
+    /// Stands in for polling: a blobber is told only that it is worth asking a sharder now.
+    fn wake_named(&self, block: &FinalBlock) {
+        for event in &block.events {
+            match event {
+                Event::AddChallenge(challenge) => self
+                    .nodes
+                    .with_account(challenge.blobber_id)
+                    .into_iter()
+                    .for_each(|node| self.wake(node)),
+                Event::Settings { .. } => self.wake_providers(),
+                _ => {}
+            }
+        }
+    }
+
+    fn step_due(&self) -> Result<()> {
+        let now = self.now();
+        let due = self.schedule.lock().take_due(now.live);
+        let mut failure = Ok(());
+        // An offline node is woken again when its fault is cleared.
+        for node in due.into_iter().filter(|node| !self.condition(*node).offline) {
+            let link = Link::new(self, node);
+            let env = Env { now, peers: &link };
+            let next =
+                match node.kind {
+                    NodeKind::Blobber => self.nodes.blobbers.get(node.index).map(|blobber| {
+                        blobber.step(env, &Behaviour::new(self.condition(node), env))
+                    }),
+                    NodeKind::Validator => {
+                        self.nodes.validators.get(node.index).map(|validator| validator.step(env))
+                    }
+                    _ => None,
+                };
+            let Some(next) = next else { continue };
+            self.schedule.lock().wake(node, *next.as_ref().unwrap_or(&now.live));
+            match next {
+                Err(error) if error.kind() == ErrorKind::Internal => {
+                    failure = Err(error.about(node))
+                }
+                Err(error) => tracing::debug!("{node} will try again: {error}"),
+                Ok(_) => {}
+            }
+        }
+        failure
+    }
+
+    /// Mines until clients can see the transaction with this nonce, and then `more` blocks. A nonce
+    /// that follows a gap may never be seen, so the wait is bounded.
+    pub(crate) fn mine_until_confirmed(
+        &self,
+        sender: ClientId,
+        nonce: u64,
+        more: u64,
+    ) -> Result<()> {
+        let lag =
+            self.nodes.of(NodeKind::Sharder).map(|(node, _)| self.condition(node).delay().0).min();
+        let lag = lag.unwrap_or(0).min(3600);
+        let seen =
+            || self.link().sharder().and_then(|sharder: &dyn SharderApi| sharder.account(sender));
+        for _ in 0..self.nodes.miners.len() as u64 + 4 + lag {
+            self.run_round(self.block_millis)?;
+            if seen().is_ok_and(|account| account.nonce >= nonce) {
+                break;
+            }
+        }
+        self.mine(more).map(drop)
+    }
+}

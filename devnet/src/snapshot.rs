@@ -1,0 +1,141 @@
+//! Going back in time, and carrying a whole network in a file.
+
+use bytes::Bytes;
+use holdfast_protocol::{Error, Hash, Result, ensure};
+use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
+use serde::{Deserialize, Serialize};
+
+use crate::schedule::Schedule;
+use crate::storage::{FORMAT, check_format};
+use crate::{Identity, Network, Status};
+
+const MAX_SNAPSHOTS: usize = 100_000;
+const MAGIC: &[u8] = b"holdfast state\n";
+const PIECE_BYTES: u64 = 16 << 20;
+
+/// A point that a network can go back to, any number of times, until its process ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct SnapshotId(pub u64);
+
+/// A state file is [`MAGIC`], the format as eight big-endian bytes, the SHA-256 of the rest, and this.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SavedState {
+    pub identity: Identity,
+    rows: Vec<(Bytes, Bytes)>,
+    schedule: Schedule,
+    /// For each blobber, its shards in pieces.
+    shards: Vec<Vec<(Hash, Vec<Bytes>)>>,
+}
+
+impl Network {
+    /// Costs nothing now. From here on each row's old value is kept, and no shard is deleted.
+    pub fn snapshot(&self) -> Result<SnapshotId> {
+        let (_world, _round, mut snapshots) =
+            (self.world.write(), self.round.lock(), self.snapshots.lock());
+        if snapshots.len() >= MAX_SNAPSHOTS {
+            return Err(Error::too_large(format!(
+                "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
+            )));
+        }
+        snapshots.push(self.schedule.lock().clone());
+        Ok(SnapshotId(self.storage.store.snapshot() as u64 + 1))
+    }
+
+    pub fn revert(&self, id: SnapshotId) -> Result<Status> {
+        let (_world, _round, snapshots) =
+            (self.world.write(), self.round.lock(), self.snapshots.lock());
+        let index = usize::try_from(id.0)
+            .ok()
+            .and_then(|id| id.checked_sub(1))
+            .filter(|index| *index < snapshots.len());
+        let index = index.ok_or_else(|| {
+            Error::not_found(format!(
+                "there is no snapshot {}; {} have been taken",
+                id.0,
+                snapshots.len()
+            ))
+        })?;
+        self.storage.store.revert(index)?;
+        *self.schedule.lock() = snapshots[index].clone();
+        self.reload()?;
+        self.sync().map(|()| self.status())
+    }
+
+    /// The whole network, as a file for `--load-state`.
+    pub fn save_state(&self) -> Result<Vec<u8>> {
+        let (_world, _round) = (self.world.write(), self.round.lock());
+        let mut shards = Vec::new();
+        for (blobber, disk) in self.nodes.blobbers.iter().zip(&self.nodes.disks) {
+            let held = blobber
+                .shards()?
+                .into_iter()
+                .map(|(name, info)| Ok((Hash(name), pieces(disk.sound(), &name, info.size)?)));
+            shards.push(held.collect::<Result<_>>()?);
+        }
+        let rows = self.storage.store.scan(&Scan::prefix(Vec::new()))?;
+        let rows = rows.into_iter().map(|(key, value)| (key.into(), value)).collect();
+        let body = encode(&SavedState {
+            identity: self.identity.clone(),
+            rows,
+            schedule: self.schedule.lock().clone(),
+            shards,
+        });
+        Ok([MAGIC, &FORMAT.to_be_bytes(), &Hash::sha256(&[&body]).0, &body].concat())
+    }
+}
+
+fn pieces(store: &dyn ShardStore, name: &ShardName, size: u64) -> Result<Vec<Bytes>> {
+    let mut shard = store.open(name)?;
+    let piece = |offset: u64| {
+        let mut bytes = vec![0; PIECE_BYTES.min(size - offset) as usize];
+        shard.read_at(offset, &mut bytes)?;
+        Ok(bytes.into())
+    };
+    (0..size).step_by(PIECE_BYTES as usize).map(piece).collect()
+}
+
+impl SavedState {
+    pub fn read(file: &[u8]) -> Result<Self> {
+        let parts = file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk);
+        let (format, rest) = parts.ok_or_else(|| {
+            Error::usage("it is not a holdfast state file; `holdfast state FILE` saves one")
+        })?;
+        check_format(u64::from_be_bytes(*format))?;
+        let body =
+            rest.split_first_chunk().filter(|(hash, body)| Hash::sha256(&[body]).0 == **hash);
+        let (_, body) = body.ok_or_else(|| {
+            Error::usage("it is damaged or cut short: its checksum does not match")
+        })?;
+        let saved: Self = decode(body).map_err(Error::usage)?;
+        ensure!(
+            saved.shards.len() == saved.identity.blobbers,
+            "invalid_state",
+            "it has shards for another number of blobbers"
+        );
+        Ok(saved)
+    }
+
+    /// The shards go first, so that a crash leaves no row without its bytes.
+    pub fn restore(self, network: &Network) -> Result<()> {
+        for (shards, disk) in self.shards.into_iter().zip(&network.nodes.disks) {
+            for (name, pieces) in shards {
+                let (staged, mut offset) = (Hash::sha256(&[&name.0]).0, 0);
+                for piece in pieces {
+                    let length = piece.len() as u64;
+                    disk.stage(&staged, offset, piece)?;
+                    offset += length;
+                }
+                disk.seal(&staged, &name.0)?;
+            }
+        }
+        network
+            .storage
+            .store
+            .write(self.rows.into_iter().map(|(key, value)| (key.into(), Some(value))).collect())?;
+
+        *network.schedule.lock() = self.schedule;
+        network.reload()?;
+        network.sync()
+    }
+}

@@ -1,0 +1,65 @@
+//! What an embedded network starts with.
+
+use std::path::PathBuf;
+
+use holdfast_devnet::{Network, Options};
+use holdfast_protocol::Timestamp;
+
+use crate::{Devnet, Result};
+
+/// The defaults are those of `holdfast devnet --automine`, but with a fixed genesis time.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Builder(Options);
+
+impl Builder {
+    pub fn seed(self, seed: u64) -> Self {
+        Self(Options { seed: Some(seed), ..self.0 })
+    }
+
+    /// In seconds since 1970.
+    pub fn genesis_time(self, time: u64) -> Self {
+        Self(Options { genesis_time: Some(Timestamp(time)), ..self.0 })
+    }
+
+    pub fn miners(self, count: usize) -> Self {
+        Self(Options { miners: Some(count), ..self.0 })
+    }
+
+    pub fn sharders(self, count: usize) -> Self {
+        Self(Options { sharders: Some(count), ..self.0 })
+    }
+
+    pub fn blobbers(self, count: usize) -> Self {
+        Self(Options { blobbers: Some(count), ..self.0 })
+    }
+
+    pub fn validators(self, count: usize) -> Self {
+        Self(Options { validators: Some(count), ..self.0 })
+    }
+
+    /// This release runs no auditors, whatever the count.
+    pub fn auditors(self, count: usize) -> Self {
+        Self(Options { auditors: Some(count), ..self.0 })
+    }
+
+    /// Changes one key of `sc.yaml`, such as `storagesc.validators_per_challenge`.
+    pub fn set(mut self, key: &str, value: impl ToString) -> Self {
+        self.0.sets.push((key.to_owned(), value.to_string()));
+        self
+    }
+
+    /// Keeps the network in a directory, or continues the one there. Needs the `rocksdb` feature.
+    pub fn data_dir(self, directory: impl Into<PathBuf>) -> Self {
+        Self(Options { data_dir: Some(directory.into()), ..self.0 })
+    }
+
+    /// Continues from what [`Devnet::save_state`] gave.
+    pub fn load_state(self, state: Vec<u8>) -> Self {
+        Self(Options { state: Some(("the saved state".into(), state.into())), ..self.0 })
+    }
+
+    pub fn start(self) -> Result<Devnet> {
+        Devnet::new(Network::start(&self.0)?)
+    }
+}

@@ -1,0 +1,76 @@
+//! The command line's top level. Each group of commands declares its own arguments.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::{allocations, challenges, control, demo, devnet, files, wallets};
+
+const EXAMPLES: &str = "\
+Examples:
+  holdfast demo ./photos                 watch a folder being stored, challenged and recovered
+  holdfast devnet --automine             start a network, then in another terminal:
+  holdfast allocation new --size 64MiB
+  holdfast upload ALLOCATION ./photos
+  holdfast fault blobber01 lose --fraction 1
+  holdfast mine 100 && holdfast challenges";
+
+/// A paid-storage blockchain in one binary: a devnet and simulator for Züs-style storage networks.
+#[derive(Parser)]
+#[command(name = "holdfast", version, after_help = EXAMPLES, propagate_version = false)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub global: Global,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// The devnet to talk to
+    #[arg(long, global = true, env = "HOLDFAST_URL", default_value = "http://127.0.0.1:9091")]
+    pub url: String,
+    /// A Züs wallet file [default: the devnet's first wallet]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub wallet: Option<PathBuf>,
+    /// The token for /dev, which a devnet needs when it listens beyond loopback
+    #[arg(long, global = true, env = "HOLDFAST_TOKEN", hide_env_values = true)]
+    pub token: Option<String>,
+    /// Print one JSON value on stdout, and nothing else there
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Store a folder on a fresh network, break a disk, and show who earned and lost what
+    Demo(demo::Demo),
+    /// Start a network and serve it until Ctrl-C
+    Devnet(Box<devnet::Devnet>),
+    /// Make, show, list and end allocations
+    #[command(subcommand)]
+    Allocation(allocations::Command),
+    #[command(flatten)]
+    Files(files::Command),
+    /// List challenges, oldest first
+    Challenges(challenges::Filter),
+    /// Make or show a wallet
+    #[command(subcommand)]
+    Wallet(wallets::Command),
+    #[command(flatten)]
+    Tokens(wallets::Tokens),
+    #[command(flatten)]
+    Control(control::Command),
+    /// Send a recording's requests to a fresh network, and report where the replies differ
+    Replay {
+        /// What `devnet --record` wrote, plain or gzipped
+        file: PathBuf,
+    },
+    /// Print a root of a file taken as one shard; needs no network
+    Hash {
+        #[arg(long, value_enum)]
+        kind: files::HashKind,
+        file: PathBuf,
+    },
+}

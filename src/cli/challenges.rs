@@ -1,0 +1,70 @@
+//! `holdfast challenges`
+
+use clap::Args;
+use holdfast::{Challenge, ChallengeState};
+use holdfast_protocol::peers::ChallengeFilter;
+use holdfast_protocol::{AllocationId, Result};
+
+use crate::output::{Output, count, table};
+use crate::session::Session;
+
+#[derive(Args)]
+pub struct Filter {
+    #[arg(long, value_name = "ID")]
+    allocation: Option<AllocationId>,
+    /// An id, or a name such as blobber01
+    #[arg(long, value_name = "ID")]
+    blobber: Option<String>,
+}
+
+/// "3 challenges: 2 passed, 1 failed"
+pub fn tally(challenges: &[Challenge]) -> String {
+    let states = [
+        ChallengeState::Passed,
+        ChallengeState::Failed,
+        ChallengeState::Expired,
+        ChallengeState::Open,
+    ];
+    let counts = states.map(|state| {
+        (challenges.iter().filter(|challenge| challenge.state == state).count(), state)
+    });
+    let parts: Vec<_> = counts
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, state)| format!("{count} {state}"))
+        .collect();
+    format!("{}: {}", count(challenges.len() as u64, "challenge"), parts.join(", "))
+}
+
+pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
+    let blobber =
+        filter.blobber.as_ref().map(|text| session.account(text)).transpose()?.map(Into::into);
+    let found = session.client()?.challenges(ChallengeFilter {
+        allocation: filter.allocation,
+        blobber,
+        ..Default::default()
+    })?;
+    let found: Vec<_> = found.into_iter().map(Challenge::from).collect();
+    let row = |challenge: &Challenge| {
+        let Challenge { round, id, allocation, blobber, state, reason, .. } = challenge;
+        [
+            round.to_string(),
+            id.short(),
+            allocation.short(),
+            session.name_of(*blobber),
+            state.to_string(),
+            reason.clone(),
+        ]
+    };
+    out.show(&found, || match found.len() {
+        0 => "No challenges yet. Each block draws one once a blobber holds data.".into(),
+        _ => format!(
+            "{}\n\n{}",
+            table(
+                [">round", "id", "allocation", "blobber", "state", "reason"],
+                found.iter().map(row)
+            ),
+            tally(&found)
+        ),
+    })
+}

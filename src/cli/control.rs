@@ -1,0 +1,122 @@
+//! The commands that steer a devnet: time, faults, snapshots and checks.
+
+use std::path::PathBuf;
+
+use clap::Subcommand;
+use holdfast_devnet::Status;
+use holdfast_devnet::http::FaultForm;
+use holdfast_devnet::invariants::Report;
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{Rate, Result, Seconds};
+use serde_json::{Value, json};
+
+use crate::output::{Output, date, table};
+use crate::session::{Session, at};
+
+const FAULTS: &str = "\
+Kinds:
+  any node    offline | slow --ms N | flaky --fraction F | clear
+  a blobber   lose --fraction F | corrupt --fraction F | wipe | bitrot | refuse_commits
+              cheat --fraction F --strategy steer|forge_root|replay|duplicate_tickets|own_marker
+  a validator reject_all | accept_all | garbage
+
+Examples:
+  holdfast fault blobber01 lose --fraction 0.5
+  holdfast fault validator02 offline
+  holdfast fault validator02 clear";
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Show the latest block
+    Status,
+    /// Mine blocks, and return when every node has done its work
+    Mine {
+        #[arg(default_value_t = 1)]
+        blocks: u64,
+    },
+    /// Move the chain's clock forward, such as by 30d
+    Warp { span: Seconds },
+    /// Give a node a fault, or clear its faults
+    #[command(after_help = FAULTS)]
+    Fault {
+        /// A name such as blobber01, or an id
+        node: String,
+        kind: String,
+        #[arg(long)]
+        fraction: Option<Rate>,
+        #[arg(long)]
+        ms: Option<u64>,
+        #[arg(long)]
+        strategy: Option<String>,
+    },
+    /// Remember the whole network as it is now
+    Snapshot,
+    /// Go back to a snapshot, which can be used again
+    Revert { id: u64 },
+    /// Save the whole network as a file for `devnet --load-state`
+    State { file: PathBuf },
+    /// Check every invariant; exits with 1 if one is broken
+    Invariants,
+}
+
+fn fault(form: FaultForm, session: &Session, out: Output) -> Result<()> {
+    let clearing = form.kind == "clear";
+    if !clearing {
+        form.fault()?;
+    }
+    let reply: Value =
+        session.control(if clearing { "DELETE" } else { "POST" }, "fault", Some(json!(form)))?;
+    let node = reply["node"].as_str().unwrap_or_default();
+    out.show(&reply, || match clearing {
+        true => format!("Cleared the faults of {node}. Lost bytes stay lost."),
+        false => format!("{node} has the fault `{}`.", form.kind),
+    })
+}
+
+pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
+    let status: Status = match command {
+        Command::Status => session.control("GET", "status", None)?,
+        Command::Mine { blocks } => {
+            session.control("POST", "mine", Some(json!({ "blocks": blocks })))?
+        }
+        Command::Warp { span } => {
+            session.control("POST", "warp", Some(json!({ "seconds": span })))?
+        }
+        Command::Revert { id } => session.control("POST", "revert", Some(json!({ "id": id })))?,
+        Command::Fault { node, kind, fraction, ms, strategy } => {
+            return fault(FaultForm { node, kind, ms, fraction, strategy }, session, out);
+        }
+        Command::Snapshot => {
+            let reply: Value = session.control("POST", "snapshot", None)?;
+            return out.show(&reply, || {
+                format!("Took snapshot {0}. Go back to it with `holdfast revert {0}`.", reply["id"])
+            });
+        }
+        Command::State { file } => {
+            let state = session.network.control("GET", "state", None::<&Value>)?;
+            std::fs::write(&file, &state).map_err(at(&file))?;
+            return out.show(&json!({ "bytes": state.len() }), || {
+                format!("Saved {} as {}.", Size(state.len() as u64), file.display())
+            });
+        }
+        Command::Invariants => {
+            let report: Report = session.control("GET", "invariants", None)?;
+            let rows = report.checks.iter().map(|check| {
+                [
+                    if check.ok { "ok" } else { "BROKEN" }.into(),
+                    check.name.clone(),
+                    check.detail.clone(),
+                ]
+            });
+            out.show(&report, || table(["", "", ""], rows))?;
+            return report.into_result();
+        }
+    };
+    let facts = [
+        ("round", status.round.to_string()),
+        ("time", date(status.time)),
+        ("block hash", status.block_hash.to_string()),
+        ("state root", status.state_root.to_string()),
+    ];
+    out.show(&status, || table(["", ""], facts.map(|(name, fact)| [name.to_owned(), fact])))
+}

@@ -1,0 +1,233 @@
+//! `holdfast demo`: the life of stored data, on a network that lives as long as the command.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use holdfast::{
+    Allocation, BlobberId, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Shards,
+};
+use holdfast_client::{Client, LocalFile, Transfer, local_files};
+use holdfast_protocol::text::printable;
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{ClientId, Draw, RemotePath, Result, ensure};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::challenges::tally;
+use crate::files::summary;
+use crate::output::{Bar, Output, table};
+use crate::session::at;
+
+/// The demo keeps one and a half times its input in memory.
+const LARGEST_INPUT: u64 = 4 * GIB;
+const DAYS_IN_EACH_ACT: u64 = 10;
+const DAY: Duration = Duration::from_secs(86_400);
+
+#[derive(Args)]
+pub struct Demo {
+    /// A file or folder to store, which is only read [default: data that the demo makes]
+    path: Option<PathBuf>,
+    /// Decides every key and draw
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+}
+
+#[derive(Serialize)]
+struct Account {
+    name: String,
+    id: ClientId,
+    passed: usize,
+    failed: usize,
+    earned: Coin,
+    slashed: Coin,
+}
+
+fn make_data(folder: &Path, seed: u64) -> Result<()> {
+    let mut draw = Draw::new(seed, "demo data");
+    std::fs::create_dir_all(folder.join("photos")).map_err(at(folder))?;
+    for (name, size) in [
+        ("notes.txt", 2_000),
+        ("photos/cat.jpg", 3_000_000),
+        ("photos/dog.jpg", 1_500_000),
+        ("talk.mp4", 12_000_000),
+    ] {
+        std::fs::write(folder.join(name), draw.bytes(size)).map_err(at(folder))?;
+    }
+    Ok(())
+}
+
+fn same_bytes(first: &Path, second: &Path) -> Result<bool> {
+    let open = |path| File::open(path).map(BufReader::new).map_err(at(path));
+    let (mut first, mut second) = (open(first)?, open(second)?);
+    loop {
+        let (a, b) = (first.fill_buf()?, second.fill_buf()?);
+        let length = a.len().min(b.len());
+        if length == 0 || a[..length] != b[..length] {
+            return Ok(a.is_empty() && b.is_empty());
+        }
+        first.consume(length);
+        second.consume(length);
+    }
+}
+
+/// Lets some days go by, with a dozen blocks in each, and returns the challenges made in them.
+fn let_days_pass(net: &mut Devnet) -> Result<Vec<Challenge>> {
+    let start = net.status().round;
+    for _ in 0..DAYS_IN_EACH_ACT {
+        net.warp(DAY)?;
+        net.mine(11)?;
+    }
+    Ok(net.challenges()?.into_iter().filter(|challenge| challenge.round > start).collect())
+}
+
+fn fetch_and_compare(
+    net: &Devnet,
+    allocation: &Allocation,
+    files: &[LocalFile],
+    scratch: &Path,
+) -> Result<Transfer> {
+    let (link, keys, copy) = (net.network().link(), net.network().keys(0)?, scratch.join("copy"));
+    let done = Client::new(&link, &keys).download(
+        allocation.id,
+        &RemotePath::root(),
+        &copy,
+        &Bar::bytes("downloading"),
+    )?;
+    for file in files {
+        let same = same_bytes(
+            &file.local,
+            &file.remote.parts().fold(copy.clone(), |path, name| path.join(name)),
+        )?;
+        ensure!(
+            same,
+            "demo_failed",
+            "{} did not come back the same; did it change meanwhile?",
+            file.local.display()
+        );
+    }
+    Ok(done)
+}
+
+fn accounts(net: &Devnet) -> Result<Vec<Account>> {
+    let (challenges, network) = (net.challenges()?, net.network());
+    let account = |(node, id): (holdfast_devnet::NodeId, ClientId)| {
+        let own = || challenges.iter().filter(move |challenge| challenge.blobber == id.into());
+        let count = |state| own().filter(|challenge| challenge.state == state).count();
+        let (passed, failed) = (count(ChallengeState::Passed), count(ChallengeState::Failed));
+        let slashed = Coin::sum(own().map(|challenge| challenge.slashed))?;
+        Ok(Account {
+            name: node.to_string(),
+            id,
+            passed,
+            failed,
+            earned: net.rewards_of(id)?,
+            slashed,
+        })
+    };
+    network.nodes.providers().map(account).collect()
+}
+
+fn ledger(accounts: &[Account], careless: BlobberId, paid: Coin) -> String {
+    let amount = |coin: Coin| if coin == Coin::ZERO { "-".to_owned() } else { format!("{coin:#}") };
+    let row = |account: &Account| {
+        let challenged = |count: usize| {
+            if account.passed + account.failed == 0 { "-".into() } else { count.to_string() }
+        };
+        let note = if account.id == careless.into() { "lost its disk" } else { "" };
+        [
+            account.name.clone(),
+            challenged(account.passed),
+            challenged(account.failed),
+            amount(account.earned),
+            amount(account.slashed),
+            note.into(),
+        ]
+    };
+    let headings = ["who", ">passed", ">failed", ">tokens earned", ">tokens slashed", ""];
+    format!(
+        "\n{}\n\nThe owner paid {paid} tokens in all, fees included.",
+        table(headings, accounts.iter().map(row))
+    )
+}
+
+pub fn run(demo: &Demo, out: Output) -> Result<()> {
+    let scratch = tempfile::tempdir()?;
+    let path = demo.path.clone().unwrap_or_else(|| scratch.path().join("data"));
+    if demo.path.is_none() {
+        make_data(&path, demo.seed)?;
+    }
+    let name = path.file_name().and_then(|name| name.to_str()).filter(|_| !path.is_dir());
+    let remote: RemotePath = name.unwrap_or("/").parse()?;
+    let files = local_files(&path, remote.clone())?;
+    let bytes: u64 = files.iter().map(|file| file.size).sum();
+    ensure!(!files.is_empty(), "demo_failed", "{} has no files to store", path.display());
+    ensure!(
+        bytes <= LARGEST_INPUT,
+        "limit_exceeded",
+        "the demo holds its data in memory and takes {} at most, not {}",
+        Size(LARGEST_INPUT),
+        Size(bytes)
+    );
+
+    let mut net = Devnet::builder().seed(demo.seed).start()?;
+    let before = net.balance_of(net.wallet())?;
+    out.say("1. Started a network: 3 miners, 1 sharder, 6 blobbers and 4 validators.")?;
+
+    let allocation = net.allocate(Shards::new(4, 2), bytes + 64 * files.len() as u64 + 64 * MIB)?;
+    let (link, keys) = (net.network().link(), net.network().keys(0)?);
+    let sent = Client::new(&link, &keys).upload(
+        allocation.id,
+        &path,
+        Some(remote.as_str()),
+        &Bar::bytes("uploading"),
+    )?;
+    out.say(&format!(
+        "2. Stored {} as 4 data + 2 parity shards, one on each blobber.",
+        summary(sent)
+    ))?;
+
+    let honest = let_days_pass(&mut net)?;
+    out.say(&format!("3. {DAYS_IN_EACH_ACT} days go by. {}.", tally(&honest)))?;
+
+    let careless = allocation.blobbers[0];
+    let (lost_at, name) = (net.status().round, net.network().nodes.find(&careless.to_string())?);
+    net.inject(careless, Fault::Lose(Rate::ONE))?;
+    let later = let_days_pass(&mut net)?;
+    let caught = later.iter().find(|challenge| challenge.state == ChallengeState::Failed);
+    let caught = caught.ok_or_else(|| {
+        holdfast::Error::internal(format!("{name} lost its disk and was not caught"))
+    })?;
+    out.say(&format!(
+        "4. {name} loses its disk. {DAYS_IN_EACH_ACT} more days go by. {}.",
+        tally(&later)
+    ))?;
+    out.say(&format!(
+        "   Caught and slashed after {}: {}.",
+        crate::output::count(caught.round.0 - lost_at.0, "block"),
+        printable(&caught.reason)
+    ))?;
+
+    let fetched = fetch_and_compare(&net, &allocation, &files, scratch.path())?;
+    out.say(&format!(
+        "5. Downloaded {} from the other blobbers: intact, byte for byte.",
+        summary(fetched)
+    ))?;
+
+    net.finalize(&allocation)?;
+    net.check_invariants()?;
+    out.say("6. The allocation expires and pays out. Every invariant holds.")?;
+    let (accounts, paid) = (accounts(&net)?, before.minus(net.balance_of(net.wallet())?)?);
+    let value = json!({
+        "files": fetched.files,
+        "bytes": fetched.bytes,
+        "intact": true,
+        "careless": careless,
+        "caught_after_blocks": caught.round.0 - lost_at.0,
+        "providers": accounts,
+        "owner_paid": paid,
+    });
+    out.show(&value, || ledger(&accounts, careless, paid))
+}

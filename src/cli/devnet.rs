@@ -1,0 +1,232 @@
+//! `holdfast devnet`
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use clap::Args;
+use holdfast_devnet::http::{Listening, NodeInfo, ReadyLine, Server, ServerOptions};
+use holdfast_devnet::{Network, Options};
+use holdfast_protocol::units::parse_duration;
+use holdfast_protocol::{Error, Hash, Result, Timestamp};
+use serde_json::json;
+
+use crate::arguments::Global;
+use crate::output::{Output, table};
+use crate::session::{at, read_text, read_wallet};
+use crate::wallets;
+
+#[derive(Args)]
+pub struct Devnet {
+    /// 0 takes a free port
+    #[arg(long, default_value_t = 9091)]
+    port: u16,
+    /// Beyond loopback, /dev needs a token
+    #[arg(long, default_value = "127.0.0.1")]
+    host: String,
+    /// Decides every key and draw [default: 0]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// [default: now]
+    #[arg(long, value_name = "UNIX")]
+    genesis_time: Option<u64>,
+    /// [default: 3]
+    #[arg(long, value_name = "N")]
+    miners: Option<usize>,
+    /// [default: 1]
+    #[arg(long, value_name = "N")]
+    sharders: Option<usize>,
+    /// [default: 6]
+    #[arg(long, value_name = "N")]
+    blobbers: Option<usize>,
+    /// [default: 4]
+    #[arg(long, value_name = "N")]
+    validators: Option<usize>,
+    /// Accepted for scripts; this release runs no auditors
+    #[arg(long, value_name = "N")]
+    auditors: Option<usize>,
+    /// Time between blocks
+    #[arg(long, default_value = "1s", value_parser = parse_duration, value_name = "TIME")]
+    block_time: Duration,
+    /// No timer: mine only for a transaction, a commit, `mine` or `warp`
+    #[arg(long, conflicts_with = "block_time")]
+    automine: bool,
+    /// A settings file like sc.yaml, which may give only the keys it changes
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Change one setting, such as storagesc.validators_per_challenge=5
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
+    sets: Vec<(String, String)>,
+    /// Keep the network in a directory, or continue the one there; needs the rocksdb feature
+    #[arg(long, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// Continue from a file that `holdfast state` saved
+    #[arg(long, value_name = "FILE")]
+    load_state: Option<PathBuf>,
+    /// The address that nodes advertise, for a devnet behind a port mapping
+    #[arg(long, value_name = "URL", value_parser = public_url)]
+    public_url: Option<String>,
+    /// Write every request and reply to a file for `holdfast replay`
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["data_dir", "load_state"])]
+    record: Option<PathBuf>,
+    /// Write the config.yaml and wallet.json that zbox and zwallet read
+    #[arg(long, value_name = "DIR")]
+    export_config: Option<PathBuf>,
+}
+
+pub fn key_and_value(text: &str) -> Result<(String, String)> {
+    let (key, value) = text.split_once('=').ok_or_else(|| Error::usage("it must be KEY=VALUE"))?;
+    Ok((key.trim().to_owned(), value.to_owned()))
+}
+
+fn public_url(text: &str) -> Result<String> {
+    let host = text.strip_prefix("http://").or(text.strip_prefix("https://")).unwrap_or_default();
+    let plain = !host.is_empty()
+        && host.bytes().all(|byte| byte.is_ascii_graphic() && !b"?#\"".contains(&byte));
+    plain
+        .then(|| text.to_owned())
+        .ok_or_else(|| Error::usage("it must be an address such as http://devnet:9091"))
+}
+
+#[expect(clippy::disallowed_methods, reason = "a new network begins at the present by default")]
+fn wall_clock() -> Timestamp {
+    Timestamp(
+        SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_secs()),
+    )
+}
+
+impl Devnet {
+    fn options(&self) -> Result<Options> {
+        let config = self
+            .config
+            .as_deref()
+            .map(|path| Ok::<_, Error>((path.display().to_string(), read_text(path)?)));
+        let state = self.load_state.as_deref().map(|path| {
+            Ok::<_, Error>((
+                path.display().to_string(),
+                std::fs::read(path).map_err(|error| Error::usage(at(path)(error)))?.into(),
+            ))
+        });
+        Ok(Options {
+            seed: self.seed,
+            genesis_time: self.genesis_time.map(Timestamp),
+            default_time: wall_clock(),
+            miners: self.miners,
+            sharders: self.sharders,
+            blobbers: self.blobbers,
+            validators: self.validators,
+            auditors: self.auditors,
+            config: config.transpose()?,
+            sets: self.sets.clone(),
+            block_time: self.block_time,
+            data_dir: self.data_dir.clone(),
+            state: state.transpose()?,
+        })
+    }
+}
+
+const CONFIG_MARK: &str = "# Written by holdfast devnet --export-config.\n";
+
+/// Files from an earlier export are replaced. Anyone else's are not, since they may hold real keys.
+fn export_config(directory: &Path, ready: &ReadyLine) -> Result<()> {
+    let (config, wallet) = (directory.join("config.yaml"), directory.join("wallet.json"));
+    let mark = |id| format!("{CONFIG_MARK}# wallet: {id}\n");
+    let earlier = std::fs::read_to_string(&config).unwrap_or_default();
+    let ours = read_wallet(&wallet)
+        .is_ok_and(|old| old.id() == ready.wallets[0].id() || earlier.starts_with(&mark(old.id())));
+    for (path, replaceable) in [(&wallet, ours), (&config, earlier.starts_with(CONFIG_MARK))] {
+        if path.exists() && !replaceable {
+            return Err(Error::usage(format!(
+                "{} exists and is not from holdfast; export to another folder",
+                path.display()
+            )));
+        }
+    }
+    std::fs::create_dir_all(directory).map_err(at(directory))?;
+    if ours {
+        std::fs::remove_file(&wallet).map_err(at(&wallet))?;
+    }
+    wallets::save(&ready.wallets[0], &wallet)?;
+    let settings = "signature_scheme: ed25519\nmin_submit: 50\nmin_confirmation: 50\nconfirmation_chain_length: 3\n\
+                    max_txn_query: 5\nquery_sleep_time: 1\n";
+    let text = format!(
+        "{}block_worker: {}\n{settings}sharder_consensous: {}\n",
+        mark(ready.wallets[0].id()),
+        ready.url,
+        ready.sharders.len().min(3)
+    );
+    std::fs::write(&config, text).map_err(at(&config))
+}
+
+fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&str>) -> String {
+    let names = |nodes: &[NodeInfo]| match nodes {
+        [] => "none".to_owned(),
+        [only] => only.name.clone(),
+        [first, .., last] => format!("{} to {}", first.name, last.name),
+    };
+    let blocks = if devnet.automine {
+        "on demand".to_owned()
+    } else {
+        format!("one every {:?}", devnet.block_time)
+    };
+    let stored = devnet
+        .data_dir
+        .as_ref()
+        .map_or("in memory, until it stops".into(), |path| format!("in {}", path.display()));
+    let facts = [
+        ("blocks", format!("{blocks}, now at round {}", server.front().network().status().round)),
+        ("miners", names(&ready.miners)),
+        ("sharders", names(&ready.sharders)),
+        ("blobbers", names(&ready.blobbers)),
+        ("validators", names(&ready.validators)),
+        (
+            "wallets",
+            format!("{} funded; the first is {}", ready.wallets.len(), ready.wallets[0].id()),
+        ),
+        ("replay", format!("--seed {} --genesis-time {}", ready.seed, ready.genesis_time)),
+        ("stored", stored),
+    ];
+    let rows = facts.into_iter().chain(token.map(|token| ("token", token.to_owned())));
+    let mut flags =
+        if devnet.port == 9091 { String::new() } else { format!(" --url {}", server.url()) };
+    flags.extend(token.map(|token| format!(" --token {token}")));
+    format!(
+        "holdfast is ready at {}\n\n{}\n\nIts keys follow from the seed, so it must never hold anything of value.\n\
+         Try `holdfast{flags} allocation new`. Ctrl-C stops it.",
+        ready.url,
+        table(["", ""], rows.map(|(name, fact)| [format!("  {name}"), fact]))
+    )
+}
+
+pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
+    let options = devnet.options()?;
+    if options.data_dir.is_none() && options.state.is_none() {
+        // A mistake in the settings is reported whether or not the port is free.
+        options.identity(None)?;
+    }
+    let listening = Listening::on(&devnet.host, devnet.port)?;
+    let token = match &global.token {
+        None if !listening.is_loopback() => Some(Hash(wallets::random()?).to_string()),
+        given => given.clone(),
+    };
+    let serving = ServerOptions {
+        public_url: devnet.public_url.clone(),
+        block_time: (!devnet.automine).then_some(devnet.block_time),
+        token: token.clone(),
+        record: devnet.record.clone(),
+    };
+    Server::start(listening, Arc::new(Network::start(&options)?), serving)?.run_until_signal(
+        |server| {
+            let ready = server.front().ready_line();
+            devnet
+                .export_config
+                .as_deref()
+                .map_or(Ok(()), |directory| export_config(directory, &ready))?;
+            let mut line = json!(ready);
+            if let Some(token) = &token {
+                line["token"] = json!(token);
+            }
+            out.show(&line, || banner(&devnet, server, &ready, token.as_deref()))
+        },
+    )
+}

@@ -1,0 +1,101 @@
+//! `upload`, `download`, `ls`, `rm` and `hash`.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use clap::{Subcommand, ValueEnum};
+use holdfast_client::{Change, Entry, Transfer};
+use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
+use holdfast_protocol::text::printable;
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{AllocationId, Error, RemotePath, Result};
+use serde_json::json;
+
+use crate::output::{Bar, Output, count, table};
+use crate::session::{Session, at};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Upload a file or a folder, replacing files of the same name
+    Upload {
+        allocation: AllocationId,
+        local: PathBuf,
+        /// What it is to be called; a file goes inside a folder [default: /its name]
+        remote: Option<String>,
+    },
+    /// Download a file or a folder from any k good shards, checking every block
+    Download { allocation: AllocationId, remote: RemotePath, local: PathBuf },
+    /// List a folder
+    Ls {
+        allocation: AllocationId,
+        #[arg(default_value = "/")]
+        remote: RemotePath,
+    },
+    /// Remove a file or a folder
+    Rm { allocation: AllocationId, remote: RemotePath },
+}
+
+pub fn summary(done: Transfer) -> String {
+    format!("{}, {}", count(done.files, "file"), Size(done.bytes))
+}
+
+pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
+    let client = session.client()?;
+    match command {
+        Command::Upload { allocation, local, remote } => {
+            let done =
+                client.upload(allocation, &local, remote.as_deref(), &Bar::bytes("uploading"))?;
+            out.show(&done, || format!("Uploaded {}.", summary(done)))
+        }
+        Command::Download { allocation, remote, local } => {
+            let done = client.download(allocation, &remote, &local, &Bar::bytes("downloading"))?;
+            out.show(&done, || format!("Downloaded and verified {}.", summary(done)))
+        }
+        Command::Ls { allocation, remote } => {
+            let entries = client.list(allocation, &remote)?;
+            let as_json = |entry: &Entry| json!({ "path": entry.path, "type": if entry.is_folder { "d" } else { "f" }, "size": entry.size });
+            let row = |entry: &Entry| {
+                [
+                    Size(entry.size).to_string(),
+                    format!("{}{}", entry.path, if entry.is_folder { "/" } else { "" }),
+                ]
+            };
+            out.show(&entries.iter().map(as_json).collect::<Vec<_>>(), || match entries.len() {
+                0 => format!("{} is empty.", printable(remote.as_str())),
+                _ => table([">size", "path"], entries.iter().map(row)),
+            })
+        }
+        Command::Rm { allocation, remote } => {
+            client.write(allocation, vec![Change::Delete(remote.clone())], &Bar::new("", ""))?;
+            out.show(&json!({ "removed": remote }), || {
+                format!("Removed {}.", printable(remote.as_str()))
+            })
+        }
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum HashKind {
+    /// The root that challenges prove against
+    FixedMerkle,
+    /// The root that downloads are checked against
+    Validation,
+}
+
+pub fn hash(kind: HashKind, path: &Path, out: Output) -> Result<()> {
+    let (mut file, mut hasher) =
+        (std::fs::File::open(path).map_err(at(path))?, ShardHasher::default());
+    let mut blocks = Vec::new();
+    while (&mut file).take(4 * BLOCK_BYTES as u64).read_to_end(&mut blocks).map_err(at(path))? > 0 {
+        hasher.update(&blocks);
+        blocks.clear();
+    }
+    let (fixed, validation) = hasher.finish();
+    let hash = match kind {
+        HashKind::FixedMerkle => fixed.root(),
+        HashKind::Validation => validation.root().ok_or_else(|| {
+            Error::invalid("empty_file", "a file of no bytes has no validation root")
+        })?,
+    };
+    out.show(&json!({ "hash": hash }), || hash.to_string())
+}

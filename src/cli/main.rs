@@ -1,0 +1,54 @@
+//! The `holdfast` command. Exit 0 is success, 1 is work that failed, and 2 is bad usage.
+
+mod allocations;
+mod arguments;
+mod challenges;
+mod control;
+mod demo;
+mod devnet;
+mod files;
+mod output;
+mod replay;
+mod session;
+mod wallets;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use holdfast_protocol::text::printable;
+use holdfast_protocol::{ErrorKind, Result};
+use tracing_subscriber::EnvFilter;
+
+use crate::arguments::{Arguments, Command};
+use crate::output::Output;
+use crate::session::Session;
+
+fn run(arguments: Arguments) -> Result<()> {
+    let Arguments { command, global } = arguments;
+    let out = Output { json: global.json };
+    let session = || Session::new(&global);
+    match command {
+        Command::Demo(demo) => demo::run(&demo, out),
+        Command::Devnet(devnet) => devnet::run(*devnet, &global, out),
+        Command::Replay { file } => replay::run(&file, out),
+        Command::Hash { kind, file } => files::hash(kind, &file, out),
+        Command::Wallet(command) => wallets::run(command, &global, out),
+        Command::Allocation(command) => allocations::run(command, &session()?, out),
+        Command::Files(command) => files::run(command, &session()?, out),
+        Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
+        Command::Tokens(command) => wallets::tokens(command, &session()?, out),
+        Command::Control(command) => control::run(command, &session()?, out),
+    }
+}
+
+fn main() -> ExitCode {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn"));
+    tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).init();
+    match run(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::note(&format!("error: {}", printable(&error.to_string())));
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! What goes to the terminal: results on stdout, and progress and warnings on stderr.
+
+use std::io::Write;
+
+use holdfast_client::Progress;
+use holdfast_protocol::text::printable;
+use holdfast_protocol::wire::to_json;
+use holdfast_protocol::{Error, Result, Timestamp};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    /// Prints a result as JSON, or as the text for people.
+    pub fn show(self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        print(&if self.json { to_json(value) } else { text() })
+    }
+
+    /// Prints a line that only people need.
+    pub fn say(self, line: &str) -> Result<()> {
+        if self.json { Ok(()) } else { print(line) }
+    }
+}
+
+/// A reader that has gone away is no error.
+fn print(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::from(error).about("stdout"))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn note(line: &str) {
+    _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give
+/// no heading row. Cells are made safe to print.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let heading = headings.map(|heading| heading.trim_start_matches('>').to_owned());
+    let heading = Some(heading).filter(|cells| cells.iter().any(|cell| !cell.is_empty()));
+    let rows: Vec<_> =
+        heading.into_iter().chain(rows).map(|row| row.map(|cell| printable(&cell))).collect();
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
+    });
+    let line = |row: &[String; N]| {
+        let cell = |column: usize| match (&row[column], widths[column]) {
+            (cell, width) if headings[column].starts_with('>') => format!("{cell:>width$}"),
+            (cell, width) => format!("{cell:width$}"),
+        };
+        (0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A time as `2027-01-15 08:00:00 UTC`.
+pub fn date(time: Timestamp) -> String {
+    let utc = i64::try_from(time.0)
+        .ok()
+        .and_then(|seconds| time::UtcDateTime::from_unix_timestamp(seconds).ok());
+    let shown = |utc: time::UtcDateTime| {
+        format!("{} {:02}:{:02}:{:02} UTC", utc.date(), utc.hour(), utc.minute(), utc.second())
+    };
+    utc.map_or_else(|| time.to_string(), shown)
+}
+
+/// A progress bar, which is drawn only on a terminal.
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn bytes(verb: &'static str) -> Self {
+        Self::new(
+            verb,
+            "{msg} {wide_bar} {binary_bytes}/{binary_total_bytes} {binary_bytes_per_sec}",
+        )
+    }
+
+    pub fn new(verb: &'static str, template: &str) -> Self {
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self(
+            ProgressBar::new(0)
+                .with_style(style)
+                .with_message(verb)
+                .with_finish(ProgressFinish::AndClear),
+        )
+    }
+}
+
+impl Progress for Bar {
+    fn start(&self, total: u64) {
+        self.0.set_length(total);
+    }
+
+    fn advance(&self, amount: u64) {
+        self.0.inc(amount);
+    }
+
+    fn warn(&self, problem: &str) {
+        self.0.suspend(|| note(&format!("warning: {}", printable(problem))));
+    }
+}

@@ -1,0 +1,121 @@
+//! A connection to a devnet, the wallet to use on it, and reading the files that users write.
+
+use std::cell::OnceCell;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use holdfast_client::{Client, HttpNetwork};
+use holdfast_devnet::http::ReadyLine;
+use holdfast_protocol::wire::from_json;
+use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet, limits, text};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::arguments::Global;
+
+pub fn at(path: &Path) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
+}
+
+/// A settings, scenario or wallet file, in any Unicode encoding.
+pub fn read_text(path: &Path) -> Result<String> {
+    let (mut bytes, limit) = (Vec::new(), limits::TEXT_FILE_BYTES);
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
+    let text = match read.map_err(Error::usage) {
+        Ok(length) if length as u64 > limit => {
+            Err(Error::usage(format!("it is over the limit of {limit} bytes")))
+        }
+        read => read.and_then(|_| text::decode(&bytes)),
+    };
+    text.map_err(|error| error.about(path.display()))
+}
+
+pub fn read_wallet(path: &Path) -> Result<Wallet> {
+    let checked = |wallet: Wallet| wallet.key_pair().map(|_| wallet);
+    from_json(read_text(path)?, "the wallet")
+        .and_then(checked)
+        .map_err(|error| Error::usage(error).about(path.display()))
+}
+
+pub struct Session {
+    pub network: HttpNetwork,
+    wallet: Option<PathBuf>,
+    info: OnceCell<ReadyLine>,
+    keys: OnceCell<KeyPair>,
+}
+
+fn once<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}
+
+impl Session {
+    pub fn new(global: &Global) -> Result<Self> {
+        let network = HttpNetwork::new(&global.url, global.token.clone())?;
+        Ok(Self {
+            network,
+            wallet: global.wallet.clone(),
+            info: OnceCell::new(),
+            keys: OnceCell::new(),
+        })
+    }
+
+    /// Calls a `/dev` route.
+    pub fn control<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        route: &str,
+        body: Option<Value>,
+    ) -> Result<T> {
+        from_json(self.network.control(method, route, body.as_ref())?, "the devnet's reply")
+    }
+
+    fn info(&self) -> Result<&ReadyLine> {
+        once(&self.info, || self.control("GET", "info", None))
+    }
+
+    pub fn wallet(&self) -> Result<Wallet> {
+        match &self.wallet {
+            Some(path) => read_wallet(path),
+            None => self
+                .info()?
+                .wallets
+                .first()
+                .cloned()
+                .ok_or_else(|| Error::usage("the devnet has no wallet; give --wallet")),
+        }
+    }
+
+    pub fn keys(&self) -> Result<&KeyPair> {
+        once(&self.keys, || self.wallet()?.key_pair())
+    }
+
+    pub fn client(&self) -> Result<Client<'_>> {
+        Ok(Client::new(&self.network, self.keys()?))
+    }
+
+    /// A provider's name, or the start of its id if the devnet does not say.
+    pub fn name_of(&self, id: impl Into<ClientId>) -> String {
+        let id = id.into();
+        let mut nodes =
+            self.info().into_iter().flat_map(|info| info.blobbers.iter().chain(&info.validators));
+        nodes.find(|node| node.id == id).map_or_else(|| id.short(), |node| node.name.clone())
+    }
+
+    /// The account that an id or a node's name stands for.
+    pub fn account(&self, text: &str) -> Result<ClientId> {
+        let Some(name) = holdfast_devnet::NodeId::named(text).map(|node| node.to_string()) else {
+            return text.parse().map_err(Error::usage);
+        };
+        let info = self.info()?;
+        let mut nodes =
+            [&info.blobbers, &info.validators, &info.miners, &info.sharders].into_iter().flatten();
+        nodes
+            .find(|node| node.name == name)
+            .map(|node| node.id)
+            .ok_or_else(|| Error::not_found(format!("this network has no node {name}")))
+    }
+}

@@ -1,0 +1,38 @@
+//! A paid-storage network inside your test: miners, sharders, blobbers and validators in one
+//! process, in virtual time. The same seed and calls give the same blocks.
+//!
+//! ```
+//! use holdfast::{ChallengeState, Devnet, Fault, MIB, Rate, Shards};
+//!
+//! let mut net = Devnet::builder().seed(7).start()?;
+//! let photos = net.allocate(Shards::new(2, 2), 64 * MIB)?;
+//! net.upload(&photos, "/cat.jpg", vec![42; 3 * MIB as usize])?;
+//! let careless = photos.blobbers[0];
+//! let staked = net.stake_of(careless)?;
+//!
+//! net.inject(careless, Fault::Lose(Rate::ONE))?;
+//! net.mine(50)?;
+//!
+//! assert!(net.challenges()?.iter().any(|challenge| challenge.state == ChallengeState::Failed));
+//! assert!(net.stake_of(careless)? < staked);
+//! assert_eq!(net.download(&photos, "/cat.jpg")?.len() as u64, 3 * MIB);
+//! net.check_invariants()?;
+//! # Ok::<(), holdfast::Error>(())
+//! ```
+//!
+//! This crate is the stable API. The `holdfast-*` crates under it are its parts, and may change.
+
+mod builder;
+mod devnet;
+mod records;
+
+pub use builder::Builder;
+pub use devnet::{Devnet, Node};
+pub use holdfast_devnet::{Fault, SnapshotId, Status, Strategy};
+pub use holdfast_protocol::challenge::ChallengeState;
+pub use holdfast_protocol::units::{GIB, KIB, MIB};
+pub use holdfast_protocol::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
+    Round, Timestamp, ValidatorId,
+};
+pub use records::{Allocation, Challenge, Shards};
