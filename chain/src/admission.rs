@@ -2,6 +2,7 @@
 
 use holdfast_protocol::calls::{Call, Envelope, FAUCET, FUNCTIONS, GenerateChallenge, STORAGE};
 use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::text::excerpt;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
 use holdfast_protocol::wire::OrBlank;
 use holdfast_protocol::{ClientId, Error, Result, ensure};
@@ -23,8 +24,9 @@ pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
         (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
         (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Note),
         (CONTRACT_CALL, ..) => format!(
-            "holdfast has no contract at `{}`; it has the storage and faucet contracts",
-            OrBlank(&to)
+            "holdfast has no contract at `{}` to run `{}`; it has the storage and faucet contracts",
+            OrBlank(&to),
+            excerpt(&Envelope::parse(&transaction.data)?.name)
         ),
         (TRANSFER, None, _) => "a transfer needs a recipient".into(),
         (TRANSFER, ..) => {

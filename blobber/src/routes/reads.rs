@@ -138,7 +138,13 @@ pub fn reference_path(call: &Call<'_>) -> Result<Response> {
     let (reader, mut browser) = (call.as_owner()?, call.browser()?);
     let paths: Vec<RemotePath> = match call.fields.optional("path")? {
         Some(path) => vec![path],
-        None => call.fields.json("paths")?,
+        // The SDK spells the top folder as an empty string here.
+        None => call
+            .fields
+            .json::<Vec<String>>("paths")?
+            .iter()
+            .map(|path| format!("/{path}").parse())
+            .collect::<Result<_>>()?,
     };
     let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
     with_marker(browser, &root, &|folder| paths.iter().any(|path| path.is_within(folder)))
@@ -227,7 +233,7 @@ pub fn allocation(service: &Service<'_>, id: AllocationId) -> Result<Response> {
         "ID": id,
         "Tx": id,
         "TotalSize": allocation.size,
-        "UsedSize": slot.used_size * allocation.data_shards,
+        "UsedSize": slot.used_size,
         "BlobberSize": slot.size,
         "BlobberSizeUsed": slot.used_size,
         "OwnerID": allocation.owner_id,

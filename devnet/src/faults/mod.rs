@@ -173,7 +173,9 @@ impl Network {
             Fault::Offline => condition.offline = true,
             Fault::Slow(ms @ 0..=SLOWEST_MS) => condition.slow_ms = ms,
             Fault::Slow(_) => {
-                return Err(Error::too_large(format!("a node may be {SLOWEST_MS} ms slow at most")));
+                return Err(Error::too_large(format!(
+                    "a node may be {SLOWEST_MS} ms slow at most"
+                )));
             }
             Fault::Flaky(share) => condition.flaky = share,
             Fault::RefuseCommits => condition.refuses_commits = true,

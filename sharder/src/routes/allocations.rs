@@ -5,7 +5,7 @@ use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::http::Response;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Role, full_url};
-use holdfast_protocol::{Error, Rate, Result};
+use holdfast_protocol::{Error, Result};
 use serde_json::json;
 
 use super::{Query, reply};
@@ -61,7 +61,8 @@ pub fn free_candidates(query: &Query<'_>) -> Result<Response> {
     })?)
 }
 
-/// The pools drain while the update waits for a block, so the answer has 1% of the cost to spare.
+/// The pools drain while the update waits for a block, so the answer has a thousandth of the cost
+/// to spare.
 pub fn update_lock(query: &Query<'_>) -> Result<Response> {
     let update: UpdateAllocation = query.fields.json("data")?;
     let (view, now) = (query.sharder.allocation(update.id)?, query.sharder.head()?.creation_date);
@@ -76,9 +77,7 @@ pub fn update_lock(query: &Query<'_>) -> Result<Response> {
     let leaving = view.slots.iter().find(|slot| Some(slot.blobber_id) == update.remove_blobber_id);
     let funds = view.allocation.write_pool.plus(view.challenge_pool)?;
     let funds = funds.saturating_minus(leaving.map(|slot| slot.pool()).unwrap_or_default());
-    reply(
-        json!({ "min_lock_demand": cost.plus(cost.times(Rate::percent(1)))?.saturating_minus(funds) }),
-    )
+    reply(json!({ "min_lock_demand": cost.plus(cost.share(1, 1000))?.saturating_minus(funds) }))
 }
 
 pub fn write_markers(query: &Query<'_>) -> Result<Response> {

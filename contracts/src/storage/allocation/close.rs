@@ -64,7 +64,8 @@ pub fn cancel(context: &mut Context<'_>, input: CancelAllocation) -> Result<Stri
     )
 }
 
-/// For the owner or one of the blobbers. Asking after a block has done it is no mistake.
+/// For the owner or one of the blobbers. Where blocks settle expired allocations by themselves, one
+/// nearly always gets there first, so asking after that is no mistake.
 pub fn finalize(context: &mut Context<'_>, input: FinalizeAllocation) -> Result<String> {
     let allocation = records::allocation(context, input.allocation_id)?;
     if records::slot_of(context, allocation.id, context.sender().into()).is_err() {
@@ -83,6 +84,11 @@ pub fn finalize(context: &mut Context<'_>, input: FinalizeAllocation) -> Result<
         "the allocation expires in {left}; cancel it instead"
     );
     if allocation.finalized {
+        ensure!(
+            context.settings.finalize_per_block > 0,
+            "allocation_closed",
+            "the allocation is already finalized"
+        );
         return Ok("the allocation is already finalized".into());
     }
     close(context, allocation, Rate::ZERO)
