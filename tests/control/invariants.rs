@@ -1,0 +1,197 @@
+//! Each invariant is broken on purpose, mostly by writing to a store behind its node's back.
+
+use holdfast::{ClientId, Coin, Fault, Result};
+use holdfast_chain::ACCOUNTS;
+use holdfast_devnet::invariants;
+use holdfast_protocol::allocation::ChallengeCounts;
+use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::challenge::{Challenge, Ending};
+use holdfast_protocol::transaction::Account;
+use holdfast_protocol::{AllocationId, ChallengeId};
+use holdfast_store::{Draft, Table};
+use serde_json::json;
+
+use crate::HOLDFAST;
+use crate::album::{Album, assert_fails, builder};
+
+/// Tables that their nodes keep private, by their tags in the stored format.
+const SHARDER_ACCOUNTS: Table<ClientId, Account> = Table::new(0x07);
+const SHARDER_CHALLENGES: Table<ChallengeId, (Challenge, Option<Ending>)> = Table::new(0x30);
+const SHARDER_COUNTS: Table<(), ChallengeCounts> = Table::new(0x38);
+const BLOBBER_VERSIONS: Table<(AllocationId, u64), ()> = Table::new(0x01);
+
+const NAMES: [&str; 7] = [
+    "supply_conserved",
+    "pools_equal_their_parts",
+    "challenges_end_once",
+    "tables_match_blocks",
+    "miners_agree",
+    "honest_blobbers_pass",
+    "files_intact",
+];
+
+fn sound() -> Result<Album> {
+    let mut album = Album::new()?;
+    album.net.mine(10)?;
+    album.net.check_invariants()?;
+    Ok(album)
+}
+
+/// Makes the same change to the tables of each of these nodes.
+fn tamper(album: &Album, nodes: &[&str], change: impl Fn(&mut Draft) -> Result<()>) -> Result<()> {
+    let network = album.net.network();
+    nodes.iter().try_for_each(|node| {
+        let mut draft = network.tables(network.nodes.find(node)?).draft();
+        change(&mut draft)?;
+        Ok(draft.commit()?)
+    })
+}
+
+const MINERS: [&str; 3] = ["miner01", "miner02", "miner03"];
+
+/// Just these are broken, and the first says this of it.
+#[track_caller]
+fn assert_broken(album: &Album, names: &[&str], detail: &str) {
+    let report = invariants::check(album.net.network());
+    let broken = Vec::from_iter(report.checks.iter().filter(|check| !check.ok));
+    assert_eq!(Vec::from_iter(broken.iter().map(|check| &check.name)), names, "{broken:?}");
+    assert!(!report.ok && broken[0].detail.contains(detail), "wanted `{detail}`: {broken:?}");
+    assert_fails(album.net.check_invariants(), &format!("{}: ", names[0]));
+}
+
+fn mint(draft: &mut Draft, account: ClientId) -> Result<()> {
+    Ok(ACCOUNTS.update(draft, &account, |account| account.balance.0 += 1)?)
+}
+
+#[test]
+fn one_unit_out_of_nowhere_breaks_supply_conserved() -> Result<()> {
+    let album = sound()?;
+    tamper(&album, &MINERS, |draft| mint(draft, album.net.wallet()))?;
+    assert_broken(&album, &["supply_conserved"], "and genesis made");
+    Ok(())
+}
+
+#[test]
+fn one_unit_taken_from_the_contract_breaks_pools_equal_their_parts() -> Result<()> {
+    let album = sound()?;
+    tamper(&album, &MINERS, |draft| {
+        ACCOUNTS.update(draft, &STORAGE, |contract| contract.balance.0 -= 1)?;
+        mint(draft, album.net.wallet())
+    })?;
+    assert_broken(&album, &["pools_equal_their_parts"], "and the contract holds");
+    Ok(())
+}
+
+#[test]
+fn a_challenge_counted_twice_breaks_challenges_end_once() -> Result<()> {
+    let album = sound()?;
+    tamper(&album, &["sharder01"], |draft| {
+        Ok(SHARDER_COUNTS.update(draft, &(), |counts| counts.passed += 1)?)
+    })?;
+    assert_broken(&album, &["challenges_end_once", "tables_match_blocks"], "a counter says");
+    Ok(())
+}
+
+#[test]
+fn a_challenge_that_never_ends_breaks_challenges_end_once() -> Result<()> {
+    let mut album = sound()?;
+    album.net.mine(crate::album::DEADLINE)?;
+    let id = album.net.challenges()?[0].id;
+    tamper(&album, &["sharder01"], |draft| {
+        let (challenge, _) = SHARDER_CHALLENGES.expect(draft, &id)?;
+        SHARDER_CHALLENGES.put(draft, &id, &(challenge, None));
+        Ok(())
+    })?;
+    let detail = format!("{id} is open past its deadline");
+    assert_broken(&album, &["challenges_end_once", "tables_match_blocks"], &detail);
+    Ok(())
+}
+
+#[test]
+fn a_row_that_no_block_wrote_breaks_tables_match_blocks_on_any_sharder() -> Result<()> {
+    let mut album = Album::on(builder().sharders(2))?;
+    let start = album.net.snapshot()?;
+    for sharder in ["sharder01", "sharder02"] {
+        album.net.revert(start)?;
+        album.net.check_invariants()?;
+        tamper(&album, &[sharder], |draft| {
+            let owner = album.net.wallet();
+            Ok(SHARDER_ACCOUNTS.update(draft, &owner, |account| account.balance = Coin::ZERO)?)
+        })?;
+        assert_broken(&album, &["tables_match_blocks"], sharder);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_miner_with_a_state_of_its_own_breaks_miners_agree() -> Result<()> {
+    let album = sound()?;
+    tamper(&album, &["miner03"], |draft| mint(draft, album.net.wallet()))?;
+    assert_broken(&album, &["miners_agree"], "miner03 holds another state");
+    Ok(())
+}
+
+/// A blobber rests for longer than a challenge may wait, and no fault is to blame.
+fn with_a_sleepy_blobber() -> Result<Album> {
+    let album = Album::on(builder().set("blobber.challenge_response.pause", "1m"))?;
+    album.net.check_invariants()?;
+    Ok(album)
+}
+
+#[test]
+fn a_deadline_too_tight_for_an_honest_blobber_breaks_honest_blobbers_pass() -> Result<()> {
+    let mut album = with_a_sleepy_blobber()?;
+    // A fault on a minority of the validators is no excuse.
+    album.net.inject("validator01", Fault::RejectAll)?;
+    album.net.mine(40)?;
+    assert_broken(&album, &["honest_blobbers_pass"], "not answered in time");
+    Ok(())
+}
+
+#[test]
+fn a_tree_that_vanished_without_a_fault_breaks_files_intact() -> Result<()> {
+    let album = sound()?;
+    tamper(&album, &[&album.holder.to_string()], |draft| {
+        Ok(BLOBBER_VERSIONS.clear(draft, BLOBBER_VERSIONS.all())?)
+    })?;
+    assert_broken(&album, &["files_intact"], "lacks the tree that it redeemed");
+    Ok(())
+}
+
+#[test]
+fn a_shard_that_changed_without_a_fault_breaks_files_intact() -> Result<()> {
+    let album = sound()?;
+    // The first shard begins with the file itself, so its bytes can be found in a state file.
+    let (mut state, (path, bytes)) = (album.net.save_state()?, crate::album::photo(2));
+    let at = state.windows(64).position(|window| window == &bytes[..64]).unwrap();
+    state[at] ^= 1;
+    let checksum = "holdfast state\n".len() + 8;
+    let (head, body) = state.split_at_mut(checksum + 32);
+    head[checksum..].copy_from_slice(&holdfast::Hash::sha256(&[body]).0);
+
+    let album = album.in_network(builder().load_state(state).start()?);
+    assert_broken(&album, &["files_intact"], "shard 0 has changed");
+    assert_broken(&album, &["files_intact"], &path);
+    Ok(())
+}
+
+#[test]
+fn the_route_and_the_command_list_all_seven() {
+    let net = HOLDFAST.devnet(&["--automine"]);
+    let report = net.get("/dev/invariants");
+    let checks = report["checks"].as_array().unwrap();
+    assert_eq!(Vec::from_iter(checks.iter().map(|check| check["name"].as_str().unwrap())), NAMES);
+    assert!(checks.iter().all(|check| check["ok"] == true && check["detail"].is_string()));
+    assert_eq!(report["ok"], true);
+    assert_eq!(net.cli(&["invariants"]).json(), report);
+}
+
+#[test]
+fn the_route_names_a_broken_invariant_and_the_command_exits_with_1() -> Result<()> {
+    let net = with_a_sleepy_blobber()?.in_binary(&["--automine"])?;
+    net.post("/dev/mine", &json!({ "blocks": 40 }));
+    let report = net.get("/dev/invariants");
+    assert_eq!((&report["ok"], &report["checks"][5]["ok"]), (&json!(false), &json!(false)));
+    net.cli(&["invariants"]).assert_refused(1, "honest_blobbers_pass: honest blobber");
+    Ok(())
+}

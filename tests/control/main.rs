@@ -1,0 +1,19 @@
+//! Steering a devnet: faults, snapshots, time, invariants, and who may use `/dev`.
+
+#![allow(clippy::unwrap_used)]
+
+mod album;
+mod cheats;
+#[cfg(feature = "rocksdb")]
+mod data_dir;
+mod disks;
+mod guard;
+mod invariants;
+mod outages;
+mod routes;
+mod snapshots;
+mod state_files;
+mod time;
+mod validators;
+
+const HOLDFAST: holdfast_harness::Binary = holdfast_harness::Binary(env!("CARGO_BIN_EXE_holdfast"));
