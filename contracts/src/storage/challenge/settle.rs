@@ -6,7 +6,7 @@ use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::limits::EXPIRIES_PER_BLOCK;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::{Coin, Result, Round, ValidatorId};
+use holdfast_protocol::{Coin, Rate, Result, Round, ValidatorId};
 
 use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
 use crate::storage::write::give_back;
@@ -104,6 +104,13 @@ pub fn pass(
     parties.finish(context, challenge, ending)
 }
 
+/// `rate` of a missed challenge's pay, and at least one base unit unless either is zero. A small
+/// slot accrues a few units between challenges, so rounding down alone would never slash its holder.
+fn penalty(value: Coin, rate: Rate) -> Coin {
+    let least = if rate == Rate::ZERO { Coin::ZERO } else { value.min(Coin(1)) };
+    value.times(rate).max(least)
+}
+
 /// The pay returns to the write pool, and the slash joins it there.
 pub fn miss(
     context: &mut Context<'_>,
@@ -112,8 +119,8 @@ pub fn miss(
     reason: String,
 ) -> Result<String> {
     let mut parties = Parties::of(context, challenge)?;
-    let slashed =
-        stake::slash(&mut parties.blobber, challenge.value.times(context.settings.blobber_slash))?;
+    let owed = penalty(challenge.value, context.settings.blobber_slash);
+    let slashed = stake::slash(&mut parties.blobber, owed)?;
     give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
     parties.allocation.write_pool.credit(slashed)?;
     parties.slot.penalty.credit(slashed)?;
