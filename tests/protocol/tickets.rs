@@ -1,0 +1,132 @@
+//! `challenge_response`, sent by hand while the blobber's own worker is offline.
+
+use holdfast::{Builder, ChallengeState, Coin, Devnet, Error, Fault, Result};
+use holdfast_protocol::KeyPair;
+use holdfast_protocol::calls::{Call, ChallengeResponse};
+use holdfast_protocol::challenge::{Challenge, Ticket};
+use holdfast_protocol::peers::SharderApi;
+
+use crate::{Inside, one_holder};
+
+struct Open {
+    net: Devnet,
+    challenge: Challenge,
+    blobber: KeyPair,
+    /// The approvals of its three validators.
+    approvals: [Ticket; 3],
+}
+
+impl Open {
+    fn new(builder: Builder) -> Result<Self> {
+        let (mut net, allocation) = one_holder(builder)?;
+        net.inject(allocation.blobbers[0], Fault::Offline)?;
+        let challenge = net.next_challenge();
+        let approvals =
+            [0, 1, 2].map(|n| approval(&challenge, &net.keys_of(challenge.validators[n].id)));
+        Ok(Self { blobber: net.keys_of(challenge.blobber_id), net, challenge, approvals })
+    }
+
+    fn respond(&self, sender: &KeyPair, tickets: &[Ticket]) -> Result<()> {
+        let response = ChallengeResponse {
+            challenge_id: self.challenge.id,
+            validation_tickets: tickets.to_vec(),
+        };
+        self.net.send(sender, response.intent()).map(drop)
+    }
+
+    /// The challenge's state, and the blobber's stake and rewards.
+    fn standing(&self) -> Result<(ChallengeState, Coin, Coin)> {
+        let (net, blobber) = (&self.net, self.challenge.blobber_id);
+        Ok((net.challenges()?[0].state, net.stake_of(blobber)?, net.rewards_of(blobber)?))
+    }
+}
+
+const UNTOUCHED: (ChallengeState, Coin, Coin) =
+    (ChallengeState::Open, Coin::tokens(1024), Coin::ZERO);
+
+fn approval(challenge: &Challenge, keys: &KeyPair) -> Ticket {
+    Ticket::new(challenge, Ok(()), keys, challenge.created)
+}
+
+#[test]
+fn only_one_true_ticket_from_each_assigned_validator_counts() -> Result<()> {
+    let mut open = Open::new(Devnet::builder())?;
+    let later = open.net.next_challenge();
+    let Open { net, challenge, blobber, approvals: [first, second, _] } = &open;
+    let idle = net.validators().into_iter().find(|id| !challenge.is_assigned(*id)).unwrap();
+    let (first_keys, second_keys) =
+        (net.keys_of(first.validator_id), net.keys_of(second.validator_id));
+    let mut wrong_key = Ticket { validator_key: blobber.public(), ..second.clone() };
+    wrong_key.signature = blobber.sign(&wrong_key.hash().0);
+    let rejection =
+        Ticket::new(challenge, Err(Error::internal("no")), &second_keys, challenge.created);
+    let elsewhere = Challenge { blobber_id: net.blobbers()[5], ..challenge.clone() };
+
+    for (what, ticket) in [
+        ("a copy", first.clone()),
+        ("a second from one validator", Ticket::new(challenge, Ok(()), &first_keys, later.created)),
+        ("an unassigned validator's", approval(challenge, &net.keys_of(idle))),
+        ("the blobber's own", approval(challenge, blobber)),
+        ("a key that does not hash to the id", wrong_key),
+        ("a rejection turned round", Ticket { success: true, ..rejection }),
+        ("another challenge's", approval(&later, &second_keys)),
+        ("another blobber's", approval(&elsewhere, &second_keys)),
+    ] {
+        let refusal = open.respond(blobber, &[first.clone(), ticket]).expect_err(what);
+        assert_eq!(refusal.code(), "too_few_tickets", "{what}");
+        assert_eq!(open.standing()?, UNTOUCHED, "{what}");
+    }
+    assert_eq!(open.respond(blobber, &[]).unwrap_err().code(), "invalid_response");
+
+    open.respond(blobber, &[first.clone(), second.clone()])?;
+    assert_eq!(open.standing()?.0, ChallengeState::Passed);
+    open.net.check_invariants()
+}
+
+#[test]
+fn a_response_from_anyone_but_the_blobber_changes_nothing() -> Result<()> {
+    let open = Open::new(Devnet::builder())?;
+    let Open { net, challenge, .. } = &open;
+    let reject = |id| {
+        Ticket::new(challenge, Err(Error::internal("no")), &net.keys_of(id), challenge.created)
+    };
+    let rejections = open.approvals.each_ref().map(|ticket| reject(ticket.validator_id));
+    let (owner, rival) = (net.network().keys(0)?, net.keys_of(net.blobbers()[5]));
+    for stranger in [owner, rival, net.keys_of(challenge.validators[0].id)] {
+        for tickets in [&open.approvals, &rejections] {
+            assert_eq!(open.respond(&stranger, tickets).unwrap_err().code(), "forbidden");
+            assert_eq!(open.standing()?, UNTOUCHED);
+        }
+    }
+    open.respond(&open.blobber, &rejections)?;
+    assert_eq!(open.standing()?.0, ChallengeState::Failed);
+    Ok(())
+}
+
+#[test]
+fn a_second_response_is_refused_and_pays_nothing() -> Result<()> {
+    let open = Open::new(Devnet::builder())?;
+    open.respond(&open.blobber, &open.approvals)?;
+    let paid = open.standing()?;
+    assert!(paid.0 == ChallengeState::Passed && paid.2 > Coin::ZERO);
+
+    let refusal = open.respond(&open.blobber, &open.approvals).unwrap_err();
+    assert!(refusal.to_string().contains("is not open"), "{refusal}");
+    assert_eq!(open.standing()?, paid);
+    Ok(())
+}
+
+#[test]
+fn a_response_counts_in_the_last_round_allowed_and_not_in_the_next() -> Result<()> {
+    for (wait, state, responded) in
+        [(9, ChallengeState::Passed, 1), (10, ChallengeState::Expired, 4)]
+    {
+        let mut open =
+            Open::new(Devnet::builder().set("storagesc.max_challenge_completion_rounds", 10))?;
+        open.net.mine(wait)?;
+        let taken = open.respond(&open.blobber, &open.approvals).is_ok();
+        let view = open.net.sharder().challenge(open.challenge.id)?;
+        assert_eq!((taken, view.state, view.responded), (wait == 9, state, responded));
+    }
+    Ok(())
+}
