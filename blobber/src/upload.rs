@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use holdfast_protocol::allocation::Operation;
+use holdfast_protocol::allocation::{ALL_OPERATIONS, Operation};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, ShardHasher, ValidationTree};
@@ -186,12 +186,15 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
         let mut connection = connection::open(work, service.env, key.0)?;
         let known = UPLOADS.get(&work.draft, &key)?;
         if known.is_none() {
-            check_target(
-                &holding,
-                &path,
-                connection.kind_at(&work.draft, allocation, &path)?,
-                expect,
-            )?;
+            // Looking the path up reads its whole folder, so it is skipped where it cannot matter.
+            if expect != Expect::Either || holding.allocation.file_options != ALL_OPERATIONS {
+                check_target(
+                    &holding,
+                    &path,
+                    connection.kind_at(&work.draft, allocation, &path)?,
+                    expect,
+                )?;
+            }
             connection.add(&mut work.draft, key.0, &Change::Upload(path.clone()))?;
         }
         let mut upload = known.unwrap_or_default();

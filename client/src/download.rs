@@ -89,6 +89,12 @@ impl<'a> Survey<'a> {
 }
 
 fn too_few(path: &RemotePath, good: usize, code: &Code, problem: Option<&Error>) -> Error {
+    if let Some(unpaid) = problem.filter(|error| error.code() == "not_enough_tokens") {
+        return Error::invalid(
+            "not_enough_tokens",
+            format!("{unpaid} with `holdfast read-pool TOKENS`"),
+        );
+    }
     let problem = problem.map(|error| format!("; {error}")).unwrap_or_default();
     let cause = format!("{path} needs {} good shards and has {good}{problem}", code.data_shards());
     Error::invalid("too_few_shards", cause)

@@ -72,11 +72,17 @@ impl<'a> Client<'a> {
 
     /// A whole file, verified.
     pub fn read(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<u8>> {
-        let mut survey = Survey::take(*self, allocation)?;
-        let (item, mut bytes) = (survey.existing(path)?, Vec::new());
-        ensure!(item.kind == Kind::File, "invalid_path", "{path} is a folder, not a file");
-        survey.open(path, &item)?.read_to_end(&mut bytes)?;
+        let mut bytes = Vec::new();
+        self.open(allocation, path)?.read_to_end(&mut bytes)?;
         Ok(bytes)
+    }
+
+    /// A file as a stream. Each block is verified before it is given out, and the MD5 at the end.
+    pub fn open(&self, allocation: AllocationId, path: &RemotePath) -> Result<impl BufRead + 'a> {
+        let mut survey = Survey::take(*self, allocation)?;
+        let item = survey.existing(path)?;
+        ensure!(item.kind == Kind::File, "invalid_path", "{path} is a folder, not a file");
+        survey.open(path, &item)
     }
 
     /// Makes changes, up to a thousand in each commit. Blobbers that missed earlier writes are

@@ -9,6 +9,7 @@ use holdfast_protocol::units::Size;
 use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
 
 use crate::batch::new_connection;
+use crate::download::EMPTY_FILE;
 use crate::survey::Survey;
 use crate::{Change, Client, Progress, Transfer};
 
@@ -100,12 +101,12 @@ impl Plan<'_> {
         let shards = survey.view.allocation.data_shards;
         let mut used = survey.view.slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
         let free = survey.view.allocation.size.saturating_sub(used * shards);
+        let stored =
+            |size: u64| if size == 0 { EMPTY_FILE.len() as u64 } else { size }.div_ceil(shards);
         for LocalFile { remote: path, size, .. } in &self.files {
-            let replaced = survey
-                .item(path)?
-                .filter(|item| item.kind == Kind::File)
-                .map_or(0, |item| item.size);
-            used = (used + size.div_ceil(shards)).saturating_sub(replaced.div_ceil(shards));
+            let replaced =
+                survey.item(path)?.filter(|item| item.kind == Kind::File).map(|item| item.size);
+            used = (used + stored(*size)).saturating_sub(replaced.map_or(0, stored));
         }
         ensure!(
             used <= survey.view.allocation.demand().slot_size(),
@@ -147,10 +148,14 @@ fn inside(folder: &Path, name: &str) -> Result<PathBuf> {
 /// Writes beside `target` and renames, so that no partial file ever has the final name.
 fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Result<u64> {
     let partial = target.with_file_name(format!(".holdfast-{}.part", &new_connection()?[..16]));
-    // A device or a pipe, such as /dev/stdout, is written to and not replaced.
-    let direct = fs::metadata(target).is_ok_and(|found| !found.is_file() && !found.is_dir());
+    // A link, a device or a pipe is written through, and not replaced.
+    let existing = fs::symlink_metadata(target).ok();
+    let direct = existing.as_ref().is_some_and(|found| !found.is_file());
     let mut file = fs::File::create(if direct { target } else { &partial }).map_err(at(target))?;
     let mut copy = || {
+        if let Some(existing) = existing.as_ref().filter(|_| !direct) {
+            file.set_permissions(existing.permissions()).map_err(at(target))?;
+        }
         let mut length = 0;
         loop {
             let bytes = reader.fill_buf()?;
@@ -229,6 +234,12 @@ impl Client<'_> {
                 path == remote || !target.is_symlink(),
                 "local_file",
                 "{} is a link, which a download does not follow",
+                target.display()
+            );
+            ensure!(
+                item.kind == Kind::File || !target.is_file(),
+                "local_file",
+                "{} is a file, and the folder {path} cannot replace it",
                 target.display()
             );
             let folder =

@@ -65,7 +65,7 @@ pub fn format_decimal(value: u64, decimals: u32) -> String {
 
 /// Reads Go's durations, such as `1h30m` and `1.5s`, and `d` for days.
 pub fn parse_duration(text: &str) -> Result<Duration> {
-    let bad = |cause| refusal(text, "a duration such as 500ms, 90s, 1h30m or 30d", cause);
+    let bad = |cause| refusal(text, "a duration such as 90s, 1h30m or 30d", cause);
     let compact: String = text.split_whitespace().collect();
     if compact == "0" {
         return Ok(Duration::ZERO);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::{allocations, challenges, control, demo, devnet, files, wallets};
+use crate::{allocations, challenges, control, demo, devnet, files, sim, wallets};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,6 +48,8 @@ pub enum Command {
     Demo(demo::Demo),
     /// Start a network and serve it until Ctrl-C
     Devnet(Box<devnet::Devnet>),
+    /// Run a scenario, or the swarm, on the real nodes in virtual time
+    Sim(sim::Sim),
     /// Make, show, list and end allocations
     #[command(subcommand)]
     Allocation(allocations::Command),

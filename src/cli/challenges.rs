@@ -57,7 +57,7 @@ pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
         ]
     };
     out.show(&found, || match found.len() {
-        0 => "No challenges yet. Each block draws one once a blobber holds data.".into(),
+        0 => "No challenges. A block draws one once a blobber holds data and enough validators are healthy.".into(),
         _ => format!(
             "{}\n\n{}",
             table(

@@ -63,6 +63,10 @@ fn fault(form: FaultForm, session: &Session, out: Output) -> Result<()> {
     let clearing = form.kind == "clear";
     if !clearing {
         form.fault()?;
+    } else if form.ms.is_some() || form.fraction.is_some() || form.strategy.is_some() {
+        return Err(holdfast_protocol::Error::usage(
+            "`clear` clears every fault of the node, and takes no options",
+        ));
     }
     let reply: Value =
         session.control(if clearing { "DELETE" } else { "POST" }, "fault", Some(json!(form)))?;

@@ -24,7 +24,12 @@ pub enum Command {
         remote: Option<String>,
     },
     /// Download a file or a folder from any k good shards, checking every block
-    Download { allocation: AllocationId, remote: RemotePath, local: PathBuf },
+    Download {
+        allocation: AllocationId,
+        remote: RemotePath,
+        /// What it is to be called; a file goes inside a folder, and `-` is stdout
+        local: PathBuf,
+    },
     /// List a folder
     Ls {
         allocation: AllocationId,
@@ -46,6 +51,20 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             let done =
                 client.upload(allocation, &local, remote.as_deref(), &Bar::bytes("uploading"))?;
             out.show(&done, || format!("Uploaded {}.", summary(done)))
+        }
+        Command::Download { allocation, remote, local }
+            if local == Path::new("-") || local == Path::new("/dev/stdout") =>
+        {
+            if out.json {
+                return Err(Error::usage("the file and --json cannot both go to stdout"));
+            }
+            match std::io::copy(
+                &mut client.open(allocation, &remote)?,
+                &mut std::io::stdout().lock(),
+            ) {
+                Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
+                _ => Ok(()),
+            }
         }
         Command::Download { allocation, remote, local } => {
             let done = client.download(allocation, &remote, &local, &Bar::bytes("downloading"))?;

@@ -10,6 +10,7 @@ mod files;
 mod output;
 mod replay;
 mod session;
+mod sim;
 mod wallets;
 
 use std::process::ExitCode;
@@ -30,6 +31,7 @@ fn run(arguments: Arguments) -> Result<()> {
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
         Command::Devnet(devnet) => devnet::run(*devnet, &global, out),
+        Command::Sim(sim) => sim::run(&sim, out),
         Command::Replay { file } => replay::run(&file, out),
         Command::Hash { kind, file } => files::hash(kind, &file, out),
         Command::Wallet(command) => wallets::run(command, &global, out),

@@ -48,17 +48,24 @@ pub fn table<const N: usize>(
 ) -> String {
     let heading = headings.map(|heading| heading.trim_start_matches('>').to_owned());
     let heading = Some(heading).filter(|cells| cells.iter().any(|cell| !cell.is_empty()));
-    let rows: Vec<_> =
-        heading.into_iter().chain(rows).map(|row| row.map(|cell| printable(&cell))).collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-    });
-    let line = |row: &[String; N]| {
-        let cell = |column: usize| match (&row[column], widths[column]) {
-            (cell, width) if headings[column].starts_with('>') => format!("{cell:>width$}"),
-            (cell, width) => format!("{cell:width$}"),
-        };
-        (0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    columns(
+        &headings.map(|heading| heading.starts_with('>')),
+        heading.into_iter().chain(rows).map(Vec::from).collect(),
+    )
+}
+
+/// Lines up rows of equal length, to the right in the columns where `right` says so.
+pub fn columns(right: &[bool], mut rows: Vec<Vec<String>>) -> String {
+    rows.iter_mut().flatten().for_each(|cell| *cell = printable(cell));
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let cell = |(column, cell): (usize, &String)| match widths[column] {
+        width if right.get(column) == Some(&true) => format!("{cell:>width$}"),
+        width => format!("{cell:width$}"),
+    };
+    let line = |row: &Vec<String>| {
+        row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

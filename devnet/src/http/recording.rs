@@ -155,6 +155,11 @@ fn read_line(lines: &mut dyn BufRead) -> Result<Option<Vec<u8>>> {
 
 impl Replay {
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_with(path, |_| ())
+    }
+
+    /// Replays on a network whose options are not quite the recorded ones.
+    pub fn open_with(path: &Path, adjust: impl FnOnce(&mut Options)) -> Result<Self> {
         let (mut file, name) =
             (BufReader::new(File::open(path).map_err(at(path))?), path.display().to_string());
         let gzipped = file.fill_buf().map_err(at(path))?.starts_with(&[0x1f, 0x8b]);
@@ -179,7 +184,7 @@ impl Replay {
                 heading.holdfast_recording
             )));
         }
-        let network = Network::start(&Options {
+        let mut options = Options {
             seed: Some(heading.seed),
             genesis_time: Some(heading.genesis_time),
             miners: Some(heading.miners),
@@ -190,7 +195,9 @@ impl Replay {
             sets: heading.settings.into_iter().collect(),
             block_time: Duration::from_millis(heading.block_time_ms),
             ..Options::default()
-        })?;
+        };
+        adjust(&mut options);
+        let network = Network::start(&options)?;
         Ok(Self {
             front: Front::new(Arc::new(network), heading.public_url, heading.automine),
             lines,
@@ -201,6 +208,14 @@ impl Replay {
 
     /// Sends the next request, and returns its line, what was recorded and what came now.
     pub fn step(&mut self) -> Result<Option<(usize, Exchange, Response)>> {
+        self.step_with(|query| query)
+    }
+
+    /// The same, with the request's query rewritten.
+    pub fn step_with(
+        &mut self,
+        rewrite: impl FnOnce(String) -> String,
+    ) -> Result<Option<(usize, Exchange, Response)>> {
         self.line += 1;
         let place =
             |error: Error| Error::usage(error).about(format_args!("{}:{}", self.name, self.line));
@@ -211,8 +226,13 @@ impl Replay {
             network.mine(exchange.round.0.saturating_sub(network.now().round.0))?;
         }
         let Exchange { method, path, query, headers, body, .. } = exchange.clone();
-        let response =
-            self.front.answer(Request { method, path, query, headers, body: body.bytes() });
+        let response = self.front.answer(Request {
+            method,
+            path,
+            query: rewrite(query),
+            headers,
+            body: body.bytes(),
+        });
         Ok(Some((self.line, exchange, response)))
     }
 }

@@ -1,0 +1,124 @@
+//! A scenario file as it is written. Every value is text with its line, since it may stand for a
+//! variable of the sweep.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use holdfast_protocol::text::{excerpt, suggestion};
+use holdfast_protocol::{Error, Result};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_saphyr::Spanned;
+
+pub(crate) type Text = Spanned<String>;
+pub(crate) type Field = Option<Text>;
+
+/// A mapping in the order it was written.
+pub(crate) struct Pairs<T>(pub Vec<(Text, T)>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Entries<T>(PhantomData<T>);
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Entries<T> {
+            type Value = Pairs<T>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("`key: value` lines")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Pairs<T>, A::Error> {
+                std::iter::from_fn(|| map.next_entry().transpose())
+                    .collect::<Result<_, _>>()
+                    .map(Pairs)
+            }
+        }
+        deserializer.deserialize_map(Entries(PhantomData))
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct File {
+    pub name: Option<String>,
+    pub about: Option<String>,
+    pub seed: Field,
+    pub runs: Field,
+    pub blocks: Field,
+    pub network: Option<Network>,
+    pub settings: Option<Pairs<Text>>,
+    pub workload: Option<Workload>,
+    pub timeline: Option<Vec<Spanned<Moment>>>,
+    pub finalize: Option<bool>,
+    pub sweep: Option<Pairs<Vec<Text>>>,
+    pub expect: Option<Vec<Expectation>>,
+    pub plot: Option<Vec<Text>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Network {
+    pub miners: Field,
+    pub sharders: Field,
+    pub blobbers: Field,
+    pub validators: Field,
+    pub auditors: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Workload {
+    pub allocations: Vec<Allocations>,
+    pub change_every: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Allocations {
+    pub count: Field,
+    pub data: Field,
+    pub parity: Field,
+    pub size: Field,
+    pub files: Field,
+    pub file_size: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Moment {
+    pub at: Field,
+    pub node: Field,
+    pub fault: Field,
+    pub fraction: Field,
+    pub ms: Field,
+    pub strategy: Field,
+    pub warp: Field,
+    pub stake: Field,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Expectation {
+    pub metric: Text,
+    pub equals: Field,
+    pub at_least: Field,
+    pub at_most: Field,
+    pub near: Field,
+}
+
+pub(crate) fn read(name: &str, text: &str) -> Result<File> {
+    let file = serde_saphyr::from_str::<Option<File>>(text).map_err(|error| {
+        let line = error.location().map_or(1, |location| location.line());
+        let cause = match error.without_snippet() {
+            serde_saphyr::Error::SerdeUnknownField { field, expected, .. } => {
+                let hint = Some(suggestion(field, expected.iter().copied()))
+                    .filter(|hint| !hint.is_empty());
+                let hint =
+                    hint.unwrap_or_else(|| format!("; the keys here are {}", expected.join(", ")));
+                format!("unknown key `{}`{hint}", excerpt(field))
+            }
+            other => other.to_string(),
+        };
+        Error::usage(format!("{name}:{line}: {cause}"))
+    })?;
+    file.ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
+}

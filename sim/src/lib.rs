@@ -1,0 +1,99 @@
+//! The simulator. It has no model of the protocol: it starts the real nodes in virtual time, gives
+//! them work and faults, and counts what the chain says. Every run follows from its seed.
+//!
+//! ```text
+//! scenario ─▶ one plan for each point of the sweep ─▶ runs in parallel ─▶ metrics ─▶ expectations
+//! ```
+//!
+//! ```
+//! let text = "
+//! blocks: 20
+//! workload:
+//!   allocations: [{ files: 2 }]
+//! expect:
+//!   - { metric: missed, equals: 0 }
+//! ";
+//! let scenario = holdfast_sim::Scenario::read("quiet.yaml", text, &[])?;
+//! assert!(scenario.run(None, None, &|| ())?.passed);
+//! # Ok::<(), holdfast_protocol::Error>(())
+//! ```
+#![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
+
+mod expect;
+mod file;
+mod metrics;
+mod plot;
+mod report;
+mod run;
+mod scenario;
+mod swarm;
+mod workload;
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::{Error, Hash, Result};
+use serde::Serialize;
+
+pub use expect::Judgement;
+pub use metrics::{Estimate, Measure, show};
+pub use report::write_report;
+pub use scenario::Scenario;
+pub use swarm::swarm;
+
+/// The most runs of one scenario, over all points of its sweep, or of one swarm.
+const MAX_RUNS: u64 = 100_000;
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Run {
+    pub seed: u64,
+    pub passed: bool,
+    /// The chain's last round, and that block's hash.
+    pub rounds: u64,
+    pub block_hash: Hash,
+    pub metrics: BTreeMap<String, Measure>,
+    /// The values that the sweep gave this run.
+    pub sweep: Vec<(String, String)>,
+    /// Broken invariants and missed expectations.
+    pub problems: Vec<String>,
+    /// Blocks since the set-up, and how many challenges had passed and been missed by then.
+    #[serde(skip)]
+    pub history: Vec<[u64; 3]>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Outcome {
+    pub passed: bool,
+    pub name: String,
+    pub about: String,
+    pub runs: Vec<Run>,
+    pub expectations: Vec<Judgement>,
+    /// The metrics that a summary and a report lead with.
+    #[serde(skip)]
+    pub featured: Vec<String>,
+}
+
+impl Run {
+    /// The sweep's values as `loss=0.1 strategy=steer`.
+    pub fn point(&self) -> String {
+        self.sweep
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+}
+
+impl Outcome {
+    /// The runs of each point of the sweep.
+    pub fn points(&self) -> impl Iterator<Item = &[Run]> {
+        self.runs.chunk_by(|a, b| a.sweep == b.sweep)
+    }
+}
+
+/// `runs` seeds from `first` on, for each of `points`.
+fn seeds(first: u64, runs: u64, points: u64) -> Result<Vec<u64>> {
+    if runs == 0 || runs.saturating_mul(points) > MAX_RUNS {
+        return Err(Error::usage(format!("there must be from 1 to {MAX_RUNS} runs in all")));
+    }
+    Ok((0..runs).map(|run| first.wrapping_add(run)).collect())
+}

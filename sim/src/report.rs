@@ -1,0 +1,206 @@
+//! One self-contained page of plots and tables, and the CSV files behind it.
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::path::Path;
+
+use holdfast_protocol::{Error, Result};
+
+use crate::metrics::Estimate;
+use crate::plot::{Plot, escape};
+use crate::{Outcome, Run};
+
+type Rows = Vec<Vec<String>>;
+
+fn exact(value: f64) -> Estimate {
+    Estimate { value, low: value, high: value }
+}
+
+/// A metric against the sweep's first variable, with a series for each value of the others.
+fn sweep_plot(outcome: &Outcome, metric: &str) -> Option<Plot> {
+    let x_label = outcome.runs.first()?.sweep.first()?.0.clone();
+    let numeric =
+        outcome.runs.iter().all(|run| run.sweep[0].1.parse::<f64>().is_ok_and(f64::is_finite));
+    let mut plot =
+        Plot { title: metric.to_owned(), x_label, categories: Vec::new(), series: Vec::new() };
+    for runs in outcome.points() {
+        let (value, others) = (
+            &runs[0].sweep[0].1,
+            Run { sweep: runs[0].sweep[1..].to_vec(), ..Run::default() }.point(),
+        );
+        if !numeric && !plot.categories.contains(value) {
+            plot.categories.push(value.clone());
+        }
+        let x = plot
+            .categories
+            .iter()
+            .position(|known| known == value)
+            .map(|place| place as f64)
+            .or_else(|| value.parse().ok())?;
+        if plot.series.iter().all(|(name, _)| *name != others) {
+            plot.series.push((others.clone(), Vec::new()));
+        }
+        plot.series
+            .iter_mut()
+            .find(|(name, _)| *name == others)?
+            .1
+            .extend(Estimate::of(runs, metric).map(|y| (x, y)));
+    }
+    Some(plot)
+}
+
+fn history_plot(run: &Run) -> Option<Plot> {
+    let series = |name: &str, column: usize| {
+        (
+            name.to_owned(),
+            run.history.iter().map(|row| (row[0] as f64, exact(row[column] as f64))).collect(),
+        )
+    };
+    let title = format!("Challenges so far, in the run with seed {} {}", run.seed, run.point());
+    (!run.history.is_empty()).then(|| Plot {
+        title,
+        x_label: "blocks".into(),
+        categories: Vec::new(),
+        series: vec![series("passed", 1), series("missed", 2)],
+    })
+}
+
+fn html_table(title: &str, rows: &Rows) -> String {
+    let row = |(place, cells): (usize, &Vec<String>)| {
+        let tag = if place == 0 { "th" } else { "td" };
+        format!(
+            "<tr>{}</tr>\n",
+            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+        )
+    };
+    match rows.len() {
+        0 | 1 => String::new(),
+        _ => format!(
+            "<h2>{title}</h2><div class=\"scroll\"><table>\n{}</table></div>\n",
+            rows.iter().enumerate().map(row).collect::<String>()
+        ),
+    }
+}
+
+fn rows<const N: usize>(headings: [&str; N], body: impl Iterator<Item = [String; N]>) -> Rows {
+    [headings.map(String::from)].into_iter().chain(body).map(Vec::from).collect()
+}
+
+fn page(outcome: &Outcome) -> String {
+    let plots = outcome
+        .featured
+        .iter()
+        .filter_map(|metric| sweep_plot(outcome, metric))
+        .chain(outcome.runs.last().and_then(history_plot));
+    let plots: String = plots.map(|plot| plot.to_html() + "\n").collect();
+    let expectations = outcome.expectations.iter().map(|j| {
+        [
+            if j.passed { "met" } else { "MISSED" }.into(),
+            j.point.clone(),
+            j.expected.clone(),
+            j.found.clone(),
+        ]
+    });
+    let problems = outcome.runs.iter().flat_map(|run| {
+        run.problems.iter().map(|problem| [run.seed.to_string(), run.point(), problem.clone()])
+    });
+    let (name, good) =
+        (escape(&outcome.name), outcome.runs.iter().filter(|run| run.passed).count());
+    let (class, verdict) = if outcome.passed { ("c2", "Passed") } else { ("c1", "Failed") };
+    format!(
+        "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
+         <title>{name}</title><style>{}</style>\n<h1>{name}</h1>\n<p><b class=\"{class}\">{verdict}</b>: {good} of {} runs.</p>\n<p>{}</p>\n{}{plots}{}{}\
+         <p><small>A rate is pooled over the runs, with its 99.9% interval. Any other figure is the mean, with the range. \
+         The data is in <a href=\"runs.csv\">runs.csv</a>, <a href=\"summary.csv\">summary.csv</a> and <a href=\"history.csv\">history.csv</a>.</small></p></html>\n",
+        include_str!("report.css"),
+        outcome.runs.len(),
+        escape(&outcome.about),
+        html_table("Problems", &rows(["seed", "sweep", "problem"], problems)),
+        html_table("Results", &outcome.summary()),
+        html_table("Expectations", &rows(["", "sweep", "expected", "found"], expectations)),
+    )
+}
+
+impl Outcome {
+    /// A heading, then the featured metrics for each point of the sweep.
+    pub fn summary(&self) -> Rows {
+        let sweep = self.runs.first().into_iter().flat_map(|run| &run.sweep);
+        let heading = sweep.map(|(name, _)| name).chain(&self.featured).cloned().collect();
+        let row = |runs: &[Run]| {
+            let estimates = self.featured.iter().map(|metric| {
+                Estimate::of(runs, metric).map_or("-".into(), |found| found.to_string())
+            });
+            runs[0].sweep.iter().map(|(_, value)| value.clone()).chain(estimates).collect()
+        };
+        [heading].into_iter().chain(self.points().map(row)).collect()
+    }
+}
+
+/// A spreadsheet would run text that begins like a formula.
+fn inert(cell: &str) -> String {
+    let formula =
+        cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && cell.parse::<f64>().is_err();
+    if formula { format!("'{cell}") } else { cell.to_owned() }
+}
+
+/// Writes `index.html`, `runs.csv`, `summary.csv` and `history.csv`.
+pub fn write_report(outcome: &Outcome, directory: &Path) -> Result<()> {
+    let failed = |error: &dyn Display| {
+        Error::invalid("local_file", format!("{}: {error}", directory.display()))
+    };
+    std::fs::create_dir_all(directory)
+        .and_then(|()| std::fs::write(directory.join("index.html"), page(outcome)))
+        .map_err(|error| failed(&error))?;
+
+    let metrics = BTreeSet::from_iter(outcome.runs.iter().flat_map(|run| run.metrics.keys()));
+    let sweep =
+        outcome.runs.first().into_iter().flat_map(|run| &run.sweep).map(|(name, _)| name.clone());
+    let heading = |names: &[&str]| {
+        sweep.clone().chain(names.iter().map(ToString::to_string)).collect::<Vec<_>>()
+    };
+    let row = |run: &Run, cells: &[&dyn Display]| {
+        run.sweep
+            .iter()
+            .map(|(_, value)| value.clone())
+            .chain(cells.iter().map(ToString::to_string))
+            .collect::<Vec<_>>()
+    };
+
+    let mut runs = vec![heading(&["seed", "run_passed", "rounds", "block_hash"])];
+    runs[0].extend(metrics.iter().map(ToString::to_string));
+    let mut history = vec![heading(&["seed", "blocks", "passed", "missed"])];
+    for run in &outcome.runs {
+        let values = metrics.iter().map(|name| {
+            run.metrics.get(*name).map(|measure| measure.value().to_string()).unwrap_or_default()
+        });
+        runs.push(
+            row(run, &[&run.seed, &run.passed, &run.rounds, &run.block_hash])
+                .into_iter()
+                .chain(values)
+                .collect(),
+        );
+        history.extend(
+            run.history
+                .iter()
+                .map(|[blocks, passed, missed]| row(run, &[&run.seed, blocks, passed, missed])),
+        );
+    }
+    let mut summary = vec![heading(&["metric", "value", "low", "high"])];
+    for point in outcome.points() {
+        let estimates = metrics.iter().filter_map(|name| Some((name, Estimate::of(point, name)?)));
+        summary.extend(
+            estimates.map(|(name, found)| {
+                row(&point[0], &[name, &found.value, &found.low, &found.high])
+            }),
+        );
+    }
+    for (name, rows) in [("runs.csv", runs), ("summary.csv", summary), ("history.csv", history)] {
+        let mut file =
+            csv::Writer::from_path(directory.join(name)).map_err(|error| failed(&error))?;
+        rows.iter()
+            .try_for_each(|row| file.write_record(row.iter().map(|cell| inert(cell))))
+            .map_err(|error| failed(&error))?;
+        file.flush().map_err(|error| failed(&error))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,389 @@
+//! Turns a scenario file into one checked plan for each point of its sweep, and runs them.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use holdfast_devnet::http::FaultForm;
+use holdfast_devnet::{Fault, Identity, MAX_BLOCKS_PER_MINE, NodeId, NodeKind, Options};
+use holdfast_protocol::allocation::{Demand, PriceRange};
+use holdfast_protocol::settings::Settings;
+use holdfast_protocol::text::{excerpt, suggestion};
+use holdfast_protocol::units::{GIB, MIB, Size, parse_count};
+use holdfast_protocol::{Coin, Error, Result, Seconds};
+use rayon::prelude::*;
+
+use crate::expect::{Expectation, Test};
+use crate::file::{self, Field, File, Text};
+use crate::{MAX_RUNS, Outcome, Run, metrics, seeds};
+
+/// The most file bytes that one run may store, since they are held in memory.
+const MAX_WORKLOAD: u64 = 2 * GIB;
+
+pub(crate) struct Load {
+    pub count: u64,
+    pub demand: Demand,
+    pub files: u64,
+    pub file_size: u64,
+}
+
+pub(crate) enum Action {
+    Inject(NodeId, Fault),
+    Clear(NodeId),
+    Stake(NodeId, Coin),
+    Warp(Seconds),
+}
+
+pub(crate) struct Plan {
+    pub sweep: Vec<(String, String)>,
+    pub options: Options,
+    pub blocks: u64,
+    pub loads: Vec<Load>,
+    pub change_every: u64,
+    /// In order of time.
+    pub timeline: Vec<(u64, Action)>,
+    pub finalize: bool,
+    pub expectations: Vec<Expectation>,
+}
+
+/// Reads values for one point of the sweep, and says where a bad one stands.
+struct Reader<'a> {
+    file: &'a str,
+    sweep: &'a [(String, String)],
+}
+
+impl Reader<'_> {
+    fn at(&self, line: u64, cause: impl Display) -> Error {
+        Error::usage(format!("{}:{line}: {cause}", self.file))
+    }
+
+    fn with<T, E: Display>(
+        &self,
+        text: &Text,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T> {
+        let (line, mut value) = (text.referenced.line(), text.value.trim());
+        if let Some(name) = value.strip_prefix('$') {
+            let known = self.sweep.iter().find(|(known, _)| known == name);
+            value = &known
+                .ok_or_else(|| {
+                    let hint = suggestion(name, self.sweep.iter().map(|(known, _)| known.as_str()));
+                    self.at(line, format!("the sweep has no variable `{}`{hint}", excerpt(name)))
+                })?
+                .1;
+        }
+        parse(value).map_err(|cause| self.at(line, cause))
+    }
+
+    fn parse<T: FromStr<Err: Display>>(&self, field: &Field) -> Result<Option<T>> {
+        field.as_ref().map(|text| self.with(text, str::parse)).transpose()
+    }
+
+    fn count(&self, field: &Field, most: u64) -> Result<Option<u64>> {
+        let bounded = |text: &str| match parse_count(text)? {
+            count if count <= most => Ok(count),
+            count => Err(Error::usage(format!("{count} is over the limit of {most}"))),
+        };
+        field.as_ref().map(|text| self.with(text, bounded)).transpose()
+    }
+
+    fn options(&self, file: &File, sets: &[(String, String)]) -> Result<(Options, Identity)> {
+        let none = file::Network::default();
+        let network = file.network.as_ref().unwrap_or(&none);
+        let count =
+            |field| Ok::<_, Error>(self.count(field, u32::MAX.into())?.map(|count| count as usize));
+        let mut options = Options {
+            miners: count(&network.miners)?,
+            sharders: count(&network.sharders)?,
+            blobbers: count(&network.blobbers)?,
+            validators: count(&network.validators)?,
+            auditors: count(&network.auditors)?,
+            ..Options::default()
+        };
+        for (key, value) in file.settings.iter().flat_map(|pairs| &pairs.0) {
+            let checked =
+                |text: &str| Settings::default().set(&key.value, text).map(|()| text.to_owned());
+            options.sets.push((key.value.clone(), self.with(value, checked)?));
+        }
+        options.sets.extend(
+            sets.iter().chain(self.sweep.iter().filter(|(name, _)| name.contains('.'))).cloned(),
+        );
+        let identity = options.identity(None).map_err(|error| {
+            Error::usage(error.to_string().replace("--", "network.")).about(self.file)
+        })?;
+        Ok((options, identity))
+    }
+
+    fn load(&self, written: &file::Allocations, identity: &Identity) -> Result<Load> {
+        let (files, file_size) = (
+            self.count(&written.files, 100_000)?.unwrap_or(1),
+            self.parse(&written.file_size)?.unwrap_or(Size(4096)).0,
+        );
+        let roomy =
+            files.saturating_mul(file_size.saturating_add(256)).saturating_mul(2).max(64 * MIB);
+        let demand = Demand {
+            data_shards: self.count(&written.data, 256)?.unwrap_or(2),
+            parity_shards: self.count(&written.parity, 256)?.unwrap_or(2),
+            size: self.parse::<Size>(&written.size)?.map_or(roomy, |size| size.0),
+            read_price_range: PriceRange::ANY,
+            write_price_range: PriceRange::ANY,
+        };
+        let line = [&written.data, &written.parity, &written.size, &written.files]
+            .into_iter()
+            .flatten()
+            .next()
+            .map_or(1, |text| text.referenced.line());
+        demand.check(&identity.settings.chain).map_err(|error| self.at(line, error))?;
+        if demand.slots() > identity.blobbers as u64 {
+            return Err(self.at(
+                line,
+                demand.shortage(identity.blobbers, Some("raise network.blobbers".into())),
+            ));
+        }
+        Ok(Load {
+            count: self.count(&written.count, 100_000)?.unwrap_or(1),
+            demand,
+            files,
+            file_size,
+        })
+    }
+
+    fn action(&self, line: u64, moment: &file::Moment, identity: &Identity) -> Result<Action> {
+        let node = || {
+            let text = moment
+                .node
+                .as_ref()
+                .ok_or_else(|| self.at(line, "this needs a `node`, such as blobber01"))?;
+            self.with(text, |name| metrics::node_named(name, identity))
+        };
+        let kind: String = match (
+            self.parse(&moment.fault)?,
+            self.parse(&moment.warp)?,
+            self.parse(&moment.stake)?,
+        ) {
+            (Some(kind), None, None) => kind,
+            (None, Some(span), None) => return Ok(Action::Warp(span)),
+            (None, None, Some(tokens))
+                if matches!(node()?.kind, NodeKind::Blobber | NodeKind::Validator) =>
+            {
+                return Ok(Action::Stake(node()?, tokens));
+            }
+            _ => {
+                return Err(self.at(
+                    line,
+                    "each entry has just one of `fault`, `warp`, and `stake` on a provider",
+                ));
+            }
+        };
+        if kind == "clear" {
+            return Ok(Action::Clear(node()?));
+        }
+        let (ms, fraction, strategy) = (
+            self.count(&moment.ms, 86_400_000)?,
+            self.parse(&moment.fraction)?,
+            self.parse(&moment.strategy)?,
+        );
+        let (node, fault) = (
+            node()?,
+            FaultForm { node: String::new(), kind, ms, fraction, strategy }
+                .fault()
+                .map_err(|error| self.at(line, error))?,
+        );
+        match fault.needs() {
+            Some(kind) if kind != node.kind => Err(self
+                .at(line, format!("that fault is for a {}, and {node} is not one", kind.name()))),
+            _ => Ok(Action::Inject(node, fault)),
+        }
+    }
+
+    fn expectation(
+        &self,
+        written: &file::Expectation,
+        identity: &Identity,
+    ) -> Result<Vec<Expectation>> {
+        let (metric, line) = (
+            self.with(&written.metric, |name| metrics::checked_name(name, identity))?,
+            written.metric.referenced.line(),
+        );
+        let tests = [
+            (Test::Equals, &written.equals),
+            (Test::AtLeast, &written.at_least),
+            (Test::AtMost, &written.at_most),
+            (Test::Near, &written.near),
+        ];
+        let number = |text: &str| {
+            text.parse::<f64>()
+                .ok()
+                .filter(|n| n.is_finite())
+                .ok_or_else(|| format!("`{}` is not a number", excerpt(text)))
+        };
+        let given = tests.into_iter().filter_map(|(test, field)| Some((test, field.as_ref()?)));
+        let all = given
+            .map(|(test, text)| {
+                Ok(Expectation { metric: metric.clone(), test, value: self.with(text, number)? })
+            })
+            .collect::<Result<Vec<_>>>()?;
+        if all.is_empty() || (written.near.is_some() && !metrics::is_rate(&metric)) {
+            return Err(self.at(
+                line,
+                "an expectation has `equals`, `at_least` or `at_most`, or for a rate `near`",
+            ));
+        }
+        Ok(all)
+    }
+
+    fn plan(&self, file: &File, sets: &[(String, String)]) -> Result<(Plan, Vec<String>)> {
+        let (options, identity) = self.options(file, sets)?;
+        let blocks = self
+            .count(&file.blocks, MAX_BLOCKS_PER_MINE)?
+            .ok_or_else(|| self.at(1, "a scenario needs `blocks`, how long to run"))?;
+        let written = file.workload.iter().flat_map(|workload| &workload.allocations);
+        let loads = written.map(|load| self.load(load, &identity)).collect::<Result<Vec<_>>>()?;
+        let bytes = loads
+            .iter()
+            .map(|load| (load.count * load.files).saturating_mul(load.file_size.max(1024)))
+            .fold(0, u64::saturating_add);
+        if bytes > MAX_WORKLOAD {
+            return Err(Error::usage(format!(
+                "{}: the workload is over the limit of {}",
+                self.file,
+                Size(MAX_WORKLOAD)
+            )));
+        }
+        let mut timeline = Vec::new();
+        for moment in file.timeline.iter().flatten() {
+            let at = self
+                .count(&moment.value.at, blocks)
+                .map_err(|error| Error::usage(format!("{error} blocks that the scenario runs")))?;
+            timeline.push((
+                at.unwrap_or(0),
+                self.action(moment.referenced.line(), &moment.value, &identity)?,
+            ));
+        }
+        timeline.sort_by_key(|(at, _)| *at);
+        let expectations = file
+            .expect
+            .iter()
+            .flatten()
+            .map(|written| self.expectation(written, &identity))
+            .collect::<Result<Vec<_>>>()?
+            .concat();
+        let plotted = file
+            .plot
+            .iter()
+            .flatten()
+            .map(|text| self.with(text, |name| metrics::checked_name(name, &identity)))
+            .collect::<Result<_>>()?;
+        let change_every = file
+            .workload
+            .as_ref()
+            .map_or(Ok(None), |workload| self.count(&workload.change_every, u64::MAX))?
+            .unwrap_or(0);
+        let plan = Plan {
+            sweep: self.sweep.to_vec(),
+            options,
+            blocks,
+            loads,
+            change_every,
+            timeline,
+            finalize: file.finalize.unwrap_or(false),
+            expectations,
+        };
+        Ok((plan, plotted))
+    }
+}
+
+/// Every combination of the sweep's values.
+fn points(name: &str, file: &File) -> Result<Vec<Vec<(String, String)>>> {
+    let (reader, mut points) = (Reader { file: name, sweep: &[] }, vec![Vec::new()]);
+    for (key, values) in file.sweep.iter().flat_map(|pairs| &pairs.0) {
+        if values.is_empty() || (points.len() * values.len()) as u64 > MAX_RUNS {
+            return Err(reader
+                .at(key.referenced.line(), format!("a sweep has from 1 to {MAX_RUNS} points")));
+        }
+        if key.value.contains('.') {
+            values.iter().try_for_each(|value| {
+                reader.with(value, |text| Settings::default().set(&key.value, text))
+            })?;
+        }
+        let with = |point: &Vec<_>, value: &Text| {
+            [&point[..], &[(key.value.clone(), value.value.clone())]].concat()
+        };
+        points = points
+            .iter()
+            .flat_map(|point| values.iter().map(move |value| with(point, value)))
+            .collect();
+    }
+    Ok(points)
+}
+
+pub struct Scenario {
+    name: String,
+    about: String,
+    seed: u64,
+    runs: u64,
+    plans: Vec<Plan>,
+    featured: Vec<String>,
+}
+
+impl Scenario {
+    /// Reads and checks all of a file before anything runs. `sets` change settings after the file does.
+    pub fn read(name: &str, text: &str, sets: &[(String, String)]) -> Result<Self> {
+        let file = file::read(name, text)?;
+        let plan = |sweep: &Vec<_>| Reader { file: name, sweep }.plan(&file, sets);
+        let (plans, mut plotted): (Vec<Plan>, Vec<_>) =
+            points(name, &file)?.iter().map(plan).collect::<Result<_>>()?;
+        let mut featured = plotted.swap_remove(0);
+        if featured.is_empty() {
+            featured = ["passed", "missed", "miss_rate"].map(String::from).to_vec();
+        }
+        let reader = Reader { file: name, sweep: &[] };
+        Ok(Self {
+            seed: reader.count(&file.seed, u64::MAX)?.unwrap_or(0),
+            runs: reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1),
+            name: file.name.unwrap_or_else(|| name.to_owned()),
+            about: file.about.unwrap_or_default().trim().to_owned(),
+            plans,
+            featured,
+        })
+    }
+
+    /// How many runs there are over all points of the sweep.
+    pub fn total_runs(&self, runs: Option<u64>) -> u64 {
+        runs.unwrap_or(self.runs).saturating_mul(self.plans.len() as u64)
+    }
+
+    /// Runs each point with the same seeds, in parallel, and calls `done` as each run ends.
+    pub fn run(
+        &self,
+        seed: Option<u64>,
+        runs: Option<u64>,
+        done: &(dyn Fn() + Sync),
+    ) -> Result<Outcome> {
+        let seeds =
+            seeds(seed.unwrap_or(self.seed), runs.unwrap_or(self.runs), self.plans.len() as u64)?;
+        let jobs: Vec<_> = self
+            .plans
+            .iter()
+            .flat_map(|plan| seeds.iter().map(move |seed| (plan, *seed)))
+            .collect();
+        let mut runs: Vec<Run> = jobs
+            .into_par_iter()
+            .map(|(plan, seed)| crate::run::run(plan, seed))
+            .inspect(|_| done())
+            .collect();
+        let mut expectations = Vec::new();
+        for (plan, runs) in self.plans.iter().zip(runs.chunks_mut(seeds.len())) {
+            expectations
+                .extend(plan.expectations.iter().map(|expectation| expectation.judge(runs)));
+        }
+        let passed = runs.iter().all(|run| run.passed);
+        Ok(Outcome {
+            passed,
+            name: self.name.clone(),
+            about: self.about.clone(),
+            runs,
+            expectations,
+            featured: self.featured.clone(),
+        })
+    }
+}

@@ -1,0 +1,137 @@
+//! A client that writes seeded files, and remembers what it should get back.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+
+use holdfast_client::{Change, Client, Progress};
+use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::{
+    AllocationId, BlobberId, Coin, Draw, Error, ErrorKind, RemotePath, Result, ensure,
+};
+
+/// A file's seed and length, or `None` for no file.
+type Content = Option<(u64, u64)>;
+
+fn bytes_of((seed, length): (u64, u64)) -> Vec<u8> {
+    Draw::new(seed, "file").bytes(length as usize)
+}
+
+/// A failure of the network's own, as opposed to a refusal that a fault explains.
+pub(crate) fn is_bug(error: &Error) -> bool {
+    error.kind() == ErrorKind::Internal
+}
+
+#[derive(Default)]
+struct Warned(Cell<bool>);
+
+impl Progress for Warned {
+    fn warn(&self, _: &str) {
+        self.0.set(true);
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Owned {
+    pub id: AllocationId,
+    pub blobbers: Vec<BlobberId>,
+    pub parity: u64,
+    /// What each path may hold. A write that failed may or may not have happened.
+    files: BTreeMap<RemotePath, Vec<Content>>,
+    /// Whether some write reached fewer than all the blobbers.
+    pub degraded: bool,
+    pub writes: u64,
+    pub refused: u64,
+}
+
+impl Owned {
+    /// Locks enough for `writes` small writes beyond filling it.
+    pub fn allocate(client: Client<'_>, demand: Demand, writes: u64) -> Result<Self> {
+        let highest = client.ask(|chain| chain.settings())?.max_write_price;
+        let bytes =
+            (demand.slot_size() + writes.saturating_mul(1 << 16)).saturating_mul(demand.slots());
+        let lock = holdfast_protocol::allocation::price_of(bytes, highest)?.plus(Coin(1))?;
+        let AllocationView { allocation, blobbers, .. } = client.allocate(demand, Some(lock))?;
+        let blobbers = blobbers.iter().map(|blobber| blobber.id).collect();
+        Ok(Self {
+            id: allocation.id,
+            blobbers,
+            parity: demand.parity_shards,
+            files: BTreeMap::new(),
+            degraded: false,
+            writes: 0,
+            refused: 0,
+        })
+    }
+
+    /// The path of the `number`-th file, a hundred to a folder.
+    pub fn path(number: u64) -> Result<RemotePath> {
+        format!("/{}/{number}", number / 100).parse()
+    }
+
+    /// Makes these changes in one write.
+    pub fn write(&mut self, client: Client<'_>, changes: Vec<(RemotePath, Content)>) -> Result<()> {
+        let change = |(path, content): &(RemotePath, Content)| match *content {
+            Some(content) => Change::File(
+                path.clone(),
+                Box::new(move || Ok(Box::new(std::io::Cursor::new(bytes_of(content))))),
+            ),
+            None => Change::Delete(path.clone()),
+        };
+        let warned = Warned::default();
+        let result = client.write(self.id, changes.iter().map(change).collect(), &warned);
+        self.degraded |= warned.0.get() || result.is_err();
+        self.writes += 1;
+        self.refused += u64::from(result.is_err());
+        for (path, content) in changes {
+            let possible = self.files.entry(path).or_insert_with(|| vec![None]);
+            if result.is_ok() {
+                possible.clear();
+            }
+            possible.push(content);
+        }
+        result.map(drop)
+    }
+
+    /// Uploads, replaces or deletes one of the first `files` paths. A refusal is counted, not returned.
+    pub fn change(
+        &mut self,
+        client: Client<'_>,
+        draw: &mut Draw,
+        files: u64,
+        size: u64,
+    ) -> Result<()> {
+        let path = Self::path(draw.below(files))?;
+        let exists =
+            self.files.get(&path).is_some_and(|possible| possible.iter().all(Option::is_some));
+        let content = (!exists || draw.below(3) > 0).then(|| (draw.word(), size));
+        self.write(client, vec![(path, content)])
+            .or_else(|error| if is_bug(&error) { Err(error) } else { Ok(()) })
+    }
+
+    /// Downloads every file. Returns how many there are, and the error of each that cannot be read.
+    /// Wrong bytes, or a file that is wrongly said to be absent, are an error.
+    pub fn read_all(&self, client: Client<'_>) -> Result<(u64, Vec<Error>)> {
+        let (mut files, mut lost) = (0, Vec::new());
+        for (path, possible) in &self.files {
+            files += u64::from(possible.iter().any(Option::is_some));
+            let found = match client.read(self.id, path) {
+                Ok(bytes) => Some(bytes),
+                Err(error) if error.kind() == ErrorKind::NotFound => None,
+                Err(error) if is_bug(&error) => return Err(error),
+                Err(error) => {
+                    lost.extend(possible.iter().any(Option::is_some).then_some(error));
+                    continue;
+                }
+            };
+            let written = possible.iter().any(|content| content.map(bytes_of) == found);
+            ensure!(
+                written,
+                "invariant_broken",
+                "{path} of {} reads as {:?} bytes that were not last written",
+                self.id,
+                found.map(|bytes| bytes.len())
+            );
+        }
+        Ok((files, lost))
+    }
+}
