@@ -18,6 +18,8 @@ use crate::Inside;
 
 const FEE: Coin = Coin(10_000_000);
 
+type Forgery<'a> = &'a dyn Fn(&mut Block);
+
 fn keys(name: &str) -> KeyPair {
     KeyPair::derive(0, name)
 }
@@ -68,7 +70,7 @@ fn a_miner_refuses_a_block_that_is_wrong_however_well_it_is_signed() -> Result<(
     let proposal = Proposal::new()?;
     let second_draw =
         GenerateChallenge { round: Round(1) }.intent().sign(&keys("builder"), 1, FEE, Timestamp(1));
-    let forgeries: [(&str, &dyn Fn(&mut Block)); 10] = [
+    let forgeries: [(&str, Forgery<'_>); 10] = [
         ("wrong state root", &|b| b.header.state_hash = Hash::of("other")),
         ("the round's seed", &|b| b.header.round_random_seed = 8),
         ("does not begin with its miner's generate_challenge", &|b| drop(b.transactions.remove(0))),

@@ -18,7 +18,7 @@ pub fn note_pass(context: &mut Context<'_>, blobber: BlobberId) -> Result<()> {
 
 /// What rounding leaves stays in the reserve.
 pub fn pay_if_due(context: &mut Context<'_>) -> Result<()> {
-    if context.now().round.0 % context.settings.block_reward_period != 0 {
+    if !context.now().round.0.is_multiple_of(context.settings.block_reward_period) {
         return Ok(());
     }
     let passes = RECENT_PASSES.rows(context.state, RECENT_PASSES.all())?;

@@ -23,7 +23,7 @@ pub fn generate(context: &mut Context<'_>) -> Result<String> {
     if !settings.challenge_enabled {
         return Ok("no challenge: challenges are turned off".into());
     }
-    if context.now().round.0 % settings.challenge_generation_gap != 0 {
+    if !context.now().round.0.is_multiple_of(settings.challenge_generation_gap) {
         return Ok("no challenge: this round is in the gap between challenges".into());
     }
     let (healthy, needed) =
