@@ -6,7 +6,7 @@ use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
 use serde::{Deserialize, Serialize};
 
 use crate::schedule::Schedule;
-use crate::storage::{FORMAT, check_format};
+use crate::storage::{FORMAT, STAGED, check_format};
 use crate::{Identity, Network, Status};
 
 const MAX_SNAPSHOTS: usize = 100_000;
@@ -26,6 +26,9 @@ pub(crate) struct SavedState {
     schedule: Schedule,
     /// For each blobber, its shards in pieces.
     shards: Vec<Vec<(Hash, Vec<Bytes>)>>,
+    /// The pieces of uploads under way, each with its blobber, name and offset.
+    #[serde(default)]
+    staged: Vec<(usize, Hash, u64, Bytes)>,
 }
 
 impl Network {
@@ -37,6 +40,9 @@ impl Network {
             return Err(Error::too_large(format!(
                 "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
             )));
+        }
+        for ((node, name, offset), length) in STAGED.rows(&self.own, STAGED.all())? {
+            self.nodes.disks[node.index].pin(name, offset, length);
         }
         snapshots.push(self.schedule.lock().clone());
         Ok(SnapshotId(self.storage.store.snapshot() as u64 + 1))
@@ -73,6 +79,11 @@ impl Network {
                 .map(|(name, info)| Ok((Hash(name), pieces(disk.sound(), &name, info.size)?)));
             shards.push(held.collect::<Result<_>>()?);
         }
+        let mut staged = Vec::new();
+        for ((node, name, offset), length) in STAGED.rows(&self.own, STAGED.all())? {
+            let piece = self.nodes.disks[node.index].piece(&name, offset, length);
+            staged.extend(piece.map(|piece| (node.index, Hash(name), offset, piece)));
+        }
         let rows = self.storage.store.scan(&Scan::prefix(Vec::new()))?;
         let rows = rows.into_iter().map(|(key, value)| (key.into(), value)).collect();
         let body = encode(&SavedState {
@@ -80,6 +91,7 @@ impl Network {
             rows,
             schedule: self.schedule.lock().clone(),
             shards,
+            staged,
         });
         Ok([MAGIC, &FORMAT.to_be_bytes(), &Hash::sha256(&[&body]).0, &body].concat())
     }
@@ -109,7 +121,8 @@ impl SavedState {
         })?;
         let saved: Self = decode(body).map_err(Error::usage)?;
         ensure!(
-            saved.shards.len() == saved.identity.blobbers,
+            saved.shards.len() == saved.identity.blobbers
+                && saved.staged.iter().all(|(blobber, ..)| *blobber < saved.shards.len()),
             "invalid_state",
             "it has shards for another number of blobbers"
         );
@@ -128,6 +141,9 @@ impl SavedState {
                 }
                 disk.seal(&staged, &name.0)?;
             }
+        }
+        for (blobber, name, offset, piece) in self.staged {
+            network.nodes.disks[blobber].sound().stage(&name.0, offset, piece)?;
         }
         network
             .storage

@@ -28,6 +28,8 @@ pub(crate) const RECORDS: Table<NodeId, Record> = Table::new(0x05);
 pub(crate) const DAMAGE: Table<(NodeId, ShardName), Damage> = Table::new(0x06);
 /// How many random draws faults have made for each pair of nodes.
 pub(crate) const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
+/// The length of each piece of an upload that is not sealed yet, by its offset.
+pub(crate) const STAGED: Table<(NodeId, ShardName, u64), u64> = Table::new(0x08);
 
 pub(crate) struct Storage {
     pub store: Arc<Journal>,

@@ -68,10 +68,10 @@ fn a_foreign_host_is_refused_even_when_the_origin_matches_it() {
 
 #[test]
 fn the_advertised_host_is_not_foreign() {
-    let net = HOLDFAST.devnet(&["--automine"]);
+    let mut net = HOLDFAST.devnet(&["--automine"]);
     assert_shut(&net, &[("host", "devnet.example:8080")], "--public-url");
 
-    // The ready line now gives the advertised address, so the guard is tried on a server in-process.
+    // With --public-url the ready line does not tell the port, so this server runs in-process.
     let network = holdfast_devnet::Network::start(&Default::default()).unwrap();
     let options = holdfast_devnet::http::ServerOptions {
         public_url: Some("http://devnet.example:8080".into()),
@@ -79,7 +79,6 @@ fn the_advertised_host_is_not_foreign() {
     };
     let listening = holdfast_devnet::http::Listening::on("127.0.0.1", 0).unwrap();
     let server = holdfast_devnet::http::Server::start(listening, network.into(), options).unwrap();
-    let mut net = net;
     net.url = server.url().to_owned();
     assert_open(&net, &[("host", "devnet.example:8080")]);
     assert_shut(&net, &[("host", "other.example:8080")], "foreign Host");

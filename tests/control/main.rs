@@ -8,6 +8,7 @@ mod cheats;
 mod data_dir;
 mod disks;
 mod guard;
+mod half_uploads;
 mod invariants;
 mod outages;
 mod routes;

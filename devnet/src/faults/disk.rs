@@ -10,11 +10,12 @@ use holdfast_blobber::Blobber;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_protocol::{Draw, Hash, Rate, Result};
 use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Fault;
 use crate::NodeId;
-use crate::storage::{DAMAGE, Storage};
+use crate::storage::{DAMAGE, STAGED, Storage};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Harm {
@@ -35,6 +36,8 @@ pub(crate) struct Disk {
     node: NodeId,
     rows: Space,
     journal: Arc<Journal>,
+    /// The staged pieces that some snapshot counts on: their lengths by name and offset.
+    pinned: Mutex<BTreeMap<ShardName, BTreeMap<u64, u64>>>,
 }
 
 struct Damaged {
@@ -74,6 +77,7 @@ impl Disk {
             node,
             rows: storage.own(),
             journal: storage.store.clone(),
+            pinned: Mutex::default(),
         }
     }
 
@@ -93,6 +97,25 @@ impl Disk {
         let mut draft = self.rows.draft();
         DAMAGE.delete(&mut draft, &(self.node, *name));
         draft.commit().map_err(io::Error::other)
+    }
+
+    /// Keeps a staged piece in place even after its shard is sealed, for a revert to find.
+    pub fn pin(&self, name: ShardName, offset: u64, length: u64) {
+        let mut pinned = self.pinned.lock();
+        let known = pinned.entry(name).or_default().entry(offset).or_default();
+        *known = length.max(*known);
+    }
+
+    /// One piece as it was written, if it is there. A crash can lose staged bytes.
+    pub fn piece(&self, name: &ShardName, offset: u64, length: u64) -> Option<Bytes> {
+        let mut bytes = vec![0; length as usize];
+        self.store.open(name).ok()?.read_at(offset, &mut bytes).ok().map(|()| bytes.into())
+    }
+
+    fn forget_staged(&self, name: &ShardName) -> io::Result<()> {
+        let mut draft = self.rows.draft();
+        let cleared = STAGED.clear(&mut draft, STAGED.under(&(self.node, *name)));
+        cleared.and_then(|()| draft.commit()).map_err(io::Error::other)
     }
 
     /// Does the damage of one fault to what the blobber holds now.
@@ -155,11 +178,20 @@ fn spread(units: &[u64], share: Rate, least: u64, draw: &mut Draw) -> Vec<(usize
 
 impl ShardStore for Disk {
     fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
-        self.store.stage(name, offset, bytes)
+        let (mut draft, length) = (self.rows.draft(), bytes.len() as u64);
+        self.store.stage(name, offset, bytes)?;
+        let longest = |known: &mut u64| *known = length.max(*known);
+        let noted = STAGED.update(&mut draft, &(self.node, *name, offset), longest);
+        noted.and_then(|()| draft.commit()).map_err(io::Error::other)
     }
 
     fn seal(&self, staged: &ShardName, name: &ShardName) -> io::Result<()> {
         self.store.seal(staged, name)?;
+        self.forget_staged(staged)?;
+        for (offset, length) in self.pinned.lock().get(staged).into_iter().flatten() {
+            let piece = self.piece(name, *offset, *length);
+            piece.map_or(Ok(()), |piece| self.store.stage(staged, *offset, piece))?;
+        }
         self.mend(name)
     }
 
@@ -174,6 +206,7 @@ impl ShardStore for Disk {
     /// A snapshot may still refer to the shard. If so it stays until the next start sweeps it away.
     fn remove(&self, name: &ShardName) -> io::Result<()> {
         self.mend(name)?;
+        self.forget_staged(name)?;
         if self.journal.has_snapshots() { Ok(()) } else { self.store.remove(name) }
     }
 
