@@ -14,7 +14,7 @@ use crate::faults::{Condition, Disk};
 use crate::nodes::Nodes;
 use crate::schedule::Schedule;
 use crate::snapshot::SavedState;
-use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, Storage};
+use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, PARKED, Storage};
 use crate::{Identity, Link, NodeId, NodeKind, Options};
 
 /// Where the chain stands.
@@ -49,6 +49,16 @@ pub struct Network {
     pub(crate) schedule: Mutex<Schedule>,
     /// The schedule at each snapshot.
     pub(crate) snapshots: Mutex<Vec<Schedule>>,
+    started: bool,
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        if self.started && !std::thread::panicking() {
+            // If this fails, the next start is like one after a crash.
+            _ = self.park();
+        }
+    }
 }
 
 impl Network {
@@ -71,7 +81,7 @@ impl Network {
         let wallets = identity.wallets();
         let disks = (0..identity.blobbers)
             .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
-        let network = Self {
+        let mut network = Self {
             nodes: Nodes::new(&identity, &storage, wallets[0].id(), disks.collect()),
             identity,
             wallets,
@@ -86,12 +96,33 @@ impl Network {
             conditions: RwLock::default(),
             schedule: Mutex::default(),
             snapshots: Mutex::default(),
+            started: false,
         };
         match saved {
             Some(saved) => saved.restore(&network)?,
             None => network.begin(stored.is_some())?,
         }
+        network.started = true;
         Ok(network)
+    }
+
+    /// Stores the schedule for the next start. Nothing may happen to the network after this.
+    pub(crate) fn park(&self) -> Result<()> {
+        if self.storage.is_durable() {
+            let mut draft = self.own.draft();
+            PARKED.put(&mut draft, &(), &self.schedule.lock());
+            draft.commit()?;
+        }
+        self.sync()
+    }
+
+    /// Takes the schedule that a clean stop left, unless the nodes' settings have changed since.
+    fn unpark(&self) -> Result<Option<Schedule>> {
+        let (parked, mut draft) = (PARKED.get(&self.own, &())?, self.own.draft());
+        PARKED.delete(&mut draft, &());
+        draft.commit()?;
+        let unchanged = IDENTITY.expect(&self.own, &())? == self.identity;
+        Ok(parked.filter(|_| unchanged))
     }
 
     fn begin(&self, resuming: bool) -> Result<()> {
@@ -101,8 +132,14 @@ impl Network {
             self.write_genesis()?;
         }
         self.reload()?;
-        self.wake_providers();
-        self.finish_round(&self.round.lock())?;
+        // Waking everyone is always safe, but the extra requests would use up a flaky node's draws.
+        match self.unpark()? {
+            Some(schedule) => *self.schedule.lock() = schedule,
+            None => {
+                self.wake_providers();
+                self.finish_round(&self.round.lock())?;
+            }
+        }
         let providers = self.identity.blobbers + self.identity.validators;
         for _ in 0..2 * providers + 4 {
             if self.is_ready()? {

@@ -11,6 +11,7 @@ use holdfast_store::{
 };
 
 use crate::faults::{Condition, Damage, Record};
+use crate::schedule::Schedule;
 use crate::{Identity, NodeId};
 
 /// The version of every stored encoding, in a data directory and in a state file.
@@ -30,6 +31,8 @@ pub(crate) const DAMAGE: Table<(NodeId, ShardName), Damage> = Table::new(0x06);
 pub(crate) const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
 /// The length of each piece of an upload that is not sealed yet, by its offset.
 pub(crate) const STAGED: Table<(NodeId, ShardName, u64), u64> = Table::new(0x08);
+/// There only between a clean stop and the next start.
+pub(crate) const PARKED: Table<(), Schedule> = Table::new(0x09);
 
 pub(crate) struct Storage {
     pub store: Arc<Journal>,
@@ -68,6 +71,10 @@ impl Storage {
     pub fn open(directory: Option<&Path>) -> Result<Self> {
         let store = directory.map_or_else(|| Ok(Box::new(MemoryStore::default()) as _), durable)?;
         Ok(Self { store: Arc::new(Journal::new(store)), directory: directory.map(Path::to_owned) })
+    }
+
+    pub fn is_durable(&self) -> bool {
+        self.directory.is_some()
     }
 
     pub fn space(&self, name: &str) -> Space {

@@ -146,10 +146,10 @@ impl Server {
         }
         #[cfg(not(unix))]
         ready(&self).and_then(|()| Ok(runtime.block_on(tokio::signal::ctrl_c())?))?;
-        // The process ends after this, so no further round may begin.
+        // The process ends after this, so no further request or round may begin.
         let network = &self.shared.front.network;
-        std::mem::forget(network.round.lock());
-        network.sync()
+        std::mem::forget((network.world.write(), network.round.lock()));
+        network.park()
     }
 }
 
