@@ -1,0 +1,77 @@
+//! Replays recordings of runs that the live Züs Go SDK completed. `README.md` says what each holds.
+#![allow(clippy::unwrap_used)]
+
+mod blocks;
+mod commands;
+mod compare;
+
+use std::path::{Path, PathBuf};
+
+use holdfast_devnet::http::recording::Replay;
+use holdfast_devnet::invariants;
+
+use crate::blocks::Blocks;
+
+fn recording(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/sdk/recordings/{name}.jsonl.gz"))
+}
+
+/// Returns how many of the blocks that were seen have another hash than they had.
+fn replay(mut replay: Replay) -> usize {
+    let (mut blocks, mut requests) = (Blocks::default(), 0);
+    while let Some((line, recorded, reply)) =
+        replay.step_with(|query| blocks.translate(query)).unwrap()
+    {
+        let place =
+            format!("line {line}, {} {}?{}", recorded.method, recorded.path, recorded.query);
+        if let Some((old, new)) = compare::replies(&place, &recorded, &reply) {
+            blocks.check(&recorded, &old, &new);
+        }
+        requests += 1;
+    }
+    assert!(requests > 20 && blocks.confirmations > 0);
+    invariants::check(replay.front.network()).into_result().unwrap();
+    blocks.changed()
+}
+
+macro_rules! recordings {
+    ($($claim:ident: $name:literal,)+) => {$(
+        #[test]
+        fn $claim() {
+            replay(Replay::open(&recording($name)).unwrap());
+        }
+    )+};
+}
+
+recordings! {
+    wallets_send_and_verify_with_one_sharder: "wallet",
+    wallets_send_and_verify_with_three_sharders: "wallet-sharders",
+    allocations_are_made_updated_and_cancelled: "allocations",
+    allocations_are_finalized_and_given_away: "finalize-free",
+    files_upload_in_every_way: "uploads",
+    files_download_whole_by_range_and_verified: "downloads",
+    listings_refs_meta_and_stats_page_and_agree: "listing",
+    folders_are_copied_moved_and_renamed_and_challenges_still_pass: "tree",
+    writers_take_turns_and_a_short_commit_rolls_back: "commits",
+    the_sdk_repairs_blobbers_that_missed_or_lost_data: "repair",
+    tickets_open_only_what_they_name_until_expired_or_revoked: "sharing",
+    encrypted_files_are_re_encrypted_for_their_recipient: "sharing-encrypted",
+    strangers_can_neither_read_list_nor_write: "strangers",
+    reads_writes_and_blocks_are_paid_from_pools: "pools",
+    delegates_stake_earn_and_collect: "stake",
+    providers_and_settings_obey_only_their_managers: "providers",
+    screst_answers_the_sdk: "screst",
+    what_holdfast_lacks_is_refused_by_name: "unsupported",
+    files_cross_between_the_sdk_and_the_command_line: "cli",
+    the_sdk_works_with_chain_time_days_ahead: "warp",
+    the_sdk_works_on_a_timer: "downloads-on-a-timer",
+}
+
+#[test]
+fn the_recordings_do_not_depend_on_block_hashes() {
+    for name in ["wallet", "screst", "sharing"] {
+        let with_another_miner =
+            Replay::open_with(&recording(name), |options| options.miners = Some(4));
+        assert!(replay(with_another_miner.unwrap()) > 0, "{name}");
+    }
+}
