@@ -3,9 +3,11 @@
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::{AllocationId, ClientId, Error, Result};
+use holdfast_store::View;
 
 use crate::sharing::Grant;
-use crate::{Service, upkeep, versions};
+use crate::tables::TENURES;
+use crate::{Service, upkeep};
 
 /// An open allocation, and this blobber's slot of it.
 pub(crate) struct Holding {
@@ -29,12 +31,16 @@ impl Service<'_> {
             Error::not_found(format!("this blobber holds no slot of allocation {id}"))
         })?;
         // What it kept from an earlier spell as the holder is not the slot's any more.
-        let outdated = |latest: versions::Version| {
-            latest.sequence <= slot.sequence
-                && slot.last_write_marker.as_ref() != Some(&latest.marker)
-        };
-        if versions::latest(&self.blobber.space, id)?.is_some_and(outdated) {
-            self.change(|work| upkeep::forget(work, id))?;
+        let is_new =
+            |view: &dyn View| Ok::<_, Error>(TENURES.get(view, &id)? < Some(slot.emptied_in));
+        if is_new(&self.blobber.space)? {
+            self.change(|work| {
+                if is_new(&work.draft)? {
+                    upkeep::forget(work, id)?;
+                    TENURES.put(&mut work.draft, &id, &slot.emptied_in);
+                }
+                upkeep::note_held(work, self.env, id)
+            })?;
         }
         Ok(Holding { allocation: view.allocation, slot })
     }

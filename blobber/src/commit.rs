@@ -5,7 +5,7 @@ use holdfast_protocol::files::{Caller, Commit, Edit};
 use holdfast_protocol::marker::{Succession, WriteMarker};
 use holdfast_protocol::tree::{Label, Node, Summary, check_file_id};
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
+use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure, limits};
 use holdfast_store::Draft;
 
 use crate::access::Holding;
@@ -24,6 +24,7 @@ struct Editor<'a> {
     nodes: Nodes<'a>,
     commit: &'a Commit,
     shards: Vec<SignedShard>,
+    copied: usize,
 }
 
 fn label_for(commit: &Commit, path: &RemotePath) -> Result<Label> {
@@ -93,7 +94,16 @@ impl Editor<'_> {
     ) -> Result<Node> {
         let (mut base, mut source) = (tree_of(self.base), Nodes::new(self.draft, allocation));
         let mut node = base.find(path, &mut source)?.ok_or_else(|| missing(path))?.clone();
-        node.walk(path, &mut source, &mut |_, _| Ok(()))?;
+        // Empty folders use none of the allocation, so nothing else bounds copies of copies.
+        node.walk(path, &mut source, &mut |_, _| {
+            self.copied += 1;
+            match limits::COPIED_PER_COMMIT {
+                most if self.copied > most => Err(Error::too_large(format!(
+                    "a commit may copy {most} files and folders at most"
+                ))),
+                _ => Ok(()),
+            }
+        })?;
         node.walk(target, &mut source, &mut |path, node| {
             let fresh = label_for(self.commit, path)?;
             if let Some(label) = node.label_mut() {
@@ -234,6 +244,7 @@ pub(crate) fn connection(
             nodes,
             commit: &commit,
             shards: Vec::new(),
+            copied: 0,
         };
         for change in CHANGES.values(&work.draft, CHANGES.under(&key))? {
             editor.apply(key, change)?;

@@ -107,6 +107,10 @@ pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
         );
         READERS.put(&mut work.draft, &key, &(marker.clone(), served));
         upkeep::note_held(work, service.env, marker.allocation_id)?;
+        // Otherwise anyone could, for nothing, put transactions in front of its answers.
+        if holding.slot.terms.read_price == Coin::ZERO {
+            return Ok(());
+        }
         blobber.outbox().push(
             &mut work.draft,
             service.env,

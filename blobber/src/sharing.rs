@@ -4,10 +4,10 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::{ClientId, Error, ErrorKind, Hash, RemotePath, Result, Timestamp, limits};
+use holdfast_protocol::{ClientId, Error, ErrorKind, RemotePath, Result, Timestamp, limits};
 use serde::{Deserialize, Serialize};
 
-use crate::tables::SHARES;
+use crate::tables::{SHARES, ShareKey};
 use crate::versions::Nodes;
 use crate::{Service, upkeep};
 
@@ -61,7 +61,7 @@ fn verify(ticket: &AuthTicket, allocation: &Allocation) -> Result<()> {
 }
 
 /// The recipient's copy of a ticket lacks the re-encryption key, so a share is found by the rest.
-fn key(ticket: &AuthTicket) -> (holdfast_protocol::AllocationId, (Hash, ClientId), (u64, u64)) {
+fn key(ticket: &AuthTicket) -> ShareKey {
     let recipient = ticket.client_id.unwrap_or_default();
     (
         ticket.allocation_id,

@@ -20,6 +20,9 @@ pub type NodeKey = (Hash, u64);
 /// An allocation, and the hash of a connection's id.
 pub type ConnectionKey = (AllocationId, Hash);
 
+/// An allocation; a path hash and a recipient; then the ticket's timestamp and expiration.
+pub type ShareKey = (AllocationId, (Hash, ClientId), (u64, u64));
+
 pub const VERSIONS: Table<(AllocationId, u64), Version> = Table::new(0x01);
 pub const DIFFERENCES: Table<(AllocationId, u64), Difference> = Table::new(0x02);
 pub const NODES: Table<(AllocationId, NodeKey), (RemotePath, Node)> = Table::new(0x03);
@@ -32,6 +35,8 @@ pub const UNPRUNED: Table<AllocationId, ()> = Table::new(0x06);
 /// When to ask the chain again whether it still holds each allocation.
 pub const REVIEWS: Table<(LiveTime, AllocationId), ()> = Table::new(0x07);
 pub const HELD: Table<AllocationId, LiveTime> = Table::new(0x08);
+/// The round in which it was given the slot that its rows are for.
+pub const TENURES: Table<AllocationId, Round> = Table::new(0x09);
 
 pub const SHARDS: Table<ShardName, ShardInfo> = Table::new(0x10);
 pub const FIXED_TREES: Table<ShardName, ()> = Table::new(0x11);
@@ -43,8 +48,7 @@ pub const CHANGES: Table<(ConnectionKey, u64), Change> = Table::new(0x21);
 pub const UPLOADS: Table<(ConnectionKey, Hash), Upload> = Table::new(0x22);
 pub const LOCKS: Table<AllocationId, Lock> = Table::new(0x23);
 
-/// By allocation; path hash and recipient; then the ticket's timestamp and expiration.
-pub const SHARES: Table<(AllocationId, (Hash, ClientId), (u64, u64)), Share> = Table::new(0x30);
+pub const SHARES: Table<ShareKey, Share> = Table::new(0x30);
 /// Each reader's latest marker, and the blocks it has been served.
 pub const READERS: Table<(AllocationId, ClientId), (ReadMarker, u64)> = Table::new(0x31);
 /// By allocation and the hash of the file's id.

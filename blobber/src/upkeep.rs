@@ -112,6 +112,7 @@ pub(crate) fn forget(work: &mut Work, allocation: AllocationId) -> Result<()> {
     let draft = &mut work.draft;
     READERS.clear(draft, READERS.under(&allocation))?;
     SEQUENCES.delete(draft, &allocation);
+    TENURES.delete(draft, &allocation);
     if let Some(planned) = HELD.get(draft, &allocation)? {
         REVIEWS.delete(draft, &(planned, allocation));
     }

@@ -207,8 +207,14 @@ pub(crate) fn step(
 
     // A job that waits for validators holds no worker, so dead validators delay no other challenge.
     let (mut workers, mut batch) = (settings.num_workers, 0);
-    let may_submit = now.live >= progress.paused_until
-        && jobs.iter().all(|job| job.timing.status != Status::Submitted);
+    // With very short blocks a pause could outlast the deadline in rounds, so it ends early for a
+    // challenge that has used a quarter of its rounds.
+    let pressing = |job: &Job| {
+        let Challenge { round_created_at: made, deadline_round: last, .. } = job.challenge;
+        now.round.0.saturating_sub(made.0) * 4 >= last.0 - made.0
+    };
+    let rested = now.live >= progress.paused_until || jobs.first().is_some_and(pressing);
+    let may_submit = rested && jobs.iter().all(|job| job.timing.status != Status::Submitted);
     for (place, job) in jobs.iter_mut().enumerate() {
         let before = (place < known).then_some((job.timing.status, job.attempts));
         if job.timing.status != Status::Submitted && job.challenge.is_overdue(now) {
@@ -247,9 +253,8 @@ pub(crate) fn step(
     progress.oldest = jobs.first().map_or(progress.synced, |job| job.challenge.round_created_at);
     PROGRESS.put(draft, &(), &progress);
 
-    let due = |job: &Job| {
-        if job.timing.status == Status::Accepted { job.retry_at } else { progress.paused_until }
-    };
+    let due =
+        |job: &Job| if job.timing.status == Status::Accepted { job.retry_at } else { now.live };
     // A sharder that lags may not have shown the challenge that this step was woken for.
     let lagging = (progress.synced < now.round).then_some(now.live);
     Ok(jobs.iter().map(due).chain(lagging).min())

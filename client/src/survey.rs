@@ -204,8 +204,13 @@ impl<'a> Survey<'a> {
             changed.map(|vote| vote.prev_write_marker.as_ref())
         };
         let quorum = view.allocation.data_shards as usize;
-        let version = elect(latest(), quorum).or_else(|| elect(latest().chain(previous()), quorum));
-        let version = version.or_else(|| elect(latest(), 1)).flatten();
+        let filled = || latest().filter(Option::is_some);
+        // Slots that are empty because they are new must not outvote the files. No files is the
+        // allocation's version only if nothing has been written but a first commit.
+        let unwritten = latest().flatten().all(|marker| marker.prev_allocation_root.is_none());
+        let either = latest().chain(previous()).filter(|marker| marker.is_some() || unwritten);
+        let version = elect(filled(), quorum).or_else(|| elect(either, quorum));
+        let version = version.or_else(|| elect(filled(), 1)).flatten();
         for replica in &mut replicas {
             let LatestMarkers { latest_write_marker: latest, prev_write_marker: previous, .. } =
                 replica.markers.clone();

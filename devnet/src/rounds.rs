@@ -1,9 +1,10 @@
 //! Making time pass: a block, then the steps of the nodes that have work due.
 
+use holdfast_contracts::Books;
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
-use holdfast_protocol::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds};
+use holdfast_protocol::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
 use parking_lot::MutexGuard;
 
 use crate::faults::Behaviour;
@@ -27,10 +28,23 @@ impl Network {
         self.sync().map(|()| status)
     }
 
-    /// Mines one block at least `span` after the last. Deadlines run on live time, which hardly moves.
+    /// Mines one block at least `span` after the last, and more if it takes more to settle the
+    /// allocations that have expired. Deadlines run on live time, which hardly moves.
     pub fn warp(&self, span: Seconds) -> Result<Status> {
-        let status = self.run_round(span.0.saturating_mul(1000).max(self.block_millis))?;
+        let mut status = self.run_round(span.0.saturating_mul(1000).max(self.block_millis))?;
+        while self.has_expired_by(status.time)? {
+            status = self.run_round(self.block_millis)?;
+        }
         self.sync().map(|()| status)
+    }
+
+    /// Whether further blocks would settle an allocation that has expired.
+    fn has_expired_by(&self, time: Timestamp) -> Result<bool> {
+        let online = |(node, _): &(NodeId, _)| !self.condition(*node).offline;
+        let Some((node, _)) = self.nodes.of(NodeKind::Miner).find(online) else { return Ok(false) };
+        let miner = &self.nodes.miners[node.index];
+        Ok(miner.settings()?.finalize_per_block > 0
+            && Books::next_expiry(miner.state())?.is_some_and(|expiry| expiry <= time))
     }
 
     fn run_round(&self, gap_millis: u64) -> Result<Status> {

@@ -261,6 +261,8 @@ pub struct Slot {
     pub read_reward: Coin,
     pub returned: Coin,
     pub penalty: Coin,
+    /// The round in which it was last given out empty. What a holder kept from before is not the slot's.
+    pub emptied_in: Round,
 }
 
 impl Slot {

@@ -21,6 +21,8 @@ pub const THUMBNAIL_BYTES: usize = 3 * MIB as usize;
 /// The longest MIME type, custom metadata or encryption key of a file.
 pub const METADATA_BYTES: usize = 16 * KIB as usize;
 pub const CHANGES_PER_COMMIT: u64 = 1000;
+/// Files and folders that the copies in one commit may make.
+pub const COPIED_PER_COMMIT: usize = 100_000;
 pub const CONNECTIONS_PER_ALLOCATION: usize = 1024;
 pub const DOWNLOAD_BLOCKS: u64 = 512;
 pub const LISTING_ENTRIES: usize = 1000;

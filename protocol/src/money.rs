@@ -44,6 +44,12 @@ impl Coin {
         self.plus(amount).map(|sum| *self = sum)
     }
 
+    /// Adds to a lifetime total. The same tokens can be counted again and again, so such a total
+    /// stops at the most that Go can read, and never fails the payment that it records.
+    pub fn tally(&mut self, amount: Self) {
+        self.0 = self.0.saturating_add(amount.0).min(i64::MAX as u64);
+    }
+
     pub fn debit(&mut self, amount: Self) -> Result<()> {
         self.minus(amount).map(|rest| *self = rest)
     }
@@ -174,5 +180,8 @@ mod tests {
         assert_eq!(Coin(1).minus(Coin(2)).unwrap_err().code(), "insufficient_funds");
         assert!(Coin(u64::MAX).scaled(u128::MAX, 1).is_err());
         assert!(Coin(1).scaled(1, 0).is_err());
+        let mut total = Coin(1);
+        total.tally(Coin(u64::MAX));
+        assert_eq!(total, Coin(9_223_372_036_854_775_807));
     }
 }

@@ -66,8 +66,7 @@ fn apply(tables: &mut Draft, round: Round, count: u64, event: &Event) -> Result<
             BLOCKS_READ.update(tables, &allocation, |read| *read = read.saturating_add(*blocks))?;
         }
         Event::BlockReward(blobber, amount) => {
-            let total = BLOCK_REWARDS.get_or_default(tables, blobber)?.plus(*amount)?;
-            BLOCK_REWARDS.put(tables, blobber, &total);
+            BLOCK_REWARDS.update(tables, blobber, |total| total.tally(*amount))?;
         }
         Event::AddChallenge(challenge) => add_challenge(tables, challenge)?,
         Event::AddChallengeToAllocation(id) => count_opened(tables, &ALLOCATION_COUNTS, id)?,
@@ -140,8 +139,10 @@ fn end_challenge(tables: &mut Draft, id: &ChallengeId, ending: &Ending) -> Resul
             validators.chain([(challenge.blobber_id.into(), ending.blobber_reward)])
         {
             let key = (challenge.allocation_id, provider);
-            let (count, total) = EARNINGS.get_or_default(tables, &key)?;
-            EARNINGS.put(tables, &key, &(count + 1, total.plus(paid)?));
+            EARNINGS.update(tables, &key, |(count, total)| {
+                *count += 1;
+                total.tally(paid);
+            })?;
         }
     }
     CHALLENGES.put(tables, id, &(challenge, Some(ending.clone())));

@@ -164,7 +164,7 @@ impl Swarm<'_> {
                 network.clear(node)?;
             }
             39..42 => {
-                drop(unless_halted(network.warp(Seconds(pick(draw, &[30, 600, 3000, 40_000]))))?)
+                _ = unless_halted(network.warp(Seconds(pick(draw, &[30, 600, 3000, 40_000]))))?
             }
             42..44 => drop(tolerate(
                 client.send(&Intent::transfer(ClientId(draw.array()), Coin(draw.below(1000)))),

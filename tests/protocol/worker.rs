@@ -98,3 +98,15 @@ fn the_timing_routes_show_each_stage_and_that_a_proof_reads_a_1024th_of_the_shar
     assert_eq!(ids("sort=desc&limit=1"), all[9..]);
     Ok(())
 }
+
+#[test]
+fn a_pause_longer_than_the_deadline_in_rounds_lets_nothing_expire() -> Result<()> {
+    let builder = Devnet::builder()
+        .set("blobber.challenge_response.pause", "5m")
+        .set("storagesc.max_challenge_completion_rounds", 40);
+    let (mut net, _) = one_holder(builder)?;
+    net.mine(120)?;
+    let challenges = net.challenges()?;
+    assert!(challenges[..100].iter().all(|challenge| challenge.state == ChallengeState::Passed));
+    Ok(())
+}

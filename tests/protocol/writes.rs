@@ -130,3 +130,64 @@ fn a_blobber_refuses_a_marker_that_is_replayed_forged_or_not_for_the_changes() -
     }
     commit(next.signed(&owner))
 }
+
+fn reshape(
+    net: &Devnet,
+    id: holdfast::AllocationId,
+    add: usize,
+    remove: Option<holdfast::BlobberId>,
+) -> Result<()> {
+    use holdfast_protocol::calls::{Call as _, UpdateAllocation};
+    let (link, keys) = (net.network().link(), net.network().keys(0)?);
+    let update = UpdateAllocation {
+        id,
+        add_blobber_id: Some(net.blobbers()[add]),
+        remove_blobber_id: remove,
+        ..Default::default()
+    };
+    holdfast_client::Client::new(&link, &keys).send(&update.intent()).map(drop)
+}
+
+#[test]
+fn a_blobber_that_returns_to_another_slot_keeps_nothing_of_its_old_one() -> Result<()> {
+    let mut net = Devnet::builder().start()?;
+    let allocation = net.allocate(Shards::new(2, 1), 64 * MIB)?;
+    net.upload(&allocation, "/old", noise(5000, 1))?;
+    reshape(&net, allocation.id, 4, Some(allocation.blobbers[0]))?;
+    reshape(&net, allocation.id, 0, None)?;
+    net.upload(&allocation, "/new", noise(5000, 2))?;
+    net.mine(40)?;
+    net.check_invariants()?;
+    for original in &allocation.blobbers[1..] {
+        net.inject(*original, Fault::Offline)?;
+    }
+    assert_eq!(net.download(&allocation, "/old")?, noise(5000, 1));
+    Ok(())
+}
+
+#[test]
+fn new_and_empty_slots_do_not_outvote_the_files() -> Result<()> {
+    for missed in 1..=2 {
+        let mut net = Devnet::builder().start()?;
+        let allocation = net.allocate(Shards::new(2, 2), 64 * MIB)?;
+        net.upload(&allocation, "/kept", noise(5000, 1))?;
+        net.inject(allocation.blobbers[1], Fault::Offline)?;
+        (0..missed).try_for_each(|number| net.upload(&allocation, "/later", noise(10, number)))?;
+        net.clear(allocation.blobbers[1])?;
+        reshape(&net, allocation.id, 4, Some(allocation.blobbers[2]))?;
+        reshape(&net, allocation.id, 5, Some(allocation.blobbers[3]))?;
+        assert_eq!(net.download(&allocation, "/kept")?, noise(5000, 1));
+    }
+    Ok(())
+}
+
+#[test]
+fn one_warp_settles_more_allocations_than_one_block_may() -> Result<()> {
+    let mut net = Devnet::builder().set("storagesc.finalize_per_block", 1).start()?;
+    let before = net.balance_of(net.wallet())?;
+    (0..3).try_for_each(|_| net.allocate(Shards::new(1, 1), MIB).map(drop))?;
+    net.warp(std::time::Duration::from_secs(31 * 86_400))?;
+    // Nothing was stored, so all but three fees of 0.001 tokens comes back.
+    assert_eq!(net.balance_of(net.wallet())?.0, before.0 - 30_000_000);
+    Ok(())
+}

@@ -3,10 +3,10 @@
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::provider::Provider;
-use holdfast_protocol::{Coin, Result};
+use holdfast_protocol::{Coin, Result, Timestamp};
 use holdfast_store::Space;
 
-use super::records::{ALLOCATIONS, CHALLENGES, PROVIDERS, READ_POOLS, SLOTS};
+use super::records::{ALLOCATIONS, CHALLENGES, EXPIRIES, PROVIDERS, READ_POOLS, SLOTS};
 
 pub struct Books {
     pub providers: Vec<Provider>,
@@ -17,6 +17,10 @@ pub struct Books {
 }
 
 impl Books {
+    /// The earliest expiry of an allocation that is not settled. This alone reads just one row.
+    pub fn next_expiry(state: &Space) -> Result<Option<Timestamp>> {
+        Ok(EXPIRIES.first(state, EXPIRIES.all())?.map(|((expiry, _), ())| expiry))
+    }
     pub fn read(state: &Space) -> Result<Self> {
         Ok(Self {
             providers: PROVIDERS.values(state, PROVIDERS.all())?,

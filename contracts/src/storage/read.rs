@@ -59,7 +59,7 @@ pub fn redeem(context: &mut Context<'_>, input: ReadRedeem) -> Result<String> {
         price_of(blocks.saturating_mul(BLOCK_BYTES as u64), slot.terms.read_price)?.min(pool);
     let mut blobber = records::provider(context, Role::Blobber, slot.blobber_id)?;
     stake::reward(&mut blobber, paid)?;
-    slot.read_reward.credit(paid)?;
+    slot.read_reward.tally(paid);
     records::save_read_pool(context, marker.client_id, pool.minus(paid)?);
     records::save_provider(context, blobber)?;
     records::save_slot(context, slot);

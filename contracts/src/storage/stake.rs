@@ -17,12 +17,13 @@ pub fn reward(provider: &mut Provider, amount: Coin) -> Result<()> {
     for delegate in provider.delegates.iter_mut().filter(|delegate| delegate.balance > Coin::ZERO) {
         let share = for_delegates.share(delegate.balance.0, stake.0);
         delegate.rewards.credit(share)?;
-        delegate.total_reward.credit(share)?;
+        delegate.total_reward.tally(share);
         charge.debit(share)?;
     }
     provider.uncollected_service_charge.credit(charge)?;
-    provider.total_service_charge.credit(charge)?;
-    provider.total_rewards.credit(amount)
+    provider.total_service_charge.tally(charge);
+    provider.total_rewards.tally(amount);
+    Ok(())
 }
 
 /// Takes `amount` from the delegates by stake, or all they have, and returns what it took.
@@ -36,9 +37,9 @@ pub fn slash(provider: &mut Provider, amount: Coin) -> Result<Coin> {
         stake.debit(delegate.balance)?;
         owed.debit(share)?;
         delegate.balance.debit(share)?;
-        delegate.total_penalty.credit(share)?;
+        delegate.total_penalty.tally(share);
     }
-    provider.total_penalty.credit(taken)?;
+    provider.total_penalty.tally(taken);
     Ok(taken)
 }
 

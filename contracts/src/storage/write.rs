@@ -26,15 +26,16 @@ pub fn accrue(slot: &mut Slot, expiry: Timestamp, now: Timestamp) -> Result<()> 
 pub fn fund(allocation: &mut Allocation, slot: &mut Slot, cost: Coin) -> Result<()> {
     let amount = cost.min(allocation.write_pool);
     allocation.write_pool.debit(amount)?;
-    allocation.moved_to_challenge.credit(amount)?;
+    allocation.moved_to_challenge.tally(amount);
     slot.unaccrued.credit(amount)
 }
 
 /// Puts an amount that was taken from a slot's pool back in the write pool.
 pub fn give_back(allocation: &mut Allocation, slot: &mut Slot, amount: Coin) -> Result<()> {
     allocation.write_pool.credit(amount)?;
-    allocation.moved_back.credit(amount)?;
-    slot.returned.credit(amount)
+    allocation.moved_back.tally(amount);
+    slot.returned.tally(amount);
+    Ok(())
 }
 
 /// Records that a slot now holds `used` bytes. Only a slot that holds some can be challenged.

@@ -55,6 +55,7 @@ pub fn assign(
         size: allocation.demand().slot_size(),
         terms: blobber.storage.terms,
         accrued_at: context.now().time,
+        emptied_in: context.now().round,
         ..Slot::default()
     };
     blobber.storage.allocated += slot.size;

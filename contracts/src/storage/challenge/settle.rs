@@ -93,12 +93,12 @@ pub fn pass(
         let mut validator = records::provider(context, Role::Validator, id)?;
         stake::reward(&mut validator, each)?;
         records::save_provider(context, validator)?;
-        parties.allocation.moved_to_validators.credit(each)?;
+        parties.allocation.moved_to_validators.tally(each);
         ending.blobber_reward.debit(each)?;
         ending.validator_rewards.push((id, each));
     }
     stake::reward(&mut parties.blobber, ending.blobber_reward)?;
-    parties.slot.challenge_reward.credit(ending.blobber_reward)?;
+    parties.slot.challenge_reward.tally(ending.blobber_reward);
     parties.slot.passed += 1;
     block_reward::note_pass(context, challenge.blobber_id)?;
     parties.finish(context, challenge, ending)
@@ -123,7 +123,7 @@ pub fn miss(
     let slashed = stake::slash(&mut parties.blobber, owed)?;
     give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
     parties.allocation.write_pool.credit(slashed)?;
-    parties.slot.penalty.credit(slashed)?;
+    parties.slot.penalty.tally(slashed);
     parties.slot.missed += 1;
     let ending = Ending { returned: challenge.value, slashed, ..ending(context, outcome, reason) };
     parties.finish(context, challenge, ending)
