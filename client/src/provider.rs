@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 const NONCES: Table<(), (u64, u64)> = Table::new(0xf1);
 const LAST_HEALTH_CHECK: Table<(), LiveTime> = Table::new(0xf2);
 const REGISTERED: Table<(), ()> = Table::new(0xf3);
+const HEALTH_CHECK_NONCE: Table<(), u64> = Table::new(0xf4);
 
 /// Rounds after which a transaction that is in no block is sent again.
 const RESEND_ROUNDS: u64 = 4;
@@ -172,6 +173,12 @@ impl Membership {
         match LAST_HEALTH_CHECK.get(draft, &())? {
             Some(last) if env.now.live < last.after(interval) => return Ok(last.after(interval)),
             Some(_) => {
+                // Checks that piled up during an outage would hold back the answers behind them.
+                let (unconfirmed, next) = NONCES.get_or_default(draft, &())?;
+                if HEALTH_CHECK_NONCE.get(draft, &())?.is_some_and(|nonce| nonce >= unconfirmed) {
+                    return Ok(env.now.live);
+                }
+                HEALTH_CHECK_NONCE.put(draft, &(), &next);
                 let check = match self.role {
                     Role::Blobber => BlobberHealthCheck {}.intent(),
                     Role::Validator => ValidatorHealthCheck {}.intent(),

@@ -132,6 +132,7 @@ impl Swarm<'_> {
         let kind = pick(draw, &[Miner, Sharder, Blobber, Blobber, Blobber, Validator, Validator]);
         let (node, id) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
         let fault = draw_fault(draw, kind);
+        tracing::debug!("round {}: {node} gets {fault:?}", self.network.now().round);
         self.memory.faulty.insert(node);
         if matches!(
             fault,
@@ -160,6 +161,7 @@ impl Swarm<'_> {
             25..32 => self.inject(draw)?,
             32..39 if !self.memory.faulty.is_empty() => {
                 let node = pick(draw, &Vec::from_iter(self.memory.faulty.iter().copied()));
+                tracing::debug!("round {}: {node} is cleared", network.now().round);
                 self.memory.faulty.remove(&node);
                 network.clear(node)?;
             }
@@ -258,6 +260,7 @@ impl Swarm<'_> {
 }
 
 fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
+    tracing::debug!("{:?}", network.identity);
     let (link, keys) = (network.link(), network.keys(0)?);
     let mut swarm = Swarm { network, client: Client::new(&link, &keys), memory: Memory::default() };
     fund_reads(network, swarm.client)?;

@@ -110,3 +110,16 @@ fn a_pause_longer_than_the_deadline_in_rounds_lets_nothing_expire() -> Result<()
     assert!(challenges[..100].iter().all(|challenge| challenge.state == ChallengeState::Passed));
     Ok(())
 }
+
+#[test]
+fn health_checks_do_not_pile_up_while_no_miner_takes_them() -> Result<()> {
+    let mut net = Devnet::builder().miners(1).set("storagesc.health_check_period", "9s").start()?;
+    net.inject("miner01", Fault::Flaky(holdfast::Rate::ONE))?;
+    net.mine(100)?;
+    // Its registration, its stake and one check.
+    assert_eq!(net.blobber(net.blobbers()[0]).last_nonce()?, 3);
+    net.clear("miner01")?;
+    net.mine(10)?;
+    assert!(net.blobber(net.blobbers()[0]).last_nonce()? > 3);
+    Ok(())
+}
