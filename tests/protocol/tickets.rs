@@ -1,10 +1,12 @@
 //! `challenge_response`, sent by hand while the blobber's own worker is offline.
 
 use holdfast::{Builder, ChallengeState, Coin, Devnet, Error, Fault, Result};
+use holdfast_client::Client;
 use holdfast_protocol::KeyPair;
-use holdfast_protocol::calls::{Call, ChallengeResponse};
+use holdfast_protocol::calls::{Call, ChallengeResponse, UpdateSettings};
 use holdfast_protocol::challenge::{Challenge, Ticket};
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider::Endpoint;
 
 use crate::{Inside, one_holder};
 
@@ -128,5 +130,36 @@ fn a_response_counts_in_the_last_round_allowed_and_not_in_the_next() -> Result<(
         let view = open.net.sharder().challenge(open.challenge.id)?;
         assert_eq!((taken, view.state, view.responded), (wait == 9, state, responded));
     }
+    Ok(())
+}
+
+/// Challenges expire in order, so one with a shorter deadline can still be open when it is overdue.
+#[test]
+fn an_answer_after_the_deadline_is_recorded_as_late_and_slashed() -> Result<()> {
+    let (mut net, allocation) = one_holder(Devnet::builder())?;
+    let blobber = allocation.blobbers[0];
+    net.inject(blobber, Fault::Offline)?;
+    net.mine(3)?;
+    let (network, link) = (net.network(), net.network().link());
+    let owner = network.keys(0)?;
+    let fields = [("max_challenge_completion_rounds".to_owned(), "1".to_owned())].into();
+    let client = Client::new(&link, &owner);
+    client.send(&UpdateSettings { fields }.intent())?;
+    network.mine(1)?;
+    let challenge = client.challenges(Default::default())?.pop().unwrap().challenge;
+    network.mine(3)?;
+
+    let approve = |validator: &Endpoint<_>| {
+        let keys = KeyPair::derive(network.identity.seed, &validator.url[1..]);
+        Ticket::new(&challenge, Ok(()), &keys, network.now().time)
+    };
+    let validation_tickets: Vec<_> = challenge.validators.iter().map(approve).collect();
+    assert_eq!(challenge.count(&validation_tickets).len(), 3);
+    let response = ChallengeResponse { challenge_id: challenge.id, validation_tickets };
+    Client::new(&link, net.blobber(blobber).keys()).send(&response.intent())?;
+
+    let ended = client.ask(|chain| chain.challenge(challenge.id))?;
+    assert_eq!((ended.responded, ended.state), (2, ChallengeState::Expired));
+    assert!(ended.ending.unwrap().slashed > Coin::ZERO);
     Ok(())
 }
