@@ -1,6 +1,6 @@
 //! What the embedding API and the command line say of allocations and challenges.
 
-use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange};
+use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::challenge::ChallengeView;
 use serde::Serialize;
 
@@ -20,14 +20,7 @@ impl Shards {
 
     #[doc(hidden)]
     pub fn demand(self, size: u64) -> Demand {
-        let (read_price_range, write_price_range) = (PriceRange::ANY, PriceRange::ANY);
-        Demand {
-            data_shards: self.data,
-            parity_shards: self.parity,
-            size,
-            read_price_range,
-            write_price_range,
-        }
+        Demand::at_any_price(self.data, self.parity, size)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Copies between the local disk and an allocation, as `cp -r` would.
 
 use std::fs;
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Component, Path, PathBuf};
 
 use holdfast_protocol::tree::Kind;
@@ -12,10 +12,6 @@ use crate::batch::new_connection;
 use crate::download::EMPTY_FILE;
 use crate::survey::Survey;
 use crate::{Change, Client, Progress, Transfer};
-
-fn at(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
-}
 
 /// A file that an upload would send.
 pub struct LocalFile {
@@ -50,7 +46,7 @@ impl Plan<'_> {
         };
         let metadata = match fs::metadata(local) {
             Err(_) if local.is_symlink() => return skip("it is a link that leads nowhere"),
-            metadata => metadata.map_err(at(local))?,
+            metadata => metadata.map_err(Error::at(local))?,
         };
         if metadata.is_file() {
             self.files.push(LocalFile {
@@ -60,7 +56,8 @@ impl Plan<'_> {
             });
             let local = local.to_owned();
             let open = move || {
-                Ok(Box::new(BufReader::new(fs::File::open(&local).map_err(at(&local))?)) as _)
+                Ok(Box::new(BufReader::new(fs::File::open(&local).map_err(Error::at(&local))?))
+                    as _)
             };
             self.changes.push(Change::File(remote, Box::new(open)));
             return Ok(());
@@ -68,13 +65,13 @@ impl Plan<'_> {
         if !metadata.is_dir() {
             return skip("it is neither a file nor a folder");
         }
-        let real = fs::canonicalize(local).map_err(at(local))?;
+        let real = fs::canonicalize(local).map_err(Error::at(local))?;
         if self.ancestors.iter().any(|ancestor| ancestor.starts_with(&real)) {
             return skip("it is a link to a folder that contains it");
         }
         let entries = fs::read_dir(local)
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-        let mut names: Vec<_> = entries.map_err(at(local))?;
+        let mut names: Vec<_> = entries.map_err(Error::at(local))?;
         names.sort();
         let planned = self.changes.len();
         self.ancestors.push(real);
@@ -123,7 +120,7 @@ fn name_of(local: &Path) -> Result<String> {
     let named = if local.file_name().is_some() {
         local.to_owned()
     } else {
-        fs::canonicalize(local).map_err(at(local))?
+        fs::canonicalize(local).map_err(Error::at(local))?
     };
     let name = named.file_name().and_then(|name| name.to_str()).map(str::to_owned);
     name.ok_or_else(|| {
@@ -151,10 +148,11 @@ fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Res
     // A link, a device or a pipe is written through, and not replaced.
     let existing = fs::symlink_metadata(target).ok();
     let direct = existing.as_ref().is_some_and(|found| !found.is_file());
-    let mut file = fs::File::create(if direct { target } else { &partial }).map_err(at(target))?;
+    let mut file =
+        fs::File::create(if direct { target } else { &partial }).map_err(Error::at(target))?;
     let mut copy = || {
         if let Some(existing) = existing.as_ref().filter(|_| !direct) {
-            file.set_permissions(existing.permissions()).map_err(at(target))?;
+            file.set_permissions(existing.permissions()).map_err(Error::at(target))?;
         }
         let mut length = 0;
         loop {
@@ -164,10 +162,10 @@ fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Res
                 return if direct {
                     Ok(length)
                 } else {
-                    fs::rename(&partial, target).map(|()| length).map_err(at(target))
+                    fs::rename(&partial, target).map(|()| length).map_err(Error::at(target))
                 };
             }
-            file.write_all(bytes).map_err(at(target))?;
+            file.write_all(bytes).map_err(Error::at(target))?;
             reader.consume(count);
             length += count as u64;
             progress.advance(count as u64);
@@ -186,7 +184,7 @@ impl Client<'_> {
         remote: Option<&str>,
         progress: &dyn Progress,
     ) -> Result<Transfer> {
-        let is_folder = fs::metadata(local).map_err(at(local))?.is_dir();
+        let is_folder = fs::metadata(local).map_err(Error::at(local))?.is_dir();
         let mut survey = Survey::take(*self, allocation)?;
         let mut target: RemotePath = remote.unwrap_or("/").parse()?;
         let into = match remote {
@@ -244,7 +242,8 @@ impl Client<'_> {
             );
             let folder =
                 if item.kind == Kind::Folder { Some(target.as_path()) } else { target.parent() };
-            folder.map_or(Ok(()), |folder| fs::create_dir_all(folder).map_err(at(folder)))?;
+            folder
+                .map_or(Ok(()), |folder| fs::create_dir_all(folder).map_err(Error::at(folder)))?;
             if item.kind == Kind::File {
                 match survey
                     .open(path, item)

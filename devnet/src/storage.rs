@@ -53,10 +53,7 @@ pub(crate) fn check_format(found: u64) -> Result<()> {
 
 #[cfg(feature = "rocksdb")]
 fn durable(directory: &Path) -> Result<Box<dyn Store>> {
-    let made = std::fs::create_dir_all(directory);
-    made.map_err(|error| {
-        Error::invalid("local_file", format!("{}: {error}", directory.display()))
-    })?;
+    std::fs::create_dir_all(directory).map_err(Error::at(directory))?;
     Ok(Box::new(holdfast_store::RocksStore::open(&directory.join("db"))?))
 }
 

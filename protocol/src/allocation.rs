@@ -59,6 +59,11 @@ pub struct Demand {
 }
 
 impl Demand {
+    pub fn at_any_price(data_shards: u64, parity_shards: u64, size: u64) -> Self {
+        let (read_price_range, write_price_range) = (PriceRange::ANY, PriceRange::ANY);
+        Self { data_shards, parity_shards, size, read_price_range, write_price_range }
+    }
+
     pub fn slots(&self) -> u64 {
         self.data_shards.saturating_add(self.parity_shards)
     }

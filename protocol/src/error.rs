@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Display};
+use std::path::Path;
 
 use holdfast_store::StoreError;
 
@@ -65,6 +66,11 @@ impl Error {
 
     pub fn internal(message: impl Display) -> Self {
         Self::new(ErrorKind::Internal, "internal_error", message)
+    }
+
+    /// For `map_err`: names the local file or folder that an error is about.
+    pub fn at<E: Display>(path: &Path) -> impl Fn(E) -> Self {
+        move |error| Self::invalid("local_file", format!("{}: {error}", path.display()))
     }
 
     pub fn kind(&self) -> ErrorKind {

@@ -145,12 +145,9 @@ fn inert(cell: &str) -> String {
 
 /// Writes `index.html`, `runs.csv`, `summary.csv` and `history.csv`.
 pub fn write_report(outcome: &Outcome, directory: &Path) -> Result<()> {
-    let failed = |error: &dyn Display| {
-        Error::invalid("local_file", format!("{}: {error}", directory.display()))
-    };
     std::fs::create_dir_all(directory)
         .and_then(|()| std::fs::write(directory.join("index.html"), page(outcome)))
-        .map_err(|error| failed(&error))?;
+        .map_err(Error::at(directory))?;
 
     let metrics = BTreeSet::from_iter(outcome.runs.iter().flat_map(|run| run.metrics.keys()));
     let sweep =
@@ -196,11 +193,11 @@ pub fn write_report(outcome: &Outcome, directory: &Path) -> Result<()> {
     }
     for (name, rows) in [("runs.csv", runs), ("summary.csv", summary), ("history.csv", history)] {
         let mut file =
-            csv::Writer::from_path(directory.join(name)).map_err(|error| failed(&error))?;
+            csv::Writer::from_path(directory.join(name)).map_err(Error::at(directory))?;
         rows.iter()
             .try_for_each(|row| file.write_record(row.iter().map(|cell| inert(cell))))
-            .map_err(|error| failed(&error))?;
-        file.flush().map_err(|error| failed(&error))?;
+            .map_err(Error::at(directory))?;
+        file.flush().map_err(Error::at(directory))?;
     }
     Ok(())
 }

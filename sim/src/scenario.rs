@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::{Fault, Identity, MAX_BLOCKS_PER_MINE, NodeId, NodeKind, Options};
-use holdfast_protocol::allocation::{Demand, PriceRange};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::settings::Settings;
 use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::units::{GIB, MIB, Size, parse_count};
@@ -120,13 +120,11 @@ impl Reader<'_> {
         );
         let roomy =
             files.saturating_mul(file_size.saturating_add(256)).saturating_mul(2).max(64 * MIB);
-        let demand = Demand {
-            data_shards: self.count(&written.data, 256)?.unwrap_or(2),
-            parity_shards: self.count(&written.parity, 256)?.unwrap_or(2),
-            size: self.parse::<Size>(&written.size)?.map_or(roomy, |size| size.0),
-            read_price_range: PriceRange::ANY,
-            write_price_range: PriceRange::ANY,
-        };
+        let demand = Demand::at_any_price(
+            self.count(&written.data, 256)?.unwrap_or(2),
+            self.count(&written.parity, 256)?.unwrap_or(2),
+            self.parse::<Size>(&written.size)?.map_or(roomy, |size| size.0),
+        );
         let line = [&written.data, &written.parity, &written.size, &written.files]
             .into_iter()
             .flatten()

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use holdfast_client::Client;
 use holdfast_devnet::{Fault, Network, NodeId, NodeKind, Options, Strategy, invariants};
-use holdfast_protocol::allocation::{Demand, PriceRange};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::transaction::Intent;
@@ -113,16 +113,9 @@ impl Swarm<'_> {
     fn allocate(&self, draw: &mut Draw, most: u64) -> Result<Owned> {
         let slots = 1 + draw.below(most);
         let data_shards = 1 + draw.below(slots);
-        let (read_price_range, write_price_range) = (PriceRange::ANY, PriceRange::ANY);
         Owned::allocate(
             self.client,
-            Demand {
-                data_shards,
-                parity_shards: slots - data_shards,
-                size: 4 * MIB,
-                read_price_range,
-                write_price_range,
-            },
+            Demand::at_any_price(data_shards, slots - data_shards, 4 * MIB),
             STEPS,
         )
     }

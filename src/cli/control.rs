@@ -7,11 +7,11 @@ use holdfast_devnet::Status;
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::invariants::Report;
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{Rate, Result, Seconds};
+use holdfast_protocol::{Error, Rate, Result, Seconds};
 use serde_json::{Value, json};
 
 use crate::output::{Output, date, table};
-use crate::session::{Session, at};
+use crate::session::Session;
 
 const FAULTS: &str = "\
 Kinds:
@@ -64,9 +64,7 @@ fn fault(form: FaultForm, session: &Session, out: Output) -> Result<()> {
     if !clearing {
         form.fault()?;
     } else if form.ms.is_some() || form.fraction.is_some() || form.strategy.is_some() {
-        return Err(holdfast_protocol::Error::usage(
-            "`clear` clears every fault of the node, and takes no options",
-        ));
+        return Err(Error::usage("`clear` clears every fault of the node, and takes no options"));
     }
     let reply: Value =
         session.control(if clearing { "DELETE" } else { "POST" }, "fault", Some(json!(form)))?;
@@ -98,7 +96,7 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         }
         Command::State { file } => {
             let state = session.network.control("GET", "state", None::<&Value>)?;
-            std::fs::write(&file, &state).map_err(at(&file))?;
+            std::fs::write(&file, &state).map_err(Error::at(&file))?;
             return out.show(&json!({ "bytes": state.len() }), || {
                 format!("Saved {} as {}.", Size(state.len() as u64), file.display())
             });

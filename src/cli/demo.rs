@@ -12,14 +12,13 @@ use holdfast::{
 use holdfast_client::{Client, LocalFile, Transfer, local_files};
 use holdfast_protocol::text::printable;
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{ClientId, Draw, RemotePath, Result, ensure};
+use holdfast_protocol::{ClientId, Draw, Error, RemotePath, Result, ensure};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::challenges::tally;
 use crate::files::summary;
 use crate::output::{Bar, Output, table};
-use crate::session::at;
 
 /// The demo keeps one and a half times its input in memory.
 const LARGEST_INPUT: u64 = 4 * GIB;
@@ -47,20 +46,20 @@ struct Account {
 
 fn make_data(folder: &Path, seed: u64) -> Result<()> {
     let mut draw = Draw::new(seed, "demo data");
-    std::fs::create_dir_all(folder.join("photos")).map_err(at(folder))?;
+    std::fs::create_dir_all(folder.join("photos")).map_err(Error::at(folder))?;
     for (name, size) in [
         ("notes.txt", 2_000),
         ("photos/cat.jpg", 3_000_000),
         ("photos/dog.jpg", 1_500_000),
         ("talk.mp4", 12_000_000),
     ] {
-        std::fs::write(folder.join(name), draw.bytes(size)).map_err(at(folder))?;
+        std::fs::write(folder.join(name), draw.bytes(size)).map_err(Error::at(folder))?;
     }
     Ok(())
 }
 
 fn same_bytes(first: &Path, second: &Path) -> Result<bool> {
-    let open = |path| File::open(path).map(BufReader::new).map_err(at(path));
+    let open = |path| File::open(path).map(BufReader::new).map_err(Error::at(path));
     let (mut first, mut second) = (open(first)?, open(second)?);
     loop {
         let (a, b) = (first.fill_buf()?, second.fill_buf()?);
@@ -197,9 +196,8 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
     net.inject(careless, Fault::Lose(Rate::ONE))?;
     let later = let_days_pass(&mut net)?;
     let caught = later.iter().find(|challenge| challenge.state == ChallengeState::Failed);
-    let caught = caught.ok_or_else(|| {
-        holdfast::Error::internal(format!("{name} lost its disk and was not caught"))
-    })?;
+    let caught = caught
+        .ok_or_else(|| Error::internal(format!("{name} lost its disk and was not caught")))?;
     out.say(&format!(
         "4. {name} loses its disk. {DAYS_IN_EACH_ACT} more days go by. {}.",
         tally(&later)

@@ -13,7 +13,7 @@ use serde_json::json;
 
 use crate::arguments::Global;
 use crate::output::{Output, table};
-use crate::session::{at, read_text, read_wallet};
+use crate::session::{read_text, read_wallet};
 use crate::wallets;
 
 #[derive(Args)]
@@ -104,7 +104,7 @@ impl Devnet {
         let state = self.load_state.as_deref().map(|path| {
             Ok::<_, Error>((
                 path.display().to_string(),
-                std::fs::read(path).map_err(|error| Error::usage(at(path)(error)))?.into(),
+                std::fs::read(path).map_err(|error| Error::usage(Error::at(path)(error)))?.into(),
             ))
         });
         Ok(Options {
@@ -142,9 +142,9 @@ fn export_config(directory: &Path, ready: &ReadyLine) -> Result<()> {
             )));
         }
     }
-    std::fs::create_dir_all(directory).map_err(at(directory))?;
+    std::fs::create_dir_all(directory).map_err(Error::at(directory))?;
     if ours {
-        std::fs::remove_file(&wallet).map_err(at(&wallet))?;
+        std::fs::remove_file(&wallet).map_err(Error::at(&wallet))?;
     }
     wallets::save(&ready.wallets[0], &wallet)?;
     let settings = "signature_scheme: ed25519\nmin_submit: 50\nmin_confirmation: 50\nconfirmation_chain_length: 3\n\
@@ -155,7 +155,7 @@ fn export_config(directory: &Path, ready: &ReadyLine) -> Result<()> {
         ready.url,
         ready.sharders.len().min(3)
     );
-    std::fs::write(&config, text).map_err(at(&config))
+    std::fs::write(&config, text).map_err(Error::at(&config))
 }
 
 fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&str>) -> String {

@@ -12,7 +12,7 @@ use holdfast_protocol::{AllocationId, Error, RemotePath, Result};
 use serde_json::json;
 
 use crate::output::{Bar, Output, count, table};
-use crate::session::{Session, at};
+use crate::session::Session;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -103,9 +103,14 @@ pub enum HashKind {
 
 pub fn hash(kind: HashKind, path: &Path, out: Output) -> Result<()> {
     let (mut file, mut hasher) =
-        (std::fs::File::open(path).map_err(at(path))?, ShardHasher::default());
+        (std::fs::File::open(path).map_err(Error::at(path))?, ShardHasher::default());
     let mut blocks = Vec::new();
-    while (&mut file).take(4 * BLOCK_BYTES as u64).read_to_end(&mut blocks).map_err(at(path))? > 0 {
+    while (&mut file)
+        .take(4 * BLOCK_BYTES as u64)
+        .read_to_end(&mut blocks)
+        .map_err(Error::at(path))?
+        > 0
+    {
         hasher.update(&blocks);
         blocks.clear();
     }

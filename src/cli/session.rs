@@ -13,10 +13,6 @@ use serde_json::Value;
 
 use crate::arguments::Global;
 
-pub fn at(path: &Path) -> impl Fn(std::io::Error) -> Error {
-    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
-}
-
 /// A settings, scenario or wallet file, in any Unicode encoding.
 pub fn read_text(path: &Path) -> Result<String> {
     let (mut bytes, limit) = (Vec::new(), limits::TEXT_FILE_BYTES);

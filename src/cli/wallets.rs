@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::arguments::Global;
 use crate::output::{Output, table};
-use crate::session::{Session, at};
+use crate::session::Session;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -67,9 +67,9 @@ pub fn save(wallet: &Wallet, path: &Path) -> Result<()> {
                 "local_file",
                 format!("{} exists, and its keys would be lost", path.display()),
             ),
-            _ => at(path)(error),
+            _ => Error::at(path)(error),
         })?;
-    writeln!(file, "{}", pretty(wallet)).and_then(|()| file.sync_all()).map_err(at(path))
+    writeln!(file, "{}", pretty(wallet)).and_then(|()| file.sync_all()).map_err(Error::at(path))
 }
 
 pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {

@@ -81,10 +81,6 @@ pub struct Exchange {
 
 pub(super) struct Recorder(Mutex<File>);
 
-fn at(path: &Path) -> impl Fn(std::io::Error) -> Error {
-    move |error| Error::invalid("local_file", format!("{}: {error}", path.display()))
-}
-
 impl Recorder {
     pub fn create(path: &Path, front: &Front) -> Result<Self> {
         let identity = &front.network.identity;
@@ -102,8 +98,8 @@ impl Recorder {
             auditors: identity.auditors,
             settings: identity.options().sets.into_iter().collect(),
         };
-        let mut file = File::create(path).map_err(at(path))?;
-        writeln!(file, "{}", to_json(&heading)).map_err(at(path))?;
+        let mut file = File::create(path).map_err(Error::at(path))?;
+        writeln!(file, "{}", to_json(&heading)).map_err(Error::at(path))?;
         Ok(Self(Mutex::new(file)))
     }
 
@@ -160,9 +156,11 @@ impl Replay {
 
     /// Replays on a network whose options are not quite the recorded ones.
     pub fn open_with(path: &Path, adjust: impl FnOnce(&mut Options)) -> Result<Self> {
-        let (mut file, name) =
-            (BufReader::new(File::open(path).map_err(at(path))?), path.display().to_string());
-        let gzipped = file.fill_buf().map_err(at(path))?.starts_with(&[0x1f, 0x8b]);
+        let (mut file, name) = (
+            BufReader::new(File::open(path).map_err(Error::at(path))?),
+            path.display().to_string(),
+        );
+        let gzipped = file.fill_buf().map_err(Error::at(path))?.starts_with(&[0x1f, 0x8b]);
         let mut lines: Box<dyn BufRead> = if gzipped {
             Box::new(BufReader::new(flate2::bufread::MultiGzDecoder::new(file)))
         } else {

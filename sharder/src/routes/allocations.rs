@@ -1,6 +1,6 @@
 //! Allocations, their pools and their markers.
 
-use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange};
+use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::http::Response;
 use holdfast_protocol::peers::SharderApi;
@@ -52,13 +52,11 @@ pub fn candidates(query: &Query<'_>) -> Result<Response> {
 /// Every free allocation has the same shape, so the marker is not read.
 pub fn free_candidates(query: &Query<'_>) -> Result<Response> {
     let settings = query.sharder.settings()?;
-    reply(query.sharder.blobbers_for(&Demand {
-        data_shards: settings.free_data_shards,
-        parity_shards: settings.free_parity_shards,
-        size: settings.free_size.0,
-        read_price_range: PriceRange::ANY,
-        write_price_range: PriceRange::ANY,
-    })?)
+    reply(query.sharder.blobbers_for(&Demand::at_any_price(
+        settings.free_data_shards,
+        settings.free_parity_shards,
+        settings.free_size.0,
+    ))?)
 }
 
 /// The pools drain while the update waits for a block, so the answer has a thousandth of the cost
