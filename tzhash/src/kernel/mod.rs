@@ -1,5 +1,17 @@
 //! The inner loops. Each multiplies a matrix on the right by [[x+b, 1], [1, 0]] for every bit `b`.
+//!
+//! The product for a run of n bits has entries of degree n, n−1, n−1 and n−2. So the fast kernels
+//! multiply the matrices of single bytes in pairs, as plain polynomials, up to runs of 64 bits, and
+//! only those meet the state and the modulus. The x^n of the first entry is always there, and is
+//! left out wherever it would not fit.
+#![allow(unsafe_code)]
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod clmul;
+#[cfg(target_arch = "x86_64")]
+mod points;
 mod portable;
 
 use crate::field::Matrix;
@@ -8,19 +20,29 @@ use crate::field::Matrix;
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     name: &'static str,
-    absorb: fn(&mut Matrix, &[u8]),
+    detect: fn() -> bool,
+    /// Safe to call once `detect` has returned true.
+    absorb: unsafe fn(&mut Matrix, &[u8]),
 }
 
+const KERNELS: &[Kernel] = &[
+    Kernel::PORTABLE,
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Kernel { name: "clmul", detect: clmul::detect, absorb: clmul::absorb },
+    #[cfg(target_arch = "x86_64")]
+    Kernel { name: "avx512", detect: avx512::detect, absorb: avx512::absorb },
+];
+
 impl Kernel {
-    pub const PORTABLE: Self = Self { name: "portable", absorb: portable::absorb };
+    pub const PORTABLE: Self = Self { name: "portable", detect: || true, absorb: portable::absorb };
 
     /// From the slowest to the fastest.
-    pub fn available() -> impl Iterator<Item = Self> {
-        [Self::PORTABLE].into_iter()
+    pub fn available() -> impl DoubleEndedIterator<Item = Self> {
+        KERNELS.iter().copied().filter(|kernel| (kernel.detect)())
     }
 
     pub fn fastest() -> Self {
-        Self::available().last().unwrap_or(Self::PORTABLE)
+        Self::available().next_back().unwrap_or(Self::PORTABLE)
     }
 
     pub fn name(self) -> &'static str {
@@ -28,6 +50,7 @@ impl Kernel {
     }
 
     pub(crate) fn absorb(self, state: &mut Matrix, bytes: &[u8]) {
-        (self.absorb)(state, bytes);
+        // SAFETY: a `Kernel` is `PORTABLE` or came from `available`, which ran its `detect`.
+        unsafe { (self.absorb)(state, bytes) }
     }
 }

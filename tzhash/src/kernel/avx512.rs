@@ -1,0 +1,239 @@
+//! 512 bytes at a time with AVX-512, GFNI and VPCLMULQDQ.
+//!
+//! A carry-less multiply is wasted on short polynomials, so the matrices of 64 words are built by
+//! their values in GF(2^8) (see `points`), one word to each byte of a register:
+//!
+//! ```text
+//! 8 bits, 1 point ─▶ 16 bits, 2 points ─▶ 32 bits, 4 points ─▶ 64 bits, 8 points ─▶ coefficients
+//! ```
+//!
+//! The input is cut into four streams, each with a running product in one 128-bit lane. Those are
+//! kept modulo x^128 + x^64 + x, the field's modulus times x, which folds on a word boundary.
+
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+use super::clmul;
+use super::points::{ENTRIES, Extension, INTERPOLATION};
+use crate::field::Matrix;
+
+/// The entries a, b, c and d of as many matrices as a register has room for.
+type Matrices = [__m512i; 4];
+
+const STREAMS: usize = 4;
+/// What a batch takes from each stream: 16 words.
+const STEP: usize = 128;
+const XOR3: i32 = 0x96;
+
+macro_rules! byte_table {
+    (|$index:ident| $byte:expr) => {
+        const {
+            let (mut bytes, mut $index) = ([0; 64], 0);
+            while $index < 64 {
+                bytes[$index] = $byte as u8;
+                $index += 1;
+            }
+            register(bytes)
+        }
+    };
+}
+
+const fn register(bytes: [u8; 64]) -> __m512i {
+    // SAFETY: both types are 64 bytes, and any bits are valid in either.
+    unsafe { transmute(bytes) }
+}
+
+const fn registers(bytes: [u8; 128]) -> [__m512i; 2] {
+    // SAFETY: both types are 128 bytes, and any bits are valid in either.
+    unsafe { transmute(bytes) }
+}
+
+pub fn detect() -> bool {
+    clmul::detect()
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512vbmi")
+        && is_x86_feature_detected!("gfni")
+        && is_x86_feature_detected!("vpclmulqdq")
+}
+
+#[target_feature(enable = "avx512bw,avx512vbmi,gfni,vpclmulqdq,pclmulqdq")]
+pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
+    let batches = bytes.len() / (STREAMS * STEP);
+    let (body, rest) = bytes.split_at(batches * STREAMS * STEP);
+    if batches > 0 {
+        let (steps, _) = body.as_chunks::<STEP>();
+        let (zero, one) = (_mm512_setzero_si512(), _mm512_maskz_set1_epi64(0x55, 1));
+        let mut products = [one, zero, zero, one];
+        for batch in 0..batches {
+            let words = of_words(transpose([0, 1, 2, 3].map(|n| &steps[n * batches + batch])));
+            // SAFETY: both types are 2 KiB, and any bits are valid in either.
+            let words = unsafe { transmute::<[Matrices; 8], [[[i64; 8]; 4]; 8]>(words) };
+            for group in 0..8 {
+                let words = interpolate(&words, group);
+                products = advance::<0x00, 0x01>(products, words);
+                products = advance::<0x10, 0x11>(products, words);
+            }
+        }
+        // SAFETY: both types are 256 bytes, and any bits are valid in either.
+        let [a, b, c, d] = unsafe { transmute::<Matrices, [[u128; STREAMS]; 4]>(products) };
+        for n in 0..STREAMS {
+            *state = join(*state, [[a[n], b[n]], [c[n], d[n]]]);
+        }
+    }
+    clmul::absorb(state, rest);
+}
+
+/// Register `i` gets byte `i` of every word. Each eight bytes of it hold two successive words of
+/// each stream.
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi")]
+fn transpose(steps: [&[u8; STEP]; STREAMS]) -> [__m512i; 8] {
+    let mut rows = [_mm512_setzero_si512(); 8];
+    for (n, step) in steps.into_iter().enumerate() {
+        [rows[2 * n], rows[2 * n + 1]] = registers(*step);
+    }
+    let in_order = byte_table!(|i| 2 * i);
+    let by_stream = byte_table!(|i| 2 * (i % 8 / 2 * 16 + i / 8 * 2 + i % 2));
+    for even in [in_order, in_order, by_stream] {
+        let (odd, before) = (_mm512_or_si512(even, _mm512_set1_epi8(1)), rows);
+        for n in 0..4 {
+            rows[n] = _mm512_permutex2var_epi8(before[2 * n], even, before[2 * n + 1]);
+            rows[n + 4] = _mm512_permutex2var_epi8(before[2 * n], odd, before[2 * n + 1]);
+        }
+    }
+    rows
+}
+
+/// The matrices of 64 words, at each of eight points.
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
+fn of_words(bytes: [__m512i; 8]) -> [Matrices; 8] {
+    let mut halves = [[[_mm512_setzero_si512(); 4]; 4]; 2];
+    for (half, bytes) in halves.iter_mut().zip(bytes.as_chunks::<4>().0) {
+        let left = double::<1, 2>(&[of_bytes(bytes[0])], &[of_bytes(bytes[1])]);
+        let right = double::<1, 2>(&[of_bytes(bytes[2])], &[of_bytes(bytes[3])]);
+        *half = double::<2, 4>(&left, &right);
+    }
+    double::<4, 8>(&halves[0], &halves[1])
+}
+
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi")]
+fn of_bytes(bytes: __m512i) -> Matrices {
+    let look_up = |entry: usize, index| {
+        let [low, high] = registers(ENTRIES[entry]);
+        _mm512_permutex2var_epi8(low, index, high)
+    };
+    let (c, shifted) = (look_up(2, bytes), _mm512_srli_epi16::<1>(bytes));
+    let top_bit = _mm512_maskz_mov_epi8(_mm512_movepi8_mask(bytes), c);
+    [_mm512_xor_si512(look_up(0, bytes), top_bit), look_up(1, shifted), c, look_up(3, shifted)]
+}
+
+/// Multiplies matrices known at `K` points. The product needs twice as many.
+#[inline]
+#[target_feature(enable = "avx512bw,gfni")]
+fn double<const K: usize, const TWICE: usize>(
+    left: &[Matrices; K],
+    right: &[Matrices; K],
+) -> [Matrices; TWICE] {
+    let mut products = [[_mm512_setzero_si512(); 4]; TWICE];
+    for point in 0..K {
+        products[point] = product(left[point], right[point]);
+        products[K + point] = product(extend(left, point), extend(right, point));
+    }
+    products
+}
+
+#[inline]
+#[target_feature(enable = "avx512bw,gfni")]
+fn product([a, b, c, d]: Matrices, [e, f, g, h]: Matrices) -> Matrices {
+    let dot = |p, q, r, s| _mm512_xor_si512(_mm512_gf2p8mul_epi8(p, r), _mm512_gf2p8mul_epi8(q, s));
+    [dot(a, b, e, g), dot(a, b, f, h), dot(c, d, e, g), dot(c, d, f, h)]
+}
+
+/// The values at point `K + new`.
+#[inline]
+#[target_feature(enable = "avx512bw,gfni")]
+fn extend<const K: usize>(known: &[Matrices; K], new: usize) -> Matrices {
+    let (table, zero) = (&Extension::<K>::TABLE, _mm512_setzero_si512());
+    let mut sums = [_mm512_set1_epi8(table.leading[new] as i8), zero, zero, zero];
+    for (values, map) in known.iter().zip(table.maps[new]) {
+        for (sum, &value) in sums.iter_mut().zip(values) {
+            let term = _mm512_gf2p8affine_epi64_epi8::<0>(value, _mm512_set1_epi64(map as i64));
+            *sum = _mm512_xor_si512(*sum, term);
+        }
+    }
+    sums
+}
+
+/// The coefficients of one group of eight words' matrices, a word to each 64 bits.
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
+fn interpolate(words: &[[[i64; 8]; 4]; 8], group: usize) -> Matrices {
+    let mut sums = [_mm512_setzero_si512(); 4];
+    for (values, maps) in words.iter().zip(INTERPOLATION.maps) {
+        // SAFETY: both types are 64 bytes, and any bits are valid in either.
+        let maps = unsafe { transmute::<[u64; 8], __m512i>(maps) };
+        for (sum, values) in sums.iter_mut().zip(values) {
+            let term = _mm512_gf2p8affine_epi64_epi8::<0>(_mm512_set1_epi64(values[group]), maps);
+            *sum = _mm512_xor_si512(*sum, term);
+        }
+    }
+    for sum in &mut sums {
+        *sum = _mm512_permutexvar_epi8(byte_table!(|i| i % 8 * 8 + i / 8), *sum);
+    }
+    sums[0] = _mm512_xor_si512(sums[0], _mm512_set1_epi64(INTERPOLATION.leading as i64));
+    sums
+}
+
+/// Multiplies each stream's product by the matrix of one word. `LOW` and `HIGH` pair that word
+/// with the low and the high half of an entry.
+#[inline]
+#[target_feature(enable = "avx512bw,vpclmulqdq")]
+fn advance<const LOW: i32, const HIGH: i32>(
+    products: Matrices,
+    [a, b, c, d]: Matrices,
+) -> Matrices {
+    let low = |entry, word| _mm512_clmulepi64_epi128::<LOW>(entry, word);
+    let high = |entry, word| _mm512_clmulepi64_epi128::<HIGH>(entry, word);
+    // With `upper` = m + n·x^64, `upper`·x^64 is n·x + (m + n)·x^64. This is all but the n·x^64,
+    // and the bit that n·x carries out.
+    let turned = |upper| {
+        _mm512_sllv_epi64(_mm512_shuffle_epi32::<0x4e>(upper), _mm512_maskz_set1_epi64(0x55, 1))
+    };
+    let row = |p, q| {
+        let upper = _mm512_ternarylogic_epi64::<XOR3>(high(p, a), high(q, c), p);
+        let first = _mm512_ternarylogic_epi64::<XOR3>(low(p, a), low(q, c), turned(upper));
+        let carry = _mm512_srli_epi64::<63>(upper);
+        let first = _mm512_mask_ternarylogic_epi64::<XOR3>(first, 0xaa, upper, carry);
+        // A product of two words leaves the top bit clear, so nothing carries here.
+        let upper = _mm512_xor_si512(high(p, b), high(q, d));
+        let second = _mm512_ternarylogic_epi64::<XOR3>(low(p, b), low(q, d), turned(upper));
+        (first, _mm512_mask_xor_epi64(second, 0xaa, second, upper))
+    };
+    let (top, bottom) = (row(products[0], products[1]), row(products[2], products[3]));
+    [top.0, top.1, bottom.0, bottom.1]
+}
+
+/// The product in the field of two matrices whose entries may have an x^127.
+#[target_feature(enable = "avx512bw,vpclmulqdq")]
+fn join([[a, b], [c, d]]: Matrix, [[e, f], [g, h]]: Matrix) -> Matrix {
+    // SAFETY: both types are 64 bytes, and any bits are valid in either.
+    let pack = |entries| unsafe { transmute::<[u128; 4], __m512i>(entries) };
+    // SAFETY: as above.
+    let unpack = |entries| unsafe { transmute::<__m512i, [u128; 4]>(entries) };
+    let (p, q) = (pack([a, a, c, c]), pack([b, b, d, d]));
+    let (r, s) = (pack([e, f, e, f]), pack([g, h, g, h]));
+    macro_rules! dot {
+        ($halves:literal) => {
+            _mm512_xor_si512(
+                _mm512_clmulepi64_epi128::<$halves>(p, r),
+                _mm512_clmulepi64_epi128::<$halves>(q, s),
+            )
+        };
+    }
+    let (low, high) = (unpack(dot!(0x00)), unpack(dot!(0x11)));
+    let middle = unpack(_mm512_xor_si512(dot!(0x01), dot!(0x10)));
+    let entry = |n: usize| clmul::fold(low[n], clmul::fold(middle[n], high[n]));
+    [[entry(0), entry(1)], [entry(2), entry(3)]]
+}
