@@ -8,6 +8,7 @@ use bip39::Mnemonic;
 use ed25519_dalek::{Signer, SigningKey, Verifier, VerifyingKey};
 use serde::{Deserialize, Serialize};
 
+use crate::text::from_edited_json;
 use crate::{ClientId, Draw, Error, Hash, PublicKey, Result, Signature, ensure};
 
 const PASSPHRASE: &str = "0chain-client-ed25519-key";
@@ -77,17 +78,24 @@ impl fmt::Debug for KeyPair {
 
 /// A wallet as Züs tools save it.
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(expecting = "a wallet, with `client_id`, `client_key` and `keys`")]
 pub struct Wallet {
     client_id: ClientId,
     client_key: PublicKey,
     keys: Vec<WalletKey>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "crate::wire::nullable")]
     mnemonics: String,
-    #[serde(default)]
+    /// Written for Züs tools. What a file says here changes nothing.
+    #[serde(skip_deserializing, default = "version")]
     version: String,
 }
 
+fn version() -> String {
+    "1.0".into()
+}
+
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(expecting = "`public_key` and `private_key` between braces")]
 struct WalletKey {
     public_key: PublicKey,
     private_key: String,
@@ -97,6 +105,23 @@ impl Wallet {
     /// The wallet whose 24 words spell `entropy`.
     pub fn from_entropy(entropy: &[u8; 32]) -> Self {
         Self::new(&Mnemonic::from_entropy(entropy).expect("256 bits are a valid BIP-39 length"))
+    }
+
+    /// Reads the text of the wallet file called `file`, and checks that its keys belong together.
+    pub fn read(file: &str, text: &str) -> Result<Self> {
+        let wallet: Self = from_edited_json(file, text).map_err(|error| {
+            if !error.to_string().contains("an ed25519 public key") {
+                return error;
+            }
+            Error::usage(format!(
+                "{error}; Züs's default BLS wallets do not work here, so make one with `holdfast wallet new`"
+            ))
+        })?;
+        wallet.key_pair().map_err(|error| {
+            let line = text.lines().position(|line| line.contains("\"private_key\"")).unwrap_or(0);
+            Error::usage(error).about(format_args!("{file}:{}", line + 1))
+        })?;
+        Ok(wallet)
     }
 
     pub fn from_mnemonic(words: &str) -> Result<Self> {
@@ -114,7 +139,7 @@ impl Wallet {
             client_key: keys.public(),
             keys: vec![WalletKey { public_key: keys.public(), private_key }],
             mnemonics: mnemonic.to_string(),
-            version: "1.0".into(),
+            version: version(),
         }
     }
 
@@ -125,7 +150,7 @@ impl Wallet {
     /// The signing key, once it is seen to belong to the wallet's id.
     pub fn key_pair(&self) -> Result<KeyPair> {
         let private = self.keys.first().map_or("", |key| key.private_key.trim());
-        let bytes: [u8; 64] = const_hex::decode_to_array(private).map_err(|_| {
+        let bytes: [u8; 64] = const_hex::decode_to_array(private.to_lowercase()).map_err(|_| {
             let cause = "keys[0].private_key must be the 128 hex digits of an ed25519 key";
             Error::invalid("invalid_wallet", cause)
         })?;

@@ -1,12 +1,22 @@
 //! Text from outside: decoding files, quoting it safely, and guessing what a typo meant.
 
+mod json;
+mod yaml;
+
+pub use json::from_edited_json;
+pub use yaml::from_yaml;
+
 use crate::{Error, Result};
+
+/// How deep lists and sections may nest in a file that people write.
+const DEPTH: usize = 32;
 
 /// `text` with control characters escaped, so that it cannot move a terminal's cursor or forge a line.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        // Unicode's own line breaks, and the marks that reorder what follows them.
+        let reorders = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
         if c.is_control() || reorders { shown.extend(c.escape_default()) } else { shown.push(c) }
     }
     shown
@@ -45,7 +55,10 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
         text.ok().filter(|_| odd.is_empty()).ok_or_else(|| Error::usage("it is not valid UTF-16"))
     };
-    match bytes {
+    let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+            Err(Error::usage("it is UTF-32; save the file as UTF-8"))
+        }
         [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes),
         [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes),
         [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
@@ -56,7 +69,21 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
                 Error::usage(format!("line {line} is not UTF-8; save the file as UTF-8"))
             })
         }
+    }?;
+    match text.split('\n').position(|line| line.contains('\0')) {
+        Some(line) => Err(Error::usage(format!(
+            "line {} has a NUL byte, as a damaged file or one in two encodings does; save it as UTF-8",
+            line + 1
+        ))),
+        None => Ok(text),
     }
+}
+
+/// `text` with one kind of line end, and without the no-break spaces and byte-order marks that
+/// pasting and joining files leave in it.
+fn plain_spaces(text: &str) -> String {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    text.replace(['\u{a0}', '\u{202f}'], " ").replace('\u{feff}', "")
 }
 
 #[cfg(test)]
@@ -74,6 +101,8 @@ mod tests {
         ];
         forms.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), "aé"));
         assert!(decode(b"a\n\xe9").unwrap_err().to_string().starts_with("line 2 is not UTF-8"));
+        // What PowerShell's `>>` makes of a UTF-8 file.
+        assert!(decode(b"ab\nc\0d\0").unwrap_err().to_string().starts_with("line 2 has a NUL"));
     }
 
     #[test]

@@ -16,7 +16,8 @@ pub const TIB: u64 = 1 << 40;
 
 /// `text` as digits × 10^exponent. It may have a point and an exponent, as `2.5e3` does.
 fn digits_and_exponent(text: &str) -> Option<(u128, i32)> {
-    let text = text.trim().trim_start_matches('+').replace('_', "").to_ascii_lowercase();
+    let text = text.trim();
+    let text = text.strip_prefix('+').unwrap_or(text).replace('_', "").to_ascii_lowercase();
     let (number, exponent) = text.split_once('e').unwrap_or((&text, "0"));
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     let digits = [whole, fraction].concat();
@@ -27,9 +28,20 @@ fn digits_and_exponent(text: &str) -> Option<(u128, i32)> {
     Some((digits.parse().ok()?, exponent))
 }
 
+/// Why `text` is not a number, where that is a common slip.
+fn slip(text: &str) -> &'static str {
+    if text.trim().starts_with('-') {
+        ": it cannot be negative"
+    } else if text.contains(',') {
+        ": a comma could mean thousands or decimals; write 1000 or 0.5"
+    } else {
+        ""
+    }
+}
+
 /// `text` × `unit`, which must come out whole.
 fn scale(text: &str, unit: u64) -> Result<u64, &'static str> {
-    let (digits, exponent) = digits_and_exponent(text).ok_or("")?;
+    let (digits, exponent) = digits_and_exponent(text).ok_or_else(|| slip(text))?;
     let power = 10u128.checked_pow(exponent.unsigned_abs());
     let product = digits.checked_mul(unit.into());
     let value = if exponent >= 0 {
@@ -54,7 +66,17 @@ pub fn parse_decimal(text: &str, decimals: u32, what: &str) -> Result<u64> {
 }
 
 pub fn parse_count(text: &str) -> Result<u64> {
-    parse_decimal(text, 0, "a whole number")
+    let hex = text.trim().strip_prefix("0x").and_then(|hex| u64::from_str_radix(hex, 16).ok());
+    hex.map_or_else(|| parse_decimal(text, 0, "a whole number"), Ok)
+}
+
+/// Reads `true`, `yes` or `on`, and their opposites, in any case.
+pub fn parse_flag(text: &str) -> Result<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" => Ok(true),
+        "false" | "no" | "off" => Ok(false),
+        _ => Err(Error::usage(format!("`{}` is not true or false", excerpt(text)))),
+    }
 }
 
 pub fn format_decimal(value: u64, decimals: u32) -> String {
@@ -63,29 +85,43 @@ pub fn format_decimal(value: u64, decimals: u32) -> String {
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }
 
-/// Reads Go's durations, such as `1h30m` and `1.5s`, and `d` for days.
+/// `number` units in nanoseconds. As in Go, what is left of a nanosecond is dropped.
+fn nanoseconds(number: &str, unit: u64) -> Result<u64, &'static str> {
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    let digits = [whole, fraction].concat();
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(slip(number));
+    }
+    let tenth = |rest: u64, digit: u8| (u64::from(digit - b'0') * unit + rest) / 10;
+    let part = fraction.bytes().rev().fold(0, tenth);
+    scale(&format!("0{whole}"), unit)?.checked_add(part).ok_or(": it is too large")
+}
+
+/// Reads Go's durations, such as `1h30m` and `1.5s`, and `d` for days. None is negative.
 pub fn parse_duration(text: &str) -> Result<Duration> {
     let bad = |cause| refusal(text, "a duration such as 90s, 1h30m or 30d", cause);
-    let compact: String = text.split_whitespace().collect();
-    if compact == "0" {
+    let (mut rest, mut nanos) = (text.trim(), 0u64);
+    rest = rest.strip_prefix('+').unwrap_or(rest);
+    if rest == "0" {
         return Ok(Duration::ZERO);
     }
-    let (mut rest, mut nanos) = (compact.as_str(), 0u64);
     loop {
-        let (number, tail) = rest.split_at(rest.find(char::is_alphabetic).ok_or_else(|| bad(""))?);
+        let digits = rest.find(char::is_alphabetic).ok_or_else(|| bad(": it needs a unit"))?;
+        let (number, tail) = rest.split_at(digits);
         let (unit, tail) =
             tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
         let unit = match unit {
             "ns" => 1,
-            "us" | "µs" => 1_000,
+            // The micro sign and the Greek letter.
+            "us" | "\u{b5}s" | "\u{3bc}s" => 1_000,
             "ms" => 1_000_000,
             "s" => 1_000_000_000,
             "m" => 60_000_000_000,
             "h" => 3_600_000_000_000,
             "d" => 86_400_000_000_000,
-            _ => return Err(bad("")),
+            _ => return Err(bad(": the units are ns, us, ms, s, m, h and d")),
         };
-        let part = scale(number, unit).map_err(bad)?;
+        let part = nanoseconds(number.trim(), unit).map_err(bad)?;
         nanos = nanos.checked_add(part).ok_or_else(|| bad(": it is too large"))?;
         if tail.is_empty() {
             return Ok(Duration::from_nanos(nanos));
@@ -114,7 +150,7 @@ impl FromStr for Size {
             "mib" => MIB,
             "gib" => GIB,
             "tib" => TIB,
-            _ => return Err(bad("")),
+            _ => return Err(bad(": the units are B, kB, MB, GB, TB, KiB, MiB, GiB and TiB")),
         };
         scale(number, unit).map(Self).map_err(bad)
     }
@@ -148,16 +184,67 @@ mod tests {
         assert_eq!(Size(100).to_string(), "100 B");
     }
 
+    /// The answers are those of `time.ParseDuration` in Go 1.26.
     #[test]
     fn durations_read_as_go_reads_them() {
-        for (text, millis) in
-            [("500ms", 500), ("1h30m", 5_400_000), ("1.5s", 1500), ("30d", 2_592_000_000), ("0", 0)]
-        {
-            assert_eq!(parse_duration(text).unwrap(), Duration::from_millis(millis), "{text}");
+        for (text, nanos) in [
+            ("0", 0),
+            ("+0", 0),
+            ("1h30m", 5_400_000_000_000),
+            ("90m", 5_400_000_000_000),
+            ("1.5h", 5_400_000_000_000),
+            (".5h", 1_800_000_000_000),
+            ("1.h", 3_600_000_000_000),
+            ("+1h", 3_600_000_000_000),
+            ("30m1h", 5_400_000_000_000),
+            ("1h1h", 7_200_000_000_000),
+            ("1h0m0s", 3_600_000_000_000),
+            ("720h0m0s", 2_592_000_000_000_000),
+            ("1m30.5s", 90_500_000_000),
+            ("300ms", 300_000_000),
+            ("1us", 1_000),
+            ("1µs", 1_000),
+            ("1μs", 1_000),
+            ("7ns", 7),
+            ("007s", 7_000_000_000),
+            ("1.0000000019s", 1_000_000_001),
+            ("0.5ns", 0),
+            ("0.100000000000000000000000000000000000000000h", 360_000_000_000),
+            ("1h2m3s4ms5us6ns", 3_723_004_005_006),
+            ("2562047h47m16.854775807s", 9_223_372_036_854_775_807),
+        ] {
+            assert_eq!(parse_duration(text).unwrap(), Duration::from_nanos(nanos), "{text}");
         }
-        for text in ["", "10", "h", "1h30", "-1s", "1y", "999999999999d"] {
+        for text in [
+            "",
+            "10",
+            "h",
+            ".s",
+            "1h30",
+            "1H",
+            "1y",
+            "1w",
+            "1e3s",
+            "1_0s",
+            "1 0s",
+            "1h+30m",
+            "1h-30m",
+            "++1h",
+            "1,5h",
+            "1.2.3s",
+            "0x10s",
+            "1:30",
+            "9999999999h",
+        ] {
             assert!(parse_duration(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn unlike_go_a_duration_may_have_days_and_blanks_but_no_minus() {
+        assert_eq!(parse_duration("30d").unwrap(), Duration::from_secs(720 * 3600));
+        assert_eq!(parse_duration(" 1 h 30m ").unwrap(), Duration::from_secs(5400));
+        assert!(parse_duration("-1s").unwrap_err().to_string().ends_with("cannot be negative"));
     }
 
     #[test]

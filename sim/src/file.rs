@@ -4,7 +4,8 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use holdfast_protocol::text::{excerpt, suggestion};
+use holdfast_protocol::settings::Entries;
+use holdfast_protocol::text::from_yaml;
 use holdfast_protocol::{Error, Result};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -18,8 +19,8 @@ pub(crate) struct Pairs<T>(pub Vec<(Text, T)>);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Entries<T>(PhantomData<T>);
-        impl<'de, T: Deserialize<'de>> Visitor<'de> for Entries<T> {
+        struct InOrder<T>(PhantomData<T>);
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for InOrder<T> {
             type Value = Pairs<T>;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -32,7 +33,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
                     .map(Pairs)
             }
         }
-        deserializer.deserialize_map(Entries(PhantomData))
+        deserializer.deserialize_map(InOrder(PhantomData))
     }
 }
 
@@ -45,10 +46,10 @@ pub(crate) struct File {
     pub runs: Field,
     pub blocks: Field,
     pub network: Option<Network>,
-    pub settings: Option<Pairs<Text>>,
+    pub settings: Option<Entries>,
     pub workload: Option<Workload>,
     pub timeline: Option<Vec<Spanned<Moment>>>,
-    pub finalize: Option<bool>,
+    pub finalize: Field,
     pub sweep: Option<Pairs<Vec<Text>>>,
     pub expect: Option<Vec<Expectation>>,
     pub plot: Option<Vec<Text>>,
@@ -106,19 +107,6 @@ pub(crate) struct Expectation {
 }
 
 pub(crate) fn read(name: &str, text: &str) -> Result<File> {
-    let file = serde_saphyr::from_str::<Option<File>>(text).map_err(|error| {
-        let line = error.location().map_or(1, |location| location.line());
-        let cause = match error.without_snippet() {
-            serde_saphyr::Error::SerdeUnknownField { field, expected, .. } => {
-                let hint = Some(suggestion(field, expected.iter().copied()))
-                    .filter(|hint| !hint.is_empty());
-                let hint =
-                    hint.unwrap_or_else(|| format!("; the keys here are {}", expected.join(", ")));
-                format!("unknown key `{}`{hint}", excerpt(field))
-            }
-            other => other.to_string(),
-        };
-        Error::usage(format!("{name}:{line}: {cause}"))
-    })?;
-    file.ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
+    from_yaml(name, text)?
+        .ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
 }

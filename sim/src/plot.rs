@@ -1,5 +1,7 @@
 //! Line plots as inline SVG, so that a report needs no script and no network.
 
+use holdfast_protocol::text::printable;
+
 use crate::metrics::{Estimate, show};
 
 const WIDTH: f64 = 640.0;
@@ -11,7 +13,9 @@ const BOTTOM: f64 = 46.0;
 /// The style sheet has this many colours.
 const COLOURS: usize = 6;
 
+/// `text` for an element or a double-quoted attribute.
 pub(crate) fn escape(text: &str) -> String {
+    let text = text.lines().map(printable).collect::<Vec<_>>().join("\n");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 

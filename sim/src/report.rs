@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::path::Path;
 
+use holdfast_protocol::text::printable;
 use holdfast_protocol::{Error, Result};
 
 use crate::metrics::Estimate;
@@ -19,8 +20,9 @@ fn exact(value: f64) -> Estimate {
 /// A metric against the sweep's first variable, with a series for each value of the others.
 fn sweep_plot(outcome: &Outcome, metric: &str) -> Option<Plot> {
     let x_label = outcome.runs.first()?.sweep.first()?.0.clone();
-    let numeric =
-        outcome.runs.iter().all(|run| run.sweep[0].1.parse::<f64>().is_ok_and(f64::is_finite));
+    // An axis cannot be drawn through numbers at the ends of what a double holds.
+    let drawable = |x: f64| x == 0.0 || (1e-12..1e20).contains(&x.abs());
+    let numeric = outcome.runs.iter().all(|run| run.sweep[0].1.parse().is_ok_and(drawable));
     let mut plot =
         Plot { title: metric.to_owned(), x_label, categories: Vec::new(), series: Vec::new() };
     for runs in outcome.points() {
@@ -136,11 +138,18 @@ impl Outcome {
     }
 }
 
-/// A spreadsheet would run text that begins like a formula.
+/// A spreadsheet would run text that begins like a formula, even after blanks. One that splits at
+/// semicolons, as in much of Europe, also begins a cell after each of those.
 fn inert(cell: &str) -> String {
-    let formula =
-        cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && cell.parse::<f64>().is_err();
-    if formula { format!("'{cell}") } else { cell.to_owned() }
+    let part = |part: &str| {
+        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        let number = part.parse().is_ok_and(f64::is_finite);
+        format!(
+            "{}{part}",
+            if start.starts_with(['=', '+', '-', '@']) && !number { "'" } else { "" }
+        )
+    };
+    printable(cell).split(';').map(part).collect::<Vec<_>>().join(";")
 }
 
 /// Writes `index.html`, `runs.csv`, `summary.csv` and `history.csv`.

@@ -6,9 +6,9 @@ use std::str::FromStr;
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::{Fault, Identity, MAX_BLOCKS_PER_MINE, NodeId, NodeKind, Options};
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::settings::Settings;
+use holdfast_protocol::settings::{Entry, Settings};
 use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::units::{GIB, MIB, Size, parse_count};
+use holdfast_protocol::units::{GIB, MIB, Size, parse_count, parse_flag};
 use holdfast_protocol::{Coin, Error, Result, Seconds};
 use rayon::prelude::*;
 
@@ -18,6 +18,9 @@ use crate::{MAX_RUNS, Outcome, Run, metrics, seeds};
 
 /// The most file bytes that one run may store, since they are held in memory.
 const MAX_WORKLOAD: u64 = 2 * GIB;
+/// Every point of a sweep holds each variable's name and value.
+const MAX_VARIABLES: usize = 16;
+const MAX_VARIABLE_BYTES: usize = 128;
 
 pub(crate) struct Load {
     pub count: u64,
@@ -61,7 +64,16 @@ impl Reader<'_> {
         text: &Text,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T> {
-        let (line, mut value) = (text.referenced.line(), text.value.trim());
+        self.on_line(text.referenced.line(), &text.value, parse)
+    }
+
+    fn on_line<T, E: Display>(
+        &self,
+        line: u64,
+        text: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T> {
+        let mut value = text.trim();
         if let Some(name) = value.strip_prefix('$') {
             let known = self.sweep.iter().find(|(known, _)| known == name);
             value = &known
@@ -99,10 +111,12 @@ impl Reader<'_> {
             auditors: count(&network.auditors)?,
             ..Options::default()
         };
-        for (key, value) in file.settings.iter().flat_map(|pairs| &pairs.0) {
+        let entries = file.settings.as_ref().map(|entries| entries.distinct(self.file));
+        for Entry { path, line, value } in entries.transpose()?.unwrap_or_default() {
             let checked =
-                |text: &str| Settings::default().set(&key.value, text).map(|()| text.to_owned());
-            options.sets.push((key.value.clone(), self.with(value, checked)?));
+                |text: &str| Settings::default().set(path, text).map(|()| text.to_owned());
+            let value = self.on_line(*line, value.as_deref().unwrap_or_default(), checked)?;
+            options.sets.push((path.clone(), value));
         }
         options.sets.extend(
             sets.iter().chain(self.sweep.iter().filter(|(name, _)| name.contains('.'))).cloned(),
@@ -209,10 +223,11 @@ impl Reader<'_> {
             (Test::Near, &written.near),
         ];
         let number = |text: &str| {
-            text.parse::<f64>()
-                .ok()
-                .filter(|n| n.is_finite())
-                .ok_or_else(|| format!("`{}` is not a number", excerpt(text)))
+            // A sweep's `10%` may stand for a fraction and for the rate that it should cause.
+            let plain = text.strip_suffix('%').map_or(text.into(), |n| format!("{}e-2", n.trim()));
+            plain.replace('_', "").parse::<f64>().ok().filter(|n| n.is_finite()).ok_or_else(|| {
+                format!("`{}` is not a number such as 1000, 0.5 or 10%", excerpt(text))
+            })
         };
         let given = tests.into_iter().filter_map(|(test, field)| Some((test, field.as_ref()?)));
         let all = given
@@ -276,6 +291,7 @@ impl Reader<'_> {
             .as_ref()
             .map_or(Ok(None), |workload| self.count(&workload.change_every, u64::MAX))?
             .unwrap_or(0);
+        let finalize = file.finalize.as_ref().map(|text| self.with(text, parse_flag));
         let plan = Plan {
             sweep: self.sweep.to_vec(),
             options,
@@ -283,7 +299,7 @@ impl Reader<'_> {
             loads,
             change_every,
             timeline,
-            finalize: file.finalize.unwrap_or(false),
+            finalize: finalize.transpose()?.unwrap_or(false),
             expectations,
         };
         Ok((plan, plotted))
@@ -298,13 +314,23 @@ fn points(name: &str, file: &File) -> Result<Vec<Vec<(String, String)>>> {
             return Err(reader
                 .at(key.referenced.line(), format!("a sweep has from 1 to {MAX_RUNS} points")));
         }
+        if points[0].len() == MAX_VARIABLES {
+            let cause = format!("a sweep has at most {MAX_VARIABLES} variables");
+            return Err(reader.at(key.referenced.line(), cause));
+        }
+        if let Some(long) = values.iter().chain([key]).find(|t| t.value.len() > MAX_VARIABLE_BYTES)
+        {
+            let cause =
+                format!("a sweep's names and values have at most {MAX_VARIABLE_BYTES} bytes");
+            return Err(reader.at(long.referenced.line(), cause));
+        }
         if key.value.contains('.') {
             values.iter().try_for_each(|value| {
                 reader.with(value, |text| Settings::default().set(&key.value, text))
             })?;
         }
         let with = |point: &Vec<_>, value: &Text| {
-            [&point[..], &[(key.value.clone(), value.value.clone())]].concat()
+            [&point[..], &[(key.value.clone(), value.value.trim().to_owned())]].concat()
         };
         points = points
             .iter()
@@ -335,9 +361,13 @@ impl Scenario {
             featured = ["passed", "missed", "miss_rate"].map(String::from).to_vec();
         }
         let reader = Reader { file: name, sweep: &[] };
+        let runs = reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1);
+        if let (0, Some(text)) = (runs, &file.runs) {
+            return Err(reader.at(text.referenced.line(), "`runs` must be at least 1"));
+        }
         Ok(Self {
             seed: reader.count(&file.seed, u64::MAX)?.unwrap_or(0),
-            runs: reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1),
+            runs,
             name: file.name.unwrap_or_else(|| name.to_owned()),
             about: file.about.unwrap_or_default().trim().to_owned(),
             plans,

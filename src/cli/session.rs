@@ -28,10 +28,7 @@ pub fn read_text(path: &Path) -> Result<String> {
 }
 
 pub fn read_wallet(path: &Path) -> Result<Wallet> {
-    let checked = |wallet: Wallet| wallet.key_pair().map(|_| wallet);
-    from_json(read_text(path)?, "the wallet")
-        .and_then(checked)
-        .map_err(|error| Error::usage(error).about(path.display()))
+    Wallet::read(&path.display().to_string(), &read_text(path)?)
 }
 
 pub struct Session {

@@ -1,6 +1,7 @@
 //! The settings in `sc.yaml`, which is the only source of their defaults.
 
 mod keys;
+mod unknown;
 mod yaml;
 
 use std::sync::LazyLock;
@@ -8,8 +9,9 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 pub use keys::{ChainSettings, NodeSettings};
+pub use yaml::{Entries, Entry};
 
-use crate::text::{excerpt, nearest};
+use crate::text::from_yaml;
 use crate::{Error, Result};
 
 /// The text of the default settings file.
@@ -40,44 +42,38 @@ fn all_keys() -> impl Iterator<Item = &'static str> {
     ChainSettings::KEYS.iter().chain(NodeSettings::KEYS).copied()
 }
 
-/// Says that `path` is no key, and which key or section it may have meant.
-fn unknown_key(path: &str) -> String {
-    let (section, name) = path.split_at(path.rfind('.').map_or(0, |dot| dot + 1));
-    let siblings = all_keys().filter_map(|key| key.strip_prefix(section)?.split('.').next());
-    let last_name = |key: &'static str| key.rsplit('.').next().unwrap_or(key);
-    let elsewhere = || {
-        let name = nearest(name, all_keys().map(last_name))?;
-        all_keys().find(|key| last_name(key) == name)
-    };
-    let hint = nearest(name, siblings.chain([CONTRACTS]))
-        .or_else(|| nearest(path, all_keys()))
-        .or_else(elsewhere);
-    let hint = hint.map(|key| format!("; did you mean `{key}`?")).unwrap_or_default();
-    let place =
-        section.strip_suffix('.').map(|s| format!(" in `{}`", excerpt(s))).unwrap_or_default();
-    format!("unknown key `{}`{place}{hint}", excerpt(name))
+fn without_contracts(path: &str) -> &str {
+    path.strip_prefix(CONTRACTS).and_then(|rest| rest.strip_prefix('.')).unwrap_or(path)
 }
 
 impl Settings {
     /// Changes one key, given by its dotted path such as `storagesc.time_unit`.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        let key = key.trim();
-        let key =
-            key.strip_prefix(CONTRACTS).and_then(|rest| rest.strip_prefix('.')).unwrap_or(key);
+        let key = without_contracts(key.trim());
         let result = self.chain.set(key, value).or_else(|| self.nodes.set(key, value));
-        let result = result.ok_or_else(|| Error::usage(unknown_key(key)))?;
+        let result = result.ok_or_else(|| unknown::refusal(key))?;
+        if value.trim().is_empty() {
+            return Err(Error::usage(format!(
+                "{key} has no value; give one, or leave the key out"
+            )));
+        }
         result.map_err(|error| Error::usage(error).about(key))
     }
 
-    /// Changes the keys that a YAML file gives. Errors name the file and the line.
+    /// Changes the keys that a YAML file gives. Errors name the file and the line. What only Züs
+    /// has a use for is listed in one warning.
     pub fn read(&mut self, file: &str, text: &str) -> Result<()> {
-        for entry in yaml::entries(text).map_err(|error| error.about(file))? {
-            let result = match &entry.value {
-                Some(value) => self.set(&entry.path, value),
-                None => Err(Error::usage(unknown_key(&entry.path))),
-            };
-            result.map_err(|error| error.about(format_args!("{file}:{}", entry.line)))?;
+        let entries: Entries = from_yaml(file, text)?.unwrap_or_default();
+        let mut unused = Vec::new();
+        for Entry { path, line, value } in entries.distinct(file)? {
+            if value.is_none() && unknown::is_unused(path) {
+                unused.push(path.as_str());
+                continue;
+            }
+            self.set(path, value.as_deref().unwrap_or_default())
+                .map_err(|error| error.about(format_args!("{file}:{line}")))?;
         }
+        unknown::announce(file, &unused);
         Ok(())
     }
 
@@ -99,8 +95,8 @@ mod tests {
 
     #[test]
     fn the_default_file_gives_every_key_once() {
-        let mut given: Vec<_> =
-            yaml::entries(DEFAULT_FILE).unwrap().into_iter().map(|e| e.path).collect();
+        let entries: Entries = from_yaml("sc.yaml", DEFAULT_FILE).unwrap().unwrap();
+        let mut given: Vec<_> = entries.0.into_iter().map(|entry| entry.path).collect();
         let mut known: Vec<_> = all_keys().collect();
         given.sort();
         known.sort();
@@ -136,7 +132,7 @@ mod tests {
             refusal("storagesc:\n  blobber_slash: lots\n"),
             "my.yaml:2: storagesc.blobber_slash: `lots` is not a share from 0 to 1"
         );
-        assert!(refusal("storagesc:\n  time_unit: [1h\n").contains("line 2"));
+        assert!(refusal("storagesc:\n  time_unit: [1h\n").starts_with("my.yaml:2: "));
         assert!(
             refusal("storagesc:\n  time_unit:\n").starts_with("my.yaml:2: storagesc.time_unit")
         );

@@ -1,15 +1,17 @@
 //! Flattens a settings file into dotted paths and the text of their values. Values stay text so
 //! that no rate passes through a float.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_saphyr::Spanned;
 
-use super::{CONTRACTS, all_keys};
-use crate::{Error, Result};
+use super::{CONTRACTS, all_keys, without_contracts};
 
-pub(super) struct Entry {
+/// One key of a settings file.
+pub struct Entry {
+    /// The dotted path that [`Settings::set`](super::Settings::set) takes.
     pub path: String,
     pub line: u64,
     /// `None` when the path is neither a key nor a section.
@@ -47,6 +49,7 @@ impl<'de> Visitor<'de> for Section<'_> {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         while let Some(name) = map.next_key::<Spanned<String>>()? {
             let path = format!("{}{}", self.prefix, name.value);
+            let path = without_contracts(&path).to_owned();
             let prefix = if path == CONTRACTS { String::new() } else { format!("{path}.") };
             let value = if all_keys().any(|key| key == path) {
                 Some(map.next_value::<Option<String>>()?.unwrap_or_default())
@@ -63,9 +66,11 @@ impl<'de> Visitor<'de> for Section<'_> {
     }
 }
 
-struct File(Vec<Entry>);
+/// The keys of a settings file, or of a scenario's `settings`, nested or dotted.
+#[derive(Default)]
+pub struct Entries(pub Vec<Entry>);
 
-impl<'de> serde::Deserialize<'de> for File {
+impl<'de> serde::Deserialize<'de> for Entries {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut entries = Vec::new();
         Section { prefix: String::new(), entries: &mut entries }.deserialize(deserializer)?;
@@ -73,8 +78,17 @@ impl<'de> serde::Deserialize<'de> for File {
     }
 }
 
-pub(super) fn entries(text: &str) -> Result<Vec<Entry>> {
-    let file = serde_saphyr::from_str::<Option<File>>(text);
-    let file = file.map_err(|error| Error::usage(error.without_snippet()))?;
-    Ok(file.map_or_else(Vec::new, |file| file.0))
+impl Entries {
+    /// Refuses a key that is given twice, which YAML cannot see when it is spelled in two ways.
+    pub fn distinct(&self, file: &str) -> crate::Result<&[Entry]> {
+        let mut lines = BTreeMap::new();
+        for Entry { path, line, .. } in self.0.iter().filter(|entry| entry.value.is_some()) {
+            if let Some(first) = lines.insert(path, line) {
+                let cause =
+                    format!("{file}:{line}: {path} is also given on line {first}; keep one");
+                return Err(crate::Error::usage(cause));
+            }
+        }
+        Ok(&self.0)
+    }
 }
