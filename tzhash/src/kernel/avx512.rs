@@ -19,11 +19,16 @@ use crate::field::Matrix;
 
 /// The entries a, b, c and d of as many matrices as a register has room for.
 type Matrices = [__m512i; 4];
+/// Only a and b.
+type FirstRows = [__m512i; 2];
 
 const STREAMS: usize = 4;
 /// What a batch takes from each stream: 16 words.
 const STEP: usize = 128;
+/// Truth tables: `p ^ q ^ r`, `p ^ (q & r)` and `p ^ (q & !r)`.
 const XOR3: i32 = 0x96;
+const XOR_AND: i32 = 0x78;
+const XOR_AND_NOT: i32 = 0xb4;
 
 macro_rules! byte_table {
     (|$index:ident| $byte:expr) => {
@@ -65,11 +70,9 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
         let (zero, one) = (_mm512_setzero_si512(), _mm512_maskz_set1_epi64(0x55, 1));
         let mut products = [one, zero, zero, one];
         for batch in 0..batches {
-            let words = of_words(transpose([0, 1, 2, 3].map(|n| &steps[n * batches + batch])));
-            // SAFETY: both types are 2 KiB, and any bits are valid in either.
-            let words = unsafe { transmute::<[Matrices; 8], [[[i64; 8]; 4]; 8]>(words) };
+            let rows = of_words(transpose([0, 1, 2, 3].map(|n| &steps[n * batches + batch])));
             for group in 0..8 {
-                let words = interpolate(&words, group);
+                let words = complete(interpolate(&rows, group));
                 products = advance::<0x00, 0x01>(products, words);
                 products = advance::<0x10, 0x11>(products, words);
             }
@@ -104,17 +107,15 @@ fn transpose(steps: [&[u8; STEP]; STREAMS]) -> [__m512i; 8] {
     rows
 }
 
-/// The matrices of 64 words, at each of eight points.
+/// The first rows of 64 words' matrices, at each of eight points. The first row of a product needs
+/// no more than that of its left factor.
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
-fn of_words(bytes: [__m512i; 8]) -> [Matrices; 8] {
-    let mut halves = [[[_mm512_setzero_si512(); 4]; 4]; 2];
-    for (half, bytes) in halves.iter_mut().zip(bytes.as_chunks::<4>().0) {
-        let left = double::<1, 2>(&[of_bytes(bytes[0])], &[of_bytes(bytes[1])]);
-        let right = double::<1, 2>(&[of_bytes(bytes[2])], &[of_bytes(bytes[3])]);
-        *half = double::<2, 4>(&left, &right);
-    }
-    double::<4, 8>(&halves[0], &halves[1])
+fn of_words(bytes: [__m512i; 8]) -> [FirstRows; 8] {
+    let quarter = |n: usize| double::<4, 1, 2>(&[of_bytes(bytes[n])], &[of_bytes(bytes[n + 1])]);
+    let [a, b, ..] = of_bytes(bytes[0]);
+    let left = double::<2, 2, 4>(&double(&[[a, b]], &[of_bytes(bytes[1])]), &quarter(2));
+    double(&left, &double(&quarter(4), &quarter(6)))
 }
 
 #[inline]
@@ -129,14 +130,14 @@ fn of_bytes(bytes: __m512i) -> Matrices {
     [_mm512_xor_si512(look_up(0, bytes), top_bit), look_up(1, shifted), c, look_up(3, shifted)]
 }
 
-/// Multiplies matrices known at `K` points. The product needs twice as many.
+/// The first `N` entries of products of matrices known at `K` points. They need twice as many.
 #[inline]
 #[target_feature(enable = "avx512bw,gfni")]
-fn double<const K: usize, const TWICE: usize>(
-    left: &[Matrices; K],
+fn double<const N: usize, const K: usize, const TWICE: usize>(
+    left: &[[__m512i; N]; K],
     right: &[Matrices; K],
-) -> [Matrices; TWICE] {
-    let mut products = [[_mm512_setzero_si512(); 4]; TWICE];
+) -> [[__m512i; N]; TWICE] {
+    let mut products = [[_mm512_setzero_si512(); N]; TWICE];
     for point in 0..K {
         products[point] = product(left[point], right[point]);
         products[K + point] = product(extend(left, point), extend(right, point));
@@ -146,17 +147,20 @@ fn double<const K: usize, const TWICE: usize>(
 
 #[inline]
 #[target_feature(enable = "avx512bw,gfni")]
-fn product([a, b, c, d]: Matrices, [e, f, g, h]: Matrices) -> Matrices {
+fn product<const N: usize>(mut left: [__m512i; N], [e, f, g, h]: Matrices) -> [__m512i; N] {
     let dot = |p, q, r, s| _mm512_xor_si512(_mm512_gf2p8mul_epi8(p, r), _mm512_gf2p8mul_epi8(q, s));
-    [dot(a, b, e, g), dot(a, b, f, h), dot(c, d, e, g), dot(c, d, f, h)]
+    for [p, q] in left.as_chunks_mut().0 {
+        (*p, *q) = (dot(*p, *q, e, g), dot(*p, *q, f, h));
+    }
+    left
 }
 
 /// The values at point `K + new`.
 #[inline]
 #[target_feature(enable = "avx512bw,gfni")]
-fn extend<const K: usize>(known: &[Matrices; K], new: usize) -> Matrices {
-    let (table, zero) = (&Extension::<K>::TABLE, _mm512_setzero_si512());
-    let mut sums = [_mm512_set1_epi8(table.leading[new] as i8), zero, zero, zero];
+fn extend<const N: usize, const K: usize>(known: &[[__m512i; N]; K], new: usize) -> [__m512i; N] {
+    let (table, mut sums) = (&Extension::<K>::TABLE, [_mm512_setzero_si512(); N]);
+    sums[0] = _mm512_set1_epi8(table.leading[new] as i8);
     for (values, map) in known.iter().zip(table.maps[new]) {
         for (sum, &value) in sums.iter_mut().zip(values) {
             let term = _mm512_gf2p8affine_epi64_epi8::<0>(value, _mm512_set1_epi64(map as i64));
@@ -166,12 +170,14 @@ fn extend<const K: usize>(known: &[Matrices; K], new: usize) -> Matrices {
     sums
 }
 
-/// The coefficients of one group of eight words' matrices, a word to each 64 bits.
+/// The coefficients for one group of eight words, a word to each 64 bits.
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
-fn interpolate(words: &[[[i64; 8]; 4]; 8], group: usize) -> Matrices {
-    let mut sums = [_mm512_setzero_si512(); 4];
-    for (values, maps) in words.iter().zip(INTERPOLATION.maps) {
+fn interpolate(rows: &[FirstRows; 8], group: usize) -> FirstRows {
+    // SAFETY: the types have the same size, any bits are valid in either, and the alignment drops.
+    let rows = unsafe { transmute::<&[FirstRows; 8], &[[[i64; 8]; 2]; 8]>(rows) };
+    let mut sums = [_mm512_setzero_si512(); 2];
+    for (values, maps) in rows.iter().zip(INTERPOLATION.maps) {
         // SAFETY: both types are 64 bytes, and any bits are valid in either.
         let maps = unsafe { transmute::<[u64; 8], __m512i>(maps) };
         for (sum, values) in sums.iter_mut().zip(values) {
@@ -179,11 +185,22 @@ fn interpolate(words: &[[[i64; 8]; 4]; 8], group: usize) -> Matrices {
             *sum = _mm512_xor_si512(*sum, term);
         }
     }
-    for sum in &mut sums {
-        *sum = _mm512_permutexvar_epi8(byte_table!(|i| i % 8 * 8 + i / 8), *sum);
-    }
-    sums[0] = _mm512_xor_si512(sums[0], _mm512_set1_epi64(INTERPOLATION.leading as i64));
-    sums
+    let by_word = |sum| _mm512_permutexvar_epi8(byte_table!(|i| i % 8 * 8 + i / 8), sum);
+    let leading = _mm512_set1_epi64(INTERPOLATION.leading as i64);
+    [_mm512_xor_si512(by_word(sums[0]), leading), by_word(sums[1])]
+}
+
+/// [`clmul::second_row`], for eight words.
+#[inline]
+#[target_feature(enable = "avx512bw")]
+fn complete([a, b]: FirstRows) -> Matrices {
+    let odd = _mm512_set1_epi64(clmul::ODD as i64);
+    let kept = _mm512_xor_si512(_mm512_srai_epi64::<63>(a), odd);
+    let raised =
+        |sum, p| _mm512_ternarylogic_epi64::<XOR_AND_NOT>(sum, _mm512_add_epi64(p, p), odd);
+    let c = raised(_mm512_ternarylogic_epi64::<XOR_AND>(b, a, kept), a);
+    let d = raised(_mm512_ternarylogic_epi64::<XOR_AND_NOT>(a, b, kept), b);
+    [a, b, c, d]
 }
 
 /// Multiplies each stream's product by the matrix of one word. `LOW` and `HIGH` pair that word

@@ -64,10 +64,11 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
 fn absorb_with(state: &mut Matrix, bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u128 + Copy) {
     let (words, rest) = bytes.as_chunks::<8>();
     for word in words {
-        let [a, b, c, d] = of_32_bits(&word[..4], dot);
-        let [e, f, g, h] = of_32_bits(&word[4..], dot);
-        let first = [dot([a, b], [e, g]) as u64, dot([c, d], [e, g]) as u64];
-        let second = [dot([a, b], [f, h]) as u64, dot([c, d], [f, h]) as u64];
+        let (left, right) = (of_32_bits(&word[..4], dot), of_32_bits(&word[4..], dot));
+        let [g, h] = second_row(right, 32);
+        let [a, b] = [dot(left, [right[0], g]) as u64, dot(left, [right[1], h]) as u64];
+        let [c, d] = second_row([a, b], 64);
+        let (first, second) = ([a, c], [b, d]);
         for row in &mut *state {
             let [p, q] = *row;
             let (low, high) = ([p as u64, q as u64], [(p >> 64) as u64, (q >> 64) as u64]);
@@ -80,18 +81,37 @@ fn absorb_with(state: &mut Matrix, bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]
     portable::absorb(state, rest);
 }
 
+/// The first row for four bytes.
 #[inline(always)]
-fn of_32_bits(bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u128) -> [u64; 4] {
+fn of_32_bits(bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u128) -> [u64; 2] {
     let of_16_bits = |at: usize| {
         let [first, second, ..] = PACKED[usize::from(bytes[at])];
         let [.., top, bottom] = PACKED[usize::from(bytes[at + 1])];
         dot([first, second], [top, bottom]) as u64 ^ 1 << 16
     };
     let (left, right) = (of_16_bits(0), of_16_bits(2));
-    let columns = [left & 0xffff_0000_ffff | 1 << 16, left >> 16 & 0xffff_0000_ffff];
-    let first = dot(columns, [right & 0xffff | 1 << 16, right >> 32 & 0xffff]) as u64 ^ 1 << 32;
-    let second = dot(columns, [right >> 16 & 0xffff, right >> 48]) as u64;
-    [first & 0xffff_ffff | 1 << 32, second & 0xffff_ffff, first >> 32, second >> 32]
+    let row = [left & 0xffff | 1 << 16, left >> 16 & 0xffff];
+    let rows = [
+        right & 0xffff | 1 << 16 | (right >> 16) << 48 >> 16,
+        right >> 32 & 0xffff | (right >> 48) << 32,
+    ];
+    let both = dot(row, rows) as u64;
+    [both & 0xffff_ffff | 1 << 32, both >> 32 ^ 1]
+}
+
+/// The bits of the odd powers of x.
+pub const ODD: u64 = 0xaaaa_aaaa_aaaa_aaaa;
+
+/// The second row of the matrix for an even number of bits, from its first.
+///
+/// With J = [[0, 1], [1, 1]], the matrix M of one bit `b` has x(x+1)·M′ = JM + MJ + (x+b+1)·M. By
+/// the product rule that of an even run has x(x+1)·M′ = JM + MJ + s·M, where s is the run's parity.
+/// So c = b + (x+1)·xa′ + sa and d = a + b + (x+1)·xb′ + sb. Here xa′ is the odd terms of a, and s is
+/// its second coefficient from the top.
+#[inline(always)]
+pub fn second_row([a, b]: [u64; 2], bits: u32) -> [u64; 2] {
+    let kept = ODD ^ (a >> (bits - 1) & 1).wrapping_neg();
+    [b ^ (a & kept) ^ (a & ODD) << 1, a ^ (b & !kept) ^ (b & ODD) << 1]
 }
 
 /// `low + high·x^64` in the field, for a `high` of degree under 127. Uses x^128 = x^64 + x.
