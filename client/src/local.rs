@@ -1,5 +1,8 @@
 //! Copies between the local disk and an allocation, as `cp -r` would.
 
+mod partial;
+
+use std::collections::BTreeSet;
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Component, Path, PathBuf};
@@ -8,10 +11,14 @@ use holdfast_protocol::tree::Kind;
 use holdfast_protocol::units::Size;
 use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
 
-use crate::batch::new_connection;
+use self::partial::Partial;
 use crate::download::EMPTY_FILE;
 use crate::survey::Survey;
 use crate::{Change, Client, Progress, Transfer};
+
+/// Entries that an upload may meet a second time through links. A few folders that link to each
+/// other have billions of paths.
+const REPEATED_ENTRIES: usize = 100_000;
 
 /// A file that an upload would send.
 pub struct LocalFile {
@@ -33,6 +40,9 @@ struct Plan<'a> {
     files: Vec<LocalFile>,
     /// The real paths of the folders being walked, to notice a link that leads back into one.
     ancestors: Vec<PathBuf>,
+    /// The real path of every folder so far, and the entries of those that came up again.
+    walked: BTreeSet<PathBuf>,
+    repeated: usize,
 }
 
 impl Plan<'_> {
@@ -73,12 +83,24 @@ impl Plan<'_> {
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
         let mut names: Vec<_> = entries.map_err(Error::at(local))?;
         names.sort();
+        if !self.walked.insert(real.clone()) {
+            self.repeated += names.len();
+        }
+        if self.repeated > REPEATED_ENTRIES {
+            return Err(Error::too_large(format!(
+                "links such as {} repeat more than the limit of {REPEATED_ENTRIES} files and folders; upload without them",
+                local.display()
+            )));
+        }
         let planned = self.changes.len();
         self.ancestors.push(real);
         for name in &names {
             let path = local.join(name);
             let name = name.to_str().ok_or_else(|| {
-                Error::invalid("local_file", format!("{}: its name is not UTF-8", path.display()))
+                Error::invalid(
+                    "local_file",
+                    format!("{}: its name is not UTF-8; rename it", path.display()),
+                )
             })?;
             self.add(&path, remote.join(name)?, progress)?;
         }
@@ -142,36 +164,48 @@ fn inside(folder: &Path, name: &str) -> Result<PathBuf> {
     Ok(folder.join(name))
 }
 
-/// Writes beside `target` and renames, so that no partial file ever has the final name.
+fn copy(
+    reader: &mut dyn BufRead,
+    file: &mut fs::File,
+    target: &Path,
+    progress: &dyn Progress,
+) -> Result<u64> {
+    let mut length = 0;
+    loop {
+        let bytes = reader.fill_buf()?;
+        let count = bytes.len();
+        if count == 0 {
+            return Ok(length);
+        }
+        file.write_all(bytes).map_err(Error::at(target))?;
+        reader.consume(count);
+        length += count as u64;
+        progress.advance(count as u64);
+    }
+}
+
+/// Writes a file so that no part of it is ever under the final name. A link at `target` stays, and
+/// the file that it leads to is replaced.
 fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Result<u64> {
-    let partial = target.with_file_name(format!(".holdfast-{}.part", &new_connection()?[..16]));
-    // A link, a device or a pipe is written through, and not replaced.
-    let existing = fs::symlink_metadata(target).ok();
-    let direct = existing.as_ref().is_some_and(|found| !found.is_file());
-    let mut file =
-        fs::File::create(if direct { target } else { &partial }).map_err(Error::at(target))?;
-    let mut copy = || {
-        if let Some(existing) = existing.as_ref().filter(|_| !direct) {
-            file.set_permissions(existing.permissions()).map_err(Error::at(target))?;
+    let existing = fs::metadata(target).ok();
+    let real = match &existing {
+        // A device or a pipe cannot be replaced, and a folder refuses this.
+        Some(found) if !found.is_file() => {
+            let mut file = fs::File::create(target).map_err(Error::at(target))?;
+            return copy(reader, &mut file, target, progress);
         }
-        let mut length = 0;
-        loop {
-            let bytes = reader.fill_buf()?;
-            let count = bytes.len();
-            if count == 0 {
-                return if direct {
-                    Ok(length)
-                } else {
-                    fs::rename(&partial, target).map(|()| length).map_err(Error::at(target))
-                };
-            }
-            file.write_all(bytes).map_err(Error::at(target))?;
-            reader.consume(count);
-            length += count as u64;
-            progress.advance(count as u64);
+        Some(_) => fs::canonicalize(target).map_err(Error::at(target))?,
+        None if target.is_symlink() => {
+            return Err(Error::at(target)("it is a link that leads nowhere; remove it"));
         }
+        None => target.to_owned(),
     };
-    copy().inspect_err(|_| _ = fs::remove_file(&partial))
+    let mut partial = Partial::beside(&real)?;
+    if let Some(existing) = existing {
+        partial.file.set_permissions(existing.permissions()).map_err(Error::at(target))?;
+    }
+    let length = copy(reader, &mut partial.file, target, progress)?;
+    partial.finish(&real).map(|()| length).map_err(Error::at(target))
 }
 
 impl Client<'_> {

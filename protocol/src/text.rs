@@ -11,13 +11,16 @@ use crate::{Error, Result};
 /// How deep lists and sections may nest in a file that people write.
 const DEPTH: usize = 32;
 
-/// `text` with control characters escaped, so that it cannot move a terminal's cursor or forge a line.
+/// Whether `c` could move a terminal's cursor, break a line or reorder what follows it.
+pub fn is_control(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` with control characters escaped.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        // Unicode's own line breaks, and the marks that reorder what follows them.
-        let reorders = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if c.is_control() || reorders { shown.extend(c.escape_default()) } else { shown.push(c) }
+        if is_control(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
     }
     shown
 }

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use holdfast_client::Progress;
-use holdfast_protocol::text::printable;
+use holdfast_protocol::text::{is_control, printable};
 use holdfast_protocol::wire::to_json;
 use holdfast_protocol::{Error, Result, Timestamp};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -17,7 +17,7 @@ pub struct Output {
 impl Output {
     /// Prints a result as JSON, or as the text for people.
     pub fn show(self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        print(&if self.json { to_json(value) } else { text() })
+        print(&if self.json { inert_json(&to_json(value)) } else { text() })
     }
 
     /// Prints a line that only people need.
@@ -26,9 +26,23 @@ impl Output {
     }
 }
 
+/// The same value, with escapes for the control characters that JSON allows as they are.
+fn inert_json(json: &str) -> String {
+    let mut inert = String::with_capacity(json.len());
+    for c in json.chars() {
+        if is_control(c) { inert += &format!("\\u{:04x}", u32::from(c)) } else { inert.push(c) }
+    }
+    inert
+}
+
+/// Whatever a caller forgot to make printable, no escape sequence reaches the terminal.
+fn inert_lines(text: &str) -> String {
+    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
 /// A reader that has gone away is no error.
 fn print(text: &str) -> Result<()> {
-    match writeln!(std::io::stdout(), "{text}") {
+    match writeln!(std::io::stdout(), "{}", inert_lines(text)) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(Error::from(error).about("stdout"))
         }
@@ -37,7 +51,7 @@ fn print(text: &str) -> Result<()> {
 }
 
 pub fn note(line: &str) {
-    _ = writeln!(std::io::stderr(), "{line}");
+    _ = writeln!(std::io::stderr(), "{}", inert_lines(line));
 }
 
 /// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give

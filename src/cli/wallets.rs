@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
+use holdfast_protocol::text::printable;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::{Coin, Error, Result, Wallet};
 use serde_json::json;
@@ -69,7 +70,9 @@ pub fn save(wallet: &Wallet, path: &Path) -> Result<()> {
             ),
             _ => Error::at(path)(error),
         })?;
-    writeln!(file, "{}", pretty(wallet)).and_then(|()| file.sync_all()).map_err(Error::at(path))
+    let written = writeln!(file, "{}", pretty(wallet)).and_then(|()| file.sync_all());
+    // Half a wallet would stand in the way of the next try.
+    written.inspect_err(|_| _ = std::fs::remove_file(path)).map_err(Error::at(path))
 }
 
 pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
@@ -96,7 +99,7 @@ pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
         format!(
             "Saved wallet {} as {path}. Fund it with `holdfast --wallet {path} faucet`.",
             wallet.id(),
-            path = path.display()
+            path = printable(&path.display().to_string())
         )
     })
 }

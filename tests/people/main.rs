@@ -1,10 +1,17 @@
 //! Files as people save them, and names and keys that must stay where they belong.
+#![cfg(unix)]
 #![allow(clippy::unwrap_used)]
 
+mod copies;
+mod downloads;
+mod folders;
 mod limits;
+mod names;
+mod relay;
 mod reports;
 mod saved;
 mod scenarios;
+mod secrets;
 mod settings;
 mod wallets;
 mod watched;
