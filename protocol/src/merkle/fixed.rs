@@ -1,23 +1,29 @@
 //! The tree that challenges prove against. Leaf `i` covers the `i`-th 64 bytes of every block, so
 //! one leaf is 1/1024 of the shard and touches all of it.
 
+use std::iter::successors;
 use std::ops::Range;
 use std::sync::LazyLock;
 
 use bytes::Bytes;
-use sha2::{Digest, Sha256};
+use holdfast_simd::sha256::{Dealer, PIECE_BYTES};
 
 use super::{BLOCK_BYTES, hashes_in, parents};
 use crate::Hash;
 
 pub const LEAVES: usize = 1024;
 pub const LEAF_BYTES: usize = BLOCK_BYTES / LEAVES;
+const _: () = assert!(LEAF_BYTES == PIECE_BYTES);
 const DEPTH: usize = 10;
 /// The tree is kept as 32 subtree roots and their 32 leaves each, so a path costs 62 hashes.
-const GROUP: usize = 32;
+const GROUP: usize = 1 << GROUP_DEPTH;
+const GROUP_DEPTH: usize = DEPTH / 2;
 
-static EMPTY_LEAF: LazyLock<Hash> = LazyLock::new(|| Hash::sha256(&[]));
-static EMPTY_GROUP: LazyLock<Hash> = LazyLock::new(|| climb(Vec::new(), 0, &mut Vec::new()));
+/// By height, the root of a subtree that holds no data.
+static EMPTY: LazyLock<Vec<Hash>> = LazyLock::new(|| {
+    let parent = |node: &Hash| Some(Hash::sha256(&[&node.0, &node.0]));
+    successors(Some(Hash::sha256(&[])), parent).take(GROUP_DEPTH + 1).collect()
+});
 
 /// The leaf that covers the byte at `offset` in a shard.
 pub fn leaf_of(offset: u64) -> usize {
@@ -41,7 +47,7 @@ pub fn fixed_root_from(leaf: usize, data: &[u8], siblings: &[Hash]) -> Option<Ha
 
 /// The root over one group of nodes, padded with empty leaves. Adds the siblings of `index` to `path`.
 fn climb(mut level: Vec<Hash>, mut index: usize, path: &mut Vec<Hash>) -> Hash {
-    level.resize(GROUP, *EMPTY_LEAF);
+    level.resize(GROUP, EMPTY[0]);
     while level.len() > 1 {
         path.push(level[index ^ 1]);
         level = parents(&level);
@@ -51,25 +57,24 @@ fn climb(mut level: Vec<Hash>, mut index: usize, path: &mut Vec<Hash>) -> Hash {
 }
 
 #[derive(Default)]
-pub struct FixedHasher(Vec<Sha256>);
+pub struct FixedHasher(Dealer<LEAVES>);
 
 impl FixedHasher {
-    /// Adds one block. Only the shard's last may be short.
-    pub fn update(&mut self, block: &[u8]) {
-        let touched = block.len().div_ceil(LEAF_BYTES);
-        if self.0.len() < touched {
-            self.0.resize_with(touched, Sha256::new);
-        }
-        self.0.iter_mut().zip(block.chunks(LEAF_BYTES)).for_each(|(leaf, part)| leaf.update(part));
+    /// Adds whole blocks. Only the shard's last may be short.
+    pub fn update(&mut self, blocks: &[u8]) {
+        self.0.update(blocks);
     }
 
     pub fn finish(self) -> FixedTree {
-        let leaves: Vec<Hash> =
-            self.0.into_iter().map(|leaf| Hash(leaf.finalize().into())).collect();
-        let mut groups: Vec<Hash> =
-            leaves.chunks(GROUP).map(|group| climb(group.to_vec(), 0, &mut Vec::new())).collect();
-        groups.resize(GROUP, *EMPTY_GROUP);
-        FixedTree(groups.iter().chain(&leaves).flat_map(|hash| hash.0).collect())
+        let leaves: Vec<Hash> = self.0.finish().into_iter().map(Hash).collect();
+        let mut groups = leaves.clone();
+        for &empty in &EMPTY[..GROUP_DEPTH] {
+            groups.resize(groups.len().next_multiple_of(2), empty);
+            groups = parents(&groups);
+        }
+        groups.resize(GROUP, EMPTY[GROUP_DEPTH]);
+        let nodes = groups.iter().chain(&leaves).map(|hash| hash.0);
+        FixedTree(Vec::from_iter(nodes).into_flattened().into())
     }
 }
 

@@ -8,10 +8,15 @@ pub use fixed::{FixedHasher, FixedTree, LEAF_BYTES, LEAVES, fixed_root_from, lea
 pub use transactions::{MerklePath, TransactionTree};
 pub use validation::{RangeProof, ValidationTree};
 
+use holdfast_simd::sha256::hash_chunks;
+
 use crate::Hash;
 
 /// Shards are hashed, sent and lost in blocks of this many bytes.
 pub const BLOCK_BYTES: usize = 64 * 1024;
+
+/// Enough blocks to fill the widest kernel, and few enough to be in cache for the second tree.
+const BATCH_BYTES: usize = 16 * BLOCK_BYTES;
 
 pub fn block_count(shard_size: u64) -> u64 {
     shard_size.div_ceil(BLOCK_BYTES as u64)
@@ -19,8 +24,12 @@ pub fn block_count(shard_size: u64) -> u64 {
 
 /// The level above `level` in a SHA-256 tree. An odd node is hashed alone.
 fn parents(level: &[Hash]) -> Vec<Hash> {
-    let parent = |pair: &[Hash]| Hash::sha256(&[&pair[0].0, pair.get(1).map_or(&[], |h| &h.0)]);
-    level.chunks(2).map(parent).collect()
+    hash_each(Vec::from_iter(level.iter().map(|hash| hash.0)).as_flattened(), 64)
+}
+
+/// The SHA-256 of every `size` bytes.
+fn hash_each(bytes: &[u8], size: usize) -> Vec<Hash> {
+    hash_chunks(bytes, size).into_iter().map(Hash).collect()
 }
 
 fn hashes_in(bytes: &[u8]) -> Vec<Hash> {
@@ -35,11 +44,12 @@ pub struct ShardHasher {
 }
 
 impl ShardHasher {
-    /// Adds whole blocks. Only the shard's last may be short.
+    /// Adds whole blocks. Only the shard's last may be short. Blocks are hashed side by side,
+    /// so sixteen or more at a time is the fastest.
     pub fn update(&mut self, bytes: &[u8]) {
-        for block in bytes.chunks(BLOCK_BYTES) {
-            self.fixed.update(block);
-            self.blocks.push(Hash::sha256(&[block]));
+        for batch in bytes.chunks(BATCH_BYTES) {
+            self.fixed.update(batch);
+            self.blocks.extend(hash_each(batch, BLOCK_BYTES));
         }
     }
 

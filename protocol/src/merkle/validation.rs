@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::{BLOCK_BYTES, hashes_in, parents};
+use super::{BLOCK_BYTES, hash_each, hashes_in, parents};
 use crate::Hash;
 
 /// Every level of the tree from the blocks up, end to end.
@@ -64,7 +64,7 @@ impl RangeProof {
     /// The root that `data`, starting at block `first` of `blocks`, leads to. The position decides
     /// which siblings are used, so true blocks from elsewhere in the shard lead to another root.
     pub fn root_from(&self, data: &[u8], first: u64, blocks: u64) -> Option<Hash> {
-        let mut run: Vec<Hash> = data.chunks(BLOCK_BYTES).map(|b| Hash::sha256(&[b])).collect();
+        let mut run = hash_each(data, BLOCK_BYTES);
         for (height, level) in levels(first..first + run.len() as u64, blocks).enumerate() {
             let (left, right) = self.0.get(height)?;
             if level.left.is_some() {
