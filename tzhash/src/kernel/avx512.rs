@@ -71,8 +71,13 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
         let mut products = [one, zero, zero, one];
         for batch in 0..batches {
             let rows = of_words(transpose([0, 1, 2, 3].map(|n| &steps[n * batches + batch])));
-            for group in 0..8 {
-                let words = complete(interpolate(&rows, group));
+            // One group ahead, so that the multiplies never wait for their words.
+            let mut next = complete(interpolate(&rows, 0));
+            for group in 1..9 {
+                let words = next;
+                if group < 8 {
+                    next = complete(interpolate(&rows, group));
+                }
                 products = advance::<0x00, 0x01>(products, words);
                 products = advance::<0x10, 0x11>(products, words);
             }

@@ -35,16 +35,32 @@ pub fn detect() -> bool {
 #[target_feature(enable = "pclmulqdq")]
 pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     use std::arch::x86_64::*;
-    absorb_with(state, bytes, |[a, b], [c, d]| {
-        let pair = |low: u64, high: u64| _mm_set_epi64x(high as i64, low as i64);
-        let (left, right) = (pair(a, b), pair(c, d));
-        let sum = _mm_xor_si128(
-            _mm_clmulepi64_si128::<0x00>(left, right),
-            _mm_clmulepi64_si128::<0x11>(left, right),
-        );
-        // SAFETY: both types are 16 bytes, and any bits are valid in either.
-        unsafe { std::mem::transmute::<__m128i, u128>(sum) }
-    });
+    use std::mem::transmute;
+
+    let pair = |[low, high]: [u64; 2]| _mm_set_epi64x(high as i64, low as i64);
+    let xor = |p, q| _mm_xor_si128(p, q);
+    let dot = |p, q| xor(_mm_clmulepi64_si128::<0x00>(p, q), _mm_clmulepi64_si128::<0x11>(p, q));
+    // Like `fold`, but leaves an x^127, so it must also place the bit that `high` carries out.
+    let fold = |low, high| {
+        let over = _mm_srli_si128::<8>(high);
+        let carried = xor(xor(high, over), _mm_srli_epi64::<63>(over));
+        xor(xor(low, _mm_add_epi64(over, over)), _mm_slli_si128::<8>(carried))
+    };
+    // SAFETY: both types are 64 bytes, and any bits are valid in either.
+    let mut rows = unsafe { transmute::<Matrix, [[__m128i; 2]; 2]>(*state) };
+    let (words, rest) = bytes.as_chunks();
+    for word in words {
+        let columns = of_word(word, |p, q| _mm_cvtsi128_si64(dot(pair(p), pair(q))) as u64);
+        let (first, second) = (pair(columns[0]), pair(columns[1]));
+        for [p, q] in &mut rows {
+            let (low, high) = (_mm_unpacklo_epi64(*p, *q), _mm_unpackhi_epi64(*p, *q));
+            *p = fold(dot(low, first), xor(dot(high, first), *p));
+            *q = fold(dot(low, second), dot(high, second));
+        }
+    }
+    // SAFETY: as above.
+    *state = unsafe { transmute::<[[__m128i; 2]; 2], Matrix>(rows) }.map(|row| row.map(reduce));
+    portable::absorb(state, rest);
 }
 
 #[cfg(target_arch = "aarch64")]
@@ -56,46 +72,42 @@ pub fn detect() -> bool {
 #[target_feature(enable = "neon,aes")]
 pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     use std::arch::aarch64::vmull_p64;
-    absorb_with(state, bytes, |[a, b], [c, d]| vmull_p64(a, c) ^ vmull_p64(b, d));
-}
 
-/// `dot` is the inner product of two pairs of polynomials.
-#[inline(always)]
-fn absorb_with(state: &mut Matrix, bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u128 + Copy) {
-    let (words, rest) = bytes.as_chunks::<8>();
+    let dot = |[a, b]: [u64; 2], [c, d]: [u64; 2]| vmull_p64(a, c) ^ vmull_p64(b, d);
+    let (words, rest) = bytes.as_chunks();
     for word in words {
-        let (left, right) = (of_32_bits(&word[..4], dot), of_32_bits(&word[4..], dot));
-        let [g, h] = second_row(right, 32);
-        let [a, b] = [dot(left, [right[0], g]) as u64, dot(left, [right[1], h]) as u64];
-        let [c, d] = second_row([a, b], 64);
-        let (first, second) = ([a, c], [b, d]);
-        for row in &mut *state {
-            let [p, q] = *row;
-            let (low, high) = ([p as u64, q as u64], [(p >> 64) as u64, (q >> 64) as u64]);
-            *row = [
-                fold(dot(low, first), dot(high, first) ^ p),
-                fold(dot(low, second), dot(high, second)),
-            ];
+        let [first, second] = of_word(word, |p, q| dot(p, q) as u64);
+        for [p, q] in &mut *state {
+            let (low, high) = ([*p as u64, *q as u64], [(*p >> 64) as u64, (*q >> 64) as u64]);
+            *p = fold(dot(low, first), dot(high, first) ^ *p);
+            *q = fold(dot(low, second), dot(high, second));
         }
     }
     portable::absorb(state, rest);
 }
 
+/// The columns of a word's matrix. `dot` is the low half of the inner product of two pairs.
+#[inline(always)]
+fn of_word(word: &[u8; 8], dot: impl Fn([u64; 2], [u64; 2]) -> u64 + Copy) -> [[u64; 2]; 2] {
+    let (left, right) = (of_32_bits(&word[..4], dot), of_32_bits(&word[4..], dot));
+    let [g, h] = second_row(right, 32);
+    let [a, b] = [dot(left, [right[0], g]), dot(left, [right[1], h])];
+    let [c, d] = second_row([a, b], 64);
+    [[a, c], [b, d]]
+}
+
 /// The first row for four bytes.
 #[inline(always)]
-fn of_32_bits(bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u128) -> [u64; 2] {
+fn of_32_bits(bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u64) -> [u64; 2] {
     let of_16_bits = |at: usize| {
         let [first, second, ..] = PACKED[usize::from(bytes[at])];
         let [.., top, bottom] = PACKED[usize::from(bytes[at + 1])];
-        dot([first, second], [top, bottom]) as u64 ^ 1 << 16
+        dot([first, second], [top, bottom]) ^ 1 << 16
     };
     let (left, right) = (of_16_bits(0), of_16_bits(2));
     let row = [left & 0xffff | 1 << 16, left >> 16 & 0xffff];
-    let rows = [
-        right & 0xffff | 1 << 16 | (right >> 16) << 48 >> 16,
-        right >> 32 & 0xffff | (right >> 48) << 32,
-    ];
-    let both = dot(row, rows) as u64;
+    let spread = |row: u64| row & 0xffff | (row & 0xffff_0000) << 16;
+    let both = dot(row, [spread(right) | 1 << 16, spread(right >> 32)]);
     [both & 0xffff_ffff | 1 << 32, both >> 32 ^ 1]
 }
 
