@@ -1,14 +1,26 @@
 //! Transactions that wait for a block, in order of arrival. They live in the miner's store, so
 //! snapshots and restarts keep them.
+//!
+//! A provider that cannot get its answer into a block loses stake, and keys cost nothing. So others
+//! may fill only part of the mempool, and their free calls only a small part.
 
+use std::collections::BTreeMap;
+
+use holdfast_protocol::event::Event;
+use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_protocol::{ClientId, Error, Result, Round, ensure, limits};
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{ClientId, Coin, Error, Result, Round, ensure, limits};
 use holdfast_store::{Draft, Space, Table};
 use serde::{Deserialize, Serialize};
+
+use crate::runtime::ACCOUNTS;
 
 const QUEUE: Table<u64, (Round, Transaction)> = Table::new(0x90);
 const PLACES: Table<(ClientId, u64), u64> = Table::new(0x91);
 const LOAD: Table<(), Load> = Table::new(0x92);
+/// The providers that have stake, as the events of blocks tell it.
+const STAKED: Table<ClientId, ()> = Table::new(0x93);
 
 #[derive(Default, Serialize, Deserialize)]
 struct Load {
@@ -29,10 +41,29 @@ pub(crate) fn holds(view: &Draft, transaction: &Transaction) -> Result<bool> {
     Ok(waiting(view, transaction.client_id, transaction.nonce)?.as_ref() == Some(transaction))
 }
 
+/// Refuses a transaction that brings the load past what its kind may fill.
+fn check_room(view: &Draft, load: &Load, transaction: &Transaction, min_fee: Coin) -> Result<()> {
+    let ((count, bytes), kind) = if STAKED.contains(view, &transaction.client_id)? {
+        (limits::MEMPOOL, "")
+    } else if transaction.fee >= min_fee {
+        (limits::MEMPOOL_PAID, " for all but providers")
+    } else {
+        (limits::MEMPOOL_FREE, " for free calls")
+    };
+    if load.count <= count && load.bytes <= bytes {
+        return Ok(());
+    }
+    Err(Error::too_large(format!(
+        "the mempool is at its limit{kind}, {count} transactions or {}; send it again after a block",
+        Size(bytes)
+    )))
+}
+
 pub(crate) fn add(
     draft: &mut Draft,
     transaction: &Transaction,
     account: &Account,
+    min_fee: Coin,
     round: Round,
 ) -> Result<()> {
     let (sender, nonce, next) = (transaction.client_id, transaction.nonce, account.nonce + 1);
@@ -58,11 +89,7 @@ pub(crate) fn add(
     let mut load = LOAD.get_or_default(draft, &())?;
     load.count += 1;
     load.bytes += transaction.data.len() as u64;
-    let (count, bytes) = (limits::MEMPOOL_TRANSACTIONS, limits::MEMPOOL_BYTES);
-    if load.count > count || load.bytes > bytes {
-        let cause = format!("the mempool is at its limit of {count} transactions or {bytes} bytes");
-        return Err(Error::too_large(cause));
-    }
+    check_room(draft, &load, transaction, min_fee)?;
     QUEUE.put(draft, &load.next, &(round, transaction.clone()));
     PLACES.put(draft, &(sender, nonce), &load.next);
     load.next += 1;
@@ -99,9 +126,55 @@ pub(crate) fn clear(draft: &mut Draft, included: &[Transaction], round: Round) -
             Some((_, (arrived, stale))) if arrived.0 + limits::MEMPOOL_ROUNDS < round.0 => {
                 remove(draft, stale.client_id, stale.nonce)?;
             }
+            Some((first, _)) if first > load.first => {
+                LOAD.put(draft, &(), &Load { first, ..load });
+                return Ok(());
+            }
             _ => return Ok(()),
         }
     }
+}
+
+/// Learns from a block's events which senders are staked providers.
+pub(crate) fn note_providers(draft: &mut Draft, events: &[Event]) -> Result<()> {
+    for event in events {
+        let Event::Provider(provider) = event else { continue };
+        let staked = provider.stake() > Coin::ZERO;
+        match (STAKED.contains(draft, &provider.id)?, staked) {
+            (false, true) => STAKED.put(draft, &provider.id, &()),
+            (true, false) => STAKED.delete(draft, &provider.id),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// What goes ahead of the queue: when more waits than a block holds, staked providers get half of
+/// it, oldest first. Each sender's transactions are in the order of their nonces.
+pub(crate) fn urgent(space: &Space, settings: &ChainSettings) -> Result<Vec<Transaction>> {
+    let load = LOAD.get_or_default(space, &())?;
+    let (room, bytes) =
+        (settings.max_block_transactions.saturating_sub(1), limits::BLOCK_DATA_BYTES as u64);
+    if load.count <= room && load.bytes <= bytes {
+        return Ok(Vec::new());
+    }
+    let mut places = BTreeMap::new();
+    for provider in STAKED.keys(space, STAKED.all())? {
+        let key = (provider, ACCOUNTS.get_or_default(space, &provider)?.nonce + 1);
+        places.extend(PLACES.get(space, &key)?.map(|place| (place, key)));
+    }
+    let (mut chosen, mut taken) = (Vec::new(), 0);
+    while let Some((place, (provider, nonce))) = places.pop_first() {
+        let (_, transaction) = QUEUE.expect(space, &place)?;
+        taken += transaction.data.len() as u64;
+        if chosen.len() as u64 >= room / 2 || taken > bytes / 2 {
+            break;
+        }
+        chosen.push(transaction);
+        let key = (provider, nonce + 1);
+        places.extend(PLACES.get(space, &key)?.map(|place| (place, key)));
+    }
+    Ok(chosen)
 }
 
 /// Shows waiting transactions to `visit`, oldest first, until it returns false.

@@ -88,13 +88,13 @@ impl Miner {
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         transaction.verify()?;
         let _writing = self.writing.lock();
-        let mut draft = self.space.draft();
-        let needed = match admit(transaction, &self.settings()?)? {
+        let (mut draft, settings) = (self.space.draft(), self.settings()?);
+        let needed = match admit(transaction, &settings)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
             _ => transaction.fee,
         };
         let account = ACCOUNTS.get_or_default(&draft, &transaction.client_id)?;
-        mempool::add(&mut draft, transaction, &account, self.head()?.round)?;
+        mempool::add(&mut draft, transaction, &account, settings.min_fee, self.head()?.round)?;
         check_funds(transaction.client_id, &account, needed)?;
         Ok(draft.commit()?)
     }
@@ -109,7 +109,7 @@ impl Miner {
         let mut execution = self.begin(turn, opening)?;
         // One that came before an earlier nonce of its sender gets another chance after it.
         let mut early = BTreeMap::new();
-        mempool::visit(&self.space, |transaction| {
+        let mut offer = |transaction| {
             let mut next = Some(transaction);
             while let Some(transaction) = next.take() {
                 if !execution.has_room_for(&transaction) {
@@ -126,7 +126,11 @@ impl Miner {
                 }
             }
             Ok(true)
-        })?;
+        };
+        for transaction in mempool::urgent(&self.space, &self.settings()?)? {
+            offer(transaction)?;
+        }
+        mempool::visit(&self.space, offer)?;
         let (mut block, state) = execution.finish()?;
         block.block.header.signature = self.keys.sign(&block.block.header.seal().0);
         Ok(Executed { block, state })
@@ -185,6 +189,7 @@ impl Miner {
         let _writing = self.writing.lock();
         HEAD.put(&mut state, &(), &block.block.header);
         mempool::clear(&mut state, &block.block.transactions, block.block.header.round)?;
+        mempool::note_providers(&mut state, &block.events)?;
         state.commit()?;
         Ok(block)
     }
