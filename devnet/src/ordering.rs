@@ -6,7 +6,7 @@
 use holdfast_chain::{Executed, Miner};
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Draw, Error, Result, Round, Timestamp};
+use holdfast_protocol::{Draw, Error, ErrorKind, Result, Round, Timestamp};
 
 use crate::storage::{HEAD, UNDELIVERED};
 use crate::{Network, NodeKind};
@@ -29,6 +29,7 @@ impl Network {
     /// Makes the next block at `millis` on the chain's clock. A miner that is offline or slow misses
     /// its turn, and so does one whose block another refuses.
     pub(crate) fn order_block(&self, millis: u64) -> Result<FinalBlock> {
+        self.storage.memory.check_room()?;
         let (round, time) = (self.now().round.next(), Timestamp(millis / 1000));
         let count = self.nodes.miners.len();
         let from_next =
@@ -53,6 +54,7 @@ impl Network {
                     }
                     return builder.commit(built);
                 }
+                Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
                 Err(error) => refusal = error.about("the miners disagree"),
             }
         }

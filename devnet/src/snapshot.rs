@@ -41,10 +41,14 @@ impl Network {
                 "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
             )));
         }
+        self.storage.memory.check_room()?;
         for ((node, name, offset), length) in STAGED.rows(&self.own, STAGED.all())? {
             self.nodes.disks[node.index].pin(name, offset, length);
         }
-        snapshots.push(self.schedule.lock().clone());
+        let schedule = self.schedule.lock().clone();
+        // Its maps take about three times the room of its encoding.
+        self.storage.memory.meter.add(3 * encode(&schedule).len());
+        snapshots.push(schedule);
         Ok(SnapshotId(self.storage.store.snapshot() as u64 + 1))
     }
 
@@ -77,7 +81,8 @@ impl Network {
                 .shards()?
                 .into_iter()
                 .map(|(name, info)| Ok((Hash(name), pieces(disk.sound(), &name, info.size)?)));
-            shards.push(held.collect::<Result<_>>()?);
+            let held = held.collect::<Result<_>>();
+            shards.push(held.map_err(|error| error.about("the state cannot be saved"))?);
         }
         let mut staged = Vec::new();
         for ((node, name, offset), length) in STAGED.rows(&self.own, STAGED.all())? {

@@ -1,21 +1,25 @@
-//! Where a network lives: in memory, or in a data directory with RocksDB in `db` and one folder of
-//! shard files for each blobber in `shards`.
+//! Where a network lives: in memory, or in a data directory.
 
-use std::path::{Path, PathBuf};
+mod directory;
+mod memory;
+
+use std::path::Path;
 use std::sync::Arc;
 
 use holdfast_protocol::block::{FinalBlock, Header};
 use holdfast_protocol::{Error, Result, Round};
-use holdfast_store::{
-    DiskShards, Journal, MemoryShards, MemoryStore, ShardName, ShardStore, Space, Store, Table,
-};
+use holdfast_store::{Journal, MemoryStore, ShardName, ShardStore, Space, Store, Table};
 
+use self::directory::Directory;
+use self::memory::Memory;
 use crate::faults::{Condition, Damage, Record};
 use crate::schedule::Schedule;
-use crate::{Identity, NodeId};
+use crate::{Identity, Network, NodeId};
 
 /// The version of every stored encoding, in a data directory and in a state file.
 pub(crate) const FORMAT: u64 = 1;
+
+const OWN_SPACE: &str = "devnet";
 
 /// The driver's own tables. The first two are written last, so they mark a finished genesis.
 pub(crate) const FORMAT_VERSION: Table<(), u64> = Table::new(0x00);
@@ -36,7 +40,8 @@ pub(crate) const PARKED: Table<(), Schedule> = Table::new(0x09);
 
 pub(crate) struct Storage {
     pub store: Arc<Journal>,
-    directory: Option<PathBuf>,
+    pub memory: Memory,
+    directory: Option<Directory>,
 }
 
 pub(crate) fn check_format(found: u64) -> Result<()> {
@@ -51,23 +56,24 @@ pub(crate) fn check_format(found: u64) -> Result<()> {
     }
 }
 
-#[cfg(feature = "rocksdb")]
-fn durable(directory: &Path) -> Result<Box<dyn Store>> {
-    std::fs::create_dir_all(directory).map_err(Error::at(directory))?;
-    Ok(Box::new(holdfast_store::RocksStore::open(&directory.join("db"))?))
-}
-
-#[cfg(not(feature = "rocksdb"))]
-fn durable(_: &Path) -> Result<Box<dyn Store>> {
-    Err(Error::usage(
-        "--data-dir needs RocksDB, which this build leaves out; build it with `cargo build --release --features rocksdb`",
-    ))
+impl Network {
+    /// Lends `work` an empty store, on disk if the network is, for what may be as large as the chain.
+    /// There is one such store, so the caller holds the round's lock.
+    pub fn with_scratch<T>(&self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
+        match &self.storage.directory {
+            Some(directory) => directory.with_scratch(work),
+            None => work(Arc::new(MemoryStore::default())),
+        }
+    }
 }
 
 impl Storage {
     pub fn open(directory: Option<&Path>) -> Result<Self> {
-        let store = directory.map_or_else(|| Ok(Box::new(MemoryStore::default()) as _), durable)?;
-        Ok(Self { store: Arc::new(Journal::new(store)), directory: directory.map(Path::to_owned) })
+        let memory = Memory::default();
+        let (directory, store) = directory.map(Directory::open).transpose()?.unzip();
+        let store = store.unwrap_or_else(|| Box::new(MemoryStore::metered(memory.meter.clone())));
+        let store = Arc::new(Journal::metered(store, memory.meter.clone()));
+        Ok(Self { store, memory, directory })
     }
 
     pub fn is_durable(&self) -> bool {
@@ -79,22 +85,20 @@ impl Storage {
     }
 
     pub fn own(&self) -> Space {
-        self.space("devnet")
+        self.space(OWN_SPACE)
     }
 
     pub fn shards(&self, blobber: NodeId) -> Box<dyn ShardStore> {
         match &self.directory {
-            Some(directory) => {
-                Box::new(DiskShards::new(directory.join("shards").join(blobber.to_string())))
-            }
-            None => Box::new(MemoryShards::default()),
+            Some(directory) => directory.shards(blobber, self.store.clone()),
+            None => self.memory.shards(),
         }
     }
 
     /// The network that is stored here, if there is one.
     pub fn identity(&self) -> Result<Option<Identity>> {
-        let Some(format) = FORMAT_VERSION.get(&self.own(), &())? else { return Ok(None) };
-        check_format(format).map_err(|error| error.about("the data directory"))?;
-        Ok(Some(IDENTITY.expect(&self.own(), &())?))
+        let own = self.own();
+        let stored = FORMAT_VERSION.contains(&own, &())?;
+        Ok(stored.then(|| IDENTITY.expect(&own, &())).transpose()?)
     }
 }

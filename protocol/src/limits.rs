@@ -3,11 +3,20 @@
 use crate::units::{GIB, KIB, MIB};
 
 pub const BODY_BYTES: usize = 16 * MIB as usize;
+/// A request's first line and its headers.
+pub const HEAD_BYTES: usize = 128 * KIB as usize;
+/// The defaults of `--max-connections`, `--max-in-flight` and `--max-memory`.
+pub const CONNECTIONS: usize = 1024;
+pub const IN_FLIGHT_BYTES: u64 = GIB;
+pub const MEMORY_BYTES: u64 = 4 * GIB;
 pub const FORM_FIELDS: usize = 32;
 pub const TRANSACTION_DATA_BYTES: usize = MIB as usize;
 pub const BLOCK_DATA_BYTES: usize = 16 * MIB as usize;
-pub const MEMPOOL_TRANSACTIONS: u64 = 50_000;
-pub const MEMPOOL_BYTES: u64 = 256 * MIB;
+/// The transactions and bytes up to which the mempool takes a staked provider's transaction, anyone
+/// else's that pays the fee, and anyone else's that is free.
+pub const MEMPOOL: (u64, u64) = (50_000, 256 * MIB);
+pub const MEMPOOL_PAID: (u64, u64) = (40_000, 192 * MIB);
+pub const MEMPOOL_FREE: (u64, u64) = (5_000, 16 * MIB);
 /// How far past an account's nonce a waiting transaction's may be.
 pub const NONCE_GAP: u64 = 1000;
 /// Rounds after which a transaction that still waits for an earlier nonce is dropped.

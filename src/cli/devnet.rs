@@ -7,8 +7,8 @@ use std::time::{Duration, SystemTime};
 use clap::Args;
 use holdfast_devnet::http::{Listening, NodeInfo, ReadyLine, Server, ServerOptions};
 use holdfast_devnet::{Network, Options};
-use holdfast_protocol::units::parse_duration;
-use holdfast_protocol::{Error, Hash, Result, Timestamp};
+use holdfast_protocol::units::{MIB, Size, parse_duration};
+use holdfast_protocol::{Error, Hash, Result, Timestamp, limits};
 use serde_json::json;
 
 use crate::arguments::Global;
@@ -72,6 +72,25 @@ pub struct Devnet {
     /// Write the config.yaml and wallet.json that zbox and zwallet read
     #[arg(long, value_name = "DIR")]
     export_config: Option<PathBuf>,
+    /// Bytes of chain, shards and snapshots to hold in memory
+    #[arg(long, value_name = "SIZE", default_value_t = Size(limits::MEMORY_BYTES), value_parser = memory)]
+    max_memory: Size,
+    /// Bytes of requests and replies to hold at once
+    #[arg(long, value_name = "SIZE", default_value_t = Size(limits::IN_FLIGHT_BYTES), value_parser = memory)]
+    max_in_flight: Size,
+    /// Connections to keep open; past it, the one that has been silent longest is closed
+    #[arg(long, value_name = "N", default_value_t = limits::CONNECTIONS, value_parser = connections)]
+    max_connections: usize,
+}
+
+fn memory(text: &str) -> Result<Size> {
+    let size: Size = text.parse()?;
+    (size.0 >= MIB).then_some(size).ok_or_else(|| Error::usage("it must be at least 1MiB"))
+}
+
+fn connections(text: &str) -> Result<usize> {
+    let count = text.parse().ok().filter(|count| (1..=1_000_000).contains(count));
+    count.ok_or_else(|| Error::usage("it must be from 1 to 1000000"))
 }
 
 pub fn key_and_value(text: &str) -> Result<(String, String)> {
@@ -214,6 +233,9 @@ pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
         block_time: (!devnet.automine).then_some(devnet.block_time),
         token: token.clone(),
         record: devnet.record.clone(),
+        max_memory: Some(devnet.max_memory.0),
+        max_in_flight: devnet.max_in_flight.0,
+        max_connections: devnet.max_connections,
     };
     Server::start(listening, Arc::new(Network::start(&options)?), serving)?.run_until_signal(
         |server| {

@@ -17,7 +17,12 @@ pub struct Space {
 
 impl Space {
     pub fn new(store: Arc<dyn Store>, name: &str) -> Self {
-        Self { store, prefix: [name.as_bytes(), b"/"].concat().into() }
+        Self { store, prefix: Self::stored_key(name, &[]).into() }
+    }
+
+    /// Where the store keeps a key of the space with this name.
+    pub fn stored_key(name: &str, key: &[u8]) -> Vec<u8> {
+        [name.as_bytes(), b"/", key].concat()
     }
 
     pub fn draft(&self) -> Draft {

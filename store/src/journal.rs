@@ -10,18 +10,28 @@ use std::collections::btree_map::Entry;
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use crate::{Batch, Result, Scan, Store, StoreError, View};
+use crate::{Batch, Meter, Result, Scan, Store, StoreError, View};
 
 type OldValues = BTreeMap<Vec<u8>, Option<Bytes>>;
 
 pub struct Journal {
     store: Box<dyn Store>,
     snapshots: Mutex<Vec<OldValues>>,
+    meter: Meter,
+}
+
+fn size(key: &[u8], value: &Option<Bytes>) -> usize {
+    key.len() + value.as_ref().map_or(0, Bytes::len)
 }
 
 impl Journal {
     pub fn new(store: Box<dyn Store>) -> Self {
-        Self { store, snapshots: Mutex::default() }
+        Self::metered(store, Meter::default())
+    }
+
+    /// A journal that counts the old values it keeps.
+    pub fn metered(store: Box<dyn Store>, meter: Meter) -> Self {
+        Self { store, snapshots: Mutex::default(), meter }
     }
 
     /// Marks the present contents and returns the mark's index. Marks last until the process ends.
@@ -46,7 +56,9 @@ impl Journal {
         wanted.extend(newest_first.map(|(key, value)| (key.clone(), value.clone())));
         self.write_remembering(&mut snapshots, wanted.into_iter().collect())?;
         if index + 1 == snapshots.len() {
-            snapshots[index].clear();
+            for (key, value) in std::mem::take(&mut snapshots[index]) {
+                self.meter.remove(size(&key, &value));
+            }
         }
         Ok(())
     }
@@ -55,7 +67,7 @@ impl Journal {
         if let Some(old) = snapshots.last_mut() {
             for (key, _) in &batch {
                 if let Entry::Vacant(entry) = old.entry(key.clone()) {
-                    entry.insert(self.store.get(key)?);
+                    self.meter.add(size(key, entry.insert(self.store.get(key)?)));
                 }
             }
         }

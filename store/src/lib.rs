@@ -19,9 +19,11 @@
 //! # Ok::<(), holdfast_store::StoreError>(())
 //! ```
 
+mod disk;
 mod draft;
 mod journal;
 mod memory;
+mod meter;
 #[cfg(feature = "rocksdb")]
 mod rocks;
 mod shards;
@@ -29,12 +31,14 @@ mod table;
 
 use bytes::Bytes;
 
+pub use disk::{DiskShards, sync_directory};
 pub use draft::{Draft, Savepoint, Space};
 pub use journal::Journal;
 pub use memory::MemoryStore;
+pub use meter::Meter;
 #[cfg(feature = "rocksdb")]
 pub use rocks::RocksStore;
-pub use shards::{DiskShards, MemoryShards, Shard, ShardName, ShardStore};
+pub use shards::{MemoryShards, Shard, ShardName, ShardStore};
 pub use table::{Key, Table, decode, encode};
 
 /// A read or write that the store could not do.
@@ -103,6 +107,7 @@ pub trait View {
 /// An ordered key-value store. After a crash it holds a prefix of the batches written.
 pub trait Store: View + Send + Sync {
     fn write(&self, batch: Batch) -> Result<()>;
-    /// Returns once every batch written so far would survive a power cut.
+    /// Returns once every batch written so far would survive a power cut. Once a write or a
+    /// sync has failed, so does every later one.
     fn sync(&self) -> Result<()>;
 }

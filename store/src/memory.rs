@@ -6,10 +6,19 @@ use std::ops::Bound;
 use bytes::Bytes;
 use parking_lot::RwLock;
 
-use crate::{Batch, Result, Scan, Store, View};
+use crate::{Batch, Meter, Result, Scan, Store, View};
 
 #[derive(Default)]
-pub struct MemoryStore(RwLock<BTreeMap<Vec<u8>, Bytes>>);
+pub struct MemoryStore {
+    rows: RwLock<BTreeMap<Vec<u8>, Bytes>>,
+    meter: Meter,
+}
+
+impl MemoryStore {
+    pub fn metered(meter: Meter) -> Self {
+        Self { rows: RwLock::default(), meter }
+    }
+}
 
 /// The rows of `map` that `scan` covers, in ascending order.
 pub(crate) fn range<'a, V>(
@@ -22,23 +31,30 @@ pub(crate) fn range<'a, V>(
 
 impl View for MemoryStore {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        Ok(self.0.read().get(key).cloned())
+        Ok(self.rows.read().get(key).cloned())
     }
 
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
-        let map = self.0.read();
+        let map = self.rows.read();
         Ok(scan.take(range(&map, scan).map(|(key, value)| (key.clone(), value.clone()))))
     }
 }
 
 impl Store for MemoryStore {
     fn write(&self, batch: Batch) -> Result<()> {
-        let mut map = self.0.write();
+        let mut map = self.rows.write();
         for (key, value) in batch {
-            match value {
-                Some(value) => map.insert(key, value),
+            let key_bytes = key.len();
+            let old = match value {
+                Some(value) => {
+                    self.meter.add(key_bytes + value.len());
+                    map.insert(key, value)
+                }
                 None => map.remove(&key),
             };
+            if let Some(old) = old {
+                self.meter.remove(key_bytes + old.len());
+            }
         }
         Ok(())
     }

@@ -2,13 +2,13 @@
 //! Names are hashes, so nothing a user types becomes a path.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
-use std::path::PathBuf;
+use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::RwLock;
+
+use crate::Meter;
 
 pub type ShardName = [u8; 32];
 
@@ -37,7 +37,10 @@ fn missing() -> io::Error {
 type Pieces = BTreeMap<u64, Bytes>;
 
 #[derive(Default)]
-pub struct MemoryShards(RwLock<BTreeMap<ShardName, Arc<Pieces>>>);
+pub struct MemoryShards {
+    shards: RwLock<BTreeMap<ShardName, Arc<Pieces>>>,
+    meter: Meter,
+}
 
 impl Shard for Arc<Pieces> {
     fn read_at(&mut self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
@@ -54,111 +57,67 @@ impl Shard for Arc<Pieces> {
     }
 }
 
-/// Splits the piece that straddles `at`, if one does.
-fn cut(pieces: &mut Pieces, at: u64) {
-    if let Some((start, piece)) = pieces.range_mut(..at).next_back()
-        && at - start < piece.len() as u64
-    {
-        let tail = piece.split_off((at - start) as usize);
-        pieces.insert(at, tail);
+impl MemoryShards {
+    pub fn metered(meter: Meter) -> Self {
+        Self { shards: RwLock::default(), meter }
+    }
+
+    /// Splits the piece that straddles `at`, if one does. The halves are copies, so that a sliver
+    /// does not keep a whole piece in memory.
+    fn cut(&self, pieces: &mut Pieces, at: u64) {
+        if let Some((start, piece)) = pieces.range_mut(..at).next_back()
+            && at - start < piece.len() as u64
+        {
+            let (head, tail) = piece.split_at((at - start) as usize);
+            let (head, tail) = (Bytes::copy_from_slice(head), Bytes::copy_from_slice(tail));
+            *piece = head;
+            pieces.insert(at, tail);
+            self.meter.add(0);
+        }
+    }
+
+    fn release(&self, pieces: Option<Arc<Pieces>>) {
+        for piece in pieces.iter().flat_map(|pieces| pieces.values()) {
+            self.meter.remove(piece.len());
+        }
     }
 }
 
 impl ShardStore for MemoryShards {
     fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
-        let mut shards = self.0.write();
+        let mut shards = self.shards.write();
         let pieces = Arc::make_mut(shards.entry(*name).or_default());
         let end = offset + bytes.len() as u64;
-        cut(pieces, offset);
-        cut(pieces, end);
+        self.cut(pieces, offset);
+        self.cut(pieces, end);
         let covered: Vec<u64> = pieces.range(offset..end).map(|(start, _)| *start).collect();
-        for start in covered {
-            pieces.remove(&start);
+        for piece in covered.iter().filter_map(|start| pieces.remove(start)) {
+            self.meter.remove(piece.len());
         }
         if !bytes.is_empty() {
+            self.meter.add(bytes.len());
             pieces.insert(offset, bytes);
         }
         Ok(())
     }
 
     fn seal(&self, staged: &ShardName, name: &ShardName) -> io::Result<()> {
-        let mut shards = self.0.write();
+        let mut shards = self.shards.write();
         let pieces = shards.remove(staged).ok_or_else(missing)?;
-        shards.insert(*name, pieces);
+        self.release(shards.insert(*name, pieces));
         Ok(())
     }
 
     fn open(&self, name: &ShardName) -> io::Result<Box<dyn Shard>> {
-        Ok(Box::new(self.0.read().get(name).cloned().ok_or_else(missing)?))
+        Ok(Box::new(self.shards.read().get(name).cloned().ok_or_else(missing)?))
     }
 
     fn remove(&self, name: &ShardName) -> io::Result<()> {
-        self.0.write().remove(name);
+        self.release(self.shards.write().remove(name));
         Ok(())
     }
 
     fn names(&self) -> io::Result<Vec<ShardName>> {
-        Ok(self.0.read().keys().copied().collect())
-    }
-}
-
-/// One file a shard, in a directory that is made on the first write.
-pub struct DiskShards(PathBuf);
-
-impl DiskShards {
-    pub fn new(directory: PathBuf) -> Self {
-        Self(directory)
-    }
-
-    fn path(&self, name: &ShardName) -> PathBuf {
-        self.0.join(const_hex::encode(name))
-    }
-}
-
-impl Shard for File {
-    fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.seek(SeekFrom::Start(offset))?;
-        self.read_exact(buffer)
-    }
-}
-
-impl ShardStore for DiskShards {
-    fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
-        fs::create_dir_all(&self.0)?;
-        let mut file =
-            OpenOptions::new().create(true).truncate(false).write(true).open(self.path(name))?;
-        file.seek(SeekFrom::Start(offset))?;
-        file.write_all(&bytes)
-    }
-
-    fn seal(&self, staged: &ShardName, name: &ShardName) -> io::Result<()> {
-        OpenOptions::new().write(true).open(self.path(staged))?.sync_all()?;
-        fs::rename(self.path(staged), self.path(name))?;
-        // The rename lives in the directory, which only Unix can open and sync.
-        if cfg!(unix) { File::open(&self.0)?.sync_all() } else { Ok(()) }
-    }
-
-    fn open(&self, name: &ShardName) -> io::Result<Box<dyn Shard>> {
-        Ok(Box::new(File::open(self.path(name))?))
-    }
-
-    fn remove(&self, name: &ShardName) -> io::Result<()> {
-        match fs::remove_file(self.path(name)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            result => result,
-        }
-    }
-
-    fn names(&self) -> io::Result<Vec<ShardName>> {
-        let entries = match fs::read_dir(&self.0) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
-            entries => entries?,
-        };
-        let mut names = Vec::new();
-        for entry in entries {
-            names.extend(const_hex::decode_to_array(entry?.file_name().as_encoded_bytes()));
-        }
-        names.sort_unstable();
-        Ok(names)
+        Ok(self.shards.read().keys().copied().collect())
     }
 }

@@ -1,34 +1,59 @@
 //! The socket and the timer. This is the only code in the network that knows of real time.
 
+mod exchange;
+mod sockets;
+mod traffic;
+
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use axum::body::Body;
-use axum::extract::State;
-use axum::serve::ListenerExt;
-use holdfast_protocol::http::{Request, Response};
 use holdfast_protocol::{Error, ErrorKind, Result, limits};
 use tokio::runtime::Runtime;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::MissedTickBehavior;
 
+use self::traffic::Traffic;
 use super::Front;
 use super::guard::{Guard, host_of};
 use super::recording::Recorder;
 use crate::Network;
 
-/// Requests that are worked on at once. The rest wait their turn.
+/// Requests that are worked on at once. The rest wait their turn. The `/dev` calls that can take
+/// minutes have workers of their own, so that they keep no other request waiting.
 const WORKERS: usize = 128;
-const BODY_TIME: Duration = Duration::from_secs(300);
+const CONTROL_WORKERS: usize = 32;
+/// How long a stop waits for replies to go out, and then for the round under way.
+const LAST_REPLIES: Duration = Duration::from_secs(1);
+const LAST_ROUND: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct ServerOptions {
     pub public_url: Option<String>,
     /// With none, blocks come only on demand.
     pub block_time: Option<Duration>,
     pub token: Option<String>,
     pub record: Option<PathBuf>,
+    /// Bytes of rows, shards and snapshots in memory.
+    pub max_memory: Option<u64>,
+    /// Bytes of request bodies and replies.
+    pub max_in_flight: u64,
+    pub max_connections: usize,
+}
+
+impl Default for ServerOptions {
+    fn default() -> Self {
+        Self {
+            public_url: None,
+            block_time: None,
+            token: None,
+            record: None,
+            max_memory: None,
+            max_in_flight: limits::IN_FLIGHT_BYTES,
+            max_connections: limits::CONNECTIONS,
+        }
+    }
 }
 
 /// A port that is taken before the network starts, so that a busy one costs nothing.
@@ -74,6 +99,19 @@ struct Shared {
     front: Front,
     guard: Guard,
     recorder: Option<Recorder>,
+    traffic: Arc<Traffic>,
+    workers: Arc<Semaphore>,
+    control_workers: Arc<Semaphore>,
+    /// Turns true when it is time to stop. The listener and each connection hold a receiver.
+    stopping: watch::Sender<bool>,
+}
+
+impl Shared {
+    /// Returns once all that a client may have been shown would survive a power cut. A store that
+    /// cannot promise that ends the server.
+    fn make_durable(&self) -> Result<()> {
+        self.front.network.sync().inspect_err(|_| _ = self.stopping.send_replace(true))
+    }
 }
 
 /// Serves until it is dropped.
@@ -96,21 +134,29 @@ impl Server {
         let base = options.public_url.as_deref().unwrap_or(&url).trim_end_matches('/').to_owned();
         let guard =
             Guard { token: options.token, public_host: host_of(&base).to_ascii_lowercase() };
+        network.storage.memory.set_limit(options.max_memory);
         let front = Front::new(network, base, options.block_time.is_none());
         let recorder = options.record.map(|path| Recorder::create(&path, &front)).transpose()?;
-        let shared = Arc::new(Shared { front, guard, recorder });
+        let connections = sockets::affordable(options.max_connections);
+        let shared = Arc::new(Shared {
+            front,
+            guard,
+            recorder,
+            traffic: Traffic::new(connections, options.max_in_flight),
+            workers: Arc::new(Semaphore::new(WORKERS)),
+            control_workers: Arc::new(Semaphore::new(CONTROL_WORKERS)),
+            stopping: watch::Sender::new(false),
+        });
 
         let runtime = tokio::runtime::Builder::new_multi_thread()
-            .max_blocking_threads(WORKERS)
+            .max_blocking_threads(WORKERS + CONTROL_WORKERS + 1)
             .enable_all()
             .build()?;
         let listener = {
             let _inside = runtime.enter();
             tokio::net::TcpListener::from_std(listening.0)?
-                .tap_io(|stream| _ = stream.set_nodelay(true))
         };
-        let app = axum::Router::new().fallback(handle).with_state(shared.clone());
-        runtime.spawn(async { axum::serve(listener, app).await });
+        runtime.spawn(sockets::accept(listener, shared.clone(), connections));
         if let Some(period) = options.block_time {
             runtime.spawn(tick(shared.clone(), period));
         }
@@ -126,31 +172,55 @@ impl Server {
         &self.url
     }
 
-    /// Calls `ready` once the signals are being listened for, and blocks until Ctrl-C or a request to
-    /// terminate.
+    /// Calls `ready` once the signals are being listened for, and blocks until Ctrl-C, a request to
+    /// terminate, or a failure of the store, which it returns.
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let Some(runtime) = &self.runtime else { return Ok(()) };
         let _inside = runtime.enter();
-        #[cfg(unix)]
-        {
-            use tokio::signal::unix::{SignalKind, signal};
-            let (mut interrupt, mut terminate) =
-                (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-            ready(&self)?;
-            runtime.block_on(async {
-                tokio::select! {
-                    _ = interrupt.recv() => {}
-                    _ = terminate.recv() => {}
-                }
-            });
+        let (signal, stopping) = (stop_signal()?, &self.shared.stopping);
+        ready(&self)?;
+        runtime.block_on(async {
+            let mut failed = stopping.subscribe();
+            tokio::select! {
+                () = signal => {}
+                _ = failed.wait_for(|stopping| *stopping) => {}
+            }
+            drop(failed);
+            stopping.send_replace(true);
+            _ = tokio::time::timeout(LAST_REPLIES, stopping.closed()).await;
+        });
+        let (network, deadline) = (&self.shared.front.network, Instant::now() + LAST_ROUND);
+        let world = network.world.try_write_until(deadline);
+        match world.zip(network.round.try_lock_until(deadline)) {
+            Some(locks) => {
+                // The process ends after this, so no further request or round may begin.
+                std::mem::forget(locks);
+                network.park()
+            }
+            // Something long is under way. The next start picks up as it does after a crash.
+            None => network.sync(),
         }
-        #[cfg(not(unix))]
-        ready(&self).and_then(|()| Ok(runtime.block_on(tokio::signal::ctrl_c())?))?;
-        // The process ends after this, so no further request or round may begin.
-        let network = &self.shared.front.network;
-        std::mem::forget((network.world.write(), network.round.lock()));
-        network.park()
     }
+}
+
+#[cfg(unix)]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    // With a handler, a write past `ulimit -f` fails with an error and does not kill the process.
+    drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 
 impl Drop for Server {
@@ -170,9 +240,10 @@ async fn tick(shared: Arc<Shared>, period: Duration) {
         let shared = shared.clone();
         let mined = tokio::task::spawn_blocking(move || {
             let _between_requests = shared.recorder.as_ref().map(Recorder::pause);
-            shared.front.network.mine(1)
+            let mined = shared.front.network.mine(1);
+            shared.make_durable().map(|()| mined)
         });
-        let Ok(mined) = mined.await else { return };
+        let Ok(Ok(mined)) = mined.await else { return };
         let problem = mined.err();
         match &problem {
             Some(error) if problem != reported && error.kind() == ErrorKind::Unreachable => {
@@ -183,67 +254,4 @@ async fn tick(shared: Arc<Shared>, period: Duration) {
         }
         reported = problem;
     }
-}
-
-async fn read(shared: &Shared, incoming: axum::extract::Request) -> Result<Request> {
-    let (parts, body) = incoming.into_parts();
-    let headers = parts.headers.iter().map(|(name, value)| {
-        (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned())
-    });
-    let request = Request {
-        method: parts.method.to_string(),
-        path: parts.uri.path().to_owned(),
-        query: parts.uri.query().unwrap_or_default().to_owned(),
-        headers: headers.collect(),
-        ..Request::default()
-    };
-    let limit = limits::BODY_BYTES;
-    let body = match tokio::time::timeout(BODY_TIME, axum::body::to_bytes(body, limit)).await {
-        Ok(body) => body.map_err(|_| {
-            Error::too_large(format!(
-                "the body was cut short, or is over the limit of {limit} bytes"
-            ))
-        })?,
-        Err(_) => {
-            return Err(Error::too_large(format!(
-                "a body must arrive within {} seconds",
-                BODY_TIME.as_secs()
-            )));
-        }
-    };
-    if request.path.starts_with("/dev/") {
-        shared.guard.check(&request)?;
-    }
-    Ok(Request { body, ..request })
-}
-
-async fn answer(shared: Arc<Shared>, incoming: axum::extract::Request) -> Result<Response> {
-    let request = read(&shared, incoming).await?;
-    let delay = shared.front.delay(&request.path);
-    if !delay.is_zero() {
-        tokio::time::sleep(delay).await;
-    }
-    let work = tokio::task::spawn_blocking(move || match &shared.recorder {
-        Some(recorder) => recorder.answer(&shared.front, request),
-        None => shared.front.answer(request),
-    });
-    work.await
-        .map_err(|_| Error::internal("the request's handler stopped; this is a bug in holdfast"))
-}
-
-async fn handle(
-    State(shared): State<Arc<Shared>>,
-    incoming: axum::extract::Request,
-) -> axum::response::Response {
-    let Response { status, headers, body } =
-        answer(shared, incoming).await.unwrap_or_else(Response::from);
-    let mut response = axum::response::Response::new(Body::from(body));
-    *response.status_mut() =
-        status.try_into().unwrap_or(axum::http::StatusCode::INTERNAL_SERVER_ERROR);
-    for (name, value) in
-        headers.into_iter().chain([("x-content-type-options", "nosniff".to_owned())])
-    {
-        value.try_into().ok().map(|value| response.headers_mut().insert(name, value));
-    }
-    response
 }
