@@ -1,7 +1,8 @@
 //! Runs the built binary and talks to it over loopback, as a user's script would.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command, Stdio};
+use std::thread::JoinHandle;
 
 use holdfast_protocol::Draw;
 use holdfast_protocol::calls::STORAGE;
@@ -42,10 +43,11 @@ impl Finished {
 }
 
 impl Binary {
-    fn command(self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(self.0);
+    fn command(self, wrapper: &[&str], arguments: &[&str]) -> Command {
+        let words = [wrapper, &[self.0], arguments].concat();
+        let mut command = Command::new(words[0]);
         command
-            .args(arguments)
+            .args(&words[1..])
             .env_remove("HOLDFAST_URL")
             .env_remove("HOLDFAST_TOKEN")
             .stdin(Stdio::null());
@@ -53,7 +55,7 @@ impl Binary {
     }
 
     pub fn run(self, arguments: &[&str]) -> Finished {
-        let output = self.command(arguments).output().expect("the binary starts");
+        let output = self.command(&[], arguments).output().expect("the binary starts");
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Finished {
             code: output.status.code(),
@@ -64,16 +66,29 @@ impl Binary {
 
     /// Starts `holdfast devnet` on a free port with these flags, and waits for its ready line.
     pub fn devnet(self, flags: &[&str]) -> Running {
-        let mut command = self.command(&[&["devnet", "--port", "0", "--json"], flags].concat());
-        let mut child = command.stdout(Stdio::piped()).spawn().expect("the binary starts");
-        let mut line = String::new();
-        BufReader::new(child.stdout.take().expect("stdout is piped"))
-            .read_line(&mut line)
-            .expect("stdout is text");
-        let mut running = Running { binary: self, child, ready: Value::Null, url: String::new() };
-        running.ready = serde_json::from_str(&line).expect("the devnet prints a ready line");
-        running.url = running.ready["url"].as_str().expect("the ready line has a url").to_owned();
-        running
+        let starting = self.spawn(&[], flags, Stdio::inherit());
+        starting.until_ready().expect("the devnet prints a ready line")
+    }
+
+    /// Starts it without waiting, and keeps its stderr for [`Running::wait`]. `wrapper` is a command
+    /// such as `prlimit --data=N` that becomes the devnet, or is empty.
+    pub fn launch(self, wrapper: &[&str], flags: &[&str]) -> Running {
+        self.spawn(wrapper, flags, Stdio::piped())
+    }
+
+    fn spawn(self, wrapper: &[&str], flags: &[&str], stderr: Stdio) -> Running {
+        let mut command =
+            self.command(wrapper, &[&["devnet", "--port", "0", "--json"], flags].concat());
+        let child = command.stdout(Stdio::piped()).stderr(stderr).spawn();
+        let mut child = child.unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        let stderr = child.stderr.take().map(|mut pipe| {
+            std::thread::spawn(move || {
+                let mut text = String::new();
+                _ = pipe.read_to_string(&mut text);
+                text
+            })
+        });
+        Running { binary: self, child, stderr, ready: Value::Null, url: String::new() }
     }
 }
 
@@ -81,11 +96,37 @@ impl Binary {
 pub struct Running {
     binary: Binary,
     child: Child,
+    stderr: Option<JoinHandle<String>>,
     pub ready: Value,
     pub url: String,
 }
 
 impl Running {
+    /// Waits for the ready line, or for the end of a devnet that does not start.
+    pub fn until_ready(mut self) -> Result<Self, Finished> {
+        let mut line = String::new();
+        BufReader::new(self.child.stdout.take().expect("stdout is piped"))
+            .read_line(&mut line)
+            .expect("stdout is text");
+        if line.is_empty() {
+            return Err(self.wait());
+        }
+        self.ready = serde_json::from_str(&line).expect("the ready line is JSON");
+        self.url = self.ready["url"].as_str().expect("the ready line has a url").to_owned();
+        Ok(self)
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Waits for it to end.
+    pub fn wait(mut self) -> Finished {
+        let code = self.child.wait().expect("the devnet is a child of this process").code();
+        let stderr = self.stderr.take().and_then(|reader| reader.join().ok());
+        Finished { code, stdout: String::new(), stderr: stderr.unwrap_or_default() }
+    }
+
     /// Runs a client command against it with `--json`.
     pub fn cli(&self, arguments: &[&str]) -> Finished {
         self.binary.run(&[&["--url", &self.url, "--json"], arguments].concat())

@@ -1,0 +1,245 @@
+//! Full disks, failed writes, damaged shard files, and uploads that nobody finishes.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use holdfast_client::{Change, Client};
+use holdfast_harness::{Running, noise};
+use holdfast_protocol::units::{KIB, MIB};
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::owner::Owner;
+use crate::process::{Process, files_in, launch_in, start_in};
+
+/// A real file system of 64 MiB, which only a process of its own has mounted.
+struct SmallDisk {
+    holder: Child,
+    path: PathBuf,
+    _mount_point: tempfile::TempDir,
+}
+
+impl SmallDisk {
+    fn new() -> Self {
+        let mount_point = tempfile::tempdir().unwrap();
+        let script = r#"mount -t tmpfs -o size=64m tmpfs "$0" && echo mounted && exec cat"#;
+        let mut command = Command::new("unshare");
+        command.args(["--user", "--map-root-user", "--mount", "sh", "-c", script]);
+        command.arg(mount_point.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let (mut holder, mut line) = (command.spawn().unwrap(), String::new());
+        BufReader::new(holder.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        assert_eq!(line, "mounted\n", "this test needs user namespaces, to mount a small disk");
+        let path = format!("/proc/{}/root{}", holder.id(), mount_point.path().display()).into();
+        Self { holder, path, _mount_point: mount_point }
+    }
+}
+
+impl Drop for SmallDisk {
+    fn drop(&mut self) {
+        // Waiting closes its input, which ends it.
+        _ = self.holder.wait();
+    }
+}
+
+fn with_a_file(net: &Running) -> Owner {
+    let mut owner = Owner::new(&net.connect(), 1).unwrap();
+    owner.upload(&net.connect(), "/first", 300 * KIB).unwrap();
+    owner
+}
+
+#[track_caller]
+fn assert_goes_on(net: &Running, owner: &mut Owner) {
+    owner.upload(&net.connect(), "/next", 100 * KIB).unwrap();
+    owner.assert_nothing_lost(&net.connect());
+    net.assert_invariants();
+}
+
+/// Mines until the database fails. The client and the terminal are both told why.
+#[track_caller]
+fn assert_stops(net: Running, causes: &[&str]) {
+    net.cli(&["mine", "100000"]).assert_refused(1, causes[0]);
+    let end = net.wait();
+    causes.iter().for_each(|cause| end.assert_refused(1, cause));
+}
+
+#[test]
+fn an_upload_that_would_fill_the_disk_is_refused_and_the_chain_goes_on() {
+    let disk = SmallDisk::new();
+    let net = start_in(&disk.path);
+    let mut owner = with_a_file(&net);
+    let shards = files_in(&disk.path.join("shards"));
+
+    let error = owner.upload(&net.connect(), "/huge", 40 * MIB).unwrap_err();
+    assert!(error.to_string().contains("the devnet's disk is full"), "{error}");
+    assert_eq!(files_in(&disk.path.join("shards")), shards);
+    assert_goes_on(&net, &mut owner);
+}
+
+#[test]
+fn a_disk_that_something_else_fills_stops_the_devnet_until_there_is_space() {
+    let disk = SmallDisk::new();
+    let (directory, ballast) = (disk.path.join("net"), disk.path.join("ballast"));
+    let net = start_in(&directory);
+    let mut owner = with_a_file(&net);
+
+    let fill = || {
+        let mut file = File::options().create(true).append(true).open(&ballast).unwrap();
+        let error = io::copy(&mut io::repeat(1), &mut file).unwrap_err();
+        assert_eq!(error.kind(), io::ErrorKind::StorageFull);
+    };
+    fill();
+    assert_stops(net, &["No space left on device", "free some space and start holdfast again"]);
+    // Closing the database gave back the room that it had set aside.
+    fill();
+    let too_soon = launch_in(&directory, &[], &[]).until_ready().err().unwrap();
+    too_soon.assert_refused(1, "No space left on device");
+
+    fs::remove_file(ballast).unwrap();
+    assert_goes_on(&start_in(&directory), &mut owner);
+}
+
+#[test]
+fn a_failed_write_of_a_shard_fails_that_upload_and_leaves_no_bytes() {
+    let directory = tempfile::tempdir().unwrap();
+    let net = start_in(directory.path());
+    let mut owner = with_a_file(&net);
+    let shards = files_in(&directory.path().join("shards"));
+
+    net.limit_files_to(Some(3 * MIB));
+    let error = owner.upload(&net.connect(), "/huge", 7 * MIB).unwrap_err().to_string();
+    assert!(error.contains("cannot write the shard file blobber"), "{error}");
+    assert!(error.contains("File too large"), "{error}");
+    assert_eq!(files_in(&directory.path().join("shards")), shards);
+
+    net.limit_files_to(None);
+    assert_goes_on(&net, &mut owner);
+}
+
+#[test]
+fn a_write_that_tears_the_log_stops_the_devnet_and_loses_nothing() {
+    let directory = tempfile::tempdir().unwrap();
+    let net = start_in(directory.path());
+    let mut owner = with_a_file(&net);
+
+    let log = files_in(&directory.path().join("db")).into_values().max().unwrap();
+    net.limit_files_to(Some(log + 100_001));
+    assert_stops(net, &["File too large", "cannot write to the database"]);
+    assert_goes_on(&start_in(directory.path()), &mut owner);
+}
+
+#[test]
+fn a_failed_sync_is_never_acknowledged_even_if_the_next_would_succeed() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut owner = with_a_file(&start_in(directory.path()));
+    // Each thread's twentieth sync fails, and only that one. Starting takes fewer.
+    let strace = ["strace", "-Dfqq", "-o/dev/null", "-einject=fdatasync:error=EIO:when=20"];
+    let net = launch_in(directory.path(), &strace, &["--automine"]).until_ready().unwrap();
+
+    let network = net.connect();
+    let failure = (0..1000).find_map(|_| network.control("POST", "mine", None::<&()>).err());
+    assert!(failure.unwrap().to_string().contains("Input/output error"));
+    assert!(network.control("GET", "status", None::<&()>).is_err());
+    net.wait().assert_refused(1, "mend the disk and start holdfast again");
+    assert_goes_on(&start_in(directory.path()), &mut owner);
+}
+
+#[test]
+fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload() {
+    type Harm = fn(&Path) -> io::Result<()>;
+    let harms: [(Harm, &str); 3] = [
+        (|file| fs::write(file, noise(150 * KIB, 9)), "has changed"),
+        (|file| fs::write(file, "short"), "it is cut short"),
+        (|file| fs::remove_file(file), "cannot open the shard file"),
+    ];
+    for (harm, cause) in harms {
+        let directory = tempfile::tempdir().unwrap();
+        let net = launch_in(directory.path(), &[], &["--automine", "--auditors", "0"]);
+        let net = net.until_ready().unwrap();
+        let (network, bytes) = (net.connect(), noise(300 * KIB, 1));
+        let owner = Owner::new(&network, 1).unwrap();
+        let (client, path) = (Client::new(&network, &owner.keys), "/file".parse().unwrap());
+        let upload = || {
+            let change = Change::bytes("/file".parse().unwrap(), &bytes);
+            client.write(owner.allocation, vec![change], &()).unwrap()
+        };
+        let read = || client.read(owner.allocation, &path);
+        upload();
+        let shards: Vec<_> = files_in(&directory.path().join("shards")).into_keys().collect();
+
+        shards[..2].iter().for_each(|shard| harm(shard).unwrap());
+        net.mine(20);
+        assert!(read().unwrap() == bytes);
+        let challenges = net.cli(&["challenges"]).json();
+        assert!(challenges.as_array().unwrap().iter().any(|one| one["state"] == "failed"));
+        net.cli(&["invariants"]).assert_refused(1, cause);
+
+        harm(&shards[2]).unwrap();
+        let error = read().unwrap_err().to_string();
+        assert!(error.contains("/file needs 2 good shards and has 1"), "{error}");
+        upload();
+        assert!(read().unwrap() == bytes);
+    }
+}
+
+/// The rest of a file, which never comes because something happens first.
+struct Interruption<F>(F);
+
+impl<F: FnMut()> Read for Interruption<F> {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        self.0();
+        Err(io::Error::other("the file was interrupted"))
+    }
+}
+
+/// Sends the first pieces of a file to every blobber, and then calls `midway`.
+fn upload_half(net: &Running, owner: &Owner, midway: impl FnMut()) {
+    let half = io::repeat(7).take(9 * MIB).chain(Interruption(midway));
+    let open = Box::new(|| Ok(Box::new(BufReader::new(half)) as Box<dyn BufRead>));
+    let change = Change::File("/half".parse().unwrap(), open);
+    Client::new(&net.connect(), &owner.keys)
+        .write(owner.allocation, vec![change], &())
+        .unwrap_err();
+}
+
+#[test]
+fn an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash() {
+    let directory = tempfile::tempdir().unwrap();
+    let flags = ["--automine", "--auditors", "0", "--set", "chain.max_block_gap=5m"];
+    let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
+    let (mut owner, shards) = (with_a_file(&net), || files_in(&directory.path().join("shards")));
+    let committed = shards();
+    let assert_collected = |net: &Running| {
+        let pass = |minutes| {
+            (0..minutes / 5).for_each(|_| drop(net.post("/dev/warp", &json!({ "seconds": 300 }))))
+        };
+        pass(55);
+        assert_eq!(shards().len(), committed.len() + 4);
+        pass(20);
+        assert_eq!(shards(), committed);
+    };
+
+    upload_half(&net, &owner, || assert_collected(&net));
+    upload_half(&net, &owner, || net.signal(Signal::KILL));
+    drop(net);
+    let net = start_in(directory.path());
+    assert_collected(&net);
+    owner.upload(&net.connect(), "/half", 10).unwrap();
+    owner.assert_nothing_lost(&net.connect());
+}
+
+#[test]
+fn a_restart_sweeps_away_bytes_that_no_row_names_and_nothing_else() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut owner = with_a_file(&start_in(directory.path()));
+    let folder = directory.path().join("shards");
+    let shard = files_in(&folder).into_keys().next().unwrap();
+    fs::write(shard.with_file_name("notes.txt"), "not holdfast's").unwrap();
+    let kept = files_in(&folder);
+    fs::write(shard.with_file_name("ab".repeat(32)), "left by a crash").unwrap();
+
+    let net = start_in(directory.path());
+    assert_eq!(files_in(&folder), kept);
+    assert_goes_on(&net, &mut owner);
+}

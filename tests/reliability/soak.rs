@@ -1,0 +1,100 @@
+//! A long life on RocksDB, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it.
+
+use holdfast_client::HttpNetwork;
+use holdfast_harness::Running;
+use holdfast_protocol::Draw;
+use holdfast_protocol::units::Size;
+use serde_json::{Value, json};
+
+use crate::owner::Owner;
+use crate::process::{Process, files_in, launch_in};
+use crate::setting;
+
+const CLIENTS: u64 = 64;
+/// Each stage has one fault, and every client acts while its blocks are mined.
+const STAGE_BLOCKS: u64 = 2000;
+/// Caches and the allocator's arenas fill during the first stages.
+const STAGES_TO_JUDGE_MEMORY: usize = 24;
+
+/// Only one blobber ever loses bytes and one node is faulty at a time, so 2+2 can lose no file.
+fn draw_fault(draw: &mut Draw) -> Value {
+    let (blobber, validator) = (1 + draw.below(6), 1 + draw.below(4));
+    let (blobber, validator) = (format!("blobber0{blobber}"), format!("validator0{validator}"));
+    match draw.below(10) {
+        0 | 1 => json!({ "node": blobber, "kind": "offline" }),
+        2 => json!({ "node": blobber, "kind": "flaky", "fraction": 0.1 }),
+        3 => json!({ "node": "blobber01", "kind": "lose", "fraction": 0.1 }),
+        4 => json!({ "node": "blobber01", "kind": "corrupt", "fraction": 0.1 }),
+        5 => json!({ "node": validator, "kind": "reject_all" }),
+        6 => json!({ "node": validator, "kind": "garbage" }),
+        7 => json!({ "node": validator, "kind": "offline" }),
+        8 => json!({ "node": "miner02", "kind": "offline" }),
+        _ => json!({ "node": "miner01", "kind": "flaky", "fraction": 0.1 }),
+    }
+}
+
+/// Runs `work` for all clients at once, and mines until the last is done.
+fn all_at_once<C: Send, T: Send>(
+    net: &Running,
+    clients: impl Iterator<Item = C>,
+    work: impl Fn(C) -> T + Sync,
+) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = clients.map(|client| scope.spawn(|| work(client))).collect();
+        while !threads.iter().all(|thread| thread.is_finished()) {
+            net.mine(5);
+        }
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+#[test]
+#[ignore = "takes many minutes; docs/reliability.md says how to run it"]
+fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
+    let (blocks, directory) =
+        (setting("HOLDFAST_SOAK_BLOCKS", 200_000), tempfile::tempdir().unwrap());
+    let net = launch_in(directory.path(), &[], &[]).until_ready().unwrap();
+    let mut clients: Vec<(HttpNetwork, Owner)> = all_at_once(&net, 0..CLIENTS, |seed| {
+        let network = net.connect();
+        let owner = Owner::new(&network, seed).unwrap();
+        (network, owner)
+    });
+
+    let (draw, mut samples, mut failed) = (&mut Draw::new(0, "soak"), Vec::new(), 0);
+    while net.round() < blocks {
+        let (end, fault) = (blocks.min(net.round() + STAGE_BLOCKS), draw_fault(draw));
+        net.post("/dev/fault", &fault);
+        let results = all_at_once(&net, clients.iter_mut(), |(network, owner)| owner.act(network));
+        for error in results.into_iter().filter_map(Result::err) {
+            println!("  under {fault}: {error}");
+            failed += 1;
+        }
+        assert_eq!(net.call("DELETE", "/dev/fault", &fault).0, 200);
+        net.mine(end.saturating_sub(net.round()));
+        samples.push(net.memory("VmRSS"));
+        println!(
+            "round {}: {} resident, after {fault}",
+            net.round(),
+            Size(samples[samples.len() - 1])
+        );
+    }
+    let operations = samples.len() as u64 * CLIENTS;
+    let stored = Size(files_in(directory.path()).into_values().sum());
+    println!("{operations} operations, of which {failed} failed; {stored} on disk");
+    println!("at most {} resident", Size(net.memory("VmHWM")));
+
+    clients.iter().for_each(|(network, owner)| owner.assert_nothing_lost(network));
+    println!("every acknowledged file and transaction is there");
+    let report = net.get("/dev/invariants");
+    println!("{report:#}\nat most {} resident with the checks", Size(net.memory("VmHWM")));
+    assert_eq!(report["ok"], true);
+    assert!(failed * 100 <= operations, "one faulty node should fail next to no operation");
+
+    if samples.len() >= STAGES_TO_JUDGE_MEMORY {
+        let mean = |part: &[u64]| part.iter().sum::<u64>() / part.len() as u64;
+        let quarter = samples.len() / 4;
+        let (early, late) = (mean(&samples[quarter..2 * quarter]), mean(&samples[3 * quarter..]));
+        println!("{} resident in the second quarter, and {} in the last", Size(early), Size(late));
+        assert!(late <= early + early / 10, "memory grows");
+    }
+}
