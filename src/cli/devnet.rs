@@ -217,7 +217,27 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
     )
 }
 
+/// glibc gives busy threads heaps of their own, and RocksDB's caches, which any worker may fill,
+/// would grow to their full size in each. It reads the setting that prevents this only when a
+/// program starts, so this starts the program again in place. If that fails, it goes on without.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn restart_with_one_heap() {
+    use std::os::unix::process::CommandExt;
+    const HEAPS: &str = "MALLOC_ARENA_MAX";
+
+    let mut arguments = std::env::args_os();
+    if let (None, Ok(program), Some(name)) =
+        (std::env::var_os(HEAPS), std::env::current_exe(), arguments.next())
+    {
+        _ = std::process::Command::new(program).arg0(name).args(arguments).env(HEAPS, "1").exec();
+    }
+}
+
 pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if devnet.data_dir.is_some() {
+        restart_with_one_heap();
+    }
     let options = devnet.options()?;
     if options.data_dir.is_none() && options.state.is_none() {
         // A mistake in the settings is reported whether or not the port is free.

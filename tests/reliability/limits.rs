@@ -51,6 +51,7 @@ fn each_route_names_the_limit_that_was_passed() {
     let blobbers = format!("/v1/screst/{STORAGE}/getblobbers");
     let deep = format!(r#"{{"blocks": {}"#, "[".repeat(15 << 20));
     let slow = r#"{"node": "miner01", "kind": "slow", "ms": 86400001}"#;
+    let far = format!("/v1/screst/{STORAGE}/allocations?client={STORAGE}&offset=1000001");
     let fields = format!("{blobbers}?{}", "a=1&".repeat(33));
     for (method, path, body, status, cause) in [
         ("POST", PUT, &*signed(bulky, 1), 413, "the limit is 1048576"),
@@ -60,6 +61,7 @@ fn each_route_names_the_limit_that_was_passed() {
         ("POST", "/dev/mine", r#"{"blocks": 1000001}"#, 413, "1000000 blocks at most"),
         ("POST", "/dev/warp", r#"{"seconds": 999999999999}"#, 413, "the year 9999"),
         ("POST", "/dev/fault", slow, 413, "86400000 ms slow at most"),
+        ("GET", &far, "", 413, "offset may be 1000000 at most"),
         ("GET", &fields, "", 413, "32 fields at most"),
     ] {
         let (found, reply) = net.request(method, path, &[], body.as_bytes());
