@@ -12,9 +12,9 @@ use crate::setting;
 
 const CLIENTS: u64 = 64;
 /// Each stage has one fault, and every client acts while its blocks are mined.
-const STAGE_BLOCKS: u64 = 2000;
-/// Caches and the allocator's arenas fill during the first stages.
-const STAGES_TO_JUDGE_MEMORY: usize = 24;
+const STAGES: u64 = 100;
+/// In a shorter run the caches are still filling.
+const BLOCKS_TO_JUDGE_MEMORY: u64 = 40_000;
 
 /// Only one blobber ever loses bytes and one node is faulty at a time, so 2+2 can lose no file.
 fn draw_fault(draw: &mut Draw) -> Value {
@@ -62,7 +62,7 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
 
     let (draw, mut samples, mut failed) = (&mut Draw::new(0, "soak"), Vec::new(), 0);
     while net.round() < blocks {
-        let (end, fault) = (blocks.min(net.round() + STAGE_BLOCKS), draw_fault(draw));
+        let (end, fault) = (blocks.min(net.round() + (blocks / STAGES).max(200)), draw_fault(draw));
         net.post("/dev/fault", &fault);
         let results = all_at_once(&net, clients.iter_mut(), |(network, owner)| owner.act(network));
         for error in results.into_iter().filter_map(Result::err) {
@@ -90,7 +90,7 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
     assert_eq!(report["ok"], true);
     assert!(failed * 100 <= operations, "one faulty node should fail next to no operation");
 
-    if samples.len() >= STAGES_TO_JUDGE_MEMORY {
+    if blocks >= BLOCKS_TO_JUDGE_MEMORY {
         let mean = |part: &[u64]| part.iter().sum::<u64>() / part.len() as u64;
         let quarter = samples.len() / 4;
         let (early, late) = (mean(&samples[quarter..2 * quarter]), mean(&samples[3 * quarter..]));
