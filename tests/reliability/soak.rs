@@ -1,4 +1,5 @@
-//! A long life on RocksDB, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it.
+//! A long life on RocksDB, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it,
+//! and `HOLDFAST_SOAK_FLAGS` goes to the devnet.
 
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
@@ -53,7 +54,9 @@ fn all_at_once<C: Send, T: Send>(
 fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
     let (blocks, directory) =
         (setting("HOLDFAST_SOAK_BLOCKS", 200_000), tempfile::tempdir().unwrap());
-    let net = launch_in(directory.path(), &[], &[]).until_ready().unwrap();
+    let flags = std::env::var("HOLDFAST_SOAK_FLAGS").unwrap_or_default();
+    let flags: Vec<_> = flags.split_whitespace().collect();
+    let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
     let mut clients: Vec<(HttpNetwork, Owner)> = all_at_once(&net, 0..CLIENTS, |seed| {
         let network = net.connect();
         let owner = Owner::new(&network, seed).unwrap();
