@@ -1,0 +1,100 @@
+//! A small network with a past, which every input starts from.
+
+use holdfast_client::{Change, Client};
+use holdfast_devnet::{Network, Options, SnapshotId, invariants};
+use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::calls::{Call, ReadPoolLock};
+use holdfast_protocol::peers::{Peers, SharderApi};
+use holdfast_protocol::transaction::{Intent, Transaction};
+use holdfast_protocol::units::MIB;
+use holdfast_protocol::{BlobberId, Coin, Draw, KeyPair, Result, Round};
+
+use crate::Words;
+
+pub struct Stage {
+    pub network: Network,
+    /// Two shards, with files of several sizes in nested folders.
+    pub allocation: AllocationView,
+    /// Two wallets, the first of which owns the allocation and the contract, then every provider.
+    pub signers: Vec<KeyPair>,
+    pub words: Words,
+    start: SnapshotId,
+}
+
+impl Stage {
+    /// `blocks` is the size of the largest file's shards.
+    pub fn new(blocks: usize) -> Result<Self> {
+        let network = Network::start(&Options {
+            miners: Some(1),
+            blobbers: Some(4),
+            validators: Some(3),
+            sets: vec![("blobber.read_price".into(), "1".into())],
+            ..Options::default()
+        })?;
+        let mut signers = vec![network.keys(0)?, network.keys(1)?];
+        signers.extend(network.nodes.blobbers.iter().map(|blobber| blobber.keys().clone()));
+        signers.extend(network.nodes.validators.iter().map(|validator| validator.keys().clone()));
+
+        let link = network.link();
+        let client = Client::new(&link, &signers[0]);
+        let id = client.allocate(Demand::at_any_price(1, 1, 16 * MIB), None)?.allocation.id;
+        let noise = Draw::new(0, "files").bytes(blocks * 65_536 + 1000);
+        for (path, part) in [("/top", 1), ("/a/b/deep:1", 2), ("/a/small", 4)] {
+            client.write(
+                id,
+                vec![Change::bytes(path.parse()?, &noise[..noise.len() / part])],
+                &(),
+            )?;
+        }
+        client.send(&ReadPoolLock {}.intent().paying(Coin::TOKEN))?;
+        client.read(id, &"/a/small".parse()?)?;
+        network.mine(2)?;
+
+        let (allocation, mut words) = (client.allocation(id)?, Words::default());
+        words.learn(&allocation);
+        Ok(Self { start: network.snapshot()?, network, allocation, signers, words })
+    }
+
+    pub fn rewind(&self) {
+        self.network.revert(self.start).unwrap();
+    }
+
+    pub fn keys_of(&self, blobber: BlobberId) -> &KeyPair {
+        self.signers.iter().find(|keys| keys.id() == blobber.into()).unwrap()
+    }
+
+    /// Every transaction on the chain.
+    pub fn history(&self) -> Vec<Transaction> {
+        let block = |round| self.network.nodes.sharders[0].block(Round(round)).unwrap();
+        (1..=self.network.now().round.0).flat_map(|round| block(round).transactions).collect()
+    }
+
+    pub fn sign(&self, keys: &KeyPair, intent: Intent) -> Transaction {
+        let nonce = self.network.nodes.sharders[0].account(keys.id()).unwrap().nonce + 1;
+        let fee = self.network.identity.settings.chain.min_fee;
+        intent.sign(keys, nonce, fee, self.network.now().time)
+    }
+
+    /// Whether the transaction succeeds. Whatever it holds, the chain must go on.
+    pub fn run(&self, transaction: &Transaction) -> bool {
+        if self.network.link().submit(transaction).is_err() {
+            return false;
+        }
+        self.network.mine(1).expect("a transaction stopped the chain");
+        let confirmation = self.network.nodes.sharders[0].confirmation(transaction.hash).unwrap();
+        confirmation.is_some_and(|confirmation| confirmation.txn.succeeded())
+    }
+
+    /// The invariants that hold even when owners and providers sign nonsense.
+    pub fn check_books(&self) {
+        let excused = ["honest_blobbers_pass", "files_intact"];
+        for check in invariants::check(&self.network).checks {
+            assert!(
+                check.ok || excused.contains(&&*check.name),
+                "{}: {}",
+                check.name,
+                check.detail
+            );
+        }
+    }
+}
