@@ -76,6 +76,64 @@ smart_contracts:
     pour_amount: 10
     max_pour_amount: 100
 
+  auditsc:
+    # Blocks in an audit epoch.
+    epoch: 300
+    # What a passed audit pays, as a share of the price of storing the slot's bytes for that epoch.
+    reward: 0.1
+    # The inner ring grows from here under backlog. The other auditors are candidates.
+    min_ring: 1
+    # Live time for which ten failed spot checks in a row exclude a blobber, unless it passes one.
+    exclusion_period: 1h
+    # With this on, a new blobber does proof of work, and gets slots once it has kept three chunks.
+    admission:
+      enabled: false
+      work_bits: 12
+    eviction:
+      # Failed or expired challenges in a row that make an auditor look at a slot.
+      missed_challenges: 3
+      # Share of the slot's price that an evicted holder loses from its stake.
+      slash: 0.1
+
+  marketsc:
+    # How a freed slot finds its next holder: race, window or reservations.
+    repair_mechanism: window
+    # Live time in which a window reaches every address, for a new request and for a repair.
+    request_expiry: 5m
+    repair_expiry: 1m
+    # How long a slot stays open after that. This and a reservation last 1s more for each 16 MiB.
+    fill_time: 30s
+    # How long a request waits for its first upload.
+    content_time: 30m
+    # The least that a client may ask the holder of a slot to stake.
+    min_collateral: 0.1
+    window:
+      # smooth, or literal for one more bit of distance in each of the 256 intervals.
+      curve: smooth
+      # The share of addresses eligible at half time, and the bounds on a client's own choice.
+      dispersal: 0.2
+      min_dispersal: 0.05
+      max_dispersal: 0.9
+      # Each block draws a factor in this range for each slot, which scales that step's growth.
+      min_r: 0.5
+      max_r: 1.5
+      # A window is never so small that it holds fewer blobbers than this, on average.
+      least_providers: 0
+      # The fill reward starts at min_collateral over this, and keeps that share in each interval.
+      fill_reward_factor: 10
+      fill_reward_decay: 0.98
+      # What a client loses if its request never starts. The mode is fee or collateral.
+      pay2play: 0.05
+      pay2play_mode: fee
+    reservations:
+      per_slot: 3
+      expiry: 15s
+      # From the opening to the expiry, the collateral falls evenly and the reward rises.
+      first_collateral: 0.05
+      last_collateral: 0.005
+      first_reward: 0.001
+      last_reward: 0.01
+
 chain:
   # Fees go to the block's miner. `pour` and a provider's routine calls are free.
   min_fee: 0.001
@@ -106,3 +164,19 @@ blobber:
 validator:
   stake: 100
   service_charge: 0.1
+
+auditor:
+  # Storage groups that are audited at once.
+  pool_size: 3
+  # The most blocks that the request for a range's hash is held back.
+  max_delay: 3
+  # Every so many blocks it draws a chunk of the next allocation, and checks so many holders of it.
+  spot_checks:
+    interval: 20
+    holders: 2
+  # How long a suspect may stay silent before it is evicted.
+  outage: 5m
+  # How long a slot may lack writes that k others have, before it is brought up to date.
+  lag: 30s
+  # How long before it looks again at a suspect that proved sound, or offers a slot again.
+  retry: 2m

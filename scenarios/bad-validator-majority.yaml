@@ -4,7 +4,7 @@ about: >
   challenge's three are among them: (6 × 3 + 4) of the 35 possible draws, or 0.6286.
 blocks: 500
 runs: 4
-network: { miners: 1, validators: 7 }
+network: { miners: 1, validators: 7, auditors: 0 }
 workload:
   allocations:
     - { files: 4 }

@@ -1,6 +1,7 @@
 name: A minority of bad validators
 about: One validator is bad, so it is never more than one of a challenge's three. Nothing should change.
 blocks: 200
+network: { auditors: 0 }
 workload:
   allocations:
     - { files: 4 }

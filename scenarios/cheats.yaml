@@ -4,7 +4,7 @@ about: >
   approving anything. No lie should do better than plain loss, which misses just that share.
 blocks: 400
 runs: 2
-network: { miners: 1, blobbers: 1 }
+network: { miners: 1, blobbers: 1, auditors: 0 }
 settings:
   # Copied tickets are refused, so that cheat's challenges end by expiring.
   storagesc.max_challenge_completion_time: 10s

@@ -4,7 +4,7 @@ about: >
   Dropping pays only if income falls by less than the share of the disk that was saved.
 blocks: 600
 runs: 2
-network: { miners: 1, blobbers: 2 }
+network: { miners: 1, blobbers: 2, auditors: 0 }
 settings:
   # The allocation runs out just after the last block, so challenges settle nearly all the pay.
   storagesc.time_unit: 610s

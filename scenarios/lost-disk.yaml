@@ -4,6 +4,7 @@ blocks: 200
 runs: 8
 settings:
   storagesc.time_unit: 1h
+network: { auditors: 0 }
 workload:
   allocations:
     - { data: 4, parity: 2, files: 4, file_size: 256KiB }

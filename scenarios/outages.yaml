@@ -4,7 +4,7 @@ about: >
   miner is left, and no honest blobber misses a challenge.
 blocks: 400
 runs: 2
-network: { sharders: 2 }
+network: { sharders: 2, auditors: 0 }
 workload:
   allocations:
     - { files: 4 }

@@ -4,7 +4,7 @@ about: >
   challenges.
 blocks: 500
 runs: 3
-network: { miners: 1, blobbers: 1 }
+network: { miners: 1, blobbers: 1, auditors: 0 }
 workload:
   allocations:
     - { data: 1, parity: 0, files: 100, file_size: 1KiB }

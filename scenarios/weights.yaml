@@ -4,7 +4,7 @@ about: >
   20 × stake + 10000: 30480, 50480 and 110480, of 191440 in all.
 blocks: 500
 runs: 4
-network: { miners: 1, blobbers: 3 }
+network: { miners: 1, blobbers: 3, auditors: 0 }
 workload:
   allocations:
     - { data: 2, parity: 1 }

@@ -38,7 +38,7 @@ impl Builder {
         Self(Options { validators: Some(count), ..self.0 })
     }
 
-    /// This release runs no auditors, whatever the count.
+    /// With none there are no audits, evictions or repairs.
     pub fn auditors(self, count: usize) -> Self {
         Self(Options { auditors: Some(count), ..self.0 })
     }

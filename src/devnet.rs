@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_client::{Change, Client};
+use holdfast_client::{Change, Client, Offer};
 use holdfast_devnet::http::{Listening, Server, ServerOptions};
 use holdfast_devnet::{Network, NodeId, NodeKind, invariants};
 use holdfast_protocol::calls::{Call, FinalizeAllocation};
@@ -12,8 +12,8 @@ use holdfast_protocol::provider::Provider;
 use holdfast_protocol::{KeyPair, Seconds};
 
 use crate::{
-    Allocation, BlobberId, Builder, Challenge, ClientId, Coin, Fault, Result, Shards, SnapshotId,
-    Status, ValidatorId,
+    Allocation, Audit, BlobberId, Builder, Challenge, ClientId, Coin, Fault, Mechanism, Repair,
+    Result, Shards, SnapshotId, Standing, Status, ValidatorId,
 };
 
 /// A node, by its id or by a name such as `"blobber01"`.
@@ -102,6 +102,26 @@ impl Devnet {
         })
     }
 
+    /// Posts a request to the slot market. The first upload to it returns once every slot is filled.
+    pub fn request(
+        &mut self,
+        shards: Shards,
+        size: u64,
+        mechanism: Mechanism,
+    ) -> Result<Allocation> {
+        let offer = Offer { mechanism, ..Offer::default() };
+        self.with_client(|client| {
+            Ok(Allocation::from(&client.request(shards.demand(size), offer)?))
+        })
+    }
+
+    /// Who holds each slot now, with `None` for one that is open.
+    pub fn holders(&self, allocation: &Allocation) -> Result<Vec<Option<BlobberId>>> {
+        self.with_client(|client| {
+            Ok(client.allocation(allocation.id)?.slots.iter().map(|slot| slot.holder()).collect())
+        })
+    }
+
     pub fn cancel(&mut self, allocation: &Allocation) -> Result<()> {
         self.with_client(|client| client.cancel(allocation.id).map(drop))
     }
@@ -151,6 +171,21 @@ impl Devnet {
     pub fn challenges(&self) -> Result<Vec<Challenge>> {
         let all = self.with_client(|client| client.challenges(ChallengeFilter::default()))?;
         Ok(all.into_iter().map(Challenge::from).collect())
+    }
+
+    /// Every audit result, oldest first.
+    pub fn audits(&self) -> Result<Vec<Audit>> {
+        self.with_client(|client| Ok(client.audits(None)?.into_iter().map(Audit::from).collect()))
+    }
+
+    /// Every repair, those under way included, oldest first.
+    pub fn repairs(&self) -> Result<Vec<Repair>> {
+        self.with_client(|client| Ok(client.repairs(None)?.into_iter().map(Repair::from).collect()))
+    }
+
+    /// What auditors' checks have made of a blobber's reputation.
+    pub fn standing_of(&self, blobber: impl Into<Node>) -> Result<Standing> {
+        Ok(self.provider(blobber)?.reputation.standing(self.network.now().live))
     }
 
     pub fn balance_of(&self, account: impl Into<ClientId>) -> Result<Coin> {

@@ -1,4 +1,4 @@
-//! A paid-storage network inside your test: miners, sharders, blobbers and validators in one
+//! A paid-storage network inside your test: miners, sharders, blobbers, validators and auditors in one
 //! process, in virtual time. The same seed and calls give the same blocks.
 //!
 //! ```
@@ -30,9 +30,12 @@ pub use builder::Builder;
 pub use devnet::{Devnet, Node};
 pub use holdfast_devnet::{Fault, SnapshotId, Status, Strategy};
 pub use holdfast_protocol::challenge::ChallengeState;
+pub use holdfast_protocol::market::Mechanism;
+pub use holdfast_protocol::repair::{Cause, RepairState};
+pub use holdfast_protocol::reputation::Standing;
 pub use holdfast_protocol::units::{GIB, KIB, MIB};
 pub use holdfast_protocol::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
     Round, Timestamp, ValidatorId,
 };
-pub use records::{Allocation, Challenge, Shards};
+pub use records::{Allocation, Audit, Challenge, LostFile, Repair, Shards};

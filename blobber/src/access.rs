@@ -1,8 +1,9 @@
 //! Who may do what. Every request passes through here before it sees a file.
 
 use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::audit::Ring;
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::{AllocationId, ClientId, Error, Result};
+use holdfast_protocol::{AllocationId, ClientId, Error, Result, ensure};
 use holdfast_store::View;
 
 use crate::sharing::Grant;
@@ -13,6 +14,24 @@ use crate::{Service, upkeep};
 pub(crate) struct Holding {
     pub allocation: Allocation,
     pub slot: Slot,
+    is_unstarted: bool,
+}
+
+impl Holding {
+    /// A holder that has lost its slot still serves what it has, until another has the slot.
+    pub fn check_writable(&self) -> Result<()> {
+        ensure!(
+            !self.slot.vacant,
+            "slot_vacant",
+            "this blobber has lost its slot, which is being repaired"
+        );
+        ensure!(
+            !self.is_unstarted,
+            "request_open",
+            "the request has slots that are not filled yet"
+        );
+        Ok(())
+    }
 }
 
 /// Someone who may read: the owner, or the bearer of a ticket for part of the tree.
@@ -25,7 +44,8 @@ pub(crate) struct Reader {
 impl Service<'_> {
     pub(crate) fn holding(&self, id: AllocationId) -> Result<Holding> {
         let view = self.env.peers.sharder()?.allocation(id)?;
-        view.allocation.check_active(self.env.now.time)?;
+        view.check_active(self.env.now.time)?;
+        let is_unstarted = view.is_unstarted();
         let slot = view.slots.into_iter().find(|slot| slot.blobber_id == self.blobber.id());
         let slot = slot.ok_or_else(|| {
             Error::not_found(format!("this blobber holds no slot of allocation {id}"))
@@ -42,26 +62,35 @@ impl Service<'_> {
                 upkeep::note_held(work, self.env, id)
             })?;
         }
-        Ok(Holding { allocation: view.allocation, slot })
+        Ok(Holding { allocation: view.allocation, slot, is_unstarted })
     }
 
     /// The client whose key signed this request for this allocation and this blobber.
     pub(crate) fn signer(&self, caller: &Caller) -> Result<ClientId> {
-        let Some((key, signature)) = caller.client_key.zip(caller.signature) else {
-            return Err(Error::forbidden(
-                "the request lacks X-App-Client-Key or X-App-Client-Signature-V2",
-            ));
-        };
-        if caller.client_id.is_some_and(|id| id != key.id()) {
-            return Err(Error::forbidden("the client's key does not hash to its id"));
+        caller.signer(self.url)
+    }
+
+    /// The ring, if one of its auditors signed this request.
+    pub(crate) fn auditor(&self, caller: &Caller) -> Result<Ring> {
+        let (client, ring) = (self.signer(caller)?, self.env.peers.sharder()?.ring()?);
+        ring.check_auditor(client).map(|()| ring)
+    }
+
+    /// The owner or an auditor.
+    pub(crate) fn inspector(&self, caller: &Caller) -> Result<Reader> {
+        let (client, holding) = (self.signer(caller)?, self.holding(caller.allocation)?);
+        if client != holding.allocation.owner_id
+            && self.env.peers.sharder()?.ring()?.key_of(client).is_none()
+        {
+            holding.allocation.check_owner(client)?;
         }
-        if !key.verifies(&Caller::challenge_for(caller.allocation, self.url).0, &signature) {
-            return Err(Error::forbidden(format!(
-                "the signature is not for this allocation at {}",
-                self.url
-            )));
-        }
-        Ok(key.id())
+        Ok(Reader { holding, client, grant: None })
+    }
+
+    /// The owner, where it may change files.
+    pub(crate) fn writer(&self, caller: &Caller) -> Result<Holding> {
+        let holding = self.owner(caller)?;
+        holding.check_writable().map(|()| holding)
     }
 
     pub(crate) fn owner(&self, caller: &Caller) -> Result<Holding> {
@@ -83,6 +112,7 @@ impl Service<'_> {
             {
                 self.reader_as(caller, claimed)
             }
+            _ if caller.ticket.is_none() => self.inspector(caller),
             _ => self.reader(caller),
         }
     }

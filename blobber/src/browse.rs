@@ -1,7 +1,7 @@
 //! Reading the tree: listings, metadata, and the parts that the SDK rebuilds its root from.
 
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
-use holdfast_protocol::tree::{Kind, Node, Source, Summary};
+use holdfast_protocol::tree::{File, Kind, Node, Source, Summary};
 use holdfast_protocol::{Error, Hash, RemotePath, Result};
 use serde::{Deserialize, Serialize};
 
@@ -40,6 +40,8 @@ pub(crate) struct RefTree {
 pub(crate) struct Browser<'a> {
     nodes: Nodes<'a>,
     pub version: Option<Version>,
+    /// Whether the reader named the version, as holdfast's client does and the SDK does not.
+    is_named: bool,
 }
 
 impl<'a> Browser<'a> {
@@ -57,7 +59,7 @@ impl<'a> Browser<'a> {
                     Error::invalid("version_gone", "that version is no longer kept")
                 })?);
         }
-        Ok(Self { nodes: Nodes::new(space, allocation), version })
+        Ok(Self { nodes: Nodes::new(space, allocation), version, is_named: root.is_some() })
     }
 
     fn root(&self) -> Option<Summary> {
@@ -112,8 +114,29 @@ impl<'a> Browser<'a> {
         })
     }
 
+    /// The SDK cannot use a shard that the owner has not signed. It is shown such a file, and the
+    /// folders above it, with a meta hash that no other blobber has, so that its repair uploads it.
     pub fn describe(&self, found: &Found) -> Ref {
-        Ref::new(self.nodes.allocation, &found.path, &found.node, found.summary.as_ref())
+        let mut summary = found.summary;
+        if let Some(summary) =
+            summary.as_mut().filter(|summary| summary.unsigned > 0 && !self.is_named)
+        {
+            summary.meta_hash = summary.hash;
+        }
+        Ref::new(self.nodes.allocation, &found.path, &found.node, summary.as_ref())
+    }
+
+    pub fn files_in(&mut self, folder: &Found) -> Result<Vec<(RemotePath, File)>> {
+        let mut files = Vec::new();
+        for entry in Self::entries(folder) {
+            let (path, summary) = entry?;
+            if summary.kind == Kind::File
+                && let Node::File(file) = self.nodes.open(&path, &summary)?
+            {
+                files.push((path, *file));
+            }
+        }
+        Ok(files)
     }
 
     /// A node with the children of each folder that `expand` picks.
@@ -167,13 +190,14 @@ pub(crate) fn latest_markers(service: &Service<'_>, caller: &Caller) -> Result<L
     service.owner(caller)?;
     let mut kept = versions::newest(&service.blobber.space, caller.allocation, 2)?.into_iter();
     let Some(latest) = kept.next() else { return Ok(LatestMarkers::default()) };
-    // A rollback cannot be undone, and the SDK knows that when both markers have one root. It
-    // takes a marker with no root for a version, so such a marker is not shown.
+    // A rollback cannot be undone, and the SDK knows that when both markers have one root.
     let previous = if latest.marker.is_rollback() { Some(latest.clone()) } else { kept.next() };
-    let shown = |version: Version| version.root.map(|_| version.marker);
     Ok(LatestMarkers {
         sequence: latest.sequence,
-        latest_write_marker: shown(latest),
-        prev_write_marker: previous.and_then(shown),
+        attested_marker: latest.is_attested().then(|| latest.marker.clone()),
+        prev_write_marker: previous
+            .filter(|_| !latest.is_attested())
+            .and_then(Version::owners_marker),
+        latest_write_marker: latest.owners_marker(),
     })
 }

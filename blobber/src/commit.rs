@@ -120,38 +120,30 @@ impl Service<'_> {
     fn check_marker(&self, allocation: AllocationId, marker: &WriteMarker) -> Result<Holding> {
         let holding = self.holding(allocation)?;
         marker.verify(&holding.allocation)?;
-        ensure!(
-            marker.blobber_id == self.blobber.id(),
-            "invalid_write_marker",
-            "the write marker is for another blobber"
-        );
+        holding.check_writable()?;
+        // The SDK's rollback names whichever holder the marker that it undoes did.
+        let is_ours = marker.blobber_id == self.blobber.id()
+            || (marker.is_rollback() && holding.slot.is_or_was_held_by(marker.blobber_id));
+        ensure!(is_ours, "invalid_write_marker", "the write marker is for another blobber");
         Ok(holding)
     }
 
     /// Records a version and queues its marker for the chain.
-    fn add_version(
+    pub(crate) fn add_version(
         &self,
         work: &mut Work,
         version: &Version,
         difference: &Difference,
         shards: Vec<SignedShard>,
+        adopts: bool,
     ) -> Result<()> {
         let (allocation, draft) = (version.marker.allocation_id, &mut work.draft);
-        let seen = (allocation, version.marker.hash());
-        ensure!(
-            !MARKERS.contains(draft, &seen)?,
-            "invalid_write_marker",
-            "the write marker was already used"
-        );
-        MARKERS.put(draft, &seen, &());
-        VERSIONS.put(draft, &(allocation, version.sequence), version);
-        DIFFERENCES.put(draft, &(allocation, version.sequence), difference);
-        SEQUENCES.put(draft, &allocation, &version.sequence);
-        UNPRUNED.put(draft, &allocation, &());
+        versions::add(draft, version, difference)?;
         let call = CommitConnection {
             write_marker: version.marker.clone(),
             size_root: version.root.map(|root| root.size_hash),
             shards,
+            adopts,
         };
         self.blobber.outbox().push(
             draft,
@@ -162,7 +154,7 @@ impl Service<'_> {
     }
 
     /// The owner hears of success only once it would survive a crash.
-    fn acknowledge(&self) -> Result<()> {
+    pub(crate) fn acknowledge(&self) -> Result<()> {
         self.blobber.space.sync()?;
         self.blobber.send(self.env).map(drop)
     }
@@ -230,7 +222,10 @@ pub(crate) fn connection(
         );
         let last = versions::latest(&work.draft, allocation)?;
         let base = last.as_ref().and_then(|last| last.root);
-        let expected = if base.is_some() { Succession::Change } else { Succession::Restart };
+        let adopts = last.as_ref().is_some_and(Version::is_attested)
+            && marker.prev_allocation_root.is_none();
+        let expected =
+            if base.is_some() && !adopts { Succession::Change } else { Succession::Restart };
         ensure!(
             marker.follows(last.as_ref().map(|last| &last.marker))? == expected,
             "invalid_write_marker",
@@ -263,7 +258,7 @@ pub(crate) fn connection(
             made_at: service.env.now.live,
             redeemed: None,
         };
-        service.add_version(work, &version, &Difference { created, retired }, shards)?;
+        service.add_version(work, &version, &Difference { created, retired }, shards, adopts)?;
         connection::close(work, key)
     })?;
     service.acknowledge()
@@ -305,6 +300,7 @@ pub(crate) fn roll_back(
             &version,
             &Difference { created: Vec::new(), retired: undone.created },
             Vec::new(),
+            false,
         )
     })?;
     service.acknowledge()

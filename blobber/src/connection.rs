@@ -85,7 +85,11 @@ impl Connection {
     }
 }
 
-fn kind_at(draft: &Draft, allocation: AllocationId, path: &RemotePath) -> Result<Option<Kind>> {
+pub(crate) fn kind_at(
+    draft: &Draft,
+    allocation: AllocationId,
+    path: &RemotePath,
+) -> Result<Option<Kind>> {
     let mut tree =
         versions::tree_of(versions::latest(draft, allocation)?.and_then(|version| version.root));
     Ok(tree.find(path, &mut Nodes::new(draft, allocation))?.map(|node| node.kind()))
@@ -133,7 +137,7 @@ pub(crate) fn destination(edit: &Edit) -> Result<Option<RemotePath>> {
 }
 
 pub(crate) fn edit(service: &Service<'_>, caller: &Caller, id: &str, edit: Edit) -> Result<()> {
-    let (allocation, key) = (service.owner(caller)?.allocation, key(caller.allocation, id)?);
+    let (allocation, key) = (service.writer(caller)?.allocation, key(caller.allocation, id)?);
     let (path, operation) = match &edit {
         Edit::MakeFolder { path, custom_meta } => {
             check_metadata(custom_meta).map(|()| (path, Operation::Upload))?

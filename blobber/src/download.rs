@@ -44,12 +44,11 @@ pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery)
         )));
     }
 
-    let start = run.start * BLOCK_BYTES as u64;
-    let mut data = vec![0; (size.min(run.end * BLOCK_BYTES as u64) - start) as usize];
-    let read = blobber.store.open(&name).and_then(|mut shard| shard.read_at(start, &mut data));
-    read.map_err(|error| {
-        Error::invalid("data_lost", format!("it cannot read its shard of {path}: {error}"))
-    })?;
+    let mut data = blobber.read(
+        &name,
+        path,
+        run.start * BLOCK_BYTES as u64..size.min(run.end * BLOCK_BYTES as u64),
+    )?;
     if let Some(grant) = reader.grant.as_ref().filter(|_| !file.encrypted_key.is_empty()) {
         reencrypt::for_recipient(&mut data, &file.encrypted_key, &grant.share, &blobber.keys)?;
     }

@@ -5,6 +5,7 @@
 //! ```text
 //! upload, edit ─▶ connection ─commit─▶ version ─▶ commit_connection
 //! openchallenges ─▶ job ─▶ proof ─▶ tickets ─▶ challenge_response ─▶ confirmation
+//! openings ─▶ ask_slot ─▶ delivery ─▶ proof ─▶ tickets ─▶ fill_slot
 //! ```
 //!
 //! ```
@@ -25,8 +26,12 @@ mod access;
 mod browse;
 mod commit;
 mod connection;
+mod custody;
+mod delivery;
 mod download;
+mod groups;
 mod lock;
+mod market;
 mod proof;
 mod reencrypt;
 pub mod routes;
@@ -45,11 +50,13 @@ use holdfast_client::provider::{Membership, Outbox, stake_pool};
 use holdfast_protocol::calls::{AddBlobber, Call};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::provider::{Role, Terms};
+use holdfast_protocol::reputation::do_work;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_protocol::{BlobberId, ClientId, KeyPair, LiveTime, Result};
 use holdfast_store::{ShardStore, Space};
 use parking_lot::Mutex;
 
+pub use market::{Bidder, Prospect};
 pub use proof::{Honest, Prover};
 pub use service::Service;
 pub use shards::{ShardInfo, name_of as shard_name};
@@ -81,9 +88,11 @@ impl Blobber {
         let terms = Terms { read_price: settings.read_price, write_price: settings.write_price };
         let (url, capacity, charge) =
             (url.to_owned(), settings.capacity.0, settings.blobber_service_charge);
+        let id = keys.id();
         let membership = Membership::new(Role::Blobber, settings.blobber_stake, move |chain| {
             let stake_pool_settings = stake_pool(delegate_wallet, charge, chain);
-            AddBlobber { url: url.clone(), terms, capacity, stake_pool_settings }.intent()
+            let work = chain.admission_enabled.then(|| do_work(id, chain.admission_work_bits));
+            AddBlobber { url: url.clone(), terms, capacity, stake_pool_settings, work }.intent()
         });
         Self { space, store, keys, settings, membership, writing: Mutex::new(()) }
     }
@@ -111,7 +120,7 @@ impl Blobber {
 
     /// Does all that is due, and returns when it next has work. After an error nothing has changed,
     /// and it should be stepped again in the next round.
-    pub fn step(&self, env: Env<'_>, prover: &dyn Prover) -> Result<LiveTime> {
+    pub fn step(&self, env: Env<'_>, prover: &dyn Prover, bidder: &dyn Bidder) -> Result<LiveTime> {
         let next = self.change(|work| {
             for (errand, confirmation) in self.outbox().collect(&mut work.draft, env)? {
                 match errand {
@@ -119,13 +128,17 @@ impl Blobber {
                     Errand::Redeem(allocation, sequence) => {
                         versions::redeemed(work, env, allocation, sequence, &confirmation)?
                     }
-                    Errand::Read => {}
+                    Errand::Bid(allocation) => {
+                        market::confirmed(self, work, env, allocation, &confirmation)?
+                    }
+                    Errand::Read | Errand::Leave => {}
                 }
             }
             let health = self.membership.step(&mut work.draft, &self.outbox(), env)?;
             let challenges = worker::step(self, work, env, prover)?;
+            let market = market::step(self, work, env, bidder)?;
             let upkeep = upkeep::step(self, work, env)?;
-            Ok(challenges.into_iter().chain(upkeep).fold(health, LiveTime::min))
+            Ok(challenges.into_iter().chain(market).chain(upkeep).fold(health, LiveTime::min))
         })?;
         Ok(if self.send(env)? { env.now.live } else { next })
     }

@@ -1,14 +1,18 @@
 //! Shards are named by their content and counted by what refers to them, so a copy costs nothing
 //! and bytes go only when the last version that has them does.
 
+use std::ops::Range;
+
 use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::merkle::{FixedTree, ValidationTree};
+use holdfast_protocol::piece::SignedPiece;
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{AllocationId, Hash, Result};
+use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result, ensure};
 use holdfast_store::{Draft, ShardName, ShardStore};
 use serde::{Deserialize, Serialize};
 
 use crate::Blobber;
-use crate::tables::{FIXED_TREES, SHARDS, UPLOADS, VALIDATION_TREES};
+use crate::tables::{FIXED_TREES, OBJECT_HASHES, PIECES, SHARDS, UPLOADS, VALIDATION_TREES};
 use crate::upload::staging_name;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,7 +30,10 @@ pub(crate) fn thumbnail_name(allocation: AllocationId, hash: Hash) -> ShardName 
 }
 
 /// The name and size of a file's shard, and of its thumbnail's.
-fn parts(allocation: AllocationId, file: &File) -> impl Iterator<Item = (ShardName, u64)> {
+pub(crate) fn parts(
+    allocation: AllocationId,
+    file: &File,
+) -> impl Iterator<Item = (ShardName, u64)> {
     let thumbnail = file.thumbnail.as_ref().map(|t| (thumbnail_name(allocation, t.hash), t.size));
     thumbnail.into_iter().chain([(name_of(allocation, &file.shard), file.shard.size)])
 }
@@ -59,8 +66,45 @@ impl Work {
         SHARDS.delete(&mut self.draft, &name);
         FIXED_TREES.delete(&mut self.draft, &name);
         VALIDATION_TREES.delete(&mut self.draft, &name);
+        PIECES.delete(&mut self.draft, &name);
+        OBJECT_HASHES.delete(&mut self.draft, &name);
         self.discard(name);
         Ok(())
+    }
+
+    /// Writes a row about a shard, unless the shard has gone meanwhile.
+    pub fn annotate(&mut self, name: ShardName, write: impl FnOnce(&mut Draft)) -> Result<()> {
+        SHARDS.contains(&self.draft, &name)?.then(|| write(&mut self.draft));
+        Ok(())
+    }
+
+    /// Gives staged bytes their shard's name if `trees`, which they hash to, have its roots. That
+    /// replaces a stored shard of the same content, so uploading a file again mends it. The caller
+    /// holds the shard.
+    pub fn seal(
+        &mut self,
+        store: &dyn ShardStore,
+        staging: &ShardName,
+        allocation: AllocationId,
+        shard: &SignedShard,
+        (fixed, validation): (FixedTree, ValidationTree),
+        pieces: &[SignedPiece],
+    ) -> Result<ShardName> {
+        ensure!(
+            (fixed.root(), validation.root())
+                == (shard.fixed_merkle_root, Some(shard.validation_root)),
+            "invalid_upload",
+            "the bytes sent do not hash to the shard's roots"
+        );
+        let name = name_of(allocation, shard);
+        store.seal(staging, &name)?;
+        FIXED_TREES.put_raw(&mut self.draft, &name, fixed.0.into());
+        VALIDATION_TREES.put_raw(&mut self.draft, &name, validation.0.into());
+        OBJECT_HASHES.delete(&mut self.draft, &name);
+        if !pieces.is_empty() {
+            PIECES.put(&mut self.draft, &name, &pieces.to_vec());
+        }
+        Ok(name)
     }
 
     pub fn hold_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
@@ -83,6 +127,21 @@ impl Work {
 }
 
 impl Blobber {
+    /// Bytes of the shard of the file at `path`.
+    pub(crate) fn read(
+        &self,
+        name: &ShardName,
+        path: &RemotePath,
+        range: Range<u64>,
+    ) -> Result<Vec<u8>> {
+        let mut data = vec![0; (range.end - range.start) as usize];
+        let read =
+            self.store.open(name).and_then(|mut shard| shard.read_at(range.start, &mut data));
+        read.map(|()| data).map_err(|error| {
+            Error::invalid("data_lost", format!("it cannot read its shard of {path}: {error}"))
+        })
+    }
+
     /// Every sealed shard that something refers to.
     pub fn shards(&self) -> Result<Vec<(ShardName, ShardInfo)>> {
         Ok(SHARDS.rows(&self.space, SHARDS.all())?)

@@ -1,14 +1,19 @@
 //! A blobber's tables. Those keyed by allocation are all dropped when it stops holding one.
 
+use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::ReadMarker;
+use holdfast_protocol::piece::SignedPiece;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::{AllocationId, ChallengeId, ClientId, Hash, LiveTime, RemotePath, Round};
+use holdfast_protocol::{
+    AllocationId, ChallengeId, ClientId, Hash, LiveTime, RemotePath, Round, Timestamp, TzHash,
+};
 use holdfast_store::{ShardName, Table};
 use serde::{Deserialize, Serialize};
 
 use crate::browse::FileStats;
 use crate::connection::{Change, Connection};
 use crate::lock::Lock;
+use crate::market::Pursuit;
 use crate::shards::ShardInfo;
 use crate::sharing::Share;
 use crate::upload::Upload;
@@ -42,6 +47,10 @@ pub const SHARDS: Table<ShardName, ShardInfo> = Table::new(0x10);
 pub const FIXED_TREES: Table<ShardName, ()> = Table::new(0x11);
 pub const VALIDATION_TREES: Table<ShardName, ()> = Table::new(0x12);
 
+/// Each shard's order limits and piece hashes, and its homomorphic hash once that was asked for.
+pub const PIECES: Table<ShardName, Vec<SignedPiece>> = Table::new(0x13);
+pub const OBJECT_HASHES: Table<ShardName, TzHash> = Table::new(0x14);
+
 pub const CONNECTIONS: Table<ConnectionKey, Connection> = Table::new(0x20);
 pub const CHANGES: Table<(ConnectionKey, u64), Change> = Table::new(0x21);
 /// By connection and path hash.
@@ -60,10 +69,29 @@ pub const TIMINGS: Table<Round, Timing> = Table::new(0x41);
 pub const ROUNDS: Table<ChallengeId, Round> = Table::new(0x42);
 pub const PROGRESS: Table<(), Progress> = Table::new(0x43);
 
+/// Storage groups by the hash of their folder's path.
+pub const GROUPS: Table<(AllocationId, Hash), Group> = Table::new(0x50);
+pub const GROUP_REVISIONS: Table<(AllocationId, Hash), (RemotePath, u64)> = Table::new(0x51);
+/// The nonces of spot checks that are still fresh, and the same by age.
+pub const NONCES: Table<Hash, ()> = Table::new(0x52);
+pub const NONCE_QUEUE: Table<(Timestamp, Hash), ()> = Table::new(0x53);
+/// The chunks that it was given for its admission.
+pub const SAMPLES: Table<u64, ()> = Table::new(0x54);
+
+/// The open slot that it is going for in each allocation.
+pub const PURSUITS: Table<AllocationId, Pursuit> = Table::new(0x60);
+/// What a delivery has brought so far: shards, their bytes in all, and the tree's entries in order.
+pub const DELIVERED: Table<(AllocationId, ShardName), ()> = Table::new(0x61);
+pub const DELIVERED_BYTES: Table<AllocationId, u64> = Table::new(0x62);
+pub const DELIVERED_ENTRIES: Table<(AllocationId, u64), (RemotePath, Node)> = Table::new(0x63);
+
 /// What a transaction in the outbox is for.
 #[derive(Serialize, Deserialize)]
 pub enum Errand {
     Answer(Round),
     Redeem(AllocationId, u64),
     Read,
+    /// An ask or a fill.
+    Bid(AllocationId),
+    Leave,
 }

@@ -5,7 +5,7 @@ use holdfast_protocol::{AllocationId, LiveTime, Result, Seconds};
 
 use crate::shards::Work;
 use crate::tables::*;
-use crate::{Blobber, connection, versions};
+use crate::{Blobber, connection, delivery, versions};
 
 /// How long a replaced version stays for readers that began with it.
 const READING_TIME: Seconds = Seconds(60);
@@ -50,7 +50,8 @@ fn review(
     allocation: AllocationId,
 ) -> Result<()> {
     let view = env.peers.sharder()?.allocation(allocation)?;
-    if view.allocation.finalized || view.slots.iter().all(|slot| slot.blobber_id != blobber.id()) {
+    let is_holder = view.slots.iter().any(|slot| slot.blobber_id == blobber.id());
+    if view.allocation.finalized || !(is_holder || PURSUITS.contains(&work.draft, &allocation)?) {
         return forget(work, allocation);
     }
     for (key, open) in CONNECTIONS.rows(&work.draft, CONNECTIONS.under(&allocation))? {
@@ -93,12 +94,11 @@ fn erase(work: &mut Work, allocation: AllocationId) -> Result<()> {
     for key in CONNECTIONS.keys(&work.draft, CONNECTIONS.under(&allocation))? {
         connection::close(work, key)?;
     }
-    let nodes = NODES.keys(&work.draft, NODES.under(&allocation))?;
-    versions::free(work, allocation, nodes.into_iter().map(|(_, key)| key))?;
+    versions::clear(work, allocation)?;
+    delivery::clear(work, allocation)?;
     let draft = &mut work.draft;
-    VERSIONS.clear(draft, VERSIONS.under(&allocation))?;
-    DIFFERENCES.clear(draft, DIFFERENCES.under(&allocation))?;
-    MARKERS.clear(draft, MARKERS.under(&allocation))?;
+    GROUPS.clear(draft, GROUPS.under(&allocation))?;
+    GROUP_REVISIONS.clear(draft, GROUP_REVISIONS.under(&allocation))?;
     SHARES.clear(draft, SHARES.under(&allocation))?;
     FILE_STATS.clear(draft, FILE_STATS.under(&allocation))?;
     UNPRUNED.delete(draft, &allocation);

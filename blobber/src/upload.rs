@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use holdfast_protocol::allocation::{ALL_OPERATIONS, Operation};
+use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Operation};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, ShardHasher, ValidationTree};
+use holdfast_protocol::piece::{Layout, SignedPiece};
 use holdfast_protocol::tree::{File, Kind, Label, Thumbnail};
 use holdfast_protocol::units::Size;
 use holdfast_protocol::{Error, Hash, RemotePath, Result, ensure, limits};
@@ -16,7 +17,7 @@ use crate::Service;
 use crate::access::Holding;
 use crate::connection::{self, Change, check_metadata};
 use crate::shards::{Work, name_of, thumbnail_name};
-use crate::tables::{CONNECTIONS, ConnectionKey, FIXED_TREES, UPLOADS, VALIDATION_TREES};
+use crate::tables::{CONNECTIONS, ConnectionKey, UPLOADS};
 
 /// The most separate stretches of one shard that may wait for the pieces between them.
 const STRETCHES: usize = 4096;
@@ -35,6 +36,8 @@ pub(crate) struct Upload {
     file: Option<File>,
     sealed: bool,
     thumbnail: Option<Thumbnail>,
+    #[serde(default)]
+    signed_pieces: Vec<SignedPiece>,
 }
 
 pub(crate) fn staging_name(((allocation, connection), path): &UploadKey) -> ShardName {
@@ -153,8 +156,8 @@ fn check_target(
 }
 
 pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Piece) -> Result<()> {
-    let (holding, allocation) = (service.owner(caller)?, caller.allocation);
-    let Piece { expect, meta, bytes, thumbnail } = piece;
+    let (holding, allocation) = (service.writer(caller)?, caller.allocation);
+    let Piece { expect, mut meta, bytes, thumbnail } = piece;
     let path: RemotePath = meta.filepath.parse()?;
     let key = (connection::key(allocation, id)?, path.lookup_hash(allocation));
     let texts = [
@@ -175,10 +178,11 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
         )));
     }
     let thumbnail = thumbnail.map(|bytes| {
-        let hash = Hash::of([&bytes, path.as_str().as_bytes()].concat());
+        let hash = Thumbnail::hash_of(&bytes, &path);
         let (actual_size, actual_hash) = (meta.actual_thumb_size, meta.actual_thumb_hash.clone());
         (Thumbnail { size: bytes.len() as u64, hash, actual_size, actual_hash }, bytes)
     });
+    let signed_pieces = std::mem::take(&mut meta.pieces);
     let file = meta.is_final.then(|| described(meta, span.end, &holding)).transpose()?;
 
     let (store, staging) = (&*service.blobber.store, staging_name(&key));
@@ -229,22 +233,46 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
                 upload.sealed = false;
                 work.release(name_of(allocation, &old.shard))?;
             }
-            upload.file = Some(file);
+            (upload.file, upload.signed_pieces) = (Some(file), signed_pieces);
         }
         CONNECTIONS.put(&mut work.draft, &key.0, &connection);
         UPLOADS.put(&mut work.draft, &key, &upload);
         Ok(upload.complete().map(|shard| (shard, upload.pieces)))
     })?;
-    complete.map_or(Ok(()), |(shard, pieces)| seal(service, key, &shard, pieces))
+    complete.map_or(Ok(()), |(shard, pieces)| seal(service, &holding, key, &shard, pieces))
 }
 
-fn hash(
+/// Checks a shard's order limits and piece hashes, if it comes with any.
+pub(crate) fn check_pieces(
+    service: &Service<'_>,
+    allocation: &Allocation,
+    slot: u64,
+    shard: &SignedShard,
+    pieces: &[SignedPiece],
+    tree: &ValidationTree,
+) -> Result<()> {
+    if pieces.is_empty() {
+        return Ok(());
+    }
+    let (layout, ring) = (Layout::of(allocation, shard), service.env.peers.sharder()?.ring()?);
+    let segments = layout.segments();
+    ensure!(
+        pieces.len() as u64 == segments,
+        "invalid_piece_hash",
+        "the shard has {segments} pieces, and each needs a hash"
+    );
+    (0..).zip(pieces).try_for_each(|(segment, piece)| {
+        piece.verify(&ring, (&layout, segment, slot), layout.piece_hash(segment, tree)).map(drop)
+    })
+}
+
+pub(crate) fn hash(
     store: &dyn ShardStore,
     name: &ShardName,
     size: u64,
 ) -> Result<(FixedTree, ValidationTree)> {
     let (mut shard, mut hasher) = (store.open(name)?, ShardHasher::default());
-    let mut buffer = vec![0; size.min(4 * BLOCK_BYTES as u64) as usize];
+    let mut buffer = vec![0; size.min(16 * BLOCK_BYTES as u64) as usize];
     for offset in (0..size).step_by(buffer.len()) {
         let length = buffer.len().min((size - offset) as usize);
         shard.read_at(offset, &mut buffer[..length])?;
@@ -253,10 +281,14 @@ fn hash(
     Ok(hasher.finish())
 }
 
-/// Sealing replaces a stored shard of the same content, so uploading a file again mends it.
-fn seal(service: &Service<'_>, key: UploadKey, shard: &SignedShard, pieces: u64) -> Result<()> {
-    let (store, staging, name) =
-        (&*service.blobber.store, staging_name(&key), name_of(key.0.0, shard));
+fn seal(
+    service: &Service<'_>,
+    holding: &Holding,
+    key: UploadKey,
+    shard: &SignedShard,
+    pieces: u64,
+) -> Result<()> {
+    let (store, staging) = (&*service.blobber.store, staging_name(&key));
     let trees = hash(store, &staging, shard.size);
     service.change(|work| {
         // If another piece came meanwhile, its request does the hashing again.
@@ -265,17 +297,10 @@ fn seal(service: &Service<'_>, key: UploadKey, shard: &SignedShard, pieces: u64)
         else {
             return Ok(());
         };
-        let (fixed, validation) = trees?;
-        ensure!(
-            (fixed.root(), validation.root())
-                == (shard.fixed_merkle_root, Some(shard.validation_root)),
-            "invalid_upload",
-            "the bytes sent do not hash to the shard's roots"
-        );
-        store.seal(&staging, &name)?;
+        let (trees, signed) = (trees?, std::mem::take(&mut upload.signed_pieces));
+        check_pieces(service, &holding.allocation, holding.slot.index, shard, &signed, &trees.1)?;
+        let name = work.seal(store, &staging, key.0.0, shard, trees, &signed)?;
         work.hold(name, shard.size)?;
-        FIXED_TREES.put_raw(&mut work.draft, &name, fixed.0.into());
-        VALIDATION_TREES.put_raw(&mut work.draft, &name, validation.0.into());
         (upload.sealed, upload.received) = (true, Vec::new());
         UPLOADS.put(&mut work.draft, &key, &upload);
         Ok(())

@@ -6,14 +6,14 @@ use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Confirmation;
 use holdfast_protocol::tree::{File, Node, Source, Summary};
 use holdfast_protocol::{
-    AllocationId, Error, Hash, LiveTime, PublicKey, RemotePath, Result, Round,
+    AllocationId, Error, Hash, LiveTime, PublicKey, RemotePath, Result, Round, ensure,
 };
-use holdfast_store::{Order, View};
+use holdfast_store::{Draft, Order, View};
 use serde::{Deserialize, Serialize};
 
 use crate::shards::Work;
-use crate::tables::{DIFFERENCES, NODES, NodeKey, VERSIONS};
-use crate::upkeep;
+use crate::tables::{DIFFERENCES, MARKERS, NODES, NodeKey, SEQUENCES, UNPRUNED, VERSIONS};
+use crate::{groups, upkeep};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Version {
@@ -25,6 +25,18 @@ pub(crate) struct Version {
     pub made_at: LiveTime,
     /// The round and transaction that put the marker on the chain.
     pub redeemed: Option<(Round, Hash)>,
+}
+
+impl Version {
+    pub fn is_attested(&self) -> bool {
+        self.marker.client_id != self.owner_key.id()
+    }
+
+    /// The marker as the SDK may see it. It would take one with no root for a version, and would
+    /// refuse an auditor's.
+    pub fn owners_marker(self) -> Option<WriteMarker> {
+        (self.root.is_some() && !self.is_attested()).then_some(self.marker)
+    }
 }
 
 /// The nodes that a version added, and those of the version before that it no longer has.
@@ -102,7 +114,34 @@ pub(crate) fn save(
     Ok((root, created))
 }
 
-pub(crate) fn free(
+/// Makes a version the latest. No marker is taken twice.
+pub(crate) fn add(draft: &mut Draft, version: &Version, difference: &Difference) -> Result<()> {
+    let allocation = version.marker.allocation_id;
+    let seen = (allocation, version.marker.hash());
+    ensure!(
+        !MARKERS.contains(draft, &seen)?,
+        "invalid_write_marker",
+        "the write marker was already used"
+    );
+    MARKERS.put(draft, &seen, &());
+    VERSIONS.put(draft, &(allocation, version.sequence), version);
+    DIFFERENCES.put(draft, &(allocation, version.sequence), difference);
+    SEQUENCES.put(draft, &allocation, &version.sequence);
+    UNPRUNED.put(draft, &allocation, &());
+    groups::prune(draft, allocation, difference)
+}
+
+/// Drops every version and marker.
+pub(crate) fn clear(work: &mut Work, allocation: AllocationId) -> Result<()> {
+    let nodes = NODES.keys(&work.draft, NODES.under(&allocation))?;
+    free(work, allocation, nodes.into_iter().map(|(_, key)| key))?;
+    let draft = &mut work.draft;
+    VERSIONS.clear(draft, VERSIONS.under(&allocation))?;
+    DIFFERENCES.clear(draft, DIFFERENCES.under(&allocation))?;
+    Ok(MARKERS.clear(draft, MARKERS.under(&allocation))?)
+}
+
+fn free(
     work: &mut Work,
     allocation: AllocationId,
     nodes: impl IntoIterator<Item = NodeKey>,

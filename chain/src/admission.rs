@@ -1,6 +1,6 @@
 //! Which transactions a user may send at all. The mempool and every verifying miner ask this.
 
-use holdfast_protocol::calls::{Call, Envelope, FAUCET, FUNCTIONS, GenerateChallenge, STORAGE};
+use holdfast_protocol::calls::{CONTRACTS, Call, Envelope, FUNCTIONS, GenerateChallenge};
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::text::excerpt;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
@@ -16,7 +16,7 @@ pub(crate) enum Action {
 /// What a transaction asks for. Its type is not signed, so each recipient allows only one.
 pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
     let to = transaction.to_client_id;
-    let contract = to.filter(|to| [STORAGE, FAUCET].contains(to));
+    let contract = to.filter(|to| CONTRACTS.iter().any(|(contract, _)| contract == to));
     let cause = match (transaction.kind, to, contract) {
         (CONTRACT_CALL, _, Some(contract)) => {
             return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
@@ -24,7 +24,7 @@ pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
         (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
         (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Note),
         (CONTRACT_CALL, ..) => format!(
-            "holdfast has no contract at `{}` to run `{}`; it has the storage and faucet contracts",
+            "holdfast has no contract at `{}` to run `{}`; it has the storage, faucet, audit and market contracts",
             OrBlank(&to),
             excerpt(&Envelope::parse(&transaction.data)?.name)
         ),

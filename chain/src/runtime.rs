@@ -8,7 +8,7 @@ use holdfast_protocol::calls::Envelope;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_protocol::{ClientId, Coin, Error, Now, Result, ensure};
+use holdfast_protocol::{ClientId, Coin, Draw, Error, Now, Result, ensure};
 use holdfast_store::{Draft, Table};
 use serde::{Deserialize, Serialize};
 
@@ -78,6 +78,16 @@ impl Context<'_> {
     /// Pays from the contract's own account.
     pub fn pay(&mut self, payee: ClientId, amount: Coin) -> Result<()> {
         transfer(self.state, self.contract, payee, amount)
+    }
+
+    /// Collects to and pays from another contract's account, for one that shares its pools.
+    pub fn bank_with(&mut self, contract: ClientId) {
+        self.contract = contract;
+    }
+
+    /// A random stream from the round seed.
+    pub fn draw(&self, purpose: &str) -> Draw {
+        Draw::new(self.header.round_random_seed.cast_unsigned(), purpose)
     }
 
     pub fn check_owner(&self) -> Result<()> {

@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_protocol::allocation::{Allocation, AllocationView};
+use holdfast_protocol::audit::Ring;
+use holdfast_protocol::calls::{Call, PublishShards};
 use holdfast_protocol::files::{Commit, Edit};
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
-use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::tree::{File, Label};
 use holdfast_protocol::{
     AllocationId, Error, ErrorKind, Hash, RemotePath, Result, Timestamp, ensure,
 };
 
+use crate::encode::{Sealed, member};
 use crate::survey::{Holder, Replica, Survey};
-use crate::{Client, Code};
+use crate::{Client, Code, Inspection};
 
 pub(crate) enum Staged {
     File(Box<File>),
@@ -22,8 +25,6 @@ pub(crate) enum Staged {
 pub(crate) struct Writer<'a> {
     pub holder: Holder<'a>,
     pub staged: Vec<(RemotePath, Staged)>,
-    /// Of the shard being sent.
-    pub hasher: ShardHasher,
 }
 
 pub(crate) struct Batch<'a> {
@@ -33,7 +34,12 @@ pub(crate) struct Batch<'a> {
     pub writers: Vec<Writer<'a>>,
     /// Why each holder that is not among the writers dropped out.
     pub problems: Vec<Error>,
-    allocation: AllocationId,
+    pub allocation: Allocation,
+    pub ring: Ring,
+    /// Each slot's shard of each file that was uploaded, and none for what was deleted.
+    pub written: Vec<(RemotePath, Vec<Option<Sealed>>)>,
+    /// The ids that files and folders have on the other holders, so that all trees stay alike.
+    pub known_ids: BTreeMap<RemotePath, String>,
     /// Whether this brings one holder up to the allocation's version, rather than making a new one.
     catching_up: bool,
     /// Whether more batches follow before that holder is caught up.
@@ -79,10 +85,7 @@ impl Drop for Lock<'_> {
 
 /// Connection ids never reach the chain, and two programs with one wallet must not share one.
 pub(crate) fn new_connection() -> Result<String> {
-    let mut bytes = [0; 32];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Error::internal(format!("no randomness: {error}")))?;
-    Ok(Hash(bytes).to_string())
+    Ok(Hash(crate::random()?).to_string())
 }
 
 impl<'a> Batch<'a> {
@@ -96,13 +99,17 @@ impl<'a> Batch<'a> {
         let mut problems = Vec::new();
         if behind.is_none() {
             problems.extend(survey.absent.iter().cloned());
-            problems.extend(others.iter().map(|replica| replica.holder.blame(missed_writes())));
+            problems.extend(others.iter().map(|replica| {
+                let repairing = || Error::unreachable("its slot is being repaired");
+                replica.holder.blame(if replica.holder.slot.vacant {
+                    repairing()
+                } else {
+                    missed_writes()
+                })
+            }));
         }
-        let writer = |replica: &Replica<'a>| Writer {
-            holder: replica.holder.clone(),
-            staged: Vec::new(),
-            hasher: ShardHasher::default(),
-        };
+        let writer =
+            |replica: &Replica<'a>| Writer { holder: replica.holder.clone(), staged: Vec::new() };
         let allocation = &survey.view.allocation;
         let mut batch = Self {
             client,
@@ -110,12 +117,20 @@ impl<'a> Batch<'a> {
             connection: new_connection()?,
             writers: chosen.into_iter().map(writer).collect(),
             problems,
-            allocation: allocation.id,
+            allocation: allocation.clone(),
+            ring: client.ask(|chain| chain.ring())?,
+            written: Vec::new(),
+            known_ids: BTreeMap::new(),
             catching_up: behind.is_some(),
             partial: false,
         };
         batch.keep(Vec::new())?;
         Ok(batch)
+    }
+
+    /// Whether it keeps storage groups, and signs for slots that it cannot reach.
+    pub fn is_audited(&self) -> bool {
+        !self.catching_up && !self.ring.auditors.is_empty()
     }
 
     /// Drops the writers whose result is an error, and fails if too few are left.
@@ -146,6 +161,7 @@ impl<'a> Batch<'a> {
     }
 
     pub fn delete(&mut self, path: &RemotePath) -> Result<()> {
+        self.written.push((path.clone(), Vec::new()));
         self.edit(path, &Edit::Delete { path: path.clone() }, || Staged::Deletion)
     }
 
@@ -165,7 +181,7 @@ impl<'a> Batch<'a> {
     /// Commits to each holder in shard order, and waits until the chain has their markers: bytes
     /// whose marker is not redeemed are never challenged. Returns why any holder was left out.
     pub fn commit(mut self) -> Result<Vec<Error>> {
-        let (lock, mut survey) = Lock::take(self.client, self.allocation, &self.connection)?;
+        let (lock, mut survey) = Lock::take(self.client, self.allocation.id, &self.connection)?;
         let markers = survey
             .replicas
             .iter()
@@ -185,7 +201,7 @@ impl<'a> Batch<'a> {
             let place = place.ok_or_else(|| Error::unreachable("it stopped answering"))?;
             let current = survey.is_current(&survey.replicas[place]);
             let replica = &mut survey.replicas[place];
-            let commit = writer.prepare(replica, now)?;
+            let commit = writer.prepare(replica, now, &self.known_ids)?;
             let fits = if self.catching_up {
                 self.partial || commit.marker.file_meta_root == survey.version
             } else {
@@ -216,21 +232,52 @@ impl<'a> Batch<'a> {
         };
         let sent = self.writers.iter().map(send).collect();
         self.keep(sent)?;
-        self.writers.clear();
+        let reached = Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
         drop(lock);
-        self.client.wait_for("the blobbers to redeem their write markers", || {
-            let view = self.client.allocation(self.allocation)?;
+        let view = self.client.wait_for("the blobbers to redeem their write markers", || {
+            let view = self.client.allocation(self.allocation.id)?;
             let redeemed = awaited.iter().all(|(slot, sequence)| {
-                view.slots.get(*slot).is_none_or(|slot| slot.sequence >= *sequence)
+                view.slots.get(*slot).is_none_or(|slot| slot.sequence >= *sequence || slot.vacant)
             });
             ensure!(
                 redeemed || !view.allocation.finalized,
                 "allocation_closed",
                 "the allocation closed during the write"
             );
-            Ok(redeemed.then_some(()))
+            Ok(redeemed.then_some(view))
         })?;
+        if self.is_audited() {
+            let published =
+                self.publish(&reached).map_err(|error| error.about("signatures for a repair"));
+            let grouped = self.regroup(view).map_err(|error| error.about("storage groups"));
+            self.problems.extend(published.err().into_iter().chain(grouped.err()));
+        }
         Ok(std::mem::take(&mut self.problems))
+    }
+
+    /// Puts on the chain what the owner signed for the slots that this did not reach, so that their
+    /// repair needs no owner.
+    fn publish(&self, reached: &[usize]) -> Result<()> {
+        for slot in (0..self.code.shards()).filter(|slot| !reached.contains(slot)) {
+            let shard = |(_, shards): &(_, Vec<Option<Sealed>>)| {
+                Some(shards.get(slot)?.as_ref()?.file.shard.clone())
+            };
+            let shards = Vec::from_iter(self.written.iter().filter_map(shard));
+            if !shards.is_empty() {
+                self.client.send(
+                    &PublishShards { allocation_id: self.allocation.id, slot: slot as u64, shards }
+                        .intent(),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn regroup(&self, view: AllocationView) -> Result<()> {
+        let change = |(path, shards): &(RemotePath, Vec<_>)| {
+            (path.clone(), member(&self.allocation, path, shards))
+        };
+        Inspection::new(self.client, view)?.regroup(self.written.iter().map(change).collect())
     }
 }
 
@@ -245,7 +292,7 @@ fn missed_writes() -> Error {
 }
 
 /// An id in the shape of the SDK's UUIDs, derived so that a run can be replayed.
-fn file_id(allocation: AllocationId, path: &RemotePath, now: Timestamp) -> String {
+pub(crate) fn file_id(allocation: AllocationId, path: &RemotePath, now: Timestamp) -> String {
     let hex = Hash::of_text(format_args!("{allocation}:{now}:{path}")).to_string();
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..32]].join("-")
 }
@@ -257,7 +304,12 @@ impl Writer<'_> {
     }
 
     /// Makes the staged changes to the holder's tree, and signs the root that they give.
-    fn prepare(&self, replica: &mut Replica<'_>, now: Timestamp) -> Result<Commit> {
+    fn prepare(
+        &self,
+        replica: &mut Replica<'_>,
+        now: Timestamp,
+        known_ids: &BTreeMap<RemotePath, String>,
+    ) -> Result<Commit> {
         let (last, root) = (replica.markers.latest_write_marker.clone(), RemotePath::root());
         replica.turn_to(last.clone());
         let Replica { holder, tree, .. } = replica;
@@ -265,7 +317,9 @@ impl Writer<'_> {
         let before = tree.open(&root, holder)?.summary(allocation, &root)?;
         let mut file_ids = BTreeMap::new();
         let label = &mut |path: &RemotePath| {
-            let id = file_ids.entry(path.clone()).or_insert_with(|| file_id(allocation, path, now));
+            let fresh =
+                || known_ids.get(path).cloned().unwrap_or_else(|| file_id(allocation, path, now));
+            let id = file_ids.entry(path.clone()).or_insert_with(fresh);
             Ok(Label::new(id.clone(), now))
         };
         for (path, staged) in &self.staged {

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read};
 
 use bytes::{Buf, Bytes};
 use holdfast_protocol::calls::SignedShard;
-use holdfast_protocol::files::{BlockQuery, Target};
+use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_protocol::tree::{File, Node};
@@ -22,11 +22,13 @@ pub(crate) fn true_size(file: &File) -> u64 {
     if file.shard.actual_file_hash.to_string() == EMPTY_FILE { 0 } else { file.actual_size }
 }
 
-struct Source<'a> {
-    holder: Holder<'a>,
-    shard: SignedShard,
+#[derive(Clone)]
+pub(crate) struct Source<'a> {
+    pub holder: Holder<'a>,
+    pub shard: SignedShard,
 }
 
+#[derive(Clone)]
 pub(crate) struct FileReader<'a> {
     code: Code,
     path: RemotePath,
@@ -53,7 +55,8 @@ impl<'a> Survey<'a> {
                 Ok(Some(Node::File(file)))
                     if file.summary(id, path).meta_hash == item.meta_hash =>
                 {
-                    if file.shard.is_signed_by(&owner) {
+                    // A rebuilt shard's root is vouched for by the marker that its listing leads to.
+                    if file.shard.is_signed_by(&owner) || file.shard.is_unsigned() {
                         sources.push(Source { holder, shard: file.shard.clone() });
                         found = Some((**file).clone());
                         continue;
@@ -101,8 +104,11 @@ fn too_few(path: &RemotePath, good: usize, code: &Code, problem: Option<&Error>)
 }
 
 impl Source<'_> {
-    fn pay(&self, blocks: u64) -> Result<()> {
+    pub fn pay(&self, blocks: u64) -> Result<()> {
         let (client, slot) = (self.holder.client, &self.holder.slot);
+        if slot.terms.read_price == Coin::ZERO {
+            return Ok(());
+        }
         let latest = self.holder.ask(|blobber, caller| blobber.latest_read_marker(caller))?;
         let (key, blobber_id) = (client.keys.public(), slot.blobber_id);
         let own = latest.filter(|marker| {
@@ -124,7 +130,7 @@ impl Source<'_> {
         self.holder.ask(|blobber, _| blobber.pay_for_reads(&marker))
     }
 
-    fn fetch(&self, path: &RemotePath, first: u64, count: u64) -> Result<Bytes> {
+    pub fn fetch(&self, path: &RemotePath, first: u64, count: u64) -> Result<Bytes> {
         let query = BlockQuery {
             target: Target::Path(path.clone()),
             root: self.holder.root,
@@ -133,15 +139,26 @@ impl Source<'_> {
             thumbnail: false,
         };
         let blocks = self.holder.ask(|blobber, caller| blobber.download(caller, &query))?;
-        let length = (self.shard.size - first * BLOCK_BYTES as u64).min(count * BLOCK_BYTES as u64);
-        let root = blocks.proof.root_from(&blocks.data, first, block_count(self.shard.size));
-        ensure!(
-            blocks.data.len() as u64 == length && root == Some(self.shard.validation_root),
-            "invalid_blocks",
-            "its blocks do not hash to the root that the owner signed"
-        );
-        Ok(blocks.data)
+        check_blocks(blocks, &self.shard, first, count)
     }
+}
+
+/// The bytes of `count` blocks from `first` on, if they hash to the shard's root.
+pub(crate) fn check_blocks(
+    blocks: Blocks,
+    shard: &SignedShard,
+    first: u64,
+    count: u64,
+) -> Result<Bytes> {
+    let length =
+        shard.size.saturating_sub(first * BLOCK_BYTES as u64).min(count * BLOCK_BYTES as u64);
+    let root = blocks.proof.root_from(&blocks.data, first, block_count(shard.size));
+    ensure!(
+        blocks.data.len() as u64 == length && root == Some(shard.validation_root),
+        "invalid_blocks",
+        "its blocks do not hash to the root that the owner signed"
+    );
+    Ok(blocks.data)
 }
 
 impl FileReader<'_> {
@@ -153,11 +170,7 @@ impl FileReader<'_> {
             let wave = &self.sources[asked..self.sources.len().min(asked + needed - good)];
             asked += wave.len();
             // Payments reach the chain, so they go one at a time in a fixed order.
-            let pay = |source: &Source<'_>| match source.holder.slot.terms.read_price {
-                Coin::ZERO => Ok(()),
-                _ => source.pay(count),
-            };
-            let paid: Vec<_> = wave.iter().map(pay).collect();
+            let paid: Vec<_> = wave.iter().map(|source| source.pay(count)).collect();
             let fetch = |(source, paid): (&Source<'_>, Result<()>)| {
                 paid.and_then(|()| source.fetch(&self.path, self.next_block, count))
             };

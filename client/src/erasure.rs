@@ -1,30 +1,29 @@
 //! Striping and Reed-Solomon coding as Züs does them: each run of k × 64 KiB is cut into k equal
 //! parts, the last run padded with zeros, and shard i is part i of every run.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use holdfast_protocol::merkle::BLOCK_BYTES;
-use holdfast_protocol::{Error, Result};
-use reed_solomon_erasure::galois_8::ReedSolomon;
+use holdfast_protocol::{Error, Result, ensure};
+use holdfast_simd::reed_solomon::derive;
 
+const CODE: &str = "erasure_coding";
+
+#[derive(Clone, Copy)]
 pub struct Code {
     data: usize,
-    /// `None` when there is no parity.
-    codec: Option<ReedSolomon>,
-}
-
-fn failure(error: reed_solomon_erasure::Error) -> Error {
-    Error::invalid("erasure_coding", error)
+    shards: usize,
 }
 
 impl Code {
     pub fn new(data: u64, parity: u64) -> Result<Self> {
-        holdfast_protocol::ensure!(
+        ensure!(
             data >= 1 && data.saturating_add(parity) <= 256,
-            "erasure_coding",
+            CODE,
             "a code has 1 to 256 shards, at least one of them data"
         );
-        let codec = (parity > 0).then(|| ReedSolomon::new(data as usize, parity as usize));
-        Ok(Self { data: data as usize, codec: codec.transpose().map_err(failure)? })
+        Ok(Self { data: data as usize, shards: (data + parity) as usize })
     }
 
     pub fn data_shards(&self) -> usize {
@@ -32,49 +31,72 @@ impl Code {
     }
 
     pub fn shards(&self) -> usize {
-        self.codec.as_ref().map_or(self.data, ReedSolomon::total_shard_count)
+        self.shards
     }
 
     /// How many blocks of each shard travel together: about 16 MiB over all shards.
     pub fn blocks_per_piece(&self) -> usize {
-        (256 / self.shards()).clamp(1, 64)
+        (256 / self.shards).clamp(1, 64)
     }
 
     /// The pieces of every shard for whole runs of a file. Only the file's last run may be short.
     pub fn encode(&self, bytes: &[u8]) -> Result<Vec<Bytes>> {
         let length = bytes.len().div_ceil(self.data);
-        let mut shards: Vec<Vec<u8>> =
-            (0..self.shards()).map(|_| Vec::with_capacity(length)).collect();
+        let mut shards: Vec<Vec<u8>> = (0..self.data).map(|_| Vec::with_capacity(length)).collect();
         for run in bytes.chunks(self.data * BLOCK_BYTES) {
             let parts = run.chunks(run.len().div_ceil(self.data));
             shards.iter_mut().zip(parts).for_each(|(shard, part)| shard.extend_from_slice(part));
         }
         shards.iter_mut().for_each(|shard| shard.resize(length, 0));
-        if let Some(codec) = &self.codec {
-            codec.encode(&mut shards).map_err(failure)?;
-        }
-        Ok(shards.into_iter().map(Bytes::from).collect())
+        self.rebuild_all(&Vec::from_iter(shards.into_iter().map(|shard| Some(shard.into()))))
+    }
+
+    /// The pieces of the `wanted` shards: as they are given, or from the first k that are.
+    fn complete(&self, pieces: &[Option<Bytes>], wanted: Range<usize>) -> Result<Vec<Bytes>> {
+        let given = |slot: usize| pieces.get(slot).and_then(Option::as_ref);
+        let known = (0..self.shards).filter_map(|slot| Some((slot as u8, &given(slot)?[..])));
+        let known = Vec::from_iter(known.take(self.data));
+        let (have, need) = (known.len(), self.data);
+        ensure!(
+            have == need && wanted.end <= self.shards,
+            CODE,
+            "it takes {need} shards, and there are {have}"
+        );
+
+        let missing = Vec::from_iter(wanted.clone().filter(|slot| given(*slot).is_none()));
+        let mut derived = Vec::from_iter(missing.iter().map(|_| vec![0; known[0].1.len()]));
+        let mut outputs = Vec::from_iter(
+            missing.iter().zip(&mut derived).map(|(slot, bytes)| (*slot as u8, &mut bytes[..])),
+        );
+        derive(&known, &mut outputs).map_err(|error| Error::invalid(CODE, error))?;
+        let mut derived = derived.into_iter().map(Bytes::from);
+        Ok(wanted.filter_map(|slot| given(slot).cloned().or_else(|| derived.next())).collect())
+    }
+
+    /// Every shard's piece, from at least k of equal length.
+    pub fn rebuild_all(&self, pieces: &[Option<Bytes>]) -> Result<Vec<Bytes>> {
+        self.complete(pieces, 0..self.shards)
+    }
+
+    /// One shard's piece, from at least k of equal length.
+    pub fn rebuild(&self, pieces: &[Option<Bytes>], slot: usize) -> Result<Bytes> {
+        Ok(self.complete(pieces, slot..slot + 1)?.remove(0))
     }
 
     /// The runs, with any padding, that at least k pieces of equal length stand for.
-    pub fn decode(&self, mut pieces: Vec<Option<Bytes>>) -> Result<Vec<u8>> {
-        if pieces.iter().take(self.data).any(Option::is_none) {
-            let codec = self.codec.as_ref().ok_or(reed_solomon_erasure::Error::TooFewShardsPresent);
-            let mut owned: Vec<_> = pieces.into_iter().map(|piece| piece.map(Vec::from)).collect();
-            codec.and_then(|codec| codec.reconstruct_data(&mut owned)).map_err(failure)?;
-            pieces = owned.into_iter().map(|piece| piece.map(Bytes::from)).collect();
-        }
-        let data: Vec<&Bytes> = pieces.iter().take(self.data).flatten().collect();
-        let length = data.first().map_or(0, |piece| piece.len());
+    pub fn decode(&self, pieces: Vec<Option<Bytes>>) -> Result<Vec<u8>> {
+        let data = self.complete(&pieces, 0..self.data)?;
+        let length = data[0].len();
+        ensure!(
+            data.iter().all(|piece| piece.len() == length),
+            CODE,
+            "the shards differ in length"
+        );
         let mut bytes = Vec::with_capacity(length * self.data);
         for start in (0..length).step_by(BLOCK_BYTES) {
-            for piece in &data {
-                let block = piece.get(start..length.min(start + BLOCK_BYTES));
-                bytes.extend_from_slice(
-                    block
-                        .ok_or_else(|| failure(reed_solomon_erasure::Error::IncorrectShardSize))?,
-                );
-            }
+            data.iter().for_each(|piece| {
+                bytes.extend_from_slice(&piece[start..length.min(start + BLOCK_BYTES)])
+            });
         }
         Ok(bytes)
     }

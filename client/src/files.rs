@@ -2,12 +2,13 @@
 
 use std::io::{BufRead, Read};
 
+use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::tree::{File, Kind, Node};
 use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure, limits};
 
 use crate::Client;
 use crate::batch::{Batch, Lock, new_connection};
-use crate::survey::{Survey, children_of};
+use crate::survey::{Replica, Survey, children_of};
 
 /// Hears how a transfer is going.
 pub trait Progress {
@@ -24,6 +25,9 @@ impl Progress for () {}
 pub struct Transfer {
     pub files: u64,
     pub bytes: u64,
+    /// The checks that went before a write.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spot_checks: Option<SpotTotals>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,9 +39,14 @@ pub struct Entry {
     pub size: u64,
 }
 
-/// One change to an allocation. A file's bytes are opened only when their turn comes.
+/// Opens a file's bytes when their turn comes. A request's first files are read more than once.
+pub type Opener<'a> = Box<dyn Fn() -> Result<Box<dyn BufRead + 'a>> + 'a>;
+
+pub(crate) const MIME_TYPE: &str = "application/octet-stream";
+
+/// One change to an allocation.
 pub enum Change<'a> {
-    File(RemotePath, Box<dyn FnOnce() -> Result<Box<dyn BufRead + 'a>> + 'a>),
+    File(RemotePath, Opener<'a>),
     Folder(RemotePath),
     Delete(RemotePath),
 }
@@ -95,8 +104,13 @@ impl<'a> Client<'a> {
     ) -> Result<Transfer> {
         let mut survey = self.survey_caught_up(allocation, progress)?;
         changes.iter().try_for_each(|change| check(&mut survey, change))?;
-        let like = File { mimetype: "application/octet-stream".into(), ..File::default() };
-        let (mut done, mut changes) = (Transfer::default(), changes.into_iter().peekable());
+        if survey.view.is_unstarted() {
+            return self.supply(survey.view, changes, progress);
+        }
+        let spot_checks = Some(self.check_before_write(&survey.view, progress)?);
+        let like = File { mimetype: MIME_TYPE.into(), ..File::default() };
+        let (mut done, mut changes) =
+            (Transfer { spot_checks, ..Transfer::default() }, changes.into_iter().peekable());
         while changes.peek().is_some() {
             let mut batch = Batch::new(*self, &survey, None)?;
             for change in changes.by_ref().take(CHANGES_PER_COMMIT) {
@@ -122,14 +136,12 @@ impl<'a> Client<'a> {
         progress: &dyn Progress,
     ) -> Result<Survey<'a>> {
         let survey = Survey::take(*self, allocation)?;
-        if survey.replicas.iter().all(|replica| survey.is_current(replica)) {
+        if survey.behind().is_empty() {
             return Ok(survey);
         }
         // They may only be waiting for their turn in another writer's commit.
         let (_, mut survey) = Lock::take(*self, allocation, &new_connection()?)?;
-        let behind: Vec<_> = (0..survey.replicas.len())
-            .filter(|n| !survey.is_current(&survey.replicas[*n]))
-            .collect();
+        let behind = survey.behind();
         if behind.is_empty() {
             return Ok(survey);
         }
@@ -145,13 +157,8 @@ impl<'a> Client<'a> {
     /// Brings one holder to the allocation's version, rebuilding its shards from the others'.
     fn catch_up(&self, survey: &mut Survey<'a>, place: usize) -> Result<()> {
         let (id, laggard) = (survey.id(), &survey.replicas[place]);
-        let mut own = crate::survey::Replica {
-            holder: laggard.holder.clone(),
-            markers: laggard.markers.clone(),
-            version: None,
-            tree: Node::default(),
-        };
-        own.turn_to(own.markers.latest_write_marker.clone());
+        let mut own = Replica::empty(laggard.holder.clone());
+        own.turn_to(laggard.markers.latest_write_marker.clone());
         let (mut steps, mut folders) = (Vec::new(), vec![RemotePath::root()]);
         while let Some(folder) = folders.pop() {
             let wanted = survey.children(&folder)?;
@@ -176,6 +183,9 @@ impl<'a> Client<'a> {
             let mut batch = Batch::new(*self, survey, Some(own.holder.index()))?;
             batch.partial = steps.peek().is_some();
             for (path, item) in chunk {
+                let id = survey
+                    .read(path, |node| Ok(node.label().map(|label| label.file_id.clone())))?;
+                batch.known_ids.extend(id.flatten().map(|id| (path.clone(), id)));
                 match item {
                     None => batch.delete(path)?,
                     Some(item) if item.kind == Kind::Folder => batch.make_folder(path)?,

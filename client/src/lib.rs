@@ -17,30 +17,56 @@
 
 mod batch;
 mod download;
+mod encode;
 mod erasure;
 mod files;
+mod groups;
 mod http;
+mod inspection;
 mod local;
+mod market;
 pub mod provider;
+mod recipient;
+mod spot;
 mod survey;
 mod upload;
 
 use holdfast_protocol::allocation::{AllocationView, Demand, price_of};
+use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
 use holdfast_protocol::challenge::ChallengeView;
-use holdfast_protocol::peers::{ChallengeFilter, Page, Peers, SharderApi};
+use holdfast_protocol::peers::{ChallengeFilter, Page, Peers, SharderApi, all_pages};
+use holdfast_protocol::repair::Repair;
 use holdfast_protocol::transaction::{Confirmation, Intent};
-use holdfast_protocol::{AllocationId, Coin, Error, ErrorKind, KeyPair, Result, limits};
+use holdfast_protocol::{AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Result, limits};
 
 pub use erasure::Code;
 pub use files::{Change, Entry, Progress, Transfer};
+pub use groups::Grouped;
 pub use http::HttpNetwork;
+pub use inspection::{Inspection, Proven, is_linear};
 pub use local::{LocalFile, local_files};
+pub use market::{Consignment, Delivery, Offer};
+pub use recipient::Recipient;
+pub use spot::{Chunk, SpotCheck};
 
 /// Peers, and a way to let time pass.
 pub trait Network: Peers {
     /// Waits a little for the `attempt`-th time in a row, or returns false when that is too long.
     fn wait(&self, attempt: u32) -> Result<bool>;
+
+    /// The same, and where blocks come only on demand it mines one.
+    fn advance(&self, attempt: u32) -> Result<bool> {
+        self.wait(attempt)
+    }
+}
+
+/// From the operating system, for what never reaches the chain.
+pub fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::internal(format!("no randomness: {error}")))?;
+    Ok(bytes)
 }
 
 /// Asks again, a few times, when a request is dropped.
@@ -57,18 +83,30 @@ pub(crate) fn persist<T>(mut ask: impl FnMut() -> Result<T>) -> Result<T> {
 /// One wallet's dealings with a network.
 #[derive(Clone, Copy)]
 pub struct Client<'a> {
-    network: &'a dyn Network,
+    peers: &'a dyn Peers,
+    /// A node cannot wait, so it has none.
+    network: Option<&'a dyn Network>,
     keys: &'a KeyPair,
 }
 
 impl<'a> Client<'a> {
     pub fn new(network: &'a dyn Network, keys: &'a KeyPair) -> Self {
-        Self { network, keys }
+        Self { peers: network, network: Some(network), keys }
+    }
+
+    /// A node's client, which gives up wherever another would wait.
+    pub fn of_node(peers: &'a dyn Peers, keys: &'a KeyPair) -> Self {
+        Self { peers, network: None, keys }
+    }
+
+    /// A stream that is the same for the same `purpose`, and that nobody without the key can predict.
+    pub fn secret_draw(&self, purpose: &str) -> Draw {
+        Draw::new(0, &self.keys.sign(format!("a secret draw for {purpose}").as_bytes()).to_string())
     }
 
     /// Asks a sharder.
     pub fn ask<T>(&self, question: impl Fn(&dyn SharderApi) -> Result<T>) -> Result<T> {
-        persist(|| question(self.network.sharder()?))
+        persist(|| question(self.peers.sharder()?))
     }
 
     /// Lets time pass until `poll` gives a value.
@@ -77,7 +115,7 @@ impl<'a> Client<'a> {
             if let Some(value) = poll()? {
                 return Ok(value);
             }
-            if !self.network.wait(attempt)? {
+            if !self.network.map_or(Ok(false), |network| network.wait(attempt))? {
                 break;
             }
         }
@@ -93,7 +131,7 @@ impl<'a> Client<'a> {
             // Another program may be using this wallet, so a nonce that is taken is stepped over.
             nonce = nonce.max(self.ask(|chain| chain.account(self.keys.id()))?.nonce) + 1;
             let transaction = intent.clone().sign(self.keys, nonce, fee, now);
-            match persist(|| self.network.submit(&transaction)) {
+            match persist(|| self.peers.submit(&transaction)) {
                 Ok(()) => break transaction.hash,
                 Err(error) if refusals < limits::NONCE_GAP && is_taken(&error) => refusals += 1,
                 Err(error) => return Err(error),
@@ -124,15 +162,32 @@ impl<'a> Client<'a> {
         let lock = match lock {
             Some(lock) => lock,
             None => {
-                let price = |id: &_| {
-                    price_of(demand.slot_size(), self.ask(|chain| chain.terms(*id))?.write_price)
-                };
-                let prices = blobbers.iter().take(demand.slots() as usize).map(price);
+                let prices = self
+                    .prices_for(&demand)?
+                    .into_iter()
+                    .map(|price| price_of(demand.slot_size(), price));
                 Coin::sum(prices.collect::<Result<Vec<_>>>()?)?.scaled(2, 1)?.max(Coin::TOKEN)
             }
         };
         let made = self.send(&NewAllocation::new(demand, blobbers).intent().paying(lock))?;
         self.allocation(made.hash.into())
+    }
+
+    /// The write prices of the blobbers that would get the slots.
+    fn prices_for(&self, demand: &Demand) -> Result<Vec<Coin>> {
+        let blobbers =
+            self.ask(|chain| chain.blobbers_for(demand))?.into_iter().take(demand.slots() as usize);
+        blobbers.map(|id| Ok(self.ask(|chain| chain.terms(id))?.write_price)).collect()
+    }
+
+    /// Every audit result, oldest first.
+    pub fn audits(&self, allocation: Option<AllocationId>) -> Result<Vec<AuditView>> {
+        all_pages(|known| self.ask(|chain| chain.audits(allocation, Page::past(known))))
+    }
+
+    /// Every repair, oldest first.
+    pub fn repairs(&self, allocation: Option<AllocationId>) -> Result<Vec<Repair>> {
+        all_pages(|known| self.ask(|chain| chain.repairs(allocation, Page::past(known))))
     }
 
     pub fn allocation(&self, id: AllocationId) -> Result<AllocationView> {
@@ -141,14 +196,7 @@ impl<'a> Client<'a> {
 
     /// All of this wallet's allocations, oldest first.
     pub fn allocations(&self) -> Result<Vec<AllocationView>> {
-        let mut all = Vec::new();
-        loop {
-            let page = Page { offset: all.len(), ..Page::FULL };
-            all.extend(self.ask(|chain| chain.allocations(self.keys.id(), page))?);
-            if all.len() < page.offset + page.limit {
-                return Ok(all);
-            }
-        }
+        all_pages(|known| self.ask(|chain| chain.allocations(self.keys.id(), Page::past(known))))
     }
 
     pub fn cancel(&self, allocation_id: AllocationId) -> Result<Confirmation> {

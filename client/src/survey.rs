@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::allocation::{AllocationView, Slot};
+use holdfast_protocol::allocation::{Allocation, AllocationView, Slot};
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::BlobberApi;
@@ -18,18 +18,42 @@ pub(crate) struct Holder<'a> {
     pub client: Client<'a>,
     pub slot: Slot,
     pub endpoint: Endpoint<BlobberId>,
-    caller: Caller,
+    pub caller: Caller,
     /// The version that is read, so that another writer cannot change it meanwhile.
     pub root: Option<Hash>,
 }
 
-impl Holder<'_> {
+impl<'a> Holder<'a> {
+    pub fn new(client: Client<'a>, slot: &Slot, endpoint: &Endpoint<BlobberId>) -> Self {
+        let caller = Caller::signed(client.keys, slot.allocation_id, &endpoint.url);
+        Self { client, slot: slot.clone(), endpoint: endpoint.clone(), caller, root: None }
+    }
+
+    /// Its last two markers, each the owner's or attested by an auditor.
+    fn markers(&self, allocation: &Allocation) -> Result<LatestMarkers> {
+        let mut markers = self.ask(|blobber, caller| blobber.latest_markers(caller))?;
+        markers.latest_write_marker =
+            markers.latest_write_marker.or(markers.attested_marker.take());
+        for marker in markers.latest_write_marker.iter().chain(&markers.prev_write_marker) {
+            match marker.is_attested(allocation) {
+                true => self.client.ask(|chain| chain.ring())?.verify_marker(marker, allocation)?,
+                false => marker.verify(allocation)?,
+            }
+            ensure!(
+                self.slot.is_or_was_held_by(marker.blobber_id),
+                "invalid_write_marker",
+                "it shows another's marker"
+            );
+        }
+        Ok(markers)
+    }
+
     pub fn index(&self) -> usize {
         self.slot.index as usize
     }
 
     pub fn ask<T>(&self, request: impl Fn(&dyn BlobberApi, &Caller) -> Result<T>) -> Result<T> {
-        persist(|| request(&*self.client.network.blobber(&self.endpoint)?, &self.caller))
+        persist(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
     }
 
     /// The error with this holder named.
@@ -78,7 +102,10 @@ pub(crate) struct Replica<'a> {
     pub tree: Node,
 }
 
-impl Replica<'_> {
+impl<'a> Replica<'a> {
+    pub fn empty(holder: Holder<'a>) -> Self {
+        Self { holder, markers: LatestMarkers::default(), version: None, tree: Node::default() }
+    }
     /// Reads from here on the version that `marker` names.
     pub fn turn_to(&mut self, marker: Option<WriteMarker>) {
         let roots = marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root));
@@ -135,7 +162,7 @@ pub(crate) struct Survey<'a> {
 }
 
 /// The newest version that at least `quorum` slots vote for.
-fn elect<'a>(
+pub(crate) fn elect<'a>(
     votes: impl Iterator<Item = Option<&'a WriteMarker>>,
     quorum: usize,
 ) -> Option<Option<Hash>> {
@@ -153,32 +180,18 @@ impl<'a> Survey<'a> {
     pub fn take(client: Client<'a>, id: AllocationId) -> Result<Self> {
         let view = client.allocation(id)?;
         view.allocation.check_owner(client.keys.id())?;
-        view.allocation.check_active(client.ask(|chain| chain.head())?.creation_date)?;
+        view.check_active(client.ask(|chain| chain.head())?.creation_date)?;
+        if view.is_unstarted() {
+            // Its files are not there until every slot has them.
+            let empty = |(slot, endpoint)| Replica::empty(Holder::new(client, slot, endpoint));
+            let replicas = view.slots.iter().zip(&view.blobbers).map(empty).collect();
+            return Ok(Self { view, replicas, absent: Vec::new(), version: None });
+        }
 
         let (mut replicas, mut absent, mut votes) = (Vec::new(), Vec::new(), Vec::new());
         for (slot, endpoint) in view.slots.iter().zip(&view.blobbers) {
-            let caller = Caller::signed(client.keys, id, &endpoint.url);
-            let holder = Holder {
-                client,
-                slot: slot.clone(),
-                endpoint: endpoint.clone(),
-                caller,
-                root: None,
-            };
-            let answer =
-                holder.ask(|blobber, caller| blobber.latest_markers(caller)).and_then(|markers| {
-                    for marker in
-                        markers.latest_write_marker.iter().chain(&markers.prev_write_marker)
-                    {
-                        marker.verify(&view.allocation)?;
-                        ensure!(
-                            slot.is_or_was_held_by(marker.blobber_id),
-                            "invalid_write_marker",
-                            "it shows another's marker"
-                        );
-                    }
-                    Ok(markers)
-                });
+            let holder = Holder::new(client, slot, endpoint);
+            let answer = holder.markers(&view.allocation);
             // The chain speaks for a holder that is silent or behind, so that a stale version is
             // never mistaken for the allocation's.
             votes.push(match &answer {
@@ -189,9 +202,7 @@ impl<'a> Survey<'a> {
                 },
             });
             match answer {
-                Ok(markers) => {
-                    replicas.push(Replica { holder, markers, version: None, tree: Node::default() })
-                }
+                Ok(markers) => replicas.push(Replica { markers, ..Replica::empty(holder) }),
                 Err(error) => absent.push(holder.blame(error)),
             }
         }
@@ -228,8 +239,16 @@ impl<'a> Survey<'a> {
 
     /// Whether a replica's latest marker is for the allocation's version, so that it can be written to.
     pub fn is_current(&self, replica: &Replica<'_>) -> bool {
-        replica.markers.latest_write_marker.as_ref().and_then(|marker| marker.file_meta_root)
-            == self.version
+        !replica.holder.slot.vacant
+            && replica.markers.latest_write_marker.as_ref().and_then(|marker| marker.file_meta_root)
+                == self.version
+    }
+
+    /// The places among the replicas of the holders that have missed writes.
+    pub fn behind(&self) -> Vec<usize> {
+        let is_behind =
+            |replica: &Replica<'_>| !replica.holder.slot.vacant && !self.is_current(replica);
+        (0..self.replicas.len()).filter(|place| is_behind(&self.replicas[*place])).collect()
     }
 
     /// What most replicas of the allocation's version say of the node at `path`. The hashes cover

@@ -1,21 +1,18 @@
 //! Streams one file to the holders in a batch, a piece of each shard at a time.
 
-use std::io::{BufRead, Read};
+use std::io::BufRead;
 
-use bytes::Bytes;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Expect, Piece, UploadMeta};
-use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
+use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{FileDigest, RemotePath, Result};
-use md5::{Digest, Md5};
+use holdfast_protocol::{Error, RemotePath, Result};
 use rayon::prelude::*;
 
 use crate::batch::{Batch, Staged, Writer};
-use crate::download::EMPTY_FILE;
+use crate::encode::{Run, Sealed, Sealer, stripe};
 use crate::files::Progress;
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
     /// Uploads all of `reader` with the MIME type and custom metadata of `like`. Returns its length.
     pub fn upload(
         &mut self,
@@ -24,94 +21,48 @@ impl Batch<'_> {
         like: &File,
         progress: &dyn Progress,
     ) -> Result<u64> {
-        let capacity = self.code.blocks_per_piece() * self.code.data_shards() * BLOCK_BYTES;
-        let mut meta = UploadMeta {
+        let meta = UploadMeta {
             filepath: path.to_string(),
             chunk_size: BLOCK_BYTES as u64,
             mimetype: like.mimetype.clone(),
             custom_meta: like.label.custom_meta.clone(),
             ..UploadMeta::default()
         };
-        let (mut digest, mut length, mut bytes) = (Md5::new(), 0, Vec::new());
-        loop {
-            bytes.clear();
-            let count = reader.take(capacity as u64).read_to_end(&mut bytes)? as u64;
-            length += count;
-            if reader.fill_buf()?.is_empty() {
-                digest.update(&bytes);
-                if length == 0 {
-                    bytes.extend(EMPTY_FILE.as_bytes());
-                }
-                meta.actual_size = length.max(bytes.len() as u64);
-                self.finish_upload(
-                    path,
-                    meta,
-                    FileDigest(digest.finalize().into()),
-                    self.code.encode(&bytes)?,
-                )?;
-                progress.advance(count);
-                return Ok(length);
-            }
-            let send = || {
-                let pieces = self.code.encode(&bytes)?;
-                self.each(|writer, connection| {
-                    let bytes = &pieces[writer.holder.index()];
-                    writer.hasher.update(bytes);
-                    writer.send(connection, &meta, bytes)
-                })
-            };
-            rayon::join(send, || digest.update(&bytes)).0?;
-            meta.upload_offset += count / self.code.data_shards() as u64;
-            progress.advance(count);
-        }
-    }
+        // Auditors need every slot's shard to be signed, those of holders that are away too.
+        let (code, for_audits) = (self.code, self.is_audited());
+        let is_written = |slot| self.writers.iter().any(|writer| writer.holder.index() == slot);
+        let mut sealer =
+            Sealer::new((0..code.shards()).map(|slot| for_audits || is_written(slot)), for_audits);
 
-    /// Sends each shard's last piece, with its roots and the owner's signatures.
-    fn finish_upload(
-        &mut self,
-        path: &RemotePath,
-        meta: UploadMeta,
-        digest: FileDigest,
-        pieces: Vec<Bytes>,
-    ) -> Result<()> {
-        let keys = self.client.keys;
-        let digest_signature = keys.sign(&digest.0);
+        let striped = stripe(&code, reader, progress, |run| {
+            let send =
+                || self.each(|writer, connection| writer.send(connection, meta.clone(), run));
+            rayon::join(send, || sealer.update(run)).0
+        })?;
+        let shards = sealer.finish(self.client, &self.allocation, &self.ring, &striped);
         self.each(|writer, connection| {
-            let bytes = &pieces[writer.holder.index()];
-            writer.hasher.update(bytes);
-            let (fixed, validation) = std::mem::take::<ShardHasher>(&mut writer.hasher).finish();
-            let mut shard = SignedShard {
-                size: meta.upload_offset + bytes.len() as u64,
-                fixed_merkle_root: fixed.root(),
-                validation_root: validation.root().unwrap_or_default(),
-                actual_file_hash: digest,
-                actual_file_hash_signature: digest_signature,
-                ..SignedShard::default()
-            };
-            shard.validation_root_signature = keys.sign(&shard.signed_root());
+            let sealed = shards[writer.holder.index()].clone();
+            let Sealed { file, pieces, .. } =
+                sealed.ok_or_else(|| Error::internal("a shard was sent and not hashed"))?;
             let meta = UploadMeta {
                 is_final: true,
-                actual_hash: Some(digest),
-                actual_file_hash_signature: Some(digest_signature),
-                fixed_merkle_root: Some(shard.fixed_merkle_root),
-                validation_root: Some(shard.validation_root),
-                validation_root_signature: Some(shard.validation_root_signature),
+                actual_size: file.actual_size,
+                actual_hash: Some(file.shard.actual_file_hash),
+                actual_file_hash_signature: Some(file.shard.actual_file_hash_signature),
+                fixed_merkle_root: Some(file.shard.fixed_merkle_root),
+                validation_root: Some(file.shard.validation_root),
+                validation_root_signature: Some(file.shard.validation_root_signature),
+                pieces,
                 ..meta.clone()
             };
-            writer.send(connection, &meta, bytes)?;
-            let file = File {
-                shard,
-                actual_size: meta.actual_size,
-                chunk_size: meta.chunk_size,
-                ..File::default()
-            };
+            writer.send(connection, meta, &striped.last)?;
             writer.staged.push((path.clone(), Staged::File(file.into())));
             Ok(())
-        })
+        })?;
+        self.written.push((path.clone(), shards));
+        Ok(striped.length)
     }
-}
 
-impl<'a> Batch<'a> {
     /// Does something with every holder at once, and goes on without those for which it fails.
     pub fn each(
         &mut self,
@@ -124,11 +75,11 @@ impl<'a> Batch<'a> {
 }
 
 impl Writer<'_> {
-    fn send(&self, connection: &str, meta: &UploadMeta, bytes: &Bytes) -> Result<()> {
+    fn send(&self, connection: &str, meta: UploadMeta, run: &Run) -> Result<()> {
         let piece = Piece {
             expect: Expect::Either,
-            meta: meta.clone(),
-            bytes: bytes.clone(),
+            meta: UploadMeta { upload_offset: run.offset, ..meta },
+            bytes: run.pieces[self.holder.index()].clone(),
             thumbnail: None,
         };
         self.holder.ask(|blobber, caller| blobber.upload(caller, connection, piece.clone()))

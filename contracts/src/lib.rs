@@ -1,4 +1,4 @@
-//! The faucet and the storage contract. They see only the state, the block and the transaction:
+//! The faucet, and the storage, audit and market contracts. They see only the state, the block and the transaction:
 //! no clock, no node and no randomness but the round seed.
 //!
 //! ```text
@@ -14,11 +14,23 @@
 //! assert_eq!(holdfast_contracts::blobber_weight(Coin::tokens(100), 6 << 20), 32_000);
 //! ```
 
+/// Runs the function that a call names, or gives `None` if there is none by that name.
+macro_rules! dispatch {
+    ($context:ident, $call:ident; $($input:ident => $function:expr,)+) => {
+        match $call.name.as_str() {
+            $(<$input as holdfast_protocol::calls::Call>::NAME => Some($crate::run::<$input>($context, $call, $function)),)+
+            _ => None,
+        }
+    };
+}
+
+mod audit;
 mod faucet;
+mod market;
 mod storage;
 
 use holdfast_chain::{Context, Contracts};
-use holdfast_protocol::calls::{Envelope, FAUCET, FUNCTIONS};
+use holdfast_protocol::calls::{AUDIT, Call, Envelope, FAUCET, FUNCTIONS, MARKET, STORAGE};
 use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::{ClientId, Error, Result};
 
@@ -34,7 +46,12 @@ impl Contracts for Builtin {
         contract: ClientId,
         call: &Envelope,
     ) -> Result<String> {
+        if contract != FAUCET {
+            context.bank_with(STORAGE);
+        }
         let (name, result) = match contract {
+            AUDIT => ("audit", audit::call(context, call)),
+            MARKET => ("market", market::call(context, call)),
             FAUCET => ("faucet", faucet::call(context, call)),
             _ => ("storage", storage::call(context, call)),
         };
@@ -45,4 +62,12 @@ impl Contracts for Builtin {
             Err(Error::invalid("unsupported_function", cause))
         })
     }
+}
+
+fn run<T: Call>(
+    context: &mut Context<'_>,
+    call: &Envelope,
+    function: fn(&mut Context<'_>, T) -> Result<String>,
+) -> Result<String> {
+    function(context, call.input()?)
 }

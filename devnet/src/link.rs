@@ -2,8 +2,12 @@
 
 use holdfast_blobber::Service;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
+use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::{BlobberApi, Env, Peers, SharderApi};
+use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::spot::SpotResponse;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_sharder::Sharder;
@@ -143,6 +147,22 @@ mod forwarding {
     }
 }
 
+macro_rules! forward_custody {
+    ($($call:ident($input:ty) -> $output:ty;)+) => {
+        forward! { $($call(caller: &Caller, input: &$input) -> $output;)+ }
+    };
+}
+
+impl Custody for Served<'_> {
+    fn spot_check(&self, caller: &Caller, query: &SampleQuery) -> Result<Timed<SpotResponse>> {
+        let latency_ms = self.link.network.condition(self.link.from).slow_ms;
+        self.with(|service| service.spot_check(caller, query))
+            .map(|timed| Timed { latency_ms, ..timed })
+    }
+
+    holdfast_protocol::custody_calls!(forward_custody);
+}
+
 impl Peers for Link<'_> {
     fn submit(&self, transaction: &Transaction) -> Result<()> {
         self.broadcast(self.first_live(NodeKind::Miner)?, transaction)
@@ -155,6 +175,22 @@ impl Peers for Link<'_> {
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
         let node = self.embedded(NodeKind::Blobber, blobber.id, &blobber.url)?;
         Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
+    }
+
+    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
+        let node = self.embedded(NodeKind::Blobber, blobber.id, &blobber.url)?;
+        Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
+    }
+
+    fn order(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layout: &Layout,
+    ) -> Result<Vec<Order>> {
+        let node = self.embedded(NodeKind::Auditor, auditor.id, &auditor.url)?;
+        let env = Env { now: self.network.now(), peers: &Self::new(self.network, node) };
+        self.network.nodes.auditors[node.index].orders(env, &auditor.url, caller, layout)
     }
 
     fn validate(

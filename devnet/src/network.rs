@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use holdfast_chain::Genesis;
 use holdfast_protocol::block::Header;
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, RwLock};
@@ -82,7 +83,7 @@ impl Network {
         let disks = (0..identity.blobbers)
             .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
         let mut network = Self {
-            nodes: Nodes::new(&identity, &storage, wallets[0].id(), disks.collect()),
+            nodes: Nodes::new(&identity, &storage, &wallets[0].key_pair()?, disks.collect()),
             identity,
             wallets,
             own: storage.own(),
@@ -141,8 +142,8 @@ impl Network {
             }
         }
         let providers = self.identity.blobbers + self.identity.validators;
-        for _ in 0..2 * providers + 4 {
-            if self.is_ready()? {
+        for _ in 0..2 * providers + self.identity.auditors + 12 {
+            if self.is_ready(resuming)? {
                 return self.sync();
             }
             self.mine(1)?;
@@ -186,11 +187,21 @@ impl Network {
         Ok(())
     }
 
-    fn is_ready(&self) -> Result<bool> {
+    fn is_ready(&self, resuming: bool) -> Result<bool> {
         let blobbers = self.nodes.blobbers.iter().map(|blobber| blobber.is_registered());
-        let mut all =
-            blobbers.chain(self.nodes.validators.iter().map(|validator| validator.is_registered()));
-        all.find(|registered| *registered != Ok(true)).unwrap_or(Ok(true))
+        let validators = self.nodes.validators.iter().map(|validator| validator.is_registered());
+        let mut all = blobbers
+            .chain(validators)
+            .chain(self.nodes.auditors.iter().map(|auditor| auditor.is_registered()));
+        // Only at the start are applicants waited for. One that a fault keeps out must not stop a restart.
+        let is_admitting = || {
+            Ok::<_, Error>(
+                !resuming
+                    && self.identity.auditors > 0
+                    && !self.nodes.sharders[0].applicants(None)?.is_empty(),
+            )
+        };
+        all.find(|registered| *registered != Ok(true)).unwrap_or_else(|| Ok(!is_admitting()?))
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

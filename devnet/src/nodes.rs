@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
+use holdfast_auditor::Auditor;
 use holdfast_blobber::Blobber;
 use holdfast_chain::Miner;
 use holdfast_contracts::Builtin;
+use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::{ClientId, Error, KeyPair, Result};
 use holdfast_sharder::Sharder;
@@ -26,14 +28,15 @@ pub enum NodeKind {
     Validator,
     /// Whoever calls from outside.
     Client,
+    Auditor,
 }
 
 impl NodeKind {
-    const ALL: [Self; 5] =
-        [Self::Miner, Self::Sharder, Self::Blobber, Self::Validator, Self::Client];
+    const ALL: [Self; 6] =
+        [Self::Miner, Self::Sharder, Self::Blobber, Self::Validator, Self::Client, Self::Auditor];
 
     pub fn name(self) -> &'static str {
-        ["miner", "sharder", "blobber", "validator", "client"][self as usize]
+        ["miner", "sharder", "blobber", "validator", "client", "auditor"][self as usize]
     }
 
     /// The node of this kind at `index`, counted from 0.
@@ -88,20 +91,21 @@ pub struct Nodes {
     pub sharders: Vec<Sharder>,
     pub blobbers: Vec<Blobber>,
     pub validators: Vec<Validator>,
+    pub auditors: Vec<Auditor>,
     pub(crate) disks: Vec<Arc<Disk>>,
     accounts: BTreeMap<NodeId, ClientId>,
     by_account: BTreeMap<ClientId, NodeId>,
 }
 
 impl Nodes {
-    /// `manager` is the delegate wallet of every provider.
+    /// `owner` is the delegate wallet of every provider, and warrants the auditors.
     pub(crate) fn new(
         identity: &Identity,
         storage: &Storage,
-        manager: ClientId,
+        owner: &KeyPair,
         disks: Vec<Arc<Disk>>,
     ) -> Self {
-        let mut accounts = BTreeMap::new();
+        let (manager, mut accounts) = (owner.id(), BTreeMap::new());
         let mut each = |kind: NodeKind, count| {
             let parts = (0..count).map(|index| kind.at(index)).map(|node| {
                 let keys = KeyPair::derive(identity.seed, &node.to_string());
@@ -134,8 +138,14 @@ impl Nodes {
         let validators = each(NodeKind::Validator, identity.validators)
             .map(|(node, space, keys)| Validator::new(space, keys, &node.path(), manager, settings))
             .collect();
+        let auditors = each(NodeKind::Auditor, identity.auditors)
+            .map(|(node, space, keys)| {
+                let application = AddAuditor::warranted(keys.id(), &node.path(), owner);
+                Auditor::new(space, keys, application, settings.clone())
+            })
+            .collect();
         let by_account = accounts.iter().map(|(node, account)| (*account, *node)).collect();
-        Self { miners, sharders, blobbers, validators, disks, accounts, by_account }
+        Self { miners, sharders, blobbers, validators, auditors, disks, accounts, by_account }
     }
 
     /// Every node of a kind, with its account.

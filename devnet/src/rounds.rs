@@ -74,11 +74,18 @@ impl Network {
     }
 
     pub(crate) fn wake_providers(&self) {
-        self.nodes.providers().for_each(|(node, _)| self.wake(node));
+        self.nodes
+            .providers()
+            .chain(self.nodes.of(NodeKind::Auditor))
+            .for_each(|(node, _)| self.wake(node));
     }
 
     /// Stands in for polling: a blobber is told only that it is worth asking a sharder now.
     fn wake_named(&self, block: &FinalBlock) {
+        let is_new_offer = |event: &Event| matches!(event, Event::Opening(opening) if opening.opened == block.block.header.round);
+        if block.events.iter().any(is_new_offer) {
+            self.nodes.of(NodeKind::Blobber).for_each(|(node, _)| self.wake(node));
+        }
         for event in &block.events {
             match event {
                 Event::AddChallenge(challenge) => self
@@ -100,16 +107,22 @@ impl Network {
         for node in due.into_iter().filter(|node| !self.condition(*node).offline) {
             let link = Link::new(self, node);
             let env = Env { now, peers: &link };
-            let next =
-                match node.kind {
-                    NodeKind::Blobber => self.nodes.blobbers.get(node.index).map(|blobber| {
-                        blobber.step(env, &Behaviour::new(self.condition(node), env))
-                    }),
-                    NodeKind::Validator => {
-                        self.nodes.validators.get(node.index).map(|validator| validator.step(env))
-                    }
-                    _ => None,
-                };
+            let next = match node.kind {
+                NodeKind::Blobber => self.nodes.blobbers.get(node.index).map(|blobber| {
+                    blobber.step(
+                        env,
+                        &Behaviour::new(self.condition(node), env),
+                        &holdfast_blobber::Honest,
+                    )
+                }),
+                NodeKind::Validator => {
+                    self.nodes.validators.get(node.index).map(|validator| validator.step(env))
+                }
+                NodeKind::Auditor => {
+                    self.nodes.auditors.get(node.index).map(|auditor| auditor.step(env))
+                }
+                _ => None,
+            };
             let Some(next) = next else { continue };
             self.schedule.lock().wake(node, *next.as_ref().unwrap_or(&now.live));
             match next {

@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::marker::WriteMarker;
+use crate::market::{Opening, Request, RequestState};
 use crate::merkle::BLOCK_BYTES;
 use crate::provider::{Endpoint, Provider, Terms};
+use crate::reputation::Standing;
 use crate::settings::ChainSettings;
 use crate::units::{GIB, Size};
 use crate::wire::blank;
@@ -64,6 +66,10 @@ impl Demand {
         Self { data_shards, parity_shards, size, read_price_range, write_price_range }
     }
 
+    pub fn at_any_write_price(self) -> Self {
+        Self { write_price_range: PriceRange::ANY, ..self }
+    }
+
     pub fn slots(&self) -> u64 {
         self.data_shards.saturating_add(self.parity_shards)
     }
@@ -97,9 +103,13 @@ impl Demand {
     /// Why a blobber cannot take one of the slots, if it cannot.
     pub fn obstacle(&self, blobber: &Provider, now: LiveTime) -> Option<String> {
         let (storage, size) = (&blobber.storage, self.slot_size());
-        let free_stake = blobber.stake().saturating_minus(storage.total_offers);
+        let (free_stake, standing) = (blobber.free_stake(), blobber.reputation.standing(now));
         if !blobber.is_healthy(now) || storage.not_available {
             Some("it is not healthy, or takes no allocations".into())
+        } else if standing == Standing::Excluded {
+            Some("it is excluded for failing ten spot checks in a row".into())
+        } else if standing == Standing::Applicant {
+            Some("no auditor has admitted it yet".into())
         } else if !self.write_price_range.holds(storage.terms.write_price)
             || !self.read_price_range.holds(storage.terms.read_price)
         {
@@ -268,11 +278,38 @@ pub struct Slot {
     pub penalty: Coin,
     /// The round in which it was last given out empty. What a holder kept from before is not the slot's.
     pub emptied_in: Round,
+    /// It has no holder. `blobber_id` is the one that lost it, which keeps the data meanwhile.
+    #[serde(default)]
+    pub vacant: bool,
+    #[serde(default)]
+    pub missed_in_a_row: u64,
+    #[serde(default)]
+    pub failed_audit: bool,
+    /// What its holder pledged to fill it through the market.
+    #[serde(default)]
+    pub collateral: Coin,
+    /// In a request, the holder's pay waits in `held_pay` until the end.
+    #[serde(default)]
+    pub holds_pay: bool,
+    #[serde(default)]
+    pub held_pay: Coin,
+    /// What filling it earned. In a new request, that is paid at the start.
+    #[serde(default)]
+    pub fill_reward: Coin,
 }
 
 impl Slot {
     pub fn root(&self) -> Option<Hash> {
         self.last_write_marker.as_ref()?.allocation_root
+    }
+
+    /// Which files it holds. It is the same for slots that hold the same.
+    pub fn version(&self) -> Option<Hash> {
+        self.root().and(self.last_write_marker.as_ref()?.file_meta_root)
+    }
+
+    pub fn holder(&self) -> Option<BlobberId> {
+        (!self.vacant).then_some(self.blobber_id)
     }
 
     pub fn is_or_was_held_by(&self, blobber: BlobberId) -> bool {
@@ -284,9 +321,9 @@ impl Slot {
         price_of(self.size, self.terms.write_price)
     }
 
-    /// Its part of the challenge pool. The three are parts of the token supply, so their sum fits.
+    /// Its part of the challenge pool. These are parts of the token supply, so their sum fits.
     pub fn pool(&self) -> Coin {
-        Coin(self.unaccrued.0 + self.accrued.0 + self.at_stake.0)
+        Coin(self.unaccrued.0 + self.accrued.0 + self.at_stake.0 + self.held_pay.0)
     }
 }
 
@@ -326,4 +363,31 @@ pub struct AllocationView {
     #[serde(rename = "blobber_details")]
     pub slots: Vec<Slot>,
     pub stats: AllocationStats,
+    /// If it was made through the market.
+    #[serde(default)]
+    pub request: Option<Request>,
+    /// Its slots that are on offer now.
+    #[serde(default)]
+    pub openings: Vec<Opening>,
+}
+
+impl AllocationView {
+    /// Whether it is a request that has yet to start.
+    pub fn is_unstarted(&self) -> bool {
+        self.request.as_ref().is_some_and(|request| request.state == RequestState::Open)
+    }
+
+    pub fn opening(&self, slot: u64) -> Option<&Opening> {
+        self.openings.iter().find(|opening| opening.slot == slot)
+    }
+
+    /// Like [`Allocation::check_active`], and says how a request ended.
+    pub fn check_active(&self, now: Timestamp) -> Result<()> {
+        let cause = match self.request.as_ref().map(|request| request.state) {
+            Some(RequestState::Expired) => "expired before every slot was filled",
+            Some(RequestState::Failed) => "failed: it lost more slots than it has parity",
+            _ => return self.allocation.check_active(now),
+        };
+        Err(Error::invalid("allocation_closed", format!("request {} {cause}", self.allocation.id)))
+    }
 }

@@ -7,9 +7,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
+use crate::audit::{AddAuditor, AdmitBlobber, AuditResult, ReportChecks, ReportLoad};
 use crate::challenge::Ticket;
 use crate::marker::{ReadMarker, WriteMarker};
+use crate::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use crate::provider::{Role, StakePoolSettings, Terms};
+use crate::repair::{FreeSlot, ReportRepair};
 use crate::transaction::{CONTRACT_CALL, Intent};
 use crate::wire::{blank, from_json, nullable, to_json};
 use crate::{
@@ -27,6 +30,11 @@ const fn address(last: u8) -> ClientId {
 
 pub const STORAGE: ClientId = address(0xd7);
 pub const FAUCET: ClientId = address(0xd3);
+/// These two are holdfast's own. They keep their tokens in the storage contract's account.
+pub const AUDIT: ClientId = address(0xf1);
+pub const MARKET: ClientId = address(0xf2);
+pub const CONTRACTS: [(ClientId, &str); 4] =
+    [(STORAGE, "storage"), (FAUCET, "faucet"), (AUDIT, "audit"), (MARKET, "market")];
 /// Holds burned tokens, so that the supply stays the same. No key hashes to it.
 pub const BURN: ClientId = ClientId([0; 32]);
 /// Funded at genesis. It pays for block rewards and free allocations.
@@ -113,6 +121,19 @@ calls! {
     STORAGE "read_pool_lock" false ReadPoolLock;
     STORAGE "read_pool_unlock" false ReadPoolUnlock;
     STORAGE "update_settings" false UpdateSettings;
+    STORAGE "publish_shards" false PublishShards;
+    AUDIT "add_auditor" true AddAuditor;
+    AUDIT "report_checks" true ReportChecks;
+    AUDIT "report_audit" true AuditResult;
+    AUDIT "report_load" true ReportLoad;
+    AUDIT "admit_blobber" true AdmitBlobber;
+    MARKET "new_request" false NewRequest;
+    MARKET "post_request" false PostRequest;
+    MARKET "ask_slot" true AskSlot;
+    MARKET "fill_slot" true FillSlot;
+    MARKET "leave_slot" true LeaveSlot;
+    MARKET "free_slot" true FreeSlot;
+    MARKET "report_repair" true ReportRepair;
 }
 
 /// Declares several inputs that have the same fields.
@@ -165,6 +186,11 @@ impl SignedShard {
         [&self.actual_file_hash_signature.0[..], &self.validation_root.0].concat()
     }
 
+    /// An auditor rebuilt it, and the owner has never signed its root.
+    pub fn is_unsigned(&self) -> bool {
+        self.validation_root_signature == Signature::default()
+    }
+
     pub fn is_signed_by(&self, owner: &PublicKey) -> bool {
         owner.verifies(&self.actual_file_hash.0, &self.actual_file_hash_signature)
             && owner.verifies(&self.signed_root(), &self.validation_root_signature)
@@ -179,6 +205,18 @@ pub struct CommitConnection {
     pub size_root: Option<Hash>,
     #[serde(default, deserialize_with = "nullable")]
     pub shards: Vec<SignedShard>,
+    /// The marker names no previous root, yet changes the tree that an auditor attested. The SDK
+    /// signs such a marker, since it is not shown the auditor's.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub adopts: bool,
+}
+
+/// The owner's signatures for a slot that missed a write, so that a repair can serve them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PublishShards {
+    pub allocation_id: AllocationId,
+    pub slot: u64,
+    pub shards: Vec<SignedShard>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -192,6 +230,9 @@ pub struct AddBlobber {
     pub terms: Terms,
     pub capacity: u64,
     pub stake_pool_settings: StakePoolSettings,
+    /// The proof of work, where admission asks for one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub work: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

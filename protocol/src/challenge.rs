@@ -34,6 +34,9 @@ pub struct Challenge {
     /// The last round, and the last live time, at which an answer counts.
     pub deadline_round: Round,
     pub deadline_live_time: LiveTime,
+    /// An auditor signed the marker, and not the owner.
+    #[serde(default)]
+    pub attested: bool,
 }
 
 impl Challenge {

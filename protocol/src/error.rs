@@ -111,7 +111,7 @@ impl From<std::io::Error> for Error {
 /// Returns an [`ErrorKind::Invalid`] error with this code and message unless the condition holds.
 #[macro_export]
 macro_rules! ensure {
-    ($condition:expr, $code:literal, $($message:tt)+) => {
+    ($condition:expr, $code:expr, $($message:tt)+) => {
         match $condition {
             true => {}
             false => return Err($crate::Error::invalid($code, format_args!($($message)+))),

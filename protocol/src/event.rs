@@ -3,11 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::{Allocation, Slot};
+use crate::audit::{AuditPay, AuditResult, Ring};
 use crate::calls::SignedShard;
 use crate::challenge::{Challenge, Ending};
 use crate::marker::{ReadMarker, WriteMarker};
+use crate::market::{Bid, Opening, Request};
 use crate::provider::Provider;
+use crate::repair::Repair;
 use crate::settings::ChainSettings;
+use crate::spot::SpotResult;
 use crate::transaction::Account;
 use crate::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
 
@@ -51,4 +55,26 @@ pub enum Event {
         blobber: BlobberId,
         passed: bool,
     },
+    /// An auditor registered, or an epoch began.
+    Ring(Box<Ring>),
+    SpotChecks(Vec<SpotResult>),
+    Audit {
+        auditor: ClientId,
+        result: Box<AuditResult>,
+    },
+    AuditPaid {
+        epoch: u64,
+        allocation: AllocationId,
+        pay: AuditPay,
+    },
+    /// What the owner signed for a slot that it could not reach.
+    SignedShards {
+        allocation: AllocationId,
+        slot: u64,
+        shards: Vec<SignedShard>,
+    },
+    Request(Box<Request>),
+    Opening(Box<Opening>),
+    Bid(Box<Bid>),
+    Repair(Box<Repair>),
 }

@@ -6,12 +6,15 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::calls::SignedShard;
+use crate::http::{Fields, header};
 use crate::marker::{AuthTicket, WriteMarker};
 use crate::merkle::RangeProof;
+use crate::piece::SignedPiece;
 use crate::tree::{File, Kind, Label, Node, Summary, Thumbnail};
 use crate::wire::{Base64, blank, nullable};
 use crate::{
-    AllocationId, ClientId, FileDigest, Hash, KeyPair, PublicKey, RemotePath, Signature, Timestamp,
+    AllocationId, ClientId, Error, FileDigest, Hash, KeyPair, PublicKey, RemotePath, Result,
+    Signature, Timestamp,
 };
 
 /// Who asks a blobber about which allocation, and what they offer as proof.
@@ -28,6 +31,35 @@ pub struct Caller {
 impl Caller {
     pub fn challenge_for(allocation: AllocationId, blobber_url: &str) -> Hash {
         Hash::of_text(format_args!("{allocation}{blobber_url}"))
+    }
+
+    /// The caller that a request's headers name, for the allocation in its path.
+    pub fn from_headers(allocation: &str, headers: &Fields) -> Result<Self> {
+        Ok(Self {
+            allocation: allocation.parse()?,
+            client_id: headers.optional(header::CLIENT_ID)?,
+            client_key: headers.optional(header::CLIENT_KEY)?,
+            signature: headers.optional(header::SIGNATURE)?,
+            ticket: None,
+        })
+    }
+
+    /// The client whose key signed this for its allocation and the node at `url`.
+    pub fn signer(&self, url: &str) -> Result<ClientId> {
+        let Some((key, signature)) = self.client_key.zip(self.signature) else {
+            return Err(Error::forbidden(
+                "the request lacks X-App-Client-Key or X-App-Client-Signature-V2",
+            ));
+        };
+        if self.client_id.is_some_and(|id| id != key.id()) {
+            return Err(Error::forbidden("the client's key does not hash to its id"));
+        }
+        if !key.verifies(&Self::challenge_for(self.allocation, url).0, &signature) {
+            return Err(Error::forbidden(format!(
+                "the signature is not for this allocation at {url}"
+            )));
+        }
+        Ok(key.id())
     }
 
     pub fn signed(keys: &KeyPair, allocation: AllocationId, blobber_url: &str) -> Self {
@@ -228,6 +260,9 @@ pub struct LatestMarkers {
     /// The latest marker's place in the slot's sequence.
     #[serde(default)]
     pub sequence: u64,
+    /// The latest marker, if an auditor signed it. The SDK would refuse it as the owner's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attested_marker: Option<WriteMarker>,
 }
 
 /// What comes with each piece of an upload. Only the final piece has the roots and signatures.
@@ -255,6 +290,9 @@ pub struct UploadMeta {
     pub encrypted_key_point: String,
     pub actual_thumb_size: u64,
     pub actual_thumb_hash: String,
+    /// holdfast's own: one for each segment, or none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub pieces: Vec<SignedPiece>,
 }
 
 /// What an upload expects to find at its path.

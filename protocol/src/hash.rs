@@ -167,6 +167,11 @@ impl Hash {
         Self(hasher.0.finalize().into())
     }
 
+    /// The first eight bytes as a big-endian number.
+    pub fn leading_word(&self) -> u64 {
+        u64::from_be_bytes(self.0.as_chunks().0[0])
+    }
+
     /// SHA-256 of the parts, one after another.
     pub fn sha256(parts: &[&[u8]]) -> Self {
         let mut hasher = Sha256::new();

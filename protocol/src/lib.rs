@@ -17,24 +17,32 @@
 //! ```
 
 pub mod allocation;
+pub mod audit;
 pub mod block;
 pub mod calls;
 pub mod challenge;
+pub mod custody;
 mod draw;
 mod error;
 pub mod event;
 pub mod files;
+pub mod group;
 mod hash;
 pub mod http;
 mod keys;
 pub mod limits;
 pub mod marker;
+pub mod market;
 pub mod merkle;
 mod money;
 mod path;
 pub mod peers;
+pub mod piece;
 pub mod provider;
+pub mod repair;
+pub mod reputation;
 pub mod settings;
+pub mod spot;
 pub mod text;
 mod time;
 pub mod transaction;
@@ -48,6 +56,7 @@ pub use hash::{
     AllocationId, BlobberId, ChallengeId, ClientId, FileDigest, Hash, PublicKey, Signature,
     ValidatorId,
 };
+pub use holdfast_tzhash::TzHash;
 pub use keys::{KeyPair, Wallet};
 pub use money::{Coin, Rate};
 pub use path::RemotePath;

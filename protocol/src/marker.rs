@@ -86,6 +86,11 @@ impl WriteMarker {
         Ok(())
     }
 
+    /// Whether it claims to be an auditor's, and not the owner's.
+    pub fn is_attested(&self, allocation: &Allocation) -> bool {
+        self.client_id != allocation.owner_id
+    }
+
     pub fn is_rollback(&self) -> bool {
         self.allocation_root == self.prev_allocation_root
     }

@@ -107,6 +107,11 @@ impl Rate {
         if percent >= 100 { Self::ONE } else { Self(percent as u64 * 10_000_000) }
     }
 
+    /// `part / whole`, rounded down, and all when `part` is at least `whole`.
+    pub fn ratio(part: u64, whole: u64) -> Self {
+        Self(Coin(Self::ONE.0).share(part, whole).0)
+    }
+
     pub const fn billionths(self) -> u64 {
         self.0
     }

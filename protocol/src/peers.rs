@@ -2,18 +2,24 @@
 //! and any call may answer "unreachable", which also means "not yet".
 
 use crate::allocation::{AllocationView, Demand};
+use crate::audit::{AuditView, Ring};
 use crate::block::Header;
+use crate::calls::SignedShard;
 use crate::challenge::{ChallengeRequest, ChallengeView, Ticket};
+use crate::custody::Custody;
 use crate::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, LatestMarkers, ListQuery, Listing, Piece,
 };
 use crate::marker::ReadMarker;
-use crate::provider::{Endpoint, Terms};
+use crate::market::{Bid, Opening};
+use crate::piece::{Layout, Order};
+use crate::provider::{Endpoint, Provider, Terms};
+use crate::repair::Repair;
 use crate::settings::ChainSettings;
 use crate::transaction::{Account, Confirmation, Transaction};
 use crate::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Hash, Now, Result, Round, ValidatorId,
-    limits,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, Now, Result, Round,
+    ValidatorId, limits,
 };
 
 pub trait Peers: Sync {
@@ -23,11 +29,22 @@ pub trait Peers: Sync {
     fn sharder(&self) -> Result<&dyn SharderApi>;
     /// A blobber, for one request.
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>>;
+    /// The same blobber, for checks and deliveries.
+    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>>;
+
     fn validate(
         &self,
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket>;
+
+    /// An auditor's order for each segment of a file that the caller is to upload.
+    fn order(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layout: &Layout,
+    ) -> Result<Vec<Order>>;
 }
 
 /// All that a node is given of the world while it works.
@@ -47,6 +64,24 @@ pub struct Page {
 
 impl Page {
     pub const FULL: Self = Self { offset: 0, limit: limits::PAGE, newest_first: false };
+
+    /// The page that follows the items that are known.
+    pub fn past<T>(known: &[T]) -> Self {
+        Self { offset: known.len(), ..Self::FULL }
+    }
+}
+
+/// Every item of a list, from pages that are each asked for with the items so far.
+pub fn all_pages<T>(mut next: impl FnMut(&[T]) -> Result<Vec<T>>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    loop {
+        let page = next(&all)?;
+        let is_last = page.len() < limits::PAGE;
+        all.extend(page);
+        if is_last {
+            return Ok(all);
+        }
+    }
 }
 
 /// Which challenges to list: those made after the round `after` and up to `through`.
@@ -79,6 +114,34 @@ pub trait SharderApi {
         after: Round,
         page: Page,
     ) -> Result<Vec<ChallengeView>>;
+
+    fn blobber(&self, id: BlobberId) -> Result<Provider>;
+    fn ring(&self) -> Result<Ring>;
+    /// A page of the allocations that are not closed, in order of id.
+    fn containers(&self, after: Option<AllocationId>) -> Result<Vec<AllocationId>>;
+    /// Allocations with a slot that is vacant, behind the others, or under suspicion.
+    fn troubled(&self) -> Result<Vec<AllocationId>>;
+    /// A page of the blobbers that await admission.
+    fn applicants(&self, after: Option<BlobberId>) -> Result<Vec<Endpoint<BlobberId>>>;
+    fn audits(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<AuditView>>;
+    fn repairs(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Repair>>;
+    /// A page of the slots on offer, in order of allocation and slot.
+    fn openings(&self, after: Option<(AllocationId, u64)>) -> Result<Vec<Opening>>;
+    /// A page of the bids for the slot that opened in that round, from the bid numbered `first`.
+    fn bids(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        opened: Round,
+        first: u64,
+    ) -> Result<Vec<Bid>>;
+    /// A page of what the owner has signed for one slot's shards of the file with this digest.
+    fn signed_shards(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        digest: FileDigest,
+    ) -> Result<Vec<SignedShard>>;
 }
 
 /// Changes gather in a connection, which the client names, and take effect when it is committed.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::reputation::Reputation;
 use crate::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 
 /// Where a node answers. An embedded node's `url` is a path, which the HTTP layer completes.
@@ -87,6 +88,9 @@ pub struct Storage {
     /// The price of every slot it holds. It must keep that much staked.
     pub total_offers: Coin,
     pub not_available: bool,
+    /// Stake that it has pledged for slots and reservations in the market.
+    #[serde(default)]
+    pub collateral: Coin,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -107,12 +111,21 @@ pub struct Provider {
     pub is_killed: bool,
     pub is_shutdown: bool,
     pub storage: Storage,
+    #[serde(default)]
+    pub reputation: Reputation,
 }
 
 impl Provider {
     /// Stakes are parts of the token supply, so their sum fits.
     pub fn stake(&self) -> Coin {
         Coin(self.delegates.iter().map(|delegate| delegate.balance.0).sum())
+    }
+
+    /// The stake that backs no slot and no reservation.
+    pub fn free_stake(&self) -> Coin {
+        self.stake()
+            .saturating_minus(self.storage.total_offers)
+            .saturating_minus(self.storage.collateral)
     }
 
     /// Rewards that its delegates and its delegate wallet have yet to collect.

@@ -19,6 +19,7 @@
 //! ```
 
 mod index;
+mod oversight;
 mod queries;
 pub mod routes;
 mod tables;

@@ -3,18 +3,24 @@
 use holdfast_protocol::allocation::{
     AllocationStats, AllocationView, ChallengeCounts, Demand, Slot,
 };
+use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
+use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
+use holdfast_protocol::repair::Repair;
+use holdfast_protocol::reputation::Standing;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Confirmation};
 use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, Result, Round,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Result, Round,
 };
 use holdfast_store::{Key, Scan, Table};
 
 use crate::Sharder;
+use crate::oversight::page_after;
 use crate::tables::{self, *};
 
 /// The rows of an index by round that lie within a filter's rounds.
@@ -114,11 +120,17 @@ impl SharderApi for Sharder {
         let allocation =
             allocation.ok_or_else(|| Error::not_found(format!("no allocation has the id {id}")))?;
         let slots = SLOTS.values(&self.space, SLOTS.under(&id))?;
+        // A slot that never had a holder has no address.
         let endpoint = |slot: &Slot| {
+            let holder = PROVIDERS.get(&self.space, &slot.blobber_id.into())?;
             Ok(Endpoint {
                 id: slot.blobber_id,
-                url: self.provider(None, slot.blobber_id.into())?.url,
+                url: holder.map(|holder| holder.url).unwrap_or_default(),
             })
+        };
+        let openings = match slots.iter().any(|slot| slot.vacant) {
+            true => OPENINGS.values(&self.space, OPENINGS.under(&id))?,
+            false => Vec::new(),
         };
         let fullest = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
         Ok(AllocationView {
@@ -131,6 +143,8 @@ impl SharderApi for Sharder {
                 num_of_reads: BLOCKS_READ.get_or_default(&self.space, &id)?,
                 challenges: self.challenge_counts(Some(id), None)?,
             },
+            request: REQUESTS.get(&self.space, &id)?,
+            openings,
             allocation,
             slots,
         })
@@ -142,13 +156,17 @@ impl SharderApi for Sharder {
     }
 
     /// The least loaded come first, with as many again to spare in case some fill up meanwhile.
+    /// Those of low standing come after all others.
     fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>> {
         let _reading = self.indexing.read_recursive();
         demand.check(&self.settings()?)?;
         let (now, needed) = (self.head()?.live_time, demand.slots() as usize);
-        let (mut found, mut obstacle) = (Vec::new(), None);
+        let (mut found, mut low, mut obstacle) = (Vec::new(), Vec::<BlobberId>::new(), None);
         self.visit_providers(&BY_LOAD, BY_LOAD.all(), |blobber| {
             match demand.obstacle(&blobber, now) {
+                None if blobber.reputation.standing(now) == Standing::Low => {
+                    low.push(blobber.id.into())
+                }
                 None => found.push(blobber.id.into()),
                 Some(why) => {
                     obstacle = Some(format!("blobber {} cannot: {why}", blobber.id.short()))
@@ -156,11 +174,15 @@ impl SharderApi for Sharder {
             }
             found.len() < 2 * needed
         })?;
+        found.extend(low.into_iter().take(2 * needed - found.len()));
         if found.len() < needed { Err(demand.shortage(found.len(), obstacle)) } else { Ok(found) }
     }
 
     fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
-        let found = CHALLENGES.get(&self.space, &id)?;
+        let found = match CHALLENGES.get(&self.space, &id)? {
+            None => self.trial(id)?.map(|trial| (trial, None)),
+            found => found,
+        };
         let (challenge, ending) =
             found.ok_or_else(|| Error::not_found(format!("no challenge has the id {id}")))?;
         Ok(ChallengeView::new(challenge, ending))
@@ -183,5 +205,62 @@ impl SharderApi for Sharder {
         page: Page,
     ) -> Result<Vec<ChallengeView>> {
         self.challenge_page(OPEN.from(&blobber, &after.next()), page)
+    }
+
+    fn blobber(&self, id: BlobberId) -> Result<Provider> {
+        self.provider(Some(Role::Blobber), id.into())
+    }
+
+    fn ring(&self) -> Result<Ring> {
+        Ok(RING.get_or_default(&self.space, &())?)
+    }
+
+    fn containers(&self, after: Option<AllocationId>) -> Result<Vec<AllocationId>> {
+        Ok(CONTAINERS.keys(&self.space, page_after(&CONTAINERS, after))?)
+    }
+
+    fn troubled(&self) -> Result<Vec<AllocationId>> {
+        self.troubled_allocations()
+    }
+
+    fn applicants(&self, after: Option<BlobberId>) -> Result<Vec<Endpoint<BlobberId>>> {
+        let ids = APPLICANTS.keys(&self.space, page_after(&APPLICANTS, after))?;
+        ids.into_iter().map(|id| Ok(Endpoint { id, url: self.blobber(id)?.url })).collect()
+    }
+
+    fn audits(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<AuditView>> {
+        self.audit_page(allocation, page)
+    }
+
+    fn repairs(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Repair>> {
+        self.repair_page(allocation, page)
+    }
+
+    fn openings(&self, after: Option<(AllocationId, u64)>) -> Result<Vec<Opening>> {
+        Ok(OPENINGS.values(&self.space, page_after(&OPENINGS, after))?)
+    }
+
+    fn bids(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        opened: Round,
+        first: u64,
+    ) -> Result<Vec<Bid>> {
+        tables::page(&BIDS, &self.space, BIDS.from(&(allocation, opened, slot), &first), Page::FULL)
+    }
+
+    fn signed_shards(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        digest: FileDigest,
+    ) -> Result<Vec<SignedShard>> {
+        tables::page(
+            &SIGNED_SHARDS,
+            &self.space,
+            SIGNED_SHARDS.under(&(allocation, slot, digest)),
+            Page::FULL,
+        )
     }
 }

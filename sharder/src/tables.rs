@@ -1,16 +1,21 @@
 //! A sharder's tables and their indexes.
 
 use holdfast_protocol::allocation::{Allocation, ChallengeCounts, Slot};
+use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::{Challenge, Ending};
 use holdfast_protocol::marker::{ReadMarker, WriteMarker};
+use holdfast_protocol::market::{Bid, Opening, Request};
 use holdfast_protocol::peers::Page;
 use holdfast_protocol::provider::Provider;
+use holdfast_protocol::repair::Repair;
 use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::transaction::Account;
 use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Hash, PublicKey, Result, Round,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, PublicKey,
+    Rate, Result, Round,
 };
 use holdfast_store::{Key, Order, Scan, Space, Table, View, decode};
 use serde::Serialize;
@@ -47,8 +52,9 @@ pub const SLOTS: Table<(AllocationId, u64), Slot> = Table::new(0x21);
 pub const BY_OWNER: Table<(ClientId, Round, AllocationId), AllocationId> = Table::new(0x22);
 /// Redeemed markers by allocation, round, then slot and sequence.
 pub const WRITES: Table<(AllocationId, Round, (u64, u64)), WriteMarker> = Table::new(0x23);
-/// What the owner signed for each shard, by allocation, slot and validation root.
-pub const SIGNED_SHARDS: Table<(AllocationId, u64, Hash), SignedShard> = Table::new(0x24);
+/// What the owner signed for each shard, by allocation, slot, the file's digest and validation root.
+pub const SIGNED_SHARDS: Table<(AllocationId, u64, (FileDigest, Hash)), SignedShard> =
+    Table::new(0x24);
 /// Redeemed read markers by allocation, round, then a running count.
 pub const READS: Table<(AllocationId, Round, u64), ReadMarker> = Table::new(0x25);
 pub const LATEST_READS: Table<(AllocationId, BlobberId, ClientId), ReadMarker> = Table::new(0x26);
@@ -65,6 +71,43 @@ pub const BLOBBER_COUNTS: Table<BlobberId, ChallengeCounts> = Table::new(0x37);
 pub const TOTAL_COUNTS: Table<(), ChallengeCounts> = Table::new(0x38);
 /// For each allocation and provider: passed challenges that paid it, and what they paid.
 pub const EARNINGS: Table<(AllocationId, ClientId), (u64, Coin)> = Table::new(0x39);
+
+pub const RING: Table<(), Ring> = Table::new(0x40);
+pub const SPOT_TOTALS: Table<(), SpotTotals> = Table::new(0x41);
+/// An epoch and a container.
+pub type AuditKey = (u64, AllocationId);
+/// Each result with its auditor, its round and what it paid.
+pub const AUDITS: Table<AuditKey, (AuditResult, ClientId, Round, Option<AuditPay>)> =
+    Table::new(0x42);
+pub const AUDIT_ORDER: Table<(Round, u64), AuditKey> = Table::new(0x43);
+pub const AUDITS_OF: Table<(AllocationId, u64), AuditKey> = Table::new(0x44);
+/// Allocations that are not closed.
+pub const CONTAINERS: Table<AllocationId, ()> = Table::new(0x45);
+pub const APPLICANTS: Table<BlobberId, ()> = Table::new(0x46);
+/// Blobbers whose last spot check failed or was slow.
+pub const SUSPECTS: Table<BlobberId, ()> = Table::new(0x47);
+/// Holders, by the time from which there is evidence against all their slots.
+pub const SUSPECT_FROM: Table<(LiveTime, BlobberId), ()> = Table::new(0x48);
+pub const HOLDINGS: Table<(BlobberId, AllocationId), ()> = Table::new(0x49);
+/// Slots that are freed, or have evidence of their own against their holder.
+pub const TROUBLED_SLOTS: Table<(AllocationId, u64), ()> = Table::new(0x4a);
+/// Allocations whose slots do not all hold the same version.
+pub const UNEVEN: Table<AllocationId, ()> = Table::new(0x4b);
+
+pub const REQUESTS: Table<AllocationId, Request> = Table::new(0x50);
+/// Slots that are on offer now.
+pub const OPENINGS: Table<(AllocationId, u64), Opening> = Table::new(0x51);
+/// An allocation, the round in which a slot opened, and the slot.
+pub type OfferKey = (AllocationId, Round, u64);
+pub const OFFERS: Table<OfferKey, Opening> = Table::new(0x52);
+pub const BIDS: Table<(OfferKey, u64), Bid> = Table::new(0x53);
+pub const WINDOW_STEPS: Table<(OfferKey, Round), Rate> = Table::new(0x54);
+pub const TRIALS: Table<ChallengeId, (AllocationId, u64, BlobberId)> = Table::new(0x55);
+/// The round in which a repair began, its allocation and its slot.
+pub type RepairKey = (Round, AllocationId, u64);
+pub const REPAIRS: Table<RepairKey, Repair> = Table::new(0x56);
+pub const REPAIR_ORDER: Table<RepairKey, RepairKey> = Table::new(0x57);
+pub const REPAIRS_OF: Table<(AllocationId, Round, u64), RepairKey> = Table::new(0x58);
 
 /// Offsets are walked, so they are bounded. Longer lists are paged by round.
 const MAX_OFFSET: usize = 1_000_000;

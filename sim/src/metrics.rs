@@ -134,8 +134,11 @@ pub(crate) fn is_rate(metric: &str) -> bool {
 
 pub(crate) fn node_named(name: &str, identity: &Identity) -> Result<NodeId> {
     let counts = [identity.miners, identity.sharders, identity.blobbers, identity.validators];
+    let count = |kind| {
+        if kind == NodeKind::Auditor { Some(&identity.auditors) } else { counts.get(kind as usize) }
+    };
     let node = NodeId::named(name)
-        .filter(|node| counts.get(node.kind as usize).is_some_and(|count| node.index < *count));
+        .filter(|node| count(node.kind).is_some_and(|count| node.index < *count));
     node.ok_or_else(|| {
         let [miners, sharders, blobbers, validators] = counts;
         let has = format!(

@@ -58,6 +58,7 @@ fn draw_options(draw: &mut Draw) -> Options {
         sharders: count(1, 3),
         blobbers: count(2, 7),
         validators: Some(validators as usize),
+        auditors: Some(0),
         sets,
         ..Options::default()
     }

@@ -1,14 +1,16 @@
 //! `holdfast allocation …`
 
-use clap::Subcommand;
+use clap::{Args, Subcommand};
 use holdfast::Shards;
-use holdfast_protocol::allocation::AllocationView;
+use holdfast_client::Offer;
+use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, WritePoolLock};
+use holdfast_protocol::market::{Mechanism, Request};
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Coin, Result};
+use holdfast_protocol::{AllocationId, Coin, Error, Rate, Result};
 use serde_json::{Value, json};
 
-use crate::output::{Output, date, table};
+use crate::output::{Bar, Output, date, table};
 use crate::session::Session;
 
 #[derive(Subcommand)]
@@ -26,6 +28,23 @@ pub enum Command {
         /// Tokens for the write pool; what is unused comes back [default: twice the price, at least 1]
         #[arg(long, value_name = "TOKENS")]
         lock: Option<Coin>,
+        /// Post a request instead of naming blobbers: race, window or reservations. The first upload fills it
+        #[arg(long, value_name = "MECHANISM")]
+        market: Option<Mechanism>,
+        #[command(flatten)]
+        terms: Terms,
+    },
+    /// Post an allocation's files as a new request; holders that win their old slots download nothing
+    Renew {
+        id: AllocationId,
+        /// In a race the holders keep their slots; under window or reservations they wait their turn
+        #[arg(long, value_name = "MECHANISM", default_value = "race")]
+        market: Mechanism,
+        /// Tokens for the write pool; what is unused comes back [default: twice the price, at least 1]
+        #[arg(long, value_name = "TOKENS")]
+        lock: Option<Coin>,
+        #[command(flatten)]
+        terms: Terms,
     },
     /// Show an allocation and its slots
     Show { id: AllocationId },
@@ -39,19 +58,55 @@ pub enum Command {
     Finalize { id: AllocationId },
 }
 
-fn state(view: &AllocationView) -> &'static str {
-    match &view.allocation {
-        allocation if allocation.canceled => "cancelled",
-        allocation if allocation.finalized => "finalized",
-        _ => "open",
+#[derive(Args)]
+#[command(next_help_heading = "Terms of a request")]
+pub struct Terms {
+    /// Tokens per GiB and time unit [default: what the least loaded blobbers ask]
+    #[arg(long, value_name = "TOKENS")]
+    price: Option<Coin>,
+    /// The share of blobbers that a window reaches at half time [default: marketsc.window.dispersal]
+    #[arg(long, value_name = "SHARE")]
+    dispersal: Option<Rate>,
+    /// What each holder must stake [default: marketsc.min_collateral]
+    #[arg(long, value_name = "TOKENS")]
+    collateral: Option<Coin>,
+}
+
+impl Terms {
+    fn offer(self, mechanism: Mechanism, lock: Option<Coin>) -> Offer {
+        let Self { price, dispersal, collateral } = self;
+        Offer { mechanism, price, dispersal, collateral, lock, renews: None }
     }
+}
+
+fn state(view: &AllocationView) -> String {
+    match (&view.allocation, &view.request) {
+        (allocation, _) if allocation.canceled => "cancelled".into(),
+        (_, Some(request)) => request.state.to_string(),
+        (allocation, _) if allocation.finalized => "finalized".into(),
+        _ => "open".into(),
+    }
+}
+
+/// How a request's slots are filled, and what it waits for.
+fn market(view: &AllocationView, request: &Request) -> String {
+    let waiting = match request.posted {
+        _ if !view.is_unstarted() => "",
+        None => "; its slots open with the first upload",
+        Some(_) => "; its slots are open",
+    };
+    format!(
+        "{}, at {} tokens per GiB and {} of collateral{waiting}",
+        request.mechanism, request.price, request.collateral
+    )
 }
 
 fn as_json(view: &AllocationView) -> Value {
     let (allocation, counts) = (&view.allocation, view.stats.challenges);
     json!({
         "id": allocation.id,
-        "blobbers": view.blobbers.iter().map(|blobber| blobber.id).collect::<Vec<_>>(),
+        "blobbers": view.slots.iter().map(Slot::holder).collect::<Vec<_>>(),
+        "market": view.request.as_ref().map(|request| request.mechanism),
         "owner": allocation.owner_id,
         "state": state(view),
         "data": allocation.data_shards,
@@ -91,7 +146,7 @@ fn describe(view: &AllocationView, session: &Session) -> String {
         let (passed, missed) = (slot.passed.to_string(), slot.missed.to_string());
         [
             slot.index.to_string(),
-            session.name_of(slot.blobber_id),
+            slot.holder().map_or("(open)".into(), |holder| session.name_of(holder)),
             Size(slot.used_size).to_string(),
             passed,
             missed,
@@ -102,7 +157,13 @@ fn describe(view: &AllocationView, session: &Session) -> String {
     let headings = ["shard", "blobber", ">stored", ">passed", ">missed", ">earned", ">slashed"];
     format!(
         "{}\n\n{}",
-        table(["", ""], facts.map(|(name, fact)| [name.to_owned(), fact])),
+        table(
+            ["", ""],
+            facts
+                .into_iter()
+                .chain(view.request.as_ref().map(|request| ("market", market(view, request))))
+                .map(|(name, fact)| [name.to_owned(), fact])
+        ),
         table(headings, slots)
     )
 }
@@ -114,7 +175,7 @@ fn list(session: &Session, out: Output) -> Result<()> {
         let shards = format!("{}+{}", allocation.data_shards, allocation.parity_shards);
         [
             allocation.id.to_string(),
-            state(view).into(),
+            state(view),
             shards,
             Size(view.stats.used_size).to_string(),
             Size(allocation.size).to_string(),
@@ -131,8 +192,21 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     let id = match command {
         Command::List => return list(session, out),
         Command::Show { id } => id,
-        Command::New { data, parity, size, lock } => {
-            client.allocate(Shards::new(data, parity).demand(size.0), lock)?.allocation.id
+        Command::New { data, parity, size, lock, market, terms } => {
+            let demand = Shards::new(data, parity).demand(size.0);
+            let made = match (market, terms) {
+                (Some(mechanism), terms) => client.request(demand, terms.offer(mechanism, lock)),
+                (None, Terms { price: None, dispersal: None, collateral: None }) => {
+                    client.allocate(demand, lock)
+                }
+                _ => Err(Error::usage(
+                    "--price, --dispersal and --collateral are terms of a request; add --market",
+                )),
+            };
+            made?.allocation.id
+        }
+        Command::Renew { id, market, lock, terms } => {
+            client.renew(id, terms.offer(market, lock), &Bar::bytes("hashing"))?.allocation.id
         }
         Command::Fund { id, tokens } => {
             client.send(&WritePoolLock { allocation_id: id }.intent().paying(tokens)).map(|_| id)?

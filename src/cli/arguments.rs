@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::{allocations, challenges, control, demo, devnet, files, sim, wallets};
+use crate::{allocations, audits, challenges, control, demo, devnet, files, sim, wallets};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,6 +57,8 @@ pub enum Command {
     Files(files::Command),
     /// List challenges, oldest first
     Challenges(challenges::Filter),
+    #[command(flatten)]
+    Audits(audits::Command),
     /// Make or show a wallet
     #[command(subcommand)]
     Wallet(wallets::Command),
@@ -69,7 +71,7 @@ pub enum Command {
         /// What `devnet --record` wrote, plain or gzipped
         file: PathBuf,
     },
-    /// Print a root of a file taken as one shard; needs no network
+    /// Print a root or the homomorphic hash of a file taken as one shard; needs no network
     Hash {
         #[arg(long, value_enum)]
         kind: files::HashKind,

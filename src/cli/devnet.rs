@@ -42,7 +42,7 @@ pub struct Devnet {
     /// [default: 4]
     #[arg(long, value_name = "N")]
     validators: Option<usize>,
-    /// Accepted for scripts; this release runs no auditors
+    /// 0 turns audits, eviction and repair off [default: 1]
     #[arg(long, value_name = "N")]
     auditors: Option<usize>,
     /// Time between blocks
@@ -198,6 +198,7 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
         ("sharders", names(&ready.sharders)),
         ("blobbers", names(&ready.blobbers)),
         ("validators", names(&ready.validators)),
+        ("auditors", names(&ready.auditors)),
         (
             "wallets",
             format!("{} funded; the first is {}", ready.wallets.len(), ready.wallets[0].id()),

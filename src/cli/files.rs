@@ -99,27 +99,32 @@ pub enum HashKind {
     FixedMerkle,
     /// The root that downloads are checked against
     Validation,
+    /// The Tillich-Zémor hash that audits use
+    Tz,
 }
 
 pub fn hash(kind: HashKind, path: &Path, out: Output) -> Result<()> {
-    let (mut file, mut hasher) =
-        (std::fs::File::open(path).map_err(Error::at(path))?, ShardHasher::default());
-    let mut blocks = Vec::new();
+    let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
+    let (mut trees, mut homomorphic, mut blocks) =
+        (ShardHasher::default(), holdfast_tzhash::Hasher::default(), Vec::new());
     while (&mut file)
-        .take(4 * BLOCK_BYTES as u64)
+        .take(16 * BLOCK_BYTES as u64)
         .read_to_end(&mut blocks)
         .map_err(Error::at(path))?
         > 0
     {
-        hasher.update(&blocks);
+        match kind {
+            HashKind::Tz => homomorphic.update(&blocks),
+            _ => trees.update(&blocks),
+        }
         blocks.clear();
     }
-    let (fixed, validation) = hasher.finish();
+    let (fixed, validation) = trees.finish();
+    let empty = || Error::invalid("empty_file", "a file of no bytes has no validation root");
     let hash = match kind {
-        HashKind::FixedMerkle => fixed.root(),
-        HashKind::Validation => validation.root().ok_or_else(|| {
-            Error::invalid("empty_file", "a file of no bytes has no validation root")
-        })?,
+        HashKind::FixedMerkle => fixed.root().to_string(),
+        HashKind::Validation => validation.root().ok_or_else(empty)?.to_string(),
+        HashKind::Tz => homomorphic.finish().to_string(),
     };
-    out.show(&json!({ "hash": hash }), || hash.to_string())
+    out.show(&json!({ "hash": hash }), || hash.clone())
 }

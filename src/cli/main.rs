@@ -2,6 +2,7 @@
 
 mod allocations;
 mod arguments;
+mod audits;
 mod challenges;
 mod control;
 mod demo;
@@ -38,6 +39,7 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Allocation(command) => allocations::run(command, &session()?, out),
         Command::Files(command) => files::run(command, &session()?, out),
         Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
+        Command::Audits(command) => audits::run(command, &session()?, out),
         Command::Tokens(command) => wallets::tokens(command, &session()?, out),
         Command::Control(command) => control::run(command, &session()?, out),
     }

@@ -12,6 +12,11 @@ use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
 
+use holdfast_protocol::ClientId;
+use holdfast_protocol::custody::Custody;
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::piece::{Layout, Order};
+
 use crate::Inside;
 
 /// Checks the supply after every block, those that a client waits for included.
@@ -34,6 +39,19 @@ impl Peers for Watched<'_> {
 
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
         self.1.blobber(blobber)
+    }
+
+    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
+        self.1.custody(blobber)
+    }
+
+    fn order(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layout: &Layout,
+    ) -> Result<Vec<Order>> {
+        self.1.order(auditor, caller, layout)
     }
 
     fn validate(&self, to: &Endpoint<ValidatorId>, request: &ChallengeRequest) -> Result<Ticket> {

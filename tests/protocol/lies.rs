@@ -209,7 +209,12 @@ fn passes_after_pinning(sizes: [u64; 2]) -> Result<(usize, usize)> {
     let size = 2 * FILE as i64;
     let marker = WriteMarker { prev_allocation_root: None, size, ..last }.signed(&owner);
     let size_root = Some(size_hash(&list));
-    let pin = CommitConnection { write_marker: marker.clone(), size_root, shards: Vec::new() };
+    let pin = CommitConnection {
+        write_marker: marker.clone(),
+        size_root,
+        shards: Vec::new(),
+        adopts: false,
+    };
     net.send(&net.keys_of(id), pin.intent())?;
 
     let challenges: Vec<_> = (0..20).map(|_| net.next_challenge()).collect();

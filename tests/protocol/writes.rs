@@ -29,8 +29,12 @@ fn the_chain_refuses_a_marker_that_is_replayed_forged_or_too_large() -> Result<(
         (&blobber, sized(-1).signed(&owner), "outside 0 to 10485760 bytes"),
         (&owner, sized(5).signed(&owner), "slot"),
     ] {
-        let call =
-            CommitConnection { write_marker, size_root: first.size_root, shards: Vec::new() };
+        let call = CommitConnection {
+            write_marker,
+            size_root: first.size_root,
+            shards: Vec::new(),
+            adopts: false,
+        };
         let refusal = net.send(sender, call.intent()).unwrap_err().to_string();
         assert!(refusal.contains(cause), "{refusal}");
         assert_eq!(net.view(&allocation).slots, before);

@@ -40,7 +40,8 @@ fn check_markers(
         "invalid_write_marker",
         "a proof has 1 to {most} write markers"
     );
-    for KeyedMarker { client_key, write_marker } in markers {
+    // The contract checked an auditor's marker when it took it, and the challenge names its root.
+    for KeyedMarker { client_key, write_marker } in &markers[usize::from(challenge.attested)..] {
         ensure!(
             client_key.id() == allocation.owner_id && write_marker.client_id == allocation.owner_id,
             "foreign_write_marker",

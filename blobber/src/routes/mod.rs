@@ -1,5 +1,6 @@
 //! A blobber's HTTP routes: which path goes where, and who is asking.
 
+pub mod custody;
 mod reads;
 mod writes;
 
@@ -91,11 +92,8 @@ impl<'a> Call<'a> {
             .map(|ticket| ticket.0)
             .or(fields.bytes("auth_token"));
         let caller = Caller {
-            allocation: allocation.parse()?,
-            client_id: headers.optional(header::CLIENT_ID)?,
-            client_key: headers.optional(header::CLIENT_KEY)?,
-            signature: headers.optional(header::SIGNATURE)?,
             ticket: ticket.map(|json| from_json(json, "the auth ticket")).transpose()?,
+            ..Caller::from_headers(allocation, &headers)?
         };
         Ok(Self { service, caller, fields, headers, rest })
     }

@@ -10,10 +10,11 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::Call;
+use crate::Service;
 use crate::access::Reader;
 use crate::browse::{Browser, Found, RefTree};
 use crate::tables::FILE_STATS;
-use crate::{Service, versions};
+use crate::versions::{self, Version};
 
 /// Tells the SDK to chain its markers' hashes.
 const MARKER_VERSION: &str = "v2";
@@ -128,8 +129,7 @@ fn with_marker(
         latest_write_marker: M,
     }
     let tree = browser.tree(top, expand)?;
-    let latest_write_marker =
-        browser.version.filter(|version| version.root.is_some()).map(|version| version.marker);
+    let latest_write_marker = browser.version.and_then(Version::owners_marker);
     versioned(Marked { tree, latest_write_marker })
 }
 
@@ -225,7 +225,7 @@ pub fn download(call: &Call<'_>) -> Result<Response> {
 
 /// This blobber's view of an allocation. The SDK does not sign this, so it shows only what the chain does.
 pub fn allocation(service: &Service<'_>, id: AllocationId) -> Result<Response> {
-    let crate::access::Holding { allocation, slot } = service.holding(id)?;
+    let crate::access::Holding { allocation, slot, .. } = service.holding(id)?;
     let latest = versions::latest(&service.blobber.space, id)?;
     let root = OrBlank(&slot.root()).to_string();
     let terms = json!({ "BlobberID": slot.blobber_id, "AllocationID": id, "ReadPrice": slot.terms.read_price, "WritePrice": slot.terms.write_price });

@@ -22,7 +22,11 @@ pub(super) struct HttpBlobber<'a> {
 }
 
 impl Outgoing<'_> {
-    fn header(mut self, name: &'static str, value: impl Display) -> Self {
+    pub(super) fn body(self, content_type: &str, body: Vec<u8>) -> Self {
+        Self { body, ..self }.header("content-type", content_type)
+    }
+
+    pub(super) fn header(mut self, name: &'static str, value: impl Display) -> Self {
         self.headers.push((name, value.to_string()));
         self
     }
@@ -44,7 +48,7 @@ impl Outgoing<'_> {
 }
 
 impl HttpBlobber<'_> {
-    fn request<'m>(
+    pub(super) fn request<'m>(
         &self,
         method: &'m str,
         route: &str,
@@ -60,7 +64,7 @@ impl HttpBlobber<'_> {
             .header(header::TICKET, OrBlank(&ticket))
     }
 
-    fn fetch<T: DeserializeOwned>(&self, request: Outgoing<'_>) -> Result<T> {
+    pub(super) fn fetch<T: DeserializeOwned>(&self, request: Outgoing<'_>) -> Result<T> {
         from_json(self.network.exchange(request, false)?.body, "the blobber's reply")
     }
 

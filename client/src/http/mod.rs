@@ -1,18 +1,22 @@
 //! The network over HTTP: a devnet's root address stands for its miners and sharders.
 
 mod blobber;
+mod custody;
 mod sharder;
 
 use std::time::Duration;
 
 use bytes::Bytes;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::custody::Custody;
+use holdfast_protocol::files::Caller;
 use holdfast_protocol::http::{error_from, header};
 use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
+use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::wire::{from_json, to_json};
-use holdfast_protocol::{BlobberId, Error, Result, ValidatorId};
+use holdfast_protocol::{BlobberId, ClientId, Error, Result, ValidatorId};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -28,8 +32,16 @@ pub struct HttpNetwork {
     agent: ureq::Agent,
     url: String,
     token: Option<String>,
-    /// The address that the devnet's nodes advertise, which a port mapping may keep from working here.
-    advertised: std::sync::OnceLock<Option<String>>,
+    directory: std::sync::OnceLock<Option<Directory>>,
+}
+
+/// What a devnet says of itself at `/network`.
+#[derive(serde::Deserialize)]
+struct Directory {
+    /// The address that its nodes advertise, which a port mapping may keep from working here.
+    url: String,
+    #[serde(default)]
+    automine: bool,
 }
 
 struct Reply {
@@ -66,7 +78,7 @@ impl HttpNetwork {
             .max_redirects(0)
             .max_idle_connections_per_host(16)
             .timeout_connect(Some(Duration::from_secs(10)));
-        Ok(Self { agent: config.build().into(), url, token, advertised: Default::default() })
+        Ok(Self { agent: config.build().into(), url, token, directory: Default::default() })
     }
 
     /// A `/dev` route takes as long as the work it is given, so only the others have a time limit.
@@ -134,20 +146,18 @@ impl HttpNetwork {
             .body)
     }
 
+    fn directory(&self) -> Option<&Directory> {
+        self.directory.get_or_init(|| self.get("/network").ok()).as_ref()
+    }
+
     /// Where to connect for a node that advertises `url`.
     fn reach(&self, url: &str) -> String {
-        #[derive(serde::Deserialize)]
-        struct Directory {
-            url: String,
-        }
         if url.strip_prefix(&self.url).is_some_and(|path| path.starts_with('/')) {
             return url.to_owned();
         }
-        let advertised =
-            self.advertised.get_or_init(|| self.get::<Directory>("/network").ok().map(|d| d.url));
-        let path = advertised
-            .as_deref()
-            .and_then(|base| url.strip_prefix(base))
+        let path = self
+            .directory()
+            .and_then(|directory| url.strip_prefix(&directory.url))
             .filter(|path| path.starts_with('/'));
         path.map_or_else(|| url.to_owned(), |path| format!("{}{path}", self.url))
     }
@@ -167,6 +177,24 @@ impl Peers for HttpNetwork {
         Ok(Box::new(blobber::HttpBlobber { network: self, url: self.reach(&blobber.url) }))
     }
 
+    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
+        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.reach(&blobber.url) }))
+    }
+
+    fn order(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layout: &Layout,
+    ) -> Result<Vec<Order>> {
+        // An auditor takes the same signed headers as a blobber.
+        let node = blobber::HttpBlobber { network: self, url: self.reach(&auditor.url) };
+        node.fetch(
+            node.request("POST", "orders", caller, &[])
+                .body("application/json", to_json(layout).into()),
+        )
+    }
+
     fn validate(
         &self,
         validator: &Endpoint<ValidatorId>,
@@ -184,5 +212,12 @@ impl Network for HttpNetwork {
             Duration::from_millis(u64::from(attempt + 1) * 5).min(Duration::from_millis(500)),
         );
         Ok(attempt < ATTEMPTS)
+    }
+
+    fn advance(&self, attempt: u32) -> Result<bool> {
+        if !self.directory().is_some_and(|directory| directory.automine) {
+            return self.wait(attempt);
+        }
+        self.control("POST", "mine", None::<&()>).map(|_| attempt < ATTEMPTS)
     }
 }

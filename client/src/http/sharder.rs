@@ -4,16 +4,19 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::Header;
-use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::calls::{STORAGE, SignedShard};
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
-use holdfast_protocol::provider::Terms;
+use holdfast_protocol::provider::{Endpoint, Provider, Terms};
+use holdfast_protocol::repair::Repair;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Confirmation};
 use holdfast_protocol::wire::{OrBlank, to_json};
 use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Hash, Result, Round,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, Result, Round,
 };
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -125,5 +128,69 @@ impl SharderApi for HttpNetwork {
         let reply =
             self.paged("openchallenges", &[("blobber", &blobber), ("from", &after)], page)?;
         Ok(field!(reply => challenges: Vec<ChallengeView>))
+    }
+
+    fn blobber(&self, id: BlobberId) -> Result<Provider> {
+        self.screst("blobber-record", &[("blobber_id", &id)])
+    }
+
+    fn ring(&self) -> Result<Ring> {
+        self.screst("ring", &[])
+    }
+
+    fn containers(&self, after: Option<AllocationId>) -> Result<Vec<AllocationId>> {
+        self.screst("containers", &[("after", &OrBlank(&after))])
+    }
+
+    fn troubled(&self) -> Result<Vec<AllocationId>> {
+        self.screst("troubled", &[])
+    }
+
+    fn applicants(&self, after: Option<BlobberId>) -> Result<Vec<Endpoint<BlobberId>>> {
+        self.screst("applicants", &[("after", &OrBlank(&after))])
+    }
+
+    fn audits(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<AuditView>> {
+        self.paged("audits", &[("allocation_id", &OrBlank(&allocation))], page)
+    }
+
+    fn repairs(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Repair>> {
+        self.paged("repairs", &[("allocation_id", &OrBlank(&allocation))], page)
+    }
+
+    fn openings(&self, after: Option<(AllocationId, u64)>) -> Result<Vec<Opening>> {
+        let (allocation, slot) = after.unzip();
+        self.screst("openings", &[("after", &OrBlank(&allocation)), ("slot", &OrBlank(&slot))])
+    }
+
+    fn bids(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        opened: Round,
+        first: u64,
+    ) -> Result<Vec<Bid>> {
+        self.screst(
+            "bids",
+            &[
+                ("allocation_id", &allocation),
+                ("slot", &slot),
+                ("opened", &opened),
+                ("first", &first),
+            ],
+        )
+    }
+
+    fn signed_shards(
+        &self,
+        allocation: AllocationId,
+        slot: u64,
+        digest: FileDigest,
+    ) -> Result<Vec<SignedShard>> {
+        self.paged(
+            "signed-shards",
+            &[("allocation_id", &allocation), ("slot", &slot), ("actual_file_hash", &digest)],
+            Page::FULL,
+        )
     }
 }

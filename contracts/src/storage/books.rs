@@ -2,11 +2,13 @@
 
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::market::{Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::{Coin, Result, Timestamp};
 use holdfast_store::Space;
 
 use super::records::{ALLOCATIONS, CHALLENGES, EXPIRIES, PROVIDERS, READ_POOLS, SLOTS};
+use crate::market::records::{OPENINGS, REQUESTS};
 
 pub struct Books {
     pub providers: Vec<Provider>,
@@ -14,6 +16,8 @@ pub struct Books {
     pub slots: Vec<Slot>,
     pub open_challenges: Vec<Challenge>,
     pub read_pools: Vec<Coin>,
+    pub requests: Vec<Request>,
+    pub openings: Vec<Opening>,
 }
 
 impl Books {
@@ -28,6 +32,8 @@ impl Books {
             slots: SLOTS.values(state, SLOTS.all())?,
             open_challenges: CHALLENGES.values(state, CHALLENGES.all())?,
             read_pools: READ_POOLS.values(state, READ_POOLS.all())?,
+            requests: REQUESTS.values(state, REQUESTS.all())?,
+            openings: OPENINGS.values(state, OPENINGS.all())?,
         })
     }
 }

@@ -1,17 +1,17 @@
 //! The storage contract: which function does what.
 
-mod allocation;
+pub(crate) mod allocation;
 mod block_reward;
 mod books;
-mod challenge;
+pub(crate) mod challenge;
 mod governance;
-mod provider;
+pub(crate) mod provider;
 mod read;
-mod records;
+pub(crate) mod records;
 mod roster;
-mod stake;
+pub(crate) mod stake;
 mod weights;
-mod write;
+pub(crate) mod write;
 
 use holdfast_chain::Context;
 use holdfast_protocol::Result;
@@ -23,18 +23,12 @@ pub use weights::blobber_weight;
 
 /// Runs a function, or returns `None` if there is none by that name.
 pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<String>> {
-    macro_rules! dispatch {
-        ($($input:ident => $function:expr,)+) => {
-            match call.name.as_str() {
-                $($input::NAME => Some(run::<$input>(context, call, $function)),)+
-                _ => None,
-            }
-        };
-    }
     dispatch! {
+        context, call;
         GenerateChallenge => open_block,
         ChallengeResponse => challenge::respond,
         CommitConnection => write::commit_connection,
+        PublishShards => write::publish_shards,
         ReadRedeem => read::redeem,
         AddBlobber => provider::add_blobber,
         AddValidator => provider::add_validator,
@@ -64,14 +58,6 @@ pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<
     }
 }
 
-fn run<T: Call>(
-    context: &mut Context<'_>,
-    call: &Envelope,
-    function: fn(&mut Context<'_>, T) -> Result<String>,
-) -> Result<String> {
-    function(context, call.input()?)
-}
-
 /// `generate_challenge` is in every block, so it also does whatever time has made due.
 fn open_block(context: &mut Context<'_>, input: GenerateChallenge) -> Result<String> {
     let (asked, round) = (input.round, context.now().round);
@@ -80,5 +66,7 @@ fn open_block(context: &mut Context<'_>, input: GenerateChallenge) -> Result<Str
     allocation::finalize_expired(context)?;
     provider::drop_silent_validators(context)?;
     block_reward::pay_if_due(context)?;
+    crate::audit::open_block(context)?;
+    crate::market::open_block(context)?;
     challenge::generate(context)
 }

@@ -5,6 +5,7 @@ use holdfast_protocol::calls::{
     AddBlobber, AddValidator, BURN, StakePoolChange, UpdateBlobber, UpdateValidator,
 };
 use holdfast_protocol::provider::{Provider, Role, StakePoolSettings, Storage};
+use holdfast_protocol::reputation::Reputation;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, ensure, limits};
 
@@ -49,8 +50,7 @@ fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
     Ok(())
 }
 
-/// Gives a provider an address that no other has. Requests are signed for one address.
-fn move_to(context: &mut Context<'_>, provider: &mut Provider, url: String) -> Result<()> {
+pub fn check_url(url: &str) -> Result<()> {
     ensure!(
         ["/", "http://", "https://"].iter().any(|start| url.starts_with(start))
             && url.len() <= limits::URL_BYTES
@@ -59,6 +59,12 @@ fn move_to(context: &mut Context<'_>, provider: &mut Provider, url: String) -> R
         "the url must begin with http:// or https:// and have at most {} printable ASCII characters",
         limits::URL_BYTES
     );
+    Ok(())
+}
+
+/// Gives a provider an address that no other has. Requests are signed for one address.
+fn move_to(context: &mut Context<'_>, provider: &mut Provider, url: String) -> Result<()> {
+    check_url(&url)?;
     let holder = URLS.get(context.state, &Hash::of(&url))?;
     ensure!(
         holder.is_none_or(|id| id == provider.id),
@@ -79,6 +85,7 @@ fn register(
     url: String,
     settings: StakePoolSettings,
     storage: Storage,
+    reputation: Reputation,
 ) -> Result<String> {
     let id = context.sender();
     // One role for each account, so that no blobber is ever its own validator.
@@ -105,6 +112,7 @@ fn register(
         is_killed: false,
         is_shutdown: false,
         storage,
+        reputation,
     };
     check(&provider, context.settings)?;
     move_to(context, &mut provider, url)?;
@@ -114,11 +122,13 @@ fn register(
 
 pub fn add_blobber(context: &mut Context<'_>, input: AddBlobber) -> Result<String> {
     let storage = Storage { terms: input.terms, capacity: input.capacity, ..Storage::default() };
-    register(context, Role::Blobber, input.url, input.stake_pool_settings, storage)
+    let reputation = crate::audit::apply(context, input.work)?;
+    register(context, Role::Blobber, input.url, input.stake_pool_settings, storage, reputation)
 }
 
 pub fn add_validator(context: &mut Context<'_>, input: AddValidator) -> Result<String> {
-    register(context, Role::Validator, input.url, input.stake_pool_settings, Storage::default())
+    let (storage, reputation) = Default::default();
+    register(context, Role::Validator, input.url, input.stake_pool_settings, storage, reputation)
 }
 
 /// Saves a provider, and keeps the validators that can be drawn up to date: healthy and staked.
@@ -210,7 +220,8 @@ pub fn update_validator(context: &mut Context<'_>, input: UpdateValidator) -> Re
     update(context, validator, input.url, input.stake_pool_settings)
 }
 
-/// A retired provider gets no new work. A blobber is still challenged on the slots it holds.
+/// A retired provider gets no new work. A blobber is still challenged on its slots until an auditor
+/// frees them.
 pub fn shut_down(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<String> {
     let provider = match context.check_owner() {
         Ok(()) => in_service(records::provider(context, role, id)?)?,

@@ -1,4 +1,4 @@
-//! The contract's tables. Saving a record also tells the sharders, so the two cannot drift apart.
+//! The contract's tables, with tags below 0x40. Saving a record also tells the sharders, so the two cannot drift apart.
 
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
@@ -76,9 +76,14 @@ pub fn slots(context: &Context<'_>, id: AllocationId) -> Result<Vec<Slot>> {
     Ok(SLOTS.values(context.state, SLOTS.under(&id))?)
 }
 
+pub fn slot(context: &Context<'_>, id: AllocationId, index: u64) -> Result<Slot> {
+    let slot = SLOTS.get(context.state, &(id, index))?;
+    slot.ok_or_else(|| Error::not_found(format!("allocation {id} has no slot {index}")))
+}
+
 /// The slot of an allocation that a blobber holds now.
 pub fn slot_of(context: &Context<'_>, id: AllocationId, blobber: BlobberId) -> Result<Slot> {
-    let slot = slots(context, id)?.into_iter().find(|slot| slot.blobber_id == blobber);
+    let slot = slots(context, id)?.into_iter().find(|slot| slot.holder() == Some(blobber));
     slot.ok_or_else(|| Error::forbidden(format!("{blobber} holds no slot of allocation {id}")))
 }
 

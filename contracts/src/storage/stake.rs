@@ -1,6 +1,7 @@
 //! Stake pools: locking and unlocking, and how rewards and penalties fall on delegates.
 
 use holdfast_chain::Context;
+use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::calls::{CollectReward, StakePoolLock, StakePoolUnlock};
 use holdfast_protocol::provider::{Delegate, Provider};
 use holdfast_protocol::{ClientId, Coin, Error, Result, ensure};
@@ -24,6 +25,11 @@ pub fn reward(provider: &mut Provider, amount: Coin) -> Result<()> {
     provider.total_service_charge.tally(charge);
     provider.total_rewards.tally(amount);
     Ok(())
+}
+
+/// Rewards the holder of a slot, or keeps the pay in the slot until its request finishes.
+pub fn pay_holder(slot: &mut Slot, holder: &mut Provider, amount: Coin) -> Result<()> {
+    if slot.holds_pay { slot.held_pay.credit(amount) } else { reward(holder, amount) }
 }
 
 /// Takes `amount` from the delegates by stake, or all they have, and returns what it took.
@@ -92,7 +98,8 @@ pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<Strin
     let place = place_of(&provider, sender)
         .ok_or_else(|| Error::not_found(format!("{sender} has no stake on {}", provider.id)))?;
     let delegate = provider.delegates.remove(place);
-    let (left, offers) = (provider.stake(), provider.storage.total_offers);
+    let (left, offers) =
+        (provider.stake(), provider.storage.total_offers.plus(provider.storage.collateral)?);
     ensure!(
         left >= offers,
         "stake_in_use",

@@ -2,7 +2,7 @@
 
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
-use holdfast_protocol::calls::{CommitConnection, WritePoolLock, WritePoolUnlock};
+use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::Succession;
 use holdfast_protocol::provider::{Provider, Role};
@@ -56,12 +56,13 @@ pub fn set_used(
 }
 
 pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> Result<String> {
-    let CommitConnection { write_marker: marker, size_root, shards } = input;
+    let CommitConnection { write_marker: marker, size_root, shards, adopts } = input;
     let now = context.now().time;
     let mut allocation = records::allocation(context, marker.allocation_id)?;
     let mut slot = records::slot_of(context, allocation.id, context.sender().into())?;
     allocation.check_active(now)?;
-    marker.verify(&allocation)?;
+    crate::market::check_started(context, allocation.id)?;
+    crate::audit::verify_marker(context, &marker, &allocation)?;
     let seen = (allocation.id, marker.hash());
     ensure!(
         !REDEEMED.contains(context.state, &seen)?,
@@ -79,7 +80,14 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
         "invalid_write_marker",
         "the write marker is for another blobber"
     );
-    let before = if restarts || marker.allocation_root.is_none() { 0 } else { slot.used_size };
+    let last = slot.last_write_marker.as_ref();
+    ensure!(
+        !adopts || last.is_some_and(|last| last.is_attested(&allocation)),
+        "invalid_write_marker",
+        "the slot has no attested root to adopt"
+    );
+    let before =
+        if (restarts && !adopts) || marker.allocation_root.is_none() { 0 } else { slot.used_size };
     let used = match marker.allocation_root {
         Some(_) => before.checked_add_signed(marker.size).filter(|used| *used <= slot.size),
         None => Some(0),
@@ -116,6 +124,17 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     records::save_provider(context, holder)?;
     records::save_slot(context, slot);
     records::save_allocation(context, allocation);
+    Ok(output)
+}
+
+/// Whoever uses these checks the signatures, as with those that come with a marker.
+pub fn publish_shards(context: &mut Context<'_>, input: PublishShards) -> Result<String> {
+    let PublishShards { allocation_id: id, slot, shards } = input;
+    let allocation = records::allocation(context, id)?;
+    allocation.check_owner(context.sender())?;
+    records::slot(context, id, slot)?;
+    let output = format!("published {} shards of slot {slot}", shards.len());
+    context.emit(Event::SignedShards { allocation: id, slot, shards });
     Ok(output)
 }
 

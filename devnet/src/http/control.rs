@@ -28,7 +28,6 @@ pub struct ReadyLine {
     pub sharders: Vec<NodeInfo>,
     pub blobbers: Vec<NodeInfo>,
     pub validators: Vec<NodeInfo>,
-    /// Empty: this release has no auditor node.
     pub auditors: Vec<NodeInfo>,
     pub wallets: Vec<Wallet>,
 }
@@ -52,7 +51,7 @@ impl Front {
             sharders: of(NodeKind::Sharder),
             blobbers: of(NodeKind::Blobber),
             validators: of(NodeKind::Validator),
-            auditors: Vec::new(),
+            auditors: of(NodeKind::Auditor),
             wallets: network.wallets.clone(),
         }
     }

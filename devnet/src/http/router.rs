@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{Error, Result};
 use serde_json::json;
 
 use super::{Front, control};
 use crate::link::Served;
-use crate::{NodeId, NodeKind};
+use crate::{Link, NodeId, NodeKind};
 
 /// The SDK trusts a transaction once this many blocks follow its own.
 const CONFIRMATIONS: u64 = 2;
@@ -57,7 +58,7 @@ impl Front {
         match (request.method.as_str(), request.path.as_str()) {
             (_, path) if path.starts_with("/dev/") => control::route(self, request),
             ("GET", "/network" | "/dns/network" | "//network") => Ok(Response::json(
-                &json!({ "url": self.base, "miners": urls(NodeKind::Miner), "sharders": urls(NodeKind::Sharder) }),
+                &json!({ "url": self.base, "automine": self.automine, "miners": urls(NodeKind::Miner), "sharders": urls(NodeKind::Sharder) }),
             )),
             ("GET", "/") => Ok(Response::json(&json!({
                 "name": "holdfast",
@@ -89,6 +90,15 @@ impl Front {
                 link.ticket(node, id, proof.as_ref().map_err(Error::clone))
             }),
             NodeKind::Blobber => self.at_blobber(node, request),
+            NodeKind::Auditor => {
+                let env = Env { now: network.now(), peers: &Link::new(network, node) };
+                holdfast_auditor::routes::route(
+                    &nodes.auditors[node.index],
+                    env,
+                    &self.url_of(node),
+                    request,
+                )
+            }
             NodeKind::Client => Ok(None),
         };
         response?.ok_or_else(|| request.unsupported(&format!("holdfast's {}", node.kind.name())))
@@ -99,8 +109,11 @@ impl Front {
         if request.path.starts_with("/v1/connection/commit/") {
             network.condition(node).check_commits(node)?;
         }
-        let response = Served::new(network, node, self.url_of(node))
-            .with(|service| holdfast_blobber::routes::route(service, request))?;
+        let served = Served::new(network, node, self.url_of(node));
+        if let Some(response) = holdfast_blobber::routes::custody::route(&served, request)? {
+            return Ok(Some(response));
+        }
+        let response = served.with(|service| holdfast_blobber::routes::route(service, request))?;
         let taken = response.as_ref().is_some_and(|response| response.status == 200);
         if self.automine && taken && holdfast_blobber::routes::reaches_the_chain(request) {
             // The blobber has the write. If no block can be made now, it redeems the marker later.

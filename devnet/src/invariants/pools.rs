@@ -18,7 +18,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         write_pools
             .chain(books.slots.iter().map(Slot::pool))
             .chain(stake_pools)
-            .chain(books.read_pools),
+            .chain(books.read_pools)
+            .chain(books.requests.iter().map(|request| request.pay2play)),
     )?;
     let balance = ACCOUNTS.get_or_default(subject.miner.state(), &STORAGE)?.balance;
     ensure!(
@@ -36,7 +37,12 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
     let allocations =
         BTreeMap::from_iter(books.allocations.iter().map(|allocation| (allocation.id, allocation)));
     let mut promised = BTreeMap::<ClientId, (u64, u64, Coin)>::new();
+    let mut pledged = BTreeMap::<ClientId, Coin>::new();
+    for reservation in books.openings.iter().flat_map(|opening| &opening.reservations) {
+        pledged.entry(reservation.blobber.into()).or_default().credit(reservation.collateral)?;
+    }
     for slot in &books.slots {
+        pledged.entry(slot.blobber_id.into()).or_default().credit(slot.collateral)?;
         let (id, index) = (slot.allocation_id, slot.index);
         let (value, mut rounds) = staked.remove(&(id, index)).unwrap_or_default();
         rounds.sort();
@@ -53,6 +59,13 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
                     "allocation {id} is closed and holds tokens"
                 );
             }
+            _ if slot.vacant => {
+                ensure!(
+                    slot.pool().plus(slot.collateral)? == Coin::ZERO,
+                    "invariant_broken",
+                    "slot {index} of {id} is vacant and holds tokens"
+                );
+            }
             _ => {
                 let (allocated, saved, offers) =
                     promised.entry(slot.blobber_id.into()).or_default();
@@ -65,7 +78,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         let storage = &provider.storage;
         ensure!(
             (storage.allocated, storage.saved_data, storage.total_offers)
-                == promised.remove(&provider.id).unwrap_or_default(),
+                == promised.remove(&provider.id).unwrap_or_default()
+                && storage.collateral == pledged.remove(&provider.id).unwrap_or_default(),
             "invariant_broken",
             "the totals of blobber {} are not the sum of its slots",
             provider.id

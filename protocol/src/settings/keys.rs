@@ -2,44 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::units::{Size, parse_count};
+use super::values::{Factor, Value};
+use crate::market::{Curve, Mechanism, Pay2Play};
+use crate::units::Size;
 use crate::{Coin, Error, Rate, Result, Seconds, limits};
-
-/// A type that a setting can have.
-trait Value: Sized {
-    fn parse(text: &str) -> Result<Self>;
-    fn show(&self) -> String;
-}
-
-macro_rules! values {
-    ($($type:ty: $parse:expr, $show:expr;)+) => {$(
-        impl Value for $type {
-            fn parse(text: &str) -> Result<Self> {
-                $parse(text)
-            }
-            fn show(&self) -> String {
-                $show(self)
-            }
-        }
-    )+};
-}
-
-values! {
-    u64: parse_count, u64::to_string;
-    bool: parse_flag, bool::to_string;
-    Coin: str::parse, Coin::to_string;
-    Rate: str::parse, Rate::to_string;
-    Seconds: str::parse, Seconds::to_string;
-    Size: str::parse, |size: &Size| size.0.to_string();
-}
-
-fn parse_flag(text: &str) -> Result<bool> {
-    match text.trim().to_ascii_lowercase().as_str() {
-        "true" | "yes" | "on" => Ok(true),
-        "false" | "no" | "off" => Ok(false),
-        _ => Err(Error::usage(format!("`{}` is not true or false", crate::text::excerpt(text)))),
-    }
-}
 
 macro_rules! settings {
     ($(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {
@@ -122,11 +88,42 @@ settings! {
         "chain.max_fee" max_fee: Coin,
         "chain.max_block_transactions" max_block_transactions: u64,
         "chain.max_block_gap" max_block_gap: Seconds,
+        "auditsc.epoch" epoch_blocks: u64,
+        "auditsc.reward" audit_reward: Rate,
+        "auditsc.min_ring" min_ring: u64,
+        "auditsc.exclusion_period" exclusion_period: Seconds,
+        "auditsc.admission.enabled" admission_enabled: bool,
+        "auditsc.admission.work_bits" admission_work_bits: u64,
+        "auditsc.eviction.missed_challenges" misses_to_evict: u64,
+        "auditsc.eviction.slash" eviction_slash: Rate,
+        "marketsc.repair_mechanism" repair_mechanism: Mechanism,
+        "marketsc.request_expiry" request_expiry: Seconds,
+        "marketsc.repair_expiry" repair_expiry: Seconds,
+        "marketsc.fill_time" fill_time: Seconds,
+        "marketsc.content_time" content_time: Seconds,
+        "marketsc.min_collateral" min_collateral: Coin,
+        "marketsc.window.curve" curve: Curve,
+        "marketsc.window.dispersal" dispersal: Rate,
+        "marketsc.window.min_dispersal" min_dispersal: Rate,
+        "marketsc.window.max_dispersal" max_dispersal: Rate,
+        "marketsc.window.min_r" min_r: Factor,
+        "marketsc.window.max_r" max_r: Factor,
+        "marketsc.window.least_providers" least_providers: u64,
+        "marketsc.window.fill_reward_factor" fill_reward_factor: Factor,
+        "marketsc.window.fill_reward_decay" fill_reward_decay: Rate,
+        "marketsc.window.pay2play" pay2play: Coin,
+        "marketsc.window.pay2play_mode" pay2play_mode: Pay2Play,
+        "marketsc.reservations.per_slot" reservations_per_slot: u64,
+        "marketsc.reservations.expiry" reservation_expiry: Seconds,
+        "marketsc.reservations.first_collateral" first_reservation_collateral: Coin,
+        "marketsc.reservations.last_collateral" last_reservation_collateral: Coin,
+        "marketsc.reservations.first_reward" first_reservation_reward: Coin,
+        "marketsc.reservations.last_reward" last_reservation_reward: Coin,
     }
 }
 
 settings! {
-    /// What blobbers and validators offer, and how they work.
+    /// What blobbers, validators and auditors offer, and how they work.
     NodeSettings in nodes {
         "blobber.capacity" capacity: Size,
         "blobber.write_price" write_price: Coin,
@@ -140,6 +137,13 @@ settings! {
         "blobber.challenge_response.pause" pause: Seconds,
         "validator.stake" validator_stake: Coin,
         "validator.service_charge" validator_service_charge: Rate,
+        "auditor.pool_size" pool_size: u64,
+        "auditor.max_delay" max_delay: u64,
+        "auditor.spot_checks.interval" spot_check_interval: u64,
+        "auditor.spot_checks.holders" spot_check_holders: u64,
+        "auditor.outage" outage: Seconds,
+        "auditor.lag" lag: Seconds,
+        "auditor.retry" retry: Seconds,
     }
 }
 
@@ -152,6 +156,54 @@ fn within<T: Value + PartialOrd>(key: &str, value: T, least: T, most: T) -> Resu
 }
 
 impl ChainSettings {
+    pub fn highest_fill_reward(&self) -> Coin {
+        self.min_collateral.share(Factor::whole(1).0, self.fill_reward_factor.0)
+    }
+
+    /// The most that filling one slot can earn.
+    pub fn highest_reward(&self, mechanism: Mechanism) -> Coin {
+        match mechanism {
+            Mechanism::Race => Coin::ZERO,
+            Mechanism::Window => self.highest_fill_reward(),
+            Mechanism::Reservations => self.last_reservation_reward,
+        }
+    }
+
+    fn check_market(&self) -> Result<()> {
+        const WINDOW: &str = "marketsc.window";
+        let (least, most) = (self.min_dispersal, self.max_dispersal);
+        within(&format!("{WINDOW}.dispersal"), self.dispersal, least, most)?;
+        for (key, factor, least, most) in [
+            ("min_r", self.min_r, Factor(0), self.max_r),
+            ("max_r", self.max_r, self.min_r, Factor::whole(100)),
+            (
+                "fill_reward_factor",
+                self.fill_reward_factor,
+                Factor::whole(1),
+                Factor::whole(1_000_000),
+            ),
+        ] {
+            within(&format!("{WINDOW}.{key}"), factor, least, most)?;
+        }
+        for (key, amount, most) in [
+            ("min_collateral", self.min_collateral, self.max_stake),
+            ("reservations.first_collateral", self.first_reservation_collateral, self.max_stake),
+            (
+                "reservations.last_collateral",
+                self.last_reservation_collateral,
+                self.first_reservation_collateral,
+            ),
+            ("reservations.last_reward", self.last_reservation_reward, self.max_stake),
+            (
+                "reservations.first_reward",
+                self.first_reservation_reward,
+                self.last_reservation_reward,
+            ),
+        ] {
+            within(&format!("marketsc.{key}"), amount, Coin::ZERO, most)?;
+        }
+        Ok(())
+    }
     pub fn check(&self) -> Result<()> {
         const CENTURY: Seconds = Seconds(100 * 365 * 86_400);
         const MANY: u64 = 1_000_000_000;
@@ -161,6 +213,12 @@ impl ChainSettings {
             ("storagesc.health_check_period", self.health_check_period),
             ("storagesc.max_challenge_completion_time", self.max_challenge_completion_time),
             ("chain.max_block_gap", self.max_block_gap),
+            ("auditsc.exclusion_period", self.exclusion_period),
+            ("marketsc.request_expiry", self.request_expiry),
+            ("marketsc.repair_expiry", self.repair_expiry),
+            ("marketsc.fill_time", self.fill_time),
+            ("marketsc.content_time", self.content_time),
+            ("marketsc.reservations.expiry", self.reservation_expiry),
         ] {
             within(key, span, Seconds(1), CENTURY)?;
         }
@@ -187,6 +245,12 @@ impl ChainSettings {
             ("storagesc.free_allocation_settings.data_shards", self.free_data_shards, 1, 256),
             ("storagesc.free_allocation_settings.parity_shards", self.free_parity_shards, 0, 255),
             ("chain.max_block_transactions", self.max_block_transactions, 2, 100_000),
+            ("auditsc.epoch", self.epoch_blocks, 10, MANY),
+            ("auditsc.min_ring", self.min_ring, 1, crate::audit::MAX_AUDITORS as u64),
+            ("auditsc.admission.work_bits", self.admission_work_bits, 0, 28),
+            ("auditsc.eviction.missed_challenges", self.misses_to_evict, 1, MANY),
+            ("marketsc.window.least_providers", self.least_providers, 0, MANY),
+            ("marketsc.reservations.per_slot", self.reservations_per_slot, 1, 64),
         ] {
             within(key, count, least, most)?;
         }
@@ -198,7 +262,7 @@ impl ChainSettings {
         ] {
             within(key, amount, Coin::ZERO, most)?;
         }
-        Ok(())
+        self.check_market()
     }
 }
 
@@ -227,6 +291,11 @@ impl NodeSettings {
             Rate::ZERO,
             chain.max_charge,
         )?;
+        within("auditor.pool_size", self.pool_size, 1, 1000)?;
+        within("auditor.max_delay", self.max_delay, 0, 10)?;
+        within("auditor.spot_checks.interval", self.spot_check_interval, 1, 1_000_000_000)?;
+        within("auditor.spot_checks.holders", self.spot_check_holders, 0, 256)?;
+        within("auditor.retry", self.retry, Seconds(1), Seconds(30 * 86_400))?;
         within("blobber.challenge_response.num_workers", self.num_workers, 1, 1000)?;
         within(
             "blobber.challenge_response.validator_attempts",

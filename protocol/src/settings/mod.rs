@@ -2,6 +2,7 @@
 
 mod keys;
 mod unknown;
+mod values;
 mod yaml;
 
 use std::sync::LazyLock;
@@ -9,6 +10,8 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 pub use keys::{ChainSettings, NodeSettings};
+pub use values::Factor;
+pub(crate) use values::{choices, choose};
 pub use yaml::{Entries, Entry};
 
 use crate::text::from_yaml;

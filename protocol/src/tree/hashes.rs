@@ -127,6 +127,7 @@ pub(super) fn folder_summary(
         size: sum(|child| child.size),
         actual_size: sum(|child| child.actual_size),
         blocks: sum(|child| child.blocks),
+        unsigned: sum(|child| child.unsigned),
         version: 0,
     }
 }

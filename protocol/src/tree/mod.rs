@@ -39,6 +39,9 @@ pub struct Summary {
     pub blocks: u64,
     /// The sequence number of the commit that last wrote it.
     pub version: u64,
+    /// Shards inside that an auditor rebuilt, and whose roots the owner has not signed.
+    #[serde(default)]
+    pub unsigned: u64,
 }
 
 /// What files and folders both have.
@@ -96,6 +99,15 @@ pub trait Source {
     fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<Node>;
 }
 
+/// The source of a tree that has no closed nodes.
+pub struct Whole;
+
+impl Source for Whole {
+    fn open(&mut self, path: &RemotePath, _: &Summary) -> Result<Node> {
+        Err(Error::invalid("invalid_path", format!("{path} is neither a file nor a folder")))
+    }
+}
+
 /// Receives each open node, children first, as a tree is closed.
 pub type Sink<'a> = dyn FnMut(&RemotePath, &Node, &Summary) -> Result<()> + 'a;
 
@@ -112,6 +124,14 @@ impl Node {
             Self::Closed(summary) => summary.kind,
             Self::File(_) => Kind::File,
             Self::Folder(_) => Kind::Folder,
+        }
+    }
+
+    pub fn label(&self) -> Option<&Label> {
+        match self {
+            Self::Closed(_) => None,
+            Self::File(file) => Some(&file.label),
+            Self::Folder(folder) => Some(&folder.label),
         }
     }
 
@@ -221,6 +241,42 @@ impl Node {
         Ok(folder.children.remove(path.name()))
     }
 
+    /// The tree of these files and childless folders, each of which comes after its own folder.
+    pub fn assemble(entries: impl IntoIterator<Item = (RemotePath, Self)>) -> Result<Self> {
+        let mut tree = Self::default();
+        for (path, mut node) in entries {
+            if let Self::Folder(folder) = node.open(&path, &mut Whole)? {
+                folder.children.clear();
+            }
+            node.label().map_or(Ok(()), |label| check_file_id(&label.file_id))?;
+            let parent = path.parent().map(|parent| tree.find(&parent, &mut Whole)).transpose()?;
+            let Some(Some(Self::Folder(folder))) = parent else {
+                return Err(Error::invalid(
+                    "invalid_path",
+                    format!("{path} comes before its folder"),
+                ));
+            };
+            folder.insert(&path, node)?;
+        }
+        Ok(tree)
+    }
+
+    /// All below this root as [`Node::assemble`] takes it.
+    pub fn entries(&mut self, source: &mut dyn Source) -> Result<Vec<(RemotePath, Self)>> {
+        let mut entries = Vec::new();
+        self.walk(&RemotePath::root(), source, &mut |path, node| {
+            let entry = match node {
+                Self::Folder(folder) => {
+                    Self::Folder(Folder { label: folder.label.clone(), ..Folder::default() }.into())
+                }
+                _ => node.clone(),
+            };
+            entries.extend((!path.is_root()).then(|| (path.clone(), entry)));
+            Ok(())
+        })?;
+        Ok(entries)
+    }
+
     /// Hashes every open node from here down as written by commit `version`, and closes it.
     pub fn close(
         &mut self,
@@ -251,6 +307,12 @@ impl Node {
     /// What [`Node::close`] would give, leaving the node as it is.
     pub fn summary(&self, allocation: AllocationId, path: &RemotePath) -> Result<Summary> {
         self.clone().close(allocation, path, 0, &mut |_, _, _| Ok(()))
+    }
+}
+
+impl Thumbnail {
+    pub fn hash_of(bytes: &[u8], path: &RemotePath) -> Hash {
+        Hash::of([bytes, path.as_str().as_bytes()].concat())
     }
 }
 
@@ -293,6 +355,7 @@ impl File {
             size: self.shard.size,
             actual_size: self.actual_size,
             blocks: block_count(self.shard.size),
+            unsigned: self.shard.is_unsigned().into(),
             version: 0,
         }
     }

@@ -5,7 +5,7 @@ use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::http::Response;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Role, full_url};
-use holdfast_protocol::{Error, Result};
+use holdfast_protocol::{Error, FileDigest, Result};
 use serde_json::json;
 
 use super::{Query, reply};
@@ -13,6 +13,7 @@ use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};
 
 fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
     view.blobbers.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
+    view.openings.iter_mut().for_each(|opening| opening.complete_urls(query.base));
     view
 }
 
@@ -101,7 +102,10 @@ pub fn latest_read_marker(query: &Query<'_>) -> Result<Response> {
 }
 
 pub fn signed_shards(query: &Query<'_>) -> Result<Response> {
-    let scan =
-        SIGNED_SHARDS.under(&(named(query)?.allocation.id, query.fields.required::<u64>("slot")?));
+    let slot = (named(query)?.allocation.id, query.fields.required::<u64>("slot")?);
+    let scan = match query.fields.optional::<FileDigest>("actual_file_hash")? {
+        Some(digest) => SIGNED_SHARDS.under(&(slot, digest)),
+        None => SIGNED_SHARDS.under(&slot),
+    };
     reply(tables::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)?)
 }

@@ -1,12 +1,14 @@
 //! A sharder's HTTP routes: which path goes where.
 
 mod allocations;
+mod audits;
 mod blocks;
 mod challenges;
+mod market;
 mod providers;
 
 use holdfast_protocol::Result;
-use holdfast_protocol::calls::{FAUCET, STORAGE};
+use holdfast_protocol::calls::{AUDIT, FAUCET, MARKET, STORAGE};
 use holdfast_protocol::http::{Fields, Request, Response};
 
 use crate::Sharder;
@@ -67,6 +69,18 @@ const STORAGE_SCREST: &[(&str, Handler)] = &[
     ("getStakePoolStat", providers::stake_pool),
     ("getUserStakePoolStat", providers::stakes_of_client),
     ("getUserLockedTotal", providers::locked_total),
+    ("ring", audits::ring),
+    ("audits", audits::audits),
+    ("spot-checks", audits::spot_checks),
+    ("repairs", audits::repairs),
+    ("containers", audits::containers),
+    ("troubled", audits::troubled),
+    ("applicants", audits::applicants),
+    ("blobber-record", audits::blobber_record),
+    ("openings", market::openings),
+    ("offers", market::offers),
+    ("bids", market::bids),
+    ("window", market::window),
 ];
 
 fn handler(path: &str) -> Option<Handler> {
@@ -75,7 +89,8 @@ fn handler(path: &str) -> Option<Handler> {
         Some(rest) => {
             let (contract, name) = rest.split_once('/')?;
             match contract.parse().ok()? {
-                STORAGE => (STORAGE_SCREST, name),
+                // The three share their records, so each address answers for all.
+                STORAGE | AUDIT | MARKET => (STORAGE_SCREST, name),
                 FAUCET => (FAUCET_SCREST, name),
                 _ => return None,
             }

@@ -44,6 +44,8 @@ fn view(query: &Query<'_>, provider: &Provider) -> Result<Value> {
     let counts = query.sharder.challenge_counts(None, Some((*id).into()))?;
     let own = json!({
         "used_allocation": storage.saved_data,
+        "standing": provider.reputation.standing(query.sharder.head()?.live_time),
+        "reputation": provider.reputation,
         "total_challenges": counts.total,
         "open_challenges": counts.open,
         "challenges_passed": counts.passed,

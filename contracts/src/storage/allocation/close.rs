@@ -16,16 +16,21 @@ fn earned(slot: &Slot, amount: Coin) -> Coin {
 }
 
 /// Ends a holder's work on a slot. It gets what has accrued, and `charge` of the slot's price, both
-/// by its pass rate. The rest of the slot's pool goes back to the write pool.
+/// by its pass rate, and any pay that was held. The rest of the slot's pool goes back to the write
+/// pool, and its collateral is free again.
 pub fn release(
     context: &mut Context<'_>,
     allocation: &mut Allocation,
     slot: &mut Slot,
     charge: Rate,
 ) -> Result<()> {
+    if slot.vacant {
+        return Ok(());
+    }
     accrue(slot, allocation.expiration_date, context.now().time)?;
     challenge::drop_open(context, slot)?;
     let pay = earned(slot, slot.accrued);
+    let held = std::mem::take(&mut slot.held_pay);
     let rest = slot.pool().minus(pay)?;
     give_back(allocation, slot, rest)?;
     (slot.accrued, slot.unaccrued) = (Coin::ZERO, Coin::ZERO);
@@ -34,14 +39,21 @@ pub fn release(
     slot.final_reward = pay.plus(charge)?;
 
     let mut holder = records::provider(context, Role::Blobber, slot.blobber_id)?;
-    stake::reward(&mut holder, slot.final_reward)?;
+    stake::reward(&mut holder, slot.final_reward.plus(held)?)?;
+    holder.storage.collateral.debit(std::mem::take(&mut slot.collateral))?;
     set_used(context, slot, &mut holder, 0)?;
     holder.storage.allocated -= slot.size;
     holder.storage.total_offers.debit(slot.offer()?)?;
     records::save_provider(context, holder)
 }
 
-fn close(context: &mut Context<'_>, mut allocation: Allocation, charge: Rate) -> Result<String> {
+pub fn close(
+    context: &mut Context<'_>,
+    mut allocation: Allocation,
+    charge: Rate,
+) -> Result<String> {
+    let has_run = crate::market::wind_up(context, &mut allocation)?;
+    let charge = if has_run { charge } else { Rate::ZERO };
     for mut slot in records::slots(context, allocation.id)? {
         release(context, &mut allocation, &mut slot, charge)?;
         records::save_slot(context, slot);

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand, Slot};
 use holdfast_protocol::calls::NewAllocation;
-use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::provider::{Provider, Role, Terms};
 use holdfast_protocol::wire::to_json;
 use holdfast_protocol::{BlobberId, Coin, Error, Result, ensure};
 
@@ -41,19 +41,22 @@ fn choose(
     Err(demand.shortage(chosen.len(), obstacle.or_else(|| Some("name more in `blobbers`".into()))))
 }
 
-/// Makes `blobber` the holder of an empty slot at its present prices, and books the promise.
+/// Makes `blobber` the holder of an empty slot and books the promise. Without a `write_price`, its
+/// own applies.
 pub fn assign(
     context: &mut Context<'_>,
     allocation: &Allocation,
     index: u64,
     mut blobber: Provider,
+    write_price: Option<Coin>,
 ) -> Result<Slot> {
+    let own = blobber.storage.terms;
     let slot = Slot {
         allocation_id: allocation.id,
         index,
         blobber_id: blobber.id.into(),
         size: allocation.demand().slot_size(),
-        terms: blobber.storage.terms,
+        terms: Terms { write_price: write_price.unwrap_or(own.write_price), ..own },
         accrued_at: context.now().time,
         emptied_in: context.now().round,
         ..Slot::default()
@@ -64,8 +67,8 @@ pub fn assign(
     Ok(slot)
 }
 
-/// Makes an allocation whose write pool is `lock`, which the contract already holds.
-pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
+/// The record of a new allocation, before it has any slot.
+pub fn describe(context: &Context<'_>, input: &NewAllocation, lock: Coin) -> Result<Allocation> {
     if input.is_enterprise {
         return Err(Error::invalid(
             "unsupported_function",
@@ -81,7 +84,7 @@ pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Res
         "invalid_allocation",
         "the owner's key does not hash to its id"
     );
-    let allocation = Allocation {
+    Ok(Allocation {
         id: context.transaction.hash.into(),
         owner_id,
         owner_public_key,
@@ -101,7 +104,13 @@ pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Res
         moved_to_validators: Coin::ZERO,
         finalized: false,
         canceled: false,
-    };
+    })
+}
+
+/// Makes an allocation whose write pool is `lock`, which the contract already holds.
+pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
+    let (allocation, demand, now) =
+        (describe(context, input, lock)?, input.demand(), context.now().time);
     let blobbers = choose(context, &demand, &input.blobbers)?;
     let cost = allocation.full_cost(blobbers.iter().map(|b| b.storage.terms.write_price), now)?;
     ensure!(
@@ -110,7 +119,7 @@ pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Res
         "the allocation costs {cost} tokens, and {lock} were locked"
     );
     for (index, blobber) in (0..).zip(blobbers) {
-        let slot = assign(context, &allocation, index, blobber)?;
+        let slot = assign(context, &allocation, index, blobber, None)?;
         records::save_slot(context, slot);
     }
     EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());

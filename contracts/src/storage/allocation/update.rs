@@ -14,6 +14,7 @@ use crate::storage::write::{accrue, fund};
 pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
     let (old, now) = (records::allocation(context, input.id)?, context.now().time);
     old.check_active(now)?;
+    crate::market::check_started(context, old.id)?;
     let grows = input.size != 0 || input.extend;
     let reshapes = input.add_blobber_id.or(input.remove_blobber_id).is_some();
     let new_options = input.file_options_changed
@@ -83,12 +84,13 @@ fn reshape(
     }
     let Some(leaving) = input.remove_blobber_id else {
         allocation.parity_shards += 1;
-        slots.push(assign(context, allocation, slots.len() as u64, blobber)?);
+        slots.push(assign(context, allocation, slots.len() as u64, blobber, None)?);
         return allocation.demand().check(context.settings);
     };
     let place =
         place_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
     let slot = &mut slots[place];
+    crate::market::withdraw(context, allocation.id, slot.index)?;
     release(context, allocation, slot, Rate::ZERO)?;
     let mut past_holders = std::mem::take(&mut slot.past_holders);
     past_holders.retain(|holder| *holder != leaving);
@@ -96,7 +98,7 @@ fn reshape(
     *slot = Slot {
         past_holders,
         sequence: slot.sequence,
-        ..assign(context, allocation, slot.index, blobber)?
+        ..assign(context, allocation, slot.index, blobber, None)?
     };
     Ok(())
 }
@@ -104,7 +106,8 @@ fn reshape(
 /// Brings a slot up to the allocation's size, at the slot's own price.
 fn grow(context: &mut Context<'_>, allocation: &Allocation, slot: &mut Slot) -> Result<()> {
     let size = allocation.demand().slot_size();
-    if size == slot.size {
+    if size == slot.size || slot.vacant {
+        slot.size = size;
         return Ok(());
     }
     let mut holder = records::provider(context, Role::Blobber, slot.blobber_id)?;
@@ -114,7 +117,7 @@ fn grow(context: &mut Context<'_>, allocation: &Allocation, slot: &mut Slot) -> 
     storage.total_offers.credit(price_of(size, slot.terms.write_price)?.minus(slot.offer()?)?)?;
     ensure!(
         storage.allocated <= storage.capacity
-            && storage.total_offers <= stake
+            && storage.total_offers.plus(storage.collateral)? <= stake
             && !holder.is_retired(),
         "invalid_allocation",
         "blobber {} is retired, or lacks the room or stake for a larger slot",

@@ -5,17 +5,13 @@ use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Endpoint, Role};
-use holdfast_protocol::{Draw, Error, Result, Round, ValidatorId};
+use holdfast_protocol::{Error, Result, Round, ValidatorId};
 
 use crate::storage::records::{
     self, CHALLENGE_QUEUE, CHALLENGES, FILLED_SLOTS, HEALTHY_VALIDATORS, SLOTS,
 };
 use crate::storage::weights;
 use crate::storage::write::accrue;
-
-fn stream(context: &Context<'_>, purpose: &str) -> Draw {
-    Draw::new(context.header.round_random_seed.cast_unsigned(), purpose)
-}
 
 /// A round without a challenge is no failure: the output says why there is none.
 pub fn generate(context: &mut Context<'_>) -> Result<String> {
@@ -38,14 +34,12 @@ pub fn generate(context: &mut Context<'_>) -> Result<String> {
             "no challenge: no blobber that was drawn holds data of an open allocation".into()
         );
     };
-    let places = stream(context, "validators").distinct(needed, healthy);
-    let validators =
-        places.into_iter().map(|place| validator_at(context, place)).collect::<Result<_>>()?;
+    let validators = draw_validators(context, "validators")?;
     open(context, &allocation, slot, validators)
 }
 
 fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
-    let mut draw = stream(context, "blobber and slot");
+    let mut draw = context.draw("blobber and slot");
     for _ in 0..context.settings.max_blobber_select_for_challenge {
         let Some(blobber) = weights::draw(context.state, &mut draw)? else { break };
         let place = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
@@ -56,6 +50,13 @@ fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
         }
     }
     Ok(None)
+}
+
+/// As many healthy validators as a challenge has, or all that there are.
+pub fn draw_validators(context: &Context<'_>, purpose: &str) -> Result<Vec<Endpoint<ValidatorId>>> {
+    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
+    let places = context.draw(purpose).distinct(context.settings.validators_per_challenge, healthy);
+    places.into_iter().map(|place| validator_at(context, place)).collect()
 }
 
 fn validator_at(context: &Context<'_>, place: u64) -> Result<Endpoint<ValidatorId>> {
@@ -85,9 +86,10 @@ fn open(
         slot: slot.index,
         blobber_id: slot.blobber_id,
         validators,
-        seed: stream(context, "challenge seed").word().cast_signed(),
+        seed: context.draw("challenge seed").word().cast_signed(),
         allocation_root,
         timestamp: marker.timestamp,
+        attested: marker.is_attested(allocation),
         sequence: slot.sequence,
         size_root,
         size: slot.used_size,

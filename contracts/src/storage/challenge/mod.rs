@@ -4,6 +4,6 @@ mod generate;
 mod respond;
 mod settle;
 
-pub use generate::generate;
+pub use generate::{draw_validators, generate};
 pub use respond::respond;
 pub use settle::{drop_open, expire_overdue};

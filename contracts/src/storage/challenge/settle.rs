@@ -97,7 +97,8 @@ pub fn pass(
         ending.blobber_reward.debit(each)?;
         ending.validator_rewards.push((id, each));
     }
-    stake::reward(&mut parties.blobber, ending.blobber_reward)?;
+    stake::pay_holder(&mut parties.slot, &mut parties.blobber, ending.blobber_reward)?;
+    parties.slot.missed_in_a_row = 0;
     parties.slot.challenge_reward.tally(ending.blobber_reward);
     parties.slot.passed += 1;
     block_reward::note_pass(context, challenge.blobber_id)?;
@@ -125,6 +126,7 @@ pub fn miss(
     parties.allocation.write_pool.credit(slashed)?;
     parties.slot.penalty.tally(slashed);
     parties.slot.missed += 1;
+    parties.slot.missed_in_a_row += 1;
     let ending = Ending { returned: challenge.value, slashed, ..ending(context, outcome, reason) };
     parties.finish(context, challenge, ending)
 }

@@ -1,11 +1,15 @@
 //! Turns one block and its events into rows, in one batch.
 
+mod market;
+mod trouble;
+
 use holdfast_protocol::allocation::ChallengeCounts;
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::{ChallengeId, ClientId, Error, Hash, Result, Round};
+use holdfast_protocol::{AllocationId, ChallengeId, ClientId, Error, Hash, Result, Round};
 use holdfast_store::{Draft, Key, Table};
 
 use crate::tables::*;
@@ -44,21 +48,41 @@ fn apply(tables: &mut Draft, round: Round, count: u64, event: &Event) -> Result<
         Event::Allocation(allocation) => {
             if !ALLOCATIONS.contains(tables, &allocation.id)? {
                 BY_OWNER.put(tables, &(allocation.owner_id, round, allocation.id), &allocation.id);
+                CONTAINERS.put(tables, &allocation.id, &());
+            }
+            if allocation.finalized {
+                trouble::close(tables, allocation.id)?;
             }
             ALLOCATIONS.put(tables, &allocation.id, allocation);
         }
-        Event::Slot(slot) => SLOTS.put(tables, &(slot.allocation_id, slot.index), slot),
+        Event::Slot(slot) => trouble::save_slot(tables, slot)?,
         Event::ReadPool(client, balance) => READ_POOLS.put(tables, client, balance),
         Event::Write { slot, sequence, marker, shards } => {
             WRITES.put(tables, &(marker.allocation_id, round, (*slot, *sequence)), marker);
-            for shard in shards {
-                SIGNED_SHARDS.put(
-                    tables,
-                    &(marker.allocation_id, *slot, shard.validation_root),
-                    shard,
-                );
-            }
+            add_shards(tables, marker.allocation_id, *slot, shards)?;
         }
+        Event::SignedShards { allocation, slot, shards } => {
+            add_shards(tables, *allocation, *slot, shards)?
+        }
+        Event::Ring(ring) => RING.put(tables, &(), ring),
+        Event::SpotChecks(results) => {
+            SPOT_TOTALS.update(tables, &(), |totals| {
+                results.iter().for_each(|result| totals.add(result))
+            })?;
+        }
+        Event::Audit { auditor, result } => {
+            let key = (result.epoch, result.allocation);
+            AUDITS.put(tables, &key, &((**result).clone(), *auditor, round, None));
+            AUDIT_ORDER.put(tables, &(round, count), &key);
+            AUDITS_OF.put(tables, &(result.allocation, result.epoch), &key);
+        }
+        Event::AuditPaid { epoch, allocation, pay } => {
+            AUDITS.update(tables, &(*epoch, *allocation), |audit| audit.3 = Some(pay.clone()))?;
+        }
+        Event::Request(request) => REQUESTS.put(tables, &request.allocation_id, request),
+        Event::Opening(opening) => market::save_opening(tables, round, opening)?,
+        Event::Bid(bid) => market::add_bid(tables, bid)?,
+        Event::Repair(repair) => market::save_repair(tables, repair),
         Event::Read { marker, blocks, .. } => {
             let allocation = marker.allocation_id;
             READS.put(tables, &(allocation, round, count), marker);
@@ -82,9 +106,26 @@ fn apply(tables: &mut Draft, round: Round, count: u64, event: &Event) -> Result<
     Ok(())
 }
 
+/// The first record of a shard stays, so that a holder cannot spoil it with a second.
+fn add_shards(
+    tables: &mut Draft,
+    allocation: AllocationId,
+    slot: u64,
+    shards: &[SignedShard],
+) -> Result<()> {
+    for shard in shards {
+        let key = (allocation, slot, (shard.actual_file_hash, shard.validation_root));
+        if !SIGNED_SHARDS.contains(tables, &key)? {
+            SIGNED_SHARDS.put(tables, &key, shard);
+        }
+    }
+    Ok(())
+}
+
 fn save_provider(tables: &mut Draft, provider: &Provider) -> Result<()> {
     let (id, old) = (provider.id, PROVIDERS.get(tables, &provider.id)?);
     PROVIDERS.put(tables, &id, provider);
+    trouble::provider(tables, old.as_ref(), provider)?;
     let delegates =
         |provider: &Provider| Vec::from_iter(provider.delegates.iter().map(|d| d.delegate_id));
     if let Some(old) = &old {

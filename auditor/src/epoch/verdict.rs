@@ -1,0 +1,138 @@
+//! Breaks ties. A holder is penalized only if it cannot show data that hashes to the owner's root
+//! and bears out what it said. No partner's or helper's word counts against it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use holdfast_client::Inspection;
+use holdfast_protocol::audit::{AuditResult, Loser};
+use holdfast_protocol::piece::{Action, Layout};
+use holdfast_protocol::repair::Effort;
+use holdfast_protocol::{BlobberId, Hash, RemotePath, Result, TzHash};
+
+use crate::Shift;
+use crate::pieces::{Gatherer, RangeHashers, shows_loss};
+
+/// What a holder said of one range, if it answered.
+pub struct Claim {
+    pub range: Range<u64>,
+    pub hash: Option<TzHash>,
+}
+
+pub enum Verdict {
+    Won,
+    Lost(String),
+    Silent,
+    /// The file or the holder changed during the game.
+    Void,
+}
+
+impl Verdict {
+    pub fn record(self, blobber: BlobberId, findings: &mut AuditResult) {
+        let mut found = AuditResult::default();
+        match self {
+            Self::Won => found.winners.push(blobber),
+            Self::Lost(reason) => found.losers.push(Loser { blobber, reason }),
+            Self::Silent => found.silent.push(blobber),
+            Self::Void => {}
+        }
+        findings.merge(found);
+    }
+}
+
+pub struct Judge(Gatherer);
+
+impl Judge {
+    pub fn new(shift: &Shift<'_>, inspection: &Inspection<'_>) -> Self {
+        Self(Gatherer::new(shift, inspection, Action::GetAudit, Effort::default()))
+    }
+
+    /// The hashes of some slots' ranges, from k checked pieces of each segment. The slots that are
+    /// wanted are asked last. There are none if that cannot be done.
+    pub fn rebuild_hashes(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        path: &RemotePath,
+        meta_hash: Hash,
+        wanted: &[(usize, [Range<u64>; 3])],
+    ) -> BTreeMap<usize, Vec<TzHash>> {
+        let (keepers, playing) =
+            (inspection.keepers(), Vec::from_iter(wanted.iter().map(|(slot, _)| *slot)));
+        let mut hashers =
+            Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
+        let mut rebuild = || {
+            let file = inspection.file(*playing.first()?, path).ok()??;
+            let layout = Layout::of(&inspection.view.allocation, &file.shard);
+            (file.summary(layout.allocation_id, path).meta_hash == meta_hash).then_some(())?;
+            for segment in 0..layout.segments() {
+                let pieces = self.0.gather(inspection, path, segment, &keepers, &playing).ok()?;
+                for (slot, hasher) in playing.iter().zip(&mut hashers) {
+                    hasher.update(&inspection.code.rebuild(&pieces, *slot).ok()?);
+                }
+            }
+            Some(playing.iter().copied().zip(hashers.iter().map(RangeHashers::finish)).collect())
+        };
+        rebuild().unwrap_or_default()
+    }
+
+    /// The true hashes of a holder's ranges, from its own shard. `None` if the file has changed.
+    fn prove(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        slot: usize,
+        path: &RemotePath,
+        meta_hash: Hash,
+        claims: &[Claim],
+    ) -> Result<Option<Vec<TzHash>>> {
+        let id = inspection.view.allocation.id;
+        let Some(file) = inspection
+            .file(slot, path)?
+            .filter(|file| file.summary(id, path).meta_hash == meta_hash)
+        else {
+            return Ok(None);
+        };
+        let mut hashers = RangeHashers::new(claims.iter().map(|claim| claim.range.clone()));
+        for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
+            hashers.update(&self.0.own(inspection, slot, path, &file.shard, segment)?.data);
+        }
+        Ok(Some(hashers.finish()))
+    }
+
+    pub fn decide(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        slot: usize,
+        path: &RemotePath,
+        meta_hash: Hash,
+        claims: &[Claim],
+    ) -> Verdict {
+        let truth = match self.prove(inspection, slot, path, meta_hash, claims) {
+            Ok(Some(truth)) => truth,
+            Ok(None) => return Verdict::Void,
+            Err(error) if shows_loss(&error) => {
+                return Verdict::Lost(format!("it cannot show its shard of {path}: {error}"));
+            }
+            Err(_) => return Verdict::Silent,
+        };
+        match claims
+            .iter()
+            .zip(truth)
+            .find(|(claim, truth)| claim.hash.is_some_and(|hash| hash != *truth))
+        {
+            Some((Claim { range, .. }, _)) => Verdict::Lost(format!(
+                "it gave a wrong hash for bytes {} to {} of {path}",
+                range.start, range.end
+            )),
+            None if claims.iter().all(|claim| claim.hash.is_some()) => Verdict::Won,
+            None => Verdict::Silent,
+        }
+    }
+
+    /// Adds what was downloaded, and the holders whose pieces turned out bad on the way.
+    pub fn close(self, inspection: &Inspection<'_>, findings: &mut AuditResult) {
+        findings.bytes += self.0.effort.bytes_downloaded;
+        for (slot, reason) in self.0.bad {
+            Verdict::Lost(reason).record(inspection.view.slots[slot].blobber_id, findings);
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Downloads exactly k checked pieces of a segment, and one more for each that is bad.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use bytes::Bytes;
+use holdfast_client::{Inspection, Proven};
+use holdfast_protocol::audit::Ring;
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::piece::{Action, Layout, hash_piece};
+use holdfast_protocol::repair::Effort;
+use holdfast_protocol::{Draw, Error, PublicKey, RemotePath, Result, TzHash};
+use holdfast_tzhash::Hasher;
+
+use crate::Shift;
+
+/// Whether an error shows that a holder lacks what it signed for. Any other counts as silence,
+/// which is punished only if it lasts.
+pub fn shows_loss(error: &Error) -> bool {
+    matches!(
+        error.code(),
+        "data_lost" | "invalid_blocks" | "version_gone" | "invalid_listing" | "invalid_path"
+    )
+}
+
+/// What speaks for a piece that hashes to the validation root in its slot's signed tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Voucher {
+    /// Its limit, signature, id, hash and size are all right, under this piece key.
+    Key(PublicKey),
+    /// It came without them, as the SDK's do, so the root stands in.
+    Root,
+    Flawed,
+}
+
+/// The places of k pieces that share a key, where one without any goes with every key.
+fn agreeing(vouchers: &[Voucher], k: usize) -> Option<Vec<usize>> {
+    let with = |key: &Voucher| {
+        let fits = |place: &usize| [*key, Voucher::Root].contains(&vouchers[*place]);
+        Some(Vec::from_iter((0..vouchers.len()).filter(fits).take(k)))
+            .filter(|places| places.len() == k)
+    };
+    vouchers.iter().filter(|voucher| **voucher != Voucher::Flawed).find_map(with)
+}
+
+/// Takes out the faster of two that are drawn at random.
+fn power_of_two(
+    slots: &mut Vec<usize>,
+    latency: impl Fn(usize) -> u64,
+    draw: &mut Draw,
+) -> Option<usize> {
+    let places = draw.distinct(2, slots.len() as u64).into_iter().map(|place| place as usize);
+    let faster = places.min_by_key(|place| latency(slots[*place]))?;
+    Some(slots.remove(faster))
+}
+
+pub struct Gatherer {
+    action: Action,
+    ring: Ring,
+    draw: Draw,
+    latencies: Vec<u64>,
+    /// Slots that gave a bad piece, and why. They are dropped: asked only when no other is left.
+    pub bad: BTreeMap<usize, String>,
+    pub effort: Effort,
+}
+
+impl Gatherer {
+    pub fn new(
+        shift: &Shift<'_>,
+        inspection: &Inspection<'_>,
+        action: Action,
+        effort: Effort,
+    ) -> Self {
+        let latency = |slot: &holdfast_protocol::allocation::Slot| {
+            let holder = shift.ask(|chain| chain.blobber(slot.blobber_id));
+            holder.map_or(u64::MAX, |holder| holder.reputation.spot_checks.mean_latency_ms())
+        };
+        let (view, ring) = (&inspection.view, shift.ring.clone());
+        let draw = shift.draw(format_args!("the pieces of {}", view.allocation.id));
+        Self {
+            action,
+            ring,
+            draw,
+            latencies: view.slots.iter().map(latency).collect(),
+            bad: BTreeMap::new(),
+            effort,
+        }
+    }
+
+    /// One slot's own piece, if it hashes to the root that the owner signed.
+    pub fn own(
+        &mut self,
+        inspection: &Inspection<'_>,
+        slot: usize,
+        path: &RemotePath,
+        shard: &SignedShard,
+        segment: u64,
+    ) -> Result<Proven> {
+        let layout = Layout::of(&inspection.view.allocation, shard);
+        let (blocks, bytes) = (layout.blocks(segment), layout.bytes(&layout.blocks(segment)));
+        let fetched = inspection.fetch(slot, path, shard, blocks, self.action);
+        let came = fetched.as_ref().map_or_else(|error| error.code() == "invalid_blocks", |_| true);
+        if came {
+            self.effort.pieces_downloaded += 1;
+            self.effort.pieces_rejected += u64::from(fetched.is_err());
+            self.effort.bytes_downloaded += bytes.end - bytes.start;
+            self.effort.peak_bytes = self.effort.peak_bytes.max(bytes.end - bytes.start);
+        }
+        fetched.inspect_err(|error| self.note(slot, path, error))
+    }
+
+    fn note(&mut self, slot: usize, path: &RemotePath, error: &Error) {
+        if shows_loss(error) {
+            self.bad.entry(slot).or_insert_with(|| format!("its piece of {path} is bad: {error}"));
+        }
+    }
+
+    fn vouched(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        slot: usize,
+        path: &RemotePath,
+        segment: u64,
+    ) -> Result<(Bytes, Voucher)> {
+        let file = inspection.file(slot, path).inspect_err(|error| self.note(slot, path, error))?;
+        let shard = file.ok_or_else(|| Error::not_found(format!("it has no {path}")))?.shard;
+        let Proven { data, signed } = self.own(inspection, slot, path, &shard, segment)?;
+        let place = (&Layout::of(&inspection.view.allocation, &shard), segment, slot as u64);
+        let key = signed.map(|signed| signed.verify(&self.ring, place, hash_piece(&data)));
+        Ok((data, key.map_or(Voucher::Root, |key| key.map_or(Voucher::Flawed, Voucher::Key))))
+    }
+
+    /// k pieces, each in its slot's place, from `sources`. Those that are `reluctant` are asked last.
+    pub fn gather(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        path: &RemotePath,
+        segment: u64,
+        sources: &[usize],
+        reluctant: &[usize],
+    ) -> Result<Vec<Option<Bytes>>> {
+        let is_doubtful = |slot: &usize| {
+            let record = &inspection.view.slots[*slot];
+            reluctant.contains(slot)
+                || self.bad.contains_key(slot)
+                || record.failed_audit
+                || record.vacant
+        };
+        let (mut last, mut first): (Vec<usize>, Vec<usize>) =
+            sources.iter().copied().partition(is_doubtful);
+        let (k, mut good, mut vouchers, mut problem) =
+            (inspection.code.data_shards(), Vec::new(), Vec::new(), String::new());
+        let chosen = loop {
+            if let Some(places) = agreeing(&vouchers, k) {
+                break places;
+            }
+            let can_be_enough = good.len() + first.len() + last.len() >= k;
+            let pool = if first.is_empty() { &mut last } else { &mut first };
+            let Some(slot) = power_of_two(pool, |slot| self.latencies[slot], &mut self.draw)
+                .filter(|_| can_be_enough)
+            else {
+                // Keys can differ for good, as when two auditors gave them. The roots still vouch.
+                if good.len() >= k {
+                    break Vec::from_iter(0..k);
+                }
+                return Err(Error::invalid(
+                    "too_few_shards",
+                    format!("segment {segment} needs {k} good pieces, and fewer are left{problem}"),
+                ));
+            };
+            match self.vouched(inspection, slot, path, segment) {
+                Ok((data, voucher)) => {
+                    good.push((slot, data));
+                    vouchers.push(voucher);
+                }
+                Err(error) => problem = format!("; shard {slot}: {error}"),
+            }
+        };
+        self.effort.pieces_rejected += (good.len() - k) as u64;
+        self.effort.peak_bytes =
+            self.effort.peak_bytes.max(good.iter().map(|(_, data)| data.len() as u64).sum());
+        let mut pieces = vec![None; inspection.code.shards()];
+        chosen.into_iter().for_each(|place| pieces[good[place].0] = Some(good[place].1.clone()));
+        Ok(pieces)
+    }
+}
+
+/// Hashes several ranges of a shard whose pieces come in order.
+pub struct RangeHashers {
+    ranges: Vec<(Range<u64>, Hasher)>,
+    offset: u64,
+}
+
+impl RangeHashers {
+    pub fn new(ranges: impl IntoIterator<Item = Range<u64>>) -> Self {
+        Self {
+            ranges: ranges.into_iter().map(|range| (range, Hasher::default())).collect(),
+            offset: 0,
+        }
+    }
+
+    pub fn update(&mut self, piece: &[u8]) {
+        let within = |at: u64| at.saturating_sub(self.offset).min(piece.len() as u64) as usize;
+        for (range, hasher) in &mut self.ranges {
+            hasher.update(&piece[within(range.start)..within(range.end)]);
+        }
+        self.offset += piece.len() as u64;
+    }
+
+    pub fn finish(&self) -> Vec<TzHash> {
+        self.ranges.iter().map(|(_, hasher)| hasher.finish()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_are_fetched_until_k_share_a_key_even_if_the_odd_one_came_first() {
+        let [odd, usual] = [1, 2].map(|byte| Voucher::Key(PublicKey([byte; 32])));
+        assert_eq!(agreeing(&[odd, usual], 2), None);
+        assert_eq!(agreeing(&[odd, usual, usual], 2), Some(vec![1, 2]));
+        assert_eq!(agreeing(&[usual, Voucher::Root], 2), Some(vec![0, 1]));
+        assert_eq!(agreeing(&[Voucher::Flawed, Voucher::Flawed, Voucher::Root], 2), None);
+    }
+
+    #[test]
+    fn the_slowest_of_several_is_never_the_first_choice() {
+        let mut firsts = [0; 4];
+        for seed in 0..600 {
+            let first = power_of_two(
+                &mut vec![0, 1, 2, 3],
+                |slot| slot as u64,
+                &mut Draw::new(seed, "test"),
+            );
+            firsts[first.expect("there are four")] += 1;
+        }
+        // Of the six pairs, each slot is the faster in 3, 2, 1 and 0.
+        assert!(
+            firsts[0] > firsts[1] && firsts[1] > firsts[2] && firsts[2] > 0 && firsts[3] == 0,
+            "{firsts:?}"
+        );
+    }
+
+    #[test]
+    fn ranges_hash_the_same_however_the_pieces_fall() {
+        let bytes = Vec::from_iter(0..100);
+        let mut hashers = RangeHashers::new([0..31, 31..31, 31..100]);
+        bytes.chunks(30).for_each(|piece| hashers.update(piece));
+        assert_eq!(hashers.finish(), [&bytes[..31], &[], &bytes[31..]].map(holdfast_tzhash::hash));
+    }
+}

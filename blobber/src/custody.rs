@@ -1,0 +1,246 @@
+//! Answers to owners' and auditors' checks of what it holds.
+
+use std::ops::Range;
+
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::custody::{
+    ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, Object, Parcel, PieceQuery, PieceReply,
+    RangeQuery, SampleQuery, Timed,
+};
+use holdfast_protocol::files::{Caller, Target};
+use holdfast_protocol::group::{Group, Header};
+use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
+use holdfast_protocol::piece::{Action, Layout};
+use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge, SpotResponse, chunk_length};
+use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::wire::Base64;
+use holdfast_protocol::{Error, Hash, RemotePath, Result, TzHash, ensure};
+use holdfast_store::ShardName;
+
+use crate::access::Reader;
+use crate::browse::{Browser, Found};
+use crate::shards::{name_of, thumbnail_name};
+use crate::tables::{NONCE_QUEUE, NONCES, OBJECT_HASHES, PIECES, SAMPLES, VALIDATION_TREES};
+use crate::{Service, delivery, groups};
+
+/// Each spot check forgets this many nonces that are too old to be used again.
+const NONCES_FORGOTTEN: usize = 4;
+const HASHING_BYTES: u64 = 1 << 20;
+
+fn as_file(found: Found) -> Result<(RemotePath, File)> {
+    match found.node {
+        Node::File(file) => Ok((found.path, *file)),
+        _ => Err(Error::invalid("invalid_path", format!("{} is a folder, not a file", found.path))),
+    }
+}
+
+impl Service<'_> {
+    fn inspected(
+        &self,
+        caller: &Caller,
+        root: Option<Hash>,
+        target: &Target,
+    ) -> Result<(Reader, Found)> {
+        let reader = self.inspector(caller)?;
+        let found = Browser::new(self, caller, root)?.find(target, &reader)?;
+        Ok((reader, found))
+    }
+
+    fn inspected_file(&self, caller: &Caller, object: &Object) -> Result<(Reader, File)> {
+        let (reader, found) =
+            self.inspected(caller, object.root, &Target::Path(object.path.clone()))?;
+        Ok((reader, as_file(found)?.1))
+    }
+
+    fn hash_range(&self, name: &ShardName, path: &RemotePath, range: Range<u64>) -> Result<TzHash> {
+        let mut hasher = holdfast_tzhash::Hasher::default();
+        for start in range.clone().step_by(HASHING_BYTES as usize) {
+            hasher.update(&self.blobber.read(
+                name,
+                path,
+                start..range.end.min(start + HASHING_BYTES),
+            )?);
+        }
+        Ok(hasher.finish())
+    }
+
+    /// Computed when it is first asked for, so that an upload costs nothing more.
+    fn header(&self, caller: &Caller, path: &RemotePath, shard: &SignedShard) -> Result<Header> {
+        let (name, size) = (name_of(caller.allocation, shard), shard.size);
+        if let Some(hash) = OBJECT_HASHES.get(&self.blobber.space, &name)? {
+            return Ok(Header { size, hash });
+        }
+        let hash = self.hash_range(&name, path, 0..size)?;
+        self.blobber
+            .change(|work| work.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
+        Ok(Header { size, hash })
+    }
+
+    fn sampled(&self, caller: &Caller, query: &SampleQuery) -> Result<Vec<u8>> {
+        let SpotChallenge { owner, chunk_index, .. } = query.challenge;
+        if caller.allocation == ADMISSION {
+            self.auditor(caller)?;
+            let chunk =
+                SAMPLES.get_raw(&self.blobber.space, &chunk_index.into())?.unwrap_or_default();
+            return Ok(chunk[query.challenge.span(chunk.len() as u64)?].to_vec());
+        }
+        let (path, file) = as_file(self.inspected(caller, query.root, &Target::Hash(owner))?.1)?;
+        let span = query.challenge.span(chunk_length(file.shard.size, chunk_index))?;
+        let start = u64::from(chunk_index) * BLOCK_BYTES as u64;
+        self.blobber.read(
+            &name_of(caller.allocation, &file.shard),
+            &path,
+            start + span.start as u64..start + span.end as u64,
+        )
+    }
+
+    fn use_nonce(&self, challenge: &SpotChallenge) -> Result<()> {
+        let now = self.env.now.time;
+        ensure!(
+            challenge.is_fresh(now),
+            "stale_spot_check",
+            "a spot check is good for {FRESH_FOR} from its timestamp, and it is now {now}"
+        );
+        self.blobber.change(|work| {
+            let draft = &mut work.draft;
+            ensure!(
+                !NONCES.contains(draft, &challenge.nonce)?,
+                "used_nonce",
+                "that nonce has been answered"
+            );
+            for key @ (asked, nonce) in
+                NONCE_QUEUE.keys(draft, NONCE_QUEUE.all().limit(NONCES_FORGOTTEN))?
+            {
+                if now.since(asked) > FRESH_FOR {
+                    NONCE_QUEUE.delete(draft, &key);
+                    NONCES.delete(draft, &nonce);
+                }
+            }
+            NONCES.put(draft, &challenge.nonce, &());
+            NONCE_QUEUE.put(draft, &(challenge.timestamp, challenge.nonce), &());
+            Ok(())
+        })
+    }
+}
+
+impl Custody for Service<'_> {
+    fn spot_check(&self, caller: &Caller, query: &SampleQuery) -> Result<Timed<SpotResponse>> {
+        let answer = query.challenge.answer(&self.sampled(caller, query)?, self.blobber.id());
+        self.use_nonce(&query.challenge).map(|()| Timed { answer, latency_ms: 0 })
+    }
+
+    fn sample(&self, caller: &Caller, query: &SampleQuery) -> Result<Base64> {
+        Ok(Base64(self.sampled(caller, query)?.into()))
+    }
+
+    fn headers(&self, caller: &Caller, object: &Object) -> Result<Vec<(String, Header)>> {
+        let (_, found) = self.inspected(caller, object.root, &Target::Path(object.path.clone()))?;
+        if let Node::File(file) = &found.node {
+            return Ok(vec![(
+                found.path.name().to_owned(),
+                self.header(caller, &found.path, &file.shard)?,
+            )]);
+        }
+        let files = Browser::new(self, caller, object.root)?.files_in(&found)?;
+        let header = |(path, file): (RemotePath, File)| {
+            Some((path.name().to_owned(), self.header(caller, &path, &file.shard).ok()?))
+        };
+        Ok(files.into_iter().filter_map(header).collect())
+    }
+
+    fn range_hash(&self, caller: &Caller, query: &RangeQuery) -> Result<TzHash> {
+        let (RangeQuery { object, range }, (_, file)) =
+            (query, self.inspected_file(caller, &query.object)?);
+        let size = file.shard.size;
+        ensure!(
+            range.start <= range.end && range.end <= size,
+            "invalid_range",
+            "the shard of {} has {size} bytes",
+            object.path
+        );
+        self.hash_range(&name_of(caller.allocation, &file.shard), &object.path, range.clone())
+    }
+
+    fn groups(&self, caller: &Caller, (): &()) -> Result<Vec<RemotePath>> {
+        groups::folders(self, caller)
+    }
+
+    fn group(&self, caller: &Caller, query: &GroupQuery) -> Result<Option<Group>> {
+        groups::get(self, caller, query)
+    }
+
+    fn put_group(&self, caller: &Caller, group: &Group) -> Result<()> {
+        groups::put(self, caller, group)
+    }
+
+    fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply> {
+        let (ring, (reader, file)) =
+            (self.auditor(caller)?, self.inspected_file(caller, &query.object)?);
+        let (layout, blocks) = (Layout::of(&reader.holding.allocation, &file.shard), &query.blocks);
+        let segment = layout.segment_of(blocks.start);
+        query.limit.verify(&ring, (&layout, segment, reader.holding.slot.index))?;
+        ensure!(
+            query.limit.action != Action::Put,
+            "invalid_order_limit",
+            "the order limit is not one to fetch a piece"
+        );
+        ensure!(
+            blocks.start < blocks.end && blocks.end <= layout.blocks(segment).end,
+            "invalid_block",
+            "the blocks are not within one segment of the shard"
+        );
+        let (name, space) = (name_of(caller.allocation, &file.shard), &self.blobber.space);
+        let tree = VALIDATION_TREES.get_raw(space, &name)?.map(ValidationTree);
+        Ok(PieceReply {
+            data: Base64(
+                self.blobber.read(&name, &query.object.path, layout.bytes(blocks))?.into(),
+            ),
+            proof: tree
+                .map(|tree| tree.prove(blocks.clone(), block_count(file.shard.size)))
+                .unwrap_or_default(),
+            signed: PIECES.get_or_default(space, &name)?.into_iter().nth(segment as usize),
+        })
+    }
+
+    fn thumbnail(&self, caller: &Caller, object: &Object) -> Result<Base64> {
+        self.auditor(caller)?;
+        let thumbnail = self.inspected_file(caller, object)?.1.thumbnail;
+        let thumbnail = thumbnail.ok_or_else(|| {
+            Error::invalid("invalid_path", format!("{} has no thumbnail", object.path))
+        })?;
+        Ok(Base64(
+            self.blobber
+                .read(
+                    &thumbnail_name(caller.allocation, thumbnail.hash),
+                    &object.path,
+                    0..thumbnail.size,
+                )?
+                .into(),
+        ))
+    }
+
+    fn lacking(&self, caller: &Caller, shards: &[SignedShard]) -> Result<Vec<usize>> {
+        delivery::lacking(self, caller, shards)
+    }
+
+    fn deliver(&self, caller: &Caller, parcel: &Parcel) -> Result<()> {
+        delivery::take(self, caller, parcel)
+    }
+
+    fn keep_samples(&self, caller: &Caller, chunks: &[Base64]) -> Result<()> {
+        self.auditor(caller)?;
+        ensure!(
+            caller.allocation == ADMISSION
+                && chunks.len() == ADMISSION_CHUNKS
+                && chunks.iter().all(|chunk| chunk.0.len() == BLOCK_BYTES),
+            "invalid_samples",
+            "admission takes {ADMISSION_CHUNKS} chunks of {BLOCK_BYTES} bytes, under the allocation id of all zeros"
+        );
+        self.blobber.change(|work| {
+            (0..).zip(chunks).for_each(|(index, chunk)| {
+                SAMPLES.put_raw(&mut work.draft, &index, chunk.0.to_vec())
+            });
+            Ok(())
+        })
+    }
+}

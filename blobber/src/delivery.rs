@@ -1,0 +1,294 @@
+//! Takes a whole slot from its supplier: one that it has bid for, or its own from an auditor after
+//! it missed writes. Every shard must hash to its roots, and the tree to the marker's.
+
+use std::collections::BTreeSet;
+
+use holdfast_protocol::allocation::{AllocationView, Slot};
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::custody::{PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::piece::SignedPiece;
+use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::units::Size;
+use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result, ensure, limits};
+use holdfast_store::ShardName;
+
+use crate::shards::{Work, name_of, parts, thumbnail_name};
+use crate::tables::*;
+use crate::versions::{self, Difference, Nodes, Version};
+use crate::{Service, lock, upload};
+
+/// The most files and folders of a delivered tree.
+const ENTRIES: u64 = 1_000_000;
+
+/// A delivery that this blobber will take.
+pub(crate) struct Expected {
+    pub view: AllocationView,
+    slot: Slot,
+}
+
+/// The owner supplies a new request, and auditors all else.
+pub(crate) fn expected(service: &Service<'_>, caller: &Caller) -> Result<Expected> {
+    let (supplier, id) = (service.signer(caller)?, caller.allocation);
+    let view = service.env.peers.sharder()?.allocation(id)?;
+    if view.is_unstarted() {
+        view.allocation.check_owner(supplier)
+    } else {
+        service.auditor(caller).map(drop)
+    }?;
+    view.check_active(service.env.now.time)?;
+    let pursuit = PURSUITS.get(&service.blobber.space, &id)?;
+    let slot = match pursuit.and_then(|pursuit| {
+        view.opening(pursuit.slot).filter(|opening| opening.opened == pursuit.opened)
+    }) {
+        Some(opening) => view.slots[opening.slot as usize].clone(),
+        None => service
+            .holding(id)
+            .and_then(|holding| holding.check_writable().map(|()| holding.slot))?,
+    };
+    Ok(Expected { view, slot })
+}
+
+/// One shard at a time is on its way to each allocation.
+pub(crate) fn staging_name(allocation: AllocationId) -> ShardName {
+    Hash::sha256(&[b"delivery", &allocation.0]).0
+}
+
+impl Expected {
+    fn id(&self) -> AllocationId {
+        self.view.allocation.id
+    }
+
+    /// Keeps bytes until the tree comes. A supplier may start again, so there is room for two slots.
+    fn keep(&self, work: &mut Work, name: ShardName, size: u64) -> Result<()> {
+        if DELIVERED.contains(&work.draft, &(self.id(), name))? {
+            return Ok(());
+        }
+        let total = DELIVERED_BYTES.get_or_default(&work.draft, &self.id())?.saturating_add(size);
+        ensure!(
+            total / 2 <= self.slot.size,
+            "allocation_full",
+            "the delivery is more than twice the slot's {}",
+            Size(self.slot.size)
+        );
+        DELIVERED_BYTES.put(&mut work.draft, &self.id(), &total);
+        DELIVERED.put(&mut work.draft, &(self.id(), name), &());
+        work.hold(name, size)
+    }
+
+    fn seal(
+        &self,
+        service: &Service<'_>,
+        shard: &SignedShard,
+        pieces: &[SignedPiece],
+    ) -> Result<()> {
+        let (store, staging) = (&*service.blobber.store, staging_name(self.id()));
+        ensure!(
+            (1..=self.slot.size).contains(&shard.size),
+            "invalid_upload",
+            "the shard is empty, or larger than the slot"
+        );
+        // Hashing under the lock keeps other bytes from landing between the check and the seal.
+        service.change(|work| {
+            let trees = upload::hash(store, &staging, shard.size).map_err(|_| {
+                Error::invalid("invalid_upload", "some of the shard's bytes never came")
+            })?;
+            upload::check_pieces(
+                service,
+                &self.view.allocation,
+                self.slot.index,
+                shard,
+                pieces,
+                &trees.1,
+            )?;
+            let name = work.seal(store, &staging, self.id(), shard, trees, pieces)?;
+            self.keep(work, name, shard.size)
+        })
+    }
+
+    /// Copies a shard from the allocation that this one renews, if it has it there and it is sound.
+    fn reuse(&self, service: &Service<'_>, shard: &SignedShard) -> Result<()> {
+        let earlier = self
+            .view
+            .request
+            .as_ref()
+            .and_then(|request| request.renews)
+            .map(|earlier| name_of(earlier, shard));
+        let earlier = earlier.ok_or_else(|| Error::not_found("the request renews nothing"))?;
+        for start in (0..shard.size).step_by(PARCEL_BYTES) {
+            let bytes = service.blobber.read(
+                &earlier,
+                &RemotePath::root(),
+                start..shard.size.min(start + PARCEL_BYTES as u64),
+            )?;
+            self.stage(service, start, bytes.into())?;
+        }
+        self.seal(service, shard, &[])
+    }
+
+    fn stage(&self, service: &Service<'_>, offset: u64, bytes: bytes::Bytes) -> Result<()> {
+        let room = Size(self.slot.size.min(limits::SHARD_BYTES));
+        ensure!(
+            offset.saturating_add(bytes.len() as u64) <= room.0,
+            "allocation_full",
+            "a shard may be {room} at most"
+        );
+        let (store, staging) = (&service.blobber.store, staging_name(self.id()));
+        service.change(|_| {
+            if offset == 0 {
+                store.remove(&staging)?;
+            }
+            Ok(store.stage(&staging, offset, bytes)?)
+        })
+    }
+
+    fn finish(&self, service: &Service<'_>, marker: &WriteMarker, sequence: u64) -> Result<()> {
+        let (id, allocation, is_bid) = (self.id(), &self.view.allocation, self.slot.vacant);
+        let ring = service.env.peers.sharder()?.ring()?;
+        ring.verify_marker(marker, allocation)?;
+        let names_slot = if is_bid {
+            self.slot.is_or_was_held_by(marker.blobber_id)
+        } else {
+            marker.blobber_id == self.slot.blobber_id && marker.is_attested(allocation)
+        };
+        ensure!(names_slot, "invalid_write_marker", "the marker is for another slot");
+        service.change(|work| {
+            let last = versions::latest(&work.draft, id)?;
+            if is_bid && last.as_ref().is_some_and(|last| last.marker == *marker) {
+                return clear(work, id);
+            }
+            let newest = if is_bid { self.slot.sequence } else { SEQUENCES.get_or_default(&work.draft, &id)?.max(self.slot.sequence) };
+            ensure!(newest == sequence, "stale_delivery", "the slot has changed since the delivery began");
+            if PURSUITS.get(&work.draft, &id)?.is_some_and(|pursuit| pursuit.is_filling) {
+                return Err(Error::unreachable("its fill of the content before this one is on its way"));
+            }
+            lock::check_free(&work.draft, (id, Hash::default()), service.env.now.live)?;
+
+            let entries = DELIVERED_ENTRIES.values(&work.draft, DELIVERED_ENTRIES.under(&id))?;
+            let files = Vec::from_iter(entries.iter().filter_map(|(path, node)| if let Node::File(file) = node { Some((path, &**file)) } else { None }));
+            files.iter().try_for_each(|(path, file)| self.claim(work, path, file))?;
+            let shards = if is_bid { versions::clear(work, id).map(|()| Vec::new())? } else { keys_of(work, id, last)? };
+            let (root, created) = versions::save(work, id, sequence + 1, &mut Node::assemble(entries)?)?;
+            ensure!(
+                (marker.allocation_root, marker.file_meta_root) == (Some(root.hash), Some(root.meta_hash)) && root.size <= self.slot.size,
+                "allocation_root_mismatch",
+                "the delivered tree has the root {}, which is not the marker's, or does not fit the slot",
+                root.hash
+            );
+            let version = Version {
+                sequence: sequence + 1,
+                marker: marker.clone(),
+                owner_key: allocation.owner_public_key,
+                root: Some(root),
+                made_at: service.env.now.live,
+                redeemed: None,
+            };
+            let difference = Difference { created, retired: shards };
+            match is_bid {
+                true => versions::add(&mut work.draft, &version, &difference)?,
+                false => service.add_version(work, &version, &difference, Vec::new(), false)?,
+            }
+            clear(work, id)
+        })?;
+        service.acknowledge()
+    }
+
+    /// Holds on to a file's bytes while the version that has them now is replaced.
+    fn claim(&self, work: &mut Work, path: &RemotePath, file: &File) -> Result<()> {
+        for (name, size) in parts(self.id(), file) {
+            let held = SHARDS.get(&work.draft, &name)?.map(|info| info.size);
+            ensure!(held == Some(size), "invalid_upload", "the shard of {path} was not delivered");
+            if !DELIVERED.contains(&work.draft, &(self.id(), name))? {
+                DELIVERED.put(&mut work.draft, &(self.id(), name), &());
+                work.hold(name, size)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Every node of a version.
+fn keys_of(
+    work: &Work,
+    allocation: AllocationId,
+    version: Option<Version>,
+) -> Result<Vec<NodeKey>> {
+    let mut nodes = Nodes::new(&work.draft, allocation);
+    versions::tree_of(version.and_then(|version| version.root)).walk(
+        &RemotePath::root(),
+        &mut nodes,
+        &mut |_, _| Ok(()),
+    )?;
+    Ok(nodes.opened)
+}
+
+/// Lets go of what a delivery brought. What a version has of it stays.
+pub(crate) fn clear(work: &mut Work, allocation: AllocationId) -> Result<()> {
+    for key @ (_, name) in DELIVERED.keys(&work.draft, DELIVERED.under(&allocation))? {
+        work.release(name)?;
+        DELIVERED.delete(&mut work.draft, &key);
+    }
+    DELIVERED_BYTES.delete(&mut work.draft, &allocation);
+    work.discard(staging_name(allocation));
+    Ok(DELIVERED_ENTRIES.clear(&mut work.draft, DELIVERED_ENTRIES.under(&allocation))?)
+}
+
+pub(crate) fn lacking(
+    service: &Service<'_>,
+    caller: &Caller,
+    shards: &[SignedShard],
+) -> Result<Vec<usize>> {
+    let (expected, most) = (expected(service, caller)?, limits::LISTING_ENTRIES);
+    if shards.len() > most {
+        return Err(Error::too_large(format!("one request may name {most} shards at most")));
+    }
+    let (mut lacking, mut named) = (Vec::new(), BTreeSet::new());
+    for (place, shard) in shards.iter().enumerate() {
+        let name = name_of(caller.allocation, shard);
+        if named.insert(name)
+            && !SHARDS.contains(&service.blobber.space, &name)?
+            && expected.reuse(service, shard).is_err()
+        {
+            lacking.push(place);
+        }
+    }
+    Ok(lacking)
+}
+
+pub(crate) fn take(service: &Service<'_>, caller: &Caller, parcel: &Parcel) -> Result<()> {
+    let (expected, id) = (expected(service, caller)?, caller.allocation);
+    match parcel {
+        Parcel::Bytes { offset, data } => expected.stage(service, *offset, data.0.clone()),
+        Parcel::Seal { shard, pieces } => expected.seal(service, shard, pieces),
+        Parcel::Thumbnail { hash, data } => {
+            let (name, size) = (thumbnail_name(id, *hash), data.0.len());
+            ensure!(
+                (1..=limits::THUMBNAIL_BYTES).contains(&size),
+                "invalid_upload",
+                "a thumbnail has 1 to {} bytes",
+                limits::THUMBNAIL_BYTES
+            );
+            expected.stage(service, 0, data.0.clone())?;
+            service.change(|work| {
+                expected.keep(work, name, size as u64)?;
+                Ok(service.blobber.store.seal(&staging_name(id), &name)?)
+            })
+        }
+        Parcel::Entries { first, entries } => service.change(|work| {
+            if entries.len() > PARCEL_ENTRIES
+                || first.saturating_add(entries.len() as u64) > ENTRIES
+            {
+                return Err(Error::too_large(format!(
+                    "a parcel may have {PARCEL_ENTRIES} entries at most, and a tree {ENTRIES}"
+                )));
+            }
+            DELIVERED_ENTRIES.clear(&mut work.draft, DELIVERED_ENTRIES.from(&id, first))?;
+            (*first..).zip(entries).for_each(|(place, entry)| {
+                DELIVERED_ENTRIES.put(&mut work.draft, &(id, place), entry)
+            });
+            Ok(())
+        }),
+        Parcel::Finish { marker, sequence } => expected.finish(service, marker, *sequence),
+    }
+}

@@ -1,0 +1,76 @@
+//! The owner's storage groups, one for each folder at most. A group goes with its folder.
+
+use std::collections::BTreeSet;
+
+use holdfast_protocol::custody::GroupQuery;
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::group::Group;
+use holdfast_protocol::tree::Kind;
+use holdfast_protocol::{AllocationId, RemotePath, Result, ensure};
+use holdfast_store::Draft;
+
+use crate::tables::{GROUP_REVISIONS, GROUPS};
+use crate::versions::Difference;
+use crate::{Service, connection, delivery};
+
+pub(crate) fn folders(service: &Service<'_>, caller: &Caller) -> Result<Vec<RemotePath>> {
+    service.inspector(caller)?;
+    let known = GROUP_REVISIONS
+        .values(&service.blobber.space, GROUP_REVISIONS.under(&caller.allocation))?;
+    Ok(known.into_iter().map(|(folder, _)| folder).collect())
+}
+
+pub(crate) fn get(
+    service: &Service<'_>,
+    caller: &Caller,
+    query: &GroupQuery,
+) -> Result<Option<Group>> {
+    service.inspector(caller)?;
+    let (key, space) =
+        ((caller.allocation, query.folder.lookup_hash(caller.allocation)), &service.blobber.space);
+    let is_newer = GROUP_REVISIONS.get(space, &key)?.map(|(_, revision)| revision) > query.known;
+    Ok(if is_newer { GROUPS.get(space, &key)? } else { None })
+}
+
+/// A bidder takes groups too, so that they come with a repaired slot.
+pub(crate) fn put(service: &Service<'_>, caller: &Caller, group: &Group) -> Result<()> {
+    let allocation = match service.inspector(caller) {
+        Ok(reader) => reader.holding.allocation,
+        Err(refusal) => delivery::expected(service, caller).map_err(|_| refusal)?.view.allocation,
+    };
+    group.verify(&allocation)?;
+    let key = (allocation.id, group.id());
+    service.change(|work| {
+        let found = connection::kind_at(&work.draft, allocation.id, &group.folder)?;
+        ensure!(found == Some(Kind::Folder), "invalid_path", "there is no folder {}", group.folder);
+        let known = GROUP_REVISIONS.get(&work.draft, &key)?.map_or(0, |(_, revision)| revision);
+        ensure!(
+            group.revision >= known,
+            "invalid_group",
+            "it has revision {known} of that group, which is newer"
+        );
+        GROUP_REVISIONS.put(&mut work.draft, &key, &(group.folder.clone(), group.revision));
+        GROUPS.put(&mut work.draft, &key, group);
+        Ok(())
+    })?;
+    Ok(service.blobber.space.sync()?)
+}
+
+/// Drops the groups of the folders that a new version no longer has.
+pub(crate) fn prune(
+    draft: &mut Draft,
+    allocation: AllocationId,
+    difference: &Difference,
+) -> Result<()> {
+    if difference.created.is_empty()
+        || GROUP_REVISIONS.keys(draft, GROUP_REVISIONS.under(&allocation).limit(1))?.is_empty()
+    {
+        return Ok(());
+    }
+    let kept = BTreeSet::from_iter(difference.created.iter().map(|(path, _)| path));
+    for (gone, _) in difference.retired.iter().filter(|(path, _)| !kept.contains(path)) {
+        GROUP_REVISIONS.delete(draft, &(allocation, *gone));
+        GROUPS.delete(draft, &(allocation, *gone));
+    }
+    Ok(())
+}

@@ -1,0 +1,229 @@
+//! Going for open slots: one in each allocation at a time, from the bid to the fill.
+
+use holdfast_protocol::allocation::AllocationView;
+use holdfast_protocol::calls::Call;
+use holdfast_protocol::challenge::{Tally, Verdict};
+use holdfast_protocol::market::{AskSlot, FillSlot, LeaveSlot, Opening};
+use holdfast_protocol::peers::{Env, all_pages};
+use holdfast_protocol::provider::Provider;
+use holdfast_protocol::transaction::Confirmation;
+use holdfast_protocol::{AllocationId, LiveTime, Result, Round};
+use serde::{Deserialize, Serialize};
+
+use crate::shards::Work;
+use crate::tables::{Errand, PURSUITS, TENURES};
+use crate::{Blobber, Honest, Prover, upkeep, versions};
+
+/// Open slots of one allocation that a blobber may ask for now.
+pub struct Prospect<'a> {
+    pub blobber: &'a Provider,
+    pub view: &'a AllocationView,
+    /// Never empty. The one whose window is nearest comes first.
+    pub openings: &'a [&'a Opening],
+    /// Its slot in the allocation that this one renews.
+    pub renewed: Option<u64>,
+}
+
+/// How a blobber trades. An attacker is another implementation.
+pub trait Bidder {
+    /// The slot to ask for. Room, price and stake have been checked.
+    fn choose(&self, prospect: &Prospect<'_>) -> Result<Option<u64>>;
+
+    /// Whether to fill a slot now, once its data is here.
+    fn fills(&self, _opening: &Opening) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// Allocations to walk away from.
+    fn leaves(&self) -> Result<Vec<AllocationId>> {
+        Ok(Vec::new())
+    }
+}
+
+impl Bidder for Honest {
+    /// It waits for the slot whose data it has, while that is open.
+    fn choose(&self, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        let own = prospect.renewed.filter(|slot| prospect.view.opening(*slot).is_some());
+        let mut slots = prospect.openings.iter().map(|opening| opening.slot);
+        Ok(slots.find(|slot| own.is_none_or(|own| own == *slot)))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Pursuit {
+    pub slot: u64,
+    pub opened: Round,
+    is_asking: bool,
+    pub is_filling: bool,
+}
+
+/// Returns when it next has something to do. While any slot is open, that is every block.
+pub(crate) fn step(
+    blobber: &Blobber,
+    work: &mut Work,
+    env: Env<'_>,
+    bidder: &dyn Bidder,
+) -> Result<Option<LiveTime>> {
+    let sharder = env.peers.sharder()?;
+    let openings = all_pages(|known: &[Opening]| {
+        sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
+    })?;
+    let mut is_busy = !openings.is_empty();
+    for (id, pursuit) in PURSUITS.rows(&work.draft, PURSUITS.all())? {
+        is_busy = true;
+        if pursuit.is_asking || pursuit.is_filling {
+            continue;
+        }
+        let is_pursued = |opening: &&Opening| {
+            (opening.allocation_id, opening.slot, opening.opened)
+                == (id, pursuit.slot, pursuit.opened)
+        };
+        match openings.iter().find(is_pursued).filter(|opening| opening.honours(blobber.id())) {
+            Some(opening) => fill(blobber, work, env, bidder, opening)?,
+            None => give_up(blobber, work, env, id)?,
+        }
+    }
+    for of_one in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
+        if !PURSUITS.contains(&work.draft, &of_one[0].allocation_id)? {
+            ask(blobber, work, env, bidder, of_one)?;
+        }
+    }
+    for allocation_id in bidder.leaves()? {
+        blobber.outbox().push(
+            &mut work.draft,
+            env,
+            LeaveSlot { allocation_id }.intent(),
+            Errand::Leave,
+        )?;
+    }
+    Ok(is_busy.then_some(env.now.live))
+}
+
+fn ask(
+    blobber: &Blobber,
+    work: &mut Work,
+    env: Env<'_>,
+    bidder: &dyn Bidder,
+    openings: &[Opening],
+) -> Result<()> {
+    let (sharder, me, id) = (env.peers.sharder()?, blobber.id(), openings[0].allocation_id);
+    let settings = sharder.settings()?;
+    let mut eligible =
+        Vec::from_iter(openings.iter().filter(|opening| opening.lane_for(me, &settings).is_ok()));
+    if eligible.is_empty() || !blobber.is_registered()? {
+        return Ok(());
+    }
+    let (record, view) = (sharder.blobber(me)?, sharder.allocation(id)?);
+    eligible.retain(|opening| {
+        opening.check_fit(&record, &view.allocation, &view.slots, env.now.live).is_ok()
+    });
+    eligible.sort_by_key(|opening| opening.window.distance(me, 0));
+    if eligible.is_empty() {
+        return Ok(());
+    }
+    let earlier = view
+        .request
+        .as_ref()
+        .and_then(|request| request.renews)
+        .map(|earlier| sharder.allocation(earlier))
+        .transpose()?;
+    let renewed = earlier.and_then(|earlier| {
+        earlier.slots.iter().find(|slot| slot.holder() == Some(me)).map(|slot| slot.index)
+    });
+    let chosen =
+        bidder.choose(&Prospect { blobber: &record, view: &view, openings: &eligible, renewed })?;
+    let Some(opening) = eligible.iter().find(|opening| Some(opening.slot) == chosen) else {
+        return Ok(());
+    };
+
+    // Whatever it has of this allocation is from a slot that it no longer holds.
+    upkeep::forget(work, id)?;
+    upkeep::note_held(work, env, id)?;
+    TENURES.put(&mut work.draft, &id, &opening.opened);
+    PURSUITS.put(
+        &mut work.draft,
+        &id,
+        &Pursuit { slot: opening.slot, opened: opening.opened, is_asking: true, is_filling: false },
+    );
+    blobber.outbox().push(
+        &mut work.draft,
+        env,
+        AskSlot { allocation_id: id, slot: opening.slot }.intent(),
+        Errand::Bid(id),
+    )
+}
+
+/// Sends the fill once it has the posted content, and most of the trial's validators approve.
+fn fill(
+    blobber: &Blobber,
+    work: &mut Work,
+    env: Env<'_>,
+    bidder: &dyn Bidder,
+    opening: &Opening,
+) -> Result<()> {
+    let (allocation_id, Some(posted)) = (opening.allocation_id, &opening.posted) else {
+        return Ok(());
+    };
+    let held = versions::latest(&work.draft, allocation_id)?.map(|version| version.marker);
+    if held != posted.content.root().and(posted.content.marker.clone()) || !bidder.fills(opening)? {
+        return Ok(());
+    }
+    let mut tickets = Vec::new();
+    if let Some(trial) = opening.trial(blobber.id()) {
+        let Some(proof) = Honest.prove(blobber, &trial)? else { return Ok(()) };
+        tickets.extend(
+            trial
+                .validators
+                .iter()
+                .filter_map(|validator| env.peers.validate(validator, &proof).ok()),
+        );
+        if Tally::of(&trial.count(&tickets)).verdict(trial.validators.len()) != Verdict::Passed {
+            return Ok(());
+        }
+    }
+    PURSUITS.put(
+        &mut work.draft,
+        &allocation_id,
+        &Pursuit { slot: opening.slot, opened: opening.opened, is_asking: false, is_filling: true },
+    );
+    let call = FillSlot { allocation_id, slot: opening.slot, tickets };
+    blobber.outbox().push(&mut work.draft, env, call.intent(), Errand::Bid(allocation_id))
+}
+
+/// Ends a pursuit. What it downloaded goes, unless the slot is its own now.
+fn give_up(blobber: &Blobber, work: &mut Work, env: Env<'_>, id: AllocationId) -> Result<()> {
+    PURSUITS.delete(&mut work.draft, &id);
+    let has_won = env
+        .peers
+        .sharder()?
+        .allocation(id)?
+        .slots
+        .iter()
+        .any(|slot| slot.blobber_id == blobber.id());
+    if has_won { Ok(()) } else { upkeep::forget(work, id) }
+}
+
+pub(crate) fn confirmed(
+    blobber: &Blobber,
+    work: &mut Work,
+    env: Env<'_>,
+    id: AllocationId,
+    confirmation: &Confirmation,
+) -> Result<()> {
+    let Some(pursuit) = PURSUITS.get(&work.draft, &id)? else { return Ok(()) };
+    match (pursuit.is_filling, confirmation.txn.succeeded()) {
+        (true, true) => {
+            let sequence = versions::latest(&work.draft, id)?.map_or(0, |version| version.sequence);
+            versions::redeemed(work, env, id, sequence, confirmation)?;
+            PURSUITS.delete(&mut work.draft, &id);
+        }
+        (false, false) => give_up(blobber, work, env, id)?,
+        // After a refused fill the slot may still be open, with other content.
+        _ => PURSUITS.put(
+            &mut work.draft,
+            &id,
+            &Pursuit { is_asking: false, is_filling: false, ..pursuit },
+        ),
+    }
+    Ok(())
+}

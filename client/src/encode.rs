@@ -1,0 +1,167 @@
+//! Cuts a file into shards as it is read, and signs what they hash to.
+
+use std::io::{BufRead, Read};
+
+use bytes::Bytes;
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::audit::Ring;
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::group::Member;
+use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
+use holdfast_protocol::piece::{Layout, Order, SignedPiece, sign_pieces};
+use holdfast_protocol::tree::File;
+use holdfast_protocol::{FileDigest, RemotePath, Result, TzHash};
+use md5::{Digest, Md5};
+use rayon::prelude::*;
+
+use crate::download::EMPTY_FILE;
+use crate::files::Progress;
+use crate::{Client, Code, persist};
+
+/// A stretch of every shard.
+pub(crate) struct Run {
+    pub offset: u64,
+    pub pieces: Vec<Bytes>,
+}
+
+/// A file that has been read to its end.
+pub(crate) struct Striped {
+    pub digest: FileDigest,
+    pub length: u64,
+    /// The length as Züs records it, which for an empty file is 32.
+    pub actual_size: u64,
+    /// The last run, which goes out with the hashes.
+    pub last: Run,
+}
+
+/// Gives `sink` each run but the last.
+pub(crate) fn stripe(
+    code: &Code,
+    reader: &mut dyn BufRead,
+    progress: &dyn Progress,
+    mut sink: impl FnMut(&Run) -> Result<()> + Send,
+) -> Result<Striped> {
+    let capacity = code.blocks_per_piece() * code.data_shards() * BLOCK_BYTES;
+    let (mut digest, mut length, mut bytes) = (Md5::new(), 0, Vec::new());
+    loop {
+        bytes.clear();
+        let offset = length / code.data_shards() as u64;
+        let count = reader.take(capacity as u64).read_to_end(&mut bytes)? as u64;
+        length += count;
+        if reader.fill_buf()?.is_empty() {
+            digest.update(&bytes);
+            if length == 0 {
+                bytes.extend(EMPTY_FILE.as_bytes());
+            }
+            progress.advance(count);
+            let (digest, actual_size) =
+                (FileDigest(digest.finalize().into()), length.max(bytes.len() as u64));
+            return Ok(Striped {
+                digest,
+                length,
+                actual_size,
+                last: Run { offset, pieces: code.encode(&bytes)? },
+            });
+        }
+        let send = || sink(&Run { offset, pieces: code.encode(&bytes)? });
+        rayon::join(send, || digest.update(&bytes)).0?;
+        progress.advance(count);
+    }
+}
+
+/// All that the owner says of one slot's shard of a file.
+#[derive(Clone)]
+pub(crate) struct Sealed {
+    pub file: File,
+    pub pieces: Vec<SignedPiece>,
+    /// Only where there are auditors to use it.
+    pub hash: Option<TzHash>,
+}
+
+/// A file as a member of a storage group, if every slot's shard was hashed.
+pub(crate) fn member(
+    allocation: &Allocation,
+    path: &RemotePath,
+    shards: &[Option<Sealed>],
+) -> Option<Member> {
+    let summary = shards.first()?.as_ref()?.file.summary(allocation.id, path);
+    let hashes = shards.iter().map(|shard| shard.as_ref()?.hash).collect::<Option<_>>()?;
+    Some(Member { meta_hash: summary.meta_hash, size: summary.size, hashes })
+}
+
+/// Hashes the shards of one file, for the slots that are wanted.
+pub(crate) struct Sealer(Vec<Option<(ShardHasher, Option<holdfast_tzhash::Hasher>)>>);
+
+impl Sealer {
+    pub fn new(wanted: impl Iterator<Item = bool>, for_audits: bool) -> Self {
+        Self(
+            wanted
+                .map(|wanted| {
+                    wanted.then(|| (ShardHasher::default(), for_audits.then(Default::default)))
+                })
+                .collect(),
+        )
+    }
+
+    pub fn update(&mut self, run: &Run) {
+        self.0.par_iter_mut().zip(&run.pieces).for_each(|(hashers, piece)| {
+            if let Some((trees, homomorphic)) = hashers {
+                trees.update(piece);
+                homomorphic.iter_mut().for_each(|hasher| hasher.update(piece));
+            }
+        });
+    }
+
+    /// Takes in the last run, and signs each shard's roots and pieces.
+    pub fn finish(
+        mut self,
+        client: Client<'_>,
+        allocation: &Allocation,
+        ring: &Ring,
+        striped: &Striped,
+    ) -> Vec<Option<Sealed>> {
+        self.update(&striped.last);
+        let common = SignedShard {
+            size: striped.last.offset + striped.last.pieces[0].len() as u64,
+            actual_file_hash: striped.digest,
+            actual_file_hash_signature: client.keys.sign(&striped.digest.0),
+            ..SignedShard::default()
+        };
+        let layout = Layout::of(allocation, &common);
+        let orders = client.orders(ring, &layout);
+        let seal =
+            |(slot, hashers): (usize, Option<(ShardHasher, Option<holdfast_tzhash::Hasher>)>)| {
+                let (trees, homomorphic) = hashers?;
+                let (fixed, validation) = trees.finish();
+                let mut shard = SignedShard {
+                    fixed_merkle_root: fixed.root(),
+                    validation_root: validation.root()?,
+                    ..common.clone()
+                };
+                shard.validation_root_signature = client.keys.sign(&shard.signed_root());
+                Some(Sealed {
+                    file: File {
+                        shard,
+                        actual_size: striped.actual_size,
+                        chunk_size: BLOCK_BYTES as u64,
+                        ..File::default()
+                    },
+                    pieces: sign_pieces(&layout, slot, &orders, &validation),
+                    hash: homomorphic.map(|hasher| hasher.finish()),
+                })
+            };
+        self.0.into_par_iter().enumerate().map(seal).collect()
+    }
+}
+
+impl Client<'_> {
+    /// From the first auditor that answers. Without any, the validation roots stand in for piece hashes.
+    fn orders(&self, ring: &Ring, layout: &Layout) -> Vec<Order> {
+        let ask = |auditor: &holdfast_protocol::audit::Auditor| {
+            let caller = Caller::signed(self.keys, layout.allocation_id, &auditor.url);
+            persist(|| self.peers.order(&auditor.endpoint(), &caller, layout)).ok()
+        };
+        ring.auditors.iter().find_map(ask).unwrap_or_default()
+    }
+}

@@ -1,0 +1,198 @@
+//! Keeps one storage group for each folder. The holders store them, so no name reaches the chain.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use holdfast_protocol::custody::GroupQuery;
+use holdfast_protocol::group::{Group, Member, Members};
+use holdfast_protocol::piece::{Action, Layout};
+use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
+use holdfast_tzhash::Hasher;
+
+use crate::inspection::is_linear;
+use crate::{Client, Inspection, Progress};
+
+/// What grouping an allocation's files did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Grouped {
+    pub groups: u64,
+    pub files: u64,
+    /// Files that were in no group, and had to be downloaded.
+    pub hashed: u64,
+    /// Files that could not be read, or that a full group has no room for.
+    pub left_out: u64,
+}
+
+impl Inspection<'_> {
+    /// The folders for which any keeper has a group.
+    pub fn grouped_folders(&self) -> BTreeSet<RemotePath> {
+        let listed = |slot| {
+            self.ask(slot, |blobber, caller| blobber.groups(caller, &())).unwrap_or_default()
+        };
+        self.keepers().into_iter().flat_map(listed).collect()
+    }
+
+    /// The newest group of a folder that the owner signed. One holder is enough to keep it known.
+    pub fn group(&self, folder: &RemotePath) -> Option<Group> {
+        let mut best: Option<Group> = None;
+        for slot in self.sources() {
+            let query = GroupQuery {
+                folder: folder.clone(),
+                known: best.as_ref().map(|group| group.revision),
+            };
+            let found =
+                self.ask(slot, |blobber, caller| blobber.group(caller, &query)).ok().flatten();
+            let is_better = |group: &Group| {
+                group.folder == *folder
+                    && Some(group.revision) > query.known
+                    && group.verify(&self.view.allocation).is_ok()
+            };
+            best = found.filter(is_better).or(best);
+        }
+        best
+    }
+
+    /// Signs a new revision if the members have changed. Returns how many the group has room for.
+    fn put_group(
+        &self,
+        folder: RemotePath,
+        old: Option<Group>,
+        mut members: Members,
+    ) -> Result<usize> {
+        while members.len() > Group::capacity(self.view.slots.len()) {
+            members.pop_last();
+        }
+        let count = members.len();
+        if old.as_ref().map_or(members.is_empty(), |old| old.members == members) {
+            return Ok(count);
+        }
+        let revision = old.map_or(0, |old| old.revision.saturating_add(1));
+        let group =
+            Group::new(self.view.allocation.id, folder, revision, members, self.client.keys);
+        let put = |slot| self.ask(slot, |blobber, caller| blobber.put_group(caller, &group));
+        let none = Err(Error::unreachable("no holder has the latest version"));
+        self.keepers().into_iter().map(put).fold(none, |any, result| any.or(result)).map(|()| count)
+    }
+
+    /// Brings groups in line with a write. `None` takes a file out of its group.
+    pub(crate) fn regroup(&self, changes: Vec<(RemotePath, Option<Member>)>) -> Result<()> {
+        let mut by_folder = BTreeMap::<RemotePath, Vec<_>>::new();
+        for (path, member) in changes {
+            if let Some(folder) = path.parent() {
+                by_folder.entry(folder).or_default().push((path.name().to_owned(), member));
+            }
+        }
+        for (folder, changes) in by_folder {
+            let old = self.group(&folder);
+            let mut members = old.as_ref().map(|old| old.members.clone()).unwrap_or_default();
+            for (name, member) in changes {
+                match member {
+                    Some(member) => members.insert(name, member),
+                    None => members.remove(&name),
+                };
+            }
+            self.put_group(folder, old, members)?;
+        }
+        Ok(())
+    }
+
+    /// Hashes every slot's shard of a file, from k that are downloaded where the rest follow from them.
+    fn hash_shards(&mut self, path: &RemotePath, like: &File) -> Result<Member> {
+        let (slots, layout) = (self.code.shards(), Layout::of(&self.view.allocation, &like.shard));
+        let needed = if is_linear(like) { self.code.data_shards() } else { slots };
+        let mut hashers = vec![Hasher::default(); slots];
+        let step = self.code.blocks_per_piece() as u64;
+        let end = holdfast_protocol::merkle::block_count(layout.shard_size);
+        for first in (0..end).step_by(step as usize) {
+            let (mut pieces, mut good, mut problem) = (vec![None; slots], 0, String::new());
+            for slot in self.sources() {
+                if good == needed {
+                    break;
+                }
+                let file = self
+                    .file(slot, path)
+                    .and_then(|file| file.ok_or_else(|| Error::not_found("it lacks the file")));
+                match file.and_then(|file| {
+                    self.fetch(
+                        slot,
+                        path,
+                        &file.shard,
+                        first..end.min(first + step),
+                        Action::GetAudit,
+                    )
+                }) {
+                    Ok(proven) => (pieces[slot], good) = (Some(proven.data), good + 1),
+                    Err(error) => problem = format!("; shard {slot}: {error}"),
+                }
+            }
+            ensure!(
+                good == needed,
+                "too_few_shards",
+                "{path} needs {needed} good shards and has {good}{problem}"
+            );
+            hashers
+                .iter_mut()
+                .zip(self.code.rebuild_all(&pieces)?)
+                .for_each(|(hasher, piece)| hasher.update(&piece));
+        }
+        let summary = like.summary(self.view.allocation.id, path);
+        Ok(Member {
+            meta_hash: summary.meta_hash,
+            size: summary.size,
+            hashes: hashers.iter().map(Hasher::finish).collect(),
+        })
+    }
+}
+
+impl Client<'_> {
+    /// Puts every file in its folder's group. It downloads only those that are in none yet.
+    pub fn group(&self, id: AllocationId, progress: &dyn Progress) -> Result<Grouped> {
+        let view = self.allocation(id)?;
+        view.allocation.check_owner(self.keys.id())?;
+        view.check_active(self.ask(|chain| chain.head())?.creation_date)?;
+        let (mut inspection, mut done) = (Inspection::new(*self, view)?, Grouped::default());
+        let mut listed = Ok(Vec::new());
+        for slot in inspection.keepers() {
+            listed = inspection.entries(slot);
+            if listed.is_ok() {
+                break;
+            }
+        }
+        let mut folders = BTreeMap::from_iter(
+            inspection.grouped_folders().into_iter().map(|folder| (folder, Vec::new())),
+        );
+        for (path, node) in listed? {
+            if let (Some(folder), Node::File(file)) = (path.parent(), node) {
+                folders.entry(folder).or_default().push((path, file));
+            }
+        }
+        progress.start(folders.values().flatten().map(|(_, file)| file.actual_size).sum());
+        for (folder, files) in folders {
+            let (old, mut members) = (inspection.group(&folder), Members::new());
+            for (path, file) in &files {
+                let is_current = |member: &&Member| {
+                    member.meta_hash == file.summary(id, path).meta_hash
+                        && member.hashes.len() == inspection.code.shards()
+                };
+                let known = old
+                    .as_ref()
+                    .and_then(|old| old.members.get(path.name()))
+                    .filter(is_current)
+                    .cloned();
+                match known
+                    .ok_or(())
+                    .or_else(|()| inspection.hash_shards(path, file).inspect(|_| done.hashed += 1))
+                {
+                    Ok(member) => drop(members.insert(path.name().to_owned(), member)),
+                    Err(error) => progress.warn(&format!("left out: {error}")),
+                }
+                progress.advance(file.actual_size);
+            }
+            let grouped = inspection.put_group(folder, old, members)? as u64;
+            (done.groups, done.files) =
+                (done.groups + u64::from(grouped > 0), done.files + grouped);
+            done.left_out += files.len() as u64 - grouped;
+        }
+        Ok(done)
+    }
+}

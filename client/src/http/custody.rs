@@ -1,0 +1,44 @@
+//! A blobber's routes for checks and deliveries, called.
+
+use std::time::Instant;
+
+use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::http::header;
+use holdfast_protocol::spot::SpotResponse;
+use holdfast_protocol::wire::{OrBlank, to_json};
+use holdfast_protocol::{Result, custody_calls};
+
+use super::blobber::HttpBlobber;
+
+macro_rules! over_http {
+    ($($call:ident($input:ty) -> $output:ty;)+) => {$(
+        fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
+            let request = self.request("POST", concat!("custody/", stringify!($call)), caller, &[]);
+            self.fetch(request.body("application/json", to_json(input).into()))
+        }
+    )+};
+}
+
+impl Custody for HttpBlobber<'_> {
+    #[allow(
+        clippy::disallowed_methods,
+        reason = "a client outside the network times a real answer"
+    )]
+    fn spot_check(&self, caller: &Caller, query: &SampleQuery) -> Result<Timed<SpotResponse>> {
+        let request = self
+            .request("POST", "spotcheck", caller, &[])
+            .header(header::ROOT, OrBlank(&query.root));
+        let sent = Instant::now();
+        let reply = self.network.exchange(
+            request.body("application/octet-stream", query.challenge.to_bytes().into()),
+            false,
+        )?;
+        Ok(Timed {
+            answer: SpotResponse::from_bytes(&reply.body)?,
+            latency_ms: sent.elapsed().as_millis() as u64,
+        })
+    }
+
+    custody_calls!(over_http);
+}

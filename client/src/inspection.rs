@@ -1,0 +1,190 @@
+//! An allocation as the chain says that it is held. Owners and auditors check the holders against
+//! this, so no holder's own word decides what it is checked on.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+use holdfast_protocol::allocation::{AllocationView, Slot};
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::custody::{Custody, Object, PieceQuery};
+use holdfast_protocol::files::{Blocks, Caller};
+use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
+use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::{Error, Hash, RemotePath, Result, ensure};
+
+use crate::download::{Source, check_blocks};
+use crate::survey::{Holder, Replica, elect};
+use crate::{Client, Code, persist};
+
+pub struct Inspection<'a> {
+    pub view: AllocationView,
+    pub code: Code,
+    /// The newest version that k slots share, or failing that the newest of all.
+    pub version: Option<Hash>,
+    pub has_quorum: bool,
+    pub(crate) client: Client<'a>,
+    /// One for each slot, at the root that it last redeemed.
+    replicas: Vec<Replica<'a>>,
+}
+
+/// Blocks that hash to their shard's validation root.
+pub struct Proven {
+    pub data: Bytes,
+    pub signed: Option<SignedPiece>,
+}
+
+/// Whether shards can be rebuilt from each other. Encryption comes after the coding, so it ends that.
+pub fn is_linear(file: &File) -> bool {
+    file.encrypted_key.is_empty()
+}
+
+impl<'a> Inspection<'a> {
+    pub fn new(client: Client<'a>, view: AllocationView) -> Result<Self> {
+        let replica = |(slot, endpoint): (&Slot, _)| {
+            let mut replica = Replica::empty(Holder::new(client, slot, endpoint));
+            replica.turn_to(slot.last_write_marker.clone());
+            replica
+        };
+        let written = || {
+            view.slots
+                .iter()
+                .filter(|slot| slot.root().is_some())
+                .map(|slot| slot.last_write_marker.as_ref())
+        };
+        let shared = elect(written(), view.allocation.data_shards as usize);
+        let version = shared.or_else(|| elect(written(), 1)).flatten();
+        Ok(Self {
+            code: Code::new(view.allocation.data_shards, view.allocation.parity_shards)?,
+            has_quorum: shared.is_some() || version.is_none(),
+            replicas: view.slots.iter().zip(&view.blobbers).map(replica).collect(),
+            version,
+            client,
+            view,
+        })
+    }
+
+    /// The slots whose last marker is for the allocation's version, those that are vacant included.
+    pub fn sources(&self) -> Vec<usize> {
+        let has_it = |slot: &usize| {
+            self.version.is_some() && self.view.slots[*slot].version() == self.version
+        };
+        (0..self.replicas.len()).filter(has_it).collect()
+    }
+
+    /// The slots whose holders answer for the allocation's version.
+    pub fn keepers(&self) -> Vec<usize> {
+        self.sources().into_iter().filter(|slot| !self.view.slots[*slot].vacant).collect()
+    }
+
+    pub fn object(&self, slot: usize, path: &RemotePath) -> Object {
+        Object { root: self.view.slots[slot].root(), path: path.clone() }
+    }
+
+    pub fn ask<T>(
+        &self,
+        slot: usize,
+        request: impl Fn(&dyn Custody, &Caller) -> Result<T>,
+    ) -> Result<T> {
+        let holder = &self.replicas[slot].holder;
+        persist(|| request(&*self.client.peers.custody(&holder.endpoint)?, &holder.caller))
+    }
+
+    /// One slot's record of a file, or `None` if its signed tree has no such file.
+    pub fn file(&mut self, slot: usize, path: &RemotePath) -> Result<Option<File>> {
+        Ok(match self.replicas[slot].find(path)? {
+            Some(Node::File(file)) => Some((**file).clone()),
+            _ => None,
+        })
+    }
+
+    /// The files that lie directly in a folder, from the first keeper that can list it.
+    pub fn files_in(&mut self, folder: &RemotePath) -> Result<Vec<(RemotePath, File)>> {
+        let mut problem = Error::unreachable(format!("no holder can list {folder}"));
+        for slot in self.keepers() {
+            let children = match self.replicas[slot].find(folder) {
+                Ok(Some(Node::Folder(found))) => &found.children,
+                Ok(_) => return Ok(Vec::new()),
+                Err(error) => {
+                    problem = error;
+                    continue;
+                }
+            };
+            let file = |(name, node): (&String, &Node)| match node {
+                Node::File(file) => Some(folder.join(name).map(|path| (path, (**file).clone()))),
+                _ => None,
+            };
+            return children.iter().filter_map(file).collect();
+        }
+        Err(problem)
+    }
+
+    /// One slot's whole tree, each folder before what it holds.
+    pub fn entries(&mut self, slot: usize) -> Result<Vec<(RemotePath, Node)>> {
+        let Replica { holder, tree, .. } = &mut self.replicas[slot];
+        tree.entries(holder)
+    }
+
+    /// The file that holds the byte at `offset` of a slot, and that byte's place in its shard.
+    pub fn locate(&mut self, slot: usize, mut offset: u64) -> Result<(RemotePath, File, u64)> {
+        let (id, mut path) = (self.view.allocation.id, RemotePath::root());
+        'down: loop {
+            let folder = match self.replicas[slot].find(&path)? {
+                Some(Node::File(file)) => return Ok((path, (**file).clone(), offset)),
+                Some(Node::Folder(folder)) => folder,
+                _ => break,
+            };
+            for (name, child) in &folder.children {
+                let size = match child {
+                    Node::File(file) => file.shard.size,
+                    _ => child.summary(id, &path.join(name)?)?.size,
+                };
+                if offset < size {
+                    path = path.join(name)?;
+                    continue 'down;
+                }
+                offset -= size;
+            }
+            break;
+        }
+        Err(Error::invalid(
+            "invalid_listing",
+            format!("the sizes that it lists in {path} do not add up"),
+        ))
+    }
+
+    /// Blocks of one segment. An owner pays for them as for any read, and an auditor signs a limit.
+    /// The error `invalid_blocks` means that they came, and are not what the owner signed.
+    pub fn fetch(
+        &self,
+        slot: usize,
+        path: &RemotePath,
+        shard: &SignedShard,
+        blocks: Range<u64>,
+        action: Action,
+    ) -> Result<Proven> {
+        let (keys, count) = (self.client.keys, blocks.end - blocks.start);
+        ensure!(count > 0, "invalid_block", "the shard of {path} has no such block");
+        if keys.id() == self.view.allocation.owner_id {
+            let source =
+                Source { holder: self.replicas[slot].holder.clone(), shard: shard.clone() };
+            source.pay(count)?;
+            return Ok(Proven { data: source.fetch(path, blocks.start, count)?, signed: None });
+        }
+        let layout = Layout::of(&self.view.allocation, shard);
+        let limit = OrderLimit::new(
+            keys,
+            action,
+            (&layout, layout.segment_of(blocks.start), slot as u64),
+            None,
+        );
+        let query = PieceQuery { object: self.object(slot, path), blocks: blocks.clone(), limit };
+        let reply = self.ask(slot, |blobber, caller| blobber.piece(caller, &query))?;
+        let data = check_blocks(
+            Blocks { data: reply.data.0, proof: reply.proof },
+            shard,
+            blocks.start,
+            count,
+        )?;
+        Ok(Proven { data, signed: reply.signed })
+    }
+}

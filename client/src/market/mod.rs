@@ -1,0 +1,160 @@
+//! The owner's side of the slot market: posting a request, and supplying those that ask for it.
+
+mod consignment;
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange, price_of};
+use holdfast_protocol::calls::Call;
+use holdfast_protocol::market::{Bid, Mechanism, NewRequest};
+use holdfast_protocol::peers::all_pages;
+use holdfast_protocol::tree::Kind;
+use holdfast_protocol::{
+    AllocationId, Coin, Error, ErrorKind, Rate, RemotePath, Result, Round, ensure,
+};
+
+pub use consignment::{Consignment, Delivery};
+
+use crate::survey::Survey;
+use crate::{Change, Client, Progress, Transfer};
+
+/// What is `None` is the network's default.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Offer {
+    pub mechanism: Mechanism,
+    /// Tokens per GiB and time unit. By default, enough for the least loaded blobbers to take it.
+    pub price: Option<Coin>,
+    pub dispersal: Option<Rate>,
+    pub collateral: Option<Coin>,
+    pub lock: Option<Coin>,
+    pub renews: Option<AllocationId>,
+}
+
+impl Client<'_> {
+    /// Posts a request. Its slots open with its first write.
+    pub fn request(&self, demand: Demand, offer: Offer) -> Result<AllocationView> {
+        let Offer { mechanism, dispersal, collateral, renews, .. } = offer;
+        let price = match offer.price {
+            Some(price) => price,
+            None => self.prices_for(&demand)?.into_iter().max().unwrap_or_default(),
+        };
+        let (settings, slots) = (self.ask(|chain| chain.settings())?, u128::from(demand.slots()));
+        let each = price_of(demand.slot_size(), price)?.plus(settings.highest_reward(mechanism))?;
+        let usual = each.scaled(2 * slots, 1)?.max(Coin::TOKEN).plus(settings.pay2play)?;
+        let demand =
+            Demand { write_price_range: PriceRange { min: Coin::ZERO, max: price }, ..demand };
+        let request = NewRequest { demand, mechanism, dispersal, collateral, renews };
+        self.allocation(
+            self.send(&request.intent().paying(offer.lock.unwrap_or(usual)))?.hash.into(),
+        )
+    }
+
+    /// The bids for a request's open slots that `seen` does not count yet.
+    pub fn new_bids(
+        &self,
+        view: &AllocationView,
+        seen: &mut BTreeMap<u64, u64>,
+    ) -> Result<Vec<Bid>> {
+        let mut bids = Vec::new();
+        for opening in &view.openings {
+            let first = seen.entry(opening.slot).or_default();
+            if *first < opening.bids {
+                let page = |known: &[Bid]| {
+                    self.ask(|chain| {
+                        chain.bids(
+                            opening.allocation_id,
+                            opening.slot,
+                            opening.opened,
+                            *first + known.len() as u64,
+                        )
+                    })
+                };
+                let found = all_pages(page)?;
+                *first += found.len() as u64;
+                bids.extend(found);
+            }
+        }
+        Ok(bids)
+    }
+
+    /// Writes the first content of a request, and returns once the request has started.
+    pub(crate) fn supply(
+        &self,
+        view: AllocationView,
+        changes: Vec<Change<'_>>,
+        progress: &dyn Progress,
+    ) -> Result<Transfer> {
+        let (id, mut consignment) =
+            (view.allocation.id, Consignment::prepare(*self, view, changes, progress)?);
+        consignment.post()?;
+        let (mut seen, mut waiting, mut last, mut attempt) =
+            (BTreeMap::new(), Vec::new(), Round(0), 0);
+        loop {
+            let (view, head) = (self.allocation(id)?, self.ask(|chain| chain.head())?);
+            view.check_active(head.creation_date).map_err(|error| {
+                let (open, all) = (view.slots.iter().filter(|slot| slot.vacant).count(), view.slots.len());
+                Error::invalid("request_expired", format!("{error}: {open} of {all} found no holder; offer a higher --price, or ask for fewer shards"))
+            })?;
+            if !view.is_unstarted() {
+                if let Err(error) = consignment.group(view) {
+                    progress.warn(&format!("written without storage groups: {error}"));
+                }
+                return Ok(consignment.transfer);
+            }
+            waiting.extend(self.new_bids(&view, &mut seen)?);
+            waiting.retain(|bid: &Bid| {
+                view.opening(bid.slot).is_some_and(|opening| opening.honours(bid.blobber.id))
+            });
+            // A bidder that did not answer, or that must wait its turn, is tried again.
+            let is_pending = |delivery: &Delivery| {
+                delivery.status.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable)
+            };
+            waiting = consignment
+                .serve(waiting, head.round)?
+                .into_iter()
+                .filter(is_pending)
+                .map(|delivery| delivery.bid)
+                .collect();
+
+            attempt = if std::mem::replace(&mut last, head.round) == head.round {
+                attempt + 1
+            } else {
+                0
+            };
+            let goes_on = self.network.map_or(Ok(false), |network| network.advance(attempt))?;
+            ensure!(
+                goes_on,
+                "chain_halted",
+                "no block came while request {id} was open; upload the same files again to go on"
+            );
+        }
+    }
+
+    /// Posts an allocation's files as a new request. A holder that wins its old slot copies its own
+    /// shards, and downloads nothing.
+    pub fn renew(
+        &self,
+        id: AllocationId,
+        offer: Offer,
+        progress: &dyn Progress,
+    ) -> Result<AllocationView> {
+        let mut survey = Survey::take(*self, id)?;
+        let (found, mut changes) = (survey.walk(&RemotePath::root())?, Vec::new());
+        progress.start(found[0].1.size);
+        for (path, item) in found.into_iter().skip(1) {
+            if item.kind == Kind::Folder {
+                changes.push(Change::Folder(path));
+                continue;
+            }
+            let reader = survey.open(&path, &item)?;
+            changes.push(Change::File(path, Box::new(move || Ok(Box::new(reader.clone())))));
+        }
+        let view = self.request(
+            survey.view.allocation.demand().at_any_write_price(),
+            Offer { renews: Some(id), ..offer },
+        )?;
+        let id = view.allocation.id;
+        self.supply(view, changes, progress)?;
+        self.allocation(id)
+    }
+}

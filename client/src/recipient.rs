@@ -1,0 +1,89 @@
+//! A blobber that a whole slot is being handed to, by the owner or by an auditor.
+
+use bytes::Bytes;
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::custody::{Custody, PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::group::Group;
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::tree::Node;
+use holdfast_protocol::wire::Base64;
+use holdfast_protocol::{AllocationId, BlobberId, RemotePath, Result, limits};
+
+use crate::{Client, persist};
+
+/// After its first error nothing more is sent to it, so that the others can go on.
+pub struct Recipient<'a> {
+    client: Client<'a>,
+    caller: Caller,
+    pub blobber: Endpoint<BlobberId>,
+    pub status: Result<()>,
+    /// Shard bytes that it has been sent.
+    pub bytes: u64,
+}
+
+impl<'a> Recipient<'a> {
+    pub fn new(client: Client<'a>, allocation: AllocationId, blobber: Endpoint<BlobberId>) -> Self {
+        let caller = Caller::signed(client.keys, allocation, &blobber.url);
+        Self { client, caller, blobber, status: Ok(()), bytes: 0 }
+    }
+
+    fn ask<T: Default>(&mut self, request: impl Fn(&dyn Custody, &Caller) -> Result<T>) -> T {
+        if self.status.is_err() {
+            return T::default();
+        }
+        let answer = persist(|| request(&*self.client.peers.custody(&self.blobber)?, &self.caller));
+        answer.map_err(|error| self.status = Err(error)).unwrap_or_default()
+    }
+
+    /// Whether it answers, and expects a delivery.
+    pub fn is_ready(&mut self) -> bool {
+        self.ask(|blobber, caller| blobber.lacking(caller, &[]).map(|_| true))
+    }
+
+    /// Whether it lacks each of these.
+    pub fn lacks(&mut self, shards: &[SignedShard]) -> Vec<bool> {
+        let mut lacks = Vec::new();
+        for page in shards.chunks(limits::LISTING_ENTRIES) {
+            let places = std::collections::BTreeSet::from_iter(
+                self.ask(|blobber, caller| blobber.lacking(caller, page)),
+            );
+            lacks.extend((0..page.len()).map(|place| places.contains(&place)));
+        }
+        lacks
+    }
+
+    pub fn send(&mut self, parcel: &Parcel) {
+        self.ask(|blobber, caller| blobber.deliver(caller, parcel));
+    }
+
+    pub fn send_bytes(&mut self, offset: u64, bytes: &Bytes) {
+        for start in (0..bytes.len()).step_by(PARCEL_BYTES) {
+            let data = bytes.slice(start..bytes.len().min(start + PARCEL_BYTES));
+            let length = data.len() as u64;
+            self.send(&Parcel::Bytes { offset: offset + start as u64, data: Base64(data) });
+            self.bytes += if self.status.is_ok() { length } else { 0 };
+        }
+    }
+
+    /// Ends the delivery with the tree of `marker`, which follows the slot's `sequence`.
+    pub fn send_tree(
+        &mut self,
+        entries: &[(RemotePath, Node)],
+        marker: &WriteMarker,
+        sequence: u64,
+    ) {
+        // An empty tree has one page too, since the first page clears any earlier tree.
+        for first in (0..entries.len().max(1)).step_by(PARCEL_ENTRIES) {
+            let page = entries[first..entries.len().min(first + PARCEL_ENTRIES)].to_vec();
+            self.send(&Parcel::Entries { first: first as u64, entries: page });
+        }
+        self.send(&Parcel::Finish { marker: marker.clone(), sequence });
+    }
+
+    /// Other holders have the group too, so a refusal spoils nothing.
+    pub fn send_group(&mut self, group: &Group) {
+        self.ask(|blobber, caller| blobber.put_group(caller, group).or(Ok(())));
+    }
+}

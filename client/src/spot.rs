@@ -1,0 +1,272 @@
+//! Spot checks by a verifier that has none of the data.
+//!
+//! The sample is rebuilt from k other shards. If that disagrees with the holder, or cannot be done,
+//! the holder's own Merkle proof of the chunk decides, so a lying helper gets nobody blamed.
+
+use holdfast_protocol::allocation::AllocationView;
+use holdfast_protocol::custody::SampleQuery;
+use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
+use holdfast_protocol::piece::Action;
+use holdfast_protocol::spot::{
+    CHALLENGE_BYTES, RESPONSE_BYTES, SpotChallenge, SpotOutcome, SpotResponse, SpotResult,
+    SpotTotals, checks_before_write, chunk_length,
+};
+use holdfast_protocol::{
+    AllocationId, Draw, Error, ErrorKind, Hash, RemotePath, Result, Timestamp, ensure,
+};
+
+use crate::inspection::is_linear;
+use crate::{Client, Inspection, Progress, random};
+
+/// One 64 KiB block of every shard of a file.
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub path: RemotePath,
+    pub index: u32,
+    length: u64,
+    is_linear: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct SpotCheck {
+    pub slot: usize,
+    pub result: SpotResult,
+    /// Why it did not pass, or nothing.
+    pub reason: String,
+}
+
+impl Inspection<'_> {
+    fn conclude(&self, slot: usize, verdict: Result<()>, measured: SpotResult) -> SpotCheck {
+        let outcome = match &verdict {
+            Ok(()) => SpotOutcome::Passed,
+            Err(error) if error.kind() == ErrorKind::Unreachable => SpotOutcome::Silent,
+            Err(_) => SpotOutcome::Failed,
+        };
+        let reason = verdict.err().map(|error| error.to_string()).unwrap_or_default();
+        SpotCheck { slot, result: SpotResult { outcome, ..measured }, reason }
+    }
+
+    fn unmeasured(&self, slot: usize) -> SpotResult {
+        let blobber = self.view.slots[slot].blobber_id;
+        SpotResult {
+            blobber,
+            outcome: SpotOutcome::Passed,
+            latency_ms: 0,
+            false_alarm: false,
+            bytes: 0,
+        }
+    }
+
+    /// The keepers in a random order.
+    pub fn shuffled_keepers(&self, draw: &mut Draw) -> Vec<usize> {
+        let keepers = self.keepers();
+        let order = draw.distinct(u64::MAX, keepers.len() as u64);
+        order.into_iter().map(|place| keepers[place as usize]).collect()
+    }
+
+    /// The chunk that holds a uniformly random byte. If no keeper can list the way to it, that is
+    /// the result of each one's check.
+    pub fn draw_chunk(&mut self, draw: &mut Draw) -> Result<Chunk, Vec<SpotCheck>> {
+        let mut failures = Vec::new();
+        for slot in self.shuffled_keepers(draw) {
+            let size = self.view.slots[slot].used_size;
+            if size == 0 {
+                continue;
+            }
+            match self.locate(slot, draw.below(size)) {
+                Ok((path, file, offset)) => {
+                    let index = (offset / BLOCK_BYTES as u64) as u32;
+                    let length = chunk_length(file.shard.size, index);
+                    return Ok(Chunk { path, index, length, is_linear: is_linear(&file) });
+                }
+                Err(error) => failures.push(self.conclude(slot, Err(error), self.unmeasured(slot))),
+            }
+        }
+        Err(failures)
+    }
+
+    /// What the other shards say that `slot` has at the sampled bytes.
+    fn rebuild_sample(
+        &self,
+        slot: usize,
+        challenge: SpotChallenge,
+        length: usize,
+        draw: &mut Draw,
+        bytes: &mut u64,
+    ) -> Option<bytes::Bytes> {
+        let (mut samples, mut needed) = (vec![None; self.code.shards()], self.code.data_shards());
+        let helpers = Vec::from_iter(
+            self.shuffled_keepers(draw).into_iter().filter(|helper| *helper != slot),
+        );
+        for (asked, helper) in helpers.iter().copied().enumerate() {
+            if needed == 0 || helpers.len() - asked < needed {
+                break;
+            }
+            let query = SampleQuery { root: self.view.slots[helper].root(), challenge };
+            let sample = self.ask(helper, |blobber, caller| blobber.sample(caller, &query));
+            samples[helper] =
+                sample.ok().map(|sample| sample.0).filter(|sample| sample.len() == length);
+            needed -= usize::from(samples[helper].is_some());
+            *bytes += (CHALLENGE_BYTES + length) as u64;
+        }
+        self.code.rebuild(&samples, slot).ok()
+    }
+
+    fn judge(
+        &mut self,
+        slot: usize,
+        chunk: &Chunk,
+        challenge: SpotChallenge,
+        draw: &mut Draw,
+        measured: &mut SpotResult,
+    ) -> Result<()> {
+        let query = SampleQuery { root: self.view.slots[slot].root(), challenge };
+        measured.bytes += CHALLENGE_BYTES as u64;
+        let timed = self.ask(slot, |blobber, caller| blobber.spot_check(caller, &query))?;
+        (measured.latency_ms, measured.bytes) =
+            (timed.latency_ms, measured.bytes + RESPONSE_BYTES as u64);
+        let (response, holder): (SpotResponse, _) = (timed.answer, measured.blobber);
+        ensure!(
+            response.responder == holder,
+            "wrong_answer",
+            "the answer is from {}",
+            response.responder
+        );
+        let now = self.client.ask(|chain| chain.head())?.creation_date.max(challenge.timestamp);
+        ensure!(
+            challenge.is_fresh(now),
+            "stale_spot_check",
+            "the answer came after more than an hour"
+        );
+
+        let span = challenge.span(chunk.length)?;
+        let rebuilt = chunk
+            .is_linear
+            .then(|| self.rebuild_sample(slot, challenge, span.len(), draw, &mut measured.bytes))
+            .flatten();
+        if rebuilt.as_ref().is_some_and(|sample| challenge.accepts(&response, sample, holder, now))
+        {
+            return Ok(());
+        }
+        let file = self
+            .file(slot, &chunk.path)?
+            .ok_or_else(|| Error::not_found(format!("its tree lacks {}", chunk.path)))?;
+        measured.bytes += chunk.length;
+        let block = u64::from(chunk.index);
+        let proven =
+            self.fetch(slot, &chunk.path, &file.shard, block..block + 1, Action::GetAudit)?.data;
+        ensure!(
+            proven
+                .get(span)
+                .is_some_and(|sample| challenge.accepts(&response, sample, holder, now)),
+            "wrong_answer",
+            "its answer is not the hash of the sampled bytes"
+        );
+        measured.false_alarm = rebuilt.is_some();
+        Ok(())
+    }
+
+    /// Checks one holder. There is no result if the clock jumped meanwhile, or if an owner cannot
+    /// pay for the chunk that would decide.
+    pub fn spot_check(
+        &mut self,
+        slot: usize,
+        chunk: &Chunk,
+        now: Timestamp,
+        draw: &mut Draw,
+    ) -> Result<Option<SpotCheck>> {
+        let (allocation, mut measured) = (&self.view.allocation, self.unmeasured(slot));
+        let mut challenge = SpotChallenge::new(
+            chunk.path.lookup_hash(allocation.id),
+            chunk.index,
+            chunk.length,
+            now,
+            draw,
+        );
+        let is_owner = self.client.keys.id() == allocation.owner_id;
+        if is_owner {
+            // An owner may check twice between two blocks, and its checks never reach the chain.
+            challenge.nonce = Hash(random()?);
+        }
+        let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
+        let is_void = match verdict.as_ref().map_err(Error::code) {
+            Err("not_enough_tokens") => is_owner,
+            Err(_) => {
+                !challenge.is_fresh(self.client.ask(|chain| chain.head())?.creation_date.max(now))
+            }
+            Ok(()) => false,
+        };
+        let verdict = verdict
+            .map_err(|error| error.about(format_args!("chunk {} of {}", chunk.index, chunk.path)));
+        Ok((!is_void).then(|| self.conclude(slot, verdict, measured)))
+    }
+}
+
+impl Client<'_> {
+    /// Checks every holder of the allocation's version on each of `chunks` random chunks.
+    pub fn check(&self, allocation: AllocationId, chunks: u64) -> Result<Vec<SpotCheck>> {
+        let (view, now) =
+            (self.allocation(allocation)?, self.ask(|chain| chain.head())?.creation_date);
+        view.allocation.check_owner(self.keys.id())?;
+        view.check_active(now)?;
+        let mut draw = Draw::new(0, &Hash(random()?).to_string());
+        let (mut inspection, mut checks) = (Inspection::new(*self, view)?, Vec::new());
+        for _ in 0..chunks {
+            let chunk = match inspection.draw_chunk(&mut draw) {
+                Ok(chunk) => chunk,
+                Err(failures) => return Ok([checks, failures].concat()),
+            };
+            for slot in inspection.keepers() {
+                checks.extend(inspection.spot_check(slot, &chunk, now, &mut draw)?);
+            }
+        }
+        Ok(checks)
+    }
+
+    /// Samples the holders of chunks, and warns once of each that fails. A failure that it has seen,
+    /// here or on the chain, makes the sample five times as large.
+    pub(crate) fn check_before_write(
+        &self,
+        view: &AllocationView,
+        progress: &dyn Progress,
+    ) -> Result<SpotTotals> {
+        let (mut inspection, mut totals) =
+            (Inspection::new(*self, view.clone())?, SpotTotals::default());
+        let keepers = inspection.keepers();
+        let chunks: u64 = keepers.iter().map(|slot| block_count(view.slots[*slot].used_size)).sum();
+        if chunks == 0 {
+            return Ok(totals);
+        }
+        let mut alarmed = false;
+        // With fewer than 40 chunks, five percent is still one check.
+        for slot in keepers.iter().filter(|_| chunks >= 40) {
+            alarmed |= self
+                .ask(|chain| chain.blobber(view.slots[*slot].blobber_id))?
+                .reputation
+                .failures_in_a_row
+                > 0;
+        }
+        let head = self.ask(|chain| chain.head())?;
+        let (mut draw, mut made, mut warned) =
+            (self.secret_draw(&head.hash.to_string()), 0, Vec::new());
+        while made < checks_before_write(chunks, alarmed) {
+            made += 1;
+            let Ok(chunk) = inspection.draw_chunk(&mut draw) else { break };
+            let slot = keepers[draw.below(keepers.len() as u64) as usize];
+            let Some(check) = inspection.spot_check(slot, &chunk, head.creation_date, &mut draw)?
+            else {
+                continue;
+            };
+            totals.add(&check.result);
+            if check.result.outcome != SpotOutcome::Passed && !warned.contains(&slot) {
+                progress.warn(&format!(
+                    "shard {slot} at {} failed a spot check: {}",
+                    view.blobbers[slot].url, check.reason
+                ));
+                warned.push(slot);
+                alarmed = true;
+            }
+        }
+        Ok(totals)
+    }
+}

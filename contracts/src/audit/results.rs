@@ -1,0 +1,140 @@
+//! One result for each container and epoch. They pay in the middle of the next epoch, when all are
+//! in, since a holder that is caught anywhere is paid nowhere.
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::Slot;
+use holdfast_protocol::audit::{AuditPay, AuditResult, GROUPS_PER_RESULT, Ring};
+use holdfast_protocol::event::Event;
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::text::clip;
+use holdfast_protocol::{AllocationId, BlobberId, Coin, Error, Rate, Result, ensure, limits};
+use holdfast_store::Table;
+
+use super::ring;
+use crate::storage::{records, stake};
+
+/// The winners of each result that is not paid yet.
+const WINNERS: Table<(u64, AllocationId), Vec<BlobberId>> = Table::new(0x43);
+/// Who was caught in each epoch that is not paid yet.
+const CAUGHT: Table<(u64, BlobberId), ()> = Table::new(0x44);
+
+const PAYMENTS_PER_BLOCK: usize = 16;
+
+/// The first epoch whose results are still taken.
+fn first_open(context: &Context<'_>, ring: &Ring) -> u64 {
+    let is_early = context.now().round.0 - ring.began.0 < context.settings.epoch_blocks / 2;
+    ring.epoch.saturating_sub(is_early.into())
+}
+
+/// Records that a holder could not back up its answers. If it still holds the slot, that is
+/// evidence against it.
+pub fn convict(
+    context: &mut Context<'_>,
+    allocation: AllocationId,
+    blobber: BlobberId,
+) -> Result<()> {
+    let slots = records::slots(context, allocation)?;
+    let slot = slots.into_iter().rfind(|slot| slot.is_or_was_held_by(blobber));
+    ensure!(
+        slot.is_some(),
+        "invalid_audit",
+        "{blobber} never held a slot of allocation {allocation}"
+    );
+    if let Ok(slot) = records::slot_of(context, allocation, blobber) {
+        records::save_slot(context, Slot { failed_audit: true, ..slot });
+    }
+    let mut holder = records::provider(context, Role::Blobber, blobber)?;
+    holder.reputation.audits_failed += 1;
+    records::save_provider(context, holder)
+}
+
+pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<String> {
+    let (ring, auditor) = (ring::current(context)?, context.sender());
+    ring.check_auditor(auditor)?;
+    let (epoch, allocation) = (result.epoch, records::allocation(context, result.allocation)?);
+    ensure!(
+        (first_open(context, &ring)..=ring.epoch).contains(&epoch),
+        "invalid_audit",
+        "results of epoch {epoch} are not taken now, in epoch {}",
+        ring.epoch
+    );
+    ensure!(
+        !WINNERS.contains(context.state, &(epoch, allocation.id))?,
+        "invalid_audit",
+        "allocation {} has a result for epoch {epoch}",
+        allocation.id
+    );
+    let holders = result.winners.len() + result.losers.len() + result.silent.len();
+    if result.groups_passed.len().max(result.groups_failed.len()).max(holders) > GROUPS_PER_RESULT {
+        return Err(Error::too_large(format!(
+            "a result may list {GROUPS_PER_RESULT} groups or holders at most"
+        )));
+    }
+    // Merging lists each holder once, whatever was sent.
+    let losers = std::mem::take(&mut result.losers);
+    result.merge(AuditResult { losers, ..AuditResult::default() });
+    for loser in &mut result.losers {
+        loser.reason = clip(&loser.reason, limits::REASON_CHARS);
+        convict(context, allocation.id, loser.blobber)?;
+        CAUGHT.put(context.state, &(epoch, loser.blobber), &());
+    }
+    for winner in &result.winners {
+        let mut holder = records::provider(context, Role::Blobber, *winner)?;
+        holder.reputation.audits_passed += 1;
+        records::save_provider(context, holder)?;
+    }
+    WINNERS.put(context.state, &(epoch, allocation.id), &result.winners);
+    context.emit(Event::Audit { auditor, result: result.into() });
+    Ok(format!("the audit of epoch {epoch} is recorded"))
+}
+
+pub fn pay_due(context: &mut Context<'_>, ring: &Ring) -> Result<()> {
+    let open = first_open(context, ring);
+    let oldest = WINNERS.rows(context.state, WINNERS.all().limit(PAYMENTS_PER_BLOCK))?;
+    for ((epoch, allocation), winners) in
+        oldest.into_iter().take_while(|((epoch, _), _)| *epoch < open)
+    {
+        let pay = pay(context, epoch, allocation, winners)?;
+        context.emit(Event::AuditPaid { epoch, allocation, pay });
+        WINNERS.delete(context.state, &(epoch, allocation));
+        if WINNERS.first(context.state, WINNERS.under(&epoch))?.is_none() {
+            CAUGHT.clear(context.state, CAUGHT.under(&epoch))?;
+        }
+    }
+    Ok(())
+}
+
+/// Each winner that still holds its slot gets a share of what its bytes cost for that epoch, and at
+/// least one base unit, as far as the write pool goes.
+fn pay(
+    context: &mut Context<'_>,
+    epoch: u64,
+    id: AllocationId,
+    winners: Vec<BlobberId>,
+) -> Result<AuditPay> {
+    let (mut allocation, mut paid) = (records::allocation(context, id)?, AuditPay::default());
+    let (rate, span) = (context.settings.audit_reward, ring::previous_span(context)?);
+    for mut slot in records::slots(context, id)? {
+        let Some(winner) = slot.holder().filter(|holder| winners.contains(holder)) else {
+            continue;
+        };
+        if CAUGHT.contains(context.state, &(epoch, winner))? {
+            paid.forfeited.push(winner);
+            continue;
+        }
+        let price =
+            slot.offer()?.share(slot.used_size, slot.size).share(span.0, allocation.time_unit.0);
+        let reward =
+            price.times(rate).max(Coin((rate > Rate::ZERO).into())).min(allocation.write_pool);
+        if reward > Coin::ZERO {
+            let mut holder = records::provider(context, Role::Blobber, winner)?;
+            allocation.write_pool.debit(reward)?;
+            stake::pay_holder(&mut slot, &mut holder, reward)?;
+            records::save_provider(context, holder)?;
+            records::save_slot(context, slot);
+            paid.rewards.push((winner, reward));
+        }
+    }
+    records::save_allocation(context, allocation);
+    Ok(paid)
+}

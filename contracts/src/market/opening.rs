@@ -1,0 +1,149 @@
+//! Putting a slot on offer, widening its window block by block, and taking it off again.
+
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::event::Event;
+use holdfast_protocol::market::{
+    Content, Mechanism, Opening, Posted, Request, RequestState, Window,
+};
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::units::MIB;
+use holdfast_protocol::{AllocationId, Hash, Rate, Result, Seconds, ensure};
+
+use super::bid;
+use super::records::{self, ASKERS, OPENING_COUNT, OPENINGS};
+use crate::storage::challenge::draw_validators;
+use crate::storage::records::REGISTERED;
+
+/// A slot gets one more second for each this many bytes that must reach its next holder.
+const BYTES_PER_SECOND: u64 = 16 * MIB;
+
+/// An opening for a vacant slot that is to hold about `bytes`. The caller saves it.
+pub fn open(
+    context: &mut Context<'_>,
+    slot: &Slot,
+    request: Option<&Request>,
+    bytes: u64,
+) -> Result<Opening> {
+    let (settings, now) = (context.settings, context.now());
+    let new = request.filter(|request| request.state == RequestState::Open);
+    let expiry = if new.is_some() { settings.request_expiry } else { settings.repair_expiry };
+    let (seed, transfer) = (context.header.round_random_seed, bytes / BYTES_PER_SECOND);
+    let blobbers = REGISTERED.get_or_default(context.state, &Role::Blobber.into())?;
+    OPENING_COUNT.update(context.state, &(), |count| *count += 1)?;
+    Ok(Opening {
+        allocation_id: slot.allocation_id,
+        slot: slot.index,
+        sequence: slot.sequence + 1,
+        mechanism: new.map_or(settings.repair_mechanism, |request| request.mechanism),
+        opened: now.round,
+        opened_at: now.live,
+        expiry,
+        closes_at: now.live.after(expiry).after(settings.fill_time).after(Seconds(transfer)),
+        reservation_time: Seconds(settings.reservation_expiry.0 + transfer),
+        attempt: 0,
+        price: request.map(|request| request.price),
+        collateral: request.map_or(settings.min_collateral, |request| request.collateral),
+        window: Window {
+            // The allocation's id is the request's nonce.
+            source: Hash::sha256(&[
+                &slot.allocation_id.0,
+                &slot.index.to_be_bytes(),
+                &seed.to_be_bytes(),
+            ]),
+            curve: settings.curve,
+            dispersal: request.map_or(settings.dispersal, |request| request.dispersal),
+            floor: Rate::ratio(settings.least_providers, blobbers.max(1)),
+            progress: 0,
+            interval: 0,
+        },
+        advanced_at: now.live,
+        reservations: Vec::new(),
+        last_reserver: None,
+        bids: 0,
+        posted: None,
+        closed: None,
+        filled: None,
+    })
+}
+
+/// Checks what a supplier says that a slot is to hold, and draws who will judge the proofs of it.
+pub fn post(
+    context: &Context<'_>,
+    allocation: &Allocation,
+    slot: &Slot,
+    content: Content,
+) -> Result<Posted> {
+    const CODE: &str = "invalid_content";
+    if let Some(marker) = &content.marker {
+        crate::audit::verify_marker(context, marker, allocation)?;
+        ensure!(slot.is_or_was_held_by(marker.blobber_id), CODE, "the marker is for another slot");
+    }
+    let room = slot.size;
+    ensure!(
+        content.size <= room,
+        CODE,
+        "the content is {} bytes, and the slot holds {room}",
+        content.size
+    );
+    let purpose = format!("trial of {} {}", allocation.id, slot.index);
+    let validators = draw_validators(context, &purpose)?;
+    if content.size > 0 {
+        ensure!(content.root().and(content.size_root).is_some(), CODE, "the content lacks a root");
+        ensure!(
+            !validators.is_empty(),
+            "no_validators",
+            "no validator is healthy, so no proof could fill the slot"
+        );
+    }
+    Ok(Posted {
+        attested: content.marker.as_ref().is_some_and(|marker| marker.is_attested(allocation)),
+        content,
+        round: context.now().round,
+        seed: context.header.round_random_seed,
+        validators,
+    })
+}
+
+/// Reservations that have not run out get their collateral back.
+pub fn close(context: &mut Context<'_>, mut opening: Opening) -> Result<()> {
+    let key = (opening.allocation_id, opening.slot);
+    for reservation in std::mem::take(&mut opening.reservations) {
+        bid::end_reservation(context, &reservation, false)?;
+    }
+    ASKERS.clear(context.state, ASKERS.under(&key))?;
+    OPENINGS.delete(context.state, &key);
+    OPENING_COUNT.update(context.state, &(), |count| *count -= 1)?;
+    opening.closed = Some(context.now().round);
+    context.emit(Event::Opening(opening.into()));
+    Ok(())
+}
+
+/// Moves every opening on by one block. Returns the allocations of those that have run out.
+pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
+    let (now, settings, mut expired) = (context.now().live, context.settings, Vec::new());
+    if OPENING_COUNT.get_or_default(context.state, &())? == 0 {
+        return Ok(expired);
+    }
+    for mut opening in OPENINGS.values(context.state, OPENINGS.all())? {
+        let (over, running) =
+            opening.reservations.iter().partition(|reservation| reservation.expires <= now);
+        opening.reservations = running;
+        for reservation in &over {
+            // Before an auditor has rebuilt the slot, nobody could have filled it.
+            bid::end_reservation(context, reservation, opening.posted.is_some())?;
+        }
+        if now >= opening.closes_at {
+            expired.push(opening.allocation_id);
+            close(context, opening)?;
+        } else if opening.mechanism != Mechanism::Race {
+            let mut draw =
+                context.draw(&format!("r of {} {}", opening.allocation_id, opening.slot));
+            let r = settings.min_r.0 + draw.below(settings.max_r.0 - settings.min_r.0 + 1);
+            let (step, elapsed) = (now.since(opening.advanced_at), now.since(opening.opened_at));
+            opening.window.advance(step, r, elapsed, opening.expiry);
+            records::save_opening(context, Opening { advanced_at: now, ..opening });
+        }
+    }
+    Ok(expired)
+}
