@@ -185,8 +185,10 @@ impl Network {
             Fault::Lose(_) | Fault::Corrupt(_) | Fault::Wipe | Fault::Bitrot | Fault::Cheat(..) => {
                 let (blobber, disk) =
                     (&self.nodes.blobbers[node.index], &self.nodes.disks[node.index]);
-                disk.harm(blobber, fault, &mut self.fault_draw(node, node)?)?;
+                // The record goes first, or a crash could leave damage that no fault explains.
                 record.damaged.get_or_insert(now);
+                self.set_condition(node, condition, &record)?;
+                disk.harm(blobber, fault, &mut self.fault_draw(node, node)?)?;
                 lasting = false;
                 if let Fault::Cheat(strategy, _) = fault {
                     (condition.cheat, lasting) = (Some(strategy), true);
