@@ -7,15 +7,31 @@ use holdfast_contracts::Builtin;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{Result, Round, ensure};
 use holdfast_sharder::Sharder;
-use holdfast_store::{MemoryStore, Scan, Space, View};
+use holdfast_store::{MemoryStore, Scan, Space, Store, View};
 
 use super::Subject;
 use crate::NodeKind;
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let (network, store) = (subject.network, Arc::new(MemoryStore::default()));
-    let miner =
-        Miner::new(Space::new(store.clone(), "miner"), subject.miner.keys().clone(), &Builtin);
+    subject.network.with_scratch(|store| replay(subject, store))
+}
+
+/// Compares a page at a time, since the tables may be larger than memory.
+fn are_equal(ours: &Space, theirs: &Space) -> Result<bool> {
+    let mut scan = Scan::prefix(Vec::new()).limit(256);
+    loop {
+        let page = ours.scan(&scan)?;
+        if page != theirs.scan(&scan)? {
+            return Ok(false);
+        }
+        let Some((last, _)) = page.last() else { return Ok(true) };
+        scan.start = [last, &[0][..]].concat();
+    }
+}
+
+fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
+    let (network, state) = (subject.network, Arc::new(MemoryStore::default()));
+    let miner = Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &Builtin);
     let sharder = Sharder::new(
         Space::new(store, "sharder"),
         network.nodes.miners.iter().map(|miner| miner.keys().public()),
@@ -26,7 +42,7 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         .iter()
         .map(|sharder| Ok(sharder.head()?.round))
         .collect::<Result<Vec<_>>>()?;
-    let (last, everything) = (subject.sharder.head()?.round, Scan::prefix(Vec::new()));
+    let last = subject.sharder.head()?.round;
     sharder.start(&miner.start(&network.genesis()?)?)?;
     for round in (0..=last.0).map(Round) {
         if round.0 > 0 {
@@ -36,8 +52,7 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         }
         for index in (0..heads.len()).filter(|index| heads[*index] == round) {
             ensure!(
-                network.nodes.sharders[index].tables().scan(&everything)?
-                    == sharder.tables().scan(&everything)?,
+                are_equal(network.nodes.sharders[index].tables(), sharder.tables())?,
                 "invariant_broken",
                 "the tables of {} differ from a replay of its {round} blocks",
                 NodeKind::Sharder.at(index)
