@@ -8,6 +8,8 @@ use holdfast_protocol::wire::to_json;
 use holdfast_protocol::{Error, Result, Timestamp};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+use tracing_subscriber::EnvFilter;
+use tracing_subscriber::field::MakeExt;
 
 #[derive(Clone, Copy)]
 pub struct Output {
@@ -52,6 +54,20 @@ fn print(text: &str) -> Result<()> {
 
 pub fn note(line: &str) {
     _ = writeln!(std::io::stderr(), "{}", inert_lines(line));
+}
+
+/// Sends the log to stderr, from warnings up unless `RUST_LOG` says otherwise. An event is one
+/// line, whatever names it quotes.
+pub fn start_log() {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn"));
+    let fields = tracing_subscriber::fmt::format::debug_fn(|line, field, value| {
+        if field.name() != "message" {
+            write!(line, "{field}=")?;
+        }
+        line.write_str(&printable(&format!("{value:?}")))
+    });
+    let log = tracing_subscriber::fmt().with_env_filter(filter).fmt_fields(fields.delimited(" "));
+    log.with_writer(std::io::stderr).init();
 }
 
 /// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give

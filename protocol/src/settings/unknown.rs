@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
 use super::{CONTRACTS, all_keys};
-use crate::text::{clip, excerpt, nearest, printable};
+use crate::text::{clip, excerpt, nearest};
 use crate::{Error, Hash};
 
 /// The contracts that Züs has too.
@@ -88,7 +88,7 @@ pub(super) fn announce(file: &str, unused: &[&str]) {
         return;
     }
     let keys = clip(&unused.join(", "), NOTICE_CHARS);
-    let notice = printable(&format!("{file}: holdfast does not use {keys}"));
+    let notice = format!("{file}: holdfast does not use {keys}");
     if ANNOUNCED.lock().unwrap_or_else(PoisonError::into_inner).insert(Hash::of(&notice)) {
         tracing::warn!("{notice}");
     }
