@@ -184,11 +184,12 @@ impl Inspection<'_> {
             draw,
         );
         let is_owner = self.client.keys.id() == allocation.owner_id;
-        if is_owner {
-            // An owner may check twice between two blocks, and its checks never reach the chain.
+        let mut verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
+        if is_owner && verdict.as_ref().is_err_and(|error| error.code() == "used_nonce") {
+            // Two writes between the same two blocks draw alike.
             challenge.nonce = Hash(random()?);
+            verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         }
-        let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         let is_void = match verdict.as_ref().map_err(Error::code) {
             Err("not_enough_tokens") => is_owner,
             Err(_) => {
