@@ -149,7 +149,16 @@ impl<'a> Browser<'a> {
                 list.push(self.tree(&child, expand)?);
             }
         }
-        Ok(RefTree { meta_data: self.describe(found), list })
+        // The SDK computes its next root from these, so their hashes are the true ones.
+        Ok(RefTree {
+            meta_data: Ref::new(
+                self.nodes.allocation,
+                &found.path,
+                &found.node,
+                found.summary.as_ref(),
+            ),
+            list,
+        })
     }
 
     /// A node and all below it, down to `level` if that is not 0, sorted by path.
