@@ -49,6 +49,7 @@ pub(crate) struct File {
     pub settings: Option<Entries>,
     pub workload: Option<Workload>,
     pub timeline: Option<Vec<Spanned<Moment>>>,
+    pub market: Option<Spanned<crate::market::Section>>,
     pub finalize: Field,
     pub sweep: Option<Pairs<Vec<Text>>>,
     pub expect: Option<Vec<Expectation>>,

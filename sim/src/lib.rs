@@ -21,6 +21,7 @@
 
 mod expect;
 mod file;
+mod market;
 mod metrics;
 mod plot;
 mod report;
@@ -55,9 +56,24 @@ pub struct Run {
     pub sweep: Vec<(String, String)>,
     /// Broken invariants and missed expectations.
     pub problems: Vec<String>,
-    /// Blocks since the set-up, and how many challenges had passed and been missed by then.
+    /// Blocks since the set-up, and the two counts that `legend` names as they stood then.
     #[serde(skip)]
     pub history: Vec<[u64; 3]>,
+    #[serde(skip)]
+    pub legend: Legend,
+}
+
+/// What a run's history counts.
+#[derive(Clone, Copy, Debug)]
+pub struct Legend {
+    pub title: &'static str,
+    pub columns: [&'static str; 2],
+}
+
+impl Default for Legend {
+    fn default() -> Self {
+        Self { title: "Challenges", columns: ["passed", "missed"] }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]

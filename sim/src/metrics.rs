@@ -153,8 +153,9 @@ pub(crate) fn node_named(name: &str, identity: &Identity) -> Result<NodeId> {
 
 /// The name as a run's metrics spell it, if there is such a metric.
 pub(crate) fn checked_name(name: &str, identity: &Identity) -> Result<String> {
+    let of_a_run = [&OF_A_RUN[..], crate::market::METRICS].concat();
     let (prefix, metric, known) = match name.split_once('.') {
-        None => (String::new(), name, &OF_A_RUN[..]),
+        None => (String::new(), name, &of_a_run[..]),
         Some((node, metric)) => match node_named(node, identity)? {
             node if node.kind == NodeKind::Blobber => {
                 (format!("{node}."), metric, &OF_A_BLOBBER[..])

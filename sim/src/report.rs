@@ -9,7 +9,7 @@ use holdfast_protocol::{Error, Result};
 
 use crate::metrics::Estimate;
 use crate::plot::{Plot, escape};
-use crate::{Outcome, Run};
+use crate::{Legend, Outcome, Run};
 
 type Rows = Vec<Vec<String>>;
 
@@ -58,12 +58,13 @@ fn history_plot(run: &Run) -> Option<Plot> {
             run.history.iter().map(|row| (row[0] as f64, exact(row[column] as f64))).collect(),
         )
     };
-    let title = format!("Challenges so far, in the run with seed {} {}", run.seed, run.point());
+    let Legend { title, columns } = run.legend;
+    let title = format!("{title} so far, in the run with seed {} {}", run.seed, run.point());
     (!run.history.is_empty()).then(|| Plot {
         title,
         x_label: "blocks".into(),
         categories: Vec::new(),
-        series: vec![series("passed", 1), series("missed", 2)],
+        series: vec![series(columns[0], 1), series(columns[1], 2)],
     })
 }
 
@@ -174,7 +175,8 @@ pub fn write_report(outcome: &Outcome, directory: &Path) -> Result<()> {
 
     let mut runs = vec![heading(&["seed", "run_passed", "rounds", "block_hash"])];
     runs[0].extend(metrics.iter().map(ToString::to_string));
-    let mut history = vec![heading(&["seed", "blocks", "passed", "missed"])];
+    let [first, second] = outcome.runs.first().map(|run| run.legend).unwrap_or_default().columns;
+    let mut history = vec![heading(&["seed", "blocks", first, second])];
     for run in &outcome.runs {
         let values = metrics.iter().map(|name| {
             run.metrics.get(*name).map(|measure| measure.value().to_string()).unwrap_or_default()

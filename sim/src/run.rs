@@ -108,10 +108,11 @@ fn history(challenges: &[ChallengeView], start: Round, end: Round) -> Vec<[u64; 
 }
 
 pub(crate) fn run(plan: &Plan, seed: u64) -> Run {
-    Run {
-        sweep: plan.sweep.clone(),
-        ..on_new_network(&plan.options, seed, |network, run| play(plan, network, run))
-    }
+    let run = match &plan.market {
+        Some(market) => market.run(plan, seed),
+        None => on_new_network(&plan.options, seed, |network, run| play(plan, network, run)),
+    };
+    Run { sweep: plan.sweep.clone(), ..run }
 }
 
 fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {

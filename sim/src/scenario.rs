@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use crate::expect::{Expectation, Test};
 use crate::file::{self, Field, File, Text};
-use crate::{MAX_RUNS, Outcome, Run, metrics, seeds};
+use crate::{MAX_RUNS, Outcome, Run, market, metrics, seeds};
 
 /// The most file bytes that one run may store, since they are held in memory.
 const MAX_WORKLOAD: u64 = 2 * GIB;
@@ -44,22 +44,23 @@ pub(crate) struct Plan {
     pub change_every: u64,
     /// In order of time.
     pub timeline: Vec<(u64, Action)>,
+    pub market: Option<market::Market>,
     pub finalize: bool,
     pub expectations: Vec<Expectation>,
 }
 
 /// Reads values for one point of the sweep, and says where a bad one stands.
-struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     file: &'a str,
     sweep: &'a [(String, String)],
 }
 
 impl Reader<'_> {
-    fn at(&self, line: u64, cause: impl Display) -> Error {
+    pub fn at(&self, line: u64, cause: impl Display) -> Error {
         Error::usage(format!("{}:{line}: {cause}", self.file))
     }
 
-    fn with<T, E: Display>(
+    pub fn with<T, E: Display>(
         &self,
         text: &Text,
         parse: impl FnOnce(&str) -> Result<T, E>,
@@ -86,11 +87,11 @@ impl Reader<'_> {
         parse(value).map_err(|cause| self.at(line, cause))
     }
 
-    fn parse<T: FromStr<Err: Display>>(&self, field: &Field) -> Result<Option<T>> {
+    pub fn parse<T: FromStr<Err: Display>>(&self, field: &Field) -> Result<Option<T>> {
         field.as_ref().map(|text| self.with(text, str::parse)).transpose()
     }
 
-    fn count(&self, field: &Field, most: u64) -> Result<Option<u64>> {
+    pub fn count(&self, field: &Field, most: u64) -> Result<Option<u64>> {
         let bounded = |text: &str| match parse_count(text)? {
             count if count <= most => Ok(count),
             count => Err(Error::usage(format!("{count} is over the limit of {most}"))),
@@ -299,6 +300,7 @@ impl Reader<'_> {
             loads,
             change_every,
             timeline,
+            market: market::Market::read(self, file, &identity)?,
             finalize: finalize.transpose()?.unwrap_or(false),
             expectations,
         };
@@ -358,7 +360,9 @@ impl Scenario {
             points(name, &file)?.iter().map(plan).collect::<Result<_>>()?;
         let mut featured = plotted.swap_remove(0);
         if featured.is_empty() {
-            featured = ["passed", "missed", "miss_rate"].map(String::from).to_vec();
+            let usual = ["passed", "missed", "miss_rate"];
+            let names = if file.market.is_some() { market::FEATURED } else { usual };
+            featured = names.map(String::from).to_vec();
         }
         let reader = Reader { file: name, sweep: &[] };
         let runs = reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1);
