@@ -3,11 +3,10 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use holdfast_client::{Change, Client, Progress};
-use holdfast_protocol::allocation::{AllocationView, Demand};
-use holdfast_protocol::{
-    AllocationId, BlobberId, Coin, Draw, Error, ErrorKind, RemotePath, Result, ensure,
-};
+use holdfast_client::{Change, Client, Offer, Progress};
+use holdfast_protocol::allocation::Demand;
+use holdfast_protocol::market::Mechanism;
+use holdfast_protocol::{AllocationId, Coin, Draw, Error, ErrorKind, RemotePath, Result, ensure};
 
 /// A file's seed and length, or `None` for no file.
 type Content = Option<(u64, u64)>;
@@ -33,7 +32,6 @@ impl Progress for Warned {
 #[derive(Clone)]
 pub(crate) struct Owned {
     pub id: AllocationId,
-    pub blobbers: Vec<BlobberId>,
     pub parity: u64,
     /// What each path may hold. A write that failed may or may not have happened.
     files: BTreeMap<RemotePath, Vec<Content>>,
@@ -46,15 +44,29 @@ pub(crate) struct Owned {
 impl Owned {
     /// Locks enough for `writes` small writes beyond filling it.
     pub fn allocate(client: Client<'_>, demand: Demand, writes: u64) -> Result<Self> {
+        Self::rent(client, demand, writes, None)
+    }
+
+    /// The same, through the market if there is a mechanism. The first write then fills its slots.
+    pub fn rent(
+        client: Client<'_>,
+        demand: Demand,
+        writes: u64,
+        market: Option<Mechanism>,
+    ) -> Result<Self> {
         let highest = client.ask(|chain| chain.settings())?.max_write_price;
         let bytes =
             (demand.slot_size() + writes.saturating_mul(1 << 16)).saturating_mul(demand.slots());
         let lock = holdfast_protocol::allocation::price_of(bytes, highest)?.plus(Coin(1))?;
-        let AllocationView { allocation, blobbers, .. } = client.allocate(demand, Some(lock))?;
-        let blobbers = blobbers.iter().map(|blobber| blobber.id).collect();
+        let view = match market {
+            None => client.allocate(demand, Some(lock)),
+            Some(mechanism) => client.request(
+                demand,
+                Offer { mechanism, lock: Some(lock.plus(Coin::TOKEN)?), ..Offer::default() },
+            ),
+        };
         Ok(Self {
-            id: allocation.id,
-            blobbers,
+            id: view?.allocation.id,
             parity: demand.parity_shards,
             files: BTreeMap::new(),
             degraded: false,

@@ -44,7 +44,7 @@ pub struct Global {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Store a folder on a fresh network, break a disk, and show who earned and lost what
+    /// Store a folder on a fresh network, break a disk, repair it, and show who earned and lost what
     Demo(demo::Demo),
     /// Start a network and serve it until Ctrl-C
     Devnet(Box<devnet::Devnet>),

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use clap::Args;
 use holdfast::{
-    Allocation, BlobberId, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Shards,
+    Allocation, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Repair,
+    RepairState, Shards,
 };
 use holdfast_client::{Client, LocalFile, Transfer, local_files};
 use holdfast_protocol::text::printable;
@@ -18,11 +19,12 @@ use serde_json::json;
 
 use crate::challenges::tally;
 use crate::files::summary;
-use crate::output::{Bar, Output, table};
+use crate::output::{Bar, Output, count, table};
 
-/// The demo keeps one and a half times its input in memory.
+/// The demo keeps nearly twice its input in memory.
 const LARGEST_INPUT: u64 = 4 * GIB;
 const DAYS_IN_EACH_ACT: u64 = 10;
+const BLOCKS_FOR_REPAIR: u64 = 2000;
 const DAY: Duration = Duration::from_secs(86_400);
 
 #[derive(Args)]
@@ -82,6 +84,18 @@ fn let_days_pass(net: &mut Devnet) -> Result<Vec<Challenge>> {
     Ok(net.challenges()?.into_iter().filter(|challenge| challenge.round > start).collect())
 }
 
+fn await_repair(net: &mut Devnet) -> Result<Repair> {
+    for _ in 0..BLOCKS_FOR_REPAIR {
+        if let Some(repair) =
+            net.repairs()?.into_iter().find(|repair| repair.state == RepairState::Done)
+        {
+            return Ok(repair);
+        }
+        net.mine(1)?;
+    }
+    Err(Error::internal("the lost shard was not repaired"))
+}
+
 fn fetch_and_compare(
     net: &Devnet,
     allocation: &Allocation,
@@ -116,7 +130,7 @@ fn accounts(net: &Devnet) -> Result<Vec<Account>> {
         let own = || challenges.iter().filter(move |challenge| challenge.blobber == id.into());
         let count = |state| own().filter(|challenge| challenge.state == state).count();
         let (passed, failed) = (count(ChallengeState::Passed), count(ChallengeState::Failed));
-        let slashed = Coin::sum(own().map(|challenge| challenge.slashed))?;
+        let slashed = network.link().live_sharder()?.provider(None, id)?.total_penalty;
         Ok(Account {
             name: node.to_string(),
             id,
@@ -129,13 +143,17 @@ fn accounts(net: &Devnet) -> Result<Vec<Account>> {
     network.nodes.providers().map(account).collect()
 }
 
-fn ledger(accounts: &[Account], careless: BlobberId, paid: Coin) -> String {
+fn ledger(accounts: &[Account], repair: &Repair, paid: Coin) -> String {
     let amount = |coin: Coin| if coin == Coin::ZERO { "-".to_owned() } else { format!("{coin:#}") };
     let row = |account: &Account| {
         let challenged = |count: usize| {
             if account.passed + account.failed == 0 { "-".into() } else { count.to_string() }
         };
-        let note = if account.id == careless.into() { "lost its disk" } else { "" };
+        let note = match account.id.into() {
+            id if id == repair.from => "lost its disk",
+            id if Some(id) == repair.to => "holds the repaired shard",
+            _ => "",
+        };
         [
             account.name.clone(),
             challenged(account.passed),
@@ -171,9 +189,9 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
         Size(bytes)
     );
 
-    let mut net = Devnet::builder().seed(demo.seed).start()?;
+    let mut net = Devnet::builder().seed(demo.seed).blobbers(7).start()?;
     let before = net.balance_of(net.wallet())?;
-    out.say("1. Started a network: 3 miners, 1 sharder, 6 blobbers and 4 validators.")?;
+    out.say("1. Started a network: 3 miners, 1 sharder, 7 blobbers, 4 validators and an auditor.")?;
 
     let allocation = net.allocate(Shards::new(4, 2), bytes + 64 * files.len() as u64 + 64 * MIB)?;
     let (link, keys) = (net.network().link(), net.network().keys(0)?);
@@ -184,7 +202,7 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
         &Bar::bytes("uploading"),
     )?;
     out.say(&format!(
-        "2. Stored {} as 4 data + 2 parity shards, one on each blobber.",
+        "2. Stored {} as 4 data + 2 parity shards, on six of the blobbers.",
         summary(sent)
     ))?;
 
@@ -204,19 +222,30 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
     ))?;
     out.say(&format!(
         "   Caught and slashed after {}: {}.",
-        crate::output::count(caught.round.0 - lost_at.0, "block"),
+        count(caught.round.0 - lost_at.0, "block"),
         printable(&caught.reason)
     ))?;
 
-    let fetched = fetch_and_compare(&net, &allocation, &files, scratch.path())?;
+    let repair = await_repair(&mut net)?;
+    let heir = net.network().nodes.find(&repair.to.unwrap_or_default().to_string())?;
     out.say(&format!(
-        "5. Downloaded {} from the other blobbers: intact, byte for byte.",
+        "5. The auditor evicts {name}, {heir} wins the slot, and the shard is rebuilt from {}.",
+        count(repair.pieces_downloaded, "checked piece")
+    ))?;
+
+    // With two more holders away, every file needs the rebuilt shard.
+    let away = &allocation.blobbers[1..3];
+    away.iter().try_for_each(|holder| net.inject(*holder, Fault::Offline))?;
+    let fetched = fetch_and_compare(&net, &allocation, &files, scratch.path())?;
+    away.iter().try_for_each(|holder| net.clear(*holder))?;
+    out.say(&format!(
+        "6. With two other holders offline, downloaded {}: intact, byte for byte.",
         summary(fetched)
     ))?;
 
     net.finalize(&allocation)?;
     net.check_invariants()?;
-    out.say("6. The allocation expires and pays out. Every invariant holds.")?;
+    out.say("7. The allocation expires with its lost shard repaired, and pays out. Every invariant holds.")?;
     let (accounts, paid) = (accounts(&net)?, before.minus(net.balance_of(net.wallet())?)?);
     let value = json!({
         "files": fetched.files,
@@ -224,8 +253,9 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
         "intact": true,
         "careless": careless,
         "caught_after_blocks": caught.round.0 - lost_at.0,
+        "repair": repair,
         "providers": accounts,
         "owner_paid": paid,
     });
-    out.show(&value, || ledger(&accounts, careless, paid))
+    out.show(&value, || ledger(&accounts, &repair, paid))
 }

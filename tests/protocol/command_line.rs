@@ -138,6 +138,12 @@ fn the_demo_stores_a_folder_and_slashes_only_the_blobber_that_lost_its_disk() {
     let slashed: Vec<_> =
         providers.iter().filter(|p| p["slashed"] != 0).map(|p| &p["id"]).collect();
     assert_eq!(slashed, [&report["careless"]]);
+    // Four pieces of each of the five files.
+    let repair = &report["repair"];
+    assert_eq!(
+        [&repair["from"], &repair["state"], &repair["pieces_downloaded"]],
+        [&report["careless"], &json!("done"), &json!(20)]
+    );
     assert!(providers.iter().all(|provider| provider["earned"] != 0));
 }
 

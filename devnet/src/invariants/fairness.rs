@@ -1,12 +1,16 @@
 //! An honest, reachable blobber misses no challenge while most of that challenge's validators are
 //! honest and reachable. A blobber needs a sound miner and a sound sharder to be reachable at all.
+//! One that never had a fault loses no audit and is not evicted, whatever the validators do.
 
 use std::collections::BTreeMap;
 
 use holdfast_protocol::challenge::Outcome;
-use holdfast_protocol::{Result, ensure};
+use holdfast_protocol::peers::{Page, SharderApi, all_pages};
+use holdfast_protocol::repair::Cause;
+use holdfast_protocol::{Result, Round, ensure};
 
 use super::Subject;
+use crate::faults::Record;
 use crate::storage::RECORDS;
 use crate::{NodeId, NodeKind};
 
@@ -51,5 +55,46 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         excused += 1;
         Ok(())
     })?;
-    Ok(format!("a fault explains each of the {excused} missed challenges"))
+    let blamed = check_blame(subject, &records)?;
+    Ok(format!(
+        "a fault explains each of the {excused} missed challenges, and of the {blamed} lost audits and evictions"
+    ))
+}
+
+/// Returns how many audits were lost and holders evicted.
+fn check_blame(subject: &Subject<'_>, records: &BTreeMap<NodeId, Record>) -> Result<usize> {
+    let (nodes, sharder) = (&subject.network.nodes, subject.sharder);
+    let mut blamed = Vec::new();
+    for audit in all_pages(|known| sharder.audits(None, Page::past(known)))? {
+        blamed.extend(
+            audit
+                .result
+                .losers
+                .into_iter()
+                .map(|loser| (loser.blobber, audit.round, false, loser.reason)),
+        );
+    }
+    for repair in all_pages(|known| sharder.repairs(None, Page::past(known)))? {
+        if !matches!(repair.cause, Cause::ShutDown | Cause::WalkedAway | Cause::MissedWrites) {
+            blamed.push((
+                repair.from,
+                repair.began,
+                repair.cause != Cause::FailedAudit,
+                format!("it was evicted as {}", repair.cause),
+            ));
+        }
+    }
+    for (blobber, round, may_be_silence, reason) in &blamed {
+        let faulty = |node: NodeId| {
+            records.get(&node).is_some_and(|record| record.was_faulty(Round(0), *round))
+        };
+        let cut_off = *may_be_silence && nodes.of(NodeKind::Sharder).all(|(node, _)| faulty(node));
+        ensure!(
+            nodes.with_account(*blobber).is_none_or(faulty) || cut_off,
+            "invariant_broken",
+            "honest blobber {} was blamed in round {round}: {reason}",
+            blobber.short()
+        );
+    }
+    Ok(blamed.len())
 }

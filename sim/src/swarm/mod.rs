@@ -1,18 +1,23 @@
 //! Runs that nobody wrote: the network, settings, workload and faults all come from the seed. The
 //! invariants must hold throughout, and once the faults are healed the network must work again.
 
+mod draws;
+
 use std::collections::BTreeSet;
 
 use holdfast_client::Client;
-use holdfast_devnet::{Fault, Network, NodeId, NodeKind, Options, Strategy, invariants};
-use holdfast_protocol::allocation::Demand;
+use holdfast_devnet::{Fault, Network, NodeId, NodeKind, invariants};
+use holdfast_protocol::allocation::{Demand, Slot};
 use holdfast_protocol::challenge::ChallengeState;
+use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::ChallengeFilter;
+use holdfast_protocol::repair::{Repair, RepairState};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::units::MIB;
-use holdfast_protocol::{ClientId, Coin, Draw, Rate, Result, Seconds, ensure};
+use holdfast_protocol::{ClientId, Coin, Draw, Result, Seconds, ensure};
 use rayon::prelude::*;
 
+use self::draws::{draw_fault, draw_options, pick};
 use crate::metrics::{Measure, measure};
 use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
 use crate::workload::{Owned, is_bug};
@@ -20,75 +25,8 @@ use crate::{Outcome, Run, seeds};
 
 const STEPS: u64 = 100;
 const CHECK_EVERY: u64 = 50;
+const BLOCKS_TO_HEAL: u64 = 200;
 const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
-
-fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
-    choices[draw.below(choices.len() as u64) as usize]
-}
-
-fn draw_options(draw: &mut Draw) -> Options {
-    let validators = 1 + draw.below(6);
-    let mut sets = vec![(
-        "storagesc.validators_per_challenge".to_owned(),
-        (1 + draw.below(validators)).to_string(),
-    )];
-    for (key, choices) in [
-        ("storagesc.time_unit", &["2h", "24h", "720h"][..]),
-        ("storagesc.challenge_generation_gap", &["1", "1", "3"]),
-        ("storagesc.max_challenge_completion_time", &["60s", "2m", "10m"]),
-        ("storagesc.max_challenge_completion_rounds", &["50", "1200"]),
-        ("storagesc.health_check_period", &["45s", "1h"]),
-        ("storagesc.finalize_per_block", &["0", "1", "16"]),
-        ("storagesc.blobber_slash", &["0", "0.1", "1"]),
-        ("storagesc.validator_reward", &["0", "0.025", "0.333"]),
-        ("storagesc.num_validators_rewarded", &["0", "1", "10"]),
-        ("storagesc.block_reward.block_reward", &["0", "0.07"]),
-        ("chain.max_block_transactions", &["8", "1000"]),
-        ("blobber.write_price", &["0.001", "1", "7"]),
-        ("blobber.read_price", &["0", "0", "0", "0.5"]),
-        ("blobber.challenge_response.num_workers", &["2", "5"]),
-        ("blobber.challenge_response.batch_size", &["2", "5"]),
-        ("blobber.challenge_response.pause", &["0s", "2s", "5s"]),
-    ] {
-        sets.push((key.to_owned(), pick(draw, choices).to_owned()));
-    }
-    let mut count = |least: u64, most: u64| Some((least + draw.below(most - least + 1)) as usize);
-    Options {
-        miners: count(1, 4),
-        sharders: count(1, 3),
-        blobbers: count(2, 7),
-        validators: Some(validators as usize),
-        auditors: Some(0),
-        sets,
-        ..Options::default()
-    }
-}
-
-fn draw_fault(draw: &mut Draw, kind: NodeKind) -> Fault {
-    let (share, slow) =
-        (Rate::percent(pick(draw, &[1, 10, 30, 50, 100])), pick(draw, &[300, 2000, 9000]));
-    let strategies = [
-        Strategy::Steer,
-        Strategy::ForgeRoot,
-        Strategy::Replay,
-        Strategy::DuplicateTickets,
-        Strategy::OwnMarker,
-    ];
-    let mut faults = vec![Fault::Offline, Fault::Offline, Fault::Slow(slow), Fault::Flaky(share)];
-    match kind {
-        NodeKind::Blobber => faults.extend([
-            Fault::Lose(share),
-            Fault::Corrupt(share),
-            Fault::Wipe,
-            Fault::Bitrot,
-            Fault::RefuseCommits,
-            Fault::Cheat(pick(draw, &strategies), share),
-        ]),
-        NodeKind::Validator => faults.extend([Fault::RejectAll, Fault::AcceptAll, Fault::Garbage]),
-        _ => {}
-    }
-    pick(draw, &faults)
-}
 
 /// What the swarm knows of its network. A revert takes this back too.
 #[derive(Clone, Default)]
@@ -111,19 +49,33 @@ fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
 }
 
 impl Swarm<'_> {
-    fn allocate(&self, draw: &mut Draw, most: u64) -> Result<Owned> {
-        let slots = 1 + draw.below(most);
+    fn allocate(&self, draw: &mut Draw, market: Option<Mechanism>) -> Result<Owned> {
+        let slots = 1 + draw.below(self.network.identity.blobbers as u64);
         let data_shards = 1 + draw.below(slots);
-        Owned::allocate(
+        Owned::rent(
             self.client,
             Demand::at_any_price(data_shards, slots - data_shards, 4 * MIB),
             STEPS,
+            market,
         )
+    }
+
+    /// A new allocation with one file, half the time through the market.
+    fn add_allocation(&mut self, draw: &mut Draw) -> Result<()> {
+        use Mechanism::*;
+        let market = pick(draw, &[None, None, None, Some(Race), Some(Window), Some(Reservations)]);
+        if let Some(mut owned) = tolerate(self.allocate(draw, market))? {
+            owned.change(self.client, draw, 4, 5000)?;
+            self.memory.owned.push(owned);
+        }
+        Ok(())
     }
 
     fn inject(&mut self, draw: &mut Draw) -> Result<()> {
         use NodeKind::*;
-        let kind = pick(draw, &[Miner, Sharder, Blobber, Blobber, Blobber, Validator, Validator]);
+        let kinds =
+            [Auditor, Miner, Sharder, Blobber, Blobber, Blobber, Blobber, Validator, Validator];
+        let kind = pick(draw, &kinds[usize::from(self.network.identity.auditors == 0)..]);
         let (node, id) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
         let fault = draw_fault(draw, kind);
         tracing::debug!("round {}: {node} gets {fault:?}", self.network.now().round);
@@ -146,10 +98,7 @@ impl Swarm<'_> {
                 let size = pick(draw, &FILE_SIZES);
                 self.memory.owned[place].change(client, draw, 4, size)?;
             }
-            0..2 | 20..22 => self
-                .memory
-                .owned
-                .extend(tolerate(self.allocate(draw, network.identity.blobbers as u64))?),
+            0..2 | 20..22 => self.add_allocation(draw)?,
             22..24 if count > 0 => drop(self.memory.owned[place].read_all(client)?),
             24 if count > 1 => drop(tolerate(client.cancel(self.memory.owned[place].id))?),
             25..32 => self.inject(draw)?,
@@ -192,17 +141,12 @@ impl Swarm<'_> {
     /// Every file must come back unless its allocation has lost more shards than it may have.
     fn check_files(&self) -> Result<()> {
         for owned in &self.memory.owned {
-            let damaged = owned
-                .blobbers
-                .iter()
-                .filter(|id| self.memory.damaged.contains(&(**id).into()))
-                .count() as u64;
-            let open = self
-                .client
-                .allocation(owned.id)?
-                .allocation
-                .check_active(self.network.now().time)
-                .is_ok();
+            let view = self.client.allocation(owned.id)?;
+            let is_damaged = |slot: &&Slot| {
+                self.memory.damaged.iter().any(|id| slot.is_or_was_held_by((*id).into()))
+            };
+            let damaged = view.slots.iter().filter(is_damaged).count() as u64;
+            let open = view.check_active(self.network.now().time).is_ok();
             if open && let Some(error) = owned.read_all(self.client)?.1.pop() {
                 let excused = damaged > if owned.degraded { 0 } else { owned.parity };
                 ensure!(
@@ -215,18 +159,67 @@ impl Swarm<'_> {
         Ok(())
     }
 
-    /// With every fault cleared, new data must be stored, challenged, paid for and settled.
+    /// A freed slot that some blobber could take, and whose files are not lost.
+    fn stuck_repair(&self) -> Result<Option<Repair>> {
+        let sharder = self.network.link().live_sharder()?;
+        for repair in self
+            .client
+            .repairs(None)?
+            .into_iter()
+            .filter(|repair| repair.state == RepairState::Open)
+        {
+            let view = self.client.allocation(repair.allocation)?;
+            let can_take = |(_, id): (NodeId, ClientId)| {
+                let is_new = view.slots.iter().all(|slot| slot.blobber_id != id.into())
+                    && !view.slots[repair.slot as usize].is_or_was_held_by(id.into());
+                is_new
+                    && sharder.provider(None, id).is_ok_and(|blobber| {
+                        view.allocation
+                            .demand()
+                            .obstacle(&blobber, self.network.now().live)
+                            .is_none()
+                    })
+            };
+            if view.check_active(self.network.now().time).is_ok()
+                && self.network.nodes.of(NodeKind::Blobber).any(can_take)
+            {
+                return Ok(Some(repair));
+            }
+        }
+        Ok(None)
+    }
+
+    fn await_repairs(&self) -> Result<()> {
+        for _ in 0..BLOCKS_TO_HEAL {
+            if self.stuck_repair()?.is_none() {
+                return Ok(());
+            }
+            self.network.mine(1)?;
+        }
+        let stuck = self.stuck_repair()?;
+        ensure!(
+            stuck.is_none(),
+            "invariant_broken",
+            "a slot that could be repaired is not: {stuck:?}"
+        );
+        Ok(())
+    }
+
+    /// With every fault cleared, freed slots must be repaired, and new data must be stored, challenged, paid for and settled.
     fn heal(&mut self, draw: &mut Draw) -> Result<()> {
         let (network, client) = (self.network, self.client);
         clear_all(network, std::mem::take(&mut self.memory.faulty))?;
         network.mine(12)?;
+        self.await_repairs()?;
         self.check_files()?;
         for view in client.allocations()?.iter().filter(|view| !view.allocation.finalized) {
             tolerate(client.cancel(view.allocation.id))?;
         }
         finalize_all(network, client)?;
 
-        let mut fresh = self.allocate(draw, network.identity.blobbers as u64)?;
+        // Exclusions end meanwhile.
+        network.mine(12)?;
+        let mut fresh = self.allocate(draw, None)?;
         fresh.write(client, vec![(Owned::path(0)?, Some((draw.word(), 70_000)))])?;
         network.mine(15)?;
         let challenges = client
@@ -258,9 +251,7 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     let (link, keys) = (network.link(), network.keys(0)?);
     let mut swarm = Swarm { network, client: Client::new(&link, &keys), memory: Memory::default() };
     fund_reads(network, swarm.client)?;
-    let mut first = swarm.allocate(draw, network.identity.blobbers as u64)?;
-    first.change(swarm.client, draw, 4, 5000)?;
-    swarm.memory.owned.push(first);
+    swarm.add_allocation(draw)?;
     let twice_at = draw.below(2 * STEPS);
     for step in 1..=STEPS {
         let mut result =
@@ -279,7 +270,18 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
     let total =
         |field: fn(&Owned) -> u64| Measure::Count(swarm.memory.owned.iter().map(field).sum());
+    let (repairs, views) = (swarm.client.repairs(None)?, swarm.client.allocations()?);
+    let count = |count: usize| Measure::Count(count as u64);
     run.metrics.extend([
+        ("audits".into(), count(swarm.client.audits(None)?.len())),
+        (
+            "repairs".into(),
+            count(repairs.iter().filter(|repair| repair.state == RepairState::Done).count()),
+        ),
+        (
+            "requests_started".into(),
+            count(views.iter().filter_map(|view| view.request.as_ref()?.started).count()),
+        ),
         ("writes".into(), total(|owned| owned.writes)),
         ("writes_refused".into(), total(|owned| owned.refused)),
     ]);
@@ -300,8 +302,17 @@ pub fn swarm(seed: u64, runs: u64, done: &(dyn Fn() + Sync)) -> Result<Outcome> 
         about: "Each seed draws its own network, settings, workload and faults.".into(),
         runs,
         expectations: Vec::new(),
-        featured: ["passed", "failed", "expired", "writes", "writes_refused"]
-            .map(String::from)
-            .to_vec(),
+        featured: [
+            "passed",
+            "failed",
+            "expired",
+            "writes",
+            "writes_refused",
+            "audits",
+            "repairs",
+            "requests_started",
+        ]
+        .map(String::from)
+        .to_vec(),
     })
 }

@@ -1,0 +1,92 @@
+//! A swarm's network, settings and faults, drawn from its seed.
+
+use holdfast_devnet::{Fault, NodeKind, Options, Strategy};
+use holdfast_protocol::{Draw, Rate};
+
+pub fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
+    choices[draw.below(choices.len() as u64) as usize]
+}
+
+pub fn draw_options(draw: &mut Draw) -> Options {
+    let validators = 1 + draw.below(6);
+    let mut sets = vec![(
+        "storagesc.validators_per_challenge".to_owned(),
+        (1 + draw.below(validators)).to_string(),
+    )];
+    for (key, choices) in [
+        ("storagesc.time_unit", &["2h", "24h", "720h"][..]),
+        ("storagesc.challenge_generation_gap", &["1", "1", "3"]),
+        ("storagesc.max_challenge_completion_time", &["60s", "2m", "10m"]),
+        ("storagesc.max_challenge_completion_rounds", &["50", "1200"]),
+        ("storagesc.health_check_period", &["45s", "1h"]),
+        ("storagesc.finalize_per_block", &["0", "1", "16"]),
+        ("storagesc.blobber_slash", &["0", "0.1", "1"]),
+        ("storagesc.validator_reward", &["0", "0.025", "0.333"]),
+        ("storagesc.num_validators_rewarded", &["0", "1", "10"]),
+        ("storagesc.block_reward.block_reward", &["0", "0.07"]),
+        ("chain.max_block_transactions", &["8", "1000"]),
+        ("blobber.write_price", &["0.001", "1", "7"]),
+        ("blobber.read_price", &["0", "0", "0", "0.5"]),
+        ("blobber.challenge_response.num_workers", &["2", "5"]),
+        ("blobber.challenge_response.batch_size", &["2", "5"]),
+        ("blobber.challenge_response.pause", &["0s", "2s", "5s"]),
+        // All of these are short, so that a run has time for several epochs and repairs.
+        ("auditsc.epoch", &["16", "50"]),
+        ("auditsc.exclusion_period", &["10s"]),
+        ("auditsc.admission.enabled", &["false", "false", "true"]),
+        ("auditsc.admission.work_bits", &["4"]),
+        ("auditsc.eviction.missed_challenges", &["1", "3"]),
+        ("marketsc.repair_mechanism", &["race", "window", "reservations"]),
+        ("marketsc.request_expiry", &["8s", "20s"]),
+        ("marketsc.repair_expiry", &["5s", "15s"]),
+        ("marketsc.fill_time", &["12s"]),
+        ("marketsc.window.pay2play_mode", &["fee", "collateral"]),
+        ("auditor.pool_size", &["1", "3"]),
+        ("auditor.spot_checks.interval", &["2", "20"]),
+        ("auditor.outage", &["5s", "30s"]),
+        ("auditor.lag", &["4s", "30s"]),
+        ("auditor.retry", &["5s"]),
+    ] {
+        sets.push((key.to_owned(), pick(draw, choices).to_owned()));
+    }
+    let auditors = pick(draw, &[0, 1, 1, 2]);
+    if auditors == 0 {
+        sets.push(("auditsc.admission.enabled".into(), "false".into()));
+    }
+    let mut count = |least: u64, most: u64| Some((least + draw.below(most - least + 1)) as usize);
+    Options {
+        miners: count(1, 4),
+        sharders: count(1, 3),
+        blobbers: count(2, 8),
+        validators: Some(validators as usize),
+        auditors: Some(auditors),
+        sets,
+        ..Options::default()
+    }
+}
+
+pub fn draw_fault(draw: &mut Draw, kind: NodeKind) -> Fault {
+    let (share, slow) =
+        (Rate::percent(pick(draw, &[1, 10, 30, 50, 100])), pick(draw, &[300, 2000, 9000]));
+    let strategies = [
+        Strategy::Steer,
+        Strategy::ForgeRoot,
+        Strategy::Replay,
+        Strategy::DuplicateTickets,
+        Strategy::OwnMarker,
+    ];
+    let mut faults = vec![Fault::Offline, Fault::Offline, Fault::Slow(slow), Fault::Flaky(share)];
+    match kind {
+        NodeKind::Blobber => faults.extend([
+            Fault::Lose(share),
+            Fault::Corrupt(share),
+            Fault::Wipe,
+            Fault::Bitrot,
+            Fault::RefuseCommits,
+            Fault::Cheat(pick(draw, &strategies), share),
+        ]),
+        NodeKind::Validator => faults.extend([Fault::RejectAll, Fault::AcceptAll, Fault::Garbage]),
+        _ => {}
+    }
+    pick(draw, &faults)
+}

@@ -1,0 +1,225 @@
+use holdfast::{Cause, Fault, KIB, MIB, RepairState, Result, Shards};
+use holdfast_client::{Client, Inspection};
+use holdfast_harness::noise;
+use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::files::{Caller, Commit, Expect, Piece, UploadMeta};
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::merkle::{ShardHasher, ValidationTree};
+use holdfast_protocol::peers::Peers;
+use holdfast_protocol::piece::{Action, Layout, Order, OrderLimit, SignedPiece, sign_pieces};
+use holdfast_protocol::tree::{File, Label, Node};
+use holdfast_protocol::{FileDigest, Hash, KeyPair, RemotePath, Timestamp};
+
+use crate::{Vault, builder};
+
+/// One file, and a holder of slot 3 that the auditor knows to be slow, and so asks last.
+fn with_a_slow_source(auditors: usize) -> Result<Vault> {
+    let mut vault = Vault::empty(
+        builder().auditors(auditors).set("auditor.spot_checks.interval", 1),
+        Shards::new(2, 2),
+    )?;
+    vault.put("/file", 2 * MIB)?;
+    vault.net.inject(vault.holder(3), Fault::Slow(400))?;
+    vault.net.mine(20)?;
+    vault.net.clear(vault.holder(3))?;
+    Ok(vault)
+}
+
+#[test]
+fn a_corrupt_piece_costs_one_more_download_and_its_slot_is_repaired_too() -> Result<()> {
+    let mut vault = with_a_slow_source(1)?;
+    let (wiped, rotten) = (vault.holder(0), vault.holder(1));
+    vault.net.inject(rotten, Fault::Bitrot)?;
+    vault.net.inject(wiped, Fault::Wipe)?;
+    let first = vault.until(wiped, RepairState::Done);
+    assert_eq!((first.pieces_downloaded, first.pieces_rejected), (3, 1));
+    let second = vault.until(rotten, RepairState::Done);
+    assert_eq!((second.cause, second.pieces_downloaded), (Cause::FailedAudit, 2));
+    vault.assert_readable_from([0, 1]);
+    vault.net.check_invariants()
+}
+
+#[test]
+fn a_piece_under_another_key_costs_one_more_download_and_blames_nobody() -> Result<()> {
+    let mut vault = with_a_slow_source(2)?;
+    // The owner refills slot 1 while only the other auditor can give a key.
+    vault.net.inject("auditor01", Fault::Offline)?;
+    vault.net.inject(vault.holder(1), Fault::Wipe)?;
+    vault.put("/another", 10)?;
+    vault.net.remove(&vault.allocation, "/another")?;
+    vault.files.remove("/another");
+    vault.net.mine(20)?;
+    vault.net.clear("auditor01")?;
+
+    let wiped = vault.holder(0);
+    vault.net.inject(wiped, Fault::Wipe)?;
+    let repair = vault.until(wiped, RepairState::Done);
+    assert_eq!((repair.pieces_downloaded, repair.pieces_rejected), (3, 1));
+    vault.net.mine(20)?;
+    assert_eq!(vault.net.repairs()?.len(), 1);
+    vault.assert_readable_from([0, 1]);
+    Ok(())
+}
+
+#[test]
+fn memory_is_bounded_by_the_segment_and_not_the_file() -> Result<()> {
+    let mut vault = Vault::empty(builder().blobbers(4), Shards::new(2, 1))?;
+    vault.put("/large", 129 * MIB)?;
+    let wiped = vault.holder(0);
+    vault.net.inject(wiped, Fault::Wipe)?;
+    let repair = vault.until(wiped, RepairState::Done);
+    assert_eq!((repair.segments, repair.pieces_downloaded), (3, 6));
+    assert_eq!((repair.bytes_downloaded, repair.peak_bytes), (129 * MIB, 64 * MIB));
+    vault.assert_readable_from([0, 2]);
+    Ok(())
+}
+
+/// A shard of `/file` that the owner makes by hand.
+struct Handmade {
+    bytes: Vec<u8>,
+    shard: SignedShard,
+    tree: ValidationTree,
+}
+
+impl Handmade {
+    fn new(owner: &KeyPair, seed: u64) -> Self {
+        let (bytes, mut hasher, digest) =
+            (noise(100 * KIB, seed), ShardHasher::default(), FileDigest([7; 16]));
+        hasher.update(&bytes);
+        let (fixed, tree) = hasher.finish();
+        let mut shard = SignedShard {
+            size: bytes.len() as u64,
+            fixed_merkle_root: fixed.root(),
+            validation_root: tree.root().unwrap(),
+            actual_file_hash: digest,
+            actual_file_hash_signature: owner.sign(&digest.0),
+            ..SignedShard::default()
+        };
+        shard.validation_root_signature = owner.sign(&shard.signed_root());
+        Self { bytes, shard, tree }
+    }
+
+    fn upload(&self, vault: &Vault, slot: usize, pieces: Vec<SignedPiece>) -> Result<()> {
+        let (network, id, shard) = (vault.net.network(), vault.allocation.id, &self.shard);
+        let (owner, link, holder) =
+            (network.keys(0)?, network.link(), vault.view().blobbers.remove(slot));
+        let (caller, blobber) = (Caller::signed(&owner, id, &holder.url), link.blobber(&holder)?);
+        let meta = UploadMeta {
+            filepath: "/file".into(),
+            is_final: true,
+            chunk_size: 65_536,
+            actual_size: 2 * shard.size,
+            actual_hash: Some(shard.actual_file_hash),
+            actual_file_hash_signature: Some(shard.actual_file_hash_signature),
+            validation_root: Some(shard.validation_root),
+            validation_root_signature: Some(shard.validation_root_signature),
+            fixed_merkle_root: Some(shard.fixed_merkle_root),
+            pieces,
+            ..UploadMeta::default()
+        };
+        blobber.upload(
+            &caller,
+            "c",
+            Piece {
+                expect: Expect::Either,
+                meta,
+                bytes: self.bytes.clone().into(),
+                thumbnail: None,
+            },
+        )?;
+
+        let (path, label): (RemotePath, _) =
+            ("/file".parse()?, Label::new("id".into(), Timestamp(1)));
+        let file = File {
+            label,
+            shard: shard.clone(),
+            actual_size: 2 * shard.size,
+            chunk_size: 65_536,
+            ..File::default()
+        };
+        let root = Node::assemble([(path.clone(), Node::File(file.into()))])?
+            .summary(id, &RemotePath::root())?;
+        let marker = WriteMarker {
+            allocation_root: Some(root.hash),
+            file_meta_root: Some(root.meta_hash),
+            allocation_id: id,
+            size: root.size.cast_signed(),
+            blobber_id: holder.id,
+            timestamp: Timestamp(1),
+            ..WriteMarker::default()
+        };
+        blobber.commit(
+            &caller,
+            "c",
+            Commit { marker: marker.signed(&owner), file_ids: [(path, "id".to_owned())].into() },
+        )
+    }
+}
+
+#[test]
+fn a_blobber_refuses_a_bad_limit_or_hash_and_returns_good_ones_for_a_repair() -> Result<()> {
+    let mut vault = Vault::empty(builder(), Shards::new(2, 2))?;
+    let (owner, auditor, view) =
+        (vault.net.network().keys(0)?, vault.keys_of("auditor01"), vault.view());
+    let made = Handmade::new(&owner, 1);
+    let layout = Layout::of(&view.allocation, &made.shard);
+    let (secret, stranger) = (Hash::of("a piece key"), KeyPair::derive(1, "stranger"));
+    let key = Some(KeyPair::from_seed(&secret.0).public());
+    let signed = |issuer, action, slot, piece_secret, tree| {
+        let limits = vec![OrderLimit::new(issuer, action, (&layout, 0, slot), key)];
+        sign_pieces(&layout, 0, &[Order { piece_secret, limits }], tree)
+    };
+    let (good, other) =
+        (signed(&auditor, Action::Put, 0, secret, &made.tree), Handmade::new(&owner, 2));
+    for (pieces, cause) in [
+        (signed(&stranger, Action::Put, 0, secret, &made.tree), "not signed by an auditor"),
+        (signed(&auditor, Action::Put, 1, secret, &made.tree), "for another piece"),
+        (signed(&auditor, Action::GetRepair, 0, secret, &made.tree), "not one to store"),
+        (
+            signed(&auditor, Action::Put, 0, Hash::of("another"), &made.tree),
+            "not signed with the order limit's key",
+        ),
+        (signed(&auditor, Action::Put, 0, secret, &other.tree), "does not have the signed hash"),
+        ([good.clone(), good.clone()].concat(), "has 1 pieces"),
+    ] {
+        let refusal = made.upload(&vault, 0, pieces).unwrap_err();
+        assert!(refusal.to_string().contains(cause), "wanted `{cause}`: {refusal}");
+    }
+    made.upload(&vault, 0, good.clone())?;
+    vault.net.mine(2)?;
+
+    let link = vault.net.network().link();
+    let fetch = |keys, action| {
+        Inspection::new(Client::new(&link, keys), vault.view())?.fetch(
+            0,
+            &"/file".parse()?,
+            &made.shard,
+            0..2,
+            action,
+        )
+    };
+    let fetched = fetch(&auditor, Action::GetRepair)?;
+    assert_eq!((&fetched.data[..], fetched.signed.as_ref()), (&made.bytes[..], good.first()));
+    assert!(fetch(&auditor, Action::Put).is_err() && fetch(&stranger, Action::GetRepair).is_err());
+    Ok(())
+}
+
+#[test]
+fn nobody_is_blamed_for_bogus_shards_that_the_owner_signed() -> Result<()> {
+    let mut vault =
+        Vault::empty(builder().set("auditor.spot_checks.interval", 1), Shards::new(2, 2))?;
+    let owner = vault.net.network().keys(0)?;
+    (0..4)
+        .try_for_each(|slot| Handmade::new(&owner, slot as u64).upload(&vault, slot, Vec::new()))?;
+    vault.net.mine(40)?;
+    let totals = vault.net.network().nodes.sharders[0].spot_totals()?;
+    assert!(totals.checks > 50 && totals.passed == totals.checks, "{totals:?}");
+
+    let wiped = vault.holder(0);
+    vault.net.inject(wiped, Fault::Wipe)?;
+    let repair = vault.until(wiped, RepairState::Done);
+    assert_eq!((repair.attested, repair.pieces_downloaded, repair.pieces_rejected), (true, 2, 0));
+    vault.assert_passes(0);
+    assert_eq!(vault.net.repairs()?.len(), 1);
+    Ok(())
+}
