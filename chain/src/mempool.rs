@@ -135,9 +135,12 @@ pub(crate) fn clear(draft: &mut Draft, included: &[Transaction], round: Round) -
     }
 }
 
-/// Learns from a block's events which senders are staked providers.
+/// Learns from a block's events which senders are staked providers. Auditors count as such.
 pub(crate) fn note_providers(draft: &mut Draft, events: &[Event]) -> Result<()> {
     for event in events {
+        if let Event::Ring(ring) = event {
+            ring.auditors.iter().for_each(|auditor| STAKED.put(draft, &auditor.id, &()));
+        }
         let Event::Provider(provider) = event else { continue };
         let staked = provider.stake() > Coin::ZERO;
         match (STAKED.contains(draft, &provider.id)?, staked) {

@@ -236,6 +236,11 @@ impl Network {
             .key_pair()
     }
 
+    /// The driver's own tables.
+    pub fn own_tables(&self) -> &Space {
+        &self.own
+    }
+
     /// One node's tables, for looking at them or, in a test, for breaking them.
     pub fn tables(&self, node: NodeId) -> Space {
         self.storage.space(&node.to_string())

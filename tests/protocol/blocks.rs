@@ -152,7 +152,8 @@ fn a_user_cannot_send_generate_challenge() -> Result<()> {
 
 #[test]
 fn a_failed_call_leaves_only_its_nonce_and_fee() -> Result<()> {
-    let net = Devnet::builder().auditors(0).start()?; let (owner, held) = (net.network().keys(0)?, net.balance_of(STORAGE)?);
+    let net = Devnet::builder().auditors(0).start()?;
+    let (owner, held) = (net.network().keys(0)?, net.balance_of(STORAGE)?);
     // The contract has taken the 7 units by the time it finds them too few.
     let call = NewAllocation::new(Shards::new(2, 2).demand(64 * MIB), net.blobbers());
     let refusal = net.send(&owner, call.intent().paying(Coin(7))).unwrap_err();

@@ -7,12 +7,12 @@ use holdfast_protocol::http::{Request, Response, header};
 use holdfast_protocol::spot::SpotChallenge;
 use holdfast_protocol::{Result, custody_calls};
 
-type Handler = fn(&dyn Custody, &Caller, &Request) -> Result<Response>;
+pub(super) type Handler = fn(&dyn Custody, &Caller, &Request) -> Result<Response>;
 
 macro_rules! handlers {
     ($($call:ident($input:ty) -> $output:ty;)+) => {
         /// Each takes `POST`, and the allocation's id follows it.
-        const ROUTES: &[(&str, Handler)] = &[
+        pub(super) const ROUTES: &[(&str, Handler)] = &[
             ("/v1/spotcheck/", spot_check),
             $((concat!("/v1/custody/", stringify!($call), "/"), |blobber, caller, request| {
                 Ok(Response::json(&blobber.$call(caller, &*request.json::<Box<$input>>("the request's body")?)?))

@@ -53,6 +53,12 @@ const ROUTES: &[(&str, &str, Handler)] = &[
     ("GET", "/v1/file/download/", reads::download),
 ];
 
+/// The method and path of every route that an allocation's id follows.
+pub fn of_allocations() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let files = ROUTES.iter().map(|(method, path, _)| (*method, *path));
+    files.chain(custody::ROUTES.iter().map(|(path, _)| ("POST", *path)))
+}
+
 /// Whether a request, if it succeeds, makes the blobber send a transaction.
 pub fn reaches_the_chain(request: &Request) -> bool {
     ["commit/", "rollback/", "redeem/"].iter().any(|route| {

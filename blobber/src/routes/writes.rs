@@ -4,7 +4,7 @@ use holdfast_protocol::files::{Commit, Edit, Expect, Piece};
 use holdfast_protocol::http::{Response, header};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::{Result, Timestamp};
+use holdfast_protocol::{Result, Timestamp, ensure};
 use serde_json::json;
 
 use super::Call;
@@ -114,6 +114,11 @@ pub fn roll_back(call: &Call<'_>) -> Result<Response> {
 /// The SDK learns where its counter stands from the refusal of a stale marker.
 pub fn redeem(call: &Call<'_>) -> Result<Response> {
     let marker: ReadMarker = call.headers.json(header::READ_MARKER)?;
+    ensure!(
+        marker.allocation_id == call.caller.allocation,
+        "invalid_read_marker",
+        "the read marker is for another allocation"
+    );
     match call.service.pay_for_reads(&marker) {
         Err(error) if error.code() == "stale_read_marker" => {
             let latest =

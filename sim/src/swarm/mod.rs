@@ -14,7 +14,7 @@ use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::repair::{Repair, RepairState};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::units::MIB;
-use holdfast_protocol::{ClientId, Coin, Draw, Result, Seconds, ensure};
+use holdfast_protocol::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
 use rayon::prelude::*;
 
 use self::draws::{draw_fault, draw_options, pick};
@@ -50,8 +50,11 @@ fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
 
 impl Swarm<'_> {
     fn allocate(&self, draw: &mut Draw, market: Option<Mechanism>) -> Result<Owned> {
-        let slots = 1 + draw.below(self.network.identity.blobbers as u64);
-        let data_shards = 1 + draw.below(slots);
+        // Mostly some blobbers are left over, to take the slots that are freed.
+        let blobbers = self.network.identity.blobbers as u64;
+        let slots =
+            pick(draw, &[blobbers, blobbers - 1, blobbers.div_ceil(2), blobbers.div_ceil(2)]);
+        let data_shards = 1 + draw.below(slots).min(draw.below(slots));
         Owned::rent(
             self.client,
             Demand::at_any_price(data_shards, slots - data_shards, 4 * MIB),
@@ -89,6 +92,14 @@ impl Swarm<'_> {
         self.network.inject(node, fault)
     }
 
+    fn wipe_a_holder(&mut self, id: AllocationId, draw: &mut Draw) -> Result<()> {
+        let Some(view) = tolerate(self.client.allocation(id))? else { return Ok(()) };
+        let holder = view.slots[draw.below(view.slots.len() as u64) as usize].blobber_id;
+        let Some(node) = self.network.nodes.with_account(holder) else { return Ok(()) };
+        self.memory.damaged.insert(holder.into());
+        self.network.inject(node, Fault::Wipe)
+    }
+
     /// One thing that a user or the world might do, and then a block.
     fn step(&mut self, draw: &mut Draw) -> Result<()> {
         let (network, client, count) = (self.network, self.client, self.memory.owned.len());
@@ -102,6 +113,7 @@ impl Swarm<'_> {
             22..24 if count > 0 => drop(self.memory.owned[place].read_all(client)?),
             24 if count > 1 => drop(tolerate(client.cancel(self.memory.owned[place].id))?),
             25..32 => self.inject(draw)?,
+            44..46 if count > 0 => self.wipe_a_holder(self.memory.owned[place].id, draw)?,
             32..39 if !self.memory.faulty.is_empty() => {
                 let node = pick(draw, &Vec::from_iter(self.memory.faulty.iter().copied()));
                 tracing::debug!("round {}: {node} is cleared", network.now().round);
