@@ -186,7 +186,7 @@ fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload() {
 /// The rest of a file, which never comes because something happens first.
 struct Interruption<F>(F);
 
-impl<F: FnMut()> Read for Interruption<F> {
+impl<F: Fn()> Read for Interruption<F> {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
         self.0();
         Err(io::Error::other("the file was interrupted"))
@@ -194,9 +194,9 @@ impl<F: FnMut()> Read for Interruption<F> {
 }
 
 /// Sends the first pieces of a file to every blobber, and then calls `midway`.
-fn upload_half(net: &Running, owner: &Owner, midway: impl FnMut()) {
-    let half = io::repeat(7).take(9 * MIB).chain(Interruption(midway));
-    let open = Box::new(|| Ok(Box::new(BufReader::new(half)) as Box<dyn BufRead>));
+fn upload_half(net: &Running, owner: &Owner, midway: impl Fn()) {
+    let half = || io::repeat(7).take(9 * MIB).chain(Interruption(&midway));
+    let open = Box::new(|| Ok(Box::new(BufReader::new(half())) as Box<dyn BufRead>));
     let change = Change::File("/half".parse().unwrap(), open);
     Client::new(&net.connect(), &owner.keys)
         .write(owner.allocation, vec![change], &())
