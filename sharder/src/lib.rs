@@ -20,6 +20,7 @@
 
 mod index;
 mod oversight;
+mod prefixes;
 mod queries;
 pub mod routes;
 mod tables;
@@ -30,6 +31,8 @@ use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::{ClientId, Error, PublicKey, Result, ensure};
 use holdfast_store::Space;
 use parking_lot::RwLock;
+
+pub use prefixes::{Prefix, Register};
 
 pub struct Sharder {
     space: Space,

@@ -57,6 +57,11 @@ pub enum Command {
     Files(files::Command),
     /// List challenges, oldest first
     Challenges(challenges::Filter),
+    /// Tell how a challenge was drawn, what its proof and tickets show, and what money it moved
+    Explain {
+        /// Its id, or the start of it
+        challenge: String,
+    },
     #[command(flatten)]
     Audits(audits::Command),
     /// Make or show a wallet

@@ -7,6 +7,7 @@ mod challenges;
 mod control;
 mod demo;
 mod devnet;
+mod explain;
 mod files;
 mod output;
 mod replay;
@@ -38,6 +39,7 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Allocation(command) => allocations::run(command, &session()?, out),
         Command::Files(command) => files::run(command, &session()?, out),
         Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
+        Command::Explain { challenge } => explain::run(&challenge, &session()?, out),
         Command::Audits(command) => audits::run(command, &session()?, out),
         Command::Tokens(command) => wallets::tokens(command, &session()?, out),
         Command::Control(command) => control::run(command, &session()?, out),

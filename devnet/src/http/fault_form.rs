@@ -1,5 +1,7 @@
 //! A fault as `/dev/fault`, the command line and scenarios spell it.
 
+pub(super) mod catalogue;
+
 use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::{Error, Rate, Result};
 use serde::{Deserialize, Serialize};

@@ -2,11 +2,18 @@
 //! root, and the control routes under `/dev`.
 
 mod control;
+mod cross_origin;
+mod explorer;
 mod fault_form;
+mod files;
 mod guard;
+mod metrics;
+mod observe;
 pub mod recording;
 mod router;
+mod search;
 mod server;
+pub mod story;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -16,6 +23,7 @@ use parking_lot::Mutex;
 
 pub use control::{NodeInfo, ReadyLine};
 pub use fault_form::FaultForm;
+pub use search::{Found, Subject};
 pub use server::{Listening, Server, ServerOptions};
 
 use crate::{Network, NodeId};

@@ -8,7 +8,7 @@ use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{Error, Result};
 use serde_json::json;
 
-use super::{Front, control};
+use super::{Front, control, cross_origin, observe};
 use crate::link::Served;
 use crate::{Link, NodeId, NodeKind};
 
@@ -20,7 +20,12 @@ const RECENT_TRANSACTIONS: usize = 256;
 const FROM_TABLES: [&str; 2] = ["/v1/block/get/fee_stats", "/v1/client/get"];
 
 impl Front {
-    pub fn answer(&self, mut request: Request) -> Response {
+    pub fn answer(&self, request: Request) -> Response {
+        let node = self.addressee(&request.path).map(|(node, _)| node.kind);
+        cross_origin::around(node, request, |request| self.dispatch(request))
+    }
+
+    fn dispatch(&self, mut request: Request) -> Response {
         let answer = match self.addressee(&request.path) {
             Some((node, rest)) => {
                 request.path = rest.to_owned();
@@ -51,6 +56,9 @@ impl Front {
     }
 
     fn at_root(&self, request: &Request) -> Result<Response> {
+        if let Some(handler) = observe::handler(request) {
+            return handler(self, &request.fields()?);
+        }
         let urls = |kind| {
             self.network.nodes.of(kind).map(|(node, _)| self.url_of(node)).collect::<Vec<_>>()
         };

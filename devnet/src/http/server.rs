@@ -1,5 +1,6 @@
 //! The socket and the timer. This is the only code in the network that knows of real time.
 
+mod events;
 mod exchange;
 mod sockets;
 mod traffic;
@@ -102,6 +103,7 @@ struct Shared {
     traffic: Arc<Traffic>,
     workers: Arc<Semaphore>,
     control_workers: Arc<Semaphore>,
+    streams: events::Streams,
     /// Turns true when it is time to stop. The listener and each connection hold a receiver.
     stopping: watch::Sender<bool>,
 }
@@ -145,6 +147,7 @@ impl Server {
             traffic: Traffic::new(connections, options.max_in_flight),
             workers: Arc::new(Semaphore::new(WORKERS)),
             control_workers: Arc::new(Semaphore::new(CONTROL_WORKERS)),
+            streams: events::Streams::default(),
             stopping: watch::Sender::new(false),
         });
 

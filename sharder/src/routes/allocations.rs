@@ -11,7 +11,7 @@ use serde_json::json;
 use super::{Query, reply};
 use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};
 
-fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
+pub fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
     view.blobbers.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
     view.openings.iter_mut().for_each(|opening| opening.complete_urls(query.base));
     view

@@ -12,7 +12,7 @@ use serde_json::json;
 use super::{Query, reply};
 use crate::tables::EARNINGS;
 
-fn shown(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
+pub fn shown(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
     for validator in views.iter_mut().flat_map(|view| &mut view.challenge.validators) {
         validator.url = full_url(query.base, &validator.url);
     }

@@ -4,6 +4,7 @@ mod allocations;
 mod audits;
 mod blocks;
 mod challenges;
+mod history;
 mod market;
 mod providers;
 
@@ -81,6 +82,10 @@ const STORAGE_SCREST: &[(&str, Handler)] = &[
     ("offers", market::offers),
     ("bids", market::bids),
     ("window", market::window),
+    ("recent-blocks", history::blocks),
+    ("recent-challenges", history::challenges),
+    ("challenge-outcomes", history::outcomes),
+    ("all-allocations", history::allocations),
 ];
 
 fn handler(path: &str) -> Option<Handler> {

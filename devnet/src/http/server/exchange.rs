@@ -11,8 +11,9 @@ use holdfast_protocol::units::Size;
 use holdfast_protocol::{Error, Result, limits};
 use http_body_util::BodyExt;
 
-use super::Shared;
 use super::traffic::{Charge, Seat};
+use super::{Shared, events};
+use crate::http::explorer;
 
 const BODY_TIME: Duration = Duration::from_secs(300);
 
@@ -105,6 +106,10 @@ async fn read(
 
 async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Response> {
     let (shared, control) = (client.shared.clone(), is_control(&request.path));
+    if let Some(file) = explorer::file(&request) {
+        return Ok(file);
+    }
+    let steers = control && request.method != "GET";
     if control {
         shared.guard.check(&request)?;
     } else if request.method != "GET" {
@@ -125,6 +130,9 @@ async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Res
             Some(recorder) => recorder.answer(&shared.front, request),
             None => shared.front.answer(request),
         };
+        if steers {
+            shared.streams.note_steering();
+        }
         // Reads too: one may show a block that another thread has made and not synced yet.
         shared.make_durable().map(|()| response)
     });
@@ -138,6 +146,12 @@ pub(super) async fn handle(
 ) -> axum::response::Response {
     let (control, mut charge) = (is_control(incoming.uri().path()), client.seat.charge());
     let Response { status, headers, body } = match read(&client, incoming, &mut charge).await {
+        Ok(request) if events::is_asked_for(&request) => {
+            match events::open(&client.shared, client.replies.clone()) {
+                Ok(stream) => return stream,
+                Err(error) => error.into(),
+            }
+        }
         Ok(request) => answer(&client, request, charge).await.unwrap_or_else(Response::from),
         // The rest of the body is in the way of any next request.
         Err(error) => Response::from(error).header("connection", "close".to_owned()),

@@ -1,0 +1,102 @@
+//! `/dev/files`: one folder of an allocation. File names are not on the chain, so a holder is asked,
+//! with the key of the owner or an auditor, whichever the devnet has.
+
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::files::{Caller, ListQuery, Listing, Target};
+use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::peers::{BlobberApi, SharderApi};
+use holdfast_protocol::tree::Kind;
+use holdfast_protocol::{Error, KeyPair, RemotePath, Result, Timestamp};
+use serde::Serialize;
+
+use super::observe::best_sharder;
+use super::search::resolve;
+use super::{Front, Subject};
+use crate::link::Served;
+use crate::{Network, NodeId, NodeKind};
+
+const ENTRIES: usize = 100;
+
+#[derive(Serialize)]
+struct Folder {
+    /// The blobber that was asked.
+    holder: String,
+    entries: Vec<Entry>,
+    /// The `offset` of the next page.
+    next: Option<usize>,
+}
+
+#[derive(Serialize)]
+struct Entry {
+    name: String,
+    path: String,
+    #[serde(rename = "type")]
+    kind: Kind,
+    size: u64,
+    shard_size: u64,
+    updated_at: Timestamp,
+}
+
+fn reader(network: &Network, allocation: &Allocation) -> Result<KeyPair> {
+    let mut wallets = network.wallets.iter().filter_map(|wallet| wallet.key_pair().ok());
+    match wallets.find(|keys| keys.id() == allocation.owner_id) {
+        Some(owner) => Ok(owner),
+        None => (network.nodes.of(NodeKind::Auditor).next())
+            .map(|(node, _)| KeyPair::derive(network.identity.seed, &node.to_string()))
+            .ok_or_else(|| {
+                Error::invalid(
+                    "no_reader",
+                    "the devnet has neither the owner's key nor an auditor; use `holdfast ls` with --wallet",
+                )
+            }),
+    }
+}
+
+fn folder(holder: NodeId, listing: Listing, offset: usize) -> Folder {
+    let next = (listing.list.len() > ENTRIES).then(|| offset + ENTRIES);
+    let entries = listing.list.into_iter().take(ENTRIES).map(|it| Entry {
+        name: it.name,
+        path: it.path,
+        kind: it.kind,
+        size: it.actual_file_size,
+        shard_size: it.size,
+        updated_at: it.updated_at,
+    });
+    Folder { holder: holder.to_string(), entries: entries.collect(), next }
+}
+
+pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
+    let (network, _world) = (&*front.network, front.network.world.read());
+    let id = resolve(network, &fields.required::<String>("allocation")?, Subject::Allocation)?;
+    let mut view = best_sharder(network)?.allocation(id.into())?;
+    view.check_active(network.now().time)?;
+    let path = fields.optional("path")?.unwrap_or_else(RemotePath::root);
+    let (keys, offset) = (reader(network, &view.allocation)?, fields.or_default("offset")?);
+
+    let mut problem = Error::unreachable("no holder of this allocation is online");
+    view.slots.sort_by_key(|slot| std::cmp::Reverse(slot.sequence));
+    for slot in &view.slots {
+        let holder = slot.holder().and_then(|holder| network.nodes.with_account(holder));
+        let Some(node) = holder.filter(|node| !network.condition(*node).offline) else { continue };
+        let url = front.url_of(node);
+        let caller = Caller {
+            allocation: slot.allocation_id,
+            client_id: Some(keys.id()),
+            client_key: Some(keys.public()),
+            signature: Some(keys.sign(&Caller::challenge_for(slot.allocation_id, &url).0)),
+            ticket: None,
+        };
+        // Naming the root keeps a holder that was wiped from answering that there are no files.
+        let query = ListQuery {
+            target: Target::Path(path.clone()),
+            root: slot.root(),
+            offset,
+            limit: ENTRIES + 1,
+        };
+        match Served::new(network, node, url).with(|service| service.list(&caller, &query)) {
+            Ok(listing) => return Ok(Response::json(&folder(node, listing, offset))),
+            Err(error) => problem = error.about(node),
+        }
+    }
+    Err(problem)
+}

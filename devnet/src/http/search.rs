@@ -1,0 +1,207 @@
+//! `/v1/search`: what an id, the start of one, a node's name or a round stands for.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::text::excerpt;
+use holdfast_protocol::{ClientId, Error, Hash, Result, Round};
+use holdfast_sharder::{Prefix, Register};
+use serde::{Deserialize, Serialize};
+
+use super::Front;
+use super::observe::{NODE_KINDS, best_sharder};
+use crate::{Network, NodeId, NodeKind};
+
+/// The most matches that the error for an ambiguous prefix lists.
+const LISTED: usize = 10;
+
+/// What an id can stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Subject {
+    Allocation,
+    Challenge,
+    Blobber,
+    Validator,
+    Auditor,
+    Miner,
+    Sharder,
+    Account,
+    Block,
+    Transaction,
+}
+
+impl Subject {
+    const ALL: [Self; 10] = [
+        Self::Allocation,
+        Self::Challenge,
+        Self::Blobber,
+        Self::Validator,
+        Self::Auditor,
+        Self::Miner,
+        Self::Sharder,
+        Self::Account,
+        Self::Block,
+        Self::Transaction,
+    ];
+
+    fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    fn named(name: &str) -> Result<Self> {
+        Self::ALL.into_iter().find(|known| known.name() == name).ok_or_else(|| {
+            let known = Self::ALL.map(Self::name).join(", ");
+            Error::invalid("invalid_parameter", format!("kind must be one of {known}"))
+        })
+    }
+
+    fn of_node(kind: NodeKind) -> Self {
+        match kind {
+            NodeKind::Miner => Self::Miner,
+            NodeKind::Sharder => Self::Sharder,
+            NodeKind::Blobber => Self::Blobber,
+            NodeKind::Validator => Self::Validator,
+            NodeKind::Auditor => Self::Auditor,
+            NodeKind::Client => Self::Account,
+        }
+    }
+
+    /// Every node is an account too.
+    fn is(self, wanted: Option<Self>) -> bool {
+        let is_node = NODE_KINDS.map(Self::of_node).contains(&self);
+        wanted.is_none_or(|wanted| wanted == self || (wanted == Self::Account && is_node))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Found {
+    pub kind: Subject,
+    pub id: Hash,
+    /// Only the devnet's own nodes have one.
+    pub name: Option<String>,
+}
+
+impl Found {
+    fn node(node: NodeId, id: ClientId) -> Self {
+        Self { kind: Subject::of_node(node.kind), id: Hash(id.0), name: Some(node.to_string()) }
+    }
+}
+
+/// An id that stands for two things is taken for the narrower: an allocation and not the transaction
+/// that made it, a blobber and not its account.
+fn with_prefix(network: &Network, prefix: &Prefix, wanted: Option<Subject>) -> Result<Vec<Found>> {
+    let (sharder, mut found) = (best_sharder(network)?, BTreeMap::new());
+    let mut add = |new: Found| {
+        if new.kind.is(wanted) {
+            found.entry(new.id).or_insert(new);
+        }
+    };
+    let nodes = NODE_KINDS.into_iter().flat_map(|kind| network.nodes.of(kind));
+    nodes
+        .filter(|(_, id)| prefix.begins(Hash(id.0)))
+        .for_each(|(node, id)| add(Found::node(node, id)));
+    for id in sharder.ids_with(prefix, Register::Providers, LISTED + 1)? {
+        let kind = match sharder.provider(None, ClientId(id.0))?.role {
+            Role::Blobber => Subject::Blobber,
+            Role::Validator => Subject::Validator,
+        };
+        add(Found { kind, id, name: None });
+    }
+    for (register, kind) in [
+        (Register::Allocations, Subject::Allocation),
+        (Register::Challenges, Subject::Challenge),
+        (Register::Accounts, Subject::Account),
+        (Register::Blocks, Subject::Block),
+        (Register::Transactions, Subject::Transaction),
+    ] {
+        for id in sharder.ids_with(prefix, register, LISTED + 1)? {
+            add(Found { kind, id, name: None });
+        }
+    }
+    Ok(found.into_values().collect())
+}
+
+/// The block at a round that is written as people write numbers.
+fn at_round(network: &Network, text: &str) -> Result<Option<Found>> {
+    let sharder = best_sharder(network)?;
+    let round = text.parse().ok().map(Round).filter(|round| round.to_string() == text);
+    let head = sharder.head()?.round;
+    let block =
+        round.filter(|round| *round <= head).map(|round| sharder.block(round)).transpose()?;
+    Ok(block.map(|block| Found { kind: Subject::Block, id: block.header.hash, name: None }))
+}
+
+/// All that `text` may stand for, which is at least one thing.
+fn matches(network: &Network, text: &str, wanted: Option<Subject>) -> Result<Vec<Found>> {
+    let (text, what) = (text.trim(), wanted.map(Subject::name));
+    let shown = excerpt(text);
+    if Subject::Block.is(wanted)
+        && let Some(block) = at_round(network, text)?
+    {
+        return Ok(vec![block]);
+    }
+    let prefix = Prefix::new(text);
+    if prefix.is_err() && NodeId::named(text).is_some() {
+        let node = network.nodes.find(text)?;
+        let found = Found::node(node, network.nodes.account(node).unwrap_or_default());
+        return match what.filter(|_| !found.kind.is(wanted)) {
+            Some(what) => Err(Error::not_found(format!("no {what} is named {node}"))),
+            None => Ok(vec![found]),
+        };
+    }
+    let found = with_prefix(network, &prefix?, wanted)?;
+    if found.is_empty() {
+        let what = what.map_or("nothing".into(), |what| format!("no {what}"));
+        return Err(Error::not_found(format!("{what} has an id that begins with `{shown}`")));
+    }
+    Ok(found)
+}
+
+fn ambiguity(text: &str, found: &[Found]) -> Error {
+    let named = |found: &Found| match &found.name {
+        Some(name) => name.clone(),
+        None => format!("{} {:.12}", found.kind.name(), found.id),
+    };
+    let some = found.iter().take(3).map(named).collect::<Vec<_>>().join(", ");
+    let more = if found.len() > 3 { " and more" } else { "" };
+    let cause = format!("`{}` begins several ids: {some}{more}; give more digits", text.trim());
+    Error::invalid("ambiguous_id", cause)
+}
+
+/// The id of the one thing of a kind that `text` stands for.
+pub(super) fn resolve(network: &Network, text: &str, kind: Subject) -> Result<Hash> {
+    match &matches(network, text, Some(kind))?[..] {
+        [only] => Ok(only.id),
+        several => Err(ambiguity(text, several)),
+    }
+}
+
+/// An error's usual body, with what there is to choose from.
+#[derive(Serialize)]
+struct Ambiguous<'a> {
+    code: &'a str,
+    error: String,
+    matches: &'a [Found],
+}
+
+pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
+    let (text, _world) = (fields.required::<String>("q")?, front.network.world.read());
+    let kind = fields.optional::<String>("kind")?.as_deref().map(Subject::named).transpose()?;
+    Ok(match &matches(&front.network, &text, kind)?[..] {
+        [only] => Response::json(only),
+        several => {
+            let error = ambiguity(&text, several);
+            let matches = &several[..several.len().min(LISTED)];
+            let body = Response::json(&Ambiguous {
+                code: error.code(),
+                error: error.to_string(),
+                matches,
+            })
+            .body;
+            Response { body, ..Response::from(error) }
+        }
+    })
+}

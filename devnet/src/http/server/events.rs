@@ -1,0 +1,125 @@
+//! `/v1/events`: server-sent events that say when the network has changed.
+//!
+//! A stream looks at the network a few times a second and holds no worker in between. So a burst of
+//! blocks is one event, a slow reader holds nothing up, and making a block costs the same however
+//! many are watching.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::response::IntoResponse;
+use holdfast_protocol::http::Request;
+use holdfast_protocol::wire::to_json;
+use holdfast_protocol::{Error, ErrorKind, Result};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::time::Instant;
+
+use super::Shared;
+use crate::Status;
+
+const STREAMS: usize = 64;
+const GLANCE: Duration = Duration::from_millis(100);
+/// Keeps proxies from closing a quiet stream.
+const HEARTBEAT: Duration = Duration::from_secs(15);
+
+pub(super) struct Streams {
+    room: Arc<Semaphore>,
+    /// Counts calls that steer. A fault, a snapshot or a revert may leave the latest block as it was.
+    steered: AtomicU64,
+}
+
+impl Default for Streams {
+    fn default() -> Self {
+        Self { room: Arc::new(Semaphore::new(STREAMS)), steered: AtomicU64::new(0) }
+    }
+}
+
+impl Streams {
+    pub fn note_steering(&self) {
+        self.steered.fetch_add(1, Ordering::Release);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Sight {
+    steered: u64,
+    status: Status,
+    /// Sharders and blobbers may not have dealt with the block yet.
+    in_round: bool,
+}
+
+struct Stream {
+    shared: Arc<Shared>,
+    stopping: watch::Receiver<bool>,
+    told: Option<Sight>,
+    _held: (OwnedSemaphorePermit, Arc<()>),
+}
+
+impl Stream {
+    fn look(&self) -> Sight {
+        let network = &self.shared.front.network;
+        let steered = self.shared.streams.steered.load(Ordering::Acquire);
+        // In this order, a round that is over is no earlier than the block that was seen.
+        let status = network.status();
+        Sight { steered, status, in_round: network.round.is_locked() }
+    }
+
+    /// The next thing to send, or `None` once the server stops.
+    async fn next(&mut self) -> Option<String> {
+        let Some(told) = self.told else {
+            return Some(format!("retry: 1000\n{}", self.tell(self.look()).await?));
+        };
+        let heartbeat = Instant::now() + HEARTBEAT;
+        while Instant::now() < heartbeat {
+            tokio::select! {
+                () = tokio::time::sleep(GLANCE) => {}
+                _ = self.stopping.wait_for(|stopping| *stopping) => return None,
+            }
+            let sight = self.look();
+            if sight != told {
+                return self.tell(sight).await;
+            }
+        }
+        Some(":\n\n".into())
+    }
+
+    /// Like a reply, an event shows no block that a power cut could take back.
+    async fn tell(&mut self, sight: Sight) -> Option<String> {
+        let shared = self.shared.clone();
+        let worker = shared.workers.clone().acquire_owned().await.ok()?;
+        let synced = tokio::task::spawn_blocking(move || {
+            let _held = worker;
+            shared.make_durable()
+        });
+        synced.await.ok()?.ok()?;
+        self.told = Some(sight);
+        Some(format!("data: {}\n\n", to_json(&sight.status)))
+    }
+}
+
+pub(super) fn is_asked_for(request: &Request) -> bool {
+    request.method == "GET" && request.path == "/v1/events"
+}
+
+/// `replying` is held for as long as the stream lasts.
+pub(super) fn open(shared: &Arc<Shared>, replying: Arc<()>) -> Result<axum::response::Response> {
+    let place = shared.streams.room.clone().try_acquire_owned().map_err(|_| {
+        let cause = format!("the devnet is at its limit of {STREAMS} event streams; close one");
+        Error::new(ErrorKind::Unreachable, "limit_exceeded", cause)
+    })?;
+    let (shared, stopping) = (shared.clone(), shared.stopping.subscribe());
+    let stream = Stream { shared, stopping, told: None, _held: (place, replying) };
+    let events = futures_util::stream::unfold(stream, |mut stream| async {
+        stream.next().await.map(|text| (Ok::<_, Infallible>(text), stream))
+    });
+    let headers = [
+        ("content-type", "text/event-stream"),
+        ("cache-control", "no-store"),
+        ("x-content-type-options", "nosniff"),
+        ("access-control-allow-origin", "*"),
+    ];
+    Ok((headers, Body::from_stream(events)).into_response())
+}

@@ -1,0 +1,112 @@
+//! A challenge's story, worded once for both the explorer and `holdfast explain`.
+//!
+//! `/v1/explain` tells what the chain and the blobber's public timings show. `/dev/explain` adds what
+//! only the blobber and the devnet know: the file, the Merkle path, and injected faults. Neither
+//! holds a byte of the file.
+
+mod chain;
+mod proof;
+
+use holdfast_protocol::challenge::ChallengeState;
+use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::{
+    AllocationId, ChallengeId, ClientId, Coin, Hash, Result, Round, Timestamp,
+};
+use serde::{Deserialize, Serialize};
+
+pub use proof::{Climb, Evidence, Fork, Leaf, Level};
+
+use super::observe::best_sharder;
+use super::search::resolve;
+use super::{Front, Subject};
+use crate::Network;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Story {
+    pub id: ChallengeId,
+    pub state: ChallengeState,
+    pub round: Round,
+    pub allocation: AllocationId,
+    pub slot: u64,
+    pub blobber: Party,
+    pub headline: String,
+    /// Why it ended as it did, or what it waits for.
+    pub why: Vec<String>,
+    pub draw: Vec<String>,
+    /// One for each validator that was drawn.
+    pub tickets: Vec<Vote>,
+    pub timeline: Vec<Moment>,
+    pub money: Vec<Transfer>,
+    pub money_note: String,
+    /// Only `/dev/explain` has it.
+    pub evidence: Option<Evidence>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Party {
+    pub id: ClientId,
+    /// A node's name, or else the start of the id.
+    pub name: String,
+}
+
+impl Party {
+    fn of(network: &Network, id: impl Into<ClientId>) -> Self {
+        let id = id.into();
+        let node = network.nodes.with_account(id);
+        Self { id, name: node.map_or_else(|| id.short(), |node| node.to_string()) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stance {
+    Approved,
+    Rejected,
+    /// No ticket of this validator's that counts is on the chain.
+    Absent,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Vote {
+    pub validator: Party,
+    pub stance: Stance,
+    /// The code and the reason are the validator's words as the blobber passed them on, unsigned.
+    pub code: String,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Moment {
+    pub what: String,
+    pub time: Timestamp,
+    pub round: Option<Round>,
+    pub transaction: Option<Hash>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Transfer {
+    pub from: String,
+    pub to: String,
+    pub amount: Coin,
+    pub why: String,
+}
+
+fn tell(network: &Network, fields: &Fields, with_evidence: bool) -> Result<Response> {
+    let (sharder, _world) = (best_sharder(network)?, network.world.read());
+    let id = resolve(network, &fields.required::<String>("challenge")?, Subject::Challenge)?;
+    let view = sharder.challenge(ChallengeId(id.0))?;
+    let mut story = chain::story(network, sharder, &view)?;
+    if with_evidence {
+        story.evidence = Some(proof::evidence(network, &view)?);
+    }
+    Ok(Response::json(&story))
+}
+
+pub(super) fn public(front: &Front, fields: &Fields) -> Result<Response> {
+    tell(&front.network, fields, false)
+}
+
+pub(super) fn whole(front: &Front, fields: &Fields) -> Result<Response> {
+    tell(&front.network, fields, true)
+}

@@ -1,0 +1,174 @@
+//! The guarded part of a story. Proofs are not kept, so the blobber builds this one again from what
+//! it holds now. Only its hashes leave here.
+
+use holdfast_protocol::challenge::{Challenge, ChallengeView, LeafProof, ObjectPath};
+use holdfast_protocol::merkle::{leaf_of, leaf_spans};
+use holdfast_protocol::tree::descend;
+use holdfast_protocol::{Hash, RemotePath, Result};
+use serde::{Deserialize, Serialize};
+
+use super::Party;
+use crate::storage::RECORDS;
+use crate::{Network, NodeKind};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Evidence {
+    /// Injected faults that may bear on the outcome.
+    pub faults: Vec<String>,
+    /// What the blobber can show now, and what that is worth.
+    pub note: String,
+    pub leaf: Option<Leaf>,
+}
+
+/// Where the challenged byte lies.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Leaf {
+    /// From the root down.
+    pub folders: Vec<Fork>,
+    pub file: RemotePath,
+    pub file_size: u64,
+    pub shard_size: u64,
+    /// The byte's place in the shard, and its block, counted from 1.
+    pub offset: u64,
+    pub block: u64,
+    pub index: usize,
+    pub bytes: u64,
+    /// The root of the shard's tree, which the owner's marker covers.
+    pub signed_root: Hash,
+    /// `None` if the blobber cannot read the leaf.
+    pub climb: Option<Climb>,
+}
+
+/// One folder on the way down, and the entry that holds the byte. Sizes are shard bytes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fork {
+    pub path: RemotePath,
+    pub entries: usize,
+    pub size: u64,
+    pub entry_start: u64,
+    pub entry_size: u64,
+    pub offset: u64,
+}
+
+/// The way from the leaf up to a root.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Climb {
+    pub leaf_hash: Hash,
+    pub levels: Vec<Level>,
+    pub reaches_signed_root: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Level {
+    pub sibling: Hash,
+    pub sibling_is_left: bool,
+    pub parent: Hash,
+}
+
+fn climb(proof: &LeafProof, signed_root: Hash) -> Option<Climb> {
+    let leaf_hash = Hash::sha256(&[&proof.data.0]);
+    let (mut node, mut levels) = (leaf_hash, Vec::new());
+    for (height, sibling) in proof.proof.iter().enumerate() {
+        let sibling = Hash(sibling.0[..].try_into().ok()?);
+        let sibling_is_left = proof.leaf_ind >> height & 1 == 1;
+        let [left, right] = if sibling_is_left { [sibling, node] } else { [node, sibling] };
+        node = Hash::sha256(&[&left.0, &right.0]);
+        levels.push(Level { sibling, sibling_is_left, parent: node });
+    }
+    Some(Climb { leaf_hash, levels, reaches_signed_root: node == signed_root })
+}
+
+fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> Option<Leaf> {
+    let (mut offset, mut folders) = (challenge.offset(), Vec::new());
+    for folder in &path.path.folders {
+        let (place, rest) = descend(&folder.list, offset)?;
+        folders.push(Fork {
+            path: folder.path.clone(),
+            entries: folder.list.len(),
+            size: folder.list.iter().map(|child| child.size).fold(0, u64::saturating_add),
+            entry_start: offset - rest,
+            entry_size: folder.list[place].size,
+            offset,
+        });
+        offset = rest;
+    }
+    let (file, index) = (&path.meta_data, leaf_of(offset));
+    Some(Leaf {
+        folders,
+        file: file.path.clone(),
+        file_size: file.actual_file_size,
+        shard_size: file.size,
+        offset,
+        block: path.file_block_num,
+        index,
+        bytes: leaf_spans(index, file.size).map(|span| span.end - span.start).sum(),
+        signed_root: file.fixed_merkle_root,
+        climb: proof.and_then(|proof| climb(proof, file.fixed_merkle_root)),
+    })
+}
+
+fn faults(network: &Network, view: &ChallengeView) -> Result<Vec<String>> {
+    let (challenge, mut found) = (&view.challenge, Vec::new());
+    let last = view.ending.as_ref().map_or_else(|| network.now().round, |ending| ending.round);
+    let validators = challenge.validators.iter().map(|it| network.nodes.with_account(it.id));
+    for node in
+        [network.nodes.with_account(challenge.blobber_id)].into_iter().chain(validators).flatten()
+    {
+        let record = RECORDS.get_or_default(&network.own, &node)?;
+        let damaged = record.damaged.filter(|round| *round < last || view.ending.is_none());
+        if let Some(round) = damaged {
+            found.push(format!("An injected fault first damaged {node}'s data in round {round}."));
+        }
+        let mut lasting = record;
+        lasting.damaged = None;
+        if lasting.was_faulty(challenge.round_created_at, last) {
+            found.push(format!("{node} had an injected fault while this challenge was open."));
+        }
+    }
+    Ok(found)
+}
+
+fn note(name: &str, challenge: &Challenge, leaf: Option<&Leaf>) -> String {
+    let Some(leaf) = leaf else {
+        return format!(
+            "{name} no longer keeps version {} of this slot, so the file and the path cannot be shown. \
+             A version goes once the files have changed and nothing refers to it, or with the slot or the disk.",
+            challenge.sequence
+        );
+    };
+    let finding = match &leaf.climb {
+        None => "cannot read the leaf, so it has no path to show",
+        Some(climb) if climb.reaches_signed_root => {
+            "holds a leaf that leads to the root the owner signed"
+        }
+        Some(_) => "holds a leaf that does not lead to the root the owner signed",
+    };
+    format!(
+        "{name} {finding}. This is rebuilt from its disk now; the proof that it sent is not kept."
+    )
+}
+
+pub(super) fn evidence(network: &Network, view: &ChallengeView) -> Result<Evidence> {
+    let (challenge, faults) = (&view.challenge, faults(network, view)?);
+    let Party { id, name } = Party::of(network, challenge.blobber_id);
+    let Some(node) = network.nodes.with_account(id).filter(|node| node.kind == NodeKind::Blobber)
+    else {
+        let note = format!(
+            "Only blobber {name} knows the file, and it is not one of this devnet's nodes."
+        );
+        return Ok(Evidence { faults, note, leaf: None });
+    };
+    Ok(match network.nodes.blobbers[node.index].prove_byte(challenge, challenge.offset()) {
+        Ok(proof) => {
+            let leaf = proof
+                .object_path
+                .and_then(|path| leaf(challenge, &path, proof.challenge_proof.as_ref()));
+            Evidence { faults, note: note(&name, challenge, leaf.as_ref()), leaf }
+        }
+        Err(error) => Evidence {
+            faults,
+            note: format!("{name} cannot build the proof again: {error}."),
+            leaf: None,
+        },
+    })
+}

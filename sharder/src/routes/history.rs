@@ -1,0 +1,187 @@
+//! The chain's recent past, summed up. Each reply reads a bounded number of rows.
+
+use std::collections::BTreeMap;
+
+use holdfast_protocol::block::{Block, Header};
+use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
+use holdfast_protocol::http::Response;
+use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
+use holdfast_protocol::text::excerpt;
+use holdfast_protocol::transaction::Transaction;
+use holdfast_protocol::{BlobberId, Result, Round, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::{Query, reply};
+use crate::tables::{ALLOCATIONS, HOLDINGS};
+
+/// The most challenges that one request looks at. A round has one at most.
+const CHALLENGES_READ: u64 = 3000;
+const BUCKETS: u64 = 60;
+
+#[derive(Serialize)]
+struct BlockSummary {
+    #[serde(flatten)]
+    header: Header,
+    /// How often users called each function. The call that opens the block is left out.
+    calls: BTreeMap<String, u64>,
+    failed: usize,
+}
+
+fn function_of(transaction: &Transaction) -> String {
+    #[derive(Deserialize)]
+    struct Named {
+        name: String,
+    }
+    let call = serde_json::from_str::<Named>(&transaction.data);
+    call.map_or_else(|_| "transfer".into(), |call| excerpt(&call.name))
+}
+
+fn summary(block: Block) -> BlockSummary {
+    let mut calls = BTreeMap::new();
+    for transaction in block.transactions.iter().skip(1) {
+        *calls.entry(function_of(transaction)).or_default() += 1;
+    }
+    let failed = block.receipts.iter().filter(|receipt| !receipt.succeeded).count();
+    BlockSummary { header: block.header, calls, failed }
+}
+
+/// The round in the field `to`, or the latest if that is earlier.
+fn last_round(query: &Query<'_>) -> Result<Round> {
+    let head = query.sharder.head()?.round;
+    Ok(query.fields.optional("to")?.map_or(head, |to| head.min(Round(to))))
+}
+
+/// Newest first.
+pub fn blocks(query: &Query<'_>) -> Result<Response> {
+    let rounds = (0..=last_round(query)?.0).rev().take(query.fields.page()?.limit);
+    let blocks = rounds.map(|round| query.sharder.block(Round(round)).map(summary));
+    reply(blocks.collect::<Result<Vec<_>>>()?)
+}
+
+fn filter(query: &Query<'_>) -> Result<ChallengeFilter> {
+    let (allocation, blobber) =
+        (query.fields.optional("allocation_id")?, query.fields.optional("blobber_id")?);
+    allocation.map(|id| query.sharder.allocation(id)).transpose()?;
+    blobber.map(|id| query.sharder.blobber(id)).transpose()?;
+    Ok(ChallengeFilter { allocation, blobber, after: Round(0), through: Some(last_round(query)?) })
+}
+
+/// Shows challenges to `visit`, newest first, until it returns false or enough have been read.
+/// Returns the round to go on from, unless none are left.
+fn visit_back(
+    query: &Query<'_>,
+    mut filter: ChallengeFilter,
+    mut visit: impl FnMut(ChallengeView) -> bool,
+) -> Result<Option<Round>> {
+    let page = Page { newest_first: true, ..Page::FULL };
+    for _ in 0..CHALLENGES_READ.div_ceil(page.limit as u64) {
+        let views = query.sharder.challenges(filter, page)?;
+        let is_last = views.len() < page.limit;
+        for view in views {
+            let round = view.challenge.round_created_at;
+            if !visit(view) {
+                return Ok(Some(round));
+            }
+            filter.through = Some(Round(round.0.saturating_sub(1)));
+        }
+        if is_last {
+            return Ok(None);
+        }
+    }
+    Ok(filter.through)
+}
+
+/// Whether a challenge's end is held against its blobber.
+fn is_missed(view: &ChallengeView) -> bool {
+    let outcome = view.ending.as_ref().map(|ending| ending.outcome);
+    matches!(outcome, Some(Outcome::Failed | Outcome::Late | Outcome::Expired))
+}
+
+#[derive(Serialize)]
+struct RecentChallenges {
+    challenges: Vec<ChallengeView>,
+    /// The `to` of the next page. A page may be short, or empty, and still have a next.
+    next: Option<Round>,
+}
+
+pub fn challenges(query: &Query<'_>) -> Result<Response> {
+    let (state, limit) = (query.fields.or_default::<String>("state")?, query.fields.page()?.limit);
+    ensure!(
+        ["", "open", "passed", "failed", "expired", "missed"].contains(&state.as_str()),
+        "invalid_parameter",
+        "state must be open, passed, failed, expired or missed"
+    );
+    let is_wanted = |view: &ChallengeView| match state.as_str() {
+        "" => true,
+        "missed" => is_missed(view),
+        state => view.state.to_string() == state,
+    };
+    let mut found = Vec::new();
+    let next = visit_back(query, filter(query)?, |view| {
+        let has_room = found.len() < limit;
+        if has_room && is_wanted(&view) {
+            found.push(view);
+        }
+        has_room
+    })?;
+    reply(RecentChallenges { challenges: super::challenges::shown(query, found), next })
+}
+
+/// The challenges that were drawn in a run of rounds, by how they stand now.
+#[derive(Default, Serialize)]
+struct Bucket {
+    from: u64,
+    to: u64,
+    passed: u64,
+    failed: u64,
+    expired: u64,
+    open: u64,
+}
+
+/// Buckets begin at multiples of their width, so that one keeps its rounds as the chain grows.
+pub fn outcomes(query: &Query<'_>) -> Result<Response> {
+    let (filter, rounds) = (filter(query)?, query.fields.optional("rounds")?.unwrap_or(600));
+    ensure!(
+        (1..=CHALLENGES_READ).contains(&rounds),
+        "invalid_parameter",
+        "rounds must be 1 to {CHALLENGES_READ}"
+    );
+    let last = filter.through.unwrap_or_default().0;
+    let width = rounds.min(last + 1).div_ceil(BUCKETS);
+    let first = (last / width + 1).saturating_sub(rounds.div_ceil(width).min(BUCKETS));
+    let bucket =
+        |n| Bucket { from: n * width, to: last.min((n + 1) * width - 1), ..Bucket::default() };
+    let mut buckets: Vec<_> = (first..=last / width).map(bucket).collect();
+    let after = Round((first * width).saturating_sub(1));
+    visit_back(query, ChallengeFilter { after, ..filter }, |view| {
+        let place = (view.challenge.round_created_at.0 / width).checked_sub(first);
+        if let Some(bucket) = place.and_then(|place| buckets.get_mut(place as usize)) {
+            *match view.state {
+                ChallengeState::Open => &mut bucket.open,
+                ChallengeState::Passed => &mut bucket.passed,
+                ChallengeState::Failed => &mut bucket.failed,
+                ChallengeState::Expired => &mut bucket.expired,
+            } += 1;
+        }
+        true
+    })?;
+    reply(buckets)
+}
+
+/// Every owner's, in order of id from the one after `after`; or the open ones that a blobber holds.
+pub fn allocations(query: &Query<'_>) -> Result<Response> {
+    let (space, limit) = (&query.sharder.space, query.fields.page()?.limit);
+    let after = query.fields.optional("after")?;
+    let start = after.unwrap_or_default();
+    let ids = match query.fields.optional::<BlobberId>("blobber_id")? {
+        None => ALLOCATIONS.keys(space, ALLOCATIONS.from(&(), &start).limit(limit + 1))?,
+        Some(blobber) => {
+            query.sharder.blobber(blobber)?;
+            let held = HOLDINGS.keys(space, HOLDINGS.from(&blobber, &start).limit(limit + 1))?;
+            held.into_iter().map(|(_, allocation)| allocation).collect()
+        }
+    };
+    let ids = ids.into_iter().filter(|id| Some(*id) != after).take(limit);
+    let shown = |id| Ok(super::allocations::shown(query, query.sharder.allocation(id)?));
+    reply(ids.map(shown).collect::<Result<Vec<_>>>()?)
+}
