@@ -6,7 +6,9 @@ use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
 use holdfast_fuzz::{Edits, Stage};
+use holdfast_protocol::audit::{AuditResult, Loser};
 use holdfast_protocol::calls::FUNCTIONS;
+use holdfast_protocol::repair::Effort;
 use holdfast_protocol::transaction::{CONTRACT_CALL, Intent, Transaction};
 use holdfast_protocol::wire::from_json;
 use holdfast_protocol::{ClientId, Coin, Seconds};
@@ -67,10 +69,43 @@ fn made_up_input(stage: &Stage, name: &str) -> Value {
             "time_unit": "1h", "blobber_slash": "1", "validators_per_challenge": "2",
             "block_reward.block_reward": "9", "block_reward.trigger_period": "1",
         } }),
+        "new_request" => json!({
+            "demand": stage.allocation.allocation.demand(), "mechanism": "reservations",
+            "dispersal": 0.5, "collateral": Coin::TOKEN,
+        }),
+        "report_checks" => json!({ "results": [{
+            "blobber": blobber, "outcome": "failed", "latency_ms": 5, "false_alarm": false, "bytes": 156,
+        }] }),
+        "report_audit" => json!(AuditResult {
+            allocation,
+            complete: true,
+            hit: 1,
+            winners: vec![stage.allocation.blobbers[1].id],
+            losers: vec![Loser { blobber, reason: "wrong hash".into() }],
+            ..AuditResult::default()
+        }),
+        "report_repair" => json!({
+            "allocation_id": allocation, "slot": 0, "holder": blobber,
+            "sequence": stage.allocation.slots[0].sequence, "effort": Effort::default(),
+        }),
         _ => json!({
             "allocation_id": allocation, "slot": 0, "provider_type": 3, "provider_id": provider,
+            "holder": blobber, "blobber": blobber, "dropped": 1, "busy": 1,
+            "tickets": [], "contents": [], "shards": [],
         }),
     }
+}
+
+/// The place among the stage's signers of whoever would call a function that it never called.
+fn usual_signer(stage: &Stage, name: &str) -> usize {
+    let keys = match name {
+        "ask_slot" | "fill_slot" | "leave_slot" => stage.keys_of(stage.allocation.blobbers[0].id),
+        _ if name.starts_with("report_") || matches!(name, "free_slot" | "admit_blobber") => {
+            stage.network.nodes.auditors[0].keys()
+        }
+        _ => return 0,
+    };
+    stage.signers.iter().position(|signer| signer.id() == keys.id()).unwrap()
 }
 
 static STAGE: LazyLock<(Stage, Vec<Example>)> = LazyLock::new(|| {
@@ -84,7 +119,12 @@ static STAGE: LazyLock<(Stage, Vec<Example>)> = LazyLock::new(|| {
             made.map_or_else(|| made_up_input(&stage, name), |(call, _)| call["input"].clone());
         let signer =
             made.and_then(|(_, id)| stage.signers.iter().position(|keys| keys.id() == *id));
-        Example { contract, name, input, signer: signer.unwrap_or(0) }
+        Example {
+            contract,
+            name,
+            input,
+            signer: signer.unwrap_or_else(|| usual_signer(&stage, name)),
+        }
     };
     let examples: Vec<_> = FUNCTIONS.iter().map(example).collect();
     calls.iter().for_each(|(call, _)| stage.words.learn(call));

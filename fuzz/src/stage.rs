@@ -7,7 +7,7 @@ use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
 use holdfast_protocol::units::MIB;
-use holdfast_protocol::{BlobberId, Coin, Draw, KeyPair, Result, Round};
+use holdfast_protocol::{BlobberId, Coin, Draw, KeyPair, RemotePath, Result, Round};
 
 use crate::Words;
 
@@ -15,7 +15,9 @@ pub struct Stage {
     pub network: Network,
     /// Two shards, with files of several sizes in nested folders.
     pub allocation: AllocationView,
-    /// Two wallets, the first of which owns the allocation and the contract, then every provider.
+    pub files: Vec<(RemotePath, Vec<u8>)>,
+    /// Two wallets, the first of which owns the allocation and the contract, then the auditor and
+    /// every provider.
     pub signers: Vec<KeyPair>,
     pub words: Words,
     start: SnapshotId,
@@ -31,7 +33,8 @@ impl Stage {
             sets: vec![("blobber.read_price".into(), "1".into())],
             ..Options::default()
         })?;
-        let mut signers = vec![network.keys(0)?, network.keys(1)?];
+        let mut signers =
+            vec![network.keys(0)?, network.keys(1)?, network.nodes.auditors[0].keys().clone()];
         signers.extend(network.nodes.blobbers.iter().map(|blobber| blobber.keys().clone()));
         signers.extend(network.nodes.validators.iter().map(|validator| validator.keys().clone()));
 
@@ -39,12 +42,13 @@ impl Stage {
         let client = Client::new(&link, &signers[0]);
         let id = client.allocate(Demand::at_any_price(1, 1, 16 * MIB), None)?.allocation.id;
         let noise = Draw::new(0, "files").bytes(blocks * 65_536 + 1000);
-        for (path, part) in [("/top", 1), ("/a/b/deep:1", 2), ("/a/small", 4)] {
-            client.write(
-                id,
-                vec![Change::bytes(path.parse()?, &noise[..noise.len() / part])],
-                &(),
-            )?;
+        let mut files = Vec::new();
+        for (path, size) in
+            [("/top", noise.len()), ("/a/b/deep:1", noise.len() / 2), ("/a/small", 100)]
+        {
+            let (path, bytes) = (path.parse::<RemotePath>()?, &noise[..size]);
+            client.write(id, vec![Change::bytes(path.clone(), bytes)], &())?;
+            files.push((path, bytes.to_vec()));
         }
         client.send(&ReadPoolLock {}.intent().paying(Coin::TOKEN))?;
         client.read(id, &"/a/small".parse()?)?;
@@ -52,7 +56,7 @@ impl Stage {
 
         let (allocation, mut words) = (client.allocation(id)?, Words::default());
         words.learn(&allocation);
-        Ok(Self { start: network.snapshot()?, network, allocation, signers, words })
+        Ok(Self { start: network.snapshot()?, network, allocation, files, signers, words })
     }
 
     pub fn rewind(&self) {
