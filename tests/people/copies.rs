@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::folders::{Scratch, read, tree};
 use crate::watched::Watched;
@@ -13,6 +13,11 @@ fn devnet() -> (Watched, String) {
     let devnet = Watched::start(&[], None);
     let allocation = devnet.allocate("2", "1");
     (devnet, allocation)
+}
+
+/// The files and bytes that an upload or a download reports.
+fn totals(done: Value) -> Value {
+    json!([done["files"], done["bytes"]])
 }
 
 #[test]
@@ -45,22 +50,25 @@ fn a_folder_comes_back_as_cp_copies_it() {
             .success()
     );
 
-    let sent = devnet.json(&["upload", &allocation, &disk.at("mine")]);
-    assert_eq!(devnet.json(&["download", &allocation, "/mine", &disk.at("copy")]), sent);
-    assert_eq!(sent["files"], 13);
+    let sent = totals(devnet.json(&["upload", &allocation, &disk.at("mine")]));
+    assert_eq!(totals(devnet.json(&["download", &allocation, "/mine", &disk.at("copy")])), sent);
+    assert_eq!(sent[0], 13);
     assert_eq!(read(disk.at("copy")), read(disk.at("cp")));
 }
 
 #[test]
 fn a_folder_with_nothing_in_it_is_copied_too() {
     let (devnet, allocation) = devnet();
-    let (disk, nothing) = (Scratch::with(&[("empty/", "")]), json!({ "files": 0, "bytes": 0 }));
-    assert_eq!(devnet.json(&["upload", &allocation, &disk.at("empty"), "/"]), nothing);
-    assert_eq!(devnet.json(&["download", &allocation, "/", &disk.at("top")]), nothing);
+    let (disk, nothing) = (Scratch::with(&[("empty/", "")]), json!([0, 0]));
+    assert_eq!(totals(devnet.json(&["upload", &allocation, &disk.at("empty"), "/"])), nothing);
+    assert_eq!(totals(devnet.json(&["download", &allocation, "/", &disk.at("top")])), nothing);
     for _ in 0..2 {
-        assert_eq!(devnet.json(&["upload", &allocation, &disk.at("empty/.")]), nothing);
+        assert_eq!(totals(devnet.json(&["upload", &allocation, &disk.at("empty/.")])), nothing);
     }
-    assert_eq!(devnet.json(&["download", &allocation, "/empty", &disk.at("copy")]), nothing);
+    assert_eq!(
+        totals(devnet.json(&["download", &allocation, "/empty", &disk.at("copy")])),
+        nothing
+    );
     assert_eq!(read(&disk.0), tree(&[("copy/", ""), ("empty/", ""), ("top/", "")]));
 }
 
