@@ -103,7 +103,7 @@ fn remove(draft: &mut Draft, sender: ClientId, nonce: u64) -> Result<()> {
     QUEUE.delete(draft, &place);
     PLACES.delete(draft, &(sender, nonce));
     Ok(LOAD.update(draft, &(), |load| {
-        (load.count, load.bytes) = (load.count - 1, load.bytes - bytes);
+        (load.count, load.bytes) = (load.count.saturating_sub(1), load.bytes.saturating_sub(bytes));
         if load.count == 0 {
             load.first = load.next;
         }

@@ -1,7 +1,7 @@
 //! Going back in time, and carrying a whole network in a file.
 
 use bytes::Bytes;
-use holdfast_protocol::{Error, Hash, Result, ensure};
+use holdfast_protocol::{Error, Hash, Result, ensure, limits};
 use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
 use serde::{Deserialize, Serialize};
 
@@ -112,6 +112,16 @@ fn pieces(store: &dyn ShardStore, name: &ShardName, size: u64) -> Result<Vec<Byt
     (0..size).step_by(PIECE_BYTES as usize).map(piece).collect()
 }
 
+/// A checksum shows only that a file is whole, and anyone can compute one.
+fn check_piece(offset: u64, length: u64) -> Result<()> {
+    ensure!(
+        offset <= limits::SHARD_BYTES && length <= limits::BODY_BYTES as u64,
+        "invalid_state",
+        "an unfinished upload in the saved state has a piece that no client could have sent"
+    );
+    Ok(())
+}
+
 impl SavedState {
     pub fn read(file: &[u8]) -> Result<Self> {
         let parts = file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk);
@@ -131,6 +141,9 @@ impl SavedState {
             "invalid_state",
             "it has shards for another number of blobbers"
         );
+        for (_, _, offset, piece) in &saved.staged {
+            check_piece(*offset, piece.len() as u64)?;
+        }
         Ok(saved)
     }
 
@@ -154,6 +167,14 @@ impl SavedState {
             .storage
             .store
             .write(self.rows.into_iter().map(|(key, value)| (key.into(), Some(value))).collect())?;
+        for ((node, _, offset), length) in STAGED.rows(&network.own, STAGED.all())? {
+            ensure!(
+                node.index < network.nodes.disks.len(),
+                "invalid_state",
+                "the saved state has an upload to {node}, and no such node"
+            );
+            check_piece(offset, length)?;
+        }
 
         *network.schedule.lock() = self.schedule;
         network.reload()?;

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod copies;
+mod doctored;
 mod downloads;
 mod folders;
 mod limits;

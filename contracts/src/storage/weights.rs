@@ -3,7 +3,7 @@
 use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::units::MIB;
 use holdfast_protocol::{BlobberId, Coin, Draw};
-use holdfast_store::{Draft, Result};
+use holdfast_store::{Draft, Result, StoreError};
 
 use super::records::{REGISTERED, WEIGHT_SUMS, WEIGHTS};
 
@@ -47,7 +47,10 @@ fn set(state: &mut Draft, index: u64, blobber: BlobberId, weight: u64) -> Result
         Some((_, old)) => {
             let count = registered(state)?;
             while position <= count {
-                WEIGHT_SUMS.update(state, &position, |sum| *sum = *sum - old + weight)?;
+                let sum = WEIGHT_SUMS.expect(state, &position)?;
+                let sum = sum.checked_sub(old).and_then(|others| others.checked_add(weight));
+                let damaged = || StoreError("the stored weights of blobbers do not add up".into());
+                WEIGHT_SUMS.put(state, &position, &sum.ok_or_else(damaged)?);
                 position += lowest_bit(position);
             }
         }

@@ -1,0 +1,93 @@
+//! What fuzzing found: state files with a good checksum and impossible contents.
+
+use holdfast::{Devnet, Hash, MIB, Result, Shards};
+use holdfast_devnet::NodeKind;
+use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
+use holdfast_protocol::peers::{Peers, SharderApi};
+use holdfast_protocol::transaction::Intent;
+use holdfast_store::{Draft, Table};
+
+use crate::HOLDFAST;
+use crate::saved::Saved;
+
+/// The first place, the next place, the count and the bytes.
+const MEMPOOL_LOAD: Table<(), [u64; 4]> = Table::new(0x92);
+const WEIGHT_SUMS: Table<u64, u64> = Table::new(0x21);
+
+/// Where the checksum is, after the first line and the format.
+const CHECKSUM: usize = "holdfast state\n".len() + 8;
+
+/// `state` with the one place that has `from` changed, and its checksum made right.
+fn doctored(state: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
+    let places = Vec::from_iter((0..state.len()).filter(|at| state[*at..].starts_with(from)));
+    let [at] = places[..] else { panic!("{from:x?} is at {places:?}") };
+    let body = [&state[CHECKSUM + 32..at], to, &state[at + from.len()..]].concat();
+    [&state[..CHECKSUM], &Hash::sha256(&[&body]).0, &body].concat()
+}
+
+#[test]
+fn an_unfinished_upload_of_impossible_size_or_place_is_refused() -> Result<()> {
+    let mut net = Devnet::builder().blobbers(1).start()?;
+    let id = net.allocate(Shards::new(1, 0), MIB)?.id;
+    let network = net.network();
+    let holder = &network.nodes.sharders[0].allocation(id)?.blobbers[0];
+    let caller = Caller::signed(&network.keys(0)?, id, &holder.url);
+    let meta = UploadMeta { filepath: "/half".into(), chunk_size: 65_536, ..UploadMeta::default() };
+    let half = Piece { expect: Expect::Nothing, meta, bytes: vec![7; 101].into(), thumbnail: None };
+    network.link().blobber(holder)?.upload(&caller, "unfinished", half)?;
+    let state = net.save_state()?;
+
+    // In MessagePack: an offset and then the piece; a key's end and then a length; a key's start.
+    let (huge, key) = (b"\xcf\xff\xff\xff\xff\xff\xff\xff\xff", b"devnet/\x08\x02\0\0\0\0\0\0\0");
+    for (from, to, cause) in [
+        (b"\0\xc4\x65\x07\x07".to_vec(), [&huge[..], b"\xc4\x65\x07\x07"].concat(), "has a piece"),
+        (
+            b"\0\0\0\0\xc4\x01\x65".to_vec(),
+            [b"\0\0\0\0\xc4\x09", &huge[..]].concat(),
+            "has a piece",
+        ),
+        ([&key[..], &[0]].concat(), [&key[..], &[8]].concat(), "blobber09, and no such node"),
+    ] {
+        let state = doctored(&state, &from, &to);
+        assert!(Devnet::builder().load_state(state.clone()).start().is_err(), "{cause}");
+        let file = Saved::new("net.state", state);
+        HOLDFAST
+            .run(&["devnet", "--port", "0", "--load-state", file.path()])
+            .assert_refused(1, cause);
+    }
+    Ok(())
+}
+
+/// The network, saved and loaded with a change to its only miner's tables.
+fn reloaded(net: &Devnet, change: impl FnOnce(&mut Draft)) -> Result<Devnet> {
+    let mut draft = net.network().tables(NodeKind::Miner.at(0)).draft();
+    change(&mut draft);
+    draft.commit()?;
+    Devnet::builder().load_state(net.save_state()?).start()
+}
+
+#[test]
+fn a_mempool_that_counts_less_than_it_holds_is_still_emptied() -> Result<()> {
+    let net = Devnet::builder().miners(1).start()?;
+    let (keys, fee) = (net.network().keys(0)?, net.network().identity.settings.chain.min_fee);
+    let payee = holdfast::ClientId([1; 32]);
+    let transfer = Intent::transfer(payee, fee).sign(&keys, 1, fee, net.status().time);
+    net.network().link().submit(&transfer)?;
+
+    let mut loaded =
+        reloaded(&net, |draft| MEMPOOL_LOAD.update(draft, &(), |load| load[2] = 0).unwrap())?;
+    loaded.mine(1)?;
+    assert_eq!(loaded.balance_of(payee)?, fee);
+    Ok(())
+}
+
+#[test]
+fn weights_that_do_not_add_up_are_an_error() -> Result<()> {
+    let mut net = Devnet::builder().miners(1).blobbers(1).start()?;
+    let allocation = net.allocate(Shards::new(1, 0), 4 * MIB)?;
+    net.upload(&allocation, "/light", "x")?;
+    let mut loaded = reloaded(&net, |draft| WEIGHT_SUMS.put(draft, &1, &0))?;
+    let error = loaded.upload(&allocation, "/heavy", vec![1; 3 * MIB as usize]).unwrap_err();
+    assert!(error.to_string().contains("weights of blobbers do not add up"), "{error}");
+    Ok(())
+}
