@@ -4,7 +4,7 @@
 //! the holder's own Merkle proof of the chunk decides, so a lying helper gets nobody blamed.
 
 use holdfast_protocol::allocation::AllocationView;
-use holdfast_protocol::custody::SampleQuery;
+use holdfast_protocol::custody::{SampleQuery, Timed};
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_protocol::piece::Action;
 use holdfast_protocol::spot::{
@@ -17,6 +17,8 @@ use holdfast_protocol::{
 
 use crate::inspection::is_linear;
 use crate::{Client, Inspection, Progress, random};
+
+const NONCES_TRIED: usize = 4;
 
 /// One 64 KiB block of every shard of a file.
 #[derive(Clone, Debug)]
@@ -112,17 +114,40 @@ impl Inspection<'_> {
         self.code.rebuild(&samples, slot).ok()
     }
 
+    /// An honest holder has seen the nonce if its reply was lost, or if the verifier draws twice at one
+    /// block, as after a crash. It is then asked for the same bytes under another.
+    fn challenge(
+        &self,
+        slot: usize,
+        challenge: &mut SpotChallenge,
+        bytes: &mut u64,
+    ) -> Result<Timed<SpotResponse>> {
+        let mut nonces = 1..NONCES_TRIED;
+        loop {
+            let query = SampleQuery { root: self.view.slots[slot].root(), challenge: *challenge };
+            *bytes += CHALLENGE_BYTES as u64;
+            match self.ask(slot, |blobber, caller| blobber.spot_check(caller, &query)) {
+                Err(error) if error.code() == "used_nonce" && nonces.next().is_some() => {
+                    // An owner may write any number of times between two blocks. A node has only its seed.
+                    challenge.nonce = match self.client.keys.id() == self.view.allocation.owner_id {
+                        true => Hash(random()?),
+                        false => Hash::sha256(&[&challenge.nonce.0]),
+                    };
+                }
+                reply => return reply,
+            }
+        }
+    }
+
     fn judge(
         &mut self,
         slot: usize,
         chunk: &Chunk,
-        challenge: SpotChallenge,
+        mut challenge: SpotChallenge,
         draw: &mut Draw,
         measured: &mut SpotResult,
     ) -> Result<()> {
-        let query = SampleQuery { root: self.view.slots[slot].root(), challenge };
-        measured.bytes += CHALLENGE_BYTES as u64;
-        let timed = self.ask(slot, |blobber, caller| blobber.spot_check(caller, &query))?;
+        let timed = self.challenge(slot, &mut challenge, &mut measured.bytes)?;
         (measured.latency_ms, measured.bytes) =
             (timed.latency_ms, measured.bytes + RESPONSE_BYTES as u64);
         let (response, holder): (SpotResponse, _) = (timed.answer, measured.blobber);
@@ -176,7 +201,7 @@ impl Inspection<'_> {
         draw: &mut Draw,
     ) -> Result<Option<SpotCheck>> {
         let (allocation, mut measured) = (&self.view.allocation, self.unmeasured(slot));
-        let mut challenge = SpotChallenge::new(
+        let challenge = SpotChallenge::new(
             chunk.path.lookup_hash(allocation.id),
             chunk.index,
             chunk.length,
@@ -184,12 +209,7 @@ impl Inspection<'_> {
             draw,
         );
         let is_owner = self.client.keys.id() == allocation.owner_id;
-        let mut verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
-        if is_owner && verdict.as_ref().is_err_and(|error| error.code() == "used_nonce") {
-            // Two writes between the same two blocks draw alike.
-            challenge.nonce = Hash(random()?);
-            verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
-        }
+        let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         let is_void = match verdict.as_ref().map_err(Error::code) {
             Err("not_enough_tokens") => is_owner,
             Err(_) => {

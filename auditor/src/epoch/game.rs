@@ -16,7 +16,7 @@ use holdfast_tzhash::validate;
 use serde::{Deserialize, Serialize};
 
 use super::task::Object;
-use super::verdict::{Claim, Judge, Verdict};
+use super::verdict::{Claim, Judge, Verdict, false_claim};
 use crate::Shift;
 
 /// What a range and its hash cost on the wire.
@@ -71,10 +71,12 @@ impl Game {
         partner: Option<usize>,
         draw: &mut Draw,
     ) -> Self {
+        // The last answer must come while the contract still takes this epoch's results.
+        let epoch = shift.ask(|chain| chain.settings()).map_or(0, |chain| chain.epoch_blocks);
+        let max_delay = shift.settings().max_delay.min((epoch / 2).saturating_sub(2));
         let mut seat = |slot: usize| {
             let (record, round) = (&inspection.view.slots[slot], shift.env.now.round);
-            let due =
-                [(); 3].map(|()| Some(Round(round.0 + draw.below(shift.settings().max_delay + 1))));
+            let due = [(); 3].map(|()| Some(Round(round.0 + draw.below(max_delay + 1))));
             Player {
                 slot,
                 blobber: record.blobber_id,
@@ -140,6 +142,26 @@ impl Game {
         Some((self.players().next()?.slot, self.ranges(seat)))
     }
 
+    /// Falling silent at the tie-break must not save a liar. The other shards stand in for its own, if
+    /// they rebuild to the hash that it gave in its header.
+    fn judge_absent(
+        &self,
+        judge: &mut Judge,
+        inspection: &mut Inspection<'_>,
+        seat: usize,
+        player: &Player,
+        claims: &[Claim],
+    ) -> Verdict {
+        if !self.is_linear || player.answers == [None; 3] {
+            return Verdict::Silent;
+        }
+        let wanted = [(player.slot, self.ranges(seat))];
+        let mut rebuilt = judge.rebuild_hashes(inspection, &self.path, self.meta_hash, &wanted);
+        let truth = rebuilt.remove(&player.slot);
+        let truth = truth.filter(|parts| validate(self.object_hash, parts.iter().copied()));
+        truth.and_then(|truth| false_claim(claims, truth, &self.path)).unwrap_or(Verdict::Silent)
+    }
+
     fn is_won(&self, stand_in: Option<&Vec<TzHash>>) -> Option<bool> {
         let hashes = |seat: &Option<Player>| match seat {
             Some(Player { answers: [first, second, third], .. }) => {
@@ -182,7 +204,18 @@ pub fn settle(
                 let verdict = match inspection.view.slots[player.slot].holder() {
                     holder if holder != Some(player.blobber) => Verdict::Void,
                     _ if is_won => Verdict::Won,
-                    _ => judge.decide(inspection, player.slot, &game.path, game.meta_hash, &claims),
+                    _ => match judge.decide(
+                        inspection,
+                        player.slot,
+                        &game.path,
+                        game.meta_hash,
+                        &claims,
+                    ) {
+                        Verdict::Silent => {
+                            game.judge_absent(&mut judge, inspection, seat, player, &claims)
+                        }
+                        verdict => verdict,
+                    },
                 };
                 verdict.record(player.blobber, findings);
             }

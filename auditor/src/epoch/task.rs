@@ -96,8 +96,9 @@ impl Task {
             } else if let Some(object) =
                 objects.iter().find(|object| claimed(object) != object.member.header(slot))
             {
+                // The size is the tree's. The group's could be made up to put a true hash in the wrong.
                 let claims = [Claim {
-                    range: 0..object.member.size,
+                    range: 0..object.file.shard.size,
                     hash: claimed(object).map(|header| header.hash),
                 }];
                 let (blobber, mut judge) =

@@ -1,5 +1,5 @@
-//! Breaks ties. A holder is penalized only if it cannot show data that hashes to the owner's root
-//! and bears out what it said. No partner's or helper's word counts against it.
+//! Breaks ties. A holder is judged only on data that hashes to the owner's roots. No partner's or
+//! helper's word counts against it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -40,6 +40,14 @@ impl Verdict {
     }
 }
 
+/// The loss of a holder that said anything but `truth` of a range.
+pub fn false_claim(claims: &[Claim], truth: Vec<TzHash>, path: &RemotePath) -> Option<Verdict> {
+    let is_false =
+        |(claim, truth): &(&Claim, TzHash)| claim.hash.is_some_and(|hash| hash != *truth);
+    let Range { start, end } = claims.iter().zip(truth).find(is_false)?.0.range;
+    Some(Verdict::Lost(format!("it gave a wrong hash for bytes {start} to {end} of {path}")))
+}
+
 pub struct Judge(Gatherer);
 
 impl Judge {
@@ -61,7 +69,8 @@ impl Judge {
         let mut hashers =
             Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
         let mut rebuild = || {
-            let file = inspection.file(*playing.first()?, path).ok()??;
+            playing.first()?;
+            let file = keepers.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
             let layout = Layout::of(&inspection.view.allocation, &file.shard);
             (file.summary(layout.allocation_id, path).meta_hash == meta_hash).then_some(())?;
             for segment in 0..layout.segments() {
@@ -114,18 +123,12 @@ impl Judge {
             }
             Err(_) => return Verdict::Silent,
         };
-        match claims
-            .iter()
-            .zip(truth)
-            .find(|(claim, truth)| claim.hash.is_some_and(|hash| hash != *truth))
-        {
-            Some((Claim { range, .. }, _)) => Verdict::Lost(format!(
-                "it gave a wrong hash for bytes {} to {} of {path}",
-                range.start, range.end
-            )),
-            None if claims.iter().all(|claim| claim.hash.is_some()) => Verdict::Won,
-            None => Verdict::Silent,
-        }
+        let is_whole = claims.iter().all(|claim| claim.hash.is_some());
+        false_claim(claims, truth, path).unwrap_or(if is_whole {
+            Verdict::Won
+        } else {
+            Verdict::Silent
+        })
     }
 
     /// Adds what was downloaded, and the holders whose pieces turned out bad on the way.
