@@ -21,7 +21,7 @@ use crate::access::Reader;
 use crate::browse::{Browser, Found};
 use crate::shards::{name_of, thumbnail_name};
 use crate::tables::{NONCE_QUEUE, NONCES, OBJECT_HASHES, PIECES, SAMPLES, VALIDATION_TREES};
-use crate::{Service, delivery, groups};
+use crate::{Blobber, Service, delivery, groups};
 
 /// Each spot check forgets this many nonces that are too old to be used again.
 const NONCES_FORGOTTEN: usize = 4;
@@ -31,6 +31,36 @@ fn as_file(found: Found) -> Result<(RemotePath, File)> {
     match found.node {
         Node::File(file) => Ok((found.path, *file)),
         _ => Err(Error::invalid("invalid_path", format!("{} is a folder, not a file", found.path))),
+    }
+}
+
+impl Blobber {
+    fn hash_range(&self, name: &ShardName, path: &RemotePath, range: Range<u64>) -> Result<TzHash> {
+        let mut hasher = holdfast_tzhash::Hasher::default();
+        for start in range.clone().step_by(HASHING_BYTES as usize) {
+            hasher.update(&self.read(name, path, start..range.end.min(start + HASHING_BYTES))?);
+        }
+        Ok(hasher.finish())
+    }
+
+    /// Computed when it is first asked for, so that an upload costs nothing more.
+    fn header(&self, name: ShardName, path: &RemotePath, size: u64) -> Result<Header> {
+        if let Some(hash) = OBJECT_HASHES.get(&self.space, &name)? {
+            return Ok(Header { size, hash });
+        }
+        let hash = self.hash_range(&name, path, 0..size)?;
+        self.change(|work| work.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
+        Ok(Header { size, hash })
+    }
+
+    /// Computes the header of every shard that it can read, ahead of being asked.
+    pub fn hash_shards(&self) -> Result<()> {
+        self.shards()?.into_iter().try_for_each(|(name, info)| {
+            match self.header(name, &RemotePath::root(), info.size) {
+                Err(error) if error.code() != "data_lost" => Err(error),
+                _ => Ok(()),
+            }
+        })
     }
 }
 
@@ -52,28 +82,8 @@ impl Service<'_> {
         Ok((reader, as_file(found)?.1))
     }
 
-    fn hash_range(&self, name: &ShardName, path: &RemotePath, range: Range<u64>) -> Result<TzHash> {
-        let mut hasher = holdfast_tzhash::Hasher::default();
-        for start in range.clone().step_by(HASHING_BYTES as usize) {
-            hasher.update(&self.blobber.read(
-                name,
-                path,
-                start..range.end.min(start + HASHING_BYTES),
-            )?);
-        }
-        Ok(hasher.finish())
-    }
-
-    /// Computed when it is first asked for, so that an upload costs nothing more.
     fn header(&self, caller: &Caller, path: &RemotePath, shard: &SignedShard) -> Result<Header> {
-        let (name, size) = (name_of(caller.allocation, shard), shard.size);
-        if let Some(hash) = OBJECT_HASHES.get(&self.blobber.space, &name)? {
-            return Ok(Header { size, hash });
-        }
-        let hash = self.hash_range(&name, path, 0..size)?;
-        self.blobber
-            .change(|work| work.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
-        Ok(Header { size, hash })
+        self.blobber.header(name_of(caller.allocation, shard), path, shard.size)
     }
 
     fn sampled(&self, caller: &Caller, query: &SampleQuery) -> Result<Vec<u8>> {
@@ -158,7 +168,11 @@ impl Custody for Service<'_> {
             "the shard of {} has {size} bytes",
             object.path
         );
-        self.hash_range(&name_of(caller.allocation, &file.shard), &object.path, range.clone())
+        self.blobber.hash_range(
+            &name_of(caller.allocation, &file.shard),
+            &object.path,
+            range.clone(),
+        )
     }
 
     fn groups(&self, caller: &Caller, (): &()) -> Result<Vec<RemotePath>> {

@@ -12,6 +12,7 @@ use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_sharder::Sharder;
 
+use crate::faults::Trickster;
 use crate::{Network, NodeId, NodeKind};
 
 /// Blocks that an embedded client mines while it waits for one thing.
@@ -147,19 +148,27 @@ mod forwarding {
     }
 }
 
+/// Forwards each call, through the blobber's tricks where one can change it.
 macro_rules! forward_custody {
+    (@tricked $call:ident($input:ty) -> $output:ty) => {
+        fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
+            let Link { network, from: node } = self.link;
+            Trickster { network, node, url: &self.url }.$call(caller, input)
+        }
+    };
+    (@ sample $($rest:tt)+) => { forward_custody!(@tricked sample $($rest)+); };
+    (@ range_hash $($rest:tt)+) => { forward_custody!(@tricked range_hash $($rest)+); };
+    (@ piece $($rest:tt)+) => { forward_custody!(@tricked piece $($rest)+); };
+    (@ $call:ident($input:ty) -> $output:ty) => {
+        forward! { $call(caller: &Caller, input: &$input) -> $output; }
+    };
     ($($call:ident($input:ty) -> $output:ty;)+) => {
-        forward! { $($call(caller: &Caller, input: &$input) -> $output;)+ }
+        $(forward_custody!(@ $call($input) -> $output);)+
     };
 }
 
 impl Custody for Served<'_> {
-    fn spot_check(&self, caller: &Caller, query: &SampleQuery) -> Result<Timed<SpotResponse>> {
-        let latency_ms = self.link.network.condition(self.link.from).slow_ms;
-        self.with(|service| service.spot_check(caller, query))
-            .map(|timed| Timed { latency_ms, ..timed })
-    }
-
+    forward_custody!(@tricked spot_check(SampleQuery) -> Timed<SpotResponse>);
     holdfast_protocol::custody_calls!(forward_custody);
 }
 

@@ -18,6 +18,8 @@ Kinds:
   any node    offline | slow --ms N | flaky --fraction F | clear
   a blobber   lose --fraction F | corrupt --fraction F | wipe | bitrot | refuse_commits
               cheat --fraction F --strategy steer|forge_root|replay|duplicate_tickets|own_marker
+              replay_answers | guess | partial --fraction F | share_copy | delay --ms N
+              lying_helper | hashes_only | collude
   a validator reject_all | accept_all | garbage
 
 Examples:

@@ -29,6 +29,9 @@ pub(crate) struct Damage {
     blocks: BTreeMap<u64, Harm>,
     /// Bits that are flipped, counted through the shard.
     flips: Vec<u64>,
+    /// The share of each block that is gone from its middle, and the shard's size.
+    #[serde(default)]
+    hollow: (Rate, u64),
 }
 
 pub(crate) struct Disk {
@@ -61,6 +64,15 @@ impl Shard for Damaged {
                 }
                 // Never zero, so that even a block of one byte is sure to change.
                 buffer[(at - offset) as usize] ^= noise.0[at as usize % 32].max(1);
+            }
+        }
+        let (share, size) = self.damage.hollow;
+        for start in (offset / block_bytes..block_count(end)).map(|block| block * block_bytes) {
+            let length = size.saturating_sub(start).min(block_bytes);
+            let first = start + (length - share.of(length)) / 2;
+            // Every guess is wrong, which one in 256 would not be.
+            for at in offset.max(first)..end.min(first + share.of(length)) {
+                buffer[(at - offset) as usize] ^= 0xff;
             }
         }
         for bit in self.damage.flips.iter().filter(|bit| (offset..end).contains(&(*bit / 8))) {
@@ -148,6 +160,15 @@ impl Disk {
                     damage.entry(shard).or_default().flips.push(bit);
                 }
             }
+            Fault::Partial(share) => {
+                for (shard, (_, info)) in shards.iter().enumerate() {
+                    damage.entry(shard).or_default().hollow = (share, info.size);
+                }
+            }
+            Fault::ShareCopy | Fault::HashesOnly | Fault::Collude => {
+                blobber.hash_shards()?;
+                return self.harm(blobber, Fault::Lose(Rate::ONE), draw);
+            }
             _ => return blobber.erase(),
         }
         let mut draft = self.rows.draft();
@@ -158,6 +179,7 @@ impl Disk {
                     *known = if matches!(known, Harm::Lost) { Harm::Lost } else { harm };
                 }
                 old.flips.extend(new.flips);
+                old.hollow = old.hollow.max(new.hollow);
             })?;
         }
         Ok(draft.commit()?)

@@ -2,6 +2,7 @@
 //! of it is rows in the store, so snapshots and restarts keep them.
 
 mod cheat;
+mod custody;
 mod disk;
 mod verdict;
 
@@ -9,9 +10,11 @@ use holdfast_protocol::{Draw, Error, Rate, Result, Round, Seconds, ensure};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use cheat::Behaviour;
+pub(crate) use custody::Trickster;
 pub(crate) use disk::{Damage, Disk};
 pub(crate) use verdict::ticket;
 
+use self::custody::{REPLAYED, Trick};
 use crate::storage::{CONDITIONS, DRAWS, RECORDS};
 use crate::{Network, NodeId, NodeKind};
 
@@ -44,6 +47,22 @@ pub enum Fault {
     AcceptAll,
     /// A validator's tickets do not verify.
     Garbage,
+    /// A blobber saves its next answer to a spot check, and gives it to every later one.
+    ReplayAnswers,
+    /// A blobber answers spot checks with made-up hashes.
+    Guess,
+    /// A blobber drops this share from the middle of every 64 KiB block, once, and guesses it.
+    Partial(Rate),
+    /// A blobber drops its shards, and answers spot checks and audits from another holder's.
+    ShareCopy,
+    /// A blobber answers spot checks this many milliseconds late, and all else in time.
+    Delay(u64),
+    /// A blobber gives wrong bytes to a verifier that is checking another holder.
+    LyingHelper,
+    /// A blobber drops its shards, and plays audits with their homomorphic hashes alone.
+    HashesOnly,
+    /// The same, and it vouches in spot checks for every other blobber that has this fault.
+    Collude,
 }
 
 /// How a cheating blobber answers for a file that it has dropped.
@@ -81,12 +100,20 @@ pub(crate) struct Condition {
     cheat: Option<Strategy>,
     temper: Temper,
     refuses_commits: bool,
+    #[serde(default)]
+    trick: Option<Trick>,
+    #[serde(default)]
+    delay_ms: u64,
 }
 
 impl Condition {
     /// Block time is in whole seconds, so a delay is rounded up.
     pub fn delay(&self) -> Seconds {
         Seconds(self.slow_ms.div_ceil(1000))
+    }
+
+    pub fn spot_check_ms(&self) -> u64 {
+        self.slow_ms + self.delay_ms
     }
 
     pub fn check_commits(&self, node: NodeId) -> Result<()> {
@@ -125,6 +152,18 @@ impl Fault {
             Self::RejectAll | Self::AcceptAll | Self::Garbage => Some(NodeKind::Validator),
             _ => Some(NodeKind::Blobber),
         }
+    }
+
+    fn trick(self) -> Option<Trick> {
+        Some(match self {
+            Self::ReplayAnswers => Trick::Replay,
+            Self::Guess => Trick::Guess,
+            Self::ShareCopy => Trick::ShareCopy,
+            Self::LyingHelper => Trick::LyingHelper,
+            Self::HashesOnly => Trick::HashesOnly,
+            Self::Collude => Trick::Collude,
+            _ => return None,
+        })
     }
 }
 
@@ -172,7 +211,8 @@ impl Network {
         match fault {
             Fault::Offline => condition.offline = true,
             Fault::Slow(ms @ 0..=SLOWEST_MS) => condition.slow_ms = ms,
-            Fault::Slow(_) => {
+            Fault::Delay(ms @ 0..=SLOWEST_MS) => condition.delay_ms = ms,
+            Fault::Slow(_) | Fault::Delay(_) => {
                 return Err(Error::too_large(format!(
                     "a node may be {SLOWEST_MS} ms slow at most"
                 )));
@@ -182,7 +222,16 @@ impl Network {
             Fault::RejectAll => condition.temper = Temper::RejectAll,
             Fault::AcceptAll => condition.temper = Temper::AcceptAll,
             Fault::Garbage => condition.temper = Temper::Garbage,
-            Fault::Lose(_) | Fault::Corrupt(_) | Fault::Wipe | Fault::Bitrot | Fault::Cheat(..) => {
+            Fault::ReplayAnswers | Fault::Guess | Fault::LyingHelper => {}
+            Fault::Lose(_)
+            | Fault::Corrupt(_)
+            | Fault::Wipe
+            | Fault::Bitrot
+            | Fault::Cheat(..)
+            | Fault::Partial(_)
+            | Fault::ShareCopy
+            | Fault::HashesOnly
+            | Fault::Collude => {
                 let (blobber, disk) =
                     (&self.nodes.blobbers[node.index], &self.nodes.disks[node.index]);
                 // The record goes first, or a crash could leave damage that no fault explains.
@@ -194,6 +243,9 @@ impl Network {
                     (condition.cheat, lasting) = (Some(strategy), true);
                 }
             }
+        }
+        if let Some(trick) = fault.trick() {
+            (condition.trick, lasting) = (Some(trick), true);
         }
         if lasting && record.spells.last().is_none_or(|(_, end)| end.is_some()) {
             record.spells.push((now, None));
@@ -217,6 +269,9 @@ impl Network {
         let mut draft = self.own.draft();
         CONDITIONS.put(&mut draft, &node, &condition);
         RECORDS.put(&mut draft, &node, record);
+        if condition.trick != Some(Trick::Replay) {
+            REPLAYED.delete(&mut draft, &node);
+        }
         draft.commit()?;
         self.conditions.write().insert(node, condition);
         self.sync()

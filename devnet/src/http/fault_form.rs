@@ -33,7 +33,7 @@ const STRATEGIES: [(&str, Strategy); 5] = [
 /// Each kind, the fields that it needs, and how to make it from them.
 type Kind = (&'static str, (&'static [&'static str], fn(u64, Rate, Strategy) -> Fault));
 
-const KINDS: [Kind; 12] = [
+const KINDS: &[Kind] = &[
     ("offline", (&[], |_, _, _| Fault::Offline)),
     ("slow", (&["ms"], |ms, _, _| Fault::Slow(ms))),
     ("flaky", (&["fraction"], |_, share, _| Fault::Flaky(share))),
@@ -46,6 +46,14 @@ const KINDS: [Kind; 12] = [
     ("reject_all", (&[], |_, _, _| Fault::RejectAll)),
     ("accept_all", (&[], |_, _, _| Fault::AcceptAll)),
     ("garbage", (&[], |_, _, _| Fault::Garbage)),
+    ("replay_answers", (&[], |_, _, _| Fault::ReplayAnswers)),
+    ("guess", (&[], |_, _, _| Fault::Guess)),
+    ("partial", (&["fraction"], |_, share, _| Fault::Partial(share))),
+    ("share_copy", (&[], |_, _, _| Fault::ShareCopy)),
+    ("delay", (&["ms"], |ms, _, _| Fault::Delay(ms))),
+    ("lying_helper", (&[], |_, _, _| Fault::LyingHelper)),
+    ("hashes_only", (&[], |_, _, _| Fault::HashesOnly)),
+    ("collude", (&[], |_, _, _| Fault::Collude)),
 ];
 
 fn look_up<T: Copy>(table: &[(&'static str, T)], what: &str, word: &str) -> Result<T> {
@@ -63,7 +71,7 @@ fn look_up<T: Copy>(table: &[(&'static str, T)], what: &str, word: &str) -> Resu
 impl FaultForm {
     /// The fault, if the form has just the fields that its kind takes.
     pub fn fault(&self) -> Result<Fault> {
-        let (needs, make) = look_up(&KINDS, "fault", &self.kind)?;
+        let (needs, make) = look_up(KINDS, "fault", &self.kind)?;
         for (field, given) in [
             ("ms", self.ms.is_some()),
             ("fraction", self.fraction.is_some()),
