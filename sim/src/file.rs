@@ -47,6 +47,7 @@ pub(crate) struct File {
     pub blocks: Field,
     pub network: Option<Network>,
     pub settings: Option<Entries>,
+    pub proofs: Field,
     pub workload: Option<Workload>,
     pub timeline: Option<Vec<Spanned<Moment>>>,
     pub market: Option<Spanned<crate::market::Section>>,
@@ -95,6 +96,7 @@ pub(crate) struct Moment {
     pub strategy: Field,
     pub warp: Field,
     pub stake: Field,
+    pub check: Field,
 }
 
 #[derive(Deserialize)]
@@ -105,6 +107,7 @@ pub(crate) struct Expectation {
     pub at_least: Field,
     pub at_most: Field,
     pub near: Field,
+    pub when: Option<Pairs<Text>>,
 }
 
 pub(crate) fn read(name: &str, text: &str) -> Result<File> {

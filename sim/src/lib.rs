@@ -19,11 +19,14 @@
 //! ```
 #![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
 
+mod costs;
 mod expect;
 mod file;
 mod market;
 mod metrics;
+mod oversight;
 mod plot;
+mod proofs;
 mod report;
 mod run;
 mod scenario;

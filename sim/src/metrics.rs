@@ -9,7 +9,7 @@ use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::{Coin, Error, Result, Round};
 use serde::{Serialize, Serializer};
 
-use crate::Run;
+use crate::{Run, costs, oversight};
 
 const OF_A_RUN: [&str; 12] = [
     "challenges",
@@ -38,7 +38,7 @@ const OF_A_BLOBBER: [&str; 10] = [
     "relative_income",
 ];
 /// In a larger network only blobbers that had a fault, or are among this many first, get metrics.
-const BLOBBERS_MEASURED: usize = 100;
+pub(crate) const BLOBBERS_MEASURED: usize = 100;
 /// Half the width of a 99.9% interval, in standard deviations.
 const Z: f64 = 3.2905;
 
@@ -153,12 +153,15 @@ pub(crate) fn node_named(name: &str, identity: &Identity) -> Result<NodeId> {
 
 /// The name as a run's metrics spell it, if there is such a metric.
 pub(crate) fn checked_name(name: &str, identity: &Identity) -> Result<String> {
-    let of_a_run = [&OF_A_RUN[..], crate::market::METRICS].concat();
+    let of_a_run =
+        [&OF_A_RUN[..], oversight::OF_A_RUN, &[costs::BYTES, costs::CPU], crate::market::METRICS]
+            .concat();
+    let of_a_blobber = [&OF_A_BLOBBER[..], oversight::OF_A_BLOBBER].concat();
     let (prefix, metric, known) = match name.split_once('.') {
         None => (String::new(), name, &of_a_run[..]),
         Some((node, metric)) => match node_named(node, identity)? {
             node if node.kind == NodeKind::Blobber => {
-                (format!("{node}."), metric, &OF_A_BLOBBER[..])
+                (format!("{node}."), metric, &of_a_blobber[..])
             }
             node => {
                 return Err(Error::usage(format!(

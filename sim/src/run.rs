@@ -8,12 +8,13 @@ use holdfast_protocol::calls::{Call, FinalizeAllocation, ReadPoolLock, StakePool
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::{Coin, Draw, ErrorKind, Result, Round};
+use holdfast_protocol::{AllocationId, Coin, Draw, ErrorKind, Result, Round};
 
-use crate::Run;
 use crate::metrics::{self, Measure};
+use crate::oversight::Oversight;
 use crate::scenario::{Action, Plan};
 use crate::workload::Owned;
+use crate::{Run, costs};
 
 const HISTORY_POINTS: u64 = 200;
 
@@ -68,8 +69,12 @@ fn act(
     client: Client<'_>,
     action: &Action,
     first_faults: &mut BTreeMap<NodeId, Round>,
+    (oversight, allocations, draw): (&mut Oversight<'_>, &[AllocationId], &mut Draw),
 ) -> Result<()> {
     match *action {
+        Action::Check(only, chunks) => allocations
+            .iter()
+            .try_for_each(|id| oversight.check(client, *id, (only, chunks), first_faults, draw)),
         Action::Inject(node, fault) => {
             first_faults.entry(node).or_insert(network.now().round);
             network.inject(node, fault)
@@ -132,10 +137,18 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
 
     let (mut timeline, mut first_faults) = (plan.timeline.iter().peekable(), BTreeMap::new());
     let (mut start, mut halted) = (Round(0), 0);
+    let allocations = Vec::from_iter(owned.iter().map(|(allocation, _)| allocation.id));
+    let (mut oversight, cpu) = (Oversight::begin(network)?, costs::thread_cpu());
     for block in 0..=plan.blocks {
         while let Some((_, action)) = timeline.next_if(|(at, _)| *at <= block) {
-            act(network, client, action, &mut first_faults)
-                .map_err(|error| error.about(format_args!("at block {block}")))?;
+            act(
+                network,
+                client,
+                action,
+                &mut first_faults,
+                (&mut oversight, &allocations, &mut draw),
+            )
+            .map_err(|error| error.about(format_args!("at block {block}")))?;
         }
         if block == 0 {
             start = network.now().round;
@@ -146,8 +159,10 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
         }
         if block < plan.blocks {
             halted += u64::from(!unless_halted(network.mine(1))?);
+            oversight.watch(&first_faults);
         }
     }
+    let cpu = costs::thread_cpu().zip(cpu).map(|(end, start)| end.saturating_sub(start) / 1000);
 
     // Faults of blobbers and validators stay, but the chain must answer for anything to be counted.
     clear_all(
@@ -172,6 +187,18 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
     let challenges = client.challenges(ChallengeFilter { after: start, ..Default::default() })?;
     run.history = history(&challenges, start, end);
     run.metrics = metrics::measure(network, &challenges, &first_faults)?;
+    oversight.measure(client, &first_faults, &mut run.metrics)?;
+    let is_named = |metric: &str| plan.named.iter().any(|name| name == metric);
+    let per_block = |total: f64| Measure::Number(total / plan.blocks.max(1) as f64);
+    if is_named(costs::BYTES) {
+        let others = ["spot_bytes", "audit_bytes"]
+            .map(|name| run.metrics.get(name).map_or(0.0, |it| it.value()));
+        let bytes = costs::challenge_bytes(network, &challenges)? as f64 + others[0] + others[1];
+        run.metrics.insert(costs::BYTES.into(), per_block(bytes));
+    }
+    if let Some(cpu) = cpu.filter(|_| is_named(costs::CPU)) {
+        run.metrics.insert(costs::CPU.into(), per_block(cpu as f64));
+    }
     let total =
         |field: fn(&Owned) -> u64| owned.iter().map(|(allocation, _)| field(allocation)).sum();
     let counts = [

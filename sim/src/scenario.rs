@@ -14,10 +14,11 @@ use rayon::prelude::*;
 
 use crate::expect::{Expectation, Test};
 use crate::file::{self, Field, File, Text};
-use crate::{MAX_RUNS, Outcome, Run, market, metrics, seeds};
+use crate::{MAX_RUNS, Outcome, Run, costs, market, metrics, proofs, seeds};
 
 /// The most file bytes that one run may store, since they are held in memory.
 const MAX_WORKLOAD: u64 = 2 * GIB;
+const MAX_CHECKED_CHUNKS: u64 = 1_000_000;
 /// Every point of a sweep holds each variable's name and value.
 const MAX_VARIABLES: usize = 16;
 const MAX_VARIABLE_BYTES: usize = 128;
@@ -34,6 +35,8 @@ pub(crate) enum Action {
     Clear(NodeId),
     Stake(NodeId, Coin),
     Warp(Seconds),
+    /// The owner spot-checks one blobber, or every holder, on so many chunks of each allocation.
+    Check(Option<NodeId>, u64),
 }
 
 pub(crate) struct Plan {
@@ -47,6 +50,8 @@ pub(crate) struct Plan {
     pub market: Option<market::Market>,
     pub finalize: bool,
     pub expectations: Vec<Expectation>,
+    /// The metrics that the file plots or expects.
+    pub named: Vec<String>,
 }
 
 /// Reads values for one point of the sweep, and says where a bad one stands.
@@ -119,6 +124,9 @@ impl Reader<'_> {
             let value = self.on_line(*line, value.as_deref().unwrap_or_default(), checked)?;
             options.sets.push((path.clone(), value));
         }
+        if let Some(choice) = &file.proofs {
+            options.sets.extend(self.with(choice, proofs::only)?);
+        }
         options.sets.extend(
             sets.iter().chain(self.sweep.iter().filter(|(name, _)| name.contains('.'))).cloned(),
         );
@@ -172,10 +180,16 @@ impl Reader<'_> {
             self.parse(&moment.fault)?,
             self.parse(&moment.warp)?,
             self.parse(&moment.stake)?,
+            self.count(&moment.check, MAX_CHECKED_CHUNKS)?,
         ) {
-            (Some(kind), None, None) => kind,
-            (None, Some(span), None) => return Ok(Action::Warp(span)),
-            (None, None, Some(tokens))
+            (Some(kind), None, None, None) => kind,
+            (None, Some(span), None, None) => return Ok(Action::Warp(span)),
+            (None, None, None, Some(chunks))
+                if moment.node.is_none() || node()?.kind == NodeKind::Blobber =>
+            {
+                return Ok(Action::Check(node().ok(), chunks));
+            }
+            (None, None, Some(tokens), None)
                 if matches!(node()?.kind, NodeKind::Blobber | NodeKind::Validator) =>
             {
                 return Ok(Action::Stake(node()?, tokens));
@@ -183,7 +197,7 @@ impl Reader<'_> {
             _ => {
                 return Err(self.at(
                     line,
-                    "each entry has just one of `fault`, `warp`, and `stake` on a provider",
+                    "each entry has just one of `fault`, `warp`, `stake` on a provider, and `check` on blobbers",
                 ));
             }
         };
@@ -208,8 +222,30 @@ impl Reader<'_> {
         }
     }
 
+    /// Whether an expectation is for this point. One that is for no point would never be missed.
+    fn applies(&self, file: &File, written: &file::Expectation) -> Result<bool> {
+        let mut applies = true;
+        for (name, value) in written.when.iter().flat_map(|pairs| &pairs.0) {
+            let (wanted, swept) =
+                (value.value.trim(), file.sweep.iter().flat_map(|pairs| &pairs.0));
+            let mut values =
+                swept.filter(|(key, _)| key.value == name.value).flat_map(|(_, all)| all);
+            if !values.any(|known| known.value.trim() == wanted) {
+                let cause = format!(
+                    "the sweep never makes `{}` `{}`",
+                    excerpt(&name.value),
+                    excerpt(wanted)
+                );
+                return Err(self.at(name.referenced.line(), cause));
+            }
+            applies &= self.sweep.contains(&(name.value.clone(), wanted.to_owned()));
+        }
+        Ok(applies)
+    }
+
     fn expectation(
         &self,
+        file: &File,
         written: &file::Expectation,
         identity: &Identity,
     ) -> Result<Vec<Expectation>> {
@@ -217,6 +253,12 @@ impl Reader<'_> {
             self.with(&written.metric, |name| metrics::checked_name(name, identity))?,
             written.metric.referenced.line(),
         );
+        if metric == costs::CPU {
+            return Err(self.at(
+                line,
+                format!("`{metric}` differs between replays, so it can only be plotted"),
+            ));
+        }
         let tests = [
             (Test::Equals, &written.equals),
             (Test::AtLeast, &written.at_least),
@@ -242,7 +284,7 @@ impl Reader<'_> {
                 "an expectation has `equals`, `at_least` or `at_most`, or for a rate `near`",
             ));
         }
-        Ok(all)
+        Ok(if self.applies(file, written)? { all } else { Vec::new() })
     }
 
     fn plan(&self, file: &File, sets: &[(String, String)]) -> Result<(Plan, Vec<String>)> {
@@ -278,10 +320,10 @@ impl Reader<'_> {
             .expect
             .iter()
             .flatten()
-            .map(|written| self.expectation(written, &identity))
+            .map(|written| self.expectation(file, written, &identity))
             .collect::<Result<Vec<_>>>()?
             .concat();
-        let plotted = file
+        let plotted: Vec<String> = file
             .plot
             .iter()
             .flatten()
@@ -302,6 +344,7 @@ impl Reader<'_> {
             timeline,
             market: market::Market::read(self, file, &identity)?,
             finalize: finalize.transpose()?.unwrap_or(false),
+            named: expectations.iter().map(|it| &it.metric).chain(&plotted).cloned().collect(),
             expectations,
         };
         Ok((plan, plotted))

@@ -81,6 +81,43 @@ fn a_missed_expectation_exits_with_1_and_prints_the_replay() {
 }
 
 #[test]
+fn an_expectation_with_when_is_judged_at_its_own_points_only() {
+    let text = format!(
+        "{SMALL}sweep: {{ a: [1, 2] }}\nexpect: [{{ metric: missed, equals: 0, when: {{ a: 2 }} }}]"
+    );
+    let outcome: Value = serde_json::from_str(&sim(text, &[]).stdout).unwrap();
+    assert_eq!([&outcome["runs"][0]["passed"], &outcome["runs"][1]["passed"]], [true, false]);
+}
+
+#[test]
+fn a_blobbers_spot_checks_are_counted_from_its_first_fault() {
+    let text = "\
+blocks: 20
+proofs: spot_checks
+settings: { auditor.spot_checks.interval: 1 }
+workload:
+  allocations: [{ data: 1, parity: 1 }]
+timeline:
+  - { at: 5, check: 3 }
+  - { at: 10, node: blobber01, fault: guess }
+  - { at: 15, node: blobber01, check: 4 }
+";
+    let metrics = &sim(text, &[]).json()["runs"][0]["metrics"];
+    // A block records the checks of the one before, so of ten blocks with the fault, nine show it.
+    for (name, count) in [
+        ("spot_checks", 2 * 20 + 2 * 3 + 4),
+        ("spot_failures", 9 + 4),
+        ("blobber01.spot_checks", 9 + 4),
+        ("blobber01.blocks_to_spot_failure", 2),
+        ("blobber02.spot_passed", 20 + 3),
+        ("challenges", 0),
+        ("audits", 0),
+    ] {
+        assert_eq!(metrics[name], count, "{name}");
+    }
+}
+
+#[test]
 fn a_broken_invariant_fails_a_run_that_expects_nothing() {
     let flags = [
         "--set",
@@ -113,6 +150,18 @@ fn mistakes_are_reported_with_their_line_and_a_suggestion() {
             "timeline",
             "settings: { storagesc.time_unt: 1h }\ntimeline",
             "my.yaml:4: unknown key `time_unt` in `storagesc`; did you mean `time_unit`?",
+        ),
+        ("timeline", "proofs: spot\ntimeline", "my.yaml:4: `spot` is not one of all, none,"),
+        ("blobber01, fault: lose, fraction: 1", "miner01, check: 5", "my.yaml:5: each entry has"),
+        (
+            "timeline",
+            "expect: [{ metric: cpu_us_per_block, at_most: 9 }]\ntimeline",
+            "my.yaml:4: `cpu_us_per_block` differs between replays",
+        ),
+        (
+            "timeline",
+            "sweep: { a: [1] }\nexpect: [{ metric: missed, equals: 0, when: { a: 2 } }]\ntimeline",
+            "my.yaml:5: the sweep never makes `a` `2`",
         ),
         ("blocks: 30", "", "a scenario needs `blocks`"),
     ] {

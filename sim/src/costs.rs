@@ -1,0 +1,29 @@
+//! What proofs cost. These are measured only for a scenario that names them, since one takes time and
+//! the other differs between replays.
+
+use holdfast_devnet::Network;
+use holdfast_protocol::Result;
+use holdfast_protocol::challenge::{ChallengeView, Ticket};
+use holdfast_store::encode;
+
+pub(crate) const CPU: &str = "cpu_us_per_block";
+pub(crate) const BYTES: &str = "proof_bytes_per_block";
+
+/// The nanoseconds that this thread has been on a core. Only Linux tells.
+pub(crate) fn thread_cpu() -> Option<u64> {
+    std::fs::read_to_string("/proc/thread-self/schedstat").ok()?.split(' ').next()?.parse().ok()
+}
+
+/// The proof and the ticket for each validator, in binary as the other systems' bytes are counted. A
+/// proof is built again for this, so that of a version that has gone since is only its envelope.
+pub(crate) fn challenge_bytes(network: &Network, challenges: &[ChallengeView]) -> Result<u64> {
+    let mut bytes = 0;
+    for ChallengeView { challenge, .. } in challenges {
+        let Some(node) = network.nodes.with_account(challenge.blobber_id) else { continue };
+        let blobber = &network.nodes.blobbers[node.index];
+        let proof = blobber.prove_byte(challenge, challenge.offset())?;
+        let ticket = Ticket::new(challenge, Ok(()), blobber.keys(), challenge.created);
+        bytes += (encode(&(proof, ticket)).len() * challenge.validators.len()) as u64;
+    }
+    Ok(bytes)
+}
