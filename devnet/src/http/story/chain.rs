@@ -118,8 +118,10 @@ fn verdict(
 ) -> (String, Vec<String>) {
     let with = |stance| votes.iter().filter(move |vote| vote.stance == stance);
     let (approvals, all) = (with(Stance::Approved).count(), votes.len());
-    let tally =
-        format!("{approvals} of {all} validators approved the proof, and {} must.", all / 2 + 1);
+    let tally = format!(
+        "{approvals} of {all} validators approved the proof; it takes {} to pass.",
+        all / 2 + 1
+    );
     let Challenge { deadline_round, .. } = view.challenge;
     let Some(ending) = &view.ending else {
         let due = format!(

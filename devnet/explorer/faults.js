@@ -1,0 +1,26 @@
+// The faults that nodes have now, where `/dev` may be read.
+
+import { inspect, orRefusal, Refusal } from "./api.js";
+import { words } from "./format.js";
+
+/** @import { Afflicted, Controls } from "./shapes.js" */
+
+/** @returns {Promise<Map<string, Afflicted>>} by the node's name */
+export async function knownFaults() {
+  /** @type {Controls | Refusal} */
+  const controls = await orRefusal(inspect("controls"));
+  return new Map(controls instanceof Refusal ? [] : controls.faults.map((it) => [it.node, it]));
+}
+
+/**
+ * A few words for each fault that clearing would end. The fields are the server's, so a kind of fault
+ * that is new there shows here too.
+ * @param {Afflicted} afflicted
+ */
+export const lasting = ({ condition }) =>
+  Object.entries(condition).map(([field, value]) => {
+    if (value === true) return words(field);
+    if (field === "slow_ms") return `slow ${value} ms`;
+    const detail = words(typeof value === "string" ? value : JSON.stringify(value));
+    return field === "temper" ? detail : `${words(field)} ${detail}`;
+  });
