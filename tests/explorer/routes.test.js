@@ -1,6 +1,9 @@
 // The routes behind the explorer, as a script uses them.
 
 import assert from "node:assert/strict";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { after, test } from "node:test";
 import { Devnet, HOSTILE, SCREST, SECRET } from "./devnet.js";
 
@@ -172,4 +175,20 @@ test("a story says so when its version is no longer kept", async () => {
   const { holder, entries } = await net.get(`/dev/files?allocation=${id}`);
   assert.notEqual(holder, culprit);
   assert.equal(entries.length, 1);
+});
+
+test("a stranger's files are listed through an auditor, and without one the reason is given", async (t) => {
+  const [audited, folder] = [await Devnet.start(), await mkdtemp(join(tmpdir(), "holdfast-"))];
+  t.after(() => Promise.all([audited.stop(), rm(folder, { recursive: true })]));
+  const wallet = join(folder, "wallet.json");
+  await writeFile(wallet, await net.text("--json", "wallet", "new"));
+  /** @type {(devnet: Devnet, status: number) => ReturnType<Devnet["get"]>} */
+  const list = async (devnet, status) => {
+    await devnet.cli("--wallet", wallet, "faucet");
+    const { id } = await devnet.cli("--wallet", wallet, "allocation", "new");
+    await devnet.cli("--wallet", wallet, "upload", id, wallet, "/mine.json");
+    return devnet.get(`/dev/files?allocation=${id}`, status);
+  };
+  assert.equal((await list(audited, 200)).entries[0].path, "/mine.json");
+  assert.equal((await list(net, 400)).code, "no_reader");
 });

@@ -73,5 +73,15 @@ export function holders(slots, repairs, offers, [first, head]) {
     h("span", {}, `round ${number(first)}`),
     h("span", {}, number(head)),
   );
-  return h("figure", { class: "holders" }, rows, h("span"), axis);
+  const kinds = { present: "holder now", past: "earlier holder", vacant: "vacant" };
+  const key = Object.entries(kinds).map(([kind, text]) => h("li", { class: kind }, text));
+  return h(
+    "figure",
+    { class: "holders" },
+    rows,
+    h("span"),
+    axis,
+    h("span"),
+    h("ul", { class: "legend" }, key),
+  );
 }

@@ -5,7 +5,18 @@ import { holders } from "../charts/holders.js";
 import { outcomes } from "../charts/outcomes.js";
 import { bytes, date, number, percent, short, tokens } from "../format.js";
 import { accountLink, roundLink, url } from "../links.js";
-import { amount, badge, card, heading, more, note, table, tiles, wholeId } from "../parts.js";
+import {
+  amount,
+  badge,
+  card,
+  empty,
+  heading,
+  more,
+  note,
+  table,
+  tiles,
+  wholeId,
+} from "../parts.js";
 import { standing } from "../sections/allocations.js";
 import { files } from "../sections/files.js";
 import { market } from "../sections/market.js";
@@ -87,7 +98,9 @@ export async function allocation(text, query) {
     screst("audits", { ...scope, sort: "desc", limit: ROWS }),
     fromTheStart("repairs", id),
     fromTheStart("offers", id),
-    files(id, query),
+    it.finalized
+      ? card("Files", null, empty("The allocation has closed, so nobody serves its files."))
+      : files(id, query),
   ]);
   const title = `Allocation ${short(id)}`;
   const isCut = Math.max(repairs.length, offers.length) === PAGE * MOST_PAGES;

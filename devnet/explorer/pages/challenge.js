@@ -48,7 +48,7 @@ function whereabouts(story) {
     facts([
       ["File", [quoted(leaf.file), faint(` (${bytes(leaf.file_size)})`)]],
       ["Byte", `${number(leaf.offset)} of this blobber's ${bytes(leaf.shard_size)} shard`],
-      ["Leaf", [`${leaf.index} of 1,024`, extent]],
+      ["Leaf", [`${number(leaf.index)} of 1,024`, extent]],
     ]),
   ];
 }

@@ -12,6 +12,11 @@ function why(it) {
   return h("a", { href: url(`challenge/${it.id}`) }, isMiss ? "Why did this fail?" : "Details");
 }
 
+/** The chain gives a reason only for a challenge that did not pass.
+ * @param {Challenge} it */
+const reason = (it) =>
+  quoted(it.reason || (it.ending ? "most validators approved" : "it awaits an answer"));
+
 /** @type {(challenges: Challenge[], whenEmpty: Child) => HTMLElement} */
 export const challengeTable = (challenges, whenEmpty) =>
   table(
@@ -23,7 +28,7 @@ export const challengeTable = (challenges, whenEmpty) =>
       ["Blobber", (it) => accountLink(it.blobber_id)],
       ["Allocation", (it) => idLink("allocation", it.allocation_id), "minor"],
       ["State", (it) => badge(it.state)],
-      ["Reason", (it) => quoted(it.reason), "text minor faint"],
+      ["Reason", reason, "text minor faint"],
       ["Story", why, "number"],
     ],
     whenEmpty,

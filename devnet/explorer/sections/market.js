@@ -15,8 +15,8 @@ const SHOWN = 8;
  * @param {Offer[]} offers oldest first
  * @param {number} head
  */
-export async function market({ id, request }, offers, head) {
-  if (!request && offers.length === 0) return null;
+export async function market({ id, request, finalized }, offers, head) {
+  if ((!request || finalized) && offers.length === 0) return null;
   const charts = offers.slice(-SHOWN).map(async (offer) => {
     const which = { allocation_id: id, opened: offer.opened, slot: offer.slot };
     /** @type {[WindowStep[], Bid[]]} */

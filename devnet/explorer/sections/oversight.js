@@ -41,7 +41,7 @@ export const auditTable = (audits) =>
         "number minor",
       ],
     ],
-    "No audits yet. An auditor checks each allocation once in an epoch.",
+    "No audits. Where there are auditors, they check each open allocation once in an epoch.",
   );
 
 /** @param {Repair} repair */
