@@ -46,9 +46,11 @@ impl Front {
 
     /// How long a slow node keeps a client outside the process waiting.
     pub(super) fn delay(&self, path: &str) -> Duration {
-        Duration::from_millis(
-            self.addressee(path).map_or(0, |(node, _)| self.network.condition(node).slow_ms),
-        )
+        let late = |(node, rest): (NodeId, &str)| match self.network.condition(node) {
+            condition if rest.starts_with("/v1/spotcheck/") => condition.spot_check_ms(),
+            condition => condition.slow_ms,
+        };
+        Duration::from_millis(self.addressee(path).map_or(0, late))
     }
 
     pub(super) fn url_of(&self, node: NodeId) -> String {
