@@ -3,11 +3,14 @@
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::challenge::{Tally, Verdict};
-use holdfast_protocol::market::{AskSlot, FillSlot, LeaveSlot, Opening};
+use holdfast_protocol::market::{
+    AskSlot, FillSlot, INTERVALS, LeaveSlot, Mechanism, Opening, Window,
+};
 use holdfast_protocol::peers::{Env, all_pages};
 use holdfast_protocol::provider::Provider;
+use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::Confirmation;
-use holdfast_protocol::{AllocationId, LiveTime, Result, Round};
+use holdfast_protocol::{AllocationId, BlobberId, LiveTime, Rate, Result, Round, Seconds};
 use serde::{Deserialize, Serialize};
 
 use crate::shards::Work;
@@ -27,22 +30,22 @@ pub struct Prospect<'a> {
 /// How a blobber trades. An attacker is another implementation.
 pub trait Bidder {
     /// The slot to ask for. Room, price and stake have been checked.
-    fn choose(&self, prospect: &Prospect<'_>) -> Result<Option<u64>>;
+    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>>;
 
     /// Whether to fill a slot now, once its data is here.
-    fn fills(&self, _opening: &Opening) -> Result<bool> {
+    fn fills(&self, _env: Env<'_>, _opening: &Opening) -> Result<bool> {
         Ok(true)
     }
 
     /// Allocations to walk away from.
-    fn leaves(&self) -> Result<Vec<AllocationId>> {
+    fn leaves(&self, _env: Env<'_>) -> Result<Vec<AllocationId>> {
         Ok(Vec::new())
     }
 }
 
 impl Bidder for Honest {
     /// It waits for the slot whose data it has, while that is open.
-    fn choose(&self, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+    fn choose(&self, _: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
         let own = prospect.renewed.filter(|slot| prospect.view.opening(*slot).is_some());
         let mut slots = prospect.openings.iter().map(|opening| opening.slot);
         Ok(slots.find(|slot| own.is_none_or(|own| own == *slot)))
@@ -57,7 +60,29 @@ pub(crate) struct Pursuit {
     pub is_filling: bool,
 }
 
-/// Returns when it next has something to do. While any slot is open, that is every block.
+/// A time before which a slot's window cannot reach a blobber, even if every block draws the
+/// highest r. Until then the blobber need not look, so a slot costs those far from it little.
+fn soonest_turn(opening: &Opening, me: BlobberId, settings: &ChainSettings) -> LiveTime {
+    let lanes = match opening.mechanism {
+        Mechanism::Race => return opening.opened_at,
+        Mechanism::Window => 1,
+        Mechanism::Reservations => settings.reservations_per_slot,
+    };
+    let intervals: [u64; INTERVALS as usize] = std::array::from_fn(|interval| interval as u64);
+    let first = intervals.partition_point(|&interval| {
+        let window = Window { interval, ..opening.window };
+        (0..lanes).all(|lane| !window.holds(me, lane))
+    });
+    let expiry = opening.expiry.0;
+    let needed = first as u128 * u128::from(expiry) * u128::from(Rate::ONE.billionths())
+        / u128::from(INTERVALS);
+    let left = needed.saturating_sub(opening.window.progress.into());
+    let wait = (left / u128::from(settings.max_r.0.max(1))).min(expiry.into()) as u64;
+    let open_to_all = opening.opened_at.after(Seconds(expiry - expiry.div_ceil(INTERVALS)));
+    opening.advanced_at.after(Seconds(wait)).min(open_to_all)
+}
+
+/// Returns when it next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
     work: &mut Work,
@@ -68,9 +93,9 @@ pub(crate) fn step(
     let openings = all_pages(|known: &[Opening]| {
         sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
     })?;
-    let mut is_busy = !openings.is_empty();
+    let mut next = None;
     for (id, pursuit) in PURSUITS.rows(&work.draft, PURSUITS.all())? {
-        is_busy = true;
+        next = Some(env.now.live);
         if pursuit.is_asking || pursuit.is_filling {
             continue;
         }
@@ -83,12 +108,17 @@ pub(crate) fn step(
             None => give_up(blobber, work, env, id)?,
         }
     }
-    for of_one in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
-        if !PURSUITS.contains(&work.draft, &of_one[0].allocation_id)? {
-            ask(blobber, work, env, bidder, of_one)?;
+    if !openings.is_empty() {
+        let settings = sharder.settings()?;
+        for of_one in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
+            if !PURSUITS.contains(&work.draft, &of_one[0].allocation_id)? {
+                ask(blobber, work, env, bidder, of_one, &settings)?;
+            }
         }
+        let turns = openings.iter().map(|opening| soonest_turn(opening, blobber.id(), &settings));
+        next = turns.chain(next).min().map(|turn| turn.max(env.now.live));
     }
-    for allocation_id in bidder.leaves()? {
+    for allocation_id in bidder.leaves(env)? {
         blobber.outbox().push(
             &mut work.draft,
             env,
@@ -96,7 +126,7 @@ pub(crate) fn step(
             Errand::Leave,
         )?;
     }
-    Ok(is_busy.then_some(env.now.live))
+    Ok(next)
 }
 
 fn ask(
@@ -105,11 +135,11 @@ fn ask(
     env: Env<'_>,
     bidder: &dyn Bidder,
     openings: &[Opening],
+    settings: &ChainSettings,
 ) -> Result<()> {
     let (sharder, me, id) = (env.peers.sharder()?, blobber.id(), openings[0].allocation_id);
-    let settings = sharder.settings()?;
     let mut eligible =
-        Vec::from_iter(openings.iter().filter(|opening| opening.lane_for(me, &settings).is_ok()));
+        Vec::from_iter(openings.iter().filter(|opening| opening.lane_for(me, settings).is_ok()));
     if eligible.is_empty() || !blobber.is_registered()? {
         return Ok(());
     }
@@ -130,8 +160,8 @@ fn ask(
     let renewed = earlier.and_then(|earlier| {
         earlier.slots.iter().find(|slot| slot.holder() == Some(me)).map(|slot| slot.index)
     });
-    let chosen =
-        bidder.choose(&Prospect { blobber: &record, view: &view, openings: &eligible, renewed })?;
+    let prospect = Prospect { blobber: &record, view: &view, openings: &eligible, renewed };
+    let chosen = bidder.choose(env, &prospect)?;
     let Some(opening) = eligible.iter().find(|opening| Some(opening.slot) == chosen) else {
         return Ok(());
     };
@@ -165,7 +195,9 @@ fn fill(
         return Ok(());
     };
     let held = versions::latest(&work.draft, allocation_id)?.map(|version| version.marker);
-    if held != posted.content.root().and(posted.content.marker.clone()) || !bidder.fills(opening)? {
+    if held != posted.content.root().and(posted.content.marker.clone())
+        || !bidder.fills(env, opening)?
+    {
         return Ok(());
     }
     let mut tickets = Vec::new();

@@ -1,5 +1,8 @@
 //! Making time pass: a block, then the steps of the nodes that have work due.
 
+use std::collections::BTreeMap;
+
+use holdfast_blobber::{Bidder, Honest};
 use holdfast_contracts::Books;
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
@@ -13,6 +16,9 @@ use crate::{Link, Network, NodeId, NodeKind, Status};
 
 pub const MAX_BLOCKS_PER_MINE: u64 = 1_000_000;
 
+/// Blobbers that trade in the slot market in a way of their own.
+type Bidders<'a> = BTreeMap<NodeId, &'a dyn Bidder>;
+
 impl Network {
     /// Returns after every node has done the last round's work.
     pub fn mine(&self, blocks: u64) -> Result<Status> {
@@ -25,6 +31,14 @@ impl Network {
         for _ in 0..blocks {
             status = self.run_round(self.block_millis)?;
         }
+        self.sync().map(|()| status)
+    }
+
+    /// Mines one block, in which these blobbers step and trade as given. Only their choices in the
+    /// market change, so the invariants still hold them to every challenge.
+    pub fn mine_with(&self, bidders: &Bidders<'_>) -> Result<Status> {
+        bidders.keys().for_each(|node| self.wake(*node));
+        let status = self.run_round_with(self.block_millis, bidders)?;
         self.sync().map(|()| status)
     }
 
@@ -48,6 +62,10 @@ impl Network {
     }
 
     fn run_round(&self, gap_millis: u64) -> Result<Status> {
+        self.run_round_with(gap_millis, &Bidders::new())
+    }
+
+    fn run_round_with(&self, gap_millis: u64, bidders: &Bidders<'_>) -> Result<Status> {
         let round = self.round.lock();
         let millis = self.head.read().1.saturating_add(gap_millis);
         if millis / 1000 > LAST_TIME.0 {
@@ -56,7 +74,7 @@ impl Network {
         let block = self.order_block(millis)?;
         self.deliver(Some(&block))?;
         self.wake_named(&block);
-        self.step_due()?;
+        self.step_due(bidders)?;
         let status = self.status();
         // Others that wait for a round get their turn even during a long run.
         MutexGuard::unlock_fair(round);
@@ -66,7 +84,7 @@ impl Network {
     /// Does what a crash may have left undone of the last round.
     pub(crate) fn finish_round(&self, _round: &MutexGuard<'_, ()>) -> Result<()> {
         self.deliver(None)?;
-        self.step_due()
+        self.step_due(&Bidders::new())
     }
 
     pub(crate) fn wake(&self, node: NodeId) {
@@ -99,7 +117,7 @@ impl Network {
         }
     }
 
-    fn step_due(&self) -> Result<()> {
+    fn step_due(&self, bidders: &Bidders<'_>) -> Result<()> {
         let now = self.now();
         let due = self.schedule.lock().take_due(now.live);
         let mut failure = Ok(());
@@ -112,7 +130,7 @@ impl Network {
                     blobber.step(
                         env,
                         &Behaviour::new(self.condition(node), env),
-                        &holdfast_blobber::Honest,
+                        bidders.get(&node).copied().unwrap_or(&Honest),
                     )
                 }),
                 NodeKind::Validator => {

@@ -8,6 +8,7 @@ use holdfast_protocol::calls::Call;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::market::{Bid, Content, PostRequest, first_holder};
+use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::{File, Label, Node, Whole};
 use holdfast_protocol::{Error, RemotePath, Result, Round, ensure};
 use rayon::prelude::*;
@@ -106,15 +107,17 @@ impl<'a, 'f> Consignment<'a, 'f> {
         Ok(Self { client, view, code, files, slots, head_starts: BTreeMap::new(), transfer })
     }
 
+    /// The transaction that opens the slots.
+    pub fn draft_post(&self) -> Intent {
+        let contents = self.slots.iter().map(|(_, content)| content.clone()).collect();
+        PostRequest { allocation_id: self.view.allocation.id, contents }.intent()
+    }
+
     /// Opens the slots, unless an earlier run did so with the same content.
     pub fn post(&self) -> Result<()> {
-        let (allocation_id, contents) =
-            (self.view.allocation.id, self.slots.iter().map(|(_, content)| content.clone()));
+        let allocation_id = self.view.allocation.id;
         let Some(opening) = self.view.openings.first() else {
-            return self
-                .client
-                .send(&PostRequest { allocation_id, contents: contents.collect() }.intent())
-                .map(drop);
+            return self.client.send(&self.draft_post()).map(drop);
         };
         ensure!(
             opening.posted.as_ref().map(|posted| &posted.content)

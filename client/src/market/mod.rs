@@ -8,6 +8,7 @@ use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange, price_of
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::market::{Bid, Mechanism, NewRequest};
 use holdfast_protocol::peers::all_pages;
+use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
 use holdfast_protocol::{
     AllocationId, Coin, Error, ErrorKind, Rate, RemotePath, Result, Round, ensure,
@@ -33,6 +34,11 @@ pub struct Offer {
 impl Client<'_> {
     /// Posts a request. Its slots open with its first write.
     pub fn request(&self, demand: Demand, offer: Offer) -> Result<AllocationView> {
+        self.allocation(self.send(&self.draft_request(demand, offer)?)?.hash.into())
+    }
+
+    /// The transaction that posts a request. Its hash is the allocation's id.
+    pub fn draft_request(&self, demand: Demand, offer: Offer) -> Result<Intent> {
         let Offer { mechanism, dispersal, collateral, renews, .. } = offer;
         let price = match offer.price {
             Some(price) => price,
@@ -44,9 +50,7 @@ impl Client<'_> {
         let demand =
             Demand { write_price_range: PriceRange { min: Coin::ZERO, max: price }, ..demand };
         let request = NewRequest { demand, mechanism, dispersal, collateral, renews };
-        self.allocation(
-            self.send(&request.intent().paying(offer.lock.unwrap_or(usual)))?.hash.into(),
-        )
+        Ok(request.intent().paying(offer.lock.unwrap_or(usual)))
     }
 
     /// The bids for a request's open slots that `seen` does not count yet.
