@@ -1,50 +1,125 @@
-//! Scenarios of the slot market.
+//! Scenarios of the slot market. Owners and attackers act on the real nodes, and an attack is
+//! judged against a second run with the same seed in which the attacker is honest.
+//!
+//! ```text
+//! each block: owners request, post and supply ─▶ a block is mined ─▶ blobbers ask, fill or leave
+//! ```
 
-use holdfast_client::{Change, Client, Offer};
-use holdfast_devnet::{Identity, invariants};
-use holdfast_protocol::Result;
-use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::market::Mechanism;
-use holdfast_protocol::units::MIB;
-use serde::Deserialize;
+mod bidders;
+mod embargo;
+mod figures;
+mod owners;
+mod section;
 
-use crate::file::{Field, File};
-use crate::run::on_new_network;
-use crate::scenario::{Plan, Reader};
-use crate::{Legend, Measure, Run};
+use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) const METRICS: &[&str] = &["requests", "started", "blocks_to_start"];
-pub(crate) const FEATURED: [&str; 3] = ["requests", "started", "blocks_to_start"];
+use holdfast_devnet::{Network, NodeKind, Options, invariants};
+use holdfast_protocol::{BlobberId, Draw, Result};
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Section {
-    mechanism: Field,
-}
+pub(crate) use figures::{FEATURED, METRICS};
+pub(crate) use section::{Market, Section};
 
-pub(crate) struct Market {
-    mechanism: Mechanism,
-}
+use self::bidders::Gang;
+use self::figures::{Figures, Takings};
+use self::owners::{Errand, Owner};
+use self::section::Strategy;
+use crate::run::{fund_reads, on_new_network};
+use crate::scenario::Plan;
+use crate::{Legend, Run};
+
+/// Blocks after the last request has started, in which holders may still walk away.
+const AFTERMATH: u64 = 3;
 
 impl Market {
-    pub fn read(reader: &Reader<'_>, file: &File, _: &Identity) -> Result<Option<Self>> {
-        let Some(section) = &file.market else { return Ok(None) };
-        Ok(Some(Self { mechanism: reader.parse(&section.value.mechanism)?.unwrap_or_default() }))
-    }
-
     pub fn run(&self, plan: &Plan, seed: u64) -> Run {
         on_new_network(&plan.options, seed, |network, run| {
-            let (link, keys) = (network.link(), network.keys(0)?);
-            let (client, start) = (Client::new(&link, &keys), network.now().round);
-            let offer = Offer { mechanism: self.mechanism, ..Offer::default() };
-            let id = client.request(Demand::at_any_price(2, 2, 64 * MIB), offer)?.allocation.id;
-            client.write(id, vec![Change::bytes("/file".parse()?, b"content")], &())?;
-            let blocks = network.now().round.0 - start.0;
-            let counts = METRICS.iter().zip([1, 1, blocks]);
-            run.metrics.extend(counts.map(|(name, n)| (name.to_string(), Measure::Count(n))));
-            run.legend = Legend { title: "Requests", columns: ["requests", "started"] };
-            run.history = vec![[0, 1, 0], [blocks, 1, 1]];
+            let start = network.now().round;
+            let figures = self.play(plan, network, true)?;
+            let mut metrics = figures.metrics();
+            if self.attack.is_some() {
+                let twin = Network::start(&Options { seed: Some(seed), ..plan.options.clone() })?;
+                let honest = self.play(plan, &twin, false)?;
+                metrics.extend(figures.against(&honest, &self.marked(network)));
+            }
+            run.metrics.extend(metrics.into_iter().map(|(name, found)| (name.to_owned(), found)));
+            run.legend = Legend { title: "Shards sent", columns: ["downloads", "slots_filled"] };
+            run.history = figures.history(start);
             invariants::check(network).into_result()
         })
     }
+
+    /// The attacker's identities, or the blobbers that a controlling client shuns.
+    fn marked(&self, network: &Network) -> BTreeSet<BlobberId> {
+        let count = self.attack.map_or(0, |attack| match attack.strategy {
+            Strategy::WithholdingClient | Strategy::SpammyClient => 0,
+            _ => attack.identities,
+        });
+        network.nodes.of(NodeKind::Blobber).take(count).map(|(_, id)| id.into()).collect()
+    }
+
+    fn play(&self, plan: &Plan, network: &Network, is_attacked: bool) -> Result<Figures> {
+        let (link, gang) = (network.link(), Gang::of(self.marked(network)));
+        let owners = [Owner::new(&link, network.keys(0)?), Owner::new(&link, network.keys(1)?)];
+        owners.iter().try_for_each(|owner| fund_reads(network, owner.client()))?;
+        let strategy = self.attack.map(|attack| attack.strategy);
+        let (by_a_client, funds) =
+            (strategy.is_some_and(Strategy::is_a_clients), owners[1].balance()?);
+
+        let (mut errands, mut draw) = (Vec::new(), Draw::new(network.identity.seed, "requests"));
+        for order in &self.orders {
+            let (is_attackers, seed) = (by_a_client && order.target, draw.word());
+            let aimed = strategy.filter(|_| is_attacked && order.target);
+            let mut errand =
+                Errand::new(*order, &owners[usize::from(is_attackers)], (&gang, aimed), seed);
+            // A client that wants no storage would, if honest, post nothing.
+            errand.is_over =
+                is_attackers && !is_attacked && strategy != Some(Strategy::ControllingClient);
+            errands.push(errand);
+        }
+        let attack = self.attack.filter(|_| is_attacked);
+        let bidders = Vec::from_iter(gang.members.iter().filter_map(|id| {
+            Some((network.nodes.with_account(*id)?, gang.bidder(*id, attack?, self.mechanism)?))
+        }));
+        let bidders = BTreeMap::from_iter(bidders.iter().map(|(node, own)| (*node, &**own)));
+
+        let mut quiet = 0;
+        for block in 0..plan.blocks {
+            step(&mut errands, block)
+                .map_err(|error| error.about(format_args!("at block {block}")))?;
+            quiet += u64::from(errands.iter().all(|errand| errand.is_over));
+            if quiet > AFTERMATH {
+                break;
+            }
+            network.mine_with(&bidders)?;
+        }
+
+        let mut figures = Figures::read(network, &errands)?;
+        // Pay is held until a request finishes, so no profit is known before that.
+        if plan.finalize || self.attack.is_some() {
+            network.warp(network.identity.settings.chain.time_unit)?;
+        }
+        let marked = Takings::of_blobbers(network, |id| gang.members.contains(&id))?;
+        let others = Takings::of_blobbers(network, |id| !gang.members.contains(&id))?;
+        let spent = i128::from(owners[1].balance()?.0) - i128::from(funds.0);
+        let client = Takings { profit: spent, forfeit: 0 };
+        (figures.attacker, figures.victims) = match strategy {
+            Some(Strategy::ControllingClient) => (client, marked),
+            _ if by_a_client => (client, others),
+            _ => (marked, others),
+        };
+        Ok(figures)
+    }
+}
+
+/// Gives a turn to each request that is under way or due.
+fn step(errands: &mut Vec<Errand<'_>>, block: u64) -> Result<()> {
+    let (mut renewals, mut last_is_over) = (Vec::new(), true);
+    for errand in errands.iter_mut() {
+        if !errand.is_over && errand.order.at.map_or(last_is_over, |at| at <= block) {
+            renewals.extend(errand.step()?);
+        }
+        last_is_over = errand.is_over;
+    }
+    errands.extend(renewals);
+    Ok(())
 }

@@ -1,0 +1,18 @@
+name: Race, window and reservations
+about: >
+  Requests of 2 + 2 shards, one after another, under each mechanism. benches/market-mechanisms.yaml
+  goes on to 2,000 providers.
+blocks: 1000
+network: { miners: 1, blobbers: $providers, validators: 3, auditors: 0 }
+settings:
+  storagesc.challenge_generation_gap: 20
+market:
+  mechanism: $mechanism
+  requests: [{ count: 3 }]
+sweep:
+  providers: [20, 200]
+  mechanism: [race, window, reservations]
+expect:
+  - { metric: started, equals: 3 }
+  - { metric: files_lost, equals: 0 }
+plot: [waste_per_slot, peak_load, blocks_to_start, winners, top_share]

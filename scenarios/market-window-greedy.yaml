@@ -1,0 +1,22 @@
+name: A greedy provider, under a window
+about: >
+  Its identities go for different slots of each request. Once they have more than the parity they
+  walk away together, and the request fails. Nothing stops this but what it costs.
+blocks: 600
+network: { miners: 1, blobbers: 12, validators: 3, auditors: 0 }
+settings:
+  storagesc.challenge_generation_gap: 20
+  marketsc.request_expiry: 64s
+  marketsc.fill_time: 10s
+  # With these, a request of 128KiB at 1638.4 tokens per GiB pays each holder 0.1 tokens.
+  storagesc.min_alloc_size: 1
+  storagesc.max_write_price: 20000
+market:
+  mechanism: window
+  requests: [{ count: 4, size: 128KiB, price: 1638.4 }]
+  attack: { by: greedy_provider, identities: $identities }
+sweep:
+  identities: [3, 9]
+expect:
+  - { metric: started, equals: 4 }
+plot: [attacker_profit, honest_profit, advantage, attacker_slots, requests_failed, victims_forfeit]

@@ -1,0 +1,220 @@
+//! Providers that attack the market. Each is another [`Bidder`] in a real blobber, and knows only
+//! what the chain shows and what its fellows tell it.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+
+use holdfast_blobber::{Bidder, Honest, Prospect};
+use holdfast_protocol::allocation::{AllocationView, Slot, price_of};
+use holdfast_protocol::market::{Mechanism, Opening, RequestState};
+use holdfast_protocol::peers::{Env, all_pages};
+use holdfast_protocol::{AllocationId, BlobberId, Coin, Result, Round};
+
+use super::section::{Attack, Strategy};
+
+/// What an attacker's identities share.
+#[derive(Default)]
+pub(super) struct Gang {
+    pub members: BTreeSet<BlobberId>,
+    pub targets: RefCell<BTreeSet<AllocationId>>,
+    claims: RefCell<BTreeSet<(AllocationId, u64)>>,
+}
+
+impl Gang {
+    pub fn of(members: BTreeSet<BlobberId>) -> Self {
+        Self { members, ..Self::default() }
+    }
+
+    pub fn holdings(&self, view: &AllocationView) -> u64 {
+        let holders = view.slots.iter().filter_map(Slot::holder);
+        holders.filter(|holder| self.members.contains(holder)).count() as u64
+    }
+
+    fn aims_at(&self, id: AllocationId) -> bool {
+        self.targets.borrow().contains(&id)
+    }
+
+    /// How one member trades, if not honestly.
+    pub fn bidder(
+        &self,
+        me: BlobberId,
+        attack: Attack,
+        mechanism: Mechanism,
+    ) -> Option<Box<dyn Bidder + '_>> {
+        let reserves = mechanism == Mechanism::Reservations;
+        let deserter = |habit| Deserter { gang: self, habit, tried: RefCell::default() };
+        let captor = |wrecks| Captor { gang: self, me, wrecks, sought: RefCell::default() };
+        Some(match attack.strategy {
+            Strategy::CleverProvider => Box::new(Clever { me, sought: RefCell::default() }),
+            Strategy::LazyProvider if reserves => Box::new(deserter(Habit::Once)),
+            Strategy::LazyProvider => {
+                Box::new(Waiter { patience: attack.patience, since: RefCell::default() })
+            }
+            Strategy::CensoringProvider if reserves => Box::new(deserter(Habit::Blockade)),
+            Strategy::CensoringProvider => Box::new(captor(false)),
+            Strategy::GreedyProvider => Box::new(captor(true)),
+            Strategy::HooliganProvider => Box::new(deserter(Habit::Everywhere)),
+            // A sticky provider bids as any holder does. Its attack is to refuse reads.
+            _ => return None,
+        })
+    }
+}
+
+fn on_offer(env: Env<'_>) -> Result<Vec<Opening>> {
+    let sharder = env.peers.sharder()?;
+    all_pages(|known: &[Opening]| {
+        sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
+    })
+}
+
+/// The started requests among `sought` in which a blobber has a slot. It forgets those that it
+/// can no longer have one in.
+fn tenures(
+    env: Env<'_>,
+    me: BlobberId,
+    sought: &RefCell<BTreeSet<AllocationId>>,
+) -> Result<Vec<(AllocationView, Slot)>> {
+    let mut found = Vec::new();
+    for id in sought.take() {
+        let view = env.peers.sharder()?.allocation(id)?;
+        let runs = view.request.as_ref().is_some_and(|r| r.state == RequestState::Started);
+        let own = view.slots.iter().find(|slot| runs && slot.holder() == Some(me)).cloned();
+        if own.is_some() || !view.openings.is_empty() {
+            sought.borrow_mut().insert(id);
+        }
+        found.extend(own.map(|slot| (view, slot)));
+    }
+    Ok(found)
+}
+
+/// Drops what it has for something that pays more: a slot, or where there are any, a reservation.
+struct Clever {
+    me: BlobberId,
+    sought: RefCell<BTreeSet<AllocationId>>,
+}
+
+impl Bidder for Clever {
+    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        Honest.choose(env, prospect)
+    }
+
+    fn fills(&self, env: Env<'_>, opening: &Opening) -> Result<bool> {
+        if opening.mechanism == Mechanism::Reservations {
+            return Ok(on_offer(env)?.iter().all(|other| other.price <= opening.price));
+        }
+        self.sought.borrow_mut().insert(opening.allocation_id);
+        Ok(true)
+    }
+
+    /// It weighs the new pay and fill reward against the old pay alone, so that the run shows what
+    /// the collateral makes of that.
+    fn leaves(&self, env: Env<'_>) -> Result<Vec<AllocationId>> {
+        let (sharder, now) = (env.peers.sharder()?, env.now.live);
+        let (record, settings) = (sharder.blobber(self.me)?, sharder.settings()?);
+        let mut openings = on_offer(env)?;
+        openings.retain(|opening| opening.lane_for(self.me, &settings).is_ok());
+        for (held, slot) in tenures(env, self.me, &self.sought)? {
+            let mut freed = record.clone();
+            freed.storage.allocated = freed.storage.allocated.saturating_sub(slot.size);
+            for opening in &openings {
+                let view = sharder.allocation(opening.allocation_id)?;
+                let fits = |me| opening.check_fit(me, &view.allocation, &view.slots, now).is_ok();
+                let size = view.allocation.demand().slot_size();
+                let reward = match opening.mechanism {
+                    Mechanism::Window => opening.fill_reward(now, &settings),
+                    _ => Coin::ZERO,
+                };
+                let worth = price_of(size, opening.price.unwrap_or_default())?.plus(reward)?;
+                if view.is_unstarted() && !fits(&record) && fits(&freed) && worth > slot.offer()? {
+                    self.sought.borrow_mut().remove(&held.allocation.id);
+                    return Ok(vec![held.allocation.id]);
+                }
+            }
+        }
+        Ok(Vec::new())
+    }
+}
+
+/// Lets some blocks pass once a request's window has reached it, in case something better comes.
+struct Waiter {
+    patience: u64,
+    since: RefCell<BTreeMap<AllocationId, Round>>,
+}
+
+impl Bidder for Waiter {
+    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        let (id, now) = (prospect.view.allocation.id, env.now.round);
+        let since = *self.since.borrow_mut().entry(id).or_insert(now);
+        if now.0 < since.0 + self.patience { Ok(None) } else { Honest.choose(env, prospect) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Habit {
+    /// One slot of each request.
+    Once,
+    /// Any slot of any request, as often as it may.
+    Everywhere,
+    /// With all its fellows, the first open slot of each target, since one is enough to stop it.
+    Blockade,
+}
+
+/// Asks for slots, and does not fill them.
+struct Deserter<'a> {
+    gang: &'a Gang,
+    habit: Habit,
+    tried: RefCell<BTreeSet<AllocationId>>,
+}
+
+impl Bidder for Deserter<'_> {
+    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        let id = prospect.view.allocation.id;
+        match self.habit {
+            Habit::Once if !self.tried.borrow_mut().insert(id) => Ok(None),
+            Habit::Blockade if self.gang.aims_at(id) => {
+                let first = prospect.view.openings.first().map(|opening| opening.slot);
+                Ok(first.filter(|first| prospect.openings.iter().any(|own| own.slot == *first)))
+            }
+            _ => Honest.choose(env, prospect),
+        }
+    }
+
+    fn fills(&self, _: Env<'_>, opening: &Opening) -> Result<bool> {
+        Ok(self.habit == Habit::Blockade && !self.gang.aims_at(opening.allocation_id))
+    }
+}
+
+/// Takes as many slots of a target as the gang can, each member going for another.
+struct Captor<'a> {
+    gang: &'a Gang,
+    me: BlobberId,
+    /// Whether the gang walks away together once that makes the request fail.
+    wrecks: bool,
+    sought: RefCell<BTreeSet<AllocationId>>,
+}
+
+impl Bidder for Captor<'_> {
+    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        let id = prospect.view.allocation.id;
+        if !self.gang.aims_at(id) {
+            return Honest.choose(env, prospect);
+        }
+        self.sought.borrow_mut().extend(self.wrecks.then_some(id));
+        let mut slots = prospect.openings.iter().map(|opening| opening.slot);
+        match slots.find(|slot| self.gang.claims.borrow_mut().insert((id, *slot))) {
+            None => Honest.choose(env, prospect),
+            unclaimed => Ok(unclaimed),
+        }
+    }
+
+    fn leaves(&self, env: Env<'_>) -> Result<Vec<AllocationId>> {
+        let mut doomed = Vec::new();
+        for (view, _) in tenures(env, self.me, &self.sought)? {
+            self.sought.borrow_mut().remove(&view.allocation.id);
+            if self.gang.holdings(&view) > view.allocation.parity_shards {
+                doomed.push(view.allocation.id);
+            }
+        }
+        Ok(doomed)
+    }
+}

@@ -1,0 +1,197 @@
+//! What came of a market: read from a sharder, but for the shards sent, which their senders count.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use holdfast_devnet::{Network, NodeKind};
+use holdfast_protocol::calls::BURN;
+use holdfast_protocol::market::{Opening, RequestState};
+use holdfast_protocol::peers::{Page, SharderApi, all_pages};
+use holdfast_protocol::repair::{Cause, Repair};
+use holdfast_protocol::{BlobberId, Coin, Result, Round};
+
+use super::owners::Errand;
+use crate::Measure;
+
+pub(crate) const METRICS: &[&str] = &[
+    "requests",
+    "started",
+    "requests_expired",
+    "requests_failed",
+    "blocks_to_fill",
+    "blocks_to_start",
+    "open_slot_blocks",
+    "bids",
+    "unserved_bids",
+    "downloads",
+    "wasted_downloads",
+    "waste_per_slot",
+    "peak_load",
+    "winners",
+    "top_share",
+    "slots_abandoned",
+    "burned",
+    "attacker_slots",
+    "attacker_profit",
+    "honest_profit",
+    "advantage",
+    "victims_loss",
+    "victims_forfeit",
+    "delay",
+    "starts_lost",
+];
+pub(crate) const FEATURED: [&str; 3] = ["waste_per_slot", "peak_load", "blocks_to_start"];
+
+const HISTORY_POINTS: u64 = 200;
+
+/// Base units, which may be negative, as tokens.
+fn tokens(units: i128) -> Measure {
+    Measure::Number(units as f64 / Coin::TOKEN.0 as f64)
+}
+
+fn mean(values: &[u64]) -> Option<f64> {
+    (!values.is_empty()).then(|| values.iter().sum::<u64>() as f64 / values.len() as f64)
+}
+
+/// What a party gained in all, and what was taken from its stake, in base units.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Takings {
+    pub profit: i128,
+    pub forfeit: i128,
+}
+
+impl Takings {
+    pub fn of_blobbers(network: &Network, is_among: impl Fn(BlobberId) -> bool) -> Result<Self> {
+        let (sharder, mut sum) = (network.link().live_sharder()?, Self::default());
+        for (_, id) in network.nodes.of(NodeKind::Blobber).filter(|(_, id)| is_among((*id).into()))
+        {
+            let blobber = sharder.provider(None, id)?;
+            sum.profit += i128::from(blobber.total_rewards.0) - i128::from(blobber.total_penalty.0);
+            sum.forfeit += i128::from(blobber.total_penalty.0);
+        }
+        Ok(sum)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Figures {
+    pub attacker: Takings,
+    pub victims: Takings,
+    burned: Coin,
+    states: Vec<RequestState>,
+    /// The blocks that each request took, of those that started.
+    starts: Vec<u64>,
+    /// The first offer of each slot. Later ones are repairs.
+    openings: Vec<Opening>,
+    downloads: BTreeMap<Round, u64>,
+    wasted: u64,
+    served: u64,
+    abandoned: u64,
+    files_lost: u64,
+    end: Round,
+}
+
+impl Figures {
+    pub fn read(network: &Network, errands: &[Errand<'_>]) -> Result<Self> {
+        let sharder = network.link().live_sharder()?;
+        let mut found = Self { end: network.now().round, ..Self::default() };
+        for errand in errands {
+            // One that was made in the last block is not on the chain.
+            let view = errand.id.and_then(|id| sharder.allocation(id).ok());
+            let Some(request) = view.and_then(|view| view.request) else { continue };
+            let id = request.allocation_id;
+            let mut openings = all_pages(|known| sharder.offers(id, Page::past(known)))?;
+            openings.retain(|opening| Some(opening.opened) == request.posted);
+            let won = BTreeSet::from_iter(
+                openings.iter().filter_map(|open| Some((open.slot, open.filled?.blobber))),
+            );
+            for download in &errand.downloads {
+                *found.downloads.entry(download.round).or_default() += 1;
+                found.wasted +=
+                    u64::from(!won.contains(&(download.bid.slot, download.bid.blobber.id)));
+            }
+            if let Some((posted, started)) = request.posted.zip(request.started) {
+                found.starts.push(started.0 - posted.0);
+                found.files_lost += u64::from(!errand.is_readable(id)?);
+            }
+            found.served += errand.served;
+            found.states.push(request.state);
+            found.openings.extend(openings);
+        }
+        let repairs = all_pages(|known: &[Repair]| sharder.repairs(None, Page::past(known)))?;
+        found.abandoned = repairs.iter().filter(|r| r.cause == Cause::WalkedAway).count() as u64;
+        found.burned = sharder.account(BURN)?.balance;
+        Ok(found)
+    }
+
+    fn filled(&self) -> impl Iterator<Item = (&Opening, BlobberId)> {
+        self.openings.iter().filter_map(|opening| Some((opening, opening.filled?.blobber)))
+    }
+
+    pub fn metrics(&self) -> Vec<(&'static str, Measure)> {
+        let in_state = |state| self.states.iter().filter(|found| **found == state).count() as u64;
+        let open_for = |opening: &Opening| opening.closed.unwrap_or(self.end).0 - opening.opened.0;
+        let fills = Vec::from_iter(self.filled().map(|(opening, _)| open_for(opening)));
+        let mut wins = BTreeMap::<_, u64>::new();
+        self.filled().for_each(|(_, winner)| *wins.entry(winner).or_default() += 1);
+        let bids: u64 = self.openings.iter().map(|opening| opening.bids).sum();
+        let per_slot = |count: u64| (!fills.is_empty()).then(|| count as f64 / fills.len() as f64);
+        let counts = [
+            ("requests", self.states.len() as u64),
+            ("started", self.starts.len() as u64),
+            ("requests_expired", in_state(RequestState::Expired)),
+            ("requests_failed", in_state(RequestState::Failed)),
+            ("open_slot_blocks", self.openings.iter().map(open_for).sum()),
+            ("bids", bids),
+            ("unserved_bids", bids.saturating_sub(self.served)),
+            ("downloads", self.downloads.values().sum()),
+            ("wasted_downloads", self.wasted),
+            ("peak_load", self.downloads.values().copied().max().unwrap_or(0)),
+            ("winners", wins.len() as u64),
+            ("slots_abandoned", self.abandoned),
+            ("files_lost", self.files_lost),
+        ];
+        let numbers = [
+            ("blocks_to_fill", mean(&fills)),
+            ("blocks_to_start", mean(&self.starts)),
+            ("waste_per_slot", per_slot(self.wasted)),
+            ("top_share", wins.values().copied().max().and_then(per_slot)),
+        ];
+        let numbers = numbers.into_iter().filter_map(|(name, n)| Some((name, Measure::Number(n?))));
+        let counts = counts.into_iter().map(|(name, count)| (name, Measure::Count(count)));
+        counts.chain(numbers).chain([("burned", tokens(self.burned.0.into()))]).collect()
+    }
+
+    /// What an attack changed, given the same run without it.
+    pub fn against(
+        &self,
+        honest: &Self,
+        gang: &BTreeSet<BlobberId>,
+    ) -> Vec<(&'static str, Measure)> {
+        let slots = self.filled().filter(|(_, winner)| gang.contains(winner)).count();
+        let starts_lost = honest.starts.len() as f64 - self.starts.len() as f64;
+        let mut found = vec![
+            ("attacker_slots", Measure::Count(slots as u64)),
+            ("attacker_profit", tokens(self.attacker.profit)),
+            ("honest_profit", tokens(honest.attacker.profit)),
+            ("advantage", tokens(self.attacker.profit - honest.attacker.profit)),
+            ("victims_loss", tokens(honest.victims.profit - self.victims.profit)),
+            ("victims_forfeit", tokens(self.victims.forfeit)),
+            ("starts_lost", Measure::Number(starts_lost)),
+        ];
+        let waits = mean(&self.starts).zip(mean(&honest.starts));
+        found.extend(waits.map(|(with, without)| ("delay", Measure::Number(with - without))));
+        found
+    }
+
+    /// Blocks since `start`, with the downloads and the slots filled by then.
+    pub fn history(&self, start: Round) -> Vec<[u64; 3]> {
+        let span = self.end.0 - start.0;
+        let marks = BTreeSet::from_iter((0..=HISTORY_POINTS).map(|n| span * n / HISTORY_POINTS));
+        let row = |blocks| {
+            let round = Round(start.0 + blocks);
+            let filled = self.filled().filter(|(opening, _)| opening.closed <= Some(round));
+            [blocks, self.downloads.range(..=round).map(|(_, n)| n).sum(), filled.count() as u64]
+        };
+        marks.into_iter().map(row).collect()
+    }
+}

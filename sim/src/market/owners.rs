@@ -1,0 +1,248 @@
+//! Clients that post requests and supply them, honestly or not. None of them waits for a block, so
+//! any number of requests can be open at once.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::io::Cursor;
+use std::rc::Rc;
+
+use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
+use holdfast_devnet::Link;
+use holdfast_protocol::allocation::AllocationView;
+use holdfast_protocol::market::Bid;
+use holdfast_protocol::peers::Peers;
+use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::{
+    AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, RemotePath, Result, Round, ensure,
+    limits,
+};
+
+use super::bidders::Gang;
+use super::embargo::Embargo;
+use super::section::{Order, Strategy};
+use crate::workload::is_bug;
+
+fn path() -> Result<RemotePath> {
+    "/file".parse()
+}
+
+pub(super) struct Owner<'a> {
+    link: &'a Link<'a>,
+    keys: KeyPair,
+    nonce: Cell<u64>,
+}
+
+impl<'a> Owner<'a> {
+    pub fn new(link: &'a Link<'a>, keys: KeyPair) -> Self {
+        Self { link, keys, nonce: Cell::new(0) }
+    }
+
+    pub fn client(&self) -> Client<'_> {
+        Client::new(self.link, &self.keys)
+    }
+
+    pub fn balance(&self) -> Result<Coin> {
+        Ok(self.link.sharder()?.account(self.keys.id())?.balance)
+    }
+
+    /// Gives `None` while as many of its transactions wait for a block as miners allow.
+    fn submit(&self, intent: Intent) -> Result<Option<Hash>> {
+        let chain = self.link.sharder()?;
+        let confirmed = chain.account(self.keys.id())?.nonce;
+        let nonce = self.nonce.get().max(confirmed) + 1;
+        if nonce >= confirmed + limits::NONCE_GAP {
+            return Ok(None);
+        }
+        let (fee, now) = (chain.settings()?.min_fee, chain.head()?.creation_date);
+        let transaction = intent.sign(&self.keys, nonce, fee, now);
+        self.link.submit(&transaction)?;
+        self.nonce.set(nonce);
+        Ok(Some(transaction.hash))
+    }
+
+    fn is_confirmed(&self, hash: Hash) -> Result<bool> {
+        let Some(found) = self.link.sharder()?.confirmation(hash)? else { return Ok(false) };
+        ensure!(found.txn.succeeded(), "request_refused", "{}", found.txn.transaction_output);
+        Ok(true)
+    }
+
+    fn read(&self, id: AllocationId, refused_by: Option<&Gang>) -> Result<Vec<u8>> {
+        let peers = Embargo { link: *self.link, by: refused_by.map(|gang| &gang.members) };
+        Client::of_node(&peers, &self.keys).read(id, &path()?)
+    }
+}
+
+/// A shard that an owner sent.
+pub(super) struct Download {
+    pub round: Round,
+    pub bid: Bid,
+}
+
+/// One request, from before it is made until it has started or expired.
+pub(super) struct Errand<'a> {
+    pub order: Order,
+    pub id: Option<AllocationId>,
+    pub is_over: bool,
+    pub downloads: Vec<Download>,
+    /// Bids that got what they lacked, which in a renewal may be nothing.
+    pub served: u64,
+    owner: &'a Owner<'a>,
+    gang: &'a Gang,
+    /// The attack that is aimed at it, or that it is part of.
+    strategy: Option<Strategy>,
+    seed: u64,
+    unconfirmed: Option<Hash>,
+    consignment: Option<Consignment<'a, 'a>>,
+    seen: BTreeMap<u64, u64>,
+    waiting: Vec<Bid>,
+    /// Whether the gang refuses the reads that a renewal is supplied from.
+    is_starved: Rc<Cell<bool>>,
+}
+
+impl<'a> Errand<'a> {
+    pub fn new(
+        order: Order,
+        owner: &'a Owner<'a>,
+        (gang, strategy): (&'a Gang, Option<Strategy>),
+        seed: u64,
+    ) -> Self {
+        Self {
+            order,
+            id: None,
+            is_over: false,
+            downloads: Vec::new(),
+            served: 0,
+            owner,
+            gang,
+            strategy,
+            seed,
+            unconfirmed: None,
+            consignment: None,
+            seen: BTreeMap::new(),
+            waiting: Vec::new(),
+            is_starved: Rc::default(),
+        }
+    }
+
+    fn bytes(&self) -> Vec<u8> {
+        Draw::new(self.seed, "file").bytes(self.order.file_size as usize)
+    }
+
+    /// Does this block's work. Returns the renewal that follows, if it has just started.
+    pub fn step(&mut self) -> Result<Option<Self>> {
+        let client = self.owner.client();
+        if let Some(hash) = self.unconfirmed
+            && !self.owner.is_confirmed(hash)?
+        {
+            return Ok(None);
+        }
+        self.unconfirmed = None;
+        let Some(id) = self.id else { return self.request().map(|()| None) };
+        let view = client.allocation(id)?;
+        if !view.is_unstarted() {
+            (self.is_over, self.consignment) = (true, None);
+            let offer = Offer { renews: Some(id), ..self.order.offer };
+            let order = Order { at: Some(0), renew: false, offer, ..self.order };
+            let renews = self.order.renew && !view.allocation.finalized;
+            return Ok(
+                renews.then(|| Self::new(order, self.owner, (self.gang, self.strategy), self.seed))
+            );
+        }
+        if view.openings.is_empty() { self.post(view) } else { self.supply(&view) }.map(|()| None)
+    }
+
+    fn request(&mut self) -> Result<()> {
+        let mut offer = self.order.offer;
+        if self.strategy == Some(Strategy::SpammyClient) {
+            offer.price = Some(Coin::ZERO);
+        }
+        let intent = self.owner.client().draft_request(self.order.demand, offer)?;
+        self.unconfirmed = self.owner.submit(intent)?;
+        self.id = self.unconfirmed.map(Into::into);
+        self.gang.targets.borrow_mut().extend(self.id.filter(|_| self.order.target));
+        Ok(())
+    }
+
+    fn post(&mut self, view: AllocationView) -> Result<()> {
+        let (owner, gang, is_starved) = (self.owner, self.gang, self.is_starved.clone());
+        let (earlier, bytes) = (self.order.offer.renews, self.bytes());
+        // An owner that renews has no copy of its own.
+        let read = move || match earlier {
+            Some(earlier) => owner.read(earlier, is_starved.get().then_some(gang)),
+            None => Ok(bytes.clone()),
+        };
+        let file = Change::File(path()?, Box::new(move || Ok(Box::new(Cursor::new(read()?)))));
+        match Consignment::prepare(owner.client(), view, vec![file], &()) {
+            Ok(consignment) => {
+                self.unconfirmed = owner.submit(consignment.draft_post())?;
+                self.consignment = Some(consignment);
+                Ok(())
+            }
+            // What it renews has failed since, so the request waits for content until it expires.
+            Err(error) if earlier.is_some() && !is_bug(&error) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn supply(&mut self, view: &AllocationView) -> Result<()> {
+        let (client, gang) = (self.owner.client(), self.gang);
+        if let (Some(Strategy::StickyProvider), Some(id)) = (self.strategy, self.order.offer.renews)
+        {
+            self.is_starved.set(gang.holdings(view) < gang.holdings(&client.allocation(id)?));
+        }
+        self.waiting.extend(client.new_bids(view, &mut self.seen)?);
+        self.waiting.retain(|bid| {
+            let is_welcome = match self.strategy {
+                Some(Strategy::WithholdingClient) => false,
+                Some(Strategy::ControllingClient) => !gang.members.contains(&bid.blobber.id),
+                _ => true,
+            };
+            is_welcome && view.opening(bid.slot).is_some_and(|open| open.honours(bid.blobber.id))
+        });
+        let round = client.ask(|chain| chain.head())?.round;
+        for Delivery { bid, bytes, status } in self.serve(round)? {
+            self.served += u64::from(status.is_ok());
+            if bytes > 0 {
+                self.downloads.push(Download { round, bid: bid.clone() });
+            }
+            match status {
+                Err(error) if is_bug(&error) => return Err(error),
+                Err(error) if error.kind() == ErrorKind::Unreachable => self.waiting.push(bid),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn serve(&mut self, round: Round) -> Result<Vec<Delivery>> {
+        let (bids, Some(consignment)) = (std::mem::take(&mut self.waiting), &mut self.consignment)
+        else {
+            return Ok(Vec::new());
+        };
+        match consignment.serve(bids.clone(), round) {
+            Err(error) if !is_bug(&error) => {}
+            served => return served,
+        }
+        // The file cannot be read, but a bidder that has its shard needs only the tree.
+        let alone = |bid: Bid| match consignment.serve(vec![bid.clone()], round) {
+            Ok(served) => served,
+            Err(error) => {
+                vec![Delivery { bid, bytes: 0, status: Err(Error::unreachable(error.to_string())) }]
+            }
+        };
+        Ok(bids.into_iter().flat_map(alone).collect())
+    }
+
+    /// Whether the owner can download the file of a request that has started.
+    pub fn is_readable(&self, id: AllocationId) -> Result<bool> {
+        let censors = self.strategy == Some(Strategy::CensoringProvider);
+        match self.owner.read(id, censors.then_some(self.gang)) {
+            Ok(bytes) => {
+                ensure!(bytes == self.bytes(), "invariant_broken", "{id} reads as other bytes");
+                Ok(true)
+            }
+            Err(error) if is_bug(&error) => Err(error),
+            Err(_) => Ok(false),
+        }
+    }
+}
