@@ -1,0 +1,83 @@
+//! What it takes to fill a slot.
+
+use holdfast::{Error, Fault, Mechanism, Result};
+use holdfast_client::Offer;
+
+use crate::{Market, assert_refused, offer, tokens};
+
+#[test]
+fn a_fill_needs_a_bid_and_the_approval_of_most_validators() -> Result<()> {
+    let market = Market::start(2, &[])?.frozen()?;
+    let (id, me, other) =
+        (market.open(1, 1, offer(Mechanism::Race))?, market.blobbers[0], market.blobbers[1]);
+    let good = market.tickets(me, id, Ok(()));
+    assert_refused(market.fill(me, id, &good), "only a blobber that has asked");
+
+    market.ask(me, id, 0)?;
+    assert_refused(market.ask(me, id, 0), "has asked for this slot already");
+    for (tickets, approvals) in [
+        (vec![], 0),
+        (vec![good[0].clone(); 3], 1),
+        (market.tickets(other, id, Ok(())), 0),
+        (market.tickets(me, id, Err(Error::invalid("bad_proof", "it is not the data"))), 0),
+    ] {
+        assert_refused(market.fill(me, id, &tickets), &format!("{approvals} of 3 validators"));
+    }
+    market.net.check_invariants()?;
+
+    market.fill(me, id, &good[..2])?;
+    assert_eq!((market.holders(id), market.pledged(me)), (vec![me], tokens("0.1")));
+    assert_refused(market.ask(other, id, 0), "is not on offer");
+    Ok(())
+}
+
+#[test]
+fn a_bidder_whose_download_is_damaged_does_not_get_the_slot() -> Result<()> {
+    let mut market = Market::start(2, &[])?;
+    let id = market.open(1, 0, offer(Mechanism::Race))?;
+    market.net.mine(1)?;
+    let bidders = Vec::from_iter(market.serve(id)?.iter().map(|sent| sent.bid.blobber.id));
+    market.net.inject(bidders[0], Fault::Corrupt(holdfast::Rate::ONE))?;
+    market.net.mine(2)?;
+    assert_eq!(market.holders(id), [bidders[1]]);
+    market.net.check_invariants()
+}
+
+#[test]
+fn a_blobber_holds_one_slot_of_a_request_even_if_it_asked_for_two() -> Result<()> {
+    let market = Market::start(1, &[])?.frozen()?;
+    let (id, me) = (market.open(2, 1, offer(Mechanism::Race))?, market.blobbers[0]);
+    market.ask(me, id, 0)?;
+    market.ask(me, id, 1)?;
+    market.fill(me, id, &market.tickets(me, id, Ok(())))?;
+
+    assert_refused(market.ask(me, id, 2), "one slot of an allocation at most");
+    let (trial, now) = (market.opening(id, 1).trial(me).unwrap(), market.net.status().time);
+    let tickets = trial
+        .validators
+        .iter()
+        .map(|validator| crate::Ticket::new(&trial, Ok(()), &market.keys_of(validator.id), now));
+    let fill = crate::FillSlot { allocation_id: id, slot: 1, tickets: tickets.collect() };
+    assert_refused(market.send(me, fill), "one slot of an allocation at most");
+    Ok(())
+}
+
+#[test]
+fn blobbers_ask_only_if_the_price_their_room_and_their_stake_allow() -> Result<()> {
+    let sets = [("storagesc.min_blobber_capacity", "64KiB"), ("blobber.capacity", "64KiB")];
+    let mut market = Market::start(1, &sets)?;
+    let race = offer(Mechanism::Race);
+    let ids = [
+        market.open(1, 0, Offer { price: Some(tokens("0.9")), ..race })?,
+        market.open(1, 0, Offer { collateral: Some(tokens("1024")), ..race })?,
+        market.open(1, 0, race)?,
+    ];
+    market.upload(ids[2], crate::CONTENT)?;
+    let too_late = market.open(1, 0, race)?;
+    market.net.mine(3)?;
+
+    assert_eq!(ids.map(|id| market.bids(id, 0).len()), [0, 0, 1]);
+    assert_eq!(market.bids(too_late, 0), []);
+    assert_refused(market.ask(market.blobbers[0], too_late, 0), "no room for");
+    market.net.check_invariants()
+}
