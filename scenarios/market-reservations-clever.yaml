@@ -23,5 +23,5 @@ market:
   attack: { by: clever_provider, identities: 3 }
 expect:
   - { metric: started, equals: 2 }
-  - { metric: files_lost, equals: 0 }
+  - { metric: victims_forfeit, equals: 0 }
 plot: [attacker_profit, honest_profit, advantage, delay, victims_loss, burned]

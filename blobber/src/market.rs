@@ -25,6 +25,8 @@ pub struct Prospect<'a> {
     pub openings: &'a [&'a Opening],
     /// Its slot in the allocation that this one renews.
     pub renewed: Option<u64>,
+    /// Where asking takes a reservation, the bytes of the other slots that it is going for.
+    pub promised: u64,
 }
 
 /// How a blobber trades. An attacker is another implementation.
@@ -44,8 +46,14 @@ pub trait Bidder {
 }
 
 impl Bidder for Honest {
-    /// It waits for the slot whose data it has, while that is open.
+    /// It waits for the slot whose data it has, while that is open. It reserves no more than it has
+    /// room for, since a reservation that it cannot fill is forfeited.
     fn choose(&self, _: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
+        let (storage, demand) = (&prospect.blobber.storage, prospect.view.allocation.demand());
+        let room = storage.capacity.saturating_sub(storage.allocated);
+        if room.saturating_sub(prospect.promised) < demand.slot_size() {
+            return Ok(None);
+        }
         let own = prospect.renewed.filter(|slot| prospect.view.opening(*slot).is_some());
         let mut slots = prospect.openings.iter().map(|opening| opening.slot);
         Ok(slots.find(|slot| own.is_none_or(|own| own == *slot)))
@@ -160,7 +168,15 @@ fn ask(
     let renewed = earlier.and_then(|earlier| {
         earlier.slots.iter().find(|slot| slot.holder() == Some(me)).map(|slot| slot.index)
     });
-    let prospect = Prospect { blobber: &record, view: &view, openings: &eligible, renewed };
+    let mut promised = 0u64;
+    if eligible.iter().any(|opening| opening.mechanism == Mechanism::Reservations) {
+        for other in PURSUITS.keys(&work.draft, PURSUITS.all())? {
+            let size = sharder.allocation(other)?.allocation.demand().slot_size();
+            promised = promised.saturating_add(size);
+        }
+    }
+    let prospect =
+        Prospect { blobber: &record, view: &view, openings: &eligible, renewed, promised };
     let chosen = bidder.choose(env, &prospect)?;
     let Some(opening) = eligible.iter().find(|opening| Some(opening.slot) == chosen) else {
         return Ok(());

@@ -79,6 +79,19 @@ fn of_many_eligible_three_download_and_the_losers_are_refunded() -> Result<()> {
     market.net.check_invariants()
 }
 
+#[test]
+fn an_honest_blobber_reserves_no_more_than_it_has_room_for() -> Result<()> {
+    let sets =
+        [WIDE_OPEN, ("storagesc.min_blobber_capacity", "64KiB"), ("blobber.capacity", "64KiB")];
+    let mut market = Market::start(1, &sets)?;
+    let first = market.open(1, 0, offer(Mechanism::Reservations))?;
+    let second = market.open(1, 0, offer(Mechanism::Reservations))?;
+    market.upload(first, CONTENT)?;
+    market.net.mine(20)?;
+    assert_eq!((market.bids(second, 0), market.forfeited(market.blobbers[0])), (vec![], Coin(0)));
+    market.net.check_invariants()
+}
+
 /// With a dispersal of a half and r = 1, a window admits addresses by their distance's first byte.
 #[test]
 fn each_reservation_has_a_window_of_its_own() -> Result<()> {

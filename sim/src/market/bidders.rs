@@ -95,7 +95,7 @@ struct Clever {
 
 impl Bidder for Clever {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        Honest.choose(env, prospect)
+        Honest.choose(env, &Prospect { promised: 0, ..*prospect })
     }
 
     fn fills(&self, env: Env<'_>, opening: &Opening) -> Result<bool> {
