@@ -19,5 +19,5 @@ sweep:
   marketsc.window.least_providers: [0, 2, 5]
 expect:
   - { metric: started, equals: 4 }
-  - { metric: advantage, at_most: 0 }
+  - { metric: victims_forfeit, equals: 0 }
 plot: [attacker_profit, honest_profit, advantage, delay, blocks_to_start, waste_per_slot]
