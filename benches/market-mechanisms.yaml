@@ -15,4 +15,7 @@ sweep:
 expect:
   - { metric: started, equals: 3 }
   - { metric: files_lost, equals: 0 }
+  - { metric: waste_per_slot, equals: 49, when: { providers: 200, mechanism: race } }
+  - { metric: waste_per_slot, at_most: 4.9, when: { providers: 200, mechanism: window } }
+  - { metric: waste_per_slot, at_most: 4.9, when: { providers: 200, mechanism: reservations } }
 plot: [waste_per_slot, peak_load, blocks_to_start, winners, top_share]

@@ -22,4 +22,5 @@ sweep:
 expect:
   - { metric: advantage, at_most: 0 }
   - { metric: victims_forfeit, equals: 0 }
+  - { metric: starts_lost, at_least: 1, when: { identities: 8 } }
 plot: [attacker_profit, honest_profit, advantage, delay, starts_lost]

@@ -19,4 +19,6 @@ sweep:
   identities: [3, 9]
 expect:
   - { metric: started, equals: 4 }
+  - { metric: requests_failed, at_least: 1, when: { identities: 9 } }
+  - { metric: advantage, at_most: -0.3, when: { identities: 9 } }
 plot: [attacker_profit, honest_profit, advantage, attacker_slots, requests_failed, victims_forfeit]

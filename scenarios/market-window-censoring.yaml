@@ -20,4 +20,5 @@ sweep:
 expect:
   - { metric: started, equals: 4 }
   - { metric: slots_abandoned, equals: 0 }
+  - { metric: files_lost, at_least: 1, when: { identities: 9 } }
 plot: [attacker_profit, honest_profit, advantage, attacker_slots, files_lost]

@@ -27,4 +27,5 @@ sweep:
 expect:
   - { metric: files_lost, equals: 0 }
   - { metric: victims_forfeit, equals: 0 }
+  - { metric: advantage, at_most: 0, when: { price: 1638.4 } }
 plot: [attacker_profit, honest_profit, advantage, slots_abandoned]

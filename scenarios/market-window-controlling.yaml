@@ -20,4 +20,6 @@ sweep:
 expect:
   - { metric: attacker_slots, equals: 0 }
   - { metric: unserved_bids, at_least: 1 }
+  - { metric: starts_lost, equals: 3, when: { shunned: 9 } }
+  - { metric: starts_lost, equals: 0, when: { shunned: 8 } }
 plot: [attacker_profit, honest_profit, advantage, victims_loss, delay, starts_lost, burned]

@@ -23,4 +23,5 @@ expect:
   - { metric: requests_expired, equals: 10 }
   - { metric: attacker_profit, at_most: -0.02 }
   - { metric: starts_lost, equals: 0 }
+  - { metric: attacker_profit, equals: -0.52, when: { marketsc.window.pay2play: 0.05 } }
 plot: [attacker_profit, open_slot_blocks, starts_lost]

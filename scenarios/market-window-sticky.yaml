@@ -20,4 +20,5 @@ sweep:
 expect:
   - { metric: started, equals: 6 }
   - { metric: files_lost, equals: 0 }
+  - { metric: advantage, at_least: 0.01, when: { identities: 9 } }
 plot: [attacker_profit, honest_profit, advantage, delay, victims_loss]
