@@ -1,11 +1,33 @@
 //! An auditor's one HTTP route.
 
-use holdfast_protocol::Result;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::openapi::{Document, Reply, Route, find_prefix, operations};
 use holdfast_protocol::peers::Env;
+use holdfast_protocol::piece::Layout;
+use holdfast_protocol::{Result, routes};
 
 use crate::Auditor;
+
+struct Call<'a> {
+    auditor: &'a Auditor,
+    env: Env<'a>,
+    url: &'a str,
+    caller: Caller,
+    request: &'a Request,
+}
+
+type Handler = fn(&Call<'_>) -> Result<Response>;
+
+const ROUTES: &[Route<Handler>] = routes! {
+    (call);
+    /// Order limits for a file's pieces, which let its owner fetch them for a repair.
+    POST "/v1/orders/" [] {Layout} => orders;
+};
+
+fn orders(call: &Call<'_>) -> Result<impl Reply> {
+    call.auditor.orders(call.env, call.url, &call.caller, &call.request.json("the file's layout")?)
+}
 
 /// Answers a request to the auditor at `url`, or returns `None` for a route that it lacks.
 pub fn route(
@@ -14,16 +36,15 @@ pub fn route(
     url: &str,
     request: &Request,
 ) -> Result<Option<Response>> {
-    let Some(allocation) =
-        request.path.strip_prefix("/v1/orders/").filter(|_| request.method == "POST")
-    else {
+    let Some((handler, allocation)) = find_prefix(ROUTES, &request.method, &request.path) else {
         return Ok(None);
     };
     let caller = Caller::from_headers(allocation, &request.header_fields())?;
-    Ok(Some(Response::json(&auditor.orders(
-        env,
-        url,
-        &caller,
-        &request.json("the file's layout")?,
-    )?)))
+    handler(&Call { auditor, env, url, caller, request }).map(Some)
+}
+
+pub fn describe(document: &mut Document) {
+    let signed = "x-app-client-id x-app-client-key x-app-client-signature-v2";
+    document.tag("auditor", "Permission to move pieces.");
+    document.add("/{auditor}*{allocation}", signed, operations(ROUTES));
 }

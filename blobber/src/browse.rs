@@ -3,6 +3,7 @@
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
 use holdfast_protocol::tree::{File, Kind, Node, Source, Summary};
 use holdfast_protocol::{Error, Hash, RemotePath, Result};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Service;
@@ -11,12 +12,13 @@ use crate::connection::missing;
 use crate::versions::{self, Nodes, Version};
 
 /// What has happened to one file on this blobber.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct FileStats {
     pub num_of_block_downloads: u64,
     pub num_of_challenges: u64,
     pub num_of_failed_challenges: u64,
     #[serde(with = "holdfast_protocol::wire::blank")]
+    #[schemars(with = "String")]
     pub last_challenge_txn: Option<Hash>,
 }
 
@@ -29,7 +31,7 @@ pub(crate) struct Found {
 }
 
 /// A node and the part of the tree below it that was asked for.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(crate) struct RefTree {
     meta_data: Ref,
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -9,13 +9,14 @@ use holdfast_protocol::{
     AllocationId, Error, Hash, LiveTime, PublicKey, RemotePath, Result, Round, ensure,
 };
 use holdfast_store::{Draft, Order, View};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::shards::Work;
 use crate::tables::{DIFFERENCES, MARKERS, NODES, NodeKey, SEQUENCES, UNPRUNED, VERSIONS};
 use crate::{groups, upkeep};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Version {
     pub sequence: u64,
     pub marker: WriteMarker,

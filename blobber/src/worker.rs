@@ -8,13 +8,14 @@ use holdfast_protocol::{
     AllocationId, ChallengeId, Error, Hash, LiveTime, Result, Round, Seconds, Timestamp,
 };
 use holdfast_store::{Draft, Order};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::shards::Work;
 use crate::tables::{Errand, FILE_STATS, HELD, JOBS, PROGRESS, ROUNDS, TIMINGS};
 use crate::{Blobber, Prover};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
     /// It is known, and its validators have not decided.
@@ -31,7 +32,7 @@ pub enum Status {
 }
 
 /// When each stage of a challenge was reached, in block time, with 0 for never.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Timing {
     pub id: ChallengeId,
     pub allocation_id: AllocationId,

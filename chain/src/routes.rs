@@ -4,36 +4,57 @@ use std::collections::BTreeMap;
 
 use holdfast_protocol::calls::FUNCTIONS;
 use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::openapi::{Document, Reply, Route, find, operations};
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{Coin, Result};
-use serde_json::json;
+use holdfast_protocol::{Coin, Result, object, routes};
 
 use crate::Miner;
 
-/// Answers a request, or returns `None` for a route that a miner lacks. `broadcast` hands a
-/// transaction to every miner.
+/// Hands a transaction to every miner.
+type Broadcast<'a> = &'a dyn Fn(&Transaction) -> Result<()>;
+type Handler = fn(&Miner, &Request, Broadcast<'_>) -> Result<Response>;
+
+const ROUTES: &[Route<Handler>] = routes! {
+    (miner, request, broadcast);
+    /// Sends a signed transaction.
+    POST "/v1/transaction/put" [] {Transaction} => put;
+    /// The same as with POST.
+    PUT "/v1/transaction/put" [] {Transaction} => put;
+    /// The least fee of each contract's functions.
+    GET "/v1/fees_table" [] => fees;
+};
+
+fn put(_: &Miner, request: &Request, broadcast: Broadcast<'_>) -> Result<impl Reply> {
+    let transaction: Transaction = request.json("the transaction")?;
+    broadcast(&transaction)?;
+    Ok(object! { r#async: true, entity: transaction })
+}
+
+fn fees(miner: &Miner, _: &Request, _: Broadcast<'_>) -> Result<impl Reply> {
+    let fee = miner.settings()?.min_fee;
+    let mut table = BTreeMap::from([("transfer".to_owned(), BTreeMap::from([("transfer", fee)]))]);
+    for (contract, name, free) in FUNCTIONS {
+        let fees = table.entry(contract.to_string()).or_default();
+        fees.insert(name, if *free { Coin::ZERO } else { fee });
+    }
+    Ok(table)
+}
+
+/// Answers a request, or returns `None` for a route that a miner lacks.
 pub fn route(
     miner: &Miner,
     request: &Request,
-    broadcast: &dyn Fn(&Transaction) -> Result<()>,
+    broadcast: Broadcast<'_>,
 ) -> Result<Option<Response>> {
-    let reply = match (request.method.as_str(), request.path.as_str()) {
-        ("POST" | "PUT", "/v1/transaction/put") => {
-            let transaction = request.json("the transaction")?;
-            broadcast(&transaction)?;
-            json!({ "async": true, "entity": transaction })
-        }
-        ("GET", "/v1/fees_table") => {
-            let fee = miner.settings()?.min_fee;
-            let mut table =
-                BTreeMap::from([("transfer".to_owned(), BTreeMap::from([("transfer", fee)]))]);
-            for (contract, name, free) in FUNCTIONS {
-                let fees = table.entry(contract.to_string()).or_default();
-                fees.insert(name, if *free { Coin::ZERO } else { fee });
-            }
-            json!(table)
-        }
-        _ => return Ok(None),
-    };
-    Ok(Some(Response::json(&reply)))
+    let handler = find(ROUTES, &request.method, &request.path);
+    handler.map(|handler| handler(miner, request, broadcast)).transpose()
+}
+
+pub fn describe(document: &mut Document) {
+    document.tag(
+        "miner",
+        "Transactions. The first live miner answers. To ask a certain one, put its name first: \
+         `/miner02/v1/fees_table`.",
+    );
+    document.add("*", "", operations(ROUTES));
 }

@@ -162,7 +162,7 @@ macro_rules! forward_custody {
     (@ $call:ident($input:ty) -> $output:ty) => {
         forward! { $call(caller: &Caller, input: &$input) -> $output; }
     };
-    ($($call:ident($input:ty) -> $output:ty;)+) => {
+    ($($(#[$doc:meta])* $call:ident($input:ty) -> $output:ty;)+) => {
         $(forward_custody!(@ $call($input) -> $output);)+
     };
 }

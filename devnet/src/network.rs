@@ -9,6 +9,7 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, RwLock};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::faults::{Condition, Disk};
@@ -19,7 +20,7 @@ use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, PARKED,
 use crate::{Identity, Link, NodeId, NodeKind, Options};
 
 /// Where the chain stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Status {
     pub round: Round,

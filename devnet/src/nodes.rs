@@ -170,7 +170,13 @@ impl Nodes {
     /// The node with this name or id.
     pub fn find(&self, text: &str) -> Result<NodeId> {
         let by_name = NodeId::named(text.trim()).filter(|node| self.accounts.contains_key(node));
-        by_name.or_else(|| self.with_account(text.parse::<ClientId>().ok()?)).ok_or_else(|| {
+        let by_prefix = || {
+            let prefix = holdfast_sharder::Prefix::new(text).ok()?;
+            let mut all =
+                self.accounts.iter().filter(|(_, id)| prefix.begins(holdfast_protocol::Hash(id.0)));
+            all.next().filter(|_| all.next().is_none()).map(|(node, _)| *node)
+        };
+        by_name.or_else(by_prefix).ok_or_else(|| {
             let hint = match NodeId::named(text.trim()) {
                 Some(node) => {
                     format!("; it has {} {}s", self.of(node.kind).count(), node.kind.name())

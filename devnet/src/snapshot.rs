@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use holdfast_protocol::{Error, Hash, Result, ensure, limits};
 use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::schedule::Schedule;
@@ -14,7 +15,7 @@ const MAGIC: &[u8] = b"holdfast state\n";
 const PIECE_BYTES: u64 = 16 << 20;
 
 /// A point that a network can go back to, any number of times, until its process ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 pub struct SnapshotId(pub u64);
 

@@ -1,5 +1,6 @@
 //! Allocations, their slots, and what storage costs.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::marker::WriteMarker;
@@ -15,7 +16,7 @@ use crate::{
     Seconds, Timestamp, ensure,
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct PriceRange {
     pub min: Coin,
     pub max: Coin,
@@ -141,7 +142,7 @@ pub fn price_of(bytes: u64, price: Coin) -> Result<Coin> {
     price.scaled(bytes.into(), GIB.into())
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Allocation {
     pub id: AllocationId,
     pub owner_id: ClientId,
@@ -154,6 +155,7 @@ pub struct Allocation {
     pub start_time: Timestamp,
     pub expiration_date: Timestamp,
     #[serde(with = "go_duration")]
+    #[schemars(with = "u64")]
     pub time_unit: Seconds,
     pub file_options: u16,
     pub third_party_extendable: bool,
@@ -244,7 +246,7 @@ impl Allocation {
 }
 
 /// One shard position of an allocation. It outlives its holders.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Slot {
     pub allocation_id: AllocationId,
     pub index: u64,
@@ -259,6 +261,7 @@ pub struct Slot {
     pub last_write_marker: Option<WriteMarker>,
     /// The root of the size tree that the holder pinned with the last marker.
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub size_root: Option<Hash>,
     /// Its part of the challenge pool that accrues evenly from `accrued_at` to expiry.
     pub unaccrued: Coin,
@@ -328,7 +331,7 @@ impl Slot {
 }
 
 /// Counts of challenges. `failed` holds every one that ended without passing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ChallengeCounts {
     #[serde(rename = "total_challenges")]
     pub total: u64,
@@ -340,7 +343,7 @@ pub struct ChallengeCounts {
     pub failed: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AllocationStats {
     /// File bytes stored, to within the padding of shards.
     pub used_size: u64,
@@ -351,7 +354,7 @@ pub struct AllocationStats {
 }
 
 /// An allocation as a sharder shows it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AllocationView {
     #[serde(flatten)]
     pub allocation: Allocation,

@@ -1,5 +1,6 @@
 //! The auditors' ring, its epochs, and what it reports to the audit contract.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Allocation;
@@ -15,7 +16,7 @@ pub const MAX_AUDITORS: usize = 100;
 pub const CHECKS_PER_REPORT: usize = 256;
 pub const GROUPS_PER_RESULT: usize = 4096;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Auditor {
     pub id: ClientId,
     pub key: PublicKey,
@@ -29,7 +30,7 @@ impl Auditor {
 }
 
 /// Every auditor. The first `size` are the inner ring of this epoch, and the rest are candidates.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ring {
     pub epoch: u64,
     pub began: Round,
@@ -86,14 +87,14 @@ impl Ring {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Loser {
     pub blobber: BlobberId,
     pub reason: String,
 }
 
 /// One epoch's findings on one container.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct AuditResult {
     pub epoch: u64,
     pub allocation: AllocationId,
@@ -146,7 +147,7 @@ impl AuditResult {
 }
 
 /// What an audit paid, once every result of its epoch was in.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct AuditPay {
     pub rewards: Vec<(BlobberId, Coin)>,
     /// Winners here that were caught in another container.
@@ -154,7 +155,7 @@ pub struct AuditPay {
 }
 
 /// An audit as a sharder shows it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct AuditView {
     #[serde(flatten)]
     pub result: AuditResult,

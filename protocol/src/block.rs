@@ -1,6 +1,7 @@
 //! Blocks, and what a miner vouches for beyond the Züs block hash.
 
 use holdfast_store::encode;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
@@ -10,7 +11,7 @@ use crate::{
     ClientId, Hash, LiveTime, Now, PublicKey, Result, Round, Signature, Timestamp, ensure,
 };
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Header {
     pub hash: Hash,
     pub prev_hash: Hash,
@@ -67,7 +68,7 @@ impl Header {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Block {
     pub header: Header,
     pub transactions: Vec<Transaction>,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -170,7 +171,7 @@ pub struct ChallengeResponse {
 }
 
 /// The roots of one shard, and the owner's signatures that let a reader trust them.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SignedShard {
     pub size: u64,
     pub fixed_merkle_root: Hash,

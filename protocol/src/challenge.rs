@@ -1,5 +1,6 @@
 //! Challenges, the proofs that answer them, and validators' tickets.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::marker::WriteMarker;
@@ -12,7 +13,7 @@ use crate::{
 };
 
 /// A demand that a blobber prove one leaf of one version of a slot.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Challenge {
     pub id: ChallengeId,
     pub created: Timestamp,
@@ -78,7 +79,7 @@ impl Challenge {
 }
 
 /// How a challenge ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     Passed,
@@ -93,7 +94,7 @@ pub enum Outcome {
 }
 
 /// The end of a challenge and the money that it moved.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ending {
     pub outcome: Outcome,
     pub round: Round,
@@ -105,7 +106,9 @@ pub struct Ending {
     pub slashed: Coin,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum ChallengeState {
     Open,
@@ -121,7 +124,7 @@ impl std::fmt::Display for ChallengeState {
 }
 
 /// A challenge as a sharder shows it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ChallengeView {
     #[serde(flatten)]
     pub challenge: Challenge,
@@ -158,7 +161,7 @@ impl ChallengeView {
 }
 
 /// What a blobber sends a validator.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ChallengeRequest {
     pub challenge_id: ChallengeId,
     #[serde(default)]
@@ -170,14 +173,14 @@ pub struct ChallengeRequest {
     pub challenge_proof: Option<LeafProof>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct KeyedMarker {
     pub client_key: PublicKey,
     pub write_marker: WriteMarker,
 }
 
 /// The way from the allocation root to the challenged file.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ObjectPath {
     pub root_hash: Hash,
     pub meta_data: FileIdentity,
@@ -186,13 +189,13 @@ pub struct ObjectPath {
     pub file_block_num: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Descent {
     /// From the root down to the file's own folder.
     pub folders: Vec<FolderProof>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct FolderProof {
     pub path: RemotePath,
     pub file_id: String,
@@ -200,7 +203,7 @@ pub struct FolderProof {
 }
 
 /// One leaf of a shard's fixed Merkle tree.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct LeafProof {
     /// The ten siblings, from the bottom up.
     #[serde(deserialize_with = "nullable")]
@@ -210,7 +213,7 @@ pub struct LeafProof {
 }
 
 /// A validator's signed verdict on a proof.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ticket {
     pub challenge_id: ChallengeId,
     pub blobber_id: BlobberId,

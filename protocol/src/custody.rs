@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use holdfast_tzhash::TzHash;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::calls::SignedShard;
@@ -25,32 +26,32 @@ pub const PARCEL_BYTES: usize = 4 << 20;
 pub const PARCEL_ENTRIES: usize = 200;
 
 /// A file or folder in the version with `root`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Object {
     pub root: Option<Hash>,
     pub path: RemotePath,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct SampleQuery {
     pub root: Option<Hash>,
     pub challenge: SpotChallenge,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct RangeQuery {
     pub object: Object,
     pub range: Range<u64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct GroupQuery {
     pub folder: RemotePath,
     /// The revision that the caller has already.
     pub known: Option<u64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PieceQuery {
     pub object: Object,
     /// Within one segment.
@@ -58,7 +59,7 @@ pub struct PieceQuery {
     pub limit: OrderLimit,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PieceReply {
     pub data: Base64,
     pub proof: RangeProof,
@@ -67,7 +68,7 @@ pub struct PieceReply {
 }
 
 /// One step of handing a blobber a whole slot. Shards go first, one at a time, then the tree.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Parcel {
     Bytes {
@@ -131,16 +132,27 @@ pub trait Custody {
 macro_rules! custody_calls {
     ($then:ident) => {
         $then! {
+            /// The bytes that a spot check names, so that another holder's answer can be worked out.
             sample($crate::custody::SampleQuery) -> $crate::wire::Base64;
+            /// The signed headers of the files in a folder.
             headers($crate::custody::Object) -> Vec<(String, $crate::group::Header)>;
+            /// The homomorphic hash of a range of a shard.
             range_hash($crate::custody::RangeQuery) -> $crate::TzHash;
+            /// The folders that have a storage group.
             groups(()) -> Vec<$crate::RemotePath>;
+            /// One folder's storage group.
             group($crate::custody::GroupQuery) -> Option<$crate::group::Group>;
+            /// Keeps a storage group that the owner signed.
             put_group($crate::group::Group) -> ();
+            /// Blocks of a shard for a repair, under an order limit.
             piece($crate::custody::PieceQuery) -> $crate::custody::PieceReply;
+            /// A file's thumbnail shard.
             thumbnail($crate::custody::Object) -> $crate::wire::Base64;
+            /// Which of these shards the blobber still needs.
             lacking([$crate::calls::SignedShard]) -> Vec<usize>;
+            /// Takes part of a slot's content.
             deliver($crate::custody::Parcel) -> ();
+            /// Takes the sample chunks of an admission test.
             keep_samples([$crate::wire::Base64]) -> ();
         }
     };

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::calls::SignedShard;
@@ -90,7 +91,7 @@ impl Target {
 }
 
 /// A file or folder as the SDK reads it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Ref {
     #[serde(rename = "type")]
@@ -106,8 +107,10 @@ pub struct Ref {
     pub file_id: String,
     /// Both are blank for a root that no marker names.
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub hash: Option<Hash>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub file_meta_hash: Option<Hash>,
     pub size: u64,
     pub actual_file_size: u64,
@@ -117,20 +120,26 @@ pub struct Ref {
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub actual_file_hash: Option<FileDigest>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub actual_file_hash_signature: Option<Signature>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub validation_root: Option<Hash>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub validation_root_signature: Option<Signature>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub fixed_merkle_root: Option<Hash>,
     pub mimetype: String,
     pub encrypted_key: String,
     pub encrypted_key_point: String,
     pub thumbnail_size: u64,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub thumbnail_hash: Option<Hash>,
     pub actual_thumbnail_size: u64,
     pub actual_thumbnail_hash: String,
@@ -244,16 +253,17 @@ pub struct ListQuery {
     pub limit: usize,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Listing {
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub allocation_root: Option<Hash>,
     pub meta_data: Ref,
     #[serde(deserialize_with = "nullable")]
     pub list: Vec<Ref>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct LatestMarkers {
     pub latest_write_marker: Option<WriteMarker>,
     pub prev_write_marker: Option<WriteMarker>,
@@ -345,7 +355,7 @@ pub struct Blocks {
 }
 
 /// [`Blocks`] as the SDK reads them: for each level the siblings, and their sides with 0 for left.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 pub struct ProvenBlocks {
     pub nodes: Vec<Vec<Base64>>,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use holdfast_store::encode;
 use holdfast_tzhash::{TzHash, concat};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Allocation;
@@ -14,7 +15,7 @@ const MEMBERS: usize = 10_000;
 const HASHES: usize = 60_000;
 
 /// The size and hash of one shard, or of several end to end.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Header {
     pub size: u64,
     pub hash: TzHash,
@@ -28,7 +29,7 @@ impl Header {
 }
 
 /// One file. Each slot holds another shard of it, so each has its own hash.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Member {
     /// Says which content this is of.
     pub meta_hash: Hash,
@@ -52,7 +53,7 @@ pub fn totals(members: &Members) -> Vec<Header> {
     (0..slots).map(total).collect()
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Group {
     pub allocation_id: AllocationId,
     pub folder: RemotePath,

@@ -97,6 +97,17 @@ macro_rules! byte_strings {
             }
         }
 
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                let pattern = format!("^[0-9a-f]{{{}}}$", 2 * $length);
+                schemars::json_schema!({ "type": "string", "pattern": pattern, "description": $what })
+            }
+        }
+
         impl holdfast_store::Key for $name {
             fn write(&self, out: &mut Vec<u8>) {
                 out.extend_from_slice(&self.0);

@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -166,8 +167,8 @@ pub struct Response {
 }
 
 /// The body of every error reply.
-#[derive(Serialize, Deserialize)]
-struct ErrorBody {
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct ErrorBody {
     code: String,
     error: String,
 }

@@ -6,6 +6,7 @@ use std::fmt;
 
 use bip39::Mnemonic;
 use ed25519_dalek::{Signer, SigningKey, Verifier, VerifyingKey};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::text::from_edited_json;
@@ -77,7 +78,7 @@ impl fmt::Debug for KeyPair {
 }
 
 /// A wallet as Züs tools save it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(expecting = "a wallet, with `client_id`, `client_key` and `keys`")]
 pub struct Wallet {
     client_id: ClientId,
@@ -94,7 +95,7 @@ fn version() -> String {
     "1.0".into()
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(expecting = "`public_key` and `private_key` between braces")]
 struct WalletKey {
     public_key: PublicKey,

@@ -35,6 +35,7 @@ pub mod marker;
 pub mod market;
 pub mod merkle;
 mod money;
+pub mod openapi;
 mod path;
 pub mod peers;
 pub mod piece;

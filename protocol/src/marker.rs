@@ -1,5 +1,6 @@
 //! What owners and readers sign for blobbers: write markers, read markers and auth tickets.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Allocation;
@@ -10,13 +11,16 @@ use crate::{
 };
 
 /// The owner's word that one blobber's tree went from one root to another.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct WriteMarker {
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub allocation_root: Option<Hash>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub prev_allocation_root: Option<Hash>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub file_meta_root: Option<Hash>,
     pub allocation_id: AllocationId,
     /// The change in stored bytes.
@@ -24,6 +28,7 @@ pub struct WriteMarker {
     #[serde(default)]
     pub chain_size: i64,
     #[serde(default, with = "blank")]
+    #[schemars(with = "String")]
     pub chain_hash: Option<Hash>,
     pub blobber_id: BlobberId,
     pub timestamp: Timestamp,
@@ -129,7 +134,7 @@ impl WriteMarker {
 }
 
 /// A reader's running count of the blocks that it has paid one blobber for.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ReadMarker {
     pub client_id: ClientId,
     pub client_public_key: PublicKey,

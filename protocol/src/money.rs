@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::units::{format_decimal, parse_decimal};
@@ -10,7 +11,9 @@ use crate::{Error, Result};
 
 /// An amount in base units, 10^10 to the token. It is shown and parsed as tokens, and `{:#}`
 /// shows all ten decimals.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(transparent)]
 pub struct Coin(pub u64);
 

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use holdfast_store::encode;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::audit::Ring;
@@ -17,7 +18,7 @@ use crate::{AllocationId, FileDigest, Hash, KeyPair, PublicKey, Result, Signatur
 const SEGMENT_BLOCKS: u64 = 1024;
 
 /// How one file of an allocation is cut into segments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Layout {
     pub allocation_id: AllocationId,
     pub digest: FileDigest,
@@ -89,7 +90,7 @@ pub fn hash_piece(bytes: &[u8]) -> Hash {
     Hash::sha256(&[&Vec::from_iter(leaves)])
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Action {
     Put,
@@ -98,7 +99,7 @@ pub enum Action {
 }
 
 /// An auditor's leave to store or fetch one piece. It names a slot, which outlives its holders.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct OrderLimit {
     pub auditor: PublicKey,
     pub action: Action,
@@ -152,14 +153,14 @@ impl OrderLimit {
 }
 
 /// An auditor's answer for one segment: its key, and a limit for each slot.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Order {
     pub piece_secret: Hash,
     pub limits: Vec<OrderLimit>,
 }
 
 /// What a blobber keeps beside a piece.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SignedPiece {
     pub limit: OrderLimit,
     pub piece_id: Hash,

@@ -1,12 +1,13 @@
 //! Blobbers and validators as the chain records them, with their stake pools.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::reputation::Reputation;
 use crate::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 
 /// Where a node answers. An embedded node's `url` is a path, which the HTTP layer completes.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Endpoint<Id> {
     pub id: Id,
     pub url: String,
@@ -51,13 +52,13 @@ impl TryFrom<u64> for Role {
 }
 
 /// Prices per GiB: for a read, and for storage during one time unit.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Terms {
     pub read_price: Coin,
     pub write_price: Coin,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct StakePoolSettings {
     /// Manages the provider and collects its service charge.
     pub delegate_wallet: ClientId,
@@ -66,7 +67,7 @@ pub struct StakePoolSettings {
 }
 
 /// One account's stake on one provider.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Delegate {
     pub delegate_id: ClientId,
     pub balance: Coin,
@@ -79,7 +80,7 @@ pub struct Delegate {
 }
 
 /// What a blobber offers and has promised. A validator's is all zeros.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Storage {
     pub terms: Terms,
     pub capacity: u64,
@@ -93,7 +94,7 @@ pub struct Storage {
     pub collateral: Coin,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Provider {
     pub id: ClientId,
     pub role: Role,

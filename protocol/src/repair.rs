@@ -1,5 +1,6 @@
 //! Why a slot is freed, and the record of its repair.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Slot;
@@ -54,14 +55,14 @@ pub fn evidence(
     found.into_iter().find_map(|(holds, cause)| holds.then_some(cause))
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct LostFile {
     pub path: RemotePath,
     pub reason: String,
 }
 
 /// What rebuilding a slot has taken so far.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Effort {
     pub segments: u64,
     pub pieces_downloaded: u64,
@@ -75,7 +76,7 @@ pub struct Effort {
     pub lost: Vec<LostFile>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Repair {
     pub allocation: AllocationId,
     pub slot: u64,

@@ -1,5 +1,6 @@
 //! What auditors have found of a blobber, and what follows from it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::spot::{SpotOutcome, SpotResult, SpotTotals};
@@ -10,7 +11,7 @@ const FAILURES_TO_EXCLUDE: u64 = 10;
 /// A lost audit weighs as much as this many failed spot checks in the success rate.
 const LIE_WEIGHT: u64 = 10;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Reputation {
     pub spot_checks: SpotTotals,
     pub failures_in_a_row: u64,
@@ -23,7 +24,7 @@ pub struct Reputation {
     pub awaits_admission: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Standing {
     /// It has yet to show that it keeps sample chunks, and gets no slots.

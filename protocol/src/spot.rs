@@ -8,6 +8,7 @@
 use std::ops::Range;
 
 use holdfast_store::Key;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::merkle::BLOCK_BYTES;
@@ -18,7 +19,7 @@ pub const RESPONSE_BYTES: usize = 64;
 pub const SAMPLE_BYTES: u64 = 256;
 pub const FRESH_FOR: Seconds = Seconds(3600);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SpotChallenge {
     /// The lookup hash of the file that owns the chunk.
     pub owner: Hash,
@@ -167,7 +168,7 @@ pub struct SpotResult {
 }
 
 /// Sums over spot checks.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SpotTotals {
     pub checks: u64,
     pub passed: u64,

@@ -1,5 +1,6 @@
 //! Transactions, their receipts, and the proof that one is in a block.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::block::{Block, Header};
@@ -13,12 +14,13 @@ pub const TRANSFER: u32 = 0;
 pub const DATA: u32 = 10;
 pub const CONTRACT_CALL: u32 = 1000;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Transaction {
     pub hash: Hash,
     pub client_id: ClientId,
     pub public_key: PublicKey,
     #[serde(default, with = "blank")]
+    #[schemars(with = "String")]
     pub to_client_id: Option<ClientId>,
     #[serde(default, rename = "transaction_data")]
     pub data: String,
@@ -111,7 +113,7 @@ impl Transaction {
 }
 
 /// What running a transaction gave: its output, or its error.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Receipt {
     pub succeeded: bool,
     pub output: String,
@@ -124,7 +126,7 @@ impl Receipt {
 }
 
 /// A transaction with its receipt, as Züs shows one that is in a block.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Executed {
     #[serde(flatten)]
     pub transaction: Transaction,
@@ -150,7 +152,7 @@ impl Executed {
 }
 
 /// A transaction's paths to the roots in its block's header.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Confirmation {
     pub hash: Hash,
     pub txn: Executed,
@@ -218,7 +220,7 @@ impl Confirmation {
 }
 
 /// A balance, and the nonce of the last transaction sent.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Account {
     pub balance: Coin,
     pub nonce: u64,

@@ -7,9 +7,10 @@ use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, WritePoolLock};
 use holdfast_protocol::market::{Mechanism, Request};
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Coin, Error, Rate, Result};
+use holdfast_protocol::{Coin, Error, Rate, Result};
 use serde_json::{Value, json};
 
+use crate::ids::Given;
 use crate::output::{Bar, Output, date, table};
 use crate::session::Session;
 
@@ -36,7 +37,7 @@ pub enum Command {
     },
     /// Post an allocation's files as a new request; holders that win their old slots download nothing
     Renew {
-        id: AllocationId,
+        id: Given,
         /// In a race the holders keep their slots; under window or reservations they wait their turn
         #[arg(long, value_name = "MECHANISM", default_value = "race")]
         market: Mechanism,
@@ -47,15 +48,15 @@ pub enum Command {
         terms: Terms,
     },
     /// Show an allocation and its slots
-    Show { id: AllocationId },
+    Show { id: Given },
     /// List this wallet's allocations
     List,
     /// Add tokens to an allocation's write pool
-    Fund { id: AllocationId, tokens: Coin },
+    Fund { id: Given, tokens: Coin },
     /// End an allocation early, for the cancellation charge
-    Cancel { id: AllocationId },
+    Cancel { id: Given },
     /// Settle an allocation that has expired, if no block has yet
-    Finalize { id: AllocationId },
+    Finalize { id: Given },
 }
 
 #[derive(Args)]
@@ -191,7 +192,7 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     let client = session.client()?;
     let id = match command {
         Command::List => return list(session, out),
-        Command::Show { id } => id,
+        Command::Show { id } => id.allocation(session)?,
         Command::New { data, parity, size, lock, market, terms } => {
             let demand = Shards::new(data, parity).demand(size.0);
             let made = match (market, terms) {
@@ -206,13 +207,19 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             made?.allocation.id
         }
         Command::Renew { id, market, lock, terms } => {
+            let id = id.allocation(session)?;
             client.renew(id, terms.offer(market, lock), &Bar::bytes("hashing"))?.allocation.id
         }
         Command::Fund { id, tokens } => {
+            let id = id.allocation(session)?;
             client.send(&WritePoolLock { allocation_id: id }.intent().paying(tokens)).map(|_| id)?
         }
-        Command::Cancel { id } => client.cancel(id).map(|_| id)?,
+        Command::Cancel { id } => {
+            let id = id.allocation(session)?;
+            client.cancel(id).map(|_| id)?
+        }
         Command::Finalize { id } => {
+            let id = id.allocation(session)?;
             client.send(&FinalizeAllocation { allocation_id: id }.intent()).map(|_| id)?
         }
     };

@@ -13,7 +13,9 @@ Examples:
   holdfast allocation new --size 64MiB
   holdfast upload ALLOCATION ./photos
   holdfast fault blobber01 lose --fraction 1
-  holdfast mine 100 && holdfast challenges";
+  holdfast mine 100 && holdfast challenges
+
+Wherever an id is wanted, its first digits or a node's name will do.";
 
 /// A paid-storage blockchain in one binary: a devnet and simulator for Züs-style storage networks.
 #[derive(Parser)]
@@ -48,6 +50,11 @@ pub enum Command {
     Demo(demo::Demo),
     /// Start a network and serve it until Ctrl-C
     Devnet(Box<devnet::Devnet>),
+    /// Write an editable sc.yaml and the example scenarios; a file that exists is left as it is
+    Init {
+        #[arg(default_value = ".")]
+        directory: PathBuf,
+    },
     /// Run a scenario, or the swarm, on the real nodes in virtual time
     Sim(sim::Sim),
     /// Make, show, list and end allocations
@@ -82,4 +89,6 @@ pub enum Command {
         kind: files::HashKind,
         file: PathBuf,
     },
+    /// Print a script that completes holdfast's commands in a shell
+    Completions { shell: clap_complete::Shell },
 }

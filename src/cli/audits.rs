@@ -13,6 +13,7 @@ use holdfast_protocol::wire::to_json;
 use holdfast_protocol::{AllocationId, BlobberId, Error, Result, ensure};
 use serde_json::json;
 
+use crate::ids::{Given, narrowed};
 use crate::output::{Bar, Output, count, table};
 use crate::session::Session;
 
@@ -20,17 +21,17 @@ use crate::session::Session;
 pub enum Command {
     /// Spot-check every holder of an allocation; exits 1 if one fails
     Check {
-        allocation: AllocationId,
+        allocation: Given,
         /// Random chunks that each holder is checked on
         #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..=100_000))]
         chunks: u64,
     },
     /// Put files that the Züs SDK uploaded in storage groups, so that audits cover them
-    Group { allocation: AllocationId },
+    Group { allocation: Given },
     /// List the results of epoch audits, oldest first
     Audits {
         #[arg(long, value_name = "ID")]
-        allocation: Option<AllocationId>,
+        allocation: Option<Given>,
         /// Also write them to a file, one JSON object to a line
         #[arg(long, value_name = "FILE")]
         dump: Option<PathBuf>,
@@ -38,7 +39,7 @@ pub enum Command {
     /// List slots that have changed hands or cannot be rebuilt, oldest first
     Repairs {
         #[arg(long, value_name = "ID")]
-        allocation: Option<AllocationId>,
+        allocation: Option<Given>,
         /// Also those under way, those given up, and holders that were only brought up to date
         #[arg(long)]
         all: bool,
@@ -47,11 +48,18 @@ pub enum Command {
 
 pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     match command {
-        Command::Check { allocation, chunks } => check(allocation, chunks, session, out),
-        Command::Audits { allocation, dump } => audits(allocation, dump.as_deref(), session, out),
-        Command::Repairs { allocation, all } => repairs(allocation, all, session, out),
+        Command::Check { allocation, chunks } => {
+            check(allocation.allocation(session)?, chunks, session, out)
+        }
+        Command::Audits { allocation, dump } => {
+            audits(narrowed(allocation.as_ref(), session)?, dump.as_deref(), session, out)
+        }
+        Command::Repairs { allocation, all } => {
+            repairs(narrowed(allocation.as_ref(), session)?, all, session, out)
+        }
         Command::Group { allocation } => {
-            let done = session.client()?.group(allocation, &Bar::bytes("hashing"))?;
+            let done =
+                session.client()?.group(allocation.allocation(session)?, &Bar::bytes("hashing"))?;
             let (files, groups) = (count(done.files, "file"), count(done.groups, "group"));
             out.show(&done, || {
                 format!(

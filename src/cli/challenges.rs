@@ -2,19 +2,20 @@
 
 use clap::Args;
 use holdfast::{Challenge, ChallengeState};
+use holdfast_protocol::Result;
 use holdfast_protocol::peers::ChallengeFilter;
-use holdfast_protocol::{AllocationId, Result};
 
+use crate::ids::{Given, narrowed};
 use crate::output::{Output, count, table};
 use crate::session::Session;
 
 #[derive(Args)]
 pub struct Filter {
     #[arg(long, value_name = "ID")]
-    allocation: Option<AllocationId>,
+    allocation: Option<Given>,
     /// An id, or a name such as blobber01
     #[arg(long, value_name = "ID")]
-    blobber: Option<String>,
+    blobber: Option<Given>,
 }
 
 /// "3 challenges: 2 passed, 1 failed"
@@ -37,10 +38,9 @@ pub fn tally(challenges: &[Challenge]) -> String {
 }
 
 pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
-    let blobber =
-        filter.blobber.as_ref().map(|text| session.account(text)).transpose()?.map(Into::into);
+    let blobber = filter.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
     let found = session.client()?.challenges(ChallengeFilter {
-        allocation: filter.allocation,
+        allocation: narrowed(filter.allocation.as_ref(), session)?,
         blobber,
         ..Default::default()
     })?;

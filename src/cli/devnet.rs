@@ -205,6 +205,7 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
         ),
         ("replay", format!("--seed {} --genesis-time {}", ready.seed, ready.genesis_time)),
         ("stored", stored),
+        ("explorer", format!("{0}/, and the API reference at {0}/openapi", ready.url)),
     ];
     let rows = facts.into_iter().chain(token.map(|token| ("token", token.to_owned())));
     let mut flags =
@@ -246,7 +247,7 @@ pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
     }
     let listening = Listening::on(&devnet.host, devnet.port)?;
     let token = match &global.token {
-        None if !listening.is_loopback() => Some(Hash(wallets::random()?).to_string()),
+        None if !listening.is_loopback() => Some(Hash(holdfast_client::random()?).to_string()),
         given => given.clone(),
     };
     let serving = ServerOptions {

@@ -8,9 +8,10 @@ use holdfast_client::{Change, Entry, Transfer};
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use holdfast_protocol::text::printable;
 use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result};
+use holdfast_protocol::{Error, RemotePath, Result};
 use serde_json::json;
 
+use crate::ids::Given;
 use crate::output::{Bar, Output, count, table};
 use crate::session::Session;
 
@@ -18,26 +19,26 @@ use crate::session::Session;
 pub enum Command {
     /// Upload a file or a folder, replacing files of the same name
     Upload {
-        allocation: AllocationId,
+        allocation: Given,
         local: PathBuf,
         /// What it is to be called; a file goes inside a folder [default: /its name]
         remote: Option<String>,
     },
     /// Download a file or a folder from any k good shards, checking every block
     Download {
-        allocation: AllocationId,
+        allocation: Given,
         remote: RemotePath,
         /// What it is to be called; a file goes inside a folder, and `-` is stdout
         local: PathBuf,
     },
     /// List a folder
     Ls {
-        allocation: AllocationId,
+        allocation: Given,
         #[arg(default_value = "/")]
         remote: RemotePath,
     },
     /// Remove a file or a folder
-    Rm { allocation: AllocationId, remote: RemotePath },
+    Rm { allocation: Given, remote: RemotePath },
 }
 
 pub fn summary(done: Transfer) -> String {
@@ -46,13 +47,18 @@ pub fn summary(done: Transfer) -> String {
 
 pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     let client = session.client()?;
+    let (Command::Upload { allocation, .. }
+    | Command::Download { allocation, .. }
+    | Command::Ls { allocation, .. }
+    | Command::Rm { allocation, .. }) = &command;
+    let allocation = allocation.allocation(session)?;
     match command {
-        Command::Upload { allocation, local, remote } => {
+        Command::Upload { local, remote, .. } => {
             let done =
                 client.upload(allocation, &local, remote.as_deref(), &Bar::bytes("uploading"))?;
             out.show(&done, || format!("Uploaded {}.", summary(done)))
         }
-        Command::Download { allocation, remote, local }
+        Command::Download { remote, local, .. }
             if local == Path::new("-") || local == Path::new("/dev/stdout") =>
         {
             if out.json {
@@ -66,11 +72,11 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
                 _ => Ok(()),
             }
         }
-        Command::Download { allocation, remote, local } => {
+        Command::Download { remote, local, .. } => {
             let done = client.download(allocation, &remote, &local, &Bar::bytes("downloading"))?;
             out.show(&done, || format!("Downloaded and verified {}.", summary(done)))
         }
-        Command::Ls { allocation, remote } => {
+        Command::Ls { remote, .. } => {
             let entries = client.list(allocation, &remote)?;
             let as_json = |entry: &Entry| json!({ "path": entry.path, "type": if entry.is_folder { "d" } else { "f" }, "size": entry.size });
             let row = |entry: &Entry| {
@@ -84,7 +90,7 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
                 _ => table([">size", "path"], entries.iter().map(row)),
             })
         }
-        Command::Rm { allocation, remote } => {
+        Command::Rm { remote, .. } => {
             client.write(allocation, vec![Change::Delete(remote.clone())], &Bar::new("", ""))?;
             out.show(&json!({ "removed": remote }), || {
                 format!("Removed {}.", printable(remote.as_str()))

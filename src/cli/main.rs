@@ -9,6 +9,9 @@ mod demo;
 mod devnet;
 mod explain;
 mod files;
+mod help;
+mod ids;
+mod init;
 mod output;
 mod replay;
 mod session;
@@ -17,7 +20,7 @@ mod wallets;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::FromArgMatches;
 use holdfast_protocol::text::printable;
 use holdfast_protocol::{ErrorKind, Result};
 
@@ -32,6 +35,8 @@ fn run(arguments: Arguments) -> Result<()> {
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
         Command::Devnet(devnet) => devnet::run(*devnet, &global, out),
+        Command::Init { directory } => init::run(&directory, out),
+        Command::Completions { shell } => help::completions(shell, out),
         Command::Sim(sim) => sim::run(&sim, out),
         Command::Replay { file } => replay::run(&file, out),
         Command::Hash { kind, file } => files::hash(kind, &file, out),
@@ -48,7 +53,8 @@ fn run(arguments: Arguments) -> Result<()> {
 
 fn main() -> ExitCode {
     output::start_log();
-    match run(Arguments::parse()) {
+    let arguments = Arguments::from_arg_matches(&help::command().get_matches());
+    match run(arguments.unwrap_or_else(|error| error.exit())) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output::note(&format!("error: {}", printable(&error.to_string())));

@@ -97,18 +97,4 @@ impl Session {
             self.info().into_iter().flat_map(|info| info.blobbers.iter().chain(&info.validators));
         nodes.find(|node| node.id == id).map_or_else(|| id.short(), |node| node.name.clone())
     }
-
-    /// The account that an id or a node's name stands for.
-    pub fn account(&self, text: &str) -> Result<ClientId> {
-        let Some(name) = holdfast_devnet::NodeId::named(text).map(|node| node.to_string()) else {
-            return text.parse().map_err(Error::usage);
-        };
-        let info = self.info()?;
-        let mut nodes =
-            [&info.blobbers, &info.validators, &info.miners, &info.sharders].into_iter().flatten();
-        nodes
-            .find(|node| node.name == name)
-            .map(|node| node.id)
-            .ok_or_else(|| Error::not_found(format!("this network has no node {name}")))
-    }
 }

@@ -11,6 +11,7 @@ use holdfast_protocol::{Coin, Error, Result, Wallet};
 use serde_json::json;
 
 use crate::arguments::Global;
+use crate::ids::Given;
 use crate::output::{Output, table};
 use crate::session::Session;
 
@@ -38,19 +39,12 @@ pub enum Tokens {
     /// Show this wallet's balance, or another account's
     Balance {
         /// An id, or a node's name
-        account: Option<String>,
+        account: Option<Given>,
     },
     /// Send tokens to an account
-    Send { account: String, tokens: Coin },
+    Send { account: Given, tokens: Coin },
     /// Lock tokens for paying blobbers that charge for reads, or with no amount take them all back
     ReadPool { tokens: Option<Coin> },
-}
-
-pub fn random<const N: usize>() -> Result<[u8; N]> {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Error::internal(format!("no randomness: {error}")))?;
-    Ok(bytes)
 }
 
 fn pretty(wallet: &Wallet) -> String {
@@ -89,7 +83,7 @@ pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
     let wallet = match mnemonic {
         Some(words) => Wallet::from_mnemonic(&words)
             .map_err(|error| Error::usage(error).about("--mnemonic"))?,
-        None => Wallet::from_entropy(&random()?),
+        None => Wallet::from_entropy(&holdfast_client::random()?),
     };
     let Some(path) = file.as_ref().or(global.wallet.as_ref()) else {
         return out.show(&wallet, || pretty(&wallet));
@@ -108,12 +102,12 @@ pub fn tokens(command: Tokens, session: &Session, out: Output) -> Result<()> {
     let (client, mut id) = (session.client()?, session.keys()?.id());
     let sent = match command {
         Tokens::Balance { account } => {
-            id = account.map_or(Ok(id), |text| session.account(&text))?;
+            id = account.map_or(Ok(id), |given| given.account(session))?;
             None
         }
         Tokens::Faucet { tokens } => Some(client.pour(tokens.unwrap_or_default())?),
         Tokens::Send { account, tokens } => {
-            Some(client.send(&Intent::transfer(session.account(&account)?, tokens))?)
+            Some(client.send(&Intent::transfer(account.account(session)?, tokens))?)
         }
         Tokens::ReadPool { tokens: Some(tokens) } => {
             Some(client.send(&ReadPoolLock {}.intent().paying(tokens))?)

@@ -9,7 +9,7 @@ use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::custody::{ADMISSION, Parcel};
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{Response, header};
+use holdfast_protocol::http::{Request, Response, header};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::piece::Layout;
@@ -146,6 +146,10 @@ impl World {
     }
 
     pub fn send(&self, route: &Route, attempt: Attempt) -> Response {
+        self.front.answer(self.request(route, attempt))
+    }
+
+    pub fn request(&self, route: &Route, attempt: Attempt) -> Request {
         let (stranger, is_auditors) =
             (self.network().keys(1).unwrap(), route.proof == Proof::Auditor);
         let rightful = if is_auditors == (attempt == Attempt::OtherRole) {
@@ -186,6 +190,6 @@ impl World {
                 signer.sign(Caller::challenge_for(signer.allocation, &format!("{BASE}/{node}")));
             request.headers.insert(header::SIGNATURE.into(), signature.to_string());
         }
-        self.front.answer(request)
+        request
     }
 }

@@ -80,6 +80,16 @@ impl FromStr for TzHash {
     }
 }
 
+impl schemars::JsonSchema for TzHash {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "TzHash".into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "type": "string", "pattern": "^[0-9a-f]{128}$" })
+    }
+}
+
 impl Serialize for TzHash {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if serializer.is_human_readable() {

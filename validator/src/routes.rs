@@ -2,7 +2,8 @@
 
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{ChallengeId, Result};
+use holdfast_protocol::openapi::{Document, Route, find, operations};
+use holdfast_protocol::{ChallengeId, Result, routes};
 use serde::Deserialize;
 
 #[derive(Deserialize)]
@@ -10,15 +11,28 @@ struct Named {
     challenge_id: ChallengeId,
 }
 
-/// Answers a request, or returns `None` for a route that a validator lacks. `validate` is given the
-/// proof, or the reason why what came with the challenge's id is no proof at all.
-pub fn route(
-    request: &Request,
-    validate: &dyn Fn(ChallengeId, Result<ChallengeRequest>) -> Result<Ticket>,
-) -> Result<Option<Response>> {
-    if (request.method.as_str(), request.path.as_str()) != ("POST", "/v1/storage/challenge/new") {
-        return Ok(None);
-    }
+/// It is given the proof, or the reason why what came with the challenge's id is no proof at all.
+type Validate<'a> = &'a dyn Fn(ChallengeId, Result<ChallengeRequest>) -> Result<Ticket>;
+type Handler = fn(&Request, Validate<'_>) -> Result<Response>;
+
+const ROUTES: &[Route<Handler>] = routes! {
+    (request, validate);
+    /// Checks a blobber's proof, and signs a ticket for or against it.
+    POST "/v1/storage/challenge/new" [] {ChallengeRequest} => ticket;
+};
+
+fn ticket(request: &Request, validate: Validate<'_>) -> Result<Ticket> {
     let Named { challenge_id } = request.json("the challenge request")?;
-    Ok(Some(Response::json(&validate(challenge_id, request.json("the proof"))?)))
+    validate(challenge_id, request.json("the proof"))
+}
+
+/// Answers a request, or returns `None` for a route that a validator lacks.
+pub fn route(request: &Request, validate: Validate<'_>) -> Result<Option<Response>> {
+    let handler = find(ROUTES, &request.method, &request.path);
+    handler.map(|handler| handler(request, validate)).transpose()
+}
+
+pub fn describe(document: &mut Document) {
+    document.tag("validator", "Verdicts on proofs.");
+    document.add("/{validator}*", "", operations(ROUTES));
 }

@@ -4,41 +4,43 @@
 use holdfast_protocol::custody::{Custody, SampleQuery};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::http::{Request, Response, header};
+use holdfast_protocol::openapi::{Binary, RawBody, Route, find_prefix};
 use holdfast_protocol::spot::SpotChallenge;
-use holdfast_protocol::{Result, custody_calls};
+use holdfast_protocol::{Result, custody_calls, routes};
 
 pub(super) type Handler = fn(&dyn Custody, &Caller, &Request) -> Result<Response>;
 
 macro_rules! handlers {
-    ($($call:ident($input:ty) -> $output:ty;)+) => {
-        /// Each takes `POST`, and the allocation's id follows it.
-        pub(super) const ROUTES: &[(&str, Handler)] = &[
-            ("/v1/spotcheck/", spot_check),
-            $((concat!("/v1/custody/", stringify!($call), "/"), |blobber, caller, request| {
-                Ok(Response::json(&blobber.$call(caller, &*request.json::<Box<$input>>("the request's body")?)?))
-            }),)+
-        ];
+    ($($(#[doc = $doc:literal])+ $call:ident($input:ty) -> $output:ty;)+) => {
+        $(fn $call(blobber: &dyn Custody, caller: &Caller, request: &Request) -> Result<$output> {
+            blobber.$call(caller, &*request.json::<Box<$input>>("the request's body")?)
+        })+
+
+        /// The allocation's id follows each of these.
+        pub(super) const ROUTES: &[Route<Handler>] = routes! {
+            (blobber, caller, request);
+            /// A spot check. It takes the 92-byte challenge, and returns the 64-byte response.
+            POST "/v1/spotcheck/" ["x-allocation-root?"] {RawBody} => spot_check;
+            $($(#[doc = $doc])+
+            POST (concat!("/v1/custody/", stringify!($call), "/")) [] {$input} => $call;)+
+        };
     };
 }
 
 custody_calls!(handlers);
 
-fn spot_check(blobber: &dyn Custody, caller: &Caller, request: &Request) -> Result<Response> {
+fn spot_check(blobber: &dyn Custody, caller: &Caller, request: &Request) -> Result<Binary> {
     let (root, challenge) = (
         request.header_fields().optional(header::ROOT)?,
         SpotChallenge::from_bytes(&request.body)?,
     );
     let timed = blobber.spot_check(caller, &SampleQuery { root, challenge })?;
-    Ok(Response::bytes(timed.answer.to_bytes().to_vec().into()))
+    Ok(Binary(Response::bytes(timed.answer.to_bytes().to_vec().into())))
 }
 
 /// Answers a request, or returns `None` if it is for none of these routes.
 pub fn route(blobber: &dyn Custody, request: &Request) -> Result<Option<Response>> {
-    let matching =
-        |(prefix, handler): &(&str, Handler)| Some((request.path.strip_prefix(prefix)?, *handler));
-    let Some((allocation, handler)) =
-        ROUTES.iter().find_map(matching).filter(|_| request.method == "POST")
-    else {
+    let Some((handler, allocation)) = find_prefix(ROUTES, &request.method, &request.path) else {
         return Ok(None);
     };
     handler(blobber, &Caller::from_headers(allocation, &request.header_fields())?, request)

@@ -2,12 +2,14 @@
 
 pub mod custody;
 mod reads;
+mod table;
 mod writes;
 
+use holdfast_protocol::Result;
 use holdfast_protocol::files::{Caller, Target};
 use holdfast_protocol::http::{Fields, Request, Response, header};
+use holdfast_protocol::openapi::{Document, find, find_prefix, operations};
 use holdfast_protocol::wire::{Base64, from_json};
-use holdfast_protocol::{Result, Round};
 
 use crate::Service;
 
@@ -21,42 +23,20 @@ struct Call<'a> {
     rest: &'a str,
 }
 
-type Handler = fn(&Call<'_>) -> Result<Response>;
+/// The headers that show who is asking.
+const SIGNED: &str = "x-app-client-id x-app-client-key? x-app-client-signature-v2?";
 
-/// The allocation's id follows each of these.
-const ROUTES: &[(&str, &str, Handler)] = &[
-    ("POST", "/v1/connection/create/", writes::create_connection),
-    ("DELETE", "/v1/connection/create/", writes::abandon),
-    ("POST", "/v1/file/upload/", writes::upload),
-    ("PUT", "/v1/file/upload/", writes::update),
-    ("DELETE", "/v1/file/upload/", writes::delete),
-    ("POST", "/v1/dir/", writes::make_folder),
-    ("POST", "/v1/file/rename/", writes::rename),
-    ("POST", "/v1/file/move/", writes::relocate),
-    ("POST", "/v1/file/copy/", writes::copy),
-    ("POST", "/v1/writemarker/lock/", writes::lock),
-    ("DELETE", "/v1/writemarker/lock/", writes::unlock),
-    ("POST", "/v1/connection/commit/", writes::commit),
-    ("POST", "/v1/connection/rollback/", writes::roll_back),
-    ("POST", "/v1/connection/redeem/", writes::redeem),
-    ("POST", "/v1/marketplace/shareinfo/", writes::share),
-    ("DELETE", "/v1/marketplace/shareinfo/", writes::revoke),
-    ("GET", "/v1/file/latestwritemarker/", reads::latest_markers),
-    ("GET", "/v1/readmarker/latest/", reads::latest_read_marker),
-    ("GET", "/v1/file/list/", reads::list),
-    ("POST", "/v1/file/meta/", reads::meta),
-    ("POST", "/v1/file/stats/", reads::stats),
-    ("GET", "/v1/file/referencepath/", reads::reference_path),
-    ("GET", "/v1/file/objecttree/", reads::object_tree),
-    ("GET", "/v1/file/refs/recent/", reads::recent_refs),
-    ("GET", "/v1/file/refs/", reads::refs),
-    ("GET", "/v1/file/download/", reads::download),
-];
+pub fn describe(document: &mut Document) {
+    document.tag("blobber", "Files, as Züs clients write and read them.");
+    document.add("/{blobber}*", "", operations(table::PUBLIC));
+    document.add("/{blobber}*{allocation}", SIGNED, operations(table::FILES));
+    document.tag("custody", "A blobber's routes for spot checks, audits and repair.");
+    document.add("/{blobber}*{allocation}", SIGNED, operations(custody::ROUTES));
+}
 
 /// The method and path of every route that an allocation's id follows.
 pub fn of_allocations() -> impl Iterator<Item = (&'static str, &'static str)> {
-    let files = ROUTES.iter().map(|(method, path, _)| (*method, *path));
-    files.chain(custody::ROUTES.iter().map(|(path, _)| ("POST", *path)))
+    operations(table::FILES).chain(operations(custody::ROUTES)).map(|it| (it.method, it.path))
 }
 
 /// Whether a request, if it succeeds, makes the blobber send a transaction.
@@ -68,25 +48,11 @@ pub fn reaches_the_chain(request: &Request) -> bool {
 
 /// Answers a request, or returns `None` for a route that a blobber lacks.
 pub fn route(service: &Service<'_>, request: &Request) -> Result<Option<Response>> {
-    let blobber = service.blobber;
-    let response = match (request.method.as_str(), request.path.as_str()) {
-        ("GET", "/challengetimings") => {
-            let fields = request.fields()?;
-            Response::json(&blobber.timings(Round(fields.or_default("from")?), fields.page()?)?)
-        }
-        ("GET", "/challenge-timings-by-challengeId") => {
-            Response::json(&blobber.timing(request.fields()?.required("challenge_id")?)?)
-        }
-        ("GET", "/allocation") => reads::allocation(service, request.fields()?.required("id")?)?,
-        (method, path) => {
-            let matching = |(verb, prefix, handler): &(&str, &str, Handler)| {
-                path.strip_prefix(prefix).filter(|_| *verb == method).map(|tail| (tail, *handler))
-            };
-            let Some((tail, handler)) = ROUTES.iter().find_map(matching) else { return Ok(None) };
-            handler(&Call::new(service, request, tail)?)?
-        }
-    };
-    Ok(Some(response))
+    if let Some(handler) = find(table::PUBLIC, &request.method, &request.path) {
+        return handler(service, &request.fields()?).map(Some);
+    }
+    let found = find_prefix(table::FILES, &request.method, &request.path);
+    found.map(|(handler, tail)| handler(&Call::new(service, request, tail)?)).transpose()
 }
 
 impl<'a> Call<'a> {

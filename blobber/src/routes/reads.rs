@@ -1,13 +1,16 @@
 //! The routes that only read.
 
 use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target};
-use holdfast_protocol::http::{Response, header};
+use holdfast_protocol::http::{Fields, Response, header};
+use holdfast_protocol::openapi::{Binary, Either, Json, Reply};
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::tree::{Kind, Node};
 use holdfast_protocol::wire::{OrBlank, to_json};
-use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result, ensure, limits};
+use holdfast_protocol::{
+    AllocationId, Error, Hash, RemotePath, Result, Round, ensure, limits, object,
+};
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::json;
 
 use super::Call;
 use crate::Service;
@@ -19,15 +22,16 @@ use crate::versions::{self, Version};
 /// Tells the SDK to chain its markers' hashes.
 const MARKER_VERSION: &str = "v2";
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
 struct Versioned<T> {
     #[serde(flatten)]
     body: T,
     version: &'static str,
 }
 
-fn versioned(body: impl Serialize) -> Result<Response> {
-    Ok(Response::json(&Versioned { body, version: MARKER_VERSION }))
+fn versioned<T: Json>(body: T) -> Result<Versioned<T>> {
+    Ok(Versioned { body, version: MARKER_VERSION })
 }
 
 impl Call<'_> {
@@ -58,15 +62,15 @@ impl Call<'_> {
     }
 }
 
-pub fn latest_markers(call: &Call<'_>) -> Result<Response> {
+pub fn latest_markers(call: &Call<'_>) -> Result<impl Reply> {
     versioned(call.service.latest_markers(&call.caller)?)
 }
 
-pub fn latest_read_marker(call: &Call<'_>) -> Result<Response> {
-    Ok(Response::json(&call.service.latest_read_marker(&call.caller)?))
+pub fn latest_read_marker(call: &Call<'_>) -> Result<impl Reply> {
+    call.service.latest_read_marker(&call.caller)
 }
 
-pub fn list(call: &Call<'_>) -> Result<Response> {
+pub fn list(call: &Call<'_>) -> Result<impl Reply> {
     let (offset, limit) = (call.count("offset", 0)?, call.count("limit", limits::FOLDER_ENTRIES)?);
     let query = ListQuery {
         target: call.target()?,
@@ -74,22 +78,22 @@ pub fn list(call: &Call<'_>) -> Result<Response> {
         offset,
         limit,
     };
-    Ok(Response::json(&call.service.list(&call.caller, &query)?))
+    call.service.list(&call.caller, &query)
 }
 
 /// One node, or with `name` every node whose name holds that text.
-pub fn meta(call: &Call<'_>) -> Result<Response> {
+pub fn meta(call: &Call<'_>) -> Result<impl Reply> {
     if let Some(name) = call.fields.optional::<String>("name")? {
         let named = call.everything()?.into_iter().filter(|entry| entry.name.contains(&name));
-        return Ok(Response::json(&named.take(limits::LISTING_ENTRIES).collect::<Vec<_>>()));
+        return Ok(Either::Right(Vec::from_iter(named.take(limits::LISTING_ENTRIES))));
     }
     let (reader, mut browser) = (call.service.reader(&call.caller)?, call.browser()?);
     let found = browser.find(&call.target()?, &reader)?;
-    Ok(Response::json(&browser.describe(&found)))
+    Ok(Either::Left(browser.describe(&found)))
 }
 
-pub fn stats(call: &Call<'_>) -> Result<Response> {
-    #[derive(Serialize)]
+pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
+    #[derive(Serialize, JsonSchema)]
     struct Stats {
         #[serde(flatten)]
         entry: Ref,
@@ -109,20 +113,21 @@ pub fn stats(call: &Call<'_>) -> Result<Response> {
         .filter(|version| version.sequence >= written);
     let redeemed =
         kept.filter_map(|version| version.redeemed).next_back().map(|(_, transaction)| transaction);
-    Ok(Response::json(&Stats {
+    Ok(Stats {
         counts: FILE_STATS.get_or_default(space, &(allocation, Hash::of(&entry.file_id)))?,
         num_of_updates: if let Node::File(file) = &found.node { file.updates + 1 } else { 1 },
         write_marker_txn: OrBlank(&redeemed).to_string(),
         entry,
-    }))
+    })
 }
 
 fn with_marker(
     mut browser: Browser<'_>,
     top: &Found,
     expand: &dyn Fn(&RemotePath) -> bool,
-) -> Result<Response> {
-    #[derive(Serialize)]
+) -> Result<impl Reply + use<>> {
+    #[derive(Serialize, JsonSchema)]
+    #[schemars(inline)]
     struct Marked<M> {
         #[serde(flatten)]
         tree: RefTree,
@@ -134,7 +139,7 @@ fn with_marker(
 }
 
 /// The root, with every folder opened that is one of `paths` or above one.
-pub fn reference_path(call: &Call<'_>) -> Result<Response> {
+pub fn reference_path(call: &Call<'_>) -> Result<impl Reply> {
     let (reader, mut browser) = (call.as_owner()?, call.browser()?);
     let paths: Vec<RemotePath> = match call.fields.optional("path")? {
         Some(path) => vec![path],
@@ -150,7 +155,7 @@ pub fn reference_path(call: &Call<'_>) -> Result<Response> {
     with_marker(browser, &root, &|folder| paths.iter().any(|path| path.is_within(folder)))
 }
 
-pub fn object_tree(call: &Call<'_>) -> Result<Response> {
+pub fn object_tree(call: &Call<'_>) -> Result<impl Reply> {
     call.as_owner()?;
     let (path, mut browser): (RemotePath, _) = (call.fields.required("path")?, call.browser()?);
     let found = browser
@@ -160,7 +165,7 @@ pub fn object_tree(call: &Call<'_>) -> Result<Response> {
 }
 
 /// A node and all below it in path order, a page after `offsetPath` at a time.
-pub fn refs(call: &Call<'_>) -> Result<Response> {
+pub fn refs(call: &Call<'_>) -> Result<impl Reply> {
     let (reader, mut browser, fields) =
         (call.service.reader(&call.caller)?, call.browser()?, &call.fields);
     ensure!(
@@ -181,14 +186,12 @@ pub fn refs(call: &Call<'_>) -> Result<Response> {
     });
     let total_pages = refs.len().div_ceil(limit);
     let refs: Vec<_> = refs.into_iter().filter(|entry| entry.path > after).take(limit).collect();
-    let offset_path = refs.last().map_or("", |last| &last.path);
-    Ok(Response::json(
-        &json!({ "total_pages": total_pages, "offset_path": offset_path, "refs": refs }),
-    ))
+    let offset_path = refs.last().map(|last| last.path.clone()).unwrap_or_default();
+    Ok(object! { total_pages: total_pages, offset_path: offset_path, refs: refs })
 }
 
 /// Files made since `from-date` on the owner's clock, newest first.
-pub fn recent_refs(call: &Call<'_>) -> Result<Response> {
+pub fn recent_refs(call: &Call<'_>) -> Result<impl Reply> {
     let (since, offset) = (call.count("from-date", 0)? as u64, call.count("offset", 0)?);
     let mut refs = call.everything()?;
     refs.retain(|entry| entry.kind == Kind::File && entry.created_at.0 >= since);
@@ -198,10 +201,10 @@ pub fn recent_refs(call: &Call<'_>) -> Result<Response> {
         .skip(offset)
         .take(call.count("limit", 100)?.min(limits::LISTING_ENTRIES))
         .collect();
-    Ok(Response::json(&json!({ "offset": offset.saturating_add(refs.len()), "refs": refs })))
+    Ok(object! { offset: offset.saturating_add(refs.len()), refs: refs })
 }
 
-pub fn download(call: &Call<'_>) -> Result<Response> {
+pub fn download(call: &Call<'_>) -> Result<impl Reply> {
     let headers = &call.headers;
     let query = BlockQuery {
         target: Target::Hash(headers.required(header::PATH_HASH)?),
@@ -213,35 +216,50 @@ pub fn download(call: &Call<'_>) -> Result<Response> {
     let (wrapped, beside) =
         (headers.or_default("x-verify-download")?, headers.or_default(header::PROOF)?);
     let blocks = call.service.download(&call.caller, &query)?;
-    Ok(if wrapped {
-        Response::json(&ProvenBlocks::new(&blocks.proof, blocks.data))
-    } else if beside {
-        Response::bytes(blocks.data)
-            .header(header::PROOF, to_json(&ProvenBlocks::new(&blocks.proof, Default::default())))
-    } else {
-        Response::bytes(blocks.data)
-    })
+    if wrapped {
+        return Ok(Either::Left(ProvenBlocks::new(&blocks.proof, blocks.data)));
+    }
+    let mut bytes = Response::bytes(blocks.data);
+    if beside {
+        let proof = ProvenBlocks::new(&blocks.proof, Default::default());
+        bytes = bytes.header(header::PROOF, to_json(&proof));
+    }
+    Ok(Either::Right(Binary(bytes)))
 }
 
-/// This blobber's view of an allocation. The SDK does not sign this, so it shows only what the chain does.
-pub fn allocation(service: &Service<'_>, id: AllocationId) -> Result<Response> {
+pub fn timings(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
+    service.blobber.timings(Round(fields.or_default("from")?), fields.page()?)
+}
+
+pub fn timing(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
+    service.blobber.timing(fields.required("challenge_id")?)
+}
+
+/// The SDK does not sign this, so it shows only what the chain does.
+pub fn allocation(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
+    let id: AllocationId = fields.required("id")?;
     let crate::access::Holding { allocation, slot, .. } = service.holding(id)?;
     let latest = versions::latest(&service.blobber.space, id)?;
     let root = OrBlank(&slot.root()).to_string();
-    let terms = json!({ "BlobberID": slot.blobber_id, "AllocationID": id, "ReadPrice": slot.terms.read_price, "WritePrice": slot.terms.write_price });
-    Ok(Response::json(&json!({
-        "ID": id,
-        "Tx": id,
-        "TotalSize": allocation.size,
-        "UsedSize": slot.used_size,
-        "BlobberSize": slot.size,
-        "BlobberSizeUsed": slot.used_size,
-        "OwnerID": allocation.owner_id,
-        "OwnerPublicKey": allocation.owner_public_key,
-        "Expiration": allocation.expiration_date,
-        "AllocationRoot": root,
-        "LatestRedeemedWM": root,
-        "IsRedeemRequired": latest.is_some_and(|latest| latest.sequence > slot.sequence),
-        "Terms": [terms],
-    })))
+    let terms = object! {
+        BlobberID: slot.blobber_id,
+        AllocationID: id,
+        ReadPrice: slot.terms.read_price,
+        WritePrice: slot.terms.write_price,
+    };
+    Ok(object! {
+        ID: id,
+        Tx: id,
+        TotalSize: allocation.size,
+        UsedSize: slot.used_size,
+        BlobberSize: slot.size,
+        BlobberSizeUsed: slot.used_size,
+        OwnerID: allocation.owner_id,
+        OwnerPublicKey: allocation.owner_public_key,
+        Expiration: allocation.expiration_date,
+        AllocationRoot: root.clone(),
+        LatestRedeemedWM: root,
+        IsRedeemRequired: latest.is_some_and(|latest| latest.sequence > slot.sequence),
+        Terms: [terms],
+    })
 }

@@ -1,17 +1,17 @@
 //! The routes that change something.
 
 use holdfast_protocol::files::{Commit, Edit, Expect, Piece};
-use holdfast_protocol::http::{Response, header};
+use holdfast_protocol::http::header;
 use holdfast_protocol::marker::ReadMarker;
+use holdfast_protocol::openapi::{Either, Reply};
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::{Result, Timestamp, ensure};
-use serde_json::json;
+use holdfast_protocol::{Result, Timestamp, ensure, object};
 
 use super::Call;
 use crate::{commit, connection, download};
 
-fn done(result: Result<()>) -> Result<Response> {
-    result.map(|()| Response::json(&json!({ "success": true })))
+fn done(result: Result<()>) -> Result<impl Reply> {
+    result.map(|()| object! { success: true })
 }
 
 impl Call<'_> {
@@ -19,11 +19,11 @@ impl Call<'_> {
         self.fields.optional("connection_id").map(|id| id.unwrap_or_else(|| self.rest.to_owned()))
     }
 
-    fn edit(&self, edit: Edit) -> Result<Response> {
+    fn edit(&self, edit: Edit) -> Result<impl Reply + use<>> {
         done(self.service.edit(&self.caller, &self.connection()?, edit))
     }
 
-    fn piece(&self, expect: Expect) -> Result<Response> {
+    fn piece(&self, expect: Expect) -> Result<impl Reply> {
         let (bytes, thumbnail) = (
             self.fields.bytes("uploadFile").unwrap_or_default(),
             self.fields.bytes("uploadThumbnailFile"),
@@ -34,66 +34,65 @@ impl Call<'_> {
 }
 
 /// A connection comes into being with its first change, so this only checks that one could.
-pub fn create_connection(call: &Call<'_>) -> Result<Response> {
+pub fn create_connection(call: &Call<'_>) -> Result<impl Reply> {
     call.service.owner(&call.caller)?;
     done(connection::key(call.caller.allocation, &call.connection()?).map(drop))
 }
 
-pub fn abandon(call: &Call<'_>) -> Result<Response> {
+pub fn abandon(call: &Call<'_>) -> Result<impl Reply> {
     done(call.service.abandon(&call.caller, &call.connection()?))
 }
 
-pub fn upload(call: &Call<'_>) -> Result<Response> {
+pub fn upload(call: &Call<'_>) -> Result<impl Reply> {
     call.piece(Expect::Nothing)
 }
 
-pub fn update(call: &Call<'_>) -> Result<Response> {
+pub fn update(call: &Call<'_>) -> Result<impl Reply> {
     call.piece(if call.fields.or_default("overwrite")? { Expect::Either } else { Expect::File })
 }
 
-pub fn delete(call: &Call<'_>) -> Result<Response> {
+pub fn delete(call: &Call<'_>) -> Result<impl Reply> {
     call.edit(Edit::Delete { path: call.fields.required("path")? })
 }
 
-pub fn make_folder(call: &Call<'_>) -> Result<Response> {
+pub fn make_folder(call: &Call<'_>) -> Result<impl Reply> {
     call.edit(Edit::MakeFolder {
         path: call.fields.required("dir_path")?,
         custom_meta: call.fields.or_default("custom_meta")?,
     })
 }
 
-pub fn rename(call: &Call<'_>) -> Result<Response> {
+pub fn rename(call: &Call<'_>) -> Result<impl Reply> {
     call.edit(Edit::Rename {
         path: call.fields.required("path")?,
         name: call.fields.required("new_name")?,
     })
 }
 
-pub fn relocate(call: &Call<'_>) -> Result<Response> {
+pub fn relocate(call: &Call<'_>) -> Result<impl Reply> {
     call.edit(Edit::Move {
         path: call.fields.required("path")?,
         folder: call.fields.required("dest")?,
     })
 }
 
-pub fn copy(call: &Call<'_>) -> Result<Response> {
+pub fn copy(call: &Call<'_>) -> Result<impl Reply> {
     call.edit(Edit::Copy {
         path: call.fields.required("path")?,
         folder: call.fields.required("dest")?,
     })
 }
 
-/// The status is 2 for granted, and 1 for held by another.
-pub fn lock(call: &Call<'_>) -> Result<Response> {
+pub fn lock(call: &Call<'_>) -> Result<impl Reply> {
     let granted = call.service.lock(&call.caller, &call.connection()?)?;
-    Ok(Response::json(&json!({ "status": if granted { 2 } else { 1 } })))
+    Ok(object! { status: if granted { 2 } else { 1 } })
 }
 
-pub fn unlock(call: &Call<'_>) -> Result<Response> {
+pub fn unlock(call: &Call<'_>) -> Result<impl Reply> {
     done(call.service.unlock(&call.caller, &call.connection()?))
 }
 
-pub fn commit(call: &Call<'_>) -> Result<Response> {
+pub fn commit(call: &Call<'_>) -> Result<impl Reply> {
     let file_ids =
         call.fields.bytes("file_id_meta").map(|_| call.fields.json("file_id_meta")).transpose()?;
     let commit = Commit {
@@ -103,7 +102,7 @@ pub fn commit(call: &Call<'_>) -> Result<Response> {
     done(call.service.commit(&call.caller, &call.connection()?, commit))
 }
 
-pub fn roll_back(call: &Call<'_>) -> Result<Response> {
+pub fn roll_back(call: &Call<'_>) -> Result<impl Reply> {
     done(commit::roll_back(
         call.service,
         call.caller.allocation,
@@ -112,7 +111,7 @@ pub fn roll_back(call: &Call<'_>) -> Result<Response> {
 }
 
 /// The SDK learns where its counter stands from the refusal of a stale marker.
-pub fn redeem(call: &Call<'_>) -> Result<Response> {
+pub fn redeem(call: &Call<'_>) -> Result<impl Reply> {
     let marker: ReadMarker = call.headers.json(header::READ_MARKER)?;
     ensure!(
         marker.allocation_id == call.caller.allocation,
@@ -123,16 +122,14 @@ pub fn redeem(call: &Call<'_>) -> Result<Response> {
         Err(error) if error.code() == "stale_read_marker" => {
             let latest =
                 download::latest_marker(call.service, marker.allocation_id, marker.client_id)?;
-            Ok(Response::json(
-                &json!({ "code": error.code(), "error": error.to_string(), "latest_rm": latest }),
-            )
-            .status(400))
+            let body = object! { code: error.code(), error: error.to_string(), latest_rm: latest };
+            Ok(Either::Right(body.respond().status(400)))
         }
-        result => done(result),
+        result => done(result).map(Either::Left),
     }
 }
 
-pub fn share(call: &Call<'_>) -> Result<Response> {
+pub fn share(call: &Call<'_>) -> Result<impl Reply> {
     let (ticket, key) =
         (call.fields.json("auth_ticket")?, call.fields.or_default("encryption_public_key")?);
     let available_after = call.fields.or_default::<i64>("available_after")?.try_into().unwrap_or(0);
@@ -140,7 +137,7 @@ pub fn share(call: &Call<'_>) -> Result<Response> {
 }
 
 /// The SDK reads the outcome from the body, and only of a 200.
-pub fn revoke(call: &Call<'_>) -> Result<Response> {
+pub fn revoke(call: &Call<'_>) -> Result<impl Reply> {
     let found = call.service.revoke(
         &call.caller,
         &call.fields.required("path")?,
@@ -148,5 +145,5 @@ pub fn revoke(call: &Call<'_>) -> Result<Response> {
     )?;
     let (status, message) =
         if found { (204, "the share is revoked") } else { (404, "there is no such share") };
-    Ok(Response::json(&json!({ "status": status, "message": message })))
+    Ok(object! { status: status, message: message })
 }

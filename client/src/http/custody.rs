@@ -12,7 +12,7 @@ use holdfast_protocol::{Result, custody_calls};
 use super::blobber::HttpBlobber;
 
 macro_rules! over_http {
-    ($($call:ident($input:ty) -> $output:ty;)+) => {$(
+    ($($(#[$doc:meta])* $call:ident($input:ty) -> $output:ty;)+) => {$(
         fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
             let request = self.request("POST", concat!("custody/", stringify!($call)), caller, &[]);
             self.fetch(request.body("application/json", to_json(input).into()))

@@ -124,7 +124,8 @@ impl HttpNetwork {
         from_json(self.exchange(outgoing, false)?.body, "the network's reply")
     }
 
-    fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+    /// Reads a route at the network's root.
+    pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         self.json("GET", format!("{}{path}", self.url), None)
     }
 

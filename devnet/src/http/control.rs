@@ -1,16 +1,17 @@
 //! The `/dev` routes.
 
 use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::openapi::{Binary, Reply, Route, find};
 use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{ClientId, Result, Seconds, Wallet};
+use holdfast_protocol::{ClientId, Result, Seconds, Wallet, object, routes};
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::{FaultForm, Front};
-use crate::{NodeKind, SnapshotId, invariants};
+use crate::{NodeKind, SnapshotId, Status, invariants};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct NodeInfo {
     pub name: String,
     pub id: ClientId,
@@ -18,7 +19,7 @@ pub struct NodeInfo {
 }
 
 /// All that a script needs to use a network.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ReadyLine {
     pub url: String,
     pub seed: u64,
@@ -61,57 +62,103 @@ fn body<T: DeserializeOwned>(request: &Request) -> Result<T> {
     from_json(if request.body.is_empty() { b"{}" } else { &request.body[..] }, "the request's body")
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Mine {
     blocks: Option<u64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Warp {
     seconds: Seconds,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Revert {
     id: SnapshotId,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Clear {
     node: String,
 }
 
+type Handler = fn(&Front, &Request) -> Result<Response>;
+
+pub(super) const ROUTES: &[Route<Handler>] = routes! {
+    (front, request);
+    /// The ready line: every node's address, and the funded wallets with their keys.
+    GET "/dev/info" [] => info;
+    /// The latest round, time, block hash and state root.
+    GET "/dev/status" [] => status;
+    /// Makes blocks, one by default.
+    POST "/dev/mine" [] {Mine} => mine;
+    /// Moves chain time ahead.
+    POST "/dev/warp" [] {Warp} => warp;
+    /// Remembers the whole network as it is.
+    POST "/dev/snapshot" [] => snapshot;
+    /// Goes back to a snapshot.
+    POST "/dev/revert" [] {Revert} => revert;
+    /// The whole network as a state file.
+    GET "/dev/state" [] => state;
+    /// Checks every invariant.
+    GET "/dev/invariants" [] => check;
+    /// Gives a node a fault.
+    POST "/dev/fault" [] {FaultForm} => inject;
+    /// Clears a node's faults. Lost data stays lost.
+    DELETE "/dev/fault" [] {Clear} => clear;
+};
+
+fn info(front: &Front, _: &Request) -> Result<ReadyLine> {
+    Ok(front.ready_line())
+}
+
+fn status(front: &Front, _: &Request) -> Result<Status> {
+    Ok(front.network.status())
+}
+
+fn mine(front: &Front, request: &Request) -> Result<Status> {
+    front.network.mine(body::<Mine>(request)?.blocks.unwrap_or(1))
+}
+
+fn warp(front: &Front, request: &Request) -> Result<Status> {
+    front.network.warp(body::<Warp>(request)?.seconds)
+}
+
+fn snapshot(front: &Front, _: &Request) -> Result<impl Reply> {
+    Ok(object! { id: front.network.snapshot()? })
+}
+
+fn revert(front: &Front, request: &Request) -> Result<Status> {
+    let status = front.network.revert(body::<Revert>(request)?.id)?;
+    front.recent.lock().clear();
+    Ok(status)
+}
+
+fn state(front: &Front, _: &Request) -> Result<Binary> {
+    Ok(Binary(Response::bytes(front.network.save_state()?.into())))
+}
+
+fn check(front: &Front, _: &Request) -> Result<impl Reply> {
+    Ok(invariants::check(&front.network))
+}
+
+fn inject(front: &Front, request: &Request) -> Result<FaultForm> {
+    let form: FaultForm = body(request)?;
+    let node = front.network.nodes.find(&form.node)?;
+    front.network.inject(node, form.fault()?)?;
+    Ok(FaultForm { node: node.to_string(), ..form })
+}
+
+fn clear(front: &Front, request: &Request) -> Result<impl Reply> {
+    let node = front.network.nodes.find(&body::<Clear>(request)?.node)?;
+    front.network.clear(node)?;
+    Ok(object! { node: node.to_string() })
+}
+
 pub(super) fn route(front: &Front, request: &Request) -> Result<Response> {
-    let network = &*front.network;
-    Ok(match (request.method.as_str(), request.path.as_str()) {
-        ("GET", "/dev/info") => Response::json(&front.ready_line()),
-        ("GET", "/dev/status") => Response::json(&network.status()),
-        ("POST", "/dev/mine") => {
-            Response::json(&network.mine(body::<Mine>(request)?.blocks.unwrap_or(1))?)
-        }
-        ("POST", "/dev/warp") => Response::json(&network.warp(body::<Warp>(request)?.seconds)?),
-        ("POST", "/dev/snapshot") => Response::json(&json!({ "id": network.snapshot()? })),
-        ("POST", "/dev/revert") => {
-            let status = network.revert(body::<Revert>(request)?.id)?;
-            front.recent.lock().clear();
-            Response::json(&status)
-        }
-        ("GET", "/dev/state") => Response::bytes(network.save_state()?.into()),
-        ("GET", "/dev/invariants") => Response::json(&invariants::check(network)),
-        ("POST", "/dev/fault") => {
-            let form: FaultForm = body(request)?;
-            let node = network.nodes.find(&form.node)?;
-            network.inject(node, form.fault()?)?;
-            Response::json(&FaultForm { node: node.to_string(), ..form })
-        }
-        ("DELETE", "/dev/fault") => {
-            let node = network.nodes.find(&body::<Clear>(request)?.node)?;
-            network.clear(node)?;
-            Response::json(&json!({ "node": node.to_string() }))
-        }
-        _ => return Err(request.unsupported("holdfast")),
-    })
+    let handler = find(ROUTES, &request.method, &request.path);
+    handler.ok_or_else(|| request.unsupported("holdfast"))?(front, request)
 }

@@ -9,7 +9,8 @@ fn is_public(node: Option<NodeKind>, path: &str) -> bool {
     match node {
         Some(kind) => kind == NodeKind::Sharder,
         None => {
-            path.starts_with("/v1/") || ["/network", "/dns/network", "/healthz"].contains(&path)
+            path.starts_with("/v1/")
+                || ["/network", "/dns/network", "/healthz", "/openapi.json"].contains(&path)
         }
     }
 }

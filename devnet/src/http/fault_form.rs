@@ -4,11 +4,12 @@ pub(super) mod catalogue;
 
 use holdfast_protocol::text::{excerpt, suggestion};
 use holdfast_protocol::{Error, Rate, Result};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Fault, Strategy};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FaultForm {
     /// A name or an id.

@@ -3,10 +3,12 @@
 
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::{Caller, ListQuery, Listing, Target};
-use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::http::Fields;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::{BlobberApi, SharderApi};
 use holdfast_protocol::tree::Kind;
 use holdfast_protocol::{Error, KeyPair, RemotePath, Result, Timestamp};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::observe::best_sharder;
@@ -17,7 +19,7 @@ use crate::{Network, NodeId, NodeKind};
 
 const ENTRIES: usize = 100;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Folder {
     /// The blobber that was asked.
     holder: String,
@@ -26,7 +28,7 @@ struct Folder {
     next: Option<usize>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Entry {
     name: String,
     path: String,
@@ -65,7 +67,7 @@ fn folder(holder: NodeId, listing: Listing, offset: usize) -> Folder {
     Folder { holder: holder.to_string(), entries: entries.collect(), next }
 }
 
-pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
+pub(super) fn route(front: &Front, fields: &Fields) -> Result<impl Reply> {
     let (network, _world) = (&*front.network, front.network.world.read());
     let id = resolve(network, &fields.required::<String>("allocation")?, Subject::Allocation)?;
     let mut view = best_sharder(network)?.allocation(id.into())?;
@@ -94,7 +96,7 @@ pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
             limit: ENTRIES + 1,
         };
         match Served::new(network, node, url).with(|service| service.list(&caller, &query)) {
-            Ok(listing) => return Ok(Response::json(&folder(node, listing, offset))),
+            Ok(listing) => return Ok(folder(node, listing, offset)),
             Err(error) => problem = error.about(node),
         }
     }

@@ -5,6 +5,7 @@ use std::fmt::Display;
 
 use holdfast_protocol::Result;
 use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::openapi::Text;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Provider;
 
@@ -43,7 +44,7 @@ impl Exposition {
     }
 }
 
-pub(super) fn route(front: &Front, _: &Fields) -> Result<Response> {
+pub(super) fn route(front: &Front, _: &Fields) -> Result<Text> {
     let (network, _world) = (&*front.network, front.network.world.read());
     let (sharder, status, mut out) =
         (best_sharder(network)?, network.status(), Exposition::default());
@@ -91,5 +92,5 @@ pub(super) fn route(front: &Front, _: &Fields) -> Result<Response> {
     each("provider_rewards_total", "What it has earned, in base units.", &|it| it.total_rewards.0);
     each("provider_slashed_total", "What it was slashed, in base units.", &|it| it.total_penalty.0);
     each("provider_stored_bytes", "Redeemed bytes that it holds.", &|it| it.storage.saved_data);
-    Ok(Response::typed("text/plain; version=0.0.4; charset=utf-8", out.0.into()))
+    Ok(Text(Response::typed("text/plain; version=0.0.4; charset=utf-8", out.0.into())))
 }

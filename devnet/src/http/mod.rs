@@ -9,6 +9,7 @@ mod files;
 mod guard;
 mod metrics;
 mod observe;
+mod openapi;
 pub mod recording;
 mod router;
 mod search;

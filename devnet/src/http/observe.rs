@@ -1,35 +1,74 @@
 //! Routes that look at the whole network. The explorer, scripts and monitors use them.
 
 use holdfast_protocol::http::{Fields, Request, Response};
+use holdfast_protocol::openapi::{Reply, Route, find};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{ClientId, Error, Result, Round};
+use holdfast_protocol::{ClientId, Error, Result, Round, object, routes};
 use holdfast_sharder::Sharder;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::fault_form::catalogue;
-use super::{Front, files, metrics, search, story};
+use super::{Front, files, metrics, openapi, search, story};
 use crate::{Network, NodeId, NodeKind};
 
 type Handler = fn(&Front, &Fields) -> Result<Response>;
 
-/// All are read with GET. Those under `/dev` show what the chain does not, and are guarded.
-const ROUTES: &[(&str, Handler)] = &[
-    ("/healthz", health),
-    ("/metrics", metrics::route),
-    ("/v1/nodes", nodes),
-    ("/v1/search", search::route),
-    ("/v1/explain", story::public),
-    ("/dev/explain", story::whole),
-    ("/dev/files", files::route),
-    ("/dev/controls", catalogue::route),
-];
+/// Those under `/dev` show what the chain does not, and are guarded.
+pub(super) const ROUTES: &[Route<Handler>] = routes! {
+    (front, fields);
+    /// The name and version. A browser gets the explorer instead.
+    GET "/" [] => about;
+    /// Where the miners and sharders are.
+    GET "/network" [] => network;
+    /// The same, where Züs clients look for it.
+    GET "/dns/network" [] => network;
+    /// Whether the process is serving. An injected fault does not show here.
+    GET "/healthz" [] => health;
+    /// Prometheus metrics.
+    GET "/metrics" [] => metrics::route;
+    /// This document. `/openapi` shows it as a page.
+    GET "/openapi.json" [] => openapi::route;
+    /// The names and ids of the devnet's own nodes.
+    GET "/v1/nodes" [] => nodes;
+    /// What an id, the start of one, a node's name or a round stands for. The refusal of an
+    /// ambiguous one lists its `matches`.
+    GET "/v1/search" ["q kind?"] => search::route;
+    /// A challenge's story, as far as the chain shows it.
+    GET "/v1/explain" ["challenge"] => story::public;
+    /// The same, with the file and the Merkle path.
+    GET "/dev/explain" ["challenge"] => story::whole;
+    /// One folder of an allocation.
+    GET "/dev/files" ["allocation path? offset?"] => files::route;
+    /// The kinds of fault, and the nodes that have one.
+    GET "/dev/controls" [] => catalogue::route;
+};
 
 pub(super) const NODE_KINDS: [NodeKind; 5] =
     [NodeKind::Miner, NodeKind::Sharder, NodeKind::Blobber, NodeKind::Validator, NodeKind::Auditor];
 
 pub(super) fn handler(request: &Request) -> Option<Handler> {
-    let found = ROUTES.iter().find(|(path, _)| *path == request.path);
-    found.filter(|_| request.method == "GET").map(|(_, handler)| *handler)
+    // A Züs client whose address for the network ends in a slash asks for this.
+    let path = if request.path == "//network" { "/network" } else { &request.path };
+    find(ROUTES, &request.method, path)
+}
+
+fn about(_: &Front, _: &Fields) -> Result<impl Reply> {
+    Ok(object! {
+        name: "holdfast",
+        version: env!("CARGO_PKG_VERSION"),
+        see: ["/openapi.json", "/network", "/dev/info", "/dev/status"],
+    })
+}
+
+fn network(front: &Front, _: &Fields) -> Result<impl Reply> {
+    let urls = |kind| Vec::from_iter(front.network.nodes.of(kind).map(|(it, _)| front.url_of(it)));
+    Ok(object! {
+        url: &front.base,
+        automine: front.automine,
+        miners: urls(NodeKind::Miner),
+        sharders: urls(NodeKind::Sharder),
+    })
 }
 
 /// The sharder that is furthest on. It is read past its faults, so that looking works during an
@@ -41,27 +80,27 @@ pub(super) fn best_sharder(network: &Network) -> Result<&Sharder> {
         .ok_or_else(|| Error::unreachable("this network has no sharder"))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Health {
     status: &'static str,
     round: Round,
 }
 
-/// An injected fault is no reason to restart the process, so none shows here.
-fn health(front: &Front, _: &Fields) -> Result<Response> {
-    Ok(Response::json(&Health { status: "ok", round: front.network.status().round }))
+/// An injected fault is no reason to restart the process.
+fn health(front: &Front, _: &Fields) -> Result<impl Reply> {
+    Ok(Health { status: "ok", round: front.network.status().round })
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct NamedNode {
     name: String,
     kind: &'static str,
     id: ClientId,
 }
 
-fn nodes(front: &Front, _: &Fields) -> Result<Response> {
+fn nodes(front: &Front, _: &Fields) -> Result<impl Reply> {
     let all = NODE_KINDS.into_iter().flat_map(|kind| front.network.nodes.of(kind));
     let named =
         |(node, id): (NodeId, _)| NamedNode { name: node.to_string(), kind: node.kind.name(), id };
-    Ok(Response::json(&all.map(named).collect::<Vec<_>>()))
+    Ok(all.map(named).collect::<Vec<_>>())
 }

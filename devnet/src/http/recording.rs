@@ -1,6 +1,6 @@
 //! Recordings of a devnet's HTTP traffic, and their replay.
 //!
-//! A recording is JSON lines, plain or gzipped: a [`Heading`], then one [`Exchange`] for each
+//! A recording is JSON lines, plain or gzipped: a heading, then one [`Exchange`] for each
 //! request. While recording, requests are answered one at a time, so that their order is the order
 //! of their effects.
 

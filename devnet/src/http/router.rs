@@ -6,9 +6,8 @@ use holdfast_protocol::http::{Request, Response};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{Error, Result};
-use serde_json::json;
 
-use super::{Front, control, cross_origin, observe};
+use super::{Front, control, cross_origin, observe, openapi, search};
 use crate::link::Served;
 use crate::{Link, NodeId, NodeKind};
 
@@ -58,25 +57,17 @@ impl Front {
     }
 
     fn at_root(&self, request: &Request) -> Result<Response> {
+        if let Some(page) = openapi::page(self, request) {
+            return Ok(page);
+        }
         if let Some(handler) = observe::handler(request) {
             return handler(self, &request.fields()?);
         }
-        let urls = |kind| {
-            self.network.nodes.of(kind).map(|(node, _)| self.url_of(node)).collect::<Vec<_>>()
-        };
         let first_live = |kind| self.at_node(self.network.link().first_live(kind)?, request);
-        match (request.method.as_str(), request.path.as_str()) {
-            (_, path) if path.starts_with("/dev/") => control::route(self, request),
-            ("GET", "/network" | "/dns/network" | "//network") => Ok(Response::json(
-                &json!({ "url": self.base, "automine": self.automine, "miners": urls(NodeKind::Miner), "sharders": urls(NodeKind::Sharder) }),
-            )),
-            ("GET", "/") => Ok(Response::json(&json!({
-                "name": "holdfast",
-                "version": env!("CARGO_PKG_VERSION"),
-                "see": ["/network", "/dev/info", "/dev/status"],
-            }))),
-            (_, "/v1/transaction/put" | "/v1/fees_table") => first_live(NodeKind::Miner),
-            (_, path) if path.starts_with("/v1/") => first_live(NodeKind::Sharder),
+        match request.path.as_str() {
+            path if path.starts_with("/dev/") => control::route(self, request),
+            "/v1/transaction/put" | "/v1/fees_table" => first_live(NodeKind::Miner),
+            path if path.starts_with("/v1/") => first_live(NodeKind::Sharder),
             _ => Err(request.unsupported("holdfast")),
         }
     }
@@ -94,7 +85,9 @@ impl Front {
                 })
             }
             NodeKind::Sharder => {
-                holdfast_sharder::routes::route(&nodes.sharders[node.index], request, &self.base)
+                let query = search::query::complete(network, &request.query)?;
+                let request = Request { query, ..request.clone() };
+                holdfast_sharder::routes::route(&nodes.sharders[node.index], &request, &self.base)
             }
             NodeKind::Validator => holdfast_validator::routes::route(request, &|id, proof| {
                 link.ticket(node, id, proof.as_ref().map_err(Error::clone))

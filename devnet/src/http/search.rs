@@ -1,13 +1,17 @@
 //! `/v1/search`: what an id, the start of one, a node's name or a round stands for.
 
+pub mod query;
+
 use std::collections::BTreeMap;
 
 use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::openapi::Either;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::text::excerpt;
 use holdfast_protocol::{ClientId, Error, Hash, Result, Round};
 use holdfast_sharder::{Prefix, Register};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Front;
@@ -18,7 +22,7 @@ use crate::{Network, NodeId, NodeKind};
 const LISTED: usize = 10;
 
 /// What an id can stand for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
     Allocation,
@@ -76,7 +80,7 @@ impl Subject {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Found {
     pub kind: Subject,
     pub id: Hash,
@@ -187,11 +191,11 @@ struct Ambiguous<'a> {
     matches: &'a [Found],
 }
 
-pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
+pub(super) fn route(front: &Front, fields: &Fields) -> Result<Either<Found, Response>> {
     let (text, _world) = (fields.required::<String>("q")?, front.network.world.read());
     let kind = fields.optional::<String>("kind")?.as_deref().map(Subject::named).transpose()?;
     Ok(match &matches(&front.network, &text, kind)?[..] {
-        [only] => Response::json(only),
+        [only] => Either::Left(only.clone()),
         several => {
             let error = ambiguity(&text, several);
             let matches = &several[..several.len().min(LISTED)];
@@ -201,7 +205,7 @@ pub(super) fn route(front: &Front, fields: &Fields) -> Result<Response> {
                 matches,
             })
             .body;
-            Response { body, ..Response::from(error) }
+            Either::Right(Response { body, ..Response::from(error) })
         }
     })
 }

@@ -15,11 +15,12 @@ use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
 use holdfast_protocol::{Error, Result};
 use holdfast_sharder::Sharder;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Network;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Check {
     pub name: String,
     pub ok: bool,
@@ -27,7 +28,7 @@ pub struct Check {
     pub detail: String,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Report {
     pub ok: bool,
     pub checks: Vec<Check>,

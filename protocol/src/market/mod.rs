@@ -9,6 +9,7 @@
 mod opening;
 mod window;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use opening::{Bid, Content, Filled, Opening, Posted, Reservation};
@@ -58,7 +59,7 @@ crate::settings::choices! {
 }
 
 /// What the market knows of an allocation that was made through it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Request {
     pub allocation_id: AllocationId,
     pub mechanism: Mechanism,

@@ -1,5 +1,6 @@
 //! A slot that is on offer, who may go for it, and what filling it earns.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{INTERVALS, Mechanism, Window};
@@ -14,7 +15,7 @@ use crate::{
 };
 
 /// What a slot's next holder must have.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Content {
     /// The owner's, or an auditor's. A slot that nothing was written to has none.
     pub marker: Option<WriteMarker>,
@@ -29,7 +30,7 @@ impl Content {
 }
 
 /// Content, with the draws that its proofs are judged by.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Posted {
     pub content: Content,
     pub attested: bool,
@@ -38,7 +39,7 @@ pub struct Posted {
     pub validators: Vec<Endpoint<ValidatorId>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Reservation {
     pub blobber: BlobberId,
     pub lane: u64,
@@ -48,7 +49,7 @@ pub struct Reservation {
 }
 
 /// A blobber's ask for a slot's data.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Bid {
     pub allocation_id: AllocationId,
     pub slot: u64,
@@ -59,13 +60,13 @@ pub struct Bid {
     pub blobber: Endpoint<BlobberId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Filled {
     pub blobber: BlobberId,
     pub reward: Coin,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Opening {
     pub allocation_id: AllocationId,
     pub slot: u64,

@@ -1,5 +1,6 @@
 //! The expanding window: which addresses may go for a slot, as time passes.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{BlobberId, Hash, Rate, Seconds};
@@ -19,7 +20,7 @@ crate::settings::choices! {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Window {
     /// What distances are measured from.
     pub source: Hash,

@@ -1,6 +1,7 @@
 //! The tree over a block's transactions or receipts. It hashes hex text, and an odd node pairs with
 //! itself.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Hash;
@@ -12,7 +13,7 @@ fn parent(left: &Hash, right: &Hash) -> Hash {
 /// Levels from the leaves up.
 pub struct TransactionTree(Vec<Vec<Hash>>);
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct MerklePath {
     pub nodes: Vec<Hash>,
     pub leaf_index: usize,

@@ -11,7 +11,9 @@ use crate::Hash;
 pub struct ValidationTree(pub Bytes);
 
 /// For each level below the root, the nodes just left and right of a run of blocks that it needs.
-#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema,
+)]
 pub struct RangeProof(pub Vec<(Option<Hash>, Option<Hash>)>);
 
 /// One level below the root, as seen from a run of blocks.

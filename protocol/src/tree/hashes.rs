@@ -6,13 +6,14 @@
 
 use std::fmt::{self, Display};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Kind, Summary};
 use crate::{AllocationId, FileDigest, Hash, RemotePath, Result, ensure};
 
 /// The fields that a file's hash covers.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct FileIdentity {
     pub path: RemotePath,
     pub size: u64,
@@ -77,7 +78,7 @@ pub fn folder_hash(
 }
 
 /// A folder's entry in both trees. A file's `size_hash` is all zeros.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SizedChild {
     pub hash: Hash,
     pub size: u64,

@@ -8,6 +8,7 @@ mod hashes;
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use hashes::{FileIdentity, SizedChild, check_file_id, descend, folder_hash, size_hash};
@@ -16,7 +17,9 @@ use crate::calls::SignedShard;
 use crate::merkle::block_count;
 use crate::{AllocationId, Error, Hash, RemotePath, Result, Timestamp, ensure, limits};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 pub enum Kind {
     #[serde(rename = "f")]
     File,
@@ -26,7 +29,7 @@ pub enum Kind {
 }
 
 /// What a folder knows of an entry without opening it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Summary {
     pub kind: Kind,
     pub hash: Hash,
@@ -45,7 +48,7 @@ pub struct Summary {
 }
 
 /// What files and folders both have.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Label {
     pub file_id: String,
     pub custom_meta: String,
@@ -60,7 +63,7 @@ impl Label {
 }
 
 /// One blobber's shard of a thumbnail. No root covers it, so it is never challenged.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Thumbnail {
     pub size: u64,
     pub hash: Hash,
@@ -68,7 +71,7 @@ pub struct Thumbnail {
     pub actual_hash: String,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct File {
     pub label: Label,
     pub shard: SignedShard,
@@ -81,13 +84,13 @@ pub struct File {
     pub updates: u64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Folder {
     pub label: Label,
     pub children: BTreeMap<String, Node>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum Node {
     Closed(Summary),
     File(Box<File>),

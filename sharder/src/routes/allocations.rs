@@ -2,13 +2,12 @@
 
 use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::UpdateAllocation;
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Role, full_url};
-use holdfast_protocol::{Error, FileDigest, Result};
-use serde_json::json;
+use holdfast_protocol::{Error, FileDigest, Result, object};
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};
 
 pub fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
@@ -21,48 +20,48 @@ fn named(query: &Query<'_>) -> Result<AllocationView> {
     query.sharder.allocation(query.fields.required("allocation_id")?)
 }
 
-pub fn one(query: &Query<'_>) -> Result<Response> {
-    reply(shown(query, query.sharder.allocation(query.fields.required("allocation")?)?))
+pub fn one(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(shown(query, query.sharder.allocation(query.fields.required("allocation")?)?))
 }
 
-pub fn of_client(query: &Query<'_>) -> Result<Response> {
+pub fn of_client(query: &Query<'_>) -> Result<impl Reply> {
     let views =
         query.sharder.allocations(query.fields.required("client")?, query.fields.page()?)?;
-    reply(views.into_iter().map(|view| shown(query, view)).collect::<Vec<_>>())
+    Ok(views.into_iter().map(|view| shown(query, view)).collect::<Vec<_>>())
 }
 
-pub fn challenge_pool(query: &Query<'_>) -> Result<Response> {
+pub fn challenge_pool(query: &Query<'_>) -> Result<impl Reply> {
     let AllocationView { allocation, challenge_pool, .. } = named(query)?;
-    reply(json!({
-        "id": allocation.id,
-        "balance": challenge_pool,
-        "start_time": allocation.start_time,
-        "expiration": allocation.expiration_date,
-        "finalized": allocation.finalized,
-    }))
+    Ok(object! {
+        id: allocation.id,
+        balance: challenge_pool,
+        start_time: allocation.start_time,
+        expiration: allocation.expiration_date,
+        finalized: allocation.finalized,
+    })
 }
 
-pub fn read_pool(query: &Query<'_>) -> Result<Response> {
-    reply(json!({ "balance": query.sharder.read_pool(query.fields.required("client_id")?)? }))
+pub fn read_pool(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(object! { balance: query.sharder.read_pool(query.fields.required("client_id")?)? })
 }
 
-pub fn candidates(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.blobbers_for(&query.fields.json("allocation_data")?)?)
+pub fn candidates(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.blobbers_for(&query.fields.json("allocation_data")?)
 }
 
 /// Every free allocation has the same shape, so the marker is not read.
-pub fn free_candidates(query: &Query<'_>) -> Result<Response> {
+pub fn free_candidates(query: &Query<'_>) -> Result<impl Reply> {
     let settings = query.sharder.settings()?;
-    reply(query.sharder.blobbers_for(&Demand::at_any_price(
+    query.sharder.blobbers_for(&Demand::at_any_price(
         settings.free_data_shards,
         settings.free_parity_shards,
         settings.free_size.0,
-    ))?)
+    ))
 }
 
 /// The pools drain while the update waits for a block, so the answer has a thousandth of the cost
 /// to spare.
-pub fn update_lock(query: &Query<'_>) -> Result<Response> {
+pub fn update_lock(query: &Query<'_>) -> Result<impl Reply> {
     let update: UpdateAllocation = query.fields.json("data")?;
     let (view, now) = (query.sharder.allocation(update.id)?, query.sharder.head()?.creation_date);
     view.allocation.check_active(now)?;
@@ -76,36 +75,32 @@ pub fn update_lock(query: &Query<'_>) -> Result<Response> {
     let leaving = view.slots.iter().find(|slot| Some(slot.blobber_id) == update.remove_blobber_id);
     let funds = view.allocation.write_pool.plus(view.challenge_pool)?;
     let funds = funds.saturating_minus(leaving.map(|slot| slot.pool()).unwrap_or_default());
-    reply(json!({ "min_lock_demand": cost.plus(cost.share(1, 1000))?.saturating_minus(funds) }))
+    Ok(object! { min_lock_demand: cost.plus(cost.share(1, 1000))?.saturating_minus(funds) })
 }
 
-pub fn write_markers(query: &Query<'_>) -> Result<Response> {
+pub fn write_markers(query: &Query<'_>) -> Result<impl Reply> {
     let scan = WRITES.under(&named(query)?.allocation.id);
-    reply(tables::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)?)
+    tables::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)
 }
 
-pub fn read_markers(query: &Query<'_>) -> Result<Response> {
+pub fn read_markers(query: &Query<'_>) -> Result<impl Reply> {
     let scan = READS.under(&named(query)?.allocation.id);
-    reply(tables::page(&READS, &query.sharder.space, scan, query.fields.page()?)?)
+    tables::page(&READS, &query.sharder.space, scan, query.fields.page()?)
 }
 
-pub fn latest_read_marker(query: &Query<'_>) -> Result<Response> {
+pub fn latest_read_marker(query: &Query<'_>) -> Result<impl Reply> {
     let fields = &query.fields;
     let key =
         (fields.required("allocation")?, fields.required("blobber")?, fields.required("client")?);
     let marker = LATEST_READS.get(&query.sharder.space, &key)?;
-    reply(
-        marker.ok_or_else(|| {
-            Error::not_found("that blobber has redeemed no marker of that client")
-        })?,
-    )
+    marker.ok_or_else(|| Error::not_found("that blobber has redeemed no marker of that client"))
 }
 
-pub fn signed_shards(query: &Query<'_>) -> Result<Response> {
+pub fn signed_shards(query: &Query<'_>) -> Result<impl Reply> {
     let slot = (named(query)?.allocation.id, query.fields.required::<u64>("slot")?);
     let scan = match query.fields.optional::<FileDigest>("actual_file_hash")? {
         Some(digest) => SIGNED_SHARDS.under(&(slot, digest)),
         None => SIGNED_SHARDS.under(&slot),
     };
-    reply(tables::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)?)
+    tables::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)
 }

@@ -1,14 +1,13 @@
 //! Auditors, their spot checks and audits, and repairs.
 
-use holdfast_protocol::http::Response;
 use holdfast_protocol::merkle::block_count;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::full_url;
 use holdfast_protocol::spot::checks_before_write;
-use holdfast_protocol::{AllocationId, Rate, Result};
-use serde_json::json;
+use holdfast_protocol::{AllocationId, Rate, Result, object};
 
-use super::{Query, reply};
+use super::Query;
 use crate::oversight::page_after;
 use crate::tables::SUSPECTS;
 
@@ -18,42 +17,42 @@ fn narrowed(query: &Query<'_>) -> Result<Option<AllocationId>> {
     id.map(|id| query.sharder.allocation(id).map(|_| id)).transpose()
 }
 
-pub fn ring(query: &Query<'_>) -> Result<Response> {
+pub fn ring(query: &Query<'_>) -> Result<impl Reply> {
     let mut ring = query.sharder.ring()?;
     ring.auditors.iter_mut().for_each(|auditor| auditor.url = full_url(query.base, &auditor.url));
-    reply(ring)
+    Ok(ring)
 }
 
-pub fn audits(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.audits(narrowed(query)?, query.fields.page()?)?)
+pub fn audits(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.audits(narrowed(query)?, query.fields.page()?)
 }
 
-pub fn repairs(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.repairs(narrowed(query)?, query.fields.page()?)?)
+pub fn repairs(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.repairs(narrowed(query)?, query.fields.page()?)
 }
 
-pub fn containers(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.containers(query.fields.optional("after")?)?)
+pub fn containers(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.containers(query.fields.optional("after")?)
 }
 
-pub fn troubled(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.troubled()?)
+pub fn troubled(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.troubled()
 }
 
-pub fn applicants(query: &Query<'_>) -> Result<Response> {
+pub fn applicants(query: &Query<'_>) -> Result<impl Reply> {
     let mut found = query.sharder.applicants(query.fields.optional("after")?)?;
     found.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
-    reply(found)
+    Ok(found)
 }
 
-pub fn blobber_record(query: &Query<'_>) -> Result<Response> {
+pub fn blobber_record(query: &Query<'_>) -> Result<impl Reply> {
     let mut blobber = query.sharder.blobber(query.fields.required("blobber_id")?)?;
     blobber.url = full_url(query.base, &blobber.url);
-    reply(blobber)
+    Ok(blobber)
 }
 
 /// The cost of a write is for the allocation given, or else for the single check of a small one.
-pub fn spot_checks(query: &Query<'_>) -> Result<Response> {
+pub fn spot_checks(query: &Query<'_>) -> Result<impl Reply> {
     let (sharder, totals) = (query.sharder, query.sharder.spot_totals()?);
     let view = narrowed(query)?.map(|id| sharder.allocation(id)).transpose()?;
     let chunks =
@@ -63,16 +62,16 @@ pub fn spot_checks(query: &Query<'_>) -> Result<Response> {
     let now = sharder.head()?.live_time;
     let suspect = |id| {
         let reputation = sharder.blobber(id)?.reputation;
-        Ok(json!({ "id": id, "standing": reputation.standing(now), "reputation": reputation }))
+        Ok(object! { id: id, standing: reputation.standing(now), reputation: reputation })
     };
     let suspects =
         SUSPECTS.keys(&sharder.space, page_after(&SUSPECTS, query.fields.optional("after")?))?;
-    reply(json!({
-        "totals": totals,
-        "mean_latency_ms": totals.mean_latency_ms(),
-        "success_rate": rate(totals.passed),
-        "false_positive_rate": rate(totals.false_alarms),
-        "suspects": suspects.into_iter().map(suspect).collect::<Result<Vec<_>>>()?,
-        "cost_per_write": { "checks": checks, "bytes": checks * bytes },
-    }))
+    Ok(object! {
+        totals: totals,
+        mean_latency_ms: totals.mean_latency_ms(),
+        success_rate: rate(totals.passed),
+        false_positive_rate: rate(totals.false_alarms),
+        suspects: suspects.into_iter().map(suspect).collect::<Result<Vec<_>>>()?,
+        cost_per_write: object! { checks: checks, bytes: checks * bytes },
+    })
 }

@@ -3,22 +3,22 @@
 use std::collections::BTreeMap;
 
 use holdfast_protocol::block::{Block, Header};
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::{Either, Reply};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::transaction::Executed;
-use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, Round};
+use holdfast_protocol::transaction::{Confirmation, Executed};
+use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, Round, object};
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::json;
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::{
     self, KEYS, PLACES, Place, RECEIVED, ROUNDS, SENT, SETTINGS, TRANSACTION_COUNT,
 };
 
-#[derive(Serialize)]
-struct BlockView<'a> {
+#[derive(Serialize, JsonSchema)]
+struct BlockView {
     #[serde(flatten)]
-    header: &'a Header,
+    header: Header,
     transactions: Vec<Executed>,
 }
 
@@ -30,8 +30,8 @@ fn executed(block: &Block) -> impl Iterator<Item = Executed> {
         .map(|(sent, receipt)| Executed::new(sent, receipt))
 }
 
-fn view(block: &Block) -> BlockView<'_> {
-    BlockView { header: &block.header, transactions: executed(block).collect() }
+fn view(block: Block) -> BlockView {
+    BlockView { transactions: executed(&block).collect(), header: block.header }
 }
 
 /// The block with the hash in the field `hash_field`, or else the one at `round`.
@@ -45,68 +45,71 @@ fn find(query: &Query<'_>, hash_field: &str) -> Result<Block> {
     query.sharder.block(round)
 }
 
-pub fn latest(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.head()?)
+pub fn latest(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.head()
 }
 
-pub fn current_round(query: &Query<'_>) -> Result<Response> {
-    reply(query.sharder.head()?.round)
+pub fn current_round(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(query.sharder.head()?.round)
 }
 
-pub fn get(query: &Query<'_>) -> Result<Response> {
+pub fn get(query: &Query<'_>) -> Result<impl Reply> {
     let block = find(query, "block")?;
     let full = query.fields.or_default::<String>("content")?.split(',').any(|part| part == "full");
-    if full {
-        reply(json!({ "header": block.header, "block": view(&block) }))
+    Ok(if full {
+        Either::Left(object! { header: block.header.clone(), block: view(block) })
     } else {
-        reply(json!({ "header": block.header }))
-    }
+        Either::Right(object! { header: block.header })
+    })
 }
 
-pub fn by_round_or_hash(query: &Query<'_>) -> Result<Response> {
-    reply(view(&find(query, "block_hash")?))
+pub fn by_round_or_hash(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(view(find(query, "block_hash")?))
 }
 
 /// Over the users' transactions in the latest block.
-pub fn fee_stats(query: &Query<'_>) -> Result<Response> {
+pub fn fee_stats(query: &Query<'_>) -> Result<impl Reply> {
     let block = query.sharder.block(query.sharder.head()?.round)?;
     let fees = || block.transactions.iter().skip(1).map(|transaction| transaction.fee);
-    reply(json!({
-        "min_fees": fees().min().unwrap_or_default(),
-        "max_fees": fees().max().unwrap_or_default(),
-        "mean_fees": Coin::sum(fees())?.share(1, fees().count() as u64),
-    }))
+    Ok(object! {
+        min_fees: fees().min().unwrap_or_default(),
+        max_fees: fees().max().unwrap_or_default(),
+        mean_fees: Coin::sum(fees())?.share(1, fees().count() as u64),
+    })
 }
 
-pub fn chain_stats(query: &Query<'_>) -> Result<Response> {
+pub fn chain_stats(query: &Query<'_>) -> Result<impl Reply> {
     let round = query.sharder.head()?.round;
-    reply(json!({
-        "block_size": query.sharder.settings()?.max_block_transactions,
-        "count": round,
-        "current_round": round,
-        "latest_finalized_round": round,
-        "total_txns": TRANSACTION_COUNT.get_or_default(&query.sharder.space, &())?,
-    }))
+    Ok(object! {
+        block_size: query.sharder.settings()?.max_block_transactions,
+        count: round,
+        current_round: round,
+        latest_finalized_round: round,
+        total_txns: TRANSACTION_COUNT.get_or_default(&query.sharder.space, &())?,
+    })
 }
 
 fn unconfirmed(hash: Hash) -> Error {
     Error::not_found(format!("transaction {hash} is in no block"))
 }
 
-pub fn confirmation(query: &Query<'_>) -> Result<Response> {
+#[derive(Serialize, JsonSchema)]
+struct WithLatest {
+    latest_finalized_block: Header,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    confirmation: Option<Confirmation>,
+}
+
+pub fn confirmation(query: &Query<'_>) -> Result<impl Reply> {
     let hash = query.fields.required("hash")?;
     let confirmation = query.sharder.confirmation(hash)?;
     if query.fields.or_default::<String>("content")? != "lfb" {
-        return reply(confirmation.ok_or_else(|| unconfirmed(hash))?);
+        return confirmation.map(Either::Left).ok_or_else(|| unconfirmed(hash));
     }
-    let mut body = json!({ "latest_finalized_block": query.sharder.head()? });
-    if let Some(confirmation) = confirmation {
-        body["confirmation"] = json!(confirmation);
-    }
-    reply(body)
+    Ok(Either::Right(WithLatest { latest_finalized_block: query.sharder.head()?, confirmation }))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Placed {
     #[serde(flatten)]
     transaction: Executed,
@@ -127,13 +130,13 @@ fn at(query: &Query<'_>, (round, index): Place) -> Result<Placed> {
     Ok(placed(&block, Executed::new(sent, receipt)))
 }
 
-pub fn transaction(query: &Query<'_>) -> Result<Response> {
+pub fn transaction(query: &Query<'_>) -> Result<impl Reply> {
     let hash = query.fields.required("transaction_hash")?;
-    reply(at(query, PLACES.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?)?)
+    at(query, PLACES.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?)
 }
 
 /// By sender, recipient, both, or block.
-pub fn transactions(query: &Query<'_>) -> Result<Response> {
+pub fn transactions(query: &Query<'_>) -> Result<impl Reply> {
     let (space, page) = (&query.sharder.space, query.fields.page()?);
     let from = query.fields.optional::<ClientId>("client_id")?;
     let places = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
@@ -151,46 +154,44 @@ pub fn transactions(query: &Query<'_>) -> Result<Response> {
             let block = find(query, "block_hash")
                 .map_err(|error| error.about("give client_id, to_client_id or a block"))?;
             let on_page = executed(&block).skip(page.offset).take(page.limit);
-            return reply(
-                on_page.map(|transaction| placed(&block, transaction)).collect::<Vec<_>>(),
-            );
+            return Ok(on_page.map(|transaction| placed(&block, transaction)).collect::<Vec<_>>());
         }
     };
-    reply(places.into_iter().map(|place| at(query, place)).collect::<Result<Vec<_>>>()?)
+    places.into_iter().map(|place| at(query, place)).collect::<Result<Vec<_>>>()
 }
 
-pub fn client(query: &Query<'_>) -> Result<Response> {
+pub fn client(query: &Query<'_>) -> Result<impl Reply> {
     let id: ClientId = query.fields.required("id")?;
     let key = KEYS.get(&query.sharder.space, &id)?;
     let key = key.ok_or_else(|| {
         Error::not_found(format!("{id} has sent no transaction, so its key is unknown"))
     })?;
-    reply(json!({ "id": id, "public_key": key, "version": "1.0" }))
+    Ok(object! { id: id, public_key: key, version: "1.0" })
 }
 
-pub fn balance(query: &Query<'_>) -> Result<Response> {
+pub fn balance(query: &Query<'_>) -> Result<impl Reply> {
     let id: ClientId = query.fields.required("client_id")?;
     let account = query.sharder.account(id)?;
-    reply(json!({ "client_id": id, "balance": account.balance, "nonce": account.nonce }))
+    Ok(object! { client_id: id, balance: account.balance, nonce: account.nonce })
 }
 
 /// The settings whose keys begin with `section`, as text, which is how Züs gives them.
-fn config(query: &Query<'_>, section: &str) -> Result<Response> {
+fn config(query: &Query<'_>, section: &str) -> Result<impl Reply + use<>> {
     let (owner, settings) = SETTINGS.expect(&query.sharder.space, &())?;
     let entries = settings.entries().into_iter();
     let entries = entries.filter_map(|(key, value)| Some((key.strip_prefix(section)?, value)));
     let fields: BTreeMap<_, _> = entries.chain([("owner_id", owner.to_string())]).collect();
-    reply(json!({ "fields": fields }))
+    Ok(object! { fields: fields })
 }
 
-pub fn storage_config(query: &Query<'_>) -> Result<Response> {
+pub fn storage_config(query: &Query<'_>) -> Result<impl Reply> {
     config(query, "storagesc.")
 }
 
-pub fn faucet_config(query: &Query<'_>) -> Result<Response> {
+pub fn faucet_config(query: &Query<'_>) -> Result<impl Reply> {
     config(query, "faucetsc.")
 }
 
-pub fn all_settings(query: &Query<'_>) -> Result<Response> {
+pub fn all_settings(query: &Query<'_>) -> Result<impl Reply> {
     config(query, "")
 }

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use holdfast_protocol::challenge::ChallengeView;
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Role, full_url};
-use holdfast_protocol::{AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure};
-use serde_json::json;
+use holdfast_protocol::{
+    AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure, object,
+};
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::EARNINGS;
 
 pub fn shown(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
@@ -45,8 +46,8 @@ fn filter(query: &Query<'_>, blobber_field: &str) -> Result<ChallengeFilter> {
     })
 }
 
-pub fn open(query: &Query<'_>) -> Result<Response> {
-    #[derive(serde::Serialize)]
+pub fn open(query: &Query<'_>) -> Result<impl Reply> {
+    #[derive(serde::Serialize, schemars::JsonSchema)]
     struct Open {
         blobber_id: BlobberId,
         challenges: Vec<ChallengeView>,
@@ -54,10 +55,10 @@ pub fn open(query: &Query<'_>) -> Result<Response> {
     let (blobber_id, after) =
         (known_blobber(query, "blobber")?, Round(query.fields.or_default("from")?));
     let open = query.sharder.open_challenges(blobber_id, after, query.fields.page()?)?;
-    reply(Open { blobber_id, challenges: shown(query, open) })
+    Ok(Open { blobber_id, challenges: shown(query, open) })
 }
 
-pub fn one(query: &Query<'_>) -> Result<Response> {
+pub fn one(query: &Query<'_>) -> Result<impl Reply> {
     let view = query.sharder.challenge(query.fields.required("challenge")?)?;
     if let Some(blobber) = query.fields.optional::<BlobberId>("blobber")?
         && blobber != view.challenge.blobber_id
@@ -67,23 +68,20 @@ pub fn one(query: &Query<'_>) -> Result<Response> {
             view.challenge.id
         )));
     }
-    reply(shown(query, vec![view]).pop())
+    Ok(shown(query, vec![view]).pop())
 }
 
-pub fn of_blobber(query: &Query<'_>) -> Result<Response> {
+pub fn of_blobber(query: &Query<'_>) -> Result<impl Reply> {
     let filter =
         ChallengeFilter { blobber: Some(known_blobber(query, "id")?), ..filter(query, "id")? };
-    reply(shown(query, query.sharder.challenges(filter, query.fields.page()?)?))
+    Ok(shown(query, query.sharder.challenges(filter, query.fields.page()?)?))
 }
 
-pub fn all(query: &Query<'_>) -> Result<Response> {
-    reply(shown(
-        query,
-        query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?,
-    ))
+pub fn all(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(shown(query, query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?))
 }
 
-pub fn count(query: &Query<'_>) -> Result<Response> {
+pub fn count(query: &Query<'_>) -> Result<impl Reply> {
     let ChallengeFilter { allocation, blobber, .. } = filter(query, "blobber_id")?;
     ensure!(
         allocation.and(blobber).is_none(),
@@ -91,8 +89,8 @@ pub fn count(query: &Query<'_>) -> Result<Response> {
         "give allocation_id or blobber_id, not both"
     );
     let counts = query.sharder.challenge_counts(allocation, blobber)?;
-    reply(
-        json!({ "total": counts.total, "passed": counts.passed, "failed": counts.failed, "open": counts.open }),
+    Ok(
+        object! { total: counts.total, passed: counts.passed, failed: counts.failed, open: counts.open },
     )
 }
 
@@ -109,28 +107,28 @@ fn earnings(query: &Query<'_>, role: Role) -> Result<BTreeMap<ClientId, (u64, Co
     Ok(earnings)
 }
 
-pub fn passed(query: &Query<'_>) -> Result<Response> {
-    reply(BTreeMap::from_iter(
+pub fn passed(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(BTreeMap::from_iter(
         earnings(query, Role::Blobber)?.into_iter().map(|(id, (count, _))| (id, count)),
     ))
 }
 
-pub fn total_rewards(query: &Query<'_>) -> Result<Response> {
+pub fn total_rewards(query: &Query<'_>) -> Result<impl Reply> {
     let totals = |role| {
         earnings(query, role)
             .map(|all| BTreeMap::from_iter(all.into_iter().map(|(id, (_, paid))| (id, paid))))
     };
-    reply(
-        json!({ "blobber_rewards": totals(Role::Blobber)?, "validator_rewards": totals(Role::Validator)? }),
+    Ok(
+        object! { blobber_rewards: totals(Role::Blobber)?, validator_rewards: totals(Role::Validator)? },
     )
 }
 
-pub fn allocation_rewards(query: &Query<'_>) -> Result<Response> {
+pub fn allocation_rewards(query: &Query<'_>) -> Result<impl Reply> {
     let mut rewards = BTreeMap::new();
     for role in [Role::Blobber, Role::Validator] {
         for (id, (_, paid)) in earnings(query, role)? {
-            rewards.insert(id, json!({ "amount": paid, "total": paid, "provider_type": role }));
+            rewards.insert(id, object! { amount: paid, total: paid, provider_type: role });
         }
     }
-    reply(rewards)
+    Ok(rewards)
 }

@@ -4,21 +4,22 @@ use std::collections::BTreeMap;
 
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
 use holdfast_protocol::text::excerpt;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{BlobberId, Result, Round, ensure};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::{ALLOCATIONS, HOLDINGS};
 
 /// The most challenges that one request looks at. A round has one at most.
 const CHALLENGES_READ: u64 = 3000;
 const BUCKETS: u64 = 60;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BlockSummary {
     #[serde(flatten)]
     header: Header,
@@ -52,10 +53,10 @@ fn last_round(query: &Query<'_>) -> Result<Round> {
 }
 
 /// Newest first.
-pub fn blocks(query: &Query<'_>) -> Result<Response> {
+pub fn blocks(query: &Query<'_>) -> Result<impl Reply> {
     let rounds = (0..=last_round(query)?.0).rev().take(query.fields.page()?.limit);
     let blocks = rounds.map(|round| query.sharder.block(Round(round)).map(summary));
-    reply(blocks.collect::<Result<Vec<_>>>()?)
+    blocks.collect::<Result<Vec<_>>>()
 }
 
 fn filter(query: &Query<'_>) -> Result<ChallengeFilter> {
@@ -97,14 +98,14 @@ fn is_missed(view: &ChallengeView) -> bool {
     matches!(outcome, Some(Outcome::Failed | Outcome::Late | Outcome::Expired))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct RecentChallenges {
     challenges: Vec<ChallengeView>,
     /// The `to` of the next page. A page may be short, or empty, and still have a next.
     next: Option<Round>,
 }
 
-pub fn challenges(query: &Query<'_>) -> Result<Response> {
+pub fn challenges(query: &Query<'_>) -> Result<impl Reply> {
     let (state, limit) = (query.fields.or_default::<String>("state")?, query.fields.page()?.limit);
     ensure!(
         ["", "open", "passed", "failed", "expired", "missed"].contains(&state.as_str()),
@@ -124,11 +125,11 @@ pub fn challenges(query: &Query<'_>) -> Result<Response> {
         }
         has_room
     })?;
-    reply(RecentChallenges { challenges: super::challenges::shown(query, found), next })
+    Ok(RecentChallenges { challenges: super::challenges::shown(query, found), next })
 }
 
 /// The challenges that were drawn in a run of rounds, by how they stand now.
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
 struct Bucket {
     from: u64,
     to: u64,
@@ -139,7 +140,7 @@ struct Bucket {
 }
 
 /// Buckets begin at multiples of their width, so that one keeps its rounds as the chain grows.
-pub fn outcomes(query: &Query<'_>) -> Result<Response> {
+pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
     let (filter, rounds) = (filter(query)?, query.fields.optional("rounds")?.unwrap_or(600));
     ensure!(
         (1..=CHALLENGES_READ).contains(&rounds),
@@ -165,11 +166,11 @@ pub fn outcomes(query: &Query<'_>) -> Result<Response> {
         }
         true
     })?;
-    reply(buckets)
+    Ok(buckets)
 }
 
 /// Every owner's, in order of id from the one after `after`; or the open ones that a blobber holds.
-pub fn allocations(query: &Query<'_>) -> Result<Response> {
+pub fn allocations(query: &Query<'_>) -> Result<impl Reply> {
     let (space, limit) = (&query.sharder.space, query.fields.page()?.limit);
     let after = query.fields.optional("after")?;
     let start = after.unwrap_or_default();
@@ -183,5 +184,5 @@ pub fn allocations(query: &Query<'_>) -> Result<Response> {
     };
     let ids = ids.into_iter().filter(|id| Some(*id) != after).take(limit);
     let shown = |id| Ok(super::allocations::shown(query, query.sharder.allocation(id)?));
-    reply(ids.map(shown).collect::<Result<Vec<_>>>()?)
+    ids.map(shown).collect::<Result<Vec<_>>>()
 }

@@ -1,26 +1,25 @@
 //! Slots on offer, and the bids for them.
 
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::full_url;
-use holdfast_protocol::{AllocationId, Result, Round};
-use serde_json::json;
+use holdfast_protocol::{AllocationId, Result, Round, object};
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::WINDOW_STEPS;
 
-pub fn openings(query: &Query<'_>) -> Result<Response> {
+pub fn openings(query: &Query<'_>) -> Result<impl Reply> {
     let after = query.fields.optional("after")?.zip(Some(query.fields.or_default("slot")?));
     let mut openings = query.sharder.openings(after)?;
     openings.iter_mut().for_each(|opening| opening.complete_urls(query.base));
-    reply(openings)
+    Ok(openings)
 }
 
-pub fn offers(query: &Query<'_>) -> Result<Response> {
+pub fn offers(query: &Query<'_>) -> Result<impl Reply> {
     let id = query.sharder.allocation(query.fields.required("allocation_id")?)?.allocation.id;
     let mut offers = query.sharder.offers(id, query.fields.page()?)?;
     offers.iter_mut().for_each(|opening| opening.complete_urls(query.base));
-    reply(offers)
+    Ok(offers)
 }
 
 /// An allocation, the round in which one of its slots opened, and that slot.
@@ -33,18 +32,18 @@ fn offer(query: &Query<'_>) -> Result<(AllocationId, Round, u64)> {
     ))
 }
 
-pub fn bids(query: &Query<'_>) -> Result<Response> {
+pub fn bids(query: &Query<'_>) -> Result<impl Reply> {
     let (allocation, opened, slot) = offer(query)?;
     let mut bids =
         query.sharder.bids(allocation, slot, opened, query.fields.or_default("first")?)?;
     bids.iter_mut().for_each(|bid| bid.blobber.url = full_url(query.base, &bid.blobber.url));
-    reply(bids)
+    Ok(bids)
 }
 
 /// The share of addresses that were eligible from each round on. There are 256 steps at most.
-pub fn window(query: &Query<'_>) -> Result<Response> {
+pub fn window(query: &Query<'_>) -> Result<impl Reply> {
     let steps = WINDOW_STEPS.rows(&query.sharder.space, WINDOW_STEPS.under(&offer(query)?))?;
-    reply(Vec::from_iter(
-        steps.into_iter().map(|((_, round), share)| json!({ "round": round, "share": share })),
+    Ok(Vec::from_iter(
+        steps.into_iter().map(|((_, round), share)| object! { round: round, share: share }),
     ))
 }

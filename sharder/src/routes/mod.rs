@@ -7,10 +7,12 @@ mod challenges;
 mod history;
 mod market;
 mod providers;
+mod table;
 
 use holdfast_protocol::Result;
 use holdfast_protocol::calls::{AUDIT, FAUCET, MARKET, STORAGE};
 use holdfast_protocol::http::{Fields, Request, Response};
+use holdfast_protocol::openapi::{Document, find, operations};
 
 use crate::Sharder;
 
@@ -23,95 +25,40 @@ struct Query<'a> {
 
 type Handler = fn(&Query<'_>) -> Result<Response>;
 
-const CHAIN: &[(&str, Handler)] = &[
-    ("/v1/healthcheck", blocks::latest),
-    ("/v1/current-round", blocks::current_round),
-    ("/v1/block/get", blocks::get),
-    ("/v1/block/get/latest_finalized", blocks::latest),
-    ("/v1/block/get/fee_stats", blocks::fee_stats),
-    ("/v1/chain/get/stats", blocks::chain_stats),
-    ("/v1/transaction/get/confirmation", blocks::confirmation),
-    ("/v1/client/get", blocks::client),
-    ("/v1/client/get/balance", blocks::balance),
-];
-
-const FAUCET_SCREST: &[(&str, Handler)] = &[("faucet-config", blocks::faucet_config)];
-
-const STORAGE_SCREST: &[(&str, Handler)] = &[
-    ("block", blocks::by_round_or_hash),
-    ("transaction", blocks::transaction),
-    ("transactions", blocks::transactions),
-    ("storage-config", blocks::storage_config),
-    ("chain-settings", blocks::all_settings),
-    ("openchallenges", challenges::open),
-    ("getchallenge", challenges::one),
-    ("blobber-challenges", challenges::of_blobber),
-    ("all-challenges", challenges::all),
-    ("passed-challenges", challenges::passed),
-    ("count-challenges", challenges::count),
-    ("total-challenge-rewards", challenges::total_rewards),
-    ("alloc-challenge-rewards", challenges::allocation_rewards),
-    ("allocation", allocations::one),
-    ("allocations", allocations::of_client),
-    ("getChallengePoolStat", allocations::challenge_pool),
-    ("getReadPoolStat", allocations::read_pool),
-    ("alloc_blobbers", allocations::candidates),
-    ("free_alloc_blobbers", allocations::free_candidates),
-    ("allocation-update-min-lock", allocations::update_lock),
-    ("getWriteMarkers", allocations::write_markers),
-    ("readmarkers", allocations::read_markers),
-    ("latestreadmarker", allocations::latest_read_marker),
-    ("signed-shards", allocations::signed_shards),
-    ("getblobbers", providers::blobbers),
-    ("getBlobber", providers::blobber),
-    ("blobber_ids", providers::blobber_ids),
-    ("validators", providers::validators),
-    ("get_validator", providers::validator),
-    ("getStakePoolStat", providers::stake_pool),
-    ("getUserStakePoolStat", providers::stakes_of_client),
-    ("getUserLockedTotal", providers::locked_total),
-    ("ring", audits::ring),
-    ("audits", audits::audits),
-    ("spot-checks", audits::spot_checks),
-    ("repairs", audits::repairs),
-    ("containers", audits::containers),
-    ("troubled", audits::troubled),
-    ("applicants", audits::applicants),
-    ("blobber-record", audits::blobber_record),
-    ("openings", market::openings),
-    ("offers", market::offers),
-    ("bids", market::bids),
-    ("window", market::window),
-    ("recent-blocks", history::blocks),
-    ("recent-challenges", history::challenges),
-    ("challenge-outcomes", history::outcomes),
-    ("all-allocations", history::allocations),
-];
-
-fn handler(path: &str) -> Option<Handler> {
-    let (table, name) = match path.strip_prefix("/v1/screst/") {
-        None => (CHAIN, path),
+fn handler(request: &Request) -> Option<Handler> {
+    let (table, name) = match request.path.strip_prefix("/v1/screst/") {
+        None => (table::CHAIN, request.path.as_str()),
         Some(rest) => {
             let (contract, name) = rest.split_once('/')?;
             match contract.parse().ok()? {
                 // The three share their records, so each address answers for all.
-                STORAGE | AUDIT | MARKET => (STORAGE_SCREST, name),
-                FAUCET => (FAUCET_SCREST, name),
+                STORAGE | AUDIT | MARKET => (table::STORAGE, name),
+                FAUCET => (table::FAUCET, name),
                 _ => return None,
             }
         }
     };
-    table.iter().find(|(known, _)| *known == name).map(|(_, handler)| *handler)
+    find(table, &request.method, name)
 }
 
 /// Answers a request, or returns `None` for a route that a sharder lacks.
 pub fn route(sharder: &Sharder, request: &Request, base: &str) -> Result<Option<Response>> {
-    let Some(handler) = handler(&request.path).filter(|_| request.method == "GET") else {
-        return Ok(None);
-    };
+    let Some(handler) = handler(request) else { return Ok(None) };
     handler(&Query { sharder, fields: request.fields()?, base }).map(Some)
 }
 
-fn reply(value: impl serde::Serialize) -> Result<Response> {
-    Ok(Response::json(&value))
+pub fn describe(document: &mut Document) {
+    document.tag(
+        "sharder",
+        "Blocks, transactions and accounts. The first live sharder answers. To ask a certain one, \
+         put its name first: `/sharder01/v1/current-round`.",
+    );
+    document.add("*", "", operations(table::CHAIN));
+    document.tag(
+        "screst",
+        "The contracts' records, from a sharder. The audit and market contracts' addresses may \
+         stand in for the storage contract's.",
+    );
+    document.add(&format!("/v1/screst/{STORAGE}/*"), "", operations(table::STORAGE));
+    document.add(&format!("/v1/screst/{FAUCET}/*"), "", operations(table::FAUCET));
 }

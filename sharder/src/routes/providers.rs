@@ -2,61 +2,62 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::http::Response;
+use holdfast_protocol::openapi::{Json, Reply};
 use holdfast_protocol::peers::{Page, SharderApi};
 use holdfast_protocol::provider::{Delegate, Provider, Role, full_url};
-use holdfast_protocol::{ClientId, Coin, Error, Hash, Result};
-use serde_json::{Value, json};
+use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, object};
 
-use super::{Query, reply};
+use super::Query;
 use crate::tables::{self, BLOCK_REWARDS, BY_URL, ROSTER, STAKES};
 
 /// The most validators in one reply. The SDK asks for them all at once.
 const VALIDATORS_PER_PAGE: usize = 10_000;
 
-fn joined(mut object: Value, more: Value) -> Value {
-    if let (Value::Object(object), Value::Object(more)) = (&mut object, more) {
-        object.extend(more);
-    }
-    object
+fn common_view(query: &Query<'_>, provider: &Provider) -> Result<impl Json + use<>> {
+    Ok(object! {
+        id: provider.id,
+        url: full_url(query.base, &provider.url),
+        stake_pool_settings: provider.settings,
+        total_stake: provider.stake(),
+        total_rewards: provider.total_rewards,
+        total_penalty: provider.total_penalty,
+        total_service_charge: provider.total_service_charge,
+        uncollected_service_charge: provider.uncollected_service_charge,
+        last_health_check: provider.last_health_check,
+        is_healthy: provider.is_healthy(query.sharder.head()?.live_time),
+        is_killed: provider.is_killed,
+        is_shutdown: provider.is_shutdown,
+    })
 }
 
-fn view(query: &Query<'_>, provider: &Provider) -> Result<Value> {
-    let Provider { id, settings, storage, .. } = provider;
-    let shared = json!({
-        "id": id,
-        "url": full_url(query.base, &provider.url),
-        "stake_pool_settings": settings,
-        "total_stake": provider.stake(),
-        "total_rewards": provider.total_rewards,
-        "total_penalty": provider.total_penalty,
-        "total_service_charge": provider.total_service_charge,
-        "uncollected_service_charge": provider.uncollected_service_charge,
-        "last_health_check": provider.last_health_check,
-        "is_healthy": provider.is_healthy(query.sharder.head()?.live_time),
-        "is_killed": provider.is_killed,
-        "is_shutdown": provider.is_shutdown,
-    });
-    if provider.role == Role::Validator {
-        let own = json!({ "validator_id": id, "stake_total": provider.stake() });
-        return Ok(joined(joined(shared, json!(settings)), own));
-    }
-    let counts = query.sharder.challenge_counts(None, Some((*id).into()))?;
-    let own = json!({
-        "used_allocation": storage.saved_data,
-        "standing": provider.reputation.standing(query.sharder.head()?.live_time),
-        "reputation": provider.reputation,
-        "total_challenges": counts.total,
-        "open_challenges": counts.open,
-        "challenges_passed": counts.passed,
-        "challenges_completed": counts.passed + counts.failed,
-        "total_block_rewards": BLOCK_REWARDS.get_or_default(&query.sharder.space, &(*id).into())?,
-    });
-    Ok(joined(joined(shared, json!(storage)), own))
+fn validator_view(query: &Query<'_>, provider: Provider) -> Result<impl Json> {
+    Ok(object! {
+        validator_id: provider.id,
+        stake_total: provider.stake(),
+        ..common: common_view(query, &provider)?,
+        ..settings: provider.settings,
+    })
+}
+
+fn blobber_view(query: &Query<'_>, provider: Provider) -> Result<impl Json> {
+    let id = provider.id.into();
+    let counts = query.sharder.challenge_counts(None, Some(id))?;
+    Ok(object! {
+        used_allocation: provider.storage.saved_data,
+        standing: provider.reputation.standing(query.sharder.head()?.live_time),
+        reputation: provider.reputation,
+        total_challenges: counts.total,
+        open_challenges: counts.open,
+        challenges_passed: counts.passed,
+        challenges_completed: counts.passed + counts.failed,
+        total_block_rewards: BLOCK_REWARDS.get_or_default(&query.sharder.space, &id)?,
+        ..common: common_view(query, &provider)?,
+        ..storage: provider.storage,
+    })
 }
 
 /// A page of the providers that pass the `active` and `stakable` filters.
-fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Value>> {
+fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
     let (active, stakable): (bool, bool) =
         (query.fields.or_default("active")?, query.fields.or_default("stakable")?);
     let now = query.sharder.head()?.live_time;
@@ -74,36 +75,34 @@ fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Value>> {
         }
         found.len() < page.limit
     })?;
-    found.iter().map(|provider| view(query, provider)).collect()
+    Ok(found)
 }
 
-pub fn blobbers(query: &Query<'_>) -> Result<Response> {
-    reply(json!({ "Nodes": list(query, Role::Blobber, query.fields.page()?)? }))
+pub fn blobbers(query: &Query<'_>) -> Result<impl Reply> {
+    let found = list(query, Role::Blobber, query.fields.page()?)?.into_iter();
+    Ok(object! { Nodes: found.map(|it| blobber_view(query, it)).collect::<Result<Vec<_>>>()? })
 }
 
-pub fn validators(query: &Query<'_>) -> Result<Response> {
+pub fn validators(query: &Query<'_>) -> Result<impl Reply> {
     let mut page = query.fields.page()?;
     if query.fields.bytes("limit").is_none() {
         page.limit = VALIDATORS_PER_PAGE;
     }
-    reply(list(query, Role::Validator, page)?)
+    let found = list(query, Role::Validator, page)?.into_iter();
+    found.map(|it| validator_view(query, it)).collect::<Result<Vec<_>>>()
 }
 
-pub fn blobber(query: &Query<'_>) -> Result<Response> {
-    reply(view(
-        query,
-        &query.sharder.provider(Some(Role::Blobber), query.fields.required("blobber_id")?)?,
-    )?)
+pub fn blobber(query: &Query<'_>) -> Result<impl Reply> {
+    let id = query.fields.required("blobber_id")?;
+    blobber_view(query, query.sharder.provider(Some(Role::Blobber), id)?)
 }
 
-pub fn validator(query: &Query<'_>) -> Result<Response> {
-    reply(view(
-        query,
-        &query.sharder.provider(Some(Role::Validator), query.fields.required("validator_id")?)?,
-    )?)
+pub fn validator(query: &Query<'_>) -> Result<impl Reply> {
+    let id = query.fields.required("validator_id")?;
+    validator_view(query, query.sharder.provider(Some(Role::Validator), id)?)
 }
 
-pub fn blobber_ids(query: &Query<'_>) -> Result<Response> {
+pub fn blobber_ids(query: &Query<'_>) -> Result<impl Reply> {
     let id_at = |url: String| {
         let registered =
             url.strip_prefix(query.base).filter(|path| path.starts_with('/')).unwrap_or(&url);
@@ -113,44 +112,42 @@ pub fn blobber_ids(query: &Query<'_>) -> Result<Response> {
         };
         Ok(query.sharder.provider(Some(Role::Blobber), id.ok_or_else(missing)?)?.id)
     };
-    reply(
-        query
-            .fields
-            .json::<Vec<String>>("blobber_urls")?
-            .into_iter()
-            .map(id_at)
-            .collect::<Result<Vec<_>>>()?,
-    )
+    query
+        .fields
+        .json::<Vec<String>>("blobber_urls")?
+        .into_iter()
+        .map(id_at)
+        .collect::<Result<Vec<_>>>()
 }
 
-fn delegate_view(provider: &Provider, delegate: &Delegate) -> Value {
-    let own = json!({
-        "id": delegate.delegate_id,
-        "provider_id": provider.id,
-        "provider_type": provider.role,
-        "status": "active",
-        "unstake": false,
-    });
-    joined(json!(delegate), own)
+fn delegate_view(provider: &Provider, delegate: &Delegate) -> impl Json + use<> {
+    object! {
+        id: delegate.delegate_id,
+        provider_id: provider.id,
+        provider_type: provider.role,
+        status: "active",
+        unstake: false,
+        ..stake: delegate.clone(),
+    }
 }
 
-pub fn stake_pool(query: &Query<'_>) -> Result<Response> {
+pub fn stake_pool(query: &Query<'_>) -> Result<impl Reply> {
     let role = query.fields.optional::<u64>("provider_type")?.map(Role::try_from).transpose()?;
     let id = query
         .fields
         .optional("blobber_id")?
         .map_or_else(|| query.fields.required("provider_id"), Ok)?;
     let provider = query.sharder.provider(role, id)?;
-    reply(json!({
-        "pool_id": provider.id,
-        "balance": provider.stake(),
-        "stake_total": provider.stake(),
-        "delegate": provider.delegates.iter().map(|d| delegate_view(&provider, d)).collect::<Vec<_>>(),
-        "rewards": provider.uncollected_service_charge,
-        "total_rewards": provider.total_rewards,
-        "penalty": provider.total_penalty,
-        "settings": provider.settings,
-    }))
+    Ok(object! {
+        pool_id: provider.id,
+        balance: provider.stake(),
+        stake_total: provider.stake(),
+        delegate: provider.delegates.iter().map(|d| delegate_view(&provider, d)).collect::<Vec<_>>(),
+        rewards: provider.uncollected_service_charge,
+        total_rewards: provider.total_rewards,
+        penalty: provider.total_penalty,
+        settings: provider.settings,
+    })
 }
 
 /// A client's stake on each of these providers.
@@ -169,18 +166,18 @@ fn stakes(
     Ok(stakes)
 }
 
-pub fn stakes_of_client(query: &Query<'_>) -> Result<Response> {
+pub fn stakes_of_client(query: &Query<'_>) -> Result<impl Reply> {
     let client: ClientId = query.fields.required("client_id")?;
     let providers =
         tables::page(&STAKES, &query.sharder.space, STAKES.under(&client), query.fields.page()?)?;
     let pools =
         stakes(query, client, providers)?.into_iter().map(|(p, d)| (p.id, [delegate_view(&p, &d)]));
-    reply(json!({ "pools": BTreeMap::from_iter(pools) }))
+    Ok(object! { pools: BTreeMap::from_iter(pools) })
 }
 
-pub fn locked_total(query: &Query<'_>) -> Result<Response> {
+pub fn locked_total(query: &Query<'_>) -> Result<impl Reply> {
     let client: ClientId = query.fields.required("client_id")?;
     let stakes =
         stakes(query, client, STAKES.values(&query.sharder.space, STAKES.under(&client))?)?;
-    reply(json!({ "total": Coin::sum(stakes.iter().map(|(_, delegate)| delegate.balance))? }))
+    Ok(object! { total: Coin::sum(stakes.iter().map(|(_, delegate)| delegate.balance))? })
 }

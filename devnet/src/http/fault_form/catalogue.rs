@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::http::Fields;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::{Result, Round};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -12,7 +14,7 @@ use crate::faults::Condition;
 use crate::http::Front;
 use crate::storage::RECORDS;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Controls {
     automine: bool,
     /// Their ids run from 1 to this.
@@ -22,7 +24,7 @@ struct Controls {
     faults: Vec<Afflicted>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FaultKind {
     kind: &'static str,
     takes: &'static [&'static str],
@@ -30,7 +32,7 @@ struct FaultKind {
     on: Option<&'static str>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Afflicted {
     node: String,
     /// Where it differs from a sound node. Clearing its faults empties this.
@@ -54,7 +56,7 @@ fn differences(condition: &Condition) -> BTreeMap<String, Value> {
     fields.into_iter().filter(|(name, value)| sound[name] != *value).collect()
 }
 
-pub(in crate::http) fn route(front: &Front, _: &Fields) -> Result<Response> {
+pub(in crate::http) fn route(front: &Front, _: &Fields) -> Result<impl Reply> {
     let (network, _world) = (&*front.network, front.network.world.read());
     let mut faults = Vec::new();
     for (node, record) in RECORDS.rows(&network.own, RECORDS.all())? {
@@ -64,11 +66,11 @@ pub(in crate::http) fn route(front: &Front, _: &Fields) -> Result<Response> {
         }
     }
     let snapshots = network.snapshots.lock().len();
-    Ok(Response::json(&Controls {
+    Ok(Controls {
         automine: front.automine,
         snapshots,
         kinds: KINDS.iter().map(|(kind, (takes, _))| describe(kind, takes)).collect(),
         strategies: STRATEGIES.iter().map(|(name, _)| *name).collect(),
         faults,
-    }))
+    })
 }

@@ -19,6 +19,7 @@ use tokio::time::Instant;
 
 use super::Shared;
 use crate::Status;
+use crate::http::openapi::EVENTS;
 
 const STREAMS: usize = 64;
 const GLANCE: Duration = Duration::from_millis(100);
@@ -101,7 +102,7 @@ impl Stream {
 }
 
 pub(super) fn is_asked_for(request: &Request) -> bool {
-    request.method == "GET" && request.path == "/v1/events"
+    request.method == EVENTS.method && request.path == EVENTS.path
 }
 
 /// `replying` is held for as long as the stream lasts.

@@ -8,11 +8,13 @@ mod chain;
 mod proof;
 
 use holdfast_protocol::challenge::ChallengeState;
-use holdfast_protocol::http::{Fields, Response};
+use holdfast_protocol::http::Fields;
+use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{
     AllocationId, ChallengeId, ClientId, Coin, Hash, Result, Round, Timestamp,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use proof::{Climb, Evidence, Fork, Leaf, Level};
@@ -22,7 +24,7 @@ use super::search::resolve;
 use super::{Front, Subject};
 use crate::Network;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Story {
     pub id: ChallengeId,
     pub state: ChallengeState,
@@ -43,7 +45,7 @@ pub struct Story {
     pub evidence: Option<Evidence>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Party {
     pub id: ClientId,
     /// A node's name, or else the start of the id.
@@ -58,7 +60,7 @@ impl Party {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Stance {
     Approved,
@@ -67,7 +69,7 @@ pub enum Stance {
     Absent,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Vote {
     pub validator: Party,
     pub stance: Stance,
@@ -76,7 +78,7 @@ pub struct Vote {
     pub reason: String,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Moment {
     pub what: String,
     pub time: Timestamp,
@@ -84,7 +86,7 @@ pub struct Moment {
     pub transaction: Option<Hash>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Transfer {
     pub from: String,
     pub to: String,
@@ -92,7 +94,7 @@ pub struct Transfer {
     pub why: String,
 }
 
-fn tell(network: &Network, fields: &Fields, with_evidence: bool) -> Result<Response> {
+fn tell(network: &Network, fields: &Fields, with_evidence: bool) -> Result<impl Reply> {
     let (sharder, _world) = (best_sharder(network)?, network.world.read());
     let id = resolve(network, &fields.required::<String>("challenge")?, Subject::Challenge)?;
     let view = sharder.challenge(ChallengeId(id.0))?;
@@ -100,13 +102,13 @@ fn tell(network: &Network, fields: &Fields, with_evidence: bool) -> Result<Respo
     if with_evidence {
         story.evidence = Some(proof::evidence(network, &view)?);
     }
-    Ok(Response::json(&story))
+    Ok(story)
 }
 
-pub(super) fn public(front: &Front, fields: &Fields) -> Result<Response> {
+pub(super) fn public(front: &Front, fields: &Fields) -> Result<impl Reply> {
     tell(&front.network, fields, false)
 }
 
-pub(super) fn whole(front: &Front, fields: &Fields) -> Result<Response> {
+pub(super) fn whole(front: &Front, fields: &Fields) -> Result<impl Reply> {
     tell(&front.network, fields, true)
 }

@@ -5,13 +5,14 @@ use holdfast_protocol::challenge::{Challenge, ChallengeView, LeafProof, ObjectPa
 use holdfast_protocol::merkle::{leaf_of, leaf_spans};
 use holdfast_protocol::tree::descend;
 use holdfast_protocol::{Hash, RemotePath, Result};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Party;
 use crate::storage::RECORDS;
 use crate::{Network, NodeKind};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Evidence {
     /// Injected faults that may bear on the outcome.
     pub faults: Vec<String>,
@@ -21,7 +22,7 @@ pub struct Evidence {
 }
 
 /// Where the challenged byte lies.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Leaf {
     /// From the root down.
     pub folders: Vec<Fork>,
@@ -40,7 +41,7 @@ pub struct Leaf {
 }
 
 /// One folder on the way down, and the entry that holds the byte. Sizes are shard bytes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Fork {
     pub path: RemotePath,
     pub entries: usize,
@@ -51,14 +52,14 @@ pub struct Fork {
 }
 
 /// The way from the leaf up to a root.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Climb {
     pub leaf_hash: Hash,
     pub levels: Vec<Level>,
     pub reaches_signed_root: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Level {
     pub sibling: Hash,
     pub sibling_is_left: bool,

@@ -1,0 +1,5 @@
+//! The example scenarios are compiled in, for `holdfast init`.
+
+fn main() {
+    println!("cargo::rerun-if-changed=scenarios");
+}

@@ -1,0 +1,141 @@
+//! Every route of a sharder.
+
+use holdfast_protocol::openapi::Route;
+use holdfast_protocol::routes;
+
+use super::{Handler, allocations, audits, blocks, challenges, history, market, providers};
+
+pub(super) const CHAIN: &[Route<Handler>] = routes! {
+    (query);
+    /// The latest header, as a sign of life.
+    GET "/v1/healthcheck" [] => blocks::latest;
+    /// The latest round.
+    GET "/v1/current-round" [] => blocks::current_round;
+    /// A block's header. Give `round`, or the hash as `block`. `content=full` adds the
+    /// transactions.
+    GET "/v1/block/get" ["round? block? content?"] => blocks::get;
+    /// The latest header.
+    GET "/v1/block/get/latest_finalized" [] => blocks::latest;
+    /// The fees in the latest block.
+    GET "/v1/block/get/fee_stats" [] => blocks::fee_stats;
+    /// Counts of blocks and transactions.
+    GET "/v1/chain/get/stats" [] => blocks::chain_stats;
+    /// A transaction with its Merkle proofs. `content=lfb` puts it beside the latest header, and is
+    /// no error before it is mined.
+    GET "/v1/transaction/get/confirmation" ["hash content?"] => blocks::confirmation;
+    /// The public key of a wallet that has sent a transaction.
+    GET "/v1/client/get" ["id"] => blocks::client;
+    /// A wallet's balance and nonce.
+    GET "/v1/client/get/balance" ["client_id"] => blocks::balance;
+};
+
+pub(super) const FAUCET: &[Route<Handler>] = routes! {
+    (query);
+    /// The faucet's settings.
+    GET "faucet-config" [] => blocks::faucet_config;
+};
+
+pub(super) const STORAGE: &[Route<Handler>] = routes! {
+    (query);
+    /// A block with its transactions. Give `round` or `block_hash`.
+    GET "block" ["round? block_hash?"] => blocks::by_round_or_hash;
+    /// A transaction and its outcome.
+    GET "transaction" ["transaction_hash"] => blocks::transaction;
+    /// Transactions by sender, recipient, both, or block.
+    GET "transactions" ["client_id? to_client_id? round? block_hash? offset? limit? sort?"]
+        => blocks::transactions;
+    /// The storage contract's settings.
+    GET "storage-config" [] => blocks::storage_config;
+    /// Every setting that is on the chain.
+    GET "chain-settings" [] => blocks::all_settings;
+    /// The challenges that a blobber has yet to answer.
+    GET "openchallenges" ["blobber from? offset? limit? sort?"] => challenges::open;
+    /// One challenge.
+    GET "getchallenge" ["challenge blobber?"] => challenges::one;
+    /// The challenges of the blobber with this `id`.
+    GET "blobber-challenges" ["id allocation_id? from? to? offset? limit? sort?"]
+        => challenges::of_blobber;
+    /// Challenges in the order of their rounds.
+    GET "all-challenges" ["allocation_id? blobber_id? from? to? offset? limit? sort?"]
+        => challenges::all;
+    /// How many of an allocation's challenges each blobber passed.
+    GET "passed-challenges" ["allocation_id"] => challenges::passed;
+    /// Counts of challenges, for the chain, one allocation or one blobber.
+    GET "count-challenges" ["allocation_id? blobber_id?"] => challenges::count;
+    /// What an allocation's challenges paid, by role.
+    GET "total-challenge-rewards" ["allocation_id"] => challenges::total_rewards;
+    /// What an allocation's challenges paid each provider.
+    GET "alloc-challenge-rewards" ["allocation_id"] => challenges::allocation_rewards;
+    /// One allocation, with its slots.
+    GET "allocation" ["allocation"] => allocations::one;
+    /// A wallet's allocations.
+    GET "allocations" ["client offset? limit? sort?"] => allocations::of_client;
+    /// An allocation's challenge pool.
+    GET "getChallengePoolStat" ["allocation_id"] => allocations::challenge_pool;
+    /// A wallet's read pool.
+    GET "getReadPoolStat" ["client_id"] => allocations::read_pool;
+    /// Blobbers that could take an allocation. `allocation_data` is JSON with its shards, size and
+    /// price ranges.
+    GET "alloc_blobbers" ["allocation_data"] => allocations::candidates;
+    /// Blobbers that could take a free allocation.
+    GET "free_alloc_blobbers" [] => allocations::free_candidates;
+    /// What an update must lock. `data` is the update, as JSON.
+    GET "allocation-update-min-lock" ["data"] => allocations::update_lock;
+    /// An allocation's redeemed write markers.
+    GET "getWriteMarkers" ["allocation_id offset? limit? sort?"] => allocations::write_markers;
+    /// An allocation's redeemed read markers.
+    GET "readmarkers" ["allocation_id offset? limit? sort?"] => allocations::read_markers;
+    /// The last read marker of a wallet's that a blobber redeemed.
+    GET "latestreadmarker" ["allocation blobber client"] => allocations::latest_read_marker;
+    /// The owner's signatures on shards that were rebuilt for a slot.
+    GET "signed-shards" ["allocation_id slot actual_file_hash? offset? limit? sort?"]
+        => allocations::signed_shards;
+    /// Blobbers in the order that they joined.
+    GET "getblobbers" ["active? stakable? offset? limit?"] => providers::blobbers;
+    /// One blobber.
+    GET "getBlobber" ["blobber_id"] => providers::blobber;
+    /// The ids of blobbers. `blobber_urls` is a JSON list.
+    GET "blobber_ids" ["blobber_urls"] => providers::blobber_ids;
+    /// Validators in the order that they joined.
+    GET "validators" ["active? stakable? offset? limit?"] => providers::validators;
+    /// One validator.
+    GET "get_validator" ["validator_id"] => providers::validator;
+    /// A provider's stake pool. `blobber_id` may stand in for `provider_id`.
+    GET "getStakePoolStat" ["provider_id provider_type?"] => providers::stake_pool;
+    /// A wallet's stakes.
+    GET "getUserStakePoolStat" ["client_id offset? limit? sort?"] => providers::stakes_of_client;
+    /// The sum of a wallet's stakes.
+    GET "getUserLockedTotal" ["client_id"] => providers::locked_total;
+    /// The auditors and the current epoch.
+    GET "ring" [] => audits::ring;
+    /// Merged audit results.
+    GET "audits" ["allocation_id? offset? limit? sort?"] => audits::audits;
+    /// The spot checks' latency, success rate, false positives, suspects and cost.
+    GET "spot-checks" ["allocation_id? after?"] => audits::spot_checks;
+    /// Repairs, with the effort that each took.
+    GET "repairs" ["allocation_id? offset? limit? sort?"] => audits::repairs;
+    /// The allocations that are audited.
+    GET "containers" ["after?"] => audits::containers;
+    /// The allocations that wait for an auditor's repair.
+    GET "troubled" [] => audits::troubled;
+    /// The blobbers that wait for admission.
+    GET "applicants" ["after?"] => audits::applicants;
+    /// A blobber as the contract stores it.
+    GET "blobber-record" ["blobber_id"] => audits::blobber_record;
+    /// The slots that are on offer now.
+    GET "openings" ["after? slot?"] => market::openings;
+    /// Every offer of an allocation's slots.
+    GET "offers" ["allocation_id offset? limit? sort?"] => market::offers;
+    /// The blobbers that asked for a slot's shards.
+    GET "bids" ["allocation_id slot opened first?"] => market::bids;
+    /// How an offer's window opened.
+    GET "window" ["allocation_id slot opened"] => market::window;
+    /// Summaries of blocks, newest first.
+    GET "recent-blocks" ["to? limit?"] => history::blocks;
+    /// Challenges, newest first. `state` is `open`, `passed`, `failed`, `expired` or `missed`.
+    GET "recent-challenges" ["allocation_id? blobber_id? state? to? limit?"] => history::challenges;
+    /// Counts of outcomes in runs of rounds.
+    GET "challenge-outcomes" ["allocation_id? blobber_id? rounds? to?"] => history::outcomes;
+    /// Every owner's allocations, or those that a blobber holds.
+    GET "all-allocations" ["blobber_id? after? limit?"] => history::allocations;
+};

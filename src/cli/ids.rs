@@ -1,0 +1,62 @@
+//! Ids as people give them: whole, by their first digits, or as a node's name.
+
+use std::str::FromStr;
+
+use holdfast_devnet::NodeId;
+use holdfast_devnet::http::Found;
+use holdfast_protocol::text::excerpt;
+use holdfast_protocol::{AllocationId, BlobberId, ClientId, Error, Hash, Result};
+
+use crate::session::Session;
+
+#[derive(Clone)]
+pub struct Given(String);
+
+impl FromStr for Given {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        let digits = text.strip_prefix("0x").unwrap_or(text);
+        match NodeId::named(text) {
+            Some(node) => Ok(Self(node.to_string())),
+            None if (1..=64).contains(&digits.len())
+                && digits.bytes().all(|b| b.is_ascii_hexdigit()) =>
+            {
+                Ok(Self(digits.to_owned()))
+            }
+            None => Err(Error::usage(format!(
+                "`{}` is not an id of 64 hex digits, the start of one, or a node's name",
+                excerpt(text)
+            ))),
+        }
+    }
+}
+
+impl Given {
+    /// A whole id is taken as it is, so tokens can go to an account that the chain has yet to see.
+    fn resolve(&self, session: &Session, kind: &str) -> Result<Hash> {
+        self.0.parse().or_else(|_| {
+            let found: Found =
+                session.network.get(&format!("/v1/search?q={}&kind={kind}", self.0))?;
+            Ok(found.id)
+        })
+    }
+
+    pub fn allocation(&self, session: &Session) -> Result<AllocationId> {
+        self.resolve(session, "allocation").map(Into::into)
+    }
+
+    pub fn blobber(&self, session: &Session) -> Result<BlobberId> {
+        self.resolve(session, "blobber").map(|id| BlobberId(id.0))
+    }
+
+    pub fn account(&self, session: &Session) -> Result<ClientId> {
+        self.resolve(session, "account").map(|id| ClientId(id.0))
+    }
+}
+
+/// The allocation that a list is narrowed to, if any.
+pub fn narrowed(given: Option<&Given>, session: &Session) -> Result<Option<AllocationId>> {
+    given.map(|given| given.allocation(session)).transpose()
+}
