@@ -1,0 +1,104 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use holdfast_devnet::Network;
+use holdfast_protocol::{Hash, Result};
+use holdfast_store::{Scan, Space, View};
+
+use crate::{here, story};
+
+/// Each kind of store, and the crates that declare its tables.
+const KINDS: [(&str, &[&str]); 5] = [
+    ("miner", &["chain", "contracts"]),
+    ("sharder", &["sharder"]),
+    ("blobber", &["blobber", "client"]),
+    ("auditor", &["auditor"]),
+    ("devnet", &["devnet"]),
+];
+
+/// Tables that the story cannot show: an applicant's, a lost file's reason between two blocks of
+/// one repair, and the schedule after a clean stop, which the data directory's fixture has.
+const UNSEEN: [(&str, u8); 3] = [("sharder", 0x46), ("auditor", 0x22), ("devnet", 0x09)];
+
+fn spaces(network: &Network, kind: &str) -> Vec<Space> {
+    let nodes = (1..).map_while(|number| network.nodes.find(&format!("{kind}{number}")).ok());
+    if kind == "devnet" {
+        vec![network.own_tables().clone()]
+    } else {
+        nodes.map(|node| network.tables(node)).collect()
+    }
+}
+
+/// The tags of the tables that the source in a folder declares, outside its tests and examples.
+fn declared(folder: &Path, tags: &mut BTreeSet<u8>) {
+    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            declared(&path, tags);
+            continue;
+        }
+        let source = std::fs::read_to_string(path).unwrap();
+        for (call, count) in [("Table::new(0x", 1), ("Roster::new(0x", 3)] {
+            for rest in source.split("#[cfg(test)]").next().unwrap().split(call).skip(1) {
+                let first = u8::from_str_radix(&rest[..2], 16).unwrap();
+                tags.extend(first..first + count);
+            }
+        }
+    }
+}
+
+#[test]
+fn every_table_and_the_chain_of_the_story_are_as_pinned() -> Result<()> {
+    let mut longest = BTreeMap::<(&str, u8), (usize, Hash)>::new();
+    let end = story::run(None, &mut |network| {
+        for (kind, _) in KINDS {
+            for (key, value) in spaces(network, kind)
+                .iter()
+                .flat_map(|space| space.scan(&Scan::prefix(Vec::new())).unwrap())
+            {
+                let known = longest.entry((kind, key[0])).or_default();
+                if key.len() + value.len() > known.0 {
+                    *known = (key.len() + value.len(), Hash::sha256(&[&key, &value]));
+                }
+            }
+        }
+    })?;
+
+    let mut unpinned = Vec::new();
+    for (kind, crates) in KINDS {
+        let mut tags = BTreeSet::new();
+        crates.iter().for_each(|name| declared(&here("../..").join(name).join("src"), &mut tags));
+        assert!(tags.len() > 5, "the tables of a {kind} were not found in its source");
+        unpinned.extend(
+            tags.into_iter().map(|tag| (kind, tag)).filter(|table| !longest.contains_key(table)),
+        );
+    }
+    assert_eq!(unpinned, UNSEEN, "the story must fill every table: {unpinned:02x?}");
+
+    // A miner's signature covers the state root and every transaction, receipt and event.
+    let headers = (0..=end.network().status().round.0)
+        .map(|round| end.network().nodes.sharders[0].block(holdfast::Round(round)));
+    let seals = headers.map(|block| Ok(block?.header.seal().0)).collect::<Result<Vec<_>>>()?;
+    let status = end.network().status();
+    let mut found = format!(
+        "round {}\nblock {}\nstate {}\nseals {}\nsaved {}\n",
+        status.round,
+        status.block_hash,
+        status.state_root,
+        Hash::sha256(&[seals.as_flattened()]),
+        Hash::sha256(&[&end.network().save_state()?])
+    );
+    longest.iter().for_each(|((kind, tag), (length, hash))| {
+        found += &format!("{kind} {tag:02x} {length} {}\n", hash.short())
+    });
+    if std::env::var_os("HOLDFAST_REPIN").is_some() {
+        std::fs::write(here("pins.txt"), &found)?;
+    }
+    let pinned = std::fs::read_to_string(here("pins.txt"))?;
+    let changed =
+        Vec::from_iter(found.lines().filter(|line| !pinned.lines().any(|pin| pin == *line)));
+    assert!(
+        changed.is_empty() && pinned.lines().count() == found.lines().count(),
+        "see tests/formats/README.md: {changed:#?}"
+    );
+    Ok(())
+}

@@ -1,0 +1,244 @@
+//! One fixed scenario that uses every table, and ends with work of each kind under way.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use holdfast_client::{Change, Client, Consignment, Offer, Recipient};
+use holdfast_devnet::http::Front;
+use holdfast_devnet::{Fault, Network, NodeKind, Options};
+use holdfast_harness::noise;
+use holdfast_protocol::allocation::Demand;
+use holdfast_protocol::calls::{AddAssigner, Call, FreeAllocation, FreeMarker, ReadPoolLock};
+use holdfast_protocol::custody::Parcel;
+use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
+use holdfast_protocol::http::{Request, header};
+use holdfast_protocol::marker::AuthTicket;
+use holdfast_protocol::market::Mechanism;
+use holdfast_protocol::peers::Peers;
+use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::tree::Node;
+use holdfast_protocol::wire::{Base64, to_json};
+use holdfast_protocol::{
+    AllocationId, Coin, Hash, KeyPair, Rate, RemotePath, Result, Signature, Timestamp,
+};
+
+/// What the first allocation holds at the end: each file's path and size. Its seed is its size.
+pub const FILES: [(&str, u64); 3] = [("/a", 700), ("/folder/b", 30), ("/missed", 90)];
+
+fn options(directory: Option<&Path>) -> Options {
+    let sets = [
+        ("storagesc.block_reward.block_reward", "1"),
+        ("storagesc.block_reward.trigger_period", "7"),
+        ("storagesc.health_check_period", "3m"),
+        ("blobber.read_price", "0.5"),
+        ("auditsc.epoch", "20"),
+        ("auditsc.admission.enabled", "true"),
+        ("auditsc.admission.work_bits", "4"),
+        ("auditor.pool_size", "1"),
+        ("auditor.spot_checks.interval", "3"),
+        ("marketsc.repair_mechanism", "reservations"),
+        ("marketsc.repair_expiry", "6s"),
+        ("marketsc.request_expiry", "6s"),
+    ];
+    Options {
+        seed: Some(1),
+        miners: Some(2),
+        blobbers: Some(5),
+        validators: Some(3),
+        sets: sets.map(|(key, value)| (key.to_owned(), value.to_owned())).into(),
+        data_dir: directory.map(Path::to_owned),
+        ..Options::default()
+    }
+}
+
+struct Story<'a> {
+    front: &'a Front,
+    client: Client<'a>,
+    owner: &'a KeyPair,
+    observe: &'a mut dyn FnMut(&Network),
+}
+
+fn file((path, size): (&str, u64)) -> Result<Change<'static>> {
+    Ok(Change::File(
+        path.parse()?,
+        Box::new(move || Ok(Box::new(std::io::Cursor::new(noise(size, size))))),
+    ))
+}
+
+impl Story<'_> {
+    fn mine(&mut self, blocks: u64) -> Result<()> {
+        (0..blocks).try_for_each(|_| {
+            (self.observe)(self.front.network());
+            self.front.network().mine(1).map(drop)
+        })
+    }
+
+    fn mine_until(&mut self, is_done: impl Fn(Client<'_>) -> Result<bool>) -> Result<()> {
+        for _ in 0..100 {
+            if is_done(self.client)? {
+                return Ok(());
+            }
+            self.mine(1)?;
+        }
+        panic!("the story is stuck");
+    }
+
+    fn give_away(&self) -> Result<()> {
+        let (assigner, number) = (KeyPair::derive(1, "assigner"), |tokens: u8| tokens.into());
+        let (name, public_key) = ("gifts".to_owned(), assigner.public());
+        self.client.send(
+            &AddAssigner {
+                name: name.clone(),
+                public_key,
+                individual_limit: number(1),
+                total_limit: number(9),
+            }
+            .intent(),
+        )?;
+        let blobbers =
+            self.client.ask(|chain| chain.blobbers_for(&Demand::at_any_price(2, 2, 1 << 26)))?;
+        let marker = FreeMarker {
+            assigner: name,
+            recipient: self.owner.id(),
+            free_tokens: number(1),
+            nonce: 1,
+            signature: Signature::default(),
+            blobbers,
+        };
+        let marker = to_json(&FreeMarker {
+            signature: assigner.sign(marker.message()?.as_bytes()),
+            ..marker
+        });
+        self.client
+            .send(
+                &FreeAllocation {
+                    recipient_public_key: self.owner.public(),
+                    marker,
+                    blobbers: Vec::new(),
+                }
+                .intent(),
+            )
+            .map(drop)
+    }
+
+    /// A share, a write lock, half an upload, and half a delivery.
+    fn leave_work_on_a_blobber(&self, id: AllocationId) -> Result<()> {
+        let (link, holder) =
+            (self.front.network().link(), self.client.allocation(id)?.blobbers.remove(2));
+        let (caller, blobber) =
+            (Caller::signed(self.owner, id, &holder.url), link.blobber(&holder)?);
+        let ticket = AuthTicket {
+            client_id: None,
+            owner_id: self.owner.id(),
+            allocation_id: id,
+            file_path_hash: RemotePath::root().lookup_hash(id),
+            actual_file_hash: String::new(),
+            file_name: "/".into(),
+            reference_type: "d".into(),
+            expiration: Timestamp(9000),
+            timestamp: Timestamp(1),
+            re_encryption_key: String::new(),
+            encrypted: false,
+            signature: Signature::default(),
+        };
+        let ticket =
+            to_json(&AuthTicket { signature: self.owner.sign(&ticket.hash().0), ..ticket });
+        let headers = [
+            (header::CLIENT_KEY, self.owner.public().to_string()),
+            (header::SIGNATURE, caller.signature.unwrap().to_string()),
+        ];
+        let shared = self.front.answer(Request {
+            method: "POST".into(),
+            path: format!("{}/v1/marketplace/shareinfo/{id}", holder.url),
+            query: form_urlencoded::Serializer::new(String::new())
+                .append_pair("auth_ticket", &ticket)
+                .finish(),
+            headers: headers.map(|(name, value)| (name.to_owned(), value)).into(),
+            ..Request::default()
+        });
+        assert_eq!(shared.status, 200);
+
+        let meta = UploadMeta { filepath: "/half".into(), ..UploadMeta::default() };
+        blobber.upload(
+            &caller,
+            "half",
+            Piece {
+                expect: Expect::Nothing,
+                meta,
+                bytes: noise(50, 0).into(),
+                thumbnail: Some(noise(9, 0).into()),
+            },
+        )?;
+        blobber.lock(&caller, "half")?;
+        let auditor = KeyPair::derive(1, "auditor01");
+        let mut recipient = Recipient::new(Client::new(&link, &auditor), id, holder);
+        recipient.send(&Parcel::Thumbnail {
+            hash: Hash::of("thumbnail"),
+            data: Base64::copy_of(b"small"),
+        });
+        recipient.send(&Parcel::Entries {
+            first: 0,
+            entries: vec![("/folder".parse()?, Node::default())],
+        });
+        recipient.status
+    }
+
+    fn tell(&mut self) -> Result<()> {
+        let (network, client, demand) =
+            (self.front.network(), self.client, Demand::at_any_price(2, 1, 1 << 20));
+        let node = |id: AllocationId, slot: usize| {
+            Ok::<_, holdfast::Error>(
+                network.nodes.with_account(client.allocation(id)?.slots[slot].blobber_id).unwrap(),
+            )
+        };
+        self.mine(1)?;
+        client.send(&ReadPoolLock {}.intent().paying(Coin::TOKEN))?;
+        let id = client.allocate(demand, None)?.allocation.id;
+        client.write(id, vec![file(("/a", 1))?, file(FILES[1])?], &())?;
+        client.write(id, vec![file(FILES[0])?], &())?;
+        client.read(id, &"/a".parse()?)?;
+        self.give_away()?;
+
+        // A holder misses a write, and then loses its disk and its slot.
+        let careless = node(id, 0)?;
+        network.inject(careless, Fault::Offline)?;
+        client.write(id, vec![file(FILES[2])?], &())?;
+        network.clear(careless)?;
+        network.inject(careless, Fault::Corrupt(Rate::ONE))?;
+        self.mine_until(|client| {
+            Ok(client.repairs(Some(id))?.iter().any(|repair| repair.state == RepairState::Done))
+        })?;
+
+        let request =
+            client.request(demand, Offer { mechanism: Mechanism::Window, ..Offer::default() })?;
+        self.mine(1)?;
+        client.write(request.allocation.id, vec![file(FILES[0])?], &())?;
+        network.inject(node(request.allocation.id, 1)?, Fault::Slow(1500))?;
+        network.inject(NodeKind::Validator.at(0), Fault::Flaky(Rate::percent(30)))?;
+        network.inject(node(request.allocation.id, 2)?, Fault::Bitrot)?;
+        self.mine(30)?;
+        // Spot checks may miss one rotten bit. An audit finds this.
+        network.inject(node(id, 1)?, Fault::Corrupt(Rate::percent(20)))?;
+        self.mine(18)?;
+        network.inject(node(id, 2)?, Fault::ReplayAnswers)?;
+        self.mine(12)?;
+
+        // It ends with a request that nobody supplies, and a miner that lacks the last blocks.
+        let request = client
+            .request(demand, Offer { mechanism: Mechanism::Reservations, ..Offer::default() })?;
+        Consignment::prepare(client, request, vec![file(FILES[1])?], &())?.post()?;
+        self.leave_work_on_a_blobber(id)?;
+        network.inject(NodeKind::Miner.at(1), Fault::Offline)?;
+        self.mine(5)?;
+        (self.observe)(network);
+        Ok(())
+    }
+}
+
+/// Shows the network to `observe` between blocks, and returns it as it is at the end.
+pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Front> {
+    let front = Front::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
+    let (link, owner) = (front.network().link(), front.network().keys(0)?);
+    Story { front: &front, client: Client::new(&link, &owner), owner: &owner, observe }.tell()?;
+    Ok(front)
+}
