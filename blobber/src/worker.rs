@@ -17,6 +17,7 @@ use crate::{Blobber, Prover};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "WorkStatus")]
 pub enum Status {
     /// It is known, and its validators have not decided.
     Accepted,

@@ -18,7 +18,7 @@ const ROUTES: &[Route<Handler>] = routes! {
     (miner, request, broadcast);
     /// Sends a signed transaction.
     POST "/v1/transaction/put" [] {Transaction} => put;
-    /// The same as with POST.
+    /// Sends a signed transaction, as POST does.
     PUT "/v1/transaction/put" [] {Transaction} => put;
     /// The least fee of each contract's functions.
     GET "/v1/fees_table" [] => fees;

@@ -16,6 +16,7 @@ const HASHES: usize = 60_000;
 
 /// The size and hash of one shard, or of several end to end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "ObjectHeader")]
 pub struct Header {
     pub size: u64,
     pub hash: TzHash,

@@ -8,6 +8,7 @@ use crate::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 
 /// Where a node answers. An embedded node's `url` is a path, which the HTTP layer completes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "{Id}Endpoint")]
 pub struct Endpoint<Id> {
     pub id: Id,
     pub url: String,

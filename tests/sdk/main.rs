@@ -64,6 +64,9 @@ recordings! {
     what_holdfast_lacks_is_refused_by_name: "unsupported",
     files_cross_between_the_sdk_and_the_command_line: "cli",
     the_sdk_works_with_chain_time_days_ahead: "warp",
+    the_sdk_reads_and_writes_after_every_holder_is_replaced: "healing",
+    the_sdk_reads_around_an_attested_slot_and_adopts_it: "attested",
+    the_sdk_uses_an_allocation_that_the_market_filled: "market",
     the_sdk_works_on_a_timer: "downloads-on-a-timer",
 }
 

@@ -21,7 +21,7 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/" [] => about;
     /// Where the miners and sharders are.
     GET "/network" [] => network;
-    /// The same, where Züs clients look for it.
+    /// `/network`, at the path where Züs clients look for it.
     GET "/dns/network" [] => network;
     /// Whether the process is serving. An injected fault does not show here.
     GET "/healthz" [] => health;
@@ -36,7 +36,7 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/v1/search" ["q kind?"] => search::route;
     /// A challenge's story, as far as the chain shows it.
     GET "/v1/explain" ["challenge"] => story::public;
-    /// The same, with the file and the Merkle path.
+    /// A challenge's story, with the file and the Merkle path.
     GET "/dev/explain" ["challenge"] => story::whole;
     /// One folder of an allocation.
     GET "/dev/files" ["allocation path? offset?"] => files::route;
