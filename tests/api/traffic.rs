@@ -135,9 +135,11 @@ fn use_the_rest(devnet: &Running, reference: &mut Reference, values: &BTreeMap<&
 
     let blobber = &values["blobber"];
     devnet.cli(&["fault", blobber, "offline"]).json();
-    devnet.cli(&["mine", "20"]).json();
-    let open =
-        &devnet.screst(&format!("openchallenges?blobber={blobber}&sort=desc"))["challenges"][0];
+    let mut drawn = (0..200).map(|_| {
+        devnet.post("/dev/mine", &Value::Null);
+        devnet.screst(&format!("openchallenges?blobber={blobber}"))["challenges"][0].clone()
+    });
+    let open = drawn.find(Value::is_object).unwrap();
     let validator =
         open["validators"][0]["url"].as_str().unwrap().strip_prefix(&devnet.url).unwrap();
     let path = format!("{validator}/v1/storage/challenge/new");
