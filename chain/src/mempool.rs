@@ -31,7 +31,7 @@ struct Load {
     bytes: u64,
 }
 
-fn waiting(view: &Draft, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
+pub(crate) fn waiting(view: &Draft, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
     let place = PLACES.get(view, &(sender, nonce))?;
     Ok(place.map(|place| QUEUE.expect(view, &place)).transpose()?.map(|entry| entry.1))
 }

@@ -38,6 +38,13 @@ impl Executed {
     pub fn with_events(&self) -> &FinalBlock {
         &self.block
     }
+
+    /// Adds its state to `draft`, and nothing of the mempool, so that the next block can be run
+    /// before this one is final.
+    pub fn lay_over(&self, draft: &mut Draft) {
+        self.state.writes().for_each(|(key, value)| draft.set(key.to_vec(), value.cloned()));
+        HEAD.put(draft, &(), &self.block.block.header);
+    }
 }
 
 pub struct Miner {
@@ -99,12 +106,23 @@ impl Miner {
         Ok(draft.commit()?)
     }
 
+    /// A sender's transaction with this nonce, if it is in the mempool.
+    pub fn waiting(&self, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
+        let _writing = self.writing.lock();
+        mempool::waiting(&self.space.draft(), sender, nonce)
+    }
+
     fn begin(&self, turn: &Turn, opening: Transaction) -> Result<Execution<'static>> {
         Execution::begin(self.space.draft(), self.contracts, &self.head()?, turn, opening)
     }
 
     /// Builds and signs the next block from the mempool.
     pub fn build(&self, turn: &Turn) -> Result<Executed> {
+        self.build_at_most(turn, usize::MAX)
+    }
+
+    /// Builds a block that takes at most `room` transactions from the mempool.
+    pub fn build_at_most(&self, turn: &Turn, mut room: usize) -> Result<Executed> {
         let opening = opening_call(turn).sign(&self.keys, 0, Coin::ZERO, turn.time);
         let mut execution = self.begin(turn, opening)?;
         // One that came before an earlier nonce of its sender gets another chance after it.
@@ -112,13 +130,14 @@ impl Miner {
         let mut offer = |transaction| {
             let mut next = Some(transaction);
             while let Some(transaction) = next.take() {
-                if !execution.has_room_for(&transaction) {
+                if room == 0 || !execution.has_room_for(&transaction) {
                     return Ok(false);
                 }
                 let (sender, nonce) = (transaction.client_id, transaction.nonce);
                 match execution.check(&transaction) {
                     Ok(action) => {
                         execution.include(action, transaction)?;
+                        room -= 1;
                         next = early.remove(&(sender, nonce + 1));
                     }
                     Err(error) if error.kind() == ErrorKind::Internal => return Err(error),

@@ -1,0 +1,87 @@
+//! Commits final blocks in order. `marshal` delivers each at least once, until it is acknowledged.
+
+use std::sync::Arc;
+
+use commonware_actor::Feedback;
+use commonware_consensus::Reporter;
+use commonware_consensus::marshal::Update;
+use commonware_consensus::types::Height;
+use commonware_utils::Acknowledgement;
+use commonware_utils::acknowledgement::Exact;
+use holdfast_protocol::{Error, Result, Round};
+use tokio::sync::mpsc;
+
+use crate::archive::{Marshal, UNACKNOWLEDGED};
+use crate::ledger::Ledger;
+use crate::progress::Progress;
+use crate::proposal::Proposal;
+use crate::wiring::blocking;
+
+/// Where `marshal` reports to. The queue never holds more than [`UNACKNOWLEDGED`] blocks.
+#[derive(Clone)]
+pub(crate) struct Inbox {
+    queue: mpsc::UnboundedSender<(Proposal, Exact)>,
+    progress: Arc<Progress>,
+}
+
+pub(crate) struct Delivery {
+    queue: mpsc::UnboundedReceiver<(Proposal, Exact)>,
+    ledger: Arc<Ledger>,
+    progress: Arc<Progress>,
+}
+
+impl Reporter for Inbox {
+    type Activity = Update<Proposal>;
+
+    fn report(&mut self, update: Self::Activity) -> Feedback {
+        match update {
+            Update::Tip(_, height, _) => self.progress.saw_final(Round(height.get())),
+            Update::Block(block, receipt) => {
+                if self.queue.send((block.inner().clone(), receipt)).is_err() {
+                    return Feedback::Closed;
+                }
+            }
+        }
+        Feedback::Ok
+    }
+}
+
+impl Delivery {
+    pub fn new(ledger: Arc<Ledger>, progress: Arc<Progress>) -> (Self, Inbox) {
+        let (sender, queue) = mpsc::unbounded_channel();
+        (Self { queue, ledger, progress: progress.clone() }, Inbox { queue: sender, progress })
+    }
+
+    /// Returns only with the reason why the miner cannot go on.
+    pub async fn run(mut self, marshal: Marshal) -> Result<()> {
+        // A store that was lost, or put back from a copy, lacks blocks that it once acknowledged.
+        while let Some(block) = marshal.get_block(Height::new(self.progress.head().next().0)).await
+        {
+            self.commit(vec![block.inner().clone()]).await?;
+        }
+        let mut batch = Vec::new();
+        while self.queue.recv_many(&mut batch, UNACKNOWLEDGED.get()).await > 0 {
+            let (blocks, receipts): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
+            self.commit(blocks).await?;
+            let ledger = self.ledger.clone();
+            blocking(move || Ok(ledger.miner.state().sync()?)).await?;
+            receipts.into_iter().for_each(Exact::acknowledge);
+        }
+        Err(Error::internal("final blocks are no longer delivered"))
+    }
+
+    async fn commit(&self, blocks: Vec<Proposal>) -> Result<()> {
+        let (ledger, progress) = (self.ledger.clone(), self.progress.clone());
+        blocking(move || {
+            for block in &blocks {
+                let about = |error: Error| {
+                    Error::internal(error)
+                        .about(format_args!("cannot apply final block {}", block.link.round))
+                };
+                progress.advance(ledger.commit(block).map_err(about)?);
+            }
+            Ok(())
+        })
+        .await
+    }
+}

@@ -1,0 +1,179 @@
+//! A running miner, as plain threads see it.
+
+use std::any::Any;
+use std::net::{SocketAddr, TcpListener};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use commonware_runtime::Runner as _;
+use commonware_runtime::tokio::{self as runtime, Runner};
+use futures_executor::block_on;
+use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_protocol::transaction::Transaction;
+use holdfast_protocol::{Error, KeyPair, Result, Round};
+use holdfast_store::Space;
+use parking_lot::Mutex;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::archive::Marshal;
+use crate::ledger::Ledger;
+use crate::progress::{Progress, Refusal};
+use crate::wiring::Wiring;
+use crate::{Committee, Secret, gossip, limits, network, page};
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub committee: Committee,
+    pub secret: Secret,
+    /// What this miner signs blocks with.
+    pub keys: KeyPair,
+    /// Where it listens for other miners.
+    pub listen: SocketAddr,
+    /// Where each miner of the committee listens, this one included, as `HOST:PORT` and in order.
+    pub peers: Vec<String>,
+    /// For its votes and the final blocks. A miner that loses its votes may vote twice in one view.
+    pub directory: PathBuf,
+    /// The least time between two blocks, the same on every miner. Zero does not pace them.
+    pub block_time: Duration,
+    pub genesis: Genesis,
+}
+
+/// One miner of a cluster, on threads of its own until it is stopped or dropped. Every method may
+/// block, so none is for an async task to call.
+pub struct Engine {
+    ledger: Arc<Ledger>,
+    progress: Arc<Progress>,
+    marshal: Marshal,
+    to_send: mpsc::UnboundedSender<gossip::Entry>,
+    running: Mutex<Option<(oneshot::Sender<()>, JoinHandle<()>)>>,
+}
+
+/// Commonware's parts panic when a disk or a socket fails under them.
+fn crashed(panic: Box<dyn Any + Send>) -> Error {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    Error::internal(text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a task panicked"))
+}
+
+impl Engine {
+    /// Starts the miner whose state is in `space`, or is to be written there. If the state is behind
+    /// the blocks in the directory, as a store in memory is after a restart, they are run again.
+    pub fn start(config: Config, space: Space, contracts: &'static dyn Contracts) -> Result<Self> {
+        let Config { committee, keys, listen, directory, block_time, .. } = config;
+        if block_time > limits::BLOCK_TIME {
+            let most = limits::BLOCK_TIME;
+            return Err(Error::usage(format!(
+                "a cluster's block time is at most {most:?}, not {block_time:?}"
+            )));
+        }
+        let (signer, scheme) = committee.signer(keys.public(), &config.secret)?;
+        let peers = network::addresses(&committee, &config.peers)?;
+        // The network binds later, in a task that can only panic.
+        TcpListener::bind(listen).map_err(|error| {
+            Error::invalid(
+                "cannot_listen",
+                format!("cannot listen for miners on {listen}: {error}"),
+            )
+        })?;
+        std::fs::create_dir_all(&directory).map_err(Error::at(&directory))?;
+        let miner = Miner::new(space, keys, contracts);
+        let ledger = Arc::new(Ledger::open(miner, committee, &config.genesis, contracts)?);
+        let progress = Arc::new(Progress::default());
+        progress.advance(ledger.miner.head()?.round);
+
+        let (to_send, submitted) = mpsc::unbounded_channel();
+        let ((started, has_started), (stop, stopping)) = (oneshot::channel(), oneshot::channel());
+        let wiring = Wiring {
+            ledger: ledger.clone(),
+            progress: progress.clone(),
+            signer,
+            scheme,
+            listen,
+            peers,
+            block_time,
+            submitted,
+            started,
+            stop: stopping,
+        };
+        let thread = thread::Builder::new().name("consensus".into()).spawn(move || {
+            let progress = wiring.progress.clone();
+            let runner = Runner::new(runtime::Config::new().with_storage_directory(&directory));
+            let outcome =
+                catch_unwind(AssertUnwindSafe(|| runner.start(|context| wiring.run(context))));
+            let about =
+                |error: Error| error.about(format_args!("consensus in {}", directory.display()));
+            progress.end(outcome.map_err(crashed).flatten().map_err(about));
+        })?;
+        let Ok(marshal) = block_on(has_started) else {
+            thread.join().map_err(crashed)?;
+            return Err(progress
+                .failure()
+                .unwrap_or_else(|| Error::internal("consensus did not start")));
+        };
+        Ok(Self { ledger, progress, marshal, to_send, running: Mutex::new(Some((stop, thread))) })
+    }
+
+    /// The mempool, and the state after the last final block.
+    pub fn miner(&self) -> &Miner {
+        &self.ledger.miner
+    }
+
+    /// Checks a transaction, keeps it for a block and sends it to the other miners. One that
+    /// another miner has brought here already is no error, the first time.
+    pub fn submit(&self, transaction: &Transaction) -> Result<()> {
+        self.progress.check_running()?;
+        let tell = || self.ledger.hearsay.lock().tell(transaction.hash);
+        match self.miner().submit(transaction) {
+            Ok(()) => _ = tell(),
+            Err(error) => {
+                let is_known = matches!(error.code(), "duplicate_transaction" | "invalid_nonce");
+                let is_excused =
+                    is_known && self.ledger.hearsay.lock().has(transaction.hash) && tell();
+                return if is_excused { Ok(()) } else { Err(error) };
+            }
+        }
+        let sent = self.to_send.send((transaction.client_id, transaction.nonce));
+        sent.map_err(|_| Error::unreachable("the miner is stopping"))
+    }
+
+    /// Up to `limit` final blocks after a round, for [`Committee::check`]. No bytes mean no blocks.
+    pub fn finalized(&self, after: Round, limit: usize) -> Result<Vec<u8>> {
+        self.progress.check_running()?;
+        let last = self.progress.head().min(Round(after.0.saturating_add(limit as u64)));
+        block_on(page::read(&self.marshal, after, last))
+    }
+
+    /// Waits until a block after `round` is in the state or the time is up, and returns the last
+    /// block's round. It is an error if the engine has failed or stopped.
+    pub fn wait_past(&self, round: Round, timeout: Duration) -> Result<Round> {
+        self.progress.wait_past(round, timeout)
+    }
+
+    /// Why the engine has ended, if it was not told to.
+    pub fn failure(&self) -> Option<Error> {
+        self.progress.failure()
+    }
+
+    /// The latest proposals that it found invalid, oldest first.
+    pub fn refusals(&self) -> Vec<Refusal> {
+        self.progress.refusals()
+    }
+
+    /// Returns once its threads have ended and its port and directory are free.
+    pub fn stop(&self) {
+        let mut running = self.running.lock();
+        if let Some((stop, thread)) = running.take() {
+            drop(stop);
+            // The thread catches its own panics, and `failure` reports them.
+            let _ = thread.join();
+        }
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

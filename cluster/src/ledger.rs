@@ -1,0 +1,210 @@
+//! Runs blocks: on the final state, or on top of blocks that have votes and are not final yet.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use commonware_cryptography::sha256::Digest;
+use holdfast_chain::{Contracts, Executed, Genesis, Miner};
+use holdfast_protocol::block::{Block, FinalBlock, Turn};
+use holdfast_protocol::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
+use holdfast_store::{MemoryStore, Scan, Space, Table, View};
+use parking_lot::Mutex;
+
+use crate::hearsay::Hearsay;
+use crate::proposal::Proposal;
+use crate::{Committee, limits, overlay};
+
+/// The first link of the chain that the store belongs to. It lies among the miner's own tables.
+const ORIGIN: Table<(), Hash> = Table::new(0xc0);
+
+/// Block 0 of the chain with this genesis, which a sharder starts from.
+pub fn first_block(genesis: &Genesis, contracts: &'static dyn Contracts) -> Result<FinalBlock> {
+    let space = Space::new(Arc::new(MemoryStore::default()), "");
+    // Nobody signs block 0, so any key will do.
+    Miner::new(space, KeyPair::from_seed(&[0; 32]), contracts).start(genesis)
+}
+
+pub(crate) struct Ledger {
+    pub miner: Miner,
+    pub committee: Committee,
+    pub origin: Proposal,
+    pub hearsay: Mutex<Hearsay>,
+    contracts: &'static dyn Contracts,
+    /// Held while a block runs or is committed, so that the state under it stands still.
+    work: Mutex<Work>,
+}
+
+struct Work {
+    /// Blocks that have been run and are not final. After a restart they are run again when needed.
+    pending: BTreeMap<Digest, Executed>,
+    /// How many transactions this miner's next block may take.
+    room: usize,
+}
+
+impl Ledger {
+    /// Writes the genesis into an empty store, and refuses a store of another chain.
+    pub fn open(
+        miner: Miner,
+        committee: Committee,
+        genesis: &Genesis,
+        contracts: &'static dyn Contracts,
+    ) -> Result<Self> {
+        let (first, millis) =
+            (first_block(genesis, contracts)?, genesis.time.0.saturating_mul(1000));
+        let origin = Proposal::new(Digest(committee.id().0), Hash::default(), millis, &first);
+        let (space, own) = (miner.state(), Hash(origin.link.digest().0));
+        let rows = space.scan(&Scan::prefix(Vec::new()).limit(2))?.len();
+        if rows == 0 {
+            let mut draft = space.draft();
+            ORIGIN.put(&mut draft, &(), &own);
+            draft.commit()?;
+        }
+        if ORIGIN.get(space, &())? != Some(own) {
+            return Err(Error::usage(
+                "the miner's store belongs to another genesis or committee; give it an empty data directory",
+            ));
+        }
+        // A crash may have come between the two writes.
+        if rows < 2 {
+            miner.start(genesis)?;
+            space.sync()?;
+        }
+        let work = Mutex::new(Work { pending: BTreeMap::new(), room: usize::MAX });
+        Ok(Self { miner, committee, origin, hearsay: Mutex::default(), contracts, work })
+    }
+
+    /// A miner whose head is the last of `ancestors`, which reach back to the final state, oldest
+    /// first. There is none if other blocks have become final meanwhile.
+    fn after(&self, work: &mut Work, ancestors: &[Proposal]) -> Result<Option<Miner>> {
+        let head = self.miner.head()?;
+        let open = &ancestors[ancestors.partition_point(|block| block.link.round <= head.round)..];
+        let overtaken = match open.first() {
+            Some(first) => first.link.follows != head.seal(),
+            None => ancestors.last().is_none_or(|parent| parent.link.round < head.round),
+        };
+        if overtaken {
+            return Ok(None);
+        }
+        let digests: Vec<_> = open.iter().map(|block| block.link.digest()).collect();
+        let over = |work: &Work, count: usize| {
+            let blocks = digests[..count].iter().filter_map(|digest| work.pending.get(digest));
+            let space = overlay::after(self.miner.state(), blocks);
+            Miner::new(space, self.miner.keys().clone(), self.contracts)
+        };
+        for (count, ancestor) in open.iter().enumerate() {
+            if !work.pending.contains_key(&digests[count]) {
+                let executed = self.replay(&over(work, count), ancestor)?;
+                work.pending.insert(digests[count], executed);
+            }
+        }
+        Ok(Some(over(work, open.len())))
+    }
+
+    /// Runs a block that a quorum has voted for, and so has checked the builder and the seed of.
+    fn replay(&self, miner: &Miner, proposal: &Proposal) -> Result<Executed> {
+        let block = proposal.block()?;
+        let builder = self.committee.miner_with(block.header.miner_id);
+        let builder = builder.ok_or_else(|| Error::forbidden("the block's miner is unknown"))?;
+        run(miner, proposal, &block, builder, block.header.round_random_seed)
+    }
+
+    /// Builds the block after the last of `ancestors`, unless the chain has moved on.
+    pub fn build(
+        &self,
+        ancestors: &[Proposal],
+        millis: u64,
+        seed: i64,
+    ) -> Result<Option<Proposal>> {
+        let mut work = self.work.lock();
+        let (Some(miner), Some(parent)) = (self.after(&mut work, ancestors)?, ancestors.last())
+        else {
+            return Ok(None);
+        };
+        let (head, time) = (miner.head()?, Timestamp(millis / 1000));
+        let turn = Turn { round: head.round.next(), time, seed, miner: miner.keys().public() };
+        loop {
+            let began = Instant::now();
+            let built = miner.build_at_most(&turn, work.room)?;
+            let proposal =
+                Proposal::new(parent.link.digest(), head.seal(), millis, built.with_events());
+            let taken = built.block().transactions.len() - 1;
+            if !proposal.fits() {
+                ensure!(
+                    taken > 0,
+                    "invalid_block",
+                    "even an empty block {} is too large",
+                    turn.round
+                );
+                work.room = taken / 2;
+                continue;
+            }
+            // A mempool that no leader can run within its turn would otherwise halt the chain.
+            let slow = began.elapsed() > limits::BUILD_TIME;
+            work.room = if slow { taken / 2 } else { work.room.saturating_mul(2).max(1) };
+            work.pending.insert(proposal.link.digest(), built);
+            return Ok(Some(proposal));
+        }
+    }
+
+    /// Runs a leader's proposal. An inner error says why it is invalid, and an outer one what is
+    /// wrong with this miner. There is no verdict if the chain has moved on.
+    pub fn verify(
+        &self,
+        ancestors: &[Proposal],
+        proposal: &Proposal,
+        leader: PublicKey,
+        seed: i64,
+    ) -> Result<Option<Result<()>>> {
+        let mut work = self.work.lock();
+        let Some(miner) = self.after(&mut work, ancestors)? else { return Ok(None) };
+        let executed =
+            proposal.block().and_then(|block| run(&miner, proposal, &block, leader, seed));
+        Ok(Some(
+            executed.map(|executed| drop(work.pending.insert(proposal.link.digest(), executed))),
+        ))
+    }
+
+    /// Makes a final block part of the state, unless it already is. Returns the head's round.
+    pub fn commit(&self, proposal: &Proposal) -> Result<Round> {
+        let mut work = self.work.lock();
+        let (head, round) = (self.miner.head()?, proposal.link.round);
+        if round <= head.round {
+            return Ok(head.round);
+        }
+        let executed = match work.pending.remove(&proposal.link.digest()) {
+            Some(executed) if proposal.link.follows == head.seal() => executed,
+            _ => self.replay(&self.miner, proposal)?,
+        };
+        let mut hearsay = self.hearsay.lock();
+        executed.block().transactions.iter().skip(1).for_each(|sent| hearsay.hear(sent.hash));
+        drop(hearsay);
+        self.miner.commit(executed)?;
+        work.pending.retain(|_, executed| executed.block().header.round > round);
+        Ok(round)
+    }
+}
+
+/// Runs `block`, and refuses it unless `proposal` is byte for byte what an honest `builder` would send.
+fn run(
+    miner: &Miner,
+    proposal: &Proposal,
+    block: &Block,
+    builder: PublicKey,
+    seed: i64,
+) -> Result<Executed> {
+    let link = proposal.link;
+    let turn = Turn { round: link.round, time: link.time(), seed, miner: builder };
+    let executed = miner.verify(&turn, block)?;
+    let own = Proposal::new(link.parent, miner.head()?.seal(), link.millis, executed.with_events());
+    ensure!(
+        own.link == link,
+        "invalid_block",
+        "block {} comes with other events than it gives, or names another block before it",
+        link.round
+    );
+    Ok(executed)
+}
+
+#[cfg(test)]
+pub(crate) mod tests;

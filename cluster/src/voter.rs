@@ -1,0 +1,191 @@
+//! What a miner proposes on its turn, and whether it votes for another's proposal.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use commonware_consensus::Application;
+use commonware_consensus::marshal::ancestry::Ancestry;
+use commonware_consensus::simplex::types;
+use commonware_cryptography::Digested;
+use commonware_cryptography::sha256::Digest;
+use commonware_runtime::Clock;
+use commonware_runtime::tokio::Context;
+use commonware_utils::SystemTimeExt;
+use futures_util::StreamExt;
+use holdfast_protocol::{Error, Result};
+
+use crate::committee::{Peer, Scheme};
+use crate::ledger::Ledger;
+use crate::limits;
+use crate::progress::{Progress, Refusal};
+use crate::proposal::Proposal;
+use crate::seeds::Seeds;
+use crate::wiring::blocking;
+
+/// A view, its leader and the parent to build on.
+type Ballot = types::Context<Digest, Peer>;
+
+const LAG_POLL: Duration = Duration::from_millis(20);
+
+#[derive(Clone)]
+pub(crate) struct Voter {
+    pub ledger: Arc<Ledger>,
+    pub progress: Arc<Progress>,
+    pub seeds: Seeds,
+    pub block_time: Duration,
+}
+
+/// What a miner makes of the time on a proposal.
+#[derive(Debug, PartialEq, Eq)]
+enum Timing {
+    /// It may vote once this much has passed.
+    Within(Duration),
+    /// Invalid on every miner's clock.
+    BeforeParent,
+    /// Too old on this one's.
+    Stale,
+}
+
+fn timing(proposed: u64, parent: u64, now: u64) -> Timing {
+    let gap = |later: u64, earlier| Duration::from_millis(later.saturating_sub(earlier));
+    if proposed < parent {
+        Timing::BeforeParent
+    } else if gap(now, proposed) > limits::CLOCK_BEHIND {
+        Timing::Stale
+    } else {
+        Timing::Within(gap(proposed, now).saturating_sub(limits::CLOCK_AHEAD))
+    }
+}
+
+/// How long a leader waits. A parent from a fast clock must not make it miss its turn.
+fn pause(parent: u64, now: u64, block_time: Duration) -> Duration {
+    block_time.saturating_sub(Duration::from_millis(now.saturating_sub(parent)))
+}
+
+impl Voter {
+    /// The parent, and its ancestors that the state does not have yet, oldest first.
+    async fn ancestors(&self, mut ancestry: impl Ancestry<Proposal>) -> Option<Vec<Proposal>> {
+        let mut blocks = Vec::new();
+        loop {
+            let block = ancestry.next().await?.inner().clone();
+            let reached = block.link.round <= self.progress.head().next();
+            blocks.push(block);
+            if reached {
+                blocks.reverse();
+                return Some(blocks);
+            }
+        }
+    }
+
+    /// Whether a proposal is valid, or nothing if this miner cannot tell.
+    async fn judge(
+        &self,
+        clock: &Context,
+        ballot: &Ballot,
+        mut ancestry: impl Ancestry<Proposal>,
+    ) -> Option<bool> {
+        let proposal = ancestry.next().await?.inner().clone();
+        let (link, leader) = (proposal.link, self.ledger.committee.miner_at(&ballot.leader)?);
+        let refuse = |cause| {
+            self.progress.refuse(Refusal { round: link.round, miner: leader.id(), cause });
+            Some(false)
+        };
+        while self.progress.lags() {
+            clock.sleep(LAG_POLL).await;
+        }
+        let ancestors = self.ancestors(ancestry).await?;
+        match timing(link.millis, ancestors.last()?.link.millis, clock.current().epoch_millis()) {
+            Timing::Within(Duration::ZERO) => {}
+            Timing::Within(wait) => {
+                tracing::warn!("block {} is from the future; are the clocks right?", link.round);
+                // The view is over long before the longest wait.
+                clock.sleep(wait.min(Duration::from_secs(3600))).await;
+            }
+            Timing::BeforeParent => {
+                return refuse(Error::invalid("invalid_block", "it is older than its parent"));
+            }
+            Timing::Stale => {
+                tracing::warn!(
+                    "block {} is too old to vote for; are the clocks right?",
+                    link.round
+                );
+                return None;
+            }
+        }
+        let (seed, ledger) = (self.seeds.after(ballot.parent.0).await?, self.ledger.clone());
+        let verdict = blocking(move || ledger.verify(&ancestors, &proposal, leader, seed)).await;
+        logged("vote", verdict)?.map_or_else(refuse, |()| Some(true))
+    }
+}
+
+/// A miner in trouble sits a view out. If the trouble lasts, the next final block stops it.
+fn logged<T>(action: &str, outcome: Result<Option<T>>) -> Option<T> {
+    outcome.inspect_err(|error| tracing::warn!("cannot {action}: {error}")).ok()?
+}
+
+impl Application<Context> for Voter {
+    type SigningScheme = Scheme;
+    type Context = Ballot;
+    type Block = Proposal;
+    type Input = ();
+
+    async fn propose(
+        &mut self,
+        (clock, ballot): (Context, Ballot),
+        ancestry: impl Ancestry<Proposal>,
+        (): (),
+    ) -> Option<Digested<Proposal>> {
+        if self.progress.lags() {
+            return None;
+        }
+        let ancestors = self.ancestors(ancestry).await?;
+        let (seed, ledger) = (self.seeds.after(ballot.parent.0).await?, self.ledger.clone());
+        let parent = ancestors.last()?.link.millis;
+        let pause = pause(parent, clock.current().epoch_millis(), self.block_time);
+        if !pause.is_zero() {
+            clock.sleep(pause).await;
+        }
+        let millis = clock.current().epoch_millis().max(parent);
+        let built = blocking(move || ledger.build(&ancestors, millis, seed)).await;
+        let proposal = logged("propose", built)?;
+        let digest = proposal.link.digest();
+        Some(Digested::precomputed(proposal, digest))
+    }
+
+    async fn verify(
+        &mut self,
+        (clock, ballot): (Context, Ballot),
+        ancestry: impl Ancestry<Proposal>,
+    ) -> bool {
+        match self.judge(&clock, &ballot, ancestry).await {
+            Some(valid) => valid,
+            // `false` means invalid for everyone. To abstain is to wait until the view is over.
+            None => std::future::pending().await,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_s_time_lies_after_its_parent_s_and_near_the_voter_s_clock() {
+        let now = 100_000;
+        let wait = |millis| Timing::Within(Duration::from_millis(millis));
+        assert_eq!(timing(99_000, 99_001, now), Timing::BeforeParent);
+        assert_eq!(timing(99_000, 99_000, now), wait(0));
+        assert_eq!(timing(102_000, 0, now), wait(0));
+        assert_eq!(timing(102_700, 0, now), wait(700));
+        assert_eq!(timing(70_000, 0, now), wait(0));
+        assert_eq!(timing(69_999, 0, now), Timing::Stale);
+    }
+
+    #[test]
+    fn a_leader_waits_out_the_block_time_and_never_longer() {
+        let second = Duration::from_secs(1);
+        assert_eq!(pause(5000, 5300, second), Duration::from_millis(700));
+        assert_eq!(pause(5000, 9000, second), Duration::ZERO);
+        assert_eq!(pause(7000, 5000, second), second);
+    }
+}
