@@ -58,7 +58,7 @@ fn miners_that_come_late_get_the_waiting_transactions_and_the_final_blocks() -> 
     let (first, early) = (start(&quorum.configs[0])?, quorum.payment(2));
     first.submit(&early)?;
     assert_eq!(first.submit(&early).unwrap_err().code(), "duplicate_transaction");
-    assert_eq!(first.finalized(Round(0), 1)?, [0; 0]);
+    assert!(first.finalized(Round(0), 1)?.is_empty());
 
     let (second, third) = (start(&quorum.configs[1])?, start(&quorum.configs[2])?);
     let waiting = || second.miner().waiting(early.client_id, 2);
