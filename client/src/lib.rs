@@ -43,7 +43,7 @@ use holdfast_protocol::{AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Res
 pub use erasure::Code;
 pub use files::{Change, Entry, Progress, Transfer};
 pub use groups::Grouped;
-pub use http::HttpNetwork;
+pub use http::{CallOut, HttpNetwork, is_loopback};
 pub use inspection::{Inspection, Proven, is_linear};
 pub use local::{LocalFile, local_files};
 pub use market::{Consignment, Delivery, Offer};

@@ -175,7 +175,7 @@ impl Identity {
 
     /// Each provider gets its stake, the fees to register, and one token. The first wallet owns the
     /// storage contract.
-    pub(crate) fn genesis(
+    pub fn genesis(
         &self,
         wallets: &[Wallet],
         providers: impl Iterator<Item = (ClientId, Coin)>,

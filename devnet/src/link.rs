@@ -36,12 +36,10 @@ impl<'a> Link<'a> {
         Self { network, from }
     }
 
-    fn embedded(&self, kind: NodeKind, id: impl Into<ClientId>, url: &str) -> Result<NodeId> {
+    /// `None` for a node in another process.
+    fn embedded(&self, kind: NodeKind, id: impl Into<ClientId>) -> Result<Option<NodeId>> {
         let node = self.network.nodes.with_account(id).filter(|node| node.kind == kind);
-        let node = node.ok_or_else(|| {
-            Error::unreachable(format!("{url} is not one of this devnet's nodes"))
-        })?;
-        self.network.reach(self.from, node).map(|()| node)
+        node.map(|node| self.network.reach(self.from, node).map(|()| node)).transpose()
     }
 
     /// The first node of a kind that answers, with slow ones last.
@@ -182,12 +180,16 @@ impl Peers for Link<'_> {
     }
 
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        let node = self.embedded(NodeKind::Blobber, blobber.id, &blobber.url)?;
+        let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
+            return Peers::blobber(self.network.outside.caller(&blobber.url)?, blobber);
+        };
         Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
     }
 
     fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
-        let node = self.embedded(NodeKind::Blobber, blobber.id, &blobber.url)?;
+        let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
+            return self.network.outside.caller(&blobber.url)?.custody(blobber);
+        };
         Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
     }
 
@@ -197,7 +199,9 @@ impl Peers for Link<'_> {
         caller: &Caller,
         layout: &Layout,
     ) -> Result<Vec<Order>> {
-        let node = self.embedded(NodeKind::Auditor, auditor.id, &auditor.url)?;
+        let Some(node) = self.embedded(NodeKind::Auditor, auditor.id)? else {
+            return self.network.outside.caller(&auditor.url)?.order(auditor, caller, layout);
+        };
         let env = Env { now: self.network.now(), peers: &Self::new(self.network, node) };
         self.network.nodes.auditors[node.index].orders(env, &auditor.url, caller, layout)
     }
@@ -207,11 +211,10 @@ impl Peers for Link<'_> {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
-        self.ticket(
-            self.embedded(NodeKind::Validator, validator.id, &validator.url)?,
-            request.challenge_id,
-            Ok(request),
-        )
+        match self.embedded(NodeKind::Validator, validator.id)? {
+            Some(node) => self.ticket(node, request.challenge_id, Ok(request)),
+            None => self.network.outside.caller(&validator.url)?.validate(validator, request),
+        }
     }
 }
 

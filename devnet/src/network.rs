@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use holdfast_chain::Genesis;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
 use holdfast_store::{Space, Store};
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::faults::{Condition, Disk};
 use crate::nodes::Nodes;
+use crate::outside::Outside;
 use crate::schedule::Schedule;
 use crate::snapshot::SavedState;
 use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, PARKED, Storage};
@@ -32,6 +34,7 @@ pub struct Status {
 /// All that a network knows is in its store, but for the schedule and copies of a few rows.
 ///
 /// Locks are taken in this order: `world`, `round`, a blobber's own, `broadcast`, a miner's own.
+/// Only `pause` differs.
 pub struct Network {
     pub identity: Identity,
     pub nodes: Nodes,
@@ -51,6 +54,7 @@ pub struct Network {
     pub(crate) schedule: Mutex<Schedule>,
     /// The schedule at each snapshot.
     pub(crate) snapshots: Mutex<Vec<Schedule>>,
+    pub(crate) outside: Outside,
     started: bool,
 }
 
@@ -59,6 +63,17 @@ impl Drop for Network {
         if self.started && !std::thread::panicking() {
             // If this fails, the next start is like one after a crash.
             _ = self.park();
+        }
+    }
+}
+
+impl From<&Header> for Status {
+    fn from(header: &Header) -> Self {
+        Self {
+            round: header.round,
+            time: header.creation_date,
+            block_hash: header.hash,
+            state_root: header.state_hash,
         }
     }
 }
@@ -98,6 +113,7 @@ impl Network {
             conditions: RwLock::default(),
             schedule: Mutex::default(),
             snapshots: Mutex::default(),
+            outside: Outside::default(),
             started: false,
         };
         match saved {
@@ -183,6 +199,7 @@ impl Network {
     /// Reads again the rows that are kept at hand.
     pub(crate) fn reload(&self) -> Result<()> {
         *self.head.write() = HEAD.expect(&self.own, &())?;
+        self.outside.announce(&self.head.read().0);
         *self.conditions.write() =
             CONDITIONS.rows(&self.own, CONDITIONS.all())?.into_iter().collect();
         Ok(())
@@ -205,6 +222,23 @@ impl Network {
         all.find(|registered| *registered != Ok(true)).unwrap_or_else(|| Ok(!is_admitting()?))
     }
 
+    /// Waits until no request or round is under way, and keeps it so.
+    ///
+    /// A round may be waiting for an outside node that is calling back, so `world` is never held or
+    /// queued for while a round runs. A request may in turn be waiting to mine, so the wait for
+    /// `world` gives way, and is longer each time.
+    pub(crate) fn pause(&self) -> (RwLockWriteGuard<'_, ()>, MutexGuard<'_, ()>) {
+        let mut patience = Duration::from_millis(1);
+        loop {
+            let round = self.round.lock();
+            if let Some(world) = self.world.try_write_for(patience) {
+                return (world, round);
+            }
+            MutexGuard::unlock_fair(round);
+            patience = (2 * patience).min(Duration::from_secs(1));
+        }
+    }
+
     pub(crate) fn sync(&self) -> Result<()> {
         Ok(self.storage.store.sync()?)
     }
@@ -214,13 +248,7 @@ impl Network {
     }
 
     pub fn status(&self) -> Status {
-        let header = &self.head.read().0;
-        Status {
-            round: header.round,
-            time: header.creation_date,
-            block_hash: header.hash,
-            state_root: header.state_hash,
-        }
+        Status::from(&self.head.read().0)
     }
 
     /// The network as a client inside this process reaches it. Waiting mines a block.

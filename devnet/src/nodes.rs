@@ -93,7 +93,7 @@ pub struct Nodes {
     pub validators: Vec<Validator>,
     pub auditors: Vec<Auditor>,
     pub(crate) disks: Vec<Arc<Disk>>,
-    accounts: BTreeMap<NodeId, ClientId>,
+    pub(crate) accounts: BTreeMap<NodeId, ClientId>,
     by_account: BTreeMap<ClientId, NodeId>,
 }
 
@@ -169,24 +169,32 @@ impl Nodes {
 
     /// The node with this name or id.
     pub fn find(&self, text: &str) -> Result<NodeId> {
-        let by_name = NodeId::named(text.trim()).filter(|node| self.accounts.contains_key(node));
-        let by_prefix = || {
-            let prefix = holdfast_sharder::Prefix::new(text).ok()?;
-            let mut all =
-                self.accounts.iter().filter(|(_, id)| prefix.begins(holdfast_protocol::Hash(id.0)));
-            all.next().filter(|_| all.next().is_none()).map(|(node, _)| *node)
-        };
-        by_name.or_else(by_prefix).ok_or_else(|| {
-            let hint = match NodeId::named(text.trim()) {
-                Some(node) => {
-                    format!("; it has {} {}s", self.of(node.kind).count(), node.kind.name())
-                }
-                None => {
-                    let names: Vec<_> = self.accounts.keys().map(ToString::to_string).collect();
-                    suggestion(text, names.iter().map(String::as_str))
-                }
-            };
-            Error::not_found(format!("this network has no node `{}`{hint}", excerpt(text)))
-        })
+        find(&self.accounts, text)
     }
+}
+
+pub(crate) fn find(accounts: &BTreeMap<NodeId, ClientId>, text: &str) -> Result<NodeId> {
+    let by_name = NodeId::named(text.trim()).filter(|node| accounts.contains_key(node));
+    let by_prefix = || {
+        let prefix = holdfast_sharder::Prefix::new(text).ok()?;
+        let mut all =
+            accounts.iter().filter(|(_, id)| prefix.begins(holdfast_protocol::Hash(id.0)));
+        all.next().filter(|_| all.next().is_none()).map(|(node, _)| *node)
+    };
+    by_name.or_else(by_prefix).ok_or_else(|| {
+        let hint = match NodeId::named(text.trim()) {
+            Some(node) => {
+                format!(
+                    "; it has {} {}s",
+                    accounts.keys().filter(|other| other.kind == node.kind).count(),
+                    node.kind.name()
+                )
+            }
+            None => {
+                let names: Vec<_> = accounts.keys().map(ToString::to_string).collect();
+                suggestion(text, names.iter().map(String::as_str))
+            }
+        };
+        Error::not_found(format!("this network has no node `{}`{hint}", excerpt(text)))
+    })
 }

@@ -74,7 +74,10 @@ impl Network {
         let block = self.order_block(millis)?;
         self.deliver(Some(&block))?;
         self.wake_named(&block);
-        self.step_due(bidders)?;
+        let stepped = self.step_due(bidders);
+        self.outside.announce(&block.block.header);
+        self.outside.wait_for_followers();
+        stepped?;
         let status = self.status();
         // Others that wait for a round get their turn even during a long run.
         MutexGuard::unlock_fair(round);

@@ -35,8 +35,7 @@ pub(crate) struct SavedState {
 impl Network {
     /// Costs nothing now. From here on each row's old value is kept, and no shard is deleted.
     pub fn snapshot(&self) -> Result<SnapshotId> {
-        let (_world, _round, mut snapshots) =
-            (self.world.write(), self.round.lock(), self.snapshots.lock());
+        let (_paused, mut snapshots) = (self.pause(), self.snapshots.lock());
         if snapshots.len() >= MAX_SNAPSHOTS {
             return Err(Error::too_large(format!(
                 "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
@@ -54,8 +53,7 @@ impl Network {
     }
 
     pub fn revert(&self, id: SnapshotId) -> Result<Status> {
-        let (_world, _round, snapshots) =
-            (self.world.write(), self.round.lock(), self.snapshots.lock());
+        let (_paused, snapshots) = (self.pause(), self.snapshots.lock());
         let index = usize::try_from(id.0)
             .ok()
             .and_then(|id| id.checked_sub(1))
@@ -75,7 +73,7 @@ impl Network {
 
     /// The whole network, as a file for `--load-state`.
     pub fn save_state(&self) -> Result<Vec<u8>> {
-        let (_world, _round) = (self.world.write(), self.round.lock());
+        let _paused = self.pause();
         let mut shards = Vec::new();
         for (blobber, disk) in self.nodes.blobbers.iter().zip(&self.nodes.disks) {
             let held = blobber

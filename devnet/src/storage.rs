@@ -10,7 +10,7 @@ use holdfast_protocol::block::{FinalBlock, Header};
 use holdfast_protocol::{Error, Result, Round};
 use holdfast_store::{Journal, MemoryStore, ShardName, ShardStore, Space, Store, Table};
 
-use self::directory::Directory;
+pub use self::directory::Directory;
 use self::memory::Memory;
 use crate::faults::{Condition, Damage, Record};
 use crate::schedule::Schedule;
@@ -90,7 +90,7 @@ impl Storage {
 
     pub fn shards(&self, blobber: NodeId) -> Box<dyn ShardStore> {
         match &self.directory {
-            Some(directory) => directory.shards(blobber, self.store.clone()),
+            Some(directory) => directory.shards(&blobber.to_string(), self.store.clone()),
             None => self.memory.shards(),
         }
     }

@@ -189,7 +189,10 @@ fn list(session: &Session, out: Output) -> Result<()> {
 }
 
 pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
-    let client = session.client()?;
+    let client = match command {
+        Command::Show { .. } => session.onlooker(),
+        _ => session.client()?,
+    };
     let id = match command {
         Command::List => return list(session, out),
         Command::Show { id } => id.allocation(session)?,

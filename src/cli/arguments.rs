@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::{allocations, audits, challenges, control, demo, devnet, files, sim, wallets};
+use crate::{
+    allocations, audits, challenges, cluster, control, demo, devnet, files, node, sim, wallets,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,7 +32,7 @@ pub struct Arguments {
 #[derive(Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Global {
-    /// The devnet to talk to
+    /// The devnet or cluster to talk to
     #[arg(long, global = true, env = "HOLDFAST_URL", default_value = "http://127.0.0.1:9091")]
     pub url: String,
     /// A Züs wallet file [default: the devnet's first wallet]
@@ -50,6 +52,11 @@ pub enum Command {
     Demo(demo::Demo),
     /// Start a network and serve it until Ctrl-C
     Devnet(Box<devnet::Devnet>),
+    /// Run one node as a process of its own, such as a blobber that joins a devnet
+    Node(Box<node::Node>),
+    /// Set up and run a network with a process for each node; needs the cluster feature
+    #[command(subcommand)]
+    Cluster(cluster::Command),
     /// Write an editable sc.yaml and the example scenarios; a file that exists is left as it is
     Init {
         #[arg(default_value = ".")]

@@ -122,7 +122,7 @@ fn audits(
     session: &Session,
     out: Output,
 ) -> Result<()> {
-    let found = Vec::from_iter(session.client()?.audits(allocation)?.into_iter().map(Audit::from));
+    let found = Vec::from_iter(session.onlooker().audits(allocation)?.into_iter().map(Audit::from));
     if let Some(path) = dump {
         let mut file =
             std::io::BufWriter::new(std::fs::File::create(path).map_err(Error::at(path))?);
@@ -174,7 +174,7 @@ fn repairs(
         all || repair.state == RepairState::Lost || repair.to.is_some_and(|to| to != repair.from)
     };
     let (shown, hidden): (Vec<_>, Vec<_>) =
-        session.client()?.repairs(allocation)?.into_iter().map(Repair::from).partition(is_shown);
+        session.onlooker().repairs(allocation)?.into_iter().map(Repair::from).partition(is_shown);
     let row = |repair: &Repair| {
         [
             repair.began.to_string(),

@@ -39,7 +39,7 @@ pub fn tally(challenges: &[Challenge]) -> String {
 
 pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
     let blobber = filter.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
-    let found = session.client()?.challenges(ChallengeFilter {
+    let found = session.onlooker().challenges(ChallengeFilter {
         allocation: narrowed(filter.allocation.as_ref(), session)?,
         blobber,
         ..Default::default()

@@ -6,6 +6,7 @@ use clap::Subcommand;
 use holdfast_devnet::Status;
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::invariants::Report;
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::units::Size;
 use holdfast_protocol::{Error, Rate, Result, Seconds};
 use serde_json::{Value, json};
@@ -79,7 +80,10 @@ fn fault(form: FaultForm, session: &Session, out: Output) -> Result<()> {
 
 pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     let status: Status = match command {
-        Command::Status => session.control("GET", "status", None)?,
+        Command::Status => match session.inspect("status")? {
+            Some(status) => status,
+            None => Status::from(&session.network.head()?),
+        },
         Command::Mine { blocks } => {
             session.control("POST", "mine", Some(json!({ "blocks": blocks })))?
         }

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use clap::Args;
+use holdfast_client::CallOut;
 use holdfast_devnet::http::{Listening, NodeInfo, ReadyLine, Server, ServerOptions};
 use holdfast_devnet::{Network, Options};
+use holdfast_node::files::{read_text, read_wallet, write_secret};
 use holdfast_protocol::units::{MIB, Size, parse_duration};
-use holdfast_protocol::{Error, Hash, Result, Timestamp, limits};
+use holdfast_protocol::{Error, Hash, Result, Timestamp, Wallet, limits};
 use serde_json::json;
 
 use crate::arguments::Global;
 use crate::output::{Output, table};
-use crate::session::{read_text, read_wallet};
-use crate::wallets;
 
 #[derive(Args)]
 pub struct Devnet {
@@ -66,6 +66,9 @@ pub struct Devnet {
     /// The address that nodes advertise, for a devnet behind a port mapping
     #[arg(long, value_name = "URL", value_parser = public_url)]
     public_url: Option<String>,
+    /// Which providers in other processes it may call: loopback or anywhere
+    #[arg(long, value_name = "WHERE", default_value = "loopback")]
+    call_out: CallOut,
     /// Write every request and reply to a file for `holdfast replay`
     #[arg(long, value_name = "FILE", conflicts_with_all = ["data_dir", "load_state"])]
     record: Option<PathBuf>,
@@ -108,7 +111,7 @@ fn public_url(text: &str) -> Result<String> {
 }
 
 #[expect(clippy::disallowed_methods, reason = "a new network begins at the present by default")]
-fn wall_clock() -> Timestamp {
+pub fn wall_clock() -> Timestamp {
     Timestamp(
         SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_secs()),
     )
@@ -147,12 +150,12 @@ impl Devnet {
 const CONFIG_MARK: &str = "# Written by holdfast devnet --export-config.\n";
 
 /// Files from an earlier export are replaced. Anyone else's are not, since they may hold real keys.
-fn export_config(directory: &Path, ready: &ReadyLine) -> Result<()> {
+pub fn export_config(directory: &Path, url: &str, own: &Wallet, sharders: usize) -> Result<()> {
     let (config, wallet) = (directory.join("config.yaml"), directory.join("wallet.json"));
     let mark = |id| format!("{CONFIG_MARK}# wallet: {id}\n");
     let earlier = std::fs::read_to_string(&config).unwrap_or_default();
     let ours = read_wallet(&wallet)
-        .is_ok_and(|old| old.id() == ready.wallets[0].id() || earlier.starts_with(&mark(old.id())));
+        .is_ok_and(|old| old.id() == own.id() || earlier.starts_with(&mark(old.id())));
     for (path, replaceable) in [(&wallet, ours), (&config, earlier.starts_with(CONFIG_MARK))] {
         if path.exists() && !replaceable {
             return Err(Error::usage(format!(
@@ -165,14 +168,14 @@ fn export_config(directory: &Path, ready: &ReadyLine) -> Result<()> {
     if ours {
         std::fs::remove_file(&wallet).map_err(Error::at(&wallet))?;
     }
-    wallets::save(&ready.wallets[0], &wallet)?;
+    write_secret(own, &wallet)?;
     let settings = "signature_scheme: ed25519\nmin_submit: 50\nmin_confirmation: 50\nconfirmation_chain_length: 3\n\
                     max_txn_query: 5\nquery_sleep_time: 1\n";
     let text = format!(
         "{}block_worker: {}\n{settings}sharder_consensous: {}\n",
-        mark(ready.wallets[0].id()),
-        ready.url,
-        ready.sharders.len().min(3)
+        mark(own.id()),
+        url,
+        sharders.min(3)
     );
     std::fs::write(&config, text).map_err(Error::at(&config))
 }
@@ -258,14 +261,14 @@ pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
         max_memory: Some(devnet.max_memory.0),
         max_in_flight: devnet.max_in_flight.0,
         max_connections: devnet.max_connections,
+        call_out: devnet.call_out,
     };
     Server::start(listening, Arc::new(Network::start(&options)?), serving)?.run_until_signal(
         |server| {
             let ready = server.front().ready_line();
-            devnet
-                .export_config
-                .as_deref()
-                .map_or(Ok(()), |directory| export_config(directory, &ready))?;
+            devnet.export_config.as_deref().map_or(Ok(()), |directory| {
+                export_config(directory, &ready.url, &ready.wallets[0], ready.sharders.len())
+            })?;
             let mut line = json!(ready);
             if let Some(token) = &token {
                 line["token"] = json!(token);

@@ -98,6 +98,10 @@ pub fn run(challenge: &str, session: &Session, out: Output) -> Result<()> {
             excerpt(challenge)
         )));
     }
-    let story: Story = session.control("GET", &format!("explain?challenge={digits}"), None)?;
+    let route = format!("explain?challenge={digits}");
+    let story: Story = match session.inspect(&route)? {
+        Some(story) => story,
+        None => session.network.get(&format!("/v1/{route}"))?,
+    };
     out.show(&story, || text(&story))
 }

@@ -4,6 +4,7 @@ mod allocations;
 mod arguments;
 mod audits;
 mod challenges;
+mod cluster;
 mod control;
 mod demo;
 mod devnet;
@@ -12,6 +13,7 @@ mod files;
 mod help;
 mod ids;
 mod init;
+mod node;
 mod output;
 mod replay;
 mod session;
@@ -35,6 +37,8 @@ fn run(arguments: Arguments) -> Result<()> {
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
         Command::Devnet(devnet) => devnet::run(*devnet, &global, out),
+        Command::Node(node) => node::run(*node, &global, out),
+        Command::Cluster(command) => cluster::run(command, out),
         Command::Init { directory } => init::run(&directory, out),
         Command::Completions { shell } => help::completions(shell, out),
         Command::Sim(sim) => sim::run(&sim, out),

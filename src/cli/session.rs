@@ -1,40 +1,23 @@
-//! A connection to a devnet, the wallet to use on it, and reading the files that users write.
+//! A connection to a network, and the wallet to use on it.
 
 use std::cell::OnceCell;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::LazyLock;
 
 use holdfast_client::{Client, HttpNetwork};
-use holdfast_devnet::http::ReadyLine;
+use holdfast_devnet::http::{NamedNode, ReadyLine};
+use holdfast_node::files::read_wallet;
 use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet, limits, text};
+use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::arguments::Global;
 
-/// A settings, scenario or wallet file, in any Unicode encoding.
-pub fn read_text(path: &Path) -> Result<String> {
-    let (mut bytes, limit) = (Vec::new(), limits::TEXT_FILE_BYTES);
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
-    let text = match read.map_err(Error::usage) {
-        Ok(length) if length as u64 > limit => {
-            Err(Error::usage(format!("it is over the limit of {limit} bytes")))
-        }
-        read => read.and_then(|_| text::decode(&bytes)),
-    };
-    text.map_err(|error| error.about(path.display()))
-}
-
-pub fn read_wallet(path: &Path) -> Result<Wallet> {
-    Wallet::read(&path.display().to_string(), &read_text(path)?)
-}
-
 pub struct Session {
     pub network: HttpNetwork,
     wallet: Option<PathBuf>,
-    info: OnceCell<ReadyLine>,
+    nodes: OnceCell<Vec<NamedNode>>,
     keys: OnceCell<KeyPair>,
 }
 
@@ -51,7 +34,7 @@ impl Session {
         Ok(Self {
             network,
             wallet: global.wallet.clone(),
-            info: OnceCell::new(),
+            nodes: OnceCell::new(),
             keys: OnceCell::new(),
         })
     }
@@ -66,20 +49,25 @@ impl Session {
         from_json(self.network.control(method, route, body.as_ref())?, "the devnet's reply")
     }
 
-    fn info(&self) -> Result<&ReadyLine> {
-        once(&self.info, || self.control("GET", "info", None))
+    /// A `/dev` route's reply, or `None` from a cluster, which has no such routes.
+    pub fn inspect<T: DeserializeOwned>(&self, route: &str) -> Result<Option<T>> {
+        match self.control("GET", route, None) {
+            Err(error) if error.code() == "needs_devnet" => Ok(None),
+            reply => reply.map(Some),
+        }
     }
 
     pub fn wallet(&self) -> Result<Wallet> {
-        match &self.wallet {
-            Some(path) => read_wallet(path),
-            None => self
-                .info()?
-                .wallets
-                .first()
-                .cloned()
-                .ok_or_else(|| Error::usage("the devnet has no wallet; give --wallet")),
+        if let Some(path) = &self.wallet {
+            return read_wallet(path);
         }
+        let info: ReadyLine = self.inspect("info")?.ok_or_else(|| {
+            Error::usage(
+                "a cluster has no default wallet; give --wallet, such as the wallet.json in its directory",
+            )
+        })?;
+        let first = info.wallets.into_iter().next();
+        first.ok_or_else(|| Error::usage("the devnet has no wallet; give --wallet"))
     }
 
     pub fn keys(&self) -> Result<&KeyPair> {
@@ -90,11 +78,16 @@ impl Session {
         Ok(Client::new(&self.network, self.keys()?))
     }
 
-    /// A provider's name, or the start of its id if the devnet does not say.
+    /// A client for reading what the chain makes public, which takes no wallet.
+    pub fn onlooker(&self) -> Client<'_> {
+        static NOBODY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::derive(0, "onlooker"));
+        Client::new(&self.network, &NOBODY)
+    }
+
+    /// A node's name, or the start of its id if the network does not say.
     pub fn name_of(&self, id: impl Into<ClientId>) -> String {
         let id = id.into();
-        let mut nodes =
-            self.info().into_iter().flat_map(|info| info.blobbers.iter().chain(&info.validators));
-        nodes.find(|node| node.id == id).map_or_else(|| id.short(), |node| node.name.clone())
+        let nodes = self.nodes.get_or_init(|| self.network.get("/v1/nodes").unwrap_or_default());
+        nodes.iter().find(|node| node.id == id).map_or_else(|| id.short(), |node| node.name.clone())
     }
 }

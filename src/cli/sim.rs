@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use holdfast_client::Progress;
+use holdfast_node::files::read_text;
 use holdfast_protocol::text::printable;
 use holdfast_protocol::{Result, ensure};
 use holdfast_sim::{Outcome, Run, Scenario};
 
 use crate::devnet::key_and_value;
 use crate::output::{Bar, Output, columns, count};
-use crate::session::read_text;
 
 /// How many failed runs are described to people.
 const SHOWN: usize = 20;

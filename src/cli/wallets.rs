@@ -1,9 +1,9 @@
 //! Wallets and their tokens.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Subcommand;
+use holdfast_node::files::write_secret;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::text::printable;
 use holdfast_protocol::transaction::Intent;
@@ -51,24 +51,6 @@ fn pretty(wallet: &Wallet) -> String {
     format!("{:#}", json!(wallet))
 }
 
-/// Writes a new file that only its owner can read.
-pub fn save(wallet: &Wallet, path: &Path) -> Result<()> {
-    let mut options = std::fs::OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file =
-        options.write(true).create_new(true).open(path).map_err(|error| match error.kind() {
-            std::io::ErrorKind::AlreadyExists => Error::invalid(
-                "local_file",
-                format!("{} exists, and its keys would be lost", path.display()),
-            ),
-            _ => Error::at(path)(error),
-        })?;
-    let written = writeln!(file, "{}", pretty(wallet)).and_then(|()| file.sync_all());
-    // Half a wallet would stand in the way of the next try.
-    written.inspect_err(|_| _ = std::fs::remove_file(path)).map_err(Error::at(path))
-}
-
 pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
     let Command::New { file, mnemonic } = command else {
         let keys = Session::new(global)?.wallet()?.key_pair()?;
@@ -88,7 +70,7 @@ pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
     let Some(path) = file.as_ref().or(global.wallet.as_ref()) else {
         return out.show(&wallet, || pretty(&wallet));
     };
-    save(&wallet, path)?;
+    write_secret(&wallet, path)?;
     out.show(&wallet, || {
         format!(
             "Saved wallet {} as {path}. Fund it with `holdfast --wallet {path} faucet`.",

@@ -24,6 +24,7 @@ mod draft;
 mod journal;
 mod memory;
 mod meter;
+mod redb;
 #[cfg(feature = "rocksdb")]
 mod rocks;
 mod shards;
@@ -31,6 +32,7 @@ mod table;
 
 use bytes::Bytes;
 
+pub use self::redb::RedbStore;
 pub use disk::{DiskShards, sync_directory};
 pub use draft::{Draft, Savepoint, Space};
 pub use journal::Journal;

@@ -54,11 +54,12 @@ fn assert_holds(view: &dyn View, model: &Model) {
     }
 }
 
-fn stores(_directory: &tempfile::TempDir) -> Vec<Box<dyn Store>> {
+fn stores(directory: &tempfile::TempDir) -> Vec<Box<dyn Store>> {
     vec![
         Box::new(MemoryStore::default()),
+        Box::new(RedbStore::open(&directory.path().join("rows")).unwrap()),
         #[cfg(feature = "rocksdb")]
-        Box::new(RocksStore::open(_directory.path()).unwrap()),
+        Box::new(RocksStore::open(&directory.path().join("db")).unwrap()),
     ]
 }
 
@@ -146,4 +147,32 @@ fn rocksdb_keeps_its_rows_and_refuses_a_second_user() {
     assert!(refusal.0.ends_with("another holdfast is using it"), "{refusal}");
     drop(store);
     assert_eq!(RocksStore::open(directory.path()).unwrap().get(&[1]).unwrap().unwrap(), "one");
+}
+
+#[test]
+fn redb_keeps_what_was_synced_and_refuses_a_second_user() {
+    let directory = tempfile::tempdir().unwrap();
+    let (path, crashed) = (directory.path().join("rows"), directory.path().join("crashed"));
+    let store = RedbStore::open(&path).unwrap();
+    store.write(vec![(vec![1], Some(Bytes::from("one")))]).unwrap();
+    store.sync().unwrap();
+    let refusal = RedbStore::open(&path).err().unwrap();
+    assert!(refusal.0.ends_with("another holdfast is using it"), "{refusal}");
+
+    // A copy of an open file is what a killed process leaves.
+    std::fs::copy(&path, &crashed).unwrap();
+    assert_eq!(RedbStore::open(&crashed).unwrap().get(&[1]).unwrap().unwrap(), "one");
+}
+
+#[test]
+fn redb_refuses_a_file_that_is_cut_short_or_not_its_own() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("rows");
+    drop(RedbStore::open(&path).unwrap());
+    let whole = std::fs::read(&path).unwrap();
+    for bytes in [&whole[..whole.len() / 2], &whole[..100], b"some notes"] {
+        std::fs::write(&path, bytes).unwrap();
+        let refusal = RedbStore::open(&path).err().unwrap();
+        assert!(refusal.0.starts_with("cannot open"), "{refusal}");
+    }
 }

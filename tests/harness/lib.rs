@@ -76,9 +76,17 @@ impl Binary {
         self.spawn(wrapper, flags, Stdio::piped())
     }
 
+    /// Starts another command that serves, such as `node` or `cluster up`, in the same way.
+    pub fn serve(self, arguments: &[&str]) -> Running {
+        self.start(self.command(&[], &[arguments, &["--json"]].concat()), Stdio::piped())
+    }
+
     fn spawn(self, wrapper: &[&str], flags: &[&str], stderr: Stdio) -> Running {
-        let mut command =
-            self.command(wrapper, &[&["devnet", "--port", "0", "--json"], flags].concat());
+        let arguments = [&["devnet", "--port", "0", "--json"], flags].concat();
+        self.start(self.command(wrapper, &arguments), stderr)
+    }
+
+    fn start(self, mut command: Command, stderr: Stdio) -> Running {
         let child = command.stdout(Stdio::piped()).stderr(stderr).spawn();
         let mut child = child.unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let stderr = child.stderr.take().map(|mut pipe| {
@@ -92,7 +100,7 @@ impl Binary {
     }
 }
 
-/// A devnet process, which is killed when this is dropped.
+/// A devnet, a node or a cluster, which is killed when this is dropped.
 pub struct Running {
     binary: Binary,
     child: Child,

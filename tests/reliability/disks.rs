@@ -72,7 +72,7 @@ fn an_upload_that_would_fill_the_disk_is_refused_and_the_chain_goes_on() {
     let shards = files_in(&disk.path.join("shards"));
 
     let error = owner.upload(&net.connect(), "/huge", 40 * MIB).unwrap_err();
-    assert!(error.to_string().contains("the devnet's disk is full"), "{error}");
+    assert!(error.to_string().contains("the blobber's disk is full"), "{error}");
     assert_eq!(files_in(&disk.path.join("shards")), shards);
     assert_goes_on(&net, &mut owner);
 }

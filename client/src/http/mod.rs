@@ -1,6 +1,7 @@
 //! The network over HTTP: a devnet's root address stands for its miners and sharders.
 
 mod blobber;
+mod caution;
 mod custody;
 mod sharder;
 
@@ -10,7 +11,7 @@ use bytes::Bytes;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{error_from, header};
+use holdfast_protocol::http::{Request, Response, error_from, header};
 use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
@@ -20,6 +21,8 @@ use holdfast_protocol::{BlobberId, ClientId, Error, Result, ValidatorId};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::caution::{CallOut, is_loopback};
+use self::caution::{Caution, origin};
 use crate::Network;
 
 /// The largest reply that is read, but for a saved state.
@@ -33,6 +36,7 @@ pub struct HttpNetwork {
     url: String,
     token: Option<String>,
     directory: std::sync::OnceLock<Option<Directory>>,
+    caution: Option<Caution>,
 }
 
 /// What a devnet says of itself at `/network`.
@@ -45,8 +49,16 @@ struct Directory {
 }
 
 struct Reply {
+    status: u16,
+    content_type: Option<String>,
     proof: Option<String>,
     body: Bytes,
+}
+
+impl Reply {
+    fn is_success(&self) -> bool {
+        (200..300).contains(&self.status)
+    }
 }
 
 struct Outgoing<'a> {
@@ -72,19 +84,51 @@ impl HttpNetwork {
                 "`{url}` is not an address such as http://127.0.0.1:9091"
             )));
         }
+        Ok(Self::at(url, token))
+    }
+
+    fn at(url: String, token: Option<String>) -> Self {
         let config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .proxy(None)
             .max_redirects(0)
             .max_idle_connections_per_host(16)
             .timeout_connect(Some(Duration::from_secs(10)));
-        Ok(Self { agent: config.build().into(), url, token, directory: Default::default() })
+        let agent = config.build().into();
+        Self { agent, url, token, directory: Default::default(), caution: None }
+    }
+
+    /// The same network as a node calls it: no request takes longer than `patience`, and providers
+    /// are called only as far as `call_out` allows.
+    pub fn cautious(self, call_out: CallOut, patience: Duration) -> Self {
+        Self { caution: Some(Caution::new(call_out, patience)), ..self }
+    }
+
+    /// Calls providers in the same way, and has no chain of its own to ask.
+    pub fn of_providers(call_out: CallOut, patience: Duration) -> Self {
+        Self { directory: None.into(), ..Self::at(String::new(), None) }
+            .cautious(call_out, patience)
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// Whether the last request of a cautious caller, a short while ago, got no answer.
+    pub fn is_failing(&self) -> bool {
+        self.caution.as_ref().is_some_and(|caution| caution.is_failing(&self.url))
     }
 
     /// A `/dev` route takes as long as the work it is given, so only the others have a time limit.
-    fn exchange(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
+    fn transmit(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
+        let caution = self.caution.as_ref();
         let unreachable = |error: ureq::Error| {
-            let origin = outgoing.url.splitn(4, '/').take(3).collect::<Vec<_>>().join("/");
+            let (origin, timed_out) =
+                (origin(&outgoing.url), matches!(error, ureq::Error::Timeout(_)));
+            if let Some(caution) = caution {
+                caution.failed(origin, timed_out);
+                return Error::unreachable(format!("{origin} does not answer ({error})"));
+            }
             let hint = if origin == self.url {
                 "; start one with `holdfast devnet`, or give --url"
             } else {
@@ -98,19 +142,51 @@ impl HttpNetwork {
         }
         let request =
             request.body(&outgoing.body[..]).map_err(|error| unreachable(error.into()))?;
-        let request = self
-            .agent
-            .configure_request(request)
-            .timeout_global((!patient).then_some(REPLY_TIMEOUT));
+        let timeout = caution.map(|it| it.patience).or((!patient).then_some(REPLY_TIMEOUT));
+        let request = self.agent.configure_request(request).timeout_global(timeout);
         let mut response = self.agent.run(request.build()).map_err(unreachable)?;
-        let limit = if patient { u64::MAX } else { REPLY_BYTES };
+        let limit = if timeout.is_none() { u64::MAX } else { REPLY_BYTES };
         let body =
             response.body_mut().with_config().limit(limit).read_to_vec().map_err(unreachable)?;
-        if !response.status().is_success() {
-            return Err(error_from(response.status().as_u16(), &body));
+        caution.inspect(|caution| caution.answered(&outgoing.url));
+        let text = |name| response.headers().get(name)?.to_str().ok().map(str::to_owned);
+        Ok(Reply {
+            status: response.status().as_u16(),
+            content_type: text("content-type"),
+            proof: text(header::PROOF),
+            body: body.into(),
+        })
+    }
+
+    fn exchange(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
+        let reply = self.transmit(outgoing, patient)?;
+        if reply.is_success() { Ok(reply) } else { Err(error_from(reply.status, &reply.body)) }
+    }
+
+    /// Passes a request on to the network's root. It is an error only if no reply comes.
+    pub fn relay(&self, request: &Request) -> Result<Response> {
+        let content_type = request.headers.get("content-type");
+        let mark = if request.query.is_empty() { "" } else { "?" };
+        let outgoing = Outgoing {
+            method: &request.method,
+            url: format!("{}{}{mark}{}", self.url, request.path, request.query),
+            headers: Vec::from_iter(content_type.map(|it| ("content-type", it.clone()))),
+            body: request.body.to_vec(),
+        };
+        let reply = self.transmit(outgoing, false)?;
+        if !reply.is_success() {
+            let refusal = Response::from(error_from(reply.status, &reply.body));
+            return Ok(Response { status: reply.status, body: reply.body, ..refusal });
         }
-        let proof = response.headers().get(header::PROOF).and_then(|value| value.to_str().ok());
-        Ok(Reply { proof: proof.map(str::to_owned), body: body.into() })
+        let content_type = reply.content_type.as_deref().unwrap_or("application/octet-stream");
+        Ok(Response::typed(content_type, reply.body).status(reply.status))
+    }
+
+    /// Reads a route at the network's root that answers with bytes.
+    pub fn get_bytes(&self, path: &str) -> Result<Bytes> {
+        let url = format!("{}{path}", self.url);
+        let outgoing = Outgoing { method: "GET", url, headers: Vec::new(), body: Vec::new() };
+        Ok(self.exchange(outgoing, false)?.body)
     }
 
     fn json<T: DeserializeOwned>(
@@ -151,6 +227,12 @@ impl HttpNetwork {
         self.directory.get_or_init(|| self.get("/network").ok()).as_ref()
     }
 
+    fn approach(&self, url: &str) -> Result<String> {
+        let url = self.reach(url);
+        self.caution.as_ref().map_or(Ok(()), |caution| caution.check(&url, &self.url))?;
+        Ok(url)
+    }
+
     /// Where to connect for a node that advertises `url`.
     fn reach(&self, url: &str) -> String {
         if url.strip_prefix(&self.url).is_some_and(|path| path.starts_with('/')) {
@@ -175,11 +257,11 @@ impl Peers for HttpNetwork {
     }
 
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.reach(&blobber.url) }))
+        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.approach(&blobber.url)? }))
     }
 
     fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.reach(&blobber.url) }))
+        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.approach(&blobber.url)? }))
     }
 
     fn order(
@@ -189,7 +271,7 @@ impl Peers for HttpNetwork {
         layout: &Layout,
     ) -> Result<Vec<Order>> {
         // An auditor takes the same signed headers as a blobber.
-        let node = blobber::HttpBlobber { network: self, url: self.reach(&auditor.url) };
+        let node = blobber::HttpBlobber { network: self, url: self.approach(&auditor.url)? };
         node.fetch(
             node.request("POST", "orders", caller, &[])
                 .body("application/json", to_json(layout).into()),
@@ -201,7 +283,7 @@ impl Peers for HttpNetwork {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
-        let url = format!("{}/v1/storage/challenge/new", self.reach(&validator.url));
+        let url = format!("{}/v1/storage/challenge/new", self.approach(&validator.url)?);
         self.json("POST", url, Some(to_json(request)))
     }
 }

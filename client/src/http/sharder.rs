@@ -125,9 +125,11 @@ impl SharderApi for HttpNetwork {
         after: Round,
         page: Page,
     ) -> Result<Vec<ChallengeView>> {
-        let reply =
-            self.paged("openchallenges", &[("blobber", &blobber), ("from", &after)], page)?;
-        Ok(field!(reply => challenges: Vec<ChallengeView>))
+        match self.paged("openchallenges", &[("blobber", &blobber), ("from", &after)], page) {
+            // A blobber asks from its first step on, and the route refuses one that is not registered.
+            Err(error) if error.code() == "not_found" => Ok(Vec::new()),
+            reply => Ok(field!(reply? => challenges: Vec<ChallengeView>)),
+        }
     }
 
     fn blobber(&self, id: BlobberId) -> Result<Provider> {

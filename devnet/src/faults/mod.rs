@@ -204,7 +204,7 @@ impl Network {
             kind.name()
         );
         ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
-        let (_world, _round) = (self.world.write(), self.round.lock());
+        let _paused = self.pause();
         let (mut condition, now) = (self.condition(node), self.now().round);
         let mut record = RECORDS.get_or_default(&self.own, &node)?;
         let mut lasting = true;
@@ -255,7 +255,7 @@ impl Network {
 
     /// Clears a node's faults. Lost bytes stay lost.
     pub fn clear(&self, node: NodeId) -> Result<()> {
-        let (_world, _round) = (self.world.write(), self.round.lock());
+        let _paused = self.pause();
         let mut record = RECORDS.get_or_default(&self.own, &node)?;
         if let Some((_, end)) = record.spells.last_mut() {
             end.get_or_insert(self.now().round);

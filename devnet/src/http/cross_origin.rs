@@ -16,7 +16,7 @@ fn is_public(node: Option<NodeKind>, path: &str) -> bool {
 }
 
 /// Answers a preflight for a public read, or else lets `answer` do the work.
-pub(super) fn around(
+pub fn around(
     node: Option<NodeKind>,
     request: Request,
     answer: impl FnOnce(Request) -> Response,

@@ -13,7 +13,7 @@ use serde::Serialize;
 
 use super::observe::best_sharder;
 use super::search::resolve;
-use super::{Front, Subject};
+use super::{Front, Index, Subject};
 use crate::link::Served;
 use crate::{Network, NodeId, NodeKind};
 
@@ -69,7 +69,11 @@ fn folder(holder: NodeId, listing: Listing, offset: usize) -> Folder {
 
 pub(super) fn route(front: &Front, fields: &Fields) -> Result<impl Reply> {
     let (network, _world) = (&*front.network, front.network.world.read());
-    let id = resolve(network, &fields.required::<String>("allocation")?, Subject::Allocation)?;
+    let id = resolve(
+        Index::of(network)?,
+        &fields.required::<String>("allocation")?,
+        Subject::Allocation,
+    )?;
     let mut view = best_sharder(network)?.allocation(id.into())?;
     view.check_active(network.now().time)?;
     let path = fields.optional("path")?.unwrap_or_else(RemotePath::root);

@@ -2,7 +2,7 @@
 //! root, and the control routes under `/dev`.
 
 mod control;
-mod cross_origin;
+pub mod cross_origin;
 mod explorer;
 mod fault_form;
 mod files;
@@ -24,8 +24,11 @@ use parking_lot::Mutex;
 
 pub use control::{NodeInfo, ReadyLine};
 pub use fault_form::FaultForm;
-pub use search::{Found, Subject};
-pub use server::{Listening, Server, ServerOptions};
+pub use observe::NamedNode;
+pub use search::{Found, Index, Subject};
+pub use server::{
+    Beacon, Capacity, Listening, Port, Reception, Server, ServerOptions, Sight, Site, Stopper,
+};
 
 use crate::{Network, NodeId};
 

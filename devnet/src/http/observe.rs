@@ -6,7 +6,7 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::{ClientId, Error, Result, Round, object, routes};
 use holdfast_sharder::Sharder;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::fault_form::catalogue;
 use super::{Front, files, metrics, openapi, search, story};
@@ -40,6 +40,9 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/dev/explain" ["challenge"] => story::whole;
     /// One folder of an allocation.
     GET "/dev/files" ["allocation path? offset?"] => files::route;
+    /// The latest header, held back for up to 5 seconds while its round is `seen`. With `node`, an
+    /// account's id, each round waits until that node asks again with the round as `seen`.
+    GET "/dev/follow" ["seen? node?"] => follow;
     /// The kinds of fault, and the nodes that have one.
     GET "/dev/controls" [] => catalogue::route;
 };
@@ -71,6 +74,11 @@ fn network(front: &Front, _: &Fields) -> Result<impl Reply> {
     })
 }
 
+/// The server has noted the follower and done the waiting.
+fn follow(front: &Front, _: &Fields) -> Result<impl Reply> {
+    Ok(front.network.outside.latest())
+}
+
 /// The sharder that is furthest on. It is read past its faults, so that looking works during an
 /// outage and uses up none of a flaky node's draws.
 pub(super) fn best_sharder(network: &Network) -> Result<&Sharder> {
@@ -91,16 +99,21 @@ fn health(front: &Front, _: &Fields) -> Result<impl Reply> {
     Ok(Health { status: "ok", round: front.network.status().round })
 }
 
-#[derive(Serialize, JsonSchema)]
-struct NamedNode {
-    name: String,
-    kind: &'static str,
-    id: ClientId,
+/// An entry of `/v1/nodes`.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct NamedNode {
+    pub name: String,
+    pub kind: String,
+    pub id: ClientId,
+}
+
+impl NamedNode {
+    pub fn new(node: NodeId, id: ClientId) -> Self {
+        Self { name: node.to_string(), kind: node.kind.name().into(), id }
+    }
 }
 
 fn nodes(front: &Front, _: &Fields) -> Result<impl Reply> {
     let all = NODE_KINDS.into_iter().flat_map(|kind| front.network.nodes.of(kind));
-    let named =
-        |(node, id): (NodeId, _)| NamedNode { name: node.to_string(), kind: node.kind.name(), id };
-    Ok(all.map(named).collect::<Vec<_>>())
+    Ok(all.map(|(node, id)| NamedNode::new(node, id)).collect::<Vec<_>>())
 }

@@ -7,7 +7,7 @@ use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::{Error, Result};
 
-use super::{Front, control, cross_origin, observe, openapi, search};
+use super::{Front, Index, control, cross_origin, observe, openapi};
 use crate::link::Served;
 use crate::{Link, NodeId, NodeKind};
 
@@ -85,7 +85,7 @@ impl Front {
                 })
             }
             NodeKind::Sharder => {
-                let query = search::query::complete(network, &request.query)?;
+                let query = Index::of(network)?.complete(&request.query)?;
                 let request = Request { query, ..request.clone() };
                 holdfast_sharder::routes::route(&nodes.sharders[node.index], &request, &self.base)
             }
@@ -144,7 +144,11 @@ impl Front {
         recent.push_front((transaction.hash, miner));
         recent.truncate(RECENT_TRANSACTIONS);
         drop(recent);
-        if self.automine && result.is_ok() {
+        // A follower's answers must make no blocks, which would bring new challenges without end.
+        if self.automine
+            && result.is_ok()
+            && !self.network.outside.is_follower(transaction.client_id)
+        {
             self.network.mine_until_confirmed(
                 transaction.client_id,
                 transaction.nonce,

@@ -1,6 +1,6 @@
 //! `/v1/search`: what an id, the start of one, a node's name or a round stands for.
 
-pub mod query;
+mod query;
 
 use std::collections::BTreeMap;
 
@@ -10,16 +10,38 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::text::excerpt;
 use holdfast_protocol::{ClientId, Error, Hash, Result, Round};
-use holdfast_sharder::{Prefix, Register};
+use holdfast_sharder::{Prefix, Register, Sharder};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Front;
 use super::observe::{NODE_KINDS, best_sharder};
+use crate::nodes::find;
 use crate::{Network, NodeId, NodeKind};
 
 /// The most matches that the error for an ambiguous prefix lists.
 const LISTED: usize = 10;
+
+/// What a search looks through: a sharder's tables, and the nodes that have names.
+#[derive(Clone, Copy)]
+pub struct Index<'a> {
+    pub sharder: &'a Sharder,
+    pub nodes: &'a BTreeMap<NodeId, ClientId>,
+}
+
+impl<'a> Index<'a> {
+    pub(super) fn of(network: &'a Network) -> Result<Self> {
+        Ok(Self { sharder: best_sharder(network)?, nodes: &network.nodes.accounts })
+    }
+
+    /// Answers `/v1/search`.
+    pub fn search(self, fields: &Fields) -> Result<Response> {
+        Ok(match search(self, fields)? {
+            Either::Left(found) => Response::json(&found),
+            Either::Right(refusal) => refusal,
+        })
+    }
+}
 
 /// What an id can stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -96,14 +118,14 @@ impl Found {
 
 /// An id that stands for two things is taken for the narrower: an allocation and not the transaction
 /// that made it, a blobber and not its account.
-fn with_prefix(network: &Network, prefix: &Prefix, wanted: Option<Subject>) -> Result<Vec<Found>> {
-    let (sharder, mut found) = (best_sharder(network)?, BTreeMap::new());
+fn with_prefix(index: Index<'_>, prefix: &Prefix, wanted: Option<Subject>) -> Result<Vec<Found>> {
+    let (sharder, mut found) = (index.sharder, BTreeMap::new());
     let mut add = |new: Found| {
         if new.kind.is(wanted) {
             found.entry(new.id).or_insert(new);
         }
     };
-    let nodes = NODE_KINDS.into_iter().flat_map(|kind| network.nodes.of(kind));
+    let nodes = index.nodes.iter().map(|(node, id)| (*node, *id));
     nodes
         .filter(|(_, id)| prefix.begins(Hash(id.0)))
         .for_each(|(node, id)| add(Found::node(node, id)));
@@ -129,8 +151,8 @@ fn with_prefix(network: &Network, prefix: &Prefix, wanted: Option<Subject>) -> R
 }
 
 /// The block at a round that is written as people write numbers.
-fn at_round(network: &Network, text: &str) -> Result<Option<Found>> {
-    let sharder = best_sharder(network)?;
+fn at_round(index: Index<'_>, text: &str) -> Result<Option<Found>> {
+    let sharder = index.sharder;
     let round = text.parse().ok().map(Round).filter(|round| round.to_string() == text);
     let head = sharder.head()?.round;
     let block =
@@ -139,24 +161,24 @@ fn at_round(network: &Network, text: &str) -> Result<Option<Found>> {
 }
 
 /// All that `text` may stand for, which is at least one thing.
-fn matches(network: &Network, text: &str, wanted: Option<Subject>) -> Result<Vec<Found>> {
+fn matches(index: Index<'_>, text: &str, wanted: Option<Subject>) -> Result<Vec<Found>> {
     let (text, what) = (text.trim(), wanted.map(Subject::name));
     let shown = excerpt(text);
     if Subject::Block.is(wanted)
-        && let Some(block) = at_round(network, text)?
+        && let Some(block) = at_round(index, text)?
     {
         return Ok(vec![block]);
     }
     let prefix = Prefix::new(text);
     if prefix.is_err() && NodeId::named(text).is_some() {
-        let node = network.nodes.find(text)?;
-        let found = Found::node(node, network.nodes.account(node).unwrap_or_default());
+        let node = find(index.nodes, text)?;
+        let found = Found::node(node, index.nodes[&node]);
         return match what.filter(|_| !found.kind.is(wanted)) {
             Some(what) => Err(Error::not_found(format!("no {what} is named {node}"))),
             None => Ok(vec![found]),
         };
     }
-    let found = with_prefix(network, &prefix?, wanted)?;
+    let found = with_prefix(index, &prefix?, wanted)?;
     if found.is_empty() {
         let what = what.map_or("nothing".into(), |what| format!("no {what}"));
         return Err(Error::not_found(format!("{what} has an id that begins with `{shown}`")));
@@ -176,8 +198,8 @@ fn ambiguity(text: &str, found: &[Found]) -> Error {
 }
 
 /// The id of the one thing of a kind that `text` stands for.
-pub(super) fn resolve(network: &Network, text: &str, kind: Subject) -> Result<Hash> {
-    match &matches(network, text, Some(kind))?[..] {
+pub(super) fn resolve(index: Index<'_>, text: &str, kind: Subject) -> Result<Hash> {
+    match &matches(index, text, Some(kind))?[..] {
         [only] => Ok(only.id),
         several => Err(ambiguity(text, several)),
     }
@@ -192,9 +214,14 @@ struct Ambiguous<'a> {
 }
 
 pub(super) fn route(front: &Front, fields: &Fields) -> Result<Either<Found, Response>> {
-    let (text, _world) = (fields.required::<String>("q")?, front.network.world.read());
+    let _world = front.network.world.read();
+    search(Index::of(&front.network)?, fields)
+}
+
+fn search(index: Index<'_>, fields: &Fields) -> Result<Either<Found, Response>> {
+    let text = fields.required::<String>("q")?;
     let kind = fields.optional::<String>("kind")?.as_deref().map(Subject::named).transpose()?;
-    Ok(match &matches(&front.network, &text, kind)?[..] {
+    Ok(match &matches(index, &text, kind)?[..] {
         [only] => Either::Left(only.clone()),
         several => {
             let error = ambiguity(&text, several);

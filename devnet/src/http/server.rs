@@ -1,32 +1,33 @@
-//! The socket and the timer. This is the only code in the network that knows of real time.
+//! A devnet on a socket and a timer.
 
+mod beacon;
 mod events;
 mod exchange;
+mod port;
 mod sockets;
 mod traffic;
 
-use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use holdfast_protocol::{Error, ErrorKind, Result, limits};
-use tokio::runtime::Runtime;
-use tokio::sync::{Semaphore, watch};
+use holdfast_client::CallOut;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::{Error, ErrorKind, Result, Round, ensure, limits};
 use tokio::time::MissedTickBehavior;
 
-use self::traffic::Traffic;
-use super::Front;
+pub use self::beacon::Beacon;
+pub use self::events::Sight;
+use self::exchange::is_control;
+use self::port::Shared;
+pub use self::port::{Capacity, Listening, Port, Reception, Site, Stopper};
 use super::guard::{Guard, host_of};
 use super::recording::Recorder;
+use super::{Front, explorer};
 use crate::Network;
 
-/// Requests that are worked on at once. The rest wait their turn. The `/dev` calls that can take
-/// minutes have workers of their own, so that they keep no other request waiting.
-const WORKERS: usize = 128;
-const CONTROL_WORKERS: usize = 32;
-/// How long a stop waits for replies to go out, and then for the round under way.
-const LAST_REPLIES: Duration = Duration::from_secs(1);
+/// How long a stop waits for the round under way.
 const LAST_ROUND: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
@@ -41,6 +42,8 @@ pub struct ServerOptions {
     /// Bytes of request bodies and replies.
     pub max_in_flight: u64,
     pub max_connections: usize,
+    /// Which providers in other processes it calls.
+    pub call_out: CallOut,
 }
 
 impl Default for ServerOptions {
@@ -53,73 +56,84 @@ impl Default for ServerOptions {
             max_memory: None,
             max_in_flight: limits::IN_FLIGHT_BYTES,
             max_connections: limits::CONNECTIONS,
+            call_out: CallOut::Loopback,
         }
     }
 }
 
-/// A port that is taken before the network starts, so that a busy one costs nothing.
-pub struct Listening(TcpListener, SocketAddr);
-
-impl Listening {
-    pub fn on(host: &str, port: u16) -> Result<Self> {
-        let address = (host.trim_matches(['[', ']']), port)
-            .to_socket_addrs()
-            .ok()
-            .and_then(|mut found| found.next());
-        let address = address.ok_or_else(|| {
-            Error::usage(format!("--host {host} is not an address of this machine"))
-        })?;
-        let listener = TcpListener::bind(address).map_err(|error| {
-            let cause = match error.kind() {
-                std::io::ErrorKind::AddrInUse => format!(
-                    "port {port} is already in use; choose another with --port, or --port 0 for any"
-                ),
-                _ => format!("cannot listen on {address}: {error}"),
-            };
-            Error::invalid("cannot_listen", cause)
-        })?;
-        listener.set_nonblocking(true)?;
-        let address = listener.local_addr()?;
-        Ok(Self(listener, address))
-    }
-
-    pub fn is_loopback(&self) -> bool {
-        self.1.ip().is_loopback()
-    }
-
-    /// The address to use from this machine.
-    pub fn url(&self) -> String {
-        match self.1.ip().is_unspecified() {
-            true => format!("http://127.0.0.1:{}", self.1.port()),
-            false => format!("http://{}", self.1),
-        }
-    }
-}
-
-struct Shared {
+struct Hosted {
     front: Front,
     guard: Guard,
     recorder: Option<Recorder>,
-    traffic: Arc<Traffic>,
-    workers: Arc<Semaphore>,
-    control_workers: Arc<Semaphore>,
-    streams: events::Streams,
-    /// Turns true when it is time to stop. The listener and each connection hold a receiver.
-    stopping: watch::Sender<bool>,
+    /// Counts calls that steer. A fault, a snapshot or a revert may leave the latest block as it was.
+    steered: AtomicU64,
 }
 
-impl Shared {
-    /// Returns once all that a client may have been shown would survive a power cut. A store that
-    /// cannot promise that ends the server.
-    fn make_durable(&self) -> Result<()> {
-        self.front.network.sync().inspect_err(|_| _ = self.stopping.send_replace(true))
+impl Hosted {
+    fn follow(&self, request: &Request) -> Result<Reception> {
+        let (outside, fields) = (&self.front.network.outside, request.fields()?);
+        let seen = fields.optional("seen")?.map(Round);
+        if let Some(node) = fields.optional("node")? {
+            ensure!(
+                self.recorder.is_none(),
+                "recording",
+                "no node can join a devnet that runs with --record, since no replay could include it"
+            );
+            outside.report(node, seen)?;
+        }
+        Ok(match seen.filter(|seen| *seen == outside.beacon.round()) {
+            Some(seen) => Reception::Hold { beacon: outside.beacon.clone(), seen },
+            None => Reception::AT_ONCE,
+        })
+    }
+}
+
+impl Site for Hosted {
+    fn receive(&self, request: &Request) -> Result<Reception> {
+        if let Some(file) = explorer::file(request) {
+            return Ok(Reception::Reply(file));
+        }
+        let control = is_control(&request.path);
+        if control {
+            self.guard.check(request)?;
+        } else if request.method != "GET" {
+            self.front.network.storage.memory.check_room()?;
+        }
+        if request.method == "GET" && request.path == "/dev/follow" {
+            return self.follow(request);
+        }
+        let lengthy = control && !matches!(request.path.as_str(), "/dev/info" | "/dev/status");
+        Ok(Reception::Work { delay: self.front.delay(&request.path), lengthy })
+    }
+
+    fn answer(&self, request: Request) -> Response {
+        let steers = is_control(&request.path) && request.method != "GET";
+        let response = match &self.recorder {
+            Some(recorder) => recorder.answer(&self.front, request),
+            None => self.front.answer(request),
+        };
+        if steers {
+            self.steered.fetch_add(1, Ordering::Release);
+        }
+        response
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.front.network.sync()
+    }
+
+    fn sight(&self) -> Option<Sight> {
+        let (network, steered) = (&self.front.network, self.steered.load(Ordering::Acquire));
+        // In this order, a round that is over is no earlier than the block that was seen.
+        let status = network.status();
+        Some(Sight { steered, status, in_round: network.round.is_locked() })
     }
 }
 
 /// Serves until it is dropped.
 pub struct Server {
-    runtime: Option<Runtime>,
-    shared: Arc<Shared>,
+    port: Port,
+    devnet: Arc<Hosted>,
     url: String,
 }
 
@@ -137,37 +151,23 @@ impl Server {
         let guard =
             Guard { token: options.token, public_host: host_of(&base).to_ascii_lowercase() };
         network.storage.memory.set_limit(options.max_memory);
+        if options.record.is_none() {
+            network.outside.allow(options.call_out);
+        }
         let front = Front::new(network, base, options.block_time.is_none());
         let recorder = options.record.map(|path| Recorder::create(&path, &front)).transpose()?;
-        let connections = sockets::affordable(options.max_connections);
-        let shared = Arc::new(Shared {
-            front,
-            guard,
-            recorder,
-            traffic: Traffic::new(connections, options.max_in_flight),
-            workers: Arc::new(Semaphore::new(WORKERS)),
-            control_workers: Arc::new(Semaphore::new(CONTROL_WORKERS)),
-            streams: events::Streams::default(),
-            stopping: watch::Sender::new(false),
-        });
-
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .max_blocking_threads(WORKERS + CONTROL_WORKERS + 1)
-            .enable_all()
-            .build()?;
-        let listener = {
-            let _inside = runtime.enter();
-            tokio::net::TcpListener::from_std(listening.0)?
-        };
-        runtime.spawn(sockets::accept(listener, shared.clone(), connections));
+        let devnet = Arc::new(Hosted { front, guard, recorder, steered: AtomicU64::new(0) });
+        let capacity =
+            Capacity { connections: options.max_connections, in_flight: options.max_in_flight };
+        let port = Port::serve(listening, devnet.clone(), capacity)?;
         if let Some(period) = options.block_time {
-            runtime.spawn(tick(shared.clone(), period));
+            port.spawn(tick(port.shared.clone(), devnet.clone(), period));
         }
-        Ok(Self { runtime: Some(runtime), shared, url })
+        Ok(Self { port, devnet, url })
     }
 
     pub fn front(&self) -> &Front {
-        &self.shared.front
+        &self.devnet.front
     }
 
     /// Where it can be reached from this machine, whatever its nodes advertise.
@@ -178,21 +178,8 @@ impl Server {
     /// Calls `ready` once the signals are being listened for, and blocks until Ctrl-C, a request to
     /// terminate, or a failure of the store, which it returns.
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
-        let Some(runtime) = &self.runtime else { return Ok(()) };
-        let _inside = runtime.enter();
-        let (signal, stopping) = (stop_signal()?, &self.shared.stopping);
-        ready(&self)?;
-        runtime.block_on(async {
-            let mut failed = stopping.subscribe();
-            tokio::select! {
-                () = signal => {}
-                _ = failed.wait_for(|stopping| *stopping) => {}
-            }
-            drop(failed);
-            stopping.send_replace(true);
-            _ = tokio::time::timeout(LAST_REPLIES, stopping.closed()).await;
-        });
-        let (network, deadline) = (&self.shared.front.network, Instant::now() + LAST_ROUND);
+        self.port.run_until_signal(|| ready(&self))?;
+        let (network, deadline) = (&self.devnet.front.network, Instant::now() + LAST_ROUND);
         let world = network.world.try_write_until(deadline);
         match world.zip(network.round.try_lock_until(deadline)) {
             Some(locks) => {
@@ -206,44 +193,16 @@ impl Server {
     }
 }
 
-#[cfg(unix)]
-fn stop_signal() -> Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    // With a handler, a write past `ulimit -f` fails with an error and does not kill the process.
-    drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> Result<impl Future<Output = ()>> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
-    }
-}
-
-async fn tick(shared: Arc<Shared>, period: Duration) {
+async fn tick(shared: Arc<Shared>, devnet: Arc<Hosted>, period: Duration) {
     let mut timer = tokio::time::interval_at(tokio::time::Instant::now() + period, period);
     timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut reported = None;
     loop {
         timer.tick().await;
-        let shared = shared.clone();
+        let (shared, devnet) = (shared.clone(), devnet.clone());
         let mined = tokio::task::spawn_blocking(move || {
-            let _between_requests = shared.recorder.as_ref().map(Recorder::pause);
-            let mined = shared.front.network.mine(1);
+            let _between_requests = devnet.recorder.as_ref().map(Recorder::pause);
+            let mined = devnet.front.network.mine(1);
             shared.make_durable().map(|()| mined)
         });
         let Ok(Ok(mined)) = mined.await else { return };

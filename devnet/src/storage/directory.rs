@@ -18,18 +18,18 @@ use bytes::Bytes;
 use holdfast_protocol::units::{MIB, Size};
 use holdfast_protocol::{Error, Result};
 use holdfast_store::{
-    DiskShards, Scan, Shard, ShardName, ShardStore, Space, Store, decode, sync_directory,
+    DiskShards, RedbStore, Scan, Shard, ShardName, ShardStore, Space, Store, decode, sync_directory,
 };
 
 use super::{FORMAT, FORMAT_VERSION, OWN_SPACE, check_format};
-use crate::NodeId;
 
 /// Free space that shards leave to the database, so that a large upload cannot stop the chain.
 const RESERVE_BYTES: u64 = 128 * MIB;
 
 const SCRATCH: &str = "db.scratch";
 
-pub(super) struct Directory {
+/// A directory that this process has locked, and whose format it reads.
+pub struct Directory {
     path: PathBuf,
     mark: File,
 }
@@ -62,8 +62,24 @@ fn refusal(cause: &str) -> Error {
 }
 
 impl Directory {
+    /// Opens the directory of a node that runs alone, whose rows are in the file `rows.redb`.
+    pub fn of_node(path: &Path) -> Result<(Self, RedbStore)> {
+        let about = |error: Error| error.about(path.display());
+        let ((mut mark, marked), rows) = (claim(path).map_err(about)?, path.join("rows.redb"));
+        if !rows.exists() && has_shards(path) {
+            let cause = "it has shards and no `rows.redb`; put that back, or empty the directory";
+            return Err(about(refusal(cause)));
+        }
+        if !marked {
+            write_mark(path, &mut mark).map_err(about)?;
+        }
+        let store = RedbStore::open(&rows)?;
+        sync_directory(path).map_err(Error::at(path))?;
+        Ok((Self { path: path.to_owned(), mark }, store))
+    }
+
     /// The store holds a whole network of this format, or nothing.
-    pub fn open(path: &Path) -> Result<(Self, Box<dyn Store>)> {
+    pub(super) fn open(path: &Path) -> Result<(Self, Box<dyn Store>)> {
         if !cfg!(feature = "rocksdb") {
             return Err(needs_rocksdb());
         }
@@ -87,15 +103,19 @@ impl Directory {
         Ok((Self { path: path.to_owned(), mark }, store))
     }
 
-    pub fn with_scratch<T>(&self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
+    pub(super) fn with_scratch<T>(
+        &self,
+        work: impl FnOnce(Arc<dyn Store>) -> Result<T>,
+    ) -> Result<T> {
         let path = self.path.join(SCRATCH);
         let result = database(&path).and_then(|store| work(store.into()));
         _ = fs::remove_dir_all(path);
         result
     }
 
-    pub fn shards(&self, blobber: NodeId, rows: Arc<dyn Store>) -> Box<dyn ShardStore> {
-        let files = DiskShards::new(self.path.join("shards").join(blobber.to_string()));
+    /// A blobber's files, which are named by `rows`.
+    pub fn shards(&self, blobber: &str, rows: Arc<dyn Store>) -> Box<dyn ShardStore> {
+        let files = DiskShards::new(self.path.join("shards").join(blobber));
         Box::new(Shards { files, rows, root: self.path.clone() })
     }
 }
@@ -135,9 +155,13 @@ fn write_mark(path: &Path, mark: &mut File) -> Result<()> {
     Ok(())
 }
 
+fn has_shards(path: &Path) -> bool {
+    fs::read_dir(path.join("shards")).is_ok_and(|mut entries| entries.next().is_some())
+}
+
 /// A new network would sweep away the shards of one whose database is only mislaid.
 fn check_no_shards(path: &Path) -> Result<()> {
-    match fs::read_dir(path.join("shards")).is_ok_and(|mut entries| entries.next().is_some()) {
+    match has_shards(path) {
         false => Ok(()),
         true => Err(refusal(
             "it has shards and no network: `db` was lost, or a --load-state was cut short; \
@@ -184,7 +208,7 @@ impl ShardStore for Shards {
             let reserve = RESERVE_BYTES.min(size / 2);
             if free < reserve + bytes.len() as u64 {
                 let cause = format!(
-                    "the devnet's disk is full, but for {} that it keeps for the chain; \
+                    "the blobber's disk is full, but for {} that is kept for the database; \
                      free some space or delete files",
                     Size(reserve)
                 );

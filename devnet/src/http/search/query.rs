@@ -2,8 +2,7 @@
 
 use holdfast_protocol::{Hash, Result};
 
-use super::{Subject, resolve};
-use crate::Network;
+use super::{Index, Subject, resolve};
 
 fn subject(field: &str) -> Option<Subject> {
     Some(match field {
@@ -18,20 +17,24 @@ fn subject(field: &str) -> Option<Subject> {
     })
 }
 
-/// The query with whole ids in place of names and prefixes. One that stands for nothing stays as it
-/// is, for the route to refuse.
-pub fn complete(network: &Network, query: &str) -> Result<String> {
-    let complete = |pair: &str| {
-        let short = pair.split_once('=').filter(|(_, value)| value.parse::<Hash>().is_err());
-        let found = short
-            .and_then(|(field, value)| Some((field, resolve(network, value, subject(field)?))));
-        match found {
-            Some((field, Ok(id))) => Ok(format!("{field}={id}")),
-            Some((field, Err(error))) if error.code() == "ambiguous_id" => Err(error.about(field)),
-            _ => Ok(pair.to_owned()),
-        }
-    };
-    // No route has more fields than this, so the rest need no search.
-    let pairs = query.splitn(16, '&').map(complete);
-    Ok(pairs.collect::<Result<Vec<_>>>()?.join("&"))
+impl Index<'_> {
+    /// The query with whole ids in place of names and prefixes. One that stands for nothing stays as it
+    /// is, for the route to refuse.
+    pub fn complete(self, query: &str) -> Result<String> {
+        let complete = |pair: &str| {
+            let short = pair.split_once('=').filter(|(_, value)| value.parse::<Hash>().is_err());
+            let found = short
+                .and_then(|(field, value)| Some((field, resolve(self, value, subject(field)?))));
+            match found {
+                Some((field, Ok(id))) => Ok(format!("{field}={id}")),
+                Some((field, Err(error))) if error.code() == "ambiguous_id" => {
+                    Err(error.about(field))
+                }
+                _ => Ok(pair.to_owned()),
+            }
+        };
+        // No route has more fields than this, so the rest need no search.
+        let pairs = query.splitn(16, '&').map(complete);
+        Ok(pairs.collect::<Result<Vec<_>>>()?.join("&"))
+    }
 }

@@ -6,7 +6,6 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
@@ -14,42 +13,25 @@ use axum::response::IntoResponse;
 use holdfast_protocol::http::Request;
 use holdfast_protocol::wire::to_json;
 use holdfast_protocol::{Error, ErrorKind, Result};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::Instant;
 
-use super::Shared;
+use super::port::Shared;
 use crate::Status;
 use crate::http::openapi::EVENTS;
 
-const STREAMS: usize = 64;
+pub(super) const STREAMS: usize = 64;
 const GLANCE: Duration = Duration::from_millis(100);
 /// Keeps proxies from closing a quiet stream.
 const HEARTBEAT: Duration = Duration::from_secs(15);
 
-pub(super) struct Streams {
-    room: Arc<Semaphore>,
-    /// Counts calls that steer. A fault, a snapshot or a revert may leave the latest block as it was.
-    steered: AtomicU64,
-}
-
-impl Default for Streams {
-    fn default() -> Self {
-        Self { room: Arc::new(Semaphore::new(STREAMS)), steered: AtomicU64::new(0) }
-    }
-}
-
-impl Streams {
-    pub fn note_steering(&self) {
-        self.steered.fetch_add(1, Ordering::Release);
-    }
-}
-
+/// A network as a stream sees it. Any change is an event.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Sight {
-    steered: u64,
-    status: Status,
+pub struct Sight {
+    pub(super) steered: u64,
+    pub(super) status: Status,
     /// Sharders and blobbers may not have dealt with the block yet.
-    in_round: bool,
+    pub(super) in_round: bool,
 }
 
 struct Stream {
@@ -60,18 +42,10 @@ struct Stream {
 }
 
 impl Stream {
-    fn look(&self) -> Sight {
-        let network = &self.shared.front.network;
-        let steered = self.shared.streams.steered.load(Ordering::Acquire);
-        // In this order, a round that is over is no earlier than the block that was seen.
-        let status = network.status();
-        Sight { steered, status, in_round: network.round.is_locked() }
-    }
-
     /// The next thing to send, or `None` once the server stops.
     async fn next(&mut self) -> Option<String> {
         let Some(told) = self.told else {
-            return Some(format!("retry: 1000\n{}", self.tell(self.look()).await?));
+            return Some(format!("retry: 1000\n{}", self.tell(self.shared.site.sight()?).await?));
         };
         let heartbeat = Instant::now() + HEARTBEAT;
         while Instant::now() < heartbeat {
@@ -79,7 +53,7 @@ impl Stream {
                 () = tokio::time::sleep(GLANCE) => {}
                 _ = self.stopping.wait_for(|stopping| *stopping) => return None,
             }
-            let sight = self.look();
+            let sight = self.shared.site.sight()?;
             if sight != told {
                 return self.tell(sight).await;
             }
@@ -107,7 +81,7 @@ pub(super) fn is_asked_for(request: &Request) -> bool {
 
 /// `replying` is held for as long as the stream lasts.
 pub(super) fn open(shared: &Arc<Shared>, replying: Arc<()>) -> Result<axum::response::Response> {
-    let place = shared.streams.room.clone().try_acquire_owned().map_err(|_| {
+    let place = shared.streams.clone().try_acquire_owned().map_err(|_| {
         let cause = format!("the devnet is at its limit of {STREAMS} event streams; close one");
         Error::new(ErrorKind::Unreachable, "limit_exceeded", cause)
     })?;

@@ -11,11 +11,12 @@ use holdfast_protocol::units::Size;
 use holdfast_protocol::{Error, Result, limits};
 use http_body_util::BodyExt;
 
+use super::events;
+use super::port::{Reception, Shared};
 use super::traffic::{Charge, Seat};
-use super::{Shared, events};
-use crate::http::explorer;
 
 const BODY_TIME: Duration = Duration::from_secs(300);
+const HOLD_TIME: Duration = Duration::from_secs(5);
 
 /// What the requests on one connection share.
 pub(super) struct Client {
@@ -47,7 +48,7 @@ impl AsRef<[u8]> for Outgoing {
     }
 }
 
-fn is_control(path: &str) -> bool {
+pub(super) fn is_control(path: &str) -> bool {
     path.starts_with("/dev/")
 }
 
@@ -105,34 +106,29 @@ async fn read(
 }
 
 async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Response> {
-    let (shared, control) = (client.shared.clone(), is_control(&request.path));
-    if let Some(file) = explorer::file(&request) {
-        return Ok(file);
-    }
-    let steers = control && request.method != "GET";
-    if control {
-        shared.guard.check(&request)?;
-    } else if request.method != "GET" {
-        shared.front.network.storage.memory.check_room()?;
-    }
-    let delay = shared.front.delay(&request.path);
+    let shared = client.shared.clone();
+    let (delay, lengthy) = match shared.site.receive(&request)? {
+        Reception::Reply(response) => return Ok(response),
+        Reception::Work { delay, lengthy } => (delay, lengthy),
+        Reception::Hold { beacon, seen } => {
+            let mut stopping = shared.stopping.subscribe();
+            tokio::select! {
+                _ = tokio::time::timeout(HOLD_TIME, beacon.passes(seen)) => {}
+                _ = stopping.wait_for(|stopping| *stopping) => {}
+            }
+            (Duration::ZERO, false)
+        }
+    };
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;
     }
     let working = client.seat.work()?;
-    let lengthy = control && !matches!(request.path.as_str(), "/dev/info" | "/dev/status");
-    let workers = if lengthy { &shared.control_workers } else { &shared.workers };
+    let workers = if lengthy { &shared.lengthy_workers } else { &shared.workers };
     let worker = workers.clone().acquire_owned().await.map_err(Error::internal)?;
     let work = tokio::task::spawn_blocking(move || {
         // The work goes on if the client hangs up, and so must what it counts for.
         let _held = (worker, working, charge);
-        let response = match &shared.recorder {
-            Some(recorder) => recorder.answer(&shared.front, request),
-            None => shared.front.answer(request),
-        };
-        if steers {
-            shared.streams.note_steering();
-        }
+        let response = shared.site.answer(request);
         // Reads too: one may show a block that another thread has made and not synced yet.
         shared.make_durable().map(|()| response)
     });
@@ -146,7 +142,7 @@ pub(super) async fn handle(
 ) -> axum::response::Response {
     let (control, mut charge) = (is_control(incoming.uri().path()), client.seat.charge());
     let Response { status, headers, body } = match read(&client, incoming, &mut charge).await {
-        Ok(request) if events::is_asked_for(&request) => {
+        Ok(request) if events::is_asked_for(&request) && client.shared.site.sight().is_some() => {
             match events::open(&client.shared, client.replies.clone()) {
                 Ok(stream) => return stream,
                 Err(error) => error.into(),

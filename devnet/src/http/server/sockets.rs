@@ -12,8 +12,9 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, oneshot};
 
+use super::exchange;
+use super::port::Shared;
 use super::traffic::Seat;
-use super::{Shared, exchange};
 
 /// How long a connection may be idle, or take over a request's headers.
 const HEAD_TIME: Duration = Duration::from_secs(300);

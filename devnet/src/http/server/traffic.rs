@@ -78,7 +78,7 @@ impl Traffic {
         let mut ledger = self.ledger.lock();
         if ledger.open.len() >= self.max_connections {
             let limit = format!(
-                "the devnet is at its limit of {} connections (--max-connections)",
+                "the server is at its limit of {} connections (--max-connections)",
                 self.max_connections
             );
             if !ledger.dismiss(|_, _| true, &limit) {
@@ -157,7 +157,7 @@ impl Charge {
         self.bytes = total;
         while ledger.bytes > traffic.max_bytes {
             let limit = format!(
-                "transfers are at the devnet's limit of {} in flight (--max-in-flight)",
+                "transfers are at the server's limit of {} in flight (--max-in-flight)",
                 Size(traffic.max_bytes)
             );
             if !ledger.dismiss(|id, entry| id != *own && entry.bytes > 0, &limit) {

@@ -11,7 +11,14 @@ use holdfast_sharder::Sharder;
 use serde::Deserialize;
 
 use super::{Moment, Party, Stance, Story, Transfer, Vote};
-use crate::{Network, NodeKind};
+use crate::http::Index;
+
+/// The blobber's own record of a challenge.
+pub(super) enum Record {
+    Read(Option<Timing>),
+    /// The blobber is in another process.
+    Elsewhere,
+}
 
 /// What a validator's code means, for someone who has not read the protocol.
 fn meaning(code: &str) -> Option<&'static str> {
@@ -72,7 +79,7 @@ fn response(sharder: &Sharder, ending: Option<&Ending>) -> Result<Option<Challen
 }
 
 fn votes(
-    network: &Network,
+    index: Index<'_>,
     challenge: &Challenge,
     response: Option<&ChallengeResponse>,
 ) -> Vec<Vote> {
@@ -88,14 +95,17 @@ fn votes(
             None => (Stance::Absent, "", "No answer is on the chain"),
         };
         let [code, reason] = [code, reason].map(|text| clip(text, limits::REASON_CHARS));
-        Vote { validator: Party::of(network, id), stance, code, reason }
+        Vote { validator: Party::of(index, id), stance, code, reason }
     };
     challenge.validators.iter().map(|validator| vote(validator.id)).collect()
 }
 
 /// What the blobber's own record says of a challenge that it has not answered.
-fn progress(name: &str, timing: Option<&Timing>) -> String {
-    match timing.map(|timing| timing.status) {
+fn progress(name: &str, record: &Record) -> String {
+    let Record::Read(timing) = record else {
+        return format!("Only {name} knows how far it got; see its /challengetimings.");
+    };
+    match timing.as_ref().map(|timing| timing.status) {
         None => format!("{name} has no record of it."),
         Some(Status::Accepted) => {
             format!("{name} has fetched it, and lacks the tickets to answer.")
@@ -114,7 +124,7 @@ fn verdict(
     view: &ChallengeView,
     name: &str,
     votes: &[Vote],
-    timing: Option<&Timing>,
+    record: &Record,
 ) -> (String, Vec<String>) {
     let with = |stance| votes.iter().filter(move |vote| vote.stance == stance);
     let (approvals, all) = (with(Stance::Approved).count(), votes.len());
@@ -127,7 +137,7 @@ fn verdict(
         let due = format!(
             "The answer is due by round {deadline_round}, or sooner if the time allowed runs out."
         );
-        return (format!("{name} has yet to answer"), vec![progress(name, timing), due]);
+        return (format!("{name} has yet to answer"), vec![progress(name, record), due]);
     };
     match ending.outcome {
         Outcome::Passed => (format!("{name} proved that it holds the data"), vec![tally]),
@@ -152,7 +162,7 @@ fn verdict(
             format!("{name} did not answer in time"),
             vec![
                 format!("No answer had reached the chain by round {}.", ending.round),
-                progress(name, timing),
+                progress(name, record),
             ],
         ),
         Outcome::Dropped => (
@@ -164,16 +174,12 @@ fn verdict(
     }
 }
 
-fn timeline(
-    sharder: &Sharder,
-    view: &ChallengeView,
-    timing: Option<&Timing>,
-) -> Result<Vec<Moment>> {
+fn timeline(sharder: &Sharder, view: &ChallengeView, record: &Record) -> Result<Vec<Moment>> {
     let moment =
         |what: &str, time| Moment { what: what.into(), time, round: None, transaction: None };
     let round = Some(view.challenge.round_created_at);
     let mut moments = vec![Moment { round, ..moment("Drawn", view.challenge.created) }];
-    if let Some(timing) = timing {
+    if let Record::Read(Some(timing)) = record {
         let stages = [
             moment("Fetched by the blobber", timing.created_at_blobber),
             moment("Tickets gathered", timing.complete_validation),
@@ -201,7 +207,7 @@ fn timeline(
     Ok(moments)
 }
 
-fn money(network: &Network, ending: &Ending, name: &str) -> Vec<Transfer> {
+fn money(index: Index<'_>, ending: &Ending, name: &str) -> Vec<Transfer> {
     let transfer = |from: &str, to: &str, amount, why: &str| Transfer {
         from: from.into(),
         to: to.into(),
@@ -211,7 +217,7 @@ fn money(network: &Network, ending: &Ending, name: &str) -> Vec<Transfer> {
     let (pool, owner) = ("challenge pool", "owner's write pool");
     let mut all = vec![transfer(pool, name, ending.blobber_reward, "pay for storage")];
     for (id, paid) in &ending.validator_rewards {
-        all.push(transfer(pool, &Party::of(network, *id).name, *paid, "pay for checking"));
+        all.push(transfer(pool, &Party::of(index, *id).name, *paid, "pay for checking"));
     }
     all.push(transfer(pool, owner, ending.returned, "pay that was not earned"));
     all.push(transfer(&format!("{name}'s stake"), owner, ending.slashed, "slashed"));
@@ -233,13 +239,11 @@ fn money_note(view: &ChallengeView) -> String {
     }
 }
 
-pub(super) fn story(network: &Network, sharder: &Sharder, view: &ChallengeView) -> Result<Story> {
-    let (challenge, ending) = (&view.challenge, view.ending.as_ref());
-    let blobber = Party::of(network, challenge.blobber_id);
-    let node = network.nodes.with_account(blobber.id).filter(|node| node.kind == NodeKind::Blobber);
-    let timing = node.and_then(|node| network.nodes.blobbers[node.index].timing(challenge.id).ok());
-    let tickets = votes(network, challenge, response(sharder, ending)?.as_ref());
-    let (headline, why) = verdict(view, &blobber.name, &tickets, timing.as_ref());
+pub(super) fn story(index: Index<'_>, view: &ChallengeView, record: &Record) -> Result<Story> {
+    let (sharder, challenge, ending) = (index.sharder, &view.challenge, view.ending.as_ref());
+    let blobber = Party::of(index, challenge.blobber_id);
+    let tickets = votes(index, challenge, response(sharder, ending)?.as_ref());
+    let (headline, why) = verdict(view, &blobber.name, &tickets, record);
     let round_seed = sharder.block(challenge.round_created_at)?.header.round_random_seed;
     Ok(Story {
         id: challenge.id,
@@ -251,8 +255,8 @@ pub(super) fn story(network: &Network, sharder: &Sharder, view: &ChallengeView) 
         why,
         draw: draw(challenge, &blobber, round_seed),
         tickets,
-        timeline: timeline(sharder, view, timing.as_ref())?,
-        money: ending.map(|ending| money(network, ending, &blobber.name)).unwrap_or_default(),
+        timeline: timeline(sharder, view, record)?,
+        money: ending.map(|ending| money(index, ending, &blobber.name)).unwrap_or_default(),
         money_note: money_note(view),
         evidence: None,
         blobber,

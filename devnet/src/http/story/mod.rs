@@ -7,7 +7,7 @@
 mod chain;
 mod proof;
 
-use holdfast_protocol::challenge::ChallengeState;
+use holdfast_protocol::challenge::{ChallengeState, ChallengeView};
 use holdfast_protocol::http::Fields;
 use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
@@ -19,10 +19,10 @@ use serde::{Deserialize, Serialize};
 
 pub use proof::{Climb, Evidence, Fork, Leaf, Level};
 
-use super::observe::best_sharder;
+use self::chain::Record;
 use super::search::resolve;
-use super::{Front, Subject};
-use crate::Network;
+use super::{Front, Index, Subject};
+use crate::{Network, NodeKind};
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Story {
@@ -53,10 +53,10 @@ pub struct Party {
 }
 
 impl Party {
-    fn of(network: &Network, id: impl Into<ClientId>) -> Self {
+    fn of(index: Index<'_>, id: impl Into<ClientId>) -> Self {
         let id = id.into();
-        let node = network.nodes.with_account(id);
-        Self { id, name: node.map_or_else(|| id.short(), |node| node.to_string()) }
+        let node = index.nodes.iter().find(|(_, account)| **account == id);
+        Self { id, name: node.map_or_else(|| id.short(), |(node, _)| node.to_string()) }
     }
 }
 
@@ -94,11 +94,29 @@ pub struct Transfer {
     pub why: String,
 }
 
+impl Index<'_> {
+    fn challenge(self, fields: &Fields) -> Result<ChallengeView> {
+        let id = resolve(self, &fields.required::<String>("challenge")?, Subject::Challenge)?;
+        self.sharder.challenge(ChallengeId(id.0))
+    }
+
+    /// Answers `/v1/explain` from the chain alone.
+    pub fn explain(self, fields: &Fields) -> Result<Story> {
+        chain::story(self, &self.challenge(fields)?, &Record::Elsewhere)
+    }
+}
+
 fn tell(network: &Network, fields: &Fields, with_evidence: bool) -> Result<impl Reply> {
-    let (sharder, _world) = (best_sharder(network)?, network.world.read());
-    let id = resolve(network, &fields.required::<String>("challenge")?, Subject::Challenge)?;
-    let view = sharder.challenge(ChallengeId(id.0))?;
-    let mut story = chain::story(network, sharder, &view)?;
+    let (index, _world) = (Index::of(network)?, network.world.read());
+    let view = index.challenge(fields)?;
+    let node = network.nodes.with_account(view.challenge.blobber_id);
+    let record = match node.filter(|node| node.kind == NodeKind::Blobber) {
+        Some(node) => {
+            Record::Read(network.nodes.blobbers[node.index].timing(view.challenge.id).ok())
+        }
+        None => Record::Elsewhere,
+    };
+    let mut story = chain::story(index, &view, &record)?;
     if with_evidence {
         story.evidence = Some(proof::evidence(network, &view)?);
     }

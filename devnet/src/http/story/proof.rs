@@ -9,6 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Party;
+use crate::http::Index;
 use crate::storage::RECORDS;
 use crate::{Network, NodeKind};
 
@@ -151,7 +152,7 @@ fn note(name: &str, challenge: &Challenge, leaf: Option<&Leaf>) -> String {
 
 pub(super) fn evidence(network: &Network, view: &ChallengeView) -> Result<Evidence> {
     let (challenge, faults) = (&view.challenge, faults(network, view)?);
-    let Party { id, name } = Party::of(network, challenge.blobber_id);
+    let Party { id, name } = Party::of(Index::of(network)?, challenge.blobber_id);
     let Some(node) = network.nodes.with_account(id).filter(|node| node.kind == NodeKind::Blobber)
     else {
         let note = format!(

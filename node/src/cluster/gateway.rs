@@ -1,0 +1,66 @@
+//! One address for a whole cluster. It passes each request to a miner or a sharder that is up.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use holdfast_client::Network;
+use holdfast_devnet::http::{Reception, Site, cross_origin};
+use holdfast_protocol::Result;
+use holdfast_protocol::http::{Request, Response};
+
+use super::Cluster;
+use crate::entrance;
+use crate::remote::Remote;
+
+pub(super) struct Gateway {
+    remote: Remote,
+    url: String,
+}
+
+impl Gateway {
+    pub fn start(cluster: &Cluster, url: String) -> Result<Arc<Self>> {
+        let gateway = Arc::new(Self { remote: Remote::of_cluster(cluster, None)?, url });
+        let watched = Arc::downgrade(&gateway);
+        std::thread::Builder::new().spawn(move || follow(&watched))?;
+        Ok(gateway)
+    }
+
+    fn route(&self, request: &Request) -> Result<Response> {
+        let remote = &self.remote;
+        match entrance::everywhere(remote, &self.url, remote.seen(), request)? {
+            Some(response) => Ok(response),
+            None if entrance::is_for_miners(request) => remote.ask_miners(request),
+            None if request.path.starts_with("/v1/") => remote.ask_sharder(request),
+            None => Err(request.unsupported("a cluster")),
+        }
+    }
+}
+
+/// Keeps the gateway off a sharder that has died or fallen behind, before a client finds out.
+fn follow(gateway: &Weak<Gateway>) {
+    let mut failures = 0u32;
+    while let Some(Gateway { remote, .. }) = gateway.upgrade().as_deref() {
+        failures =
+            if remote.next_block(remote.seen()).is_ok() { 0 } else { (failures + 1).min(100) };
+        if failures > 0 {
+            _ = remote.wait(failures);
+        }
+    }
+}
+
+impl Site for Gateway {
+    fn receive(&self, request: &Request) -> Result<Reception> {
+        let lengthy = entrance::awaited_round(request)?.is_some();
+        Ok(Reception::Work { delay: Duration::ZERO, lengthy })
+    }
+
+    fn answer(&self, request: Request) -> Response {
+        cross_origin::around(None, request, |request| {
+            self.route(&request).unwrap_or_else(Response::from)
+        })
+    }
+
+    fn sync(&self) -> Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,141 @@
+//! Writing a new cluster: its genesis, and fresh keys and a config for each node.
+
+use std::fs;
+use std::path::Path;
+
+#[cfg(feature = "cluster")]
+use holdfast_cluster::deal;
+use holdfast_devnet::{NodeKind, Options};
+use holdfast_protocol::audit::AddAuditor;
+use holdfast_protocol::{Error, Result, Wallet};
+
+use super::layout::{Host, ports};
+use super::{FORMAT, GenesisText, Member, MemberText, NODES, Text, check_built};
+use crate::config::{Config, Source, Warrant};
+use crate::files;
+use crate::role::{ROLES, is_provider};
+
+#[cfg(not(feature = "cluster"))]
+fn deal(_: &[holdfast_protocol::PublicKey]) -> Result<(super::Committee, Vec<serde_json::Value>)> {
+    Err(super::not_built())
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The numbers of nodes, the settings and the times, as for a devnet. Its seed plays no part.
+    pub network: Options,
+    /// The nodes go to these in turn.
+    pub hosts: Vec<String>,
+    /// Ports are counted up from the one after this. With 0 they are any that are free here.
+    pub base_port: u16,
+}
+
+fn fresh_wallet() -> Result<Wallet> {
+    Ok(Wallet::from_entropy(&holdfast_client::random()?))
+}
+
+fn hosts(given: &[String]) -> Result<Vec<Host>> {
+    let hosts = given.iter().map(|host| Host::new(host)).collect::<Result<Vec<_>>>();
+    let hosts = hosts.map_err(|error| error.about("--hosts"))?;
+    match hosts.iter().filter(|host| host.is_loopback()).count() {
+        _ if hosts.is_empty() => Err(Error::usage("--hosts needs at least one host")),
+        local if local == 0 || local == hosts.len() => Ok(hosts),
+        _ => Err(Error::usage("--hosts mixes loopback with other hosts, which could not reach it")),
+    }
+}
+
+/// Writes a cluster into a directory that is new or empty, and returns its nodes.
+pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
+    check_built()?;
+    let (identity, hosts) = (plan.network.identity(None)?, hosts(&plan.hosts)?);
+    let counts = [
+        identity.miners,
+        identity.sharders,
+        identity.blobbers,
+        identity.validators,
+        identity.auditors,
+    ];
+    let of_role = |(kind, count): (NodeKind, usize)| (0..count).map(move |index| kind.at(index));
+    let nodes = Vec::from_iter(ROLES.into_iter().zip(counts).flat_map(of_role));
+    if nodes.len() > NODES {
+        return Err(Error::usage(format!(
+            "a cluster begins with {NODES} nodes at most, not {}; more providers can --join it",
+            nodes.len()
+        )));
+    }
+    if fs::read_dir(directory).is_ok_and(|mut entries| entries.next().is_some()) {
+        return Err(Error::usage(format!(
+            "{} is not empty, and may hold keys; choose another directory",
+            directory.display()
+        )));
+    }
+    let ports = ports(plan.base_port, nodes.len() + identity.miners)?;
+    let (owner, wallets) = (fresh_wallet()?, nodes.iter().map(|_| fresh_wallet()));
+    let (owner_keys, wallets) = (owner.key_pair()?, wallets.collect::<Result<Vec<_>>>()?);
+    let miners = wallets[..identity.miners].iter().map(|wallet| Ok(wallet.key_pair()?.public()));
+    let (committee, secrets) = deal(&miners.collect::<Result<Vec<_>>>()?)?;
+
+    let settings = &identity.settings;
+    let (mut members, mut configs, mut stakes) = (Vec::new(), Vec::new(), Vec::new());
+    for (place, (node, wallet)) in nodes.iter().zip(&wallets).enumerate() {
+        let (host, port, id) = (&hosts[place % hosts.len()], ports[place], wallet.id());
+        let url = format!("http://{}", host.at(port));
+        let mut config = Config {
+            host: host.listen(),
+            port,
+            public_url: (host.listen() != host.name()).then(|| url.clone()),
+            ..Config::new(node.kind, Source::Cluster(Path::new("..").join(files::CLUSTER)))
+        };
+        match node.kind {
+            NodeKind::Blobber => stakes.push((id, settings.nodes.blobber_stake)),
+            NodeKind::Validator => stakes.push((id, settings.nodes.validator_stake)),
+            NodeKind::Auditor => {
+                let signed = AddAuditor::warranted(id, &url, &owner_keys);
+                config.warrant =
+                    Some(Warrant { owner_key: signed.owner_key, signature: signed.warrant });
+            }
+            _ => {}
+        }
+        if is_provider(node.kind) {
+            config.delegate_wallet = config.warrant.is_none().then(|| owner.id());
+            config.settings = settings.nodes.clone();
+        }
+        let p2p = (node.kind == NodeKind::Miner).then(|| host.at(ports[nodes.len() + place]));
+        members.push(MemberText { name: node.to_string(), id, url, p2p });
+        configs.push(config);
+    }
+    let genesis = identity.genesis(std::slice::from_ref(&owner), stakes.into_iter())?;
+    let text = Text {
+        format: FORMAT,
+        block_time_ms: plan.network.block_time.as_millis() as u64,
+        nodes: members,
+        committee,
+        genesis: GenesisText {
+            time: genesis.time,
+            owner: owner.id(),
+            balances: genesis.balances.into_iter().collect(),
+            settings: settings
+                .chain
+                .entries()
+                .into_iter()
+                .map(|(key, it)| (key.into(), it))
+                .collect(),
+        },
+    };
+    let json = serde_json::to_string_pretty(&text).map_err(Error::internal)? + "\n";
+    let members = text.check()?.members;
+
+    for (place, (node, config)) in nodes.iter().zip(&configs).enumerate() {
+        let home = directory.join(node.to_string());
+        fs::create_dir_all(&home).map_err(Error::at(&home))?;
+        files::write_secret(&wallets[place], &home.join(files::KEY))?;
+        if let Some(secret) = secrets.get(place) {
+            files::write_secret(secret, &home.join(files::CONSENSUS))?;
+        }
+        config.keep(&home)?;
+    }
+    files::write_secret(&owner, &directory.join(files::WALLET))?;
+    // Last, so that a directory that has it has everything.
+    files::write_new(&json, &directory.join(files::CLUSTER))?;
+    Ok(members)
+}

@@ -1,0 +1,336 @@
+//! `node.yaml`, and the flags that override it for one run.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use holdfast_client::CallOut;
+use holdfast_devnet::NodeKind;
+use holdfast_protocol::settings::{Entries, Entry, NodeSettings, Settings};
+use holdfast_protocol::text::{excerpt, from_yaml};
+use holdfast_protocol::wire::to_json;
+use holdfast_protocol::{ClientId, Error, PublicKey, Result, Signature, limits};
+use serde::{Deserialize, Deserializer};
+
+use crate::files;
+
+/// What is `None` comes from the node's `node.yaml`, and is otherwise the default.
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub role: NodeKind,
+    /// The directory with its config, its keys and its data.
+    pub home: PathBuf,
+    pub join: Option<String>,
+    pub host: Option<String>,
+    pub port: Option<u16>,
+    pub public_url: Option<String>,
+    pub call_out: Option<CallOut>,
+    /// A file like `sc.yaml`, and then single keys.
+    pub settings: Option<PathBuf>,
+    pub sets: Vec<(String, String)>,
+    /// Pays a new provider's stake and manages it. The default is a devnet's first wallet.
+    pub wallet: Option<PathBuf>,
+    pub token: Option<String>,
+    /// Whether to stop when standard input closes.
+    pub supervised: bool,
+}
+
+impl Options {
+    pub fn new(role: NodeKind, home: PathBuf) -> Self {
+        Self {
+            role,
+            home,
+            join: None,
+            host: None,
+            port: None,
+            public_url: None,
+            call_out: None,
+            settings: None,
+            sets: Vec::new(),
+            wallet: None,
+            token: None,
+            supervised: false,
+        }
+    }
+}
+
+/// An address that nodes can be called at, without a final slash.
+pub fn check_url(text: &str) -> Result<String> {
+    let url = text.trim().trim_end_matches('/');
+    let url = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
+    let is_plain = |byte: u8| byte.is_ascii_graphic() && !b"?#@\"\\".contains(&byte);
+    let is_valid = url.len() <= limits::URL_BYTES
+        && url.bytes().all(is_plain)
+        && holdfast_client::HttpNetwork::new(&url, None).is_ok_and(|known| known.url() == url);
+    is_valid.then_some(url).ok_or_else(|| {
+        Error::usage(format!("`{}` is not an address such as http://10.0.0.5:9101", excerpt(text)))
+    })
+}
+
+/// The contract owner's leave for an auditor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Warrant {
+    pub owner_key: PublicKey,
+    pub signature: Signature,
+}
+
+/// How a node finds the others.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// The address of a devnet or a cluster.
+    Join(String),
+    /// A `cluster.json`, from the node's home.
+    Cluster(PathBuf),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Config {
+    pub role: NodeKind,
+    pub source: Source,
+    pub host: String,
+    pub port: u16,
+    pub public_url: Option<String>,
+    pub call_out: Option<CallOut>,
+    pub delegate_wallet: Option<ClientId>,
+    pub warrant: Option<Warrant>,
+    pub settings: NodeSettings,
+}
+
+/// A value that is read from its text, so that a refusal gets the line's number.
+struct Parsed<T>(T);
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map(Self).map_err(serde::de::Error::custom)
+    }
+}
+
+struct RoleName(NodeKind);
+struct Url(String);
+struct PortNumber(u16);
+
+impl FromStr for RoleName {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let role =
+            crate::role::ROLES.into_iter().find(|it| it.name().eq_ignore_ascii_case(text.trim()));
+        role.map(Self).ok_or_else(|| {
+            let text = excerpt(text);
+            Error::usage(format!("`{text}` is not miner, sharder, blobber, validator or auditor"))
+        })
+    }
+}
+
+impl FromStr for Url {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        check_url(text).map(Self)
+    }
+}
+
+impl FromStr for PortNumber {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let refusal =
+            |_| Error::usage(format!("`{}` is not a port from 0 to 65535", excerpt(text)));
+        text.trim().parse().map(Self).map_err(refusal)
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Text {
+    role: Parsed<RoleName>,
+    join: Option<Parsed<Url>>,
+    cluster: Option<String>,
+    host: Option<String>,
+    port: Option<Parsed<PortNumber>>,
+    public_url: Option<Parsed<Url>>,
+    call_out: Option<Parsed<CallOut>>,
+    delegate_wallet: Option<ClientId>,
+    warrant: Option<Warrant>,
+    #[serde(default)]
+    settings: Entries,
+}
+
+/// Changes a node's settings. The chain's may be given too, as in a whole `sc.yaml`, if they stay.
+fn change(nodes: &mut NodeSettings, edit: impl FnOnce(&mut Settings) -> Result<()>) -> Result<()> {
+    let mut settings = Settings { nodes: nodes.clone(), ..Settings::default() };
+    edit(&mut settings)?;
+    let mut pairs = settings.chain.entries().into_iter().zip(Settings::default().chain.entries());
+    if let Some(((key, _), _)) = pairs.find(|(given, default)| given != default) {
+        return Err(Error::usage(format!(
+            "{key} is the chain's setting; a node takes those under blobber, validator and auditor"
+        )));
+    }
+    *nodes = settings.nodes;
+    Ok(())
+}
+
+impl Config {
+    pub fn new(role: NodeKind, source: Source) -> Self {
+        Self {
+            role,
+            source,
+            host: "127.0.0.1".into(),
+            port: 0,
+            public_url: None,
+            call_out: None,
+            delegate_wallet: None,
+            warrant: None,
+            settings: NodeSettings::default(),
+        }
+    }
+
+    fn parse(file: &str, text: &str) -> Result<Self> {
+        let text: Text = from_yaml(file, text)?
+            .ok_or_else(|| Error::usage(format!("{file} is empty; it needs at least `role`")))?;
+        let source = match (text.join, text.cluster) {
+            (Some(Parsed(Url(url))), None) => Source::Join(url),
+            (None, Some(path)) => Source::Cluster(path.trim().into()),
+            _ => return Err(Error::usage(format!("{file} needs one of `join` and `cluster`"))),
+        };
+        let mut config = Self::new(text.role.0.0, source);
+        for Entry { path, line, value } in text.settings.distinct(file)? {
+            change(&mut config.settings, |all| all.set(path, value.as_deref().unwrap_or_default()))
+                .map_err(|error| error.about(format_args!("{file}:{line}")))?;
+        }
+        Ok(Self {
+            host: text.host.map_or(config.host, |host| host.trim().to_owned()),
+            port: text.port.map_or(config.port, |port| port.0.0),
+            public_url: text.public_url.map(|url| url.0.0),
+            call_out: text.call_out.map(|call_out| call_out.0),
+            delegate_wallet: text.delegate_wallet,
+            warrant: text.warrant,
+            ..config
+        })
+    }
+
+    /// The node's file, if it has one, under the options.
+    pub fn of(options: &Options) -> Result<Self> {
+        let (path, role) = (options.home.join(files::CONFIG), options.role.name());
+        let (file, joined) = (path.display().to_string(), options.join.as_deref().map(check_url));
+        let joined = joined.transpose()?.map(Source::Join);
+        let mut config = match (path.exists(), &joined) {
+            (true, _) => Self::parse(&file, &files::read_text(&path)?)?,
+            (false, Some(source)) => Self::new(options.role, source.clone()),
+            (false, None) if crate::role::is_provider(options.role) => {
+                return Err(Error::usage(format!(
+                    "there is no {file}; a new {role} needs --join with a network's address"
+                )));
+            }
+            (false, None) => {
+                return Err(Error::usage(format!(
+                    "there is no {file}; `holdfast cluster init` writes one for each {role}"
+                )));
+            }
+        };
+        if config.role != options.role {
+            return Err(Error::usage(format!(
+                "{file} has `role: {}`; give another --data-dir for the {role}",
+                config.role.name()
+            )));
+        }
+        if let Some(path) = &options.settings {
+            let (name, text) = (path.display().to_string(), files::read_text(path)?);
+            change(&mut config.settings, |all| all.read(&name, &text))?;
+        }
+        for (key, value) in &options.sets {
+            change(&mut config.settings, |all| all.set(key, value))?;
+        }
+        let public_url = options.public_url.as_deref().map(check_url).transpose()?;
+        Ok(Self {
+            source: joined.unwrap_or(config.source),
+            host: options.host.clone().unwrap_or(config.host),
+            port: options.port.unwrap_or(config.port),
+            public_url: public_url.or(config.public_url),
+            call_out: options.call_out.or(config.call_out),
+            ..config
+        })
+    }
+
+    /// Text goes in JSON's quotes, which are also YAML's.
+    fn text(&self) -> String {
+        let role = self.role.name();
+        let mut lines = vec![
+            format!(
+                "# Start it with `holdfast node {role} --data-dir DIR`, where DIR has this file."
+            ),
+            format!("role: {role}"),
+            match &self.source {
+                Source::Join(url) => format!("join: {}", to_json(url)),
+                Source::Cluster(path) => format!("cluster: {}", to_json(&path.to_string_lossy())),
+            },
+            format!("host: {}", to_json(&self.host)),
+            format!("port: {}", self.port),
+        ];
+        lines.extend(self.public_url.as_ref().map(|url| format!("public_url: {}", to_json(url))));
+        lines
+            .extend(self.call_out.map(|call_out| format!("call_out: {call_out:?}").to_lowercase()));
+        lines.extend(self.delegate_wallet.map(|id| format!("delegate_wallet: \"{id}\"")));
+        lines.extend(self.warrant.map(|Warrant { owner_key, signature }| {
+            format!("warrant:\n  owner_key: \"{owner_key}\"\n  signature: \"{signature}\"")
+        }));
+        let defaults = NodeSettings::default().entries();
+        let mut changed = self.settings.entries();
+        changed.retain(|entry| !defaults.contains(entry));
+        lines.extend((!changed.is_empty()).then(|| "settings:".to_owned()));
+        lines.extend(changed.iter().map(|(key, value)| format!("  {key}: {}", to_json(value))));
+        lines.join("\n") + "\n"
+    }
+
+    /// Writes `node.yaml` unless there is one, which may have been edited.
+    pub fn keep(&self, home: &Path) -> Result<()> {
+        let path = home.join(files::CONFIG);
+        if path.exists() { Ok(()) } else { files::write_new(&self.text(), &path) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use holdfast_protocol::{Coin, KeyPair};
+
+    use super::*;
+
+    fn refusal(text: &str) -> String {
+        Config::parse("node.yaml", text).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn what_is_written_is_read_back() {
+        let owner = KeyPair::derive(0, "owner");
+        let mut config = Config {
+            host: "::".into(),
+            port: 9101,
+            public_url: Some("http://[fd00::5]:9101".into()),
+            call_out: Some(CallOut::Anywhere),
+            delegate_wallet: Some(owner.id()),
+            warrant: Some(Warrant { owner_key: owner.public(), signature: owner.sign(b"") }),
+            ..Config::new(NodeKind::Auditor, Source::Cluster("../a \"b\": #c.json".into()))
+        };
+        config.settings.write_price = Coin(1_234_567_891);
+        assert_eq!(Config::parse("node.yaml", &config.text()).unwrap(), config);
+    }
+
+    #[test]
+    fn mistakes_name_the_line_and_the_cause() {
+        let start = "role: blobber\njoin: localhost:9091\n";
+        for (rest, cause) in [
+            ("prot: 1\n", "node.yaml:3: unknown key `prot`; did you mean `port`?"),
+            ("port: 70000\n", "node.yaml:3: `70000` is not a port"),
+            ("public_url: https://a\n", "node.yaml:3: `https://a` is not an address"),
+            ("call_out: all\n", "node.yaml:3: `all` is not loopback or anywhere"),
+            ("settings:\n  blobber.stake: much\n", "node.yaml:4: blobber.stake: "),
+            ("settings:\n  chain.min_fee: 1\n", "node.yaml:4: chain.min_fee is the chain's"),
+            ("cluster: cluster.json\n", "node.yaml needs one of `join` and `cluster`"),
+        ] {
+            let refusal = refusal(&format!("{start}{rest}"));
+            assert!(refusal.starts_with(cause), "{refusal}");
+        }
+        assert!(refusal("role: client\n").contains("`client` is not miner, sharder"));
+    }
+}

@@ -1,0 +1,206 @@
+//! One node's process, from its directory and its port to its end.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::Arc;
+use std::thread;
+
+use holdfast_devnet::http::{Beacon, Capacity, Listening, Port, Reception, Site, cross_origin};
+use holdfast_devnet::{Directory, NodeKind};
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet};
+use holdfast_store::{Space, Table};
+
+use crate::cluster::{self, Cluster, Member};
+use crate::config::{Config, Options, Source};
+use crate::remote::Remote;
+use crate::role::{Life, Node, Ready, Role, is_provider};
+use crate::{entrance, files, provider};
+
+/// The space of the driver's own rows, whose other tables are in `provider`.
+pub(crate) const OWN_SPACE: &str = "driver";
+const OWNER: Table<(), (NodeKind, ClientId)> = Table::new(0x00);
+
+struct Hosted {
+    node: Node,
+    role: Box<dyn Role>,
+}
+
+impl Site for Hosted {
+    fn receive(&self, request: &Request) -> Result<Reception> {
+        let after = entrance::awaited_round(request)?.filter(|_| !is_provider(self.node.kind));
+        let hold = |seen| Reception::Hold { beacon: self.node.beacon.clone(), seen };
+        Ok(after.map_or(Reception::AT_ONCE, hold))
+    }
+
+    fn answer(&self, request: Request) -> Response {
+        let Self { node, role } = self;
+        cross_origin::around(Some(node.kind), request, |request| {
+            let answer = || match entrance::everywhere(
+                &node.remote,
+                &node.url,
+                node.beacon.round(),
+                &request,
+            )? {
+                Some(response) => Ok(response),
+                None => role.route(node, &request)?.ok_or_else(|| {
+                    request.unsupported(&format!("holdfast's {}", node.kind.name()))
+                }),
+            };
+            answer().unwrap_or_else(Response::from)
+        })
+    }
+
+    fn sync(&self) -> Result<()> {
+        let synced = self.node.store.sync().map_err(Error::from);
+        synced.inspect_err(|error| self.node.life.end(Err(error.clone())))
+    }
+}
+
+/// The node's key, which is made if a provider has none, once the stored rows are seen to be its own.
+fn keys(home: &Path, role: NodeKind, own: &Space) -> Result<KeyPair> {
+    let (path, stored) = (home.join(files::KEY), OWNER.get(own, &())?);
+    if stored.is_none() && is_provider(role) && !path.exists() {
+        files::write_secret(&Wallet::from_entropy(&holdfast_client::random()?), &path)?;
+        holdfast_store::sync_directory(home).map_err(Error::at(home))?;
+    }
+    let keys = files::read_wallet(&path)?.key_pair()?;
+    if let Some((kind, id)) = stored.filter(|stored| *stored != (role, keys.id())) {
+        return Err(Error::usage(format!(
+            "{} has the data of {} {id}, and this is {} {}; give another --data-dir",
+            home.display(),
+            kind.name(),
+            role.name(),
+            keys.id()
+        )));
+    }
+    let mut draft = own.draft();
+    OWNER.put(&mut draft, &(), &(role, keys.id()));
+    draft.commit()?;
+    Ok(keys)
+}
+
+/// A miner's second port is the one that the cluster knows, on the host that it serves HTTP on.
+fn p2p_listen(host: &str, member: Option<&Member>) -> Result<Option<SocketAddr>> {
+    let Some(port) = member.and_then(Member::p2p_port) else { return Ok(None) };
+    let found = (host.trim_matches(['[', ']']), port).to_socket_addrs();
+    Ok(found.map_err(|error| Error::usage(error).about(host))?.next())
+}
+
+#[cfg(feature = "cluster")]
+fn start_in_cluster(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+    match node.kind {
+        NodeKind::Miner => crate::miner::start(node, cluster),
+        _ => crate::sharder::start(node, cluster),
+    }
+}
+
+#[cfg(not(feature = "cluster"))]
+fn start_in_cluster(_: &Node, _: &Cluster) -> Result<Box<dyn Role>> {
+    Err(cluster::not_built())
+}
+
+/// Runs a node until Ctrl-C, a request to terminate or a failure, which it returns. The process should
+/// end then. `ready` is called once the node is of use: for a provider, registered and staked.
+pub fn run(options: Options, ready: impl FnOnce(&Ready) -> Result<()> + Send) -> Result<()> {
+    let (kind, home) = (options.role, options.home.clone());
+    if !is_provider(kind) {
+        cluster::check_built()?;
+    }
+    let mut config = Config::of(&options)?;
+    let (cluster, remote) = match &config.source {
+        Source::Cluster(path) => {
+            let cluster = Cluster::read(&home.join(path))?;
+            let remote = Remote::of_cluster(&cluster, config.call_out)?;
+            (Some(cluster), remote)
+        }
+        Source::Join(url) if is_provider(kind) => {
+            (None, Remote::join(url, options.token.clone(), config.call_out)?)
+        }
+        Source::Join(_) => {
+            return Err(Error::usage(format!(
+                "a {} cannot join a network; it is one of a cluster's from `holdfast cluster init`",
+                kind.name()
+            )));
+        }
+    };
+    let data = home.join(files::DATA);
+    let (directory, store) = Directory::of_node(&data)?;
+    let store = Arc::new(store);
+    let keys = keys(&home, kind, &Space::new(store.clone(), OWN_SPACE))?;
+    let listening = Listening::on(&config.host, config.port)?;
+    config.port = listening.port();
+    let member = cluster.as_ref().and_then(|all| all.of(kind).find(|it| it.id == keys.id()));
+    if member.is_none() && !is_provider(kind) {
+        return Err(Error::usage(format!(
+            "{} is not the key of any {} of this cluster",
+            home.join(files::KEY).display(),
+            kind.name()
+        )));
+    }
+    let node = Node {
+        kind,
+        name: member.map_or(kind.name().into(), |member| member.node.to_string()),
+        keys,
+        url: config.public_url.clone().unwrap_or_else(|| listening.url()),
+        home,
+        data,
+        store: store.clone(),
+        space: Space::new(store.clone(), kind.name()),
+        p2p_listen: p2p_listen(&config.host, member)?,
+        remote: if is_provider(kind) { remote.syncing(store.clone()) } else { remote },
+        beacon: Beacon::default(),
+        life: Life::default(),
+    };
+    let role = match &cluster {
+        Some(cluster) if !is_provider(kind) => start_in_cluster(&node, cluster)?,
+        _ => provider::start(&node, &directory, config, options.wallet.as_deref())?,
+    };
+    let hosted = Arc::new(Hosted { node, role });
+    let ending = serve(listening, &hosted, options.supervised, ready);
+    hosted.role.stop();
+    ending.and(store.close().map_err(Error::from))
+}
+
+fn serve(
+    listening: Listening,
+    hosted: &Arc<Hosted>,
+    supervised: bool,
+    ready: impl FnOnce(&Ready) -> Result<()> + Send,
+) -> Result<()> {
+    let (port, life) =
+        (Port::serve(listening, hosted.clone(), Capacity::default())?, &hosted.node.life);
+    let detach = |task: fn(&Hosted) -> Result<()>| {
+        let hosted = hosted.clone();
+        thread::Builder::new().spawn(move || {
+            let stopped = |_| Error::internal("the node's work stopped; this is a bug in holdfast");
+            let ending = catch_unwind(AssertUnwindSafe(|| task(&hosted)));
+            hosted.node.life.end(ending.map_err(stopped).flatten());
+        })
+    };
+    thread::scope(|scope| {
+        let stopper = port.stopper();
+        scope.spawn(move || {
+            if life.wait_until_ready()
+                && let Err(error) = ready(&hosted.node.ready_line())
+            {
+                life.end(Err(error));
+            }
+            _ = life.wait_until_ended();
+            stopper.stop();
+        });
+        life.end(port.run_until_signal(|| {
+            if supervised {
+                // The pipe closes however the supervisor ends, so no node outlives it.
+                detach(|_| {
+                    _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+                    Ok(())
+                })?;
+            }
+            detach(|hosted| hosted.role.work(&hosted.node))?;
+            Ok(())
+        }));
+    });
+    life.wait_until_ended()
+}

@@ -1,0 +1,37 @@
+//! One node as a process of its own. This crate is the driver: it gives the same node code that a
+//! devnet runs its keys, a store on disk, a port, and peers over HTTP. It holds no protocol rule.
+//!
+//! ```text
+//! node.yaml, key.json ─▶ driver ─▶ role ◀──requests── port
+//!                                   │
+//!                                   └──▶ remote ─▶ sharders, miners, providers
+//!
+//! init ─▶ cluster.json, a home for each node ─▶ up ─▶ one process each, and a gateway
+//! ```
+//!
+//! ```
+//! use holdfast_devnet::NodeKind;
+//! use holdfast_node::{Options, run};
+//!
+//! let options = Options::new(NodeKind::Blobber, "nowhere".into());
+//! let refusal = run(options, |_| Ok(())).unwrap_err();
+//! assert!(refusal.to_string().contains("--join"));
+//! ```
+#![cfg_attr(not(feature = "cluster"), allow(dead_code, reason = "miners and sharders use it"))]
+
+pub mod cluster;
+mod config;
+mod driver;
+mod entrance;
+pub mod files;
+#[cfg(feature = "cluster")]
+mod miner;
+mod provider;
+mod remote;
+mod role;
+#[cfg(feature = "cluster")]
+mod sharder;
+
+pub use config::{Options, check_url};
+pub use driver::run;
+pub use role::Ready;

@@ -1,0 +1,201 @@
+//! A blobber, a validator or an auditor: it follows the chain, steps after each block, and serves its
+//! routes with the chain's time as a sharder gives it.
+
+mod enrolment;
+mod following;
+
+use std::path::Path;
+use std::thread;
+
+use holdfast_auditor::Auditor;
+use holdfast_blobber::{Blobber, Honest, Service};
+use holdfast_client::is_loopback;
+use holdfast_client::provider::Outbox;
+use holdfast_devnet::{Directory, NodeKind, Status};
+use holdfast_protocol::audit::AddAuditor;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::peers::{Env, SharderApi};
+use holdfast_protocol::wire::from_json;
+use holdfast_protocol::{Error, ErrorKind, LiveTime, Result, Round};
+use holdfast_validator::Validator;
+
+use self::enrolment::Sponsor;
+use self::following::Pace;
+use crate::config::{Config, Warrant};
+use crate::remote::Devnet;
+use crate::role::{Node, Role};
+
+/// Blocks that a devnet under automine is asked for, at most, to confirm a client's marker.
+const BLOCKS_TO_CONFIRM: usize = 16;
+
+enum Worker {
+    Blobber(Box<Blobber>),
+    Validator(Box<Validator>),
+    Auditor(Box<Auditor>),
+}
+
+impl Worker {
+    fn is_registered(&self) -> Result<bool> {
+        match self {
+            Self::Blobber(blobber) => blobber.is_registered(),
+            Self::Validator(validator) => validator.is_registered(),
+            Self::Auditor(auditor) => auditor.is_registered(),
+        }
+    }
+
+    /// Returns when it next has work. Nobody tells a blobber of a challenge, so it looks every time.
+    fn step(&self, env: Env<'_>) -> Result<LiveTime> {
+        match self {
+            Self::Blobber(blobber) => blobber.step(env, &Honest, &Honest).map(|_| env.now.live),
+            Self::Validator(validator) => validator.step(env),
+            Self::Auditor(auditor) => auditor.step(env),
+        }
+    }
+}
+
+struct Provider {
+    worker: Worker,
+    config: Config,
+    sponsor: Sponsor,
+    pace: Pace,
+}
+
+pub(crate) fn start(
+    node: &Node,
+    directory: &Directory,
+    mut config: Config,
+    wallet: Option<&Path>,
+) -> Result<Box<dyn Role>> {
+    if is_loopback(&node.url) && !node.remote.is_on_loopback() {
+        return Err(Error::usage(format!(
+            "the network is on another host, and could not reach {}; give --host 0.0.0.0 and --public-url",
+            node.url
+        )));
+    }
+    enrolment::forget_refusal(node)?;
+    let (sponsor, settings) = (Sponsor::new(wallet)?, config.settings.clone());
+    let (space, keys, url) = (node.space.clone(), node.keys.clone(), &node.url);
+    let worker = if node.kind == NodeKind::Auditor {
+        let warrant = match config.warrant {
+            Some(warrant) => warrant,
+            None => {
+                let owner = sponsor.keys(node, "warrant the auditor")?;
+                let signed = AddAuditor::warranted(keys.id(), url, &owner);
+                *config
+                    .warrant
+                    .insert(Warrant { owner_key: signed.owner_key, signature: signed.warrant })
+            }
+        };
+        let application = AddAuditor {
+            url: url.clone(),
+            owner_key: warrant.owner_key,
+            warrant: warrant.signature,
+        };
+        Worker::Auditor(Auditor::new(space, keys, application, settings).into())
+    } else {
+        let manager = match config.delegate_wallet {
+            Some(manager) => manager,
+            None => *config.delegate_wallet.insert(sponsor.keys(node, "pay the stake")?.id()),
+        };
+        if node.kind == NodeKind::Blobber {
+            let shards = directory.shards("own", node.store.clone()).into();
+            let blobber = Blobber::new(space, shards, keys, url, manager, settings);
+            blobber.sweep()?;
+            Worker::Blobber(blobber.into())
+        } else {
+            Worker::Validator(Validator::new(space, keys, url, manager, &settings).into())
+        }
+    };
+    Ok(Box::new(Provider { worker, config, sponsor, pace: Pace::default() }))
+}
+
+/// The nonce of the last transaction that the node signed.
+fn last_nonce(node: &Node) -> Result<u64> {
+    Outbox::<()>::new(&node.keys).last_nonce(&node.space)
+}
+
+fn is_all_confirmed(node: &Node, nonce: u64) -> Result<bool> {
+    Ok(node.remote.with_sharder(|chain| chain.account(node.keys.id()))?.nonce >= nonce)
+}
+
+impl Devnet {
+    fn mine(&self) -> Result<Round> {
+        let reply = self.root.control("POST", "mine", None::<&()>)?;
+        Ok(from_json::<Status>(reply, "the devnet's reply")?.round)
+    }
+}
+
+/// Under automine a client's marker is confirmed before the reply, as with the devnet's own blobbers.
+fn confirm(node: &Node, devnet: &Devnet) -> Result<()> {
+    let nonce = last_nonce(node)?;
+    for _ in 0..BLOCKS_TO_CONFIRM {
+        if is_all_confirmed(node, nonce)? {
+            break;
+        }
+        devnet.mine()?;
+    }
+    Ok(())
+}
+
+impl Provider {
+    fn answer(&self, node: &Node, env: Env<'_>, request: &Request) -> Result<Option<Response>> {
+        match &self.worker {
+            Worker::Blobber(blobber) => {
+                let service = Service { blobber, env, url: &node.url, wake: &|| () };
+                match holdfast_blobber::routes::custody::route(&service, request)? {
+                    None => holdfast_blobber::routes::route(&service, request),
+                    found => Ok(found),
+                }
+            }
+            Worker::Validator(validator) => {
+                holdfast_validator::routes::route(request, &|id, proof| match proof {
+                    Ok(proof) => validator.validate(env, &proof),
+                    Err(flaw) => validator.judge(env, id, |_, _| Err(flaw)),
+                })
+            }
+            Worker::Auditor(auditor) => {
+                holdfast_auditor::routes::route(auditor, env, &node.url, request)
+            }
+        }
+    }
+}
+
+/// Whether a refusal may only mean that the caller has seen a later block than this node.
+fn may_be_early(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unreachable)
+        || error.code() == "stale_spot_check"
+}
+
+impl Role for Provider {
+    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+        let peers = &node.remote;
+        let now = peers.head()?.now();
+        let response = match self.answer(node, Env { now, peers }, request) {
+            Err(error) if may_be_early(&error) && peers.overtake(now.round) => {
+                self.answer(node, Env { now: peers.head()?.now(), peers }, request)
+            }
+            answer => answer,
+        }?;
+        if let Some(devnet) = peers.devnet().filter(|devnet| devnet.automine)
+            && response.as_ref().is_some_and(|response| response.status == 200)
+            && holdfast_blobber::routes::reaches_the_chain(request)
+        {
+            // The blobber has the write. If no block can be made now, it redeems the marker later.
+            _ = confirm(node, devnet);
+        }
+        Ok(response)
+    }
+
+    fn work(&self, node: &Node) -> Result<()> {
+        following::find_chain(node)?;
+        self.prepare(node)?;
+        thread::scope(|scope| {
+            scope.spawn(|| match self.enrol(node) {
+                Ok(()) => node.announce_ready(),
+                Err(error) => node.life.end(Err(error)),
+            });
+            node.life.end(self.follow(node));
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! Getting a provider onto the chain: tokens for its stake, its registration, and its address. The
+//! node's own step sends the registration. This sees to what it needs, and to how it went.
+
+use std::path::Path;
+
+use holdfast_client::Client;
+use holdfast_devnet::NodeKind;
+use holdfast_devnet::http::ReadyLine;
+use holdfast_protocol::calls::{Call, STORAGE, UpdateBlobber, UpdateValidator};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::settings::Settings;
+use holdfast_protocol::transaction::{Executed, Intent};
+use holdfast_protocol::wire::from_json;
+use holdfast_protocol::{Coin, Error, ErrorKind, KeyPair, Result, Round, ensure};
+use holdfast_store::{Scan, Table, View};
+use serde::Deserialize;
+
+use super::following::{own_space, persist};
+use super::{Provider, is_all_confirmed, last_nonce};
+use crate::files;
+use crate::role::Node;
+
+/// The chain refused the registration, so the next start begins afresh.
+const REFUSED: Table<(), ()> = Table::new(0x03);
+
+/// Blocks that a devnet under automine is asked for, at most, to register a node.
+const BLOCKS_TO_REGISTER: u32 = 100;
+
+/// The wallet that pays for a provider and manages it.
+pub(super) struct Sponsor(Option<KeyPair>);
+
+impl Sponsor {
+    pub fn new(wallet: Option<&Path>) -> Result<Self> {
+        Ok(Self(wallet.map(|path| files::read_wallet(path)?.key_pair()).transpose()?))
+    }
+
+    pub fn keys(&self, node: &Node, purpose: &str) -> Result<KeyPair> {
+        let missing = || Error::usage(format!("give --wallet, with a wallet that can {purpose}"));
+        if let Some(keys) = &self.0 {
+            return Ok(keys.clone());
+        }
+        let info =
+            node.remote.devnet().ok_or_else(missing)?.root.control("GET", "info", None::<&()>)?;
+        let info: ReadyLine = from_json(info, "the devnet's reply")?;
+        info.wallets.first().ok_or_else(missing)?.key_pair()
+    }
+
+    fn send(&self, node: &Node, purpose: &str, intent: &Intent) -> Result<()> {
+        let keys = self.keys(node, purpose)?;
+        let sent = Client::new(&node.remote, &keys).send(intent);
+        sent.map(drop).map_err(|error| error.about(format_args!("{} cannot {purpose}", keys.id())))
+    }
+}
+
+pub(super) fn forget_refusal(node: &Node) -> Result<()> {
+    let own = own_space(node);
+    if REFUSED.contains(&own, &())? {
+        let (mut rows, mut mark) = (node.space.draft(), own.draft());
+        for (key, _) in node.space.scan(&Scan::prefix(Vec::new()))? {
+            rows.set(key, None);
+        }
+        rows.commit()?;
+        REFUSED.delete(&mut mark, &());
+        mark.commit()?;
+    }
+    Ok(())
+}
+
+/// The address that the chain has for the node, if it is registered.
+fn registered_url(node: &Node) -> Result<Option<String>> {
+    #[derive(Deserialize)]
+    struct Record {
+        url: String,
+    }
+    let id = node.keys.id();
+    let route = match node.kind {
+        NodeKind::Blobber => "getBlobber?blobber_id",
+        NodeKind::Validator => "get_validator?validator_id",
+        _ => {
+            let mut auditors = node.remote.with_sharder(SharderApi::ring)?.auditors.into_iter();
+            return Ok(auditors.find(|auditor| auditor.id == id).map(|auditor| auditor.url));
+        }
+    };
+    let path = format!("/v1/screst/{STORAGE}/{route}={id}");
+    match node.remote.with_sharder(|chain| chain.get::<Record>(&path)) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        record => Ok(Some(record?.url)),
+    }
+}
+
+/// What the chain said to the registration, which is an auditor's last transaction and the last but
+/// one of the others.
+fn refusal(node: &Node) -> Result<Error> {
+    let (id, count) = (node.keys.id(), if node.kind == NodeKind::Auditor { 1 } else { 2 });
+    let path = format!("/v1/screst/{STORAGE}/transactions?client_id={id}&sort=desc&limit={count}");
+    let sent: Vec<Executed> = node.remote.with_sharder(|chain| chain.get(&path))?;
+    let failed = sent.iter().rfind(|transaction| !transaction.succeeded());
+    let cause = failed.map_or("it gave no cause", |failed| &failed.transaction_output);
+    let role = node.kind.name();
+    Ok(Error::invalid("not_registered", format!("the chain refused this {role}: {cause}")))
+}
+
+impl Provider {
+    /// Checks the settings against the chain's, and pays in what a new provider lacks.
+    pub(super) fn prepare(&self, node: &Node) -> Result<()> {
+        let chain = persist(node, || node.remote.with_sharder(SharderApi::settings))?;
+        let settings = Settings { chain, nodes: self.config.settings.clone() };
+        settings.check()?;
+        let stake = match node.kind {
+            NodeKind::Blobber => settings.nodes.blobber_stake,
+            NodeKind::Validator => settings.nodes.validator_stake,
+            _ => return Ok(()),
+        };
+        if last_nonce(node)? > 0 || persist(node, || registered_url(node))?.is_some() {
+            return Ok(());
+        }
+        let (id, fee) = (node.keys.id(), settings.chain.min_fee);
+        let account = persist(node, || node.remote.with_sharder(|chain| chain.account(id)))?;
+        let lacking = Coin::sum([stake, fee, fee, Coin::TOKEN])?.saturating_minus(account.balance);
+        if lacking == Coin::ZERO {
+            return Ok(());
+        }
+        let purpose = format!("send {id} the {lacking} tokens that it needs to stake");
+        self.sponsor.send(node, &purpose, &Intent::transfer(id, lacking))
+    }
+
+    /// Returns once the node has stepped, and is on the chain at its present address.
+    pub(super) fn enrol(&self, node: &Node) -> Result<()> {
+        let (mut next, mut mined, mut steps_since_confirmed) = (Round(0), 0, 0);
+        loop {
+            ensure!(!node.is_stopping(), "stopped", "the node stopped before it was registered");
+            let Some(round) = self.pace.reaches(next) else { continue };
+            if self.worker.is_registered()? {
+                break;
+            }
+            if persist(node, || is_all_confirmed(node, last_nonce(node)?))? {
+                steps_since_confirmed += 1;
+            } else {
+                steps_since_confirmed = 0;
+            }
+            // The first of them may have begun before the confirmation.
+            if steps_since_confirmed > 2 {
+                let (refusal, mut draft) =
+                    (persist(node, || refusal(node))?, own_space(node).draft());
+                REFUSED.put(&mut draft, &(), &());
+                draft.commit()?;
+                return Err(refusal);
+            }
+            next = round.next();
+            if let Some(devnet) = node.remote.devnet().filter(|devnet| devnet.automine) {
+                mined += 1;
+                ensure!(
+                    mined <= BLOCKS_TO_REGISTER,
+                    "not_registered",
+                    "its registration is in none of {BLOCKS_TO_REGISTER} blocks; RUST_LOG=debug shows why"
+                );
+                persist(node, || devnet.mine())?;
+            }
+        }
+        self.advertise(node)?;
+        self.config.keep(&node.home)?;
+        Ok(node.store.sync()?)
+    }
+
+    /// Requests are signed for the address on the chain, so that must be the one it answers at.
+    fn advertise(&self, node: &Node) -> Result<()> {
+        let known = persist(node, || registered_url(node))?;
+        let Some(known) = known.filter(|known| *known != node.url) else { return Ok(()) };
+        let (id, url) = (node.keys.id(), Some(node.url.clone()));
+        let intent = match node.kind {
+            NodeKind::Blobber => UpdateBlobber { id, url, ..Default::default() }.intent(),
+            NodeKind::Validator => UpdateValidator { id, url, ..Default::default() }.intent(),
+            _ => {
+                return Err(Error::usage(format!(
+                    "this auditor is registered at {known}, and cannot move to {}",
+                    node.url
+                )));
+            }
+        };
+        self.sponsor.send(node, &format!("move it from {known} to {}", node.url), &intent)
+    }
+}

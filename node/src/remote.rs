@@ -1,0 +1,298 @@
+//! The other nodes, over HTTP. A call tries each miner or sharder once at most, and then answers
+//! "unreachable", so that the node tries again in a later step.
+//!
+//! A node reads one sharder for as long as that answers and keeps up, and never turns to one that is
+//! behind what it has seen. Otherwise a confirmed transaction could look lost, and be sent twice.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use holdfast_client::{CallOut, HttpNetwork, Network, is_loopback};
+use holdfast_devnet::NodeKind;
+use holdfast_protocol::block::Header;
+use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::custody::Custody;
+use holdfast_protocol::files::Caller;
+use holdfast_protocol::http::{Request, Response, error_from};
+use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
+use holdfast_protocol::piece::{Layout, Order};
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::transaction::Transaction;
+use holdfast_protocol::wire::to_json;
+use holdfast_protocol::{BlobberId, ClientId, Error, Result, Round, ValidatorId};
+use holdfast_store::Store;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::{Cluster, NODES};
+use crate::entrance::NEXT_BLOCK;
+
+/// Twice as long as a server holds a long poll.
+const CHAIN_PATIENCE: Duration = Duration::from_secs(10);
+const PROVIDER_PATIENCE: Duration = Duration::from_secs(30);
+/// Of the sharders this close to the furthest, the first is taken, so that nodes tend to agree.
+const CLOSE_ROUNDS: u64 = 2;
+
+/// What `/network` says.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Directory {
+    url: String,
+    automine: bool,
+    #[serde(default)]
+    cluster: bool,
+    miners: Vec<String>,
+    sharders: Vec<String>,
+}
+
+/// A devnet's root stands for all its miners and sharders.
+pub(crate) struct Devnet {
+    pub root: HttpNetwork,
+    pub automine: bool,
+}
+
+pub(crate) struct Remote {
+    miners: Vec<HttpNetwork>,
+    sharders: Vec<HttpNetwork>,
+    providers: HttpNetwork,
+    devnet: Option<Devnet>,
+    /// The miner that answered last, and the sharder in use.
+    miner: AtomicUsize,
+    sharder: Mutex<Option<usize>>,
+    /// The latest round that any sharder has shown.
+    seen: AtomicU64,
+    /// Synced before a transaction leaves, so that no crash takes back what the chain was told.
+    store: Option<Arc<dyn Store>>,
+}
+
+fn of_chain(url: &str) -> Result<HttpNetwork> {
+    Ok(HttpNetwork::new(url, None)?.cautious(CallOut::Loopback, CHAIN_PATIENCE))
+}
+
+/// A network that is all on this machine has no business elsewhere.
+fn call_out_for<'a>(given: Option<CallOut>, mut urls: impl Iterator<Item = &'a String>) -> CallOut {
+    given.unwrap_or_else(|| match urls.all(|url| is_loopback(url)) {
+        true => CallOut::Loopback,
+        false => CallOut::Anywhere,
+    })
+}
+
+impl Remote {
+    fn new(miners: &[String], sharders: &[String], call_out: Option<CallOut>) -> Result<Self> {
+        let each = |urls: &[String]| urls.iter().map(|url| of_chain(url)).collect::<Result<_>>();
+        let call_out = call_out_for(call_out, miners.iter().chain(sharders));
+        Ok(Self {
+            miners: each(miners)?,
+            sharders: each(sharders)?,
+            providers: HttpNetwork::of_providers(call_out, PROVIDER_PATIENCE),
+            devnet: None,
+            miner: AtomicUsize::new(0),
+            sharder: Mutex::new(None),
+            seen: AtomicU64::new(0),
+            store: None,
+        })
+    }
+
+    pub fn of_cluster(cluster: &Cluster, call_out: Option<CallOut>) -> Result<Self> {
+        let urls = |kind| Vec::from_iter(cluster.of(kind).map(|member| member.url.clone()));
+        Self::new(&urls(NodeKind::Miner), &urls(NodeKind::Sharder), call_out)
+    }
+
+    /// Asks the devnet or the cluster at `url` what it is made of.
+    pub fn join(url: &str, token: Option<String>, call_out: Option<CallOut>) -> Result<Self> {
+        let about = |error: Error| error.about(format_args!("cannot join {url}"));
+        let Directory { automine, cluster, miners, sharders, .. } =
+            of_chain(url)?.get("/network").map_err(about)?;
+        if cluster {
+            if ![&miners, &sharders].iter().all(|urls| (1..=NODES).contains(&urls.len())) {
+                let cause = format!("it must list 1 to {NODES} miners, and as many sharders");
+                return Err(about(Error::invalid("invalid_network", cause)));
+            }
+            return Self::new(&miners, &sharders, call_out).map_err(about);
+        }
+        let root = [url.to_owned()];
+        let call_out = call_out_for(call_out, root.iter());
+        Ok(Self {
+            providers: HttpNetwork::new(url, None)?.cautious(call_out, PROVIDER_PATIENCE),
+            devnet: Some(Devnet {
+                root: HttpNetwork::new(url, token)?.cautious(call_out, PROVIDER_PATIENCE),
+                automine,
+            }),
+            ..Self::new(&root, &root, None)?
+        })
+    }
+
+    pub fn syncing(self, store: Arc<dyn Store>) -> Self {
+        Self { store: Some(store), ..self }
+    }
+
+    pub fn miners(&self) -> &[HttpNetwork] {
+        &self.miners
+    }
+
+    pub fn devnet(&self) -> Option<&Devnet> {
+        self.devnet.as_ref()
+    }
+
+    pub fn is_on_loopback(&self) -> bool {
+        self.sharders.iter().all(|sharder| is_loopback(sharder.url()))
+    }
+
+    /// A cluster's `/network`, for a client that has come to `url`.
+    pub fn directory(&self, url: &str) -> Directory {
+        let urls = |all: &[HttpNetwork]| all.iter().map(|node| node.url().to_owned()).collect();
+        let (miners, sharders) = (urls(&self.miners), urls(&self.sharders));
+        Directory { url: url.to_owned(), automine: false, cluster: true, miners, sharders }
+    }
+
+    pub fn seen(&self) -> Round {
+        Round(self.seen.load(Ordering::Acquire))
+    }
+
+    /// From now on, no sharder that is behind this round is used.
+    pub fn saw(&self, round: Round) {
+        self.seen.fetch_max(round.0, Ordering::AcqRel);
+    }
+
+    /// The round of each sharder that answers, among those that have failed lately or the others.
+    fn survey(&self, failing: bool) -> Vec<(usize, Round)> {
+        let asked = self.sharders.iter().enumerate().filter(|(_, it)| it.is_failing() == failing);
+        asked.filter_map(|(index, sharder)| Some((index, sharder.head().ok()?.round))).collect()
+    }
+
+    fn choose(&self, failing: bool, least: Round) -> Option<usize> {
+        let rounds = self.survey(failing);
+        let furthest = rounds.iter().map(|(_, round)| round.0).max()?;
+        let fits =
+            |round: Round| round >= least && round.0.saturating_add(CLOSE_ROUNDS) >= furthest;
+        rounds.into_iter().find(|(_, round)| fits(*round)).map(|(index, _)| index)
+    }
+
+    /// The sharder in use, or another if that one has failed.
+    pub fn chain(&self) -> Result<&HttpNetwork> {
+        if self.devnet.is_some() {
+            return Ok(&self.sharders[0]);
+        }
+        let (mut current, least) = (self.sharder.lock(), self.seen());
+        *current = current
+            .filter(|index| !self.sharders[*index].is_failing())
+            .or_else(|| self.choose(false, least))
+            .or_else(|| self.choose(true, least));
+        current.map(|index| &self.sharders[index]).ok_or_else(|| {
+            Error::unreachable(format!("no sharder answers that has reached round {least}"))
+        })
+    }
+
+    /// Turns to a sharder that is past `round`, and returns whether there is one.
+    pub fn overtake(&self, round: Round) -> bool {
+        let least = Round(round.0.saturating_add(1)).max(self.seen());
+        let found = self.choose(false, least);
+        found.inspect(|index| *self.sharder.lock() = Some(*index)).is_some()
+    }
+
+    /// Asks the sharder in use, and others while the one that was asked gives no answer at all.
+    pub fn with_sharder<T>(&self, ask: impl Fn(&HttpNetwork) -> Result<T>) -> Result<T> {
+        for _ in 1..self.sharders.len() {
+            let sharder = self.chain()?;
+            match ask(sharder) {
+                Err(_) if sharder.is_failing() => {}
+                answer => return answer,
+            }
+        }
+        ask(self.chain()?)
+    }
+
+    pub fn head(&self) -> Result<Header> {
+        self.with_sharder(SharderApi::head).inspect(|head| self.saw(head.round))
+    }
+
+    /// A cluster's latest header once it is past `after`, or in a few seconds whatever it is.
+    pub fn next_block(&self, after: Round) -> Result<Header> {
+        let path = format!("{NEXT_BLOCK}?after={after}");
+        let head: Header = self.with_sharder(|sharder| sharder.get(&path))?;
+        if head.round <= after {
+            // This sharder may be cut off from the miners, so all are asked again.
+            *self.sharder.lock() = self.choose(true, Round(after.0.saturating_add(1)));
+            self.overtake(after);
+            return self.head();
+        }
+        self.saw(head.round);
+        Ok(head)
+    }
+
+    pub fn ask_sharder(&self, request: &Request) -> Result<Response> {
+        self.with_sharder(|sharder| sharder.relay(request))
+    }
+
+    /// The first miner that can answer decides. A transaction that it takes goes to one more, in case
+    /// it dies before it has told the others.
+    pub fn ask_miners(&self, request: &Request) -> Result<Response> {
+        let (count, first) = (self.miners.len(), self.miner.load(Ordering::Relaxed));
+        let mut order = Vec::from_iter((0..count).map(|step| (first + step) % count));
+        order.sort_by_cached_key(|index| self.miners[*index].is_failing());
+        let mut problem = Error::unreachable("the network has none");
+        for (place, index) in order.iter().enumerate() {
+            match self.miners[*index].relay(request) {
+                Ok(reply) if reply.status == 503 && place + 1 < count => {}
+                Ok(reply) => {
+                    self.miner.store(*index, Ordering::Relaxed);
+                    let next = order.get(place + 1).map(|index| &self.miners[*index]);
+                    let is_taken = reply.status == 200 && request.method != "GET";
+                    _ = next.filter(|it| is_taken && !it.is_failing()).map(|it| it.relay(request));
+                    return Ok(reply);
+                }
+                Err(error) => problem = error,
+            }
+        }
+        Err(problem.about("no miner takes the request"))
+    }
+}
+
+impl Peers for Remote {
+    fn submit(&self, transaction: &Transaction) -> Result<()> {
+        self.store.as_ref().map_or(Ok(()), |store| store.sync())?;
+        let reply = self.ask_miners(&Request {
+            method: "POST".into(),
+            path: "/v1/transaction/put".into(),
+            headers: [("content-type".into(), "application/json".into())].into(),
+            body: to_json(transaction).into(),
+            ..Request::default()
+        })?;
+        if reply.status == 200 { Ok(()) } else { Err(error_from(reply.status, &reply.body)) }
+    }
+
+    fn sharder(&self) -> Result<&dyn SharderApi> {
+        Ok(self.chain()?)
+    }
+
+    fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
+        Peers::blobber(&self.providers, blobber)
+    }
+
+    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
+        self.providers.custody(blobber)
+    }
+
+    fn validate(
+        &self,
+        validator: &Endpoint<ValidatorId>,
+        request: &ChallengeRequest,
+    ) -> Result<Ticket> {
+        self.providers.validate(validator, request)
+    }
+
+    fn order(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layout: &Layout,
+    ) -> Result<Vec<Order>> {
+        self.providers.order(auditor, caller, layout)
+    }
+}
+
+impl Network for Remote {
+    fn wait(&self, attempt: u32) -> Result<bool> {
+        self.providers.wait(attempt)
+    }
+}

@@ -1,0 +1,124 @@
+//! What the driver gives a role, and what it asks of one.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use holdfast_devnet::NodeKind;
+use holdfast_devnet::http::Beacon;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::{ClientId, Error, KeyPair, Result};
+use holdfast_store::{Space, Store};
+use parking_lot::{Condvar, Mutex};
+use serde::{Deserialize, Serialize};
+
+use crate::remote::Remote;
+
+pub(crate) const ROLES: [NodeKind; 5] =
+    [NodeKind::Miner, NodeKind::Sharder, NodeKind::Blobber, NodeKind::Validator, NodeKind::Auditor];
+
+/// Whether the role registers on a running chain. The others are fixed at genesis.
+pub(crate) fn is_provider(role: NodeKind) -> bool {
+    !matches!(role, NodeKind::Miner | NodeKind::Sharder)
+}
+
+pub(crate) trait Role: Send + Sync + 'static {
+    /// Answers a request on a worker, or returns `None` for a route that the role lacks.
+    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>>;
+
+    /// Runs on a thread of its own until the node stops. An error ends the process.
+    fn work(&self, node: &Node) -> Result<()>;
+
+    /// The process ends soon after this returns, wherever `work` has got to.
+    fn stop(&self) {}
+}
+
+/// What a node says once it is of use.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ready {
+    pub name: String,
+    pub role: String,
+    pub id: ClientId,
+    pub url: String,
+    pub pid: u32,
+}
+
+pub(crate) struct Node {
+    pub kind: NodeKind,
+    pub name: String,
+    pub keys: KeyPair,
+    /// The address that others know it by.
+    pub url: String,
+    /// The directory with its config and keys, and the one in that with all that it has learned.
+    pub home: PathBuf,
+    pub data: PathBuf,
+    pub store: Arc<dyn Store>,
+    pub space: Space,
+    /// Where a miner listens for other miners.
+    pub p2p_listen: Option<SocketAddr>,
+    pub remote: Remote,
+    pub beacon: Beacon,
+    pub life: Life,
+}
+
+/// How far a node has got. The driver's thread waits on it.
+#[derive(Default)]
+pub(crate) struct Life {
+    stage: Mutex<Stage>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Stage {
+    is_ready: bool,
+    ending: Option<Result<()>>,
+}
+
+impl Life {
+    /// Only the first ending counts, since stopping makes other work fail.
+    pub fn end(&self, ending: Result<()>) {
+        self.stage.lock().ending.get_or_insert(ending);
+        self.changed.notify_all();
+    }
+
+    /// Returns false if the node ends before it is ready.
+    pub fn wait_until_ready(&self) -> bool {
+        let mut stage = self.stage.lock();
+        self.changed.wait_while(&mut stage, |stage| !stage.is_ready && stage.ending.is_none());
+        stage.ending.is_none()
+    }
+
+    pub fn wait_until_ended(&self) -> Result<()> {
+        let mut stage = self.stage.lock();
+        self.changed.wait_while(&mut stage, |stage| stage.ending.is_none());
+        stage.ending.clone().unwrap_or_else(|| Err(Error::internal("the node has not ended")))
+    }
+}
+
+impl Node {
+    pub fn announce_ready(&self) {
+        self.life.stage.lock().is_ready = true;
+        self.life.changed.notify_all();
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.life.stage.lock().ending.is_some()
+    }
+
+    /// Waits that long, or until the node stops.
+    pub fn pause(&self, time: Duration) {
+        let mut stage = self.life.stage.lock();
+        self.life.changed.wait_while_for(&mut stage, |stage| stage.ending.is_none(), time);
+    }
+
+    pub fn ready_line(&self) -> Ready {
+        Ready {
+            name: self.name.clone(),
+            role: self.kind.name().into(),
+            id: self.keys.id(),
+            url: self.url.clone(),
+            pid: std::process::id(),
+        }
+    }
+}

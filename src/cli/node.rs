@@ -1,0 +1,85 @@
+//! `holdfast node`
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use holdfast_client::CallOut;
+use holdfast_devnet::NodeKind;
+use holdfast_node::{Options, check_url};
+use holdfast_protocol::Result;
+
+use crate::arguments::Global;
+use crate::devnet::key_and_value;
+use crate::output::Output;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Role {
+    Miner,
+    Sharder,
+    Blobber,
+    Validator,
+    Auditor,
+}
+
+#[derive(Args)]
+pub struct Node {
+    /// Miners and sharders come from `cluster init`, and need the cluster feature
+    #[arg(value_enum)]
+    role: Role,
+    /// Its node.yaml, key and data; a provider that joins makes them on its first run
+    #[arg(long, value_name = "DIR")]
+    data_dir: PathBuf,
+    /// The devnet or cluster to join; --wallet pays the stake
+    #[arg(long, value_name = "URL", value_parser = check_url)]
+    join: Option<String>,
+    /// 0 takes a free port [default: the one in node.yaml, or else 0]
+    #[arg(long)]
+    port: Option<u16>,
+    /// [default: the one in node.yaml, or else 127.0.0.1]
+    #[arg(long)]
+    host: Option<String>,
+    /// The address that others reach it at [default: where it listens]
+    #[arg(long, value_name = "URL", value_parser = check_url)]
+    public_url: Option<String>,
+    /// Which providers it may call: loopback or anywhere [default: loopback, if the network is there]
+    #[arg(long, value_name = "WHERE")]
+    call_out: Option<CallOut>,
+    /// A settings file like sc.yaml, for the keys under blobber, validator and auditor
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Change one setting, such as blobber.write_price=0.5
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
+    sets: Vec<(String, String)>,
+    /// Stop when standard input closes
+    #[arg(long)]
+    supervised: bool,
+}
+
+pub fn run(node: Node, global: &Global, out: Output) -> Result<()> {
+    let role = match node.role {
+        Role::Miner => NodeKind::Miner,
+        Role::Sharder => NodeKind::Sharder,
+        Role::Blobber => NodeKind::Blobber,
+        Role::Validator => NodeKind::Validator,
+        Role::Auditor => NodeKind::Auditor,
+    };
+    let options = Options {
+        role,
+        home: node.data_dir,
+        join: node.join,
+        host: node.host,
+        port: node.port,
+        public_url: node.public_url,
+        call_out: node.call_out,
+        settings: node.config,
+        sets: node.sets,
+        wallet: global.wallet.clone(),
+        token: global.token.clone(),
+        supervised: node.supervised,
+    };
+    holdfast_node::run(options, |ready| {
+        out.show(ready, || {
+            format!("{} {} is ready at {}. Ctrl-C stops it.", ready.name, ready.id, ready.url)
+        })
+    })
+}
