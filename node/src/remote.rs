@@ -30,6 +30,8 @@ use crate::entrance::NEXT_BLOCK;
 
 /// Twice as long as a server holds a long poll.
 const CHAIN_PATIENCE: Duration = Duration::from_secs(10);
+/// A blobber takes no write while it waits for a validator.
+const VALIDATOR_PATIENCE: Duration = Duration::from_secs(5);
 const PROVIDER_PATIENCE: Duration = Duration::from_secs(30);
 /// Of the sharders this close to the furthest, the first is taken, so that nodes tend to agree.
 const CLOSE_ROUNDS: u64 = 2;
@@ -55,6 +57,7 @@ pub(crate) struct Remote {
     miners: Vec<HttpNetwork>,
     sharders: Vec<HttpNetwork>,
     providers: HttpNetwork,
+    validators: HttpNetwork,
     devnet: Option<Devnet>,
     /// The miner that answered last, and the sharder in use.
     miner: AtomicUsize,
@@ -85,6 +88,7 @@ impl Remote {
             miners: each(miners)?,
             sharders: each(sharders)?,
             providers: HttpNetwork::of_providers(call_out, PROVIDER_PATIENCE),
+            validators: HttpNetwork::of_providers(call_out, VALIDATOR_PATIENCE),
             devnet: None,
             miner: AtomicUsize::new(0),
             sharder: Mutex::new(None),
@@ -114,6 +118,7 @@ impl Remote {
         let call_out = call_out_for(call_out, root.iter());
         Ok(Self {
             providers: HttpNetwork::new(url, None)?.cautious(call_out, PROVIDER_PATIENCE),
+            validators: HttpNetwork::new(url, None)?.cautious(call_out, VALIDATOR_PATIENCE),
             devnet: Some(Devnet {
                 root: HttpNetwork::new(url, token)?.cautious(call_out, PROVIDER_PATIENCE),
                 automine,
@@ -278,7 +283,7 @@ impl Peers for Remote {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
-        self.providers.validate(validator, request)
+        self.validators.validate(validator, request)
     }
 
     fn order(
@@ -296,3 +301,6 @@ impl Network for Remote {
         self.providers.wait(attempt)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -67,7 +67,7 @@ pub fn start_log() {
         line.write_str(&printable(&format!("{value:?}")))
     });
     let log = tracing_subscriber::fmt().with_env_filter(filter).fmt_fields(fields.delimited(" "));
-    log.with_writer(std::io::stderr).init();
+    log.with_ansi(false).with_writer(std::io::stderr).init();
 }
 
 /// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give

@@ -109,6 +109,31 @@ fn an_outside_auditor_repairs_a_wiped_slot_onto_an_outside_blobber() {
     desk.assert_downloads(&devnet, &allocation);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_blobber_at_a_breakpoint_holds_up_one_round_and_then_answers_what_it_missed() {
+    use rustix::process::{Pid, Signal, kill_process};
+
+    let flags = ["--automine", "--blobbers", "0", "--auditors", "0"];
+    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&flags));
+    let blobber = desk.node("blobber", &["--join", &devnet.url]);
+    let pid = Pid::from_raw(blobber.pid() as i32).unwrap();
+    desk.store(&devnet, "1", "0");
+
+    kill_process(pid, Signal::STOP).unwrap();
+    let began = std::time::Instant::now();
+    mine(&devnet, 30);
+    assert!(began.elapsed().as_secs() < 30, "each round waited");
+    assert!(count(&devnet, &[], "open") >= 29);
+
+    kill_process(pid, Signal::CONT).unwrap();
+    let has_answered = (0..100).any(|_| {
+        mine(&devnet, 5);
+        count(&devnet, &[], "passed") >= 30
+    });
+    assert!(has_answered && count(&devnet, &[], "expired") == 0);
+}
+
 /// On Linux 0.0.0.0 reaches this machine's own sockets, and is no loopback address.
 #[cfg(target_os = "linux")]
 #[test]

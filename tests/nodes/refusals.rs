@@ -22,6 +22,10 @@ fn a_directory_serves_one_node_of_one_role_on_one_chain() {
 
     let [key, rows, format] = ["key.json", "data/rows.redb", "data/FORMAT"]
         .map(|name| desk.at(&format!("blobber/{name}")));
+    fs::rename(desk.at("blobber/data"), desk.at("mislaid")).unwrap();
+    desk.refused("blobber", &[]).assert_refused(1, "this key is registered, and its data is not");
+    fs::remove_dir_all(desk.at("blobber/data")).unwrap();
+    fs::rename(desk.at("mislaid"), desk.at("blobber/data")).unwrap();
     fs::remove_file(&key).unwrap();
     desk.refused("blobber", &[]).assert_refused(2, "key.json");
     HOLDFAST.run(&["wallet", "new", &key]).assert_refused(0, "");
@@ -51,10 +55,14 @@ fn a_refused_registration_gives_the_chains_reason_and_can_be_tried_again() {
 
     with(&["--set", "validator.stake=30000"]).assert_refused(2, "validator.stake");
     with(&["--set", "chain.min_fee=1"]).assert_refused(2, "the chain's setting");
-    HOLDFAST.run(&["wallet", "new", &desk.at("empty.json")]).assert_refused(0, "");
-    with(&["--wallet", &desk.at("empty.json")]).assert_refused(1, "that it needs to stake");
+    let empty = desk.at("empty.json");
+    HOLDFAST.run(&["wallet", "new", &empty]).assert_refused(0, "");
+    with(&["--wallet", &empty]).assert_refused(1, "that it needs to stake");
     with(&["--port", &port]).assert_refused(1, "another provider has the url");
     desk.node("validator", &join);
+
+    let stranger = [&join[..], &["--wallet", &empty]].concat();
+    desk.refused("auditor", &stranger).assert_refused(1, "a warrant from the contract's owner");
 }
 
 #[test]

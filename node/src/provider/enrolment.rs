@@ -106,14 +106,21 @@ impl Provider {
         let chain = persist(node, || node.remote.with_sharder(SharderApi::settings))?;
         let settings = Settings { chain, nodes: self.config.settings.clone() };
         settings.check()?;
+        if last_nonce(node)? > 0 {
+            return Ok(());
+        }
+        ensure!(
+            persist(node, || registered_url(node))?.is_none(),
+            "data_lost",
+            "this key is registered, and its data is not in {}; put that back, or join as a new {} with a new --data-dir",
+            node.data.display(),
+            node.kind.name()
+        );
         let stake = match node.kind {
             NodeKind::Blobber => settings.nodes.blobber_stake,
             NodeKind::Validator => settings.nodes.validator_stake,
             _ => return Ok(()),
         };
-        if last_nonce(node)? > 0 || persist(node, || registered_url(node))?.is_some() {
-            return Ok(());
-        }
         let (id, fee) = (node.keys.id(), settings.chain.min_fee);
         let account = persist(node, || node.remote.with_sharder(|chain| chain.account(id)))?;
         let lacking = Coin::sum([stake, fee, fee, Coin::TOKEN])?.saturating_minus(account.balance);
@@ -126,14 +133,15 @@ impl Provider {
 
     /// Returns once the node has stepped, and is on the chain at its present address.
     pub(super) fn enrol(&self, node: &Node) -> Result<()> {
-        let (mut next, mut mined, mut steps_since_confirmed) = (Round(0), 0, 0);
+        let (mut next, mut mined, mut sent, mut steps_since_confirmed) = (Round(0), 0, 0, 0);
         loop {
             ensure!(!node.is_stopping(), "stopped", "the node stopped before it was registered");
             let Some(round) = self.pace.reaches(next) else { continue };
             if self.worker.is_registered()? {
                 break;
             }
-            if persist(node, || is_all_confirmed(node, last_nonce(node)?))? {
+            let before = std::mem::replace(&mut sent, last_nonce(node)?);
+            if sent == before && persist(node, || is_all_confirmed(node, sent))? {
                 steps_since_confirmed += 1;
             } else {
                 steps_since_confirmed = 0;
