@@ -1,10 +1,93 @@
-//! A cluster's miner.
+//! A cluster's miner: the consensus engine behind a devnet miner's routes, and final blocks for sharders.
 
-use holdfast_protocol::{Error, Result};
+use std::time::Duration;
+
+use holdfast_cluster::{Config, Engine, Refusal, limits};
+use holdfast_contracts::Builtin;
+use holdfast_devnet::NodeKind;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::{Error, Result, Round};
+use serde_json::json;
 
 use crate::cluster::Cluster;
+use crate::files;
 use crate::role::{Node, Role};
 
-pub(crate) fn start(_: &Node, _: &Cluster) -> Result<Box<dyn Role>> {
-    Err(Error::usage("this build cannot run a miner alone"))
+/// The engine's votes and final blocks, in the node's data directory.
+const CONSENSUS: &str = "consensus";
+/// How long the chain may stand still before the log says so, beyond the block time.
+const QUIET: Duration = Duration::from_secs(30);
+
+struct Voting {
+    engine: Engine,
+    block_time: Duration,
+}
+
+pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+    let no_port = || Error::usage(format!("{} has no address to listen for miners on", node.name));
+    let config = Config {
+        committee: cluster.committee.clone(),
+        secret: files::read_json(&node.home.join(files::CONSENSUS))?,
+        keys: node.keys.clone(),
+        listen: node.p2p_listen.ok_or_else(no_port)?,
+        peers: cluster.of(NodeKind::Miner).filter_map(|miner| miner.p2p.clone()).collect(),
+        directory: node.data.join(CONSENSUS),
+        block_time: cluster.block_time,
+        genesis: cluster.genesis.clone(),
+    };
+    let engine = Engine::start(config, node.space.clone(), &Builtin)?;
+    node.beacon.set(engine.miner().head()?.round);
+    Ok(Box::new(Voting { engine, block_time: cluster.block_time }))
+}
+
+impl Voting {
+    fn page(&self, request: &Request) -> Result<Response> {
+        let fields = request.fields()?;
+        let limit = fields.optional("limit")?.filter(|limit| *limit > 0);
+        let after = Round(fields.required("after")?);
+        let page = self.engine.finalized(after, limit.unwrap_or(limits::PAGE_BLOCKS))?;
+        Ok(Response::bytes(page.into()))
+    }
+
+    fn refusals(&self) -> Response {
+        let row = |Refusal { round, miner, cause }| json!({ "round": round, "miner_id": miner, "cause": cause.to_string() });
+        Response::json(&Vec::from_iter(self.engine.refusals().into_iter().map(row)))
+    }
+}
+
+impl Role for Voting {
+    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+        let (engine, miner) = (&self.engine, self.engine.miner());
+        Ok(Some(match (request.method.as_str(), request.path.as_str()) {
+            ("GET", "/v1/block/finalized") => self.page(request)?,
+            ("GET", "/v1/block/next" | "/v1/block/get/latest_finalized") => {
+                Response::json(&miner.head()?)
+            }
+            ("GET", "/v1/block/refused") => self.refusals(),
+            // The SDK asks a miner for these, and only a sharder has the tables.
+            (_, "/v1/block/get/fee_stats" | "/v1/client/get") => {
+                node.remote.ask_sharder(request)?
+            }
+            _ => return holdfast_chain::routes::route(miner, request, &|sent| engine.submit(sent)),
+        }))
+    }
+
+    fn work(&self, node: &Node) -> Result<()> {
+        node.announce_ready();
+        while !node.is_stopping() {
+            let (seen, patience) = (node.beacon.round(), self.block_time + QUIET);
+            let round = self.engine.wait_past(seen, patience)?;
+            if round == seen {
+                tracing::warn!(
+                    "no block after {seen} has become final in {patience:?}; more than two thirds of the miners must be up and reach each other"
+                );
+            }
+            node.beacon.set(round);
+        }
+        Ok(())
+    }
+
+    fn stop(&self) {
+        self.engine.stop();
+    }
 }

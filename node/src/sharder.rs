@@ -1,10 +1,123 @@
-//! A cluster's sharder.
+//! A cluster's sharder. It trusts no miner: a block is indexed only with the committee's finalization.
+//!
+//! It waits at one miner for each next block, and moves on when that one fails or has nothing. A scout
+//! asks all of them in turn, so that one which hangs or hands blocks out slowly cannot hold it back.
 
-use holdfast_protocol::{Error, Result};
+use std::thread;
+use std::time::Duration;
+
+use holdfast_client::HttpNetwork;
+use holdfast_cluster::first_block;
+use holdfast_contracts::Builtin;
+use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::http::{Request, Response};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::{Error, ErrorKind, Result, Round};
+use holdfast_sharder::Sharder;
+use holdfast_store::{Scan, View};
+use parking_lot::Mutex;
 
 use crate::cluster::Cluster;
+use crate::entrance;
 use crate::role::{Node, Role};
 
-pub(crate) fn start(_: &Node, _: &Cluster) -> Result<Box<dyn Role>> {
-    Err(Error::usage("this build cannot run a sharder alone"))
+/// Before the next miner is asked in place of one that gave no block, and between the scout's requests.
+const RETRY_PAUSE: Duration = Duration::from_millis(50);
+const SCOUT_PAUSE: Duration = Duration::from_secs(1);
+
+struct Following {
+    sharder: Sharder,
+    cluster: Cluster,
+    /// Held while a page is indexed, so that the beacon never goes back.
+    indexing: Mutex<()>,
+}
+
+/// A miner, and what was last wrong with it, which is logged only once.
+struct Source<'a> {
+    miner: &'a HttpNetwork,
+    trouble: Mutex<Option<String>>,
+}
+
+pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+    let sharder = Sharder::new(node.space.clone(), cluster.committee.miners());
+    let first = first_block(&cluster.genesis, &Builtin)?;
+    if node.space.scan(&Scan::prefix(Vec::new()).limit(1))?.is_empty() {
+        sharder.start(&first)?;
+    } else if sharder.block(Round(0))? != first.block {
+        return Err(Error::usage(format!(
+            "{} has the blocks of another genesis; delete it, and the sharder will fetch this chain",
+            node.data.display()
+        )));
+    }
+    node.beacon.set(sharder.head()?.round);
+    Ok(Box::new(Following { sharder, cluster: cluster.clone(), indexing: Mutex::new(()) }))
+}
+
+impl Source<'_> {
+    fn note(&self, outcome: Result<Vec<FinalBlock>>) -> Vec<FinalBlock> {
+        let (error, mut trouble) = (outcome.as_ref().err(), self.trouble.lock());
+        let code = error.map(|error| error.code().to_owned());
+        if let Some(error) = error.filter(|_| *trouble != code) {
+            let news = format!("no blocks from {}: {error}", self.miner.url());
+            match error.kind() {
+                // Miners start in any order.
+                ErrorKind::Unreachable => tracing::info!("{news}"),
+                _ => tracing::warn!("{news}"),
+            }
+        }
+        *trouble = code;
+        outcome.unwrap_or_default()
+    }
+}
+
+impl Following {
+    /// Indexes what a miner has after the head, and returns whether that was anything. An error is
+    /// this node's own.
+    fn pull(&self, node: &Node, source: &Source<'_>) -> Result<bool> {
+        let head = self.sharder.head()?;
+        let page = source.miner.get_bytes(&format!("/v1/block/finalized?after={}", head.round));
+        let blocks = source.note(page.and_then(|page| self.cluster.committee.check(&page, &head)));
+        let _indexing = self.indexing.lock();
+        blocks.iter().try_for_each(|block| self.sharder.apply(block))?;
+        node.store.sync()?;
+        node.beacon.set(self.sharder.head()?.round);
+        Ok(!blocks.is_empty())
+    }
+
+    fn follow(&self, node: &Node, sources: &[Source<'_>]) -> Result<()> {
+        for source in sources.iter().cycle().take_while(|_| !node.is_stopping()) {
+            while !node.is_stopping() && self.pull(node, source)? {}
+            node.pause(RETRY_PAUSE);
+        }
+        Ok(())
+    }
+
+    fn scout(&self, node: &Node, sources: &[Source<'_>]) -> Result<()> {
+        for source in sources.iter().rev().cycle().take_while(|_| !node.is_stopping()) {
+            self.pull(node, source)?;
+            node.pause(SCOUT_PAUSE);
+        }
+        Ok(())
+    }
+}
+
+impl Role for Following {
+    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+        entrance::at_sharder(node, &self.cluster, &self.sharder, request)
+    }
+
+    fn work(&self, node: &Node) -> Result<()> {
+        let source = |miner| Source { miner, trouble: Mutex::new(None) };
+        let mut sources = Vec::from_iter(node.remote.miners().iter().map(source));
+        // Sharders begin at different miners, to share the load out.
+        let own = self.cluster.of(node.kind).position(|it| it.id == node.keys.id());
+        let first = own.unwrap_or(0) % sources.len();
+        sources.rotate_left(first);
+        node.announce_ready();
+        thread::scope(|scope| {
+            scope.spawn(|| node.life.end(self.scout(node, &sources)));
+            node.life.end(self.follow(node, &sources));
+        });
+        Ok(())
+    }
 }
