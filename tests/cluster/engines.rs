@@ -14,7 +14,7 @@ use holdfast_protocol::block::Header;
 use holdfast_protocol::{Result, Round, Timestamp};
 use holdfast_store::{Batch, MemoryStore, Scan, Space, Store, StoreError, View};
 
-use crate::DEADLINE;
+use crate::processes::DEADLINE;
 use crate::quorum::{PAYEE, Quorum};
 
 const BLOCK_TIME: Duration = Duration::from_millis(50);

@@ -1,9 +1,12 @@
 //! Miners that agree over real sockets, and whole networks of `holdfast` processes on loopback.
 
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used)]
+
 mod engines;
+mod forgeries;
+mod founding;
+mod outages;
+mod processes;
 mod quorum;
-
-use std::time::Duration;
-
-/// Long enough for a machine that is busy with much else. No test that passes waits this long.
-const DEADLINE: Duration = Duration::from_secs(90);
+mod storage;
