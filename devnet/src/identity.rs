@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// The end of the year 9999.
-pub(crate) const LAST_TIME: Timestamp = Timestamp(253_402_300_799);
+pub const LAST_TIME: Timestamp = Timestamp(253_402_300_799);
 
 const WALLETS: usize = 10;
 const WALLET_BALANCE: Coin = Coin::tokens(100_000);

@@ -30,7 +30,7 @@ mod snapshot;
 mod storage;
 
 pub use faults::{Fault, Strategy};
-pub use identity::{Identity, Options};
+pub use identity::{Identity, LAST_TIME, Options};
 pub use link::Link;
 pub use network::{Network, Status};
 pub use nodes::{NodeId, NodeKind};

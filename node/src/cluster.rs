@@ -12,7 +12,7 @@ use std::time::Duration;
 use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
 use holdfast_cluster::Committee;
-use holdfast_devnet::{NodeId, NodeKind};
+use holdfast_devnet::{LAST_TIME, NodeId, NodeKind};
 use holdfast_protocol::settings::Settings;
 use holdfast_protocol::text::excerpt;
 use holdfast_protocol::{ClientId, Coin, Error, Result, Timestamp};
@@ -112,6 +112,11 @@ impl MemberText {
 
 impl GenesisText {
     fn check(self) -> Result<Genesis> {
+        if self.time > LAST_TIME {
+            return Err(Error::usage(
+                "the genesis `time` is in seconds since 1970, and ends with the year 9999",
+            ));
+        }
         let mut settings = Settings::default();
         self.settings.iter().try_for_each(|(key, value)| settings.set(key, value))?;
         settings.chain.check()?;

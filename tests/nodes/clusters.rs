@@ -154,3 +154,27 @@ fn up_names_the_node_that_cannot_start() {
     ended.assert_refused(1, "validator01 stopped: ");
     ended.assert_refused(1, "node.yaml:2: unknown key `prot`");
 }
+
+#[test]
+fn an_edited_cluster_file_is_refused_with_the_cause() {
+    let desk = Desk::new();
+    init_small(&desk);
+    let path = desk.at("net/cluster.json");
+    let written: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+    for (place, value, cause) in [
+        ("/format", json!(2), "has format 2"),
+        ("/genesis/time", json!(1_800_000_000_000u64), "in seconds since 1970"),
+        ("/nodes/0/p2p", json!("127.0.0.1"), "miner01 needs `p2p`"),
+        ("/nodes/0/id", written["genesis"]["owner"].clone(), "not those of the `committee`"),
+        (
+            "/nodes/2/url",
+            written["nodes"][1]["url"].clone(),
+            "sharder01 and sharder02 have the same",
+        ),
+    ] {
+        let mut edited = written.clone();
+        *edited.pointer_mut(place).unwrap() = value;
+        fs::write(&path, edited.to_string()).unwrap();
+        HOLDFAST.run(&["cluster", "up", &desk.at("net"), "--port", "0"]).assert_refused(2, cause);
+    }
+}
