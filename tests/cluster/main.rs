@@ -3,10 +3,10 @@
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used)]
 
+mod blobbers;
 mod engines;
 mod forgeries;
 mod founding;
 mod outages;
 mod processes;
 mod quorum;
-mod storage;

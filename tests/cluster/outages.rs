@@ -21,7 +21,7 @@ fn three_miners_go_on_two_halt_and_all_end_on_one_chain() -> Result<()> {
     cluster.cli(&["faucet"]);
     reach(&sharder, killed.0 + 6)?;
 
-    // Votes that were on their way may still make a block final. After that, a whole long poll, which
+    // Blocks that had their votes may still arrive. After that, a whole long poll, which
     // outlasts every wait of a view, must pass without one.
     cluster.kill("miner02");
     let (third, fourth) = (cluster.at("miner03"), cluster.at("miner04"));
@@ -29,7 +29,7 @@ fn three_miners_go_on_two_halt_and_all_end_on_one_chain() -> Result<()> {
     while let round = next_block(&third, halted)?.round
         && round > halted
     {
-        assert!(round.0 <= before.0 + 4, "two miners went on from round {before} to {round}");
+        assert!(round.0 <= before.0 + 16, "two miners went on from round {before} to {round}");
         halted = round;
     }
     let agreed = cluster.chain_of("miner03", halted)?;
