@@ -10,14 +10,16 @@ use crate::{Blobber, connection, delivery, versions};
 /// How long a replaced version stays for readers that began with it.
 const READING_TIME: Seconds = Seconds(60);
 const REVIEW_INTERVAL: Seconds = Seconds(600);
+/// With more due than this, reviews come late, so that a block's cost does not grow with allocations.
+const REVIEWS_PER_STEP: usize = 2;
 const IDLE_CONNECTION: Seconds = Seconds(3600);
 
 /// Returns when there is next something to do.
 pub(crate) fn step(blobber: &Blobber, work: &mut Work, env: Env<'_>) -> Result<Option<LiveTime>> {
-    while let Some(((due, allocation), ())) = REVIEWS.first(&work.draft, REVIEWS.all())?
-        && due <= env.now.live
-    {
-        review(blobber, work, env, allocation)?;
+    for (due, allocation) in REVIEWS.keys(&work.draft, REVIEWS.all().limit(REVIEWS_PER_STEP))? {
+        if due <= env.now.live {
+            review(blobber, work, env, allocation)?;
+        }
     }
     let mut next = REVIEWS.first(&work.draft, REVIEWS.all())?.map(|((due, _), ())| due);
     for allocation in UNPRUNED.keys(&work.draft, UNPRUNED.all())? {

@@ -1,25 +1,27 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
-use holdfast_protocol::{Error, Hash, Result, Round};
+use holdfast_protocol::{Error, Hash, Result, Round, cost};
 use holdfast_store::{Draft, View};
-use jmt::storage::{LeafNode, Node, NodeKey, TreeReader};
+use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
 use jmt::{JellyfishMerkleTree, KeyHash, OwnedValue, SimpleHasher, Version};
 use sha2::{Digest, Sha256};
 
 const NODES: u8 = 0x81;
 
-struct Hasher(Sha256);
+struct Hasher(Sha256, usize);
 
 impl SimpleHasher for Hasher {
     fn new() -> Self {
-        Self(Sha256::new())
+        Self(Sha256::new(), 0)
     }
 
     fn update(&mut self, data: &[u8]) {
         self.0.update(data);
+        self.1 += data.len();
     }
 
     fn finalize(self) -> [u8; 32] {
+        cost::note_sha256(1, self.1);
         self.0.finalize().into()
     }
 }
@@ -44,21 +46,96 @@ impl TreeReader for Nodes<'_> {
     }
 }
 
-/// Folds a draft's writes into the trie as version `round`. Returns the root and the number of writes.
-pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
-    let changes: Vec<_> = state
-        .writes()
-        .map(|(key, value)| (KeyHash::with::<Hasher>(key), value.map(|value| value.to_vec())))
-        .collect();
-    let count = changes.len() as u64;
-    let (root, batch) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(state))
-        .put_value_set(changes, round.0)
-        .map_err(|error| Error::internal(format!("the state trie is damaged: {error:#}")))?;
+fn root_key(version: Version) -> std::io::Result<Vec<u8>> {
+    stored_key(&NodeKey::new(version, std::iter::empty().collect()))
+}
+
+fn damaged(error: anyhow::Error) -> Error {
+    Error::internal(format!("the state trie is damaged: {error:#}"))
+}
+
+fn save(state: &mut Draft, batch: &TreeUpdateBatch) -> Result<()> {
     for stale in &batch.stale_node_index_batch {
         state.set(stored_key(&stale.node_key)?, None);
     }
     for (key, node) in batch.node_batch.nodes() {
         state.set(stored_key(key)?, Some(borsh::to_vec(node)?.into()));
     }
-    Ok((Hash(root.0), count))
+    Ok(())
+}
+
+/// Folds a draft's writes into the trie as version `round`. Returns the root and the number of writes.
+///
+/// `jmt` rehashes a whole path for each key, except in a batch, and a batch cannot delete. So the
+/// deletions go first, one by one.
+pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
+    let (mut deletions, mut values) = (Vec::new(), Vec::new());
+    for (key, value) in state.writes() {
+        let key = KeyHash::with::<Hasher>(key);
+        match value {
+            Some(value) => values.push((key, value.to_vec())),
+            None => deletions.push((key, None)),
+        }
+    }
+    let count = (deletions.len() + values.len()) as u64;
+    if values.is_empty() || !deletions.is_empty() {
+        let (root, batch) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(state))
+            .put_value_set(deletions, round.0)
+            .map_err(damaged)?;
+        save(state, &batch)?;
+        let before = root_key(round.0.wrapping_sub(1))?;
+        if values.is_empty() {
+            // When nothing changes, `jmt` copies the root and does not call the old one stale.
+            state.set(before, None);
+            return Ok((Hash(root.0), count));
+        }
+        // The batch looks for its root in the version before.
+        let root = state.get(&root_key(round.0)?)?;
+        state.set(before, root);
+    }
+    let (roots, batch) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(state))
+        .batch_put_value_sets(vec![values], None, round.0)
+        .map_err(damaged)?;
+    save(state, &batch)?;
+    Ok((Hash(roots[0].0), count))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+    use std::sync::Arc;
+
+    use holdfast_protocol::Draw;
+    use holdfast_store::{MemoryStore, Scan, Space};
+
+    use super::*;
+
+    fn empty() -> Space {
+        Space::new(Arc::new(MemoryStore::default()), "miner")
+    }
+
+    #[test]
+    fn any_history_gives_the_trie_that_jmt_builds_from_the_last_state_alone() {
+        let (space, mut draw, mut rows) = (empty(), Draw::new(0, "writes"), BTreeMap::new());
+        for round in 0..300 {
+            let mut draft = space.draft();
+            for write in 0..draw.below(8) + u64::from(round == 0) {
+                // The key 0 always stays, as the settings do in a real state.
+                let key = vec![1, if round == 0 { write as u8 } else { 1 + draw.below(60) as u8 }];
+                let value = (round == 0 || write == 0 || draw.below(2) == 0).then(|| draw.bytes(4));
+                draft.set(key.clone(), value.clone().map(Into::into));
+                rows.insert(KeyHash::with::<Hasher>(key), value);
+            }
+            let (root, _) = update(&mut draft, Round(round)).unwrap();
+            draft.commit().unwrap();
+
+            let present = rows.clone().into_iter().filter(|(_, value)| value.is_some());
+            let (fresh, built) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(&empty().draft()))
+                .put_value_set(present, 0)
+                .unwrap();
+            assert_eq!(root.0, fresh.0, "round {round}");
+            let stored = space.scan(&Scan::prefix(vec![NODES])).unwrap();
+            assert_eq!(stored.len(), built.node_batch.nodes().len(), "round {round}");
+        }
+    }
 }

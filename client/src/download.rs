@@ -1,5 +1,6 @@
 //! Streams one file out of any k good shards.
 
+use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 
 use bytes::{Buf, Bytes};
@@ -8,11 +9,11 @@ use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_protocol::tree::{File, Node};
-use holdfast_protocol::{Coin, Error, FileDigest, RemotePath, Result, ensure};
-use md5::{Digest, Md5};
+use holdfast_protocol::{Coin, Error, RemotePath, Result, ensure};
 use rayon::prelude::*;
 
 use crate::Code;
+use crate::digest::Digester;
 use crate::survey::{Holder, Item, Survey};
 
 /// The MD5 of no bytes. Züs stores an empty file as these 32 characters, under this digest.
@@ -28,7 +29,6 @@ pub(crate) struct Source<'a> {
     pub shard: SignedShard,
 }
 
-#[derive(Clone)]
 pub(crate) struct FileReader<'a> {
     code: Code,
     path: RemotePath,
@@ -39,8 +39,9 @@ pub(crate) struct FileReader<'a> {
     next_block: u64,
     run: u64,
     left: u64,
-    ready: Bytes,
-    digest: Md5,
+    /// None of these is empty.
+    ready: VecDeque<Bytes>,
+    digester: Digester,
 }
 
 impl<'a> Survey<'a> {
@@ -76,18 +77,7 @@ impl<'a> Survey<'a> {
             "encrypted_file",
             "{path} is encrypted, and only the Züs SDK can decrypt it"
         );
-        Ok(FileReader {
-            path: path.clone(),
-            sources,
-            problem,
-            next_block: 0,
-            run: code.blocks_per_piece() as u64,
-            left: true_size(&file),
-            ready: Bytes::new(),
-            digest: Md5::new(),
-            code,
-            file,
-        })
+        Ok(FileReader { problem, ..FileReader::new(code, path.clone(), sources, file) })
     }
 }
 
@@ -161,7 +151,28 @@ pub(crate) fn check_blocks(
     Ok(blocks.data)
 }
 
-impl FileReader<'_> {
+impl<'a> FileReader<'a> {
+    fn new(code: Code, path: RemotePath, sources: Vec<Source<'a>>, file: File) -> Self {
+        Self {
+            path,
+            sources,
+            problem: None,
+            next_block: 0,
+            run: code.blocks_per_piece() as u64,
+            left: true_size(&file),
+            ready: VecDeque::new(),
+            digester: Digester::default(),
+            code,
+            file,
+        }
+    }
+
+    /// Another reader of the same file, from its start.
+    pub fn anew(&self) -> Self {
+        let fresh =
+            Self::new(self.code, self.path.clone(), self.sources.clone(), self.file.clone());
+        Self { problem: self.problem.clone(), ..fresh }
+    }
     /// k verified pieces of the next `count` blocks, or how many there are.
     fn gather(&mut self, count: u64) -> Result<Vec<Option<Bytes>>, usize> {
         let (mut pieces, needed) = (vec![None; self.code.shards()], self.code.data_shards());
@@ -205,19 +216,24 @@ impl FileReader<'_> {
                 }
             }
         };
-        let mut bytes = self.code.decode(pieces)?;
-        bytes.truncate(usize::try_from(self.left).unwrap_or(usize::MAX));
-        self.left -= bytes.len() as u64;
-        self.digest.update(&bytes);
-        ensure!(
-            self.left > 0
-                || FileDigest(self.digest.clone().finalize().into())
+        let mut parts = self.code.parts(&pieces)?;
+        parts.retain_mut(|part| {
+            part.truncate(usize::try_from(self.left).unwrap_or(usize::MAX));
+            self.left -= part.len() as u64;
+            !part.is_empty()
+        });
+        if self.left > 0 {
+            self.digester.update(parts.clone())?;
+        } else {
+            ensure!(
+                std::mem::take(&mut self.digester).finish(&parts)?
                     == self.file.shard.actual_file_hash,
-            "invalid_file",
-            "the shards of {} are those the owner signed, but they do not give its MD5",
-            self.path
-        );
-        self.ready = bytes.into();
+                "invalid_file",
+                "the shards of {} are those the owner signed, but they do not give its MD5",
+                self.path
+            );
+        }
+        self.ready = parts.into();
         Ok(())
     }
 }
@@ -227,11 +243,16 @@ impl BufRead for FileReader<'_> {
         if self.ready.is_empty() && self.left > 0 {
             self.refill().map_err(io::Error::other)?;
         }
-        Ok(&self.ready)
+        Ok(self.ready.front().map_or(&[], |part| part))
     }
 
     fn consume(&mut self, count: usize) {
-        self.ready.advance(count);
+        if let Some(part) = self.ready.front_mut() {
+            part.advance(count);
+            if part.is_empty() {
+                self.ready.pop_front();
+            }
+        }
     }
 }
 

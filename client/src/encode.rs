@@ -12,8 +12,9 @@ use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use holdfast_protocol::piece::{Layout, Order, SignedPiece, sign_pieces};
 use holdfast_protocol::tree::File;
 use holdfast_protocol::{FileDigest, RemotePath, Result, TzHash};
-use md5::{Digest, Md5};
 use rayon::prelude::*;
+
+use crate::digest::Digester;
 
 use crate::download::EMPTY_FILE;
 use crate::files::Progress;
@@ -40,23 +41,21 @@ pub(crate) fn stripe(
     code: &Code,
     reader: &mut dyn BufRead,
     progress: &dyn Progress,
-    mut sink: impl FnMut(&Run) -> Result<()> + Send,
+    mut sink: impl FnMut(&Run) -> Result<()>,
 ) -> Result<Striped> {
     let capacity = code.blocks_per_piece() * code.data_shards() * BLOCK_BYTES;
-    let (mut digest, mut length, mut bytes) = (Md5::new(), 0, Vec::new());
+    let (mut digester, mut length) = (Digester::default(), 0);
     loop {
-        bytes.clear();
+        let mut bytes = Vec::with_capacity(if length == 0 { 0 } else { capacity });
         let offset = length / code.data_shards() as u64;
         let count = reader.take(capacity as u64).read_to_end(&mut bytes)? as u64;
         length += count;
+        let bytes = Bytes::from(bytes);
         if reader.fill_buf()?.is_empty() {
-            digest.update(&bytes);
-            if length == 0 {
-                bytes.extend(EMPTY_FILE.as_bytes());
-            }
+            let digest = digester.finish(std::slice::from_ref(&bytes))?;
+            let bytes = if length == 0 { EMPTY_FILE.into() } else { bytes };
             progress.advance(count);
-            let (digest, actual_size) =
-                (FileDigest(digest.finalize().into()), length.max(bytes.len() as u64));
+            let actual_size = length.max(bytes.len() as u64);
             return Ok(Striped {
                 digest,
                 length,
@@ -64,8 +63,9 @@ pub(crate) fn stripe(
                 last: Run { offset, pieces: code.encode(&bytes)? },
             });
         }
-        let send = || sink(&Run { offset, pieces: code.encode(&bytes)? });
-        rayon::join(send, || digest.update(&bytes)).0?;
+        let run = Run { offset, pieces: code.encode(&bytes)? };
+        digester.update(vec![bytes])?;
+        sink(&run)?;
         progress.advance(count);
     }
 }

@@ -34,9 +34,10 @@ impl Code {
         self.shards
     }
 
-    /// How many blocks of each shard travel together: about 16 MiB over all shards.
+    /// How many blocks of each shard travel together: at most 16 MiB over all shards, and a power of
+    /// two, which fills the lanes that hash them.
     pub fn blocks_per_piece(&self) -> usize {
-        (256 / self.shards).clamp(1, 64)
+        1 << (256 / self.shards).clamp(1, 32).ilog2()
     }
 
     /// The pieces of every shard for whole runs of a file. Only the file's last run may be short.
@@ -85,20 +86,22 @@ impl Code {
 
     /// The runs, with any padding, that at least k pieces of equal length stand for.
     pub fn decode(&self, pieces: Vec<Option<Bytes>>) -> Result<Vec<u8>> {
-        let data = self.complete(&pieces, 0..self.data)?;
+        Ok(self.parts(&pieces)?.concat())
+    }
+
+    /// What [`Code::decode`] gives, as slices of the pieces.
+    pub(crate) fn parts(&self, pieces: &[Option<Bytes>]) -> Result<Vec<Bytes>> {
+        let data = self.complete(pieces, 0..self.data)?;
         let length = data[0].len();
         ensure!(
             data.iter().all(|piece| piece.len() == length),
             CODE,
             "the shards differ in length"
         );
-        let mut bytes = Vec::with_capacity(length * self.data);
-        for start in (0..length).step_by(BLOCK_BYTES) {
-            data.iter().for_each(|piece| {
-                bytes.extend_from_slice(&piece[start..length.min(start + BLOCK_BYTES)])
-            });
-        }
-        Ok(bytes)
+        let run = |start: usize| {
+            data.iter().map(move |piece| piece.slice(start..length.min(start + BLOCK_BYTES)))
+        };
+        Ok((0..length).step_by(BLOCK_BYTES).flat_map(run).collect())
     }
 }
 

@@ -16,6 +16,7 @@
 //! ```
 
 mod batch;
+mod digest;
 mod download;
 mod encode;
 mod erasure;

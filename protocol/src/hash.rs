@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use sha2::Sha256;
 use sha3::{Digest, Sha3_256};
 
-use crate::{Error, Result};
+use crate::{Error, Result, cost};
 
 fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
     let trimmed = text.trim();
@@ -156,11 +156,12 @@ macro_rules! same_bytes {
 }
 same_bytes!(BlobberId is ClientId, ValidatorId is ClientId, AllocationId is Hash);
 
-struct TextHasher(Sha3_256);
+struct TextHasher(Sha3_256, usize);
 
 impl Write for TextHasher {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.0.update(text);
+        self.1 += text.len();
         Ok(())
     }
 }
@@ -168,13 +169,15 @@ impl Write for TextHasher {
 impl Hash {
     /// SHA3-256, the hash that Züs means when it names none.
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
+        cost::note_sha3(bytes.as_ref().len());
         Self(Sha3_256::digest(bytes).into())
     }
 
     /// SHA3-256 of formatted text, without building the text.
     pub fn of_text(text: impl Display) -> Self {
-        let mut hasher = TextHasher(Sha3_256::new());
+        let mut hasher = TextHasher(Sha3_256::new(), 0);
         write!(hasher, "{text}").expect("hashing text cannot fail");
+        cost::note_sha3(hasher.1);
         Self(hasher.0.finalize().into())
     }
 
@@ -185,6 +188,7 @@ impl Hash {
 
     /// SHA-256 of the parts, one after another.
     pub fn sha256(parts: &[&[u8]]) -> Self {
+        cost::note_sha256(1, parts.iter().map(|part| part.len()).sum());
         let mut hasher = Sha256::new();
         parts.iter().for_each(|part| hasher.update(part));
         Self(hasher.finalize().into())

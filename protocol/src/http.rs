@@ -101,11 +101,16 @@ impl Fields {
     }
 
     async fn add_multipart(&mut self, body: Bytes, boundary: String) -> Result<()> {
+        let nearly_all = body.len() - body.len() / 16;
         let stream = futures_util::stream::iter([Ok::<_, Error>(body)]);
         let mut form = multer::Multipart::new(stream, boundary);
-        while let Some(field) = form.next_field().await.map_err(bad_form)? {
+        while let Some(mut field) = form.next_field().await.map_err(bad_form)? {
             let (name, index) = (field.name().unwrap_or_default().to_owned(), field.index());
-            self.add(name, field.bytes().await.map_err(bad_form)?, index)?;
+            let first = field.chunk().await.map_err(bad_form)?.unwrap_or_default();
+            let rest = field.bytes().await.map_err(bad_form)?;
+            // A chunk keeps the whole form in memory, so only one that is nearly all of it is not copied.
+            let is_whole = rest.is_empty() && first.len() >= nearly_all;
+            self.add(name, if is_whole { first } else { [first, rest].concat().into() }, index)?;
         }
         Ok(())
     }

@@ -1,42 +1,20 @@
 //! Key pairs, and the Züs wallet file.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::fmt;
 
 use bip39::Mnemonic;
-use ed25519_dalek::{Signer, SigningKey, Verifier, VerifyingKey};
+use ed25519_dalek::{Signer, SigningKey};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::text::from_edited_json;
-use crate::{ClientId, Draw, Error, Hash, PublicKey, Result, Signature, ensure};
+use crate::{ClientId, Draw, Error, Hash, PublicKey, Result, Signature, cost, ensure};
 
 const PASSPHRASE: &str = "0chain-client-ed25519-key";
-const CACHED_KEYS: usize = 4096;
-
-thread_local! {
-    /// Decompressing a key costs a tenth of a verification, and the same few keys sign everything.
-    static DECOMPRESSED: RefCell<BTreeMap<PublicKey, Option<VerifyingKey>>> = RefCell::default();
-}
 
 impl PublicKey {
     pub fn id(&self) -> ClientId {
         ClientId(Hash::of(self.0).0)
-    }
-
-    /// Whether this key signed `message`. A key of small order, for which anyone can sign, never did.
-    pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
-        let key = DECOMPRESSED.with_borrow_mut(|cache| {
-            if cache.len() >= CACHED_KEYS {
-                cache.clear();
-            }
-            *cache
-                .entry(*self)
-                .or_insert_with(|| VerifyingKey::from_bytes(&self.0).ok().filter(|k| !k.is_weak()))
-        });
-        let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        key.is_some_and(|key| key.verify(message, &signature).is_ok())
     }
 }
 
@@ -67,6 +45,7 @@ impl KeyPair {
     }
 
     pub fn sign(&self, message: &[u8]) -> Signature {
+        cost::note(|cost| cost.signatures += 1);
         Signature(self.secret.sign(message).to_bytes())
     }
 }

@@ -21,6 +21,7 @@ pub mod audit;
 pub mod block;
 pub mod calls;
 pub mod challenge;
+pub mod cost;
 pub mod custody;
 mod draw;
 mod error;
@@ -49,6 +50,7 @@ mod time;
 pub mod transaction;
 pub mod tree;
 pub mod units;
+mod verify;
 pub mod wire;
 
 pub use draw::Draw;

@@ -5,6 +5,7 @@ mod caution;
 mod custody;
 mod sharder;
 
+use std::io::Read;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -146,8 +147,10 @@ impl HttpNetwork {
         let request = self.agent.configure_request(request).timeout_global(timeout);
         let mut response = self.agent.run(request.build()).map_err(unreachable)?;
         let limit = if timeout.is_none() { u64::MAX } else { REPLY_BYTES };
-        let body =
-            response.body_mut().with_config().limit(limit).read_to_vec().map_err(unreachable)?;
+        let announced = response.body().content_length().unwrap_or(0).min(REPLY_BYTES);
+        let mut body = Vec::with_capacity(announced as usize);
+        let read = response.body_mut().with_config().limit(limit).reader().read_to_end(&mut body);
+        read.map_err(|error| unreachable(error.into()))?;
         caution.inspect(|caution| caution.answered(&outgoing.url));
         let text = |name| response.headers().get(name)?.to_str().ok().map(str::to_owned);
         Ok(Reply {

@@ -151,7 +151,7 @@ impl Client<'_> {
                 continue;
             }
             let reader = survey.open(&path, &item)?;
-            changes.push(Change::File(path, Box::new(move || Ok(Box::new(reader.clone())))));
+            changes.push(Change::File(path, Box::new(move || Ok(Box::new(reader.anew())))));
         }
         let view = self.request(
             survey.view.allocation.demand().at_any_write_price(),

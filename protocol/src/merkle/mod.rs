@@ -29,6 +29,7 @@ fn parents(level: &[Hash]) -> Vec<Hash> {
 
 /// The SHA-256 of every `size` bytes.
 fn hash_each(bytes: &[u8], size: usize) -> Vec<Hash> {
+    crate::cost::note_sha256(bytes.len() / size, size);
     hash_chunks(bytes, size).into_iter().map(Hash).collect()
 }
 

@@ -1,0 +1,50 @@
+//! holdfast beside its peers and beside the machine's limits. `scripts/bench` installs the peers and
+//! runs this, and `docs/performance.md` has the method.
+#![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
+
+mod anvil;
+mod connection;
+mod index;
+mod kernels;
+mod process;
+mod report;
+mod round;
+mod scale;
+mod snapshots;
+mod transfer;
+
+/// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Group = (&'static str, fn() -> Result);
+
+const GROUPS: [Group; 12] = [
+    ("start", anvil::start),
+    ("blocks", anvil::blocks),
+    ("transfers", anvil::transfers),
+    ("round", round::run),
+    ("snapshots", snapshots::run),
+    ("kernels", kernels::run),
+    ("file", transfer::run),
+    ("index", index::run),
+    ("blobbers", scale::blobbers),
+    ("allocations", scale::allocations),
+    ("files", scale::files),
+    ("history", scale::history),
+];
+
+fn main() -> Result {
+    // Cargo adds `--bench`.
+    let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| word != "--bench"));
+    let names = GROUPS.map(|(name, _)| name);
+    if let Some(unknown) = chosen.iter().find(|word| !names.contains(&word.as_str())) {
+        eprintln!("error: there is no group `{unknown}`; choose from {}", names.join(", "));
+        std::process::exit(2);
+    }
+    report::header()?;
+    let is_chosen =
+        |(name, _): &&Group| chosen.is_empty() || chosen.iter().any(|word| word == name);
+    GROUPS.iter().filter(is_chosen).try_for_each(|(_, run)| run())
+}

@@ -1,0 +1,56 @@
+//! A file's MD5. It cannot be split, so it bounds a large transfer, and there it gets its own thread.
+
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
+
+use bytes::Bytes;
+use holdfast_protocol::{Error, FileDigest, Result};
+use md5::{Digest, Md5};
+
+/// Runs that may wait for the thread.
+const QUEUE: usize = 2;
+
+#[derive(Default)]
+pub(crate) struct Digester(Option<(SyncSender<Vec<Bytes>>, JoinHandle<Md5>)>);
+
+fn stopped() -> Error {
+    Error::internal("the thread that hashes the file stopped")
+}
+
+impl Digester {
+    /// Takes a run that is not the file's last.
+    pub fn update(&mut self, run: Vec<Bytes>) -> Result<()> {
+        let (queue, _) = match &mut self.0 {
+            Some(running) => running,
+            idle => {
+                let (queue, runs) = sync_channel(QUEUE);
+                let hash = move || runs.into_iter().flatten().fold(Md5::new(), Md5::chain_update);
+                idle.insert((queue, std::thread::Builder::new().spawn(hash)?))
+            }
+        };
+        queue.send(run).map_err(|_| stopped())
+    }
+
+    pub fn finish(self, last: &[Bytes]) -> Result<FileDigest> {
+        let thread = self.0.map(|(_, thread)| thread);
+        let before = thread.map(JoinHandle::join).transpose().map_err(|_| stopped())?;
+        let all = last.iter().fold(before.unwrap_or_default(), Md5::chain_update);
+        Ok(FileDigest(all.finalize().into()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_hash_in_their_order() {
+        let mut digester = Digester::default();
+        for run in [["me", "s"], ["sa", "ge"], [" ", "d"], ["i", "g"]] {
+            digester.update(run.map(Bytes::from).into()).unwrap();
+        }
+        // RFC 1321's digest of "message digest".
+        let digest = digester.finish(&["est".into()]).unwrap();
+        assert_eq!(digest.to_string(), "f96b697d7cb7938d525a2f31aaf161d0");
+    }
+}
