@@ -223,18 +223,21 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
 }
 
 /// glibc gives busy threads heaps of their own, and RocksDB's caches, which any worker may fill,
-/// would grow to their full size in each. It reads the setting that prevents this only when a
-/// program starts, so this starts the program again in place. If that fails, it goes on without.
+/// would grow to their full size in each. mimalloc would keep huge pages for every worker. Both read
+/// the settings that prevent this only when a program starts, so this starts the program again in
+/// place. If that fails, it goes on without.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn restart_with_one_heap() {
     use std::os::unix::process::CommandExt;
     const HEAPS: &str = "MALLOC_ARENA_MAX";
+    const SETTINGS: [(&str, &str); 3] =
+        [(HEAPS, "1"), ("MIMALLOC_ALLOW_THP", "0"), ("MIMALLOC_PURGE_DELAY", "0")];
 
     let mut arguments = std::env::args_os();
     if let (None, Ok(program), Some(name)) =
         (std::env::var_os(HEAPS), std::env::current_exe(), arguments.next())
     {
-        _ = std::process::Command::new(program).arg0(name).args(arguments).env(HEAPS, "1").exec();
+        _ = std::process::Command::new(program).arg0(name).args(arguments).envs(SETTINGS).exec();
     }
 }
 
