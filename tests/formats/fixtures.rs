@@ -65,16 +65,7 @@ fn run(program: &str, arguments: &[&std::ffi::OsStr]) {
 #[cfg(feature = "rocksdb")]
 #[test]
 fn a_data_directory_of_format_1_opens_whole() -> Result<()> {
-    let directory = tempfile::tempdir()?;
-    run(
-        "tar",
-        &[
-            "-xzf".as_ref(),
-            here("1/data-dir.tar.gz").as_ref(),
-            "-C".as_ref(),
-            directory.path().as_ref(),
-        ],
-    );
+    let directory = crate::unpack("1/data-dir.tar.gz");
     assert_whole(&Network::start(&Options {
         data_dir: Some(directory.path().into()),
         ..Options::default()

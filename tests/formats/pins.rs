@@ -1,11 +1,10 @@
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 use holdfast_devnet::Network;
 use holdfast_protocol::{Hash, Result};
 use holdfast_store::{Scan, Space, View};
 
-use crate::{here, story};
+use crate::{declared_tags, here, story};
 
 /// Each kind of store, and the crates that declare its tables.
 const KINDS: [(&str, &[&str]); 5] = [
@@ -29,23 +28,6 @@ fn spaces(network: &Network, kind: &str) -> Vec<Space> {
     }
 }
 
-/// The tags of the tables that the source in a folder declares, outside its tests and examples.
-fn declared(folder: &Path, tags: &mut BTreeSet<u8>) {
-    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        if path.is_dir() {
-            declared(&path, tags);
-            continue;
-        }
-        let source = std::fs::read_to_string(path).unwrap();
-        for (call, count) in [("Table::new(0x", 1), ("Roster::new(0x", 3)] {
-            for rest in source.split("#[cfg(test)]").next().unwrap().split(call).skip(1) {
-                let first = u8::from_str_radix(&rest[..2], 16).unwrap();
-                tags.extend(first..first + count);
-            }
-        }
-    }
-}
-
 #[test]
 fn every_table_and_the_chain_of_the_story_are_as_pinned() -> Result<()> {
     let mut longest = BTreeMap::<(&str, u8), (usize, Hash)>::new();
@@ -65,8 +47,8 @@ fn every_table_and_the_chain_of_the_story_are_as_pinned() -> Result<()> {
 
     let mut unpinned = Vec::new();
     for (kind, crates) in KINDS {
-        let mut tags = BTreeSet::new();
-        crates.iter().for_each(|name| declared(&here("../..").join(name).join("src"), &mut tags));
+        let sources = crates.iter().map(|name| here("../..").join(name).join("src"));
+        let tags = BTreeSet::from_iter(sources.flat_map(|source| declared_tags(&source)));
         assert!(tags.len() > 5, "the tables of a {kind} were not found in its source");
         unpinned.extend(
             tags.into_iter().map(|tag| (kind, tag)).filter(|table| !longest.contains_key(table)),
