@@ -31,7 +31,7 @@ fn put(
 #[test]
 fn holdfast_hash_gives_the_hashes_that_neofs_does() {
     let vectors: Value =
-        serde_json::from_str(include_str!("../../tzhash/tests/vectors.json")).unwrap();
+        serde_json::from_str(include_str!("../../lib/tzhash/tests/vectors.json")).unwrap();
     let (vectors, file) =
         (vectors["hashes"].as_array().unwrap(), tempfile::NamedTempFile::new().unwrap());
     for vector in [&vectors[0], &vectors[3], vectors.last().unwrap()] {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use holdfast_chain::{ACCOUNTS, Genesis};
-use holdfast_cluster::{Config, Engine, first_block};
+use holdfast_consensus::{Config, Engine, first_block};
 use holdfast_contracts::Builtin;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::{Result, Round, Timestamp};

@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 
 use holdfast_chain::{ACCOUNTS, Context, Contracts};
-use holdfast_cluster::Engine;
+use holdfast_consensus::Engine;
 use holdfast_contracts::Builtin;
 use holdfast_harness::noise;
 use holdfast_protocol::block::Header;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use holdfast_chain::{Genesis, Governance};
-use holdfast_cluster::{Committee, Config, first_block};
+use holdfast_consensus::{Committee, Config, first_block};
 use holdfast_contracts::Builtin;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::settings::Settings;

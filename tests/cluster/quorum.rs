@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use holdfast_chain::Genesis;
-use holdfast_cluster::{Config, deal};
+use holdfast_consensus::{Config, deal};
 use holdfast_protocol::transaction::{Intent, Transaction};
 use holdfast_protocol::{ClientId, Coin, KeyPair, Result, Timestamp};
 use tempfile::TempDir;

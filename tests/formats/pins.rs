@@ -10,9 +10,9 @@ use crate::{declared_tags, here, story};
 const KINDS: [(&str, &[&str]); 5] = [
     ("miner", &["chain", "contracts"]),
     ("sharder", &["sharder"]),
-    ("blobber", &["blobber", "client"]),
+    ("blobber", &["blobber", "lib/client"]),
     ("auditor", &["auditor"]),
-    ("devnet", &["devnet"]),
+    ("devnet", &["run/devnet"]),
 ];
 
 /// Tables that the story cannot show: an applicant's, a lost file's reason between two blocks of

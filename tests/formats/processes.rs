@@ -139,7 +139,7 @@ fn the_tables_of_a_node_are_as_pinned() {
     let hash: Hash = header(&devnet, round).hash;
     let found = rows(home.path(), "driver", &[]).into_iter();
     let found = found.map(|row| row.replace(&format!("{round:02x}c420{hash}"), "ROUNDc420HASH"));
-    assert_pinned("node", here("../../node/src"), &Vec::from_iter(found));
+    assert_pinned("node", here("../../run/node/src"), &Vec::from_iter(found));
 }
 
 #[cfg(feature = "cluster")]
@@ -155,5 +155,5 @@ fn the_tables_of_consensus_are_as_pinned() {
     }
     let miner = HOLDFAST.serve(&["node", "miner", "--data-dir", home.to_str().unwrap()]);
     drop(miner.until_ready().unwrap());
-    assert_pinned("consensus", here("../../cluster/src"), &rows(&home, "miner", &[0xc0]));
+    assert_pinned("consensus", here("../../run/consensus/src"), &rows(&home, "miner", &[0xc0]));
 }

@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 fn vectors() -> Value {
-    serde_json::from_str(include_str!("../../tests/vectors/zus.json")).unwrap()
+    serde_json::from_str(include_str!("../../../tests/vectors/zus.json")).unwrap()
 }
 
 fn read<T: DeserializeOwned>(value: &Value) -> T {

@@ -117,7 +117,7 @@ mod tests {
     #[test]
     fn shards_match_the_sdk() {
         let vectors: Value =
-            serde_json::from_str(include_str!("../../tests/vectors/zus.json")).unwrap();
+            serde_json::from_str(include_str!("../../../tests/vectors/zus.json")).unwrap();
         for case in vectors["striping"].as_array().unwrap() {
             let number = |field: &str| case[field].as_u64().unwrap();
             let stream = (0u64..).flat_map(|n| Hash::sha256(&[n.to_string().as_bytes()]).0);

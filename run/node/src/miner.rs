@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use holdfast_cluster::{Config, Engine, Refusal, limits};
+use holdfast_consensus::{Config, Engine, Refusal, limits};
 use holdfast_contracts::Builtin;
 use holdfast_devnet::NodeKind;
 use holdfast_protocol::http::{Request, Response};

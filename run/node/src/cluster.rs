@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
-use holdfast_cluster::Committee;
+use holdfast_consensus::Committee;
 use holdfast_devnet::{LAST_TIME, NodeId, NodeKind};
 use holdfast_protocol::settings::Settings;
 use holdfast_protocol::text::excerpt;

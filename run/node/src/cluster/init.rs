@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 #[cfg(feature = "cluster")]
-use holdfast_cluster::deal;
+use holdfast_consensus::deal;
 use holdfast_devnet::{NodeKind, Options};
 use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::{Error, Result, Wallet};

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use holdfast_client::HttpNetwork;
-use holdfast_cluster::first_block;
+use holdfast_consensus::first_block;
 use holdfast_contracts::Builtin;
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::http::{Request, Response};

@@ -18,7 +18,7 @@ use crate::text::from_yaml;
 use crate::{Error, Result};
 
 /// The text of the default settings file.
-pub const DEFAULT_FILE: &str = include_str!("../../../sc.yaml");
+pub const DEFAULT_FILE: &str = include_str!("../../../../sc.yaml");
 
 /// The section that a key's path leaves out.
 const CONTRACTS: &str = "smart_contracts";

@@ -16,7 +16,7 @@
 //! use std::{net::TcpListener, sync::Arc, time::Duration};
 //!
 //! use holdfast_chain::{Context, Contracts, Genesis};
-//! use holdfast_cluster::{Config, Engine, deal, first_block};
+//! use holdfast_consensus::{Config, Engine, deal, first_block};
 //! use holdfast_protocol::{ClientId, KeyPair, Result, Round, calls::Envelope};
 //! use holdfast_store::{MemoryStore, Space};
 //!
