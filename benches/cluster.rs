@@ -8,11 +8,10 @@ mod processes;
 
 use std::time::{Duration, Instant};
 
+use holdfast_base::{ClientId, Coin, Draw, Result, Round, Wallet, limits};
 use holdfast_client::HttpNetwork;
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
-use holdfast_protocol::{ClientId, Coin, Draw, Result, Round, Wallet, limits};
-
 use processes::{Cluster, next_block, reach, until};
 
 const MINERS: [&str; 4] = ["miner01", "miner02", "miner03", "miner04"];

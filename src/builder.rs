@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use holdfast_base::Timestamp;
 use holdfast_devnet::{Network, Options};
-use holdfast_protocol::Timestamp;
 
 use crate::{Devnet, Result};
 

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use holdfast_base::{KeyPair, Seconds};
 use holdfast_client::{Change, Client, Offer};
 use holdfast_devnet::http::{Listening, Server, ServerOptions};
 use holdfast_devnet::{Network, NodeId, NodeKind, invariants};
 use holdfast_protocol::calls::{Call, FinalizeAllocation};
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Provider;
-use holdfast_protocol::{KeyPair, Seconds};
 
 use crate::{
     Allocation, Audit, BlobberId, Builder, Challenge, ClientId, Coin, Fault, Mechanism, Repair,

@@ -28,14 +28,14 @@ mod records;
 
 pub use builder::Builder;
 pub use devnet::{Devnet, Node};
+pub use holdfast_base::units::{GIB, KIB, MIB};
+pub use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
+    Round, Timestamp, ValidatorId,
+};
 pub use holdfast_devnet::{Fault, SnapshotId, Status, Strategy};
 pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};
 pub use holdfast_protocol::reputation::Standing;
-pub use holdfast_protocol::units::{GIB, KIB, MIB};
-pub use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
-    Round, Timestamp, ValidatorId,
-};
 pub use records::{Allocation, Audit, Challenge, LostFile, Repair, Shards};

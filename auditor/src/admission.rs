@@ -1,14 +1,13 @@
 //! Admits a new blobber once it has kept three chunks from one block to a later one.
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, BlobberId, Hash, Result, Round, all_pages, ensure};
 use holdfast_protocol::audit::AdmitBlobber;
 use holdfast_protocol::custody::{ADMISSION, ADMISSION_CHUNKS, SampleQuery};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::merkle::BLOCK_BYTES;
-use holdfast_protocol::peers::all_pages;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::spot::SpotChallenge;
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{AllocationId, BlobberId, Hash, Result, Round, ensure};
 
 use crate::Shift;
 use crate::tables::APPLICANTS;

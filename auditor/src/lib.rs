@@ -10,7 +10,8 @@
 //!
 //! ```
 //! use holdfast_protocol::audit::AddAuditor;
-//! use holdfast_protocol::{KeyPair, settings::NodeSettings};
+//! use holdfast_base::KeyPair;
+//! use holdfast_protocol::settings::NodeSettings;
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "auditor01");
@@ -18,7 +19,7 @@
 //! let application = AddAuditor::warranted(keys.id(), "/auditor01", &owner);
 //! let auditor = holdfast_auditor::Auditor::new(space, keys, application, NodeSettings::default());
 //! assert!(!auditor.is_registered()?);
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod admission;
@@ -30,13 +31,13 @@ pub mod routes;
 mod spot;
 mod tables;
 
-use holdfast_client::provider::Outbox;
+use holdfast_base::{AllocationId, Draw, ErrorKind, KeyPair, LiveTime, Result};
 use holdfast_client::{Client, Inspection};
 use holdfast_protocol::audit::{AddAuditor, Ring};
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::settings::NodeSettings;
-use holdfast_protocol::{AllocationId, Draw, ErrorKind, KeyPair, LiveTime, Result};
+use holdfast_provider::Outbox;
 use holdfast_store::{Draft, Space};
 
 use crate::tables::REGISTERED;

@@ -1,9 +1,9 @@
 //! Piece keys and order limits for an upload.
 
+use holdfast_base::{Error, Hash, KeyPair, Result, ensure};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::piece::{Action, Layout, Order, OrderLimit};
-use holdfast_protocol::{Error, Hash, KeyPair, Result, ensure};
 
 use crate::Auditor;
 

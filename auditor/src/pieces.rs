@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytes::Bytes;
+use holdfast_base::{Draw, Error, PublicKey, Result};
 use holdfast_client::{Inspection, Proven};
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::piece::{Action, Layout, hash_piece};
 use holdfast_protocol::repair::Effort;
-use holdfast_protocol::{Draw, Error, PublicKey, RemotePath, Result, TzHash};
+use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_tzhash::Hasher;
 
 use crate::Shift;

@@ -1,11 +1,10 @@
 //! An auditor's one HTTP route.
 
+use holdfast_base::Result;
+use holdfast_http::{Document, Reply, Request, Response, Route, find_prefix, operations, routes};
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::openapi::{Document, Reply, Route, find_prefix, operations};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::piece::Layout;
-use holdfast_protocol::{Result, routes};
 
 use crate::Auditor;
 
@@ -39,7 +38,7 @@ pub fn route(
     let Some((handler, allocation)) = find_prefix(ROUTES, &request.method, &request.path) else {
         return Ok(None);
     };
-    let caller = Caller::from_headers(allocation, &request.header_fields())?;
+    let caller = holdfast_provider::caller(allocation, &request.header_fields())?;
     handler(&Call { auditor, env, url, caller, request }).map(Some)
 }
 

@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
+use holdfast_base::Result;
 use holdfast_client::{Inspection, SpotCheck};
-use holdfast_protocol::Result;
 use holdfast_protocol::audit::ReportChecks;
 use holdfast_protocol::spot::rendezvous;
 
@@ -19,7 +19,7 @@ pub fn step(shift: &mut Shift<'_>) -> Result<()> {
     }
     let last = LAST_CHECKED.get_or_default(&shift.draft, &())?;
     let mut next = shift.ask(|chain| chain.containers(last))?;
-    if last.is_some() && next.len() < holdfast_protocol::limits::PAGE {
+    if last.is_some() && next.len() < holdfast_base::limits::PAGE {
         next.extend(
             shift.ask(|chain| chain.containers(None))?.into_iter().filter(|id| Some(*id) <= last),
         );

@@ -1,8 +1,9 @@
 //! An auditor's tables.
 
+use holdfast_base::{AllocationId, BlobberId, Hash, LiveTime, Round};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::calls::SignedShard;
-use holdfast_protocol::{AllocationId, BlobberId, Hash, LiveTime, RemotePath, Round};
 use holdfast_store::Table;
 
 use crate::epoch::{Progress, Task};

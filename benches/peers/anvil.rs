@@ -1,10 +1,10 @@
 //! A default devnet beside a default anvil, each in its own process and driven over HTTP.
 
 use holdfast::{Coin, MIB, Shards};
+use holdfast_base::{AllocationId, Draw};
 use holdfast_client::Change;
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{AllocationId, Draw};
 use serde_json::json;
 
 use crate::Result;

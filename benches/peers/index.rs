@@ -1,12 +1,12 @@
 //! A sharder's challenge routes with a million challenges indexed, beside the server's cheapest route.
 
 use holdfast::{Devnet, MIB, Shards};
+use holdfast_base::{BlobberId, ChallengeId, Draw, Hash, Page, Round};
 use holdfast_protocol::block::{Block, FinalBlock, Header};
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
-use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
-use holdfast_protocol::{BlobberId, ChallengeId, Draw, Hash, Round};
+use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 
 use crate::Result;
 use crate::connection::Connection;

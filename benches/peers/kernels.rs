@@ -5,8 +5,8 @@ use std::hint::black_box;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+use holdfast_base::{Draw, Hash};
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedHasher, LEAVES};
-use holdfast_protocol::{Draw, Hash};
 use holdfast_simd::{reed_solomon, sha256};
 
 use crate::Result;

@@ -4,8 +4,8 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use holdfast_base::{KeyPair, Wallet};
 use holdfast_client::{Client, HttpNetwork};
-use holdfast_protocol::{KeyPair, Wallet};
 use serde_json::json;
 
 use crate::Result;

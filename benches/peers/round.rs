@@ -3,8 +3,8 @@
 use std::hint::black_box;
 
 use holdfast::{ChallengeState, Devnet, MIB, Shards};
-use holdfast_protocol::cost::{self, Cost};
-use holdfast_protocol::{Draw, Hash, KeyPair};
+use holdfast_base::cost::Cost;
+use holdfast_base::{Draw, Hash, KeyPair, cost};
 
 use crate::Result;
 use crate::report::{Target, figure, medians, row, seconds};

@@ -1,8 +1,8 @@
 //! The cost of a block in networks that differ tenfold in one thing.
 
 use holdfast::{Builder, Devnet, GIB, MIB, Shards};
+use holdfast_base::Draw;
 use holdfast_client::{Change, Client};
-use holdfast_protocol::Draw;
 
 use crate::Result;
 use crate::report::{Target, row, seconds};

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use holdfast::{GIB, Shards};
-use holdfast_protocol::Draw;
+use holdfast_base::Draw;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use holdfast_simd::{reed_solomon, sha256};
 use md5::{Digest, Md5};

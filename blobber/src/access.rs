@@ -1,9 +1,9 @@
 //! Who may do what. Every request passes through here before it sees a file.
 
+use holdfast_base::{AllocationId, ClientId, Error, Result, ensure};
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::{AllocationId, ClientId, Error, Result, ensure};
 use holdfast_store::View;
 
 use crate::sharing::Grant;

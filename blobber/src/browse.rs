@@ -1,8 +1,9 @@
 //! Reading the tree: listings, metadata, and the parts that the SDK rebuilds its root from.
 
+use holdfast_base::{Error, Hash, Result};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
 use holdfast_protocol::tree::{File, Kind, Node, Source, Summary};
-use holdfast_protocol::{Error, Hash, RemotePath, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +18,7 @@ pub(crate) struct FileStats {
     pub num_of_block_downloads: u64,
     pub num_of_challenges: u64,
     pub num_of_failed_challenges: u64,
-    #[serde(with = "holdfast_protocol::wire::blank")]
+    #[serde(with = "holdfast_base::wire::blank")]
     #[schemars(with = "String")]
     pub last_challenge_txn: Option<Hash>,
 }

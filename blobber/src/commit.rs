@@ -1,11 +1,12 @@
 //! Turns a connection and the owner's marker into a new version, and sends the marker to the chain.
 
+use holdfast_base::units::Size;
+use holdfast_base::{AllocationId, Error, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::{Call, CommitConnection, SignedShard};
 use holdfast_protocol::files::{Caller, Commit, Edit};
 use holdfast_protocol::marker::{Succession, WriteMarker};
 use holdfast_protocol::tree::{Label, Node, Summary, check_file_id};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure, limits};
 use holdfast_store::Draft;
 
 use crate::access::Holding;

@@ -1,11 +1,12 @@
 //! Changes that wait for a commit. Each is checked on arrival so that its error is a plain one; the
 //! commit decides.
 
+use holdfast_base::{AllocationId, Error, Hash, LiveTime, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Operation;
 use holdfast_protocol::files::{Caller, Edit};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::tree::Kind;
-use holdfast_protocol::{AllocationId, Error, Hash, LiveTime, RemotePath, Result, ensure, limits};
 use holdfast_store::Draft;
 use serde::{Deserialize, Serialize};
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{
     ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, Object, Parcel, PieceQuery, PieceReply,
@@ -13,8 +15,7 @@ use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge, SpotResponse, chunk_length};
 use holdfast_protocol::tree::{File, Node};
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{Error, Hash, RemotePath, Result, TzHash, ensure};
+use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_store::ShardName;
 
 use crate::access::Reader;

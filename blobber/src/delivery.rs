@@ -3,6 +3,9 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::units::Size;
+use holdfast_base::{AllocationId, Error, Hash, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
@@ -10,8 +13,6 @@ use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::piece::SignedPiece;
 use holdfast_protocol::tree::{File, Node};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result, ensure, limits};
 use holdfast_store::ShardName;
 
 use crate::shards::{Work, name_of, parts, thumbnail_name};

@@ -1,12 +1,12 @@
 //! Serving blocks, and taking the read markers that pay for them.
 
+use holdfast_base::{AllocationId, ClientId, Coin, Error, Hash, Result, ensure, limits};
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::calls::{Call, ReadRedeem};
 use holdfast_protocol::files::{BlockQuery, Blocks, Caller};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::{AllocationId, ClientId, Coin, Error, Hash, Result, ensure, limits};
 
 use crate::browse::Browser;
 use crate::shards::{name_of, thumbnail_name};

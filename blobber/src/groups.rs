@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::{AllocationId, Result, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Group;
 use holdfast_protocol::tree::Kind;
-use holdfast_protocol::{AllocationId, RemotePath, Result, ensure};
 use holdfast_store::Draft;
 
 use crate::tables::{GROUP_REVISIONS, GROUPS};

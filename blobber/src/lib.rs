@@ -12,14 +12,15 @@
 //! use std::sync::Arc;
 //!
 //! use holdfast_blobber::Blobber;
-//! use holdfast_protocol::{ClientId, KeyPair, settings::NodeSettings};
+//! use holdfast_base::{ClientId, KeyPair};
+//! use holdfast_protocol::settings::NodeSettings;
 //! use holdfast_store::{MemoryShards, MemoryStore, Space};
 //!
 //! let space = Space::new(Arc::new(MemoryStore::default()), "blobber01");
 //! let (shards, keys) = (Arc::new(MemoryShards::default()), KeyPair::derive(0, "blobber01"));
 //! let blobber = Blobber::new(space, shards, keys, "/blobber01", ClientId::default(), NodeSettings::default());
 //! assert!(blobber.shards()?.is_empty());
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod access;
@@ -46,17 +47,16 @@ mod worker;
 
 use std::sync::Arc;
 
-use holdfast_client::provider::{Membership, Outbox, stake_pool};
+use holdfast_base::{BlobberId, ClientId, KeyPair, LiveTime, Result};
 use holdfast_protocol::calls::{AddBlobber, Call};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::provider::{Role, Terms};
 use holdfast_protocol::reputation::do_work;
 use holdfast_protocol::settings::NodeSettings;
-use holdfast_protocol::{BlobberId, ClientId, KeyPair, LiveTime, Result};
+use holdfast_provider::{Membership, Outbox, stake_pool};
 use holdfast_store::{ShardStore, Space};
-use parking_lot::Mutex;
-
 pub use market::{Bidder, Prospect};
+use parking_lot::Mutex;
 pub use proof::{Honest, Prover};
 pub use service::Service;
 pub use shards::{ShardInfo, name_of as shard_name};

@@ -1,7 +1,7 @@
 //! The write lock, which keeps two writers' commits from interleaving across blobbers.
 
+use holdfast_base::{Hash, LiveTime, Result, Seconds, ensure};
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::{Hash, LiveTime, Result, Seconds, ensure};
 use holdfast_store::Draft;
 use serde::{Deserialize, Serialize};
 

@@ -1,12 +1,13 @@
 //! Builds the proof for a challenge, from the version that the challenge names.
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, Result};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, Descent, FolderProof, KeyedMarker, LeafProof, ObjectPath, Ticket,
 };
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, leaf_of, leaf_spans};
 use holdfast_protocol::tree::{File, Node, SizedChild, Source, Summary, descend};
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{AllocationId, RemotePath, Result};
 
 use crate::Blobber;
 use crate::shards::name_of;

@@ -11,9 +11,9 @@
 
 use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
 use curve25519_dalek::scalar::Scalar;
+use holdfast_base::wire::{Base64, from_json};
+use holdfast_base::{Error, KeyPair, Result, ensure};
 use holdfast_protocol::merkle::BLOCK_BYTES;
-use holdfast_protocol::wire::{Base64, from_json};
-use holdfast_protocol::{Error, KeyPair, Result, ensure};
 use serde::Deserialize;
 use sha2::{Digest, Sha512};
 

@@ -1,6 +1,6 @@
 //! A blobber as clients see it, for the length of one request.
 
-use holdfast_protocol::Result;
+use holdfast_base::Result;
 use holdfast_protocol::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, LatestMarkers, ListQuery, Listing, Piece,
 };

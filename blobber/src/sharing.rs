@@ -1,10 +1,11 @@
 //! Auth tickets. One works only while the share that the owner registered for it does.
 
+use holdfast_base::{ClientId, Error, ErrorKind, Result, Timestamp, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::{ClientId, Error, ErrorKind, RemotePath, Result, Timestamp, limits};
 use serde::{Deserialize, Serialize};
 
 use crate::tables::{SHARES, ShareKey};

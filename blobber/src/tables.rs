@@ -1,12 +1,11 @@
 //! A blobber's tables. Those keyed by allocation are all dropped when it stops holding one.
 
+use holdfast_base::{AllocationId, ChallengeId, ClientId, Hash, LiveTime, Round, Timestamp};
 use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::piece::SignedPiece;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::{
-    AllocationId, ChallengeId, ClientId, Hash, LiveTime, RemotePath, Round, Timestamp, TzHash,
-};
+use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_store::{ShardName, Table};
 use serde::{Deserialize, Serialize};
 

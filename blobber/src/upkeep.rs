@@ -1,7 +1,7 @@
 //! Giving space back: old versions, idle connections, and allocations that have ended.
 
+use holdfast_base::{AllocationId, LiveTime, Result, Seconds};
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::{AllocationId, LiveTime, Result, Seconds};
 
 use crate::shards::Work;
 use crate::tables::*;

@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Hash, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Operation};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, ShardHasher, ValidationTree};
 use holdfast_protocol::piece::{Layout, SignedPiece};
 use holdfast_protocol::tree::{File, Kind, Label, Thumbnail};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, Hash, RemotePath, Result, ensure, limits};
 use holdfast_store::{ShardName, ShardStore};
 use serde::{Deserialize, Serialize};
 

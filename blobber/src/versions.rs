@@ -1,13 +1,12 @@
 //! Each marker makes an immutable version of the tree, which shares all that did not change with the
 //! one before. A version stays while a challenge, a rollback or a reader may still need it.
 
+use holdfast_base::{AllocationId, Error, Hash, LiveTime, PublicKey, Result, Round, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Confirmation;
 use holdfast_protocol::tree::{File, Node, Source, Summary};
-use holdfast_protocol::{
-    AllocationId, Error, Hash, LiveTime, PublicKey, RemotePath, Result, Round, ensure,
-};
 use holdfast_store::{Draft, Order, View};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,12 +1,12 @@
 //! The challenge worker: fetches open challenges, gathers tickets, and answers in batches.
 
+use holdfast_base::{
+    AllocationId, ChallengeId, Error, Hash, LiveTime, Page, Result, Round, Seconds, Timestamp,
+};
 use holdfast_protocol::calls::{Call, ChallengeResponse};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Tally, Verdict, VerifiedTicket};
-use holdfast_protocol::peers::{Env, Page};
+use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Confirmation;
-use holdfast_protocol::{
-    AllocationId, ChallengeId, Error, Hash, LiveTime, Result, Round, Seconds, Timestamp,
-};
 use holdfast_store::{Draft, Order};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

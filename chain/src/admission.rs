@@ -1,11 +1,11 @@
 //! Which transactions a user may send at all. The mempool and every verifying miner ask this.
 
+use holdfast_base::text::excerpt;
+use holdfast_base::wire::OrBlank;
+use holdfast_base::{ClientId, Error, Result, ensure};
 use holdfast_protocol::calls::{CONTRACTS, Call, Envelope, FUNCTIONS, GenerateChallenge};
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::text::excerpt;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
-use holdfast_protocol::wire::OrBlank;
-use holdfast_protocol::{ClientId, Error, Result, ensure};
 
 pub(crate) enum Action {
     Transfer(ClientId),

@@ -1,10 +1,10 @@
 //! Runs one block's transactions. Building and verifying share all of it.
 
+use holdfast_base::{ClientId, ErrorKind, Result, ensure, limits};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::calls::{Call, GenerateChallenge};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::{Intent, Receipt, Transaction};
-use holdfast_protocol::{ClientId, ErrorKind, Result, ensure, limits};
 use holdfast_store::{Draft, Key, decode};
 
 use crate::admission::{Action, action, admit};

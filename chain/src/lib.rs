@@ -8,7 +8,9 @@
 //!
 //! ```
 //! use holdfast_chain::{Context, Contracts, Genesis, Miner};
-//! use holdfast_protocol::{block::Turn, calls::Envelope, ClientId, KeyPair, Result, Round, Timestamp};
+//! use holdfast_base::{ClientId, KeyPair, Result, Round, Timestamp};
+//! use holdfast_protocol::block::Turn;
+//! use holdfast_protocol::calls::Envelope;
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! struct Echo;
@@ -25,7 +27,7 @@
 //! miner.start(&Genesis::default())?;
 //! let built = miner.build(&turn)?;
 //! assert_eq!(built.block().receipts[0].output, "generate_challenge");
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod admission;

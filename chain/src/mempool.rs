@@ -6,11 +6,11 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::units::Size;
+use holdfast_base::{ClientId, Coin, Error, Result, Round, ensure, limits};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{ClientId, Coin, Error, Result, Round, ensure, limits};
 use holdfast_store::{Draft, Space, Table};
 use serde::{Deserialize, Serialize};
 

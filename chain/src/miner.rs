@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, KeyPair, Result, Timestamp, ensure};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_protocol::{ClientId, Coin, Error, ErrorKind, KeyPair, Result, Timestamp, ensure};
 use holdfast_store::{Draft, Space, Table};
 use parking_lot::Mutex;
 

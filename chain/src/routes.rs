@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{Coin, Result};
+use holdfast_http::{Document, Reply, Request, Response, Route, find, object, operations, routes};
 use holdfast_protocol::calls::FUNCTIONS;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::openapi::{Document, Reply, Route, find, operations};
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{Coin, Result, object, routes};
 
 use crate::Miner;
 

@@ -3,12 +3,12 @@
 //! A miner's tables with tags below 0x80 are the state, and the state root covers them. The chain
 //! uses tags below 0x10 and leaves the rest to contracts.
 
+use holdfast_base::{ClientId, Coin, Draw, Error, Now, Result, ensure};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::calls::Envelope;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_protocol::{ClientId, Coin, Draw, Error, Now, Result, ensure};
 use holdfast_store::{Draft, Table};
 use serde::{Deserialize, Serialize};
 

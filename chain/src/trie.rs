@@ -1,6 +1,6 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
-use holdfast_protocol::{Error, Hash, Result, Round, cost};
+use holdfast_base::{Error, Hash, Result, Round, cost};
 use holdfast_store::{Draft, View};
 use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
 use jmt::{JellyfishMerkleTree, KeyHash, OwnedValue, SimpleHasher, Version};
@@ -105,7 +105,7 @@ mod tests {
     use std::collections::BTreeMap;
     use std::sync::Arc;
 
-    use holdfast_protocol::Draw;
+    use holdfast_base::Draw;
     use holdfast_store::{MemoryStore, Scan, Space};
 
     use super::*;

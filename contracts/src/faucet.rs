@@ -1,8 +1,8 @@
 //! Free tokens, from a balance set aside at genesis.
 
+use holdfast_base::{Coin, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{Call, Envelope, FAUCET, Pour};
-use holdfast_protocol::{Coin, Result, ensure};
 use serde_json::json;
 
 pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<String>> {

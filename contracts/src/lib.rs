@@ -8,7 +8,7 @@
 //! ```
 //!
 //! ```
-//! use holdfast_protocol::Coin;
+//! use holdfast_base::Coin;
 //!
 //! // 100 tokens of stake and 6 MiB stored: 20 × 100 + 10000 × log2(6 + 2).
 //! assert_eq!(holdfast_contracts::blobber_weight(Coin::tokens(100), 6 << 20), 32_000);
@@ -29,11 +29,10 @@ mod faucet;
 mod market;
 mod storage;
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::{ClientId, Error, Result};
 use holdfast_chain::{Context, Contracts};
 use holdfast_protocol::calls::{AUDIT, Call, Envelope, FAUCET, FUNCTIONS, MARKET, STORAGE};
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::{ClientId, Error, Result};
-
 pub use storage::{Books, blobber_weight};
 
 /// Every contract that holdfast has.

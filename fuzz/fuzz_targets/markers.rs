@@ -5,13 +5,13 @@
 use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
+use holdfast_base::wire::from_json;
+use holdfast_base::{Coin, Hash, KeyPair, Signature};
 use holdfast_fuzz::{Edits, Stage};
 use holdfast_protocol::calls::{FUNCTIONS, FreeMarker};
 use holdfast_protocol::marker::{ReadMarker, WriteMarker, chain_hash};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{CONTRACT_CALL, Intent};
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{Coin, Hash, KeyPair, Signature};
 use serde_json::{Value, json};
 
 #[derive(Arbitrary, Debug)]

@@ -4,10 +4,11 @@
 use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
+use holdfast_base::Page;
+use holdfast_base::wire::from_json;
 use holdfast_fuzz::{Edits, Stage};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Ticket};
-use holdfast_protocol::peers::{ChallengeFilter, Page, Peers, SharderApi};
-use holdfast_protocol::wire::from_json;
+use holdfast_protocol::peers::{ChallengeFilter, Peers, SharderApi};
 
 #[derive(Arbitrary, Debug)]
 struct Input {

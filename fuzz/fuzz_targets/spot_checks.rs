@@ -5,12 +5,13 @@
 use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
+use holdfast_base::{Hash, Timestamp};
 use holdfast_fuzz::Stage;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::SampleQuery;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::spot::{SpotChallenge, SpotResponse};
-use holdfast_protocol::{Hash, RemotePath, Timestamp};
 
 #[derive(Arbitrary, Debug)]
 enum Damage {

@@ -5,11 +5,11 @@
 use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
+use holdfast_base::{Hash, Rate};
 use holdfast_devnet::{Fault, Network, NodeKind, Options};
 use holdfast_fuzz::{Edits, Stage};
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::Peers;
-use holdfast_protocol::{Hash, Rate};
 use rmpv::Value;
 
 /// The magic line and the format, which the checksum follows.

@@ -2,8 +2,8 @@
 //! line ends change nothing.
 #![no_main]
 
+use holdfast_base::{Result, Wallet, text};
 use holdfast_protocol::settings::Settings;
-use holdfast_protocol::{Result, Wallet, text};
 use holdfast_sim::Scenario;
 
 fn settings(text: &str) -> Result<Settings> {

@@ -5,13 +5,13 @@
 use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
+use holdfast_base::wire::from_json;
+use holdfast_base::{ClientId, Coin, Seconds};
 use holdfast_fuzz::{Edits, Stage};
 use holdfast_protocol::audit::{AuditResult, Loser};
 use holdfast_protocol::calls::FUNCTIONS;
 use holdfast_protocol::repair::Effort;
 use holdfast_protocol::transaction::{CONTRACT_CALL, Intent, Transaction};
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{ClientId, Coin, Seconds};
 use serde_json::{Value, json};
 
 #[derive(Arbitrary, Debug)]

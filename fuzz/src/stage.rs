@@ -1,13 +1,14 @@
 //! A small network with a past, which every input starts from.
 
+use holdfast_base::units::MIB;
+use holdfast_base::{BlobberId, Coin, Draw, KeyPair, Result, Round};
 use holdfast_client::{Change, Client};
 use holdfast_devnet::{Network, Options, SnapshotId, invariants};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
-use holdfast_protocol::units::MIB;
-use holdfast_protocol::{BlobberId, Coin, Draw, KeyPair, RemotePath, Result, Round};
 
 use crate::Words;
 

@@ -15,7 +15,7 @@
 //! let block = Block { header: Header::default(), transactions: vec![], receipts: vec![] };
 //! sharder.start(&FinalBlock { block, events: vec![] })?;
 //! assert_eq!(sharder.head()?.round.0, 0);
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod index;
@@ -27,11 +27,10 @@ mod tables;
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{ClientId, Error, PublicKey, Result, ensure};
 use holdfast_protocol::block::FinalBlock;
-use holdfast_protocol::{ClientId, Error, PublicKey, Result, ensure};
 use holdfast_store::Space;
 use parking_lot::RwLock;
-
 pub use prefixes::{Prefix, Register};
 
 pub struct Sharder {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::{AllocationId, ChallengeId, Page, Result, limits};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::Opening;
-use holdfast_protocol::peers::{Page, SharderApi};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::spot::SpotTotals;
-use holdfast_protocol::{AllocationId, ChallengeId, Result, limits};
 use holdfast_store::{Key, Scan, Table};
 
 use crate::Sharder;

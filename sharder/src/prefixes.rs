@@ -1,7 +1,7 @@
 //! Finds ids by their first digits.
 
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{Error, Hash, Result};
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Hash, Result};
 use holdfast_store::{Key, Table};
 
 use crate::Sharder;

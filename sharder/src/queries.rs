@@ -1,5 +1,9 @@
 //! What other nodes and the routes ask of the tables.
 
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Page, Result,
+    Round,
+};
 use holdfast_protocol::allocation::{
     AllocationStats, AllocationView, ChallengeCounts, Demand, Slot,
 };
@@ -8,15 +12,12 @@ use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::market::{Bid, Opening};
-use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
+use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::reputation::Standing;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Confirmation};
-use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Result, Round,
-};
 use holdfast_store::{Key, Scan, Table};
 
 use crate::Sharder;

@@ -1,5 +1,9 @@
 //! A sharder's tables and their indexes.
 
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, Page,
+    PublicKey, Rate, Result, Round,
+};
 use holdfast_protocol::allocation::{Allocation, ChallengeCounts, Slot};
 use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
 use holdfast_protocol::block::{Block, Header};
@@ -7,16 +11,11 @@ use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::{Challenge, Ending};
 use holdfast_protocol::marker::{ReadMarker, WriteMarker};
 use holdfast_protocol::market::{Bid, Opening, Request};
-use holdfast_protocol::peers::Page;
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::transaction::Account;
-use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, PublicKey,
-    Rate, Result, Round,
-};
 use holdfast_store::{Key, Order, Scan, Space, Table, View, decode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -120,9 +119,7 @@ pub fn page<K: Key, V: Serialize + DeserializeOwned>(
     page: Page,
 ) -> Result<Vec<V>> {
     if page.offset > MAX_OFFSET {
-        return Err(holdfast_protocol::Error::too_large(format!(
-            "offset may be {MAX_OFFSET} at most"
-        )));
+        return Err(holdfast_base::Error::too_large(format!("offset may be {MAX_OFFSET} at most")));
     }
     let order = if page.newest_first { Order::Descending } else { Order::Ascending };
     let rows = space.scan(&scan.order(order).limit(page.offset + page.limit))?;

@@ -2,12 +2,12 @@
 
 use clap::{Args, Subcommand};
 use holdfast::Shards;
+use holdfast_base::units::Size;
+use holdfast_base::{Coin, Error, Rate, Result};
 use holdfast_client::Offer;
 use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, WritePoolLock};
 use holdfast_protocol::market::{Mechanism, Request};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Coin, Error, Rate, Result};
 use serde_json::{Value, json};
 
 use crate::ids::Given;

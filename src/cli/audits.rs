@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
 use holdfast::{Audit, Repair, RepairState};
+use holdfast_base::text::printable;
+use holdfast_base::wire::to_json;
+use holdfast_base::{AllocationId, BlobberId, Error, Result, ensure};
 use holdfast_client::SpotCheck;
 use holdfast_protocol::spot::{SpotOutcome, SpotTotals};
-use holdfast_protocol::text::printable;
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{AllocationId, BlobberId, Error, Result, ensure};
 use serde_json::json;
 
 use crate::ids::{Given, narrowed};

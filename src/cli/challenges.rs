@@ -2,7 +2,7 @@
 
 use clap::Args;
 use holdfast::{Challenge, ChallengeState};
-use holdfast_protocol::Result;
+use holdfast_base::Result;
 use holdfast_protocol::peers::ChallengeFilter;
 
 use crate::ids::{Given, narrowed};

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
+use holdfast_base::units::parse_duration;
+use holdfast_base::{Error, Result};
 use holdfast_devnet::Options;
 use holdfast_node::cluster::{self, Launch, Plan, Running};
 use holdfast_node::files::read_text;
-use holdfast_protocol::units::parse_duration;
-use holdfast_protocol::{Error, Result};
 use serde_json::json;
 
 use crate::devnet::{export_config, key_and_value, wall_clock};

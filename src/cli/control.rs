@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Rate, Result, Seconds};
 use holdfast_devnet::Status;
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::invariants::Report;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, Rate, Result, Seconds};
 use serde_json::{Value, json};
 
 use crate::output::{Output, date, table};

@@ -10,10 +10,11 @@ use holdfast::{
     Allocation, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Repair,
     RepairState, Shards,
 };
+use holdfast_base::text::printable;
+use holdfast_base::units::Size;
+use holdfast_base::{ClientId, Draw, Error, Result, ensure};
 use holdfast_client::{Client, LocalFile, Transfer, local_files};
-use holdfast_protocol::text::printable;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{ClientId, Draw, Error, RemotePath, Result, ensure};
+use holdfast_protocol::RemotePath;
 use serde::Serialize;
 use serde_json::json;
 

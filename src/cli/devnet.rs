@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use clap::Args;
+use holdfast_base::units::{MIB, Size, parse_duration};
+use holdfast_base::{Error, Hash, Result, Timestamp, Wallet, limits};
 use holdfast_client::CallOut;
 use holdfast_devnet::http::{Listening, NodeInfo, ReadyLine, Server, ServerOptions};
 use holdfast_devnet::{Network, Options};
 use holdfast_node::files::{read_text, read_wallet, write_secret};
-use holdfast_protocol::units::{MIB, Size, parse_duration};
-use holdfast_protocol::{Error, Hash, Result, Timestamp, Wallet, limits};
 use serde_json::json;
 
 use crate::arguments::Global;

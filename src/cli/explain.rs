@@ -1,9 +1,9 @@
 //! `holdfast explain`: the story that the explorer shows for a challenge, as text.
 
+use holdfast_base::text::{excerpt, printable};
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Result};
 use holdfast_devnet::http::story::{Climb, Evidence, Leaf, Story};
-use holdfast_protocol::text::{excerpt, printable};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, Result};
 
 use crate::output::{Output, table};
 use crate::session::Session;

@@ -4,11 +4,12 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use clap::{Subcommand, ValueEnum};
+use holdfast_base::text::printable;
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Result};
 use holdfast_client::{Change, Entry, Transfer};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
-use holdfast_protocol::text::printable;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, RemotePath, Result};
 use serde_json::json;
 
 use crate::ids::Given;

@@ -2,7 +2,7 @@
 
 use clap::CommandFactory;
 use clap_complete::Shell;
-use holdfast_protocol::Result;
+use holdfast_base::Result;
 use serde_json::json;
 
 use crate::arguments::Arguments;

@@ -2,10 +2,10 @@
 
 use std::str::FromStr;
 
+use holdfast_base::text::excerpt;
+use holdfast_base::{AllocationId, BlobberId, ClientId, Error, Hash, Result};
 use holdfast_devnet::NodeId;
 use holdfast_devnet::http::Found;
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{AllocationId, BlobberId, ClientId, Error, Hash, Result};
 
 use crate::session::Session;
 

@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use holdfast_base::text::printable;
+use holdfast_base::{Error, Result};
 use holdfast_protocol::settings::DEFAULT_FILE;
-use holdfast_protocol::text::printable;
-use holdfast_protocol::{Error, Result};
 use include_dir::{Dir, include_dir};
 use serde_json::json;
 

@@ -23,8 +23,8 @@ mod wallets;
 use std::process::ExitCode;
 
 use clap::FromArgMatches;
-use holdfast_protocol::text::printable;
-use holdfast_protocol::{ErrorKind, Result};
+use holdfast_base::text::printable;
+use holdfast_base::{ErrorKind, Result};
 
 use crate::arguments::{Arguments, Command};
 use crate::output::Output;

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
+use holdfast_base::Result;
 use holdfast_client::CallOut;
 use holdfast_devnet::NodeKind;
 use holdfast_node::{Options, check_url};
-use holdfast_protocol::Result;
 
 use crate::arguments::Global;
 use crate::devnet::key_and_value;

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
+use holdfast_base::text::{is_control, printable};
+use holdfast_base::wire::to_json;
+use holdfast_base::{Error, Result, Timestamp};
 use holdfast_client::Progress;
-use holdfast_protocol::text::{is_control, printable};
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{Error, Result, Timestamp};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use tracing_subscriber::EnvFilter;

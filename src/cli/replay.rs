@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use holdfast_base::text::{excerpt, printable};
+use holdfast_base::{Result, ensure};
 use holdfast_devnet::http::recording::{Exchange, Replay};
-use holdfast_protocol::http::Response;
-use holdfast_protocol::text::{excerpt, printable};
-use holdfast_protocol::{Result, ensure};
+use holdfast_http::Response;
 use serde::Serialize;
 use serde_json::{Value, json};
 

@@ -4,11 +4,11 @@ use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
+use holdfast_base::wire::from_json;
+use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet};
 use holdfast_client::{Client, HttpNetwork};
 use holdfast_devnet::http::{NamedNode, ReadyLine};
 use holdfast_node::files::read_wallet;
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use holdfast_base::text::printable;
+use holdfast_base::{Coin, Error, Result, Wallet};
 use holdfast_node::files::write_secret;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
-use holdfast_protocol::text::printable;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{Coin, Error, Result, Wallet};
 use serde_json::json;
 
 use crate::arguments::Global;

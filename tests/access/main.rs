@@ -9,7 +9,7 @@ mod world;
 
 use std::collections::BTreeSet;
 
-use holdfast_protocol::http::Response;
+use holdfast_http::Response;
 
 use crate::routes::{Proof, ROUTES};
 use crate::world::{Attempt, SECRET, World};

@@ -1,16 +1,17 @@
 //! For each route, a request that works when the right key signs it.
 
+use holdfast_base::wire::{Base64, to_json};
+use holdfast_base::{Draw, Signature, Timestamp};
+use holdfast_http::Request;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{GroupQuery, Object, Parcel, PieceQuery, RangeQuery, SampleQuery};
-use holdfast_protocol::files::Edit;
+use holdfast_protocol::files::{Edit, header};
 use holdfast_protocol::group::Group;
-use holdfast_protocol::http::{Request, header};
 use holdfast_protocol::marker::{AuthTicket, ReadMarker, WriteMarker};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::piece::{Action, OrderLimit};
 use holdfast_protocol::spot::SpotChallenge;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::wire::{Base64, to_json};
-use holdfast_protocol::{Draw, RemotePath, Signature, Timestamp};
 use serde::Serialize;
 
 use crate::world::{Signer, World, path};

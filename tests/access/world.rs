@@ -2,23 +2,22 @@
 
 use std::sync::Arc;
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, BlobberId, Coin, Hash, KeyPair, PublicKey, Signature};
 use holdfast_client::{Change, Client, Inspection, Recipient};
 use holdfast_devnet::http::Front;
 use holdfast_devnet::{Network, Options};
+use holdfast_http::{Request, Response};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::custody::{ADMISSION, Parcel};
-use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{Request, Response, header};
+use holdfast_protocol::files::{Caller, header};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::piece::Layout;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::tree::{File, Node, Thumbnail};
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{
-    AllocationId, BlobberId, Coin, Hash, KeyPair, PublicKey, RemotePath, Signature,
-};
 
 use crate::routes::{Proof, Route};
 

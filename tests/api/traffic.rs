@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use holdfast_base::wire::to_json;
+use holdfast_base::{Coin, Timestamp, Wallet};
 use holdfast_devnet::http::recording::Replay;
 use holdfast_harness::{Running, noise};
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{Coin, Timestamp, Wallet};
 use serde_json::{Value, json};
 
 use crate::reference::Reference;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use holdfast::{
     BlobberId, ClientId, Coin, Devnet, Fault, GIB, MIB, Rate, Result, Shards, Standing, ValidatorId,
 };
+use holdfast_base::KeyPair;
 use holdfast_blobber::{Blobber, Service};
 use holdfast_client::Client;
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::calls::{AddBlobber, Call};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;

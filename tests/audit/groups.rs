@@ -1,8 +1,8 @@
 //! Storage groups, and the hash that they are made of.
 
 use holdfast::{Allocation, Devnet, KIB, Result, Shards};
+use holdfast_base::KeyPair;
 use holdfast_harness::noise;
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::group::{Group, Header, Members};
 use holdfast_tzhash::hash;
 use serde_json::{Value, json};

@@ -12,12 +12,12 @@ mod ring;
 mod wire;
 
 use holdfast::{Allocation, Audit, BlobberId, Builder, Devnet, MIB, Result, Shards};
+use holdfast_base::{Hash, KeyPair};
 use holdfast_client::{Client, Inspection};
 use holdfast_harness::{Binary, Running, noise};
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::reputation::Reputation;
-use holdfast_protocol::{Hash, KeyPair};
 use holdfast_sharder::Sharder;
 use sha2::{Digest, Sha256};
 

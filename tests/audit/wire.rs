@@ -1,8 +1,8 @@
 //! The spot check's route. Messages and answers are put together here, byte by byte.
 
 use holdfast::{Allocation, Devnet, Hash, Result, Shards};
+use holdfast_base::KeyPair;
 use holdfast_harness::{Running, noise};
-use holdfast_protocol::KeyPair;
 use serde_json::{Value, json};
 
 use crate::{Inside, lookup_hash, quiet, sha256, storing};

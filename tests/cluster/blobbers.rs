@@ -2,9 +2,9 @@
 
 use std::net::TcpStream;
 
+use holdfast_base::Result;
 use holdfast_client::HttpNetwork;
 use holdfast_harness::noise;
-use holdfast_protocol::Result;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 

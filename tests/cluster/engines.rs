@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use holdfast_base::{Result, Round, Timestamp};
 use holdfast_chain::{ACCOUNTS, Genesis};
 use holdfast_consensus::{Config, Engine, first_block};
 use holdfast_contracts::Builtin;
 use holdfast_protocol::block::Header;
-use holdfast_protocol::{Result, Round, Timestamp};
 use holdfast_store::{Batch, MemoryStore, Scan, Space, Store, StoreError, View};
 
 use crate::processes::DEADLINE;

@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 
+use holdfast_base::{ClientId, Coin, Result, Round};
 use holdfast_chain::{ACCOUNTS, Context, Contracts};
 use holdfast_consensus::Engine;
 use holdfast_contracts::Builtin;
@@ -11,7 +12,6 @@ use holdfast_harness::noise;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::calls::{Call, Envelope, GenerateChallenge};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{ClientId, Coin, Result, Round};
 use holdfast_store::{MemoryStore, Space};
 use serde_json::{Value, json};
 

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use holdfast_base::{ClientId, Coin, Error, Result, Round, Wallet};
 use holdfast_chain::{Genesis, Governance};
 use holdfast_consensus::{Committee, Config, first_block};
 use holdfast_contracts::Builtin;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::settings::Settings;
-use holdfast_protocol::{ClientId, Coin, Error, Result, Round, Wallet};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 

@@ -1,7 +1,7 @@
 //! Miners and sharders that are killed, and come back.
 
+use holdfast_base::{ClientId, Coin, Result, Round};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{ClientId, Coin, Result, Round};
 
 use crate::processes::{Cluster, next_block, reach, until};
 

@@ -7,10 +7,10 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use holdfast_base::{Result, Round};
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Binary;
 use holdfast_protocol::block::Header;
-use holdfast_protocol::{Result, Round};
 use serde_json::Value;
 use tempfile::TempDir;
 

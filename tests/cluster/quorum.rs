@@ -4,10 +4,10 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
+use holdfast_base::{ClientId, Coin, KeyPair, Result, Timestamp};
 use holdfast_chain::Genesis;
 use holdfast_consensus::{Config, deal};
 use holdfast_protocol::transaction::{Intent, Transaction};
-use holdfast_protocol::{ClientId, Coin, KeyPair, Result, Timestamp};
 use tempfile::TempDir;
 
 pub const PAYEE: ClientId = ClientId([9; 32]);

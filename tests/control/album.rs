@@ -6,10 +6,10 @@ use holdfast::{
     Allocation, BlobberId, Builder, Challenge, ChallengeState, Devnet, Fault, KIB, MIB, Rate,
     Result, Round, Shards, Status, Strategy,
 };
+use holdfast_base::{Coin, Hash};
 use holdfast_harness::{Running, noise};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{Coin, Hash};
 
 use crate::HOLDFAST;
 

@@ -1,8 +1,8 @@
 //! An upload that is half sent is part of the network too.
 
 use holdfast::{Devnet, KIB, Result};
+use holdfast_base::FileDigest;
 use holdfast_harness::noise;
-use holdfast_protocol::FileDigest;
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::ShardHasher;

@@ -2,10 +2,10 @@
 
 use holdfast::ChallengeState::{Expired, Passed};
 use holdfast::{Fault, KIB, MIB, Rate, Result, Shards, SnapshotId};
+use holdfast_base::{Coin, KeyPair, Timestamp, Wallet};
 use holdfast_harness::noise;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{Coin, KeyPair, Timestamp, Wallet};
 use serde_json::{Value, json};
 
 use crate::HOLDFAST;

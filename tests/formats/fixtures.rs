@@ -1,11 +1,11 @@
 use std::io::Read;
 
+use holdfast_base::{Result, Round};
 use holdfast_client::{Change, Client};
 use holdfast_devnet::{Network, NodeKind, Options, invariants};
 use holdfast_harness::noise;
 use holdfast_protocol::market::RequestState;
 use holdfast_protocol::repair::RepairState;
-use holdfast_protocol::{Result, Round};
 use holdfast_store::{Scan, View};
 
 use crate::here;

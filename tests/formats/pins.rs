@@ -1,7 +1,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{Hash, Result};
 use holdfast_devnet::Network;
-use holdfast_protocol::{Hash, Result};
 use holdfast_store::{Scan, Space, View};
 
 use crate::{declared_tags, here, story};
@@ -10,7 +10,7 @@ use crate::{declared_tags, here, story};
 const KINDS: [(&str, &[&str]); 5] = [
     ("miner", &["chain", "contracts"]),
     ("sharder", &["sharder"]),
-    ("blobber", &["blobber", "lib/client"]),
+    ("blobber", &["blobber", "lib/provider"]),
     ("auditor", &["auditor"]),
     ("devnet", &["run/devnet"]),
 ];

@@ -4,9 +4,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use holdfast_base::{Hash, Wallet};
 use holdfast_harness::{Binary, Running, noise};
 use holdfast_protocol::block::Header;
-use holdfast_protocol::{Hash, Wallet};
 use holdfast_store::{RedbStore, Scan, Space, View};
 use serde_json::{Value, json};
 use tempfile::TempDir;

@@ -3,24 +3,23 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use holdfast_base::wire::{Base64, to_json};
+use holdfast_base::{AllocationId, Coin, Hash, KeyPair, Rate, Result, Signature, Timestamp};
 use holdfast_client::{Change, Client, Consignment, Offer, Recipient};
 use holdfast_devnet::http::Front;
 use holdfast_devnet::{Fault, Network, NodeKind, Options};
 use holdfast_harness::noise;
+use holdfast_http::Request;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::calls::{AddAssigner, Call, FreeAllocation, FreeMarker, ReadPoolLock};
 use holdfast_protocol::custody::Parcel;
-use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
-use holdfast_protocol::http::{Request, header};
+use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta, header};
 use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::wire::{Base64, to_json};
-use holdfast_protocol::{
-    AllocationId, Coin, Hash, KeyPair, Rate, RemotePath, Result, Signature, Timestamp,
-};
 
 /// What the first allocation holds at the end: each file's path and size. Its seed is its size.
 pub const FILES: [(&str, u64); 3] = [("/a", 700), ("/folder/b", 30), ("/missed", 90)];

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command, Stdio};
 use std::thread::JoinHandle;
 
-use holdfast_protocol::Draw;
+use holdfast_base::Draw;
 use holdfast_protocol::calls::STORAGE;
 use serde_json::Value;
 

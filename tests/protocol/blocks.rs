@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use holdfast::{Coin, Devnet, ErrorKind, Hash, MIB, Result, Round, Shards, Timestamp};
+use holdfast_base::KeyPair;
 use holdfast_chain::{Genesis, Miner};
 use holdfast_contracts::Builtin;
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_protocol::calls::{Call, GenerateChallenge, NewAllocation, STORAGE};
 use holdfast_protocol::event::Event;

@@ -3,19 +3,18 @@
 use std::collections::BTreeMap;
 
 use holdfast::{BlobberId, ChallengeState, Devnet, Fault, MIB, Result, Shards, ValidatorId};
+use holdfast_base::ClientId;
 use holdfast_client::{Change, Client};
 use holdfast_devnet::invariants::check_supply;
 use holdfast_devnet::{Link, Network};
 use holdfast_harness::noise;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
-use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
-use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::transaction::Transaction;
-
-use holdfast_protocol::ClientId;
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
+use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::transaction::Transaction;
 
 use crate::Inside;
 

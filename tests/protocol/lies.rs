@@ -1,14 +1,14 @@
 //! Each way to pass without the bytes, posted to a validator's route in the binary.
 
 use holdfast::{Allocation, Devnet, Fault, Hash, MIB, Result, Shards};
+use holdfast_base::KeyPair;
+use holdfast_base::wire::Base64;
 use holdfast_harness::{Running, noise};
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::calls::{Call, CommitConnection};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, LeafProof, ObjectPath, Ticket};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::merkle::fixed_root_from;
 use holdfast_protocol::tree::size_hash;
-use holdfast_protocol::wire::Base64;
 use serde_json::{Value, json};
 
 use crate::Inside;

@@ -16,10 +16,10 @@ mod worker;
 mod writes;
 
 use holdfast::{Allocation, Builder, ChallengeState, ClientId, Devnet, MIB, Result, Shards};
+use holdfast_base::KeyPair;
 use holdfast_blobber::Blobber;
 use holdfast_client::Client;
 use holdfast_harness::{Binary, Running, noise};
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::peers::SharderApi;

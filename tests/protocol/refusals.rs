@@ -1,11 +1,11 @@
 //! Mistakes get a status or an exit code, and a message that names the cause.
 
 use holdfast::{Coin, Timestamp};
+use holdfast_base::{KeyPair, Wallet};
 use holdfast_harness::Running;
 use holdfast_protocol::calls::{Call, CancelAllocation};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::transaction::{Intent, Transaction};
-use holdfast_protocol::{KeyPair, Wallet};
 use serde_json::{Value, json};
 
 use crate::HOLDFAST;

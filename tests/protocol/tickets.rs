@@ -1,8 +1,8 @@
 //! `challenge_response`, sent by hand while the blobber's own worker is offline.
 
 use holdfast::{Builder, ChallengeState, Coin, Devnet, Error, Fault, Result};
+use holdfast_base::KeyPair;
 use holdfast_client::Client;
-use holdfast_protocol::KeyPair;
 use holdfast_protocol::calls::{Call, ChallengeResponse, UpdateSettings};
 use holdfast_protocol::challenge::{Challenge, Ticket};
 use holdfast_protocol::peers::SharderApi;

@@ -1,10 +1,10 @@
 //! Stalled, greedy and patient clients, and everyone else.
 
+use holdfast_base::limits;
+use holdfast_base::units::{KIB, MIB};
 use holdfast_harness::Running;
-use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::header;
-use holdfast_protocol::units::{KIB, MIB};
-use holdfast_protocol::{RemotePath, limits};
+use holdfast_protocol::RemotePath;
+use holdfast_protocol::files::{Caller, header};
 
 use crate::HOLDFAST;
 use crate::owner::Owner;

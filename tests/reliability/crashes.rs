@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::time::Duration;
 
+use holdfast_base::{Draw, Result};
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
-use holdfast_protocol::{Draw, Result};
 use rustix::process::Signal;
 use serde_json::json;
 

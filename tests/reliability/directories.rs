@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use holdfast_base::Hash;
+use holdfast_base::units::KIB;
 use holdfast_harness::Finished;
-use holdfast_protocol::Hash;
-use holdfast_protocol::units::KIB;
 use holdfast_store::{RocksStore, Space, Store, encode};
 use rustix::process::Signal;
 use tempfile::TempDir;

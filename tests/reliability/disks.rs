@@ -5,9 +5,9 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
+use holdfast_base::units::{KIB, MIB};
 use holdfast_client::{Change, Client};
 use holdfast_harness::{Running, noise};
-use holdfast_protocol::units::{KIB, MIB};
 use rustix::process::Signal;
 use serde_json::json;
 

@@ -1,5 +1,8 @@
 //! A request past a limit is refused by that limit's name, and costs the devnet next to nothing.
 
+use holdfast_base::units::{MIB, TIB};
+use holdfast_base::wire::to_json;
+use holdfast_base::{Coin, KeyPair, Timestamp, limits};
 use holdfast_client::Client;
 use holdfast_protocol::calls::{Call, ChallengeResponse, Pour, STORAGE};
 use holdfast_protocol::challenge::{ChallengeRequest, Descent, KeyedMarker, ObjectPath, Ticket};
@@ -7,9 +10,6 @@ use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::{ChallengeFilter, Peers};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::File;
-use holdfast_protocol::units::{MIB, TIB};
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{Coin, KeyPair, Timestamp, limits};
 
 use crate::HOLDFAST;
 use crate::owner::Owner;

@@ -1,6 +1,6 @@
 //! `--max-memory`, under a cap that the devnet would pass without it.
 
-use holdfast_protocol::units::MIB;
+use holdfast_base::units::MIB;
 use serde_json::{Value, json};
 
 use crate::owner::Owner;

@@ -1,11 +1,11 @@
 //! Strangers cannot keep a provider's answers out of the mempool or out of blocks.
 
 use holdfast::{ChallengeState, Devnet, KIB, MIB, Result, Shards};
+use holdfast_base::{Coin, Error, KeyPair, Timestamp, limits};
 use holdfast_client::{Client, HttpNetwork};
 use holdfast_protocol::calls::{Call, FAUCET, Pour};
 use holdfast_protocol::peers::{ChallengeFilter, Peers};
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{Coin, Error, KeyPair, Timestamp, limits};
 
 use crate::owner::Owner;
 use crate::process::{Process, capped};

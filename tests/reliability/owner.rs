@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::units::{KIB, MIB};
+use holdfast_base::{AllocationId, Coin, Draw, ErrorKind, Hash, KeyPair, Result};
 use holdfast_client::{Change, Client, HttpNetwork};
 use holdfast_harness::noise;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::units::{KIB, MIB};
-use holdfast_protocol::{AllocationId, Coin, Draw, ErrorKind, Hash, KeyPair, Result};
 
 const PATHS: [&str; 4] = ["/a", "/b", "/folder/c", "/folder/d"];
 

@@ -1,10 +1,10 @@
 //! The order of syncs, judged by cutting the power at the worst moment.
 
+use holdfast_base::units::KIB;
+use holdfast_base::{Coin, KeyPair, Timestamp};
 use holdfast_harness::Running;
 use holdfast_protocol::calls::{Call, Pour};
 use holdfast_protocol::peers::{Peers, SharderApi};
-use holdfast_protocol::units::KIB;
-use holdfast_protocol::{Coin, KeyPair, Timestamp};
 use serde_json::json;
 
 use crate::owner::Owner;

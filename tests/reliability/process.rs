@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use holdfast_base::units::{KIB, MIB};
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
-use holdfast_protocol::units::{KIB, MIB};
 use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 use serde_json::json;
 

@@ -1,10 +1,10 @@
 //! A long life on RocksDB, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it,
 //! and `HOLDFAST_SOAK_FLAGS` goes to the devnet.
 
+use holdfast_base::Draw;
+use holdfast_base::units::Size;
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
-use holdfast_protocol::Draw;
-use holdfast_protocol::units::Size;
 use serde_json::{Value, json};
 
 use crate::owner::Owner;

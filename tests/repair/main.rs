@@ -11,12 +11,12 @@ use std::collections::BTreeMap;
 use holdfast::{
     Allocation, BlobberId, Builder, Devnet, KIB, MIB, Repair, RepairState, Result, Shards,
 };
+use holdfast_base::{ClientId, KeyPair};
 use holdfast_client::Client;
 use holdfast_harness::{Binary, noise};
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::transaction::{Confirmation, Intent};
-use holdfast_protocol::{ClientId, KeyPair};
 
 const HOLDFAST: Binary = Binary(env!("CARGO_BIN_EXE_holdfast"));
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::Hash;
 use holdfast_devnet::http::recording::Exchange;
-use holdfast_protocol::Hash;
 use serde_json::Value;
 
 fn text(value: &Value) -> String {

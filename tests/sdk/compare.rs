@@ -2,7 +2,7 @@
 //! follows from a block's hash need only be of the same kind.
 
 use holdfast_devnet::http::recording::Exchange;
-use holdfast_protocol::http::Response;
+use holdfast_http::Response;
 use serde_json::Value;
 
 const FROM_BLOCK_HASHES: [&str; 18] = [

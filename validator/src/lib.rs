@@ -6,7 +6,8 @@
 //! ```
 //!
 //! ```
-//! use holdfast_protocol::{ClientId, KeyPair, settings::NodeSettings};
+//! use holdfast_base::{ClientId, KeyPair};
+//! use holdfast_protocol::settings::NodeSettings;
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "validator01");
@@ -14,7 +15,7 @@
 //! let validator =
 //!     holdfast_validator::Validator::new(space, keys, "/validator01", manager, &NodeSettings::default());
 //! assert!(!validator.is_registered()?);
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod proof;
@@ -22,15 +23,15 @@ pub mod routes;
 
 use std::collections::BTreeMap;
 
-use holdfast_client::provider::{Membership, Outbox, stake_pool};
+use holdfast_base::wire::from_json;
+use holdfast_base::{AllocationId, ChallengeId, ClientId, Error, KeyPair, LiveTime, Result};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{AddValidator, Call};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Ticket};
 use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::settings::NodeSettings;
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{AllocationId, ChallengeId, ClientId, Error, KeyPair, LiveTime, Result};
+use holdfast_provider::{Membership, Outbox, stake_pool};
 use holdfast_store::Space;
 use parking_lot::Mutex;
 

@@ -1,5 +1,6 @@
 //! The checks that make a passed challenge mean something. Each error's code names the lie.
 
+use holdfast_base::{Error, Hash, Result, ensure, limits};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, KeyedMarker, LeafProof, ObjectPath,
@@ -8,7 +9,6 @@ use holdfast_protocol::merkle::{BLOCK_BYTES, fixed_root_from, leaf_of, leaf_span
 use holdfast_protocol::tree::{
     FileIdentity, SizedChild, check_file_id, descend, folder_hash, size_hash,
 };
-use holdfast_protocol::{Error, Hash, Result, ensure, limits};
 
 pub(crate) fn check(
     challenge: &Challenge,

@@ -1,9 +1,8 @@
 //! A validator's HTTP route.
 
+use holdfast_base::{ChallengeId, Result};
+use holdfast_http::{Document, Request, Response, Route, find, operations, routes};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::openapi::{Document, Route, find, operations};
-use holdfast_protocol::{ChallengeId, Result, routes};
 use serde::Deserialize;
 
 #[derive(Deserialize)]

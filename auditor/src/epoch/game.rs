@@ -8,10 +8,11 @@
 
 use std::ops::Range;
 
+use holdfast_base::{BlobberId, Draw, Hash, Round};
 use holdfast_client::{Inspection, is_linear};
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::custody::{self, RangeQuery};
-use holdfast_protocol::{BlobberId, Draw, Hash, RemotePath, Round, TzHash};
+use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_tzhash::validate;
 use serde::{Deserialize, Serialize};
 

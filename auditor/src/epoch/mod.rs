@@ -5,11 +5,9 @@ mod game;
 mod task;
 mod verdict;
 
+use holdfast_base::{AllocationId, Hash, Result, all_pages};
 use holdfast_protocol::audit::{AuditResult, ReportLoad};
-use holdfast_protocol::peers::all_pages;
-use holdfast_protocol::{AllocationId, Hash, Result};
 use serde::{Deserialize, Serialize};
-
 pub use task::Task;
 
 use crate::Shift;

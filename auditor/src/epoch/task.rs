@@ -3,12 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{AllocationId, Draw, Result};
 use holdfast_client::{Inspection, is_linear};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::group::{Group, Header, Member, Members, totals};
 use holdfast_protocol::spot::rendezvous;
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{AllocationId, Draw, RemotePath, Result};
 use serde::{Deserialize, Serialize};
 
 use super::game::{self, Game};

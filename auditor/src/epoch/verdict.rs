@@ -4,11 +4,12 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use holdfast_base::{BlobberId, Hash, Result};
 use holdfast_client::Inspection;
 use holdfast_protocol::audit::{AuditResult, Loser};
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::Effort;
-use holdfast_protocol::{BlobberId, Hash, RemotePath, Result, TzHash};
+use holdfast_protocol::{RemotePath, TzHash};
 
 use crate::Shift;
 use crate::pieces::{Gatherer, RangeHashers, shows_loss};

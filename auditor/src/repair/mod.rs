@@ -7,9 +7,9 @@ mod supply;
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, BlobberId, LiveTime, Result, Round};
 use holdfast_client::Inspection;
 use holdfast_protocol::repair::Effort;
-use holdfast_protocol::{AllocationId, BlobberId, LiveTime, Result, Round};
 use serde::{Deserialize, Serialize};
 
 use crate::Shift;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::{Error, Page, Result};
 use holdfast_client::Inspection;
-use holdfast_protocol::peers::{ChallengeFilter, Page};
+use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::{Cause, Effort, FreeSlot, evidence};
-use holdfast_protocol::{Error, Result};
 
 use super::Watch;
 use crate::Shift;

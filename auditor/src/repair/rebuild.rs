@@ -6,7 +6,11 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use holdfast_base::units::MIB;
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, Error, Hash, Result};
 use holdfast_client::{Inspection, Recipient, is_linear};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::WriteMarker;
@@ -15,9 +19,6 @@ use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::piece::{Action, Layout, sign_pieces};
 use holdfast_protocol::repair::{Effort, LOST_FILES_NAMED, LostFile};
 use holdfast_protocol::tree::{File, Node, Summary, Thumbnail};
-use holdfast_protocol::units::MIB;
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{AllocationId, Error, Hash, RemotePath, Result};
 
 use crate::Shift;
 use crate::pieces::Gatherer;

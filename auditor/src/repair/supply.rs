@@ -1,11 +1,10 @@
 //! When a slot is rebuilt, for whom, and what the chain is told of it.
 
+use holdfast_base::{BlobberId, Result, Round, Seconds, all_pages};
 use holdfast_client::{Inspection, Recipient};
 use holdfast_protocol::market::{Bid, Content, Opening};
-use holdfast_protocol::peers::all_pages;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::repair::{Effort, FreeSlot, ReportRepair};
-use holdfast_protocol::{BlobberId, Result, Round, Seconds};
 
 use super::Work;
 use super::rebuild::{self, Outcome};

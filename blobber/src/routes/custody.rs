@@ -1,12 +1,12 @@
 //! The routes for checks and deliveries. They take any [`Custody`], so that a driver can put a
 //! faulty one behind them.
 
+use holdfast_base::Result;
+use holdfast_http::{Binary, RawBody, Request, Response, Route, find_prefix, routes};
 use holdfast_protocol::custody::{Custody, SampleQuery};
-use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{Request, Response, header};
-use holdfast_protocol::openapi::{Binary, RawBody, Route, find_prefix};
+use holdfast_protocol::custody_calls;
+use holdfast_protocol::files::{Caller, header};
 use holdfast_protocol::spot::SpotChallenge;
-use holdfast_protocol::{Result, custody_calls, routes};
 
 pub(super) type Handler = fn(&dyn Custody, &Caller, &Request) -> Result<Response>;
 
@@ -43,6 +43,6 @@ pub fn route(blobber: &dyn Custody, request: &Request) -> Result<Option<Response
     let Some((handler, allocation)) = find_prefix(ROUTES, &request.method, &request.path) else {
         return Ok(None);
     };
-    handler(blobber, &Caller::from_headers(allocation, &request.header_fields())?, request)
+    handler(blobber, &holdfast_provider::caller(allocation, &request.header_fields())?, request)
         .map(Some)
 }

@@ -5,11 +5,10 @@ mod reads;
 mod table;
 mod writes;
 
-use holdfast_protocol::Result;
-use holdfast_protocol::files::{Caller, Target};
-use holdfast_protocol::http::{Fields, Request, Response, header};
-use holdfast_protocol::openapi::{Document, find, find_prefix, operations};
-use holdfast_protocol::wire::{Base64, from_json};
+use holdfast_base::Result;
+use holdfast_base::wire::{Base64, from_json};
+use holdfast_http::{Document, Fields, Request, Response, find, find_prefix, operations};
+use holdfast_protocol::files::{Caller, Target, header};
 
 use crate::Service;
 
@@ -65,7 +64,7 @@ impl<'a> Call<'a> {
             .or(fields.bytes("auth_token"));
         let caller = Caller {
             ticket: ticket.map(|json| from_json(json, "the auth ticket")).transpose()?,
-            ..Caller::from_headers(allocation, &headers)?
+            ..holdfast_provider::caller(allocation, &headers)?
         };
         Ok(Self { service, caller, fields, headers, rest })
     }

@@ -1,14 +1,12 @@
 //! The routes that only read.
 
-use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target};
-use holdfast_protocol::http::{Fields, Response, header};
-use holdfast_protocol::openapi::{Binary, Either, Json, Reply};
+use holdfast_base::wire::{OrBlank, to_json};
+use holdfast_base::{AllocationId, Error, Hash, Result, Round, ensure, limits};
+use holdfast_http::{Binary, Either, Fields, Json, Reply, Response, object};
+use holdfast_protocol::RemotePath;
+use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target, header};
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::tree::{Kind, Node};
-use holdfast_protocol::wire::{OrBlank, to_json};
-use holdfast_protocol::{
-    AllocationId, Error, Hash, RemotePath, Result, Round, ensure, limits, object,
-};
 use schemars::JsonSchema;
 use serde::Serialize;
 

@@ -1,9 +1,7 @@
 //! A blobber's routes for files and timings.
 
-use holdfast_protocol::Result;
-use holdfast_protocol::http::{Fields, Response};
-use holdfast_protocol::openapi::Route;
-use holdfast_protocol::routes;
+use holdfast_base::Result;
+use holdfast_http::{Fields, Response, Route, routes};
 
 use super::{Call, reads, writes};
 use crate::Service;

@@ -1,11 +1,10 @@
 //! The routes that change something.
 
-use holdfast_protocol::files::{Commit, Edit, Expect, Piece};
-use holdfast_protocol::http::header;
+use holdfast_base::{Result, Timestamp, ensure};
+use holdfast_http::{Either, Reply, object};
+use holdfast_protocol::files::{Commit, Edit, Expect, Piece, header};
 use holdfast_protocol::marker::ReadMarker;
-use holdfast_protocol::openapi::{Either, Reply};
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::{Result, Timestamp, ensure, object};
 
 use super::Call;
 use crate::{commit, connection, download};

@@ -1,11 +1,11 @@
 //! Spot checks on the chain: reputation, and the admission of new blobbers.
 
+use holdfast_base::{Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::audit::{AdmitBlobber, CHECKS_PER_REPORT, ReportChecks};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::reputation::{Reputation, is_work};
-use holdfast_protocol::{Error, Result, ensure};
 
 use super::ring::check_auditor;
 use crate::storage::records;

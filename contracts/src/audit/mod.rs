@@ -5,12 +5,11 @@ mod checks;
 mod results;
 mod ring;
 
+pub(crate) use checks::apply;
+use holdfast_base::Result;
 use holdfast_chain::Context;
-use holdfast_protocol::Result;
 use holdfast_protocol::audit::{AddAuditor, AdmitBlobber, AuditResult, ReportChecks, ReportLoad};
 use holdfast_protocol::calls::Envelope;
-
-pub(crate) use checks::apply;
 pub(crate) use results::convict;
 pub(crate) use ring::{check_auditor, verify_marker};
 

@@ -1,13 +1,13 @@
 //! One result for each container and epoch. They pay in the middle of the next epoch, when all are
 //! in, since a holder that is caught anywhere is paid nowhere.
 
+use holdfast_base::text::clip;
+use holdfast_base::{AllocationId, BlobberId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::audit::{AuditPay, AuditResult, GROUPS_PER_RESULT, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::text::clip;
-use holdfast_protocol::{AllocationId, BlobberId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_store::Table;
 
 use super::ring;

@@ -1,11 +1,11 @@
 //! The auditors, and the epochs in which the inner ring grows and shrinks.
 
+use holdfast_base::{ClientId, Error, Result, Seconds, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AddAuditor, Auditor, MAX_AUDITORS, ReportLoad, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::WriteMarker;
-use holdfast_protocol::{ClientId, Error, Result, Seconds, ensure};
 use holdfast_store::Table;
 
 use crate::storage::provider::check_url;

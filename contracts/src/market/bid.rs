@@ -1,11 +1,11 @@
 //! Asking for a slot's data, with a reservation where the mechanism has them.
 
+use holdfast_base::{Coin, Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::BURN;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{AskSlot, Bid, Mechanism, Reservation};
 use holdfast_protocol::provider::{Endpoint, Provider, Role};
-use holdfast_protocol::{Coin, Error, Result, ensure};
 
 use super::records::{self, ASKERS};
 use crate::storage::{records as storage, stake};

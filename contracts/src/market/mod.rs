@@ -8,12 +8,11 @@ pub(crate) mod records;
 mod repair;
 mod request;
 
+use holdfast_base::{AllocationId, Result};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::Envelope;
 use holdfast_protocol::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use holdfast_protocol::repair::{FreeSlot, RepairState, ReportRepair};
-use holdfast_protocol::{AllocationId, Result};
-
 pub(crate) use request::{check_started, wind_up};
 
 pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<String>> {

@@ -1,5 +1,7 @@
 //! Putting a slot on offer, widening its window block by block, and taking it off again.
 
+use holdfast_base::units::MIB;
+use holdfast_base::{AllocationId, Hash, Rate, Result, Seconds, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::event::Event;
@@ -7,8 +9,6 @@ use holdfast_protocol::market::{
     Content, Mechanism, Opening, Posted, Request, RequestState, Window,
 };
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::units::MIB;
-use holdfast_protocol::{AllocationId, Hash, Rate, Result, Seconds, ensure};
 
 use super::bid;
 use super::records::{self, ASKERS, OPENING_COUNT, OPENINGS};

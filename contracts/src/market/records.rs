@@ -1,10 +1,10 @@
 //! The market's tables, with tags from 0x50. Saving a record also tells the sharders.
 
+use holdfast_base::{AllocationId, BlobberId, Error, LiveTime, Result};
 use holdfast_chain::Context;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{Opening, Request};
 use holdfast_protocol::repair::Repair;
-use holdfast_protocol::{AllocationId, BlobberId, Error, LiveTime, Result};
 use holdfast_store::Table;
 
 pub const REQUESTS: Table<AllocationId, Request> = Table::new(0x50);

@@ -1,5 +1,7 @@
 //! Freeing a slot from its holder, and the record of how it is rebuilt.
 
+use holdfast_base::text::clip;
+use holdfast_base::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::market::{LeaveSlot, Opening};
@@ -7,8 +9,6 @@ use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::{
     Cause, Effort, FreeSlot, LOST_FILES_NAMED, Repair, RepairState, ReportRepair, evidence,
 };
-use holdfast_protocol::text::clip;
-use holdfast_protocol::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 
 use super::records::{self, OPENINGS, REPAIRS, REQUESTS};
 use super::{bid, check_started, opening};

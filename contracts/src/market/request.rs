@@ -5,6 +5,8 @@
 //!   └─▶ expired         └─more lost than parity─▶ failed
 //! ```
 
+use holdfast_base::wire::to_json;
+use holdfast_base::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::calls::{BURN, NewAllocation};
@@ -13,8 +15,6 @@ use holdfast_protocol::market::{
     first_holder,
 };
 use holdfast_protocol::provider::{Role, Terms};
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 
 use super::records::{self, OPENING_COUNT, REQUESTS, UNPOSTED};
 use super::{bid, fill, opening};

@@ -1,10 +1,10 @@
 //! A subsidy from the reserve, shared among blobbers by the challenges they passed.
 
+use holdfast_base::{BlobberId, Coin, Result};
 use holdfast_chain::{ACCOUNTS, Context};
 use holdfast_protocol::calls::RESERVE;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::{BlobberId, Coin, Result};
 
 use super::records::{self, RECENT_PASSES};
 use super::stake;

@@ -1,10 +1,10 @@
 //! The owner's power over the contract's settings.
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::{Error, Result};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::UpdateSettings;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::{Error, Result};
 
 const SECTION: &str = "storagesc.";
 

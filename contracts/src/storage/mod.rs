@@ -13,12 +13,11 @@ pub(crate) mod stake;
 mod weights;
 pub(crate) mod write;
 
+pub use books::Books;
+use holdfast_base::Result;
 use holdfast_chain::Context;
-use holdfast_protocol::Result;
 use holdfast_protocol::calls::*;
 use holdfast_protocol::provider::Role::{Blobber, Validator};
-
-pub use books::Books;
 pub use weights::blobber_weight;
 
 /// Runs a function, or returns `None` if there is none by that name.
@@ -61,7 +60,7 @@ pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<
 /// `generate_challenge` is in every block, so it also does whatever time has made due.
 fn open_block(context: &mut Context<'_>, input: GenerateChallenge) -> Result<String> {
     let (asked, round) = (input.round, context.now().round);
-    holdfast_protocol::ensure!(asked == round, "invalid_round", "it is round {round}, not {asked}");
+    holdfast_base::ensure!(asked == round, "invalid_round", "it is round {round}, not {asked}");
     challenge::expire_overdue(context)?;
     allocation::finalize_expired(context)?;
     provider::drop_silent_validators(context)?;

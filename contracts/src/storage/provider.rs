@@ -1,5 +1,6 @@
 //! A provider's life: registration, health, new settings and the end.
 
+use holdfast_base::{ClientId, Coin, Error, Hash, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{
     AddBlobber, AddValidator, BURN, StakePoolChange, UpdateBlobber, UpdateValidator,
@@ -7,7 +8,6 @@ use holdfast_protocol::calls::{
 use holdfast_protocol::provider::{Provider, Role, StakePoolSettings, Storage};
 use holdfast_protocol::reputation::Reputation;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, ensure, limits};
 
 use super::records::{self, HEALTH_QUEUE, HEALTHY_VALIDATORS, PROVIDERS, REGISTERED, URLS};
 use super::stake;

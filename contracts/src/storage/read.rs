@@ -1,12 +1,12 @@
 //! Read pools, and the read markers that blobbers redeem against them.
 
+use holdfast_base::{ClientId, Coin, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::calls::ReadRedeem;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::{ClientId, Coin, Result, ensure};
 
 use super::records::{self, READ_COUNTERS, READ_POOLS};
 use super::stake;

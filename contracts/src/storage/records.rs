@@ -1,14 +1,14 @@
 //! The contract's tables, with tags below 0x40. Saving a record also tells the sharders, so the two cannot drift apart.
 
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, LiveTime, Result, Round,
+    Timestamp, ValidatorId,
+};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, LiveTime, Result, Round,
-    Timestamp, ValidatorId,
-};
 use holdfast_store::Table;
 
 use super::allocation::Assigner;

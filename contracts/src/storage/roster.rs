@@ -56,7 +56,7 @@ mod tests {
     use std::collections::BTreeSet;
     use std::sync::Arc;
 
-    use holdfast_protocol::Draw;
+    use holdfast_base::Draw;
     use holdfast_store::{MemoryStore, Space};
 
     use super::*;

@@ -1,8 +1,8 @@
 //! Draws a blobber in proportion to its weight, through a Fenwick tree so that none is scanned.
 
+use holdfast_base::units::MIB;
+use holdfast_base::{BlobberId, Coin, Draw};
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::units::MIB;
-use holdfast_protocol::{BlobberId, Coin, Draw};
 use holdfast_store::{Draft, Result, StoreError};
 
 use super::records::{REGISTERED, WEIGHT_SUMS, WEIGHTS};

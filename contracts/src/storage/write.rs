@@ -1,12 +1,12 @@
 //! Write markers, and the money that follows stored bytes.
 
+use holdfast_base::{Coin, Error, Result, Timestamp, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::Succession;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::{Coin, Error, Result, Timestamp, ensure};
 
 use super::records::{self, FILLED_SLOTS, REDEEMED};
 

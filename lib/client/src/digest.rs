@@ -4,7 +4,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 use bytes::Bytes;
-use holdfast_protocol::{Error, FileDigest, Result};
+use holdfast_base::{Error, FileDigest, Result};
 use md5::{Digest, Md5};
 
 /// Runs that may wait for the thread.

@@ -3,6 +3,7 @@
 use std::io::{BufRead, Read};
 
 use bytes::Bytes;
+use holdfast_base::{FileDigest, Result};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::calls::SignedShard;
@@ -11,11 +12,10 @@ use holdfast_protocol::group::Member;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use holdfast_protocol::piece::{Layout, Order, SignedPiece, sign_pieces};
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{FileDigest, RemotePath, Result, TzHash};
+use holdfast_protocol::{RemotePath, TzHash};
 use rayon::prelude::*;
 
 use crate::digest::Digester;
-
 use crate::download::EMPTY_FILE;
 use crate::files::Progress;
 use crate::{Client, Code, persist};

@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use bytes::Bytes;
+use holdfast_base::{Error, Result, ensure};
 use holdfast_protocol::merkle::BLOCK_BYTES;
-use holdfast_protocol::{Error, Result, ensure};
 use holdfast_simd::reed_solomon::derive;
 
 const CODE: &str = "erasure_coding";
@@ -107,7 +107,7 @@ impl Code {
 
 #[cfg(test)]
 mod tests {
-    use holdfast_protocol::{Draw, Hash};
+    use holdfast_base::{Draw, Hash};
     use proptest::prelude::*;
     use proptest::test_runner::{Config, RngSeed};
     use serde_json::Value;

@@ -2,9 +2,10 @@
 
 use std::io::{BufRead, Read};
 
+use holdfast_base::{AllocationId, Error, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::tree::{File, Kind, Node};
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure, limits};
 
 use crate::Client;
 use crate::batch::{Batch, Lock, new_connection};

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{AllocationId, Error, Result, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::group::{Group, Member, Members};
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::tree::{File, Node};
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
 use holdfast_tzhash::Hasher;
 
 use crate::inspection::is_linear;

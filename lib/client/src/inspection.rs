@@ -4,13 +4,14 @@
 use std::ops::Range;
 
 use bytes::Bytes;
+use holdfast_base::{Error, Hash, Result, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
 use holdfast_protocol::files::{Blocks, Caller};
 use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
 use holdfast_protocol::tree::{File, Node};
-use holdfast_protocol::{Error, Hash, RemotePath, Result, ensure};
 
 use crate::download::{Source, check_blocks};
 use crate::survey::{Holder, Replica, elect};

@@ -12,7 +12,7 @@
 //! let shards = code.encode(b"hold")?;
 //! let without_the_first = vec![None, Some(shards[1].clone()), Some(shards[2].clone())];
 //! assert_eq!(code.decode(without_the_first)?, b"hold");
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod batch;
@@ -26,24 +26,24 @@ mod http;
 mod inspection;
 mod local;
 mod market;
-pub mod provider;
 mod recipient;
 mod spot;
 mod survey;
 mod upload;
 
+pub use erasure::Code;
+pub use files::{Change, Entry, Progress, Transfer};
+pub use groups::Grouped;
+use holdfast_base::{
+    AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Page, Result, all_pages, limits,
+};
 use holdfast_protocol::allocation::{AllocationView, Demand, price_of};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
 use holdfast_protocol::challenge::ChallengeView;
-use holdfast_protocol::peers::{ChallengeFilter, Page, Peers, SharderApi, all_pages};
+use holdfast_protocol::peers::{ChallengeFilter, Peers, SharderApi};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::transaction::{Confirmation, Intent};
-use holdfast_protocol::{AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Result, limits};
-
-pub use erasure::Code;
-pub use files::{Change, Entry, Progress, Transfer};
-pub use groups::Grouped;
 pub use http::{CallOut, HttpNetwork, is_loopback};
 pub use inspection::{Inspection, Proven, is_linear};
 pub use local::{LocalFile, local_files};

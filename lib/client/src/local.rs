@@ -7,9 +7,10 @@ use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Component, Path, PathBuf};
 
+use holdfast_base::units::Size;
+use holdfast_base::{AllocationId, Error, Result, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::Kind;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{AllocationId, Error, RemotePath, Result, ensure};
 
 use self::partial::Partial;
 use crate::download::EMPTY_FILE;

@@ -1,6 +1,9 @@
 //! A blobber that a whole slot is being handed to, by the owner or by an auditor.
 
 use bytes::Bytes;
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, BlobberId, Result, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{Custody, PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
@@ -8,8 +11,6 @@ use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::tree::Node;
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{AllocationId, BlobberId, RemotePath, Result, limits};
 
 use crate::{Client, persist};
 

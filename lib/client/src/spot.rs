@@ -3,6 +3,8 @@
 //! The sample is rebuilt from k other shards. If that disagrees with the holder, or cannot be done,
 //! the holder's own Merkle proof of the chunk decides, so a lying helper gets nobody blamed.
 
+use holdfast_base::{AllocationId, Draw, Error, ErrorKind, Hash, Result, Timestamp, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::custody::{SampleQuery, Timed};
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
@@ -10,9 +12,6 @@ use holdfast_protocol::piece::Action;
 use holdfast_protocol::spot::{
     CHALLENGE_BYTES, RESPONSE_BYTES, SpotChallenge, SpotOutcome, SpotResponse, SpotResult,
     SpotTotals, checks_before_write, chunk_length,
-};
-use holdfast_protocol::{
-    AllocationId, Draw, Error, ErrorKind, Hash, RemotePath, Result, Timestamp, ensure,
 };
 
 use crate::inspection::is_linear;

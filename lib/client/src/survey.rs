@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, BlobberId, Error, Hash, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{Allocation, AllocationView, Slot};
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::tree::{Folder, Kind, Node, Source, Summary};
-use holdfast_protocol::{AllocationId, BlobberId, Error, Hash, RemotePath, Result, ensure, limits};
 
 use crate::{Client, persist};
 

@@ -2,10 +2,11 @@
 
 use std::io::BufRead;
 
+use holdfast_base::{Error, Result};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{Error, RemotePath, Result};
 use rayon::prelude::*;
 
 use crate::batch::{Batch, Staged, Writer};

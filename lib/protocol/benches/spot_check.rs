@@ -3,8 +3,8 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
+use holdfast_base::{BlobberId, Draw, Hash, Result, Timestamp};
 use holdfast_protocol::spot::{SpotChallenge, SpotResponse};
-use holdfast_protocol::{BlobberId, Draw, Hash, Result, Timestamp};
 use sha2::{Digest, Sha256};
 
 const REPEATS: u128 = 200;

@@ -1,5 +1,11 @@
 //! Allocations, their slots, and what storage costs.
 
+use holdfast_base::units::{GIB, Size};
+use holdfast_base::wire::blank;
+use holdfast_base::{
+    AllocationId, BlobberId, ClientId, Coin, Error, Hash, LiveTime, PublicKey, Result, Round,
+    Seconds, Timestamp, ensure,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,12 +15,6 @@ use crate::merkle::BLOCK_BYTES;
 use crate::provider::{Endpoint, Provider, Terms};
 use crate::reputation::Standing;
 use crate::settings::ChainSettings;
-use crate::units::{GIB, Size};
-use crate::wire::blank;
-use crate::{
-    AllocationId, BlobberId, ClientId, Coin, Error, Hash, LiveTime, PublicKey, Result, Round,
-    Seconds, Timestamp, ensure,
-};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct PriceRange {
@@ -169,9 +169,8 @@ pub struct Allocation {
 
 /// Go's JSON gives a duration in nanoseconds.
 mod go_duration {
+    use holdfast_base::Seconds;
     use serde::{Deserialize, Deserializer, Serializer};
-
-    use crate::Seconds;
 
     fn unit(human_readable: bool) -> u64 {
         if human_readable { 1_000_000_000 } else { 1 }

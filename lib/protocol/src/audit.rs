@@ -1,5 +1,9 @@
 //! The auditors' ring, its epochs, and what it reports to the audit contract.
 
+use holdfast_base::{
+    AllocationId, BlobberId, ClientId, Coin, Error, Hash, KeyPair, PublicKey, Result, Round,
+    Signature, Timestamp, ensure,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -7,10 +11,6 @@ use crate::allocation::Allocation;
 use crate::marker::WriteMarker;
 use crate::provider::Endpoint;
 use crate::spot::SpotResult;
-use crate::{
-    AllocationId, BlobberId, ClientId, Coin, Error, Hash, KeyPair, PublicKey, Result, Round,
-    Signature, Timestamp, ensure,
-};
 
 pub const MAX_AUDITORS: usize = 100;
 pub const CHECKS_PER_REPORT: usize = 256;

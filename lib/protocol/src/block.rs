@@ -1,5 +1,8 @@
 //! Blocks, and what a miner vouches for beyond the Züs block hash.
 
+use holdfast_base::{
+    ClientId, Hash, LiveTime, Now, PublicKey, Result, Round, Signature, Timestamp, ensure,
+};
 use holdfast_store::encode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -7,9 +10,6 @@ use serde::{Deserialize, Serialize};
 use crate::event::Event;
 use crate::merkle::TransactionTree;
 use crate::transaction::{Receipt, Transaction};
-use crate::{
-    ClientId, Hash, LiveTime, Now, PublicKey, Result, Round, Signature, Timestamp, ensure,
-};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Header {

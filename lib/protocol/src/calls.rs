@@ -2,6 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::wire::{blank, from_json, nullable, to_json};
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, PublicKey, Rate,
+    Result, Round, Signature, Timestamp,
+};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -15,12 +20,6 @@ use crate::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use crate::provider::{Role, StakePoolSettings, Terms};
 use crate::repair::{FreeSlot, ReportRepair};
 use crate::transaction::{CONTRACT_CALL, Intent};
-use crate::wire::{blank, from_json, nullable, to_json};
-use crate::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, PublicKey, Rate,
-    Result, Round, Signature,
-};
-use crate::{Error, Timestamp};
 
 const fn address(last: u8) -> ClientId {
     let hex = b"6dba10422e368813802877a85039d3985d96760ed844092319743fb3a7671200";
@@ -390,7 +389,7 @@ impl FreeMarker {
     /// The tokens given. The signature covers six decimals, so more are refused.
     pub fn tokens(&self) -> Result<Coin> {
         let millionths =
-            crate::units::parse_decimal(&self.free_tokens.to_string(), 6, "free_tokens")?;
+            holdfast_base::units::parse_decimal(&self.free_tokens.to_string(), 6, "free_tokens")?;
         Coin::TOKEN.scaled(millionths.into(), 1_000_000)
     }
 

@@ -1,16 +1,17 @@
 //! Challenges, the proofs that answer them, and validators' tickets.
 
+use holdfast_base::wire::{Base64, nullable};
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, Coin, Draw, Hash, KeyPair, LiveTime, Now, PublicKey,
+    Round, Signature, Timestamp, ValidatorId,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::RemotePath;
 use crate::marker::WriteMarker;
 use crate::provider::Endpoint;
 use crate::tree::{FileIdentity, SizedChild};
-use crate::wire::{Base64, nullable};
-use crate::{
-    AllocationId, BlobberId, ChallengeId, Coin, Draw, Hash, KeyPair, LiveTime, Now, PublicKey,
-    RemotePath, Round, Signature, Timestamp, ValidatorId,
-};
 
 /// A demand that a blobber prove one leaf of one version of a slot.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -233,7 +234,7 @@ impl Ticket {
     /// The ticket of the validator with `keys` for what its checks gave.
     pub fn new(
         challenge: &Challenge,
-        checked: crate::Result<()>,
+        checked: holdfast_base::Result<()>,
         keys: &KeyPair,
         now: Timestamp,
     ) -> Self {
@@ -247,7 +248,7 @@ impl Ticket {
             validator_id: keys.id().into(),
             validator_key: keys.public(),
             success: checked.is_ok(),
-            message: crate::text::clip(&message, crate::limits::REASON_CHARS),
+            message: holdfast_base::text::clip(&message, holdfast_base::limits::REASON_CHARS),
             message_code: message_code.to_owned(),
             timestamp: now,
             signature: Signature::default(),

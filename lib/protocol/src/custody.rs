@@ -3,10 +3,13 @@
 
 use std::ops::Range;
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{AllocationId, Hash, Result};
 use holdfast_tzhash::TzHash;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::RemotePath;
 use crate::calls::SignedShard;
 use crate::files::Caller;
 use crate::group::{Group, Header};
@@ -15,8 +18,6 @@ use crate::merkle::RangeProof;
 use crate::piece::{OrderLimit, SignedPiece};
 use crate::spot::{SpotChallenge, SpotResponse};
 use crate::tree::Node;
-use crate::wire::Base64;
-use crate::{AllocationId, Hash, RemotePath, Result};
 
 /// An applicant's sample chunks belong to no allocation, and are asked for under this id.
 pub const ADMISSION: AllocationId = AllocationId([0; 32]);
@@ -133,7 +134,7 @@ macro_rules! custody_calls {
     ($then:ident) => {
         $then! {
             /// The bytes that a spot check names, so that another holder's answer can be worked out.
-            sample($crate::custody::SampleQuery) -> $crate::wire::Base64;
+            sample($crate::custody::SampleQuery) -> holdfast_base::wire::Base64;
             /// The signed headers of the files in a folder.
             headers($crate::custody::Object) -> Vec<(String, $crate::group::Header)>;
             /// The homomorphic hash of a range of a shard.
@@ -147,13 +148,13 @@ macro_rules! custody_calls {
             /// Blocks of a shard for a repair, under an order limit.
             piece($crate::custody::PieceQuery) -> $crate::custody::PieceReply;
             /// A file's thumbnail shard.
-            thumbnail($crate::custody::Object) -> $crate::wire::Base64;
+            thumbnail($crate::custody::Object) -> holdfast_base::wire::Base64;
             /// Which of these shards the blobber still needs.
             lacking([$crate::calls::SignedShard]) -> Vec<usize>;
             /// Takes part of a slot's content.
             deliver($crate::custody::Parcel) -> ();
             /// Takes the sample chunks of an admission test.
-            keep_samples([$crate::wire::Base64]) -> ();
+            keep_samples([holdfast_base::wire::Base64]) -> ();
         }
     };
 }

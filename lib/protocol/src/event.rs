@@ -1,5 +1,6 @@
 //! What contracts tell sharders. Sharders know nothing else.
 
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::{Allocation, Slot};
@@ -13,7 +14,6 @@ use crate::repair::Repair;
 use crate::settings::ChainSettings;
 use crate::spot::SpotResult;
 use crate::transaction::Account;
-use crate::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {

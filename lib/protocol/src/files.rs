@@ -3,20 +3,36 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use holdfast_base::wire::{Base64, blank, nullable};
+use holdfast_base::{
+    AllocationId, ClientId, Error, FileDigest, Hash, KeyPair, PublicKey, Result, Signature,
+    Timestamp,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::RemotePath;
 use crate::calls::SignedShard;
-use crate::http::{Fields, header};
 use crate::marker::{AuthTicket, WriteMarker};
 use crate::merkle::RangeProof;
 use crate::piece::SignedPiece;
 use crate::tree::{File, Kind, Label, Node, Summary, Thumbnail};
-use crate::wire::{Base64, blank, nullable};
-use crate::{
-    AllocationId, ClientId, Error, FileDigest, Hash, KeyPair, PublicKey, RemotePath, Result,
-    Signature, Timestamp,
-};
+
+/// Header names, in lower case.
+pub mod header {
+    pub const CLIENT_ID: &str = "x-app-client-id";
+    pub const CLIENT_KEY: &str = "x-app-client-key";
+    pub const SIGNATURE: &str = "x-app-client-signature-v2";
+    pub const PATH_HASH: &str = "x-path-hash";
+    pub const FIRST_BLOCK: &str = "x-block-num";
+    pub const BLOCK_COUNT: &str = "x-num-blocks";
+    pub const MODE: &str = "x-mode";
+    pub const TICKET: &str = "x-auth-token";
+    pub const READ_MARKER: &str = "x-read-marker";
+    /// holdfast's own: the version to read, and the proof that comes beside unwrapped blocks.
+    pub const ROOT: &str = "x-allocation-root";
+    pub const PROOF: &str = "x-merkle-proof";
+}
 
 /// Who asks a blobber about which allocation, and what they offer as proof.
 #[derive(Clone, Debug, Default)]
@@ -32,17 +48,6 @@ pub struct Caller {
 impl Caller {
     pub fn challenge_for(allocation: AllocationId, blobber_url: &str) -> Hash {
         Hash::of_text(format_args!("{allocation}{blobber_url}"))
-    }
-
-    /// The caller that a request's headers name, for the allocation in its path.
-    pub fn from_headers(allocation: &str, headers: &Fields) -> Result<Self> {
-        Ok(Self {
-            allocation: allocation.parse()?,
-            client_id: headers.optional(header::CLIENT_ID)?,
-            client_key: headers.optional(header::CLIENT_KEY)?,
-            signature: headers.optional(header::SIGNATURE)?,
-            ticket: None,
-        })
     }
 
     /// The client whose key signed this for its allocation and the node at `url`.

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, Error, Hash, KeyPair, Result, Signature, ensure};
 use holdfast_store::encode;
 use holdfast_tzhash::{TzHash, concat};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::RemotePath;
 use crate::allocation::Allocation;
-use crate::{AllocationId, Error, Hash, KeyPair, RemotePath, Result, Signature, ensure};
 
 /// The most members of a group, and the most hashes over all its members and slots.
 const MEMBERS: usize = 10_000;

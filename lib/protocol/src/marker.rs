@@ -1,14 +1,14 @@
 //! What owners and readers sign for blobbers: write markers, read markers and auth tickets.
 
+use holdfast_base::wire::{OrBlank, blank};
+use holdfast_base::{
+    AllocationId, BlobberId, ClientId, Hash, KeyPair, PublicKey, Result, Signature, Timestamp,
+    ensure,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Allocation;
-use crate::wire::{OrBlank, blank};
-use crate::{
-    AllocationId, BlobberId, ClientId, Hash, KeyPair, PublicKey, Result, Signature, Timestamp,
-    ensure,
-};
 
 /// The owner's word that one blobber's tree went from one root to another.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -77,7 +77,7 @@ impl WriteMarker {
     /// Checks that the allocation's owner signed this for that allocation.
     pub fn verify(&self, allocation: &Allocation) -> Result<()> {
         const CODE: &str = "invalid_write_marker";
-        let refuse = |cause: &str| Err(crate::Error::invalid(CODE, cause));
+        let refuse = |cause: &str| Err(holdfast_base::Error::invalid(CODE, cause));
         if self.allocation_id != allocation.id {
             return refuse("the write marker is for another allocation");
         }

@@ -3,15 +3,18 @@
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
+use holdfast_base::text::excerpt;
+use holdfast_base::{AllocationId, Error, Hash, Result, ensure, limits};
 use serde::{Deserialize, Serialize};
-
-use crate::text::excerpt;
-use crate::{AllocationId, Error, Hash, Result, ensure, limits};
 
 /// An absolute path with no empty, `.` or `..` part.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct RemotePath(String);
+
+holdfast_base::schema!(RemotePath: {
+    "type": "string", "pattern": "^/", "description": "A path inside an allocation."
+});
 
 impl RemotePath {
     pub fn root() -> Self {

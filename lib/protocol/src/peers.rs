@@ -1,6 +1,11 @@
 //! How nodes and clients reach each other. A driver implements [`Peers`] with direct calls or HTTP,
 //! and any call may answer "unreachable", which also means "not yet".
 
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, Now, Page, Result,
+    Round, ValidatorId,
+};
+
 use crate::allocation::{AllocationView, Demand};
 use crate::audit::{AuditView, Ring};
 use crate::block::Header;
@@ -17,10 +22,6 @@ use crate::provider::{Endpoint, Provider, Terms};
 use crate::repair::Repair;
 use crate::settings::ChainSettings;
 use crate::transaction::{Account, Confirmation, Transaction};
-use crate::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, Now, Result, Round,
-    ValidatorId, limits,
-};
 
 pub trait Peers: Sync {
     /// Hands a transaction to the miners.
@@ -52,36 +53,6 @@ pub trait Peers: Sync {
 pub struct Env<'a> {
     pub now: Now,
     pub peers: &'a dyn Peers,
-}
-
-/// A page of a list.
-#[derive(Clone, Copy, Debug)]
-pub struct Page {
-    pub offset: usize,
-    pub limit: usize,
-    pub newest_first: bool,
-}
-
-impl Page {
-    pub const FULL: Self = Self { offset: 0, limit: limits::PAGE, newest_first: false };
-
-    /// The page that follows the items that are known.
-    pub fn past<T>(known: &[T]) -> Self {
-        Self { offset: known.len(), ..Self::FULL }
-    }
-}
-
-/// Every item of a list, from pages that are each asked for with the items so far.
-pub fn all_pages<T>(mut next: impl FnMut(&[T]) -> Result<Vec<T>>) -> Result<Vec<T>> {
-    let mut all = Vec::new();
-    loop {
-        let page = next(&all)?;
-        let is_last = page.len() < limits::PAGE;
-        all.extend(page);
-        if is_last {
-            return Ok(all);
-        }
-    }
 }
 
 /// Which challenges to list: those made after the round `after` and up to `through`.

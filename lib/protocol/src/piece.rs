@@ -6,6 +6,9 @@
 
 use std::ops::Range;
 
+use holdfast_base::{
+    AllocationId, FileDigest, Hash, KeyPair, PublicKey, Result, Signature, ensure,
+};
 use holdfast_store::encode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +16,6 @@ use serde::{Deserialize, Serialize};
 use crate::audit::Ring;
 use crate::calls::SignedShard;
 use crate::merkle::{BLOCK_BYTES, ValidationTree, block_count};
-use crate::{AllocationId, FileDigest, Hash, KeyPair, PublicKey, Result, Signature, ensure};
 
 const SEGMENT_BLOCKS: u64 = 1024;
 
@@ -183,7 +185,7 @@ impl SignedPiece {
     /// Checks the limit, the signature, the id, the hash and the size, and returns the piece key.
     pub fn verify(&self, ring: &Ring, place: (&Layout, u64, u64), hash: Hash) -> Result<PublicKey> {
         self.limit.verify(ring, place)?;
-        let refuse = |cause: &str| Err(crate::Error::invalid("invalid_piece_hash", cause));
+        let refuse = |cause: &str| Err(holdfast_base::Error::invalid("invalid_piece_hash", cause));
         match self.limit.piece_key.filter(|_| self.limit.action == Action::Put) {
             None => refuse("the order limit is not one to store a piece"),
             Some(key) if !key.verifies(&self.message().0, &self.signature) => {

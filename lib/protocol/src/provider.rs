@@ -1,10 +1,10 @@
 //! Blobbers and validators as the chain records them, with their stake pools.
 
+use holdfast_base::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::reputation::Reputation;
-use crate::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 
 /// Where a node answers. An embedded node's `url` is a path, which the HTTP layer completes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -26,6 +26,10 @@ pub enum Role {
     Validator = 4,
 }
 
+holdfast_base::schema!(Role: {
+    "type": "integer", "enum": [3, 4], "description": "3 is a blobber, and 4 a validator."
+});
+
 impl Role {
     pub fn name(self) -> &'static str {
         match self {
@@ -42,12 +46,12 @@ impl From<Role> for u64 {
 }
 
 impl TryFrom<u64> for Role {
-    type Error = crate::Error;
-    fn try_from(number: u64) -> crate::Result<Self> {
+    type Error = holdfast_base::Error;
+    fn try_from(number: u64) -> holdfast_base::Result<Self> {
         let role = [Self::Blobber, Self::Validator].into_iter().find(|role| *role as u64 == number);
         role.ok_or_else(|| {
             let cause = format!("provider type {number} is neither 3 (blobber) nor 4 (validator)");
-            crate::Error::invalid("invalid_provider_type", cause)
+            holdfast_base::Error::invalid("invalid_provider_type", cause)
         })
     }
 }

@@ -1,14 +1,15 @@
 //! Why a slot is freed, and the record of its repair.
 
+use holdfast_base::{AllocationId, BlobberId, Coin, LiveTime, Round};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::RemotePath;
 use crate::allocation::Slot;
 use crate::market::Content;
 use crate::provider::Provider;
 use crate::reputation::Standing;
 use crate::settings::ChainSettings;
-use crate::{AllocationId, BlobberId, Coin, LiveTime, RemotePath, Round};
 
 /// The most lost files that a report names. It counts them all.
 pub const LOST_FILES_NAMED: usize = 100;

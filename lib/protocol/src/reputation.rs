@@ -1,10 +1,10 @@
 //! What auditors have found of a blobber, and what follows from it.
 
+use holdfast_base::{ClientId, Hash, LiveTime, Seconds};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::spot::{SpotOutcome, SpotResult, SpotTotals};
-use crate::{ClientId, Hash, LiveTime, Seconds};
 
 const CHECKS_ON_PROBATION: u64 = 10;
 const FAILURES_TO_EXCLUDE: u64 = 10;

@@ -7,12 +7,12 @@
 
 use std::ops::Range;
 
+use holdfast_base::{BlobberId, Draw, Error, Hash, Result, Seconds, Timestamp, ensure};
 use holdfast_store::Key;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::merkle::BLOCK_BYTES;
-use crate::{BlobberId, Draw, Error, Hash, Result, Seconds, Timestamp, ensure};
 
 pub const CHALLENGE_BYTES: usize = 92;
 pub const RESPONSE_BYTES: usize = 64;

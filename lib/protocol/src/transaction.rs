@@ -1,13 +1,14 @@
 //! Transactions, their receipts, and the proof that one is in a block.
 
+use holdfast_base::wire::{OrBlank, blank};
+use holdfast_base::{
+    ClientId, Coin, Hash, KeyPair, PublicKey, Result, Round, Signature, Timestamp, ensure, limits,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::block::{Block, Header};
 use crate::merkle::{MerklePath, TransactionTree};
-use crate::wire::{OrBlank, blank};
-use crate::{ClientId, Coin, Hash, KeyPair, PublicKey, Result, Round, Signature, Timestamp};
-use crate::{ensure, limits};
 
 pub const TRANSFER: u32 = 0;
 /// Puts its data on the chain and does nothing else.
@@ -88,7 +89,7 @@ impl Transaction {
         let (size, limit) = (self.data.len(), limits::TRANSACTION_DATA_BYTES);
         if size > limit {
             let cause = format!("the transaction's data is {size} bytes, and the limit is {limit}");
-            return Err(crate::Error::too_large(cause));
+            return Err(holdfast_base::Error::too_large(cause));
         }
         // Go reads these as signed, and one larger value would make its whole block unreadable.
         ensure!(

@@ -1,12 +1,13 @@
 //! Values computed by the Züs Go SDK. `tests/vectors/README.md` says how.
 #![allow(clippy::unwrap_used)]
 
+use holdfast_base::{Draw, Hash, Result, Timestamp, Wallet};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{ProvenBlocks, Ref};
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::merkle::*;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_protocol::tree::{Kind, Label, Node, Source, Summary};
-use holdfast_protocol::{Draw, Hash, RemotePath, Result, Timestamp, Wallet};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde::de::DeserializeOwned;

@@ -31,8 +31,6 @@ mod shards;
 mod table;
 
 use bytes::Bytes;
-
-pub use self::redb::RedbStore;
 pub use disk::{DiskShards, sync_directory};
 pub use draft::{Draft, Savepoint, Space};
 pub use journal::Journal;
@@ -43,10 +41,18 @@ pub use rocks::RocksStore;
 pub use shards::{MemoryShards, Shard, ShardName, ShardStore};
 pub use table::{Key, Table, decode, encode};
 
+pub use self::redb::RedbStore;
+
 /// A read or write that the store could not do.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct StoreError(pub String);
+
+impl From<StoreError> for holdfast_base::Error {
+    fn from(error: StoreError) -> Self {
+        Self::internal(error)
+    }
+}
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 

@@ -58,6 +58,22 @@ impl Key for u64 {
     }
 }
 
+/// Ids and times are keyed as the bytes or the number that they wrap.
+macro_rules! wrapped_keys {
+    ($($name:ident),+) => {$(
+        impl Key for holdfast_base::$name {
+            fn write(&self, out: &mut Vec<u8>) {
+                self.0.write(out);
+            }
+            fn read(bytes: &mut &[u8]) -> Option<Self> {
+                Key::read(bytes).map(Self)
+            }
+        }
+    )+};
+}
+wrapped_keys!(Hash, ClientId, BlobberId, ValidatorId, AllocationId, ChallengeId, FileDigest);
+wrapped_keys!(Round, Timestamp, LiveTime);
+
 macro_rules! tuple_key {
     ($($part:ident $index:tt),+) => {
         impl<$($part: Key),+> Key for ($($part,)+) {

@@ -17,7 +17,7 @@ use commonware_runtime::tokio::Context;
 use commonware_storage::archive::{Archive as _, Identifier, prunable};
 use commonware_storage::translator::EightCap;
 use commonware_utils::{NZU64, NZUsize};
-use holdfast_protocol::{Error, Result};
+use holdfast_base::{Error, Result};
 
 use crate::committee::Scheme;
 use crate::proposal::Proposal;

@@ -12,7 +12,7 @@ use commonware_cryptography::bls12381::primitives::variant::MinSig;
 use commonware_cryptography::{Signer, ed25519};
 use commonware_utils::ordered::{Quorum, Set};
 use commonware_utils::{N3f1, NZU32, sys_rng};
-use holdfast_protocol::{ClientId, Error, Hash, PublicKey, Result};
+use holdfast_base::{ClientId, Error, Hash, PublicKey, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::limits;
@@ -201,7 +201,7 @@ impl TryFrom<CommitteeText> for Committee {
 
 #[cfg(test)]
 pub(crate) mod tests {
-    use holdfast_protocol::KeyPair;
+    use holdfast_base::KeyPair;
     use serde_json::{Value, json};
 
     use super::*;

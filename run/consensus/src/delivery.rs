@@ -8,7 +8,7 @@ use commonware_consensus::marshal::Update;
 use commonware_consensus::types::Height;
 use commonware_utils::Acknowledgement;
 use commonware_utils::acknowledgement::Exact;
-use holdfast_protocol::{Error, Result, Round};
+use holdfast_base::{Error, Result, Round};
 use tokio::sync::mpsc;
 
 use crate::archive::{Marshal, UNACKNOWLEDGED};

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use commonware_p2p::{Receiver, Recipients, Sender};
+use holdfast_base::{ClientId, Error, ErrorKind, Result};
 use holdfast_chain::Miner;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{ClientId, Error, ErrorKind, Result};
 use holdfast_store::{decode, encode};
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval, sleep};

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use holdfast_protocol::Hash;
+use holdfast_base::Hash;
 
 use crate::limits;
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use commonware_cryptography::sha256::Digest;
+use holdfast_base::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
 use holdfast_chain::{Contracts, Executed, Genesis, Miner};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
-use holdfast_protocol::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
 use parking_lot::Mutex;
 

@@ -17,7 +17,8 @@
 //!
 //! use holdfast_chain::{Context, Contracts, Genesis};
 //! use holdfast_consensus::{Config, Engine, deal, first_block};
-//! use holdfast_protocol::{ClientId, KeyPair, Result, Round, calls::Envelope};
+//! use holdfast_base::{ClientId, KeyPair, Result, Round};
+//! use holdfast_protocol::calls::Envelope;
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! struct Echo;
@@ -47,7 +48,7 @@
 //! let genesis = first_block(&Genesis::default(), &Echo)?.block.header;
 //! let blocks = committee.check(&engine.finalized(Round(0), 3)?, &genesis)?;
 //! assert_eq!(blocks[2].block.header.round, Round(3));
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod archive;

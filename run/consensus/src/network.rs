@@ -14,8 +14,8 @@ use commonware_stream::cups::{self, Cups};
 use commonware_stream::sake::{self, Sake};
 use commonware_utils::ordered::Map;
 use commonware_utils::{Hostname, NZU32, NZUsize};
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Result};
 
 use crate::archive::MAILBOX;
 use crate::committee::{Peer, Scheme};

@@ -7,8 +7,8 @@ use commonware_codec::{Copying, Decode, Encode, EncodeSize, RangeCfg};
 use commonware_consensus::types::Height;
 use commonware_parallel::Sequential;
 use commonware_utils::sys_rng;
+use holdfast_base::{Error, Result, Round, ensure};
 use holdfast_protocol::block::{FinalBlock, Header};
-use holdfast_protocol::{Error, Result, Round, ensure};
 
 use crate::archive::{Finalization, Marshal};
 use crate::proposal::{Link, Proposal};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use holdfast_protocol::{ClientId, Error, Result, Round};
+use holdfast_base::{ClientId, Error, Result, Round};
 use parking_lot::{Condvar, Mutex};
 
 use crate::limits;

@@ -8,8 +8,8 @@ use commonware_consensus::types::Height;
 use commonware_consensus::{BoundedBlock, Heightable};
 use commonware_cryptography::Digestible;
 use commonware_cryptography::sha256::Digest;
+use holdfast_base::{Error, Hash, Result, Round, Timestamp};
 use holdfast_protocol::block::{Block, FinalBlock};
-use holdfast_protocol::{Error, Hash, Result, Round, Timestamp};
 use holdfast_store::{decode, encode};
 
 use crate::limits;

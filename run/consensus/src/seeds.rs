@@ -11,7 +11,7 @@ use commonware_consensus::simplex::types::Activity;
 use commonware_consensus::types::View;
 use commonware_consensus::{Reporter, Viewable};
 use commonware_cryptography::sha256::Digest;
-use holdfast_protocol::Hash;
+use holdfast_base::Hash;
 use tokio::sync::watch;
 
 use crate::Committee;

@@ -12,7 +12,7 @@ use commonware_runtime::Clock;
 use commonware_runtime::tokio::Context;
 use commonware_utils::SystemTimeExt;
 use futures_util::StreamExt;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::{Error, Result};
 
 use crate::committee::{Peer, Scheme};
 use crate::ledger::Ledger;

@@ -20,7 +20,7 @@ use commonware_runtime::tokio::Context;
 use commonware_runtime::{Quota, Spawner, Supervisor};
 use commonware_utils::ordered::Map;
 use commonware_utils::{NZDuration, NZU32, NZUsize};
-use holdfast_protocol::{Error, Result};
+use holdfast_base::{Error, Result};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::archive::{self, FILE_BUFFER, KEPT_VIEWS, MAILBOX, Marshal};

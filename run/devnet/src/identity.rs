@@ -4,10 +4,10 @@ use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use holdfast_base::{ClientId, Coin, Draw, Error, Result, Timestamp, Wallet};
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
 use holdfast_protocol::settings::Settings;
-use holdfast_protocol::{ClientId, Coin, Draw, Error, Result, Timestamp, Wallet};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 

@@ -12,7 +12,7 @@
 //! let network = Network::start(&Options::default())?;
 //! let before = network.status();
 //! assert_eq!(network.mine(5)?.round.0, before.round.0 + 5);
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod faults;

@@ -1,5 +1,6 @@
 //! Direct calls between nodes, with the faults that can come between them.
 
+use holdfast_base::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_blobber::Service;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
@@ -9,7 +10,6 @@ use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::spot::SpotResponse;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_sharder::Sharder;
 
 use crate::faults::Trickster;

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use holdfast_base::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
 use holdfast_chain::Genesis;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 use schemars::JsonSchema;

@@ -5,12 +5,12 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use holdfast_auditor::Auditor;
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::{ClientId, Error, KeyPair, Result};
 use holdfast_blobber::Blobber;
 use holdfast_chain::Miner;
 use holdfast_contracts::Builtin;
 use holdfast_protocol::audit::AddAuditor;
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::{ClientId, Error, KeyPair, Result};
 use holdfast_sharder::Sharder;
 use holdfast_store::Key;
 use holdfast_validator::Validator;
@@ -177,8 +177,7 @@ pub(crate) fn find(accounts: &BTreeMap<NodeId, ClientId>, text: &str) -> Result<
     let by_name = NodeId::named(text.trim()).filter(|node| accounts.contains_key(node));
     let by_prefix = || {
         let prefix = holdfast_sharder::Prefix::new(text).ok()?;
-        let mut all =
-            accounts.iter().filter(|(_, id)| prefix.begins(holdfast_protocol::Hash(id.0)));
+        let mut all = accounts.iter().filter(|(_, id)| prefix.begins(holdfast_base::Hash(id.0)));
         all.next().filter(|_| all.next().is_none()).map(|(node, _)| *node)
     };
     by_name.or_else(by_prefix).ok_or_else(|| {

@@ -3,10 +3,10 @@
 //! This is the one seam that a consensus engine would replace: it gives each round a builder, a time
 //! and a seed, and it delivers each final block to every miner and sharder at least once.
 
+use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Timestamp};
 use holdfast_chain::{Executed, Miner};
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Draw, Error, ErrorKind, Result, Round, Timestamp};
 
 use crate::storage::{HEAD, UNDELIVERED};
 use crate::{Network, NodeKind};

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
+use holdfast_base::{ClientId, Error, Result, Round};
 use holdfast_client::{CallOut, HttpNetwork};
 use holdfast_protocol::block::Header;
-use holdfast_protocol::{ClientId, Error, Result, Round};
 use parking_lot::{Condvar, Mutex};
 
 use crate::http::Beacon;

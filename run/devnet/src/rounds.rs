@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
 use holdfast_blobber::{Bidder, Honest};
 use holdfast_contracts::Books;
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
-use holdfast_protocol::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
 use parking_lot::MutexGuard;
 
 use crate::faults::Behaviour;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_protocol::LiveTime;
+use holdfast_base::LiveTime;
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;

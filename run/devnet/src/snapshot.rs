@@ -1,7 +1,7 @@
 //! Going back in time, and carrying a whole network in a file.
 
 use bytes::Bytes;
-use holdfast_protocol::{Error, Hash, Result, ensure, limits};
+use holdfast_base::{Error, Hash, Result, ensure, limits};
 use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -6,8 +6,8 @@ mod memory;
 use std::path::Path;
 use std::sync::Arc;
 
+use holdfast_base::{Error, Result, Round};
 use holdfast_protocol::block::{FinalBlock, Header};
-use holdfast_protocol::{Error, Result, Round};
 use holdfast_store::{Journal, MemoryStore, ShardName, ShardStore, Space, Store, Table};
 
 pub use self::directory::Directory;

@@ -9,13 +9,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
+use holdfast_base::text::excerpt;
+use holdfast_base::{ClientId, Coin, Error, Result, Timestamp};
 use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::Committee;
 use holdfast_devnet::{LAST_TIME, NodeId, NodeKind};
 use holdfast_protocol::settings::Settings;
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{ClientId, Coin, Error, Result, Timestamp};
 use serde::{Deserialize, Serialize};
 
 pub use self::init::{Plan, init};

@@ -4,12 +4,12 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use holdfast_base::text::{excerpt, from_yaml};
+use holdfast_base::wire::to_json;
+use holdfast_base::{ClientId, Error, PublicKey, Result, Signature, limits};
 use holdfast_client::CallOut;
 use holdfast_devnet::NodeKind;
 use holdfast_protocol::settings::{Entries, Entry, NodeSettings, Settings};
-use holdfast_protocol::text::{excerpt, from_yaml};
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{ClientId, Error, PublicKey, Result, Signature, limits};
 use serde::{Deserialize, Deserializer};
 
 use crate::files;
@@ -292,7 +292,7 @@ impl Config {
 
 #[cfg(test)]
 mod tests {
-    use holdfast_protocol::{Coin, KeyPair};
+    use holdfast_base::{Coin, KeyPair};
 
     use super::*;
 

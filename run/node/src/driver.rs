@@ -6,10 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread;
 
+use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet};
 use holdfast_devnet::http::{Beacon, Capacity, Listening, Port, Reception, Site, cross_origin};
 use holdfast_devnet::{Directory, NodeKind};
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{ClientId, Error, KeyPair, Result, Wallet};
+use holdfast_http::{Request, Response};
 use holdfast_store::{Space, Table};
 
 use crate::cluster::{self, Cluster, Member};

@@ -1,9 +1,9 @@
 //! The routes that let a client use a cluster through one address, as it does a devnet's root.
 
+use holdfast_base::{Error, ErrorKind, Result, Round};
 use holdfast_devnet::http::{Index, NamedNode};
-use holdfast_protocol::http::{Request, Response};
+use holdfast_http::{Request, Response};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Error, ErrorKind, Result, Round};
 use holdfast_sharder::Sharder;
 use serde_json::json;
 

@@ -4,7 +4,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 
-use holdfast_protocol::{Error, Result, Wallet, limits, text};
+use holdfast_base::{Error, Result, Wallet, limits, text};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;

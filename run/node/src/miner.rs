@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use holdfast_base::{Error, Result, Round};
 use holdfast_consensus::{Config, Engine, Refusal, limits};
 use holdfast_contracts::Builtin;
 use holdfast_devnet::NodeKind;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{Error, Result, Round};
+use holdfast_http::{Request, Response};
 use serde_json::json;
 
 use crate::cluster::Cluster;

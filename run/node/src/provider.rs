@@ -8,15 +8,15 @@ use std::path::Path;
 use std::thread;
 
 use holdfast_auditor::Auditor;
+use holdfast_base::wire::from_json;
+use holdfast_base::{Error, ErrorKind, LiveTime, Result, Round};
 use holdfast_blobber::{Blobber, Honest, Service};
 use holdfast_client::is_loopback;
-use holdfast_client::provider::Outbox;
 use holdfast_devnet::{Directory, NodeKind, Status};
+use holdfast_http::{Request, Response};
 use holdfast_protocol::audit::AddAuditor;
-use holdfast_protocol::http::{Request, Response};
 use holdfast_protocol::peers::{Env, SharderApi};
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{Error, ErrorKind, LiveTime, Result, Round};
+use holdfast_provider::Outbox;
 use holdfast_validator::Validator;
 
 use self::enrolment::Sponsor;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use holdfast_base::{ClientId, Error, KeyPair, Result};
 use holdfast_devnet::NodeKind;
 use holdfast_devnet::http::Beacon;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{ClientId, Error, KeyPair, Result};
+use holdfast_http::{Request, Response};
 use holdfast_store::{Space, Store};
 use parking_lot::{Condvar, Mutex};
 use serde::{Deserialize, Serialize};

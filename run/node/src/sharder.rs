@@ -6,13 +6,13 @@
 use std::thread;
 use std::time::Duration;
 
+use holdfast_base::{Error, ErrorKind, Result, Round};
 use holdfast_client::HttpNetwork;
 use holdfast_consensus::first_block;
 use holdfast_contracts::Builtin;
+use holdfast_http::{Request, Response};
 use holdfast_protocol::block::FinalBlock;
-use holdfast_protocol::http::{Request, Response};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Error, ErrorKind, Result, Round};
 use holdfast_sharder::Sharder;
 use holdfast_store::{Scan, View};
 use parking_lot::Mutex;

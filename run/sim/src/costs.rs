@@ -1,8 +1,8 @@
 //! What proofs cost. These are measured only for a scenario that names them, since one takes time and
 //! the other differs between replays.
 
+use holdfast_base::Result;
 use holdfast_devnet::Network;
-use holdfast_protocol::Result;
 use holdfast_protocol::challenge::{ChallengeView, Ticket};
 use holdfast_store::encode;
 

@@ -4,9 +4,9 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use holdfast_base::text::from_yaml;
+use holdfast_base::{Error, Result};
 use holdfast_protocol::settings::Entries;
-use holdfast_protocol::text::from_yaml;
-use holdfast_protocol::{Error, Result};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_saphyr::Spanned;

@@ -15,7 +15,7 @@
 //! ";
 //! let scenario = holdfast_sim::Scenario::read("quiet.yaml", text, &[])?;
 //! assert!(scenario.run(None, None, &|| ())?.passed);
-//! # Ok::<(), holdfast_protocol::Error>(())
+//! # Ok::<(), holdfast_base::Error>(())
 //! ```
 #![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
 
@@ -35,13 +35,12 @@ mod workload;
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::{Error, Hash, Result};
-use serde::Serialize;
-
 pub use expect::Judgement;
+use holdfast_base::{Error, Hash, Result};
 pub use metrics::{Estimate, Measure, show};
 pub use report::write_report;
 pub use scenario::Scenario;
+use serde::Serialize;
 pub use swarm::swarm;
 
 /// The most runs of one scenario, over all points of its sweep, or of one swarm.

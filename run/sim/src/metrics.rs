@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::{Coin, Error, Result, Round};
 use holdfast_devnet::{Identity, Network, NodeId, NodeKind};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::{Coin, Error, Result, Round};
 use serde::{Serialize, Serializer};
 
 use crate::{Run, costs, oversight};

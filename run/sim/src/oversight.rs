@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Draw, Result, Round};
 use holdfast_client::{Client, Inspection};
 use holdfast_devnet::{Network, NodeId, NodeKind};
 use holdfast_protocol::audit::AuditView;
@@ -9,7 +10,6 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair, RepairState};
 use holdfast_protocol::reputation::Standing;
 use holdfast_protocol::spot::{SpotOutcome, SpotTotals};
-use holdfast_protocol::{AllocationId, BlobberId, ClientId, Coin, Draw, Result, Round};
 
 use crate::metrics::{BLOBBERS_MEASURED, Measure};
 

@@ -1,6 +1,6 @@
 //! Line plots as inline SVG, so that a report needs no script and no network.
 
-use holdfast_protocol::text::printable;
+use holdfast_base::text::printable;
 
 use crate::metrics::{Estimate, show};
 

@@ -1,7 +1,7 @@
 //! Which of the three proof systems a run has on.
 
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Result};
 
 /// Each system, and the setting that turns it off.
 const SYSTEMS: [(&str, (&str, &str)); 3] = [

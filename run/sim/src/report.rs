@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::path::Path;
 
-use holdfast_protocol::text::printable;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::text::printable;
+use holdfast_base::{Error, Result};
 
 use crate::metrics::Estimate;
 use crate::plot::{Plot, escape};

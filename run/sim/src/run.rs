@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, Coin, Draw, ErrorKind, Result, Round};
 use holdfast_client::Client;
 use holdfast_devnet::{Network, NodeId, NodeKind, Options, invariants};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, ReadPoolLock, StakePoolLock};
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::{AllocationId, Coin, Draw, ErrorKind, Result, Round};
 
 use crate::metrics::{self, Measure};
 use crate::oversight::Oversight;

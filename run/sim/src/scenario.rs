@@ -3,13 +3,13 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::units::{GIB, MIB, Size, parse_count, parse_flag};
+use holdfast_base::{Coin, Error, Result, Seconds};
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::{Fault, Identity, MAX_BLOCKS_PER_MINE, NodeId, NodeKind, Options};
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::settings::{Entry, Settings};
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::units::{GIB, MIB, Size, parse_count, parse_flag};
-use holdfast_protocol::{Coin, Error, Result, Seconds};
 use rayon::prelude::*;
 
 use crate::expect::{Expectation, Test};

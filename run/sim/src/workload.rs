@@ -3,10 +3,11 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, Coin, Draw, Error, ErrorKind, Result, ensure};
 use holdfast_client::{Change, Client, Offer, Progress};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
-use holdfast_protocol::{AllocationId, Coin, Draw, Error, ErrorKind, RemotePath, Result, ensure};
 
 /// A file's seed and length, or `None` for no file.
 type Content = Option<(u64, u64)>;

@@ -1,8 +1,8 @@
 //! Rows for open slots, their bids and repairs.
 
+use holdfast_base::{BlobberId, Result, Round};
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::repair::Repair;
-use holdfast_protocol::{BlobberId, Result, Round};
 use holdfast_store::Draft;
 
 use crate::tables::*;

@@ -1,11 +1,11 @@
 //! Auditors, their spot checks and audits, and repairs.
 
+use holdfast_base::{AllocationId, Rate, Result};
+use holdfast_http::{Reply, object};
 use holdfast_protocol::merkle::block_count;
-use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::full_url;
 use holdfast_protocol::spot::checks_before_write;
-use holdfast_protocol::{AllocationId, Rate, Result, object};
 
 use super::Query;
 use crate::oversight::page_after;

@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure};
+use holdfast_http::{Reply, object};
 use holdfast_protocol::challenge::ChallengeView;
-use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Role, full_url};
-use holdfast_protocol::{
-    AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure, object,
-};
 
 use super::Query;
 use crate::tables::EARNINGS;

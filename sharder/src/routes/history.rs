@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::text::excerpt;
+use holdfast_base::{BlobberId, Page, Result, Round, ensure};
+use holdfast_http::Reply;
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
-use holdfast_protocol::openapi::Reply;
-use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
-use holdfast_protocol::text::excerpt;
+use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{BlobberId, Result, Round, ensure};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -1,9 +1,9 @@
 //! Slots on offer, and the bids for them.
 
-use holdfast_protocol::openapi::Reply;
+use holdfast_base::{AllocationId, Result, Round};
+use holdfast_http::{Reply, object};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::full_url;
-use holdfast_protocol::{AllocationId, Result, Round, object};
 
 use super::Query;
 use crate::tables::WINDOW_STEPS;

@@ -9,10 +9,9 @@ mod market;
 mod providers;
 mod table;
 
-use holdfast_protocol::Result;
+use holdfast_base::Result;
+use holdfast_http::{Document, Fields, Request, Response, find, operations};
 use holdfast_protocol::calls::{AUDIT, FAUCET, MARKET, STORAGE};
-use holdfast_protocol::http::{Fields, Request, Response};
-use holdfast_protocol::openapi::{Document, find, operations};
 
 use crate::Sharder;
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::openapi::{Json, Reply};
-use holdfast_protocol::peers::{Page, SharderApi};
+use holdfast_base::{ClientId, Coin, Error, Hash, Page, Result};
+use holdfast_http::{Json, Reply, object};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Delegate, Provider, Role, full_url};
-use holdfast_protocol::{ClientId, Coin, Error, Hash, Result, object};
 
 use super::Query;
 use crate::tables::{self, BLOCK_REWARDS, BY_URL, ROSTER, STAKES};
@@ -107,9 +107,8 @@ pub fn blobber_ids(query: &Query<'_>) -> Result<impl Reply> {
         let registered =
             url.strip_prefix(query.base).filter(|path| path.starts_with('/')).unwrap_or(&url);
         let id = BY_URL.get(&query.sharder.space, &Hash::of(registered.trim_end_matches('/')))?;
-        let missing = || {
-            Error::not_found(format!("no blobber is at {}", holdfast_protocol::text::excerpt(&url)))
-        };
+        let missing =
+            || Error::not_found(format!("no blobber is at {}", holdfast_base::text::excerpt(&url)));
         Ok(query.sharder.provider(Some(Role::Blobber), id.ok_or_else(missing)?)?.id)
     };
     query

@@ -1,7 +1,6 @@
 //! Every route of a sharder.
 
-use holdfast_protocol::openapi::Route;
-use holdfast_protocol::routes;
+use holdfast_http::{Route, routes};
 
 use super::{Handler, allocations, audits, blocks, challenges, history, market, providers};
 

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::wire::to_json;
+use holdfast_base::{BlobberId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand, Slot};
 use holdfast_protocol::calls::NewAllocation;
 use holdfast_protocol::provider::{Provider, Role, Terms};
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{BlobberId, Coin, Error, Result, ensure};
 
 use crate::storage::records::{self, EXPIRIES};
 

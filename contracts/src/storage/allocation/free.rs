@@ -1,10 +1,10 @@
 //! Allocations that an assigner gives away, paid for by the reserve.
 
+use holdfast_base::text::excerpt;
+use holdfast_base::wire::from_json;
+use holdfast_base::{Coin, Error, Hash, PublicKey, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{AddAssigner, FreeAllocation, FreeMarker, NewAllocation, RESERVE};
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{Coin, Error, Hash, PublicKey, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::create::open;

@@ -1,10 +1,10 @@
 //! Changing an allocation's size, expiry, blobbers or options.
 
+use holdfast_base::{BlobberId, Coin, Error, Rate, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::{BlobberId, Coin, Error, Rate, Result, ensure};
 
 use super::close::release;
 use super::create::{assign, check_options};

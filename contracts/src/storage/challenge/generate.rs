@@ -1,11 +1,11 @@
 //! Draws a blobber, one of its slots and the validators from the round seed.
 
+use holdfast_base::{Error, Result, Round, ValidatorId};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Endpoint, Role};
-use holdfast_protocol::{Error, Result, Round, ValidatorId};
 
 use crate::storage::records::{
     self, CHALLENGE_QUEUE, CHALLENGES, FILLED_SLOTS, HEALTHY_VALIDATORS, SLOTS,

@@ -1,10 +1,10 @@
 //! `challenge_response`: the blobber's tickets, checked and counted.
 
+use holdfast_base::text::clip;
+use holdfast_base::{Error, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::ChallengeResponse;
 use holdfast_protocol::challenge::{Outcome, Tally, Verdict, VerifiedTicket};
-use holdfast_protocol::text::clip;
-use holdfast_protocol::{Error, Result, ensure, limits};
 
 use super::settle;
 use crate::storage::records::CHALLENGES;

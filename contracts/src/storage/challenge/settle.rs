@@ -1,12 +1,12 @@
 //! How a challenge ends, and where its pay goes. Each settles its own stretch of time.
 
+use holdfast_base::limits::EXPIRIES_PER_BLOCK;
+use holdfast_base::{Coin, Rate, Result, Round, ValidatorId};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
-use holdfast_protocol::limits::EXPIRIES_PER_BLOCK;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::{Coin, Rate, Result, Round, ValidatorId};
 
 use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
 use crate::storage::write::give_back;

@@ -2,15 +2,14 @@
 
 use std::fmt::Display;
 
-use holdfast_protocol::Result;
+use holdfast_base::Result;
+use holdfast_base::wire::{Base64, OrBlank, from_json, to_json};
 use holdfast_protocol::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, Expect, LatestMarkers, ListQuery, Listing, Piece,
-    ProvenBlocks,
+    ProvenBlocks, header,
 };
-use holdfast_protocol::http::header;
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::wire::{Base64, OrBlank, from_json, to_json};
 use serde::de::DeserializeOwned;
 
 use super::{HttpNetwork, Outgoing, with_query};

@@ -7,8 +7,8 @@ use std::str::FromStr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Result};
 
 /// How long a failure is remembered. A provider that timed out is not called for as long.
 const REST: Duration = Duration::from_secs(30);

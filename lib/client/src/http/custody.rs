@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
+use holdfast_base::Result;
+use holdfast_base::wire::{OrBlank, to_json};
 use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
-use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::header;
+use holdfast_protocol::custody_calls;
+use holdfast_protocol::files::{Caller, header};
 use holdfast_protocol::spot::SpotResponse;
-use holdfast_protocol::wire::{OrBlank, to_json};
-use holdfast_protocol::{Result, custody_calls};
 
 use super::blobber::HttpBlobber;
 

@@ -9,16 +9,16 @@ use std::io::Read;
 use std::time::Duration;
 
 use bytes::Bytes;
+use holdfast_base::wire::{from_json, to_json};
+use holdfast_base::{BlobberId, ClientId, Error, Result, ValidatorId};
+use holdfast_http::{Request, Response, error_from};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
-use holdfast_protocol::files::Caller;
-use holdfast_protocol::http::{Request, Response, error_from, header};
+use holdfast_protocol::files::{Caller, header};
 use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::wire::{from_json, to_json};
-use holdfast_protocol::{BlobberId, ClientId, Error, Result, ValidatorId};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use holdfast_protocol::{Error, Result};
+use holdfast_base::{Error, Result};
 
 use crate::batch::new_connection;
 

@@ -3,6 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{Error, Result, Round, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::custody::Parcel;
@@ -10,7 +12,6 @@ use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::market::{Bid, Content, PostRequest, first_holder};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::{File, Label, Node, Whole};
-use holdfast_protocol::{Error, RemotePath, Result, Round, ensure};
 use rayon::prelude::*;
 
 use crate::batch::file_id;

@@ -4,17 +4,14 @@ mod consignment;
 
 use std::collections::BTreeMap;
 
+pub use consignment::{Consignment, Delivery};
+use holdfast_base::{AllocationId, Coin, Error, ErrorKind, Rate, Result, Round, all_pages, ensure};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange, price_of};
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::market::{Bid, Mechanism, NewRequest};
-use holdfast_protocol::peers::all_pages;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
-use holdfast_protocol::{
-    AllocationId, Coin, Error, ErrorKind, Rate, RemotePath, Result, Round, ensure,
-};
-
-pub use consignment::{Consignment, Delivery};
 
 use crate::survey::Survey;
 use crate::{Change, Client, Progress, Transfer};

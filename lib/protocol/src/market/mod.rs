@@ -9,15 +9,14 @@
 mod opening;
 mod window;
 
+use holdfast_base::{AllocationId, BlobberId, Coin, Hash, LiveTime, Rate, Round};
+pub use opening::{Bid, Content, Filled, Opening, Posted, Reservation};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-pub use opening::{Bid, Content, Filled, Opening, Posted, Reservation};
 pub use window::{Curve, INTERVALS, Window};
 
 use crate::allocation::Demand;
 use crate::challenge::Ticket;
-use crate::{AllocationId, BlobberId, Coin, Hash, LiveTime, Rate, Round};
 
 /// New requests are refused while this many slots are open, since each costs every block a little.
 pub const MAX_OPENINGS: u64 = 4096;

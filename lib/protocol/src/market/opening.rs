@@ -1,5 +1,9 @@
 //! A slot that is on offer, who may go for it, and what filling it earns.
 
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, Coin, Error, Hash, LiveTime, Result, Round, Seconds,
+    ValidatorId, ensure,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,10 +13,6 @@ use crate::challenge::Challenge;
 use crate::marker::WriteMarker;
 use crate::provider::{Endpoint, Provider, full_url};
 use crate::settings::ChainSettings;
-use crate::{
-    AllocationId, BlobberId, ChallengeId, Coin, Error, Hash, LiveTime, Result, Round, Seconds,
-    ValidatorId, ensure,
-};
 
 /// What a slot's next holder must have.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

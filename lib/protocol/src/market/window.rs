@@ -1,9 +1,8 @@
 //! The expanding window: which addresses may go for a slot, as time passes.
 
+use holdfast_base::{BlobberId, Hash, Rate, Seconds};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use crate::{BlobberId, Hash, Rate, Seconds};
 
 /// The time until expiry is cut into this many intervals. The last is open to all.
 pub const INTERVALS: u64 = 256;
@@ -79,8 +78,9 @@ impl Window {
 
 #[cfg(test)]
 mod tests {
+    use holdfast_base::Draw;
+
     use super::*;
-    use crate::Draw;
 
     fn window(curve: Curve, interval: u64) -> Window {
         let (source, dispersal) = (Hash::of("slot"), Rate::percent(25));

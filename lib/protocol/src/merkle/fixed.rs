@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use bytes::Bytes;
+use holdfast_base::Hash;
 use holdfast_simd::sha256::{Dealer, PIECE_BYTES};
 
 use super::{BLOCK_BYTES, hashes_in, parents};
-use crate::Hash;
 
 pub const LEAVES: usize = 1024;
 pub const LEAF_BYTES: usize = BLOCK_BYTES / LEAVES;

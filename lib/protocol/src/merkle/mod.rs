@@ -5,12 +5,10 @@ mod transactions;
 mod validation;
 
 pub use fixed::{FixedHasher, FixedTree, LEAF_BYTES, LEAVES, fixed_root_from, leaf_of, leaf_spans};
+use holdfast_base::Hash;
+use holdfast_simd::sha256::hash_chunks;
 pub use transactions::{MerklePath, TransactionTree};
 pub use validation::{RangeProof, ValidationTree};
-
-use holdfast_simd::sha256::hash_chunks;
-
-use crate::Hash;
 
 /// Shards are hashed, sent and lost in blocks of this many bytes.
 pub const BLOCK_BYTES: usize = 64 * 1024;
@@ -29,7 +27,7 @@ fn parents(level: &[Hash]) -> Vec<Hash> {
 
 /// The SHA-256 of every `size` bytes.
 fn hash_each(bytes: &[u8], size: usize) -> Vec<Hash> {
-    crate::cost::note_sha256(bytes.len() / size, size);
+    holdfast_base::cost::note_sha256(bytes.len() / size, size);
     hash_chunks(bytes, size).into_iter().map(Hash).collect()
 }
 

@@ -1,10 +1,9 @@
 //! The tree over a block's transactions or receipts. It hashes hex text, and an odd node pairs with
 //! itself.
 
+use holdfast_base::Hash;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use crate::Hash;
 
 fn parent(left: &Hash, right: &Hash) -> Hash {
     Hash::of_text(format_args!("{left}{right}"))

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use bytes::Bytes;
+use holdfast_base::Hash;
 
 use super::{BLOCK_BYTES, hash_each, hashes_in, parents};
-use crate::Hash;
 
 /// Every level of the tree from the blocks up, end to end.
 pub struct ValidationTree(pub Bytes);

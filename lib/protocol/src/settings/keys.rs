@@ -1,11 +1,11 @@
 //! Each key's path, field and type. Settings are stored in field order: add new ones at the end.
 
+use holdfast_base::units::Size;
+use holdfast_base::{Coin, Error, Rate, Result, Seconds, limits};
 use serde::{Deserialize, Serialize};
 
 use super::values::{Factor, Value};
 use crate::market::{Curve, Mechanism, Pay2Play};
-use crate::units::Size;
-use crate::{Coin, Error, Rate, Result, Seconds, limits};
 
 macro_rules! settings {
     ($(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {

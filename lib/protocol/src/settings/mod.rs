@@ -7,15 +7,13 @@ mod yaml;
 
 use std::sync::LazyLock;
 
-use serde::{Deserialize, Serialize};
-
+use holdfast_base::text::from_yaml;
+use holdfast_base::{Error, Result};
 pub use keys::{ChainSettings, NodeSettings};
+use serde::{Deserialize, Serialize};
 pub use values::Factor;
 pub(crate) use values::{choices, choose};
 pub use yaml::{Entries, Entry};
-
-use crate::text::from_yaml;
-use crate::{Error, Result};
 
 /// The text of the default settings file.
 pub const DEFAULT_FILE: &str = include_str!("../../../../sc.yaml");
@@ -89,8 +87,9 @@ impl Settings {
 
 #[cfg(test)]
 mod tests {
+    use holdfast_base::{Coin, Rate, Seconds};
+
     use super::*;
-    use crate::{Coin, Rate, Seconds};
 
     fn refusal(text: &str) -> String {
         Settings::default().read("my.yaml", text).unwrap_err().to_string()

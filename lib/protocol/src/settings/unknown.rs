@@ -6,9 +6,10 @@
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
+use holdfast_base::text::{clip, excerpt, nearest};
+use holdfast_base::{Error, Hash};
+
 use super::{CONTRACTS, all_keys};
-use crate::text::{clip, excerpt, nearest};
-use crate::{Error, Hash};
 
 /// The contracts that Züs has too.
 const SHARED: [&str; 2] = ["storagesc", "faucetsc"];

@@ -3,12 +3,12 @@
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::units::{Size, format_decimal, parse_count, parse_decimal};
+use holdfast_base::{Coin, Error, Rate, Result, Seconds};
 use serde::{Deserialize, Serialize};
 
 use crate::market::{Curve, Mechanism, Pay2Play};
-use crate::text::{excerpt, suggestion};
-use crate::units::{Size, format_decimal, parse_count, parse_decimal};
-use crate::{Coin, Error, Rate, Result, Seconds};
 
 pub(super) trait Value: Sized {
     fn parse(text: &str) -> Result<Self>;
@@ -107,9 +107,9 @@ macro_rules! choices {
         }
 
         impl std::str::FromStr for $name {
-            type Err = $crate::Error;
+            type Err = holdfast_base::Error;
 
-            fn from_str(text: &str) -> $crate::Result<Self> {
+            fn from_str(text: &str) -> holdfast_base::Result<Self> {
                 $crate::settings::choose(text, &[$(($text, Self::$variant)),+])
             }
         }

@@ -80,13 +80,13 @@ impl<'de> serde::Deserialize<'de> for Entries {
 
 impl Entries {
     /// Refuses a key that is given twice, which YAML cannot see when it is spelled in two ways.
-    pub fn distinct(&self, file: &str) -> crate::Result<&[Entry]> {
+    pub fn distinct(&self, file: &str) -> holdfast_base::Result<&[Entry]> {
         let mut lines = BTreeMap::new();
         for Entry { path, line, .. } in self.0.iter().filter(|entry| entry.value.is_some()) {
             if let Some(first) = lines.insert(path, line) {
                 let cause =
                     format!("{file}:{line}: {path} is also given on line {first}; keep one");
-                return Err(crate::Error::usage(cause));
+                return Err(holdfast_base::Error::usage(cause));
             }
         }
         Ok(&self.0)

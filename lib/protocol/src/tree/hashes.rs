@@ -6,11 +6,12 @@
 
 use std::fmt::{self, Display};
 
+use holdfast_base::{AllocationId, FileDigest, Hash, Result, ensure};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Kind, Summary};
-use crate::{AllocationId, FileDigest, Hash, RemotePath, Result, ensure};
+use crate::RemotePath;
 
 /// The fields that a file's hash covers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -8,14 +8,14 @@ mod hashes;
 
 use std::collections::BTreeMap;
 
+pub use hashes::{FileIdentity, SizedChild, check_file_id, descend, folder_hash, size_hash};
+use holdfast_base::{AllocationId, Error, Hash, Result, Timestamp, ensure, limits};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use hashes::{FileIdentity, SizedChild, check_file_id, descend, folder_hash, size_hash};
-
+use crate::RemotePath;
 use crate::calls::SignedShard;
 use crate::merkle::block_count;
-use crate::{AllocationId, Error, Hash, RemotePath, Result, Timestamp, ensure, limits};
 
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,

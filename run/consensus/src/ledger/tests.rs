@@ -1,8 +1,8 @@
+use holdfast_base::{ClientId, Coin};
 use holdfast_chain::{ACCOUNTS, Context};
 use holdfast_protocol::calls::Envelope;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::{Account, Intent, Transaction};
-use holdfast_protocol::{ClientId, Coin};
 
 use super::*;
 use crate::{Secret, deal};

@@ -1,7 +1,7 @@
 use commonware_consensus::simplex::types::{self, Finalize};
 use commonware_consensus::types::{self as consensus, Epoch, View};
 use commonware_utils::non_empty;
-use holdfast_protocol::Hash;
+use holdfast_base::Hash;
 
 use super::*;
 use crate::ledger::Ledger;

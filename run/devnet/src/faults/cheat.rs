@@ -1,12 +1,12 @@
 //! A blobber's way of answering under its faults: late, or with lies about what it has dropped.
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{Draw, Hash, Page, Result};
 use holdfast_blobber::{Blobber, Honest, Prover};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, LeafProof, Ticket};
 use holdfast_protocol::merkle::{fixed_root_from, leaf_of, leaf_spans};
-use holdfast_protocol::peers::{ChallengeFilter, Env, Page};
+use holdfast_protocol::peers::{ChallengeFilter, Env};
 use holdfast_protocol::tree::{descend, folder_hash};
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{Draw, Hash, Result};
 
 use super::{Condition, Strategy};
 

@@ -1,13 +1,14 @@
 //! A blobber's answers to spot checks and audits under its faults.
 
+use holdfast_base::wire::Base64;
+use holdfast_base::{BlobberId, Error, Hash, Result};
+use holdfast_protocol::TzHash;
 use holdfast_protocol::custody::{
     Custody, Object, PieceQuery, PieceReply, RangeQuery, SampleQuery, Timed,
 };
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::spot::{SAMPLE_BYTES, SpotResponse};
-use holdfast_protocol::wire::Base64;
-use holdfast_protocol::{BlobberId, Error, Hash, Result, TzHash};
 use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
 

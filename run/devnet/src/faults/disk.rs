@@ -6,9 +6,9 @@ use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use holdfast_base::{Draw, Hash, Rate, Result};
 use holdfast_blobber::Blobber;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
-use holdfast_protocol::{Draw, Hash, Rate, Result};
 use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};

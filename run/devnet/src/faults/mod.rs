@@ -6,12 +6,11 @@ mod custody;
 mod disk;
 mod verdict;
 
-use holdfast_protocol::{Draw, Error, Rate, Result, Round, Seconds, ensure};
-use serde::{Deserialize, Serialize};
-
 pub(crate) use cheat::Behaviour;
 pub(crate) use custody::Trickster;
 pub(crate) use disk::{Damage, Disk};
+use holdfast_base::{Draw, Error, Rate, Result, Round, Seconds, ensure};
+use serde::{Deserialize, Serialize};
 pub(crate) use verdict::ticket;
 
 use self::custody::{REPLAYED, Trick};

@@ -1,8 +1,8 @@
 //! A validator's way of answering under its faults.
 
+use holdfast_base::{ChallengeId, Error, Result};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::{ChallengeId, Error, Result};
 use holdfast_validator::Validator;
 
 use super::{Condition, Temper};

@@ -1,9 +1,8 @@
 //! The `/dev` routes.
 
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::openapi::{Binary, Reply, Route, find};
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{ClientId, Result, Seconds, Wallet, object, routes};
+use holdfast_base::wire::from_json;
+use holdfast_base::{ClientId, Result, Seconds, Wallet};
+use holdfast_http::{Binary, Reply, Request, Response, Route, find, object, routes};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

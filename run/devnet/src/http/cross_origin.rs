@@ -1,6 +1,6 @@
 //! What a web page from any origin may read: what the chain makes public, and nothing of `/dev`.
 
-use holdfast_protocol::http::{Request, Response};
+use holdfast_http::{Request, Response};
 
 use crate::NodeKind;
 

@@ -1,7 +1,7 @@
 //! The explorer's files, compiled in. Browsers get its page at `/`, and the rest under `/explorer/`.
 
 use bytes::Bytes;
-use holdfast_protocol::http::{Request, Response};
+use holdfast_http::{Request, Response};
 
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/explorer.rs"));
 

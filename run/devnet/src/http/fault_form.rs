@@ -2,8 +2,8 @@
 
 pub(super) mod catalogue;
 
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::{Error, Rate, Result};
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::{Error, Rate, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

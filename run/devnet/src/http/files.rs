@@ -1,13 +1,13 @@
 //! `/dev/files`: one folder of an allocation. File names are not on the chain, so a holder is asked,
 //! with the key of the owner or an auditor, whichever the devnet has.
 
+use holdfast_base::{Error, KeyPair, Result, Timestamp};
+use holdfast_http::{Fields, Reply};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::{Caller, ListQuery, Listing, Target};
-use holdfast_protocol::http::Fields;
-use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::{BlobberApi, SharderApi};
 use holdfast_protocol::tree::Kind;
-use holdfast_protocol::{Error, KeyPair, RemotePath, Result, Timestamp};
 use schemars::JsonSchema;
 use serde::Serialize;
 

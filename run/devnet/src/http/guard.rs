@@ -3,8 +3,8 @@
 
 use std::net::IpAddr;
 
-use holdfast_protocol::http::Request;
-use holdfast_protocol::{Error, Hash, Result};
+use holdfast_base::{Error, Hash, Result};
+use holdfast_http::Request;
 
 pub(super) struct Guard {
     /// Required whenever it is set.

@@ -3,9 +3,8 @@
 
 use std::fmt::Display;
 
-use holdfast_protocol::Result;
-use holdfast_protocol::http::{Fields, Response};
-use holdfast_protocol::openapi::Text;
+use holdfast_base::Result;
+use holdfast_http::{Fields, Response, Text};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Provider;
 

@@ -19,12 +19,11 @@ pub mod story;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use holdfast_protocol::Hash;
-use parking_lot::Mutex;
-
 pub use control::{NodeInfo, ReadyLine};
 pub use fault_form::FaultForm;
+use holdfast_base::Hash;
 pub use observe::NamedNode;
+use parking_lot::Mutex;
 pub use search::{Found, Index, Subject};
 pub use server::{
     Beacon, Capacity, Listening, Port, Reception, Server, ServerOptions, Sight, Site, Stopper,

@@ -1,9 +1,8 @@
 //! Routes that look at the whole network. The explorer, scripts and monitors use them.
 
-use holdfast_protocol::http::{Fields, Request, Response};
-use holdfast_protocol::openapi::{Reply, Route, find};
+use holdfast_base::{ClientId, Error, Result, Round};
+use holdfast_http::{Fields, Reply, Request, Response, Route, find, object, routes};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{ClientId, Error, Result, Round, object, routes};
 use holdfast_sharder::Sharder;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

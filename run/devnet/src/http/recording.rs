@@ -12,9 +12,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::wire::{Base64, from_json, to_json};
-use holdfast_protocol::{Error, Result, Round, Timestamp};
+use holdfast_base::wire::{Base64, from_json, to_json};
+use holdfast_base::{Error, Result, Round, Timestamp};
+use holdfast_http::{Request, Response};
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use holdfast_protocol::http::{Request, Response};
+use holdfast_base::{Error, Result};
+use holdfast_http::{Request, Response};
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{Error, Result};
 
 use super::{Front, Index, control, cross_origin, observe, openapi};
 use crate::link::Served;

@@ -4,12 +4,11 @@ mod query;
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::http::{Fields, Response};
-use holdfast_protocol::openapi::Either;
+use holdfast_base::text::excerpt;
+use holdfast_base::{ClientId, Error, Hash, Result, Round};
+use holdfast_http::{Either, Fields, Response};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Role;
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{ClientId, Error, Hash, Result, Round};
 use holdfast_sharder::{Prefix, Register, Sharder};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -12,9 +12,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
+use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_client::CallOut;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{Error, ErrorKind, Result, Round, ensure, limits};
+use holdfast_http::{Request, Response};
 use tokio::time::MissedTickBehavior;
 
 pub use self::beacon::Beacon;

@@ -1,7 +1,7 @@
 //! Miners are on one chain, and those at the same round hold the same state.
 
+use holdfast_base::{Result, ensure};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Result, ensure};
 use holdfast_store::{Scan, View};
 
 use super::Subject;

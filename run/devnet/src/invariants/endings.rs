@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{Result, ensure};
 use holdfast_protocol::allocation::ChallengeCounts;
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Result, ensure};
 
 use super::Subject;
 
@@ -73,6 +73,6 @@ impl Subject<'_> {
             ended += usize::from(view.ending.is_some_and(|ending| Some(ending.round) == round));
             Ok(())
         });
-        counted.is_ok() && ended >= holdfast_protocol::limits::EXPIRIES_PER_BLOCK
+        counted.is_ok() && ended >= holdfast_base::limits::EXPIRIES_PER_BLOCK
     }
 }

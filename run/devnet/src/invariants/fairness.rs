@@ -4,10 +4,10 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::{Page, Result, Round, all_pages, ensure};
 use holdfast_protocol::challenge::Outcome;
-use holdfast_protocol::peers::{Page, SharderApi, all_pages};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Cause;
-use holdfast_protocol::{Result, Round, ensure};
 
 use super::Subject;
 use crate::faults::Record;

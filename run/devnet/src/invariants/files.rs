@@ -5,12 +5,13 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use holdfast_base::{Error, FileDigest, Hash, Result, ensure};
 use holdfast_blobber::shard_name;
 use holdfast_client::Code;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree};
 use holdfast_protocol::tree::File;
-use holdfast_protocol::{Error, FileDigest, Hash, RemotePath, Result, ensure};
 use holdfast_store::{Shard, ShardStore};
 use md5::{Digest, Md5};
 

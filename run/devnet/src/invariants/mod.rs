@@ -9,11 +9,11 @@ mod pools;
 mod replay;
 mod supply;
 
+use holdfast_base::{Error, Page, Result};
 use holdfast_chain::Miner;
 use holdfast_contracts::Books;
 use holdfast_protocol::challenge::ChallengeView;
-use holdfast_protocol::peers::{ChallengeFilter, Page, SharderApi};
-use holdfast_protocol::{Error, Result};
+use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_sharder::Sharder;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use holdfast_base::{Result, Round, ensure};
 use holdfast_chain::Miner;
 use holdfast_contracts::Builtin;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{Result, Round, ensure};
 use holdfast_sharder::Sharder;
 use holdfast_store::{MemoryStore, Scan, Space, Store, View};
 

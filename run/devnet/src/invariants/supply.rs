@@ -1,7 +1,7 @@
 //! No token is made or destroyed.
 
+use holdfast_base::{Coin, Result, ensure};
 use holdfast_chain::ACCOUNTS;
-use holdfast_protocol::{Coin, Result, ensure};
 
 use super::Subject;
 

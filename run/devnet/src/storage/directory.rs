@@ -15,8 +15,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_protocol::units::{MIB, Size};
-use holdfast_protocol::{Error, Result};
+use holdfast_base::units::{MIB, Size};
+use holdfast_base::{Error, Result};
 use holdfast_store::{
     DiskShards, RedbStore, Scan, Shard, ShardName, ShardStore, Space, Store, decode, sync_directory,
 };

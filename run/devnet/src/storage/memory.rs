@@ -7,8 +7,8 @@ use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Result};
 use holdfast_store::{MemoryShards, Meter, Shard, ShardName, ShardStore};
 use parking_lot::RwLock;
 

@@ -3,10 +3,10 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use holdfast_base::Result;
 use holdfast_client::Network;
 use holdfast_devnet::http::{Reception, Site, cross_origin};
-use holdfast_protocol::Result;
-use holdfast_protocol::http::{Request, Response};
+use holdfast_http::{Request, Response};
 
 use super::Cluster;
 use crate::entrance;

@@ -3,11 +3,11 @@
 use std::fs;
 use std::path::Path;
 
+use holdfast_base::{Error, Result, Wallet};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::deal;
 use holdfast_devnet::{NodeKind, Options};
 use holdfast_protocol::audit::AddAuditor;
-use holdfast_protocol::{Error, Result, Wallet};
 
 use super::layout::{Host, ports};
 use super::{FORMAT, GenesisText, Member, MemberText, NODES, Text, check_built};
@@ -16,7 +16,7 @@ use crate::files;
 use crate::role::{ROLES, is_provider};
 
 #[cfg(not(feature = "cluster"))]
-fn deal(_: &[holdfast_protocol::PublicKey]) -> Result<(super::Committee, Vec<serde_json::Value>)> {
+fn deal(_: &[holdfast_base::PublicKey]) -> Result<(super::Committee, Vec<serde_json::Value>)> {
     Err(super::not_built())
 }
 

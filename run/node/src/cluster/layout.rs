@@ -2,8 +2,8 @@
 
 use std::net::{IpAddr, Ipv6Addr, TcpListener};
 
-use holdfast_protocol::text::excerpt;
-use holdfast_protocol::{Error, Result};
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Result};
 
 /// Free ports are taken from below those that Linux gives to outgoing connections, so that none of
 /// those takes one while its node is down.

@@ -10,9 +10,9 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use holdfast_base::{ClientId, Error, Result, Timestamp, Wallet};
 use holdfast_devnet::http::{Capacity, Listening, Port};
 use holdfast_devnet::{NodeId, NodeKind};
-use holdfast_protocol::{ClientId, Error, Result, Timestamp, Wallet};
 use serde::Serialize;
 
 use super::gateway::Gateway;

@@ -3,6 +3,8 @@
 
 use std::path::Path;
 
+use holdfast_base::wire::from_json;
+use holdfast_base::{Coin, Error, ErrorKind, KeyPair, Result, Round, ensure};
 use holdfast_client::Client;
 use holdfast_devnet::NodeKind;
 use holdfast_devnet::http::ReadyLine;
@@ -10,8 +12,6 @@ use holdfast_protocol::calls::{Call, STORAGE, UpdateBlobber, UpdateValidator};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::settings::Settings;
 use holdfast_protocol::transaction::{Executed, Intent};
-use holdfast_protocol::wire::from_json;
-use holdfast_protocol::{Coin, Error, ErrorKind, KeyPair, Result, Round, ensure};
 use holdfast_store::{Scan, Table, View};
 use serde::Deserialize;
 

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use holdfast_base::wire::{OrBlank, from_json};
+use holdfast_base::{Error, ErrorKind, Hash, LiveTime, Result, Round};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::wire::{OrBlank, from_json};
-use holdfast_protocol::{Error, ErrorKind, Hash, LiveTime, Result, Round};
 use holdfast_store::{Space, Table};
 use parking_lot::{Condvar, Mutex};
 use serde::Deserialize;

@@ -1,8 +1,8 @@
 use std::net::TcpListener;
 
+use holdfast_base::{Coin, KeyPair, Timestamp};
 use holdfast_devnet::http::{Capacity, Listening, Port, Site};
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{Coin, KeyPair, Timestamp};
 
 use super::*;
 

@@ -4,11 +4,11 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{AllocationId, BlobberId, Coin, Result, Round, all_pages};
 use holdfast_blobber::{Bidder, Honest, Prospect};
 use holdfast_protocol::allocation::{AllocationView, Slot, price_of};
 use holdfast_protocol::market::{Mechanism, Opening, RequestState};
-use holdfast_protocol::peers::{Env, all_pages};
-use holdfast_protocol::{AllocationId, BlobberId, Coin, Result, Round};
+use holdfast_protocol::peers::Env;
 
 use super::section::{Attack, Strategy};
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::{BlobberId, ClientId, Error, Result, ValidatorId};
 use holdfast_devnet::Link;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
@@ -10,7 +11,6 @@ use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::{BlobberId, ClientId, Error, Result, ValidatorId};
 
 /// The network as a reader finds it while these blobbers refuse it.
 pub(super) struct Embargo<'a> {

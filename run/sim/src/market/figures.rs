@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use holdfast_base::{BlobberId, Coin, Page, Result, Round, all_pages};
 use holdfast_devnet::{Network, NodeKind};
 use holdfast_protocol::calls::BURN;
 use holdfast_protocol::market::{Opening, RequestState};
-use holdfast_protocol::peers::{Page, SharderApi, all_pages};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair};
-use holdfast_protocol::{BlobberId, Coin, Result, Round};
 
 use super::owners::Errand;
 use crate::Measure;

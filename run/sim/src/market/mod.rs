@@ -13,10 +13,9 @@ mod section;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_devnet::{Network, NodeKind, Options, invariants};
-use holdfast_protocol::{BlobberId, Draw, Result};
-
 pub(crate) use figures::{FEATURED, METRICS};
+use holdfast_base::{BlobberId, Draw, Result};
+use holdfast_devnet::{Network, NodeKind, Options, invariants};
 pub(crate) use section::{Market, Section};
 
 use self::bidders::Gang;

@@ -6,16 +6,16 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 use std::rc::Rc;
 
+use holdfast_base::{
+    AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, Result, Round, ensure, limits,
+};
 use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
 use holdfast_devnet::Link;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::market::Bid;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::{
-    AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, RemotePath, Result, Round, ensure,
-    limits,
-};
 
 use super::bidders::Gang;
 use super::embargo::Embargo;

@@ -1,12 +1,12 @@
 //! A scenario's `market:` section, as written and as checked.
 
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::units::{MIB, Size, parse_flag};
+use holdfast_base::{Error, Result};
 use holdfast_client::Offer;
 use holdfast_devnet::Identity;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
-use holdfast_protocol::text::{excerpt, suggestion};
-use holdfast_protocol::units::{MIB, Size, parse_flag};
-use holdfast_protocol::{Error, Result};
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 

@@ -1,7 +1,7 @@
 //! A swarm's network, settings and faults, drawn from its seed.
 
+use holdfast_base::{Draw, Rate};
 use holdfast_devnet::{Fault, NodeKind, Options, Strategy};
-use holdfast_protocol::{Draw, Rate};
 
 pub fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
     choices[draw.below(choices.len() as u64) as usize]

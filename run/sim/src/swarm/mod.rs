@@ -5,6 +5,8 @@ mod draws;
 
 use std::collections::BTreeSet;
 
+use holdfast_base::units::MIB;
+use holdfast_base::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
 use holdfast_client::Client;
 use holdfast_devnet::{Fault, Network, NodeId, NodeKind, invariants};
 use holdfast_protocol::allocation::{Demand, Slot};
@@ -13,8 +15,6 @@ use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::repair::{Repair, RepairState};
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::units::MIB;
-use holdfast_protocol::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
 use rayon::prelude::*;
 
 use self::draws::{draw_fault, draw_options, pick};

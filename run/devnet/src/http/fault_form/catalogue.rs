@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_protocol::http::Fields;
-use holdfast_protocol::openapi::Reply;
-use holdfast_protocol::{Result, Round};
+use holdfast_base::{Result, Round};
+use holdfast_http::{Fields, Reply};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};

@@ -2,9 +2,8 @@
 
 mod page;
 
-use holdfast_protocol::Result;
-use holdfast_protocol::http::{Fields, Request, Response};
-use holdfast_protocol::openapi::{Document, Operation, operations};
+use holdfast_base::Result;
+use holdfast_http::{Document, Fields, Operation, Request, Response, operations};
 use schemars::json_schema;
 use serde_json::{Value, json};
 

@@ -1,6 +1,6 @@
 //! Lets a sharder's queries name things as the search does.
 
-use holdfast_protocol::{Hash, Result};
+use holdfast_base::{Hash, Result};
 
 use super::{Index, Subject, resolve};
 

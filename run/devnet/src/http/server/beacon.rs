@@ -1,6 +1,6 @@
 //! The latest round, for requests that wait for the next one without holding a worker.
 
-use holdfast_protocol::Round;
+use holdfast_base::Round;
 use tokio::sync::watch;
 
 #[derive(Clone, Default)]

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use axum::body::Body;
 use axum::response::IntoResponse;
-use holdfast_protocol::http::Request;
-use holdfast_protocol::wire::to_json;
-use holdfast_protocol::{Error, ErrorKind, Result};
+use holdfast_base::wire::to_json;
+use holdfast_base::{Error, ErrorKind, Result};
+use holdfast_http::Request;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::Instant;
 

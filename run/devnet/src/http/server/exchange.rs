@@ -6,9 +6,9 @@ use std::time::Duration;
 use axum::body::{Body, HttpBody};
 use axum::extract::State;
 use bytes::Bytes;
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Error, Result, limits};
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Result, limits};
+use holdfast_http::{Request, Response};
 use http_body_util::BodyExt;
 
 use super::events;

@@ -4,8 +4,8 @@ use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_protocol::http::{Request, Response};
-use holdfast_protocol::{Error, Result, Round, limits};
+use holdfast_base::{Error, Result, Round, limits};
+use holdfast_http::{Request, Response};
 use tokio::runtime::Runtime;
 use tokio::sync::{Semaphore, watch};
 

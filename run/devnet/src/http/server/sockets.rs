@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_protocol::http::Response;
-use holdfast_protocol::{Error, limits};
+use holdfast_base::{Error, limits};
+use holdfast_http::Response;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;

@@ -7,8 +7,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use holdfast_protocol::units::{KIB, Size};
-use holdfast_protocol::{Error, ErrorKind, Result};
+use holdfast_base::units::{KIB, Size};
+use holdfast_base::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -179,7 +179,7 @@ impl Drop for Charge {
 
 #[cfg(test)]
 mod tests {
-    use holdfast_protocol::units::MIB;
+    use holdfast_base::units::MIB;
 
     use super::*;
 

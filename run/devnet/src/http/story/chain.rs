@@ -1,12 +1,12 @@
 //! The public part of a story: the draw, the tickets, the timings and the money.
 
+use holdfast_base::text::clip;
+use holdfast_base::units::Size;
+use holdfast_base::{Coin, Result, Timestamp, limits};
 use holdfast_blobber::{Status, Timing};
 use holdfast_protocol::calls::ChallengeResponse;
 use holdfast_protocol::challenge::{Challenge, ChallengeView, Ending, Outcome};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::text::clip;
-use holdfast_protocol::units::Size;
-use holdfast_protocol::{Coin, Result, Timestamp, limits};
 use holdfast_sharder::Sharder;
 use serde::Deserialize;
 

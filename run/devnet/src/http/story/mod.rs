@@ -7,17 +7,13 @@
 mod chain;
 mod proof;
 
+use holdfast_base::{AllocationId, ChallengeId, ClientId, Coin, Hash, Result, Round, Timestamp};
+use holdfast_http::{Fields, Reply};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView};
-use holdfast_protocol::http::Fields;
-use holdfast_protocol::openapi::Reply;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::{
-    AllocationId, ChallengeId, ClientId, Coin, Hash, Result, Round, Timestamp,
-};
+pub use proof::{Climb, Evidence, Fork, Leaf, Level};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-pub use proof::{Climb, Evidence, Fork, Leaf, Level};
 
 use self::chain::Record;
 use super::search::resolve;

@@ -1,10 +1,11 @@
 //! The guarded part of a story. Proofs are not kept, so the blobber builds this one again from what
 //! it holds now. Only its hashes leave here.
 
+use holdfast_base::{Hash, Result};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::challenge::{Challenge, ChallengeView, LeafProof, ObjectPath};
 use holdfast_protocol::merkle::{leaf_of, leaf_spans};
 use holdfast_protocol::tree::descend;
-use holdfast_protocol::{Hash, RemotePath, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

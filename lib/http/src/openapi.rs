@@ -4,9 +4,10 @@ use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
-use super::Operation;
-use super::inputs::{self, Input};
-use crate::http::ErrorBody;
+use crate::inputs;
+use crate::inputs::Input;
+use crate::message::ErrorBody;
+use crate::route::Operation;
 
 /// A type may have optional fields on its way in and none on its way out, so each way has its own
 /// schemas. Those of requests get this prefix.

@@ -1,5 +1,4 @@
-//! A request and a reply as plain values. Each node's routes are a function from one to the other,
-//! so the same code serves a socket, a replay and a test.
+//! A request and a reply as plain values.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -7,30 +6,12 @@ use std::str::FromStr;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
+use holdfast_base::text::excerpt;
+use holdfast_base::wire::{from_json, to_json};
+use holdfast_base::{Error, ErrorKind, Page, Result, limits};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-
-use crate::peers::Page;
-use crate::text::excerpt;
-use crate::wire::{from_json, to_json};
-use crate::{Error, ErrorKind, Result, limits};
-
-/// Header names, in lower case.
-pub mod header {
-    pub const CLIENT_ID: &str = "x-app-client-id";
-    pub const CLIENT_KEY: &str = "x-app-client-key";
-    pub const SIGNATURE: &str = "x-app-client-signature-v2";
-    pub const PATH_HASH: &str = "x-path-hash";
-    pub const FIRST_BLOCK: &str = "x-block-num";
-    pub const BLOCK_COUNT: &str = "x-num-blocks";
-    pub const MODE: &str = "x-mode";
-    pub const TICKET: &str = "x-auth-token";
-    pub const READ_MARKER: &str = "x-read-marker";
-    /// holdfast's own: the version to read, and the proof that comes beside unwrapped blocks.
-    pub const ROOT: &str = "x-allocation-root";
-    pub const PROOF: &str = "x-merkle-proof";
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -147,7 +128,7 @@ impl Fields {
     pub fn page(&self) -> Result<Page> {
         let limit = self.optional("limit")?.filter(|limit| *limit > 0);
         let sort: String = self.or_default("sort")?;
-        crate::ensure!(
+        holdfast_base::ensure!(
             matches!(sort.as_str(), "" | "asc" | "desc"),
             "invalid_parameter",
             "sort must be asc or desc"
@@ -223,7 +204,7 @@ pub fn error_from(status: u16, body: &[u8]) -> Error {
     let kind =
         STATUSES.iter().find(|(_, known)| *known == status).map_or(ErrorKind::Invalid, |s| s.0);
     match serde_json::from_slice::<ErrorBody>(body) {
-        Ok(body) => Error::new(kind, body.code, crate::text::clip(&body.error, 2000)),
+        Ok(body) => Error::new(kind, body.code, holdfast_base::text::clip(&body.error, 2000)),
         Err(_) => {
             let text = excerpt(&String::from_utf8_lossy(body));
             Error::new(kind, "http_error", format!("HTTP {status}: {text}"))

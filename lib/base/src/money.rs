@@ -101,6 +101,10 @@ impl FromStr for Coin {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rate(u64);
 
+crate::schema!(Rate: {
+    "type": "number", "minimum": 0, "maximum": 1, "description": "A share, to nine decimals."
+});
+
 impl Rate {
     pub const ZERO: Self = Self(0);
     pub const ONE: Self = Self(1_000_000_000);

@@ -24,15 +24,6 @@ macro_rules! counters {
                 self.0.fmt(f)
             }
         }
-
-        impl holdfast_store::Key for $name {
-            fn write(&self, out: &mut Vec<u8>) {
-                self.0.write(out);
-            }
-            fn read(bytes: &mut &[u8]) -> Option<Self> {
-                u64::read(bytes).map(Self)
-            }
-        }
     )+};
 }
 

@@ -107,15 +107,6 @@ macro_rules! byte_strings {
                 schemars::json_schema!({ "type": "string", "pattern": pattern, "description": $what })
             }
         }
-
-        impl holdfast_store::Key for $name {
-            fn write(&self, out: &mut Vec<u8>) {
-                out.extend_from_slice(&self.0);
-            }
-            fn read(bytes: &mut &[u8]) -> Option<Self> {
-                holdfast_store::Key::read(bytes).map(Self)
-            }
-        }
     )+};
 }
 

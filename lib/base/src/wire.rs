@@ -73,6 +73,8 @@ where
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Base64(pub Bytes);
 
+crate::schema!(Base64: { "type": "string", "contentEncoding": "base64" });
+
 impl Base64 {
     pub fn copy_of(bytes: &[u8]) -> Self {
         Self(Bytes::copy_from_slice(bytes))

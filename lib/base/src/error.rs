@@ -4,8 +4,6 @@ use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::path::Path;
 
-use holdfast_store::StoreError;
-
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Whose problem an error is. It decides the HTTP status and the exit code.
@@ -94,12 +92,6 @@ impl Display for Error {
 }
 
 impl std::error::Error for Error {}
-
-impl From<StoreError> for Error {
-    fn from(error: StoreError) -> Self {
-        Self::internal(error)
-    }
-}
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {

@@ -1,15 +1,11 @@
 //! Route tables that serve requests and describe themselves. A route's reply schema comes from the
 //! type that its handler returns, so the two cannot drift apart.
 
-mod document;
-mod inputs;
-mod reply;
-mod scalars;
+use std::borrow::Cow;
 
-pub use document::Document;
-pub use reply::{Binary, Content, Either, Json, Reply, Returns, Text};
-pub use scalars::RawBody;
-use schemars::{Schema, SchemaGenerator};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+
+use crate::reply::Content;
 
 #[derive(Clone, Copy)]
 pub struct Operation {
@@ -22,6 +18,23 @@ pub struct Operation {
     pub inputs: &'static str,
     pub body: Option<fn(&mut SchemaGenerator) -> Schema>,
     pub reply: fn(&mut SchemaGenerator) -> Content,
+}
+
+/// Stands for a request's body that is bytes and not JSON.
+pub struct RawBody;
+
+impl JsonSchema for RawBody {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        "RawBody".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({})
+    }
 }
 
 /// An operation, and the function that answers it.
@@ -54,14 +67,14 @@ macro_rules! routes {
         $(#[doc = $doc:expr])+
         $method:ident $path:tt [$($inputs:literal)?] $({$body:ty})? => $handler:path;
     )+) => {
-        &[$($crate::openapi::Route(
-            $crate::openapi::Operation {
+        &[$($crate::Route(
+            $crate::Operation {
                 method: stringify!($method),
                 path: $path,
                 doc: concat!($($doc),+),
                 inputs: concat!($($inputs)?),
                 body: $crate::routes!(@body $($body)?),
-                reply: |schemas| $crate::openapi::Returns::content(&$handler, schemas),
+                reply: |schemas| $crate::Returns::content(&$handler, schemas),
             },
             $crate::routes!(@call $handler, $arguments),
         )),+]
@@ -69,7 +82,7 @@ macro_rules! routes {
     (@body) => { None };
     (@body $body:ty) => { Some(|schemas| schemas.subschema_for::<$body>()) };
     (@call $handler:path, ($($argument:ident),+)) => {
-        |$($argument),+| $handler($($argument),+).map($crate::openapi::Reply::respond)
+        |$($argument),+| $handler($($argument),+).map($crate::Reply::respond)
     };
 }
 

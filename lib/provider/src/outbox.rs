@@ -1,30 +1,23 @@
-//! What blobbers and validators both do as clients of the chain: send transactions until they are
-//! confirmed, register, stake and report their health. All of it is rows in the node's store, in
-//! tables with tags from 0xf0.
+//! Sending transactions until they are confirmed.
 
 use std::marker::PhantomData;
 
-use holdfast_protocol::calls::{BlobberHealthCheck, Call, StakePoolLock, ValidatorHealthCheck};
+use holdfast_base::{Coin, KeyPair, Result, Round};
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::provider::{Role, StakePoolSettings};
-use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Confirmation, Intent, Transaction};
-use holdfast_protocol::{ClientId, Coin, KeyPair, LiveTime, Rate, Result, Round, Seconds};
 use holdfast_store::{Draft, Space, Table};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 /// The first nonce that is not confirmed, and the first that is not used.
-const NONCES: Table<(), (u64, u64)> = Table::new(0xf1);
-const LAST_HEALTH_CHECK: Table<(), LiveTime> = Table::new(0xf2);
-const REGISTERED: Table<(), ()> = Table::new(0xf3);
-const HEALTH_CHECK_NONCE: Table<(), u64> = Table::new(0xf4);
+pub(crate) const NONCES: Table<(), (u64, u64)> = Table::new(0xf1);
+pub(crate) const REGISTERED: Table<(), ()> = Table::new(0xf3);
 
 /// Rounds after which a transaction that is in no block is sent again.
 const RESEND_ROUNDS: u64 = 4;
 
 #[derive(Serialize, Deserialize)]
-enum Purpose<P> {
+pub(crate) enum Purpose<P> {
     Routine,
     Stake,
     Own(P),
@@ -39,7 +32,7 @@ struct Sent<P> {
 
 /// A node's unconfirmed transactions, each with a note `P` of what it was for.
 pub struct Outbox<'a, P> {
-    keys: &'a KeyPair,
+    pub(crate) keys: &'a KeyPair,
     note: PhantomData<P>,
 }
 
@@ -55,7 +48,7 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         self.push_for(draft, env, intent, Purpose::Own(note))
     }
 
-    fn push_for(
+    pub(crate) fn push_for(
         &self,
         draft: &mut Draft,
         env: Env<'_>,
@@ -126,73 +119,5 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
             }
         }
         Ok(first < next)
-    }
-}
-
-/// A stake pool that takes as many delegates as the chain allows.
-pub fn stake_pool(
-    delegate_wallet: ClientId,
-    service_charge: Rate,
-    chain: &ChainSettings,
-) -> StakePoolSettings {
-    StakePoolSettings { delegate_wallet, num_delegates: chain.max_delegates, service_charge }
-}
-
-type Registration = dyn Fn(&ChainSettings) -> Intent + Send + Sync;
-
-/// Keeps a provider registered, staked and healthy.
-pub struct Membership {
-    role: Role,
-    stake: Coin,
-    registration: Box<Registration>,
-}
-
-impl Membership {
-    pub fn new(
-        role: Role,
-        stake: Coin,
-        registration: impl Fn(&ChainSettings) -> Intent + Send + Sync + 'static,
-    ) -> Self {
-        Self { role, stake, registration: Box::new(registration) }
-    }
-
-    /// Whether the node's registration and stake are confirmed.
-    pub fn is_registered(space: &Space) -> Result<bool> {
-        Ok(REGISTERED.contains(space, &())?)
-    }
-
-    /// Returns when the next health check is due. Three go out in each period, so one may be lost.
-    pub fn step<P: Serialize + DeserializeOwned>(
-        &self,
-        draft: &mut Draft,
-        outbox: &Outbox<'_, P>,
-        env: Env<'_>,
-    ) -> Result<LiveTime> {
-        let chain = env.peers.sharder()?.settings()?;
-        let interval = Seconds(chain.health_check_period.0 / 3);
-        match LAST_HEALTH_CHECK.get(draft, &())? {
-            Some(last) if env.now.live < last.after(interval) => return Ok(last.after(interval)),
-            Some(_) => {
-                // Checks that piled up during an outage would hold back the answers behind them.
-                let (unconfirmed, next) = NONCES.get_or_default(draft, &())?;
-                if HEALTH_CHECK_NONCE.get(draft, &())?.is_some_and(|nonce| nonce >= unconfirmed) {
-                    return Ok(env.now.live);
-                }
-                HEALTH_CHECK_NONCE.put(draft, &(), &next);
-                let check = match self.role {
-                    Role::Blobber => BlobberHealthCheck {}.intent(),
-                    Role::Validator => ValidatorHealthCheck {}.intent(),
-                };
-                outbox.push_for(draft, env, check, Purpose::Routine)?;
-            }
-            None => {
-                let stake =
-                    StakePoolLock { provider_type: self.role, provider_id: outbox.keys.id() };
-                outbox.push_for(draft, env, (self.registration)(&chain), Purpose::Routine)?;
-                outbox.push_for(draft, env, stake.intent().paying(self.stake), Purpose::Stake)?;
-            }
-        }
-        LAST_HEALTH_CHECK.put(draft, &(), &env.now.live);
-        Ok(env.now.live.after(interval))
     }
 }

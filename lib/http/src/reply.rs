@@ -1,10 +1,10 @@
 //! What a handler may return.
 
+use holdfast_base::Result;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Serialize;
 
-use crate::Result;
-use crate::http::Response;
+use crate::message::Response;
 
 /// Each media type that a success may have, with its schema.
 pub type Content = Vec<(&'static str, Schema)>;

@@ -1,0 +1,36 @@
+//! What every holdfast crate is written in: the error, ids and hashes, keys, money, time, units, and
+//! reading text from outside. It knows nothing of blocks, files or challenges.
+//!
+//! ```
+//! use holdfast_base::{Hash, KeyPair};
+//!
+//! let keys = KeyPair::derive(0, "blobber01");
+//! let hash = Hash::of("hello");
+//! assert!(keys.public().verifies(&hash.0, &keys.sign(&hash.0)));
+//! ```
+
+pub mod cost;
+mod draw;
+mod error;
+mod hash;
+mod keys;
+pub mod limits;
+mod money;
+mod page;
+mod schema;
+pub mod text;
+mod time;
+pub mod units;
+mod verify;
+pub mod wire;
+
+pub use draw::Draw;
+pub use error::{Error, ErrorKind, Result};
+pub use hash::{
+    AllocationId, BlobberId, ChallengeId, ClientId, FileDigest, Hash, PublicKey, Signature,
+    ValidatorId,
+};
+pub use keys::{KeyPair, Wallet};
+pub use money::{Coin, Rate};
+pub use page::{Page, all_pages};
+pub use time::{LiveTime, Now, Round, Seconds, Timestamp};

@@ -1,0 +1,15 @@
+//! What blobbers, validators and auditors all do: send transactions until they are confirmed, register,
+//! stake and report their health. All of it is rows in the node's store, in tables with tags from 0xf0.
+//!
+//! ```text
+//! Membership ──register, stake, health check──▶ Outbox ──send, resend──▶ miners
+//!              a node's own transactions ──────▶   ◀──confirmations───── a sharder
+//! ```
+
+mod caller;
+mod membership;
+mod outbox;
+
+pub use caller::caller;
+pub use membership::{Membership, stake_pool};
+pub use outbox::Outbox;
