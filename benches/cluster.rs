@@ -41,7 +41,8 @@ impl Bench {
     fn payments(&mut self, count: usize) -> Result<Vec<Transaction>> {
         let wallet = std::fs::read_to_string(self.cluster.path("wallet.json"))?;
         let keys = Wallet::read("wallet.json", &wallet)?.key_pair()?;
-        let (fee, now) = (self.sharder.settings()?.min_fee, self.sharder.head()?.creation_date);
+        let fee = self.sharder.settings()?.min_fee;
+        let now = self.sharder.head()?.creation_date;
         let pay = |_| {
             self.nonce += 1;
             Intent::transfer(ClientId([9; 32]), Coin(1)).sign(&keys, self.nonce, fee, now)
@@ -60,7 +61,8 @@ impl Bench {
     /// Blocks a second at the sharder, with no transaction but each block's own.
     fn block_rate(&self) -> Result<f64> {
         let first = next_block(&self.sharder, self.sharder.head()?.round)?.round;
-        let (began, mut last) = (Instant::now(), first);
+        let began = Instant::now();
+        let mut last = first;
         while began.elapsed() < SPAN {
             last = next_block(&self.sharder, last)?.round;
         }
@@ -70,7 +72,8 @@ impl Bench {
     /// Milliseconds from sending a transfer to a miner until the sharder confirms it, sorted.
     #[expect(clippy::disallowed_methods, reason = "a client comes at any point between two blocks")]
     fn times_to_finality(&mut self) -> Result<Vec<f64>> {
-        let (miners, mut draw) = (MINERS.map(|name| self.cluster.at(name)), Draw::new(0, "pauses"));
+        let miners = MINERS.map(|name| self.cluster.at(name));
+        let mut draw = Draw::new(0, "pauses");
         let mut times = Vec::new();
         for payment in self.payments(PAYMENTS)? {
             std::thread::sleep(self.block_time * draw.below(1000) as u32 / 1000);
@@ -85,7 +88,8 @@ impl Bench {
 
     /// Final transfers a second, from one wallet with a connection to each miner.
     fn transfer_rate(&mut self) -> Result<f64> {
-        let (payments, miners) = (self.payments(FLOOD)?, MINERS.map(|name| self.cluster.at(name)));
+        let payments = self.payments(FLOOD)?;
+        let miners = MINERS.map(|name| self.cluster.at(name));
         // A wallet may be only so far ahead of its last final nonce, so two batches wait at most.
         let batches = Vec::from_iter(payments.chunks(limits::NONCE_GAP as usize / 4));
         let began = Instant::now();

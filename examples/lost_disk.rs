@@ -26,7 +26,8 @@ fn main() -> Result<()> {
     net.warp(DAY)?;
     net.mine(60)?;
 
-    let (failed, left) = (failures(&net, careless)?, net.stake_of(careless)?);
+    let failed = failures(&net, careless)?;
+    let left = net.stake_of(careless)?;
     assert!(failed > 0, "the blobber was not caught");
     assert!(left < staked, "the blobber was not slashed");
     assert!(net.download(&photos, "/cat.jpg")? == cat, "the other shards give the file back");

@@ -3,44 +3,45 @@
 use std::path::PathBuf;
 
 use holdfast_base::Timestamp;
-use holdfast_devnet::{Network, Options};
+use holdfast_devnet::Network;
+use holdfast_host::NetworkOptions;
 
 use crate::{Devnet, Result};
 
 /// The defaults are those of `holdfast devnet --automine`, but with a fixed genesis time.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Builder(Options);
+pub struct Builder(NetworkOptions);
 
 impl Builder {
     pub fn seed(self, seed: u64) -> Self {
-        Self(Options { seed: Some(seed), ..self.0 })
+        Self(NetworkOptions { seed: Some(seed), ..self.0 })
     }
 
     /// In seconds since 1970.
     pub fn genesis_time(self, time: u64) -> Self {
-        Self(Options { genesis_time: Some(Timestamp(time)), ..self.0 })
+        Self(NetworkOptions { genesis_time: Some(Timestamp(time)), ..self.0 })
     }
 
     pub fn miners(self, count: usize) -> Self {
-        Self(Options { miners: Some(count), ..self.0 })
+        Self(NetworkOptions { miners: Some(count), ..self.0 })
     }
 
     pub fn sharders(self, count: usize) -> Self {
-        Self(Options { sharders: Some(count), ..self.0 })
+        Self(NetworkOptions { sharders: Some(count), ..self.0 })
     }
 
     pub fn blobbers(self, count: usize) -> Self {
-        Self(Options { blobbers: Some(count), ..self.0 })
+        Self(NetworkOptions { blobbers: Some(count), ..self.0 })
     }
 
     pub fn validators(self, count: usize) -> Self {
-        Self(Options { validators: Some(count), ..self.0 })
+        Self(NetworkOptions { validators: Some(count), ..self.0 })
     }
 
     /// With none there are no audits, evictions or repairs.
     pub fn auditors(self, count: usize) -> Self {
-        Self(Options { auditors: Some(count), ..self.0 })
+        Self(NetworkOptions { auditors: Some(count), ..self.0 })
     }
 
     /// Changes one key of `sc.yaml`, such as `storagesc.validators_per_challenge`.
@@ -51,12 +52,12 @@ impl Builder {
 
     /// Keeps the network in a directory, or continues the one there. Needs the `rocksdb` feature.
     pub fn data_dir(self, directory: impl Into<PathBuf>) -> Self {
-        Self(Options { data_dir: Some(directory.into()), ..self.0 })
+        Self(NetworkOptions { data_dir: Some(directory.into()), ..self.0 })
     }
 
     /// Continues from what [`Devnet::save_state`] gave.
     pub fn load_state(self, state: Vec<u8>) -> Self {
-        Self(Options { state: Some(("the saved state".into(), state.into())), ..self.0 })
+        Self(NetworkOptions { state: Some(("the saved state".into(), state.into())), ..self.0 })
     }
 
     pub fn start(self) -> Result<Devnet> {

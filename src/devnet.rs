@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use holdfast_base::{KeyPair, Seconds};
 use holdfast_client::{Change, Client, Offer};
-use holdfast_devnet::http::{Listening, Server, ServerOptions};
-use holdfast_devnet::{Network, NodeId, NodeKind, invariants};
+use holdfast_devnet::http::{Server, ServerOptions};
+use holdfast_devnet::{Network, invariants};
+use holdfast_host::server::Listening;
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::calls::{Call, FinalizeAllocation};
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Provider;

@@ -33,7 +33,8 @@ pub use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
     Round, Timestamp, ValidatorId,
 };
-pub use holdfast_devnet::{Fault, SnapshotId, Status, Strategy};
+pub use holdfast_devnet::{Fault, SnapshotId, Strategy};
+pub use holdfast_host::Status;
 pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};

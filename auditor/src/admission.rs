@@ -18,7 +18,8 @@ pub fn step(shift: &mut Shift<'_>) -> Result<()> {
     let page = |known: &[Endpoint<BlobberId>]| {
         shift.ask(|chain| chain.applicants(known.last().map(|last| last.id)))
     };
-    let (now, mut left) = (shift.env.now, APPLICANTS_PER_BLOCK);
+    let now = shift.env.now;
+    let mut left = APPLICANTS_PER_BLOCK;
     for applicant in all_pages(page)? {
         let (due, given) = APPLICANTS.get_or_default(&shift.draft, &applicant.id)?;
         if left == 0 || due > now.live || !shift.guards(AllocationId(applicant.id.0)) {
@@ -56,8 +57,8 @@ fn give(shift: &Shift<'_>, applicant: &Endpoint<BlobberId>) -> Result<()> {
 }
 
 fn examine(shift: &Shift<'_>, applicant: &Endpoint<BlobberId>, given: Round) -> Result<()> {
-    let (caller, now) =
-        (Caller::signed(&shift.auditor.keys, ADMISSION, &applicant.url), shift.env.now.time);
+    let caller = Caller::signed(&shift.auditor.keys, ADMISSION, &applicant.url);
+    let now = shift.env.now.time;
     let mut draw = shift.draw(format_args!("the admission of {}", applicant.id));
     for (index, Base64(chunk)) in (0..).zip(chunks(shift, applicant.id, given)) {
         let challenge =

@@ -96,8 +96,8 @@ impl Auditor {
                 );
             }
         }
-        let (is_listed, known) =
-            (shift.ring.key_of(self.keys.id()).is_some(), REGISTERED.get(&shift.draft, &())?);
+        let is_listed = shift.ring.key_of(self.keys.id()).is_some();
+        let known = REGISTERED.get(&shift.draft, &())?;
         if known.is_none() {
             shift.send(&self.application)?;
         }

@@ -19,8 +19,8 @@ impl Auditor {
         caller: &Caller,
         layout: &Layout,
     ) -> Result<Vec<Order>> {
-        let (client, allocation) =
-            (caller.signer(url)?, env.peers.sharder()?.allocation(caller.allocation)?.allocation);
+        let client = caller.signer(url)?;
+        let allocation = env.peers.sharder()?.allocation(caller.allocation)?.allocation;
         allocation.check_owner(client)?;
         allocation.check_active(env.now.time)?;
         let demand = allocation.demand();

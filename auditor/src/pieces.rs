@@ -76,7 +76,8 @@ impl Gatherer {
             let holder = shift.ask(|chain| chain.blobber(slot.blobber_id));
             holder.map_or(u64::MAX, |holder| holder.reputation.spot_checks.mean_latency_ms())
         };
-        let (view, ring) = (&inspection.view, shift.ring.clone());
+        let view = &inspection.view;
+        let ring = shift.ring.clone();
         let draw = shift.draw(format_args!("the pieces of {}", view.allocation.id));
         Self {
             action,
@@ -98,7 +99,8 @@ impl Gatherer {
         segment: u64,
     ) -> Result<Proven> {
         let layout = Layout::of(&inspection.view.allocation, shard);
-        let (blocks, bytes) = (layout.blocks(segment), layout.bytes(&layout.blocks(segment)));
+        let blocks = layout.blocks(segment);
+        let bytes = layout.bytes(&layout.blocks(segment));
         let fetched = inspection.fetch(slot, path, shard, blocks, self.action);
         let came = fetched.as_ref().map_or_else(|error| error.code() == "invalid_blocks", |_| true);
         if came {
@@ -149,8 +151,10 @@ impl Gatherer {
         };
         let (mut last, mut first): (Vec<usize>, Vec<usize>) =
             sources.iter().copied().partition(is_doubtful);
-        let (k, mut good, mut vouchers, mut problem) =
-            (inspection.code.data_shards(), Vec::new(), Vec::new(), String::new());
+        let k = inspection.code.data_shards();
+        let mut good = Vec::new();
+        let mut vouchers = Vec::new();
+        let mut problem = String::new();
         let chosen = loop {
             if let Some(places) = agreeing(&vouchers, k) {
                 break places;

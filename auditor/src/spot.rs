@@ -46,7 +46,8 @@ fn check(shift: &Shift<'_>, inspection: &mut Inspection<'_>) -> Result<Vec<SpotC
         Ok(chunk) => chunk,
         Err(failures) => return Ok(failures),
     };
-    let (owner, mut holders) = (chunk.path.lookup_hash(id), inspection.keepers());
+    let owner = chunk.path.lookup_hash(id);
+    let mut holders = inspection.keepers();
     holders.sort_by_cached_key(|slot| {
         Reverse(rendezvous(
             owner,

@@ -19,7 +19,8 @@ pub fn start() -> Result {
         medians(21, || Ok([Process::holdfast(&[])?.ready, Process::anvil()?.ready]))?;
     row("start to first answer", "ms", own * 1e3, ("anvil", other * 1e3), Target::AtMost(1.0));
     let [own, other] = medians(3, || {
-        let (mut devnet, anvil) = (Process::holdfast(&[])?, Process::anvil()?);
+        let mut devnet = Process::holdfast(&[])?;
+        let anvil = Process::anvil()?;
         // Three ticks of the timer, so that whatever it sets up lazily is counted.
         let start = devnet.http.get("/dev/status")?["round"].as_u64();
         while devnet.http.get("/dev/status")?["round"].as_u64() < start.map(|round| round + 3) {}
@@ -75,7 +76,8 @@ pub fn blocks() -> Result {
 
 fn own_transfers() -> Result<f64> {
     let mut devnet = Process::holdfast(&["--automine"])?;
-    let (keys, payee) = (devnet.keys(0)?, devnet.keys(1)?.id());
+    let keys = devnet.keys(0)?;
+    let payee = devnet.keys(1)?.id();
     let (fee, now) = devnet.with_client(|client| {
         Ok(client.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?)
     })?;
@@ -95,7 +97,9 @@ fn anvil_transfers() -> Result<f64> {
     let http = &mut Process::anvil()?.http;
     let accounts = http.call("eth_accounts", json!([]))?;
     let sign = |nonce: u64| {
-        let (from, to, nonce) = (&accounts[0], &accounts[1], format!("{nonce:#x}"));
+        let from = &accounts[0];
+        let to = &accounts[1];
+        let nonce = format!("{nonce:#x}");
         let transfer = json!({ "from": from, "to": to, "value": "0x1", "nonce": nonce });
         http.call("eth_signTransaction", json!([transfer]))
     };

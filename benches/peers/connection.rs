@@ -28,7 +28,8 @@ impl Connection {
             body.len()
         );
         self.stream.get_mut().write_all(request.as_bytes())?;
-        let (mut line, mut length) = (String::new(), None);
+        let mut line = String::new();
+        let mut length = None;
         self.stream.read_line(&mut line)?;
         let succeeded = line.starts_with("HTTP/1.1 200");
         while line.len() > 2 {

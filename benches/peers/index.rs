@@ -22,12 +22,14 @@ fn id_of(number: u64) -> ChallengeId {
 /// Mining them would take a quarter of an hour, so the sharder gets signed blocks that each hold the
 /// events of many: copies of one real challenge. Each blobber's last one stays open.
 fn index(net: &Devnet, blobbers: &[BlobberId]) -> Result {
-    let (sharder, miner) = (&net.network().nodes.sharders[0], net.network().nodes.miners[0].keys());
+    let sharder = &net.network().nodes.sharders[0];
+    let miner = net.network().nodes.miners[0].keys();
     let real = sharder.challenges(ChallengeFilter::default(), Page::FULL)?.remove(0);
-    let (ending, start) =
-        (real.ending.ok_or("the first challenge is open")?, net.status().round.0 + 1);
+    let ending = real.ending.ok_or("the first challenge is open")?;
+    let start = net.status().round.0 + 1;
     let events_of = |number: u64| {
-        let (id, blobber) = (id_of(number), blobbers[number as usize % blobbers.len()]);
+        let id = id_of(number);
+        let blobber = blobbers[number as usize % blobbers.len()];
         let round_created_at = Round(start + number);
         let challenge =
             Challenge { id, blobber_id: blobber, round_created_at, ..real.challenge.clone() };
@@ -36,8 +38,8 @@ fn index(net: &Devnet, blobbers: &[BlobberId]) -> Result {
         [Event::AddChallenge(challenge.into())].into_iter().chain(end)
     };
     for first in (0..CHALLENGES).step_by(100) {
-        let (head, events) =
-            (sharder.head()?, Vec::from_iter((first..first + 100).flat_map(events_of)));
+        let head = sharder.head()?;
+        let events = Vec::from_iter((first..first + 100).flat_map(events_of));
         let header =
             Header { round: head.round.next(), prev_hash: head.hash, miner_id: miner.id(), ..head };
         let mut block = Block { header, transactions: Vec::new(), receipts: Vec::new() };
@@ -54,11 +56,13 @@ pub fn run() -> Result {
     let allocation = net.allocate(Shards::new(4, 2), 64 * MIB)?;
     net.upload(&allocation, "/file", Draw::new(0, "file").bytes(MIB as usize))?;
     net.mine(20)?;
-    let (blobbers, after) = (net.blobbers(), net.status().round);
+    let blobbers = net.blobbers();
+    let after = net.status().round;
     index(&net, &blobbers)?;
 
     let port = net.serve()?.rsplit(':').next().unwrap_or_default().parse()?;
-    let (mut http, mut draw) = (Connection::open(port)?, Draw::new(0, "requests"));
+    let mut http = Connection::open(port)?;
+    let mut draw = Draw::new(0, "requests");
     let one = |number| format!("/v1/screst/{STORAGE}/getchallenge?challenge={}", id_of(number));
     let open = |number: u64| {
         let blobber = blobbers[number as usize % blobbers.len()];

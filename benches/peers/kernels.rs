@@ -15,7 +15,8 @@ use crate::report::{Target, median, medians, row};
 
 /// The median MB/s over a twentieth of a second, for a run that takes in this many bytes.
 fn speed<T>(bytes: usize, mut run: impl FnMut() -> T) -> f64 {
-    let (began, mut speeds) = (Instant::now(), Vec::new());
+    let began = Instant::now();
+    let mut speeds = Vec::new();
     while began.elapsed() < Duration::from_millis(50) {
         let start = Instant::now();
         black_box(run());

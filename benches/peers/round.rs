@@ -15,7 +15,8 @@ const ROUNDS: u64 = 200;
 /// The time for this much cryptography alone, with each kind of hash as one long stream.
 fn time_for(cost: Cost) -> Result<f64> {
     let keys = KeyPair::derive(0, "timed");
-    let (key, messages) = (keys.public(), (0..cost.verifications).map(u64::to_le_bytes));
+    let key = keys.public();
+    let messages = (0..cost.verifications).map(u64::to_le_bytes);
     let signed = Vec::from_iter(messages.map(|message| (message, keys.sign(&message))));
     let sha256 = vec![1; cost.sha256_blocks as usize * 64];
     let sha3 = vec![1; cost.sha3_blocks as usize * 136];
@@ -35,7 +36,8 @@ pub fn run() -> Result {
     }
     let figures = medians(RUNS, || {
         cost::take();
-        let (time, cost) = (seconds(|| Ok(net.mine(ROUNDS)?))?, cost::take());
+        let time = seconds(|| Ok(net.mine(ROUNDS)?))?;
+        let cost = cost::take();
         let Cost { signatures, verifications, sha256_blocks, sha3_blocks } = cost;
         let [a, b, c, d] =
             [signatures, verifications, sha256_blocks, sha3_blocks].map(|n| n as f64);

@@ -37,7 +37,8 @@ fn with_allocations(count: u64) -> Result<Devnet> {
 
 fn with_files(count: u64) -> Result<Devnet> {
     let mut net = builder().start()?;
-    let (id, network) = (net.allocate(Shards::new(2, 1), 16 * GIB)?.id, net.network());
+    let id = net.allocate(Shards::new(2, 1), 16 * GIB)?.id;
+    let network = net.network();
     let bytes = Draw::new(0, "files").bytes(count as usize + 1024);
     let file = |number: usize| {
         let path = format!("/{}/{}", number / 1000, number % 1000).parse()?;
@@ -72,8 +73,8 @@ fn compare(what: &str, least: u64, make: fn(u64) -> Result<Devnet>) -> Result {
         assert!(passed(net)? + 10 >= before + BLOCKS, "some challenges did not pass");
     }
     for step in 1..3 {
-        let (work, beside) =
-            (format!("a block with {} {what}", counts[step]), format!("with {}", counts[step - 1]));
+        let work = format!("a block with {} {what}", counts[step]);
+        let beside = format!("with {}", counts[step - 1]);
         row(&work, "µs", costs[step], (&beside, costs[step - 1]), Target::AtMost(1.5));
     }
     Ok(())

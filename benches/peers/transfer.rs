@@ -17,7 +17,8 @@ const RUNS: usize = 5;
 
 /// What one command took: seconds, its own and the devnet's CPU seconds together, and its MiB.
 fn command(devnet: &Process, words: &[&str]) -> Result<[f64; 3]> {
-    let (mut command, mut report) = (Command::new("time"), String::new());
+    let mut command = Command::new("time");
+    let mut report = String::new();
     command.args(["-f", "%U %S %M", HOLDFAST, "--json", "--url", &devnet.url()]).args(words);
     let before = devnet.cpu_seconds()?;
     let time = seconds(|| {
@@ -60,7 +61,8 @@ fn floors(bytes: &[u8]) -> Result<[f64; 2]> {
     })?;
     let blocks = seconds(|| Ok(sha256::hash_chunks(bytes, BLOCK_BYTES)))?;
     // Shards are 1.5 times the file. The client and the blobbers each build both trees.
-    let (beside_md5, cores) = ([1.5 * (2.0 * trees + homomorphic), blocks], cores()? as f64);
+    let beside_md5 = [1.5 * (2.0 * trees + homomorphic), blocks];
+    let cores = cores()? as f64;
     Ok(beside_md5.map(|rest| md5.max((md5 + rest) / cores)))
 }
 
@@ -79,14 +81,15 @@ fn coding(bytes: &[u8], data: usize, parity: usize) -> Result<f64> {
 
 fn coding_rows(code: &str, coding: f64, cpu: [f64; 2]) {
     for ((job, transfer), cpu) in [("encode", "upload"), ("rebuild", "download")].iter().zip(cpu) {
-        let (work, beside) =
-            (format!("Reed-Solomon {code} {job} of 1 GiB"), format!("the {transfer}'s CPU time"));
+        let work = format!("Reed-Solomon {code} {job} of 1 GiB");
+        let beside = format!("the {transfer}'s CPU time");
         row(&work, "s", coding, (&beside, cpu), Target::AtMost(0.05));
     }
 }
 
 pub fn run() -> Result {
-    let (directory, bytes) = (tempfile::tempdir()?, Draw::new(0, "file").bytes(GIB as usize));
+    let directory = tempfile::tempdir()?;
+    let bytes = Draw::new(0, "file").bytes(GIB as usize);
     std::fs::write(directory.path().join("source"), &bytes)?;
     let mut memory = 0f64;
     let [up, down, up_floor, down_floor, up_cpu, down_cpu, coded] = medians(RUNS, || {

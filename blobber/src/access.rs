@@ -72,13 +72,15 @@ impl Service<'_> {
 
     /// The ring, if one of its auditors signed this request.
     pub(crate) fn auditor(&self, caller: &Caller) -> Result<Ring> {
-        let (client, ring) = (self.signer(caller)?, self.env.peers.sharder()?.ring()?);
+        let client = self.signer(caller)?;
+        let ring = self.env.peers.sharder()?.ring()?;
         ring.check_auditor(client).map(|()| ring)
     }
 
     /// The owner or an auditor.
     pub(crate) fn inspector(&self, caller: &Caller) -> Result<Reader> {
-        let (client, holding) = (self.signer(caller)?, self.holding(caller.allocation)?);
+        let client = self.signer(caller)?;
+        let holding = self.holding(caller.allocation)?;
         if client != holding.allocation.owner_id
             && self.env.peers.sharder()?.ring()?.key_of(client).is_none()
         {

@@ -3,7 +3,7 @@
 use holdfast_base::{Error, Hash, Result};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
-use holdfast_protocol::tree::{File, Kind, Node, Source, Summary};
+use holdfast_protocol::tree::{File, Kind, Summary, TreeNode, TreeSource};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +26,7 @@ pub(crate) struct FileStats {
 /// An open node, where it is, and what its folder knows of it.
 pub(crate) struct Found {
     pub path: RemotePath,
-    pub node: Node,
+    pub node: TreeNode,
     /// `None` for a root that no marker names.
     pub summary: Option<Summary>,
 }
@@ -50,7 +50,8 @@ pub(crate) struct Browser<'a> {
 impl<'a> Browser<'a> {
     /// The version with this root, or else the latest.
     pub fn new(service: &Service<'a>, caller: &Caller, root: Option<Hash>) -> Result<Self> {
-        let (space, allocation) = (&service.blobber.space, caller.allocation);
+        let space = &service.blobber.space;
+        let allocation = caller.allocation;
         let mut version = versions::latest(space, allocation)?;
         if root.is_some()
             && version.as_ref().is_none_or(|latest| latest.marker.allocation_root != root)
@@ -80,9 +81,9 @@ impl<'a> Browser<'a> {
     /// The paths and summaries of what a folder holds.
     fn entries(found: &Found) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
         let children =
-            if let Node::Folder(folder) = &found.node { Some(&folder.children) } else { None };
+            if let TreeNode::Folder(folder) = &found.node { Some(&folder.children) } else { None };
         children.into_iter().flatten().filter_map(|(name, child)| match child {
-            Node::Closed(summary) => Some(found.path.join(name).map(|path| (path, *summary))),
+            TreeNode::Closed(summary) => Some(found.path.join(name).map(|path| (path, *summary))),
             _ => None,
         })
     }
@@ -90,8 +91,10 @@ impl<'a> Browser<'a> {
     pub fn at(&mut self, path: &RemotePath) -> Result<Option<Found>> {
         let mut found = self.open(RemotePath::root(), self.root())?;
         for name in path.parts() {
-            let Node::Folder(folder) = &found.node else { return Ok(None) };
-            let Some(Node::Closed(summary)) = folder.children.get(name) else { return Ok(None) };
+            let TreeNode::Folder(folder) = &found.node else { return Ok(None) };
+            let Some(TreeNode::Closed(summary)) = folder.children.get(name) else {
+                return Ok(None);
+            };
             found = self.open(found.path.join(name)?, Some(*summary))?;
         }
         Ok(Some(found))
@@ -134,7 +137,7 @@ impl<'a> Browser<'a> {
         for entry in Self::entries(folder) {
             let (path, summary) = entry?;
             if summary.kind == Kind::File
-                && let Node::File(file) = self.nodes.open(&path, &summary)?
+                && let TreeNode::File(file) = self.nodes.open(&path, &summary)?
             {
                 files.push((path, *file));
             }
@@ -185,7 +188,7 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
     let found = browser.find(&query.target, &reader)?;
     let allocation_root = browser.root().map(|root| root.hash);
     if let Some(parent) = found.path.parent().filter(|_| found.node.kind() == Kind::File) {
-        let mut meta_data = Ref::new(caller.allocation, &parent, &Node::default(), None);
+        let mut meta_data = Ref::new(caller.allocation, &parent, &TreeNode::default(), None);
         meta_data.file_meta_hash = found.summary.map(|summary| summary.meta_hash);
         return Ok(Listing { allocation_root, meta_data, list: vec![browser.describe(&found)] });
     }

@@ -6,7 +6,7 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::{Call, CommitConnection, SignedShard};
 use holdfast_protocol::files::{Caller, Commit, Edit};
 use holdfast_protocol::marker::{Succession, WriteMarker};
-use holdfast_protocol::tree::{Label, Node, Summary, check_file_id};
+use holdfast_protocol::tree::{Label, Summary, TreeNode, check_file_id};
 use holdfast_store::Draft;
 
 use crate::access::Holding;
@@ -20,7 +20,7 @@ use crate::{Service, lock};
 struct Editor<'a> {
     draft: &'a Draft,
     base: Option<Summary>,
-    tree: Node,
+    tree: TreeNode,
     /// Every node that it opens is written again, so what it opened is what the commit retires.
     nodes: Nodes<'a>,
     commit: &'a Commit,
@@ -80,7 +80,7 @@ impl Editor<'_> {
     }
 
     /// Takes out a node with all below it opened, since their hashes cover their paths.
-    fn take(&mut self, path: &RemotePath) -> Result<Option<Node>> {
+    fn take(&mut self, path: &RemotePath) -> Result<Option<TreeNode>> {
         let Some(mut node) = self.tree.remove(path, &mut self.nodes)? else { return Ok(None) };
         node.walk(path, &mut self.nodes, &mut |_, _| Ok(()))?;
         Ok(Some(node))
@@ -92,8 +92,9 @@ impl Editor<'_> {
         allocation: AllocationId,
         path: &RemotePath,
         target: &RemotePath,
-    ) -> Result<Node> {
-        let (mut base, mut source) = (tree_of(self.base), Nodes::new(self.draft, allocation));
+    ) -> Result<TreeNode> {
+        let mut base = tree_of(self.base);
+        let mut source = Nodes::new(self.draft, allocation);
         let mut node = base.find(path, &mut source)?.ok_or_else(|| missing(path))?.clone();
         // Empty folders use none of the allocation, so nothing else bounds copies of copies.
         node.walk(path, &mut source, &mut |_, _| {
@@ -138,7 +139,8 @@ impl Service<'_> {
         shards: Vec<SignedShard>,
         adopts: bool,
     ) -> Result<()> {
-        let (allocation, draft) = (version.marker.allocation_id, &mut work.draft);
+        let allocation = version.marker.allocation_id;
+        let draft = &mut work.draft;
         versions::add(draft, version, difference)?;
         let call = CommitConnection {
             write_marker: version.marker.clone(),
@@ -211,9 +213,10 @@ pub(crate) fn connection(
     id: &str,
     commit: Commit,
 ) -> Result<()> {
-    let (allocation, marker) = (caller.allocation, &commit.marker);
-    let (holding, key) =
-        (service.check_marker(allocation, marker)?, connection::key(allocation, id)?);
+    let allocation = caller.allocation;
+    let marker = &commit.marker;
+    let holding = service.check_marker(allocation, marker)?;
+    let key = connection::key(allocation, id)?;
     service.change(|work| {
         lock::check_free(&work.draft, key, service.env.now.live)?;
         ensure!(

@@ -138,7 +138,8 @@ pub(crate) fn destination(edit: &Edit) -> Result<Option<RemotePath>> {
 }
 
 pub(crate) fn edit(service: &Service<'_>, caller: &Caller, id: &str, edit: Edit) -> Result<()> {
-    let (allocation, key) = (service.writer(caller)?.allocation, key(caller.allocation, id)?);
+    let allocation = service.writer(caller)?.allocation;
+    let key = key(caller.allocation, id)?;
     let (path, operation) = match &edit {
         Edit::MakeFolder { path, custom_meta } => {
             check_metadata(custom_meta).map(|()| (path, Operation::Upload))?

@@ -14,7 +14,7 @@ use holdfast_protocol::group::{Group, Header};
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge, SpotResponse, chunk_length};
-use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_store::ShardName;
 
@@ -30,7 +30,7 @@ const HASHING_BYTES: u64 = 1 << 20;
 
 fn as_file(found: Found) -> Result<(RemotePath, File)> {
     match found.node {
-        Node::File(file) => Ok((found.path, *file)),
+        TreeNode::File(file) => Ok((found.path, *file)),
         _ => Err(Error::invalid("invalid_path", format!("{} is a folder, not a file", found.path))),
     }
 }
@@ -146,7 +146,7 @@ impl Custody for Service<'_> {
 
     fn headers(&self, caller: &Caller, object: &Object) -> Result<Vec<(String, Header)>> {
         let (_, found) = self.inspected(caller, object.root, &Target::Path(object.path.clone()))?;
-        if let Node::File(file) = &found.node {
+        if let TreeNode::File(file) = &found.node {
             return Ok(vec![(
                 found.path.name().to_owned(),
                 self.header(caller, &found.path, &file.shard)?,
@@ -160,8 +160,8 @@ impl Custody for Service<'_> {
     }
 
     fn range_hash(&self, caller: &Caller, query: &RangeQuery) -> Result<TzHash> {
-        let (RangeQuery { object, range }, (_, file)) =
-            (query, self.inspected_file(caller, &query.object)?);
+        let RangeQuery { object, range } = query;
+        let (_, file) = self.inspected_file(caller, &query.object)?;
         let size = file.shard.size;
         ensure!(
             range.start <= range.end && range.end <= size,
@@ -189,9 +189,10 @@ impl Custody for Service<'_> {
     }
 
     fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply> {
-        let (ring, (reader, file)) =
-            (self.auditor(caller)?, self.inspected_file(caller, &query.object)?);
-        let (layout, blocks) = (Layout::of(&reader.holding.allocation, &file.shard), &query.blocks);
+        let ring = self.auditor(caller)?;
+        let (reader, file) = self.inspected_file(caller, &query.object)?;
+        let layout = Layout::of(&reader.holding.allocation, &file.shard);
+        let blocks = &query.blocks;
         let segment = layout.segment_of(blocks.start);
         query.limit.verify(&ring, (&layout, segment, reader.holding.slot.index))?;
         ensure!(
@@ -204,7 +205,8 @@ impl Custody for Service<'_> {
             "invalid_block",
             "the blocks are not within one segment of the shard"
         );
-        let (name, space) = (name_of(caller.allocation, &file.shard), &self.blobber.space);
+        let name = name_of(caller.allocation, &file.shard);
+        let space = &self.blobber.space;
         let tree = VALIDATION_TREES.get_raw(space, &name)?.map(ValidationTree);
         Ok(PieceReply {
             data: Base64(

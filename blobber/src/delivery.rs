@@ -12,7 +12,7 @@ use holdfast_protocol::custody::{PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::piece::SignedPiece;
-use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_store::ShardName;
 
 use crate::shards::{Work, name_of, parts, thumbnail_name};
@@ -31,7 +31,8 @@ pub(crate) struct Expected {
 
 /// The owner supplies a new request, and auditors all else.
 pub(crate) fn expected(service: &Service<'_>, caller: &Caller) -> Result<Expected> {
-    let (supplier, id) = (service.signer(caller)?, caller.allocation);
+    let supplier = service.signer(caller)?;
+    let id = caller.allocation;
     let view = service.env.peers.sharder()?.allocation(id)?;
     if view.is_unstarted() {
         view.allocation.check_owner(supplier)
@@ -84,7 +85,8 @@ impl Expected {
         shard: &SignedShard,
         pieces: &[SignedPiece],
     ) -> Result<()> {
-        let (store, staging) = (&*service.blobber.store, staging_name(self.id()));
+        let store = &*service.blobber.store;
+        let staging = staging_name(self.id());
         ensure!(
             (1..=self.slot.size).contains(&shard.size),
             "invalid_upload",
@@ -135,7 +137,8 @@ impl Expected {
             "allocation_full",
             "a shard may be {room} at most"
         );
-        let (store, staging) = (&service.blobber.store, staging_name(self.id()));
+        let store = &service.blobber.store;
+        let staging = staging_name(self.id());
         service.change(|_| {
             if offset == 0 {
                 store.remove(&staging)?;
@@ -145,7 +148,9 @@ impl Expected {
     }
 
     fn finish(&self, service: &Service<'_>, marker: &WriteMarker, sequence: u64) -> Result<()> {
-        let (id, allocation, is_bid) = (self.id(), &self.view.allocation, self.slot.vacant);
+        let id = self.id();
+        let allocation = &self.view.allocation;
+        let is_bid = self.slot.vacant;
         let ring = service.env.peers.sharder()?.ring()?;
         ring.verify_marker(marker, allocation)?;
         let names_slot = if is_bid {
@@ -167,10 +172,10 @@ impl Expected {
             lock::check_free(&work.draft, (id, Hash::default()), service.env.now.live)?;
 
             let entries = DELIVERED_ENTRIES.values(&work.draft, DELIVERED_ENTRIES.under(&id))?;
-            let files = Vec::from_iter(entries.iter().filter_map(|(path, node)| if let Node::File(file) = node { Some((path, &**file)) } else { None }));
+            let files = Vec::from_iter(entries.iter().filter_map(|(path, node)| if let TreeNode::File(file) = node { Some((path, &**file)) } else { None }));
             files.iter().try_for_each(|(path, file)| self.claim(work, path, file))?;
             let shards = if is_bid { versions::clear(work, id).map(|()| Vec::new())? } else { keys_of(work, id, last)? };
-            let (root, created) = versions::save(work, id, sequence + 1, &mut Node::assemble(entries)?)?;
+            let (root, created) = versions::save(work, id, sequence + 1, &mut TreeNode::assemble(entries)?)?;
             ensure!(
                 (marker.allocation_root, marker.file_meta_root) == (Some(root.hash), Some(root.meta_hash)) && root.size <= self.slot.size,
                 "allocation_root_mismatch",
@@ -240,11 +245,13 @@ pub(crate) fn lacking(
     caller: &Caller,
     shards: &[SignedShard],
 ) -> Result<Vec<usize>> {
-    let (expected, most) = (expected(service, caller)?, limits::LISTING_ENTRIES);
+    let expected = expected(service, caller)?;
+    let most = limits::LISTING_ENTRIES;
     if shards.len() > most {
         return Err(Error::too_large(format!("one request may name {most} shards at most")));
     }
-    let (mut lacking, mut named) = (Vec::new(), BTreeSet::new());
+    let mut lacking = Vec::new();
+    let mut named = BTreeSet::new();
     for (place, shard) in shards.iter().enumerate() {
         let name = name_of(caller.allocation, shard);
         if named.insert(name)
@@ -258,12 +265,14 @@ pub(crate) fn lacking(
 }
 
 pub(crate) fn take(service: &Service<'_>, caller: &Caller, parcel: &Parcel) -> Result<()> {
-    let (expected, id) = (expected(service, caller)?, caller.allocation);
+    let expected = expected(service, caller)?;
+    let id = caller.allocation;
     match parcel {
         Parcel::Bytes { offset, data } => expected.stage(service, *offset, data.0.clone()),
         Parcel::Seal { shard, pieces } => expected.seal(service, shard, pieces),
         Parcel::Thumbnail { hash, data } => {
-            let (name, size) = (thumbnail_name(id, *hash), data.0.len());
+            let name = thumbnail_name(id, *hash);
+            let size = data.0.len();
             ensure!(
                 (1..=limits::THUMBNAIL_BYTES).contains(&size),
                 "invalid_upload",

@@ -6,7 +6,7 @@ use holdfast_protocol::calls::{Call, ReadRedeem};
 use holdfast_protocol::files::{BlockQuery, Blocks, Caller};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 
 use crate::browse::Browser;
 use crate::shards::{name_of, thumbnail_name};
@@ -14,10 +14,11 @@ use crate::tables::{Errand, FILE_STATS, READERS, VALIDATION_TREES};
 use crate::{Service, reencrypt, upkeep};
 
 pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
-    let (blobber, allocation, reader) =
-        (service.blobber, caller.allocation, service.reader(caller)?);
+    let blobber = service.blobber;
+    let allocation = caller.allocation;
+    let reader = service.reader(caller)?;
     let found = Browser::new(service, caller, query.root)?.find(&query.target, &reader)?;
-    let (path, Node::File(file)) = (&found.path, &found.node) else {
+    let (path, TreeNode::File(file)) = (&found.path, &found.node) else {
         return Err(Error::invalid(
             "invalid_path",
             format!("{} is a folder, not a file", found.path),
@@ -84,7 +85,8 @@ pub(crate) fn latest_marker(
 
 /// Takes a marker that adds exactly the blocks it says to the last one.
 pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
-    let (blobber, holding) = (service.blobber, service.holding(marker.allocation_id)?);
+    let blobber = service.blobber;
+    let holding = service.holding(marker.allocation_id)?;
     marker.verify(&holding.allocation, blobber.id())?;
     let pool = service.env.peers.sharder()?.read_pool(marker.client_id)?;
     service.change(|work| {

@@ -27,8 +27,8 @@ pub(crate) fn get(
     query: &GroupQuery,
 ) -> Result<Option<Group>> {
     service.inspector(caller)?;
-    let (key, space) =
-        ((caller.allocation, query.folder.lookup_hash(caller.allocation)), &service.blobber.space);
+    let key = (caller.allocation, query.folder.lookup_hash(caller.allocation));
+    let space = &service.blobber.space;
     let is_newer = GROUP_REVISIONS.get(space, &key)?.map(|(_, revision)| revision) > query.known;
     Ok(if is_newer { GROUPS.get(space, &key)? } else { None })
 }

@@ -86,8 +86,9 @@ impl Blobber {
         settings: NodeSettings,
     ) -> Self {
         let terms = Terms { read_price: settings.read_price, write_price: settings.write_price };
-        let (url, capacity, charge) =
-            (url.to_owned(), settings.capacity.0, settings.blobber_service_charge);
+        let url = url.to_owned();
+        let capacity = settings.capacity.0;
+        let charge = settings.blobber_service_charge;
         let id = keys.id();
         let membership = Membership::new(Role::Blobber, settings.blobber_stake, move |chain| {
             let stake_pool_settings = stake_pool(delegate_wallet, charge, chain);

@@ -42,8 +42,8 @@ pub(crate) fn check_free(draft: &Draft, key: ConnectionKey, now: LiveTime) -> Re
 
 pub(crate) fn take(service: &Service<'_>, caller: &Caller, id: &str) -> Result<bool> {
     service.owner(caller)?;
-    let (key @ (allocation, connection), now) =
-        (connection::key(caller.allocation, id)?, service.env.now.live);
+    let key @ (allocation, connection) = connection::key(caller.allocation, id)?;
+    let now = service.env.now.live;
     service.change(|work| {
         upkeep::note_held(work, service.env, allocation)?;
         if let Some(mut lock) = rival(&work.draft, key, now)? {

@@ -49,7 +49,8 @@ impl Bidder for Honest {
     /// It waits for the slot whose data it has, while that is open. It reserves no more than it has
     /// room for, since a reservation that it cannot fill is forfeited.
     fn choose(&self, _: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let (storage, demand) = (&prospect.blobber.storage, prospect.view.allocation.demand());
+        let storage = &prospect.blobber.storage;
+        let demand = prospect.view.allocation.demand();
         let room = storage.capacity.saturating_sub(storage.allocated);
         if room.saturating_sub(prospect.promised) < demand.slot_size() {
             return Ok(None);
@@ -145,13 +146,16 @@ fn ask(
     openings: &[Opening],
     settings: &ChainSettings,
 ) -> Result<()> {
-    let (sharder, me, id) = (env.peers.sharder()?, blobber.id(), openings[0].allocation_id);
+    let sharder = env.peers.sharder()?;
+    let me = blobber.id();
+    let id = openings[0].allocation_id;
     let mut eligible =
         Vec::from_iter(openings.iter().filter(|opening| opening.lane_for(me, settings).is_ok()));
     if eligible.is_empty() || !blobber.is_registered()? {
         return Ok(());
     }
-    let (record, view) = (sharder.blobber(me)?, sharder.allocation(id)?);
+    let record = sharder.blobber(me)?;
+    let view = sharder.allocation(id)?;
     eligible.retain(|opening| {
         opening.check_fit(&record, &view.allocation, &view.slots, env.now.live).is_ok()
     });

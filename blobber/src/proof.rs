@@ -7,7 +7,7 @@ use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, Descent, FolderProof, KeyedMarker, LeafProof, ObjectPath, Ticket,
 };
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, leaf_of, leaf_spans};
-use holdfast_protocol::tree::{File, Node, SizedChild, Source, Summary, descend};
+use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode, TreeSource, descend};
 
 use crate::Blobber;
 use crate::shards::name_of;
@@ -48,16 +48,17 @@ impl Blobber {
             .push(KeyedMarker { client_key: version.owner_key, write_marker: version.marker });
         let Some(mut summary) = version.root else { return Ok(request) };
 
-        let (mut nodes, mut path, mut folders) =
-            (Nodes::new(&self.space, allocation), RemotePath::root(), Vec::new());
+        let mut nodes = Nodes::new(&self.space, allocation);
+        let mut path = RemotePath::root();
+        let mut folders = Vec::new();
         let file = loop {
             let folder = match nodes.open(&path, &summary)? {
-                Node::File(file) => break file,
-                Node::Folder(folder) => folder,
-                Node::Closed(_) => return Ok(request),
+                TreeNode::File(file) => break file,
+                TreeNode::Folder(folder) => folder,
+                TreeNode::Closed(_) => return Ok(request),
             };
-            let closed = |(name, child): (&String, &Node)| {
-                if let Node::Closed(s) = child { Some((name.clone(), *s)) } else { None }
+            let closed = |(name, child): (&String, &TreeNode)| {
+                if let TreeNode::Closed(s) = child { Some((name.clone(), *s)) } else { None }
             };
             let children: Vec<(String, Summary)> =
                 folder.children.iter().filter_map(closed).collect();
@@ -66,7 +67,9 @@ impl Blobber {
             let Some((index, rest)) = descend(&list, offset) else { return Ok(request) };
             let next = path.join(&children[index].0)?;
             folders.push(FolderProof { path, file_id: folder.label.file_id, list });
-            (path, summary, offset) = (next, children[index].1, rest);
+            path = next;
+            summary = children[index].1;
+            offset = rest;
         };
         request.challenge_proof = self.leaf(allocation, &file, leaf_of(offset))?;
         request.object_path = Some(ObjectPath {

@@ -5,7 +5,7 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::AuthTicket;
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 use serde::{Deserialize, Serialize};
 
 use crate::tables::{SHARES, ShareKey};
@@ -34,10 +34,10 @@ fn refusal(cause: &str) -> Error {
 
 impl Grant {
     /// A folder's ticket opens all within it. A file's opens that file, as it was when shared.
-    pub fn check(&self, path: &RemotePath, node: Option<&Node>) -> Result<()> {
+    pub fn check(&self, path: &RemotePath, node: Option<&TreeNode>) -> Result<()> {
         let opens = match (self.ticket.reference_type.as_str(), node) {
             ("d", _) => path.is_within(&self.share.path),
-            (_, Some(Node::File(file))) => {
+            (_, Some(TreeNode::File(file))) => {
                 *path == self.share.path
                     && file.shard.actual_file_hash.to_string() == self.ticket.actual_file_hash
             }

@@ -4,7 +4,7 @@ use holdfast_base::{AllocationId, ChallengeId, ClientId, Hash, LiveTime, Round, 
 use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::piece::SignedPiece;
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_store::{ShardName, Table};
 use serde::{Deserialize, Serialize};
@@ -29,7 +29,7 @@ pub type ShareKey = (AllocationId, (Hash, ClientId), (u64, u64));
 
 pub const VERSIONS: Table<(AllocationId, u64), Version> = Table::new(0x01);
 pub const DIFFERENCES: Table<(AllocationId, u64), Difference> = Table::new(0x02);
-pub const NODES: Table<(AllocationId, NodeKey), (RemotePath, Node)> = Table::new(0x03);
+pub const NODES: Table<(AllocationId, NodeKey), (RemotePath, TreeNode)> = Table::new(0x03);
 /// The hash of every marker taken, so that none is taken twice.
 pub const MARKERS: Table<(AllocationId, Hash), ()> = Table::new(0x04);
 /// The last sequence number given out.
@@ -82,7 +82,7 @@ pub const PURSUITS: Table<AllocationId, Pursuit> = Table::new(0x60);
 /// What a delivery has brought so far: shards, their bytes in all, and the tree's entries in order.
 pub const DELIVERED: Table<(AllocationId, ShardName), ()> = Table::new(0x61);
 pub const DELIVERED_BYTES: Table<AllocationId, u64> = Table::new(0x62);
-pub const DELIVERED_ENTRIES: Table<(AllocationId, u64), (RemotePath, Node)> = Table::new(0x63);
+pub const DELIVERED_ENTRIES: Table<(AllocationId, u64), (RemotePath, TreeNode)> = Table::new(0x63);
 
 /// What a transaction in the outbox is for.
 #[derive(Serialize, Deserialize)]

@@ -157,7 +157,8 @@ fn check_target(
 }
 
 pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Piece) -> Result<()> {
-    let (holding, allocation) = (service.writer(caller)?, caller.allocation);
+    let holding = service.writer(caller)?;
+    let allocation = caller.allocation;
     let Piece { expect, mut meta, bytes, thumbnail } = piece;
     let path: RemotePath = meta.filepath.parse()?;
     let key = (connection::key(allocation, id)?, path.lookup_hash(allocation));
@@ -173,20 +174,23 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
     if span.end > limits::SHARD_BYTES
         || thumbnail.as_ref().is_some_and(|t| t.len() > limits::THUMBNAIL_BYTES)
     {
-        let (shard, thumbnail) = (Size(limits::SHARD_BYTES), Size(limits::THUMBNAIL_BYTES as u64));
+        let shard = Size(limits::SHARD_BYTES);
+        let thumbnail = Size(limits::THUMBNAIL_BYTES as u64);
         return Err(Error::too_large(format!(
             "a shard may be {shard} at most, and a thumbnail's {thumbnail}"
         )));
     }
     let thumbnail = thumbnail.map(|bytes| {
         let hash = Thumbnail::hash_of(&bytes, &path);
-        let (actual_size, actual_hash) = (meta.actual_thumb_size, meta.actual_thumb_hash.clone());
+        let actual_size = meta.actual_thumb_size;
+        let actual_hash = meta.actual_thumb_hash.clone();
         (Thumbnail { size: bytes.len() as u64, hash, actual_size, actual_hash }, bytes)
     });
     let signed_pieces = std::mem::take(&mut meta.pieces);
     let file = meta.is_final.then(|| described(meta, span.end, &holding)).transpose()?;
 
-    let (store, staging) = (&*service.blobber.store, staging_name(&key));
+    let store = &*service.blobber.store;
+    let staging = staging_name(&key);
     let complete = service.change(|work| {
         let mut connection = connection::open(work, service.env, key.0)?;
         let known = UPLOADS.get(&work.draft, &key)?;
@@ -214,8 +218,8 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
         upload.receive(span.clone())?;
         store.stage(&staging, span.start, bytes)?;
         if let Some((thumbnail, bytes)) = thumbnail {
-            let (name, staged) =
-                (thumbnail_name(allocation, thumbnail.hash), Hash::sha256(&[&staging]).0);
+            let name = thumbnail_name(allocation, thumbnail.hash);
+            let staged = Hash::sha256(&[&staging]).0;
             store
                 .remove(&staged)
                 .and_then(|()| store.stage(&staged, 0, bytes))
@@ -234,7 +238,8 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
                 upload.sealed = false;
                 work.release(name_of(allocation, &old.shard))?;
             }
-            (upload.file, upload.signed_pieces) = (Some(file), signed_pieces);
+            upload.file = Some(file);
+            upload.signed_pieces = signed_pieces;
         }
         CONNECTIONS.put(&mut work.draft, &key.0, &connection);
         UPLOADS.put(&mut work.draft, &key, &upload);
@@ -255,7 +260,8 @@ pub(crate) fn check_pieces(
     if pieces.is_empty() {
         return Ok(());
     }
-    let (layout, ring) = (Layout::of(allocation, shard), service.env.peers.sharder()?.ring()?);
+    let layout = Layout::of(allocation, shard);
+    let ring = service.env.peers.sharder()?.ring()?;
     let segments = layout.segments();
     ensure!(
         pieces.len() as u64 == segments,
@@ -272,7 +278,8 @@ pub(crate) fn hash(
     name: &ShardName,
     size: u64,
 ) -> Result<(FixedTree, ValidationTree)> {
-    let (mut shard, mut hasher) = (store.open(name)?, ShardHasher::default());
+    let mut shard = store.open(name)?;
+    let mut hasher = ShardHasher::default();
     let mut buffer = vec![0; size.min(16 * BLOCK_BYTES as u64) as usize];
     for offset in (0..size).step_by(buffer.len()) {
         let length = buffer.len().min((size - offset) as usize);
@@ -289,7 +296,8 @@ fn seal(
     shard: &SignedShard,
     pieces: u64,
 ) -> Result<()> {
-    let (store, staging) = (&*service.blobber.store, staging_name(&key));
+    let store = &*service.blobber.store;
+    let staging = staging_name(&key);
     let trees = hash(store, &staging, shard.size);
     service.change(|work| {
         // If another piece came meanwhile, its request does the hashing again.
@@ -298,11 +306,13 @@ fn seal(
         else {
             return Ok(());
         };
-        let (trees, signed) = (trees?, std::mem::take(&mut upload.signed_pieces));
+        let trees = trees?;
+        let signed = std::mem::take(&mut upload.signed_pieces);
         check_pieces(service, &holding.allocation, holding.slot.index, shard, &signed, &trees.1)?;
         let name = work.seal(store, &staging, key.0.0, shard, trees, &signed)?;
         work.hold(name, shard.size)?;
-        (upload.sealed, upload.received) = (true, Vec::new());
+        upload.sealed = true;
+        upload.received = Vec::new();
         UPLOADS.put(&mut work.draft, &key, &upload);
         Ok(())
     })

@@ -6,7 +6,7 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Confirmation;
-use holdfast_protocol::tree::{File, Node, Source, Summary};
+use holdfast_protocol::tree::{File, Summary, TreeNode, TreeSource};
 use holdfast_store::{Draft, Order, View};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -82,8 +82,8 @@ impl<'a> Nodes<'a> {
     }
 }
 
-impl Source for Nodes<'_> {
-    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<Node> {
+impl TreeSource for Nodes<'_> {
+    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<TreeNode> {
         let key = (path.lookup_hash(self.allocation), summary.version);
         self.opened.push(key);
         let found = NODES.get(self.view, &(self.allocation, key))?;
@@ -93,8 +93,8 @@ impl Source for Nodes<'_> {
     }
 }
 
-pub(crate) fn tree_of(root: Option<Summary>) -> Node {
-    root.map(Node::Closed).unwrap_or_default()
+pub(crate) fn tree_of(root: Option<Summary>) -> TreeNode {
+    root.map(TreeNode::Closed).unwrap_or_default()
 }
 
 /// Stores every open node of `tree` as written by commit `sequence`.
@@ -102,14 +102,14 @@ pub(crate) fn save(
     work: &mut Work,
     allocation: AllocationId,
     sequence: u64,
-    tree: &mut Node,
+    tree: &mut TreeNode,
 ) -> Result<(Summary, Vec<NodeKey>)> {
     let mut created = Vec::new();
     let root = tree.close(allocation, &RemotePath::root(), sequence, &mut |path, node, _| {
         let key = (path.lookup_hash(allocation), sequence);
         NODES.put_raw(&mut work.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
         created.push(key);
-        if let Node::File(file) = node { work.hold_file(allocation, file) } else { Ok(()) }
+        if let TreeNode::File(file) = node { work.hold_file(allocation, file) } else { Ok(()) }
     })?;
     Ok((root, created))
 }
@@ -147,7 +147,7 @@ fn free(
     nodes: impl IntoIterator<Item = NodeKey>,
 ) -> Result<()> {
     for key in nodes {
-        if let (_, Node::File(file)) = NODES.expect(&work.draft, &(allocation, key))? {
+        if let (_, TreeNode::File(file)) = NODES.expect(&work.draft, &(allocation, key))? {
             work.release_file(allocation, &file)?;
         }
         NODES.delete(&mut work.draft, &(allocation, key));
@@ -204,7 +204,7 @@ impl crate::Blobber {
             &RemotePath::root(),
             &mut Nodes::new(&self.space, allocation),
             &mut |path, node| {
-                if let Node::File(file) = node {
+                if let TreeNode::File(file) = node {
                     files.push((path.clone(), (**file).clone()));
                 }
                 Ok(())

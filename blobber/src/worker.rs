@@ -145,8 +145,10 @@ impl Job {
                 );
             }
         }
-        (self.attempts, self.retry_at) = (self.attempts + 1, env.now.live.after(Seconds(1)));
-        let (tally, assigned) = (Tally::of(&self.tickets), self.challenge.validators.len());
+        self.attempts = self.attempts + 1;
+        self.retry_at = env.now.live.after(Seconds(1));
+        let tally = Tally::of(&self.tickets);
+        let assigned = self.challenge.validators.len();
         if !tally.is_open(assigned) || self.attempts >= blobber.settings.validator_attempts {
             let verdict = tally.verdict(assigned);
             self.timing.passed = verdict == Verdict::Passed;
@@ -160,7 +162,8 @@ impl Job {
 
     fn note(&mut self, request: &ChallengeRequest) {
         if let Some(file) = request.object_path.as_ref().map(|path| &path.meta_data) {
-            (self.timing.file_size, self.file) = (file.size, Some(Hash::of(&file.file_id)));
+            self.timing.file_size = file.size;
+            self.file = Some(Hash::of(&file.file_id));
         }
         self.timing.proof_size =
             request.challenge_proof.as_ref().map_or(0, |leaf| leaf.data.0.len() as u64);
@@ -176,7 +179,8 @@ fn sync(
 ) -> Result<Vec<Job>> {
     let sharder = env.peers.sharder()?;
     // Read first: by the time the pages come, the sharder has at least this round.
-    let (head, mut jobs) = (sharder.head()?.round, Vec::new());
+    let head = sharder.head()?.round;
+    let mut jobs = Vec::new();
     loop {
         let page = sharder.open_challenges(blobber.id(), progress.synced, Page::FULL)?;
         let last = page.len() < Page::FULL.limit;
@@ -201,14 +205,17 @@ pub(crate) fn step(
     env: Env<'_>,
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
-    let (draft, settings, now) = (&mut work.draft, &blobber.settings, env.now);
+    let draft = &mut work.draft;
+    let settings = &blobber.settings;
+    let now = env.now;
     let mut progress = PROGRESS.get_or_default(draft, &())?;
     let mut jobs = JOBS.values(draft, JOBS.from(&(), &progress.oldest))?;
     let known = jobs.len();
     jobs.extend(sync(blobber, draft, env, &mut progress)?);
 
     // A job that waits for validators holds no worker, so dead validators delay no other challenge.
-    let (mut workers, mut batch) = (settings.num_workers, 0);
+    let mut workers = settings.num_workers;
+    let mut batch = 0;
     // With very short blocks a pause could outlast the deadline in rounds, so it ends early for a
     // challenge that has used a quarter of its rounds.
     let pressing = |job: &Job| {

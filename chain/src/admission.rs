@@ -50,7 +50,9 @@ pub(crate) fn admit(transaction: &Transaction, settings: &ChainSettings) -> Resu
         // through, so that the error it gets names the function and not the fee.
         free = !FUNCTIONS.contains(&(*contract, &call.name, false));
     }
-    let (fee, least, most) = (transaction.fee, settings.min_fee, settings.max_fee);
+    let fee = transaction.fee;
+    let least = settings.min_fee;
+    let most = settings.max_fee;
     let total = transaction.value.0.checked_add(fee.0).and_then(|sum| i64::try_from(sum).ok());
     ensure!(
         total.is_some(),

@@ -70,7 +70,8 @@ impl<'a> Execution<'a> {
     /// Whether a user's transaction can come next: it is allowed, has the next nonce and can pay.
     pub fn check(&self, transaction: &Transaction) -> Result<Action> {
         let account = ACCOUNTS.get_or_default(&self.state, &transaction.client_id)?;
-        let (nonce, next) = (transaction.nonce, account.nonce + 1);
+        let nonce = transaction.nonce;
+        let next = account.nonce + 1;
         ensure!(nonce == next, "invalid_nonce", "its nonce is {nonce}, and the next is {next}");
         check_funds(transaction.client_id, &account, transaction.fee)?;
         admit(transaction, &self.governance.settings)
@@ -85,7 +86,8 @@ impl<'a> Execution<'a> {
     }
 
     fn run(&mut self, action: Action, transaction: Transaction) -> Result<()> {
-        let (savepoint, events) = (self.state.savepoint(), self.events.len());
+        let savepoint = self.state.savepoint();
+        let events = self.events.len();
         let result = match action {
             Action::Note => Ok(String::new()),
             Action::Transfer(to) => {

@@ -66,7 +66,9 @@ pub(crate) fn add(
     min_fee: Coin,
     round: Round,
 ) -> Result<()> {
-    let (sender, nonce, next) = (transaction.client_id, transaction.nonce, account.nonce + 1);
+    let sender = transaction.client_id;
+    let nonce = transaction.nonce;
+    let next = account.nonce + 1;
     // The SDK retries with a fresh nonce when it reads "invalid transaction nonce".
     ensure!(
         (next..next + limits::NONCE_GAP).contains(&nonce),
@@ -103,7 +105,8 @@ fn remove(draft: &mut Draft, sender: ClientId, nonce: u64) -> Result<()> {
     QUEUE.delete(draft, &place);
     PLACES.delete(draft, &(sender, nonce));
     Ok(LOAD.update(draft, &(), |load| {
-        (load.count, load.bytes) = (load.count.saturating_sub(1), load.bytes.saturating_sub(bytes));
+        load.count = load.count.saturating_sub(1);
+        load.bytes = load.bytes.saturating_sub(bytes);
         if load.count == 0 {
             load.first = load.next;
         }
@@ -156,8 +159,8 @@ pub(crate) fn note_providers(draft: &mut Draft, events: &[Event]) -> Result<()> 
 /// it, oldest first. Each sender's transactions are in the order of their nonces.
 pub(crate) fn urgent(space: &Space, settings: &ChainSettings) -> Result<Vec<Transaction>> {
     let load = LOAD.get_or_default(space, &())?;
-    let (room, bytes) =
-        (settings.max_block_transactions.saturating_sub(1), limits::BLOCK_DATA_BYTES as u64);
+    let room = settings.max_block_transactions.saturating_sub(1);
+    let bytes = limits::BLOCK_DATA_BYTES as u64;
     if load.count <= room && load.bytes <= bytes {
         return Ok(Vec::new());
     }
@@ -166,7 +169,8 @@ pub(crate) fn urgent(space: &Space, settings: &ChainSettings) -> Result<Vec<Tran
         let key = (provider, ACCOUNTS.get_or_default(space, &provider)?.nonce + 1);
         places.extend(PLACES.get(space, &key)?.map(|place| (place, key)));
     }
-    let (mut chosen, mut taken) = (Vec::new(), 0);
+    let mut chosen = Vec::new();
+    let mut taken = 0;
     while let Some((place, (provider, nonce))) = places.pop_first() {
         let (_, transaction) = QUEUE.expect(space, &place)?;
         taken += transaction.data.len() as u64;

@@ -95,7 +95,8 @@ impl Miner {
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         transaction.verify()?;
         let _writing = self.writing.lock();
-        let (mut draft, settings) = (self.space.draft(), self.settings()?);
+        let mut draft = self.space.draft();
+        let settings = self.settings()?;
         let needed = match admit(transaction, &settings)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
             _ => transaction.fee,
@@ -133,7 +134,8 @@ impl Miner {
                 if room == 0 || !execution.has_room_for(&transaction) {
                     return Ok(false);
                 }
-                let (sender, nonce) = (transaction.client_id, transaction.nonce);
+                let sender = transaction.client_id;
+                let nonce = transaction.nonce;
                 match execution.check(&transaction) {
                     Ok(action) => {
                         execution.include(action, transaction)?;

@@ -39,6 +39,10 @@ fn fees(miner: &Miner, _: &Request, _: Broadcast<'_>) -> Result<impl Reply> {
     Ok(table)
 }
 
+pub fn has_path(path: &str) -> bool {
+    operations(ROUTES).any(|operation| operation.path == path)
+}
+
 /// Answers a request, or returns `None` for a route that a miner lacks.
 pub fn route(
     miner: &Miner,

@@ -69,7 +69,8 @@ fn save(state: &mut Draft, batch: &TreeUpdateBatch) -> Result<()> {
 /// `jmt` rehashes a whole path for each key, except in a batch, and a batch cannot delete. So the
 /// deletions go first, one by one.
 pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
-    let (mut deletions, mut values) = (Vec::new(), Vec::new());
+    let mut deletions = Vec::new();
+    let mut values = Vec::new();
     for (key, value) in state.writes() {
         let key = KeyHash::with::<Hasher>(key);
         match value {
@@ -116,7 +117,9 @@ mod tests {
 
     #[test]
     fn any_history_gives_the_trie_that_jmt_builds_from_the_last_state_alone() {
-        let (space, mut draw, mut rows) = (empty(), Draw::new(0, "writes"), BTreeMap::new());
+        let space = empty();
+        let mut draw = Draw::new(0, "writes");
+        let mut rows = BTreeMap::new();
         for round in 0..300 {
             let mut draft = space.draft();
             for write in 0..draw.below(8) + u64::from(round == 0) {

@@ -10,7 +10,8 @@ pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<
 }
 
 fn pour(context: &mut Context<'_>) -> Result<String> {
-    let (asked, most) = (context.transaction.value, context.settings.max_pour_amount);
+    let asked = context.transaction.value;
+    let most = context.settings.max_pour_amount;
     ensure!(asked <= most, "pour_limit", "the faucet gives {most} tokens at most, not {asked}");
     let amount = if asked == Coin::ZERO { context.settings.pour_amount } else { asked };
     context.pay(context.sender(), amount)?;

@@ -56,7 +56,8 @@ impl Contracts for Builtin {
         };
         result.unwrap_or_else(|| {
             let known = FUNCTIONS.iter().filter(|known| known.0 == contract).map(|known| known.1);
-            let (function, hint) = (excerpt(&call.name), suggestion(&call.name, known));
+            let function = excerpt(&call.name);
+            let hint = suggestion(&call.name, known);
             let cause = format!("holdfast's {name} contract has no function `{function}`{hint}");
             Err(Error::invalid("unsupported_function", cause))
         })

@@ -40,10 +40,12 @@ fn call(keys: &KeyPair, name: &str, input: Value) -> bool {
 }
 
 fn write(step: &Step) -> Option<bool> {
-    let (owner, allocation) = (&STAGE.signers[0], &STAGE.allocation.allocation);
+    let owner = &STAGE.signers[0];
+    let allocation = &STAGE.allocation.allocation;
     let view = STAGE.network.nodes.sharders[0].allocation(allocation.id).unwrap();
     let last = view.slots[0].last_write_marker.clone()?;
-    let (root, older) = (Some(Hash::of(last.signature.0)), last.prev_allocation_root);
+    let root = Some(Hash::of(last.signature.0));
+    let older = last.prev_allocation_root;
     let (allocation_root, prev_allocation_root, size) = match step.kind {
         Kind::Rollback => (older, older, last.size.wrapping_neg()),
         Kind::Restart => (root, None, 100),
@@ -63,7 +65,8 @@ fn write(step: &Step) -> Option<bool> {
 }
 
 fn read(step: &Step) -> Option<bool> {
-    let (reader, allocation) = (&STAGE.signers[0], &STAGE.allocation.allocation);
+    let reader = &STAGE.signers[0];
+    let allocation = &STAGE.allocation.allocation;
     let blobber = &STAGE.allocation.blobbers[0];
     let sign =
         |marker: ReadMarker| ReadMarker { signature: reader.sign(&marker.hash().0), ..marker };
@@ -90,7 +93,8 @@ fn read(step: &Step) -> Option<bool> {
 }
 
 fn free(step: &Step) -> Option<bool> {
-    let (assigner, recipient) = (&STAGE.signers[0], &STAGE.signers[1]);
+    let assigner = &STAGE.signers[0];
+    let recipient = &STAGE.signers[1];
     let sign = |marker: FreeMarker| {
         Some(FreeMarker { signature: assigner.sign(marker.message().ok()?.as_bytes()), ..marker })
     };

@@ -62,7 +62,8 @@ libfuzzer_sys::fuzz_target!(init: LazyLock::force(&STAGE), |input: Input| {
 
     let json = input.ticket.json(&ticket, &stage.words);
     let Ok(arrived) = from_json::<Ticket>(json, "the ticket") else { return };
-    let (message, message_code) = (ticket.message.clone(), ticket.message_code.clone());
+    let message = ticket.message.clone();
+    let message_code = ticket.message_code.clone();
     let unchanged = Ticket { message, message_code, ..arrived.clone() } == ticket;
     assert_eq!(challenge.count([&arrived, &arrived]).len(), usize::from(unchanged));
 });

@@ -61,9 +61,10 @@ fn sample(challenge: &[u8], now: Timestamp) -> Option<&'static [u8]> {
 
 libfuzzer_sys::fuzz_target!(init: LazyLock::force(&STAGE), |input: Input| {
     STAGE.rewind();
-    let (id, holder) = (STAGE.allocation.allocation.id, &STAGE.allocation.blobbers[0]);
-    let (path, now) =
-        (&STAGE.files[usize::from(input.file) % STAGE.files.len()].0, STAGE.network.now().time);
+    let id = STAGE.allocation.allocation.id;
+    let holder = &STAGE.allocation.blobbers[0];
+    let path = &STAGE.files[usize::from(input.file) % STAGE.files.len()].0;
+    let now = STAGE.network.now().time;
     let fields: [&[u8]; 6] = [
         &path.lookup_hash(id).0,
         &u32::from(input.chunk % 5).to_be_bytes(),
@@ -78,10 +79,12 @@ libfuzzer_sys::fuzz_target!(init: LazyLock::force(&STAGE), |input: Input| {
     let Ok(challenge) = parsed else { return };
     assert_eq!(challenge.to_bytes()[..], bytes);
 
-    let (link, caller) = (STAGE.network.link(), Caller::signed(&STAGE.signers[0], id, &holder.url));
+    let link = STAGE.network.link();
+    let caller = Caller::signed(&STAGE.signers[0], id, &holder.url);
     let query = SampleQuery { root: None, challenge };
     let ask = || link.custody(holder).unwrap().spot_check(&caller, &query).map(|timed| timed.answer);
-    let (answer, sample) = (ask(), sample(&bytes, now));
+    let answer = ask();
+    let sample = sample(&bytes, now);
     assert_eq!(answer.is_ok(), sample.is_some(), "{answer:?}");
     let (Ok(answer), Some(sample)) = (answer, sample) else { return };
     let expected = [Hash::sha256(&[&bytes[36..68], sample]).0, holder.id.0].concat();

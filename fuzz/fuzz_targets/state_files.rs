@@ -6,8 +6,9 @@ use std::sync::LazyLock;
 
 use arbitrary::Arbitrary;
 use holdfast_base::{Hash, Rate};
-use holdfast_devnet::{Fault, Network, NodeKind, Options};
+use holdfast_devnet::{Fault, Network};
 use holdfast_fuzz::{Edits, Stage};
+use holdfast_host::{NodeKind, NetworkOptions};
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::Peers;
 use rmpv::Value;
@@ -104,7 +105,7 @@ libfuzzer_sys::fuzz_target!(init: LazyLock::force(&SAVED), |input: (Change, Vec<
     rmpv::encode::write_value(&mut body, &Value::Array(parts)).unwrap();
     let file = [&SAVED.heading[..], &Hash::sha256(&[&body]).0, &body].concat();
 
-    let options = Options { state: Some(("it".into(), file.into())), ..Options::default() };
+    let options = NetworkOptions { state: Some(("it".into(), file.into())), ..NetworkOptions::default() };
     if let Ok(network) = Network::start(&options) {
         _ = network.mine(2);
         _ = network.save_state();

@@ -43,7 +43,8 @@ struct Example {
 
 /// For functions that the stage never called. Each reads the fields that it knows.
 fn made_up_input(stage: &Stage, name: &str) -> Value {
-    let (allocation, blobber) = (stage.allocation.allocation.id, stage.allocation.blobbers[0].id);
+    let allocation = stage.allocation.allocation.id;
+    let blobber = stage.allocation.blobbers[0].id;
     let spare = stage.network.nodes.blobbers.iter().map(|blobber| blobber.id());
     let spare = spare.rev().find(|id| stage.allocation.blobbers.iter().all(|held| held.id != *id));
     let provider = if name.contains("validator") {

@@ -63,7 +63,8 @@ fn size(value: &mut Value) -> usize {
 
 /// The node at `place`, and the name of the nearest field that holds it.
 fn find(mut node: &mut Value, place: u16) -> (Value, &mut Value) {
-    let (mut left, mut field) = (usize::from(place) % size(node), Value::Nil);
+    let mut left = usize::from(place) % size(node);
+    let mut field = Value::Nil;
     while left > 0 {
         left -= 1;
         let mut rest = children(node).into_iter();
@@ -74,7 +75,8 @@ fn find(mut node: &mut Value, place: u16) -> (Value, &mut Value) {
                 None => break (name, child),
             }
         };
-        (field, node) = (name.cloned().unwrap_or(field), child);
+        field = name.cloned().unwrap_or(field);
+        node = child;
     }
     (field, node)
 }

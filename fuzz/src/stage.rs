@@ -3,7 +3,8 @@
 use holdfast_base::units::MIB;
 use holdfast_base::{BlobberId, Coin, Draw, KeyPair, Result, Round};
 use holdfast_client::{Change, Client};
-use holdfast_devnet::{Network, Options, SnapshotId, invariants};
+use holdfast_devnet::{Network, SnapshotId, invariants};
+use holdfast_host::NetworkOptions;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Demand};
 use holdfast_protocol::calls::{Call, ReadPoolLock};
@@ -27,12 +28,12 @@ pub struct Stage {
 impl Stage {
     /// `blocks` is the size of the largest file's shards.
     pub fn new(blocks: usize) -> Result<Self> {
-        let network = Network::start(&Options {
+        let network = Network::start(&NetworkOptions {
             miners: Some(1),
             blobbers: Some(4),
             validators: Some(3),
             sets: vec![("blobber.read_price".into(), "1".into())],
-            ..Options::default()
+            ..NetworkOptions::default()
         })?;
         let mut signers =
             vec![network.keys(0)?, network.keys(1)?, network.nodes.auditors[0].keys().clone()];
@@ -47,7 +48,8 @@ impl Stage {
         for (path, size) in
             [("/top", noise.len()), ("/a/b/deep:1", noise.len() / 2), ("/a/small", 100)]
         {
-            let (path, bytes) = (path.parse::<RemotePath>()?, &noise[..size]);
+            let path = path.parse::<RemotePath>()?;
+            let bytes = &noise[..size];
             client.write(id, vec![Change::bytes(path.clone(), bytes)], &())?;
             files.push((path, bytes.to_vec()));
         }
@@ -55,7 +57,8 @@ impl Stage {
         client.read(id, &"/a/small".parse()?)?;
         network.mine(2)?;
 
-        let (allocation, mut words) = (client.allocation(id)?, Words::default());
+        let allocation = client.allocation(id)?;
+        let mut words = Words::default();
         words.learn(&allocation);
         Ok(Self { start: network.snapshot()?, network, allocation, files, signers, words })
     }

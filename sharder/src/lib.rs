@@ -31,7 +31,7 @@ use holdfast_base::{ClientId, Error, PublicKey, Result, ensure};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_store::Space;
 use parking_lot::RwLock;
-pub use prefixes::{Prefix, Register};
+pub use prefixes::Register;
 
 pub struct Sharder {
     space: Space,
@@ -55,7 +55,8 @@ impl Sharder {
     /// Indexes the next block. One that it already has is ignored.
     pub fn apply(&self, next: &FinalBlock) -> Result<()> {
         let _indexing = self.indexing.write();
-        let (head, header) = (tables::HEAD.expect(&self.space, &())?, &next.block.header);
+        let head = tables::HEAD.expect(&self.space, &())?;
+        let header = &next.block.header;
         if header.round <= head.round {
             return Ok(());
         }

@@ -69,7 +69,8 @@ impl Sharder {
     }
 
     pub(crate) fn troubled_allocations(&self) -> Result<Vec<AllocationId>> {
-        let (_reading, space) = (self.indexing.read_recursive(), &self.space);
+        let _reading = self.indexing.read_recursive();
+        let space = &self.space;
         let slots = TROUBLED_SLOTS.keys(space, TROUBLED_SLOTS.all().limit(TROUBLES))?;
         let mut found = BTreeSet::from_iter(slots.into_iter().map(|(allocation, _)| allocation));
         found.extend(UNEVEN.keys(space, UNEVEN.all().limit(TROUBLES))?);

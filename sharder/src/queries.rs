@@ -161,8 +161,11 @@ impl SharderApi for Sharder {
     fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>> {
         let _reading = self.indexing.read_recursive();
         demand.check(&self.settings()?)?;
-        let (now, needed) = (self.head()?.live_time, demand.slots() as usize);
-        let (mut found, mut low, mut obstacle) = (Vec::new(), Vec::<BlobberId>::new(), None);
+        let now = self.head()?.live_time;
+        let needed = demand.slots() as usize;
+        let mut found = Vec::new();
+        let mut low = Vec::<BlobberId>::new();
+        let mut obstacle = None;
         self.visit_providers(&BY_LOAD, BY_LOAD.all(), |blobber| {
             match demand.obstacle(&blobber, now) {
                 None if blobber.reputation.standing(now) == Standing::Low => {

@@ -103,7 +103,8 @@ fn market(view: &AllocationView, request: &Request) -> String {
 }
 
 fn as_json(view: &AllocationView) -> Value {
-    let (allocation, counts) = (&view.allocation, view.stats.challenges);
+    let allocation = &view.allocation;
+    let counts = view.stats.challenges;
     json!({
         "id": allocation.id,
         "blobbers": view.slots.iter().map(Slot::holder).collect::<Vec<_>>(),
@@ -144,7 +145,8 @@ fn describe(view: &AllocationView, session: &Session) -> String {
     ];
     let slots = view.slots.iter().map(|slot| {
         let earned = Coin(slot.challenge_reward.0 + slot.final_reward.0);
-        let (passed, missed) = (slot.passed.to_string(), slot.missed.to_string());
+        let passed = slot.passed.to_string();
+        let missed = slot.missed.to_string();
         [
             slot.index.to_string(),
             slot.holder().map_or("(open)".into(), |holder| session.name_of(holder)),

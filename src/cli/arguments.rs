@@ -53,7 +53,7 @@ pub enum Command {
     /// Start a network and serve it until Ctrl-C
     Devnet(Box<devnet::Devnet>),
     /// Run one node as a process of its own, such as a blobber that joins a devnet
-    Node(Box<node::Node>),
+    Node(Box<node::NodeArguments>),
     /// Set up and run a network with a process for each node; needs the cluster feature
     #[command(subcommand)]
     Cluster(cluster::Command),

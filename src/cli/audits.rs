@@ -60,7 +60,8 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         Command::Group { allocation } => {
             let done =
                 session.client()?.group(allocation.allocation(session)?, &Bar::bytes("hashing"))?;
-            let (files, groups) = (count(done.files, "file"), count(done.groups, "group"));
+            let files = count(done.files, "file");
+            let groups = count(done.groups, "group");
             out.show(&done, || {
                 format!(
                     "Grouped {files} in {groups}; {} had to be hashed, and {} left out.",
@@ -72,8 +73,8 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
 }
 
 fn check(allocation: AllocationId, chunks: u64, session: &Session, out: Output) -> Result<()> {
-    let (mut holders, mut all) =
-        (BTreeMap::<_, (SpotTotals, String)>::new(), SpotTotals::default());
+    let mut holders = BTreeMap::<_, (SpotTotals, String)>::new();
+    let mut all = SpotTotals::default();
     for SpotCheck { slot, result, reason } in session.client()?.check(allocation, chunks)? {
         let (totals, first_reason) = holders.entry((slot, result.blobber)).or_default();
         totals.add(&result);
@@ -92,10 +93,8 @@ fn check(allocation: AllocationId, chunks: u64, session: &Session, out: Output) 
     let row = |((slot, blobber), (totals, reason)): Holder<'_>| {
         let note =
             if reason.is_empty() && totals.slow > 0 { "it is slower than 1 s" } else { reason };
-        let (passed, latency) = (
-            format!("{}/{}", totals.passed, totals.checks),
-            format!("{} ms", totals.mean_latency_ms()),
-        );
+        let passed = format!("{}/{}", totals.passed, totals.checks);
+        let latency = format!("{} ms", totals.mean_latency_ms());
         [slot.to_string(), session.name_of(*blobber), passed, latency, note.to_owned()]
     };
     let failed = all.checks - all.passed;

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
+use holdfast_base::files::read_text;
 use holdfast_base::units::parse_duration;
 use holdfast_base::{Error, Result};
-use holdfast_devnet::Options;
+use holdfast_host::NetworkOptions;
 use holdfast_node::cluster::{self, Launch, Plan, Running};
-use holdfast_node::files::read_text;
 use serde_json::json;
 
 use crate::devnet::{export_config, key_and_value, wall_clock};
@@ -84,7 +84,7 @@ fn block_time(text: &str) -> Result<Duration> {
 fn init(init: Init, out: Output) -> Result<()> {
     let config =
         init.config.map(|path| read_text(&path).map(|it| (path.display().to_string(), it)));
-    let network = Options {
+    let network = NetworkOptions {
         default_time: wall_clock(),
         miners: Some(init.miners),
         sharders: Some(init.sharders),
@@ -94,10 +94,11 @@ fn init(init: Init, out: Output) -> Result<()> {
         config: config.transpose()?,
         sets: init.sets,
         block_time: init.block_time,
-        ..Options::default()
+        ..NetworkOptions::default()
     };
     let plan = Plan { network, hosts: init.hosts, base_port: init.base_port };
-    let (members, directory) = (cluster::init(&init.directory, &plan)?, init.directory.display());
+    let members = cluster::init(&init.directory, &plan)?;
+    let directory = init.directory.display();
     let nodes = members.iter().map(|member| {
         json!({ "name": member.node.to_string(), "id": member.id, "url": member.url, "p2p": member.p2p })
     });

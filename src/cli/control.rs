@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Rate, Result, Seconds};
-use holdfast_devnet::Status;
 use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::invariants::Report;
+use holdfast_host::Status;
 use holdfast_protocol::peers::SharderApi;
 use serde_json::{Value, json};
 

@@ -63,9 +63,11 @@ fn make_data(folder: &Path, seed: u64) -> Result<()> {
 
 fn same_bytes(first: &Path, second: &Path) -> Result<bool> {
     let open = |path| File::open(path).map(BufReader::new).map_err(Error::at(path));
-    let (mut first, mut second) = (open(first)?, open(second)?);
+    let mut first = open(first)?;
+    let mut second = open(second)?;
     loop {
-        let (a, b) = (first.fill_buf()?, second.fill_buf()?);
+        let a = first.fill_buf()?;
+        let b = second.fill_buf()?;
         let length = a.len().min(b.len());
         if length == 0 || a[..length] != b[..length] {
             return Ok(a.is_empty() && b.is_empty());
@@ -103,7 +105,9 @@ fn fetch_and_compare(
     files: &[LocalFile],
     scratch: &Path,
 ) -> Result<Transfer> {
-    let (link, keys, copy) = (net.network().link(), net.network().keys(0)?, scratch.join("copy"));
+    let link = net.network().link();
+    let keys = net.network().keys(0)?;
+    let copy = scratch.join("copy");
     let done = Client::new(&link, &keys).download(
         allocation.id,
         &RemotePath::root(),
@@ -126,11 +130,13 @@ fn fetch_and_compare(
 }
 
 fn accounts(net: &Devnet) -> Result<Vec<Account>> {
-    let (challenges, network) = (net.challenges()?, net.network());
-    let account = |(node, id): (holdfast_devnet::NodeId, ClientId)| {
+    let challenges = net.challenges()?;
+    let network = net.network();
+    let account = |(node, id): (holdfast_host::NodeId, ClientId)| {
         let own = || challenges.iter().filter(move |challenge| challenge.blobber == id.into());
         let count = |state| own().filter(|challenge| challenge.state == state).count();
-        let (passed, failed) = (count(ChallengeState::Passed), count(ChallengeState::Failed));
+        let passed = count(ChallengeState::Passed);
+        let failed = count(ChallengeState::Failed);
         let slashed = network.link().live_sharder()?.provider(None, id)?.total_penalty;
         Ok(Account {
             name: node.to_string(),
@@ -195,7 +201,8 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
     out.say("1. Started a network: 3 miners, 1 sharder, 7 blobbers, 4 validators and an auditor.")?;
 
     let allocation = net.allocate(Shards::new(4, 2), bytes + 64 * files.len() as u64 + 64 * MIB)?;
-    let (link, keys) = (net.network().link(), net.network().keys(0)?);
+    let link = net.network().link();
+    let keys = net.network().keys(0)?;
     let sent = Client::new(&link, &keys).upload(
         allocation.id,
         &path,
@@ -211,7 +218,8 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
     out.say(&format!("3. {DAYS_IN_EACH_ACT} days go by. {}.", tally(&honest)))?;
 
     let careless = allocation.blobbers[0];
-    let (lost_at, name) = (net.status().round, net.network().nodes.find(&careless.to_string())?);
+    let lost_at = net.status().round;
+    let name = net.network().nodes.find(&careless.to_string())?;
     net.inject(careless, Fault::Lose(Rate::ONE))?;
     let later = let_days_pass(&mut net)?;
     let caught = later.iter().find(|challenge| challenge.state == ChallengeState::Failed);
@@ -247,7 +255,8 @@ pub fn run(demo: &Demo, out: Output) -> Result<()> {
     net.finalize(&allocation)?;
     net.check_invariants()?;
     out.say("7. The allocation expires with its lost shard repaired, and pays out. Every invariant holds.")?;
-    let (accounts, paid) = (accounts(&net)?, before.minus(net.balance_of(net.wallet())?)?);
+    let accounts = accounts(&net)?;
+    let paid = before.minus(net.balance_of(net.wallet())?)?;
     let value = json!({
         "files": fetched.files,
         "bytes": fetched.bytes,

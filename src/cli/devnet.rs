@@ -5,12 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use clap::Args;
+use holdfast_base::files::{read_text, read_wallet, write_secret};
 use holdfast_base::units::{MIB, Size, parse_duration};
 use holdfast_base::{Error, Hash, Result, Timestamp, Wallet, limits};
 use holdfast_client::CallOut;
-use holdfast_devnet::http::{Listening, NodeInfo, ReadyLine, Server, ServerOptions};
-use holdfast_devnet::{Network, Options};
-use holdfast_node::files::{read_text, read_wallet, write_secret};
+use holdfast_devnet::Network;
+use holdfast_devnet::http::{NodeInfo, ReadyLine, Server, ServerOptions};
+use holdfast_host::NetworkOptions;
+use holdfast_host::server::Listening;
 use serde_json::json;
 
 use crate::arguments::Global;
@@ -118,7 +120,7 @@ pub fn wall_clock() -> Timestamp {
 }
 
 impl Devnet {
-    fn options(&self) -> Result<Options> {
+    fn options(&self) -> Result<NetworkOptions> {
         let config = self
             .config
             .as_deref()
@@ -129,7 +131,7 @@ impl Devnet {
                 std::fs::read(path).map_err(|error| Error::usage(Error::at(path)(error)))?.into(),
             ))
         });
-        Ok(Options {
+        Ok(NetworkOptions {
             seed: self.seed,
             genesis_time: self.genesis_time.map(Timestamp),
             default_time: wall_clock(),
@@ -151,7 +153,8 @@ const CONFIG_MARK: &str = "# Written by holdfast devnet --export-config.\n";
 
 /// Files from an earlier export are replaced. Anyone else's are not, since they may hold real keys.
 pub fn export_config(directory: &Path, url: &str, own: &Wallet, sharders: usize) -> Result<()> {
-    let (config, wallet) = (directory.join("config.yaml"), directory.join("wallet.json"));
+    let config = directory.join("config.yaml");
+    let wallet = directory.join("wallet.json");
     let mark = |id| format!("{CONFIG_MARK}# wallet: {id}\n");
     let earlier = std::fs::read_to_string(&config).unwrap_or_default();
     let ours = read_wallet(&wallet)
@@ -196,7 +199,7 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
         .as_ref()
         .map_or("in memory, until it stops".into(), |path| format!("in {}", path.display()));
     let facts = [
-        ("blocks", format!("{blocks}, now at round {}", server.front().network().status().round)),
+        ("blocks", format!("{blocks}, now at round {}", server.router().network().status().round)),
         ("miners", names(&ready.miners)),
         ("sharders", names(&ready.sharders)),
         ("blobbers", names(&ready.blobbers)),
@@ -268,7 +271,7 @@ pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
     };
     Server::start(listening, Arc::new(Network::start(&options)?), serving)?.run_until_signal(
         |server| {
-            let ready = server.front().ready_line();
+            let ready = server.router().ready_line();
             devnet.export_config.as_deref().map_or(Ok(()), |directory| {
                 export_config(directory, &ready.url, &ready.wallets[0], ready.sharders.len())
             })?;

@@ -1,9 +1,9 @@
-//! `holdfast explain`: the story that the explorer shows for a challenge, as text.
+//! `holdfast explain`: the explanation that the explorer shows for a challenge, as text.
 
 use holdfast_base::text::{excerpt, printable};
 use holdfast_base::units::Size;
-use holdfast_base::{Error, Result};
-use holdfast_devnet::http::story::{Climb, Evidence, Leaf, Story};
+use holdfast_base::{Error, IdPrefix, Result};
+use holdfast_explorer::explanation::{Climb, Evidence, Explanation, Leaf};
 
 use crate::output::{Output, table};
 use crate::session::Session;
@@ -21,7 +21,8 @@ fn sentences<'a>(all: impl IntoIterator<Item = &'a String>) -> String {
 fn path(leaf: &Leaf, climb: &Climb) -> String {
     let mut node = climb.leaf_hash;
     let rows = (1..).zip(&climb.levels).map(|(height, level): (u32, _)| {
-        let (own, other) = (format!("[{}]", node.short()), format!(" {} ", level.sibling.short()));
+        let own = format!("[{}]", node.short());
+        let other = format!(" {} ", level.sibling.short());
         let [left, right] = if level.sibling_is_left { [other, own] } else { [own, other] };
         node = level.parent;
         [height.to_string(), left, right, format!("-> {}", node.short())]
@@ -50,17 +51,17 @@ fn proof(evidence: &Evidence) -> String {
     parts.join("\n\n")
 }
 
-fn tickets(story: &Story) -> String {
-    let rows = story.tickets.iter().map(|vote| {
+fn tickets(explanation: &Explanation) -> String {
+    let rows = explanation.tickets.iter().map(|vote| {
         let stance = format!("{:?}", vote.stance).to_lowercase();
         [vote.validator.name.clone(), stance, vote.code.clone(), vote.reason.clone()]
     });
     table([""; 4], rows)
 }
 
-fn timings(story: &Story) -> String {
-    let start = story.timeline.first().map(|moment| moment.time).unwrap_or_default();
-    let rows = story.timeline.iter().map(|moment| {
+fn timings(explanation: &Explanation) -> String {
+    let start = explanation.timeline.first().map(|moment| moment.time).unwrap_or_default();
+    let rows = explanation.timeline.iter().map(|moment| {
         let round = moment.round.map(|round| format!("round {round}"));
         let sent = moment.transaction.map(|hash| format!("transaction {}", hash.short()));
         let after = format!("+{}", moment.time.since(start));
@@ -69,39 +70,41 @@ fn timings(story: &Story) -> String {
     table([">", "", "", ""], rows)
 }
 
-fn money(story: &Story) -> String {
-    let rows = story.money.iter().map(|it| {
+fn money(explanation: &Explanation) -> String {
+    let rows = explanation.money.iter().map(|it| {
         [format!("{:#}", it.amount), format!("{} -> {}", it.from, it.to), it.why.clone()]
     });
-    format!("{}\n{}", printable(&story.money_note), table([">", "", ""], rows))
+    format!("{}\n{}", printable(&explanation.money_note), table([">", "", ""], rows))
 }
 
-fn text(story: &Story) -> String {
-    let faults = story.evidence.iter().flat_map(|evidence| &evidence.faults);
+fn text(explanation: &Explanation) -> String {
+    let faults = explanation.evidence.iter().flat_map(|evidence| &evidence.faults);
     let mut sections = vec![
-        format!("Challenge {}: {}", story.id, story.state),
-        section(&printable(&story.headline), &sentences(story.why.iter().chain(faults))),
-        section("How it was drawn", &sentences(&story.draw)),
+        format!("Challenge {}: {}", explanation.id, explanation.state),
+        section(
+            &printable(&explanation.headline),
+            &sentences(explanation.why.iter().chain(faults)),
+        ),
+        section("How it was drawn", &sentences(&explanation.draw)),
     ];
-    sections.extend(story.evidence.as_ref().map(|it| section("The proof", &proof(it))));
-    sections.push(section("Tickets", &tickets(story)));
-    sections.push(section("Timings", &timings(story)));
-    sections.push(section("Money", &money(story)));
+    sections.extend(explanation.evidence.as_ref().map(|it| section("The proof", &proof(it))));
+    sections.push(section("Tickets", &tickets(explanation)));
+    sections.push(section("Timings", &timings(explanation)));
+    sections.push(section("Money", &money(explanation)));
     sections.join("\n\n")
 }
 
 pub fn run(challenge: &str, session: &Session, out: Output) -> Result<()> {
-    let digits = challenge.trim().trim_start_matches("0x");
-    if !(1..=64).contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        return Err(Error::usage(format!(
+    let prefix = IdPrefix::new(challenge).map_err(|_| {
+        Error::usage(format!(
             "`{}` is not a challenge's id or its start; `holdfast challenges` lists them",
             excerpt(challenge)
-        )));
-    }
-    let route = format!("explain?challenge={digits}");
-    let story: Story = match session.inspect(&route)? {
-        Some(story) => story,
+        ))
+    })?;
+    let route = format!("explain?challenge={}", prefix.digits());
+    let explanation: Explanation = match session.inspect(&route)? {
+        Some(explanation) => explanation,
         None => session.network.get(&format!("/v1/{route}"))?,
     };
-    out.show(&story, || text(&story))
+    out.show(&explanation, || text(&explanation))
 }

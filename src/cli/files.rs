@@ -7,7 +7,7 @@ use clap::{Subcommand, ValueEnum};
 use holdfast_base::text::printable;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Result};
-use holdfast_client::{Change, Entry, Transfer};
+use holdfast_client::{Change, ListedFile, Transfer};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use serde_json::json;
@@ -79,8 +79,8 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         }
         Command::Ls { remote, .. } => {
             let entries = client.list(allocation, &remote)?;
-            let as_json = |entry: &Entry| json!({ "path": entry.path, "type": if entry.is_folder { "d" } else { "f" }, "size": entry.size });
-            let row = |entry: &Entry| {
+            let as_json = |entry: &ListedFile| json!({ "path": entry.path, "type": if entry.is_folder { "d" } else { "f" }, "size": entry.size });
+            let row = |entry: &ListedFile| {
                 [
                     Size(entry.size).to_string(),
                     format!("{}{}", entry.path, if entry.is_folder { "/" } else { "" }),
@@ -112,8 +112,9 @@ pub enum HashKind {
 
 pub fn hash(kind: HashKind, path: &Path, out: Output) -> Result<()> {
     let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
-    let (mut trees, mut homomorphic, mut blocks) =
-        (ShardHasher::default(), holdfast_tzhash::Hasher::default(), Vec::new());
+    let mut trees = ShardHasher::default();
+    let mut homomorphic = holdfast_tzhash::Hasher::default();
+    let mut blocks = Vec::new();
     while (&mut file)
         .take(16 * BLOCK_BYTES as u64)
         .read_to_end(&mut blocks)

@@ -3,9 +3,9 @@
 use std::str::FromStr;
 
 use holdfast_base::text::excerpt;
-use holdfast_base::{AllocationId, BlobberId, ClientId, Error, Hash, Result};
-use holdfast_devnet::NodeId;
-use holdfast_devnet::http::Found;
+use holdfast_base::{AllocationId, BlobberId, ClientId, Error, Hash, IdPrefix, Result};
+use holdfast_host::NodeId;
+use holdfast_host::search::Found;
 
 use crate::session::Session;
 
@@ -17,15 +17,10 @@ impl FromStr for Given {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
-        let digits = text.strip_prefix("0x").unwrap_or(text);
-        match NodeId::named(text) {
-            Some(node) => Ok(Self(node.to_string())),
-            None if (1..=64).contains(&digits.len())
-                && digits.bytes().all(|b| b.is_ascii_hexdigit()) =>
-            {
-                Ok(Self(digits.to_owned()))
-            }
-            None => Err(Error::usage(format!(
+        match (NodeId::named(text), IdPrefix::new(text)) {
+            (Some(node), _) => Ok(Self(node.to_string())),
+            (None, Ok(prefix)) => Ok(Self(prefix.digits().to_owned())),
+            (None, Err(_)) => Err(Error::usage(format!(
                 "`{}` is not an id of 64 hex digits, the start of one, or a node's name",
                 excerpt(text)
             ))),

@@ -32,7 +32,8 @@ fn create(path: &Path, contents: &[u8]) -> std::io::Result<bool> {
 pub fn run(directory: &Path, out: Output) -> Result<()> {
     let mut files = vec![(PathBuf::from("sc.yaml"), DEFAULT_FILE.as_bytes())];
     gather(&SCENARIOS, &mut files);
-    let (mut written, mut kept) = (Vec::new(), Vec::new());
+    let mut written = Vec::new();
+    let mut kept = Vec::new();
     for (name, contents) in files {
         let path = directory.join(&name);
         let is_new = create(&path, contents).map_err(Error::at(&path))?;

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use holdfast_base::Result;
 use holdfast_client::CallOut;
-use holdfast_devnet::NodeKind;
-use holdfast_node::{Options, check_url};
+use holdfast_host::NodeKind;
+use holdfast_node::{NodeOptions, check_url};
 
 use crate::arguments::Global;
 use crate::devnet::key_and_value;
@@ -22,7 +22,7 @@ enum Role {
 }
 
 #[derive(Args)]
-pub struct Node {
+pub struct NodeArguments {
     /// Miners and sharders come from `cluster init`, and need the cluster feature
     #[arg(value_enum)]
     role: Role,
@@ -55,7 +55,7 @@ pub struct Node {
     supervised: bool,
 }
 
-pub fn run(node: Node, global: &Global, out: Output) -> Result<()> {
+pub fn run(node: NodeArguments, global: &Global, out: Output) -> Result<()> {
     let role = match node.role {
         Role::Miner => NodeKind::Miner,
         Role::Sharder => NodeKind::Sharder,
@@ -63,7 +63,7 @@ pub fn run(node: Node, global: &Global, out: Output) -> Result<()> {
         Role::Validator => NodeKind::Validator,
         Role::Auditor => NodeKind::Auditor,
     };
-    let options = Options {
+    let options = NodeOptions {
         role,
         home: node.data_dir,
         join: node.join,

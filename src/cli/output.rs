@@ -5,7 +5,7 @@ use std::io::Write;
 use holdfast_base::text::{is_control, printable};
 use holdfast_base::wire::to_json;
 use holdfast_base::{Error, Result, Timestamp};
-use holdfast_client::Progress;
+use holdfast_client::TransferProgress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use tracing_subscriber::EnvFilter;
@@ -138,7 +138,7 @@ impl Bar {
     }
 }
 
-impl Progress for Bar {
+impl TransferProgress for Bar {
     fn start(&self, total: u64) {
         self.0.set_length(total);
     }

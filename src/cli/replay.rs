@@ -39,7 +39,8 @@ fn first_difference(at: String, old: &Value, new: &Value) -> Option<(String, Str
 }
 
 fn compare(recorded: &Exchange, replayed: &Response) -> Option<(String, String, String)> {
-    let (old, new) = (recorded.reply.bytes(), &replayed.body);
+    let old = recorded.reply.bytes();
+    let new = &replayed.body;
     let describe = |bytes: &[u8]| {
         str::from_utf8(bytes).map_or_else(|_| format!("{} bytes", bytes.len()), str::to_owned)
     };
@@ -58,7 +59,9 @@ fn compare(recorded: &Exchange, replayed: &Response) -> Option<(String, String, 
 }
 
 pub fn run(file: &Path, out: Output) -> Result<()> {
-    let (mut replay, mut requests, mut differences) = (Replay::open(file)?, 0, Vec::new());
+    let mut replay = Replay::open(file)?;
+    let mut requests = 0;
+    let mut differences = Vec::new();
     while let Some((line, exchange, response)) = replay.step()? {
         requests += 1;
         if let Some((at, recorded, replayed)) = compare(&exchange, &response) {

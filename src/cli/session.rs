@@ -4,11 +4,12 @@ use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
+use holdfast_base::files::read_wallet;
 use holdfast_base::wire::from_json;
 use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet};
 use holdfast_client::{Client, HttpNetwork};
-use holdfast_devnet::http::{NamedNode, ReadyLine};
-use holdfast_node::files::read_wallet;
+use holdfast_devnet::http::ReadyLine;
+use holdfast_host::routes::lookups::NamedNode;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 

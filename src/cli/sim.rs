@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use holdfast_base::files::read_text;
 use holdfast_base::text::printable;
 use holdfast_base::{Result, ensure};
-use holdfast_client::Progress;
-use holdfast_node::files::read_text;
+use holdfast_client::TransferProgress;
 use holdfast_sim::{Outcome, Run, Scenario};
 
 use crate::devnet::key_and_value;

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use holdfast_base::files::write_secret;
 use holdfast_base::text::printable;
 use holdfast_base::{Coin, Error, Result, Wallet};
-use holdfast_node::files::write_secret;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::transaction::Intent;
 use serde_json::json;
@@ -81,7 +81,8 @@ pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
 }
 
 pub fn tokens(command: Tokens, session: &Session, out: Output) -> Result<()> {
-    let (client, mut id) = (session.client()?, session.keys()?.id());
+    let client = session.client()?;
+    let mut id = session.keys()?.id();
     let sent = match command {
         Tokens::Balance { account } => {
             id = account.map_or(Ok(id), |given| given.account(session))?;

@@ -11,7 +11,7 @@ use holdfast_protocol::marker::{AuthTicket, ReadMarker, WriteMarker};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::piece::{Action, OrderLimit};
 use holdfast_protocol::spot::SpotChallenge;
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 use serde::Serialize;
 
 use crate::world::{Signer, World, path};
@@ -68,7 +68,8 @@ fn file() -> Object {
 }
 
 fn spot_check(world: &World) -> SpotChallenge {
-    let (owner, now) = (file().path.lookup_hash(world.allocation), world.network().now().time);
+    let owner = file().path.lookup_hash(world.allocation);
+    let now = world.network().now().time;
     SpotChallenge::new(owner, 0, 256, now, &mut Draw::new(0, "test"))
 }
 
@@ -87,11 +88,10 @@ fn marked(signer: &Signer, marker: WriteMarker) -> Request {
 
 /// Empties the allocation.
 fn commit(world: &World, signer: &Signer) -> Request {
-    let (last, empty) = (
-        world.last_marker(),
-        Node::default().summary(world.allocation, &RemotePath::root()).unwrap(),
-    );
-    let (allocation_root, file_meta_root) = (Some(empty.hash), Some(empty.meta_hash));
+    let last = world.last_marker();
+    let empty = TreeNode::default().summary(world.allocation, &RemotePath::root()).unwrap();
+    let allocation_root = Some(empty.hash);
+    let file_meta_root = Some(empty.meta_hash);
     marked(
         signer,
         WriteMarker {
@@ -105,7 +105,8 @@ fn commit(world: &World, signer: &Signer) -> Request {
 }
 
 fn stage_deletion(world: &World) {
-    let (link, (holder, caller)) = (world.network().link(), world.holder());
+    let link = world.network().link();
+    let (holder, caller) = world.holder();
     link.blobber(&holder)
         .unwrap()
         .edit(&caller, "c", Edit::Delete { path: RemotePath::root() })

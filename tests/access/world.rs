@@ -5,8 +5,9 @@ use std::sync::Arc;
 use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, BlobberId, Coin, Hash, KeyPair, PublicKey, Signature};
 use holdfast_client::{Change, Client, Inspection, Recipient};
-use holdfast_devnet::http::Front;
-use holdfast_devnet::{Network, Options};
+use holdfast_devnet::Network;
+use holdfast_devnet::http::Router;
+use holdfast_host::NetworkOptions;
 use holdfast_http::{Request, Response};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{AllocationView, Demand};
@@ -17,7 +18,7 @@ use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::piece::Layout;
 use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::tree::{File, Node, Thumbnail};
+use holdfast_protocol::tree::{File, Thumbnail, TreeNode};
 
 use crate::routes::{Proof, Route};
 
@@ -54,7 +55,7 @@ impl Signer {
 }
 
 pub struct World {
-    front: Front,
+    router: Router,
     pub owner: KeyPair,
     pub auditor: KeyPair,
     pub allocation: AllocationId,
@@ -68,14 +69,16 @@ pub fn path(text: &str) -> RemotePath {
 impl World {
     pub fn new() -> Self {
         let sets = vec![("blobber.read_price".to_owned(), "1".to_owned())];
-        let network = Network::start(&Options {
+        let network = Network::start(&NetworkOptions {
             miners: Some(1),
             blobbers: Some(2),
             sets,
-            ..Options::default()
+            ..NetworkOptions::default()
         })
         .unwrap();
-        let (owner, link, bytes) = (network.keys(0).unwrap(), network.link(), SECRET.repeat(50));
+        let owner = network.keys(0).unwrap();
+        let link = network.link();
+        let bytes = SECRET.repeat(50);
         let client = Client::new(&link, &owner);
         client.send(&ReadPoolLock {}.intent().paying(Coin::TOKEN)).unwrap();
         let [allocation, another] = [(); 2].map(|()| {
@@ -86,7 +89,7 @@ impl World {
         });
         let auditor = KeyPair::derive(0, "auditor01");
         Self {
-            front: Front::new(Arc::new(network), BASE.into(), false),
+            router: Router::new(Arc::new(network), BASE.into(), false),
             owner,
             auditor,
             allocation,
@@ -95,7 +98,7 @@ impl World {
     }
 
     pub fn network(&self) -> &Network {
-        self.front.network()
+        self.router.network()
     }
 
     fn view(&self) -> AllocationView {
@@ -128,7 +131,8 @@ impl World {
 
     /// holdfast's client makes no thumbnails, so the auditor delivers the same tree with one.
     pub fn add_thumbnail(&self) {
-        let (link, hash) = (self.network().link(), Hash::of("a thumbnail"));
+        let link = self.network().link();
+        let hash = Hash::of("a thumbnail");
         let file = File {
             thumbnail: Some(Thumbnail { size: 5, hash, ..Thumbnail::default() }),
             ..self.file()
@@ -137,7 +141,7 @@ impl World {
             Recipient::new(Client::new(&link, &self.auditor), self.allocation, self.holder().0);
         holder.send(&Parcel::Thumbnail { hash, data: Base64::copy_of(b"small") });
         holder.send_tree(
-            &[(path("/file"), Node::File(file.into()))],
+            &[(path("/file"), TreeNode::File(file.into()))],
             &self.last_marker().signed(&self.auditor),
             1,
         );
@@ -145,12 +149,12 @@ impl World {
     }
 
     pub fn send(&self, route: &Route, attempt: Attempt) -> Response {
-        self.front.answer(self.request(route, attempt))
+        self.router.answer(self.request(route, attempt))
     }
 
     pub fn request(&self, route: &Route, attempt: Attempt) -> Request {
-        let (stranger, is_auditors) =
-            (self.network().keys(1).unwrap(), route.proof == Proof::Auditor);
+        let stranger = self.network().keys(1).unwrap();
+        let is_auditors = route.proof == Proof::Auditor;
         let rightful = if is_auditors == (attempt == Attempt::OtherRole) {
             &self.owner
         } else {
@@ -180,8 +184,8 @@ impl World {
         };
 
         let mut request = (route.request)(self, &signer);
-        (request.method, request.path) =
-            (route.method.into(), format!("/{}{}{allocation}", route.node, route.path));
+        request.method = route.method.into();
+        request.path = format!("/{}{}{allocation}", route.node, route.path);
         request.headers.insert(header::CLIENT_ID.into(), signer.claims.id().to_string());
         request.headers.insert(header::CLIENT_KEY.into(), signer.claims.to_string());
         if signer.keys.is_some() && route.proof != Proof::Marker {

@@ -12,7 +12,8 @@ fn a_prefix_or_a_name_does_wherever_an_id_does() {
     let devnet = HOLDFAST.devnet(&["--automine"]);
     let made = devnet.cli(&["allocation", "new"]).json();
     let (id, blobber) = (made["id"].as_str().unwrap(), &devnet.ready["blobbers"][0]["id"]);
-    let (short, blobbers_start) = (&id[..6], &blobber.as_str().unwrap()[..8]);
+    let short = &id[..6];
+    let blobbers_start = &blobber.as_str().unwrap()[..8];
     for command in [
         &["upload", short, "LICENSE-MIT"][..],
         &["ls", short],

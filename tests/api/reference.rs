@@ -15,8 +15,8 @@ pub struct Reference {
 
 /// Whether a path fills a template. A connection's id may follow an allocation's.
 fn fills(path: &str, template: &str) -> bool {
-    let (mut given, wanted) =
-        (Vec::from_iter(path.split('/')), Vec::from_iter(template.split('/')));
+    let mut given = Vec::from_iter(path.split('/'));
+    let wanted = Vec::from_iter(template.split('/'));
     if template.ends_with("{allocation}") {
         given.truncate(wanted.len());
     }
@@ -72,7 +72,8 @@ impl Reference {
         (method, path, sent): (&str, &str, &[u8]),
         (status, reply): (u16, &[u8]),
     ) -> Result<(), String> {
-        let (method, mut path) = (method.to_lowercase(), path.split('?').next().unwrap());
+        let method = method.to_lowercase();
+        let mut path = path.split('?').next().unwrap();
         if path.starts_with("/sharder") || path.starts_with("/miner") {
             path = &path[path[1..].find('/').unwrap() + 1..];
         }
@@ -87,7 +88,8 @@ impl Reference {
                 Ok(())
             };
         };
-        let (described, operation) = (methods[&method].clone(), (method, template.clone()));
+        let described = methods[&method].clone();
+        let operation = (method, template.clone());
         let about = |problem| format!("{} {}: {problem}", operation.0, operation.1);
         if status != 200 {
             return self.validate(&operation, "responses/default", reply).map_err(about);

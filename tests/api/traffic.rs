@@ -155,7 +155,8 @@ fn use_the_rest(devnet: &Running, reference: &mut Reference, values: &BTreeMap<&
 #[test]
 fn every_route_is_in_the_document_and_every_reply_fits_it() {
     let folder = tempfile::tempdir().unwrap();
-    let (file, recording) = (folder.path().join("file"), folder.path().join("run.jsonl"));
+    let file = folder.path().join("file");
+    let recording = folder.path().join("run.jsonl");
     std::fs::write(&file, noise(200_000, 1)).unwrap();
     let flags = [
         "--automine",

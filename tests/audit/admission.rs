@@ -104,7 +104,8 @@ fn an_applicant_is_admitted_only_if_it_keeps_its_chunks() -> Result<()> {
     apply(&net, &keys, nonce(&keys, true))?;
     let mut block = |blobber: &Blobber| {
         net.mine(1)?;
-        let (network, link) = (net.network(), net.network().link());
+        let network = net.network();
+        let link = net.network().link();
         let env = Env { now: network.now(), peers: &link };
         network.nodes.auditors[0].step(Env { peers: &WithApplicant { env, blobber }, ..env })?;
         Ok::<_, holdfast::Error>(net.reputation(keys.id().into()).standing(env.now.live))

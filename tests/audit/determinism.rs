@@ -23,7 +23,8 @@ fn mid_epoch(seed: u64) -> Result<Devnet> {
 #[test]
 fn the_same_seed_gives_the_same_chain_across_a_revert_and_a_state_file() -> Result<()> {
     let mut net = mid_epoch(3)?;
-    let (snapshot, saved) = (net.snapshot()?, net.save_state()?);
+    let snapshot = net.snapshot()?;
+    let saved = net.save_state()?;
     let end = net.mine(40)?;
     assert!(net.audits()?.iter().any(|audit| !audit.losers.is_empty()));
 

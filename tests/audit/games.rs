@@ -78,7 +78,8 @@ fn a_group_fails_when_fewer_than_k_holders_have_its_members() -> Result<()> {
 fn placement_counts_a_hit_a_miss_or_a_fail_and_silence_is_not_blamed() -> Result<()> {
     let (mut net, allocation) = storing(audited(), Shards::new(2, 2), 1000)?;
     net.end_epoch();
-    let (order, sound) = (ranked(&allocation), net.snapshot()?);
+    let order = ranked(&allocation);
+    let sound = net.snapshot()?;
     for (away, counts) in
         [(0..0, (1, 0, 0)), (2..4, (1, 0, 0)), (1..2, (0, 1, 0)), (1..4, (0, 0, 1))]
     {

@@ -32,8 +32,8 @@ fn put(
 fn holdfast_hash_gives_the_hashes_that_neofs_does() {
     let vectors: Value =
         serde_json::from_str(include_str!("../../lib/tzhash/tests/vectors.json")).unwrap();
-    let (vectors, file) =
-        (vectors["hashes"].as_array().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    let vectors = vectors["hashes"].as_array().unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
     for vector in [&vectors[0], &vectors[3], vectors.last().unwrap()] {
         let input = (0u32..).flat_map(|counter| sha256(&[counter.to_string().as_bytes()]));
         std::fs::write(
@@ -53,7 +53,8 @@ fn a_group_stays_current_through_upload_replace_and_delete() -> Result<()> {
     let [a, b, new_a] = [70_000, 300, 5].map(|size| noise(size, size));
     // With one data shard, each slot's total is that of the files end to end.
     let assert_holds = |net: &Devnet, names: &[&str], files: &[&[u8]]| {
-        let (group, joined) = (group(net, &allocation, "/docs").unwrap(), files.concat());
+        let group = group(net, &allocation, "/docs").unwrap();
+        let joined = files.concat();
         assert_eq!(Vec::from_iter(group.members.keys()), names);
         assert_eq!(group.totals, [Header { size: joined.len() as u64, hash: hash(&joined) }; 2]);
     };
@@ -80,7 +81,8 @@ fn holdfast_group_brings_ungrouped_files_under_audit() -> Result<()> {
     let audit = net.next_audits().remove(0);
     assert_eq!((audit.groups_passed, audit.groups_failed, audit.winners.len()), (0, 0, 0));
 
-    let (served, id) = (net.in_the_binary(), allocation.id.to_string());
+    let served = net.in_the_binary();
+    let id = allocation.id.to_string();
     let done = |hashed| json!({ "groups": 1, "files": 2, "hashed": hashed, "left_out": 0 });
     assert_eq!(served.cli(&["group", &id]).json(), done(2));
     assert_eq!(served.cli(&["group", &id]).json(), done(0));

@@ -60,7 +60,8 @@ fn lookup_hash(allocation: &Allocation, path: &str) -> [u8; 32] {
 
 /// The holders by their rendezvous rank for the first chunk of `/file` in epoch 0, highest first.
 fn ranked(allocation: &Allocation) -> Vec<BlobberId> {
-    let (owner, mut holders) = (lookup_hash(allocation, "/file"), allocation.blobbers.clone());
+    let owner = lookup_hash(allocation, "/file");
+    let mut holders = allocation.blobbers.clone();
     holders.sort_by_key(|holder| std::cmp::Reverse(sha256(&[&owner, &[0; 12], &holder.0])));
     holders
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use holdfast::{Allocation, Devnet, Fault, KIB, Rate, Result, Shards};
-use holdfast_client::{Change, Progress, SpotCheck};
+use holdfast_client::{Change, SpotCheck, TransferProgress};
 use holdfast_protocol::spot::{SpotOutcome, SpotTotals};
 use serde_json::{Value, json};
 
@@ -12,15 +12,15 @@ use crate::{Inside, quiet, spot_checked, storing};
 #[derive(Default)]
 struct Warnings(RefCell<Vec<String>>);
 
-impl Progress for Warnings {
+impl TransferProgress for Warnings {
     fn warn(&self, problem: &str) {
         self.0.borrow_mut().push(problem.to_owned());
     }
 }
 
 fn write(net: &Devnet, allocation: &Allocation, text: &str) -> Result<(SpotTotals, Vec<String>)> {
-    let (warnings, change) =
-        (Warnings::default(), Change::bytes("/note".parse()?, text.as_bytes()));
+    let warnings = Warnings::default();
+    let change = Change::bytes("/note".parse()?, text.as_bytes());
     let done = net.as_owner(|owner| owner.write(allocation.id, vec![change], &warnings))?;
     Ok((done.spot_checks.unwrap(), warnings.0.into_inner()))
 }
@@ -79,7 +79,8 @@ fn even_a_tiny_allocation_is_checked_once_before_a_write() -> Result<()> {
 #[test]
 fn holdfast_check_names_the_holder_that_fails_and_exits_with_1() -> Result<()> {
     let (net, allocation) = storing(quiet(), Shards::new(2, 2), 300 * KIB)?;
-    let (served, id) = (net.in_the_binary(), allocation.id.to_string());
+    let served = net.in_the_binary();
+    let id = allocation.id.to_string();
     let report = served.cli(&["check", &id, "--chunks", "3"]).json();
     assert_eq!(
         [&report["ok"], &report["checks"], &report["passed"]],

@@ -61,7 +61,8 @@ fn audits_are_listed_dumped_and_served() -> Result<()> {
     net.next_audits();
     net.inject(allocation.blobbers[1], Fault::HashesOnly)?;
     net.next_audits();
-    let (served, directory) = (net.in_the_binary(), tempfile::tempdir().unwrap());
+    let served = net.in_the_binary();
+    let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("audits.jsonl");
     let listed = served.cli(&["audits", "--dump", path.to_str().unwrap()]).json();
     assert_eq!(

@@ -21,7 +21,8 @@ fn auditors_split_the_containers_by_index_and_epoch() -> Result<()> {
         (0..6).map(|_| Ok(with_groups(&mut net, 1)?.id)).collect::<Result<Vec<_>>>()?;
     containers.sort();
     for _ in 0..3 {
-        let (mut audits, ring) = (net.next_audits(), net.ring());
+        let mut audits = net.next_audits();
+        let ring = net.ring();
         assert_eq!(ring.began.0, ring.epoch * EPOCH);
         audits.sort_by_key(|audit| audit.allocation);
         assert_eq!(Vec::from_iter(audits.iter().map(|audit| audit.allocation)), containers);

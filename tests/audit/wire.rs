@@ -52,7 +52,8 @@ impl Holder {
     fn post(&self, route: &str, keys: &KeyPair, signed_for: &str, body: &[u8]) -> (u16, Vec<u8>) {
         let id = self.allocation.id;
         let signed = Hash::of(format!("{id}{}/{signed_for}", self.served.url));
-        let (key, signature) = (keys.public().to_string(), keys.sign(&signed.0).to_string());
+        let key = keys.public().to_string();
+        let signature = keys.sign(&signed.0).to_string();
         let headers = [("X-App-Client-Key", &*key), ("X-App-Client-Signature-V2", &*signature)];
         self.served.request("POST", &format!("/blobber01/v1/{route}/{id}"), &headers, body)
     }
@@ -76,7 +77,8 @@ fn refusal((status, body): (u16, Vec<u8>)) -> String {
 #[test]
 fn ninety_two_bytes_go_in_and_sixty_four_come_out() -> Result<()> {
     let holder = Holder::new()?;
-    let (message, reply) = (holder.message(ASK), holder.ask(ASK));
+    let message = holder.message(ASK);
+    let reply = holder.ask(ASK);
     assert_eq!((message.len(), reply.1.len()), (92, 64));
     assert_eq!(reply, holder.answer(1, 66_536..66_792));
     assert_eq!(
@@ -110,7 +112,8 @@ fn a_challenge_is_fresh_for_an_hour_and_its_nonce_is_answered_once() -> Result<(
 #[test]
 fn only_the_owner_and_auditors_may_ask() -> Result<()> {
     let holder = Holder::new()?;
-    let (message, net) = (holder.message(ASK), &holder.net);
+    let message = holder.message(ASK);
+    let net = &holder.net;
     let object = json!({ "root": null, "path": "/file" });
     let challenge = holdfast_protocol::spot::SpotChallenge::from_bytes(&message)?;
     let calls = [

@@ -26,14 +26,16 @@ fn signal(pid: u64, signal: Signal) {
 fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> Result<()> {
     let mut cluster =
         Cluster::init(&format!("--blobbers 4 --validators 3 --block-time 200ms {IMPATIENT}"));
-    let (ready, content) = (cluster.up(), noise(300_000, 1));
+    let ready = cluster.up();
+    let content = noise(300_000, 1);
     let gateway = HttpNetwork::new(&cluster.url, None)?;
     assert_eq!(list(&ready["miners"]).len(), 4);
     assert_eq!(gateway.get::<Value>("/dev/info").unwrap_err().code(), "needs_devnet");
 
     let made =
         cluster.cli(&["allocation", "new", "--data", "2", "--parity", "1", "--size", "64MiB"]);
-    let (id, holders) = (made["id"].as_str().unwrap(), list(&made["blobbers"]));
+    let id = made["id"].as_str().unwrap();
+    let holders = list(&made["blobbers"]);
     let source = cluster.path("source");
     std::fs::write(&source, &content)?;
     cluster.cli(&["upload", id, source.to_str().unwrap(), "/file"]);

@@ -30,7 +30,8 @@ fn paid(engine: &Engine) -> u64 {
 /// Looks again after each of this engine's blocks.
 #[track_caller]
 fn until(engine: &Engine, what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
-    let (began, mut round) = (Instant::now(), Round(0));
+    let began = Instant::now();
+    let mut round = Round(0);
     while !holds() {
         assert!(began.elapsed() < DEADLINE, "waited {DEADLINE:?} until {what}");
         round = engine.wait_past(round, DEADLINE)?;
@@ -55,12 +56,14 @@ fn headers(quorum: &Quorum, engine: &Engine, last: Round, size: usize) -> Result
 fn miners_that_come_late_get_the_waiting_transactions_and_the_final_blocks() -> Result<()> {
     let quorum = Quorum::new(BLOCK_TIME)?;
     // No block can hold it before the first nonce has come, so only gossip can spread it.
-    let (first, early) = (start(&quorum.configs[0])?, quorum.payment(2));
+    let first = start(&quorum.configs[0])?;
+    let early = quorum.payment(2);
     first.submit(&early)?;
     assert_eq!(first.submit(&early).unwrap_err().code(), "duplicate_transaction");
     assert!(first.finalized(Round(0), 1)?.is_empty());
 
-    let (second, third) = (start(&quorum.configs[1])?, start(&quorum.configs[2])?);
+    let second = start(&quorum.configs[1])?;
+    let third = start(&quorum.configs[2])?;
     let waiting = || second.miner().waiting(early.client_id, 2);
     until(&second, "the second miner has it", || waiting() == Ok(Some(early.clone())))?;
     second.submit(&early)?;
@@ -82,7 +85,8 @@ fn miners_that_come_late_get_the_waiting_transactions_and_the_final_blocks() -> 
     drop((first, second, third));
     fourth.stop();
     assert!(fourth.failure().is_none() && fourth.submit(&quorum.payment(3)).is_err());
-    let (head, again) = (fourth.miner().head()?, start(&quorum.configs[3])?);
+    let head = fourth.miner().head()?;
+    let again = start(&quorum.configs[3])?;
     assert!(again.wait_past(Round(head.round.0 - 1), DEADLINE)? >= head.round);
     assert_eq!(paid(&again), 2);
     Ok(())
@@ -139,7 +143,8 @@ impl Store for FailingDisk {
 
 #[test]
 fn a_miner_that_cannot_keep_a_final_block_stops_and_says_why() -> Result<()> {
-    let (quorum, disk) = (Quorum::new(BLOCK_TIME)?, Arc::new(FailingDisk::default()));
+    let quorum = Quorum::new(BLOCK_TIME)?;
+    let disk = Arc::new(FailingDisk::default());
     let failing =
         Engine::start(quorum.configs[0].clone(), Space::new(disk.clone(), "miner"), &Builtin)?;
     disk.broken.store(true, Ordering::Relaxed);

@@ -37,7 +37,8 @@ struct Cheat {
 impl Contracts for Cheat {
     fn call(&self, context: &mut Context<'_>, to: ClientId, call: &Envelope) -> Result<String> {
         let is_own = context.header.miner_id == self.id && call.name == GenerateChallenge::NAME;
-        let (plan, header) = (self.plan.lock().unwrap().filter(|_| is_own), context.header);
+        let plan = self.plan.lock().unwrap().filter(|_| is_own);
+        let header = context.header;
         match plan {
             None => return Builtin.call(context, to, call),
             Some(Forgery::StateRoot) => {
@@ -70,7 +71,8 @@ fn a_block_with_a_wrong_state_root_or_a_forged_challenge_is_never_final() -> Res
 
     let made =
         cluster.cli(&["allocation", "new", "--data", "1", "--parity", "1", "--size", "64MiB"]);
-    let (sharder, source) = (cluster.at("sharder01"), cluster.path("source"));
+    let sharder = cluster.at("sharder01");
+    let source = cluster.path("source");
     std::fs::write(&source, noise(1000, 1))?;
     cluster.cli(&["upload", made["id"].as_str().unwrap(), source.to_str().unwrap()]);
     // While it is honest its blocks become final, so nothing but the forgery keeps them out.

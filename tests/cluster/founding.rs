@@ -64,7 +64,8 @@ impl Cluster {
         let committee: Committee = self.read("cluster.json", "/committee")?;
         let mut headers = vec![first_block(&self.genesis()?, &Builtin)?.block.header];
         while let Some(head) = headers.last().filter(|head| head.round < last) {
-            let (after, limit) = (head.round, last.0 - head.round.0);
+            let after = head.round;
+            let limit = last.0 - head.round.0;
             let page =
                 node.get_bytes(&format!("/v1/block/finalized?after={after}&limit={limit}"))?;
             let blocks = committee.check(&page, head)?;

@@ -11,7 +11,8 @@ const BARE: &str = "--blobbers 0 --validators 0 --auditors 0 --block-time 100ms"
 fn three_miners_go_on_two_halt_and_all_end_on_one_chain() -> Result<()> {
     let mut cluster = Cluster::init(BARE);
     cluster.start("miner01 miner02 miner03 miner04 sharder01");
-    let (sharder, owner) = (cluster.at("sharder01"), cluster.cli(&["balance"]));
+    let sharder = cluster.at("sharder01");
+    let owner = cluster.cli(&["balance"]);
     let owner: ClientId = owner["client_id"].as_str().unwrap().parse().unwrap();
     reach(&sharder, 4)?;
 
@@ -24,8 +25,10 @@ fn three_miners_go_on_two_halt_and_all_end_on_one_chain() -> Result<()> {
     // Blocks that had their votes may still arrive. After that, a whole long poll, which
     // outlasts every wait of a view, must pass without one.
     cluster.kill("miner02");
-    let (third, fourth) = (cluster.at("miner03"), cluster.at("miner04"));
-    let (before, mut halted) = (third.head()?.round, Round(0));
+    let third = cluster.at("miner03");
+    let fourth = cluster.at("miner04");
+    let before = third.head()?.round;
+    let mut halted = Round(0);
     while let round = next_block(&third, halted)?.round
         && round > halted
     {
@@ -60,7 +63,8 @@ fn three_miners_go_on_two_halt_and_all_end_on_one_chain() -> Result<()> {
 
 #[test]
 fn a_cluster_that_is_killed_all_at_once_goes_on_from_its_last_block() -> Result<()> {
-    let (mut cluster, all) = (Cluster::init(BARE), "miner01 miner02 miner03 miner04 sharder01");
+    let mut cluster = Cluster::init(BARE);
+    let all = "miner01 miner02 miner03 miner04 sharder01";
     cluster.start(all);
     cluster.cli(&["faucet"]);
     let shown = cluster.at("sharder01").head()?;

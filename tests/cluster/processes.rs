@@ -63,7 +63,8 @@ impl Cluster {
 
     fn ready_line(&mut self, name: &str) -> Value {
         let stdout = self.running.get_mut(name).and_then(|child| child.stdout.take());
-        let (stdout, (sender, lines)) = (stdout.expect("it was started"), mpsc::channel());
+        let stdout = stdout.expect("it was started");
+        let (sender, lines) = mpsc::channel();
         std::thread::spawn(move || {
             BufReader::new(stdout).lines().map_while(Result::ok).try_for_each(|it| sender.send(it))
         });
@@ -129,7 +130,8 @@ pub fn until<T>(
     what: &str,
     mut ask: impl FnMut(&Header) -> Result<Option<T>>,
 ) -> Result<T> {
-    let (began, mut round) = (Instant::now(), Round(0));
+    let began = Instant::now();
+    let mut round = Round(0);
     loop {
         let head = next_block(node, round)?;
         if let Some(answer) = ask(&head)? {

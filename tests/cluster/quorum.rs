@@ -36,8 +36,8 @@ impl Quorum {
         let keys = [0, 1, 2, 3].map(|seed| KeyPair::derive(seed, "miner"));
         let (committee, secrets) = deal(&keys.each_ref().map(KeyPair::public))?;
         let balances = vec![(payer().id(), Coin::tokens(1_000_000))];
-        let (genesis, directory) =
-            (Genesis { balances, ..Genesis::default() }, tempfile::tempdir()?);
+        let genesis = Genesis { balances, ..Genesis::default() };
+        let directory = tempfile::tempdir()?;
         let addresses = [(); 4].map(|()| free_address());
         // By name, which the tests of processes do not cover.
         let peers = addresses.map(|address| format!("localhost:{}", address.port()));

@@ -91,7 +91,8 @@ impl Album {
 
     /// Leaves a transfer from the second wallet in the mempool.
     pub fn queue_transfer(&self) -> Result<Hash> {
-        let (link, keys) = (self.net.network().link(), self.net.network().keys(1)?);
+        let link = self.net.network().link();
+        let keys = self.net.network().keys(1)?;
         let nonce = link.sharder()?.account(keys.id())?.nonce + 1;
         let transfer = Intent::transfer(self.net.wallet(), Coin::TOKEN);
         let signed = transfer.sign(&keys, nonce, Coin::TOKEN, self.net.status().time);
@@ -104,7 +105,8 @@ impl Album {
 
     /// A bit of everything that changes a network, with where the chain stood along the way.
     pub fn eventful_day(&mut self) -> Result<Vec<Status>> {
-        let (photos, mut trail) = (self.photos.clone(), Vec::new());
+        let photos = self.photos.clone();
+        let mut trail = Vec::new();
         self.net.upload(&photos, "/new.jpg", noise(100 * KIB, 10))?;
         self.net.upload(&photos, "/0.jpg", noise(70 * KIB, 11))?;
         self.net.remove(&photos, "/1.jpg")?;

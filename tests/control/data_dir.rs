@@ -47,7 +47,8 @@ fn a_snapshot_copies_no_shard_bytes() -> Result<()> {
 
 #[test]
 fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory() -> Result<()> {
-    let (directory, trail) = (tempfile::tempdir()?, Album::new()?.eventful_day()?);
+    let directory = tempfile::tempdir()?;
+    let trail = Album::new()?.eventful_day()?;
     let mut album = Album::on(builder().data_dir(directory.path()))?;
     let start = album.net.snapshot()?;
     assert_eq!(album.eventful_day()?, trail);
@@ -60,7 +61,8 @@ fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory() -> Resu
 fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards() -> Result<()> {
     let directory = tempfile::tempdir()?;
     let mut album = Album::on(builder().data_dir(directory.path()))?;
-    let (start, files) = (album.net.snapshot()?, shard_files(directory.path())?);
+    let start = album.net.snapshot()?;
+    let files = shard_files(directory.path())?;
     let trail = album.eventful_day()?;
     let status = album.net.revert(start)?;
     assert!(shard_files(directory.path())?.len() > files.len());
@@ -76,7 +78,8 @@ fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards() -> Result<()> 
 #[test]
 fn a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams() -> Result<()> {
     let directory = tempfile::tempdir()?;
-    let (mut steady, mut album) = (Album::new()?, Album::on(builder().data_dir(directory.path()))?);
+    let mut steady = Album::new()?;
+    let mut album = Album::on(builder().data_dir(directory.path()))?;
     for album in [&mut steady, &mut album] {
         album.eventful_day()?;
         album.queue_transfer()?;
@@ -93,7 +96,8 @@ fn a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams() -
 
 #[test]
 fn a_state_file_loads_into_an_empty_directory_and_no_other() -> Result<()> {
-    let (directory, mut album) = (tempfile::tempdir()?, Album::new()?);
+    let directory = tempfile::tempdir()?;
+    let mut album = Album::new()?;
     album.net.warp(DAY)?;
     let state = album.net.save_state()?;
     let load = || Devnet::builder().load_state(state.clone()).data_dir(directory.path()).start();

@@ -21,7 +21,8 @@ fn unreadable_through_the_holder(album: &mut Album) -> Result<usize> {
 #[test]
 fn a_blobber_without_its_data_fails_for_that_reason_and_alone_is_slashed() -> Result<()> {
     let mut album = Album::new()?;
-    let (start, honest) = (album.net.snapshot()?, album.photos.blobbers[1]);
+    let start = album.net.snapshot()?;
+    let honest = album.photos.blobbers[1];
     let staked = album.net.stake_of(album.holder)?;
     for (fault, reason) in [
         (Fault::Lose(Rate::ONE), "the blobber sent no data of"),

@@ -77,7 +77,7 @@ fn the_advertised_host_is_not_foreign() {
         public_url: Some("http://devnet.example:8080".into()),
         ..Default::default()
     };
-    let listening = holdfast_devnet::http::Listening::on("127.0.0.1", 0).unwrap();
+    let listening = holdfast_host::server::Listening::on("127.0.0.1", 0).unwrap();
     let server = holdfast_devnet::http::Server::start(listening, network.into(), options).unwrap();
     net.url = server.url().to_owned();
     assert_open(&net, &[("host", "devnet.example:8080")]);
@@ -113,7 +113,8 @@ fn a_token_that_is_set_is_needed_and_lets_no_other_origin_in() {
 #[test]
 fn beyond_loopback_a_devnet_makes_a_token_and_guards_only_dev_with_it() {
     let start = || HOLDFAST.devnet(&["--automine", "--host", "0.0.0.0"]);
-    let (net, twin) = (start(), start());
+    let net = start();
+    let twin = start();
     assert!(net.url.starts_with("http://127.0.0.1:"), "{}", net.url);
     let bearer = |net: &Running| format!("Bearer {}", net.ready["token"].as_str().unwrap());
 

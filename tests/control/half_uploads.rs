@@ -15,10 +15,12 @@ const HALF: u64 = 64 * KIB;
 
 /// Sends the holder one half of a shard. It takes the second only if both hash to the signed roots.
 fn send_half(album: &Album, second: bool) -> Result<()> {
-    let (keys, shard) = (album.net.network().keys(0)?, noise(2 * HALF, 20));
+    let keys = album.net.network().keys(0)?;
+    let shard = noise(2 * HALF, 20);
     let mut hasher = ShardHasher::default();
     hasher.update(&shard);
-    let ((fixed, validation), digest) = (hasher.finish(), FileDigest([1; 16]));
+    let (fixed, validation) = hasher.finish();
+    let digest = FileDigest([1; 16]);
     let signed = SignedShard {
         validation_root: validation.root().unwrap(),
         actual_file_hash_signature: keys.sign(&digest.0),
@@ -38,7 +40,8 @@ fn send_half(album: &Album, second: bool) -> Result<()> {
         ..UploadMeta::default()
     };
     let bytes = shard[meta.upload_offset as usize..][..HALF as usize].to_vec().into();
-    let (link, url) = (album.net.network().link(), "/holder");
+    let link = album.net.network().link();
+    let url = "/holder";
     link.blobber(&Endpoint { id: album.holder, url: url.into() })?.upload(
         &Caller::signed(&keys, album.photos.id, url),
         "film",
@@ -50,7 +53,8 @@ fn send_half(album: &Album, second: bool) -> Result<()> {
 fn an_upload_under_way_at_a_snapshot_can_be_finished_after_each_revert() -> Result<()> {
     let mut album = Album::new()?;
     send_half(&album, false)?;
-    let (midway, state) = (album.net.snapshot()?, album.net.save_state()?);
+    let midway = album.net.snapshot()?;
+    let state = album.net.save_state()?;
     for _ in 0..3 {
         send_half(&album, true)?;
         album.net.revert(midway)?;

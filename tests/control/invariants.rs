@@ -162,7 +162,8 @@ fn a_tree_that_vanished_without_a_fault_breaks_files_intact() -> Result<()> {
 fn a_shard_that_changed_without_a_fault_breaks_files_intact() -> Result<()> {
     let album = sound()?;
     // The first shard begins with the file itself, so its bytes can be found in a state file.
-    let (mut state, (path, bytes)) = (album.net.save_state()?, crate::album::photo(2));
+    let mut state = album.net.save_state()?;
+    let (path, bytes) = crate::album::photo(2);
     let at = state.windows(64).position(|window| window == &bytes[..64]).unwrap();
     state[at] ^= 1;
     let checksum = "holdfast state\n".len() + 8;

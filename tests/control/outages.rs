@@ -107,7 +107,8 @@ fn a_slow_sharder_shows_each_block_that_much_later() -> Result<()> {
 #[test]
 fn a_flaky_sharder_delays_answers_and_loses_none() -> Result<()> {
     let mut album = Album::new()?;
-    let (start, snapshot) = (album.net.status().round, album.net.snapshot()?);
+    let start = album.net.status().round;
+    let snapshot = album.net.snapshot()?;
     let calm = album.net.mine(30)?;
     album.net.revert(snapshot)?;
 

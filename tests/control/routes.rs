@@ -69,7 +69,8 @@ fn every_fault(blobber: &str) -> Vec<(Value, Fault)> {
 fn each_fault_does_the_same_over_http_the_command_line_and_the_api() -> Result<()> {
     let mut album = Album::on(builder().sharders(2))?;
     let net = album.in_binary(&["--automine"])?;
-    let (start, served_start) = (album.net.snapshot()?, net.post("/dev/snapshot", &Value::Null));
+    let start = album.net.snapshot()?;
+    let served_start = net.post("/dev/snapshot", &Value::Null);
     let holder = album.net.network().nodes.with_account(album.holder).unwrap().to_string();
     album.net.mine(3)?;
     let mut seen = BTreeSet::from([fingerprint_of(&album)?]);
@@ -96,7 +97,8 @@ fn each_fault_does_the_same_over_http_the_command_line_and_the_api() -> Result<(
 #[test]
 fn time_and_snapshots_do_the_same_over_http_the_command_line_and_the_api() -> Result<()> {
     let mut album = Album::new()?;
-    let (http, cli) = (album.in_binary(&["--automine"])?, album.in_binary(&["--automine"])?);
+    let http = album.in_binary(&["--automine"])?;
+    let cli = album.in_binary(&["--automine"])?;
     let agree = |wanted: Value, method, route: &str, body: Value, words: &[&str]| {
         assert_eq!(http.call(method, &format!("/dev/{route}"), &body), (200, wanted.clone()));
         assert_eq!(cli.cli(&[&[route], words].concat()).json(), wanted, "{route}");
@@ -213,7 +215,8 @@ fn the_api_refuses_a_fault_for_the_wrong_node() -> Result<()> {
 #[test]
 fn a_served_embedded_network_is_the_one_that_commands_steer() -> Result<()> {
     let mut net = builder().start()?;
-    let (url, before) = (net.serve()?, net.status());
+    let url = net.serve()?;
+    let before = net.status();
     let mined = HOLDFAST.run(&["--url", &url, "--json", "mine", "4"]).json();
     assert_eq!(mined, json!(net.status()));
     assert_eq!(net.status().round.0, before.round.0 + 4);

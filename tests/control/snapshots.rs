@@ -18,9 +18,11 @@ fn doing_it_all_again_gives_the_same_hashes_however_often_an_id_is_used() -> Res
     album.net.inject("validator03", Fault::Flaky(Rate::percent(50)))?;
     album.net.mine(5)?;
     album.queue_transfer()?;
-    let (status, state) = (album.net.status(), album.net.save_state()?);
+    let status = album.net.status();
+    let state = album.net.save_state()?;
     let start = album.net.snapshot()?;
-    let (trail, ending) = (album.eventful_day()?, album.net.save_state()?);
+    let trail = album.eventful_day()?;
+    let ending = album.net.save_state()?;
 
     for _ in 0..3 {
         assert_eq!(album.net.revert(start)?, status);
@@ -33,7 +35,8 @@ fn doing_it_all_again_gives_the_same_hashes_however_often_an_id_is_used() -> Res
 
 #[test]
 fn a_snapshot_and_a_detour_leave_no_trace_on_what_follows() -> Result<()> {
-    let (mut straight, mut wandering) = (Album::new()?, Album::new()?);
+    let mut straight = Album::new()?;
+    let mut wandering = Album::new()?;
     let start = wandering.net.snapshot()?;
     wandering.net.inject("sharder01", Fault::Flaky(Rate::percent(30)))?;
     wandering.net.warp(40 * DAY)?;
@@ -67,7 +70,8 @@ fn snapshots_can_be_visited_in_any_order_and_across_branches() -> Result<()> {
 #[test]
 fn deleted_and_replaced_files_come_back_after_the_blobbers_have_let_them_go() -> Result<()> {
     let mut album = Album::new()?;
-    let (start, listing) = (album.net.snapshot()?, album.net.list(&album.photos, "/")?);
+    let start = album.net.snapshot()?;
+    let listing = album.net.list(&album.photos, "/")?;
     album.net.upload(&album.photos, "/0.jpg", "replaced")?;
     for path in ["/1.jpg", "/2.jpg", "/3.jpg", "/0.jpg"] {
         album.net.remove(&album.photos, path)?;
@@ -122,7 +126,8 @@ fn the_mempool_is_part_of_a_snapshot() -> Result<()> {
 #[test]
 fn a_revert_forgets_a_later_allocation_and_reopens_a_cancelled_one() -> Result<()> {
     let mut album = Album::new()?;
-    let (start, balance) = (album.net.snapshot()?, album.net.balance_of(album.net.wallet())?);
+    let start = album.net.snapshot()?;
+    let balance = album.net.balance_of(album.net.wallet())?;
     let later = album.net.allocate(Shards::new(1, 1), 64 * MIB)?;
     album.net.cancel(&album.photos)?;
     album.net.revert(start)?;
@@ -146,7 +151,8 @@ fn an_unknown_snapshot_is_refused_and_nothing_moves() -> Result<()> {
 
 #[test]
 fn commands_and_a_signed_transaction_give_the_same_hashes_after_a_revert() -> Result<()> {
-    let (net, folder) = (HOLDFAST.devnet(&["--automine"]), tempfile::tempdir()?);
+    let net = HOLDFAST.devnet(&["--automine"]);
+    let folder = tempfile::tempdir()?;
     let file = folder.path().join("cat.jpg");
     std::fs::write(&file, noise(200 * KIB, 1))?;
     let wallet: Wallet = serde_json::from_value(net.ready["wallets"][1].clone()).unwrap();
@@ -155,7 +161,8 @@ fn commands_and_a_signed_transaction_give_the_same_hashes_after_a_revert() -> Re
     let transfer = json!(transfer.sign(&wallet.key_pair()?, 1, Coin::TOKEN, now));
     let day = || {
         let made = net.cli(&["allocation", "new"]).json();
-        let (id, blobber) = (made["id"].as_str().unwrap(), made["blobbers"][0].as_str().unwrap());
+        let id = made["id"].as_str().unwrap();
+        let blobber = made["blobbers"][0].as_str().unwrap();
         net.cli(&["upload", id, file.to_str().unwrap(), "/cat.jpg"]).json();
         net.post("/v1/transaction/put", &transfer);
         net.cli(&["fault", blobber, "corrupt", "--fraction", "0.5"]).json();

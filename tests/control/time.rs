@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use holdfast::ChallengeState::{Expired, Open, Passed};
 use holdfast::{Coin, Devnet, Fault, MIB, Result, Round, Shards};
-use holdfast_devnet::{Network, Options};
+use holdfast_devnet::Network;
 use holdfast_harness::Running;
+use holdfast_host::NetworkOptions;
 use holdfast_protocol::peers::Peers;
 use serde_json::{Value, json};
 
@@ -28,7 +29,8 @@ fn assert_goes_on_from(net: &Running, status: &Value, gap: u64) {
 fn a_warp_is_one_block_at_least_that_much_later() -> Result<()> {
     let mut net = builder().start()?;
     for (millis, seconds) in [(0, 1), (1, 1), (1500, 2), (86_400_000, 86_400)] {
-        let (before, after) = (net.status(), net.warp(Duration::from_millis(millis))?);
+        let before = net.status();
+        let after = net.warp(Duration::from_millis(millis))?;
         assert_eq!((after.round, after.time.0), (before.round.next(), before.time.0 + seconds));
         assert_eq!(net.mine(1)?.time.0, after.time.0 + 1);
     }
@@ -81,21 +83,26 @@ fn a_state_saved_under_automine_goes_on_at_a_timers_pace() -> Result<()> {
 
 #[test]
 fn the_part_of_a_second_between_fast_blocks_survives_a_revert_and_a_state_load() -> Result<()> {
-    let options = Options { block_time: Duration::from_millis(300), ..Options::default() };
+    let options =
+        NetworkOptions { block_time: Duration::from_millis(300), ..NetworkOptions::default() };
     let network = Network::start(&options)?;
     let ten_blocks = |network: &Network| Result::from_iter((0..10).map(|_| network.mine(1)));
     // Of two blocks in a row, at least one is not on a whole second.
     for _ in 0..2 {
         network.mine(1)?;
-        let (start, snapshot, state) =
-            (network.status(), network.snapshot()?, network.save_state()?);
+        let start = network.status();
+        let snapshot = network.snapshot()?;
+        let state = network.save_state()?;
         let trail: Vec<_> = ten_blocks(&network)?;
         assert_eq!(trail[9].time.0, start.time.0 + 3);
 
         network.revert(snapshot)?;
         assert_eq!(ten_blocks(&network)?, trail);
         let state = Some(("the state".into(), state.into()));
-        assert_eq!(ten_blocks(&Network::start(&Options { state, ..options.clone() })?)?, trail);
+        assert_eq!(
+            ten_blocks(&Network::start(&NetworkOptions { state, ..options.clone() })?)?,
+            trail
+        );
     }
     Ok(())
 }
@@ -145,10 +152,12 @@ fn a_warp_past_expiry_finalizes_the_allocation_and_pays_out() -> Result<()> {
         let validators = album.net.validators().into_iter().map(|id| album.net.rewards_of(id));
         Coin::sum(blobbers.chain(validators).collect::<Result<Vec<_>>>()?)
     };
-    let (open, owner) = (view(&album)?, album.net.wallet());
-    let (balance, staked) = (album.net.balance_of(owner)?, album.net.stake_of(album.holder)?);
-    let (earned_before, promised) =
-        (earned(&album)?, Coin::sum(open.slots.iter().map(|slot| slot.pool()))?);
+    let open = view(&album)?;
+    let owner = album.net.wallet();
+    let balance = album.net.balance_of(owner)?;
+    let staked = album.net.stake_of(album.holder)?;
+    let earned_before = earned(&album)?;
+    let promised = Coin::sum(open.slots.iter().map(|slot| slot.pool()))?;
     assert!(!open.allocation.finalized && promised > Coin::ZERO);
 
     album.net.warp(31 * DAY)?;

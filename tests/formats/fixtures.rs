@@ -2,8 +2,9 @@ use std::io::Read;
 
 use holdfast_base::{Result, Round};
 use holdfast_client::{Change, Client};
-use holdfast_devnet::{Network, NodeKind, Options, invariants};
+use holdfast_devnet::{Network, invariants};
 use holdfast_harness::noise;
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::market::RequestState;
 use holdfast_protocol::repair::RepairState;
 use holdfast_store::{Scan, View};
@@ -19,14 +20,16 @@ const BLOCK: &str = "8818372cb2268a5cc5e50f224436ecf13dcfd4b05acfcec0d15be88e641
 fn assert_whole(network: &Network) -> Result<()> {
     assert_eq!((network.status().round, network.status().block_hash), (ROUND, BLOCK.parse()?));
     invariants::check(network).into_result()?;
-    let (link, owner) = (network.link(), network.keys(0)?);
+    let link = network.link();
+    let owner = network.keys(0)?;
     let client = Client::new(&link, &owner);
     let made = client.allocations()?;
     let states =
         Vec::from_iter(made.iter().map(|view| view.request.as_ref().map(|request| request.state)));
     assert_eq!(states, [None, None, Some(RequestState::Started), Some(RequestState::Open)]);
     assert_eq!(client.repairs(None)?[0].state, RepairState::Done);
-    let (id, audits) = (made[0].allocation.id, client.audits(None)?.len());
+    let id = made[0].allocation.id;
+    let audits = client.audits(None)?.len();
     for (path, size) in FILES {
         assert_eq!(client.read(id, &path.parse()?)?, noise(size, size), "{path}");
     }
@@ -48,9 +51,9 @@ fn a_state_file_of_format_1_opens_whole() -> Result<()> {
     let mut bytes = Vec::new();
     flate2::read::GzDecoder::new(std::fs::File::open(here("1/network.state.gz"))?)
         .read_to_end(&mut bytes)?;
-    assert_whole(&Network::start(&Options {
+    assert_whole(&Network::start(&NetworkOptions {
         state: Some(("the fixture".into(), bytes.into())),
-        ..Options::default()
+        ..NetworkOptions::default()
     })?)
 }
 
@@ -66,9 +69,9 @@ fn run(program: &str, arguments: &[&std::ffi::OsStr]) {
 #[test]
 fn a_data_directory_of_format_1_opens_whole() -> Result<()> {
     let directory = crate::unpack("1/data-dir.tar.gz");
-    assert_whole(&Network::start(&Options {
+    assert_whole(&Network::start(&NetworkOptions {
         data_dir: Some(directory.path().into()),
-        ..Options::default()
+        ..NetworkOptions::default()
     })?)
 }
 
@@ -86,10 +89,9 @@ fn the_story_is_saved_under_a_format_that_has_no_fixtures_yet() -> Result<()> {
     std::fs::write(folder.join("network.state"), state)?;
     run("gzip", &["-9n".as_ref(), folder.join("network.state").as_ref()]);
     // RocksDB's own log names this machine's paths, and is not needed.
-    let (archive, flags) = (
-        folder.join("data-dir.tar.gz"),
-        ["--exclude=LOG*", "--owner=0", "--group=0", "--numeric-owner", "-czf"].map(AsRef::as_ref),
-    );
+    let archive = folder.join("data-dir.tar.gz");
+    let flags =
+        ["--exclude=LOG*", "--owner=0", "--group=0", "--numeric-owner", "-czf"].map(AsRef::as_ref);
     run(
         "tar",
         &[&flags[..], &[archive.as_ref(), "-C".as_ref(), directory.path().as_ref(), ".".as_ref()]]

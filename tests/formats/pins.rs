@@ -12,7 +12,7 @@ const KINDS: [(&str, &[&str]); 5] = [
     ("sharder", &["sharder"]),
     ("blobber", &["blobber", "lib/provider"]),
     ("auditor", &["auditor"]),
-    ("devnet", &["run/devnet"]),
+    ("devnet", &["run/devnet", "run/host"]),
 ];
 
 /// Tables that the story cannot show: an applicant's, a lost file's reason between two blocks of

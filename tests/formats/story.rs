@@ -6,9 +6,10 @@ use std::sync::Arc;
 use holdfast_base::wire::{Base64, to_json};
 use holdfast_base::{AllocationId, Coin, Hash, KeyPair, Rate, Result, Signature, Timestamp};
 use holdfast_client::{Change, Client, Consignment, Offer, Recipient};
-use holdfast_devnet::http::Front;
-use holdfast_devnet::{Fault, Network, NodeKind, Options};
+use holdfast_devnet::http::Router;
+use holdfast_devnet::{Fault, Network};
 use holdfast_harness::noise;
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_http::Request;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Demand;
@@ -19,12 +20,12 @@ use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::repair::RepairState;
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 
 /// What the first allocation holds at the end: each file's path and size. Its seed is its size.
 pub const FILES: [(&str, u64); 3] = [("/a", 700), ("/folder/b", 30), ("/missed", 90)];
 
-fn options(directory: Option<&Path>) -> Options {
+fn options(directory: Option<&Path>) -> NetworkOptions {
     let sets = [
         ("storagesc.block_reward.block_reward", "1"),
         ("storagesc.block_reward.trigger_period", "7"),
@@ -39,19 +40,19 @@ fn options(directory: Option<&Path>) -> Options {
         ("marketsc.repair_expiry", "6s"),
         ("marketsc.request_expiry", "6s"),
     ];
-    Options {
+    NetworkOptions {
         seed: Some(1),
         miners: Some(2),
         blobbers: Some(5),
         validators: Some(3),
         sets: sets.map(|(key, value)| (key.to_owned(), value.to_owned())).into(),
         data_dir: directory.map(Path::to_owned),
-        ..Options::default()
+        ..NetworkOptions::default()
     }
 }
 
 struct Story<'a> {
-    front: &'a Front,
+    router: &'a Router,
     client: Client<'a>,
     owner: &'a KeyPair,
     observe: &'a mut dyn FnMut(&Network),
@@ -67,8 +68,8 @@ fn file((path, size): (&str, u64)) -> Result<Change<'static>> {
 impl Story<'_> {
     fn mine(&mut self, blocks: u64) -> Result<()> {
         (0..blocks).try_for_each(|_| {
-            (self.observe)(self.front.network());
-            self.front.network().mine(1).map(drop)
+            (self.observe)(self.router.network());
+            self.router.network().mine(1).map(drop)
         })
     }
 
@@ -83,8 +84,10 @@ impl Story<'_> {
     }
 
     fn give_away(&self) -> Result<()> {
-        let (assigner, number) = (KeyPair::derive(1, "assigner"), |tokens: u8| tokens.into());
-        let (name, public_key) = ("gifts".to_owned(), assigner.public());
+        let assigner = KeyPair::derive(1, "assigner");
+        let number = |tokens: u8| tokens.into();
+        let name = "gifts".to_owned();
+        let public_key = assigner.public();
         self.client.send(
             &AddAssigner {
                 name: name.clone(),
@@ -122,10 +125,10 @@ impl Story<'_> {
 
     /// A share, a write lock, half an upload, and half a delivery.
     fn leave_work_on_a_blobber(&self, id: AllocationId) -> Result<()> {
-        let (link, holder) =
-            (self.front.network().link(), self.client.allocation(id)?.blobbers.remove(2));
-        let (caller, blobber) =
-            (Caller::signed(self.owner, id, &holder.url), link.blobber(&holder)?);
+        let link = self.router.network().link();
+        let holder = self.client.allocation(id)?.blobbers.remove(2);
+        let caller = Caller::signed(self.owner, id, &holder.url);
+        let blobber = link.blobber(&holder)?;
         let ticket = AuthTicket {
             client_id: None,
             owner_id: self.owner.id(),
@@ -146,7 +149,7 @@ impl Story<'_> {
             (header::CLIENT_KEY, self.owner.public().to_string()),
             (header::SIGNATURE, caller.signature.unwrap().to_string()),
         ];
-        let shared = self.front.answer(Request {
+        let shared = self.router.answer(Request {
             method: "POST".into(),
             path: format!("{}/v1/marketplace/shareinfo/{id}", holder.url),
             query: form_urlencoded::Serializer::new(String::new())
@@ -177,14 +180,15 @@ impl Story<'_> {
         });
         recipient.send(&Parcel::Entries {
             first: 0,
-            entries: vec![("/folder".parse()?, Node::default())],
+            entries: vec![("/folder".parse()?, TreeNode::default())],
         });
         recipient.status
     }
 
     fn tell(&mut self) -> Result<()> {
-        let (network, client, demand) =
-            (self.front.network(), self.client, Demand::at_any_price(2, 1, 1 << 20));
+        let network = self.router.network();
+        let client = self.client;
+        let demand = Demand::at_any_price(2, 1, 1 << 20);
         let node = |id: AllocationId, slot: usize| {
             Ok::<_, holdfast::Error>(
                 network.nodes.with_account(client.allocation(id)?.slots[slot].blobber_id).unwrap(),
@@ -235,9 +239,10 @@ impl Story<'_> {
 }
 
 /// Shows the network to `observe` between blocks, and returns it as it is at the end.
-pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Front> {
-    let front = Front::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
-    let (link, owner) = (front.network().link(), front.network().keys(0)?);
-    Story { front: &front, client: Client::new(&link, &owner), owner: &owner, observe }.tell()?;
-    Ok(front)
+pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Router> {
+    let router = Router::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
+    let link = router.network().link();
+    let owner = router.network().keys(0)?;
+    Story { router: &router, client: Client::new(&link, &owner), owner: &owner, observe }.tell()?;
+    Ok(router)
 }

@@ -17,7 +17,8 @@ fn round_trip(net: &Running, mechanism: &str) -> Value {
     assert_eq!(made["blobbers"], json!([null, null, null, null]));
     assert_eq!((&made["state"], &made["market"]), (&json!("open"), &json!(mechanism)));
 
-    let (id, directory) = (made["id"].as_str().unwrap(), tempfile::tempdir().unwrap());
+    let id = made["id"].as_str().unwrap();
+    let directory = tempfile::tempdir().unwrap();
     let [up, down] = ["up", "down"].map(|name| directory.path().join(name));
     std::fs::write(&up, noise(100_000, 1)).unwrap();
     let sent = net.cli(&["upload", id, up.to_str().unwrap(), "/file"]).json();
@@ -83,7 +84,8 @@ fn bad_terms_and_a_price_that_nobody_takes_are_explained() {
     new(&["--market", "window", "--dispersal", "0.95"]).assert_refused(1, "from 0.05 to 0.9");
 
     let made = new(&["--market", "window", "--price", "0.5"]).json();
-    let (id, file) = (made["id"].as_str().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    let id = made["id"].as_str().unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
     net.cli(&["upload", id, file.path().to_str().unwrap(), "/file"])
         .assert_refused(1, "4 of 4 found no holder; offer a higher --price");
     assert_eq!(net.cli(&["allocation", "show", id]).json()["state"], "expired");

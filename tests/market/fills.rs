@@ -8,8 +8,9 @@ use crate::{Market, assert_refused, offer, tokens};
 #[test]
 fn a_fill_needs_a_bid_and_the_approval_of_most_validators() -> Result<()> {
     let market = Market::start(2, &[])?.frozen()?;
-    let (id, me, other) =
-        (market.open(1, 1, offer(Mechanism::Race))?, market.blobbers[0], market.blobbers[1]);
+    let id = market.open(1, 1, offer(Mechanism::Race))?;
+    let me = market.blobbers[0];
+    let other = market.blobbers[1];
     let good = market.tickets(me, id, Ok(()));
     assert_refused(market.fill(me, id, &good), "only a blobber that has asked");
 
@@ -46,13 +47,15 @@ fn a_bidder_whose_download_is_damaged_does_not_get_the_slot() -> Result<()> {
 #[test]
 fn a_blobber_holds_one_slot_of_a_request_even_if_it_asked_for_two() -> Result<()> {
     let market = Market::start(1, &[])?.frozen()?;
-    let (id, me) = (market.open(2, 1, offer(Mechanism::Race))?, market.blobbers[0]);
+    let id = market.open(2, 1, offer(Mechanism::Race))?;
+    let me = market.blobbers[0];
     market.ask(me, id, 0)?;
     market.ask(me, id, 1)?;
     market.fill(me, id, &market.tickets(me, id, Ok(())))?;
 
     assert_refused(market.ask(me, id, 2), "one slot of an allocation at most");
-    let (trial, now) = (market.opening(id, 1).trial(me).unwrap(), market.net.status().time);
+    let trial = market.opening(id, 1).trial(me).unwrap();
+    let now = market.net.status().time;
     let tickets = trial
         .validators
         .iter()

@@ -160,7 +160,8 @@ impl Market {
 
     /// What the three validators would sign if a blobber proved that it has slot 0, or failed to.
     fn tickets(&self, blobber: BlobberId, id: AllocationId, verdict: Result<()>) -> Vec<Ticket> {
-        let (trial, now) = (self.opening(id, 0).trial(blobber).unwrap(), self.net.status().time);
+        let trial = self.opening(id, 0).trial(blobber).unwrap();
+        let now = self.net.status().time;
         let keys = trial.validators.iter().map(|validator| self.keys_of(validator.id));
         keys.map(|keys| Ticket::new(&trial, verdict.clone(), &keys, now)).collect()
     }

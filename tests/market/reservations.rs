@@ -41,10 +41,8 @@ fn a_slot_has_three_reservations_and_only_their_holders_may_fill_it() -> Result<
 #[test]
 fn a_deserter_forfeits_and_may_reserve_only_twice_in_a_row() -> Result<()> {
     let mut market = market(2)?.frozen()?;
-    let (id, [me, other]) = (
-        market.open(1, 0, offer(Mechanism::Reservations))?,
-        market.blobbers.clone().try_into().unwrap(),
-    );
+    let id = market.open(1, 0, offer(Mechanism::Reservations))?;
+    let [me, other] = market.blobbers.clone().try_into().unwrap();
     market.ask(me, id, 0)?;
     market.net.mine(9)?;
     assert_eq!((market.pledged(me), market.forfeited(me)), (tokens("0.051"), Coin(0)));

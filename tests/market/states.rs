@@ -58,8 +58,8 @@ fn losing_more_slots_than_the_parity_fails_it_and_every_holder_forfeits() -> Res
     let market = Market::start(3, &[])?;
     let id = market.request(2, 1, offer(Mechanism::Race))?;
     market.upload(id, CONTENT)?;
-    let ([first, second, loyal], start) =
-        (market.holders(id).try_into().unwrap(), market.view(id).allocation.start_time);
+    let [first, second, loyal] = market.holders(id).try_into().unwrap();
+    let start = market.view(id).allocation.start_time;
 
     market.leave(first, id)?;
     assert_eq!(market.state(id), RequestState::Started);

@@ -30,7 +30,9 @@ fn each_blobber_asks_when_the_window_reaches_its_xor_distance() -> Result<()> {
 fn r_differs_by_slot_and_block_and_no_blobber_sleeps_through_its_turn() -> Result<()> {
     let mut market = Market::start(8, &[("marketsc.request_expiry", "100s")])?;
     let id = market.open(1, 1, offer(Mechanism::Window))?;
-    let (mut steps, mut progress, mut due) = (Vec::new(), [0, 0], BTreeMap::new());
+    let mut steps = Vec::new();
+    let mut progress = [0, 0];
+    let mut due = BTreeMap::new();
     for _ in 0..=100 {
         let windows = [0, 1].map(|slot| market.opening(id, slot).window);
         let next = market.net.mine(1)?.round;
@@ -59,7 +61,8 @@ fn r_differs_by_slot_and_block_and_no_blobber_sleeps_through_its_turn() -> Resul
 fn outside_the_window_a_blobber_can_neither_ask_nor_fill() -> Result<()> {
     let sets = [("marketsc.window.curve", "literal"), ("marketsc.request_expiry", "20s")];
     let mut market = Market::start(1, &sets)?.frozen()?;
-    let (id, me) = (market.open(1, 0, offer(Mechanism::Window))?, market.blobbers[0]);
+    let id = market.open(1, 0, offer(Mechanism::Window))?;
+    let me = market.blobbers[0];
     let tickets = market.tickets(me, id, Ok(()));
     assert_refused(market.ask(me, id, 0), "window does not reach it yet");
     assert_refused(market.fill(me, id, &tickets), "only a blobber that has asked");
@@ -75,7 +78,8 @@ fn outside_the_window_a_blobber_can_neither_ask_nor_fill() -> Result<()> {
 fn a_clients_dispersal_and_collateral_must_lie_within_the_networks_bounds() -> Result<()> {
     let market = Market::start(1, &[])?;
     let with = |dispersal: &str, collateral| {
-        let (dispersal, collateral) = (Some(dispersal.parse()?), Some(tokens(collateral)));
+        let dispersal = Some(dispersal.parse()?);
+        let collateral = Some(tokens(collateral));
         market.request(1, 0, Offer { dispersal, collateral, ..offer(Mechanism::Window) })
     };
     assert_refused(with("0.049", "0.1"), "the dispersal must be from 0.05 to 0.9");

@@ -103,7 +103,8 @@ fn init_deals_nodes_out_to_hosts_and_refuses_what_cannot_work() {
 fn up_serves_clients_past_a_sharders_death_and_leaves_no_process_behind() {
     let desk = Desk::new();
     init_small(&desk);
-    let (cluster, wallet) = (up(&desk), desk.at("net/wallet.json"));
+    let cluster = up(&desk);
+    let wallet = desk.at("net/wallet.json");
     let cli = |cluster: &Running, words: &[&str]| {
         cluster.cli(&[&["--wallet", &wallet], words].concat()).json()
     };

@@ -20,7 +20,8 @@ fn a_blobber_and_a_validator_join_under_automine_and_mine_waits_for_them() {
     // An answer is late after ten blocks, which the devnet makes in a few milliseconds.
     let hurry = "storagesc.max_challenge_completion_rounds=10";
     let flags = ["--automine", "--blobbers", "1", "--validators", "2", "--set", hurry];
-    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&flags));
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&flags);
     let blobber = desk.node("blobber", &["--join", &devnet.url, "--set", "blobber.stake=2000"]);
     let validator = desk.node("validator", &["--join", &devnet.url]);
     let id = text(&blobber.ready["id"]);
@@ -69,9 +70,11 @@ fn on_a_timer_they_pass_while_snapshots_are_taken() {
 
 #[test]
 fn a_killed_blobber_comes_back_with_its_identity_and_its_files_and_can_move() {
-    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&["--automine", "--blobbers", "0"]));
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&["--automine", "--blobbers", "0"]);
     let first = desk.node("blobber", &["--join", &devnet.url]);
-    let (ready, allocation) = (first.ready.clone(), desk.store(&devnet, "1", "0"));
+    let ready = first.ready.clone();
+    let allocation = desk.store(&devnet, "1", "0");
     drop(first);
     assert_eq!(devnet.cli(&["ls", &allocation]).code, Some(1));
 
@@ -115,7 +118,8 @@ fn a_blobber_at_a_breakpoint_holds_up_one_round_and_then_answers_what_it_missed(
     use rustix::process::{Pid, Signal, kill_process};
 
     let flags = ["--automine", "--blobbers", "0", "--auditors", "0"];
-    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&flags));
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&flags);
     let blobber = desk.node("blobber", &["--join", &devnet.url]);
     let pid = Pid::from_raw(blobber.pid() as i32).unwrap();
     desk.store(&devnet, "1", "0");
@@ -141,7 +145,8 @@ fn a_devnet_calls_beyond_loopback_only_when_told_to() {
     let passed = |call_out: &[&str]| {
         let flags = ["--automine", "--blobbers", "1", "--validators", "0", "--set"];
         let one = ["storagesc.validators_per_challenge=1"];
-        let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&[&flags[..], &one, call_out].concat()));
+        let desk = Desk::new();
+        let devnet = HOLDFAST.devnet(&[&flags[..], &one, call_out].concat());
         let port = port_of(&desk.node("validator", &["--join", &devnet.url]));
         let _moved = desk.node("validator", &["--public-url", &format!("http://0.0.0.0:{port}")]);
         desk.store(&devnet, "1", "0");

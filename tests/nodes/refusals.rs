@@ -8,7 +8,8 @@ use crate::{Desk, HOLDFAST, port_of};
 
 #[test]
 fn a_directory_serves_one_node_of_one_role_on_one_chain() {
-    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&["--automine", "--blobbers", "0"]));
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&["--automine", "--blobbers", "0"]);
     desk.refused("blobber", &[]).assert_refused(2, "a new blobber needs --join");
     let blobber = desk.node("blobber", &["--join", &devnet.url]);
     desk.store(&devnet, "1", "0");
@@ -38,7 +39,8 @@ fn a_directory_serves_one_node_of_one_role_on_one_chain() {
 
 #[test]
 fn a_node_stops_when_its_devnet_is_reverted() {
-    let (desk, devnet) = (Desk::new(), HOLDFAST.devnet(&["--automine"]));
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&["--automine"]);
     let validator = desk.node("validator", &["--join", &devnet.url]);
     let snapshot = devnet.post("/dev/snapshot", &Value::Null);
     devnet.post("/dev/mine", &json!({ "blocks": 3 }));
@@ -48,7 +50,9 @@ fn a_node_stops_when_its_devnet_is_reverted() {
 
 #[test]
 fn a_refused_registration_gives_the_chains_reason_and_can_be_tried_again() {
-    let (earlier, desk, devnet) = (Desk::new(), Desk::new(), HOLDFAST.devnet(&["--automine"]));
+    let earlier = Desk::new();
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&["--automine"]);
     let (join, port) =
         (["--join", &devnet.url], port_of(&earlier.node("validator", &["--join", &devnet.url])));
     let with = |flags: &[&str]| desk.refused("validator", &[&join[..], flags].concat());
@@ -78,7 +82,8 @@ fn a_devnet_that_is_recording_or_gone_takes_no_node() {
 #[cfg(not(feature = "cluster"))]
 #[test]
 fn without_the_feature_a_cluster_says_how_to_build_it() {
-    let (desk, how) = (Desk::new(), "--features cluster");
+    let desk = Desk::new();
+    let how = "--features cluster";
     HOLDFAST.run(&["cluster", "init", &desk.at("net")]).assert_refused(2, how);
     HOLDFAST.run(&["cluster", "up", &desk.at("net")]).assert_refused(2, how);
     desk.refused("miner", &[]).assert_refused(2, how);

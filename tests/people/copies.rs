@@ -59,7 +59,8 @@ fn a_folder_comes_back_as_cp_copies_it() {
 #[test]
 fn a_folder_with_nothing_in_it_is_copied_too() {
     let (devnet, allocation) = devnet();
-    let (disk, nothing) = (Scratch::with(&[("empty/", "")]), json!([0, 0]));
+    let disk = Scratch::with(&[("empty/", "")]);
+    let nothing = json!([0, 0]);
     assert_eq!(totals(devnet.json(&["upload", &allocation, &disk.at("empty"), "/"])), nothing);
     assert_eq!(totals(devnet.json(&["download", &allocation, "/", &disk.at("top")])), nothing);
     for _ in 0..2 {

@@ -1,7 +1,7 @@
 //! What fuzzing found: state files with a good checksum and impossible contents.
 
 use holdfast::{Devnet, Hash, MIB, Result, Shards};
-use holdfast_devnet::NodeKind;
+use holdfast_host::NodeKind;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::Intent;
@@ -38,7 +38,8 @@ fn an_unfinished_upload_of_impossible_size_or_place_is_refused() -> Result<()> {
     let state = net.save_state()?;
 
     // In MessagePack: an offset and then the piece; a key's end and then a length; a key's start.
-    let (huge, key) = (b"\xcf\xff\xff\xff\xff\xff\xff\xff\xff", b"devnet/\x08\x02\0\0\0\0\0\0\0");
+    let huge = b"\xcf\xff\xff\xff\xff\xff\xff\xff\xff";
+    let key = b"devnet/\x08\x02\0\0\0\0\0\0\0";
     for (from, to, cause) in [
         (b"\0\xc4\x65\x07\x07".to_vec(), [&huge[..], b"\xc4\x65\x07\x07"].concat(), "has a piece"),
         (
@@ -69,7 +70,8 @@ fn reloaded(net: &Devnet, change: impl FnOnce(&mut Draft)) -> Result<Devnet> {
 #[test]
 fn a_mempool_that_counts_less_than_it_holds_is_still_emptied() -> Result<()> {
     let net = Devnet::builder().miners(1).start()?;
-    let (keys, fee) = (net.network().keys(0)?, net.network().identity.settings.chain.min_fee);
+    let keys = net.network().keys(0)?;
+    let fee = net.network().identity.settings.chain.min_fee;
     let payee = holdfast::ClientId([1; 32]);
     let transfer = Intent::transfer(payee, fee).sign(&keys, 1, fee, net.status().time);
     net.network().link().submit(&transfer)?;

@@ -10,7 +10,8 @@ use crate::relay::Relayed;
 
 /// A file that takes two requests, and a folder to download it into.
 fn large_file() -> (Relayed, String, Scratch) {
-    let (net, source) = (Relayed::start(), Scratch::with(&[("large", &"new ".repeat(1_100_000))]));
+    let net = Relayed::start();
+    let source = Scratch::with(&[("large", &"new ".repeat(1_100_000))]);
     let allocation = net.cli.allocate("1", "0");
     net.cli.json(&["upload", &allocation, &source.at("large")]);
     (net, allocation, Scratch::with(&BEFORE))
@@ -44,8 +45,10 @@ fn a_download_that_fails_halfway_changes_nothing() {
 fn a_download_that_is_killed_halfway_changes_nothing() {
     let (net, allocation, disk) = large_file();
     for target in ["new", "old", "link"] {
-        let ((halfway, reached), (killed, dead)) = (mpsc::channel(), mpsc::channel());
-        let (mut late, ended) = (after_the_first_blocks(), halfway.clone());
+        let (halfway, reached) = mpsc::channel();
+        let (killed, dead) = mpsc::channel();
+        let mut late = after_the_first_blocks();
+        let ended = halfway.clone();
         net.meddle(move |request, _| {
             !late(request) || (halfway.send(true).is_ok() && dead.recv().is_ok())
         });
@@ -70,7 +73,8 @@ fn a_download_that_is_killed_halfway_changes_nothing() {
 const MINE: [(&str, &str); 2] = [("file", "one"), ("folder/inner", "two")];
 
 fn with_folder(parity: &str) -> (Relayed, String) {
-    let (net, source) = (Relayed::start(), Scratch::with(&MINE));
+    let net = Relayed::start();
+    let source = Scratch::with(&MINE);
     let allocation = net.cli.allocate("1", parity);
     net.cli.json(&["upload", &allocation, &source.at(""), "/mine"]);
     (net, allocation)
@@ -78,13 +82,15 @@ fn with_folder(parity: &str) -> (Relayed, String) {
 
 /// Makes the blobbers whose URL has `blobber` in it give another name and path to one entry.
 fn rename(net: &Relayed, blobber: &str, entry: &'static str, name: &str) {
-    let (blobber, name) = (blobber.to_owned(), name.to_owned());
+    let blobber = blobber.to_owned();
+    let name = name.to_owned();
     net.meddle(move |request, body| {
         if request.contains(&blobber) && request.contains("/file/list/") {
             let mut listing: Value = serde_json::from_slice(body).unwrap();
             let entries = listing["list"].as_array_mut().into_iter().flatten();
             for listed in entries.filter(|listed| listed["name"] == entry) {
-                (listed["name"], listed["path"]) = (name.as_str().into(), name.as_str().into());
+                listed["name"] = name.as_str().into();
+                listed["path"] = name.as_str().into();
             }
             *body = listing.to_string().into();
         }
@@ -96,7 +102,8 @@ fn rename(net: &Relayed, blobber: &str, entry: &'static str, name: &str) {
 fn no_listing_leads_a_download_out_of_its_target() {
     let (net, allocation) = with_folder("0");
     let disk = Scratch::with(&[("a/b/target/", ""), ("a/b/precious", "mine")]);
-    let (before, absolute) = (read(&disk.0), disk.at("a/b/precious"));
+    let before = read(&disk.0);
+    let absolute = disk.at("a/b/precious");
     for entry in ["file", "folder", "inner"] {
         for name in ["..", "../precious", "../../precious", "x/../../y", &absolute, ".", "", "x\0"]
         {

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use holdfast::{MIB, Result};
 use holdfast_blobber::Blobber;
 use holdfast_client::{Change, Client};
-use holdfast_devnet::{Network, NodeKind, Options};
+use holdfast_devnet::Network;
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::allocation::Demand;
 use holdfast_store::DiskShards;
 
@@ -31,8 +32,10 @@ fn a_name_cannot_steer_the_terminal_or_forge_a_line() {
     let allocation = devnet.allocate("1", "0");
     let disk =
         Scratch::with(&[(&format!("{NAME}/{NAME}"), "x"), (&format!("{NAME}/{NAME}2"), "-> x")]);
-    let (local, remote) = (disk.at(NAME), format!("/{NAME}"));
-    let (file, copy) = (format!("{remote}{remote}"), format!("{local}/{NAME}"));
+    let local = disk.at(NAME);
+    let remote = format!("/{NAME}");
+    let file = format!("{remote}{remote}");
+    let copy = format!("{local}/{NAME}");
 
     devnet.json(&["upload", &allocation, &local]);
     let listed = devnet.run(&["ls", &allocation, &remote, "--json"]);
@@ -117,7 +120,8 @@ fn a_name_in_a_request_never_reaches_the_headers_of_its_reply() {
 #[test]
 fn a_blobber_names_the_files_on_its_disk_by_hash() -> Result<()> {
     let disk = Scratch::with(&[]);
-    let mut network = Network::start(&Options { blobbers: Some(1), ..Options::default() })?;
+    let mut network =
+        Network::start(&NetworkOptions { blobbers: Some(1), ..NetworkOptions::default() })?;
     let keys = network.keys(0)?;
     network.nodes.blobbers[0] = Blobber::new(
         network.tables(NodeKind::Blobber.at(0)),

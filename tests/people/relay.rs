@@ -4,8 +4,10 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-use holdfast_devnet::http::{Listening, Server, ServerOptions};
-use holdfast_devnet::{Network, Options};
+use holdfast_devnet::Network;
+use holdfast_devnet::http::{Server, ServerOptions};
+use holdfast_host::NetworkOptions;
+use holdfast_host::server::Listening;
 
 use crate::watched::Cli;
 
@@ -21,7 +23,9 @@ pub struct Relayed {
 
 /// A request or a reply: its lines but for those about the length and the connection, and its body.
 pub fn receive(stream: &TcpStream) -> Option<(String, Vec<u8>)> {
-    let (mut reader, mut head, mut length) = (BufReader::new(stream), String::new(), 0);
+    let mut reader = BufReader::new(stream);
+    let mut head = String::new();
+    let mut length = 0;
     loop {
         let line = reader.by_ref().lines().next()?.ok()?;
         match line.to_lowercase().split_once(": ") {
@@ -55,7 +59,7 @@ impl Relayed {
         let url = format!("http://{}", listener.local_addr().unwrap());
         let server = Server::start(
             Listening::on("127.0.0.1", 0).unwrap(),
-            Arc::new(Network::start(&Options::default()).unwrap()),
+            Arc::new(Network::start(&NetworkOptions::default()).unwrap()),
             ServerOptions { public_url: Some(url.clone()), ..ServerOptions::default() },
         )
         .unwrap();
@@ -64,7 +68,8 @@ impl Relayed {
         let shared = meddle.clone();
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                let (devnet, meddle) = (devnet.clone(), shared.clone());
+                let devnet = devnet.clone();
+                let meddle = shared.clone();
                 std::thread::spawn(move || relay(&client, &devnet, &meddle));
             }
         });

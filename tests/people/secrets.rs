@@ -46,7 +46,8 @@ fn secrets(wallet: &Value) -> [String; 3] {
 #[test]
 fn no_key_is_logged_or_recorded_even_at_trace_level() {
     let disk = Scratch::with(&[("file", "some bytes")]);
-    let (wallet, recording) = (disk.at("wallet"), disk.at("recording"));
+    let wallet = disk.at("wallet");
+    let recording = disk.at("recording");
     let devnet = Watched::start(&["--record", &recording], Some("trace"));
     let mut printed = String::new();
     let mut run = |exit, arguments: &[&str]| {

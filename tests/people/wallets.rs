@@ -8,7 +8,9 @@ const PUBLIC: &str = "d75a980182b10ab7d54bfed3c964073a0ee172f3daa62325af021a68f7
 const ID: &str = "054f341a2fa584bb0c540fbf5232fcef6f76c5d5eb6a0663bacf8ccccf0d092b";
 
 fn wallet(hex: impl Fn(&str) -> String) -> String {
-    let (id, public, private) = (hex(ID), hex(PUBLIC), hex(&format!("{SECRET}{PUBLIC}")));
+    let id = hex(ID);
+    let public = hex(PUBLIC);
+    let private = hex(&format!("{SECRET}{PUBLIC}"));
     format!(
         r#"{{
   "client_id": "{id}",
@@ -49,7 +51,8 @@ fn a_wallet_is_the_same_however_it_was_saved_or_spelled() {
 
 #[test]
 fn a_bad_wallet_is_refused_with_its_line_and_never_with_its_key() {
-    let (plain, private) = (wallet(str::to_owned), format!("{SECRET}{PUBLIC}"));
+    let plain = wallet(str::to_owned);
+    let private = format!("{SECRET}{PUBLIC}");
     for (text, error) in [
         (plain.replace(ID, &private), ":2: the value is not a client id: expected 64 hex digits"),
         (plain.replacen(PUBLIC, &private, 1), "BLS wallets do not work here"),

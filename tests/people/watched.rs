@@ -69,7 +69,8 @@ impl Watched {
             .spawn()
             .unwrap();
         let cli = Cli { url: String::new(), level };
-        let (mut devnet, mut line) = (Self { child, log, cli, ready: Value::Null }, String::new());
+        let mut devnet = Self { child, log, cli, ready: Value::Null };
+        let mut line = String::new();
         BufReader::new(devnet.child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         devnet.ready = serde_json::from_str(&line).unwrap_or_else(|_| panic!("{}", devnet.log()));
         devnet.cli.url = devnet.ready["url"].as_str().unwrap().to_owned();

@@ -130,11 +130,13 @@ fn miners_take_turns_and_open_each_block_with_one_generate_challenge() -> Result
 
 #[test]
 fn the_round_seed_does_not_depend_on_what_is_in_the_blocks() -> Result<()> {
-    let (mut quiet, mut busy) = (Devnet::builder().start()?, Devnet::builder().start()?);
+    let mut quiet = Devnet::builder().start()?;
+    let mut busy = Devnet::builder().start()?;
     busy.allocate(Shards::new(1, 1), MIB)?;
     busy.mine(1)?;
     quiet.mine(2)?;
-    let (quiet, busy) = (quiet.sharder().head()?, busy.sharder().head()?);
+    let quiet = quiet.sharder().head()?;
+    let busy = busy.sharder().head()?;
     assert_ne!(quiet.prev_hash, busy.prev_hash);
     assert_eq!(quiet.round_random_seed, busy.round_random_seed);
     Ok(())
@@ -153,7 +155,8 @@ fn a_user_cannot_send_generate_challenge() -> Result<()> {
 #[test]
 fn a_failed_call_leaves_only_its_nonce_and_fee() -> Result<()> {
     let net = Devnet::builder().auditors(0).start()?;
-    let (owner, held) = (net.network().keys(0)?, net.balance_of(STORAGE)?);
+    let owner = net.network().keys(0)?;
+    let held = net.balance_of(STORAGE)?;
     // The contract has taken the 7 units by the time it finds them too few.
     let call = NewAllocation::new(Shards::new(2, 2).demand(64 * MIB), net.blobbers());
     let refusal = net.send(&owner, call.intent().paying(Coin(7))).unwrap_err();
@@ -169,7 +172,9 @@ fn a_failed_call_leaves_only_its_nonce_and_fee() -> Result<()> {
 #[test]
 fn transfers_that_arrive_out_of_order_run_in_order_of_nonce() -> Result<()> {
     let mut net = Devnet::builder().start()?;
-    let (alice, bob, now) = (net.network().keys(1)?, keys("bob").id(), net.status().time);
+    let alice = net.network().keys(1)?;
+    let bob = keys("bob").id();
+    let now = net.status().time;
     let pay = |nonce, amount| Intent::transfer(bob, Coin(amount)).sign(&alice, nonce, FEE, now);
     net.network().link().submit(&pay(2, 20))?;
     net.mine(1)?;

@@ -32,14 +32,13 @@ fn text(path: &Path) -> &str {
 
 #[test]
 fn a_folder_goes_up_is_challenged_and_comes_back_after_two_blobbers_fail() {
-    let (node, source, scratch) = (
-        HOLDFAST.devnet(&["--automine", "--auditors", "0"]),
-        folder(),
-        tempfile::tempdir().unwrap(),
-    );
+    let node = HOLDFAST.devnet(&["--automine", "--auditors", "0"]);
+    let source = folder();
+    let scratch = tempfile::tempdir().unwrap();
     let made =
         node.cli(&["allocation", "new", "--data", "2", "--parity", "2", "--size", "64MiB"]).json();
-    let (id, blobbers) = (made["id"].as_str().unwrap(), made["blobbers"].as_array().unwrap());
+    let id = made["id"].as_str().unwrap();
+    let blobbers = made["blobbers"].as_array().unwrap();
     assert_eq!(blobbers.len(), 4);
     assert_eq!(node.cli(&["allocation", "show", id]).json()["blobbers"], made["blobbers"]);
 
@@ -98,7 +97,8 @@ fn the_ready_line_names_every_node_and_ten_wallets() {
 
 #[test]
 fn a_new_wallet_is_empty_until_the_faucet_pours() {
-    let (node, scratch) = (HOLDFAST.devnet(&["--automine"]), tempfile::tempdir().unwrap());
+    let node = HOLDFAST.devnet(&["--automine"]);
+    let scratch = tempfile::tempdir().unwrap();
     let wallet = scratch.path().join("wallet.json");
     node.cli(&["wallet", "new", text(&wallet)]).json();
     let run = |command: &[&str]| node.cli(&[&["--wallet", text(&wallet)], command].concat());

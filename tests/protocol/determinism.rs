@@ -59,7 +59,8 @@ fn the_same_seed_and_calls_give_the_same_blocks_and_another_seed_does_not() -> R
 
 #[test]
 fn the_same_commands_give_the_same_blocks_on_two_ports() {
-    let (first, second) = (HOLDFAST.devnet(&FLAGS), HOLDFAST.devnet(&FLAGS));
+    let first = HOLDFAST.devnet(&FLAGS);
+    let second = HOLDFAST.devnet(&FLAGS);
     assert_ne!(first.url, second.url);
     assert_eq!(whole_run(&first), whole_run(&second));
 }
@@ -79,9 +80,11 @@ fn rocksdb_and_memory_give_the_same_blocks() {
 #[cfg(feature = "rocksdb")]
 #[test]
 fn a_killed_rocksdb_devnet_continues_the_same_chain_with_the_same_files() {
-    let (data, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let data = tempfile::tempdir().unwrap();
+    let scratch = tempfile::tempdir().unwrap();
     let node = on_disk(data.path());
-    let (id, before) = (first_half(&node, scratch.path()), node.get("/dev/status"));
+    let id = first_half(&node, scratch.path());
+    let before = node.get("/dev/status");
     drop(node);
 
     let node = HOLDFAST.devnet(&["--automine", "--data-dir", data.path().to_str().unwrap()]);

@@ -94,8 +94,8 @@ fn an_unanswered_challenge_ends_though_no_other_is_ever_made() -> Result<()> {
 fn an_allocation_is_finalized_once_and_not_before_it_expires() -> Result<()> {
     let (mut net, allocation) =
         one_holder(Devnet::builder().set("storagesc.finalize_per_block", 0))?;
-    let (owner, finalize) =
-        (net.network().keys(0)?, FinalizeAllocation { allocation_id: allocation.id });
+    let owner = net.network().keys(0)?;
+    let finalize = FinalizeAllocation { allocation_id: allocation.id };
     assert_eq!(net.send(&owner, finalize.intent()).unwrap_err().code(), "allocation_not_expired");
     net.finalize(&allocation)?;
     assert_eq!(net.send(&owner, finalize.intent()).unwrap_err().code(), "allocation_closed");

@@ -72,12 +72,14 @@ fn no_honest_blobber_fails_in_2000_blocks_of_uploads_replacements_and_deletes() 
     for validator in net.validators() {
         net.inject(validator, Fault::Slow(3000))?;
     }
-    let (watched, keys) = (Watched(net.network(), net.network().link()), net.network().keys(0)?);
+    let watched = Watched(net.network(), net.network().link());
+    let keys = net.network().keys(0)?;
     let client = Client::new(&watched, &keys);
     let allocate = |shards: Shards| client.allocate(shards.demand(256 * MIB), None);
     let ids = [allocate(Shards::new(1, 1))?, allocate(Shards::new(4, 2))?].map(|view| view.tx);
 
-    let (mut stored, mut writes) = (BTreeMap::<_, Vec<u8>>::new(), Vec::new());
+    let mut stored = BTreeMap::<_, Vec<u8>>::new();
+    let mut writes = Vec::new();
     let mut write = |id, path: &str, bytes: Option<Vec<u8>>| -> Result<()> {
         let key = (id, path.to_owned());
         let (kind, change) = match &bytes {
@@ -101,7 +103,8 @@ fn no_honest_blobber_fails_in_2000_blocks_of_uploads_replacements_and_deletes() 
         watched.mine(5)
     };
 
-    let (start, deep) = (net.status().round.0, "/deep".repeat(40));
+    let start = net.status().round.0;
+    let deep = "/deep".repeat(40);
     for cycle in 0.. {
         if net.status().round.0 >= start + 2000 {
             break;

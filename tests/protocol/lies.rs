@@ -97,7 +97,8 @@ fn sizes_that_steer_the_draw_or_claim_nothing_fail() {
     let steered = trial.tell(|r| {
         *r = trial.other_file();
         let list = &mut path(r).path.folders[0].list;
-        (list[challenged].size, list[1 - challenged].size) = (0, 2 * FILE);
+        list[challenged].size = 0;
+        list[1 - challenged].size = 2 * FILE;
     });
     assert_eq!(steered, "invalid_sizes");
     for size in [0, u64::MAX] {
@@ -203,7 +204,8 @@ fn passes_after_pinning(sizes: [u64; 2]) -> Result<(usize, usize)> {
     net.mine(1)?;
     let mut sample = net.blobber(id).prove_byte(&honest, 0)?;
     let mut list = path(&mut sample).path.folders[0].list.clone();
-    (list[0].size, list[1].size) = (sizes[0], sizes[1]);
+    list[0].size = sizes[0];
+    list[1].size = sizes[1];
     // A marker that the blobber has yet to redeem: the owner fills the slot anew with both files.
     let last = sample.write_markers.remove(0).write_marker;
     let size = 2 * FILE as i64;
@@ -218,7 +220,8 @@ fn passes_after_pinning(sizes: [u64; 2]) -> Result<(usize, usize)> {
     net.send(&net.keys_of(id), pin.intent())?;
 
     let challenges: Vec<_> = (0..20).map(|_| net.next_challenge()).collect();
-    let (node, mut passed) = (net.in_the_binary(), 0);
+    let node = net.in_the_binary();
+    let mut passed = 0;
     for challenge in &challenges {
         let mut request = net.blobber(id).prove_byte(&honest, challenge.offset() % FILE)?;
         request.challenge_id = challenge.id;

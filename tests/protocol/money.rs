@@ -155,7 +155,8 @@ fn a_delete_refunds_its_share_of_what_has_not_accrued() -> Result<()> {
 #[test]
 fn delegates_share_rewards_and_slashes_by_stake() -> Result<()> {
     let mut net = round_prices().auditors(0).start()?;
-    let (backer, provider_id) = (net.network().keys(1)?, net.blobbers()[0].into());
+    let backer = net.network().keys(1)?;
+    let provider_id = net.blobbers()[0].into();
     let provider_type = Role::Blobber;
     net.send(
         &backer,

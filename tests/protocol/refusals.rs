@@ -41,7 +41,8 @@ fn parsed((status, body): (u16, Vec<u8>)) -> (u16, Value) {
 #[test]
 fn a_transaction_that_its_sender_did_not_sign_is_refused() {
     let node = HOLDFAST.devnet(&["--automine"]);
-    let (real, thief) = (transfer(&node, 5), keys(&node, 1));
+    let real = transfer(&node, 5);
+    let thief = keys(&node, 1);
     let put = |transaction: &Transaction| node.call("POST", PUT, &json!(transaction));
     let forged = Transaction { signature: thief.sign(&real.hash.0), ..real.clone() };
     assert_error(put(&forged), (400, "invalid_signature"), "signature is not valid");
@@ -93,7 +94,8 @@ fn malformed_json_is_refused_by_every_kind_of_node() {
 
 #[test]
 fn another_wallet_can_do_nothing_with_an_allocation() {
-    let (node, scratch) = (HOLDFAST.devnet(&["--automine"]), tempfile::tempdir().unwrap());
+    let node = HOLDFAST.devnet(&["--automine"]);
+    let scratch = tempfile::tempdir().unwrap();
     let paths = ["wallet.json", "copy"].map(|name| scratch.path().join(name));
     let [wallet, copy] = paths.each_ref().map(|path| path.to_str().unwrap());
     std::fs::write(wallet, node.ready["wallets"][1].to_string()).unwrap();
@@ -118,7 +120,8 @@ fn another_wallet_can_do_nothing_with_an_allocation() {
     let delete = |keys: &KeyPair, signed_for: &str| {
         let caller =
             Caller::signed(keys, id.parse().unwrap(), &format!("{}/{signed_for}", node.url));
-        let (key, signature) = (keys.public().to_string(), caller.signature.unwrap().to_string());
+        let key = keys.public().to_string();
+        let signature = caller.signature.unwrap().to_string();
         let headers = [("X-App-Client-Key", &*key), ("X-App-Client-Signature-V2", &*signature)];
         let route = format!("/blobber01/v1/file/upload/{id}?connection_id=1&path=/file");
         parsed(node.request("DELETE", &route, &headers, b""))

@@ -32,7 +32,9 @@ fn assert_has(reply: &Value, expected: Value) {
 #[test]
 fn the_challenge_routes_filter_and_page_as_zus_does() -> Result<()> {
     let (net, allocation, node) = history()?;
-    let (silent, honest, all) = (allocation.blobbers[0], allocation.blobbers[1], net.challenges()?);
+    let silent = allocation.blobbers[0];
+    let honest = allocation.blobbers[1];
+    let all = net.challenges()?;
     let of = |blobber| all.iter().filter(move |challenge| challenge.blobber == blobber);
     let [unanswered, answered] =
         [silent, honest].map(|id| Vec::from_iter(of(id).map(|c| json!(c.id))));
@@ -76,7 +78,9 @@ fn the_challenge_routes_filter_and_page_as_zus_does() -> Result<()> {
 #[test]
 fn the_other_routes_show_allocations_providers_pools_and_settings() -> Result<()> {
     let (net, allocation, node) = history()?;
-    let (id, silent, validator) = (allocation.id, allocation.blobbers[0], net.validators()[0]);
+    let id = allocation.id;
+    let silent = allocation.blobbers[0];
+    let validator = net.validators()[0];
     let shown = node.screst(&format!("allocation?allocation={id}"));
     assert_has(
         &shown,

@@ -38,7 +38,8 @@ impl Open {
 
     /// The challenge's state, and the blobber's stake and rewards.
     fn standing(&self) -> Result<(ChallengeState, Coin, Coin)> {
-        let (net, blobber) = (&self.net, self.challenge.blobber_id);
+        let net = &self.net;
+        let blobber = self.challenge.blobber_id;
         Ok((net.challenges()?[0].state, net.stake_of(blobber)?, net.rewards_of(blobber)?))
     }
 }
@@ -56,8 +57,8 @@ fn only_one_true_ticket_from_each_assigned_validator_counts() -> Result<()> {
     let later = open.net.next_challenge();
     let Open { net, challenge, blobber, approvals: [first, second, _] } = &open;
     let idle = net.validators().into_iter().find(|id| !challenge.is_assigned(*id)).unwrap();
-    let (first_keys, second_keys) =
-        (net.keys_of(first.validator_id), net.keys_of(second.validator_id));
+    let first_keys = net.keys_of(first.validator_id);
+    let second_keys = net.keys_of(second.validator_id);
     let mut wrong_key = Ticket { validator_key: blobber.public(), ..second.clone() };
     wrong_key.signature = blobber.sign(&wrong_key.hash().0);
     let rejection =
@@ -93,7 +94,8 @@ fn a_response_from_anyone_but_the_blobber_changes_nothing() -> Result<()> {
         Ticket::new(challenge, Err(Error::internal("no")), &net.keys_of(id), challenge.created)
     };
     let rejections = open.approvals.each_ref().map(|ticket| reject(ticket.validator_id));
-    let (owner, rival) = (net.network().keys(0)?, net.keys_of(net.blobbers()[5]));
+    let owner = net.network().keys(0)?;
+    let rival = net.keys_of(net.blobbers()[5]);
     for stranger in [owner, rival, net.keys_of(challenge.validators[0].id)] {
         for tickets in [&open.approvals, &rejections] {
             assert_eq!(open.respond(&stranger, tickets).unwrap_err().code(), "forbidden");
@@ -140,7 +142,8 @@ fn an_answer_after_the_deadline_is_recorded_as_late_and_slashed() -> Result<()> 
     let blobber = allocation.blobbers[0];
     net.inject(blobber, Fault::Offline)?;
     net.mine(3)?;
-    let (network, link) = (net.network(), net.network().link());
+    let network = net.network();
+    let link = net.network().link();
     let owner = network.keys(0)?;
     let fields = [("max_challenge_completion_rounds".to_owned(), "1".to_owned())].into();
     let client = Client::new(&link, &owner);

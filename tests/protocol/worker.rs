@@ -74,7 +74,8 @@ fn the_timing_routes_show_each_stage_and_that_a_proof_reads_a_1024th_of_the_shar
     let (mut net, _) = one_holder(Devnet::builder().blobbers(1))?;
     let first = net.next_challenge();
     net.mine(9)?;
-    let (node, at) = (net.in_the_binary(), first.created.0);
+    let node = net.in_the_binary();
+    let at = first.created.0;
 
     let by_id = "/blobber01/challenge-timings-by-challengeId?challenge_id=";
     let timing = node.get(&format!("{by_id}{}", first.id));

@@ -17,8 +17,10 @@ fn the_chain_refuses_a_marker_that_is_replayed_forged_or_too_large() -> Result<(
     // The slot is then empty, and the first marker would fit it again.
     net.remove(&allocation, "/file")?;
     net.inject(first.blobber_id, Fault::Offline)?;
-    let (blobber, owner) = (net.keys_of(first.blobber_id), net.network().keys(0)?);
-    let (before, marker) = (net.view(&allocation).slots, first.last_write_marker.unwrap());
+    let blobber = net.keys_of(first.blobber_id);
+    let owner = net.network().keys(0)?;
+    let before = net.view(&allocation).slots;
+    let marker = first.last_write_marker.unwrap();
     let sized = |size| WriteMarker { size, ..marker.clone() };
 
     for (sender, write_marker, cause) in [
@@ -62,7 +64,8 @@ fn a_write_returns_only_once_every_marker_is_redeemed() -> Result<()> {
 fn a_blobber_that_missed_writes_is_caught_up_by_the_next() -> Result<()> {
     let mut net = Devnet::builder().auditors(0).start()?;
     let allocation = net.allocate(Shards::new(2, 1), 10 * MIB)?;
-    let (absent, missed) = (allocation.blobbers[0], noise(300_000, 2));
+    let absent = allocation.blobbers[0];
+    let missed = noise(300_000, 2);
     net.upload(&allocation, "/deleted", noise(1000, 1))?;
     net.inject(absent, Fault::Offline)?;
     net.upload(&allocation, "/missed", &missed)?;
@@ -108,10 +111,11 @@ fn a_blobber_refuses_a_marker_that_is_replayed_forged_or_not_for_the_changes() -
     net.remove(&allocation, "/file")?;
     let deletion = last_marker(&net);
     net.upload(&allocation, "/file", noise(MIB, 2))?;
-    let (link, owner) = (net.network().link(), net.network().keys(0)?);
+    let link = net.network().link();
+    let owner = net.network().keys(0)?;
     let holder = net.view(&allocation).blobbers.remove(0);
-    let (blobber, caller) =
-        (link.blobber(&holder)?, Caller::signed(&owner, allocation.id, &holder.url));
+    let blobber = link.blobber(&holder)?;
+    let caller = Caller::signed(&owner, allocation.id, &holder.url);
     blobber.edit(&caller, "1", Edit::Delete { path: "/file".parse()? })?;
     let commit =
         |marker| blobber.commit(&caller, "1", Commit { marker, file_ids: Default::default() });
@@ -142,7 +146,8 @@ fn reshape(
     remove: Option<holdfast::BlobberId>,
 ) -> Result<()> {
     use holdfast_protocol::calls::{Call as _, UpdateAllocation};
-    let (link, keys) = (net.network().link(), net.network().keys(0)?);
+    let link = net.network().link();
+    let keys = net.network().keys(0)?;
     let update = UpdateAllocation {
         id,
         add_blobber_id: Some(net.blobbers()[add]),

@@ -94,7 +94,8 @@ fn unread_replies_larger_than_the_memory_cap_make_way_for_an_upload() {
     let mut owner = Owner::with_shards(&network, 1, 1, 0).unwrap();
     owner.upload(&network, "/big", 24 * MIB).unwrap();
     let view = holdfast_protocol::peers::SharderApi::allocation(&network, owner.allocation);
-    let (url, id) = (view.unwrap().blobbers.remove(0).url, owner.allocation);
+    let url = view.unwrap().blobbers.remove(0).url;
+    let id = owner.allocation;
     let signature = Caller::signed(&owner.keys, id, &url).signature.unwrap();
     let headers = [
         (header::CLIENT_ID, owner.keys.id().to_string()),

@@ -45,11 +45,14 @@ fn disturb(network: &HttpNetwork) -> Result<()> {
 
 /// Returns how many operations were acknowledged.
 fn crash_under_load(net: Running, owners: &mut [Owner], draw: &mut Draw) -> usize {
-    let (killed, (done, acknowledged)) = (AtomicBool::new(false), mpsc::channel());
+    let killed = AtomicBool::new(false);
+    let (done, acknowledged) = mpsc::channel();
     let before_the_kill = draw.below(12) as usize;
     std::thread::scope(|scope| {
         for (index, owner) in owners.iter_mut().enumerate() {
-            let (network, done, killed) = (net.connect(), done.clone(), &killed);
+            let network = net.connect();
+            let done = done.clone();
+            let killed = &killed;
             scope.spawn(move || {
                 let error = loop {
                     let disturbed = if index == 0 { disturb(&network) } else { Ok(()) };
@@ -83,11 +86,13 @@ fn recover(directory: &Path, owners: &[Owner], mode: &[&str]) -> Running {
 
 #[test]
 fn whatever_was_acknowledged_survives_kill_9() {
-    let (rounds, seed) = (setting("HOLDFAST_CRASH_ROUNDS", 20), setting("HOLDFAST_CRASH_SEED", 0));
-    let (mut acknowledged, mut early_kills) = (0, 0);
+    let rounds = setting("HOLDFAST_CRASH_ROUNDS", 20);
+    let seed = setting("HOLDFAST_CRASH_SEED", 0);
+    let mut acknowledged = 0;
+    let mut early_kills = 0;
     for first in (0..rounds).step_by(ROUNDS_PER_DIRECTORY as usize) {
-        let (directory, draw) =
-            (tempfile::tempdir().unwrap(), &mut Draw::new(seed, &format!("crashes {first}")));
+        let directory = tempfile::tempdir().unwrap();
+        let draw = &mut Draw::new(seed, &format!("crashes {first}"));
         crash_while_starting(directory.path(), draw);
         early_kills += 1;
         let mut net = launch_in(directory.path(), &[], MODES[0]).until_ready().unwrap();

@@ -101,8 +101,10 @@ fn another_genesis_is_refused_by_name() {
 
 #[test]
 fn shards_whose_database_is_mislaid_are_not_swept_away() {
-    let ((directory, owner), elsewhere) = (used(), tempfile::tempdir().unwrap());
-    let (home, away) = (directory.path().join("db"), elsewhere.path().join("db"));
+    let (directory, owner) = used();
+    let elsewhere = tempfile::tempdir().unwrap();
+    let home = directory.path().join("db");
+    let away = elsewhere.path().join("db");
     fs::rename(&home, &away).unwrap();
     assert_refused_untouched(directory.path(), "put `db` back");
     fs::rename(&away, &home).unwrap();
@@ -111,7 +113,8 @@ fn shards_whose_database_is_mislaid_are_not_swept_away() {
 
 #[test]
 fn a_genesis_that_was_cut_short_leaves_nothing_to_the_next() {
-    let (directory, fresh) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let directory = tempfile::tempdir().unwrap();
+    let fresh = tempfile::tempdir().unwrap();
     drop(start_in(directory.path()));
     set_format_row(directory.path(), None);
 
@@ -140,7 +143,8 @@ fn ctrl_c_stops_it_cleanly_in_a_long_mine_and_with_a_client_stalled() {
     let (directory, owner) = used();
     for signal in [Signal::INT, Signal::TERM] {
         let net = start_in(directory.path());
-        let (mut stalled, mut mining) = (Socket::to(&net), Socket::to(&net));
+        let mut stalled = Socket::to(&net);
+        let mut mining = Socket::to(&net);
         stalled.begin_post("/v1/transaction/put", 1000);
         let before = net.round();
         mining.post("/dev/mine", br#"{"blocks": 1000000}"#);

@@ -28,7 +28,8 @@ impl SmallDisk {
         let mut command = Command::new("unshare");
         command.args(["--user", "--map-root-user", "--mount", "sh", "-c", script]);
         command.arg(mount_point.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let (mut holder, mut line) = (command.spawn().unwrap(), String::new());
+        let mut holder = command.spawn().unwrap();
+        let mut line = String::new();
         BufReader::new(holder.stdout.take().unwrap()).read_line(&mut line).unwrap();
         assert_eq!(line, "mounted\n", "this test needs user namespaces, to mount a small disk");
         let path = format!("/proc/{}/root{}", holder.id(), mount_point.path().display()).into();
@@ -80,7 +81,8 @@ fn an_upload_that_would_fill_the_disk_is_refused_and_the_chain_goes_on() {
 #[test]
 fn a_disk_that_something_else_fills_stops_the_devnet_until_there_is_space() {
     let disk = SmallDisk::new();
-    let (directory, ballast) = (disk.path.join("net"), disk.path.join("ballast"));
+    let directory = disk.path.join("net");
+    let ballast = disk.path.join("ballast");
     let net = start_in(&directory);
     let mut owner = with_a_file(&net);
 
@@ -157,9 +159,11 @@ fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload() {
         let directory = tempfile::tempdir().unwrap();
         let net = launch_in(directory.path(), &[], &["--automine", "--auditors", "0"]);
         let net = net.until_ready().unwrap();
-        let (network, bytes) = (net.connect(), noise(300 * KIB, 1));
+        let network = net.connect();
+        let bytes = noise(300 * KIB, 1);
         let owner = Owner::new(&network, 1).unwrap();
-        let (client, path) = (Client::new(&network, &owner.keys), "/file".parse().unwrap());
+        let client = Client::new(&network, &owner.keys);
+        let path = "/file".parse().unwrap();
         let upload = || {
             let change = Change::bytes("/file".parse().unwrap(), &bytes);
             client.write(owner.allocation, vec![change], &()).unwrap()
@@ -208,7 +212,8 @@ fn an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash() {
     let directory = tempfile::tempdir().unwrap();
     let flags = ["--automine", "--auditors", "0", "--set", "chain.max_block_gap=5m"];
     let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
-    let (mut owner, shards) = (with_a_file(&net), || files_in(&directory.path().join("shards")));
+    let mut owner = with_a_file(&net);
+    let shards = || files_in(&directory.path().join("shards"));
     let committed = shards();
     let assert_collected = |net: &Running| {
         let pass = |minutes| {

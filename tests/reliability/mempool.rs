@@ -67,7 +67,8 @@ fn a_queue_of_free_calls_longer_than_the_deadline_delays_no_answer() -> Result<(
 fn paid_calls_leave_room_for_providers() -> Result<()> {
     let mut net = Devnet::builder().miners(1).start()?;
     let photos = net.allocate(Shards::new(2, 2), 64 * MIB)?;
-    let (rich, call) = (net.network().keys(1)?, Intent { free: false, ..padded(MIB) });
+    let rich = net.network().keys(1)?;
+    let call = Intent { free: false, ..padded(MIB) };
     let refused = |nonce| {
         let sent = call.clone().sign(&rich, nonce, Coin::TOKEN, Timestamp(1));
         net.network().link().submit(&sent).err()

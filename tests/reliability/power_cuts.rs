@@ -23,13 +23,15 @@ fn a_transaction_is_synced_before_any_client_sees_it_confirmed() {
     for mode in [&["--automine"][..], &["--block-time", "100ms"]] {
         let directory = tempfile::tempdir().unwrap();
         let traced = Traced::start(directory.path(), mode);
-        let (sender, watcher) = (traced.net.connect(), traced.net.connect());
+        let sender = traced.net.connect();
+        let watcher = traced.net.connect();
         let pour = Pour {}.intent().sign(&KeyPair::derive(0, "x"), 1, Coin::ZERO, Timestamp(1));
         let seen = std::thread::scope(|scope| {
             scope.spawn(|| sender.submit(&pour).unwrap());
             std::iter::repeat_with(|| watcher.confirmation(pour.hash).unwrap()).flatten().next()
         });
-        let (block, trace) = (seen.unwrap().block_hash, traced.kill());
+        let block = seen.unwrap().block_hash;
+        let trace = traced.kill();
         let told = trace.0.iter().find(|call| call.is_reply() && call.text.contains("tree_path"));
         let moment = told.unwrap().began;
 

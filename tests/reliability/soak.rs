@@ -19,8 +19,10 @@ const BLOCKS_TO_JUDGE_MEMORY: u64 = 40_000;
 
 /// Only one blobber ever loses bytes and one node is faulty at a time, so 2+2 can lose no file.
 fn draw_fault(draw: &mut Draw) -> Value {
-    let (blobber, validator) = (1 + draw.below(6), 1 + draw.below(4));
-    let (blobber, validator) = (format!("blobber0{blobber}"), format!("validator0{validator}"));
+    let blobber = 1 + draw.below(6);
+    let validator = 1 + draw.below(4);
+    let blobber = format!("blobber0{blobber}");
+    let validator = format!("validator0{validator}");
     match draw.below(10) {
         0 | 1 => json!({ "node": blobber, "kind": "offline" }),
         2 => json!({ "node": blobber, "kind": "flaky", "fraction": 0.1 }),
@@ -52,8 +54,8 @@ fn all_at_once<C: Send, T: Send>(
 #[test]
 #[ignore = "takes many minutes; docs/reliability.md says how to run it"]
 fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
-    let (blocks, directory) =
-        (setting("HOLDFAST_SOAK_BLOCKS", 200_000), tempfile::tempdir().unwrap());
+    let blocks = setting("HOLDFAST_SOAK_BLOCKS", 200_000);
+    let directory = tempfile::tempdir().unwrap();
     let flags = std::env::var("HOLDFAST_SOAK_FLAGS").unwrap_or_default();
     let flags: Vec<_> = flags.split_whitespace().collect();
     let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
@@ -63,9 +65,12 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
         (network, owner)
     });
 
-    let (draw, mut samples, mut failed) = (&mut Draw::new(0, "soak"), Vec::new(), 0);
+    let draw = &mut Draw::new(0, "soak");
+    let mut samples = Vec::new();
+    let mut failed = 0;
     while net.round() < blocks {
-        let (end, fault) = (blocks.min(net.round() + (blocks / STAGES).max(200)), draw_fault(draw));
+        let end = blocks.min(net.round() + (blocks / STAGES).max(200));
+        let fault = draw_fault(draw);
         net.post("/dev/fault", &fault);
         let results = all_at_once(&net, clients.iter_mut(), |(network, owner)| owner.act(network));
         for error in results.into_iter().filter_map(Result::err) {
@@ -96,7 +101,8 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
     if blocks >= BLOCKS_TO_JUDGE_MEMORY {
         let mean = |part: &[u64]| part.iter().sum::<u64>() / part.len() as u64;
         let quarter = samples.len() / 4;
-        let (early, late) = (mean(&samples[quarter..2 * quarter]), mean(&samples[3 * quarter..]));
+        let early = mean(&samples[quarter..2 * quarter]);
+        let late = mean(&samples[3 * quarter..]);
         println!("{} resident in the second quarter, and {} in the last", Size(early), Size(late));
         assert!(late <= early + early / 10, "memory grows");
     }

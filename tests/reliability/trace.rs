@@ -70,7 +70,8 @@ impl Traced {
         // This reads stderr to its end, and `strace` has it open until the trace is written.
         self.net.wait();
         let text = std::fs::read_to_string(self.output.path()).unwrap();
-        let (mut calls, mut unfinished) = (Vec::<Call>::new(), BTreeMap::<&str, usize>::new());
+        let mut calls = Vec::<Call>::new();
+        let mut unfinished = BTreeMap::<&str, usize>::new();
         for (moment, line) in text.lines().enumerate() {
             let (thread, line) = line.split_once(' ').unwrap();
             let line = line.trim_start();

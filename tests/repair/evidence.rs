@@ -96,7 +96,8 @@ fn only_an_auditor_frees_a_slot_and_only_on_evidence() -> Result<()> {
         }
         .intent()
     };
-    let (owner, auditor) = (vault.net.network().keys(0)?, vault.keys_of("auditor01"));
+    let owner = vault.net.network().keys(0)?;
+    let auditor = vault.keys_of("auditor01");
     assert!(vault.send(&owner, free(0)).unwrap_err().to_string().contains("is not an auditor"));
     assert_eq!(vault.send(&auditor, free(1)).unwrap_err().code(), "no_evidence");
     vault.send(&auditor, free(0))?;

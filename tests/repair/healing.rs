@@ -8,7 +8,8 @@ use crate::{HOLDFAST, Vault, builder};
 #[test]
 fn holders_are_wiped_one_at_a_time_until_no_original_is_left() -> Result<()> {
     let mut vault = Vault::on(builder())?;
-    let (originals, signed) = (vault.allocation.blobbers.clone(), vault.view().slots);
+    let originals = vault.allocation.blobbers.clone();
+    let signed = vault.view().slots;
     for (slot, original) in originals.iter().copied().enumerate() {
         vault.net.inject(original, Fault::Wipe)?;
         let repair = vault.until(original, RepairState::Done);
@@ -53,8 +54,10 @@ fn every_mechanism_repairs_and_downloads_once_however_many_bid() -> Result<()> {
 fn an_evicted_holder_is_slashed_cannot_return_and_keeps_its_data_until_the_slot_is_filled()
 -> Result<()> {
     let mut vault = Vault::on(builder().blobbers(5).set("marketsc.repair_mechanism", "race"))?;
-    let (leaving, spare) = (vault.holder(0), vault.net.blobbers()[4]);
-    let (staked, owner) = (vault.net.stake_of(leaving)?, vault.net.network().keys(0)?);
+    let leaving = vault.holder(0);
+    let spare = vault.net.blobbers()[4];
+    let staked = vault.net.stake_of(leaving)?;
+    let owner = vault.net.network().keys(0)?;
     vault.net.inject(spare, Fault::Offline)?;
     vault.send(&owner, ShutdownBlobber { provider_id: leaving.into() }.intent())?;
     let repair = vault.until(leaving, RepairState::Open);
@@ -80,7 +83,8 @@ fn an_evicted_holder_is_slashed_cannot_return_and_keeps_its_data_until_the_slot_
 fn without_parity_a_holder_that_shuts_down_hands_over_its_own_shards() -> Result<()> {
     let mut vault = Vault::empty(builder(), Shards::new(2, 0))?;
     vault.put("/only", 200 * KIB)?;
-    let (leaving, owner) = (vault.holder(1), vault.net.network().keys(0)?);
+    let leaving = vault.holder(1);
+    let owner = vault.net.network().keys(0)?;
     vault.send(&owner, ShutdownBlobber { provider_id: leaving.into() }.intent())?;
     assert_eq!(vault.until(leaving, RepairState::Done).pieces_downloaded, 1);
     vault.assert_readable_from([0, 1]);
@@ -90,7 +94,8 @@ fn without_parity_a_holder_that_shuts_down_hands_over_its_own_shards() -> Result
 #[test]
 fn a_slot_that_holds_nothing_changes_hands_too() -> Result<()> {
     let mut vault = Vault::empty(builder(), Shards::new(2, 2))?;
-    let (leaving, owner) = (vault.holder(1), vault.net.network().keys(0)?);
+    let leaving = vault.holder(1);
+    let owner = vault.net.network().keys(0)?;
     vault.send(&owner, ShutdownBlobber { provider_id: leaving.into() }.intent())?;
     assert_eq!(vault.until(leaving, RepairState::Done).pieces_downloaded, 0);
     vault.put("/first", 5000)?;
@@ -131,7 +136,8 @@ fn with_fewer_than_k_pieces_nothing_is_overwritten_and_each_lost_file_is_named()
 #[test]
 fn a_loss_that_was_only_an_outage_is_repaired_when_the_holders_return() -> Result<()> {
     let mut vault = Vault::on(builder())?;
-    let (wiped, away) = (vault.holder(0), [vault.holder(1), vault.holder(2)]);
+    let wiped = vault.holder(0);
+    let away = [vault.holder(1), vault.holder(2)];
     away.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::Offline))?;
     vault.net.inject(wiped, Fault::Wipe)?;
     vault.until(wiped, RepairState::Lost);
@@ -145,8 +151,9 @@ fn a_loss_that_was_only_an_outage_is_repaired_when_the_holders_return() -> Resul
 #[test]
 fn the_owner_can_give_a_vacant_slot_to_a_blobber_itself() -> Result<()> {
     let mut vault = Vault::on(builder().blobbers(5))?;
-    let (wiped, spare, owner) =
-        (vault.holder(0), vault.net.blobbers()[4], vault.net.network().keys(0)?);
+    let wiped = vault.holder(0);
+    let spare = vault.net.blobbers()[4];
+    let owner = vault.net.network().keys(0)?;
     vault.net.inject(spare, Fault::Offline)?;
     vault.net.inject(wiped, Fault::Wipe)?;
     vault.until(wiped, RepairState::Open);
@@ -170,9 +177,11 @@ fn a_repair_replays_after_a_revert_and_from_a_saved_state() -> Result<()> {
     let wiped = vault.holder(0);
     vault.net.inject(wiped, Fault::Wipe)?;
     vault.until(wiped, RepairState::Open);
-    let (snapshot, saved) = (vault.net.snapshot()?, vault.net.save_state()?);
+    let snapshot = vault.net.snapshot()?;
+    let saved = vault.net.save_state()?;
     vault.until(wiped, RepairState::Done);
-    let (end, start) = (vault.net.status(), vault.net.revert(snapshot)?);
+    let end = vault.net.status();
+    let start = vault.net.revert(snapshot)?;
     let blocks = end.round.0 - start.round.0;
     assert_eq!(vault.net.mine(blocks)?, end);
     assert_eq!(holdfast::Devnet::builder().load_state(saved).start()?.mine(blocks)?, end);
@@ -185,7 +194,8 @@ fn the_command_line_shows_an_open_slot_and_then_its_repair() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, holdfast_harness::noise(100 * KIB, 1)).unwrap();
     let made = net.cli(&["allocation", "new"]).json();
-    let (id, wiped) = (made["id"].as_str().unwrap(), made["blobbers"][1].as_str().unwrap());
+    let id = made["id"].as_str().unwrap();
+    let wiped = made["blobbers"][1].as_str().unwrap();
     net.cli(&["upload", id, file.path().to_str().unwrap(), "/file"]).json();
     net.cli(&["fault", wiped, "wipe"]).json();
 

@@ -9,7 +9,7 @@ use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::merkle::{ShardHasher, ValidationTree};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::piece::{Action, Layout, Order, OrderLimit, SignedPiece, sign_pieces};
-use holdfast_protocol::tree::{File, Label, Node};
+use holdfast_protocol::tree::{File, Label, TreeNode};
 
 use crate::{Vault, builder};
 
@@ -29,7 +29,8 @@ fn with_a_slow_source(auditors: usize) -> Result<Vault> {
 #[test]
 fn a_corrupt_piece_costs_one_more_download_and_its_slot_is_repaired_too() -> Result<()> {
     let mut vault = with_a_slow_source(1)?;
-    let (wiped, rotten) = (vault.holder(0), vault.holder(1));
+    let wiped = vault.holder(0);
+    let rotten = vault.holder(1);
     vault.net.inject(rotten, Fault::Bitrot)?;
     vault.net.inject(wiped, Fault::Wipe)?;
     let first = vault.until(wiped, RepairState::Done);
@@ -84,8 +85,9 @@ struct Handmade {
 
 impl Handmade {
     fn new(owner: &KeyPair, seed: u64) -> Self {
-        let (bytes, mut hasher, digest) =
-            (noise(100 * KIB, seed), ShardHasher::default(), FileDigest([7; 16]));
+        let bytes = noise(100 * KIB, seed);
+        let mut hasher = ShardHasher::default();
+        let digest = FileDigest([7; 16]);
         hasher.update(&bytes);
         let (fixed, tree) = hasher.finish();
         let mut shard = SignedShard {
@@ -101,10 +103,14 @@ impl Handmade {
     }
 
     fn upload(&self, vault: &Vault, slot: usize, pieces: Vec<SignedPiece>) -> Result<()> {
-        let (network, id, shard) = (vault.net.network(), vault.allocation.id, &self.shard);
-        let (owner, link, holder) =
-            (network.keys(0)?, network.link(), vault.view().blobbers.remove(slot));
-        let (caller, blobber) = (Caller::signed(&owner, id, &holder.url), link.blobber(&holder)?);
+        let network = vault.net.network();
+        let id = vault.allocation.id;
+        let shard = &self.shard;
+        let owner = network.keys(0)?;
+        let link = network.link();
+        let holder = vault.view().blobbers.remove(slot);
+        let caller = Caller::signed(&owner, id, &holder.url);
+        let blobber = link.blobber(&holder)?;
         let meta = UploadMeta {
             filepath: "/file".into(),
             is_final: true,
@@ -138,7 +144,7 @@ impl Handmade {
             chunk_size: 65_536,
             ..File::default()
         };
-        let root = Node::assemble([(path.clone(), Node::File(file.into()))])?
+        let root = TreeNode::assemble([(path.clone(), TreeNode::File(file.into()))])?
             .summary(id, &RemotePath::root())?;
         let marker = WriteMarker {
             allocation_root: Some(root.hash),
@@ -160,18 +166,20 @@ impl Handmade {
 #[test]
 fn a_blobber_refuses_a_bad_limit_or_hash_and_returns_good_ones_for_a_repair() -> Result<()> {
     let mut vault = Vault::empty(builder(), Shards::new(2, 2))?;
-    let (owner, auditor, view) =
-        (vault.net.network().keys(0)?, vault.keys_of("auditor01"), vault.view());
+    let owner = vault.net.network().keys(0)?;
+    let auditor = vault.keys_of("auditor01");
+    let view = vault.view();
     let made = Handmade::new(&owner, 1);
     let layout = Layout::of(&view.allocation, &made.shard);
-    let (secret, stranger) = (Hash::of("a piece key"), KeyPair::derive(1, "stranger"));
+    let secret = Hash::of("a piece key");
+    let stranger = KeyPair::derive(1, "stranger");
     let key = Some(KeyPair::from_seed(&secret.0).public());
     let signed = |issuer, action, slot, piece_secret, tree| {
         let limits = vec![OrderLimit::new(issuer, action, (&layout, 0, slot), key)];
         sign_pieces(&layout, 0, &[Order { piece_secret, limits }], tree)
     };
-    let (good, other) =
-        (signed(&auditor, Action::Put, 0, secret, &made.tree), Handmade::new(&owner, 2));
+    let good = signed(&auditor, Action::Put, 0, secret, &made.tree);
+    let other = Handmade::new(&owner, 2);
     for (pieces, cause) in [
         (signed(&stranger, Action::Put, 0, secret, &made.tree), "not signed by an auditor"),
         (signed(&auditor, Action::Put, 1, secret, &made.tree), "for another piece"),

@@ -10,7 +10,8 @@ fn a_write_at_any_moment_of_a_repair_is_not_lost() -> Result<()> {
     let wiped = vault.holder(0);
     vault.net.inject(wiped, Fault::Wipe)?;
     vault.until(wiped, RepairState::Open);
-    let (start, files) = (vault.net.snapshot()?, vault.files.clone());
+    let start = vault.net.snapshot()?;
+    let files = vault.files.clone();
     for blocks in 0..8 {
         vault.net.revert(start)?;
         vault.files.clone_from(&files);
@@ -29,7 +30,8 @@ fn a_write_at_any_moment_of_a_repair_is_not_lost() -> Result<()> {
 fn a_slot_that_missed_writes_gets_an_attested_root_that_the_owners_next_marker_adopts() -> Result<()>
 {
     let mut vault = Vault::on(builder())?;
-    let (away, owner) = (vault.holder(1), vault.net.network().keys(0)?);
+    let away = vault.holder(1);
+    let owner = vault.net.network().keys(0)?;
     vault.net.inject(away, Fault::Offline)?;
     vault.put("/deep/missed", 90 * KIB)?;
     vault.net.remove(&vault.allocation, "/a")?;

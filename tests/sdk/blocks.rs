@@ -54,7 +54,8 @@ impl Blocks {
                 .unwrap_or(reply)
                 .clone()
         };
-        let (old, block) = (inner(old), inner(new));
+        let old = inner(old);
+        let block = inner(new);
         let (own, previous) = if block["txn"].is_object() {
             let transaction = &block["txn"];
             assert!(exchange.query.contains(&text(&transaction["hash"])));

@@ -46,8 +46,8 @@ fn a_recording_replays_exactly_and_a_difference_is_located() {
 #[test]
 fn the_exported_config_names_the_devnet_and_never_replaces_another_wallet() {
     let directory = tempfile::tempdir().unwrap();
-    let (folder, wallet) =
-        (directory.path().to_str().unwrap(), directory.path().join("wallet.json"));
+    let folder = directory.path().to_str().unwrap();
+    let wallet = directory.path().join("wallet.json");
     for seed in ["1", "2"] {
         let devnet = HOLDFAST.devnet(&["--automine", "--seed", seed, "--export-config", folder]);
         let config = std::fs::read_to_string(directory.path().join("config.yaml")).unwrap();

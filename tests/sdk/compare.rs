@@ -29,8 +29,8 @@ const FROM_BLOCK_HASHES: [&str; 18] = [
 fn same(place: &str, old: &Value, new: &Value) {
     match (old, new) {
         (Value::Object(fields), Value::Object(_)) => {
-            let (header, challenge) =
-                (fields.contains_key("prev_hash"), fields.contains_key("round_created_at"));
+            let header = fields.contains_key("prev_hash");
+            let challenge = fields.contains_key("round_created_at");
             for (key, value) in fields {
                 let place = format!("{place} .{key}");
                 let varies = FROM_BLOCK_HASHES.contains(&key.as_str())

@@ -18,7 +18,8 @@ fn recording(name: &str) -> PathBuf {
 
 /// Returns how many of the blocks that were seen have another hash than they had.
 fn replay(mut replay: Replay) -> usize {
-    let (mut blocks, mut requests) = (Blocks::default(), 0);
+    let mut blocks = Blocks::default();
+    let mut requests = 0;
     while let Some((line, recorded, reply)) =
         replay.step_with(|query| blocks.translate(query)).unwrap()
     {
@@ -30,7 +31,7 @@ fn replay(mut replay: Replay) -> usize {
         requests += 1;
     }
     assert!(requests > 20 && blocks.confirmations > 0);
-    invariants::check(replay.front.network()).into_result().unwrap();
+    invariants::check(replay.router.network()).into_result().unwrap();
     blocks.changed()
 }
 

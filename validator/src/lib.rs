@@ -54,7 +54,8 @@ impl Validator {
         delegate_wallet: ClientId,
         settings: &NodeSettings,
     ) -> Self {
-        let (url, charge) = (url.to_owned(), settings.validator_service_charge);
+        let url = url.to_owned();
+        let charge = settings.validator_service_charge;
         let membership = Membership::new(Role::Validator, settings.validator_stake, move |chain| {
             AddValidator {
                 url: url.clone(),
@@ -108,6 +109,19 @@ impl Validator {
         }
         let allocation = self.allocation(sharder, challenge.allocation_id)?;
         Ok(Ticket::new(&challenge, check(&challenge, &allocation), &self.keys, env.now.time))
+    }
+
+    /// The ticket for what came with a challenge's id: a proof, or the reason why it is none.
+    pub fn answer(
+        &self,
+        env: Env<'_>,
+        id: ChallengeId,
+        proof: Result<&ChallengeRequest>,
+    ) -> Result<Ticket> {
+        match proof {
+            Ok(proof) => self.validate(env, proof),
+            Err(malformed) => self.judge(env, id, |_, _| Err(malformed)),
+        }
     }
 
     /// The allocation as the output of the transaction that made it.

@@ -64,8 +64,9 @@ fn check_markers(
 /// Follows the challenged byte down the owner's tree and the pinned size tree together, and returns
 /// its offset in the shard that it lands in.
 fn check_object_path(challenge: &Challenge, path: &ObjectPath) -> Result<u64> {
-    let (allocation, folders, file) =
-        (challenge.allocation_id, &path.path.folders, &path.meta_data);
+    let allocation = challenge.allocation_id;
+    let folders = &path.path.folders;
+    let file = &path.meta_data;
     ensure!(
         path.root_hash == challenge.allocation_root && folders.len() == file.path.parts().count(),
         "invalid_object_path",
@@ -98,7 +99,8 @@ fn check_object_path(challenge: &Challenge, path: &ObjectPath) -> Result<u64> {
                 format!("the sizes in {} are not those pinned, or do not add up", folder.path);
             Error::invalid("invalid_sizes", cause)
         })?;
-        (node, offset) = (folder.list[index], rest);
+        node = folder.list[index];
+        offset = rest;
     }
     check_file_id(&file.file_id)?;
     ensure!(
@@ -124,7 +126,8 @@ fn check_object_path(challenge: &Challenge, path: &ObjectPath) -> Result<u64> {
 }
 
 fn check_leaf(file: &FileIdentity, offset: u64, proof: &LeafProof) -> Result<()> {
-    let (leaf, path) = (leaf_of(offset), &file.path);
+    let leaf = leaf_of(offset);
+    let path = &file.path;
     ensure!(
         proof.leaf_ind == leaf,
         "wrong_leaf",

@@ -76,7 +76,8 @@ impl Game {
         let epoch = shift.ask(|chain| chain.settings()).map_or(0, |chain| chain.epoch_blocks);
         let max_delay = shift.settings().max_delay.min((epoch / 2).saturating_sub(2));
         let mut seat = |slot: usize| {
-            let (record, round) = (&inspection.view.slots[slot], shift.env.now.round);
+            let record = &inspection.view.slots[slot];
+            let round = shift.env.now.round;
             let due = [(); 3].map(|()| Some(Round(round.0 + draw.below(max_delay + 1))));
             Player {
                 slot,

@@ -66,7 +66,8 @@ fn begin_epoch(shift: &mut Shift<'_>, ended: &Progress) -> Result<Progress> {
     QUEUED_GROUPS.clear(&mut shift.draft, QUEUED_GROUPS.all())?;
     QUEUED_CONTAINERS.clear(&mut shift.draft, QUEUED_CONTAINERS.all())?;
 
-    let (epoch, place) = (shift.ring.epoch, shift.ring.place_of(shift.auditor.keys.id()));
+    let epoch = shift.ring.epoch;
+    let place = shift.ring.place_of(shift.auditor.keys.id());
     if place.is_some() || ended.busy > 0 {
         shift.send(&ReportLoad { dropped, busy: ended.busy })?;
     }
@@ -104,10 +105,9 @@ fn start_next(shift: &mut Shift<'_>, epoch: u64, searches: &mut usize) -> Result
         else {
             continue;
         };
-        let (folders, result) = (
-            inspection.grouped_folders(),
-            AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() },
-        );
+        let folders = inspection.grouped_folders();
+        let result =
+            AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() };
         match folders.len() as u64 {
             0 => shift.send(&result)?,
             groups => RESULTS.put(&mut shift.draft, &(epoch, id), &(result, groups)),

@@ -102,8 +102,8 @@ impl Task {
                     range: 0..object.file.shard.size,
                     hash: claimed(object).map(|header| header.hash),
                 }];
-                let (blobber, mut judge) =
-                    (inspection.view.slots[slot].blobber_id, Judge::new(shift, inspection));
+                let blobber = inspection.view.slots[slot].blobber_id;
+                let mut judge = Judge::new(shift, inspection);
                 // Being right about a group that is wrong is no game won.
                 match judge.decide(inspection, slot, &object.path, object.member.meta_hash, &claims)
                 {
@@ -126,14 +126,15 @@ impl Task {
         objects: &[Object],
         draw: &mut Draw,
     ) {
-        let (slots, k, keepers) =
-            (&inspection.view.slots, inspection.code.data_shards(), inspection.keepers());
+        let slots = &inspection.view.slots;
+        let k = inspection.code.data_shards();
+        let keepers = inspection.keepers();
         let is_in_play = |slot: &usize| !self.findings.has_lost(slots[*slot].blobber_id);
         let mut unpaired = BTreeSet::from_iter(keepers.iter().copied().filter(is_in_play));
         let order = draw.distinct(OBJECTS_PER_SLOT * slots.len() as u64, objects.len() as u64);
         for (tried, object) in order.iter().map(|place| &objects[*place as usize]).enumerate() {
-            let (owner, is_last) =
-                (object.path.lookup_hash(self.allocation), tried + 1 == order.len());
+            let owner = object.path.lookup_hash(self.allocation);
+            let is_last = tried + 1 == order.len();
             let mut placement = Vec::from_iter(0..slots.len());
             placement.sort_by_cached_key(|slot| {
                 Reverse(rendezvous(owner, 0, 0, slots[*slot].blobber_id))
@@ -147,7 +148,8 @@ impl Task {
             {
                 continue;
             }
-            let (mut answered, mut stumbled) = (Vec::new(), false);
+            let mut answered = Vec::new();
+            let mut stumbled = false;
             for slot in placement {
                 if answered.len() >= wanted && !(is_last && unpaired.contains(&slot)) {
                     continue;

@@ -65,8 +65,8 @@ impl Judge {
         meta_hash: Hash,
         wanted: &[(usize, [Range<u64>; 3])],
     ) -> BTreeMap<usize, Vec<TzHash>> {
-        let (keepers, playing) =
-            (inspection.keepers(), Vec::from_iter(wanted.iter().map(|(slot, _)| *slot)));
+        let keepers = inspection.keepers();
+        let playing = Vec::from_iter(wanted.iter().map(|(slot, _)| *slot));
         let mut hashers =
             Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
         let mut rebuild = || {

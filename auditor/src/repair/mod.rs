@@ -72,7 +72,8 @@ fn look(shift: &mut Shift<'_>, id: AllocationId, mut case: Case) -> Result<()> {
     if let Some(mut inspection) = shift.inspect(id)? {
         let mut room = room_to_evict(&inspection);
         for slot in inspection.view.slots.clone() {
-            let (index, watch) = (slot.index as usize, case.slots.entry(slot.index).or_default());
+            let index = slot.index as usize;
+            let watch = case.slots.entry(slot.index).or_default();
             if watch.holder != (slot.blobber_id, slot.vacant) {
                 *watch = Watch { holder: (slot.blobber_id, slot.vacant), ..Watch::default() };
             }

@@ -23,8 +23,9 @@ pub(super) fn evict_if_confirmed(
     index: usize,
     watch: &mut Watch,
 ) -> Result<bool> {
-    let (slot, now, settings) =
-        (inspection.view.slots[index].clone(), shift.env.now.live, shift.settings());
+    let slot = inspection.view.slots[index].clone();
+    let now = shift.env.now.live;
+    let settings = shift.settings();
     let (holder, chain) =
         shift.ask(|chain| Ok((chain.blobber(slot.blobber_id)?, chain.settings()?)))?;
     let is_confirmed = match evidence(&slot, &holder, now, &chain) {
@@ -37,7 +38,8 @@ pub(super) fn evict_if_confirmed(
         Some(_) if now < watch.cleared_until => false,
         Some(_) => match probe(shift, inspection, index)? {
             Ok(()) => {
-                (watch.silent_since, watch.cleared_until) = (None, now.after(settings.retry));
+                watch.silent_since = None;
+                watch.cleared_until = now.after(settings.retry);
                 false
             }
             Err(error) if shows_loss(&error) => true,
@@ -80,8 +82,8 @@ fn probe(
     // The sizes that lead to a file come from another holder where there is one, or the suspect could steer.
     let keepers = inspection.keepers();
     let guide = keepers.iter().copied().find(|other| *other != index && keepers.contains(&index));
-    let (mut gatherer, mut read) =
-        (Gatherer::new(shift, inspection, Action::GetAudit, Effort::default()), BTreeSet::new());
+    let mut gatherer = Gatherer::new(shift, inspection, Action::GetAudit, Effort::default());
+    let mut read = BTreeSet::new();
     let check = || {
         inspection.ask(index, |blobber, caller| blobber.groups(caller, &()))?;
         for offset in offsets.into_iter().filter(|offset| *offset < slot.used_size) {

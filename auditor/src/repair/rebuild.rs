@@ -18,7 +18,7 @@ use holdfast_protocol::market::Content;
 use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::piece::{Action, Layout, sign_pieces};
 use holdfast_protocol::repair::{Effort, LOST_FILES_NAMED, LostFile};
-use holdfast_protocol::tree::{File, Node, Summary, Thumbnail};
+use holdfast_protocol::tree::{File, Summary, Thumbnail, TreeNode};
 
 use crate::Shift;
 use crate::pieces::Gatherer;
@@ -36,7 +36,7 @@ pub enum Outcome {
     Lost,
 }
 
-type Entries = Vec<(RemotePath, Node)>;
+type Entries = Vec<(RemotePath, TreeNode)>;
 
 /// The same for files that have the same shards.
 fn content_of(file: &File) -> Hash {
@@ -49,7 +49,7 @@ fn content_of(file: &File) -> Hash {
 
 fn files(entries: &Entries) -> impl Iterator<Item = (&RemotePath, &File)> {
     entries.iter().filter_map(|(path, node)| {
-        if let Node::File(file) = node { Some((path, &**file)) } else { None }
+        if let TreeNode::File(file) = node { Some((path, &**file)) } else { None }
     })
 }
 
@@ -144,7 +144,8 @@ impl Job<'_, '_> {
 
     /// What the owner has signed for this slot's shard of a file.
     fn signed(&self, file: &File) -> Result<Vec<SignedShard>> {
-        let (like, allocation) = (&file.shard, &self.inspection.view.allocation);
+        let like = &file.shard;
+        let allocation = &self.inspection.view.allocation;
         let mut found = self
             .shift
             .ask(|chain| chain.signed_shards(self.id, self.slot as u64, like.actual_file_hash))?;
@@ -181,9 +182,11 @@ impl Job<'_, '_> {
         });
         let lacks = Vec::from_iter(lacks);
 
-        let (start, mut done) = (self.gatherer.effort.bytes_downloaded, 0);
+        let start = self.gatherer.effort.bytes_downloaded;
+        let mut done = 0;
         for (content, (path, file)) in contents {
-            let (key, is_survey) = (self.key(content), recipients.is_empty());
+            let key = self.key(content);
+            let is_survey = recipients.is_empty();
             let wanting = recipients.iter_mut().zip(&lacks).filter(|(recipient, lacks)| {
                 recipient.status.is_ok() && lacks.get(&content) != Some(&false)
             });
@@ -242,8 +245,8 @@ impl Job<'_, '_> {
         signed: &[SignedShard],
         recipients: &mut [&mut Recipient<'_>],
     ) -> Result<SignedShard> {
-        let (layout, mut hasher) =
-            (Layout::of(&self.inspection.view.allocation, &file.shard), ShardHasher::default());
+        let layout = Layout::of(&self.inspection.view.allocation, &file.shard);
+        let mut hasher = ShardHasher::default();
         for segment in 0..layout.segments() {
             let piece = self.piece(path, file, segment)?;
             hasher.update(&piece);
@@ -284,14 +287,15 @@ impl Job<'_, '_> {
         guides: &[usize],
         shards: &BTreeMap<Hash, SignedShard>,
     ) -> Result<(Entries, Summary, WriteMarker)> {
-        let (id, slot) = (self.id, self.inspection.view.slots[self.slot].clone());
+        let id = self.id;
+        let slot = self.inspection.view.slots[self.slot].clone();
         let with_own_shards = |mut entries: Entries| {
             for (_, node) in &mut entries {
-                if let Node::File(file) = node {
+                if let TreeNode::File(file) = node {
                     file.shard = shards.get(&content_of(file))?.clone();
                 }
             }
-            let root = Node::assemble(entries.clone())
+            let root = TreeNode::assemble(entries.clone())
                 .and_then(|tree| tree.summary(id, &RemotePath::root()))
                 .ok()?;
             Some((entries, root))
@@ -331,7 +335,8 @@ impl Job<'_, '_> {
 
     /// No root covers a thumbnail, so it is rebuilt unchecked, and left out if that fails.
     fn thumbnail(&self, path: &RemotePath, file: &File) -> Option<Bytes> {
-        let (inspection, size) = (&*self.inspection, file.thumbnail.as_ref()?.size);
+        let inspection = &*self.inspection;
+        let size = file.thumbnail.as_ref()?.size;
         let fetch = |slot: usize| {
             let object = inspection.object(slot, path);
             let fetched =
@@ -353,7 +358,7 @@ impl Job<'_, '_> {
         recipients: &mut [Recipient<'_>],
     ) {
         for (path, node) in entries.iter_mut() {
-            let Node::File(file) = node else { continue };
+            let TreeNode::File(file) = node else { continue };
             let rebuilt = self.thumbnail(path, file).zip(file.thumbnail.take());
             file.thumbnail = rebuilt.map(|(bytes, like)| {
                 let hash = Thumbnail::hash_of(&bytes, path);

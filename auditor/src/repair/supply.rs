@@ -36,13 +36,14 @@ pub(super) fn offer_and_serve<'a>(
         // The second offer comes at once, since more blobbers may take it than the first.
         let pause = Seconds(shift.settings().retry.0 * work.attempt.min(4));
         if now.live.since(*work.closed_at.get_or_insert(now.live)) >= pause {
-            let (allocation_id, holder) =
-                (inspection.view.allocation.id, inspection.view.slots[slot].blobber_id);
+            let allocation_id = inspection.view.allocation.id;
+            let holder = inspection.view.slots[slot].blobber_id;
             shift.send(&FreeSlot { allocation_id, slot: slot as u64, holder })?;
         }
         return Ok(false);
     };
-    (work.attempt, work.closed_at) = (opening.attempt, None);
+    work.attempt = opening.attempt;
+    work.closed_at = None;
     if inspection.has_quorum {
         work.waiting_since = None;
     }
@@ -94,7 +95,8 @@ pub(super) fn catch_up<'a>(
     slot: usize,
     work: &mut Work,
 ) -> Result<bool> {
-    let (slots, sources) = (&inspection.view.slots, inspection.sources());
+    let slots = &inspection.view.slots;
+    let sources = inspection.sources();
     let written_at =
         |slot: &usize| slots[*slot].last_write_marker.as_ref().map(|marker| marker.timestamp);
     // A slot that is ahead of the rest has a write that its owner may yet finish or roll back.
@@ -121,7 +123,8 @@ fn attempt<'a>(
     blobbers: Vec<Endpoint<BlobberId>>,
     work: &mut Work,
 ) -> Result<bool> {
-    let (id, is_survey) = (inspection.view.allocation.id, blobbers.is_empty());
+    let id = inspection.view.allocation.id;
+    let is_survey = blobbers.is_empty();
     let mut recipients = Vec::from_iter(
         blobbers.into_iter().map(|blobber| Recipient::new(shift.client, id, blobber)),
     );
@@ -163,7 +166,9 @@ fn report(
     effort: &Effort,
 ) -> Result<()> {
     let slot = &inspection.view.slots[slot];
-    let (allocation_id, holder, sequence) = (slot.allocation_id, slot.blobber_id, slot.sequence);
+    let allocation_id = slot.allocation_id;
+    let holder = slot.blobber_id;
+    let sequence = slot.sequence;
     shift.send(&ReportRepair {
         allocation_id,
         slot: slot.index,

@@ -30,10 +30,8 @@ macro_rules! handlers {
 custody_calls!(handlers);
 
 fn spot_check(blobber: &dyn Custody, caller: &Caller, request: &Request) -> Result<Binary> {
-    let (root, challenge) = (
-        request.header_fields().optional(header::ROOT)?,
-        SpotChallenge::from_bytes(&request.body)?,
-    );
+    let root = request.header_fields().optional(header::ROOT)?;
+    let challenge = SpotChallenge::from_bytes(&request.body)?;
     let timed = blobber.spot_check(caller, &SampleQuery { root, challenge })?;
     Ok(Binary(Response::bytes(timed.answer.to_bytes().to_vec().into())))
 }

@@ -57,7 +57,8 @@ pub fn route(service: &Service<'_>, request: &Request) -> Result<Option<Response
 impl<'a> Call<'a> {
     fn new(service: &'a Service<'a>, request: &Request, tail: &'a str) -> Result<Self> {
         let (allocation, rest) = tail.split_once('/').unwrap_or((tail, ""));
-        let (fields, headers) = (request.fields()?, request.header_fields());
+        let fields = request.fields()?;
+        let headers = request.header_fields();
         let ticket = headers
             .optional::<Base64>(header::TICKET)?
             .map(|ticket| ticket.0)

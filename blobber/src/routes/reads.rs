@@ -6,7 +6,7 @@ use holdfast_http::{Binary, Either, Fields, Json, Reply, Response, object};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target, header};
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::tree::{Kind, Node};
+use holdfast_protocol::tree::{Kind, TreeNode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -43,7 +43,8 @@ impl Call<'_> {
     }
 
     fn everything(&self) -> Result<Vec<Ref>> {
-        let (reader, mut browser) = (self.as_owner()?, self.browser()?);
+        let reader = self.as_owner()?;
+        let mut browser = self.browser()?;
         let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
         browser.flatten(&root, 0)
     }
@@ -69,7 +70,8 @@ pub fn latest_read_marker(call: &Call<'_>) -> Result<impl Reply> {
 }
 
 pub fn list(call: &Call<'_>) -> Result<impl Reply> {
-    let (offset, limit) = (call.count("offset", 0)?, call.count("limit", limits::FOLDER_ENTRIES)?);
+    let offset = call.count("offset", 0)?;
+    let limit = call.count("limit", limits::FOLDER_ENTRIES)?;
     let query = ListQuery {
         target: call.target()?,
         root: call.headers.optional(header::ROOT)?,
@@ -85,7 +87,8 @@ pub fn meta(call: &Call<'_>) -> Result<impl Reply> {
         let named = call.everything()?.into_iter().filter(|entry| entry.name.contains(&name));
         return Ok(Either::Right(Vec::from_iter(named.take(limits::LISTING_ENTRIES))));
     }
-    let (reader, mut browser) = (call.service.reader(&call.caller)?, call.browser()?);
+    let reader = call.service.reader(&call.caller)?;
+    let mut browser = call.browser()?;
     let found = browser.find(&call.target()?, &reader)?;
     Ok(Either::Left(browser.describe(&found)))
 }
@@ -100,10 +103,12 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
         num_of_updates: u64,
         write_marker_txn: String,
     }
-    let (reader, mut browser) = (call.as_owner()?, call.browser()?);
+    let reader = call.as_owner()?;
+    let mut browser = call.browser()?;
     let found = browser.find(&call.target()?, &reader)?;
-    let (entry, space, allocation) =
-        (browser.describe(&found), &call.service.blobber.space, call.caller.allocation);
+    let entry = browser.describe(&found);
+    let space = &call.service.blobber.space;
+    let allocation = call.caller.allocation;
     // Any redeemed marker from the one that wrote the file on covers it.
     let written = found.summary.map_or(0, |summary| summary.version);
     let kept = versions::newest(space, allocation, usize::MAX)?
@@ -113,7 +118,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
         kept.filter_map(|version| version.redeemed).next_back().map(|(_, transaction)| transaction);
     Ok(Stats {
         counts: FILE_STATS.get_or_default(space, &(allocation, Hash::of(&entry.file_id)))?,
-        num_of_updates: if let Node::File(file) = &found.node { file.updates + 1 } else { 1 },
+        num_of_updates: if let TreeNode::File(file) = &found.node { file.updates + 1 } else { 1 },
         write_marker_txn: OrBlank(&redeemed).to_string(),
         entry,
     })
@@ -138,7 +143,8 @@ fn with_marker(
 
 /// The root, with every folder opened that is one of `paths` or above one.
 pub fn reference_path(call: &Call<'_>) -> Result<impl Reply> {
-    let (reader, mut browser) = (call.as_owner()?, call.browser()?);
+    let reader = call.as_owner()?;
+    let mut browser = call.browser()?;
     let paths: Vec<RemotePath> = match call.fields.optional("path")? {
         Some(path) => vec![path],
         // The SDK spells the top folder as an empty string here.
@@ -164,16 +170,17 @@ pub fn object_tree(call: &Call<'_>) -> Result<impl Reply> {
 
 /// A node and all below it in path order, a page after `offsetPath` at a time.
 pub fn refs(call: &Call<'_>) -> Result<impl Reply> {
-    let (reader, mut browser, fields) =
-        (call.service.reader(&call.caller)?, call.browser()?, &call.fields);
+    let reader = call.service.reader(&call.caller)?;
+    let mut browser = call.browser()?;
+    let fields = &call.fields;
     ensure!(
         matches!(fields.or_default::<String>("refType")?.as_str(), "" | "regular")
             && fields.bytes("updatedDate").or(fields.bytes("offsetDate")).is_none(),
         "unsupported_route",
         "holdfast lists refs by path only: refType must be regular, with no updatedDate or offsetDate"
     );
-    let (level, limit) =
-        (call.count("level", 0)?, call.count("pageLimit", 100)?.min(limits::LISTING_ENTRIES));
+    let level = call.count("level", 0)?;
+    let limit = call.count("pageLimit", 100)?.min(limits::LISTING_ENTRIES);
     let (kind, after): (String, String) =
         (fields.or_default("fileType")?, fields.or_default("offsetPath")?);
     let found = browser.find(&call.target()?, &reader)?;
@@ -190,7 +197,8 @@ pub fn refs(call: &Call<'_>) -> Result<impl Reply> {
 
 /// Files made since `from-date` on the owner's clock, newest first.
 pub fn recent_refs(call: &Call<'_>) -> Result<impl Reply> {
-    let (since, offset) = (call.count("from-date", 0)? as u64, call.count("offset", 0)?);
+    let since = call.count("from-date", 0)? as u64;
+    let offset = call.count("offset", 0)?;
     let mut refs = call.everything()?;
     refs.retain(|entry| entry.kind == Kind::File && entry.created_at.0 >= since);
     refs.sort_by_key(|entry| std::cmp::Reverse(entry.created_at));
@@ -211,8 +219,8 @@ pub fn download(call: &Call<'_>) -> Result<impl Reply> {
         count: headers.optional(header::BLOCK_COUNT)?.unwrap_or(1),
         thumbnail: headers.or_default::<String>(header::MODE)? == "thumbnail",
     };
-    let (wrapped, beside) =
-        (headers.or_default("x-verify-download")?, headers.or_default(header::PROOF)?);
+    let wrapped = headers.or_default("x-verify-download")?;
+    let beside = headers.or_default(header::PROOF)?;
     let blocks = call.service.download(&call.caller, &query)?;
     if wrapped {
         return Ok(Either::Left(ProvenBlocks::new(&blocks.proof, blocks.data)));

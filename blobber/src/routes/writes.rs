@@ -23,10 +23,8 @@ impl Call<'_> {
     }
 
     fn piece(&self, expect: Expect) -> Result<impl Reply> {
-        let (bytes, thumbnail) = (
-            self.fields.bytes("uploadFile").unwrap_or_default(),
-            self.fields.bytes("uploadThumbnailFile"),
-        );
+        let bytes = self.fields.bytes("uploadFile").unwrap_or_default();
+        let thumbnail = self.fields.bytes("uploadThumbnailFile");
         let piece = Piece { expect, meta: self.fields.json("uploadMeta")?, bytes, thumbnail };
         done(self.service.upload(&self.caller, &self.connection()?, piece))
     }
@@ -129,8 +127,8 @@ pub fn redeem(call: &Call<'_>) -> Result<impl Reply> {
 }
 
 pub fn share(call: &Call<'_>) -> Result<impl Reply> {
-    let (ticket, key) =
-        (call.fields.json("auth_ticket")?, call.fields.or_default("encryption_public_key")?);
+    let ticket = call.fields.json("auth_ticket")?;
+    let key = call.fields.or_default("encryption_public_key")?;
     let available_after = call.fields.or_default::<i64>("available_after")?.try_into().unwrap_or(0);
     done(call.service.share(&call.caller, &ticket, key, Timestamp(available_after)))
 }

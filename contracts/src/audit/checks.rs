@@ -30,8 +30,8 @@ pub fn report(context: &mut Context<'_>, input: ReportChecks) -> Result<String> 
 
 /// The reputation that the sender begins with as a blobber.
 pub fn apply(context: &Context<'_>, work: Option<u64>) -> Result<Reputation> {
-    let (enabled, bits) =
-        (context.settings.admission_enabled, context.settings.admission_work_bits);
+    let enabled = context.settings.admission_enabled;
+    let bits = context.settings.admission_work_bits;
     ensure!(
         !enabled || work.is_some_and(|nonce| is_work(context.sender(), nonce, bits)),
         "invalid_work",

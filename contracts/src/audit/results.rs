@@ -49,9 +49,11 @@ pub fn convict(
 }
 
 pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<String> {
-    let (ring, auditor) = (ring::current(context)?, context.sender());
+    let ring = ring::current(context)?;
+    let auditor = context.sender();
     ring.check_auditor(auditor)?;
-    let (epoch, allocation) = (result.epoch, records::allocation(context, result.allocation)?);
+    let epoch = result.epoch;
+    let allocation = records::allocation(context, result.allocation)?;
     ensure!(
         (first_open(context, &ring)..=ring.epoch).contains(&epoch),
         "invalid_audit",
@@ -112,8 +114,10 @@ fn pay(
     id: AllocationId,
     winners: Vec<BlobberId>,
 ) -> Result<AuditPay> {
-    let (mut allocation, mut paid) = (records::allocation(context, id)?, AuditPay::default());
-    let (rate, span) = (context.settings.audit_reward, ring::previous_span(context)?);
+    let mut allocation = records::allocation(context, id)?;
+    let mut paid = AuditPay::default();
+    let rate = context.settings.audit_reward;
+    let span = ring::previous_span(context)?;
     for mut slot in records::slots(context, id)? {
         let Some(winner) = slot.holder().filter(|holder| winners.contains(holder)) else {
             continue;

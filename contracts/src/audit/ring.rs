@@ -48,7 +48,8 @@ fn save(context: &mut Context<'_>, mut ring: Ring) -> Ring {
 }
 
 pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
-    let (id, key) = (context.sender(), context.transaction.public_key);
+    let id = context.sender();
+    let key = context.transaction.public_key;
     let warrant = AddAuditor::warrant_for(id);
     if input.owner_key.id() != context.owner
         || !input.owner_key.verifies(&warrant.0, &input.warrant)
@@ -90,7 +91,8 @@ fn next_size(size: usize, loads: &[ReportLoad], epoch_blocks: u64) -> usize {
 /// Begins the next epoch if it is due. A chain without auditors has no epochs.
 pub fn advance(context: &mut Context<'_>) -> Result<Option<Ring>> {
     let Some(mut ring) = RING.get(context.state, &())? else { return Ok(None) };
-    let (now, blocks) = (context.now(), context.settings.epoch_blocks);
+    let now = context.now();
+    let blocks = context.settings.epoch_blocks;
     if now.round.0 - ring.began.0 < blocks {
         return Ok(Some(ring));
     }

@@ -12,7 +12,8 @@ use crate::storage::{records as storage, stake};
 
 pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
     let AskSlot { allocation_id, slot } = input;
-    let (mut opening, now) = (records::opening(context, allocation_id, slot)?, context.now());
+    let mut opening = records::opening(context, allocation_id, slot)?;
+    let now = context.now();
     let mut blobber = storage::provider(context, Role::Blobber, context.sender())?;
     let id = blobber.id.into();
     let lane = opening
@@ -24,7 +25,8 @@ pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
 
     if opening.mechanism == Mechanism::Reservations {
         let reservation = opening.reserve(id, lane, now.live, context.settings);
-        let (needed, free) = (reservation.collateral, blobber.free_stake());
+        let needed = reservation.collateral;
+        let free = blobber.free_stake();
         ensure!(
             needed <= free,
             "not_eligible",
@@ -41,7 +43,8 @@ pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
         ensure!(is_new, "not_eligible", "it has asked for this slot already");
     }
     ASKERS.put(context.state, &(allocation_id, slot, id), &());
-    let (opened, number) = (opening.opened, opening.bids);
+    let opened = opening.opened;
+    let number = opening.bids;
     opening.bids += 1;
     records::save_opening(context, opening);
     context.emit(Event::Bid(

@@ -26,7 +26,8 @@ fn check_proof(context: &Context<'_>, opening: &Opening, input: &FillSlot) -> Re
     let most = limits::TICKETS_PER_RESPONSE;
     ensure!(input.tickets.len() <= most, "invalid_proof", "a fill has {most} tickets at most");
     if let Some(trial) = opening.trial(id) {
-        let (tally, assigned) = (Tally::of(&trial.count(&input.tickets)), trial.validators.len());
+        let tally = Tally::of(&trial.count(&input.tickets));
+        let assigned = trial.validators.len();
         ensure!(
             tally.verdict(assigned) == Verdict::Passed,
             "invalid_proof",
@@ -41,7 +42,9 @@ fn check_proof(context: &Context<'_>, opening: &Opening, input: &FillSlot) -> Re
 }
 
 pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
-    let (id, index, now) = (input.allocation_id, input.slot, context.now().live);
+    let id = input.allocation_id;
+    let index = input.slot;
+    let now = context.now().live;
     let opening = records::opening(context, id, index)?;
     let Posted { content, attested, .. } = check_proof(context, &opening, &input)?;
     let winner: BlobberId = context.sender().into();
@@ -54,11 +57,13 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
         Opening { filled: Some(Filled { blobber: winner, reward }), ..opening.clone() },
     )?;
 
-    let (mut allocation, slots) = (storage::allocation(context, id)?, storage::slots(context, id)?);
+    let mut allocation = storage::allocation(context, id)?;
+    let slots = storage::slots(context, id)?;
     let mut blobber = storage::provider(context, Role::Blobber, winner)?;
     opening.check_fit(&blobber, &allocation, &slots, now)?;
     blobber.storage.collateral.credit(opening.collateral)?;
-    let (vacant, request) = (&slots[index as usize], REQUESTS.get(context.state, &id)?);
+    let vacant = &slots[index as usize];
+    let request = REQUESTS.get(context.state, &id)?;
     let mut slot = Slot {
         past_holders: [&vacant.past_holders[..], &[vacant.blobber_id]].concat(),
         sequence: opening.sequence,
@@ -82,8 +87,9 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
             put_to_work(context, &mut allocation, &mut slot, content.size)?;
             storage::save_slot(context, slot);
             repair::end(context, id, index, |repair| {
-                (repair.to, repair.state, repair.attested) =
-                    (Some(winner), RepairState::Done, attested);
+                repair.to = Some(winner);
+                repair.state = RepairState::Done;
+                repair.attested = attested;
             })?;
         }
     }

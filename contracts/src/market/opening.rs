@@ -25,10 +25,12 @@ pub fn open(
     request: Option<&Request>,
     bytes: u64,
 ) -> Result<Opening> {
-    let (settings, now) = (context.settings, context.now());
+    let settings = context.settings;
+    let now = context.now();
     let new = request.filter(|request| request.state == RequestState::Open);
     let expiry = if new.is_some() { settings.request_expiry } else { settings.repair_expiry };
-    let (seed, transfer) = (context.header.round_random_seed, bytes / BYTES_PER_SECOND);
+    let seed = context.header.round_random_seed;
+    let transfer = bytes / BYTES_PER_SECOND;
     let blobbers = REGISTERED.get_or_default(context.state, &Role::Blobber.into())?;
     OPENING_COUNT.update(context.state, &(), |count| *count += 1)?;
     Ok(Opening {
@@ -121,7 +123,9 @@ pub fn close(context: &mut Context<'_>, mut opening: Opening) -> Result<()> {
 
 /// Moves every opening on by one block. Returns the allocations of those that have run out.
 pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
-    let (now, settings, mut expired) = (context.now().live, context.settings, Vec::new());
+    let now = context.now().live;
+    let settings = context.settings;
+    let mut expired = Vec::new();
     if OPENING_COUNT.get_or_default(context.state, &())? == 0 {
         return Ok(expired);
     }
@@ -140,7 +144,8 @@ pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
             let mut draw =
                 context.draw(&format!("r of {} {}", opening.allocation_id, opening.slot));
             let r = settings.min_r.0 + draw.below(settings.max_r.0 - settings.min_r.0 + 1);
-            let (step, elapsed) = (now.since(opening.advanced_at), now.since(opening.opened_at));
+            let step = now.since(opening.advanced_at);
+            let elapsed = now.since(opening.opened_at);
             opening.window.advance(step, r, elapsed, opening.expiry);
             records::save_opening(context, Opening { advanced_at: now, ..opening });
         }

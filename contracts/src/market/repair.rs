@@ -59,10 +59,8 @@ fn punish(context: &mut Context<'_>, allocation: &mut Allocation, slot: &mut Slo
 }
 
 fn offer(context: &mut Context<'_>, slot: &Slot, repair: Repair) -> Result<String> {
-    let (request, slots) = (
-        REQUESTS.get(context.state, &slot.allocation_id)?,
-        storage::slots(context, slot.allocation_id)?,
-    );
+    let request = REQUESTS.get(context.state, &slot.allocation_id)?;
+    let slots = storage::slots(context, slot.allocation_id)?;
     let bytes = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
     let opening = opening::open(context, slot, request.as_ref(), bytes)?;
     records::save_opening(context, Opening { attempt: repair.offers, ..opening });
@@ -99,8 +97,8 @@ pub fn leave(context: &mut Context<'_>, input: LeaveSlot) -> Result<String> {
 pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
     check_auditor(context)?;
     let allocation = running(context, input.allocation_id)?;
-    let (slot, key) =
-        (storage::slot(context, allocation.id, input.slot)?, (allocation.id, input.slot));
+    let slot = storage::slot(context, allocation.id, input.slot)?;
+    let key = (allocation.id, input.slot);
     ensure!(slot.blobber_id == input.holder, "stale_report", "the slot has another holder now");
     if slot.vacant {
         ensure!(
@@ -121,7 +119,8 @@ pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
 pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> {
     check_auditor(context)?;
     let ReportRepair { allocation_id: id, holder, sequence, content, mut effort, .. } = input;
-    let (allocation, slot) = (running(context, id)?, storage::slot(context, id, input.slot)?);
+    let allocation = running(context, id)?;
+    let slot = storage::slot(context, id, input.slot)?;
     ensure!(
         slot.blobber_id == holder && (!slot.vacant || slot.sequence == sequence),
         "stale_report",
@@ -141,7 +140,8 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
         // The holder redeems the attested marker itself, in order with the owner's.
         let (to, state) =
             if content.is_some() { (Some(holder), RepairState::Done) } else { (None, state) };
-        let (ended, attested) = (Some(context.now().round), content.is_some());
+        let ended = Some(context.now().round);
+        let attested = content.is_some();
         let repair = Repair {
             to,
             state,

@@ -26,16 +26,19 @@ const CODE: &str = "invalid_request";
 /// The terms that a client asks for, within the network's bounds.
 fn terms(context: &Context<'_>, input: &NewRequest) -> Result<Request> {
     let settings = context.settings;
-    let (price, most) = (input.demand.write_price_range.max, settings.max_write_price);
+    let price = input.demand.write_price_range.max;
+    let most = settings.max_write_price;
     ensure!(price <= most, CODE, "a request offers {most} tokens per GiB at most, not {price}");
     let dispersal = input.dispersal.unwrap_or(settings.dispersal);
-    let (least, most) = (settings.min_dispersal, settings.max_dispersal);
+    let least = settings.min_dispersal;
+    let most = settings.max_dispersal;
     ensure!(
         (least..=most).contains(&dispersal),
         CODE,
         "the dispersal must be from {least} to {most}"
     );
-    let (least, most) = (settings.min_collateral, settings.max_stake);
+    let least = settings.min_collateral;
+    let most = settings.max_stake;
     let collateral = input.collateral.unwrap_or(least);
     ensure!(
         (least..=most).contains(&collateral),
@@ -63,9 +66,11 @@ fn terms(context: &Context<'_>, input: &NewRequest) -> Result<Request> {
 }
 
 pub fn create(context: &mut Context<'_>, input: NewRequest) -> Result<String> {
-    let (request, lock, slots) =
-        (terms(context, &input)?, context.collect()?, input.demand.slots());
-    let (stake, mode) = (request.pay2play, request.pay2play_mode);
+    let request = terms(context, &input)?;
+    let lock = context.collect()?;
+    let slots = input.demand.slots();
+    let stake = request.pay2play;
+    let mode = request.pay2play_mode;
     ensure!(
         lock >= stake,
         "insufficient_lock",
@@ -159,8 +164,8 @@ pub fn start(
 ) -> Result<()> {
     let now = context.now();
     EXPIRIES.delete(context.state, &(allocation.expiration_date, allocation.id));
-    (allocation.start_time, allocation.expiration_date) =
-        (now.time, now.time.after(allocation.time_unit));
+    allocation.start_time = now.time;
+    allocation.expiration_date = now.time.after(allocation.time_unit);
     EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());
     for mut slot in storage::slots(context, allocation.id)? {
         let bytes = slot.last_write_marker.as_ref().map_or(0, |marker| marker.size.unsigned_abs());
@@ -197,7 +202,8 @@ pub fn expire_unposted(context: &mut Context<'_>) -> Result<()> {
 /// The market's part in closing an allocation, before its holders are released. Returns whether the
 /// allocation ever ran.
 pub fn wind_up(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<bool> {
-    let (id, slots) = (allocation.id, storage::slots(context, allocation.id)?);
+    let id = allocation.id;
+    let slots = storage::slots(context, allocation.id)?;
     let (vacant, held): (Vec<Slot>, Vec<Slot>) = slots.into_iter().partition(|slot| slot.vacant);
     vacant.iter().try_for_each(|slot| super::withdraw(context, id, slot.index))?;
     let Some(mut request) = REQUESTS.get(context.state, &id)? else { return Ok(true) };

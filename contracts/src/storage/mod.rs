@@ -59,7 +59,8 @@ pub(crate) fn call(context: &mut Context<'_>, call: &Envelope) -> Option<Result<
 
 /// `generate_challenge` is in every block, so it also does whatever time has made due.
 fn open_block(context: &mut Context<'_>, input: GenerateChallenge) -> Result<String> {
-    let (asked, round) = (input.round, context.now().round);
+    let asked = input.round;
+    let round = context.now().round;
     holdfast_base::ensure!(asked == round, "invalid_round", "it is round {round}, not {asked}");
     challenge::expire_overdue(context)?;
     allocation::finalize_expired(context)?;

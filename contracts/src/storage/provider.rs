@@ -14,7 +14,8 @@ use super::stake;
 
 fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
     let StakePoolSettings { num_delegates, service_charge, .. } = provider.settings;
-    let (most, highest) = (settings.max_delegates, settings.max_charge);
+    let most = settings.max_delegates;
+    let highest = settings.max_charge;
     ensure!(
         (1..=most).contains(&num_delegates),
         "invalid_provider",
@@ -29,7 +30,8 @@ fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
         return Ok(());
     }
     let Storage { terms, capacity, allocated, .. } = provider.storage;
-    let (least, most) = (settings.min_write_price, settings.max_write_price);
+    let least = settings.min_write_price;
+    let most = settings.max_write_price;
     ensure!(
         (least..=most).contains(&terms.write_price),
         "invalid_provider",
@@ -147,7 +149,8 @@ fn mark_healthy(context: &mut Context<'_>, mut provider: Provider) -> Result<()>
         HEALTH_QUEUE.delete(context.state, &(provider.healthy_until, provider.id.into()));
         HEALTH_QUEUE.put(context.state, &(until, provider.id.into()), &());
     }
-    (provider.last_health_check, provider.healthy_until) = (now.time, until);
+    provider.last_health_check = now.time;
+    provider.healthy_until = until;
     save_and_list(context, provider)
 }
 
@@ -169,7 +172,8 @@ pub fn drop_silent_validators(context: &mut Context<'_>) -> Result<()> {
 }
 
 pub fn in_service(provider: Provider) -> Result<Provider> {
-    let (role, id) = (provider.role.name(), provider.id);
+    let role = provider.role.name();
+    let id = provider.id;
     ensure!(!provider.is_retired(), "provider_retired", "{role} {id} was shut down or killed");
     Ok(provider)
 }
@@ -192,7 +196,8 @@ fn update(
     if let Some(url) = url {
         move_to(context, &mut provider, url)?;
     }
-    let (pool, settings) = (pool.unwrap_or_default(), &mut provider.settings);
+    let pool = pool.unwrap_or_default();
+    let settings = &mut provider.settings;
     settings.delegate_wallet = pool.delegate_wallet.unwrap_or(settings.delegate_wallet);
     settings.num_delegates = pool.num_delegates.unwrap_or(settings.num_delegates);
     settings.service_charge = pool.service_charge.unwrap_or(settings.service_charge);
@@ -207,7 +212,8 @@ pub fn update_blobber(context: &mut Context<'_>, input: UpdateBlobber) -> Result
     if input.is_restricted == Some(true) {
         return Err(Error::invalid("unsupported_function", "holdfast has no restricted blobbers"));
     }
-    let (terms, storage) = (input.terms.unwrap_or_default(), &mut blobber.storage);
+    let terms = input.terms.unwrap_or_default();
+    let storage = &mut blobber.storage;
     storage.terms.read_price = terms.read_price.unwrap_or(storage.terms.read_price);
     storage.terms.write_price = terms.write_price.unwrap_or(storage.terms.write_price);
     storage.capacity = input.capacity.unwrap_or(storage.capacity);

@@ -23,7 +23,8 @@ pub fn open_pool(context: &mut Context<'_>) -> Result<String> {
 }
 
 pub fn lock(context: &mut Context<'_>) -> Result<String> {
-    let (amount, least) = (context.collect()?, context.settings.min_read_lock.max(Coin(1)));
+    let amount = context.collect()?;
+    let least = context.settings.min_read_lock.max(Coin(1));
     ensure!(amount >= least, "invalid_lock", "the least that can be locked is {least} tokens");
     deposit(context, context.sender(), amount)?;
     Ok(format!("locked {amount} tokens"))

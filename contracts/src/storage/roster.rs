@@ -64,10 +64,12 @@ mod tests {
     #[test]
     fn a_roster_is_a_set() {
         let mut state = Space::new(Arc::new(MemoryStore::default()), "test").draft();
-        let (roster, mut model) = (Roster::<(), u64>::new(1), BTreeSet::new());
+        let roster = Roster::<(), u64>::new(1);
+        let mut model = BTreeSet::new();
         let mut draw = Draw::new(1, "roster");
         for _ in 0..500 {
-            let (member, present) = (draw.below(6), draw.below(2) == 0);
+            let member = draw.below(6);
+            let present = draw.below(2) == 0;
             roster.set(&mut state, (), member, present).unwrap();
             _ = if present { model.insert(member) } else { model.remove(&member) };
             let places = 0..roster.size(&state, ()).unwrap();

@@ -61,7 +61,9 @@ fn receipt(client: ClientId, provider: &Provider, amount: Coin) -> String {
 pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
     let mut provider =
         in_service(records::provider(context, input.provider_type, input.provider_id)?)?;
-    let (sender, now, amount) = (context.sender(), context.now(), context.collect()?);
+    let sender = context.sender();
+    let now = context.now();
+    let amount = context.collect()?;
     let place = place_of(&provider, sender).unwrap_or(provider.delegates.len());
     if place == provider.delegates.len() {
         let most = provider.settings.num_delegates;
@@ -70,7 +72,8 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
             "invalid_stake",
             "the provider takes {most} delegates at most"
         );
-        let (round_created, staked_at) = (now.round, now.time);
+        let round_created = now.round;
+        let staked_at = now.time;
         provider.delegates.push(Delegate {
             delegate_id: sender,
             round_created,
@@ -80,7 +83,8 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
     }
     let balance = &mut provider.delegates[place].balance;
     balance.credit(amount)?;
-    let (least, most) = (context.settings.min_stake.max(Coin(1)), context.settings.max_stake);
+    let least = context.settings.min_stake.max(Coin(1));
+    let most = context.settings.max_stake;
     ensure!(
         amount >= least && *balance <= most,
         "invalid_stake",
@@ -98,8 +102,8 @@ pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<Strin
     let place = place_of(&provider, sender)
         .ok_or_else(|| Error::not_found(format!("{sender} has no stake on {}", provider.id)))?;
     let delegate = provider.delegates.remove(place);
-    let (left, offers) =
-        (provider.stake(), provider.storage.total_offers.plus(provider.storage.collateral)?);
+    let left = provider.stake();
+    let offers = provider.storage.total_offers.plus(provider.storage.collateral)?;
     ensure!(
         left >= offers,
         "stake_in_use",

@@ -70,7 +70,8 @@ fn at(state: &Draft, count: u64, mut point: u64) -> Result<BlobberId> {
         if let Some(rest) =
             WEIGHT_SUMS.get(state, &(index + stride))?.and_then(|w| point.checked_sub(w))
         {
-            (index, point) = (index + stride, rest);
+            index = index + stride;
+            point = rest;
         }
     }
     Ok(WEIGHTS.expect(state, &index)?.0)
@@ -94,9 +95,11 @@ mod tests {
     #[test]
     fn each_blobber_owns_as_many_points_as_its_weight() {
         let mut state = Space::new(Arc::new(MemoryStore::default()), "test").draft();
-        let (mut draw, mut model) = (Draw::new(1, "weights"), Vec::new());
+        let mut draw = Draw::new(1, "weights");
+        let mut model = Vec::new();
         for _ in 0..150 {
-            let (index, weight) = (draw.below(model.len() as u64 + 1), draw.below(4));
+            let index = draw.below(model.len() as u64 + 1);
+            let weight = draw.below(4);
             model.resize(model.len().max(index as usize + 1), 0);
             model[index as usize] = weight;
             let count = model.len() as u64;

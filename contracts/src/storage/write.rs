@@ -112,7 +112,8 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     let mut holder = records::provider(context, Role::Blobber, slot.blobber_id)?;
     set_used(context, &mut slot, &mut holder, used)?;
     slot.sequence += 1;
-    (slot.last_write_marker, slot.size_root) = (Some(marker.clone()), size_root);
+    slot.last_write_marker = Some(marker.clone());
+    slot.size_root = size_root;
 
     let output = format!("marker {} of slot {} is redeemed", slot.sequence, slot.index);
     context.emit(Event::Write {
@@ -142,7 +143,8 @@ pub fn publish_shards(context: &mut Context<'_>, input: PublishShards) -> Result
 pub fn lock(context: &mut Context<'_>, input: WritePoolLock) -> Result<String> {
     let mut allocation = records::allocation(context, input.allocation_id)?;
     allocation.check_active(context.now().time)?;
-    let (amount, least) = (context.collect()?, context.settings.min_write_lock);
+    let amount = context.collect()?;
+    let least = context.settings.min_write_lock;
     ensure!(amount >= least, "invalid_lock", "the least that can be locked is {least} tokens");
     allocation.write_pool.credit(amount)?;
     records::save_allocation(context, allocation);

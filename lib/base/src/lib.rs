@@ -12,11 +12,13 @@
 pub mod cost;
 mod draw;
 mod error;
+pub mod files;
 mod hash;
 mod keys;
 pub mod limits;
 mod money;
 mod page;
+mod prefix;
 mod schema;
 pub mod text;
 mod time;
@@ -33,4 +35,5 @@ pub use hash::{
 pub use keys::{KeyPair, Wallet};
 pub use money::{Coin, Rate};
 pub use page::{Page, all_pages};
+pub use prefix::IdPrefix;
 pub use time::{LiveTime, Now, Round, Seconds, Timestamp};

@@ -25,6 +25,12 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// `text` for an HTML element or a double-quoted attribute. Its lines stay lines.
+pub fn escape_html(text: &str) -> String {
+    let text = text.lines().map(printable).collect::<Vec<_>>().join("\n");
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// The first `limit` characters of `text`.
 pub fn clip(text: &str, limit: usize) -> String {
     match text.char_indices().nth(limit) {
@@ -106,6 +112,11 @@ mod tests {
         assert!(decode(b"a\n\xe9").unwrap_err().to_string().starts_with("line 2 is not UTF-8"));
         // What PowerShell's `>>` makes of a UTF-8 file.
         assert!(decode(b"ab\nc\0d\0").unwrap_err().to_string().starts_with("line 2 has a NUL"));
+    }
+
+    #[test]
+    fn markup_is_shown_and_not_parsed() {
+        assert_eq!(escape_html("<a b=\"&\">\n\x07"), "&lt;a b=&quot;&amp;&quot;&gt;\n\\u{7}");
     }
 
     #[test]

@@ -100,7 +100,8 @@ fn nanoseconds(number: &str, unit: u64) -> Result<u64, &'static str> {
 /// Reads Go's durations, such as `1h30m` and `1.5s`, and `d` for days. None is negative.
 pub fn parse_duration(text: &str) -> Result<Duration> {
     let bad = |cause| refusal(text, "a duration such as 90s, 1h30m or 30d", cause);
-    let (mut rest, mut nanos) = (text.trim(), 0u64);
+    let mut rest = text.trim();
+    let mut nanos = 0u64;
     rest = rest.strip_prefix('+').unwrap_or(rest);
     if rest == "0" {
         return Ok(Duration::ZERO);

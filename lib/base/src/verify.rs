@@ -47,7 +47,8 @@ impl Multiples {
     fn add_to(&self, sum: &mut EdwardsPoint, scalar: &Scalar) {
         let byte = |at: usize| usize::from(scalar.as_bytes().get(at).copied().unwrap_or(0));
         // The points are copied first, so that the waits for those that are not in cache overlap.
-        let (mut terms, mut carry) = (Vec::with_capacity(DIGITS), 0);
+        let mut terms = Vec::with_capacity(DIGITS);
+        let mut carry = 0;
         for (place, row) in self.0.iter().enumerate() {
             let bit = place * DIGIT_BITS;
             let bits = (byte(bit / 8) | byte(bit / 8 + 1) << 8) >> (bit % 8);
@@ -148,7 +149,8 @@ mod tests {
     fn a_table_multiplies_as_dalek_does() {
         let mut draw = Draw::new(0, "scalars");
         let point = EdwardsPoint::mul_base(&scalar(&mut draw)) + EIGHT_TORSION[1];
-        let (table, ones) = (Multiples::of(point), Scalar::from(u128::MAX));
+        let table = Multiples::of(point);
+        let ones = Scalar::from(u128::MAX);
         let edges =
             [Scalar::ZERO, Scalar::ONE, -Scalar::ONE, Scalar::from(32u8), ones, ones * ones];
         for factor in edges.into_iter().chain((0..100).map(|_| scalar(&mut draw))) {
@@ -161,24 +163,30 @@ mod tests {
     /// Keys and `R`s with a part of small order are where ways of checking tend to differ.
     #[test]
     fn a_table_gives_daleks_verdict_on_honest_crooked_and_damaged_signatures() {
-        let (mut draw, mut accepted) = (Draw::new(0, "signatures"), [0; 8]);
+        let mut draw = Draw::new(0, "signatures");
+        let mut accepted = [0; 8];
         for (twist, accepted) in EIGHT_TORSION.iter().zip(&mut accepted) {
             let secret = scalar(&mut draw);
             let point = EdwardsPoint::mul_base(&secret) + twist;
-            let (key, table) = (PublicKey(point.compress().0), Multiples::of(-point));
+            let key = PublicKey(point.compress().0);
+            let table = Multiples::of(-point);
             let reference = VerifyingKey::from_bytes(&key.0).unwrap();
             for case in 0..64 {
-                let (message, nonce) = (draw.bytes(case), scalar(&mut draw));
+                let message = draw.bytes(case);
+                let nonce = scalar(&mut draw);
                 let r = (EdwardsPoint::mul_base(&nonce) + EIGHT_TORSION[case % 8]).compress().0;
                 let hash = Sha512::digest([&r[..], &key.0, &message].concat()).into();
                 let s = (nonce + Scalar::from_bytes_mod_order_wide(&hash) * secret).to_bytes();
                 let good = ed25519_dalek::Signature::from_components(r, s).to_bytes();
 
-                let (mut flipped, mut plus_order, mut carry) = (good, good, 1);
+                let mut flipped = good;
+                let mut plus_order = good;
+                let mut carry = 1;
                 flipped[draw.below(64) as usize] ^= 1 << draw.below(8);
                 for (byte, more) in plus_order[32..].iter_mut().zip((-Scalar::ONE).to_bytes()) {
                     carry += u16::from(*byte) + u16::from(more);
-                    (*byte, carry) = (carry as u8, carry >> 8);
+                    *byte = carry as u8;
+                    carry = carry >> 8;
                 }
                 for bytes in [good, flipped, plus_order] {
                     let signature = ed25519_dalek::Signature::from_bytes(&bytes);
@@ -194,7 +202,8 @@ mod tests {
 
     #[test]
     fn the_tables_in_memory_are_limited() {
-        let (mut keyring, mut most) = (Keyring::EMPTY, 0);
+        let mut keyring = Keyring::EMPTY;
+        let mut most = 0;
         for number in 0..2 * TABLES as u64 {
             let key = crate::KeyPair::derive(number, "busy").public();
             (0..=CHECKS_BEFORE_A_TABLE).for_each(|_| drop(keyring.look_up(&key)));

@@ -141,8 +141,8 @@ impl<'a> Batch<'a> {
             writer.abandon(&self.connection);
             false
         });
-        let (left, needed) =
-            (self.writers.len(), if self.catching_up { 1 } else { self.code.data_shards() });
+        let left = self.writers.len();
+        let needed = if self.catching_up { 1 } else { self.code.data_shards() };
         if left >= needed {
             return Ok(());
         }
@@ -309,7 +309,8 @@ impl Writer<'_> {
         now: Timestamp,
         known_ids: &BTreeMap<RemotePath, String>,
     ) -> Result<Commit> {
-        let (last, root) = (replica.markers.latest_write_marker.clone(), RemotePath::root());
+        let last = replica.markers.latest_write_marker.clone();
+        let root = RemotePath::root();
         replica.turn_to(last.clone());
         let Replica { holder, tree, .. } = replica;
         let allocation = holder.slot.allocation_id;

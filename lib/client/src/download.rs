@@ -10,7 +10,7 @@ use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
-use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::tree::{File, TreeNode};
 use rayon::prelude::*;
 
 use crate::Code;
@@ -25,7 +25,7 @@ pub(crate) fn true_size(file: &File) -> u64 {
 }
 
 #[derive(Clone)]
-pub(crate) struct Source<'a> {
+pub(crate) struct ShardSource<'a> {
     pub holder: Holder<'a>,
     pub shard: SignedShard,
 }
@@ -34,7 +34,7 @@ pub(crate) struct FileReader<'a> {
     code: Code,
     path: RemotePath,
     /// Best first. One that fails goes to the back, since its other blocks may still be good.
-    sources: Vec<Source<'a>>,
+    sources: Vec<ShardSource<'a>>,
     problem: Option<Error>,
     pub file: File,
     next_block: u64,
@@ -48,18 +48,20 @@ pub(crate) struct FileReader<'a> {
 impl<'a> Survey<'a> {
     /// Opens a file. A holder that missed later writes still serves the files it has.
     pub fn open(&mut self, path: &RemotePath, item: &Item) -> Result<FileReader<'a>> {
-        let (id, owner) = (self.id(), self.view.allocation.owner_public_key);
-        let (mut sources, mut problem, mut found) =
-            (Vec::new(), self.absent.first().cloned(), None);
+        let id = self.id();
+        let owner = self.view.allocation.owner_public_key;
+        let mut sources = Vec::new();
+        let mut problem = self.absent.first().cloned();
+        let mut found = None;
         for replica in &mut self.replicas {
             let holder = replica.holder.clone();
             let cause = match replica.find(path) {
-                Ok(Some(Node::File(file)))
+                Ok(Some(TreeNode::File(file)))
                     if file.summary(id, path).meta_hash == item.meta_hash =>
                 {
                     // A rebuilt shard's root is vouched for by the marker that its listing leads to.
                     if file.shard.is_signed_by(&owner) || file.shard.is_unsigned() {
-                        sources.push(Source { holder, shard: file.shard.clone() });
+                        sources.push(ShardSource { holder, shard: file.shard.clone() });
                         found = Some((**file).clone());
                         continue;
                     }
@@ -94,14 +96,16 @@ fn too_few(path: &RemotePath, good: usize, code: &Code, problem: Option<&Error>)
     Error::invalid("too_few_shards", cause)
 }
 
-impl Source<'_> {
+impl ShardSource<'_> {
     pub fn pay(&self, blocks: u64) -> Result<()> {
-        let (client, slot) = (self.holder.client, &self.holder.slot);
+        let client = self.holder.client;
+        let slot = &self.holder.slot;
         if slot.terms.read_price == Coin::ZERO {
             return Ok(());
         }
         let latest = self.holder.ask(|blobber, caller| blobber.latest_read_marker(caller))?;
-        let (key, blobber_id) = (client.keys.public(), slot.blobber_id);
+        let key = client.keys.public();
+        let blobber_id = slot.blobber_id;
         let own = latest.filter(|marker| {
             (marker.allocation_id, marker.blobber_id) == (slot.allocation_id, blobber_id)
                 && key.verifies(&marker.hash().0, &marker.signature)
@@ -153,7 +157,7 @@ pub(crate) fn check_blocks(
 }
 
 impl<'a> FileReader<'a> {
-    fn new(code: Code, path: RemotePath, sources: Vec<Source<'a>>, file: File) -> Self {
+    fn new(code: Code, path: RemotePath, sources: Vec<ShardSource<'a>>, file: File) -> Self {
         Self {
             path,
             sources,
@@ -176,14 +180,17 @@ impl<'a> FileReader<'a> {
     }
     /// k verified pieces of the next `count` blocks, or how many there are.
     fn gather(&mut self, count: u64) -> Result<Vec<Option<Bytes>>, usize> {
-        let (mut pieces, needed) = (vec![None; self.code.shards()], self.code.data_shards());
-        let (mut good, mut asked, mut failed) = (0, 0, Vec::new());
+        let mut pieces = vec![None; self.code.shards()];
+        let needed = self.code.data_shards();
+        let mut good = 0;
+        let mut asked = 0;
+        let mut failed = Vec::new();
         while good < needed && asked < self.sources.len() {
             let wave = &self.sources[asked..self.sources.len().min(asked + needed - good)];
             asked += wave.len();
             // Payments reach the chain, so they go one at a time in a fixed order.
             let paid: Vec<_> = wave.iter().map(|source| source.pay(count)).collect();
-            let fetch = |(source, paid): (&Source<'_>, Result<()>)| {
+            let fetch = |(source, paid): (&ShardSource<'_>, Result<()>)| {
                 paid.and_then(|()| source.fetch(&self.path, self.next_block, count))
             };
             for (source, result) in

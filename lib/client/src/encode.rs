@@ -17,8 +17,8 @@ use rayon::prelude::*;
 
 use crate::digest::Digester;
 use crate::download::EMPTY_FILE;
-use crate::files::Progress;
-use crate::{Client, Code, persist};
+use crate::files::TransferProgress;
+use crate::{Client, Code, retry};
 
 /// A stretch of every shard.
 pub(crate) struct Run {
@@ -40,11 +40,12 @@ pub(crate) struct Striped {
 pub(crate) fn stripe(
     code: &Code,
     reader: &mut dyn BufRead,
-    progress: &dyn Progress,
+    progress: &dyn TransferProgress,
     mut sink: impl FnMut(&Run) -> Result<()>,
 ) -> Result<Striped> {
     let capacity = code.blocks_per_piece() * code.data_shards() * BLOCK_BYTES;
-    let (mut digester, mut length) = (Digester::default(), 0);
+    let mut digester = Digester::default();
+    let mut length = 0;
     loop {
         let mut bytes = Vec::with_capacity(if length == 0 { 0 } else { capacity });
         let offset = length / code.data_shards() as u64;
@@ -160,7 +161,7 @@ impl Client<'_> {
     fn orders(&self, ring: &Ring, layout: &Layout) -> Vec<Order> {
         let ask = |auditor: &holdfast_protocol::audit::Auditor| {
             let caller = Caller::signed(self.keys, layout.allocation_id, &auditor.url);
-            persist(|| self.peers.order(&auditor.endpoint(), &caller, layout)).ok()
+            retry(|| self.peers.order(&auditor.endpoint(), &caller, layout)).ok()
         };
         ring.auditors.iter().find_map(ask).unwrap_or_default()
     }

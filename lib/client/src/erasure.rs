@@ -57,7 +57,8 @@ impl Code {
         let given = |slot: usize| pieces.get(slot).and_then(Option::as_ref);
         let known = (0..self.shards).filter_map(|slot| Some((slot as u8, &given(slot)?[..])));
         let known = Vec::from_iter(known.take(self.data));
-        let (have, need) = (known.len(), self.data);
+        let have = known.len();
+        let need = self.data;
         ensure!(
             have == need && wanted.end <= self.shards,
             CODE,
@@ -141,7 +142,8 @@ mod tests {
         fn any_k_shards_give_the_file_back(
             data in 1..6u64, parity in 0..4u64, size in prop_oneof![1..20usize, 1..500_000usize], seed: u64,
         ) {
-            let (code, mut draw) = (Code::new(data, parity).unwrap(), Draw::new(seed, "file"));
+            let code = Code::new(data, parity).unwrap();
+            let mut draw = Draw::new(seed, "file");
             let file = draw.bytes(size);
             let mut pieces: Vec<_> = code.encode(&file).unwrap().into_iter().map(Some).collect();
             draw.distinct(parity, data + parity).into_iter().for_each(|lost| pieces[lost as usize] = None);

@@ -5,21 +5,21 @@ use std::io::{BufRead, Read};
 use holdfast_base::{AllocationId, Error, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::spot::SpotTotals;
-use holdfast_protocol::tree::{File, Kind, Node};
+use holdfast_protocol::tree::{File, Kind, TreeNode};
 
 use crate::Client;
 use crate::batch::{Batch, Lock, new_connection};
 use crate::survey::{Replica, Survey, children_of};
 
 /// Hears how a transfer is going.
-pub trait Progress {
+pub trait TransferProgress {
     fn start(&self, _total_bytes: u64) {}
     fn advance(&self, _bytes: u64) {}
     /// Something went wrong that the transfer can do without.
     fn warn(&self, _problem: &str) {}
 }
 
-impl Progress for () {}
+impl TransferProgress for () {}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
@@ -33,7 +33,7 @@ pub struct Transfer {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Entry {
+pub struct ListedFile {
     pub path: RemotePath,
     pub is_folder: bool,
     /// For a folder, the bytes of all the files in it, where an empty one counts as 32.
@@ -62,16 +62,16 @@ const CHANGES_PER_COMMIT: usize = limits::CHANGES_PER_COMMIT as usize;
 
 impl<'a> Client<'a> {
     /// The entries of a folder, or the one entry of a file.
-    pub fn list(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<Entry>> {
+    pub fn list(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<ListedFile>> {
         let mut survey = Survey::take(*self, allocation)?;
         let item = survey.existing(path)?;
         if item.kind == Kind::File {
-            return Ok(vec![Entry { path: path.clone(), is_folder: false, size: item.size }]);
+            return Ok(vec![ListedFile { path: path.clone(), is_folder: false, size: item.size }]);
         }
         let children = survey.children(path)?.into_iter();
         children
             .map(|(name, item)| {
-                Ok(Entry {
+                Ok(ListedFile {
                     path: path.join(&name)?,
                     is_folder: item.kind == Kind::Folder,
                     size: item.size,
@@ -101,7 +101,7 @@ impl<'a> Client<'a> {
         &self,
         allocation: AllocationId,
         changes: Vec<Change<'_>>,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
         let mut survey = self.survey_caught_up(allocation, progress)?;
         changes.iter().try_for_each(|change| check(&mut survey, change))?;
@@ -110,8 +110,8 @@ impl<'a> Client<'a> {
         }
         let spot_checks = Some(self.check_before_write(&survey.view, progress)?);
         let like = File { mimetype: MIME_TYPE.into(), ..File::default() };
-        let (mut done, mut changes) =
-            (Transfer { spot_checks, ..Transfer::default() }, changes.into_iter().peekable());
+        let mut done = Transfer { spot_checks, ..Transfer::default() };
+        let mut changes = changes.into_iter().peekable();
         while changes.peek().is_some() {
             let mut batch = Batch::new(*self, &survey, None)?;
             for change in changes.by_ref().take(CHANGES_PER_COMMIT) {
@@ -134,7 +134,7 @@ impl<'a> Client<'a> {
     fn survey_caught_up(
         &self,
         allocation: AllocationId,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Survey<'a>> {
         let survey = Survey::take(*self, allocation)?;
         if survey.behind().is_empty() {
@@ -157,14 +157,16 @@ impl<'a> Client<'a> {
 
     /// Brings one holder to the allocation's version, rebuilding its shards from the others'.
     fn catch_up(&self, survey: &mut Survey<'a>, place: usize) -> Result<()> {
-        let (id, laggard) = (survey.id(), &survey.replicas[place]);
+        let id = survey.id();
+        let laggard = &survey.replicas[place];
         let mut own = Replica::empty(laggard.holder.clone());
         own.turn_to(laggard.markers.latest_write_marker.clone());
-        let (mut steps, mut folders) = (Vec::new(), vec![RemotePath::root()]);
+        let mut steps = Vec::new();
+        let mut folders = vec![RemotePath::root()];
         while let Some(folder) = folders.pop() {
             let wanted = survey.children(&folder)?;
             let held = match own.find(&folder)? {
-                Some(Node::Folder(held)) => children_of(id, &folder, held)?,
+                Some(TreeNode::Folder(held)) => children_of(id, &folder, held)?,
                 _ => Default::default(),
             };
             for (name, item) in &held {
@@ -214,7 +216,8 @@ fn check(survey: &mut Survey<'_>, change: &Change<'_>) -> Result<()> {
         Change::File(path, _) => (path, Kind::File),
         Change::Folder(path) => (path, Kind::Folder),
     };
-    let (mut here, mut wanted) = (Some(path.clone()), wanted);
+    let mut here = Some(path.clone());
+    let mut wanted = wanted;
     while let Some(path) = here {
         match survey.read(&path, |node| Ok(node.kind()))? {
             None => (here, wanted) = (path.parent(), Kind::Folder),

@@ -7,11 +7,11 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::group::{Group, Member, Members};
 use holdfast_protocol::piece::{Action, Layout};
-use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_tzhash::Hasher;
 
 use crate::inspection::is_linear;
-use crate::{Client, Inspection, Progress};
+use crate::{Client, Inspection, TransferProgress};
 
 /// What grouping an allocation's files did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -99,13 +99,16 @@ impl Inspection<'_> {
 
     /// Hashes every slot's shard of a file, from k that are downloaded where the rest follow from them.
     fn hash_shards(&mut self, path: &RemotePath, like: &File) -> Result<Member> {
-        let (slots, layout) = (self.code.shards(), Layout::of(&self.view.allocation, &like.shard));
+        let slots = self.code.shards();
+        let layout = Layout::of(&self.view.allocation, &like.shard);
         let needed = if is_linear(like) { self.code.data_shards() } else { slots };
         let mut hashers = vec![Hasher::default(); slots];
         let step = self.code.blocks_per_piece() as u64;
         let end = holdfast_protocol::merkle::block_count(layout.shard_size);
         for first in (0..end).step_by(step as usize) {
-            let (mut pieces, mut good, mut problem) = (vec![None; slots], 0, String::new());
+            let mut pieces = vec![None; slots];
+            let mut good = 0;
+            let mut problem = String::new();
             for slot in self.sources() {
                 if good == needed {
                     break;
@@ -147,11 +150,12 @@ impl Inspection<'_> {
 
 impl Client<'_> {
     /// Puts every file in its folder's group. It downloads only those that are in none yet.
-    pub fn group(&self, id: AllocationId, progress: &dyn Progress) -> Result<Grouped> {
+    pub fn group(&self, id: AllocationId, progress: &dyn TransferProgress) -> Result<Grouped> {
         let view = self.allocation(id)?;
         view.allocation.check_owner(self.keys.id())?;
         view.check_active(self.ask(|chain| chain.head())?.creation_date)?;
-        let (mut inspection, mut done) = (Inspection::new(*self, view)?, Grouped::default());
+        let mut inspection = Inspection::new(*self, view)?;
+        let mut done = Grouped::default();
         let mut listed = Ok(Vec::new());
         for slot in inspection.keepers() {
             listed = inspection.entries(slot);
@@ -163,13 +167,14 @@ impl Client<'_> {
             inspection.grouped_folders().into_iter().map(|folder| (folder, Vec::new())),
         );
         for (path, node) in listed? {
-            if let (Some(folder), Node::File(file)) = (path.parent(), node) {
+            if let (Some(folder), TreeNode::File(file)) = (path.parent(), node) {
                 folders.entry(folder).or_default().push((path, file));
             }
         }
         progress.start(folders.values().flatten().map(|(_, file)| file.actual_size).sum());
         for (folder, files) in folders {
-            let (old, mut members) = (inspection.group(&folder), Members::new());
+            let old = inspection.group(&folder);
+            let mut members = Members::new();
             for (path, file) in &files {
                 let is_current = |member: &&Member| {
                     member.meta_hash == file.summary(id, path).meta_hash
@@ -190,8 +195,8 @@ impl Client<'_> {
                 progress.advance(file.actual_size);
             }
             let grouped = inspection.put_group(folder, old, members)? as u64;
-            (done.groups, done.files) =
-                (done.groups + u64::from(grouped > 0), done.files + grouped);
+            done.groups = done.groups + u64::from(grouped > 0);
+            done.files = done.files + grouped;
             done.left_out += files.len() as u64 - grouped;
         }
         Ok(done)

@@ -11,11 +11,11 @@ use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
 use holdfast_protocol::files::{Blocks, Caller};
 use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
-use holdfast_protocol::tree::{File, Node};
+use holdfast_protocol::tree::{File, TreeNode};
 
-use crate::download::{Source, check_blocks};
+use crate::download::{ShardSource, check_blocks};
 use crate::survey::{Holder, Replica, elect};
-use crate::{Client, Code, persist};
+use crate::{Client, Code, retry};
 
 pub struct Inspection<'a> {
     pub view: AllocationView,
@@ -87,13 +87,13 @@ impl<'a> Inspection<'a> {
         request: impl Fn(&dyn Custody, &Caller) -> Result<T>,
     ) -> Result<T> {
         let holder = &self.replicas[slot].holder;
-        persist(|| request(&*self.client.peers.custody(&holder.endpoint)?, &holder.caller))
+        retry(|| request(&*self.client.peers.custody(&holder.endpoint)?, &holder.caller))
     }
 
     /// One slot's record of a file, or `None` if its signed tree has no such file.
     pub fn file(&mut self, slot: usize, path: &RemotePath) -> Result<Option<File>> {
         Ok(match self.replicas[slot].find(path)? {
-            Some(Node::File(file)) => Some((**file).clone()),
+            Some(TreeNode::File(file)) => Some((**file).clone()),
             _ => None,
         })
     }
@@ -103,15 +103,17 @@ impl<'a> Inspection<'a> {
         let mut problem = Error::unreachable(format!("no holder can list {folder}"));
         for slot in self.keepers() {
             let children = match self.replicas[slot].find(folder) {
-                Ok(Some(Node::Folder(found))) => &found.children,
+                Ok(Some(TreeNode::Folder(found))) => &found.children,
                 Ok(_) => return Ok(Vec::new()),
                 Err(error) => {
                     problem = error;
                     continue;
                 }
             };
-            let file = |(name, node): (&String, &Node)| match node {
-                Node::File(file) => Some(folder.join(name).map(|path| (path, (**file).clone()))),
+            let file = |(name, node): (&String, &TreeNode)| match node {
+                TreeNode::File(file) => {
+                    Some(folder.join(name).map(|path| (path, (**file).clone())))
+                }
                 _ => None,
             };
             return children.iter().filter_map(file).collect();
@@ -120,23 +122,24 @@ impl<'a> Inspection<'a> {
     }
 
     /// One slot's whole tree, each folder before what it holds.
-    pub fn entries(&mut self, slot: usize) -> Result<Vec<(RemotePath, Node)>> {
+    pub fn entries(&mut self, slot: usize) -> Result<Vec<(RemotePath, TreeNode)>> {
         let Replica { holder, tree, .. } = &mut self.replicas[slot];
         tree.entries(holder)
     }
 
     /// The file that holds the byte at `offset` of a slot, and that byte's place in its shard.
     pub fn locate(&mut self, slot: usize, mut offset: u64) -> Result<(RemotePath, File, u64)> {
-        let (id, mut path) = (self.view.allocation.id, RemotePath::root());
+        let id = self.view.allocation.id;
+        let mut path = RemotePath::root();
         'down: loop {
             let folder = match self.replicas[slot].find(&path)? {
-                Some(Node::File(file)) => return Ok((path, (**file).clone(), offset)),
-                Some(Node::Folder(folder)) => folder,
+                Some(TreeNode::File(file)) => return Ok((path, (**file).clone(), offset)),
+                Some(TreeNode::Folder(folder)) => folder,
                 _ => break,
             };
             for (name, child) in &folder.children {
                 let size = match child {
-                    Node::File(file) => file.shard.size,
+                    TreeNode::File(file) => file.shard.size,
                     _ => child.summary(id, &path.join(name)?)?.size,
                 };
                 if offset < size {
@@ -163,11 +166,12 @@ impl<'a> Inspection<'a> {
         blocks: Range<u64>,
         action: Action,
     ) -> Result<Proven> {
-        let (keys, count) = (self.client.keys, blocks.end - blocks.start);
+        let keys = self.client.keys;
+        let count = blocks.end - blocks.start;
         ensure!(count > 0, "invalid_block", "the shard of {path} has no such block");
         if keys.id() == self.view.allocation.owner_id {
             let source =
-                Source { holder: self.replicas[slot].holder.clone(), shard: shard.clone() };
+                ShardSource { holder: self.replicas[slot].holder.clone(), shard: shard.clone() };
             source.pay(count)?;
             return Ok(Proven { data: source.fetch(path, blocks.start, count)?, signed: None });
         }

@@ -32,7 +32,7 @@ mod survey;
 mod upload;
 
 pub use erasure::Code;
-pub use files::{Change, Entry, Progress, Transfer};
+pub use files::{Change, ListedFile, Transfer, TransferProgress};
 pub use groups::Grouped;
 use holdfast_base::{
     AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Page, Result, all_pages, limits,
@@ -71,7 +71,7 @@ pub fn random<const N: usize>() -> Result<[u8; N]> {
 }
 
 /// Asks again, a few times, when a request is dropped.
-pub(crate) fn persist<T>(mut ask: impl FnMut() -> Result<T>) -> Result<T> {
+pub(crate) fn retry<T>(mut ask: impl FnMut() -> Result<T>) -> Result<T> {
     for _ in 1..5 {
         match ask() {
             Err(error) if error.kind() == ErrorKind::Unreachable => {}
@@ -107,7 +107,7 @@ impl<'a> Client<'a> {
 
     /// Asks a sharder.
     pub fn ask<T>(&self, question: impl Fn(&dyn SharderApi) -> Result<T>) -> Result<T> {
-        persist(|| question(self.peers.sharder()?))
+        retry(|| question(self.peers.sharder()?))
     }
 
     /// Lets time pass until `poll` gives a value.
@@ -127,12 +127,13 @@ impl<'a> Client<'a> {
     pub fn send(&self, intent: &Intent) -> Result<Confirmation> {
         let (fee, now) =
             self.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?;
-        let (mut nonce, mut refusals) = (0, 0);
+        let mut nonce = 0;
+        let mut refusals = 0;
         let hash = loop {
             // Another program may be using this wallet, so a nonce that is taken is stepped over.
             nonce = nonce.max(self.ask(|chain| chain.account(self.keys.id()))?.nonce) + 1;
             let transaction = intent.clone().sign(self.keys, nonce, fee, now);
-            match persist(|| self.peers.submit(&transaction)) {
+            match retry(|| self.peers.submit(&transaction)) {
                 Ok(()) => break transaction.hash,
                 Err(error) if refusals < limits::NONCE_GAP && is_taken(&error) => refusals += 1,
                 Err(error) => return Err(error),

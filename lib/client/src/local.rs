@@ -15,7 +15,7 @@ use holdfast_protocol::tree::Kind;
 use self::partial::Partial;
 use crate::download::EMPTY_FILE;
 use crate::survey::Survey;
-use crate::{Change, Client, Progress, Transfer};
+use crate::{Change, Client, Transfer, TransferProgress};
 
 /// Entries that an upload may meet a second time through links. A few folders that link to each
 /// other have billions of paths.
@@ -48,7 +48,12 @@ struct Plan<'a> {
 
 impl Plan<'_> {
     /// Links are followed, since an allocation has none. What cannot be stored is skipped aloud.
-    fn add(&mut self, local: &Path, remote: RemotePath, progress: &dyn Progress) -> Result<()> {
+    fn add(
+        &mut self,
+        local: &Path,
+        remote: RemotePath,
+        progress: &dyn TransferProgress,
+    ) -> Result<()> {
         let top = self.ancestors.is_empty();
         let skip = |why: &str| {
             ensure!(!top, "local_file", "{}: {why}", local.display());
@@ -169,7 +174,7 @@ fn copy(
     reader: &mut dyn BufRead,
     file: &mut fs::File,
     target: &Path,
-    progress: &dyn Progress,
+    progress: &dyn TransferProgress,
 ) -> Result<u64> {
     let mut length = 0;
     loop {
@@ -187,7 +192,7 @@ fn copy(
 
 /// Writes a file so that no part of it is ever under the final name. A link at `target` stays, and
 /// the file that it leads to is replaced.
-fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn Progress) -> Result<u64> {
+fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn TransferProgress) -> Result<u64> {
     let existing = fs::metadata(target).ok();
     let real = match &existing {
         // A device or a pipe cannot be replaced, and a folder refuses this.
@@ -217,7 +222,7 @@ impl Client<'_> {
         allocation: AllocationId,
         local: &Path,
         remote: Option<&str>,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
         let is_folder = fs::metadata(local).map_err(Error::at(local))?.is_dir();
         let mut survey = Survey::take(*self, allocation)?;
@@ -247,7 +252,7 @@ impl Client<'_> {
         allocation: AllocationId,
         remote: &RemotePath,
         local: &Path,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
         let mut survey = Survey::take(*self, allocation)?;
         let found = survey.walk(remote)?;
@@ -259,7 +264,8 @@ impl Client<'_> {
         } else {
             local.to_owned()
         };
-        let (mut done, mut failures) = (Transfer::default(), Vec::new());
+        let mut done = Transfer::default();
+        let mut failures = Vec::new();
         for (path, item) in &found {
             let mut below = path.parts().skip(remote.parts().count());
             let target = below.try_fold(top.clone(), |folder, name| inside(&folder, name))?;

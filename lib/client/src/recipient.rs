@@ -10,9 +10,9 @@ use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::tree::Node;
+use holdfast_protocol::tree::TreeNode;
 
-use crate::{Client, persist};
+use crate::{Client, retry};
 
 /// After its first error nothing more is sent to it, so that the others can go on.
 pub struct Recipient<'a> {
@@ -34,7 +34,7 @@ impl<'a> Recipient<'a> {
         if self.status.is_err() {
             return T::default();
         }
-        let answer = persist(|| request(&*self.client.peers.custody(&self.blobber)?, &self.caller));
+        let answer = retry(|| request(&*self.client.peers.custody(&self.blobber)?, &self.caller));
         answer.map_err(|error| self.status = Err(error)).unwrap_or_default()
     }
 
@@ -71,7 +71,7 @@ impl<'a> Recipient<'a> {
     /// Ends the delivery with the tree of `marker`, which follows the slot's `sequence`.
     pub fn send_tree(
         &mut self,
-        entries: &[(RemotePath, Node)],
+        entries: &[(RemotePath, TreeNode)],
         marker: &WriteMarker,
         sequence: u64,
     ) {

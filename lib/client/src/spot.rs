@@ -15,7 +15,7 @@ use holdfast_protocol::spot::{
 };
 
 use crate::inspection::is_linear;
-use crate::{Client, Inspection, Progress, random};
+use crate::{Client, Inspection, TransferProgress, random};
 
 const NONCES_TRIED: usize = 4;
 
@@ -95,7 +95,8 @@ impl Inspection<'_> {
         draw: &mut Draw,
         bytes: &mut u64,
     ) -> Option<bytes::Bytes> {
-        let (mut samples, mut needed) = (vec![None; self.code.shards()], self.code.data_shards());
+        let mut samples = vec![None; self.code.shards()];
+        let mut needed = self.code.data_shards();
         let helpers = Vec::from_iter(
             self.shuffled_keepers(draw).into_iter().filter(|helper| *helper != slot),
         );
@@ -147,8 +148,8 @@ impl Inspection<'_> {
         measured: &mut SpotResult,
     ) -> Result<()> {
         let timed = self.challenge(slot, &mut challenge, &mut measured.bytes)?;
-        (measured.latency_ms, measured.bytes) =
-            (timed.latency_ms, measured.bytes + RESPONSE_BYTES as u64);
+        measured.latency_ms = timed.latency_ms;
+        measured.bytes = measured.bytes + RESPONSE_BYTES as u64;
         let (response, holder): (SpotResponse, _) = (timed.answer, measured.blobber);
         ensure!(
             response.responder == holder,
@@ -199,7 +200,8 @@ impl Inspection<'_> {
         now: Timestamp,
         draw: &mut Draw,
     ) -> Result<Option<SpotCheck>> {
-        let (allocation, mut measured) = (&self.view.allocation, self.unmeasured(slot));
+        let allocation = &self.view.allocation;
+        let mut measured = self.unmeasured(slot);
         let challenge = SpotChallenge::new(
             chunk.path.lookup_hash(allocation.id),
             chunk.index,
@@ -225,12 +227,13 @@ impl Inspection<'_> {
 impl Client<'_> {
     /// Checks every holder of the allocation's version on each of `chunks` random chunks.
     pub fn check(&self, allocation: AllocationId, chunks: u64) -> Result<Vec<SpotCheck>> {
-        let (view, now) =
-            (self.allocation(allocation)?, self.ask(|chain| chain.head())?.creation_date);
+        let view = self.allocation(allocation)?;
+        let now = self.ask(|chain| chain.head())?.creation_date;
         view.allocation.check_owner(self.keys.id())?;
         view.check_active(now)?;
         let mut draw = Draw::new(0, &Hash(random()?).to_string());
-        let (mut inspection, mut checks) = (Inspection::new(*self, view)?, Vec::new());
+        let mut inspection = Inspection::new(*self, view)?;
+        let mut checks = Vec::new();
         for _ in 0..chunks {
             let chunk = match inspection.draw_chunk(&mut draw) {
                 Ok(chunk) => chunk,
@@ -248,10 +251,10 @@ impl Client<'_> {
     pub(crate) fn check_before_write(
         &self,
         view: &AllocationView,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<SpotTotals> {
-        let (mut inspection, mut totals) =
-            (Inspection::new(*self, view.clone())?, SpotTotals::default());
+        let mut inspection = Inspection::new(*self, view.clone())?;
+        let mut totals = SpotTotals::default();
         let keepers = inspection.keepers();
         let chunks: u64 = keepers.iter().map(|slot| block_count(view.slots[*slot].used_size)).sum();
         if chunks == 0 {
@@ -267,8 +270,9 @@ impl Client<'_> {
                 > 0;
         }
         let head = self.ask(|chain| chain.head())?;
-        let (mut draw, mut made, mut warned) =
-            (self.secret_draw(&head.hash.to_string()), 0, Vec::new());
+        let mut draw = self.secret_draw(&head.hash.to_string());
+        let mut made = 0;
+        let mut warned = Vec::new();
         while made < checks_before_write(chunks, alarmed) {
             made += 1;
             let Ok(chunk) = inspection.draw_chunk(&mut draw) else { break };

@@ -9,9 +9,9 @@ use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::tree::{Folder, Kind, Node, Source, Summary};
+use holdfast_protocol::tree::{Folder, Kind, Summary, TreeNode, TreeSource};
 
-use crate::{Client, persist};
+use crate::{Client, retry};
 
 /// The holder of one slot, as the owner addresses it.
 #[derive(Clone)]
@@ -54,7 +54,7 @@ impl<'a> Holder<'a> {
     }
 
     pub fn ask<T>(&self, request: impl Fn(&dyn BlobberApi, &Caller) -> Result<T>) -> Result<T> {
-        persist(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
+        retry(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
     }
 
     /// The error with this holder named.
@@ -63,10 +63,11 @@ impl<'a> Holder<'a> {
     }
 }
 
-impl Source for Holder<'_> {
+impl TreeSource for Holder<'_> {
     /// Lists a folder, and believes the listing only if it has the hashes that lead to the marker.
-    fn open(&mut self, path: &RemotePath, expected: &Summary) -> Result<Node> {
-        let (mut folder, limit) = (Folder::default(), limits::LISTING_ENTRIES);
+    fn open(&mut self, path: &RemotePath, expected: &Summary) -> Result<TreeNode> {
+        let mut folder = Folder::default();
+        let limit = limits::LISTING_ENTRIES;
         loop {
             let offset = folder.children.len();
             let query =
@@ -83,7 +84,7 @@ impl Source for Holder<'_> {
                 break;
             }
         }
-        let folder = Node::Folder(folder.into());
+        let folder = TreeNode::Folder(folder.into());
         let found = folder.summary(self.slot.allocation_id, path)?;
         ensure!(
             (found.hash, found.meta_hash) == (expected.hash, expected.meta_hash),
@@ -100,23 +101,23 @@ pub(crate) struct Replica<'a> {
     pub markers: LatestMarkers,
     /// Which files the tree holds. It is the same for replicas that hold the same.
     pub version: Option<Hash>,
-    pub tree: Node,
+    pub tree: TreeNode,
 }
 
 impl<'a> Replica<'a> {
     pub fn empty(holder: Holder<'a>) -> Self {
-        Self { holder, markers: LatestMarkers::default(), version: None, tree: Node::default() }
+        Self { holder, markers: LatestMarkers::default(), version: None, tree: TreeNode::default() }
     }
     /// Reads from here on the version that `marker` names.
     pub fn turn_to(&mut self, marker: Option<WriteMarker>) {
         let roots = marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root));
         (self.holder.root, self.version) = roots.unzip();
         let closed =
-            |(hash, meta_hash)| Node::Closed(Summary { hash, meta_hash, ..Summary::default() });
+            |(hash, meta_hash)| TreeNode::Closed(Summary { hash, meta_hash, ..Summary::default() });
         self.tree = roots.map(closed).unwrap_or_default();
     }
 
-    pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut Node>> {
+    pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut TreeNode>> {
         self.tree.find(path, &mut self.holder)
     }
 }
@@ -130,10 +131,10 @@ pub(crate) struct Item {
 }
 
 impl Item {
-    pub fn of(allocation: AllocationId, path: &RemotePath, node: &Node) -> Result<Self> {
+    pub fn of(allocation: AllocationId, path: &RemotePath, node: &TreeNode) -> Result<Self> {
         let summary = node.summary(allocation, path)?;
         let size = match node {
-            Node::File(file) => crate::download::true_size(file),
+            TreeNode::File(file) => crate::download::true_size(file),
             _ => summary.actual_size,
         };
         Ok(Self { kind: summary.kind, meta_hash: summary.meta_hash, size })
@@ -147,7 +148,7 @@ pub(crate) fn children_of(
     path: &RemotePath,
     folder: &Folder,
 ) -> Result<Children> {
-    let item = |(name, node): (&String, &Node)| {
+    let item = |(name, node): (&String, &TreeNode)| {
         Ok((name.clone(), Item::of(allocation, &path.join(name)?, node)?))
     };
     folder.children.iter().map(item).collect()
@@ -171,7 +172,8 @@ pub(crate) fn elect<'a>(
     for marker in votes {
         let (count, newest) =
             tally.entry(marker.and_then(|marker| marker.file_meta_root)).or_default();
-        (*count, *newest) = (*count + 1, marker.map(|marker| marker.timestamp).max(*newest));
+        *count = *count + 1;
+        *newest = marker.map(|marker| marker.timestamp).max(*newest);
     }
     let elected = tally.into_iter().filter(|(_, (count, _))| *count >= quorum);
     elected.max_by_key(|(_, (count, newest))| (*newest, *count)).map(|(version, _)| version)
@@ -189,7 +191,9 @@ impl<'a> Survey<'a> {
             return Ok(Self { view, replicas, absent: Vec::new(), version: None });
         }
 
-        let (mut replicas, mut absent, mut votes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut replicas = Vec::new();
+        let mut absent = Vec::new();
+        let mut votes = Vec::new();
         for (slot, endpoint) in view.slots.iter().zip(&view.blobbers) {
             let holder = Holder::new(client, slot, endpoint);
             let answer = holder.markers(&view.allocation);
@@ -257,10 +261,10 @@ impl<'a> Survey<'a> {
     pub fn read<T: Ord>(
         &mut self,
         path: &RemotePath,
-        say: impl Fn(&Node) -> Result<T>,
+        say: impl Fn(&TreeNode) -> Result<T>,
     ) -> Result<Option<T>> {
-        let (mut answers, mut problem) =
-            (BTreeMap::<_, usize>::new(), self.absent.first().cloned());
+        let mut answers = BTreeMap::<_, usize>::new();
+        let mut problem = self.absent.first().cloned();
         for replica in self.replicas.iter_mut().filter(|replica| replica.version == self.version) {
             match replica.find(path).and_then(|node| node.map(|node| say(node)).transpose()) {
                 Ok(answer) => *answers.entry(answer).or_default() += 1,
@@ -289,8 +293,8 @@ impl<'a> Survey<'a> {
 
     pub fn children(&mut self, path: &RemotePath) -> Result<Children> {
         let id = self.id();
-        let list = |node: &Node| match node {
-            Node::Folder(folder) => children_of(id, path, folder),
+        let list = |node: &TreeNode| match node {
+            TreeNode::Folder(folder) => children_of(id, path, folder),
             _ => Ok(Children::new()),
         };
         Ok(self.read(path, list)?.unwrap_or_default())

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::batch::{Batch, Staged, Writer};
 use crate::encode::{Run, Sealed, Sealer, stripe};
-use crate::files::Progress;
+use crate::files::TransferProgress;
 
 impl<'a> Batch<'a> {
     /// Uploads all of `reader` with the MIME type and custom metadata of `like`. Returns its length.
@@ -20,7 +20,7 @@ impl<'a> Batch<'a> {
         path: &RemotePath,
         reader: &mut dyn BufRead,
         like: &File,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<u64> {
         let meta = UploadMeta {
             filepath: path.to_string(),
@@ -30,7 +30,8 @@ impl<'a> Batch<'a> {
             ..UploadMeta::default()
         };
         // Auditors need every slot's shard to be signed, those of holders that are away too.
-        let (code, for_audits) = (self.code, self.is_audited());
+        let code = self.code;
+        let for_audits = self.is_audited();
         let is_written = |slot| self.writers.iter().any(|writer| writer.holder.index() == slot);
         let mut sealer =
             Sealer::new((0..code.shards()).map(|slot| for_audits || is_written(slot)), for_audits);

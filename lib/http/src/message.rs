@@ -86,7 +86,8 @@ impl Fields {
         let stream = futures_util::stream::iter([Ok::<_, Error>(body)]);
         let mut form = multer::Multipart::new(stream, boundary);
         while let Some(mut field) = form.next_field().await.map_err(bad_form)? {
-            let (name, index) = (field.name().unwrap_or_default().to_owned(), field.index());
+            let name = field.name().unwrap_or_default().to_owned();
+            let index = field.index();
             let first = field.chunk().await.map_err(bad_form)?.unwrap_or_default();
             let rest = field.bytes().await.map_err(bad_form)?;
             // A chunk keeps the whole form in memory, so only one that is nearly all of it is not copied.

@@ -21,7 +21,8 @@ fn two_hashes(chunk: &[u8], _: &mut Draw) -> Result<()> {
 
 /// Both messages go through their wire form.
 fn whole_check(chunk: &[u8], draw: &mut Draw) -> Result<()> {
-    let (length, now) = (chunk.len() as u64, Timestamp(1));
+    let length = chunk.len() as u64;
+    let now = Timestamp(1);
     let challenge = SpotChallenge::new(Hash::default(), 0, length, now, draw);
 
     let received = SpotChallenge::from_bytes(&black_box(challenge.to_bytes()))?;

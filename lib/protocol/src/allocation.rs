@@ -63,7 +63,8 @@ pub struct Demand {
 
 impl Demand {
     pub fn at_any_price(data_shards: u64, parity_shards: u64, size: u64) -> Self {
-        let (read_price_range, write_price_range) = (PriceRange::ANY, PriceRange::ANY);
+        let read_price_range = PriceRange::ANY;
+        let write_price_range = PriceRange::ANY;
         Self { data_shards, parity_shards, size, read_price_range, write_price_range }
     }
 
@@ -80,7 +81,8 @@ impl Demand {
     }
 
     pub fn check(&self, settings: &ChainSettings) -> Result<()> {
-        let (most, least) = (settings.max_blobbers_per_allocation, settings.min_alloc_size);
+        let most = settings.max_blobbers_per_allocation;
+        let least = settings.min_alloc_size;
         ensure!(
             self.data_shards >= 1 && self.slots() <= most,
             "invalid_allocation",
@@ -103,8 +105,10 @@ impl Demand {
 
     /// Why a blobber cannot take one of the slots, if it cannot.
     pub fn obstacle(&self, blobber: &Provider, now: LiveTime) -> Option<String> {
-        let (storage, size) = (&blobber.storage, self.slot_size());
-        let (free_stake, standing) = (blobber.free_stake(), blobber.reputation.standing(now));
+        let storage = &blobber.storage;
+        let size = self.slot_size();
+        let free_stake = blobber.free_stake();
+        let standing = blobber.reputation.standing(now);
         if !blobber.is_healthy(now) || storage.not_available {
             Some("it is not healthy, or takes no allocations".into())
         } else if standing == Standing::Excluded {
@@ -127,7 +131,9 @@ impl Demand {
 
     /// The error for when only `found` blobbers fit, with one reason why another does not.
     pub fn shortage(&self, found: usize, obstacle: Option<String>) -> Error {
-        let (data, parity, slots) = (self.data_shards, self.parity_shards, self.slots());
+        let data = self.data_shards;
+        let parity = self.parity_shards;
+        let slots = self.slots();
         let way_out =
             obstacle.unwrap_or_else(|| format!("start the devnet with --blobbers {slots}"));
         let cause = format!(
@@ -209,7 +215,8 @@ impl Allocation {
         if client == self.owner_id {
             return Ok(());
         }
-        let (id, owner) = (self.id, self.owner_id);
+        let id = self.id;
+        let owner = self.owner_id;
         Err(Error::forbidden(format!(
             "allocation {id} belongs to another wallet: its owner is {owner}"
         )))

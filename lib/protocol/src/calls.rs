@@ -396,7 +396,8 @@ impl FreeMarker {
     /// The text that the assigner signs, unhashed.
     pub fn message(&self) -> Result<String> {
         let millionths = self.tokens()?.0 / 10_000;
-        let (whole, fraction) = (millionths / 1_000_000, millionths % 1_000_000);
+        let whole = millionths / 1_000_000;
+        let fraction = millionths % 1_000_000;
         let blobbers: String = self.blobbers.iter().map(ToString::to_string).collect();
         Ok(format!("{}:{whole}.{fraction:06}:{}:{blobbers}", self.recipient, self.nonce))
     }

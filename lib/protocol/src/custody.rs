@@ -17,7 +17,7 @@ use crate::marker::WriteMarker;
 use crate::merkle::RangeProof;
 use crate::piece::{OrderLimit, SignedPiece};
 use crate::spot::{SpotChallenge, SpotResponse};
-use crate::tree::Node;
+use crate::tree::TreeNode;
 
 /// An applicant's sample chunks belong to no allocation, and are asked for under this id.
 pub const ADMISSION: AllocationId = AllocationId([0; 32]);
@@ -88,7 +88,7 @@ pub enum Parcel {
     /// Files, and folders without their children. Those at `first` 0 begin a new tree.
     Entries {
         first: u64,
-        entries: Vec<(RemotePath, Node)>,
+        entries: Vec<(RemotePath, TreeNode)>,
     },
     /// The entries so far are the tree of this marker, which follows the slot's `sequence`.
     Finish {

@@ -16,7 +16,7 @@ use crate::calls::SignedShard;
 use crate::marker::{AuthTicket, WriteMarker};
 use crate::merkle::RangeProof;
 use crate::piece::SignedPiece;
-use crate::tree::{File, Kind, Label, Node, Summary, Thumbnail};
+use crate::tree::{File, Kind, Label, Summary, Thumbnail, TreeNode};
 
 /// Header names, in lower case.
 pub mod header {
@@ -155,7 +155,7 @@ impl Ref {
     pub fn new(
         allocation: AllocationId,
         path: &RemotePath,
-        node: &Node,
+        node: &TreeNode,
         summary: Option<&Summary>,
     ) -> Self {
         let lookup_hash = path.lookup_hash(allocation);
@@ -171,14 +171,16 @@ impl Ref {
             ..Self::default()
         };
         if let Some(summary) = summary {
-            (shown.hash, shown.file_meta_hash) = (Some(summary.hash), Some(summary.meta_hash));
-            (shown.size, shown.actual_file_size) = (summary.size, summary.actual_size);
+            shown.hash = Some(summary.hash);
+            shown.file_meta_hash = Some(summary.meta_hash);
+            shown.size = summary.size;
+            shown.actual_file_size = summary.actual_size;
             shown.num_of_blocks = summary.blocks;
         }
         match node {
-            Node::Closed(_) => shown,
-            Node::Folder(folder) => shown.labelled(&folder.label),
-            Node::File(file) => shown.labelled(&file.label).with_file(file),
+            TreeNode::Closed(_) => shown,
+            TreeNode::Folder(folder) => shown.labelled(&folder.label),
+            TreeNode::File(file) => shown.labelled(&file.label).with_file(file),
         }
     }
 
@@ -213,9 +215,9 @@ impl Ref {
     }
 
     /// The node that this describes: a whole file, or a closed folder. `None` if a field is missing.
-    pub fn to_node(&self) -> Option<Node> {
+    pub fn to_node(&self) -> Option<TreeNode> {
         if self.kind == Kind::Folder {
-            return Some(Node::Closed(Summary {
+            return Some(TreeNode::Closed(Summary {
                 hash: self.hash?,
                 meta_hash: self.file_meta_hash?,
                 size: self.size,
@@ -223,7 +225,7 @@ impl Ref {
                 ..Summary::default()
             }));
         }
-        Some(Node::File(Box::new(File {
+        Some(TreeNode::File(Box::new(File {
             label: self.label(),
             shard: SignedShard {
                 size: self.size,

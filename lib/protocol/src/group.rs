@@ -79,7 +79,8 @@ impl Group {
         members: Members,
         owner: &KeyPair,
     ) -> Self {
-        let (totals, signature) = (totals(&members), Signature::default());
+        let totals = totals(&members);
+        let signature = Signature::default();
         let unsigned = Self { allocation_id, folder, revision, members, totals, signature };
         Self { signature: owner.sign(&unsigned.hash().0), ..unsigned }
     }

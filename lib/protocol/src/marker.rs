@@ -55,8 +55,8 @@ pub fn chain_hash(previous: Option<Hash>, root: Option<Hash>) -> Hash {
 
 impl WriteMarker {
     pub fn hash(&self) -> Hash {
-        let (root, previous) =
-            (OrBlank(&self.allocation_root), OrBlank(&self.prev_allocation_root));
+        let root = OrBlank(&self.allocation_root);
+        let previous = OrBlank(&self.prev_allocation_root);
         let meta = OrBlank(&self.file_meta_root);
         let Self { allocation_id, blobber_id, client_id, size, chain_size, timestamp, .. } = self;
         let (chain, chain_size) = match self.chain_hash {

@@ -30,7 +30,8 @@ pub struct Layout {
 
 impl Layout {
     pub fn of(allocation: &crate::allocation::Allocation, shard: &SignedShard) -> Self {
-        let (digest, shard_size) = (shard.actual_file_hash, shard.size);
+        let digest = shard.actual_file_hash;
+        let shard_size = shard.size;
         Self {
             allocation_id: allocation.id,
             digest,
@@ -173,7 +174,8 @@ pub struct SignedPiece {
 
 impl SignedPiece {
     pub fn new(limit: OrderLimit, hash: Hash, piece_keys: &KeyPair) -> Self {
-        let (piece_id, size) = (limit.piece_id, limit.limit);
+        let piece_id = limit.piece_id;
+        let size = limit.limit;
         let unsigned = Self { limit, piece_id, hash, size, signature: Signature::default() };
         Self { signature: piece_keys.sign(&unsigned.message().0), ..unsigned }
     }

@@ -226,7 +226,8 @@ mod tests {
 
     #[test]
     fn a_challenge_is_its_fields_in_order_and_big_endian() {
-        let (owner, nonce) = ("aa".repeat(32), "bb".repeat(32));
+        let owner = "aa".repeat(32);
+        let nonce = "bb".repeat(32);
         let expected =
             format!("{owner}01020304{nonce}000000000010000000000000000005060000000000000100");
         assert_eq!(const_hex::encode(challenge().to_bytes()), expected);
@@ -245,7 +246,8 @@ mod tests {
 
     #[test]
     fn an_answer_counts_for_an_hour_and_for_its_own_holder() {
-        let (holder, asked) = (BlobberId([7; 32]), challenge().timestamp.0);
+        let holder = BlobberId([7; 32]);
+        let asked = challenge().timestamp.0;
         let response = challenge().answer(b"data", holder);
         let accepts = |holder, at| challenge().accepts(&response, b"data", holder, Timestamp(at));
         assert!(accepts(holder, asked) && accepts(holder, asked + 3600));

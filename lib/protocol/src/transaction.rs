@@ -80,13 +80,16 @@ impl Intent {
 impl Transaction {
     pub fn compute_hash(&self) -> Hash {
         let Self { creation_date, nonce, client_id, .. } = self;
-        let (to, value, data) = (OrBlank(&self.to_client_id), self.value.0, Hash::of(&self.data));
+        let to = OrBlank(&self.to_client_id);
+        let value = self.value.0;
+        let data = Hash::of(&self.data);
         Hash::of_text(format_args!("{creation_date}:{nonce}:{client_id}:{to}:{value}:{data}"))
     }
 
     /// Checks all that needs no state: the size, the hash, the key and the signature.
     pub fn verify(&self) -> Result<()> {
-        let (size, limit) = (self.data.len(), limits::TRANSACTION_DATA_BYTES);
+        let size = self.data.len();
+        let limit = limits::TRANSACTION_DATA_BYTES;
         if size > limit {
             let cause = format!("the transaction's data is {size} bytes, and the limit is {limit}");
             return Err(holdfast_base::Error::too_large(cause));

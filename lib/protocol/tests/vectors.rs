@@ -7,7 +7,7 @@ use holdfast_protocol::files::{ProvenBlocks, Ref};
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::merkle::*;
 use holdfast_protocol::transaction::Transaction;
-use holdfast_protocol::tree::{Kind, Label, Node, Source, Summary};
+use holdfast_protocol::tree::{Kind, Label, Summary, TreeNode, TreeSource};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde::de::DeserializeOwned;
@@ -81,8 +81,8 @@ fn transaction_paths_are_those_the_sdk_accepts() {
 
 struct AllOpen;
 
-impl Source for AllOpen {
-    fn open(&mut self, path: &RemotePath, _: &Summary) -> Result<Node> {
+impl TreeSource for AllOpen {
+    fn open(&mut self, path: &RemotePath, _: &Summary) -> Result<TreeNode> {
         panic!("{path} is closed")
     }
 }
@@ -91,7 +91,7 @@ impl Source for AllOpen {
 fn a_file_tree_hashes_as_the_sdk_hashes_it() {
     let case = &vectors()["tree"];
     let mut refs: Vec<Ref> = read(&case["refs"]);
-    let mut root = Node::default();
+    let mut root = TreeNode::default();
     root.label_mut().unwrap().file_id = refs[0].file_id.clone();
     for entry in &mut refs[1..] {
         let path: RemotePath = entry.path.parse().unwrap();
@@ -99,12 +99,13 @@ fn a_file_tree_hashes_as_the_sdk_hashes_it() {
         entry.validation_root_signature = Some(Default::default());
         let label = &mut |_: &RemotePath| Ok(Label::new(entry.file_id.clone(), Timestamp(0)));
         match entry.to_node().unwrap() {
-            Node::File(file) => root.put_file(&path, *file, &mut AllOpen, label).unwrap(),
+            TreeNode::File(file) => root.put_file(&path, *file, &mut AllOpen, label).unwrap(),
             _ => drop(root.make_folder(&path, &mut AllOpen, label).unwrap()),
         }
     }
-    let (allocation, mut seen) = (read(&case["allocation_id"]), 0);
-    let mut check = |path: &RemotePath, _: &Node, summary: &Summary| {
+    let allocation = read(&case["allocation_id"]);
+    let mut seen = 0;
+    let mut check = |path: &RemotePath, _: &TreeNode, summary: &Summary| {
         let entry = refs.iter().find(|entry| entry.path == path.as_str()).unwrap();
         assert_eq!(
             (Some(summary.hash), Some(summary.meta_hash)),
@@ -127,7 +128,8 @@ proptest! {
     #[test]
     fn a_leaf_proves_its_own_bytes_and_no_others(size in 1..200_000u64, pick: u64) {
         let shard = Draw::new(pick, "shard").bytes(size as usize);
-        let (leaf, tree) = (leaf_of(pick % size), trees(&shard).0);
+        let leaf = leaf_of(pick % size);
+        let tree = trees(&shard).0;
         let spans = leaf_spans(leaf, size).map(|span| &shard[span.start as usize..span.end as usize]);
         let mut data = spans.collect::<Vec<_>>().concat();
         prop_assert_eq!(fixed_root_from(leaf, &data, &tree.path(leaf)), Some(tree.root()));
@@ -139,8 +141,10 @@ proptest! {
     #[test]
     fn a_run_of_blocks_proves_only_at_its_own_place(size in 1..900_000usize, a: u64, b: u64) {
         let shard = Draw::new(a, "shard").bytes(size);
-        let (blocks, tree) = (block_count(size as u64), trees(&shard).1);
-        let (first, last) = ((a % blocks).min(b % blocks), (a % blocks).max(b % blocks));
+        let blocks = block_count(size as u64);
+        let tree = trees(&shard).1;
+        let first = (a % blocks).min(b % blocks);
+        let last = (a % blocks).max(b % blocks);
         let data = &shard[first as usize * BLOCK_BYTES..size.min((last as usize + 1) * BLOCK_BYTES)];
         let proof = ProvenBlocks::new(&tree.prove(first..last + 1, blocks), Default::default()).proof();
         prop_assert_eq!(proof.root_from(data, first, blocks), tree.root());

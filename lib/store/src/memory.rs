@@ -19,7 +19,8 @@ struct Place<'a> {
 
 impl<'a> Place<'a> {
     fn of(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
-        let (bytes, mut head) = (bytes.into(), [[0; 8]; 3]);
+        let bytes = bytes.into();
+        let mut head = [[0; 8]; 3];
         let length = bytes.len().min(24);
         head.as_flattened_mut()[..length].copy_from_slice(&bytes[..length]);
         Self { head: head.map(u64::from_be_bytes), bytes }

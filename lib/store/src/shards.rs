@@ -69,7 +69,8 @@ impl MemoryShards {
             && at - start < piece.len() as u64
         {
             let (head, tail) = piece.split_at((at - start) as usize);
-            let (head, tail) = (Bytes::copy_from_slice(head), Bytes::copy_from_slice(tail));
+            let head = Bytes::copy_from_slice(head);
+            let tail = Bytes::copy_from_slice(tail);
             *piece = head;
             pieces.insert(at, tail);
             self.meter.add(0);

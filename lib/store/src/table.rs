@@ -167,7 +167,8 @@ impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
     /// A row that another row promises is there.
     pub fn expect(&self, view: &(impl View + ?Sized), key: &K) -> Result<V> {
         self.get(view, key)?.ok_or_else(|| {
-            let (name, key) = (std::any::type_name::<V>(), const_hex::encode(self.key(key)));
+            let name = std::any::type_name::<V>();
+            let key = const_hex::encode(self.key(key));
             StoreError(format!("the store lacks the {name} at {key}"))
         })
     }

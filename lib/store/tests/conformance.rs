@@ -73,7 +73,9 @@ proptest! {
     ) {
         let directory = tempfile::tempdir().unwrap();
         for store in stores(&directory) {
-            let (store, mut model, mut marks) = (Journal::new(store), Model::new(), Vec::new());
+            let store = Journal::new(store);
+            let mut model = Model::new();
+            let mut marks = Vec::new();
             for batch in &batches {
                 marks.push((store.snapshot(), model.clone()));
                 store.write(batch.clone()).unwrap();
@@ -94,7 +96,8 @@ proptest! {
         stored in batch(), kept in batch(), undone in batch(),
     ) {
         let store = Arc::new(MemoryStore::default());
-        let (space, neighbour) = (Space::new(store.clone(), "a"), Space::new(store, "a0"));
+        let space = Space::new(store.clone(), "a");
+        let neighbour = Space::new(store, "a0");
         let mut model = Model::new();
         for batch in [stored, kept] {
             let mut draft = space.draft();
@@ -126,7 +129,8 @@ proptest! {
             }
             shards.seal(&[1; 32], &[2; 32]).unwrap();
             assert_eq!(shards.names().unwrap(), [[2; 32]]);
-            let (mut shard, mut read) = (shards.open(&[2; 32]).unwrap(), [0; 61]);
+            let mut shard = shards.open(&[2; 32]).unwrap();
+            let mut read = [0; 61];
             shard.read_at(3, &mut read).unwrap();
             assert_eq!(read, model[3..]);
             assert!(shard.read_at(4, &mut read).is_err());
@@ -152,7 +156,8 @@ fn rocksdb_keeps_its_rows_and_refuses_a_second_user() {
 #[test]
 fn redb_keeps_what_was_synced_and_refuses_a_second_user() {
     let directory = tempfile::tempdir().unwrap();
-    let (path, crashed) = (directory.path().join("rows"), directory.path().join("crashed"));
+    let path = directory.path().join("rows");
+    let crashed = directory.path().join("crashed");
     let store = RedbStore::open(&path).unwrap();
     store.write(vec![(vec![1], Some(Bytes::from("one")))]).unwrap();
     store.sync().unwrap();

@@ -72,7 +72,8 @@ fn from_hex<T: Decode>(field: &str, text: &str, bounds: &T::Cfg) -> Result<T> {
 }
 
 fn check_miners(miners: &[PublicKey]) -> Result<()> {
-    let (count, most) = (miners.len(), limits::MINERS);
+    let count = miners.len();
+    let most = limits::MINERS;
     if !(1..=most).contains(&count) {
         return Err(Error::usage(format!("a cluster has 1 to {most} miners, not {count}")));
     }
@@ -143,7 +144,8 @@ impl Committee {
     ) -> Result<(ed25519::PrivateKey, Scheme)> {
         let key: ed25519::PrivateKey = from_hex("the secret's `peer_key`", &secret.peer_key, &())?;
         let share: Share = from_hex("the secret's `share`", &secret.share, &())?;
-        let (participants, peer) = (self.participants(), key.public_key());
+        let participants = self.participants();
+        let peer = key.public_key();
         let own =
             self.miner_at(&peer) == Some(miner) && participants.index(&peer) == Some(share.index);
         let scheme =
@@ -181,7 +183,8 @@ impl TryFrom<CommitteeText> for Committee {
             sharing: from_hex("the committee's `threshold_key`", &text.threshold_key, &bounds)?,
         };
         check_miners(&committee.miners())?;
-        let (peers, sharing) = (committee.participants(), &committee.sharing);
+        let peers = committee.participants();
+        let sharing = &committee.sharing;
         if peers.len() < committee.members.len() {
             return Err(Error::usage("two miners of the committee have the same `peer_key`"));
         }
@@ -213,7 +216,8 @@ pub(crate) mod tests {
     #[test]
     fn a_secret_opens_only_its_own_seat_in_its_own_committee() -> Result<()> {
         let miners = miners(4);
-        let ((committee, secrets), (_, strangers)) = (deal(&miners)?, deal(&miners)?);
+        let (committee, secrets) = deal(&miners)?;
+        let (_, strangers) = deal(&miners)?;
         for (seat, miner) in miners.iter().enumerate() {
             for (owner, secret) in secrets.iter().enumerate() {
                 assert_eq!(committee.signer(*miner, secret).is_ok(), seat == owner);

@@ -71,7 +71,8 @@ impl Delivery {
     }
 
     async fn commit(&self, blocks: Vec<Proposal>) -> Result<()> {
-        let (ledger, progress) = (self.ledger.clone(), self.progress.clone());
+        let ledger = self.ledger.clone();
+        let progress = self.progress.clone();
         blocking(move || {
             for block in &blocks {
                 let about = |error: Error| {

@@ -84,7 +84,8 @@ impl Engine {
         progress.advance(ledger.miner.head()?.round);
 
         let (to_send, submitted) = mpsc::unbounded_channel();
-        let ((started, has_started), (stop, stopping)) = (oneshot::channel(), oneshot::channel());
+        let (started, has_started) = oneshot::channel();
+        let (stop, stopping) = oneshot::channel();
         let wiring = Wiring {
             ledger: ledger.clone(),
             progress: progress.clone(),

@@ -30,7 +30,8 @@ pub(crate) type Entry = (ClientId, u64);
 
 /// Takes one message's worth off the front of `queue`, and forgets what no longer waits.
 fn take(miner: &Miner, queue: &mut VecDeque<Entry>) -> Result<Vec<Transaction>> {
-    let (mut message, mut bytes) = (Vec::new(), 0);
+    let mut message = Vec::new();
+    let mut bytes = 0;
     while message.len() < limits::GOSSIP_TRANSACTIONS && bytes < FULL_BYTES {
         let Some((sender, nonce)) = queue.pop_front() else { break };
         if let Some(transaction) = miner.waiting(sender, nonce)? {
@@ -46,7 +47,8 @@ pub(crate) async fn send(
     mut submitted: mpsc::UnboundedReceiver<Entry>,
     mut peers: impl Sender,
 ) -> Result<()> {
-    let (mut fresh, mut sent) = (VecDeque::new(), VecDeque::new());
+    let mut fresh = VecDeque::new();
+    let mut sent = VecDeque::new();
     let mut repeats = interval(limits::GOSSIP_REPEAT);
     repeats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -60,7 +62,8 @@ pub(crate) async fn send(
                 continue;
             }
         };
-        let (ledger, mut rest) = (ledger.clone(), std::mem::take(queue));
+        let ledger = ledger.clone();
+        let mut rest = std::mem::take(queue);
         let message;
         (message, *queue) = blocking(move || Ok((take(&ledger.miner, &mut rest)?, rest))).await?;
         if !message.is_empty() {

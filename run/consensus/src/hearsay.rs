@@ -50,7 +50,8 @@ mod tests {
 
     #[test]
     fn only_the_first_telling_of_a_recent_transaction_is_excused() {
-        let (mut hearsay, hash) = (Hearsay::default(), |n: usize| Hash::of(n.to_string()));
+        let mut hearsay = Hearsay::default();
+        let hash = |n: usize| Hash::of(n.to_string());
         hearsay.hear(hash(0));
         assert_eq!([0, 0, 1].map(|n| hearsay.tell(hash(n))), [true, false, false]);
         hearsay.hear(hash(1));

@@ -50,10 +50,11 @@ impl Ledger {
         genesis: &Genesis,
         contracts: &'static dyn Contracts,
     ) -> Result<Self> {
-        let (first, millis) =
-            (first_block(genesis, contracts)?, genesis.time.0.saturating_mul(1000));
+        let first = first_block(genesis, contracts)?;
+        let millis = genesis.time.0.saturating_mul(1000);
         let origin = Proposal::new(Digest(committee.id().0), Hash::default(), millis, &first);
-        let (space, own) = (miner.state(), Hash(origin.link.digest().0));
+        let space = miner.state();
+        let own = Hash(origin.link.digest().0);
         let rows = space.scan(&Scan::prefix(Vec::new()).limit(2))?.len();
         if rows == 0 {
             let mut draft = space.draft();
@@ -121,7 +122,8 @@ impl Ledger {
         else {
             return Ok(None);
         };
-        let (head, time) = (miner.head()?, Timestamp(millis / 1000));
+        let head = miner.head()?;
+        let time = Timestamp(millis / 1000);
         let turn = Turn { round: head.round.next(), time, seed, miner: miner.keys().public() };
         loop {
             let began = Instant::now();
@@ -168,7 +170,8 @@ impl Ledger {
     /// Makes a final block part of the state, unless it already is. Returns the head's round.
     pub fn commit(&self, proposal: &Proposal) -> Result<Round> {
         let mut work = self.work.lock();
-        let (head, round) = (self.miner.head()?, proposal.link.round);
+        let head = self.miner.head()?;
+        let round = proposal.link.round;
         if round <= head.round {
             return Ok(head.round);
         }

@@ -38,7 +38,8 @@ fn address(text: &str) -> Result<Address> {
 
 /// Pairs each miner with its address.
 pub(crate) fn addresses(committee: &Committee, peers: &[String]) -> Result<Map<Peer, Address>> {
-    let (miners, given) = (committee.peers().count(), peers.len());
+    let miners = committee.peers().count();
+    let given = peers.len();
     if miners != given {
         let cause =
             format!("the committee has {miners} miners, and there are addresses for {given}");

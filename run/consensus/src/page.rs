@@ -25,7 +25,9 @@ pub(crate) async fn read(marshal: &Marshal, after: Round, last: Round) -> Result
         block
             .ok_or_else(|| Error::unreachable(format!("this miner has yet to fetch block {round}")))
     };
-    let (mut blocks, mut bytes, mut round) = (Vec::new(), 0, after.0);
+    let mut blocks = Vec::new();
+    let mut bytes = 0;
+    let mut round = after.0;
     while round < last.0 && blocks.len() < limits::PAGE_BLOCKS {
         let block = block_at(round + 1).await?;
         bytes += block.encode_size();
@@ -62,7 +64,8 @@ impl Committee {
         if page.is_empty() {
             return Ok(Vec::new());
         }
-        let (size, most) = (page.len(), limits::PAGE_BYTES);
+        let size = page.len();
+        let most = limits::PAGE_BYTES;
         ensure!(size <= most, CODE, "the page of blocks has {size} bytes, and the limit is {most}");
         let bounds = (
             (RangeCfg::from(1..=limits::PAGE_BLOCKS), ()),
@@ -89,7 +92,8 @@ impl Committee {
             CODE,
             "the finalization is not signed by this cluster's miners"
         );
-        let (first, round) = (blocks[0].link, previous.round);
+        let first = blocks[0].link;
+        let round = previous.round;
         ensure!(
             first.round == round.next(),
             CODE,

@@ -52,8 +52,10 @@ fn content(block: &[u8], events: &[u8]) -> Hash {
 
 impl Proposal {
     pub fn new(parent: Digest, follows: Hash, millis: u64, built: &FinalBlock) -> Self {
-        let (block, events) = (encode(&built.block), encode(&built.events));
-        let (round, content) = (built.block.header.round, content(&block, &events));
+        let block = encode(&built.block);
+        let events = encode(&built.events);
+        let round = built.block.header.round;
+        let content = content(&block, &events);
         let link = Link { round, parent, follows, millis, content };
         Self { link, block: block.into(), events: events.into() }
     }

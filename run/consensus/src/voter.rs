@@ -85,7 +85,8 @@ impl Voter {
         mut ancestry: impl Ancestry<Proposal>,
     ) -> Option<bool> {
         let proposal = ancestry.next().await?.inner().clone();
-        let (link, leader) = (proposal.link, self.ledger.committee.miner_at(&ballot.leader)?);
+        let link = proposal.link;
+        let leader = self.ledger.committee.miner_at(&ballot.leader)?;
         let refuse = |cause| {
             self.progress.refuse(Refusal { round: link.round, miner: leader.id(), cause });
             Some(false)
@@ -112,7 +113,8 @@ impl Voter {
                 return None;
             }
         }
-        let (seed, ledger) = (self.seeds.after(ballot.parent.0).await?, self.ledger.clone());
+        let seed = self.seeds.after(ballot.parent.0).await?;
+        let ledger = self.ledger.clone();
         let verdict = blocking(move || ledger.verify(&ancestors, &proposal, leader, seed)).await;
         logged("vote", verdict)?.map_or_else(refuse, |()| Some(true))
     }
@@ -139,7 +141,8 @@ impl Application<Context> for Voter {
             return None;
         }
         let ancestors = self.ancestors(ancestry).await?;
-        let (seed, ledger) = (self.seeds.after(ballot.parent.0).await?, self.ledger.clone());
+        let seed = self.seeds.after(ballot.parent.0).await?;
+        let ledger = self.ledger.clone();
         let parent = ancestors.last()?.link.millis;
         let pause = pause(parent, clock.current().epoch_millis(), self.block_time);
         if !pause.is_zero() {

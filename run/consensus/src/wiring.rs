@@ -61,7 +61,8 @@ pub(crate) async fn blocking<T: Send + 'static>(
 impl Wiring {
     pub async fn run(self, context: Context) -> Result<()> {
         let Self { ledger, progress, scheme, block_time, .. } = self;
-        let (me, origin) = (self.signer.public_key(), &ledger.origin);
+        let me = self.signer.public_key();
+        let origin = &ledger.origin;
         // The page size is part of the files' format.
         let cache = CacheRef::new(page_size(4096), NZUsize!(1024));
         let (marshal_actor, marshal) =

@@ -7,9 +7,10 @@
 //! ```
 //!
 //! ```
-//! use holdfast_devnet::{Network, Options};
+//! use holdfast_devnet::Network;
+//! use holdfast_host::NetworkOptions;
 //!
-//! let network = Network::start(&Options::default())?;
+//! let network = Network::start(&NetworkOptions::default())?;
 //! let before = network.status();
 //! assert_eq!(network.mine(5)?.round.0, before.round.0 + 5);
 //! # Ok::<(), holdfast_base::Error>(())
@@ -17,7 +18,6 @@
 
 mod faults;
 pub mod http;
-mod identity;
 pub mod invariants;
 mod link;
 mod network;
@@ -30,10 +30,7 @@ mod snapshot;
 mod storage;
 
 pub use faults::{Fault, Strategy};
-pub use identity::{Identity, LAST_TIME, Options};
 pub use link::Link;
-pub use network::{Network, Status};
-pub use nodes::{NodeId, NodeKind};
+pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;
 pub use snapshot::SnapshotId;
-pub use storage::Directory;

@@ -2,6 +2,7 @@
 
 use holdfast_base::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_blobber::Service;
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
 use holdfast_protocol::files::Caller;
@@ -12,8 +13,8 @@ use holdfast_protocol::spot::SpotResponse;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_sharder::Sharder;
 
+use crate::Network;
 use crate::faults::Trickster;
-use crate::{Network, NodeId, NodeKind};
 
 /// Blocks that an embedded client mines while it waits for one thing.
 const PATIENCE: u32 = 700;
@@ -63,7 +64,8 @@ impl<'a> Link<'a> {
 
     /// Gives a transaction to the miner `first`, which decides, and then to the others.
     pub(crate) fn broadcast(&self, first: NodeId, transaction: &Transaction) -> Result<()> {
-        let (network, _in_order) = (self.network, self.network.broadcast.lock());
+        let network = self.network;
+        let _in_order = self.network.broadcast.lock();
         network.nodes.miners[first.index].submit(transaction)?;
         for (node, _) in network.nodes.of(NodeKind::Miner) {
             if node != first && network.reach(first, node).is_ok() {

@@ -4,32 +4,25 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_base::{Error, Hash, KeyPair, Now, Result, Round, Timestamp, Wallet};
+use holdfast_base::{Draw, Error, KeyPair, Now, Result, Wallet};
 use holdfast_chain::Genesis;
+use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
+use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind, Status};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use rayon::prelude::*;
 
+use crate::Link;
 use crate::faults::{Condition, Disk};
 use crate::nodes::Nodes;
 use crate::outside::Outside;
 use crate::schedule::Schedule;
 use crate::snapshot::SavedState;
-use crate::storage::{CONDITIONS, FORMAT, FORMAT_VERSION, HEAD, IDENTITY, PARKED, Storage};
-use crate::{Identity, Link, NodeId, NodeKind, Options};
+use crate::storage::{CONDITIONS, HEAD, IDENTITY, PARKED, Storage};
 
-/// Where the chain stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Status {
-    pub round: Round,
-    pub time: Timestamp,
-    pub block_hash: Hash,
-    pub state_root: Hash,
-}
+const WALLETS: usize = 10;
 
 /// All that a network knows is in its store, but for the schedule and copies of a few rows.
 ///
@@ -67,20 +60,14 @@ impl Drop for Network {
     }
 }
 
-impl From<&Header> for Status {
-    fn from(header: &Header) -> Self {
-        Self {
-            round: header.round,
-            time: header.creation_date,
-            block_hash: header.hash,
-            state_root: header.state_hash,
-        }
-    }
+fn funded_wallets(seed: u64) -> Vec<Wallet> {
+    let wallet = |index| Wallet::from_entropy(&Draw::new(seed, &format!("wallet {index}")).array());
+    (0..WALLETS).into_par_iter().map(wallet).collect()
 }
 
 impl Network {
     /// Returns once every provider is registered and staked.
-    pub fn start(options: &Options) -> Result<Self> {
+    pub fn start(options: &NetworkOptions) -> Result<Self> {
         let saved = options
             .state
             .as_ref()
@@ -95,7 +82,7 @@ impl Network {
         }
         let identity =
             options.identity(stored.as_ref().or(saved.as_ref().map(|saved| &saved.identity)))?;
-        let wallets = identity.wallets();
+        let wallets = funded_wallets(identity.seed);
         let disks = (0..identity.blobbers)
             .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
         let mut network = Self {
@@ -136,7 +123,8 @@ impl Network {
 
     /// Takes the schedule that a clean stop left, unless the nodes' settings have changed since.
     fn unpark(&self) -> Result<Option<Schedule>> {
-        let (parked, mut draft) = (PARKED.get(&self.own, &())?, self.own.draft());
+        let parked = PARKED.get(&self.own, &())?;
+        let mut draft = self.own.draft();
         PARKED.delete(&mut draft, &());
         draft.commit()?;
         let unchanged = IDENTITY.expect(&self.own, &())? == self.identity;
@@ -182,7 +170,8 @@ impl Network {
     }
 
     fn write_genesis(&self) -> Result<()> {
-        let (genesis, mut draft) = (self.genesis()?, self.own.draft());
+        let genesis = self.genesis()?;
+        let mut draft = self.own.draft();
         let blocks = self
             .nodes
             .miners
@@ -206,20 +195,15 @@ impl Network {
     }
 
     fn is_ready(&self, resuming: bool) -> Result<bool> {
-        let blobbers = self.nodes.blobbers.iter().map(|blobber| blobber.is_registered());
-        let validators = self.nodes.validators.iter().map(|validator| validator.is_registered());
-        let mut all = blobbers
-            .chain(validators)
-            .chain(self.nodes.auditors.iter().map(|auditor| auditor.is_registered()));
+        for provider in self.nodes.stepping().filter_map(|node| self.nodes.provider(node)) {
+            if !provider.is_registered()? {
+                return Ok(false);
+            }
+        }
         // Only at the start are applicants waited for. One that a fault keeps out must not stop a restart.
-        let is_admitting = || {
-            Ok::<_, Error>(
-                !resuming
-                    && self.identity.auditors > 0
-                    && !self.nodes.sharders[0].applicants(None)?.is_empty(),
-            )
-        };
-        all.find(|registered| *registered != Ok(true)).unwrap_or_else(|| Ok(!is_admitting()?))
+        Ok(resuming
+            || self.identity.auditors == 0
+            || self.nodes.sharders[0].applicants(None)?.is_empty())
     }
 
     /// Waits until no request or round is under way, and keeps it so.

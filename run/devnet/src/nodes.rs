@@ -1,90 +1,22 @@
-//! The nodes of a network, and their names.
+//! The nodes of a network.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use holdfast_auditor::Auditor;
-use holdfast_base::text::{excerpt, suggestion};
-use holdfast_base::{ClientId, Error, KeyPair, Result};
+use holdfast_base::{BlobberId, ClientId, Error, KeyPair, Result};
 use holdfast_blobber::Blobber;
 use holdfast_chain::Miner;
 use holdfast_contracts::Builtin;
+use holdfast_host::search::Index;
+use holdfast_host::{Identity, NodeId, NodeKind, ProviderRef};
 use holdfast_protocol::audit::AddAuditor;
+use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
-use holdfast_store::Key;
 use holdfast_validator::Validator;
-use serde::{Deserialize, Serialize};
 
-use crate::Identity;
 use crate::faults::Disk;
 use crate::storage::Storage;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum NodeKind {
-    Miner,
-    Sharder,
-    Blobber,
-    Validator,
-    /// Whoever calls from outside.
-    Client,
-    Auditor,
-}
-
-impl NodeKind {
-    const ALL: [Self; 6] =
-        [Self::Miner, Self::Sharder, Self::Blobber, Self::Validator, Self::Client, Self::Auditor];
-
-    pub fn name(self) -> &'static str {
-        ["miner", "sharder", "blobber", "validator", "client", "auditor"][self as usize]
-    }
-
-    /// The node of this kind at `index`, counted from 0.
-    pub fn at(self, index: usize) -> NodeId {
-        NodeId { kind: self, index }
-    }
-}
-
-/// A node, shown by its name such as `blobber01`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct NodeId {
-    pub kind: NodeKind,
-    pub index: usize,
-}
-
-impl NodeId {
-    pub(crate) const CLIENT: Self = Self { kind: NodeKind::Client, index: 0 };
-
-    /// The node that a name such as `blobber01` or `blobber1` stands for, in a network large enough.
-    pub fn named(name: &str) -> Option<Self> {
-        let (kind, number) = name.split_at(name.find(|c: char| c.is_ascii_digit())?);
-        let kind =
-            NodeKind::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(kind))?;
-        Some(kind.at(number.parse::<usize>().ok()?.checked_sub(1)?))
-    }
-
-    /// The path that it registers and answers under.
-    pub fn path(self) -> String {
-        format!("/{self}")
-    }
-}
-
-impl Display for NodeId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{}{:02}", self.kind.name(), self.index + 1))
-    }
-}
-
-impl Key for NodeId {
-    fn write(&self, out: &mut Vec<u8>) {
-        ([self.kind as u8], self.index as u64).write(out);
-    }
-
-    fn read(bytes: &mut &[u8]) -> Option<Self> {
-        let ([kind], index): ([u8; 1], u64) = Key::read(bytes)?;
-        Some(NodeKind::ALL.get(usize::from(kind))?.at(index.try_into().ok()?))
-    }
-}
 
 pub struct Nodes {
     pub miners: Vec<Miner>,
@@ -105,7 +37,8 @@ impl Nodes {
         owner: &KeyPair,
         disks: Vec<Arc<Disk>>,
     ) -> Self {
-        let (manager, mut accounts) = (owner.id(), BTreeMap::new());
+        let manager = owner.id();
+        let mut accounts = BTreeMap::new();
         let mut each = |kind: NodeKind, count| {
             let parts = (0..count).map(|index| kind.at(index)).map(|node| {
                 let keys = KeyPair::derive(identity.seed, &node.to_string());
@@ -159,6 +92,35 @@ impl Nodes {
         self.of(NodeKind::Blobber).chain(self.of(NodeKind::Validator))
     }
 
+    /// `None` for a miner, a sharder, or a node that this network lacks.
+    pub(crate) fn provider(&self, node: NodeId) -> Option<ProviderRef<'_>> {
+        match node.kind {
+            NodeKind::Blobber => self.blobbers.get(node.index).map(ProviderRef::Blobber),
+            NodeKind::Validator => self.validators.get(node.index).map(ProviderRef::Validator),
+            NodeKind::Auditor => self.auditors.get(node.index).map(ProviderRef::Auditor),
+            NodeKind::Miner | NodeKind::Sharder | NodeKind::Client => None,
+        }
+    }
+
+    /// Every blobber, validator and auditor.
+    pub(crate) fn stepping(&self) -> impl Iterator<Item = NodeId> {
+        self.providers().chain(self.of(NodeKind::Auditor)).map(|(node, _)| node)
+    }
+
+    /// The sharder that is furthest on. It is read past its faults, so that looking works during an
+    /// outage and uses up none of a flaky node's draws.
+    pub(crate) fn index(&self) -> Result<Index<'_>> {
+        let furthest = self.sharders.iter().max_by_key(|it| it.head().ok().map(|head| head.round));
+        let sharder = furthest.ok_or_else(|| Error::unreachable("this network has no sharder"))?;
+        Ok(Index { sharder, nodes: &self.accounts })
+    }
+
+    /// The blobber with this id, if it is one of these.
+    pub(crate) fn blobber(&self, id: BlobberId) -> Option<&Blobber> {
+        let node = self.with_account(id).filter(|node| node.kind == NodeKind::Blobber)?;
+        self.blobbers.get(node.index)
+    }
+
     pub fn account(&self, node: NodeId) -> Option<ClientId> {
         self.accounts.get(&node).copied()
     }
@@ -169,31 +131,6 @@ impl Nodes {
 
     /// The node with this name or id.
     pub fn find(&self, text: &str) -> Result<NodeId> {
-        find(&self.accounts, text)
+        NodeId::find(&self.accounts, text)
     }
-}
-
-pub(crate) fn find(accounts: &BTreeMap<NodeId, ClientId>, text: &str) -> Result<NodeId> {
-    let by_name = NodeId::named(text.trim()).filter(|node| accounts.contains_key(node));
-    let by_prefix = || {
-        let prefix = holdfast_sharder::Prefix::new(text).ok()?;
-        let mut all = accounts.iter().filter(|(_, id)| prefix.begins(holdfast_base::Hash(id.0)));
-        all.next().filter(|_| all.next().is_none()).map(|(node, _)| *node)
-    };
-    by_name.or_else(by_prefix).ok_or_else(|| {
-        let hint = match NodeId::named(text.trim()) {
-            Some(node) => {
-                format!(
-                    "; it has {} {}s",
-                    accounts.keys().filter(|other| other.kind == node.kind).count(),
-                    node.kind.name()
-                )
-            }
-            None => {
-                let names: Vec<_> = accounts.keys().map(ToString::to_string).collect();
-                suggestion(text, names.iter().map(String::as_str))
-            }
-        };
-        Error::not_found(format!("this network has no node `{}`{hint}", excerpt(text)))
-    })
 }

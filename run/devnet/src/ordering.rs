@@ -5,11 +5,12 @@
 
 use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Timestamp};
 use holdfast_chain::{Executed, Miner};
+use holdfast_host::NodeKind;
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
 
+use crate::Network;
 use crate::storage::{HEAD, UNDELIVERED};
-use crate::{Network, NodeKind};
 
 impl Network {
     /// The seed comes from the network's seed and the round alone, so no miner can influence it.
@@ -30,7 +31,8 @@ impl Network {
     /// its turn, and so does one whose block another refuses.
     pub(crate) fn order_block(&self, millis: u64) -> Result<FinalBlock> {
         self.storage.memory.check_room()?;
-        let (round, time) = (self.now().round.next(), Timestamp(millis / 1000));
+        let round = self.now().round.next();
+        let time = Timestamp(millis / 1000);
         let count = self.nodes.miners.len();
         let from_next =
             (0..count).map(|step| NodeKind::Miner.at(((round.0 - 1) as usize + step) % count));
@@ -63,7 +65,8 @@ impl Network {
 
     /// From here on the block is final: after a crash, it is delivered again.
     fn record(&self, next: &FinalBlock, millis: u64) -> Result<()> {
-        let (head, mut draft) = ((next.block.header.clone(), millis), self.own.draft());
+        let head = (next.block.header.clone(), millis);
+        let mut draft = self.own.draft();
         UNDELIVERED.put(&mut draft, &head.0.round, next);
         HEAD.put(&mut draft, &(), &head);
         draft.commit()?;

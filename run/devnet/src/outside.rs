@@ -7,10 +7,9 @@ use std::time::{Duration, Instant};
 
 use holdfast_base::{ClientId, Error, Result, Round};
 use holdfast_client::{CallOut, HttpNetwork};
+use holdfast_host::server::LatestRound;
 use holdfast_protocol::block::Header;
 use parking_lot::{Condvar, Mutex};
-
-use crate::http::Beacon;
 
 const FOLLOWERS: usize = 256;
 /// How long a round waits for its followers. One that is later, as in a debugger, is not waited for
@@ -22,7 +21,7 @@ const CALL_PATIENCE: Duration = Duration::from_secs(10);
 pub(crate) struct Outside {
     /// An embedded network has none, and calls nobody.
     caller: OnceLock<HttpNetwork>,
-    pub beacon: Beacon,
+    pub latest_round: LatestRound,
     attendance: Mutex<Attendance>,
     reported: Condvar,
 }
@@ -76,12 +75,13 @@ impl Outside {
 
     pub fn announce(&self, latest: &Header) {
         self.attendance.lock().latest.clone_from(latest);
-        self.beacon.set(latest.round);
+        self.latest_round.set(latest.round);
     }
 
     /// Returns once each follower has done the work of the block that was announced, or is late.
     pub fn wait_for_followers(&self) {
-        let (mut attendance, mut deadline) = (self.attendance.lock(), None);
+        let mut attendance = self.attendance.lock();
+        let mut deadline = None;
         let round = Some(attendance.latest.round);
         while attendance.followers.values().any(|it| !it.is_late && it.done != round) {
             let deadline = *deadline.get_or_insert_with(|| Instant::now() + STEP_PATIENCE);

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
 use holdfast_blobber::{Bidder, Honest};
 use holdfast_contracts::Books;
+use holdfast_host::{LAST_TIME, NodeId, NodeKind, Status};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
 use parking_lot::MutexGuard;
 
 use crate::faults::Behaviour;
-use crate::identity::LAST_TIME;
-use crate::{Link, Network, NodeId, NodeKind, Status};
+use crate::{Link, Network};
 
 pub const MAX_BLOCKS_PER_MINE: u64 = 1_000_000;
 
@@ -95,10 +95,7 @@ impl Network {
     }
 
     pub(crate) fn wake_providers(&self) {
-        self.nodes
-            .providers()
-            .chain(self.nodes.of(NodeKind::Auditor))
-            .for_each(|(node, _)| self.wake(node));
+        self.nodes.stepping().for_each(|node| self.wake(node));
     }
 
     /// Stands in for polling: a blobber is told only that it is worth asking a sharder now.
@@ -126,25 +123,11 @@ impl Network {
         let mut failure = Ok(());
         // An offline node is woken again when its fault is cleared.
         for node in due.into_iter().filter(|node| !self.condition(*node).offline) {
+            let Some(provider) = self.nodes.provider(node) else { continue };
             let link = Link::new(self, node);
             let env = Env { now, peers: &link };
-            let next = match node.kind {
-                NodeKind::Blobber => self.nodes.blobbers.get(node.index).map(|blobber| {
-                    blobber.step(
-                        env,
-                        &Behaviour::new(self.condition(node), env),
-                        bidders.get(&node).copied().unwrap_or(&Honest),
-                    )
-                }),
-                NodeKind::Validator => {
-                    self.nodes.validators.get(node.index).map(|validator| validator.step(env))
-                }
-                NodeKind::Auditor => {
-                    self.nodes.auditors.get(node.index).map(|auditor| auditor.step(env))
-                }
-                _ => None,
-            };
-            let Some(next) = next else { continue };
+            let prover = Behaviour::new(self.condition(node), env);
+            let next = provider.step(env, &prover, bidders.get(&node).copied().unwrap_or(&Honest));
             self.schedule.lock().wake(node, *next.as_ref().unwrap_or(&now.live));
             match next {
                 Err(error) if error.kind() == ErrorKind::Internal => {

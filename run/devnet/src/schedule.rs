@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::LiveTime;
+use holdfast_host::NodeId;
 use serde::{Deserialize, Serialize};
-
-use crate::NodeId;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Schedule {

@@ -2,13 +2,15 @@
 
 use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure, limits};
+use holdfast_host::directory::{FORMAT, check_format};
+use holdfast_host::{Identity, Status};
 use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::Network;
 use crate::schedule::Schedule;
-use crate::storage::{FORMAT, STAGED, check_format};
-use crate::{Identity, Network, Status};
+use crate::storage::STAGED;
 
 const MAX_SNAPSHOTS: usize = 100_000;
 const MAGIC: &[u8] = b"holdfast state\n";
@@ -35,7 +37,8 @@ pub(crate) struct SavedState {
 impl Network {
     /// Costs nothing now. From here on each row's old value is kept, and no shard is deleted.
     pub fn snapshot(&self) -> Result<SnapshotId> {
-        let (_paused, mut snapshots) = (self.pause(), self.snapshots.lock());
+        let _paused = self.pause();
+        let mut snapshots = self.snapshots.lock();
         if snapshots.len() >= MAX_SNAPSHOTS {
             return Err(Error::too_large(format!(
                 "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
@@ -53,7 +56,8 @@ impl Network {
     }
 
     pub fn revert(&self, id: SnapshotId) -> Result<Status> {
-        let (_paused, snapshots) = (self.pause(), self.snapshots.lock());
+        let _paused = self.pause();
+        let snapshots = self.snapshots.lock();
         let index = usize::try_from(id.0)
             .ok()
             .and_then(|id| id.checked_sub(1))
@@ -150,7 +154,8 @@ impl SavedState {
     pub fn restore(self, network: &Network) -> Result<()> {
         for (shards, disk) in self.shards.into_iter().zip(&network.nodes.disks) {
             for (name, pieces) in shards {
-                let (staged, mut offset) = (Hash::sha256(&[&name.0]).0, 0);
+                let staged = Hash::sha256(&[&name.0]).0;
+                let mut offset = 0;
                 for piece in pieces {
                     let length = piece.len() as u64;
                     disk.stage(&staged, offset, piece)?;

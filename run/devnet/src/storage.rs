@@ -1,28 +1,22 @@
 //! Where a network lives: in memory, or in a data directory.
 
-mod directory;
 mod memory;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use holdfast_base::{Error, Result, Round};
+use holdfast_base::{Result, Round};
+use holdfast_host::directory::{DEVNET_SPACE, Directory, FORMAT_VERSION};
+use holdfast_host::{Identity, NodeId};
 use holdfast_protocol::block::{FinalBlock, Header};
 use holdfast_store::{Journal, MemoryStore, ShardName, ShardStore, Space, Store, Table};
 
-pub use self::directory::Directory;
 use self::memory::Memory;
+use crate::Network;
 use crate::faults::{Condition, Damage, Record};
 use crate::schedule::Schedule;
-use crate::{Identity, Network, NodeId};
 
-/// The version of every stored encoding, in a data directory and in a state file.
-pub(crate) const FORMAT: u64 = 1;
-
-const OWN_SPACE: &str = "devnet";
-
-/// The driver's own tables. The first two are written last, so they mark a finished genesis.
-pub(crate) const FORMAT_VERSION: Table<(), u64> = Table::new(0x00);
+/// The driver's own tables. This one and `FORMAT_VERSION` are written last, so they mark a finished genesis.
 pub(crate) const IDENTITY: Table<(), Identity> = Table::new(0x01);
 /// The last block that was ordered, and the chain's clock in milliseconds.
 pub(crate) const HEAD: Table<(), (Header, u64)> = Table::new(0x02);
@@ -42,18 +36,6 @@ pub(crate) struct Storage {
     pub store: Arc<Journal>,
     pub memory: Memory,
     directory: Option<Directory>,
-}
-
-pub(crate) fn check_format(found: u64) -> Result<()> {
-    match found {
-        FORMAT => Ok(()),
-        _ => Err(Error::invalid(
-            "unknown_format",
-            format!(
-                "it has format {found}, and this holdfast reads {FORMAT}; use a newer holdfast"
-            ),
-        )),
-    }
 }
 
 impl Network {
@@ -85,7 +67,7 @@ impl Storage {
     }
 
     pub fn own(&self) -> Space {
-        self.space(OWN_SPACE)
+        self.space(DEVNET_SPACE)
     }
 
     pub fn shards(&self, blobber: NodeId) -> Box<dyn ShardStore> {

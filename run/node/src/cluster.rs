@@ -10,17 +10,17 @@ use std::path::Path;
 use std::time::Duration;
 
 use holdfast_base::text::excerpt;
-use holdfast_base::{ClientId, Coin, Error, Result, Timestamp};
+use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, files};
 use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::Committee;
-use holdfast_devnet::{LAST_TIME, NodeId, NodeKind};
+use holdfast_host::{LAST_TIME, NodeId, NodeKind};
 use holdfast_protocol::settings::Settings;
 use serde::{Deserialize, Serialize};
 
 pub use self::init::{Plan, init};
 pub use self::up::{Launch, Running, RunningNode, up};
-use crate::{check_url, files};
+use crate::check_url;
 
 /// Only miners and sharders read it.
 #[cfg(not(feature = "cluster"))]
@@ -152,7 +152,8 @@ impl Text {
             }
         }
         let accounts = members.iter().map(|member| (member.node, member.id)).collect();
-        let (genesis, committee) = (self.genesis.check()?, self.committee);
+        let genesis = self.genesis.check()?;
+        let committee = self.committee;
         let cluster = Cluster { block_time, genesis, committee, members, accounts };
         for kind in [NodeKind::Miner, NodeKind::Sharder] {
             if cluster.of(kind).next().is_none() {

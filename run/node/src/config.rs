@@ -6,17 +6,17 @@ use std::str::FromStr;
 
 use holdfast_base::text::{excerpt, from_yaml};
 use holdfast_base::wire::to_json;
-use holdfast_base::{ClientId, Error, PublicKey, Result, Signature, limits};
+use holdfast_base::{ClientId, Error, PublicKey, Result, Signature, files, limits};
 use holdfast_client::CallOut;
-use holdfast_devnet::NodeKind;
-use holdfast_protocol::settings::{Entries, Entry, NodeSettings, Settings};
+use holdfast_host::NodeKind;
+use holdfast_protocol::settings::{NodeSettings, SettingEntries, SettingEntry, Settings};
 use serde::{Deserialize, Deserializer};
 
-use crate::files;
+use crate::file_names;
 
 /// What is `None` comes from the node's `node.yaml`, and is otherwise the default.
 #[derive(Clone, Debug)]
-pub struct Options {
+pub struct NodeOptions {
     pub role: NodeKind,
     /// The directory with its config, its keys and its data.
     pub home: PathBuf,
@@ -35,7 +35,7 @@ pub struct Options {
     pub supervised: bool,
 }
 
-impl Options {
+impl NodeOptions {
     pub fn new(role: NodeKind, home: PathBuf) -> Self {
         Self {
             role,
@@ -115,7 +115,7 @@ impl FromStr for RoleName {
 
     fn from_str(text: &str) -> Result<Self> {
         let role =
-            crate::role::ROLES.into_iter().find(|it| it.name().eq_ignore_ascii_case(text.trim()));
+            NodeKind::ROLES.into_iter().find(|it| it.name().eq_ignore_ascii_case(text.trim()));
         role.map(Self).ok_or_else(|| {
             let text = excerpt(text);
             Error::usage(format!("`{text}` is not miner, sharder, blobber, validator or auditor"))
@@ -154,7 +154,7 @@ struct Text {
     delegate_wallet: Option<ClientId>,
     warrant: Option<Warrant>,
     #[serde(default)]
-    settings: Entries,
+    settings: SettingEntries,
 }
 
 /// Changes a node's settings. The chain's may be given too, as in a whole `sc.yaml`, if they stay.
@@ -195,7 +195,7 @@ impl Config {
             _ => return Err(Error::usage(format!("{file} needs one of `join` and `cluster`"))),
         };
         let mut config = Self::new(text.role.0.0, source);
-        for Entry { path, line, value } in text.settings.distinct(file)? {
+        for SettingEntry { path, line, value } in text.settings.distinct(file)? {
             change(&mut config.settings, |all| all.set(path, value.as_deref().unwrap_or_default()))
                 .map_err(|error| error.about(format_args!("{file}:{line}")))?;
         }
@@ -211,14 +211,16 @@ impl Config {
     }
 
     /// The node's file, if it has one, under the options.
-    pub fn of(options: &Options) -> Result<Self> {
-        let (path, role) = (options.home.join(files::CONFIG), options.role.name());
-        let (file, joined) = (path.display().to_string(), options.join.as_deref().map(check_url));
+    pub fn of(options: &NodeOptions) -> Result<Self> {
+        let path = options.home.join(file_names::CONFIG);
+        let role = options.role.name();
+        let file = path.display().to_string();
+        let joined = options.join.as_deref().map(check_url);
         let joined = joined.transpose()?.map(Source::Join);
         let mut config = match (path.exists(), &joined) {
             (true, _) => Self::parse(&file, &files::read_text(&path)?)?,
             (false, Some(source)) => Self::new(options.role, source.clone()),
-            (false, None) if crate::role::is_provider(options.role) => {
+            (false, None) if options.role.is_provider() => {
                 return Err(Error::usage(format!(
                     "there is no {file}; a new {role} needs --join with a network's address"
                 )));
@@ -236,7 +238,8 @@ impl Config {
             )));
         }
         if let Some(path) = &options.settings {
-            let (name, text) = (path.display().to_string(), files::read_text(path)?);
+            let name = path.display().to_string();
+            let text = files::read_text(path)?;
             change(&mut config.settings, |all| all.read(&name, &text))?;
         }
         for (key, value) in &options.sets {
@@ -285,7 +288,7 @@ impl Config {
 
     /// Writes `node.yaml` unless there is one, which may have been edited.
     pub fn keep(&self, home: &Path) -> Result<()> {
-        let path = home.join(files::CONFIG);
+        let path = home.join(file_names::CONFIG);
         if path.exists() { Ok(()) } else { files::write_new(&self.text(), &path) }
     }
 }

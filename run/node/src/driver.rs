@@ -6,17 +6,20 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread;
 
-use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet};
-use holdfast_devnet::http::{Beacon, Capacity, Listening, Port, Reception, Site, cross_origin};
-use holdfast_devnet::{Directory, NodeKind};
+use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet, files};
+use holdfast_host::NodeKind;
+use holdfast_host::directory::Directory;
+use holdfast_host::routes::{cross_origin, no_such_route};
+use holdfast_host::server::{Capacity, Handling, LatestRound, Listening, Port, Site};
 use holdfast_http::{Request, Response};
 use holdfast_store::{Space, Table};
 
 use crate::cluster::{self, Cluster, Member};
-use crate::config::{Config, Options, Source};
+use crate::config::{Config, NodeOptions, Source};
+use crate::entrance::Address;
 use crate::remote::Remote;
-use crate::role::{Life, Node, Ready, Role, is_provider};
-use crate::{entrance, files, provider};
+use crate::role::{Life, Node, Ready, Role};
+use crate::{entrance, file_names, provider};
 
 /// The space of the driver's own rows, whose other tables are in `provider`.
 pub(crate) const OWN_SPACE: &str = "driver";
@@ -28,25 +31,22 @@ struct Hosted {
 }
 
 impl Site for Hosted {
-    fn receive(&self, request: &Request) -> Result<Reception> {
-        let after = entrance::awaited_round(request)?.filter(|_| !is_provider(self.node.kind));
-        let hold = |seen| Reception::Hold { beacon: self.node.beacon.clone(), seen };
-        Ok(after.map_or(Reception::AT_ONCE, hold))
+    fn receive(&self, request: &Request) -> Result<Handling> {
+        let after = entrance::awaited_round(request)?.filter(|_| !self.node.kind.is_provider());
+        let hold = |seen| Handling::Hold { latest_round: self.node.latest_round.clone(), seen };
+        Ok(after.map_or(Handling::AT_ONCE, hold))
     }
 
     fn answer(&self, request: Request) -> Response {
         let Self { node, role } = self;
         cross_origin::around(Some(node.kind), request, |request| {
-            let answer = || match entrance::everywhere(
-                &node.remote,
-                &node.url,
-                node.beacon.round(),
-                &request,
-            )? {
+            let address =
+                Address { remote: &node.remote, url: &node.url, round: node.latest_round.round() };
+            let answer = || match address.answer(&request)? {
                 Some(response) => Ok(response),
-                None => role.route(node, &request)?.ok_or_else(|| {
-                    request.unsupported(&format!("holdfast's {}", node.kind.name()))
-                }),
+                None => {
+                    role.route(node, &request)?.ok_or_else(|| no_such_route(node.kind, &request))
+                }
             };
             answer().unwrap_or_else(Response::from)
         })
@@ -60,8 +60,9 @@ impl Site for Hosted {
 
 /// The node's key, which is made if a provider has none, once the stored rows are seen to be its own.
 fn keys(home: &Path, role: NodeKind, own: &Space) -> Result<KeyPair> {
-    let (path, stored) = (home.join(files::KEY), OWNER.get(own, &())?);
-    if stored.is_none() && is_provider(role) && !path.exists() {
+    let path = home.join(file_names::KEY);
+    let stored = OWNER.get(own, &())?;
+    if stored.is_none() && role.is_provider() && !path.exists() {
         files::write_secret(&Wallet::from_entropy(&holdfast_client::random()?), &path)?;
         holdfast_store::sync_directory(home).map_err(Error::at(home))?;
     }
@@ -103,9 +104,10 @@ fn start_in_cluster(_: &Node, _: &Cluster) -> Result<Box<dyn Role>> {
 
 /// Runs a node until Ctrl-C, a request to terminate or a failure, which it returns. The process should
 /// end then. `ready` is called once the node is of use: for a provider, registered and staked.
-pub fn run(options: Options, ready: impl FnOnce(&Ready) -> Result<()> + Send) -> Result<()> {
-    let (kind, home) = (options.role, options.home.clone());
-    if !is_provider(kind) {
+pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send) -> Result<()> {
+    let kind = options.role;
+    let home = options.home.clone();
+    if !kind.is_provider() {
         cluster::check_built()?;
     }
     let mut config = Config::of(&options)?;
@@ -115,7 +117,7 @@ pub fn run(options: Options, ready: impl FnOnce(&Ready) -> Result<()> + Send) ->
             let remote = Remote::of_cluster(&cluster, config.call_out)?;
             (Some(cluster), remote)
         }
-        Source::Join(url) if is_provider(kind) => {
+        Source::Join(url) if kind.is_provider() => {
             (None, Remote::join(url, options.token.clone(), config.call_out)?)
         }
         Source::Join(_) => {
@@ -125,17 +127,17 @@ pub fn run(options: Options, ready: impl FnOnce(&Ready) -> Result<()> + Send) ->
             )));
         }
     };
-    let data = home.join(files::DATA);
+    let data = home.join(file_names::DATA);
     let (directory, store) = Directory::of_node(&data)?;
     let store = Arc::new(store);
     let keys = keys(&home, kind, &Space::new(store.clone(), OWN_SPACE))?;
     let listening = Listening::on(&config.host, config.port)?;
     config.port = listening.port();
     let member = cluster.as_ref().and_then(|all| all.of(kind).find(|it| it.id == keys.id()));
-    if member.is_none() && !is_provider(kind) {
+    if member.is_none() && !kind.is_provider() {
         return Err(Error::usage(format!(
             "{} is not the key of any {} of this cluster",
-            home.join(files::KEY).display(),
+            home.join(file_names::KEY).display(),
             kind.name()
         )));
     }
@@ -149,12 +151,12 @@ pub fn run(options: Options, ready: impl FnOnce(&Ready) -> Result<()> + Send) ->
         store: store.clone(),
         space: Space::new(store.clone(), kind.name()),
         p2p_listen: p2p_listen(&config.host, member)?,
-        remote: if is_provider(kind) { remote.syncing(store.clone()) } else { remote },
-        beacon: Beacon::default(),
+        remote: if kind.is_provider() { remote.syncing(store.clone()) } else { remote },
+        latest_round: LatestRound::default(),
         life: Life::default(),
     };
     let role = match &cluster {
-        Some(cluster) if !is_provider(kind) => start_in_cluster(&node, cluster)?,
+        Some(cluster) if !kind.is_provider() => start_in_cluster(&node, cluster)?,
         _ => provider::start(&node, &directory, config, options.wallet.as_deref())?,
     };
     let hosted = Arc::new(Hosted { node, role });
@@ -169,8 +171,8 @@ fn serve(
     supervised: bool,
     ready: impl FnOnce(&Ready) -> Result<()> + Send,
 ) -> Result<()> {
-    let (port, life) =
-        (Port::serve(listening, hosted.clone(), Capacity::default())?, &hosted.node.life);
+    let port = Port::serve(listening, hosted.clone(), Capacity::default())?;
+    let life = &hosted.node.life;
     let detach = |task: fn(&Hosted) -> Result<()>| {
         let hosted = hosted.clone();
         thread::Builder::new().spawn(move || {

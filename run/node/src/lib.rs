@@ -10,10 +10,10 @@
 //! ```
 //!
 //! ```
-//! use holdfast_devnet::NodeKind;
-//! use holdfast_node::{Options, run};
+//! use holdfast_host::NodeKind;
+//! use holdfast_node::{NodeOptions, run};
 //!
-//! let options = Options::new(NodeKind::Blobber, "nowhere".into());
+//! let options = NodeOptions::new(NodeKind::Blobber, "nowhere".into());
 //! let refusal = run(options, |_| Ok(())).unwrap_err();
 //! assert!(refusal.to_string().contains("--join"));
 //! ```
@@ -23,7 +23,7 @@ pub mod cluster;
 mod config;
 mod driver;
 mod entrance;
-pub mod files;
+mod file_names;
 #[cfg(feature = "cluster")]
 mod miner;
 mod provider;
@@ -32,6 +32,6 @@ mod role;
 #[cfg(feature = "cluster")]
 mod sharder;
 
-pub use config::{Options, check_url};
+pub use config::{NodeOptions, check_url};
 pub use driver::run;
 pub use role::Ready;

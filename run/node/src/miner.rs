@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use holdfast_base::{Error, Result, Round};
+use holdfast_base::{Error, Result, Round, files};
 use holdfast_consensus::{Config, Engine, Refusal, limits};
 use holdfast_contracts::Builtin;
-use holdfast_devnet::NodeKind;
+use holdfast_host::NodeKind;
+use holdfast_host::routes::RoleRoutes;
 use holdfast_http::{Request, Response};
 use serde_json::json;
 
 use crate::cluster::Cluster;
-use crate::files;
+use crate::file_names;
 use crate::role::{Node, Role};
 
 /// The engine's votes and final blocks, in the node's data directory.
@@ -27,7 +28,7 @@ pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
     let no_port = || Error::usage(format!("{} has no address to listen for miners on", node.name));
     let config = Config {
         committee: cluster.committee.clone(),
-        secret: files::read_json(&node.home.join(files::CONSENSUS))?,
+        secret: files::read_json(&node.home.join(file_names::CONSENSUS))?,
         keys: node.keys.clone(),
         listen: node.p2p_listen.ok_or_else(no_port)?,
         peers: cluster.of(NodeKind::Miner).filter_map(|miner| miner.p2p.clone()).collect(),
@@ -36,7 +37,7 @@ pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
         genesis: cluster.genesis.clone(),
     };
     let engine = Engine::start(config, node.space.clone(), &Builtin)?;
-    node.beacon.set(engine.miner().head()?.round);
+    node.latest_round.set(engine.miner().head()?.round);
     Ok(Box::new(Voting { engine, block_time: cluster.block_time }))
 }
 
@@ -57,32 +58,37 @@ impl Voting {
 
 impl Role for Voting {
     fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
-        let (engine, miner) = (&self.engine, self.engine.miner());
+        let engine = &self.engine;
+        let miner = self.engine.miner();
         Ok(Some(match (request.method.as_str(), request.path.as_str()) {
             ("GET", "/v1/block/finalized") => self.page(request)?,
             ("GET", "/v1/block/next" | "/v1/block/get/latest_finalized") => {
                 Response::json(&miner.head()?)
             }
             ("GET", "/v1/block/refused") => self.refusals(),
-            // The SDK asks a miner for these, and only a sharder has the tables.
-            (_, "/v1/block/get/fee_stats" | "/v1/client/get") => {
-                node.remote.ask_sharder(request)?
+            _ => {
+                let routes = RoleRoutes::Miner {
+                    miner,
+                    broadcast: &|transaction| engine.submit(transaction),
+                    ask_sharder: &|request| node.remote.ask_sharder(request).map(Some),
+                };
+                return routes.answer(request);
             }
-            _ => return holdfast_chain::routes::route(miner, request, &|sent| engine.submit(sent)),
         }))
     }
 
     fn work(&self, node: &Node) -> Result<()> {
         node.announce_ready();
         while !node.is_stopping() {
-            let (seen, patience) = (node.beacon.round(), self.block_time + QUIET);
+            let seen = node.latest_round.round();
+            let patience = self.block_time + QUIET;
             let round = self.engine.wait_past(seen, patience)?;
             if round == seen {
                 tracing::warn!(
                     "no block after {seen} has become final in {patience:?}; more than two thirds of the miners must be up and reach each other"
                 );
             }
-            node.beacon.set(round);
+            node.latest_round.set(round);
         }
         Ok(())
     }

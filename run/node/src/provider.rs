@@ -12,7 +12,9 @@ use holdfast_base::wire::from_json;
 use holdfast_base::{Error, ErrorKind, LiveTime, Result, Round};
 use holdfast_blobber::{Blobber, Honest, Service};
 use holdfast_client::is_loopback;
-use holdfast_devnet::{Directory, NodeKind, Status};
+use holdfast_host::directory::Directory;
+use holdfast_host::routes::{RoleRoutes, sent_a_transaction};
+use holdfast_host::{NodeKind, ProviderRef, Status};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::peers::{Env, SharderApi};
@@ -35,21 +37,18 @@ enum Worker {
 }
 
 impl Worker {
-    fn is_registered(&self) -> Result<bool> {
+    fn provider(&self) -> ProviderRef<'_> {
         match self {
-            Self::Blobber(blobber) => blobber.is_registered(),
-            Self::Validator(validator) => validator.is_registered(),
-            Self::Auditor(auditor) => auditor.is_registered(),
+            Self::Blobber(blobber) => ProviderRef::Blobber(blobber),
+            Self::Validator(validator) => ProviderRef::Validator(validator),
+            Self::Auditor(auditor) => ProviderRef::Auditor(auditor),
         }
     }
 
     /// Returns when it next has work. Nobody tells a blobber of a challenge, so it looks every time.
     fn step(&self, env: Env<'_>) -> Result<LiveTime> {
-        match self {
-            Self::Blobber(blobber) => blobber.step(env, &Honest, &Honest).map(|_| env.now.live),
-            Self::Validator(validator) => validator.step(env),
-            Self::Auditor(auditor) => auditor.step(env),
-        }
+        let next = self.provider().step(env, &Honest, &Honest)?;
+        Ok(if matches!(self, Self::Blobber(_)) { env.now.live } else { next })
     }
 }
 
@@ -73,8 +72,11 @@ pub(crate) fn start(
         )));
     }
     enrolment::forget_refusal(node)?;
-    let (sponsor, settings) = (Sponsor::new(wallet)?, config.settings.clone());
-    let (space, keys, url) = (node.space.clone(), node.keys.clone(), &node.url);
+    let sponsor = Sponsor::new(wallet)?;
+    let settings = config.settings.clone();
+    let space = node.space.clone();
+    let keys = node.keys.clone();
+    let url = &node.url;
     let worker = if node.kind == NodeKind::Auditor {
         let warrant = match config.warrant {
             Some(warrant) => warrant,
@@ -142,19 +144,16 @@ impl Provider {
         match &self.worker {
             Worker::Blobber(blobber) => {
                 let service = Service { blobber, env, url: &node.url, wake: &|| () };
-                match holdfast_blobber::routes::custody::route(&service, request)? {
-                    None => holdfast_blobber::routes::route(&service, request),
-                    found => Ok(found),
-                }
+                RoleRoutes::Blobber { service: &service, custody: &service }.answer(request)
             }
-            Worker::Validator(validator) => {
-                holdfast_validator::routes::route(request, &|id, proof| match proof {
-                    Ok(proof) => validator.validate(env, &proof),
-                    Err(flaw) => validator.judge(env, id, |_, _| Err(flaw)),
-                })
+            Worker::Validator(validator) => RoleRoutes::Validator {
+                ticket: &|id, proof| {
+                    validator.answer(env, id, proof.as_ref().map_err(Error::clone))
+                },
             }
+            .answer(request),
             Worker::Auditor(auditor) => {
-                holdfast_auditor::routes::route(auditor, env, &node.url, request)
+                RoleRoutes::Auditor { auditor, env, url: &node.url }.answer(request)
             }
         }
     }
@@ -177,8 +176,7 @@ impl Role for Provider {
             answer => answer,
         }?;
         if let Some(devnet) = peers.devnet().filter(|devnet| devnet.automine)
-            && response.as_ref().is_some_and(|response| response.status == 200)
-            && holdfast_blobber::routes::reaches_the_chain(request)
+            && sent_a_transaction(request, response.as_ref())
         {
             // The blobber has the write. If no block can be made now, it redeems the marker later.
             _ = confirm(node, devnet);

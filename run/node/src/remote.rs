@@ -11,7 +11,8 @@ use std::time::Duration;
 use holdfast_base::wire::to_json;
 use holdfast_base::{BlobberId, ClientId, Error, Result, Round, ValidatorId};
 use holdfast_client::{CallOut, HttpNetwork, Network, is_loopback};
-use holdfast_devnet::NodeKind;
+use holdfast_host::NodeKind;
+use holdfast_host::routes::entrance::Addresses;
 use holdfast_http::{Request, Response, error_from};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
@@ -23,10 +24,10 @@ use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Store;
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
 use crate::cluster::{Cluster, NODES};
-use crate::entrance::NEXT_BLOCK;
+
+pub(crate) const NEXT_BLOCK: &str = "/v1/block/next";
 
 /// Twice as long as a server holds a long poll.
 const CHAIN_PATIENCE: Duration = Duration::from_secs(10);
@@ -35,17 +36,6 @@ const VALIDATOR_PATIENCE: Duration = Duration::from_secs(5);
 const PROVIDER_PATIENCE: Duration = Duration::from_secs(30);
 /// Of the sharders this close to the furthest, the first is taken, so that nodes tend to agree.
 const CLOSE_ROUNDS: u64 = 2;
-
-/// What `/network` says.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Directory {
-    url: String,
-    automine: bool,
-    #[serde(default)]
-    cluster: bool,
-    miners: Vec<String>,
-    sharders: Vec<String>,
-}
 
 /// A devnet's root stands for all its miners and sharders.
 pub(crate) struct Devnet {
@@ -105,7 +95,7 @@ impl Remote {
     /// Asks the devnet or the cluster at `url` what it is made of.
     pub fn join(url: &str, token: Option<String>, call_out: Option<CallOut>) -> Result<Self> {
         let about = |error: Error| error.about(format_args!("cannot join {url}"));
-        let Directory { automine, cluster, miners, sharders, .. } =
+        let Addresses { automine, cluster, miners, sharders, .. } =
             of_chain(url)?.get("/network").map_err(about)?;
         if cluster {
             if ![&miners, &sharders].iter().all(|urls| (1..=NODES).contains(&urls.len())) {
@@ -144,10 +134,11 @@ impl Remote {
     }
 
     /// A cluster's `/network`, for a client that has come to `url`.
-    pub fn directory(&self, url: &str) -> Directory {
+    pub fn addresses(&self, url: &str) -> Addresses {
         let urls = |all: &[HttpNetwork]| all.iter().map(|node| node.url().to_owned()).collect();
-        let (miners, sharders) = (urls(&self.miners), urls(&self.sharders));
-        Directory { url: url.to_owned(), automine: false, cluster: true, miners, sharders }
+        let miners = urls(&self.miners);
+        let sharders = urls(&self.sharders);
+        Addresses { url: url.to_owned(), automine: false, cluster: true, miners, sharders }
     }
 
     pub fn seen(&self) -> Round {
@@ -178,7 +169,8 @@ impl Remote {
         if self.devnet.is_some() {
             return Ok(&self.sharders[0]);
         }
-        let (mut current, least) = (self.sharder.lock(), self.seen());
+        let mut current = self.sharder.lock();
+        let least = self.seen();
         *current = current
             .filter(|index| !self.sharders[*index].is_failing())
             .or_else(|| self.choose(false, least))
@@ -232,7 +224,8 @@ impl Remote {
     /// The first miner that can answer decides. A transaction that it takes goes to one more, in case
     /// it dies before it has told the others.
     pub fn ask_miners(&self, request: &Request) -> Result<Response> {
-        let (count, first) = (self.miners.len(), self.miner.load(Ordering::Relaxed));
+        let count = self.miners.len();
+        let first = self.miner.load(Ordering::Relaxed);
         let mut order = Vec::from_iter((0..count).map(|step| (first + step) % count));
         order.sort_by_cached_key(|index| self.miners[*index].is_failing());
         let mut problem = Error::unreachable("the network has none");

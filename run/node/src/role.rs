@@ -6,22 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use holdfast_base::{ClientId, Error, KeyPair, Result};
-use holdfast_devnet::NodeKind;
-use holdfast_devnet::http::Beacon;
+use holdfast_host::NodeKind;
+use holdfast_host::server::LatestRound;
 use holdfast_http::{Request, Response};
 use holdfast_store::{Space, Store};
 use parking_lot::{Condvar, Mutex};
 use serde::{Deserialize, Serialize};
 
 use crate::remote::Remote;
-
-pub(crate) const ROLES: [NodeKind; 5] =
-    [NodeKind::Miner, NodeKind::Sharder, NodeKind::Blobber, NodeKind::Validator, NodeKind::Auditor];
-
-/// Whether the role registers on a running chain. The others are fixed at genesis.
-pub(crate) fn is_provider(role: NodeKind) -> bool {
-    !matches!(role, NodeKind::Miner | NodeKind::Sharder)
-}
 
 pub(crate) trait Role: Send + Sync + 'static {
     /// Answers a request on a worker, or returns `None` for a route that the role lacks.
@@ -58,7 +50,7 @@ pub(crate) struct Node {
     /// Where a miner listens for other miners.
     pub p2p_listen: Option<SocketAddr>,
     pub remote: Remote,
-    pub beacon: Beacon,
+    pub latest_round: LatestRound,
     pub life: Life,
 }
 

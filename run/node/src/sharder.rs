@@ -10,6 +10,11 @@ use holdfast_base::{Error, ErrorKind, Result, Round};
 use holdfast_client::HttpNetwork;
 use holdfast_consensus::first_block;
 use holdfast_contracts::Builtin;
+use holdfast_explorer::explanation::BlobberRecord;
+use holdfast_host::NodeKind;
+use holdfast_host::routes::lookups::{self, Lookups};
+use holdfast_host::routes::{RoleRoutes, role_at_root};
+use holdfast_host::search::Index;
 use holdfast_http::{Request, Response};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::peers::SharderApi;
@@ -18,7 +23,7 @@ use holdfast_store::{Scan, View};
 use parking_lot::Mutex;
 
 use crate::cluster::Cluster;
-use crate::entrance;
+use crate::remote::NEXT_BLOCK;
 use crate::role::{Node, Role};
 
 /// Before the next miner is asked in place of one that gave no block, and between the scout's requests.
@@ -28,7 +33,7 @@ const SCOUT_PAUSE: Duration = Duration::from_secs(1);
 struct Following {
     sharder: Sharder,
     cluster: Cluster,
-    /// Held while a page is indexed, so that the beacon never goes back.
+    /// Held while a page is indexed, so that the latest_round never goes back.
     indexing: Mutex<()>,
 }
 
@@ -49,13 +54,14 @@ pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
             node.data.display()
         )));
     }
-    node.beacon.set(sharder.head()?.round);
+    node.latest_round.set(sharder.head()?.round);
     Ok(Box::new(Following { sharder, cluster: cluster.clone(), indexing: Mutex::new(()) }))
 }
 
 impl Source<'_> {
     fn note(&self, outcome: Result<Vec<FinalBlock>>) -> Vec<FinalBlock> {
-        let (error, mut trouble) = (outcome.as_ref().err(), self.trouble.lock());
+        let error = outcome.as_ref().err();
+        let mut trouble = self.trouble.lock();
         let code = error.map(|error| error.code().to_owned());
         if let Some(error) = error.filter(|_| *trouble != code) {
             let news = format!("no blocks from {}: {error}", self.miner.url());
@@ -80,7 +86,7 @@ impl Following {
         let _indexing = self.indexing.lock();
         blocks.iter().try_for_each(|block| self.sharder.apply(block))?;
         node.store.sync()?;
-        node.beacon.set(self.sharder.head()?.round);
+        node.latest_round.set(self.sharder.head()?.round);
         Ok(!blocks.is_empty())
     }
 
@@ -103,7 +109,19 @@ impl Following {
 
 impl Role for Following {
     fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
-        entrance::at_sharder(node, &self.cluster, &self.sharder, request)
+        let sharder = &self.sharder;
+        let index = Index { sharder, nodes: &self.cluster.accounts };
+        if role_at_root(&request.path) == Some(NodeKind::Miner) {
+            return node.remote.ask_miners(request).map(Some);
+        }
+        if request.method == "GET" && request.path == NEXT_BLOCK {
+            return Ok(Some(Response::json(&sharder.head()?)));
+        }
+        if let Some(handler) = lookups::handler(request) {
+            let lookups = Lookups { index, blobber_record: &|_| BlobberRecord::Elsewhere };
+            return handler(&lookups, &request.fields()?).map(Some);
+        }
+        RoleRoutes::Sharder { sharder, index, base: &node.url }.answer(request)
     }
 
     fn work(&self, node: &Node) -> Result<()> {

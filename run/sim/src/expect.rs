@@ -34,10 +34,8 @@ impl Expectation {
     /// Judges the runs of one point, and marks those that miss.
     pub fn judge(&self, runs: &mut [Run]) -> Judgement {
         let relation = ["equals", "at least", "at most", "near"][self.test as usize];
-        let (expected, pooled) = (
-            format!("{} {relation} {}", self.metric, show(self.value)),
-            Estimate::of(runs, &self.metric),
-        );
+        let expected = format!("{} {relation} {}", self.metric, show(self.value));
+        let pooled = Estimate::of(runs, &self.metric);
         let mut passed = true;
         for run in runs.iter_mut() {
             let own = run.metrics.get(&self.metric).map(|measure| measure.value());
@@ -51,7 +49,8 @@ impl Expectation {
                 Test::AtMost => (own.is_some_and(|own| own <= self.value), own.map(show)),
             };
             if !holds {
-                (passed, run.passed) = (false, false);
+                passed = false;
+                run.passed = false;
                 run.problems.push(format!(
                     "expected {expected}, and found {}",
                     found.as_deref().unwrap_or("no value")

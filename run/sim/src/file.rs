@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use holdfast_base::text::from_yaml;
 use holdfast_base::{Error, Result};
-use holdfast_protocol::settings::Entries;
+use holdfast_protocol::settings::SettingEntries;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_saphyr::Spanned;
@@ -46,7 +46,7 @@ pub(crate) struct File {
     pub runs: Field,
     pub blocks: Field,
     pub network: Option<Network>,
-    pub settings: Option<Entries>,
+    pub settings: Option<SettingEntries>,
     pub proofs: Field,
     pub workload: Option<Workload>,
     pub timeline: Option<Vec<Spanned<Moment>>>,

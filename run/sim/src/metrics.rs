@@ -5,7 +5,8 @@ use std::fmt::{self, Display};
 
 use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::{Coin, Error, Result, Round};
-use holdfast_devnet::{Identity, Network, NodeId, NodeKind};
+use holdfast_devnet::Network;
+use holdfast_host::{Identity, NodeId, NodeKind};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
 use serde::{Serialize, Serializer};
 
@@ -107,11 +108,10 @@ impl Estimate {
     }
 
     fn wilson(hits: u64, trials: u64) -> Self {
-        let (n, value) = (trials as f64, hits as f64 / trials as f64);
-        let (centre, spread) = (
-            value + Z * Z / (2.0 * n),
-            Z * (value * (1.0 - value) / n + Z * Z / (4.0 * n * n)).sqrt(),
-        );
+        let n = trials as f64;
+        let value = hits as f64 / trials as f64;
+        let centre = value + Z * Z / (2.0 * n);
+        let spread = Z * (value * (1.0 - value) / n + Z * Z / (4.0 * n * n)).sqrt();
         let end = |sign: f64| (centre + sign * spread) / (1.0 + Z * Z / n);
         Self {
             value,
@@ -193,7 +193,8 @@ fn outcomes(challenges: &[&ChallengeView], since: Round) -> Vec<(&'static str, O
             .filter(|view| view.challenge.round_created_at > after && passed(view) == Some(result))
             .count() as u64
     };
-    let (missed, judged) = (count(since, false), count(since, false) + count(since, true));
+    let missed = count(since, false);
+    let judged = count(since, false) + count(since, true);
     vec![
         ("challenges", Some(Measure::Count(challenges.len() as u64))),
         ("passed", Some(Measure::Count(count(Round(0), true)))),
@@ -236,8 +237,8 @@ pub(crate) fn measure(
         ],
     );
 
-    let (sharder, tokens) =
-        (network.link().live_sharder()?, |coin: Coin| coin.0 as f64 / Coin::TOKEN.0 as f64);
+    let sharder = network.link().live_sharder()?;
+    let tokens = |coin: Coin| coin.0 as f64 / Coin::TOKEN.0 as f64;
     let mut money = BTreeMap::new();
     for (node, id) in network.nodes.of(NodeKind::Blobber) {
         let blobber = sharder.provider(None, id)?;

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Draw, Result, Round};
 use holdfast_client::{Client, Inspection};
-use holdfast_devnet::{Network, NodeId, NodeKind};
+use holdfast_devnet::Network;
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair, RepairState};
@@ -73,7 +74,8 @@ fn failures(totals: SpotTotals) -> u64 {
 
 impl<'a> Oversight<'a> {
     pub fn begin(network: &'a Network) -> Result<Self> {
-        let (sharder, start) = (network.link().live_sharder()?, network.now().round);
+        let sharder = network.link().live_sharder()?;
+        let start = network.now().round;
         let checked = |(node, id): (NodeId, ClientId)| {
             let at_start = sharder.blobber(id.into())?.reputation.spot_checks;
             Ok((node, Checked { at_start, ..Checked::default() }))
@@ -110,7 +112,8 @@ impl<'a> Oversight<'a> {
         first_faults: &BTreeMap<NodeId, Round>,
         draw: &mut Draw,
     ) -> Result<()> {
-        let (view, now) = (owner.allocation(allocation)?, self.network.now());
+        let view = owner.allocation(allocation)?;
+        let now = self.network.now();
         if view.check_active(now.time).is_err() {
             return Ok(());
         }
@@ -145,12 +148,15 @@ impl<'a> Oversight<'a> {
         first_faults: &BTreeMap<NodeId, Round>,
         metrics: &mut Metrics,
     ) -> Result<()> {
-        let (mut audits, mut repairs) = (client.audits(None)?, client.repairs(None)?);
+        let mut audits = client.audits(None)?;
+        let mut repairs = client.repairs(None)?;
         audits.retain(|audit| audit.round > self.start);
         repairs.retain(|repair| repair.began > self.start);
-        let (sharder, mut sums) = (self.network.link().live_sharder()?, BTreeMap::new());
+        let sharder = self.network.link().live_sharder()?;
+        let mut sums = BTreeMap::new();
         for (node, checked) in &self.blobbers {
-            let (id, since) = (self.id(*node), first_faults.get(node).copied());
+            let id = self.id(*node);
+            let since = first_faults.get(node).copied();
             let reputation = sharder.blobber(id)?.reputation;
             let count = |field: fn(SpotTotals) -> u64| {
                 field(reputation.spot_checks) - field(checked.at_start) + field(checked.by_owner)
@@ -179,7 +185,8 @@ impl<'a> Oversight<'a> {
                         + (field(checked.by_owner) - field(checked.by_owner_before_fault))
                 }
             };
-            let (checks, passed) = (since_fault(|it| it.checks), since_fault(|it| it.passed));
+            let checks = since_fault(|it| it.checks);
+            let passed = since_fault(|it| it.passed);
             let standing = reputation.standing(self.network.now().live);
             let mut own = BTreeMap::from(
                 [

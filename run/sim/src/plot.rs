@@ -1,6 +1,6 @@
 //! Line plots as inline SVG, so that a report needs no script and no network.
 
-use holdfast_base::text::printable;
+use holdfast_base::text::escape_html;
 
 use crate::metrics::{Estimate, show};
 
@@ -12,12 +12,6 @@ const TOP: f64 = 12.0;
 const BOTTOM: f64 = 46.0;
 /// The style sheet has this many colours.
 const COLOURS: usize = 6;
-
-/// `text` for an element or a double-quoted attribute.
-pub(crate) fn escape(text: &str) -> String {
-    let text = text.lines().map(printable).collect::<Vec<_>>().join("\n");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
 
 pub(crate) struct Plot {
     pub title: String,
@@ -38,7 +32,8 @@ fn ticks(values: impl Iterator<Item = f64>) -> Vec<f64> {
         .into_iter()
         .find(|step| *step >= rough * 0.999)
         .unwrap_or(10.0 * power);
-    let (first, last) = ((low / step).floor() as i64, (high / step - 1e-9).ceil() as i64);
+    let first = (low / step).floor() as i64;
+    let last = (high / step - 1e-9).ceil() as i64;
     (first..=last.max(first + 1)).map(|count| count as f64 * step).collect()
 }
 
@@ -51,16 +46,17 @@ impl Plot {
             _ => (0..).map(f64::from).zip(self.categories.iter().cloned()).collect(),
         };
         let margin = if self.categories.is_empty() { 0.0 } else { 0.5 };
-        let (x0, x1, y0, y1) = (
-            x_ticks[0].0 - margin,
-            x_ticks[x_ticks.len() - 1].0 + margin,
-            y_ticks[0],
-            y_ticks[y_ticks.len() - 1],
-        );
+        let x0 = x_ticks[0].0 - margin;
+        let x1 = x_ticks[x_ticks.len() - 1].0 + margin;
+        let y0 = y_ticks[0];
+        let y1 = y_ticks[y_ticks.len() - 1];
         let across = |x: f64| LEFT + (x - x0) / (x1 - x0) * (WIDTH - LEFT - RIGHT);
         let up = |y: f64| HEIGHT - BOTTOM - (y - y0) / (y1 - y0) * (HEIGHT - TOP - BOTTOM);
         let text = |x: f64, y: f64, anchor: &str, text: &str| {
-            format!(r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#, escape(text))
+            format!(
+                r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#,
+                escape_html(text)
+            )
         };
 
         let mut svg = String::new();
@@ -103,10 +99,10 @@ impl Plot {
                 );
             }
             if !name.is_empty() {
-                legend += &format!(r#" <span class="{class}">● {}</span>"#, escape(name));
+                legend += &format!(r#" <span class="{class}">● {}</span>"#, escape_html(name));
             }
         }
-        let title = escape(&self.title);
+        let title = escape_html(&self.title);
         format!(
             r#"<figure><figcaption><b>{title}</b>{legend}</figcaption><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{title}">{svg}</svg></figure>"#
         )

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::path::Path;
 
-use holdfast_base::text::printable;
+use holdfast_base::text::{escape_html, printable};
 use holdfast_base::{Error, Result};
 
 use crate::metrics::Estimate;
-use crate::plot::{Plot, escape};
+use crate::plot::Plot;
 use crate::{Legend, Outcome, Run};
 
 type Rows = Vec<Vec<String>>;
@@ -26,10 +26,8 @@ fn sweep_plot(outcome: &Outcome, metric: &str) -> Option<Plot> {
     let mut plot =
         Plot { title: metric.to_owned(), x_label, categories: Vec::new(), series: Vec::new() };
     for runs in outcome.points() {
-        let (value, others) = (
-            &runs[0].sweep[0].1,
-            Run { sweep: runs[0].sweep[1..].to_vec(), ..Run::default() }.point(),
-        );
+        let value = &runs[0].sweep[0].1;
+        let others = Run { sweep: runs[0].sweep[1..].to_vec(), ..Run::default() }.point();
         if !numeric && !plot.categories.contains(value) {
             plot.categories.push(value.clone());
         }
@@ -73,7 +71,10 @@ fn html_table(title: &str, rows: &Rows) -> String {
         let tag = if place == 0 { "th" } else { "td" };
         format!(
             "<tr>{}</tr>\n",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+            cells
+                .iter()
+                .map(|cell| format!("<{tag}>{}</{tag}>", escape_html(cell)))
+                .collect::<String>()
         )
     };
     match rows.len() {
@@ -107,8 +108,8 @@ fn page(outcome: &Outcome) -> String {
     let problems = outcome.runs.iter().flat_map(|run| {
         run.problems.iter().map(|problem| [run.seed.to_string(), run.point(), problem.clone()])
     });
-    let (name, good) =
-        (escape(&outcome.name), outcome.runs.iter().filter(|run| run.passed).count());
+    let name = escape_html(&outcome.name);
+    let good = outcome.runs.iter().filter(|run| run.passed).count();
     let (class, verdict) = if outcome.passed { ("c2", "Passed") } else { ("c1", "Failed") };
     format!(
         "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
@@ -117,7 +118,7 @@ fn page(outcome: &Outcome) -> String {
          The data is in <a href=\"runs.csv\">runs.csv</a>, <a href=\"summary.csv\">summary.csv</a> and <a href=\"history.csv\">history.csv</a>.</small></p></html>\n",
         include_str!("report.css"),
         outcome.runs.len(),
-        escape(&outcome.about),
+        escape_html(&outcome.about),
         html_table("Problems", &rows(["seed", "sweep", "problem"], problems)),
         html_table("Results", &outcome.summary()),
         html_table("Expectations", &rows(["", "sweep", "expected", "found"], expectations)),

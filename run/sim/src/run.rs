@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Coin, Draw, ErrorKind, Result, Round};
 use holdfast_client::Client;
-use holdfast_devnet::{Network, NodeId, NodeKind, Options, invariants};
+use holdfast_devnet::{Network, invariants};
+use holdfast_host::{NetworkOptions, NodeId, NodeKind};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, ReadPoolLock, StakePoolLock};
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::ChallengeFilter;
@@ -20,17 +21,19 @@ const HISTORY_POINTS: u64 = 200;
 
 /// Runs `work` on a new network, and turns its error into the run's problem.
 pub(crate) fn on_new_network(
-    options: &Options,
+    options: &NetworkOptions,
     seed: u64,
     work: impl FnOnce(&Network, &mut Run) -> Result<()>,
 ) -> Run {
     let mut run = Run { seed, ..Run::default() };
-    let result =
-        Network::start(&Options { seed: Some(seed), ..options.clone() }).and_then(|network| {
+    let result = Network::start(&NetworkOptions { seed: Some(seed), ..options.clone() }).and_then(
+        |network| {
             let result = work(&network, &mut run);
-            (run.rounds, run.block_hash) = (network.status().round.0, network.status().block_hash);
+            run.rounds = network.status().round.0;
+            run.block_hash = network.status().block_hash;
             result
-        });
+        },
+    );
     run.problems.extend(result.err().map(|error| error.to_string()));
     Run { passed: run.problems.is_empty(), ..run }
 }
@@ -121,12 +124,13 @@ pub(crate) fn run(plan: &Plan, seed: u64) -> Run {
 }
 
 fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
-    let (link, keys, mut draw) =
-        (network.link(), network.keys(0)?, Draw::new(run.seed, "workload"));
+    let link = network.link();
+    let keys = network.keys(0)?;
+    let mut draw = Draw::new(run.seed, "workload");
     let client = Client::new(&link, &keys);
     fund_reads(network, client)?;
-    let (mut owned, changes) =
-        (Vec::new(), plan.blocks.checked_div(plan.change_every).unwrap_or(0));
+    let mut owned = Vec::new();
+    let changes = plan.blocks.checked_div(plan.change_every).unwrap_or(0);
     for load in plan.loads.iter().flat_map(|load| (0..load.count).map(move |_| load)) {
         let mut allocation = Owned::allocate(client, load.demand, changes + load.files)?;
         let files = (0..load.files)
@@ -135,10 +139,13 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
         owned.push((allocation, load));
     }
 
-    let (mut timeline, mut first_faults) = (plan.timeline.iter().peekable(), BTreeMap::new());
-    let (mut start, mut halted) = (Round(0), 0);
+    let mut timeline = plan.timeline.iter().peekable();
+    let mut first_faults = BTreeMap::new();
+    let mut start = Round(0);
+    let mut halted = 0;
     let allocations = Vec::from_iter(owned.iter().map(|(allocation, _)| allocation.id));
-    let (mut oversight, cpu) = (Oversight::begin(network)?, costs::thread_cpu());
+    let mut oversight = Oversight::begin(network)?;
+    let cpu = costs::thread_cpu();
     for block in 0..=plan.blocks {
         while let Some((_, action)) = timeline.next_if(|(at, _)| *at <= block) {
             act(
@@ -172,14 +179,17 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
             .copied()
             .filter(|node| matches!(node.kind, NodeKind::Miner | NodeKind::Sharder)),
     )?;
-    let (mut files, mut lost) = (0, 0);
+    let mut files = 0;
+    let mut lost = 0;
     for (allocation, _) in &owned {
         if !client.allocation(allocation.id)?.allocation.finalized {
             let (stored, errors) = allocation.read_all(client)?;
-            (files, lost) = (files + stored, lost + errors.len() as u64);
+            files = files + stored;
+            lost = lost + errors.len() as u64;
         }
     }
-    let (end, mut checked) = (network.now().round, invariants::check(network).into_result());
+    let end = network.now().round;
+    let mut checked = invariants::check(network).into_result();
     if plan.finalize {
         finalize_all(network, client)?;
         checked = checked.and(invariants::check(network).into_result());

@@ -7,9 +7,10 @@ use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::units::{GIB, MIB, Size, parse_count, parse_flag};
 use holdfast_base::{Coin, Error, Result, Seconds};
 use holdfast_devnet::http::FaultForm;
-use holdfast_devnet::{Fault, Identity, MAX_BLOCKS_PER_MINE, NodeId, NodeKind, Options};
+use holdfast_devnet::{Fault, MAX_BLOCKS_PER_MINE};
+use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind};
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::settings::{Entry, Settings};
+use holdfast_protocol::settings::{SettingEntry, Settings};
 use rayon::prelude::*;
 
 use crate::expect::{Expectation, Test};
@@ -41,7 +42,7 @@ pub(crate) enum Action {
 
 pub(crate) struct Plan {
     pub sweep: Vec<(String, String)>,
-    pub options: Options,
+    pub options: NetworkOptions,
     pub blocks: u64,
     pub loads: Vec<Load>,
     pub change_every: u64,
@@ -104,21 +105,25 @@ impl Reader<'_> {
         field.as_ref().map(|text| self.with(text, bounded)).transpose()
     }
 
-    fn options(&self, file: &File, sets: &[(String, String)]) -> Result<(Options, Identity)> {
+    fn options(
+        &self,
+        file: &File,
+        sets: &[(String, String)],
+    ) -> Result<(NetworkOptions, Identity)> {
         let none = file::Network::default();
         let network = file.network.as_ref().unwrap_or(&none);
         let count =
             |field| Ok::<_, Error>(self.count(field, u32::MAX.into())?.map(|count| count as usize));
-        let mut options = Options {
+        let mut options = NetworkOptions {
             miners: count(&network.miners)?,
             sharders: count(&network.sharders)?,
             blobbers: count(&network.blobbers)?,
             validators: count(&network.validators)?,
             auditors: count(&network.auditors)?,
-            ..Options::default()
+            ..NetworkOptions::default()
         };
         let entries = file.settings.as_ref().map(|entries| entries.distinct(self.file));
-        for Entry { path, line, value } in entries.transpose()?.unwrap_or_default() {
+        for SettingEntry { path, line, value } in entries.transpose()?.unwrap_or_default() {
             let checked =
                 |text: &str| Settings::default().set(path, text).map(|()| text.to_owned());
             let value = self.on_line(*line, value.as_deref().unwrap_or_default(), checked)?;
@@ -137,10 +142,8 @@ impl Reader<'_> {
     }
 
     fn load(&self, written: &file::Allocations, identity: &Identity) -> Result<Load> {
-        let (files, file_size) = (
-            self.count(&written.files, 100_000)?.unwrap_or(1),
-            self.parse(&written.file_size)?.unwrap_or(Size(4096)).0,
-        );
+        let files = self.count(&written.files, 100_000)?.unwrap_or(1);
+        let file_size = self.parse(&written.file_size)?.unwrap_or(Size(4096)).0;
         let roomy =
             files.saturating_mul(file_size.saturating_add(256)).saturating_mul(2).max(64 * MIB);
         let demand = Demand::at_any_price(
@@ -204,11 +207,9 @@ impl Reader<'_> {
         if kind == "clear" {
             return Ok(Action::Clear(node()?));
         }
-        let (ms, fraction, strategy) = (
-            self.count(&moment.ms, 86_400_000)?,
-            self.parse(&moment.fraction)?,
-            self.parse(&moment.strategy)?,
-        );
+        let ms = self.count(&moment.ms, 86_400_000)?;
+        let fraction = self.parse(&moment.fraction)?;
+        let strategy = self.parse(&moment.strategy)?;
         let (node, fault) = (
             node()?,
             FaultForm { node: String::new(), kind, ms, fraction, strategy }
@@ -226,8 +227,8 @@ impl Reader<'_> {
     fn applies(&self, file: &File, written: &file::Expectation) -> Result<bool> {
         let mut applies = true;
         for (name, value) in written.when.iter().flat_map(|pairs| &pairs.0) {
-            let (wanted, swept) =
-                (value.value.trim(), file.sweep.iter().flat_map(|pairs| &pairs.0));
+            let wanted = value.value.trim();
+            let swept = file.sweep.iter().flat_map(|pairs| &pairs.0);
             let mut values =
                 swept.filter(|(key, _)| key.value == name.value).flat_map(|(_, all)| all);
             if !values.any(|known| known.value.trim() == wanted) {
@@ -249,10 +250,8 @@ impl Reader<'_> {
         written: &file::Expectation,
         identity: &Identity,
     ) -> Result<Vec<Expectation>> {
-        let (metric, line) = (
-            self.with(&written.metric, |name| metrics::checked_name(name, identity))?,
-            written.metric.referenced.line(),
-        );
+        let metric = self.with(&written.metric, |name| metrics::checked_name(name, identity))?;
+        let line = written.metric.referenced.line();
         if metric == costs::CPU {
             return Err(self.at(
                 line,
@@ -353,7 +352,8 @@ impl Reader<'_> {
 
 /// Every combination of the sweep's values.
 fn points(name: &str, file: &File) -> Result<Vec<Vec<(String, String)>>> {
-    let (reader, mut points) = (Reader { file: name, sweep: &[] }, vec![Vec::new()]);
+    let reader = Reader { file: name, sweep: &[] };
+    let mut points = vec![Vec::new()];
     for (key, values) in file.sweep.iter().flat_map(|pairs| &pairs.0) {
         if values.is_empty() || (points.len() * values.len()) as u64 > MAX_RUNS {
             return Err(reader

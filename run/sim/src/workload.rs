@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Coin, Draw, Error, ErrorKind, Result, ensure};
-use holdfast_client::{Change, Client, Offer, Progress};
+use holdfast_client::{Change, Client, Offer, TransferProgress};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
@@ -24,7 +24,7 @@ pub(crate) fn is_bug(error: &Error) -> bool {
 #[derive(Default)]
 struct Warned(Cell<bool>);
 
-impl Progress for Warned {
+impl TransferProgress for Warned {
     fn warn(&self, _: &str) {
         self.0.set(true);
     }
@@ -124,7 +124,8 @@ impl Owned {
     /// Downloads every file. Returns how many there are, and the error of each that cannot be read.
     /// Wrong bytes, or a file that is wrongly said to be absent, are an error.
     pub fn read_all(&self, client: Client<'_>) -> Result<(u64, Vec<Error>)> {
-        let (mut files, mut lost) = (0, Vec::new());
+        let mut files = 0;
+        let mut lost = Vec::new();
         for (path, possible) in &self.files {
             files += u64::from(possible.iter().any(Option::is_some));
             let found = match client.read(self.id, path) {

@@ -16,7 +16,8 @@ fn index_trial(tables: &mut Draft, opening: &Opening, blobber: BlobberId) {
 
 pub fn save_opening(tables: &mut Draft, round: Round, opening: &Opening) -> Result<()> {
     let key @ (allocation, slot) = (opening.allocation_id, opening.slot);
-    let (old, offer) = (OPENINGS.get(tables, &key)?, (allocation, opening.opened, slot));
+    let old = OPENINGS.get(tables, &key)?;
+    let offer = (allocation, opening.opened, slot);
     OFFERS.put(tables, &offer, opening);
     if opening.closed.is_some() {
         OPENINGS.delete(tables, &key);

@@ -15,7 +15,8 @@ use holdfast_store::{Draft, Key, Table};
 use crate::tables::*;
 
 pub fn block(mut draft: Draft, next: &FinalBlock) -> Result<()> {
-    let (block, tables) = (&next.block, &mut draft);
+    let block = &next.block;
+    let tables = &mut draft;
     let round = block.header.round;
     HEAD.put(tables, &(), &block.header);
     BLOCKS.put(tables, &round, block);
@@ -123,7 +124,8 @@ fn add_shards(
 }
 
 fn save_provider(tables: &mut Draft, provider: &Provider) -> Result<()> {
-    let (id, old) = (provider.id, PROVIDERS.get(tables, &provider.id)?);
+    let id = provider.id;
+    let old = PROVIDERS.get(tables, &provider.id)?;
     PROVIDERS.put(tables, &id, provider);
     trouble::provider(tables, old.as_ref(), provider)?;
     let delegates =

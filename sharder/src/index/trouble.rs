@@ -31,7 +31,8 @@ pub fn provider(tables: &mut Draft, old: Option<&Provider>, new: &Provider) -> R
         return Ok(());
     }
     let id: BlobberId = new.id.into();
-    let (before, after) = (old.and_then(suspect_from), suspect_from(new));
+    let before = old.and_then(suspect_from);
+    let after = suspect_from(new);
     if before != after {
         before.inspect(|time| SUSPECT_FROM.delete(tables, &(*time, id)));
         after.inspect(|time| SUSPECT_FROM.put(tables, &(*time, id), &()));

@@ -63,7 +63,8 @@ pub fn free_candidates(query: &Query<'_>) -> Result<impl Reply> {
 /// to spare.
 pub fn update_lock(query: &Query<'_>) -> Result<impl Reply> {
     let update: UpdateAllocation = query.fields.json("data")?;
-    let (view, now) = (query.sharder.allocation(update.id)?, query.sharder.head()?.creation_date);
+    let view = query.sharder.allocation(update.id)?;
+    let now = query.sharder.head()?.creation_date;
     view.allocation.check_active(now)?;
     let staying =
         view.slots.iter().filter(|slot| Some(slot.blobber_id) != update.remove_blobber_id);

@@ -53,11 +53,13 @@ pub fn blobber_record(query: &Query<'_>) -> Result<impl Reply> {
 
 /// The cost of a write is for the allocation given, or else for the single check of a small one.
 pub fn spot_checks(query: &Query<'_>) -> Result<impl Reply> {
-    let (sharder, totals) = (query.sharder, query.sharder.spot_totals()?);
+    let sharder = query.sharder;
+    let totals = query.sharder.spot_totals()?;
     let view = narrowed(query)?.map(|id| sharder.allocation(id)).transpose()?;
     let chunks =
         view.iter().flat_map(|view| &view.slots).map(|slot| block_count(slot.used_size)).sum();
-    let (checks, bytes) = (checks_before_write(chunks, false), totals.bytes / totals.checks.max(1));
+    let checks = checks_before_write(chunks, false);
+    let bytes = totals.bytes / totals.checks.max(1);
     let rate = |count| (totals.checks > 0).then(|| Rate::ratio(count, totals.checks));
     let now = sharder.head()?.live_time;
     let suspect = |id| {

@@ -137,7 +137,8 @@ pub fn transaction(query: &Query<'_>) -> Result<impl Reply> {
 
 /// By sender, recipient, both, or block.
 pub fn transactions(query: &Query<'_>) -> Result<impl Reply> {
-    let (space, page) = (&query.sharder.space, query.fields.page()?);
+    let space = &query.sharder.space;
+    let page = query.fields.page()?;
     let from = query.fields.optional::<ClientId>("client_id")?;
     let places = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
         (Some(from), None) => tables::page(&SENT, space, SENT.under(&from), page)?,

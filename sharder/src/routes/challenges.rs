@@ -50,8 +50,8 @@ pub fn open(query: &Query<'_>) -> Result<impl Reply> {
         blobber_id: BlobberId,
         challenges: Vec<ChallengeView>,
     }
-    let (blobber_id, after) =
-        (known_blobber(query, "blobber")?, Round(query.fields.or_default("from")?));
+    let blobber_id = known_blobber(query, "blobber")?;
+    let after = Round(query.fields.or_default("from")?);
     let open = query.sharder.open_challenges(blobber_id, after, query.fields.page()?)?;
     Ok(Open { blobber_id, challenges: shown(query, open) })
 }

@@ -60,8 +60,8 @@ pub fn blocks(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 fn filter(query: &Query<'_>) -> Result<ChallengeFilter> {
-    let (allocation, blobber) =
-        (query.fields.optional("allocation_id")?, query.fields.optional("blobber_id")?);
+    let allocation = query.fields.optional("allocation_id")?;
+    let blobber = query.fields.optional("blobber_id")?;
     allocation.map(|id| query.sharder.allocation(id)).transpose()?;
     blobber.map(|id| query.sharder.blobber(id)).transpose()?;
     Ok(ChallengeFilter { allocation, blobber, after: Round(0), through: Some(last_round(query)?) })
@@ -106,7 +106,8 @@ struct RecentChallenges {
 }
 
 pub fn challenges(query: &Query<'_>) -> Result<impl Reply> {
-    let (state, limit) = (query.fields.or_default::<String>("state")?, query.fields.page()?.limit);
+    let state = query.fields.or_default::<String>("state")?;
+    let limit = query.fields.page()?.limit;
     ensure!(
         ["", "open", "passed", "failed", "expired", "missed"].contains(&state.as_str()),
         "invalid_parameter",
@@ -141,7 +142,8 @@ struct Bucket {
 
 /// Buckets begin at multiples of their width, so that one keeps its rounds as the chain grows.
 pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
-    let (filter, rounds) = (filter(query)?, query.fields.optional("rounds")?.unwrap_or(600));
+    let filter = filter(query)?;
+    let rounds = query.fields.optional("rounds")?.unwrap_or(600);
     ensure!(
         (1..=CHALLENGES_READ).contains(&rounds),
         "invalid_parameter",
@@ -171,7 +173,8 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
 
 /// Every owner's, in order of id from the one after `after`; or the open ones that a blobber holds.
 pub fn allocations(query: &Query<'_>) -> Result<impl Reply> {
-    let (space, limit) = (&query.sharder.space, query.fields.page()?.limit);
+    let space = &query.sharder.space;
+    let limit = query.fields.page()?.limit;
     let after = query.fields.optional("after")?;
     let start = after.unwrap_or_default();
     let ids = match query.fields.optional::<BlobberId>("blobber_id")? {

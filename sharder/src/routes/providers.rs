@@ -61,7 +61,8 @@ fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
     let (active, stakable): (bool, bool) =
         (query.fields.or_default("active")?, query.fields.or_default("stakable")?);
     let now = query.sharder.head()?.live_time;
-    let (mut found, mut skip) = (Vec::new(), page.offset);
+    let mut found = Vec::new();
+    let mut skip = page.offset;
     // Without a filter the offset is an index, and need not be walked.
     let first = if active || stakable { 0 } else { std::mem::take(&mut skip) as u64 };
     query.sharder.visit_providers(&ROSTER, ROSTER.from(&u64::from(role), &first), |provider| {

@@ -33,7 +33,8 @@ pub fn release(
     let held = std::mem::take(&mut slot.held_pay);
     let rest = slot.pool().minus(pay)?;
     give_back(allocation, slot, rest)?;
-    (slot.accrued, slot.unaccrued) = (Coin::ZERO, Coin::ZERO);
+    slot.accrued = Coin::ZERO;
+    slot.unaccrued = Coin::ZERO;
     let charge = earned(slot, slot.offer()?.times(charge)).min(allocation.write_pool);
     allocation.write_pool.debit(charge)?;
     slot.final_reward = pay.plus(charge)?;

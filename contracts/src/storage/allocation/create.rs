@@ -27,7 +27,9 @@ fn choose(
     demand: &Demand,
     candidates: &[BlobberId],
 ) -> Result<Vec<Provider>> {
-    let (mut chosen, mut seen, mut obstacle) = (Vec::new(), BTreeSet::new(), None);
+    let mut chosen = Vec::new();
+    let mut seen = BTreeSet::new();
+    let mut obstacle = None;
     for id in candidates.iter().filter(|id| seen.insert(**id)) {
         let blobber = records::provider(context, Role::Blobber, *id)?;
         match demand.obstacle(&blobber, context.now().live) {
@@ -75,7 +77,8 @@ pub fn describe(context: &Context<'_>, input: &NewAllocation, lock: Coin) -> Res
             "holdfast has no enterprise allocations",
         ));
     }
-    let (demand, now) = (input.demand(), context.now().time);
+    let demand = input.demand();
+    let now = context.now().time;
     demand.check(context.settings)?;
     let owner_public_key = input.owner_public_key.unwrap_or(context.transaction.public_key);
     let owner_id = input.owner_id.unwrap_or_else(|| owner_public_key.id());
@@ -109,8 +112,9 @@ pub fn describe(context: &Context<'_>, input: &NewAllocation, lock: Coin) -> Res
 
 /// Makes an allocation whose write pool is `lock`, which the contract already holds.
 pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
-    let (allocation, demand, now) =
-        (describe(context, input, lock)?, input.demand(), context.now().time);
+    let allocation = describe(context, input, lock)?;
+    let demand = input.demand();
+    let now = context.now().time;
     let blobbers = choose(context, &demand, &input.blobbers)?;
     let cost = allocation.full_cost(blobbers.iter().map(|b| b.storage.terms.write_price), now)?;
     ensure!(

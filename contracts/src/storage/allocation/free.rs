@@ -24,7 +24,8 @@ pub fn add_assigner(context: &mut Context<'_>, input: AddAssigner) -> Result<Str
     let individual_limit: Coin = input.individual_limit.to_string().parse()?;
     let total_limit: Coin = input.total_limit.to_string().parse()?;
     let settings = context.settings;
-    let (each, all) = (settings.max_individual_free_allocation, settings.max_total_free_allocation);
+    let each = settings.max_individual_free_allocation;
+    let all = settings.max_total_free_allocation;
     ensure!(
         individual_limit <= each && total_limit <= all,
         "invalid_assigner",
@@ -42,7 +43,8 @@ pub fn add_assigner(context: &mut Context<'_>, input: AddAssigner) -> Result<Str
 
 pub fn create_free(context: &mut Context<'_>, input: FreeAllocation) -> Result<String> {
     let marker: FreeMarker = from_json(&input.marker, "the free storage marker")?;
-    let (name, tokens) = (Hash::of(&marker.assigner), marker.tokens()?);
+    let name = Hash::of(&marker.assigner);
+    let tokens = marker.tokens()?;
     let mut assigner = ASSIGNERS.get(context.state, &name)?.ok_or_else(|| {
         Error::not_found(format!("no assigner is called `{}`", excerpt(&marker.assigner)))
     })?;

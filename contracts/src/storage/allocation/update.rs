@@ -12,7 +12,8 @@ use crate::storage::records::{self, EXPIRIES};
 use crate::storage::write::{accrue, fund};
 
 pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
-    let (old, now) = (records::allocation(context, input.id)?, context.now().time);
+    let old = records::allocation(context, input.id)?;
+    let now = context.now().time;
     old.check_active(now)?;
     crate::market::check_started(context, old.id)?;
     let grows = input.size != 0 || input.extend;
@@ -53,7 +54,8 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     for mut slot in slots {
         grow(context, &allocation, &mut slot)?;
         // The bytes already stored are now paid for until the later expiry.
-        let (used, price) = (slot.used_size, slot.terms.write_price);
+        let used = slot.used_size;
+        let price = slot.terms.write_price;
         let cost = allocation.cost_until_expiry(used, price, old.expiration_date)?;
         fund(&mut allocation, &mut slot, cost)?;
         records::save_slot(context, slot);

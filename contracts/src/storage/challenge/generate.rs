@@ -22,8 +22,8 @@ pub fn generate(context: &mut Context<'_>) -> Result<String> {
     if !context.now().round.0.is_multiple_of(settings.challenge_generation_gap) {
         return Ok("no challenge: this round is in the gap between challenges".into());
     }
-    let (healthy, needed) =
-        (HEALTHY_VALIDATORS.size(context.state, ())?, settings.validators_per_challenge);
+    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
+    let needed = settings.validators_per_challenge;
     if healthy < needed {
         return Ok(format!(
             "no challenge: {healthy} validators are healthy, and {needed} are needed"

@@ -38,7 +38,8 @@ pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<St
             "it was answered after its deadline".into(),
         );
     }
-    let (counted, assigned) = (challenge.count(&tickets), challenge.validators.len());
+    let counted = challenge.count(&tickets);
+    let assigned = challenge.validators.len();
     let tally = Tally::of(&counted);
     let tickets = counted.iter().map(VerifiedTicket::ticket);
     match tally.verdict(assigned) {

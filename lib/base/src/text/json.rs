@@ -9,7 +9,9 @@ use crate::{Error, Result};
 /// that all else stays on its line. An error comes with its offset.
 fn standard(text: &str) -> Result<Vec<u8>, (usize, String)> {
     let mut json = text.as_bytes().to_vec();
-    let (mut at, mut depth, mut comma) = (0, 0usize, None);
+    let mut at = 0;
+    let mut depth = 0usize;
+    let mut comma = None;
     while at < json.len() {
         let rest = &text.as_bytes()[at..];
         let comment = match rest {

@@ -22,7 +22,9 @@ fn options() -> serde_saphyr::Options {
     budget.max_nodes = ITEMS;
     budget.max_total_scalar_bytes = EXPANDED_BYTES;
     // What aliases expand to is limited, so how they are used needs no limits of its own.
-    (budget.max_aliases, budget.max_anchors, budget.max_merge_keys) = (ITEMS, ITEMS, ITEMS);
+    budget.max_aliases = ITEMS;
+    budget.max_anchors = ITEMS;
+    budget.max_merge_keys = ITEMS;
     budget.enforce_alias_anchor_ratio = false;
 
     let mut options = serde_saphyr::Options::default();
@@ -80,7 +82,8 @@ fn cause(error: &Yaml) -> String {
 /// The line and the cause of an error, where the parser's own would mislead.
 fn explain(text: &str, error: &Yaml) -> (usize, String) {
     let line = error.location().map_or(1, |location| location.line().max(1)) as usize;
-    let (cause, mut rest) = (cause(error), text.lines().skip(line - 1).peekable());
+    let cause = cause(error);
+    let mut rest = text.lines().skip(line - 1).peekable();
     if rest.peek().is_some_and(|line| line.starts_with("```")) {
         return (line, "this is a Markdown code fence; remove it".into());
     }

@@ -150,7 +150,8 @@ mod tests {
 
     #[test]
     fn a_provider_that_timed_out_is_left_alone_and_one_that_refused_is_not() {
-        let (caution, url) = (Caution::new(CallOut::Loopback, REST), "http://127.0.0.1:5051");
+        let caution = Caution::new(CallOut::Loopback, REST);
+        let url = "http://127.0.0.1:5051";
         caution.failed(&format!("{url}/v1/spotcheck"), false);
         assert!(caution.is_failing(url) && caution.check(url, "").is_ok());
         caution.failed(url, true);

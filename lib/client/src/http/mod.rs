@@ -124,8 +124,8 @@ impl HttpNetwork {
     fn transmit(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
         let caution = self.caution.as_ref();
         let unreachable = |error: ureq::Error| {
-            let (origin, timed_out) =
-                (origin(&outgoing.url), matches!(error, ureq::Error::Timeout(_)));
+            let origin = origin(&outgoing.url);
+            let timed_out = matches!(error, ureq::Error::Timeout(_));
             if let Some(caution) = caution {
                 caution.failed(origin, timed_out);
                 return Error::unreachable(format!("{origin} does not answer ({error})"));

@@ -108,8 +108,9 @@ impl SharderApi for HttpNetwork {
     }
 
     fn challenges(&self, filter: ChallengeFilter, page: Page) -> Result<Vec<ChallengeView>> {
-        let (allocation, blobber, to) =
-            (OrBlank(&filter.allocation), OrBlank(&filter.blobber), OrBlank(&filter.through));
+        let allocation = OrBlank(&filter.allocation);
+        let blobber = OrBlank(&filter.blobber);
+        let to = OrBlank(&filter.through);
         let fields: [(_, &dyn Display); 4] = [
             ("allocation_id", &allocation),
             ("blobber_id", &blobber),

@@ -94,7 +94,8 @@ mod tests {
     #[test]
     fn one_with_a_hidden_name_is_removed_or_renamed() {
         let folder = tempfile::tempdir().unwrap();
-        let (hidden, target) = (folder.path().join(".part"), folder.path().join("whole"));
+        let hidden = folder.path().join(".part");
+        let target = folder.path().join("whole");
         drop(Partial::named(hidden.clone()).unwrap());
         assert!(!hidden.exists());
 

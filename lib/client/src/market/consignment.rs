@@ -11,13 +11,13 @@ use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::market::{Bid, Content, PostRequest, first_holder};
 use holdfast_protocol::transaction::Intent;
-use holdfast_protocol::tree::{File, Label, Node, Whole};
+use holdfast_protocol::tree::{File, Label, TreeNode, Whole};
 use rayon::prelude::*;
 
 use crate::batch::file_id;
 use crate::encode::{Run, Sealed, Sealer, member, stripe};
 use crate::files::{MIME_TYPE, Opener};
-use crate::{Change, Client, Code, Inspection, Progress, Recipient, Transfer};
+use crate::{Change, Client, Code, Inspection, Recipient, Transfer, TransferProgress};
 
 /// The blocks that a bidder with all the data gets to fill its slot, before another is sent any.
 const HEAD_START: u64 = 4;
@@ -28,7 +28,7 @@ pub struct Consignment<'a, 'f> {
     code: Code,
     files: Vec<(RemotePath, Opener<'f>, Vec<Option<Sealed>>)>,
     /// For each slot, its tree and what is posted of it.
-    slots: Vec<(Vec<(RemotePath, Node)>, Content)>,
+    slots: Vec<(Vec<(RemotePath, TreeNode)>, Content)>,
     head_starts: BTreeMap<u64, Round>,
     pub transfer: Transfer,
 }
@@ -47,17 +47,17 @@ impl<'a, 'f> Consignment<'a, 'f> {
         client: Client<'a>,
         view: AllocationView,
         changes: Vec<Change<'f>>,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Self> {
-        let (allocation, ring) = (&view.allocation, client.ask(|chain| chain.ring())?);
-        let (id, now, code) = (
-            allocation.id,
-            allocation.start_time,
-            Code::new(allocation.data_shards, allocation.parity_shards)?,
-        );
+        let allocation = &view.allocation;
+        let ring = client.ask(|chain| chain.ring())?;
+        let id = allocation.id;
+        let now = allocation.start_time;
+        let code = Code::new(allocation.data_shards, allocation.parity_shards)?;
         let label = &mut |path: &RemotePath| Ok(Label::new(file_id(id, path, now), now));
-        let (mut trees, mut files, mut transfer) =
-            (vec![Node::default(); code.shards()], Vec::new(), Transfer::default());
+        let mut trees = vec![TreeNode::default(); code.shards()];
+        let mut files = Vec::new();
+        let mut transfer = Transfer::default();
         for change in changes {
             match change {
                 Change::Delete(path) => {
@@ -78,13 +78,13 @@ impl<'a, 'f> Consignment<'a, 'f> {
                         let file = File { mimetype: MIME_TYPE.into(), ..sealed.file.clone() };
                         tree.put_file(&path, file, &mut Whole, label)?;
                     }
-                    (transfer.files, transfer.bytes) =
-                        (transfer.files + 1, transfer.bytes + striped.length);
+                    transfer.files = transfer.files + 1;
+                    transfer.bytes = transfer.bytes + striped.length;
                     files.push((path, open, shards));
                 }
             }
         }
-        let sign = |(slot, mut tree): (u64, Node)| {
+        let sign = |(slot, mut tree): (u64, TreeNode)| {
             let root = tree.summary(id, &RemotePath::root())?;
             let marker = WriteMarker {
                 allocation_root: Some(root.hash),

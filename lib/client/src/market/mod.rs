@@ -14,7 +14,7 @@ use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
 
 use crate::survey::Survey;
-use crate::{Change, Client, Progress, Transfer};
+use crate::{Change, Client, Transfer, TransferProgress};
 
 /// What is `None` is the network's default.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,7 +41,8 @@ impl Client<'_> {
             Some(price) => price,
             None => self.prices_for(&demand)?.into_iter().max().unwrap_or_default(),
         };
-        let (settings, slots) = (self.ask(|chain| chain.settings())?, u128::from(demand.slots()));
+        let settings = self.ask(|chain| chain.settings())?;
+        let slots = u128::from(demand.slots());
         let each = price_of(demand.slot_size(), price)?.plus(settings.highest_reward(mechanism))?;
         let usual = each.scaled(2 * slots, 1)?.max(Coin::TOKEN).plus(settings.pay2play)?;
         let demand =
@@ -83,17 +84,21 @@ impl Client<'_> {
         &self,
         view: AllocationView,
         changes: Vec<Change<'_>>,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
-        let (id, mut consignment) =
-            (view.allocation.id, Consignment::prepare(*self, view, changes, progress)?);
+        let id = view.allocation.id;
+        let mut consignment = Consignment::prepare(*self, view, changes, progress)?;
         consignment.post()?;
-        let (mut seen, mut waiting, mut last, mut attempt) =
-            (BTreeMap::new(), Vec::new(), Round(0), 0);
+        let mut seen = BTreeMap::new();
+        let mut waiting = Vec::new();
+        let mut last = Round(0);
+        let mut attempt = 0;
         loop {
-            let (view, head) = (self.allocation(id)?, self.ask(|chain| chain.head())?);
+            let view = self.allocation(id)?;
+            let head = self.ask(|chain| chain.head())?;
             view.check_active(head.creation_date).map_err(|error| {
-                let (open, all) = (view.slots.iter().filter(|slot| slot.vacant).count(), view.slots.len());
+                let open = view.slots.iter().filter(|slot| slot.vacant).count();
+                let all = view.slots.len();
                 Error::invalid("request_expired", format!("{error}: {open} of {all} found no holder; offer a higher --price, or ask for fewer shards"))
             })?;
             if !view.is_unstarted() {
@@ -137,10 +142,11 @@ impl Client<'_> {
         &self,
         id: AllocationId,
         offer: Offer,
-        progress: &dyn Progress,
+        progress: &dyn TransferProgress,
     ) -> Result<AllocationView> {
         let mut survey = Survey::take(*self, id)?;
-        let (found, mut changes) = (survey.walk(&RemotePath::root())?, Vec::new());
+        let found = survey.walk(&RemotePath::root())?;
+        let mut changes = Vec::new();
         progress.start(found[0].1.size);
         for (path, item) in found.into_iter().skip(1) {
             if item.kind == Kind::Folder {

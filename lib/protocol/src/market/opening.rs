@@ -163,7 +163,8 @@ impl Opening {
         }
         let offer =
             price_of(demand.slot_size(), self.price.unwrap_or(blobber.storage.terms.write_price))?;
-        let (needed, free) = (offer.plus(self.collateral)?, blobber.free_stake());
+        let needed = offer.plus(self.collateral)?;
+        let free = blobber.free_stake();
         ensure!(
             needed <= free,
             CODE,
@@ -211,10 +212,8 @@ impl Opening {
     /// The challenge that a blobber must pass to fill it. Content of no bytes has none.
     pub fn trial(&self, blobber: BlobberId) -> Option<Challenge> {
         let posted = self.posted.as_ref().filter(|posted| posted.content.size > 0)?;
-        let (marker, numbers) = (
-            posted.content.marker.as_ref()?,
-            [self.slot, posted.round.0, posted.seed.cast_unsigned()],
-        );
+        let marker = posted.content.marker.as_ref()?;
+        let numbers = [self.slot, posted.round.0, posted.seed.cast_unsigned()];
         let id = Hash::sha256(&[
             b"trial",
             &self.allocation_id.0,

@@ -83,7 +83,8 @@ mod tests {
     use super::*;
 
     fn window(curve: Curve, interval: u64) -> Window {
-        let (source, dispersal) = (Hash::of("slot"), Rate::percent(25));
+        let source = Hash::of("slot");
+        let dispersal = Rate::percent(25);
         Window { source, curve, dispersal, floor: Rate::ZERO, progress: 0, interval }
     }
 
@@ -110,7 +111,8 @@ mod tests {
     #[test]
     fn a_window_never_shrinks_and_is_whole_in_the_last_interval() {
         for seed in 0..20 {
-            let (mut draw, mut window) = (Draw::new(seed, "r"), window(Curve::Smooth, 0));
+            let mut draw = Draw::new(seed, "r");
+            let mut window = window(Curve::Smooth, 0);
             for second in 1..=510 {
                 let before = window.share();
                 window.advance(

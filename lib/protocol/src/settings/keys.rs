@@ -151,7 +151,9 @@ fn within<T: Value + PartialOrd>(key: &str, value: T, least: T, most: T) -> Resu
     if least <= value && value <= most {
         return Ok(());
     }
-    let (value, least, most) = (value.show(), least.show(), most.show());
+    let value = value.show();
+    let least = least.show();
+    let most = most.show();
     Err(Error::usage(format!("{key} is {value}; it must be from {least} to {most}")))
 }
 
@@ -171,7 +173,8 @@ impl ChainSettings {
 
     fn check_market(&self) -> Result<()> {
         const WINDOW: &str = "marketsc.window";
-        let (least, most) = (self.min_dispersal, self.max_dispersal);
+        let least = self.min_dispersal;
+        let most = self.max_dispersal;
         within(&format!("{WINDOW}.dispersal"), self.dispersal, least, most)?;
         for (key, factor, least, most) in [
             ("min_r", self.min_r, Factor(0), self.max_r),

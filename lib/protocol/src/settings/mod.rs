@@ -13,7 +13,7 @@ pub use keys::{ChainSettings, NodeSettings};
 use serde::{Deserialize, Serialize};
 pub use values::Factor;
 pub(crate) use values::{choices, choose};
-pub use yaml::{Entries, Entry};
+pub use yaml::{SettingEntries, SettingEntry};
 
 /// The text of the default settings file.
 pub const DEFAULT_FILE: &str = include_str!("../../../../sc.yaml");
@@ -64,9 +64,9 @@ impl Settings {
     /// Changes the keys that a YAML file gives. Errors name the file and the line. What only Züs
     /// has a use for is listed in one warning.
     pub fn read(&mut self, file: &str, text: &str) -> Result<()> {
-        let entries: Entries = from_yaml(file, text)?.unwrap_or_default();
+        let entries: SettingEntries = from_yaml(file, text)?.unwrap_or_default();
         let mut unused = Vec::new();
-        for Entry { path, line, value } in entries.distinct(file)? {
+        for SettingEntry { path, line, value } in entries.distinct(file)? {
             if value.is_none() && unknown::is_unused(path) {
                 unused.push(path.as_str());
                 continue;
@@ -97,7 +97,7 @@ mod tests {
 
     #[test]
     fn the_default_file_gives_every_key_once() {
-        let entries: Entries = from_yaml("sc.yaml", DEFAULT_FILE).unwrap().unwrap();
+        let entries: SettingEntries = from_yaml("sc.yaml", DEFAULT_FILE).unwrap().unwrap();
         let mut given: Vec<_> = entries.0.into_iter().map(|entry| entry.path).collect();
         let mut known: Vec<_> = all_keys().collect();
         given.sort();

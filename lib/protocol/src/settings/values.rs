@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use holdfast_base::text::{excerpt, suggestion};
-use holdfast_base::units::{Size, format_decimal, parse_count, parse_decimal};
+use holdfast_base::units::{Size, format_decimal, parse_count, parse_decimal, parse_flag};
 use holdfast_base::{Coin, Error, Rate, Result, Seconds};
 use serde::{Deserialize, Serialize};
 
@@ -40,14 +40,6 @@ values! {
     Mechanism: str::parse, Mechanism::to_string;
     Curve: str::parse, Curve::to_string;
     Pay2Play: str::parse, Pay2Play::to_string;
-}
-
-fn parse_flag(text: &str) -> Result<bool> {
-    match text.trim().to_ascii_lowercase().as_str() {
-        "true" | "yes" | "on" => Ok(true),
-        "false" | "no" | "off" => Ok(false),
-        _ => Err(Error::usage(format!("`{}` is not true or false", excerpt(text)))),
-    }
 }
 
 /// An exact multiplier, in billionths. Unlike a [`Rate`], it may be above 1.

@@ -10,7 +10,7 @@ use serde_saphyr::Spanned;
 use super::{CONTRACTS, all_keys, without_contracts};
 
 /// One key of a settings file.
-pub struct Entry {
+pub struct SettingEntry {
     /// The dotted path that [`Settings::set`](super::Settings::set) takes.
     pub path: String,
     pub line: u64,
@@ -20,7 +20,7 @@ pub struct Entry {
 
 struct Section<'a> {
     prefix: String,
-    entries: &'a mut Vec<Entry>,
+    entries: &'a mut Vec<SettingEntry>,
 }
 
 impl<'de> DeserializeSeed<'de> for Section<'_> {
@@ -60,7 +60,7 @@ impl<'de> Visitor<'de> for Section<'_> {
                 map.next_value::<IgnoredAny>()?;
                 None
             };
-            self.entries.push(Entry { path, line: name.referenced.line(), value });
+            self.entries.push(SettingEntry { path, line: name.referenced.line(), value });
         }
         Ok(())
     }
@@ -68,9 +68,9 @@ impl<'de> Visitor<'de> for Section<'_> {
 
 /// The keys of a settings file, or of a scenario's `settings`, nested or dotted.
 #[derive(Default)]
-pub struct Entries(pub Vec<Entry>);
+pub struct SettingEntries(pub Vec<SettingEntry>);
 
-impl<'de> serde::Deserialize<'de> for Entries {
+impl<'de> serde::Deserialize<'de> for SettingEntries {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut entries = Vec::new();
         Section { prefix: String::new(), entries: &mut entries }.deserialize(deserializer)?;
@@ -78,11 +78,11 @@ impl<'de> serde::Deserialize<'de> for Entries {
     }
 }
 
-impl Entries {
+impl SettingEntries {
     /// Refuses a key that is given twice, which YAML cannot see when it is spelled in two ways.
-    pub fn distinct(&self, file: &str) -> holdfast_base::Result<&[Entry]> {
+    pub fn distinct(&self, file: &str) -> holdfast_base::Result<&[SettingEntry]> {
         let mut lines = BTreeMap::new();
-        for Entry { path, line, .. } in self.0.iter().filter(|entry| entry.value.is_some()) {
+        for SettingEntry { path, line, .. } in self.0.iter().filter(|entry| entry.value.is_some()) {
             if let Some(first) = lines.insert(path, line) {
                 let cause =
                     format!("{file}:{line}: {path} is also given on line {first}; keep one");

@@ -1,6 +1,6 @@
 //! An allocation's folders and files as one blobber holds them.
 //!
-//! A [`Node`] is closed until someone needs what is in it, so a change costs the folders on its
+//! A [`TreeNode`] is closed until someone needs what is in it, so a change costs the folders on its
 //! path. The blobber opens nodes from its store and the client from the blobber's listings; both
 //! then make the same changes here and must reach the same root.
 
@@ -87,41 +87,42 @@ pub struct File {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Folder {
     pub label: Label,
-    pub children: BTreeMap<String, Node>,
+    pub children: BTreeMap<String, TreeNode>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub enum Node {
+#[schemars(rename = "Node")]
+pub enum TreeNode {
     Closed(Summary),
     File(Box<File>),
     Folder(Box<Folder>),
 }
 
 /// Where closed nodes are opened from.
-pub trait Source {
-    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<Node>;
+pub trait TreeSource {
+    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<TreeNode>;
 }
 
 /// The source of a tree that has no closed nodes.
 pub struct Whole;
 
-impl Source for Whole {
-    fn open(&mut self, path: &RemotePath, _: &Summary) -> Result<Node> {
+impl TreeSource for Whole {
+    fn open(&mut self, path: &RemotePath, _: &Summary) -> Result<TreeNode> {
         Err(Error::invalid("invalid_path", format!("{path} is neither a file nor a folder")))
     }
 }
 
 /// Receives each open node, children first, as a tree is closed.
-pub type Sink<'a> = dyn FnMut(&RemotePath, &Node, &Summary) -> Result<()> + 'a;
+pub type Sink<'a> = dyn FnMut(&RemotePath, &TreeNode, &Summary) -> Result<()> + 'a;
 
-impl Default for Node {
+impl Default for TreeNode {
     /// The root of an allocation that nothing was written to.
     fn default() -> Self {
         Self::Folder(Box::default())
     }
 }
 
-impl Node {
+impl TreeNode {
     pub fn kind(&self) -> Kind {
         match self {
             Self::Closed(summary) => summary.kind,
@@ -146,7 +147,7 @@ impl Node {
         }
     }
 
-    pub fn open(&mut self, path: &RemotePath, source: &mut dyn Source) -> Result<&mut Self> {
+    pub fn open(&mut self, path: &RemotePath, source: &mut dyn TreeSource) -> Result<&mut Self> {
         if let Self::Closed(summary) = self {
             *self = source.open(path, summary)?;
         }
@@ -157,7 +158,7 @@ impl Node {
     pub fn walk(
         &mut self,
         path: &RemotePath,
-        source: &mut dyn Source,
+        source: &mut dyn TreeSource,
         visit: &mut dyn FnMut(&RemotePath, &mut Self) -> Result<()>,
     ) -> Result<()> {
         visit(path, self.open(path, source)?)?;
@@ -173,7 +174,7 @@ impl Node {
     pub fn find(
         &mut self,
         path: &RemotePath,
-        source: &mut dyn Source,
+        source: &mut dyn TreeSource,
     ) -> Result<Option<&mut Self>> {
         let mut here = RemotePath::root();
         let mut node = self.open(&here, source)?;
@@ -190,10 +191,12 @@ impl Node {
     pub fn make_folder(
         &mut self,
         path: &RemotePath,
-        source: &mut dyn Source,
+        source: &mut dyn TreeSource,
         label: &mut dyn FnMut(&RemotePath) -> Result<Label>,
     ) -> Result<&mut Folder> {
-        let (mut node, mut here, mut names) = (self, RemotePath::root(), path.parts());
+        let mut node = self;
+        let mut here = RemotePath::root();
+        let mut names = path.parts();
         loop {
             let Self::Folder(folder) = node.open(&here, source)? else {
                 return Err(Error::invalid(
@@ -216,7 +219,7 @@ impl Node {
         &mut self,
         path: &RemotePath,
         mut file: File,
-        source: &mut dyn Source,
+        source: &mut dyn TreeSource,
         label: &mut dyn FnMut(&RemotePath) -> Result<Label>,
     ) -> Result<()> {
         let not_a_file =
@@ -228,13 +231,18 @@ impl Node {
         };
         let Self::File(old) = existing.open(path, source)? else { return Err(not_a_file()) };
         file.label.file_id.clone_from(&old.label.file_id);
-        (file.label.created_at, file.updates) = (old.label.created_at, old.updates + 1);
+        file.label.created_at = old.label.created_at;
+        file.updates = old.updates + 1;
         **old = file;
         Ok(())
     }
 
     /// Takes out the node at `path` below this root. Taking the root leaves it empty.
-    pub fn remove(&mut self, path: &RemotePath, source: &mut dyn Source) -> Result<Option<Self>> {
+    pub fn remove(
+        &mut self,
+        path: &RemotePath,
+        source: &mut dyn TreeSource,
+    ) -> Result<Option<Self>> {
         let parent = path.parent().unwrap_or_else(RemotePath::root);
         let Some(Self::Folder(folder)) = self.find(&parent, source)? else { return Ok(None) };
         if path.is_root() {
@@ -264,8 +272,8 @@ impl Node {
         Ok(tree)
     }
 
-    /// All below this root as [`Node::assemble`] takes it.
-    pub fn entries(&mut self, source: &mut dyn Source) -> Result<Vec<(RemotePath, Self)>> {
+    /// All below this root as [`TreeNode::assemble`] takes it.
+    pub fn entries(&mut self, source: &mut dyn TreeSource) -> Result<Vec<(RemotePath, Self)>> {
         let mut entries = Vec::new();
         self.walk(&RemotePath::root(), source, &mut |path, node| {
             let entry = match node {
@@ -307,7 +315,7 @@ impl Node {
         Ok(summary)
     }
 
-    /// What [`Node::close`] would give, leaving the node as it is.
+    /// What [`TreeNode::close`] would give, leaving the node as it is.
     pub fn summary(&self, allocation: AllocationId, path: &RemotePath) -> Result<Summary> {
         self.clone().close(allocation, path, 0, &mut |_, _, _| Ok(()))
     }
@@ -321,7 +329,7 @@ impl Thumbnail {
 
 impl Folder {
     /// Adds an entry under a name that is not taken.
-    pub fn insert(&mut self, path: &RemotePath, node: Node) -> Result<()> {
+    pub fn insert(&mut self, path: &RemotePath, node: TreeNode) -> Result<()> {
         ensure!(!self.children.contains_key(path.name()), "file_exists", "{path} already exists");
         let limit = limits::FOLDER_ENTRIES;
         if self.children.len() >= limit {

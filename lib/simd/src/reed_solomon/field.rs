@@ -1,7 +1,8 @@
 //! GF(2^8) modulo x^8 + x^4 + x^3 + x^2 + 1, by tables built at compile time.
 
 pub static PRODUCTS: [[u8; 256]; 256] = {
-    let (mut table, mut a) = ([[0; 256]; 256], 0);
+    let mut table = [[0; 256]; 256];
+    let mut a = 0;
     while a < 256 {
         let mut b = 1;
         while b < 256 {
@@ -16,10 +17,13 @@ pub static PRODUCTS: [[u8; 256]; 256] = {
 
 static INVERSES: [u8; 256] = {
     // The powers of x are every element but zero, and 0x8e is its inverse.
-    let (mut table, mut power, mut inverse) = ([0; 256], 1, 1);
+    let mut table = [0; 256];
+    let mut power = 1;
+    let mut inverse = 1;
     while table[power as usize] == 0 {
         table[power as usize] = inverse;
-        (power, inverse) = (multiply(power, 2), multiply(inverse, 0x8e));
+        power = multiply(power, 2);
+        inverse = multiply(inverse, 0x8e);
     }
     table
 };

@@ -55,7 +55,8 @@ fn distances(known: &[Known], from: u8) -> u8 {
 }
 
 fn check(known: &[Known], wanted: &[Wanted]) -> Result<(), Error> {
-    let (expected, mut seen) = (known.first().ok_or(Error::NoShards)?.1.len(), [false; 256]);
+    let expected = known.first().ok_or(Error::NoShards)?.1.len();
+    let mut seen = [false; 256];
     let wanted = wanted.iter().map(|(shard, bytes)| (*shard, bytes.len()));
     for (shard, length) in known.iter().map(|(shard, bytes)| (*shard, bytes.len())).chain(wanted) {
         if std::mem::replace(&mut seen[usize::from(shard)], true) {

@@ -15,9 +15,12 @@ use crate::register::{Plain, bytes_at, cast};
 #[target_feature(enable = "avx512f,gfni")]
 pub fn gfni(weights: &[u8], known: &[Known], wanted: &mut [Wanted]) {
     static MATRICES: [i64; 256] = {
-        let (mut table, mut n) = ([0; 256], 0);
+        let mut table = [0; 256];
+        let mut n = 0;
         while n < 256 * 64 {
-            let (weight, row, column) = (n / 64, n / 8 % 8, n % 8);
+            let weight = n / 64;
+            let row = n / 8 % 8;
+            let column = n % 8;
             let bit = multiply(weight as u8, 1 << column) >> row & 1;
             table[weight] |= (bit as i64) << (8 * (7 - row) + column);
             n += 1;
@@ -38,7 +41,8 @@ pub fn avx2(weights: &[u8], known: &[Known], wanted: &mut [Wanted]) {
         _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, _mm256_set1_epi8(15)))
     };
     combine::<32, _, _>(weights, known, wanted, &NIBBLES, |sum, &[low, high], bytes| {
-        let (low, high) = (look_up(low, bytes), look_up(high, _mm256_srli_epi16::<4>(bytes)));
+        let low = look_up(low, bytes);
+        let high = look_up(high, _mm256_srli_epi16::<4>(bytes));
         _mm256_xor_si256(sum, _mm256_xor_si256(low, high))
     });
 }
@@ -54,9 +58,11 @@ pub fn neon(weights: &[u8], known: &[Known], wanted: &mut [Wanted]) {
 
 /// Each weight times every low nibble, and times every high one.
 static NIBBLES: [[[u8; 16]; 2]; 256] = {
-    let (mut table, mut n) = ([[[0; 16]; 2]; 256], 0);
+    let mut table = [[[0; 16]; 2]; 256];
+    let mut n = 0;
     while n < 256 * 16 {
-        let (weight, nibble) = (n / 16, n % 16);
+        let weight = n / 16;
+        let nibble = n % 16;
         table[weight][0][nibble] = multiply(weight as u8, nibble as u8);
         table[weight][1][nibble] = multiply(weight as u8, (nibble as u8) << 4);
         n += 1;

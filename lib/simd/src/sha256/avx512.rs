@@ -51,7 +51,8 @@ pub fn load(data: &[u8], start: usize) -> __m512i {
 #[target_feature(enable = "avx512f")]
 fn unzip<const N: usize>(rows: [__m512i; N]) -> [__m512i; N] {
     let even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
-    let (odd, mut unzipped) = (_mm512_add_epi32(even, _mm512_set1_epi32(1)), rows);
+    let odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
+    let mut unzipped = rows;
     for n in 0..N / 2 {
         unzipped[n] = _mm512_permutex2var_epi32(rows[2 * n], even, rows[2 * n + 1]);
         unzipped[N / 2 + n] = _mm512_permutex2var_epi32(rows[2 * n], odd, rows[2 * n + 1]);
@@ -79,7 +80,8 @@ pub fn expand(w16: __m512i, w15: __m512i, w7: __m512i, w2: __m512i) -> __m512i {
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn big_sigma<const P: i32, const Q: i32, const R: i32>(word: __m512i) -> __m512i {
-    let (p, q) = (_mm512_ror_epi32::<P>(word), _mm512_ror_epi32::<Q>(word));
+    let p = _mm512_ror_epi32::<P>(word);
+    let q = _mm512_ror_epi32::<Q>(word);
     _mm512_ternarylogic_epi32::<XOR3>(p, q, _mm512_ror_epi32::<R>(word))
 }
 

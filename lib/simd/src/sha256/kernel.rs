@@ -72,7 +72,8 @@ impl Kernel {
 
 fn one_by_one(states: &mut [State], data: &[u8], stride: usize, pieces: usize) {
     for (stream, state) in states.iter_mut().enumerate() {
-        let (mut words, own) = (state.words(), &data[stream * stride..][..pieces * PIECE_BYTES]);
+        let mut words = state.words();
+        let own = &data[stream * stride..][..pieces * PIECE_BYTES];
         sha2::block_api::compress256(&mut words, own.as_chunks().0);
         *state = State::from_words(words);
     }

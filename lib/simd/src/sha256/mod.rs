@@ -42,7 +42,8 @@ impl Kernel {
 
     /// Ends streams that have taken `taken` bytes, with the same `rest` of less than a piece.
     fn pad(self, states: &mut [State], taken: u64, rest: &[u8]) {
-        let (mut padded, pieces) = ([0; 2 * PIECE_BYTES], (rest.len() + 9).div_ceil(PIECE_BYTES));
+        let mut padded = [0; 2 * PIECE_BYTES];
+        let pieces = (rest.len() + 9).div_ceil(PIECE_BYTES);
         padded[..rest.len()].copy_from_slice(rest);
         padded[rest.len()] = 0x80;
         let bits = 8 * (taken + rest.len() as u64);
@@ -98,7 +99,8 @@ impl<const STREAMS: usize> Dealer<STREAMS> {
 
     /// The hash of each stream that was dealt any bytes.
     pub fn finish(mut self) -> Vec<[u8; 32]> {
-        let (turn, short) = (self.turn(), usize::from(!self.rest.is_empty()));
+        let turn = self.turn();
+        let short = usize::from(!self.rest.is_empty());
         let taken = self.dealt / STREAMS as u64 * PIECE_BYTES as u64;
         self.reach(turn + short);
         self.kernel.pad(&mut self.states[..turn], taken + PIECE_BYTES as u64, &[]);

@@ -19,7 +19,8 @@ pub fn compress(states: &mut [State], data: &[u8], stride: usize, pieces: usize)
     for (group, states) in states.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
         let mut sums: [[__m128i; 2]; WIDTH] = cast(states.map(|state| state.0));
         for piece in 0..pieces {
-            let (mut working, mut words) = (sums, [[_mm_setzero_si128(); 4]; WIDTH]);
+            let mut working = sums;
+            let mut words = [[_mm_setzero_si128(); 4]; WIDTH];
             for (lane, words) in words.iter_mut().enumerate() {
                 let start = (group * WIDTH + lane) * stride + piece * PIECE_BYTES;
                 *words = cast(bytes_at::<PIECE_BYTES>(data, start));

@@ -34,8 +34,8 @@ pub fn detect() -> bool {
 #[target_feature(enable = "sha,avx512bw,avx512vbmi2")]
 pub fn compress(states: &mut [State], data: &[u8], stride: usize, pieces: usize) {
     let (groups, _) = states.as_chunks_mut::<WIDTH>();
-    let (mut current, mut next) =
-        (&mut Schedule([[0; WIDTH]; 32]), &mut Schedule([[0; WIDTH]; 32]));
+    let mut current = &mut Schedule([[0; WIDTH]; 32]);
+    let mut next = &mut Schedule([[0; WIDTH]; 32]);
     let mut window = pairs(data, 0, stride);
     unroll!(step in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31] {
         schedule(&mut window, step, current);

@@ -33,7 +33,8 @@ const XOR_AND_NOT: i32 = 0xb4;
 macro_rules! byte_table {
     (|$index:ident| $byte:expr) => {
         const {
-            let (mut bytes, mut $index) = ([0; 64], 0);
+            let mut bytes = [0; 64];
+            let mut $index = 0;
             while $index < 64 {
                 bytes[$index] = $byte as u8;
                 $index += 1;
@@ -67,7 +68,8 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     let (body, rest) = bytes.split_at(batches * STREAMS * STEP);
     if batches > 0 {
         let (steps, _) = body.as_chunks::<STEP>();
-        let (zero, one) = (_mm512_setzero_si512(), _mm512_maskz_set1_epi64(0x55, 1));
+        let zero = _mm512_setzero_si512();
+        let one = _mm512_maskz_set1_epi64(0x55, 1);
         let mut products = [one, zero, zero, one];
         for batch in 0..batches {
             let rows = of_words(transpose([0, 1, 2, 3].map(|n| &steps[n * batches + batch])));
@@ -103,7 +105,8 @@ fn transpose(steps: [&[u8; STEP]; STREAMS]) -> [__m512i; 8] {
     let in_order = byte_table!(|i| 2 * i);
     let by_stream = byte_table!(|i| 2 * (i % 8 / 2 * 16 + i / 8 * 2 + i % 2));
     for even in [in_order, in_order, by_stream] {
-        let (odd, before) = (_mm512_or_si512(even, _mm512_set1_epi8(1)), rows);
+        let odd = _mm512_or_si512(even, _mm512_set1_epi8(1));
+        let before = rows;
         for n in 0..4 {
             rows[n] = _mm512_permutex2var_epi8(before[2 * n], even, before[2 * n + 1]);
             rows[n + 4] = _mm512_permutex2var_epi8(before[2 * n], odd, before[2 * n + 1]);
@@ -130,7 +133,8 @@ fn of_bytes(bytes: __m512i) -> Matrices {
         let [low, high] = registers(ENTRIES[entry]);
         _mm512_permutex2var_epi8(low, index, high)
     };
-    let (c, shifted) = (look_up(2, bytes), _mm512_srli_epi16::<1>(bytes));
+    let c = look_up(2, bytes);
+    let shifted = _mm512_srli_epi16::<1>(bytes);
     let top_bit = _mm512_maskz_mov_epi8(_mm512_movepi8_mask(bytes), c);
     [_mm512_xor_si512(look_up(0, bytes), top_bit), look_up(1, shifted), c, look_up(3, shifted)]
 }
@@ -164,7 +168,8 @@ fn product<const N: usize>(mut left: [__m512i; N], [e, f, g, h]: Matrices) -> [_
 #[inline]
 #[target_feature(enable = "avx512bw,gfni")]
 fn extend<const N: usize, const K: usize>(known: &[[__m512i; N]; K], new: usize) -> [__m512i; N] {
-    let (table, mut sums) = (&Extension::<K>::TABLE, [_mm512_setzero_si512(); N]);
+    let table = &Extension::<K>::TABLE;
+    let mut sums = [_mm512_setzero_si512(); N];
     sums[0] = _mm512_set1_epi8(table.leading[new] as i8);
     for (values, map) in known.iter().zip(table.maps[new]) {
         for (sum, &value) in sums.iter_mut().zip(values) {
@@ -233,7 +238,8 @@ fn advance<const LOW: i32, const HIGH: i32>(
         let second = _mm512_ternarylogic_epi64::<XOR3>(low(p, b), low(q, d), turned(upper));
         (first, _mm512_mask_xor_epi64(second, 0xaa, second, upper))
     };
-    let (top, bottom) = (row(products[0], products[1]), row(products[2], products[3]));
+    let top = row(products[0], products[1]);
+    let bottom = row(products[2], products[3]);
     [top.0, top.1, bottom.0, bottom.1]
 }
 
@@ -244,8 +250,10 @@ fn join([[a, b], [c, d]]: Matrix, [[e, f], [g, h]]: Matrix) -> Matrix {
     let pack = |entries| unsafe { transmute::<[u128; 4], __m512i>(entries) };
     // SAFETY: as above.
     let unpack = |entries| unsafe { transmute::<__m512i, [u128; 4]>(entries) };
-    let (p, q) = (pack([a, a, c, c]), pack([b, b, d, d]));
-    let (r, s) = (pack([e, f, e, f]), pack([g, h, g, h]));
+    let p = pack([a, a, c, c]);
+    let q = pack([b, b, d, d]);
+    let r = pack([e, f, e, f]);
+    let s = pack([g, h, g, h]);
     macro_rules! dot {
         ($halves:literal) => {
             _mm512_xor_si512(
@@ -254,7 +262,8 @@ fn join([[a, b], [c, d]]: Matrix, [[e, f], [g, h]]: Matrix) -> Matrix {
             )
         };
     }
-    let (low, high) = (unpack(dot!(0x00)), unpack(dot!(0x11)));
+    let low = unpack(dot!(0x00));
+    let high = unpack(dot!(0x11));
     let middle = unpack(_mm512_xor_si512(dot!(0x01), dot!(0x10)));
     let entry = |n: usize| clmul::fold(low[n], clmul::fold(middle[n], high[n]));
     [[entry(0), entry(1)], [entry(2), entry(3)]]

@@ -5,7 +5,8 @@ use crate::field::{Matrix, reduce};
 
 /// The matrix of one byte, by rows.
 pub const fn of_byte(byte: u8) -> [u64; 4] {
-    let ([mut a, mut b, mut c, mut d], mut place) = ([1, 0, 0, 1], 8);
+    let [mut a, mut b, mut c, mut d] = [1, 0, 0, 1];
+    let mut place = 8;
     while place > 0 {
         place -= 1;
         let bit = (byte >> place & 1) as u64;
@@ -17,7 +18,8 @@ pub const fn of_byte(byte: u8) -> [u64; 4] {
 /// Each byte's two columns and two rows, spaced so that a column times a row is four products side
 /// by side.
 static PACKED: [[u64; 4]; 256] = {
-    let (mut table, mut byte) = ([[0; 4]; 256], 0);
+    let mut table = [[0; 4]; 256];
+    let mut byte = 0;
     while byte < 256 {
         let [a, b, c, d] = of_byte(byte as u8);
         table[byte] = [a | c << 32, b | d << 32, a | b << 16, c | d << 16];
@@ -51,9 +53,11 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     let (words, rest) = bytes.as_chunks();
     for word in words {
         let columns = of_word(word, |p, q| _mm_cvtsi128_si64(dot(pair(p), pair(q))) as u64);
-        let (first, second) = (pair(columns[0]), pair(columns[1]));
+        let first = pair(columns[0]);
+        let second = pair(columns[1]);
         for [p, q] in &mut rows {
-            let (low, high) = (_mm_unpacklo_epi64(*p, *q), _mm_unpackhi_epi64(*p, *q));
+            let low = _mm_unpacklo_epi64(*p, *q);
+            let high = _mm_unpackhi_epi64(*p, *q);
             *p = fold(dot(low, first), xor(dot(high, first), *p));
             *q = fold(dot(low, second), dot(high, second));
         }
@@ -78,7 +82,8 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     for word in words {
         let [first, second] = of_word(word, |p, q| dot(p, q) as u64);
         for [p, q] in &mut *state {
-            let (low, high) = ([*p as u64, *q as u64], [(*p >> 64) as u64, (*q >> 64) as u64]);
+            let low = [*p as u64, *q as u64];
+            let high = [(*p >> 64) as u64, (*q >> 64) as u64];
             *p = fold(dot(low, first), dot(high, first) ^ *p);
             *q = fold(dot(low, second), dot(high, second));
         }
@@ -89,7 +94,8 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
 /// The columns of a word's matrix. `dot` is the low half of the inner product of two pairs.
 #[inline(always)]
 fn of_word(word: &[u8; 8], dot: impl Fn([u64; 2], [u64; 2]) -> u64 + Copy) -> [[u64; 2]; 2] {
-    let (left, right) = (of_32_bits(&word[..4], dot), of_32_bits(&word[4..], dot));
+    let left = of_32_bits(&word[..4], dot);
+    let right = of_32_bits(&word[4..], dot);
     let [g, h] = second_row(right, 32);
     let [a, b] = [dot(left, [right[0], g]), dot(left, [right[1], h])];
     let [c, d] = second_row([a, b], 64);
@@ -104,7 +110,8 @@ fn of_32_bits(bytes: &[u8], dot: impl Fn([u64; 2], [u64; 2]) -> u64) -> [u64; 2]
         let [.., top, bottom] = PACKED[usize::from(bytes[at + 1])];
         dot([first, second], [top, bottom]) ^ 1 << 16
     };
-    let (left, right) = (of_16_bits(0), of_16_bits(2));
+    let left = of_16_bits(0);
+    let right = of_16_bits(2);
     let row = [left & 0xffff | 1 << 16, left >> 16 & 0xffff];
     let spread = |row: u64| row & 0xffff | (row & 0xffff_0000) << 16;
     let both = dot(row, [spread(right) | 1 << 16, spread(right >> 32)]);

@@ -50,7 +50,8 @@ pub static ENTRIES: [[u8; 128]; 4] = {
 };
 
 pub static INTERPOLATION: Interpolation = {
-    let (basis, mut maps) = (basis(8), [[0; 8]; 8]);
+    let basis = basis(8);
+    let mut maps = [[0; 8]; 8];
     each!(point < 8 => each!(byte < 8 => each!(bit < 8 => {
         maps[point][byte] |= column(bit, (basis[8 * point + bit] >> (8 * byte)) as u8);
     })));
@@ -59,7 +60,9 @@ pub static INTERPOLATION: Interpolation = {
 
 impl<const K: usize> Extension<K> {
     pub const TABLE: Self = {
-        let (basis, mut maps, mut leading) = (basis(K), [[0; K]; K], [0; K]);
+        let basis = basis(K);
+        let mut maps = [[0; K]; K];
+        let mut leading = [0; K];
         each!(new < K => {
             let point = POINTS[K + new];
             leading[new] = value(vanishing(K), point);
@@ -83,16 +86,19 @@ const fn multiply(mut a: u8, mut b: u8) -> u8 {
     let mut product = 0;
     while b != 0 {
         product ^= a * (b & 1);
-        (a, b) = ((a << 1) ^ ((a >> 7) * 0x1b), b >> 1);
+        a = (a << 1) ^ ((a >> 7) * 0x1b);
+        b = b >> 1;
     }
     product
 }
 
 const fn value(mut polynomial: u128, point: u8) -> u8 {
-    let (mut sum, mut power) = (0, 1);
+    let mut sum = 0;
+    let mut power = 1;
     while polynomial != 0 {
         sum ^= power * (polynomial & 1) as u8;
-        (polynomial, power) = (polynomial >> 1, multiply(power, point));
+        polynomial = polynomial >> 1;
+        power = multiply(power, point);
     }
     sum
 }
@@ -107,7 +113,8 @@ const fn values(polynomial: u128, count: usize) -> u64 {
 /// For each bit of [`values`], the polynomial that sets it alone, by Gauss-Jordan elimination.
 /// Points that do not fix a polynomial leave no pivot, and fail the build.
 const fn basis(count: usize) -> [u64; 64] {
-    let (mut images, mut basis) = ([0; 64], [0; 64]);
+    let mut images = [0; 64];
+    let mut basis = [0; 64];
     each!(bit < 8 * count => (images[bit], basis[bit]) = (values(1 << bit, count), 1 << bit));
     each!(bit < 8 * count => {
         let mut pivot = bit;
@@ -126,7 +133,8 @@ const fn basis(count: usize) -> [u64; 64] {
 
 /// The polynomial of degree `8 × count` that is zero at the first `count` points.
 const fn vanishing(count: usize) -> u128 {
-    let (basis, mut polynomial) = (basis(count), 1 << (8 * count));
+    let basis = basis(count);
+    let mut polynomial = 1 << (8 * count);
     let excess = values(polynomial, count);
     each!(bit < 8 * count => polynomial ^= (basis[bit] * (excess >> bit & 1)) as u128);
     polynomial

@@ -61,7 +61,8 @@ fn paid(ledger: &Ledger) -> Result<u64> {
 #[test]
 fn blocks_run_on_parents_that_are_not_final_and_count_once_when_they_are() -> Result<()> {
     let (ledgers, _) = ledgers()?;
-    let (builder, voter) = (&ledgers[0], &ledgers[1]);
+    let builder = &ledgers[0];
+    let voter = &ledgers[1];
     let mut chain = vec![builder.origin.clone()];
     for (nonce, value) in [(1, 100), (2, 20), (3, 3)] {
         builder.miner.submit(&payment(nonce, value))?;
@@ -89,8 +90,10 @@ fn blocks_run_on_parents_that_are_not_final_and_count_once_when_they_are() -> Re
 #[test]
 fn a_branch_that_lost_leaves_nothing_and_its_transactions_wait_again() -> Result<()> {
     let (ledgers, _) = ledgers()?;
-    let (loser, winner) = (&ledgers[0], &ledgers[1]);
-    let (mut lost, mut won) = (vec![loser.origin.clone()], vec![loser.origin.clone()]);
+    let loser = &ledgers[0];
+    let winner = &ledgers[1];
+    let mut lost = vec![loser.origin.clone()];
+    let mut won = vec![loser.origin.clone()];
     loser.miner.submit(&payment(1, 5))?;
     extend(loser, &mut lost)?;
     extend(loser, &mut lost)?;
@@ -112,7 +115,8 @@ fn a_proposal_needs_the_leader_the_seed_its_own_time_and_its_own_events() -> Res
     let (ledgers, _) = ledgers()?;
     let mut chain = vec![ledgers[0].origin.clone()];
     extend(&ledgers[0], &mut chain)?;
-    let (honest, link) = (&chain[1], chain[1].link);
+    let honest = &chain[1];
+    let link = chain[1].link;
     let cause = |proposal: &Proposal, leader, seed| {
         let verdict = ledgers[1].verify(&chain[..1], proposal, keys(leader).public(), seed);
         verdict.unwrap().unwrap().unwrap_err().to_string()
@@ -150,8 +154,9 @@ fn a_leader_that_was_too_slow_takes_less_and_then_more_again() -> Result<()> {
 fn a_store_opens_only_with_its_own_genesis_and_committee() -> Result<()> {
     let ledger = ledgers()?.0.remove(0);
     let reopen = |committee, genesis| open(ledger.miner.state().clone(), 0, committee, genesis);
-    let (genesis, poorer, strangers) =
-        (genesis(), Genesis::default(), deal(&[keys(0).public()])?.0);
+    let genesis = genesis();
+    let poorer = Genesis::default();
+    let strangers = deal(&[keys(0).public()])?.0;
     reopen(&ledger.committee, &genesis)?;
     for refused in [reopen(&ledger.committee, &poorer), reopen(&strangers, &genesis)] {
         assert!(refused.err().unwrap().to_string().contains("another genesis or committee"));

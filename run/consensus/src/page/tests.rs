@@ -43,7 +43,8 @@ fn a_descendant_s_finalization_vouches_for_earlier_blocks() -> Result<()> {
 #[test]
 fn a_page_with_any_byte_changed_cut_off_or_added_is_refused() -> Result<()> {
     let (ledger, _, page) = page()?;
-    let (bytes, genesis) = (page.encode().to_vec(), ledger.miner.head()?);
+    let bytes = page.encode().to_vec();
+    let genesis = ledger.miner.head()?;
     let refused = |bytes: &[u8]| ledger.committee.check(bytes, &genesis).is_err();
     for at in 0..bytes.len() {
         let mut changed = bytes.clone();
@@ -66,7 +67,8 @@ fn a_page_needs_this_committee_s_votes_for_these_blocks_after_this_head() -> Res
     let forged = (blocks.clone(), links.clone(), finalize(&strangers, &secrets, &chain[4]));
     assert!(cause(forged, &genesis).contains("not signed by this cluster's miners"));
 
-    let (link, mut block) = (blocks[1].link, blocks[1].with_events()?);
+    let link = blocks[1].link;
+    let mut block = blocks[1].with_events()?;
     block.block.header.state_hash = Hash::of("another state");
     let swapped =
         vec![blocks[0].clone(), Proposal::new(link.parent, link.follows, link.millis, &block)];

@@ -61,14 +61,17 @@ fn forge(
     challenge: &Challenge,
     to_the_top: bool,
 ) -> Option<ChallengeRequest> {
-    let (path, allocation) = (request.object_path.as_mut()?, challenge.allocation_id);
-    let (mut offset, mut places) = (challenge.offset(), Vec::new());
+    let path = request.object_path.as_mut()?;
+    let allocation = challenge.allocation_id;
+    let mut offset = challenge.offset();
+    let mut places = Vec::new();
     for folder in &path.path.folders {
         let (place, rest) = descend(&folder.list, offset)?;
         places.push(place);
         offset = rest;
     }
-    let (leaf, siblings) = (leaf_of(offset), [Hash::default(); 10]);
+    let leaf = leaf_of(offset);
+    let siblings = [Hash::default(); 10];
     let data: Vec<u8> = leaf_spans(leaf, path.meta_data.size).flatten().map(|_| 0).collect();
     path.meta_data.fixed_merkle_root = fixed_root_from(leaf, &data, &siblings)?;
     let proof = siblings.iter().map(|hash| Base64::copy_of(&hash.0)).collect();
@@ -86,8 +89,8 @@ fn forge(
         }
         let own = request.write_markers.first_mut()?;
         own.write_marker.allocation_root = Some(path.root_hash);
-        (own.client_key, own.write_marker) =
-            (blobber.keys().public(), own.write_marker.clone().signed(blobber.keys()));
+        own.client_key = blobber.keys().public();
+        own.write_marker = own.write_marker.clone().signed(blobber.keys());
     }
     Some(request)
 }

@@ -2,6 +2,7 @@
 
 use holdfast_base::wire::Base64;
 use holdfast_base::{BlobberId, Error, Hash, Result};
+use holdfast_host::NodeId;
 use holdfast_protocol::TzHash;
 use holdfast_protocol::custody::{
     Custody, Object, PieceQuery, PieceReply, RangeQuery, SampleQuery, Timed,
@@ -13,7 +14,7 @@ use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
 
 use crate::link::Served;
-use crate::{Link, Network, NodeId};
+use crate::{Link, Network};
 
 /// The proof that each replaying blobber saved. It is among the driver's own tables.
 pub(super) const REPLAYED: Table<NodeId, Hash> = Table::new(0x20);
@@ -83,7 +84,8 @@ impl Trickster<'_> {
 
     /// The first answer that it gave under this fault.
     fn first_answer(&self, answer: SpotResponse) -> Result<SpotResponse> {
-        let (_first, mut draft) = (self.network.drawing.lock(), self.network.own.draft());
+        let _first = self.network.drawing.lock();
+        let mut draft = self.network.own.draft();
         let proof = REPLAYED.get(&draft, &self.node)?.unwrap_or(answer.proof);
         REPLAYED.put(&mut draft, &self.node, &proof);
         draft.commit()?;

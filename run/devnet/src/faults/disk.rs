@@ -8,13 +8,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 use holdfast_base::{Draw, Hash, Rate, Result};
 use holdfast_blobber::Blobber;
+use holdfast_host::NodeId;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Fault;
-use crate::NodeId;
 use crate::storage::{DAMAGE, STAGED, Storage};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -51,16 +51,18 @@ struct Damaged {
 impl Shard for Damaged {
     fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.shard.read_at(offset, buffer)?;
-        let (block_bytes, end) = (BLOCK_BYTES as u64, offset + buffer.len() as u64);
+        let block_bytes = BLOCK_BYTES as u64;
+        let end = offset + buffer.len() as u64;
         for (block, harm) in self.damage.blocks.range(offset / block_bytes..block_count(end)) {
             let Harm::Noise(seed) = harm else {
                 return Err(io::Error::other(format!("block {block} is gone")));
             };
-            let (mut word, mut noise) = (u64::MAX, Hash::default());
+            let mut word = u64::MAX;
+            let mut noise = Hash::default();
             for at in offset.max(block * block_bytes)..end.min((block + 1) * block_bytes) {
                 if word != at / 32 {
-                    (word, noise) =
-                        (at / 32, Hash::sha256(&[&seed.to_be_bytes(), &(at / 32).to_be_bytes()]));
+                    word = at / 32;
+                    noise = Hash::sha256(&[&seed.to_be_bytes(), &(at / 32).to_be_bytes()]);
                 }
                 // Never zero, so that even a block of one byte is sure to change.
                 buffer[(at - offset) as usize] ^= noise.0[at as usize % 32].max(1);
@@ -200,7 +202,8 @@ fn spread(units: &[u64], share: Rate, least: u64, draw: &mut Draw) -> Vec<(usize
 
 impl ShardStore for Disk {
     fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
-        let (mut draft, length) = (self.rows.draft(), bytes.len() as u64);
+        let mut draft = self.rows.draft();
+        let length = bytes.len() as u64;
         self.store.stage(name, offset, bytes)?;
         let longest = |known: &mut u64| *known = length.max(*known);
         let noted = STAGED.update(&mut draft, &(self.node, *name, offset), longest);

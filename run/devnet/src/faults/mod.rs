@@ -10,12 +10,13 @@ pub(crate) use cheat::Behaviour;
 pub(crate) use custody::Trickster;
 pub(crate) use disk::{Damage, Disk};
 use holdfast_base::{Draw, Error, Rate, Result, Round, Seconds, ensure};
+use holdfast_host::{NodeId, NodeKind};
 use serde::{Deserialize, Serialize};
 pub(crate) use verdict::ticket;
 
 use self::custody::{REPLAYED, Trick};
+use crate::Network;
 use crate::storage::{CONDITIONS, DRAWS, RECORDS};
-use crate::{Network, NodeId, NodeKind};
 
 const SLOWEST_MS: u64 = 86_400_000;
 
@@ -174,7 +175,8 @@ impl Network {
     /// The next random stream for a pair of nodes. Each pair counts its own, so that the order in
     /// which threads run changes no draw.
     fn fault_draw(&self, from: NodeId, to: NodeId) -> Result<Draw> {
-        let (_counting, mut draft) = (self.drawing.lock(), self.own.draft());
+        let _counting = self.drawing.lock();
+        let mut draft = self.own.draft();
         let count = DRAWS.get_or_default(&draft, &(from, to))?;
         DRAWS.put(&mut draft, &(from, to), &(count + 1));
         draft.commit()?;
@@ -204,7 +206,8 @@ impl Network {
         );
         ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
         let _paused = self.pause();
-        let (mut condition, now) = (self.condition(node), self.now().round);
+        let mut condition = self.condition(node);
+        let now = self.now().round;
         let mut record = RECORDS.get_or_default(&self.own, &node)?;
         let mut lasting = true;
         match fault {
@@ -231,20 +234,22 @@ impl Network {
             | Fault::ShareCopy
             | Fault::HashesOnly
             | Fault::Collude => {
-                let (blobber, disk) =
-                    (&self.nodes.blobbers[node.index], &self.nodes.disks[node.index]);
+                let blobber = &self.nodes.blobbers[node.index];
+                let disk = &self.nodes.disks[node.index];
                 // The record goes first, or a crash could leave damage that no fault explains.
                 record.damaged.get_or_insert(now);
                 self.set_condition(node, condition, &record)?;
                 disk.harm(blobber, fault, &mut self.fault_draw(node, node)?)?;
                 lasting = false;
                 if let Fault::Cheat(strategy, _) = fault {
-                    (condition.cheat, lasting) = (Some(strategy), true);
+                    condition.cheat = Some(strategy);
+                    lasting = true;
                 }
             }
         }
         if let Some(trick) = fault.trick() {
-            (condition.trick, lasting) = (Some(trick), true);
+            condition.trick = Some(trick);
+            lasting = true;
         }
         if lasting && record.spells.last().is_none_or(|(_, end)| end.is_some()) {
             record.spells.push((now, None));

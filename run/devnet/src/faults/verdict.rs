@@ -21,13 +21,12 @@ pub(crate) fn ticket(
     {
         return Err(Error::unreachable("the validator has not answered yet"));
     }
-    let mut ticket = match (condition.temper, request) {
-        (Temper::AcceptAll, _) => validator.judge(env, id, |_, _| Ok(())),
-        (Temper::RejectAll, _) => validator.judge(env, id, |_, _| {
+    let mut ticket = match condition.temper {
+        Temper::AcceptAll => validator.judge(env, id, |_, _| Ok(())),
+        Temper::RejectAll => validator.judge(env, id, |_, _| {
             Err(Error::invalid("rejected", "this validator rejects everything"))
         }),
-        (_, Ok(request)) => validator.validate(env, request),
-        (_, Err(malformed)) => validator.judge(env, id, |_, _| Err(malformed)),
+        Temper::Honest | Temper::Garbage => validator.answer(env, id, request),
     }?;
     if condition.temper == Temper::Garbage {
         ticket.signature.0[0] ^= 0xff;

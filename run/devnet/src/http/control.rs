@@ -2,13 +2,14 @@
 
 use holdfast_base::wire::from_json;
 use holdfast_base::{ClientId, Result, Seconds, Wallet};
+use holdfast_host::{NodeKind, Status};
 use holdfast_http::{Binary, Reply, Request, Response, Route, find, object, routes};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{FaultForm, Front};
-use crate::{NodeKind, SnapshotId, Status, invariants};
+use super::{FaultForm, Router};
+use crate::{SnapshotId, invariants};
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct NodeInfo {
@@ -32,7 +33,7 @@ pub struct ReadyLine {
     pub wallets: Vec<Wallet>,
 }
 
-impl Front {
+impl Router {
     pub fn ready_line(&self) -> ReadyLine {
         let network = &self.network;
         let of = |kind| {
@@ -84,10 +85,10 @@ struct Clear {
     node: String,
 }
 
-type Handler = fn(&Front, &Request) -> Result<Response>;
+type Handler = fn(&Router, &Request) -> Result<Response>;
 
 pub(super) const ROUTES: &[Route<Handler>] = routes! {
-    (front, request);
+    (router, request);
     /// The ready line: every node's address, and the funded wallets with their keys.
     GET "/dev/info" [] => info;
     /// The latest round, time, block hash and state root.
@@ -110,54 +111,54 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     DELETE "/dev/fault" [] {Clear} => clear;
 };
 
-fn info(front: &Front, _: &Request) -> Result<ReadyLine> {
-    Ok(front.ready_line())
+fn info(router: &Router, _: &Request) -> Result<ReadyLine> {
+    Ok(router.ready_line())
 }
 
-fn status(front: &Front, _: &Request) -> Result<Status> {
-    Ok(front.network.status())
+fn status(router: &Router, _: &Request) -> Result<Status> {
+    Ok(router.network.status())
 }
 
-fn mine(front: &Front, request: &Request) -> Result<Status> {
-    front.network.mine(body::<Mine>(request)?.blocks.unwrap_or(1))
+fn mine(router: &Router, request: &Request) -> Result<Status> {
+    router.network.mine(body::<Mine>(request)?.blocks.unwrap_or(1))
 }
 
-fn warp(front: &Front, request: &Request) -> Result<Status> {
-    front.network.warp(body::<Warp>(request)?.seconds)
+fn warp(router: &Router, request: &Request) -> Result<Status> {
+    router.network.warp(body::<Warp>(request)?.seconds)
 }
 
-fn snapshot(front: &Front, _: &Request) -> Result<impl Reply> {
-    Ok(object! { id: front.network.snapshot()? })
+fn snapshot(router: &Router, _: &Request) -> Result<impl Reply> {
+    Ok(object! { id: router.network.snapshot()? })
 }
 
-fn revert(front: &Front, request: &Request) -> Result<Status> {
-    let status = front.network.revert(body::<Revert>(request)?.id)?;
-    front.recent.lock().clear();
+fn revert(router: &Router, request: &Request) -> Result<Status> {
+    let status = router.network.revert(body::<Revert>(request)?.id)?;
+    router.recent.lock().clear();
     Ok(status)
 }
 
-fn state(front: &Front, _: &Request) -> Result<Binary> {
-    Ok(Binary(Response::bytes(front.network.save_state()?.into())))
+fn state(router: &Router, _: &Request) -> Result<Binary> {
+    Ok(Binary(Response::bytes(router.network.save_state()?.into())))
 }
 
-fn check(front: &Front, _: &Request) -> Result<impl Reply> {
-    Ok(invariants::check(&front.network))
+fn check(router: &Router, _: &Request) -> Result<impl Reply> {
+    Ok(invariants::check(&router.network))
 }
 
-fn inject(front: &Front, request: &Request) -> Result<FaultForm> {
+fn inject(router: &Router, request: &Request) -> Result<FaultForm> {
     let form: FaultForm = body(request)?;
-    let node = front.network.nodes.find(&form.node)?;
-    front.network.inject(node, form.fault()?)?;
+    let node = router.network.nodes.find(&form.node)?;
+    router.network.inject(node, form.fault()?)?;
     Ok(FaultForm { node: node.to_string(), ..form })
 }
 
-fn clear(front: &Front, request: &Request) -> Result<impl Reply> {
-    let node = front.network.nodes.find(&body::<Clear>(request)?.node)?;
-    front.network.clear(node)?;
+fn clear(router: &Router, request: &Request) -> Result<impl Reply> {
+    let node = router.network.nodes.find(&body::<Clear>(request)?.node)?;
+    router.network.clear(node)?;
     Ok(object! { node: node.to_string() })
 }
 
-pub(super) fn route(front: &Front, request: &Request) -> Result<Response> {
+pub(super) fn route(router: &Router, request: &Request) -> Result<Response> {
     let handler = find(ROUTES, &request.method, &request.path);
-    handler.ok_or_else(|| request.unsupported("holdfast"))?(front, request)
+    handler.ok_or_else(|| request.unsupported("holdfast"))?(router, request)
 }

@@ -2,6 +2,8 @@
 //! with the key of the owner or an auditor, whichever the devnet has.
 
 use holdfast_base::{Error, KeyPair, Result, Timestamp};
+use holdfast_host::search::Subject;
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_http::{Fields, Reply};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
@@ -11,11 +13,9 @@ use holdfast_protocol::tree::Kind;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::observe::best_sharder;
-use super::search::resolve;
-use super::{Front, Index, Subject};
+use super::Router;
+use crate::Network;
 use crate::link::Served;
-use crate::{Network, NodeId, NodeKind};
 
 const ENTRIES: usize = 100;
 
@@ -23,13 +23,13 @@ const ENTRIES: usize = 100;
 struct Folder {
     /// The blobber that was asked.
     holder: String,
-    entries: Vec<Entry>,
+    entries: Vec<FolderEntry>,
     /// The `offset` of the next page.
     next: Option<usize>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Entry {
+struct FolderEntry {
     name: String,
     path: String,
     #[serde(rename = "type")]
@@ -56,7 +56,7 @@ fn reader(network: &Network, allocation: &Allocation) -> Result<KeyPair> {
 
 fn folder(holder: NodeId, listing: Listing, offset: usize) -> Folder {
     let next = (listing.list.len() > ENTRIES).then(|| offset + ENTRIES);
-    let entries = listing.list.into_iter().take(ENTRIES).map(|it| Entry {
+    let entries = listing.list.into_iter().take(ENTRIES).map(|it| FolderEntry {
         name: it.name,
         path: it.path,
         kind: it.kind,
@@ -67,31 +67,24 @@ fn folder(holder: NodeId, listing: Listing, offset: usize) -> Folder {
     Folder { holder: holder.to_string(), entries: entries.collect(), next }
 }
 
-pub(super) fn route(front: &Front, fields: &Fields) -> Result<impl Reply> {
-    let (network, _world) = (&*front.network, front.network.world.read());
-    let id = resolve(
-        Index::of(network)?,
-        &fields.required::<String>("allocation")?,
-        Subject::Allocation,
-    )?;
-    let mut view = best_sharder(network)?.allocation(id.into())?;
+pub(super) fn route(router: &Router, fields: &Fields) -> Result<impl Reply> {
+    let network = &*router.network;
+    let _world = router.network.world.read();
+    let index = network.nodes.index()?;
+    let id = index.resolve(&fields.required::<String>("allocation")?, Subject::Allocation)?;
+    let mut view = index.sharder.allocation(id.into())?;
     view.check_active(network.now().time)?;
     let path = fields.optional("path")?.unwrap_or_else(RemotePath::root);
-    let (keys, offset) = (reader(network, &view.allocation)?, fields.or_default("offset")?);
+    let keys = reader(network, &view.allocation)?;
+    let offset = fields.or_default("offset")?;
 
     let mut problem = Error::unreachable("no holder of this allocation is online");
     view.slots.sort_by_key(|slot| std::cmp::Reverse(slot.sequence));
     for slot in &view.slots {
         let holder = slot.holder().and_then(|holder| network.nodes.with_account(holder));
         let Some(node) = holder.filter(|node| !network.condition(*node).offline) else { continue };
-        let url = front.url_of(node);
-        let caller = Caller {
-            allocation: slot.allocation_id,
-            client_id: Some(keys.id()),
-            client_key: Some(keys.public()),
-            signature: Some(keys.sign(&Caller::challenge_for(slot.allocation_id, &url).0)),
-            ticket: None,
-        };
+        let url = router.url_of(node);
+        let caller = Caller::signed(&keys, slot.allocation_id, &url);
         // Naming the root keeps a holder that was wiped from answering that there are no files.
         let query = ListQuery {
             target: Target::Path(path.clone()),

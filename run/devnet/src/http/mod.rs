@@ -2,19 +2,14 @@
 //! root, and the control routes under `/dev`.
 
 mod control;
-pub mod cross_origin;
-mod explorer;
+mod dispatch;
+mod explain;
 mod fault_form;
 mod files;
 mod guard;
-mod metrics;
 mod observe;
-mod openapi;
 pub mod recording;
-mod router;
-mod search;
 mod server;
-pub mod story;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -22,17 +17,14 @@ use std::sync::Arc;
 pub use control::{NodeInfo, ReadyLine};
 pub use fault_form::FaultForm;
 use holdfast_base::Hash;
-pub use observe::NamedNode;
+use holdfast_host::NodeId;
 use parking_lot::Mutex;
-pub use search::{Found, Index, Subject};
-pub use server::{
-    Beacon, Capacity, Listening, Port, Reception, Server, ServerOptions, Sight, Site, Stopper,
-};
+pub use server::{Server, ServerOptions};
 
-use crate::{Network, NodeId};
+use crate::Network;
 
 /// A network as HTTP sees it, with or without a socket.
-pub struct Front {
+pub struct Router {
     network: Arc<Network>,
     /// The address that nodes advertise.
     base: String,
@@ -41,7 +33,7 @@ pub struct Front {
     recent: Mutex<VecDeque<(Hash, NodeId)>>,
 }
 
-impl Front {
+impl Router {
     pub fn new(network: Arc<Network>, base: String, automine: bool) -> Self {
         Self { network, base, automine, recent: Mutex::default() }
     }

@@ -1,42 +1,29 @@
-//! Routes that look at the whole network. The explorer, scripts and monitors use them.
+//! Routes that look at a devnet as a whole. The explorer, scripts and monitors use them.
 
-use holdfast_base::{ClientId, Error, Result, Round};
-use holdfast_http::{Fields, Reply, Request, Response, Route, find, object, routes};
-use holdfast_protocol::peers::SharderApi;
-use holdfast_sharder::Sharder;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use holdfast_base::{Result, Round};
+use holdfast_host::metrics::{self, DriverFigures};
+use holdfast_host::routes::entrance::{Addresses, Entrance};
+use holdfast_host::routes::reference;
+use holdfast_host::{NodeId, NodeKind};
+use holdfast_http::{Fields, Request, Response, Route, Text, find, operations, routes};
+use holdfast_protocol::block::Header;
+use serde_json::Value;
 
 use super::fault_form::catalogue;
-use super::{Front, files, metrics, openapi, search, story};
-use crate::{Network, NodeId, NodeKind};
+use super::{Router, control, explain, files};
+use crate::faults::Condition;
 
-type Handler = fn(&Front, &Fields) -> Result<Response>;
+type Handler = fn(&Router, &Fields) -> Result<Response>;
 
 /// Those under `/dev` show what the chain does not, and are guarded.
-pub(super) const ROUTES: &[Route<Handler>] = routes! {
-    (front, fields);
-    /// The name and version. A browser gets the explorer instead.
-    GET "/" [] => about;
-    /// Where the miners and sharders are.
-    GET "/network" [] => network;
-    /// `/network`, at the path where Züs clients look for it.
-    GET "/dns/network" [] => network;
-    /// Whether the process is serving. An injected fault does not show here.
-    GET "/healthz" [] => health;
+const ROUTES: &[Route<Handler>] = routes! {
+    (router, fields);
     /// Prometheus metrics.
-    GET "/metrics" [] => metrics::route;
+    GET "/metrics" [] => scrape;
     /// This document. `/openapi` shows it as a page.
-    GET "/openapi.json" [] => openapi::route;
-    /// The names and ids of the devnet's own nodes.
-    GET "/v1/nodes" [] => nodes;
-    /// What an id, the start of one, a node's name or a round stands for. The refusal of an
-    /// ambiguous one lists its `matches`.
-    GET "/v1/search" ["q kind?"] => search::route;
-    /// A challenge's story, as far as the chain shows it.
-    GET "/v1/explain" ["challenge"] => story::public;
+    GET "/openapi.json" [] => openapi;
     /// A challenge's story, with the file and the Merkle path.
-    GET "/dev/explain" ["challenge"] => story::whole;
+    GET "/dev/explain" ["challenge"] => explain::route;
     /// One folder of an allocation.
     GET "/dev/files" ["allocation path? offset?"] => files::route;
     /// The latest header, held back for up to 5 seconds while its round is `seen`. With `node`, an
@@ -46,73 +33,55 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/dev/controls" [] => catalogue::route;
 };
 
-pub(super) const NODE_KINDS: [NodeKind; 5] =
-    [NodeKind::Miner, NodeKind::Sharder, NodeKind::Blobber, NodeKind::Validator, NodeKind::Auditor];
-
-pub(super) fn handler(request: &Request) -> Option<Handler> {
-    // A Züs client whose address for the network ends in a slash asks for this.
-    let path = if request.path == "//network" { "/network" } else { &request.path };
-    find(ROUTES, &request.method, path)
+/// Returns `None` for any other route.
+pub(super) fn answer(router: &Router, request: &Request) -> Result<Option<Response>> {
+    if request.method == "GET" && request.path == "/openapi" {
+        return Ok(Some(holdfast_explorer::reference::page(&document(router))));
+    }
+    let handler = find(ROUTES, &request.method, &request.path);
+    handler.map(|handler| handler(router, &request.fields()?)).transpose()
 }
 
-fn about(_: &Front, _: &Fields) -> Result<impl Reply> {
-    Ok(object! {
-        name: "holdfast",
-        version: env!("CARGO_PKG_VERSION"),
-        see: ["/openapi.json", "/network", "/dev/info", "/dev/status"],
-    })
+fn document(router: &Router) -> Value {
+    reference::document(&router.base, operations(control::ROUTES).chain(operations(ROUTES)))
 }
 
-fn network(front: &Front, _: &Fields) -> Result<impl Reply> {
-    let urls = |kind| Vec::from_iter(front.network.nodes.of(kind).map(|(it, _)| front.url_of(it)));
-    Ok(object! {
-        url: &front.base,
-        automine: front.automine,
-        miners: urls(NodeKind::Miner),
-        sharders: urls(NodeKind::Sharder),
-    })
+fn openapi(router: &Router, _: &Fields) -> Result<Value> {
+    Ok(document(router))
+}
+
+fn scrape(router: &Router, _: &Fields) -> Result<Text> {
+    let network = &*router.network;
+    let _world = network.world.read();
+    let offline = |(node, condition): (&NodeId, &Condition)| condition.offline.then_some(*node);
+    let offline = network.conditions.read().iter().filter_map(offline).collect();
+    let memory_bytes = network.storage.memory.meter.bytes();
+    let figures = DriverFigures { status: network.status(), memory_bytes, offline };
+    metrics::scrape(network.nodes.index()?, &figures)
 }
 
 /// The server has noted the follower and done the waiting.
-fn follow(front: &Front, _: &Fields) -> Result<impl Reply> {
-    Ok(front.network.outside.latest())
+fn follow(router: &Router, _: &Fields) -> Result<Header> {
+    Ok(router.network.outside.latest())
 }
 
-/// The sharder that is furthest on. It is read past its faults, so that looking works during an
-/// outage and uses up none of a flaky node's draws.
-pub(super) fn best_sharder(network: &Network) -> Result<&Sharder> {
-    let sharders = network.nodes.sharders.iter();
-    sharders
-        .max_by_key(|sharder| sharder.head().ok().map(|head| head.round))
-        .ok_or_else(|| Error::unreachable("this network has no sharder"))
-}
-
-#[derive(Serialize, JsonSchema)]
-struct Health {
-    status: &'static str,
-    round: Round,
-}
-
-/// An injected fault is no reason to restart the process.
-fn health(front: &Front, _: &Fields) -> Result<impl Reply> {
-    Ok(Health { status: "ok", round: front.network.status().round })
-}
-
-/// An entry of `/v1/nodes`.
-#[derive(Serialize, Deserialize, JsonSchema)]
-pub struct NamedNode {
-    pub name: String,
-    pub kind: String,
-    pub id: ClientId,
-}
-
-impl NamedNode {
-    pub fn new(node: NodeId, id: ClientId) -> Self {
-        Self { name: node.to_string(), kind: node.kind.name().into(), id }
+impl Entrance for Router {
+    fn round(&self) -> Round {
+        self.network.status().round
     }
-}
 
-fn nodes(front: &Front, _: &Fields) -> Result<impl Reply> {
-    let all = NODE_KINDS.into_iter().flat_map(|kind| front.network.nodes.of(kind));
-    Ok(all.map(|(node, id)| NamedNode::new(node, id)).collect::<Vec<_>>())
+    fn addresses(&self) -> Result<Addresses> {
+        let urls = |kind| self.network.nodes.of(kind).map(|(node, _)| self.url_of(node)).collect();
+        Ok(Addresses {
+            url: self.base.clone(),
+            automine: self.automine,
+            cluster: false,
+            miners: urls(NodeKind::Miner),
+            sharders: urls(NodeKind::Sharder),
+        })
+    }
+
+    fn see_also(&self) -> &'static [&'static str] {
+        &["/openapi.json", "/network", "/dev/info", "/dev/status"]
+    }
 }

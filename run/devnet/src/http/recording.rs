@@ -14,12 +14,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use holdfast_base::wire::{Base64, from_json, to_json};
 use holdfast_base::{Error, Result, Round, Timestamp};
+use holdfast_host::NetworkOptions;
 use holdfast_http::{Request, Response};
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
-use super::Front;
-use crate::{Network, Options};
+use super::Router;
+use crate::Network;
 
 const FORMAT: u64 = 1;
 /// The longest line that is read: the largest reply in base64, with room to spare.
@@ -82,13 +83,13 @@ pub struct Exchange {
 pub(super) struct Recorder(Mutex<File>);
 
 impl Recorder {
-    pub fn create(path: &Path, front: &Front) -> Result<Self> {
-        let identity = &front.network.identity;
+    pub fn create(path: &Path, router: &Router) -> Result<Self> {
+        let identity = &router.network.identity;
         let heading = Heading {
             holdfast_recording: FORMAT,
-            public_url: front.base.clone(),
-            automine: front.automine,
-            block_time_ms: front.network.block_millis,
+            public_url: router.base.clone(),
+            automine: router.automine,
+            block_time_ms: router.network.block_millis,
             seed: identity.seed,
             genesis_time: identity.genesis_time,
             miners: identity.miners,
@@ -108,9 +109,10 @@ impl Recorder {
         self.0.lock()
     }
 
-    pub fn answer(&self, front: &Front, request: Request) -> Response {
-        let (mut file, round) = (self.0.lock(), front.network.now().round);
-        let response = front.answer(request.clone());
+    pub fn answer(&self, router: &Router, request: Request) -> Response {
+        let mut file = self.0.lock();
+        let round = router.network.now().round;
+        let response = router.answer(request.clone());
         let Request { method, path, query, mut headers, body } = request;
         // Only what a route reads is kept, which leaves out the token.
         headers.retain(|name, _| name == "content-type" || name.starts_with("x-"));
@@ -133,7 +135,7 @@ impl Recorder {
 
 /// A fresh network like the recorded one, and the exchanges still to be sent to it.
 pub struct Replay {
-    pub front: Front,
+    pub router: Router,
     lines: Box<dyn BufRead>,
     name: String,
     line: usize,
@@ -155,11 +157,9 @@ impl Replay {
     }
 
     /// Replays on a network whose options are not quite the recorded ones.
-    pub fn open_with(path: &Path, adjust: impl FnOnce(&mut Options)) -> Result<Self> {
-        let (mut file, name) = (
-            BufReader::new(File::open(path).map_err(Error::at(path))?),
-            path.display().to_string(),
-        );
+    pub fn open_with(path: &Path, adjust: impl FnOnce(&mut NetworkOptions)) -> Result<Self> {
+        let mut file = BufReader::new(File::open(path).map_err(Error::at(path))?);
+        let name = path.display().to_string();
         let gzipped = file.fill_buf().map_err(Error::at(path))?.starts_with(&[0x1f, 0x8b]);
         let mut lines: Box<dyn BufRead> = if gzipped {
             Box::new(BufReader::new(flate2::bufread::MultiGzDecoder::new(file)))
@@ -182,7 +182,7 @@ impl Replay {
                 heading.holdfast_recording
             )));
         }
-        let mut options = Options {
+        let mut options = NetworkOptions {
             seed: Some(heading.seed),
             genesis_time: Some(heading.genesis_time),
             miners: Some(heading.miners),
@@ -192,12 +192,12 @@ impl Replay {
             auditors: Some(heading.auditors),
             sets: heading.settings.into_iter().collect(),
             block_time: Duration::from_millis(heading.block_time_ms),
-            ..Options::default()
+            ..NetworkOptions::default()
         };
         adjust(&mut options);
         let network = Network::start(&options)?;
         Ok(Self {
-            front: Front::new(Arc::new(network), heading.public_url, heading.automine),
+            router: Router::new(Arc::new(network), heading.public_url, heading.automine),
             lines,
             name,
             line: 1,
@@ -219,12 +219,12 @@ impl Replay {
             |error: Error| Error::usage(error).about(format_args!("{}:{}", self.name, self.line));
         let Some(line) = read_line(&mut self.lines).map_err(place)? else { return Ok(None) };
         let exchange: Exchange = from_json(line, "the exchange").map_err(place)?;
-        let network = &self.front.network;
-        if !self.front.automine {
+        let network = &self.router.network;
+        if !self.router.automine {
             network.mine(exchange.round.0.saturating_sub(network.now().round.0))?;
         }
         let Exchange { method, path, query, headers, body, .. } = exchange.clone();
-        let response = self.front.answer(Request {
+        let response = self.router.answer(Request {
             method,
             path,
             query: rewrite(query),

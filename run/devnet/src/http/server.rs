@@ -1,12 +1,5 @@
 //! A devnet on a socket and a timer.
 
-mod beacon;
-mod events;
-mod exchange;
-mod port;
-mod sockets;
-mod traffic;
-
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -14,17 +7,12 @@ use std::time::{Duration, Instant};
 
 use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_client::CallOut;
+use holdfast_host::server::{Activity, Capacity, Handling, Listening, Port, Site, is_control};
 use holdfast_http::{Request, Response};
-use tokio::time::MissedTickBehavior;
 
-pub use self::beacon::Beacon;
-pub use self::events::Sight;
-use self::exchange::is_control;
-use self::port::Shared;
-pub use self::port::{Capacity, Listening, Port, Reception, Site, Stopper};
+use super::Router;
 use super::guard::{Guard, host_of};
 use super::recording::Recorder;
-use super::{Front, explorer};
 use crate::Network;
 
 /// How long a stop waits for the round under way.
@@ -62,16 +50,16 @@ impl Default for ServerOptions {
 }
 
 struct Hosted {
-    front: Front,
+    router: Router,
     guard: Guard,
     recorder: Option<Recorder>,
-    /// Counts calls that steer. A fault, a snapshot or a revert may leave the latest block as it was.
     steered: AtomicU64,
 }
 
 impl Hosted {
-    fn follow(&self, request: &Request) -> Result<Reception> {
-        let (outside, fields) = (&self.front.network.outside, request.fields()?);
+    fn follow(&self, request: &Request) -> Result<Handling> {
+        let outside = &self.router.network.outside;
+        let fields = request.fields()?;
         let seen = fields.optional("seen")?.map(Round);
         if let Some(node) = fields.optional("node")? {
             ensure!(
@@ -81,36 +69,36 @@ impl Hosted {
             );
             outside.report(node, seen)?;
         }
-        Ok(match seen.filter(|seen| *seen == outside.beacon.round()) {
-            Some(seen) => Reception::Hold { beacon: outside.beacon.clone(), seen },
-            None => Reception::AT_ONCE,
+        Ok(match seen.filter(|seen| *seen == outside.latest_round.round()) {
+            Some(seen) => Handling::Hold { latest_round: outside.latest_round.clone(), seen },
+            None => Handling::AT_ONCE,
         })
     }
 }
 
 impl Site for Hosted {
-    fn receive(&self, request: &Request) -> Result<Reception> {
-        if let Some(file) = explorer::file(request) {
-            return Ok(Reception::Reply(file));
+    fn receive(&self, request: &Request) -> Result<Handling> {
+        if let Some(file) = holdfast_explorer::pages::file(request) {
+            return Ok(Handling::Reply(file));
         }
         let control = is_control(&request.path);
         if control {
             self.guard.check(request)?;
         } else if request.method != "GET" {
-            self.front.network.storage.memory.check_room()?;
+            self.router.network.storage.memory.check_room()?;
         }
         if request.method == "GET" && request.path == "/dev/follow" {
             return self.follow(request);
         }
         let lengthy = control && !matches!(request.path.as_str(), "/dev/info" | "/dev/status");
-        Ok(Reception::Work { delay: self.front.delay(&request.path), lengthy })
+        Ok(Handling::Work { delay: self.router.delay(&request.path), lengthy })
     }
 
     fn answer(&self, request: Request) -> Response {
         let steers = is_control(&request.path) && request.method != "GET";
         let response = match &self.recorder {
-            Some(recorder) => recorder.answer(&self.front, request),
-            None => self.front.answer(request),
+            Some(recorder) => recorder.answer(&self.router, request),
+            None => self.router.answer(request),
         };
         if steers {
             self.steered.fetch_add(1, Ordering::Release);
@@ -119,14 +107,15 @@ impl Site for Hosted {
     }
 
     fn sync(&self) -> Result<()> {
-        self.front.network.sync()
+        self.router.network.sync()
     }
 
-    fn sight(&self) -> Option<Sight> {
-        let (network, steered) = (&self.front.network, self.steered.load(Ordering::Acquire));
+    fn activity(&self) -> Option<Activity> {
+        let network = &self.router.network;
+        let steered = self.steered.load(Ordering::Acquire);
         // In this order, a round that is over is no earlier than the block that was seen.
         let status = network.status();
-        Some(Sight { steered, status, in_round: network.round.is_locked() })
+        Some(Activity { steered, status, in_round: network.round.is_locked() })
     }
 }
 
@@ -154,20 +143,20 @@ impl Server {
         if options.record.is_none() {
             network.outside.allow(options.call_out);
         }
-        let front = Front::new(network, base, options.block_time.is_none());
-        let recorder = options.record.map(|path| Recorder::create(&path, &front)).transpose()?;
-        let devnet = Arc::new(Hosted { front, guard, recorder, steered: AtomicU64::new(0) });
+        let router = Router::new(network, base, options.block_time.is_none());
+        let recorder = options.record.map(|path| Recorder::create(&path, &router)).transpose()?;
+        let devnet = Arc::new(Hosted { router, guard, recorder, steered: AtomicU64::new(0) });
         let capacity =
             Capacity { connections: options.max_connections, in_flight: options.max_in_flight };
         let port = Port::serve(listening, devnet.clone(), capacity)?;
         if let Some(period) = options.block_time {
-            port.spawn(tick(port.shared.clone(), devnet.clone(), period));
+            mine_every(period, &port, devnet.clone());
         }
         Ok(Self { port, devnet, url })
     }
 
-    pub fn front(&self) -> &Front {
-        &self.devnet.front
+    pub fn router(&self) -> &Router {
+        &self.devnet.router
     }
 
     /// Where it can be reached from this machine, whatever its nodes advertise.
@@ -179,7 +168,8 @@ impl Server {
     /// terminate, or a failure of the store, which it returns.
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         self.port.run_until_signal(|| ready(&self))?;
-        let (network, deadline) = (&self.devnet.front.network, Instant::now() + LAST_ROUND);
+        let network = &self.devnet.router.network;
+        let deadline = Instant::now() + LAST_ROUND;
         let world = network.world.try_write_until(deadline);
         match world.zip(network.round.try_lock_until(deadline)) {
             Some(locks) => {
@@ -193,20 +183,14 @@ impl Server {
     }
 }
 
-async fn tick(shared: Arc<Shared>, devnet: Arc<Hosted>, period: Duration) {
-    let mut timer = tokio::time::interval_at(tokio::time::Instant::now() + period, period);
-    timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
+/// A problem is logged once for as long as it lasts.
+fn mine_every(period: Duration, port: &Port, devnet: Arc<Hosted>) {
+    let mine = move || {
+        let _between_requests = devnet.recorder.as_ref().map(Recorder::pause);
+        devnet.router.network.mine(1).err()
+    };
     let mut reported = None;
-    loop {
-        timer.tick().await;
-        let (shared, devnet) = (shared.clone(), devnet.clone());
-        let mined = tokio::task::spawn_blocking(move || {
-            let _between_requests = devnet.recorder.as_ref().map(Recorder::pause);
-            let mined = devnet.front.network.mine(1);
-            shared.make_durable().map(|()| mined)
-        });
-        let Ok(Ok(mined)) = mined.await else { return };
-        let problem = mined.err();
+    port.every(period, mine, move |problem| {
         match &problem {
             Some(error) if problem != reported && error.kind() == ErrorKind::Unreachable => {
                 tracing::warn!("{error}")
@@ -215,5 +199,5 @@ async fn tick(shared: Arc<Shared>, devnet: Arc<Hosted>, period: Duration) {
             _ => {}
         }
         reported = problem;
-    }
+    });
 }

@@ -1,19 +1,21 @@
 //! Miners are on one chain, and those at the same round hold the same state.
 
 use holdfast_base::{Result, ensure};
+use holdfast_host::NodeKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_store::{Scan, View};
 
 use super::Subject;
-use crate::NodeKind;
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let (network, latest) = (subject.network, subject.network.status());
+    let network = subject.network;
+    let latest = subject.network.status();
     // The mempool, which may differ, lies above the state and its trie.
     let state = Scan { end: vec![0x90], ..Scan::prefix(Vec::new()) };
     let reference = subject.miner.state().scan(&state)?;
     for (index, miner) in network.nodes.miners.iter().enumerate() {
-        let (node, head) = (NodeKind::Miner.at(index), miner.head()?);
+        let node = NodeKind::Miner.at(index);
+        let head = miner.head()?;
         if head.round == latest.round {
             ensure!(
                 head.hash == latest.block_hash,

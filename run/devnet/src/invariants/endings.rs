@@ -11,7 +11,8 @@ use super::Subject;
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     let now = subject.sharder.head()?.now();
-    let (mut counted, mut open) = (BTreeMap::<_, ChallengeCounts>::new(), BTreeSet::new());
+    let mut counted = BTreeMap::<_, ChallengeCounts>::new();
+    let mut open = BTreeSet::new();
     subject.each_challenge(|view| {
         let challenge = &view.challenge;
         for key in [
@@ -68,7 +69,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
 impl Subject<'_> {
     /// Whether the last block expired as many challenges as one may, and so may have left some.
     fn is_backlogged(&self) -> bool {
-        let (round, mut ended) = (self.sharder.head().ok().map(|head| head.round), 0);
+        let round = self.sharder.head().ok().map(|head| head.round);
+        let mut ended = 0;
         let counted = self.each_challenge(|view| {
             ended += usize::from(view.ending.is_some_and(|ending| Some(ending.round) == round));
             Ok(())

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::{Page, Result, Round, all_pages, ensure};
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::Outcome;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Cause;
@@ -12,10 +13,10 @@ use holdfast_protocol::repair::Cause;
 use super::Subject;
 use crate::faults::Record;
 use crate::storage::RECORDS;
-use crate::{NodeId, NodeKind};
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let (nodes, mut excused) = (&subject.network.nodes, 0);
+    let nodes = &subject.network.nodes;
+    let mut excused = 0;
     let records = BTreeMap::from_iter(RECORDS.rows(&subject.network.own, RECORDS.all())?);
     subject.each_challenge(|view| {
         let challenge = &view.challenge;
@@ -63,7 +64,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
 
 /// Returns how many audits were lost and holders evicted.
 fn check_blame(subject: &Subject<'_>, records: &BTreeMap<NodeId, Record>) -> Result<usize> {
-    let (nodes, sharder) = (&subject.network.nodes, subject.sharder);
+    let nodes = &subject.network.nodes;
+    let sharder = subject.sharder;
     let mut blamed = Vec::new();
     for audit in all_pages(|known| sharder.audits(None, Page::past(known)))? {
         blamed.extend(

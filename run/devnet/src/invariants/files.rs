@@ -8,6 +8,7 @@ use bytes::Bytes;
 use holdfast_base::{Error, FileDigest, Hash, Result, ensure};
 use holdfast_blobber::shard_name;
 use holdfast_client::Code;
+use holdfast_host::NodeKind;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{Allocation, Slot};
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree};
@@ -16,7 +17,6 @@ use holdfast_store::{Shard, ShardStore};
 use md5::{Digest, Md5};
 
 use super::Subject;
-use crate::NodeKind;
 use crate::storage::RECORDS;
 
 struct GoodShard {
@@ -26,14 +26,16 @@ struct GoodShard {
 }
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let (books, mut whole, mut lost) = (subject.books()?, 0, 0);
+    let books = subject.books()?;
+    let mut whole = 0;
+    let mut lost = 0;
     for allocation in books.allocations.iter().filter(|allocation| !allocation.finalized) {
         let slots = books.slots.iter().filter(|slot| slot.allocation_id == allocation.id);
         for ((path, _), holders) in holdings(subject, slots)? {
             let mut good = Vec::new();
             for (slot, blobber, file) in holders {
-                let (disk, name) =
-                    (&subject.network.nodes.disks[blobber], shard_name(allocation.id, &file.shard));
+                let disk = &subject.network.nodes.disks[blobber];
+                let name = shard_name(allocation.id, &file.shard);
                 if !disk.is_damaged(&name)? {
                     let bytes =
                         disk.open(&name).map_err(|error| Error::from(error).about(&path))?;
@@ -57,7 +59,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
 type Holdings = BTreeMap<(RemotePath, Hash), Vec<(usize, usize, File)>>;
 
 fn holdings<'a>(subject: &Subject<'_>, slots: impl Iterator<Item = &'a Slot>) -> Result<Holdings> {
-    let (network, mut holdings) = (subject.network, Holdings::new());
+    let network = subject.network;
+    let mut holdings = Holdings::new();
     for slot in slots.filter(|slot| slot.root().is_some()) {
         let Some(node) = network
             .nodes
@@ -88,10 +91,11 @@ fn holdings<'a>(subject: &Subject<'_>, slots: impl Iterator<Item = &'a Slot>) ->
 
 /// Checks every good shard against its root, and decodes the last k so that parity is used.
 fn rebuild(allocation: &Allocation, mut good: Vec<GoodShard>) -> Result<()> {
-    let (code, file) =
-        (Code::new(allocation.data_shards, allocation.parity_shards)?, good[0].file.clone());
-    let (mut blocks, mut digest, mut left) =
-        (vec![Vec::new(); good.len()], Md5::new(), file.actual_size as usize);
+    let code = Code::new(allocation.data_shards, allocation.parity_shards)?;
+    let file = good[0].file.clone();
+    let mut blocks = vec![Vec::new(); good.len()];
+    let mut digest = Md5::new();
+    let mut left = file.actual_size as usize;
     let unused = good.len() - code.data_shards();
     for offset in (0..file.shard.size).step_by(BLOCK_BYTES) {
         let mut pieces = vec![None; code.shards()];

@@ -89,7 +89,8 @@ pub fn check_supply(network: &Network) -> Result<()> {
 }
 
 fn subject(network: &Network) -> Subject<'_> {
-    let (miners, sharders) = (&network.nodes.miners, &network.nodes.sharders);
+    let miners = &network.nodes.miners;
+    let sharders = &network.nodes.sharders;
     let miner = miners.iter().rev().max_by_key(|miner| miner.head().ok().map(|head| head.round));
     let sharder =
         sharders.iter().rev().max_by_key(|sharder| sharder.head().ok().map(|head| head.round));
@@ -103,7 +104,8 @@ fn subject(network: &Network) -> Subject<'_> {
 /// Checks them all, between two rounds. It replays the chain and reads every shard, so it takes
 /// longer as the network grows.
 pub fn check(network: &Network) -> Report {
-    let (_world, _round) = (network.world.read(), network.round.lock());
+    let _world = network.world.read();
+    let _round = network.round.lock();
     let subject = subject(network);
     let run = |(name, checker): (&str, Checker)| {
         let result = checker(&subject);

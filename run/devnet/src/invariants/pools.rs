@@ -43,7 +43,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
     }
     for slot in &books.slots {
         pledged.entry(slot.blobber_id.into()).or_default().credit(slot.collateral)?;
-        let (id, index) = (slot.allocation_id, slot.index);
+        let id = slot.allocation_id;
+        let index = slot.index;
         let (value, mut rounds) = staked.remove(&(id, index)).unwrap_or_default();
         rounds.sort();
         ensure!(
@@ -69,7 +70,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
             _ => {
                 let (allocated, saved, offers) =
                     promised.entry(slot.blobber_id.into()).or_default();
-                (*allocated, *saved) = (*allocated + slot.size, *saved + slot.used_size);
+                *allocated = *allocated + slot.size;
+                *saved = *saved + slot.used_size;
                 offers.credit(slot.offer()?)?;
             }
         }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use holdfast_base::{Result, Round, ensure};
 use holdfast_chain::Miner;
 use holdfast_contracts::Builtin;
+use holdfast_host::NodeKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
 use holdfast_store::{MemoryStore, Scan, Space, Store, View};
 
 use super::Subject;
-use crate::NodeKind;
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     subject.network.with_scratch(|store| replay(subject, store))
@@ -30,7 +30,8 @@ fn are_equal(ours: &Space, theirs: &Space) -> Result<bool> {
 }
 
 fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
-    let (network, state) = (subject.network, Arc::new(MemoryStore::default()));
+    let network = subject.network;
+    let state = Arc::new(MemoryStore::default());
     let miner = Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &Builtin);
     let sharder = Sharder::new(
         Space::new(store, "sharder"),

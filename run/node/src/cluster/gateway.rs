@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use holdfast_base::Result;
 use holdfast_client::Network;
-use holdfast_devnet::http::{Reception, Site, cross_origin};
+use holdfast_host::NodeKind;
+use holdfast_host::routes::{cross_origin, role_at_root};
+use holdfast_host::server::{Handling, Site};
 use holdfast_http::{Request, Response};
 
 use super::Cluster;
-use crate::entrance;
+use crate::entrance::{self, Address};
 use crate::remote::Remote;
 
 pub(super) struct Gateway {
@@ -27,10 +29,13 @@ impl Gateway {
 
     fn route(&self, request: &Request) -> Result<Response> {
         let remote = &self.remote;
-        match entrance::everywhere(remote, &self.url, remote.seen(), request)? {
-            Some(response) => Ok(response),
-            None if entrance::is_for_miners(request) => remote.ask_miners(request),
-            None if request.path.starts_with("/v1/") => remote.ask_sharder(request),
+        let address = Address { remote, url: &self.url, round: remote.seen() };
+        if let Some(response) = address.answer(request)? {
+            return Ok(response);
+        }
+        match role_at_root(&request.path) {
+            Some(NodeKind::Miner) => remote.ask_miners(request),
+            Some(_) => remote.ask_sharder(request),
             None => Err(request.unsupported("a cluster")),
         }
     }
@@ -49,9 +54,9 @@ fn follow(gateway: &Weak<Gateway>) {
 }
 
 impl Site for Gateway {
-    fn receive(&self, request: &Request) -> Result<Reception> {
+    fn receive(&self, request: &Request) -> Result<Handling> {
         let lengthy = entrance::awaited_round(request)?.is_some();
-        Ok(Reception::Work { delay: Duration::ZERO, lengthy })
+        Ok(Handling::Work { delay: Duration::ZERO, lengthy })
     }
 
     fn answer(&self, request: Request) -> Response {

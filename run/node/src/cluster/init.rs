@@ -3,17 +3,16 @@
 use std::fs;
 use std::path::Path;
 
-use holdfast_base::{Error, Result, Wallet};
+use holdfast_base::{Error, Result, Wallet, files};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::deal;
-use holdfast_devnet::{NodeKind, Options};
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::audit::AddAuditor;
 
 use super::layout::{Host, ports};
 use super::{FORMAT, GenesisText, Member, MemberText, NODES, Text, check_built};
 use crate::config::{Config, Source, Warrant};
-use crate::files;
-use crate::role::{ROLES, is_provider};
+use crate::file_names;
 
 #[cfg(not(feature = "cluster"))]
 fn deal(_: &[holdfast_base::PublicKey]) -> Result<(super::Committee, Vec<serde_json::Value>)> {
@@ -23,7 +22,7 @@ fn deal(_: &[holdfast_base::PublicKey]) -> Result<(super::Committee, Vec<serde_j
 #[derive(Clone, Debug)]
 pub struct Plan {
     /// The numbers of nodes, the settings and the times, as for a devnet. Its seed plays no part.
-    pub network: Options,
+    pub network: NetworkOptions,
     /// The nodes go to these in turn.
     pub hosts: Vec<String>,
     /// Ports are counted up from the one after this. With 0 they are any that are free here.
@@ -47,7 +46,8 @@ fn hosts(given: &[String]) -> Result<Vec<Host>> {
 /// Writes a cluster into a directory that is new or empty, and returns its nodes.
 pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     check_built()?;
-    let (identity, hosts) = (plan.network.identity(None)?, hosts(&plan.hosts)?);
+    let identity = plan.network.identity(None)?;
+    let hosts = hosts(&plan.hosts)?;
     let counts = [
         identity.miners,
         identity.sharders,
@@ -56,7 +56,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
         identity.auditors,
     ];
     let of_role = |(kind, count): (NodeKind, usize)| (0..count).map(move |index| kind.at(index));
-    let nodes = Vec::from_iter(ROLES.into_iter().zip(counts).flat_map(of_role));
+    let nodes = Vec::from_iter(NodeKind::ROLES.into_iter().zip(counts).flat_map(of_role));
     if nodes.len() > NODES {
         return Err(Error::usage(format!(
             "a cluster begins with {NODES} nodes at most, not {}; more providers can --join it",
@@ -70,21 +70,27 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
         )));
     }
     let ports = ports(plan.base_port, nodes.len() + identity.miners)?;
-    let (owner, wallets) = (fresh_wallet()?, nodes.iter().map(|_| fresh_wallet()));
-    let (owner_keys, wallets) = (owner.key_pair()?, wallets.collect::<Result<Vec<_>>>()?);
+    let owner = fresh_wallet()?;
+    let wallets = nodes.iter().map(|_| fresh_wallet());
+    let owner_keys = owner.key_pair()?;
+    let wallets = wallets.collect::<Result<Vec<_>>>()?;
     let miners = wallets[..identity.miners].iter().map(|wallet| Ok(wallet.key_pair()?.public()));
     let (committee, secrets) = deal(&miners.collect::<Result<Vec<_>>>()?)?;
 
     let settings = &identity.settings;
-    let (mut members, mut configs, mut stakes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut members = Vec::new();
+    let mut configs = Vec::new();
+    let mut stakes = Vec::new();
     for (place, (node, wallet)) in nodes.iter().zip(&wallets).enumerate() {
-        let (host, port, id) = (&hosts[place % hosts.len()], ports[place], wallet.id());
+        let host = &hosts[place % hosts.len()];
+        let port = ports[place];
+        let id = wallet.id();
         let url = format!("http://{}", host.at(port));
         let mut config = Config {
             host: host.listen(),
             port,
             public_url: (host.listen() != host.name()).then(|| url.clone()),
-            ..Config::new(node.kind, Source::Cluster(Path::new("..").join(files::CLUSTER)))
+            ..Config::new(node.kind, Source::Cluster(Path::new("..").join(file_names::CLUSTER)))
         };
         match node.kind {
             NodeKind::Blobber => stakes.push((id, settings.nodes.blobber_stake)),
@@ -96,7 +102,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
             }
             _ => {}
         }
-        if is_provider(node.kind) {
+        if node.kind.is_provider() {
             config.delegate_wallet = config.warrant.is_none().then(|| owner.id());
             config.settings = settings.nodes.clone();
         }
@@ -128,14 +134,14 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     for (place, (node, config)) in nodes.iter().zip(&configs).enumerate() {
         let home = directory.join(node.to_string());
         fs::create_dir_all(&home).map_err(Error::at(&home))?;
-        files::write_secret(&wallets[place], &home.join(files::KEY))?;
+        files::write_secret(&wallets[place], &home.join(file_names::KEY))?;
         if let Some(secret) = secrets.get(place) {
-            files::write_secret(secret, &home.join(files::CONSENSUS))?;
+            files::write_secret(secret, &home.join(file_names::CONSENSUS))?;
         }
         config.keep(&home)?;
     }
-    files::write_secret(&owner, &directory.join(files::WALLET))?;
+    files::write_secret(&owner, &directory.join(file_names::WALLET))?;
     // Last, so that a directory that has it has everything.
-    files::write_new(&json, &directory.join(files::CLUSTER))?;
+    files::write_new(&json, &directory.join(file_names::CLUSTER))?;
     Ok(members)
 }

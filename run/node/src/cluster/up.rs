@@ -10,15 +10,15 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use holdfast_base::{ClientId, Error, Result, Timestamp, Wallet};
-use holdfast_devnet::http::{Capacity, Listening, Port};
-use holdfast_devnet::{NodeId, NodeKind};
+use holdfast_base::{ClientId, Error, Result, Timestamp, Wallet, files};
+use holdfast_host::server::{Capacity, Listening, Port};
+use holdfast_host::{NodeId, NodeKind};
 use serde::Serialize;
 
 use super::gateway::Gateway;
 use super::layout::Host;
 use super::{Cluster, Member, check_built};
-use crate::{Ready, files};
+use crate::{Ready, file_names};
 
 /// How long the nodes have to stop before they are killed.
 const LAST_WORK: Duration = Duration::from_secs(10);
@@ -83,7 +83,7 @@ struct Process {
 impl Process {
     fn start(launch: &Launch, node: NodeId, index: usize, events: Sender<Event>) -> Result<Self> {
         let home = launch.directory.join(node.to_string());
-        let path = home.join(files::LOG);
+        let path = home.join(file_names::LOG);
         let log =
             File::options().create(true).append(true).open(&path).map_err(Error::at(&path))?;
         let mut command = Command::new(&launch.program);
@@ -106,7 +106,8 @@ impl Process {
     /// Collects a process that has ended, and says why it did.
     fn bury(&mut self) -> String {
         self.has_ended = true;
-        let (status, log) = (self.child.wait().unwrap_or_default(), self.home.join(files::LOG));
+        let status = self.child.wait().unwrap_or_default();
+        let log = self.home.join(file_names::LOG);
         match last_error(&log, status) {
             Some(cause) => format!("{} stopped: {cause}", self.node),
             None => format!("{} ended with {status}; see {}", self.node, log.display()),
@@ -116,7 +117,8 @@ impl Process {
 
 fn last_error(log: &Path, status: ExitStatus) -> Option<String> {
     status.code().filter(|code| *code != 0)?;
-    let (mut file, mut tail) = (File::open(log).ok()?, Vec::new());
+    let mut file = File::open(log).ok()?;
+    let mut tail = Vec::new();
     file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL_BYTES))).ok()?;
     file.take(LOG_TAIL_BYTES).read_to_end(&mut tail).ok()?;
     let tail = String::from_utf8_lossy(&tail);
@@ -162,7 +164,7 @@ fn describe(
         }
     };
     let of = |kind| cluster.of(kind).map(node).collect();
-    let wallet = Some(launch.directory.join(files::WALLET)).filter(|path| path.exists());
+    let wallet = Some(launch.directory.join(file_names::WALLET)).filter(|path| path.exists());
     Ok(Running {
         url: url.to_owned(),
         genesis_time: cluster.genesis.time,
@@ -188,7 +190,11 @@ fn wait_until_ready(processes: &mut [Process], inbox: &Receiver<Event>) -> Resul
             Err(RecvTimeoutError::Timeout) => {
                 let late = processes.iter().filter(|process| process.ready.is_none());
                 let names = Vec::from_iter(late.map(|process| process.node.to_string()));
-                tracing::warn!("still waiting for {}; each has a {}", names.join(", "), files::LOG);
+                tracing::warn!(
+                    "still waiting for {}; each has a {}",
+                    names.join(", "),
+                    file_names::LOG
+                );
             }
             _ => return Ok(false),
         }
@@ -225,7 +231,7 @@ fn stop(processes: &mut [Process], inbox: &Receiver<Event>) {
 /// called once every one of them is ready.
 pub fn up(launch: &Launch, ready: impl FnOnce(&Running) -> Result<()>) -> Result<()> {
     check_built()?;
-    let path = launch.directory.join(files::CLUSTER);
+    let path = launch.directory.join(file_names::CLUSTER);
     if !path.exists() {
         return Err(Error::usage(format!(
             "there is no {}; `holdfast cluster init` writes a cluster",
@@ -237,7 +243,8 @@ pub fn up(launch: &Launch, ready: impl FnOnce(&Running) -> Result<()>) -> Result
     let listening = Listening::on(&launch.host, launch.port)?;
     let url = listening.url();
     let port = Port::serve(listening, Gateway::start(&cluster, url.clone())?, Capacity::default())?;
-    let ((events, inbox), mut processes) = (mpsc::channel(), Vec::new());
+    let (events, inbox) = mpsc::channel();
+    let mut processes = Vec::new();
     thread::scope(|scope| {
         let serving = scope.spawn(|| {
             let served =

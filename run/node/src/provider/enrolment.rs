@@ -4,10 +4,9 @@
 use std::path::Path;
 
 use holdfast_base::wire::from_json;
-use holdfast_base::{Coin, Error, ErrorKind, KeyPair, Result, Round, ensure};
+use holdfast_base::{Coin, Error, ErrorKind, KeyPair, Result, Round, Wallet, ensure, files};
 use holdfast_client::Client;
-use holdfast_devnet::NodeKind;
-use holdfast_devnet::http::ReadyLine;
+use holdfast_host::NodeKind;
 use holdfast_protocol::calls::{Call, STORAGE, UpdateBlobber, UpdateValidator};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::settings::Settings;
@@ -15,9 +14,8 @@ use holdfast_protocol::transaction::{Executed, Intent};
 use holdfast_store::{Scan, Table, View};
 use serde::Deserialize;
 
-use super::following::{own_space, persist};
+use super::following::{own_space, retry};
 use super::{Provider, is_all_confirmed, last_nonce};
-use crate::files;
 use crate::role::Node;
 
 /// The chain refused the registration, so the next start begins afresh.
@@ -25,6 +23,12 @@ const REFUSED: Table<(), ()> = Table::new(0x03);
 
 /// Blocks that a devnet under automine is asked for, at most, to register a node.
 const BLOCKS_TO_REGISTER: u32 = 100;
+
+/// The part of a devnet's `/dev/info` that a node needs.
+#[derive(Deserialize)]
+struct DevnetInfo {
+    wallets: Vec<Wallet>,
+}
 
 /// The wallet that pays for a provider and manages it.
 pub(super) struct Sponsor(Option<KeyPair>);
@@ -41,7 +45,7 @@ impl Sponsor {
         }
         let info =
             node.remote.devnet().ok_or_else(missing)?.root.control("GET", "info", None::<&()>)?;
-        let info: ReadyLine = from_json(info, "the devnet's reply")?;
+        let info: DevnetInfo = from_json(info, "the devnet's reply")?;
         info.wallets.first().ok_or_else(missing)?.key_pair()
     }
 
@@ -55,7 +59,8 @@ impl Sponsor {
 pub(super) fn forget_refusal(node: &Node) -> Result<()> {
     let own = own_space(node);
     if REFUSED.contains(&own, &())? {
-        let (mut rows, mut mark) = (node.space.draft(), own.draft());
+        let mut rows = node.space.draft();
+        let mut mark = own.draft();
         for (key, _) in node.space.scan(&Scan::prefix(Vec::new()))? {
             rows.set(key, None);
         }
@@ -91,7 +96,8 @@ fn registered_url(node: &Node) -> Result<Option<String>> {
 /// What the chain said to the registration, which is an auditor's last transaction and the last but
 /// one of the others.
 fn refusal(node: &Node) -> Result<Error> {
-    let (id, count) = (node.keys.id(), if node.kind == NodeKind::Auditor { 1 } else { 2 });
+    let id = node.keys.id();
+    let count = if node.kind == NodeKind::Auditor { 1 } else { 2 };
     let path = format!("/v1/screst/{STORAGE}/transactions?client_id={id}&sort=desc&limit={count}");
     let sent: Vec<Executed> = node.remote.with_sharder(|chain| chain.get(&path))?;
     let failed = sent.iter().rfind(|transaction| !transaction.succeeded());
@@ -103,14 +109,14 @@ fn refusal(node: &Node) -> Result<Error> {
 impl Provider {
     /// Checks the settings against the chain's, and pays in what a new provider lacks.
     pub(super) fn prepare(&self, node: &Node) -> Result<()> {
-        let chain = persist(node, || node.remote.with_sharder(SharderApi::settings))?;
+        let chain = retry(node, || node.remote.with_sharder(SharderApi::settings))?;
         let settings = Settings { chain, nodes: self.config.settings.clone() };
         settings.check()?;
         if last_nonce(node)? > 0 {
             return Ok(());
         }
         ensure!(
-            persist(node, || registered_url(node))?.is_none(),
+            retry(node, || registered_url(node))?.is_none(),
             "data_lost",
             "this key is registered, and its data is not in {}; put that back, or join as a new {} with a new --data-dir",
             node.data.display(),
@@ -121,8 +127,9 @@ impl Provider {
             NodeKind::Validator => settings.nodes.validator_stake,
             _ => return Ok(()),
         };
-        let (id, fee) = (node.keys.id(), settings.chain.min_fee);
-        let account = persist(node, || node.remote.with_sharder(|chain| chain.account(id)))?;
+        let id = node.keys.id();
+        let fee = settings.chain.min_fee;
+        let account = retry(node, || node.remote.with_sharder(|chain| chain.account(id)))?;
         let lacking = Coin::sum([stake, fee, fee, Coin::TOKEN])?.saturating_minus(account.balance);
         if lacking == Coin::ZERO {
             return Ok(());
@@ -133,23 +140,26 @@ impl Provider {
 
     /// Returns once the node has stepped, and is on the chain at its present address.
     pub(super) fn enrol(&self, node: &Node) -> Result<()> {
-        let (mut next, mut mined, mut sent, mut steps_since_confirmed) = (Round(0), 0, 0, 0);
+        let mut next = Round(0);
+        let mut mined = 0;
+        let mut sent = 0;
+        let mut steps_since_confirmed = 0;
         loop {
             ensure!(!node.is_stopping(), "stopped", "the node stopped before it was registered");
             let Some(round) = self.pace.reaches(next) else { continue };
-            if self.worker.is_registered()? {
+            if self.worker.provider().is_registered()? {
                 break;
             }
             let before = std::mem::replace(&mut sent, last_nonce(node)?);
-            if sent == before && persist(node, || is_all_confirmed(node, sent))? {
+            if sent == before && retry(node, || is_all_confirmed(node, sent))? {
                 steps_since_confirmed += 1;
             } else {
                 steps_since_confirmed = 0;
             }
             // The first of them may have begun before the confirmation.
             if steps_since_confirmed > 2 {
-                let (refusal, mut draft) =
-                    (persist(node, || refusal(node))?, own_space(node).draft());
+                let refusal = retry(node, || refusal(node))?;
+                let mut draft = own_space(node).draft();
                 REFUSED.put(&mut draft, &(), &());
                 draft.commit()?;
                 return Err(refusal);
@@ -162,7 +172,7 @@ impl Provider {
                     "not_registered",
                     "its registration is in none of {BLOCKS_TO_REGISTER} blocks; RUST_LOG=debug shows why"
                 );
-                persist(node, || devnet.mine())?;
+                retry(node, || devnet.mine())?;
             }
         }
         self.advertise(node)?;
@@ -172,9 +182,10 @@ impl Provider {
 
     /// Requests are signed for the address on the chain, so that must be the one it answers at.
     fn advertise(&self, node: &Node) -> Result<()> {
-        let known = persist(node, || registered_url(node))?;
+        let known = retry(node, || registered_url(node))?;
         let Some(known) = known.filter(|known| *known != node.url) else { return Ok(()) };
-        let (id, url) = (node.keys.id(), Some(node.url.clone()));
+        let id = node.keys.id();
+        let url = Some(node.url.clone());
         let intent = match node.kind {
             NodeKind::Blobber => UpdateBlobber { id, url, ..Default::default() }.intent(),
             NodeKind::Validator => UpdateValidator { id, url, ..Default::default() }.intent(),

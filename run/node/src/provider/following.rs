@@ -65,7 +65,7 @@ impl Trouble {
 }
 
 /// Asks until the network answers, or the node stops.
-pub(super) fn persist<T>(node: &Node, mut ask: impl FnMut() -> Result<T>) -> Result<T> {
+pub(super) fn retry<T>(node: &Node, mut ask: impl FnMut() -> Result<T>) -> Result<T> {
     let mut trouble = Trouble::default();
     loop {
         match ask() {
@@ -133,7 +133,7 @@ fn check_continues(node: &Node, (round, hash): (Round, Hash), head: &Header) -> 
 /// Waits for the network, and checks that it is the one that the node's rows are from.
 pub(super) fn find_chain(node: &Node) -> Result<()> {
     let own = own_space(node);
-    let genesis = persist(node, || header_at(node, Round(0)))?.seal();
+    let genesis = retry(node, || header_at(node, Round(0)))?.seal();
     if GENESIS.get(&own, &())?.is_some_and(|known| known != genesis) {
         return Err(other_chain(node, "this network has a different genesis"));
     }
@@ -141,7 +141,7 @@ pub(super) fn find_chain(node: &Node) -> Result<()> {
     if let Some((round, _)) = stepped {
         node.remote.saw(round);
     }
-    let head = persist(node, || latest(node, None, false))?;
+    let head = retry(node, || latest(node, None, false))?;
     stepped.map_or(Ok(()), |stepped| check_continues(node, stepped, &head))?;
     let mut draft = own.draft();
     GENESIS.put(&mut draft, &(), &genesis);
@@ -150,25 +150,29 @@ pub(super) fn find_chain(node: &Node) -> Result<()> {
 
 impl Provider {
     pub(super) fn follow(&self, node: &Node) -> Result<()> {
-        let (own, mut trouble) = (own_space(node), Trouble::default());
-        let (mut last, mut due, mut synced) =
-            (None::<(Round, Hash)>, LiveTime::default(), Round(0));
+        let own = own_space(node);
+        let mut trouble = Trouble::default();
+        let mut last = None::<(Round, Hash)>;
+        let mut due = LiveTime::default();
+        let mut synced = Round(0);
         while !node.is_stopping() {
-            let head = persist(node, || latest(node, last.map(|(round, _)| round), true))?;
+            let head = retry(node, || latest(node, last.map(|(round, _)| round), true))?;
             last.map_or(Ok(()), |last| check_continues(node, last, &head))?;
             let is_new = last.is_none_or(|(round, _)| head.round > round);
             // While no block comes, a step that failed is tried again each time that the poll ends.
             if !is_new && trouble.told.is_none() {
                 continue;
             }
-            let (now, mut draft) = (head.now(), own.draft());
+            let now = head.now();
+            let mut draft = own.draft();
             STEPPED.put(&mut draft, &(), last.insert((head.round, head.hash)));
             draft.commit()?;
-            node.beacon.set(now.round);
+            node.latest_round.set(now.round);
             let env = Env { now, peers: &node.remote };
             match if now.live >= due { self.worker.step(env) } else { Ok(due) } {
                 Ok(next) => {
-                    (due, trouble.told) = (next, None);
+                    due = next;
+                    trouble.told = None;
                     *self.pace.round.lock() = Some(now.round);
                     self.pace.moved.notify_all();
                 }

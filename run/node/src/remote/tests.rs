@@ -1,7 +1,7 @@
 use std::net::TcpListener;
 
 use holdfast_base::{Coin, KeyPair, Timestamp};
-use holdfast_devnet::http::{Capacity, Listening, Port, Site};
+use holdfast_host::server::{Capacity, Listening, Port, Site};
 use holdfast_protocol::transaction::Intent;
 
 use super::*;
@@ -28,7 +28,8 @@ struct Peer {
 
 fn peer(reply: Response) -> Peer {
     let listening = Listening::on("127.0.0.1", 0).unwrap();
-    let (url, site) = (listening.url(), Arc::new(Fixed(reply, AtomicU64::new(0))));
+    let url = listening.url();
+    let site = Arc::new(Fixed(reply, AtomicU64::new(0)));
     Peer { url, _port: Port::serve(listening, site.clone(), Capacity::default()).unwrap(), site }
 }
 
@@ -76,7 +77,8 @@ fn a_transaction_goes_to_the_first_two_miners_that_can_take_it_and_a_refusal_is_
         let asked = Vec::from_iter(miners.iter().map(|it| it.site.1.load(Ordering::Relaxed)));
         (outcome, asked)
     };
-    let (taken, crowded) = (Response::json(&()), Error::unreachable("crowded"));
+    let taken = Response::json(&());
+    let crowded = Error::unreachable("crowded");
     let refusal = Error::invalid("invalid_fee", "too low");
 
     let willing = vec![crowded.clone().into(), taken.clone(), taken.clone(), taken.clone()];

@@ -109,8 +109,10 @@ impl Bidder for Clever {
     /// It weighs the new pay and fill reward against the old pay alone, so that the run shows what
     /// the collateral makes of that.
     fn leaves(&self, env: Env<'_>) -> Result<Vec<AllocationId>> {
-        let (sharder, now) = (env.peers.sharder()?, env.now.live);
-        let (record, settings) = (sharder.blobber(self.me)?, sharder.settings()?);
+        let sharder = env.peers.sharder()?;
+        let now = env.now.live;
+        let record = sharder.blobber(self.me)?;
+        let settings = sharder.settings()?;
         let mut openings = on_offer(env)?;
         openings.retain(|opening| opening.lane_for(self.me, &settings).is_ok());
         for (held, slot) in tenures(env, self.me, &self.sought)? {
@@ -143,7 +145,8 @@ struct Waiter {
 
 impl Bidder for Waiter {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let (id, now) = (prospect.view.allocation.id, env.now.round);
+        let id = prospect.view.allocation.id;
+        let now = env.now.round;
         let since = *self.since.borrow_mut().entry(id).or_insert(now);
         if now.0 < since.0 + self.patience { Ok(None) } else { Honest.choose(env, prospect) }
     }

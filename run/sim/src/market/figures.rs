@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{BlobberId, Coin, Page, Result, Round, all_pages};
-use holdfast_devnet::{Network, NodeKind};
+use holdfast_devnet::Network;
+use holdfast_host::NodeKind;
 use holdfast_protocol::calls::BURN;
 use holdfast_protocol::market::{Opening, RequestState};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair};
 
-use super::owners::Errand;
+use super::owners::Rental;
 use crate::Measure;
 
 pub(crate) const METRICS: &[&str] = &[
@@ -61,7 +62,8 @@ pub(super) struct Takings {
 
 impl Takings {
     pub fn of_blobbers(network: &Network, is_among: impl Fn(BlobberId) -> bool) -> Result<Self> {
-        let (sharder, mut sum) = (network.link().live_sharder()?, Self::default());
+        let sharder = network.link().live_sharder()?;
+        let mut sum = Self::default();
         for (_, id) in network.nodes.of(NodeKind::Blobber).filter(|(_, id)| is_among((*id).into()))
         {
             let blobber = sharder.provider(None, id)?;
@@ -91,12 +93,12 @@ pub(super) struct Figures {
 }
 
 impl Figures {
-    pub fn read(network: &Network, errands: &[Errand<'_>]) -> Result<Self> {
+    pub fn read(network: &Network, rentals: &[Rental<'_>]) -> Result<Self> {
         let sharder = network.link().live_sharder()?;
         let mut found = Self { end: network.now().round, ..Self::default() };
-        for errand in errands {
+        for rental in rentals {
             // One that was made in the last block is not on the chain.
-            let view = errand.id.and_then(|id| sharder.allocation(id).ok());
+            let view = rental.id.and_then(|id| sharder.allocation(id).ok());
             let Some(request) = view.and_then(|view| view.request) else { continue };
             let id = request.allocation_id;
             let mut openings = all_pages(|known| sharder.offers(id, Page::past(known)))?;
@@ -104,16 +106,16 @@ impl Figures {
             let won = BTreeSet::from_iter(
                 openings.iter().filter_map(|open| Some((open.slot, open.filled?.blobber))),
             );
-            for download in &errand.downloads {
+            for download in &rental.downloads {
                 *found.downloads.entry(download.round).or_default() += 1;
                 found.wasted +=
                     u64::from(!won.contains(&(download.bid.slot, download.bid.blobber.id)));
             }
             if let Some((posted, started)) = request.posted.zip(request.started) {
                 found.starts.push(started.0 - posted.0);
-                found.files_lost += u64::from(!errand.is_readable(id)?);
+                found.files_lost += u64::from(!rental.is_readable(id)?);
             }
-            found.served += errand.served;
+            found.served += rental.served;
             found.states.push(request.state);
             found.openings.extend(openings);
         }

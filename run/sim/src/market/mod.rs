@@ -15,12 +15,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use figures::{FEATURED, METRICS};
 use holdfast_base::{BlobberId, Draw, Result};
-use holdfast_devnet::{Network, NodeKind, Options, invariants};
+use holdfast_devnet::{Network, invariants};
+use holdfast_host::{NetworkOptions, NodeKind};
 pub(crate) use section::{Market, Section};
 
 use self::bidders::Gang;
 use self::figures::{Figures, Takings};
-use self::owners::{Errand, Owner};
+use self::owners::{Owner, Rental};
 use self::section::Strategy;
 use crate::run::{fund_reads, on_new_network};
 use crate::scenario::Plan;
@@ -36,7 +37,8 @@ impl Market {
             let figures = self.play(plan, network, true)?;
             let mut metrics = figures.metrics();
             if self.attack.is_some() {
-                let twin = Network::start(&Options { seed: Some(seed), ..plan.options.clone() })?;
+                let twin =
+                    Network::start(&NetworkOptions { seed: Some(seed), ..plan.options.clone() })?;
                 let honest = self.play(plan, &twin, false)?;
                 metrics.extend(figures.against(&honest, &self.marked(network)));
             }
@@ -57,23 +59,26 @@ impl Market {
     }
 
     fn play(&self, plan: &Plan, network: &Network, is_attacked: bool) -> Result<Figures> {
-        let (link, gang) = (network.link(), Gang::of(self.marked(network)));
+        let link = network.link();
+        let gang = Gang::of(self.marked(network));
         let owners = [Owner::new(&link, network.keys(0)?), Owner::new(&link, network.keys(1)?)];
         owners.iter().try_for_each(|owner| fund_reads(network, owner.client()))?;
         let strategy = self.attack.map(|attack| attack.strategy);
-        let (by_a_client, funds) =
-            (strategy.is_some_and(Strategy::is_a_clients), owners[1].balance()?);
+        let by_a_client = strategy.is_some_and(Strategy::is_a_clients);
+        let funds = owners[1].balance()?;
 
-        let (mut errands, mut draw) = (Vec::new(), Draw::new(network.identity.seed, "requests"));
+        let mut rentals = Vec::new();
+        let mut draw = Draw::new(network.identity.seed, "requests");
         for order in &self.orders {
-            let (is_attackers, seed) = (by_a_client && order.target, draw.word());
+            let is_attackers = by_a_client && order.target;
+            let seed = draw.word();
             let aimed = strategy.filter(|_| is_attacked && order.target);
-            let mut errand =
-                Errand::new(*order, &owners[usize::from(is_attackers)], (&gang, aimed), seed);
+            let mut rental =
+                Rental::new(*order, &owners[usize::from(is_attackers)], (&gang, aimed), seed);
             // A client that wants no storage would, if honest, post nothing.
-            errand.is_over =
+            rental.is_over =
                 is_attackers && !is_attacked && strategy != Some(Strategy::ControllingClient);
-            errands.push(errand);
+            rentals.push(rental);
         }
         let attack = self.attack.filter(|_| is_attacked);
         let bidders = Vec::from_iter(gang.members.iter().filter_map(|id| {
@@ -83,16 +88,16 @@ impl Market {
 
         let mut quiet = 0;
         for block in 0..plan.blocks {
-            step(&mut errands, block)
+            step(&mut rentals, block)
                 .map_err(|error| error.about(format_args!("at block {block}")))?;
-            quiet += u64::from(errands.iter().all(|errand| errand.is_over));
+            quiet += u64::from(rentals.iter().all(|rental| rental.is_over));
             if quiet > AFTERMATH {
                 break;
             }
             network.mine_with(&bidders)?;
         }
 
-        let mut figures = Figures::read(network, &errands)?;
+        let mut figures = Figures::read(network, &rentals)?;
         // Pay is held until a request finishes, so no profit is known before that.
         if plan.finalize || self.attack.is_some() {
             network.warp(network.identity.settings.chain.time_unit)?;
@@ -111,14 +116,15 @@ impl Market {
 }
 
 /// Gives a turn to each request that is under way or due.
-fn step(errands: &mut Vec<Errand<'_>>, block: u64) -> Result<()> {
-    let (mut renewals, mut last_is_over) = (Vec::new(), true);
-    for errand in errands.iter_mut() {
-        if !errand.is_over && errand.order.at.map_or(last_is_over, |at| at <= block) {
-            renewals.extend(errand.step()?);
+fn step(rentals: &mut Vec<Rental<'_>>, block: u64) -> Result<()> {
+    let mut renewals = Vec::new();
+    let mut last_is_over = true;
+    for rental in rentals.iter_mut() {
+        if !rental.is_over && rental.order.at.map_or(last_is_over, |at| at <= block) {
+            renewals.extend(rental.step()?);
         }
-        last_is_over = errand.is_over;
+        last_is_over = rental.is_over;
     }
-    errands.extend(renewals);
+    rentals.extend(renewals);
     Ok(())
 }

@@ -53,7 +53,8 @@ impl<'a> Owner<'a> {
         if nonce >= confirmed + limits::NONCE_GAP {
             return Ok(None);
         }
-        let (fee, now) = (chain.settings()?.min_fee, chain.head()?.creation_date);
+        let fee = chain.settings()?.min_fee;
+        let now = chain.head()?.creation_date;
         let transaction = intent.sign(&self.keys, nonce, fee, now);
         self.link.submit(&transaction)?;
         self.nonce.set(nonce);
@@ -79,7 +80,7 @@ pub(super) struct Download {
 }
 
 /// One request, from before it is made until it has started or expired.
-pub(super) struct Errand<'a> {
+pub(super) struct Rental<'a> {
     pub order: Order,
     pub id: Option<AllocationId>,
     pub is_over: bool,
@@ -99,7 +100,7 @@ pub(super) struct Errand<'a> {
     is_starved: Rc<Cell<bool>>,
 }
 
-impl<'a> Errand<'a> {
+impl<'a> Rental<'a> {
     pub fn new(
         order: Order,
         owner: &'a Owner<'a>,
@@ -140,7 +141,8 @@ impl<'a> Errand<'a> {
         let Some(id) = self.id else { return self.request().map(|()| None) };
         let view = client.allocation(id)?;
         if !view.is_unstarted() {
-            (self.is_over, self.consignment) = (true, None);
+            self.is_over = true;
+            self.consignment = None;
             let offer = Offer { renews: Some(id), ..self.order.offer };
             let order = Order { at: Some(0), renew: false, offer, ..self.order };
             let renews = self.order.renew && !view.allocation.finalized;
@@ -164,8 +166,11 @@ impl<'a> Errand<'a> {
     }
 
     fn post(&mut self, view: AllocationView) -> Result<()> {
-        let (owner, gang, is_starved) = (self.owner, self.gang, self.is_starved.clone());
-        let (earlier, bytes) = (self.order.offer.renews, self.bytes());
+        let owner = self.owner;
+        let gang = self.gang;
+        let is_starved = self.is_starved.clone();
+        let earlier = self.order.offer.renews;
+        let bytes = self.bytes();
         // An owner that renews has no copy of its own.
         let read = move || match earlier {
             Some(earlier) => owner.read(earlier, is_starved.get().then_some(gang)),
@@ -185,7 +190,8 @@ impl<'a> Errand<'a> {
     }
 
     fn supply(&mut self, view: &AllocationView) -> Result<()> {
-        let (client, gang) = (self.owner.client(), self.gang);
+        let client = self.owner.client();
+        let gang = self.gang;
         if let (Some(Strategy::StickyProvider), Some(id)) = (self.strategy, self.order.offer.renews)
         {
             self.is_starved.set(gang.holdings(view) < gang.holdings(&client.allocation(id)?));

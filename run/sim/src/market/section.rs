@@ -4,7 +4,7 @@ use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::units::{MIB, Size, parse_flag};
 use holdfast_base::{Error, Result};
 use holdfast_client::Offer;
-use holdfast_devnet::Identity;
+use holdfast_host::Identity;
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
 use serde::Deserialize;
@@ -125,7 +125,8 @@ fn orders(
     mechanism: Mechanism,
     (blocks, identity): (u64, &Identity),
 ) -> Result<Vec<Order>> {
-    let (written, line) = (&entry.value, entry.referenced.line());
+    let written = &entry.value;
+    let line = entry.referenced.line();
     let flag = |field: &Field| field.as_ref().map(|text| reader.with(text, parse_flag)).transpose();
     let size = |field, usual| Ok::<_, Error>(reader.parse(field)?.unwrap_or(Size(usual)).0);
     let demand = Demand::at_any_price(
@@ -157,8 +158,8 @@ fn orders(
     if order.file_size > demand.size {
         return Err(reader.at(line, "`file_size` is more than `size`"));
     }
-    let (first, every) =
-        (reader.count(&written.at, blocks)?.unwrap_or(0), reader.count(&written.every, blocks)?);
+    let first = reader.count(&written.at, blocks)?.unwrap_or(0);
+    let every = reader.count(&written.every, blocks)?;
     let count = reader.count(&written.count, MAX_REQUESTS)?.unwrap_or(1);
     if first + count.saturating_sub(1) * every.unwrap_or(0) > blocks {
         return Err(reader.at(line, format!("some come after the scenario's {blocks} blocks")));
@@ -168,7 +169,8 @@ fn orders(
 }
 
 fn attack(reader: &Reader<'_>, entry: &Spanned<WrittenAttack>, blobbers: usize) -> Result<Attack> {
-    let (written, line) = (&entry.value, entry.referenced.line());
+    let written = &entry.value;
+    let line = entry.referenced.line();
     let unnamed = || reader.at(line, "an attack needs `by`, such as greedy_provider");
     Ok(Attack {
         strategy: reader.with(written.by.as_ref().ok_or_else(unnamed)?, Strategy::named)?,
@@ -180,7 +182,8 @@ fn attack(reader: &Reader<'_>, entry: &Spanned<WrittenAttack>, blobbers: usize) 
 impl Market {
     pub fn read(reader: &Reader<'_>, file: &File, identity: &Identity) -> Result<Option<Self>> {
         let Some(section) = &file.market else { return Ok(None) };
-        let (written, line) = (&section.value, section.referenced.line());
+        let written = &section.value;
+        let line = section.referenced.line();
         if file.workload.is_some() || file.timeline.is_some() {
             return Err(reader.at(line, "a `market` takes the place of `workload` and `timeline`"));
         }
@@ -188,7 +191,8 @@ impl Market {
         let mechanism = mechanism.ok_or_else(|| {
             reader.at(line, "a market needs a `mechanism`: race, window or reservations")
         })?;
-        let (blocks, mut all) = (reader.count(&file.blocks, u64::MAX)?.unwrap_or(0), Vec::new());
+        let blocks = reader.count(&file.blocks, u64::MAX)?.unwrap_or(0);
+        let mut all = Vec::new();
         for entry in &written.requests {
             all.extend(orders(reader, entry, mechanism, (blocks, identity))?);
             if all.len() as u64 > MAX_REQUESTS {

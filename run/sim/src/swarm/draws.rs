@@ -1,13 +1,14 @@
 //! A swarm's network, settings and faults, drawn from its seed.
 
 use holdfast_base::{Draw, Rate};
-use holdfast_devnet::{Fault, NodeKind, Options, Strategy};
+use holdfast_devnet::{Fault, Strategy};
+use holdfast_host::{NetworkOptions, NodeKind};
 
 pub fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
     choices[draw.below(choices.len() as u64) as usize]
 }
 
-pub fn draw_options(draw: &mut Draw) -> Options {
+pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
     let validators = 1 + draw.below(6);
     let mut sets = vec![(
         "storagesc.validators_per_challenge".to_owned(),
@@ -54,20 +55,20 @@ pub fn draw_options(draw: &mut Draw) -> Options {
         sets.push(("auditsc.admission.enabled".into(), "false".into()));
     }
     let mut count = |least: u64, most: u64| Some((least + draw.below(most - least + 1)) as usize);
-    Options {
+    NetworkOptions {
         miners: count(1, 4),
         sharders: count(1, 3),
         blobbers: count(2, 8),
         validators: Some(validators as usize),
         auditors: Some(auditors),
         sets,
-        ..Options::default()
+        ..NetworkOptions::default()
     }
 }
 
 pub fn draw_fault(draw: &mut Draw, kind: NodeKind) -> Fault {
-    let (share, slow) =
-        (Rate::percent(pick(draw, &[1, 10, 30, 50, 100])), pick(draw, &[300, 2000, 9000]));
+    let share = Rate::percent(pick(draw, &[1, 10, 30, 50, 100]));
+    let slow = pick(draw, &[300, 2000, 9000]);
     let strategies = [
         Strategy::Steer,
         Strategy::ForgeRoot,

@@ -8,7 +8,8 @@ use std::collections::BTreeSet;
 use holdfast_base::units::MIB;
 use holdfast_base::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
 use holdfast_client::Client;
-use holdfast_devnet::{Fault, Network, NodeId, NodeKind, invariants};
+use holdfast_devnet::{Fault, Network, invariants};
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::allocation::{Demand, Slot};
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::market::Mechanism;
@@ -102,7 +103,9 @@ impl Swarm<'_> {
 
     /// One thing that a user or the world might do, and then a block.
     fn step(&mut self, draw: &mut Draw) -> Result<()> {
-        let (network, client, count) = (self.network, self.client, self.memory.owned.len());
+        let network = self.network;
+        let client = self.client;
+        let count = self.memory.owned.len();
         let place = draw.below(count as u64) as usize;
         match draw.below(100) {
             0..20 if count > 0 => {
@@ -134,7 +137,8 @@ impl Swarm<'_> {
 
     /// The same steps after a revert must give the same chain.
     fn step_twice(&mut self, seed: u64) -> Result<()> {
-        let (snapshot, memory) = (self.network.snapshot()?, self.memory.clone());
+        let snapshot = self.network.snapshot()?;
+        let memory = self.memory.clone();
         let steps = |swarm: &mut Self| {
             let mut draw = Draw::new(seed, "twice");
             (0..10).try_for_each(|_| swarm.step(&mut draw)).map(|()| swarm.network.status())
@@ -219,7 +223,8 @@ impl Swarm<'_> {
 
     /// With every fault cleared, freed slots must be repaired, and new data must be stored, challenged, paid for and settled.
     fn heal(&mut self, draw: &mut Draw) -> Result<()> {
-        let (network, client) = (self.network, self.client);
+        let network = self.network;
+        let client = self.client;
         clear_all(network, std::mem::take(&mut self.memory.faulty))?;
         network.mine(12)?;
         self.await_repairs()?;
@@ -260,7 +265,8 @@ impl Swarm<'_> {
 
 fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     tracing::debug!("{:?}", network.identity);
-    let (link, keys) = (network.link(), network.keys(0)?);
+    let link = network.link();
+    let keys = network.keys(0)?;
     let mut swarm = Swarm { network, client: Client::new(&link, &keys), memory: Memory::default() };
     fund_reads(network, swarm.client)?;
     swarm.add_allocation(draw)?;
@@ -282,7 +288,8 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
     let total =
         |field: fn(&Owned) -> u64| Measure::Count(swarm.memory.owned.iter().map(field).sum());
-    let (repairs, views) = (swarm.client.repairs(None)?, swarm.client.allocations()?);
+    let repairs = swarm.client.repairs(None)?;
+    let views = swarm.client.allocations()?;
     let count = |count: usize| Measure::Count(count as u64);
     run.metrics.extend([
         ("audits".into(), count(swarm.client.audits(None)?.len())),

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::{FaultForm, KINDS, STRATEGIES};
 use crate::faults::Condition;
-use crate::http::Front;
+use crate::http::Router;
 use crate::storage::RECORDS;
 
 #[derive(Serialize, JsonSchema)]
@@ -55,8 +55,9 @@ fn differences(condition: &Condition) -> BTreeMap<String, Value> {
     fields.into_iter().filter(|(name, value)| sound[name] != *value).collect()
 }
 
-pub(in crate::http) fn route(front: &Front, _: &Fields) -> Result<impl Reply> {
-    let (network, _world) = (&*front.network, front.network.world.read());
+pub(in crate::http) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
+    let network = &*router.network;
+    let _world = router.network.world.read();
     let mut faults = Vec::new();
     for (node, record) in RECORDS.rows(&network.own, RECORDS.all())? {
         let condition = differences(&network.condition(node));
@@ -66,7 +67,7 @@ pub(in crate::http) fn route(front: &Front, _: &Fields) -> Result<impl Reply> {
     }
     let snapshots = network.snapshots.lock().len();
     Ok(Controls {
-        automine: front.automine,
+        automine: router.automine,
         snapshots,
         kinds: KINDS.iter().map(|(kind, (takes, _))| describe(kind, takes)).collect(),
         strategies: STRATEGIES.iter().map(|(name, _)| *name).collect(),

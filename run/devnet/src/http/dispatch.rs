@@ -1,0 +1,162 @@
+//! Finds the node that a request is for, and under automine mines what it causes.
+
+use std::time::Duration;
+
+use holdfast_base::{Error, Result};
+use holdfast_host::routes::{self, RoleRoutes, cross_origin, entrance, lookups};
+use holdfast_host::server::is_control;
+use holdfast_host::{NodeId, NodeKind};
+use holdfast_http::{Request, Response};
+use holdfast_protocol::peers::Env;
+use holdfast_protocol::transaction::Transaction;
+
+use super::{Router, control, explain, observe};
+use crate::Link;
+use crate::link::Served;
+
+/// The SDK trusts a transaction once this many blocks follow its own.
+const CONFIRMATIONS: u64 = 2;
+const RECENT_TRANSACTIONS: usize = 256;
+
+impl Router {
+    pub fn answer(&self, request: Request) -> Response {
+        let node = self.addressee(&request.path).map(|(node, _)| node.kind);
+        cross_origin::around(node, request, |request| self.dispatch(request))
+    }
+
+    fn dispatch(&self, mut request: Request) -> Response {
+        let answer = match self.addressee(&request.path) {
+            Some((node, rest)) => {
+                request.path = rest.to_owned();
+                self.network.reach(NodeId::CLIENT, node).and_then(|()| self.at_node(node, &request))
+            }
+            None => self.at_root(&request),
+        };
+        answer.unwrap_or_else(Response::from)
+    }
+
+    fn addressee<'p>(&self, path: &'p str) -> Option<(NodeId, &'p str)> {
+        let path = path.strip_prefix('/')?;
+        let (name, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
+        NodeId::named(name)
+            .filter(|node| self.network.nodes.account(*node).is_some())
+            .map(|node| (node, rest))
+    }
+
+    /// How long a slow node keeps a client outside the process waiting.
+    pub(super) fn delay(&self, path: &str) -> Duration {
+        let late = |(node, rest): (NodeId, &str)| match self.network.condition(node) {
+            condition if rest.starts_with("/v1/spotcheck/") => condition.spot_check_ms(),
+            condition => condition.slow_ms,
+        };
+        Duration::from_millis(self.addressee(path).map_or(0, late))
+    }
+
+    pub(super) fn url_of(&self, node: NodeId) -> String {
+        format!("{}{}", self.base, node.path())
+    }
+
+    fn at_root(&self, request: &Request) -> Result<Response> {
+        if let Some(response) = entrance::answer(self, request)? {
+            return Ok(response);
+        }
+        if let Some(response) = observe::answer(self, request)? {
+            return Ok(response);
+        }
+        if let Some(handler) = lookups::handler(request) {
+            let fields = request.fields()?;
+            return explain::with_lookups(&self.network, |lookups| handler(lookups, &fields));
+        }
+        if is_control(&request.path) {
+            return control::route(self, request);
+        }
+        let role =
+            routes::role_at_root(&request.path).ok_or_else(|| request.unsupported("holdfast"))?;
+        self.at_node(self.network.link().first_live(role)?, request)
+    }
+
+    fn at_node(&self, node: NodeId, request: &Request) -> Result<Response> {
+        let network = &*self.network;
+        let _world = network.world.read();
+        let nodes = &network.nodes;
+        let link = network.link();
+        let response = match node.kind {
+            NodeKind::Miner => RoleRoutes::Miner {
+                miner: &nodes.miners[node.index],
+                broadcast: &|transaction| self.submit(node, transaction),
+                ask_sharder: &|request| {
+                    holdfast_sharder::routes::route(link.live_sharder()?, request, &self.base)
+                },
+            }
+            .answer(request),
+            NodeKind::Sharder => RoleRoutes::Sharder {
+                sharder: &nodes.sharders[node.index],
+                index: nodes.index()?,
+                base: &self.base,
+            }
+            .answer(request),
+            NodeKind::Blobber => self.at_blobber(node, request),
+            NodeKind::Validator => RoleRoutes::Validator {
+                ticket: &|id, proof| link.ticket(node, id, proof.as_ref().map_err(Error::clone)),
+            }
+            .answer(request),
+            NodeKind::Auditor => RoleRoutes::Auditor {
+                auditor: &nodes.auditors[node.index],
+                env: Env { now: network.now(), peers: &Link::new(network, node) },
+                url: &self.url_of(node),
+            }
+            .answer(request),
+            NodeKind::Client => Ok(None),
+        };
+        response?.ok_or_else(|| routes::no_such_route(node.kind, request))
+    }
+
+    fn at_blobber(&self, node: NodeId, request: &Request) -> Result<Option<Response>> {
+        let network = &*self.network;
+        if request.path.starts_with("/v1/connection/commit/") {
+            network.condition(node).check_commits(node)?;
+        }
+        let served = Served::new(network, node, self.url_of(node));
+        let response = served
+            .with(|service| RoleRoutes::Blobber { service, custody: &served }.answer(request))?;
+        if self.automine && routes::sent_a_transaction(request, response.as_ref()) {
+            let blobber = &network.nodes.blobbers[node.index];
+            // The blobber has the write. If no block can be made now, it redeems the marker later.
+            _ = network.mine_until_confirmed(blobber.keys().id(), blobber.last_nonce()?, 0);
+        }
+        Ok(response)
+    }
+
+    /// The SDK sends one transaction to several miners at once. Each but the first has it already,
+    /// which is no error; the same transaction sent to the same miner again is one.
+    fn submit(&self, miner: NodeId, transaction: &Transaction) -> Result<()> {
+        let mut recent = self.recent.lock();
+        let told: Vec<_> = recent
+            .iter()
+            .filter(|(hash, _)| *hash == transaction.hash)
+            .map(|(_, told)| *told)
+            .collect();
+        let result = self.network.link().broadcast(miner, transaction);
+        let known = result
+            .as_ref()
+            .is_err_and(|error| matches!(error.code(), "duplicate_transaction" | "invalid_nonce"));
+        if result.is_err() && !(known && !told.is_empty() && !told.contains(&miner)) {
+            return result;
+        }
+        recent.push_front((transaction.hash, miner));
+        recent.truncate(RECENT_TRANSACTIONS);
+        drop(recent);
+        // A follower's answers must make no blocks, which would bring new challenges without end.
+        if self.automine
+            && result.is_ok()
+            && !self.network.outside.is_follower(transaction.client_id)
+        {
+            self.network.mine_until_confirmed(
+                transaction.client_id,
+                transaction.nonce,
+                CONFIRMATIONS,
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+//! A devnet's part in explaining a challenge: it has the blobber at hand, and knows the faults.
+
+use holdfast_base::Result;
+use holdfast_explorer::explanation::{BlobberRecord, Evidence, Explanation};
+use holdfast_host::routes::lookups::Lookups;
+use holdfast_http::Fields;
+use holdfast_protocol::challenge::{Challenge, ChallengeView};
+
+use super::Router;
+use crate::Network;
+use crate::storage::RECORDS;
+
+pub(super) fn with_lookups<T>(
+    network: &Network,
+    read: impl FnOnce(&Lookups<'_>) -> Result<T>,
+) -> Result<T> {
+    let _world = network.world.read();
+    let blobber_record = |challenge: &Challenge| match network.nodes.blobber(challenge.blobber_id) {
+        Some(blobber) => BlobberRecord::Read(blobber.timing(challenge.id).ok()),
+        None => BlobberRecord::Elsewhere,
+    };
+    read(&Lookups { index: network.nodes.index()?, blobber_record: &blobber_record })
+}
+
+fn faults(network: &Network, view: &ChallengeView) -> Result<Vec<String>> {
+    let challenge = &view.challenge;
+    let mut found = Vec::new();
+    let last = view.ending.as_ref().map_or_else(|| network.now().round, |ending| ending.round);
+    let validators = challenge.validators.iter().map(|it| network.nodes.with_account(it.id));
+    for node in
+        [network.nodes.with_account(challenge.blobber_id)].into_iter().chain(validators).flatten()
+    {
+        let record = RECORDS.get_or_default(&network.own, &node)?;
+        let damaged = record.damaged.filter(|round| *round < last || view.ending.is_none());
+        if let Some(round) = damaged {
+            found.push(format!("An injected fault first damaged {node}'s data in round {round}."));
+        }
+        let mut lasting = record;
+        lasting.damaged = None;
+        if lasting.was_faulty(challenge.round_created_at, last) {
+            found.push(format!("{node} had an injected fault while this challenge was open."));
+        }
+    }
+    Ok(found)
+}
+
+pub(super) fn route(router: &Router, fields: &Fields) -> Result<Explanation> {
+    let network = &*router.network;
+    with_lookups(network, |lookups| {
+        let view = lookups.challenge(fields)?;
+        let explanation = lookups.explain(&view)?;
+        let evidence = Evidence::gather(
+            &view.challenge,
+            &explanation.blobber.name,
+            network.nodes.blobber(view.challenge.blobber_id),
+            faults(network, &view)?,
+        );
+        Ok(Explanation { evidence: Some(evidence), ..explanation })
+    })
+}

@@ -1,0 +1,145 @@
+//! An OpenAPI document as one page with no script.
+
+use holdfast_base::text::escape_html;
+use holdfast_http::Response;
+use serde_json::Value;
+
+/// A description as markup. Every second stretch between backticks is code.
+fn prose(text: &Value) -> String {
+    let text = escape_html(&text.as_str().unwrap_or_default().replace('\n', " "));
+    let parts = text.split('`').enumerate();
+    parts
+        .map(|(n, part)| if n % 2 == 1 { format!("<code>{part}</code>") } else { part.into() })
+        .collect()
+}
+
+fn items(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
+}
+
+fn fields(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    value.as_object().into_iter().flatten()
+}
+
+fn field(name: &str, required: bool, schema: &Value, depth: usize) -> String {
+    let indent = "  ".repeat(depth);
+    let mark = if required { "" } else { "?" };
+    let shape = outline(schema, depth);
+    let note = prose(&schema["description"]);
+    format!("{indent}{}{mark}: {shape}  <i>{note}</i>\n", escape_html(name))
+}
+
+/// A schema in the manner of a TypeScript type.
+fn outline(schema: &Value, depth: usize) -> String {
+    let inner = |schema| outline(schema, depth);
+    let mut parts = Vec::new();
+    if let Some(name) = schema["$ref"].as_str().and_then(|target| target.rsplit('/').next()) {
+        parts.push(format!("<a href=\"#{0}\">{0}</a>", escape_html(name)));
+    }
+    if schema["properties"].is_object() {
+        let is_required = |name: &str| items(&schema["required"]).any(|known| known == name);
+        let lines = fields(&schema["properties"])
+            .map(|(name, it)| field(name, is_required(name), it, depth + 1));
+        parts.push(format!("{{\n{}{}}}", String::from_iter(lines), "  ".repeat(depth)));
+    }
+    let choices = items(&schema["anyOf"]).chain(items(&schema["oneOf"])).map(inner);
+    let values =
+        items(&schema["enum"]).chain(schema.get("const")).map(|it| escape_html(&it.to_string()));
+    let choices = Vec::from_iter(choices.chain(values)).join(" | ");
+    parts.extend(Some(choices).filter(|choices| !choices.is_empty()));
+    parts.extend(items(&schema["allOf"]).map(inner));
+    if !parts.is_empty() {
+        return parts.join(" &amp; ");
+    }
+
+    let map_values = schema.get("additionalProperties").filter(|values| values.is_object());
+    let map_values = map_values.or(fields(&schema["patternProperties"]).next().map(|(_, it)| it));
+    let kinds = items(&schema["type"]).chain([&schema["type"]]).filter_map(Value::as_str);
+    let kinds = kinds.map(|kind| match (kind, map_values) {
+        ("array", _) if schema["prefixItems"].is_array() => {
+            format!("[{}]", Vec::from_iter(items(&schema["prefixItems"]).map(inner)).join(", "))
+        }
+        ("array", _) => format!("list of {}", inner(&schema["items"])),
+        ("object", Some(values)) => format!("map to {}", inner(values)),
+        _ => escape_html(kind),
+    });
+    Some(Vec::from_iter(kinds).join(" | ")).filter(|it| !it.is_empty()).unwrap_or("any".into())
+}
+
+fn bodies(title: &str, content: &Value) -> String {
+    let body = |(media, it): (&String, &Value)| {
+        let shape = if media.ends_with("octet-stream") {
+            "bytes".into()
+        } else {
+            outline(&it["schema"], 0)
+        };
+        format!("<h3>{title}, {}</h3><pre>{shape}</pre>", escape_html(media))
+    };
+    fields(content).map(body).collect()
+}
+
+fn operation(path: &str, method: &str, operation: &Value) -> String {
+    let mut inputs = String::new();
+    for (place, title) in [("path", "In the path"), ("query", "Query"), ("header", "Headers")] {
+        let here = items(&operation["parameters"]).filter(|it| it["in"] == place);
+        let lines = String::from_iter(here.map(|it| {
+            field(it["name"].as_str().unwrap_or_default(), it["required"] == true, &it["schema"], 0)
+        }));
+        if !lines.is_empty() {
+            inputs += &format!("<h3>{title}</h3><pre>{lines}</pre>");
+        }
+    }
+    // A contract's address would push the rest off the line.
+    let short = path.split('/').map(|part| if part.len() == 64 { "…" } else { part });
+    format!(
+        "<details><summary><b>{}</b><code>{}</code> <span>{}</span></summary>\
+         <div><pre>{}</pre><p>{}</p>{inputs}{}{}</div></details>\n",
+        escape_html(&method.to_uppercase()),
+        escape_html(&Vec::from_iter(short).join("/")),
+        prose(&operation["summary"]),
+        escape_html(path),
+        prose(&operation["description"]),
+        bodies("Body", &operation["requestBody"]["content"]),
+        bodies("Reply", &operation["responses"]["200"]["content"]),
+    )
+}
+
+pub fn render(document: &Value) -> String {
+    let mut links = String::new();
+    let mut body = String::new();
+    for tag in items(&document["tags"]) {
+        let name = prose(&tag["name"]);
+        links += &format!("<a href=\"#{name}\">{name}</a>");
+        body += &format!("<h2 id=\"{name}\">{name}</h2><p>{}</p>", prose(&tag["description"]));
+        for (path, methods) in fields(&document["paths"]) {
+            let tagged = fields(methods).filter(|(_, it)| it["tags"][0] == tag["name"]);
+            body.extend(tagged.map(|(method, it)| operation(path, method, it)));
+        }
+    }
+    body += "<h2 id=\"types\">types</h2><p>A <code>?</code> marks a field that may be absent. \
+             Every refusal is an <a href=\"#ErrorBody\">ErrorBody</a>.</p>";
+    for (name, schema) in fields(&document["components"]["schemas"]) {
+        let name = escape_html(name);
+        let about = prose(&schema["description"]);
+        let shape = outline(schema, 0);
+        body += &format!(
+            "<section id=\"{name}\"><p><b>{name}</b> <i>{about}</i></p><pre>{shape}</pre></section>\n"
+        );
+    }
+    format!(
+        "<!doctype html><html lang=\"en\"><meta charset=\"utf-8\">\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
+         <link rel=\"icon\" href=\"explorer/icon.svg\"><title>holdfast API</title><style>{}</style>\
+         <h1>holdfast API</h1><p>{} This page shows <a href=\"openapi.json\">openapi.json</a>. \
+         Back to the <a href=\".\">explorer</a>.</p>\
+         <nav>{links}<a href=\"#types\">types</a></nav><main>{body}</main></html>",
+        include_str!("reference.css"),
+        prose(&document["info"]["description"]),
+    )
+}
+
+pub fn page(document: &Value) -> Response {
+    let policy = "default-src 'none'; style-src 'unsafe-inline'; img-src 'self'";
+    Response::typed("text/html; charset=utf-8", render(document).into())
+        .header("content-security-policy", policy.into())
+}

@@ -1,0 +1,29 @@
+//! What both drivers run roles with: the devnet, which has a whole network in one process, and the
+//! node, which has one role. This crate knows neither. It is handed roles and a chain to read.
+//!
+//! ```text
+//! socket ─▶ server ─▶ a driver's Site ─▶ routes ─▶ a role
+//!                     a driver's clock ─▶ ProviderRef::step ─▶ a role ─▶ its rows, in a Directory
+//! ```
+//!
+//! ```
+//! use holdfast_host::{NodeId, NodeKind, routes};
+//!
+//! assert_eq!(NodeId::named("blobber01"), Some(NodeKind::Blobber.at(0)));
+//! assert_eq!(routes::role_at_root("/v1/transaction/put"), Some(NodeKind::Miner));
+//! ```
+
+pub mod directory;
+mod identity;
+pub mod metrics;
+mod node_id;
+mod provider;
+pub mod routes;
+pub mod search;
+pub mod server;
+mod status;
+
+pub use identity::{Identity, LAST_TIME, NetworkOptions};
+pub use node_id::{NodeId, NodeKind};
+pub use provider::ProviderRef;
+pub use status::Status;

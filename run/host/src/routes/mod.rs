@@ -1,0 +1,15 @@
+//! Which code answers a request. A devnet and a cluster make each of these decisions here.
+//!
+//! ```text
+//! request ─▶ cross_origin ─▶ entrance   /, /healthz, /network
+//!                        ├─▶ lookups    /v1/search, /v1/explain, /v1/nodes
+//!                        └─▶ role_at_root, or the node that the address names ─▶ RoleRoutes
+//! ```
+
+pub mod cross_origin;
+pub mod entrance;
+pub mod lookups;
+pub mod reference;
+mod roles;
+
+pub use roles::{RoleRoutes, no_such_route, role_at_root, sent_a_transaction};

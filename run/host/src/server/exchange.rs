@@ -1,0 +1,176 @@
+//! One request: read within the limits, answered on a worker, and made durable before the reply.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use axum::extract::State;
+use bytes::Bytes;
+use holdfast_base::units::Size;
+use holdfast_base::{Error, Result, limits};
+use holdfast_http::{Request, Response};
+use http_body_util::BodyExt;
+
+use super::events;
+use super::shared::Shared;
+use super::site::Handling;
+use super::traffic::{Charge, ConnectionSlot};
+
+const BODY_TIME: Duration = Duration::from_secs(300);
+const HOLD_TIME: Duration = Duration::from_secs(5);
+
+/// What the requests on one connection share.
+pub(super) struct Client {
+    shared: Arc<Shared>,
+    slot: Arc<ConnectionSlot>,
+    /// Each reply that is not all sent yet holds a clone.
+    replies: Arc<()>,
+}
+
+impl Client {
+    pub fn new(shared: Arc<Shared>, slot: Arc<ConnectionSlot>) -> Self {
+        Self { shared, slot, replies: Arc::default() }
+    }
+
+    pub fn is_replying(&self) -> bool {
+        Arc::strong_count(&self.replies) > 1
+    }
+}
+
+/// A reply's bytes, which count for as long as they are in memory.
+struct Outgoing {
+    bytes: Bytes,
+    _held: (Charge, Arc<()>),
+}
+
+impl AsRef<[u8]> for Outgoing {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Whether a path is one of those that steer or inspect a devnet.
+pub fn is_control(path: &str) -> bool {
+    path.starts_with("/dev/")
+}
+
+/// Memory is taken as bytes arrive, so a length that is only announced costs nothing.
+async fn read_body(client: &Client, mut body: Body, charge: &mut Charge) -> Result<Bytes> {
+    let in_flight = client.shared.traffic.max_bytes();
+    let limit = in_flight.min(limits::BODY_BYTES as u64);
+    let too_large = || {
+        let flag = if limit == in_flight { " (--max-in-flight)" } else { "" };
+        Error::too_large(format!("a request's body may be {} at most{flag}", Size(limit)))
+    };
+    let most = body.size_hint().exact().unwrap_or(limit);
+    if most > limit {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|_| Error::invalid("invalid_body", "the body was cut short"))?;
+        let Ok(data) = frame.into_data() else { continue };
+        client.slot.hear()?;
+        let length = bytes.len() + data.len();
+        if length as u64 > most {
+            return Err(too_large());
+        }
+        if length > bytes.capacity() {
+            let capacity = (2 * length).min(most as usize);
+            charge.raise(capacity as u64)?;
+            bytes.reserve_exact(capacity - bytes.len());
+        }
+        bytes.extend_from_slice(&data);
+    }
+    Ok(bytes.into())
+}
+
+async fn read(
+    client: &Client,
+    incoming: axum::extract::Request,
+    charge: &mut Charge,
+) -> Result<Request> {
+    client.slot.hear()?;
+    let (parts, body) = incoming.into_parts();
+    let headers = parts.headers.iter().map(|(name, value)| {
+        (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned())
+    });
+    let request = Request {
+        method: parts.method.to_string(),
+        path: parts.uri.path().to_owned(),
+        query: parts.uri.query().unwrap_or_default().to_owned(),
+        headers: headers.collect(),
+        ..Request::default()
+    };
+    let body = tokio::time::timeout(BODY_TIME, read_body(client, body, charge)).await;
+    let late = |_| Error::too_large(format!("a body must arrive within {BODY_TIME:?}"));
+    Ok(Request { body: body.map_err(late)??, ..request })
+}
+
+async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Response> {
+    let shared = client.shared.clone();
+    let (delay, lengthy) = match shared.site.receive(&request)? {
+        Handling::Reply(response) => return Ok(response),
+        Handling::Work { delay, lengthy } => (delay, lengthy),
+        Handling::Hold { latest_round, seen } => {
+            let mut stopping = shared.stopping.subscribe();
+            tokio::select! {
+                _ = tokio::time::timeout(HOLD_TIME, latest_round.passes(seen)) => {}
+                _ = stopping.wait_for(|stopping| *stopping) => {}
+            }
+            (Duration::ZERO, false)
+        }
+    };
+    if !delay.is_zero() {
+        tokio::time::sleep(delay).await;
+    }
+    let working = client.slot.work()?;
+    let workers = if lengthy { &shared.lengthy_workers } else { &shared.workers };
+    let worker = workers.clone().acquire_owned().await.map_err(Error::internal)?;
+    let work = tokio::task::spawn_blocking(move || {
+        // The work goes on if the client hangs up, and so must what it counts for.
+        let _held = (worker, working, charge);
+        let response = shared.site.answer(request);
+        // Reads too: one may show a block that another thread has made and not synced yet.
+        shared.make_durable().map(|()| response)
+    });
+    work.await
+        .map_err(|_| Error::internal("the request's handler stopped; this is a bug in holdfast"))?
+}
+
+pub(super) async fn handle(
+    State(client): State<Arc<Client>>,
+    incoming: axum::extract::Request,
+) -> axum::response::Response {
+    let control = is_control(incoming.uri().path());
+    let mut charge = client.slot.charge();
+    let Response { status, headers, body } = match read(&client, incoming, &mut charge).await {
+        Ok(request)
+            if events::is_asked_for(&request) && client.shared.site.activity().is_some() =>
+        {
+            match events::open(&client.shared, client.replies.clone()) {
+                Ok(stream) => return stream,
+                Err(error) => error.into(),
+            }
+        }
+        Ok(request) => answer(&client, request, charge).await.unwrap_or_else(Response::from),
+        // The rest of the body is in the way of any next request.
+        Err(error) => Response::from(error).header("connection", "close".to_owned()),
+    };
+    let mut charge = client.slot.charge();
+    // A saved state may be larger than the whole limit, and only the devnet's owner can ask for one.
+    if !control {
+        // The work is done, so its reply goes out even if no room could be made.
+        _ = charge.raise(body.len() as u64);
+    }
+    let body = Bytes::from_owner(Outgoing { bytes: body, _held: (charge, client.replies.clone()) });
+    let mut response = axum::response::Response::new(Body::from(body));
+    *response.status_mut() =
+        status.try_into().unwrap_or(axum::http::StatusCode::INTERNAL_SERVER_ERROR);
+    for (name, value) in
+        headers.into_iter().chain([("x-content-type-options", "nosniff".to_owned())])
+    {
+        value.try_into().ok().map(|value| response.headers_mut().insert(name, value));
+    }
+    response
+}

@@ -1,0 +1,17 @@
+//! The HTTP server: it moves bytes between sockets and a [`Site`], within limits on connections, bytes
+//! and workers. It is the only async code outside `holdfast-consensus`.
+
+mod events;
+mod exchange;
+mod latest_round;
+mod port;
+mod shared;
+mod site;
+mod sockets;
+mod traffic;
+
+pub(crate) use events::EVENTS;
+pub use exchange::is_control;
+pub use latest_round::LatestRound;
+pub use port::{Capacity, Listening, Port, Stopper};
+pub use site::{Activity, Handling, Site};
