@@ -1,9 +1,10 @@
 //! What the embedding API and the command line say of allocations, challenges, audits and repairs.
 
-use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::repair;
+use holdfast_protocol::view::AllocationView;
 use serde::Serialize;
 
 use crate::{

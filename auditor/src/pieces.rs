@@ -7,9 +7,9 @@ use bytes::Bytes;
 use holdfast_base::{Draw, Error, PublicKey, Result};
 use holdfast_client::{Inspection, Proven};
 use holdfast_protocol::audit::Ring;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::piece::{Action, Layout, hash_piece};
 use holdfast_protocol::repair::Effort;
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_tzhash::Hasher;
 
@@ -72,7 +72,7 @@ impl Gatherer {
         action: Action,
         effort: Effort,
     ) -> Self {
-        let latency = |slot: &holdfast_protocol::allocation::Slot| {
+        let latency = |slot: &holdfast_protocol::slot::Slot| {
             let holder = shift.ask(|chain| chain.blobber(slot.blobber_id));
             holder.map_or(u64::MAX, |holder| holder.reputation.spot_checks.mean_latency_ms())
         };

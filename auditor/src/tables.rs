@@ -3,7 +3,7 @@
 use holdfast_base::{AllocationId, BlobberId, Hash, LiveTime, Round};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::AuditResult;
-use holdfast_protocol::calls::SignedShard;
+use holdfast_protocol::shard::SignedShard;
 use holdfast_store::Table;
 
 use crate::epoch::{Progress, Task};

@@ -1,9 +1,10 @@
 //! Who may do what. Every request passes through here before it sees a file.
 
 use holdfast_base::{AllocationId, ClientId, Error, Result, ensure};
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::files::Caller;
+use holdfast_protocol::slot::Slot;
 use holdfast_store::View;
 
 use crate::sharing::Grant;

@@ -3,9 +3,10 @@
 use holdfast_base::units::Size;
 use holdfast_base::{AllocationId, Error, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::{Call, CommitConnection, SignedShard};
+use holdfast_protocol::calls::{Call, CommitConnection};
 use holdfast_protocol::files::{Caller, Commit, Edit};
 use holdfast_protocol::marker::{Succession, WriteMarker};
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{Label, Summary, TreeNode, check_file_id};
 use holdfast_store::Draft;
 

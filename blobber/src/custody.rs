@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use holdfast_base::wire::Base64;
 use holdfast_base::{Error, Hash, Result, ensure};
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{
     ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, Object, Parcel, PieceQuery, PieceReply,
     RangeQuery, SampleQuery, Timed,
@@ -13,6 +12,7 @@ use holdfast_protocol::files::{Caller, Target};
 use holdfast_protocol::group::{Group, Header};
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 use holdfast_protocol::piece::{Action, Layout};
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge, SpotResponse, chunk_length};
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::{RemotePath, TzHash};

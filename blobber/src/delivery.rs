@@ -6,13 +6,14 @@ use std::collections::BTreeSet;
 use holdfast_base::units::Size;
 use holdfast_base::{AllocationId, Error, Hash, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{AllocationView, Slot};
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::piece::SignedPiece;
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{File, TreeNode};
+use holdfast_protocol::view::AllocationView;
 use holdfast_store::ShardName;
 
 use crate::shards::{Work, name_of, parts, thumbnail_name};

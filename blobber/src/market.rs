@@ -1,16 +1,16 @@
 //! Going for open slots: one in each allocation at a time, from the bid to the fill.
 
 use holdfast_base::{AllocationId, BlobberId, LiveTime, Rate, Result, Round, Seconds, all_pages};
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::challenge::{Tally, Verdict};
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{
     AskSlot, FillSlot, INTERVALS, LeaveSlot, Mechanism, Opening, Window,
 };
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::transaction::Confirmation;
+use holdfast_protocol::view::AllocationView;
 use serde::{Deserialize, Serialize};
 
 use crate::shards::Work;

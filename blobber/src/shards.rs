@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use holdfast_base::{AllocationId, Error, Hash, Result, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::merkle::{FixedTree, ValidationTree};
 use holdfast_protocol::piece::SignedPiece;
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::File;
 use holdfast_store::{Draft, ShardName, ShardStore};
 use serde::{Deserialize, Serialize};

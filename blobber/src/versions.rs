@@ -3,9 +3,9 @@
 
 use holdfast_base::{AllocationId, Error, Hash, LiveTime, PublicKey, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::transaction::Confirmation;
 use holdfast_protocol::tree::{File, Summary, TreeNode, TreeSource};
 use holdfast_store::{Draft, Order, View};
 use schemars::JsonSchema;

@@ -5,8 +5,8 @@ use holdfast_base::{
 };
 use holdfast_protocol::calls::{Call, ChallengeResponse};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Tally, Verdict, VerifiedTicket};
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::transaction::Confirmation;
 use holdfast_store::{Draft, Order};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

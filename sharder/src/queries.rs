@@ -4,20 +4,21 @@ use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Page, Result,
     Round,
 };
-use holdfast_protocol::allocation::{
-    AllocationStats, AllocationView, ChallengeCounts, Demand, Slot,
-};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::reputation::Standing;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::transaction::{Account, Confirmation};
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::transaction::Account;
+use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
 use holdfast_store::{Key, Scan, Table};
 
 use crate::Sharder;

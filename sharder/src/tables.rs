@@ -4,18 +4,20 @@ use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, Page,
     PublicKey, Rate, Result, Round,
 };
-use holdfast_protocol::allocation::{Allocation, ChallengeCounts, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
 use holdfast_protocol::block::{Block, Header};
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::{Challenge, Ending};
 use holdfast_protocol::marker::{ReadMarker, WriteMarker};
 use holdfast_protocol::market::{Bid, Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::transaction::Account;
+use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{Key, Order, Scan, Space, Table, View, decode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

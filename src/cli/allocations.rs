@@ -5,9 +5,10 @@ use holdfast::Shards;
 use holdfast_base::units::Size;
 use holdfast_base::{Coin, Error, Rate, Result};
 use holdfast_client::Offer;
-use holdfast_protocol::allocation::{AllocationView, Slot};
 use holdfast_protocol::calls::{Call, FinalizeAllocation, WritePoolLock};
 use holdfast_protocol::market::{Mechanism, Request};
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::view::AllocationView;
 use serde_json::{Value, json};
 
 use crate::ids::Given;

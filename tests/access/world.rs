@@ -10,7 +10,7 @@ use holdfast_devnet::http::Router;
 use holdfast_host::NetworkOptions;
 use holdfast_http::{Request, Response};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::custody::{ADMISSION, Parcel};
 use holdfast_protocol::files::{Caller, header};
@@ -19,6 +19,7 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::piece::Layout;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::tree::{File, Thumbnail, TreeNode};
+use holdfast_protocol::view::AllocationView;
 
 use crate::routes::{Proof, Route};
 

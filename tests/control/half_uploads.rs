@@ -3,11 +3,11 @@
 use holdfast::{Devnet, KIB, Result};
 use holdfast_base::FileDigest;
 use holdfast_harness::noise;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::shard::SignedShard;
 
 use crate::album::Album;
 

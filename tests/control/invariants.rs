@@ -4,10 +4,10 @@ use holdfast::{ClientId, Coin, Fault, Result};
 use holdfast_base::{AllocationId, ChallengeId};
 use holdfast_chain::ACCOUNTS;
 use holdfast_devnet::invariants;
-use holdfast_protocol::allocation::ChallengeCounts;
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::{Challenge, Ending};
 use holdfast_protocol::transaction::Account;
+use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{Draft, Table};
 use serde_json::json;
 

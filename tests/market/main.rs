@@ -16,11 +16,11 @@ use holdfast::{AllocationId, BlobberId, Coin, Devnet, Fault, KIB, Mechanism, Res
 use holdfast_base::{KeyPair, Page};
 use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
 use holdfast_harness::Binary;
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::calls::{BURN, Call};
 use holdfast_protocol::challenge::Ticket;
 use holdfast_protocol::market::{AskSlot, Bid, FillSlot, LeaveSlot, Opening, RequestState};
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::view::AllocationView;
 use holdfast_sharder::Sharder;
 
 const HOLDFAST: Binary = Binary(env!("CARGO_BIN_EXE_holdfast"));

@@ -20,10 +20,11 @@ use holdfast_base::KeyPair;
 use holdfast_blobber::Blobber;
 use holdfast_client::Client;
 use holdfast_harness::{Binary, Running, noise};
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::transaction::{Confirmation, Intent};
+use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::view::AllocationView;
 use holdfast_sharder::Sharder;
 
 const HOLDFAST: Binary = Binary(env!("CARGO_BIN_EXE_holdfast"));

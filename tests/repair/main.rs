@@ -14,9 +14,10 @@ use holdfast::{
 use holdfast_base::{ClientId, KeyPair};
 use holdfast_client::Client;
 use holdfast_harness::{Binary, noise};
-use holdfast_protocol::allocation::AllocationView;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::transaction::{Confirmation, Intent};
+use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::view::AllocationView;
 
 const HOLDFAST: Binary = Binary(env!("CARGO_BIN_EXE_holdfast"));
 

@@ -3,12 +3,12 @@ use holdfast_base::{FileDigest, Hash, KeyPair, Timestamp};
 use holdfast_client::{Client, Inspection};
 use holdfast_harness::noise;
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{Caller, Commit, Expect, Piece, UploadMeta};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::merkle::{ShardHasher, ValidationTree};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::piece::{Action, Layout, Order, OrderLimit, SignedPiece, sign_pieces};
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, Label, TreeNode};
 
 use crate::{Vault, builder};

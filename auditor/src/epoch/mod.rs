@@ -99,8 +99,7 @@ fn start_next(shift: &mut Shift<'_>, epoch: u64, searches: &mut usize) -> Result
         let Some((key, id)) = next.filter(|_| *searches > 0) else { return Ok(()) };
         *searches -= 1;
         QUEUED_CONTAINERS.delete(&mut shift.draft, &key);
-        let holds_data =
-            |view: &holdfast_protocol::allocation::AllocationView| view.stats.used_size > 0;
+        let holds_data = |view: &holdfast_protocol::view::AllocationView| view.stats.used_size > 0;
         let Some(inspection) = shift.inspect(id)?.filter(|inspection| holds_data(&inspection.view))
         else {
             continue;

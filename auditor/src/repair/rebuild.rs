@@ -11,13 +11,13 @@ use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, Error, Hash, Result};
 use holdfast_client::{Inspection, Recipient, is_linear};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::market::Content;
 use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::piece::{Action, Layout, sign_pieces};
 use holdfast_protocol::repair::{Effort, LOST_FILES_NAMED, LostFile};
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, Summary, Thumbnail, TreeNode};
 
 use crate::Shift;

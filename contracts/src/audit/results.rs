@@ -4,10 +4,10 @@
 use holdfast_base::text::clip;
 use holdfast_base::{AllocationId, BlobberId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::audit::{AuditPay, AuditResult, GROUPS_PER_RESULT, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
 use super::ring;

@@ -1,9 +1,10 @@
 //! The auditors, and the epochs in which the inner ring grows and shrinks.
 
+use holdfast_base::limits::MAX_AUDITORS;
 use holdfast_base::{ClientId, Error, Result, Seconds, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
-use holdfast_protocol::audit::{AddAuditor, Auditor, MAX_AUDITORS, ReportLoad, Ring};
+use holdfast_protocol::audit::{AddAuditor, Auditor, ReportLoad, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_store::Table;

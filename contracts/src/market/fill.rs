@@ -2,11 +2,12 @@
 
 use holdfast_base::{BlobberId, Coin, Error, Result, ensure, limits};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Tally, Verdict};
 use holdfast_protocol::market::{FillSlot, Filled, Mechanism, Opening, Posted, RequestState};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::slot::Slot;
 
 use super::records::{self, ASKERS, REQUESTS};
 use super::{opening, repair, request};

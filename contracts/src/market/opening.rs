@@ -3,12 +3,13 @@
 use holdfast_base::units::MIB;
 use holdfast_base::{AllocationId, Hash, Rate, Result, Seconds, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{
     Content, Mechanism, Opening, Posted, Request, RequestState, Window,
 };
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::slot::Slot;
 
 use super::bid;
 use super::records::{self, ASKERS, OPENING_COUNT, OPENINGS};

@@ -3,12 +3,13 @@
 use holdfast_base::text::clip;
 use holdfast_base::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::market::{LeaveSlot, Opening};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::{
     Cause, Effort, FreeSlot, LOST_FILES_NAMED, Repair, RepairState, ReportRepair, evidence,
 };
+use holdfast_protocol::slot::Slot;
 
 use super::records::{self, OPENINGS, REPAIRS, REQUESTS};
 use super::{bid, check_started, opening};

@@ -8,13 +8,14 @@
 use holdfast_base::wire::to_json;
 use holdfast_base::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{BURN, NewAllocation};
 use holdfast_protocol::market::{
     MAX_OPENINGS, Mechanism, NewRequest, Opening, Pay2Play, PostRequest, Request, RequestState,
     first_holder,
 };
 use holdfast_protocol::provider::{Role, Terms};
+use holdfast_protocol::slot::Slot;
 
 use super::records::{self, OPENING_COUNT, REQUESTS, UNPOSTED};
 use super::{bid, fill, opening};

@@ -1,10 +1,11 @@
 //! A full read of the contract's records, for checking invariants. No block ever does this.
 
 use holdfast_base::{Coin, Result, Timestamp};
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::{Opening, Request};
 use holdfast_protocol::provider::Provider;
+use holdfast_protocol::slot::Slot;
 use holdfast_store::Space;
 
 use super::records::{ALLOCATIONS, CHALLENGES, EXPIRIES, PROVIDERS, READ_POOLS, SLOTS};

@@ -5,10 +5,11 @@ use holdfast_base::{
     Timestamp, ValidatorId,
 };
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
 use super::allocation::Assigner;

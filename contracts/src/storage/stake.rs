@@ -2,9 +2,9 @@
 
 use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::calls::{CollectReward, StakePoolLock, StakePoolUnlock};
 use holdfast_protocol::provider::{Delegate, Provider};
+use holdfast_protocol::slot::Slot;
 use serde_json::json;
 
 use super::provider::{in_service, save_and_list};

@@ -2,11 +2,12 @@
 
 use holdfast_base::{Coin, Error, Result, Timestamp, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::Succession;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::slot::Slot;
 
 use super::records::{self, FILLED_SLOTS, REDEEMED};
 

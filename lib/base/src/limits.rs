@@ -38,6 +38,7 @@ pub const LISTING_ENTRIES: usize = 1000;
 pub const TICKETS_PER_RESPONSE: usize = 256;
 /// The most challenges that one block expires. Any more wait for the next.
 pub const EXPIRIES_PER_BLOCK: usize = 64;
+pub const MAX_AUDITORS: usize = 100;
 pub const MARKERS_PER_PROOF: usize = 32;
 pub const REASON_CHARS: usize = 300;
 pub const URL_BYTES: usize = 512;

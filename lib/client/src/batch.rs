@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Error, ErrorKind, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{Allocation, AllocationView};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::calls::{Call, PublishShards};
 use holdfast_protocol::files::{Commit, Edit};
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::tree::{File, Label};
+use holdfast_protocol::view::AllocationView;
 
 use crate::encode::{Sealed, member};
 use crate::survey::{Holder, Replica, Survey};

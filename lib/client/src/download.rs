@@ -6,10 +6,10 @@ use std::io::{self, BufRead, Read};
 use bytes::{Buf, Bytes};
 use holdfast_base::{Coin, Error, Result, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, TreeNode};
 use rayon::prelude::*;
 

@@ -6,12 +6,13 @@ use std::ops::Range;
 use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{AllocationView, Slot};
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
 use holdfast_protocol::files::{Blocks, Caller};
 use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{File, TreeNode};
+use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
 use crate::survey::{Holder, Replica, elect};

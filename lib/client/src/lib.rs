@@ -37,13 +37,15 @@ pub use groups::Grouped;
 use holdfast_base::{
     AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Page, Result, all_pages, limits,
 };
-use holdfast_protocol::allocation::{AllocationView, Demand, price_of};
+use holdfast_protocol::allocation::{Demand, price_of};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::{ChallengeFilter, Peers, SharderApi};
 use holdfast_protocol::repair::Repair;
-use holdfast_protocol::transaction::{Confirmation, Intent};
+use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::view::AllocationView;
 pub use http::{CallOut, HttpNetwork, is_loopback};
 pub use inspection::{Inspection, Proven, is_linear};
 pub use local::{LocalFile, local_files};

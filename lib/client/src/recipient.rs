@@ -4,12 +4,12 @@ use bytes::Bytes;
 use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, BlobberId, Result, limits};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::custody::{Custody, PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::TreeNode;
 
 use crate::{Client, retry};

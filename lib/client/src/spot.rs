@@ -5,7 +5,6 @@
 
 use holdfast_base::{AllocationId, Draw, Error, ErrorKind, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::custody::{SampleQuery, Timed};
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
 use holdfast_protocol::piece::Action;
@@ -13,6 +12,7 @@ use holdfast_protocol::spot::{
     CHALLENGE_BYTES, RESPONSE_BYTES, SpotChallenge, SpotOutcome, SpotResponse, SpotResult,
     SpotTotals, checks_before_write, chunk_length,
 };
+use holdfast_protocol::view::AllocationView;
 
 use crate::inspection::is_linear;
 use crate::{Client, Inspection, TransferProgress, random};

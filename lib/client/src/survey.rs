@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, BlobberId, Error, Hash, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{Allocation, AllocationView, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{Folder, Kind, Summary, TreeNode, TreeSource};
+use holdfast_protocol::view::AllocationView;
 
 use crate::{Client, retry};
 

@@ -1,18 +1,14 @@
 //! Allocations, their slots, and what storage costs.
 
 use holdfast_base::units::{GIB, Size};
-use holdfast_base::wire::blank;
 use holdfast_base::{
-    AllocationId, BlobberId, ClientId, Coin, Error, Hash, LiveTime, PublicKey, Result, Round,
-    Seconds, Timestamp, ensure,
+    AllocationId, ClientId, Coin, Error, LiveTime, PublicKey, Result, Seconds, Timestamp, ensure,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::marker::WriteMarker;
-use crate::market::{Opening, Request, RequestState};
 use crate::merkle::BLOCK_BYTES;
-use crate::provider::{Endpoint, Provider, Terms};
+use crate::provider::Provider;
 use crate::reputation::Standing;
 use crate::settings::ChainSettings;
 
@@ -248,155 +244,5 @@ impl Allocation {
     /// What a write costs. It is charged for at least one block.
     pub fn write_cost(&self, bytes: u64, price: Coin, now: Timestamp) -> Result<Coin> {
         self.cost_until_expiry(bytes.max(BLOCK_BYTES as u64), price, now)
-    }
-}
-
-/// One shard position of an allocation. It outlives its holders.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Slot {
-    pub allocation_id: AllocationId,
-    pub index: u64,
-    pub blobber_id: BlobberId,
-    pub past_holders: Vec<BlobberId>,
-    pub size: u64,
-    pub terms: Terms,
-    /// What the owner's markers add up to.
-    pub used_size: u64,
-    /// How many markers have been redeemed. Markers are ordered by this, never by their timestamps.
-    pub sequence: u64,
-    pub last_write_marker: Option<WriteMarker>,
-    /// The root of the size tree that the holder pinned with the last marker.
-    #[serde(with = "blank")]
-    #[schemars(with = "String")]
-    pub size_root: Option<Hash>,
-    /// Its part of the challenge pool that accrues evenly from `accrued_at` to expiry.
-    pub unaccrued: Coin,
-    /// What has accrued and waits for the next challenge to take it.
-    pub accrued: Coin,
-    pub accrued_at: Timestamp,
-    /// What its open challenges have taken, and the rounds they were made in.
-    pub at_stake: Coin,
-    pub open_rounds: Vec<Round>,
-    /// Challenges that its holder passed, and that it failed or let expire.
-    pub passed: u64,
-    pub missed: u64,
-    pub challenge_reward: Coin,
-    pub final_reward: Coin,
-    pub read_reward: Coin,
-    pub returned: Coin,
-    pub penalty: Coin,
-    /// The round in which it was last given out empty. What a holder kept from before is not the slot's.
-    pub emptied_in: Round,
-    /// It has no holder. `blobber_id` is the one that lost it, which keeps the data meanwhile.
-    #[serde(default)]
-    pub vacant: bool,
-    #[serde(default)]
-    pub missed_in_a_row: u64,
-    #[serde(default)]
-    pub failed_audit: bool,
-    /// What its holder pledged to fill it through the market.
-    #[serde(default)]
-    pub collateral: Coin,
-    /// In a request, the holder's pay waits in `held_pay` until the end.
-    #[serde(default)]
-    pub holds_pay: bool,
-    #[serde(default)]
-    pub held_pay: Coin,
-    /// What filling it earned. In a new request, that is paid at the start.
-    #[serde(default)]
-    pub fill_reward: Coin,
-}
-
-impl Slot {
-    pub fn root(&self) -> Option<Hash> {
-        self.last_write_marker.as_ref()?.allocation_root
-    }
-
-    /// Which files it holds. It is the same for slots that hold the same.
-    pub fn version(&self) -> Option<Hash> {
-        self.root().and(self.last_write_marker.as_ref()?.file_meta_root)
-    }
-
-    pub fn holder(&self) -> Option<BlobberId> {
-        (!self.vacant).then_some(self.blobber_id)
-    }
-
-    pub fn is_or_was_held_by(&self, blobber: BlobberId) -> bool {
-        self.blobber_id == blobber || self.past_holders.contains(&blobber)
-    }
-
-    /// The slot's full price for one time unit.
-    pub fn offer(&self) -> Result<Coin> {
-        price_of(self.size, self.terms.write_price)
-    }
-
-    /// Its part of the challenge pool. These are parts of the token supply, so their sum fits.
-    pub fn pool(&self) -> Coin {
-        Coin(self.unaccrued.0 + self.accrued.0 + self.at_stake.0 + self.held_pay.0)
-    }
-}
-
-/// Counts of challenges. `failed` holds every one that ended without passing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct ChallengeCounts {
-    #[serde(rename = "total_challenges")]
-    pub total: u64,
-    #[serde(rename = "num_open_challenges")]
-    pub open: u64,
-    #[serde(rename = "num_success_challenges")]
-    pub passed: u64,
-    #[serde(rename = "num_failed_challenges")]
-    pub failed: u64,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct AllocationStats {
-    /// File bytes stored, to within the padding of shards.
-    pub used_size: u64,
-    pub num_of_writes: u64,
-    pub num_of_reads: u64,
-    #[serde(flatten)]
-    pub challenges: ChallengeCounts,
-}
-
-/// An allocation as a sharder shows it.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct AllocationView {
-    #[serde(flatten)]
-    pub allocation: Allocation,
-    /// The same as the id.
-    pub tx: AllocationId,
-    pub challenge_pool: Coin,
-    /// In shard order.
-    pub blobbers: Vec<Endpoint<BlobberId>>,
-    #[serde(rename = "blobber_details")]
-    pub slots: Vec<Slot>,
-    pub stats: AllocationStats,
-    /// If it was made through the market.
-    #[serde(default)]
-    pub request: Option<Request>,
-    /// Its slots that are on offer now.
-    #[serde(default)]
-    pub openings: Vec<Opening>,
-}
-
-impl AllocationView {
-    /// Whether it is a request that has yet to start.
-    pub fn is_unstarted(&self) -> bool {
-        self.request.as_ref().is_some_and(|request| request.state == RequestState::Open)
-    }
-
-    pub fn opening(&self, slot: u64) -> Option<&Opening> {
-        self.openings.iter().find(|opening| opening.slot == slot)
-    }
-
-    /// Like [`Allocation::check_active`], and says how a request ended.
-    pub fn check_active(&self, now: Timestamp) -> Result<()> {
-        let cause = match self.request.as_ref().map(|request| request.state) {
-            Some(RequestState::Expired) => "expired before every slot was filled",
-            Some(RequestState::Failed) => "failed: it lost more slots than it has parity",
-            _ => return self.allocation.check_active(now),
-        };
-        Err(Error::invalid("allocation_closed", format!("request {} {cause}", self.allocation.id)))
     }
 }

@@ -12,7 +12,6 @@ use crate::marker::WriteMarker;
 use crate::provider::Endpoint;
 use crate::spot::SpotResult;
 
-pub const MAX_AUDITORS: usize = 100;
 pub const CHECKS_PER_REPORT: usize = 256;
 pub const GROUPS_PER_RESULT: usize = 4096;
 

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use holdfast_base::wire::{blank, from_json, nullable, to_json};
 use holdfast_base::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, PublicKey, Rate,
-    Result, Round, Signature, Timestamp,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, PublicKey, Rate, Result,
+    Round, Signature, Timestamp,
 };
-use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -19,6 +18,7 @@ use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use crate::provider::{Role, StakePoolSettings, Terms};
 use crate::repair::{FreeSlot, ReportRepair};
+use crate::shard::SignedShard;
 use crate::transaction::{CONTRACT_CALL, Intent};
 
 const fn address(last: u8) -> ClientId {
@@ -167,34 +167,6 @@ pub struct ChallengeResponse {
     pub challenge_id: ChallengeId,
     #[serde(default, deserialize_with = "nullable")]
     pub validation_tickets: Vec<Ticket>,
-}
-
-/// The roots of one shard, and the owner's signatures that let a reader trust them.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct SignedShard {
-    pub size: u64,
-    pub fixed_merkle_root: Hash,
-    pub validation_root: Hash,
-    pub validation_root_signature: Signature,
-    pub actual_file_hash: FileDigest,
-    pub actual_file_hash_signature: Signature,
-}
-
-impl SignedShard {
-    /// What the second signature covers: the first, then the validation root.
-    pub fn signed_root(&self) -> Vec<u8> {
-        [&self.actual_file_hash_signature.0[..], &self.validation_root.0].concat()
-    }
-
-    /// An auditor rebuilt it, and the owner has never signed its root.
-    pub fn is_unsigned(&self) -> bool {
-        self.validation_root_signature == Signature::default()
-    }
-
-    pub fn is_signed_by(&self, owner: &PublicKey) -> bool {
-        owner.verifies(&self.actual_file_hash.0, &self.actual_file_hash_signature)
-            && owner.verifies(&self.signed_root(), &self.validation_root_signature)
-    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -10,12 +10,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::RemotePath;
-use crate::calls::SignedShard;
 use crate::files::Caller;
 use crate::group::{Group, Header};
 use crate::marker::WriteMarker;
 use crate::merkle::RangeProof;
 use crate::piece::{OrderLimit, SignedPiece};
+use crate::shard::SignedShard;
 use crate::spot::{SpotChallenge, SpotResponse};
 use crate::tree::TreeNode;
 
@@ -150,7 +150,7 @@ macro_rules! custody_calls {
             /// A file's thumbnail shard.
             thumbnail($crate::custody::Object) -> holdfast_base::wire::Base64;
             /// Which of these shards the blobber still needs.
-            lacking([$crate::calls::SignedShard]) -> Vec<usize>;
+            lacking([$crate::shard::SignedShard]) -> Vec<usize>;
             /// Takes part of a slot's content.
             deliver($crate::custody::Parcel) -> ();
             /// Takes the sample chunks of an admission test.

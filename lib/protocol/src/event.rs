@@ -3,15 +3,16 @@
 use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
 use serde::{Deserialize, Serialize};
 
-use crate::allocation::{Allocation, Slot};
+use crate::allocation::Allocation;
 use crate::audit::{AuditPay, AuditResult, Ring};
-use crate::calls::SignedShard;
 use crate::challenge::{Challenge, Ending};
 use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
 use crate::provider::Provider;
 use crate::repair::Repair;
 use crate::settings::ChainSettings;
+use crate::shard::SignedShard;
+use crate::slot::Slot;
 use crate::spot::SpotResult;
 use crate::transaction::Account;
 

@@ -12,10 +12,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::RemotePath;
-use crate::calls::SignedShard;
 use crate::marker::{AuthTicket, WriteMarker};
 use crate::merkle::RangeProof;
 use crate::piece::SignedPiece;
+use crate::shard::SignedShard;
 use crate::tree::{File, Kind, Label, Summary, Thumbnail, TreeNode};
 
 /// Header names, in lower case.

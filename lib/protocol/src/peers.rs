@@ -6,11 +6,11 @@ use holdfast_base::{
     Round, ValidatorId,
 };
 
-use crate::allocation::{AllocationView, Demand};
+use crate::allocation::Demand;
 use crate::audit::{AuditView, Ring};
 use crate::block::Header;
-use crate::calls::SignedShard;
 use crate::challenge::{ChallengeRequest, ChallengeView, Ticket};
+use crate::confirmation::Confirmation;
 use crate::custody::Custody;
 use crate::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, LatestMarkers, ListQuery, Listing, Piece,
@@ -21,7 +21,9 @@ use crate::piece::{Layout, Order};
 use crate::provider::{Endpoint, Provider, Terms};
 use crate::repair::Repair;
 use crate::settings::ChainSettings;
-use crate::transaction::{Account, Confirmation, Transaction};
+use crate::shard::SignedShard;
+use crate::transaction::{Account, Transaction};
+use crate::view::AllocationView;
 
 pub trait Peers: Sync {
     /// Hands a transaction to the miners.

@@ -14,8 +14,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::audit::Ring;
-use crate::calls::SignedShard;
 use crate::merkle::{BLOCK_BYTES, ValidationTree, block_count};
+use crate::shard::SignedShard;
 
 const SEGMENT_BLOCKS: u64 = 1024;
 

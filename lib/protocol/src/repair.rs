@@ -5,11 +5,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::RemotePath;
-use crate::allocation::Slot;
 use crate::market::Content;
 use crate::provider::Provider;
 use crate::reputation::Standing;
 use crate::settings::ChainSettings;
+use crate::slot::Slot;
 
 /// The most lost files that a report names. It counts them all.
 pub const LOST_FILES_NAMED: usize = 100;

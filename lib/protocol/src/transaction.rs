@@ -1,14 +1,11 @@
-//! Transactions, their receipts, and the proof that one is in a block.
+//! Transactions, their receipts, and the accounts that send them.
 
 use holdfast_base::wire::{OrBlank, blank};
 use holdfast_base::{
-    ClientId, Coin, Hash, KeyPair, PublicKey, Result, Round, Signature, Timestamp, ensure, limits,
+    ClientId, Coin, Hash, KeyPair, PublicKey, Result, Signature, Timestamp, ensure, limits,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use crate::block::{Block, Header};
-use crate::merkle::{MerklePath, TransactionTree};
 
 pub const TRANSFER: u32 = 0;
 /// Puts its data on the chain and does nothing else.
@@ -126,100 +123,6 @@ pub struct Receipt {
 impl Receipt {
     pub fn hash(&self) -> Hash {
         Hash::of(&self.output)
-    }
-}
-
-/// A transaction with its receipt, as Züs shows one that is in a block.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Executed {
-    #[serde(flatten)]
-    pub transaction: Transaction,
-    pub transaction_output: String,
-    pub txn_output_hash: Hash,
-    /// 1 for success, 2 for failed and charged.
-    pub transaction_status: u8,
-}
-
-impl Executed {
-    pub fn new(transaction: &Transaction, receipt: &Receipt) -> Self {
-        Self {
-            transaction: transaction.clone(),
-            transaction_output: receipt.output.clone(),
-            txn_output_hash: receipt.hash(),
-            transaction_status: if receipt.succeeded { 1 } else { 2 },
-        }
-    }
-
-    pub fn succeeded(&self) -> bool {
-        self.transaction_status == 1
-    }
-}
-
-/// A transaction's paths to the roots in its block's header.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Confirmation {
-    pub hash: Hash,
-    pub txn: Executed,
-    pub transaction_status: u8,
-    pub block_hash: Hash,
-    pub previous_block_hash: Hash,
-    pub miner_id: ClientId,
-    pub creation_date: Timestamp,
-    pub round: Round,
-    pub round_random_seed: i64,
-    pub state_changes_count: u64,
-    pub merkle_tree_root: Hash,
-    pub merkle_tree_path: MerklePath,
-    pub receipt_merkle_tree_root: Hash,
-    pub receipt_merkle_tree_path: MerklePath,
-}
-
-impl Confirmation {
-    /// Confirms the transaction at `index` in a block.
-    pub fn new(block: &Block, index: usize) -> Option<Self> {
-        let txn = Executed::new(block.transactions.get(index)?, block.receipts.get(index)?);
-        let transactions = TransactionTree::new(block.transactions.iter().map(|t| t.hash));
-        let receipts = TransactionTree::new(block.receipts.iter().map(Receipt::hash));
-        let header = &block.header;
-        Some(Self {
-            hash: txn.transaction.hash,
-            transaction_status: txn.transaction_status,
-            txn,
-            block_hash: header.hash,
-            previous_block_hash: header.prev_hash,
-            miner_id: header.miner_id,
-            creation_date: header.creation_date,
-            round: header.round,
-            round_random_seed: header.round_random_seed,
-            state_changes_count: header.state_changes_count,
-            merkle_tree_root: header.merkle_tree_root,
-            merkle_tree_path: transactions.path(index),
-            receipt_merkle_tree_root: header.receipt_merkle_tree_root,
-            receipt_merkle_tree_path: receipts.path(index),
-        })
-    }
-
-    /// Checks that this shows the transaction `hash` and its output in the block it names.
-    pub fn verify(&self, hash: Hash) -> Result<()> {
-        let header = Header {
-            miner_id: self.miner_id,
-            prev_hash: self.previous_block_hash,
-            creation_date: self.creation_date,
-            round: self.round,
-            round_random_seed: self.round_random_seed,
-            state_changes_count: self.state_changes_count,
-            merkle_tree_root: self.merkle_tree_path.root_from(hash),
-            receipt_merkle_tree_root: self
-                .receipt_merkle_tree_path
-                .root_from(Hash::of(&self.txn.transaction_output)),
-            ..Header::default()
-        };
-        ensure!(
-            self.txn.transaction.hash == hash && header.compute_hash() == self.block_hash,
-            "invalid_confirmation",
-            "the confirmation of {hash} does not lead to its block's hash"
-        );
-        Ok(())
     }
 }
 

@@ -3,8 +3,9 @@
 use std::marker::PhantomData;
 
 use holdfast_base::{Coin, KeyPair, Result, Round};
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::transaction::{Confirmation, Intent, Transaction};
+use holdfast_protocol::transaction::{Intent, Transaction};
 use holdfast_store::{Draft, Space, Table};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -4,12 +4,12 @@ mod market;
 mod trouble;
 
 use holdfast_base::{AllocationId, ChallengeId, ClientId, Error, Hash, Result, Round};
-use holdfast_protocol::allocation::ChallengeCounts;
 use holdfast_protocol::block::FinalBlock;
-use holdfast_protocol::calls::SignedShard;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{Draft, Key, Table};
 
 use crate::tables::*;

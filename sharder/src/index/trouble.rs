@@ -1,8 +1,8 @@
 //! Indexes of what an auditor should look at, so that it never scans for it.
 
 use holdfast_base::{AllocationId, BlobberId, LiveTime, Result};
-use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::slot::Slot;
 use holdfast_store::{Draft, Key, Table};
 
 use crate::tables::*;

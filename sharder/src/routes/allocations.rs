@@ -2,10 +2,11 @@
 
 use holdfast_base::{Error, FileDigest, Result};
 use holdfast_http::{Reply, object};
-use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Role, full_url};
+use holdfast_protocol::view::AllocationView;
 
 use super::Query;
 use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};

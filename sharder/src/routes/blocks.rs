@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use holdfast_base::{ClientId, Coin, Error, Hash, Result, Round};
 use holdfast_http::{Either, Reply, object};
 use holdfast_protocol::block::{Block, Header};
+use holdfast_protocol::confirmation::{Confirmation, Executed};
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::transaction::{Confirmation, Executed};
 use schemars::JsonSchema;
 use serde::Serialize;
 

@@ -2,9 +2,10 @@
 
 use holdfast_base::{Coin, Rate, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{CancelAllocation, FinalizeAllocation};
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::slot::Slot;
 
 use crate::storage::records::{self, EXPIRIES};
 use crate::storage::write::{accrue, give_back, set_used};

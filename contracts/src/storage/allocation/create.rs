@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use holdfast_base::wire::to_json;
 use holdfast_base::{BlobberId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand, Slot};
+use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand};
 use holdfast_protocol::calls::NewAllocation;
 use holdfast_protocol::provider::{Provider, Role, Terms};
+use holdfast_protocol::slot::Slot;
 
 use crate::storage::records::{self, EXPIRIES};
 

@@ -2,9 +2,10 @@
 
 use holdfast_base::{BlobberId, Coin, Error, Rate, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot, price_of};
+use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::slot::Slot;
 
 use super::close::release;
 use super::create::{assign, check_options};

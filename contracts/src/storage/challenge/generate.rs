@@ -2,10 +2,11 @@
 
 use holdfast_base::{Error, Result, Round, ValidatorId};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Endpoint, Role};
+use holdfast_protocol::slot::Slot;
 
 use crate::storage::records::{
     self, CHALLENGE_QUEUE, CHALLENGES, FILLED_SLOTS, HEALTHY_VALIDATORS, SLOTS,

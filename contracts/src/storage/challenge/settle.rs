@@ -3,10 +3,11 @@
 use holdfast_base::limits::EXPIRIES_PER_BLOCK;
 use holdfast_base::{Coin, Rate, Result, Round, ValidatorId};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{Allocation, Slot};
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::slot::Slot;
 
 use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
 use crate::storage::write::give_back;

@@ -7,17 +7,20 @@ use holdfast_base::wire::{OrBlank, to_json};
 use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, Page, Result, Round,
 };
-use holdfast_protocol::allocation::{AllocationView, Demand};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::Header;
-use holdfast_protocol::calls::{STORAGE, SignedShard};
+use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Terms};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::transaction::{Account, Confirmation};
+use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::transaction::Account;
+use holdfast_protocol::view::AllocationView;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{Error, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::market::{Bid, Content, PostRequest, first_holder};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::{File, Label, TreeNode, Whole};
+use holdfast_protocol::view::AllocationView;
 use rayon::prelude::*;
 
 use crate::batch::file_id;

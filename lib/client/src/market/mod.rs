@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 pub use consignment::{Consignment, Delivery};
 use holdfast_base::{AllocationId, Coin, Error, ErrorKind, Rate, Result, Round, all_pages, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{AllocationView, Demand, PriceRange, price_of};
+use holdfast_protocol::allocation::{Demand, PriceRange, price_of};
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::market::{Bid, Mechanism, NewRequest};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
+use holdfast_protocol::view::AllocationView;
 
 use crate::survey::Survey;
 use crate::{Change, Client, Transfer, TransferProgress};

@@ -13,35 +13,14 @@ use holdfast_base::{AllocationId, BlobberId, Coin, Hash, LiveTime, Rate, Round};
 pub use opening::{Bid, Content, Filled, Opening, Posted, Reservation};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-pub use window::{Curve, INTERVALS, Window};
+pub use window::{INTERVALS, Window};
 
 use crate::allocation::Demand;
 use crate::challenge::Ticket;
+pub use crate::settings::market::{Curve, Mechanism, Pay2Play};
 
 /// New requests are refused while this many slots are open, since each costs every block a little.
 pub const MAX_OPENINGS: u64 = 4096;
-
-crate::settings::choices! {
-    /// Who may go for an open slot, and when.
-    Mechanism {
-        /// Everyone, at once.
-        Race "race",
-        /// Those within a window that grows.
-        Window "window",
-        /// The few that reserved it, each from within a window.
-        Reservations "reservations",
-    }
-}
-
-crate::settings::choices! {
-    /// What a client stakes on its request starting.
-    Pay2Play {
-        /// Part of the price: burned on expiry, and otherwise paid to the holders at the end.
-        Fee "fee",
-        /// Beside the price: burned on expiry, and otherwise returned at the start.
-        Collateral "collateral",
-    }
-}
 
 crate::settings::choices! {
     RequestState {

@@ -8,11 +8,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{INTERVALS, Mechanism, Window};
-use crate::allocation::{Allocation, Slot, price_of};
+use crate::allocation::{Allocation, price_of};
 use crate::challenge::Challenge;
 use crate::marker::WriteMarker;
 use crate::provider::{Endpoint, Provider, full_url};
 use crate::settings::ChainSettings;
+use crate::slot::Slot;
 
 /// What a slot's next holder must have.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

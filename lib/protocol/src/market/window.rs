@@ -4,20 +4,12 @@ use holdfast_base::{BlobberId, Hash, Rate, Seconds};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Curve;
+
 /// The time until expiry is cut into this many intervals. The last is open to all.
 pub const INTERVALS: u64 = 256;
 
 const ONE: u128 = Rate::ONE.billionths() as u128;
-
-crate::settings::choices! {
-    /// How the share of eligible addresses grows.
-    Curve {
-        /// Through the dispersal at half time.
-        Smooth "smooth",
-        /// By one more bit of distance in each interval, whatever the dispersal.
-        Literal "literal",
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Window {

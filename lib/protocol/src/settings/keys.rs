@@ -4,8 +4,8 @@ use holdfast_base::units::Size;
 use holdfast_base::{Coin, Error, Rate, Result, Seconds, limits};
 use serde::{Deserialize, Serialize};
 
+use super::market::{Curve, Mechanism, Pay2Play};
 use super::values::{Factor, Value};
-use crate::market::{Curve, Mechanism, Pay2Play};
 
 macro_rules! settings {
     ($(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {
@@ -249,7 +249,7 @@ impl ChainSettings {
             ("storagesc.free_allocation_settings.parity_shards", self.free_parity_shards, 0, 255),
             ("chain.max_block_transactions", self.max_block_transactions, 2, 100_000),
             ("auditsc.epoch", self.epoch_blocks, 10, MANY),
-            ("auditsc.min_ring", self.min_ring, 1, crate::audit::MAX_AUDITORS as u64),
+            ("auditsc.min_ring", self.min_ring, 1, holdfast_base::limits::MAX_AUDITORS as u64),
             ("auditsc.admission.work_bits", self.admission_work_bits, 0, 28),
             ("auditsc.eviction.missed_challenges", self.misses_to_evict, 1, MANY),
             ("marketsc.window.least_providers", self.least_providers, 0, MANY),

@@ -1,6 +1,7 @@
 //! The settings in `sc.yaml`, which is the only source of their defaults.
 
 mod keys;
+pub(crate) mod market;
 mod unknown;
 mod values;
 mod yaml;

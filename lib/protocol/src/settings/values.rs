@@ -8,7 +8,7 @@ use holdfast_base::units::{Size, format_decimal, parse_count, parse_decimal, par
 use holdfast_base::{Coin, Error, Rate, Result, Seconds};
 use serde::{Deserialize, Serialize};
 
-use crate::market::{Curve, Mechanism, Pay2Play};
+use super::market::{Curve, Mechanism, Pay2Play};
 
 pub(super) trait Value: Sized {
     fn parse(text: &str) -> Result<Self>;

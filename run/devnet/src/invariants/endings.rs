@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{Result, ensure};
-use holdfast_protocol::allocation::ChallengeCounts;
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::view::ChallengeCounts;
 
 use super::Subject;
 

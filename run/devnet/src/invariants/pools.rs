@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{ClientId, Coin, Result, ensure};
 use holdfast_chain::ACCOUNTS;
-use holdfast_protocol::allocation::Slot;
 use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::slot::Slot;
 
 use super::Subject;
 

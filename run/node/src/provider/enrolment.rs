@@ -8,9 +8,10 @@ use holdfast_base::{Coin, Error, ErrorKind, KeyPair, Result, Round, Wallet, ensu
 use holdfast_client::Client;
 use holdfast_host::NodeKind;
 use holdfast_protocol::calls::{Call, STORAGE, UpdateBlobber, UpdateValidator};
+use holdfast_protocol::confirmation::Executed;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::settings::Settings;
-use holdfast_protocol::transaction::{Executed, Intent};
+use holdfast_protocol::transaction::Intent;
 use holdfast_store::{Scan, Table, View};
 use serde::Deserialize;
 

@@ -6,9 +6,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{AllocationId, BlobberId, Coin, Result, Round, all_pages};
 use holdfast_blobber::{Bidder, Honest, Prospect};
-use holdfast_protocol::allocation::{AllocationView, Slot, price_of};
+use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::market::{Mechanism, Opening, RequestState};
 use holdfast_protocol::peers::Env;
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::view::AllocationView;
 
 use super::section::{Attack, Strategy};
 

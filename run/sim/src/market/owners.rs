@@ -12,10 +12,10 @@ use holdfast_base::{
 use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
 use holdfast_devnet::Link;
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::AllocationView;
 use holdfast_protocol::market::Bid;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::view::AllocationView;
 
 use super::bidders::Gang;
 use super::embargo::Embargo;

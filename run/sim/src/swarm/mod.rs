@@ -10,11 +10,12 @@ use holdfast_base::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure}
 use holdfast_client::Client;
 use holdfast_devnet::{Fault, Network, invariants};
 use holdfast_host::{NodeId, NodeKind};
-use holdfast_protocol::allocation::{Demand, Slot};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::repair::{Repair, RepairState};
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::transaction::Intent;
 use rayon::prelude::*;
 
