@@ -6,12 +6,18 @@ use holdfast_base::Timestamp;
 use holdfast_devnet::Network;
 use holdfast_host::NetworkOptions;
 
-use crate::{Devnet, Result};
+use crate::{Devnet, Result, StoreKind};
 
 /// The defaults are those of `holdfast devnet --automine`, but with a fixed genesis time.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Builder(NetworkOptions);
+
+impl Devnet {
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+}
 
 impl Builder {
     pub fn seed(self, seed: u64) -> Self {
@@ -50,9 +56,14 @@ impl Builder {
         self
     }
 
-    /// Keeps the network in a directory, or continues the one there. Needs the `rocksdb` feature.
+    /// Keeps the network in a directory, or continues the one there.
     pub fn data_dir(self, directory: impl Into<PathBuf>) -> Self {
         Self(NetworkOptions { data_dir: Some(directory.into()), ..self.0 })
+    }
+
+    /// The store of a new [data directory](Self::data_dir). One that exists keeps its own.
+    pub fn store(self, store: StoreKind) -> Self {
+        Self(NetworkOptions { store: Some(store), ..self.0 })
     }
 
     /// Continues from what [`Devnet::save_state`] gave.

@@ -14,8 +14,8 @@ use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Provider;
 
 use crate::{
-    Allocation, Audit, BlobberId, Builder, Challenge, ClientId, Coin, Fault, Mechanism, Repair,
-    Result, Shards, SnapshotId, Standing, Status, ValidatorId,
+    Allocation, Audit, BlobberId, Challenge, ClientId, Coin, Fault, Mechanism, Repair, Result,
+    Shards, SnapshotId, Standing, Status, ValidatorId,
 };
 
 /// A node, by its id or by a name such as `"blobber01"`.
@@ -41,10 +41,6 @@ pub struct Devnet {
 }
 
 impl Devnet {
-    pub fn builder() -> Builder {
-        Builder::default()
-    }
-
     pub(crate) fn new(network: Network) -> Result<Self> {
         Ok(Self { keys: network.keys(0)?, network: Arc::new(network), server: None })
     }

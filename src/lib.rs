@@ -34,7 +34,7 @@ pub use holdfast_base::{
     Round, Timestamp, ValidatorId,
 };
 pub use holdfast_devnet::{Fault, SnapshotId, Strategy};
-pub use holdfast_host::Status;
+pub use holdfast_host::{Status, StoreKind};
 pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};

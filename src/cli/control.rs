@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Rate, Result, Seconds};
-use holdfast_devnet::http::FaultForm;
 use holdfast_devnet::invariants::Report;
+use holdfast_devnet::{FaultForm, FaultKind, FaultOptions};
 use holdfast_host::Status;
 use holdfast_protocol::peers::SharderApi;
 use serde_json::{Value, json};
@@ -14,19 +14,37 @@ use serde_json::{Value, json};
 use crate::output::{Output, date, table};
 use crate::session::Session;
 
-const FAULTS: &str = "\
-Kinds:
-  any node    offline | slow --ms N | flaky --fraction F | clear
-  a blobber   lose --fraction F | corrupt --fraction F | wipe | bitrot | refuse_commits
-              cheat --fraction F --strategy steer|forge_root|replay|duplicate_tickets|own_marker
-              replay_answers | guess | partial --fraction F | share_copy | delay --ms N
-              lying_helper | hashes_only | collude
-  a validator reject_all | accept_all | garbage
-
+const FAULT_EXAMPLES: &str = "\
 Examples:
   holdfast fault blobber01 lose --fraction 0.5
   holdfast fault validator02 offline
   holdfast fault validator02 clear";
+
+/// A kind as it is typed, such as `slow --ms M`.
+fn fault_usage(kind: &FaultKind) -> String {
+    let options = kind.options().into_iter();
+    let flags = options.map(|option| format!(" --{option} {}", option[..1].to_uppercase()));
+    kind.name.to_owned() + &String::from_iter(flags)
+}
+
+fn faults_help() -> String {
+    let mut targets = Vec::from_iter(FaultKind::ALL.iter().map(|kind| kind.target));
+    targets.sort();
+    targets.dedup();
+    let mut help = String::new();
+    for target in targets {
+        let kinds = FaultKind::ALL.iter().filter(|kind| kind.target == target);
+        let mut rows = Vec::from_iter(kinds.map(|kind| (fault_usage(kind), kind.help())));
+        if target.is_none() {
+            rows.push(("clear".into(), "Ends all of its faults. Lost bytes stay lost."));
+        }
+        let rows = rows.into_iter().map(|(usage, help)| [format!("  {usage}"), help.into()]);
+        let heading = target.map_or("any node".into(), |kind| format!("a {}", kind.name()));
+        help += &format!("Kinds for {heading}:\n{}\n\n", table(["", ""], rows));
+    }
+    let strategies = Vec::from_iter(FaultOptions::STRATEGIES.iter().map(|(name, _)| *name));
+    format!("{help}Strategies: {}\n\n{FAULT_EXAMPLES}", strategies.join(", "))
+}
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -40,16 +58,20 @@ pub enum Command {
     /// Move the chain's clock forward, such as by 30d
     Warp { span: Seconds },
     /// Give a node a fault, or clear its faults
-    #[command(after_help = FAULTS)]
+    #[command(after_help = faults_help())]
     Fault {
         /// A name such as blobber01, or an id
         node: String,
+        /// One of the kinds below
         kind: String,
-        #[arg(long)]
+        /// A share from 0 to 1
+        #[arg(long, value_name = "F")]
         fraction: Option<Rate>,
-        #[arg(long)]
+        /// A delay in milliseconds
+        #[arg(long, value_name = "M")]
         ms: Option<u64>,
-        #[arg(long)]
+        /// How a cheat lies
+        #[arg(long, value_name = "S")]
         strategy: Option<String>,
     },
     /// Remember the whole network as it is now

@@ -11,8 +11,8 @@ use holdfast_base::{Error, Hash, Result, Timestamp, Wallet, limits};
 use holdfast_client::CallOut;
 use holdfast_devnet::Network;
 use holdfast_devnet::http::{NodeInfo, ReadyLine, Server, ServerOptions};
-use holdfast_host::NetworkOptions;
 use holdfast_host::server::Listening;
+use holdfast_host::{NetworkOptions, StoreKind};
 use serde_json::json;
 
 use crate::arguments::Global;
@@ -59,9 +59,12 @@ pub struct Devnet {
     /// Change one setting, such as storagesc.validators_per_challenge=5
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     sets: Vec<(String, String)>,
-    /// Keep the network in a directory, or continue the one there; needs the rocksdb feature
+    /// Keep the network in a directory, or continue the one there
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
+    /// The database of a new --data-dir: redb, or rocksdb in a build with that feature, where it is the default
+    #[arg(long, value_name = "NAME", requires = "data_dir")]
+    store: Option<StoreKind>,
     /// Continue from a file that `holdfast state` saved
     #[arg(long, value_name = "FILE")]
     load_state: Option<PathBuf>,
@@ -144,6 +147,7 @@ impl Devnet {
             sets: self.sets.clone(),
             block_time: self.block_time,
             data_dir: self.data_dir.clone(),
+            store: self.store,
             state: state.transpose()?,
         })
     }
@@ -225,30 +229,7 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
     )
 }
 
-/// glibc gives busy threads heaps of their own, and RocksDB's caches, which any worker may fill,
-/// would grow to their full size in each. mimalloc would keep huge pages for every worker. Both read
-/// the settings that prevent this only when a program starts, so this starts the program again in
-/// place. If that fails, it goes on without.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn restart_with_one_heap() {
-    use std::os::unix::process::CommandExt;
-    const HEAPS: &str = "MALLOC_ARENA_MAX";
-    const SETTINGS: [(&str, &str); 3] =
-        [(HEAPS, "1"), ("MIMALLOC_ALLOW_THP", "0"), ("MIMALLOC_PURGE_DELAY", "0")];
-
-    let mut arguments = std::env::args_os();
-    if let (None, Ok(program), Some(name)) =
-        (std::env::var_os(HEAPS), std::env::current_exe(), arguments.next())
-    {
-        _ = std::process::Command::new(program).arg0(name).args(arguments).envs(SETTINGS).exec();
-    }
-}
-
 pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if devnet.data_dir.is_some() {
-        restart_with_one_heap();
-    }
     let options = devnet.options()?;
     if options.data_dir.is_none() && options.state.is_none() {
         // A mistake in the settings is reported whether or not the port is free.

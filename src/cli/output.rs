@@ -8,8 +8,9 @@ use holdfast_base::{Error, Result, Timestamp};
 use holdfast_client::TransferProgress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use tracing_subscriber::EnvFilter;
 use tracing_subscriber::field::MakeExt;
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
 
 #[derive(Clone, Copy)]
 pub struct Output {
@@ -59,15 +60,21 @@ pub fn note(line: &str) {
 /// Sends the log to stderr, from warnings up unless `RUST_LOG` says otherwise. An event is one
 /// line, whatever names it quotes.
 pub fn start_log() {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn"));
+    let wanted = std::env::var("RUST_LOG").unwrap_or_default();
+    let directives = Vec::from_iter(wanted.split(',').map(str::trim).filter(|it| !it.is_empty()));
+    let filter = match directives.join(",").parse() {
+        Ok(filter) if !directives.is_empty() => filter,
+        _ => Targets::new().with_default(LevelFilter::WARN),
+    };
     let fields = tracing_subscriber::fmt::format::debug_fn(|line, field, value| {
         if field.name() != "message" {
             write!(line, "{field}=")?;
         }
         line.write_str(&printable(&format!("{value:?}")))
     });
-    let log = tracing_subscriber::fmt().with_env_filter(filter).fmt_fields(fields.delimited(" "));
-    log.with_ansi(false).with_writer(std::io::stderr).init();
+    let lines = tracing_subscriber::fmt::layer().fmt_fields(fields.delimited(" "));
+    let lines = lines.with_ansi(false).with_writer(std::io::stderr);
+    tracing_subscriber::registry().with(lines).with(filter).init();
 }
 
 /// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give

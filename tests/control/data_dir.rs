@@ -1,9 +1,9 @@
-//! Snapshots, state files and restarts with RocksDB and shard files.
+//! Snapshots, state files and restarts with a database and shard files.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use holdfast::{Devnet, Fault, Rate, Result};
+use holdfast::{Devnet, Fault, Rate, Result, StoreKind};
 use serde_json::{Value, json};
 
 use crate::HOLDFAST;
@@ -27,10 +27,9 @@ fn restarted(album: Album, directory: &Path) -> Result<Album> {
     Ok(Album { net: Devnet::builder().data_dir(directory).start()?, photos, holder })
 }
 
-#[test]
-fn a_snapshot_copies_no_shard_bytes() -> Result<()> {
+fn a_snapshot_copies_no_shard_bytes(store: StoreKind) -> Result<()> {
     let directory = tempfile::tempdir()?;
-    let mut album = Album::on(builder().data_dir(directory.path()))?;
+    let mut album = Album::on(builder().store(store).data_dir(directory.path()))?;
     let files = shard_files(directory.path())?;
     assert_eq!(files.len() as u64, 4 * PHOTOS);
 
@@ -45,11 +44,12 @@ fn a_snapshot_copies_no_shard_bytes() -> Result<()> {
     album.net.check_invariants()
 }
 
-#[test]
-fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory() -> Result<()> {
+fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory(
+    store: StoreKind,
+) -> Result<()> {
     let directory = tempfile::tempdir()?;
     let trail = Album::new()?.eventful_day()?;
-    let mut album = Album::on(builder().data_dir(directory.path()))?;
+    let mut album = Album::on(builder().store(store).data_dir(directory.path()))?;
     let start = album.net.snapshot()?;
     assert_eq!(album.eventful_day()?, trail);
     album.net.revert(start)?;
@@ -57,10 +57,9 @@ fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory() -> Resu
     album.net.check_invariants()
 }
 
-#[test]
-fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards() -> Result<()> {
+fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards(store: StoreKind) -> Result<()> {
     let directory = tempfile::tempdir()?;
-    let mut album = Album::on(builder().data_dir(directory.path()))?;
+    let mut album = Album::on(builder().store(store).data_dir(directory.path()))?;
     let start = album.net.snapshot()?;
     let files = shard_files(directory.path())?;
     let trail = album.eventful_day()?;
@@ -75,11 +74,12 @@ fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards() -> Result<()> 
     Ok(())
 }
 
-#[test]
-fn a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams() -> Result<()> {
+fn a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams(
+    store: StoreKind,
+) -> Result<()> {
     let directory = tempfile::tempdir()?;
     let mut steady = Album::new()?;
-    let mut album = Album::on(builder().data_dir(directory.path()))?;
+    let mut album = Album::on(builder().store(store).data_dir(directory.path()))?;
     for album in [&mut steady, &mut album] {
         album.eventful_day()?;
         album.queue_transfer()?;
@@ -94,13 +94,14 @@ fn a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams() -
     album.net.check_invariants()
 }
 
-#[test]
-fn a_state_file_loads_into_an_empty_directory_and_no_other() -> Result<()> {
+fn a_state_file_loads_into_an_empty_directory_and_no_other(store: StoreKind) -> Result<()> {
     let directory = tempfile::tempdir()?;
     let mut album = Album::new()?;
     album.net.warp(DAY)?;
     let state = album.net.save_state()?;
-    let load = || Devnet::builder().load_state(state.clone()).data_dir(directory.path()).start();
+    let load = || {
+        Devnet::builder().load_state(state.clone()).store(store).data_dir(directory.path()).start()
+    };
     drop(load()?);
     assert_fails(load(), "needs an empty --data-dir");
 
@@ -109,10 +110,10 @@ fn a_state_file_loads_into_an_empty_directory_and_no_other() -> Result<()> {
     copy.net.check_invariants()
 }
 
-#[test]
-fn a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time() -> Result<()> {
+fn a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time(store: StoreKind) -> Result<()> {
     let directory = tempfile::tempdir()?;
-    let flags = ["--block-time", "1h", "--data-dir", directory.path().to_str().unwrap()];
+    let path = directory.path().to_str().unwrap();
+    let flags = ["--block-time", "1h", "--data-dir", path, "--store", &store.to_string()];
     // One clock is far behind the real one, and after the warp it is far ahead.
     for (more, seconds) in [(&["--genesis-time", "1000"][..], 3600), (&[], 4_000_000_000u64)] {
         let net = HOLDFAST.devnet(&[&flags, more].concat());
@@ -126,3 +127,12 @@ fn a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time() -> Result<()> {
     }
     Ok(())
 }
+
+holdfast_harness::on_each_store!(
+    a_snapshot_copies_no_shard_bytes,
+    on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory,
+    a_revert_outlasts_a_restart_which_frees_the_abandoned_shards,
+    a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams,
+    a_state_file_loads_into_an_empty_directory_and_no_other,
+    a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time,
+);

@@ -4,7 +4,6 @@
 
 mod album;
 mod cheats;
-#[cfg(feature = "rocksdb")]
 mod data_dir;
 mod disks;
 mod guard;
@@ -14,6 +13,7 @@ mod outages;
 mod routes;
 mod snapshots;
 mod state_files;
+mod stores;
 mod time;
 mod validators;
 

@@ -8,6 +8,27 @@ use holdfast_base::Draw;
 use holdfast_protocol::calls::STORAGE;
 use serde_json::Value;
 
+/// Makes a test of each function, which takes a `holdfast::StoreKind`, for each store in this build.
+#[macro_export]
+macro_rules! on_each_store {
+    ($($(#[$attribute:meta])* $test:ident),+ $(,)?) => {
+        mod redb {
+            $($crate::on_each_store!(@one Redb $(#[$attribute])* $test);)+
+        }
+        #[cfg(feature = "rocksdb")]
+        mod rocksdb {
+            $($crate::on_each_store!(@one RocksDb $(#[$attribute])* $test);)+
+        }
+    };
+    (@one $store:ident $(#[$attribute:meta])* $test:ident) => {
+        #[test]
+        $(#[$attribute])*
+        fn $test() -> impl std::process::Termination {
+            super::$test(holdfast::StoreKind::$store)
+        }
+    };
+}
+
 /// Seeded bytes that do not repeat.
 pub fn noise(size: u64, seed: u64) -> Vec<u8> {
     Draw::new(seed, "noise").bytes(size as usize)
@@ -133,6 +154,12 @@ impl Running {
         let code = self.child.wait().expect("the devnet is a child of this process").code();
         let stderr = self.stderr.take().and_then(|reader| reader.join().ok());
         Finished { code, stdout: String::new(), stderr: stderr.unwrap_or_default() }
+    }
+
+    /// Kills it, and gives what it wrote to stderr.
+    pub fn kill(mut self) -> Finished {
+        _ = self.child.kill();
+        self.wait()
     }
 
     /// Runs a client command against it with `--json`.

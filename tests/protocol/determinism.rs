@@ -1,8 +1,8 @@
-//! The same seed and commands give the same chain, on any port and either store.
+//! The same seed and commands give the same chain, on any port and any store.
 
 use std::path::Path;
 
-use holdfast::{Devnet, Fault, MIB, Rate, Result, Shards, Status};
+use holdfast::{Devnet, Fault, MIB, Rate, Result, Shards, Status, StoreKind};
 use holdfast_harness::{Running, noise};
 use serde_json::{Value, json};
 
@@ -65,24 +65,20 @@ fn the_same_commands_give_the_same_blocks_on_two_ports() {
     assert_eq!(whole_run(&first), whole_run(&second));
 }
 
-#[cfg(feature = "rocksdb")]
-fn on_disk(directory: &Path) -> Running {
-    HOLDFAST.devnet(&[&FLAGS[..], &["--data-dir", directory.to_str().unwrap()]].concat())
+fn on_disk(store: StoreKind, directory: &Path) -> Running {
+    let place = ["--data-dir", directory.to_str().unwrap(), "--store", &store.to_string()];
+    HOLDFAST.devnet(&[&FLAGS[..], &place].concat())
 }
 
-#[cfg(feature = "rocksdb")]
-#[test]
-fn rocksdb_and_memory_give_the_same_blocks() {
+fn a_data_directory_and_memory_give_the_same_blocks(store: StoreKind) {
     let data = tempfile::tempdir().unwrap();
-    assert_eq!(whole_run(&on_disk(data.path())), whole_run(&HOLDFAST.devnet(&FLAGS)));
+    assert_eq!(whole_run(&on_disk(store, data.path())), whole_run(&HOLDFAST.devnet(&FLAGS)));
 }
 
-#[cfg(feature = "rocksdb")]
-#[test]
-fn a_killed_rocksdb_devnet_continues_the_same_chain_with_the_same_files() {
+fn a_killed_devnet_continues_the_same_chain_with_the_same_files(store: StoreKind) {
     let data = tempfile::tempdir().unwrap();
     let scratch = tempfile::tempdir().unwrap();
-    let node = on_disk(data.path());
+    let node = on_disk(store, data.path());
     let id = first_half(&node, scratch.path());
     let before = node.get("/dev/status");
     drop(node);
@@ -93,13 +89,7 @@ fn a_killed_rocksdb_devnet_continues_the_same_chain_with_the_same_files() {
     assert_eq!(node.get("/dev/invariants")["ok"], true);
 }
 
-#[cfg(not(feature = "rocksdb"))]
-#[test]
-fn a_build_without_rocksdb_answers_data_dir_with_the_command_that_builds_it() {
-    let scratch = tempfile::tempdir().unwrap();
-    let data = scratch.path().join("data");
-    HOLDFAST
-        .run(&["devnet", "--port", "0", "--data-dir", data.to_str().unwrap()])
-        .assert_refused(2, "cargo build --release --features rocksdb");
-    assert!(!data.exists());
-}
+holdfast_harness::on_each_store!(
+    a_data_directory_and_memory_give_the_same_blocks,
+    a_killed_devnet_continues_the_same_chain_with_the_same_files,
+);

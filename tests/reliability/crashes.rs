@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::time::Duration;
 
+use holdfast::StoreKind;
 use holdfast_base::{Draw, Result};
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
@@ -28,8 +29,8 @@ fn let_run(draw: &mut Draw, most: Duration) {
 }
 
 /// Kills it somewhere in its genesis or its recovery.
-fn crash_while_starting(directory: &Path, draw: &mut Draw) {
-    let starting = launch_in(directory, &[], MODES[0]);
+fn crash_while_starting(store: StoreKind, directory: &Path, draw: &mut Draw) {
+    let starting = launch_in(store, directory, &[], MODES[0]);
     let_run(draw, Duration::from_millis(100));
     starting.signal(Signal::KILL);
     let end = starting.wait();
@@ -76,16 +77,15 @@ fn crash_under_load(net: Running, owners: &mut [Owner], draw: &mut Draw) -> usiz
 }
 
 /// Restarts it, checks everything, and lets the write locks of the interrupted commits expire.
-fn recover(directory: &Path, owners: &[Owner], mode: &[&str]) -> Running {
-    let net = launch_in(directory, &[], mode).until_ready().unwrap();
+fn recover(store: StoreKind, directory: &Path, owners: &[Owner], mode: &[&str]) -> Running {
+    let net = launch_in(store, directory, &[], mode).until_ready().unwrap();
     owners.iter().for_each(|owner| owner.assert_nothing_lost(&net.connect()));
     net.assert_invariants();
     net.post("/dev/warp", &json!({ "seconds": 60 }));
     net
 }
 
-#[test]
-fn whatever_was_acknowledged_survives_kill_9() {
+fn whatever_was_acknowledged_survives_kill_9(store: StoreKind) {
     let rounds = setting("HOLDFAST_CRASH_ROUNDS", 20);
     let seed = setting("HOLDFAST_CRASH_SEED", 0);
     let mut acknowledged = 0;
@@ -93,9 +93,9 @@ fn whatever_was_acknowledged_survives_kill_9() {
     for first in (0..rounds).step_by(ROUNDS_PER_DIRECTORY as usize) {
         let directory = tempfile::tempdir().unwrap();
         let draw = &mut Draw::new(seed, &format!("crashes {first}"));
-        crash_while_starting(directory.path(), draw);
+        crash_while_starting(store, directory.path(), draw);
         early_kills += 1;
-        let mut net = launch_in(directory.path(), &[], MODES[0]).until_ready().unwrap();
+        let mut net = launch_in(store, directory.path(), &[], MODES[0]).until_ready().unwrap();
         let owner = |_| Owner::new(&net.connect(), draw.word()).unwrap();
         let mut owners: Vec<_> = (0..OWNERS).map(owner).collect();
 
@@ -103,10 +103,10 @@ fn whatever_was_acknowledged_survives_kill_9() {
             println!("round {round} of seed {seed}");
             acknowledged += crash_under_load(net, &mut owners, draw);
             if draw.below(4) == 0 {
-                crash_while_starting(directory.path(), draw);
+                crash_while_starting(store, directory.path(), draw);
                 early_kills += 1;
             }
-            net = recover(directory.path(), &owners, MODES[draw.below(2) as usize]);
+            net = recover(store, directory.path(), &owners, MODES[draw.below(2) as usize]);
         }
         for owner in &mut owners {
             owner.upload(&net.connect(), "/last", 1000).unwrap();
@@ -119,3 +119,5 @@ fn whatever_was_acknowledged_survives_kill_9() {
          {acknowledged} operations were acknowledged"
     );
 }
+
+holdfast_harness::on_each_store!(whatever_was_acknowledged_survives_kill_9,);

@@ -1,10 +1,10 @@
-//! Full disks, failed writes, damaged shard files, and uploads that nobody finishes.
+//! Failed writes, damaged shard files, and uploads that nobody finishes.
 
-use std::fs::{self, File};
+use std::fs::{self};
 use std::io::{self, BufRead, BufReader, Read};
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::path::Path;
 
+use holdfast::StoreKind;
 use holdfast_base::units::{KIB, MIB};
 use holdfast_client::{Change, Client};
 use holdfast_harness::{Running, noise};
@@ -12,46 +12,16 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::owner::Owner;
-use crate::process::{Process, files_in, launch_in, start_in};
+use crate::process::{Process, database_in, files_in, launch_in, start_in};
 
-/// A real file system of 64 MiB, which only a process of its own has mounted.
-struct SmallDisk {
-    holder: Child,
-    path: PathBuf,
-    _mount_point: tempfile::TempDir,
-}
-
-impl SmallDisk {
-    fn new() -> Self {
-        let mount_point = tempfile::tempdir().unwrap();
-        let script = r#"mount -t tmpfs -o size=64m tmpfs "$0" && echo mounted && exec cat"#;
-        let mut command = Command::new("unshare");
-        command.args(["--user", "--map-root-user", "--mount", "sh", "-c", script]);
-        command.arg(mount_point.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut holder = command.spawn().unwrap();
-        let mut line = String::new();
-        BufReader::new(holder.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        assert_eq!(line, "mounted\n", "this test needs user namespaces, to mount a small disk");
-        let path = format!("/proc/{}/root{}", holder.id(), mount_point.path().display()).into();
-        Self { holder, path, _mount_point: mount_point }
-    }
-}
-
-impl Drop for SmallDisk {
-    fn drop(&mut self) {
-        // Waiting closes its input, which ends it.
-        _ = self.holder.wait();
-    }
-}
-
-fn with_a_file(net: &Running) -> Owner {
+pub fn with_a_file(net: &Running) -> Owner {
     let mut owner = Owner::new(&net.connect(), 1).unwrap();
     owner.upload(&net.connect(), "/first", 300 * KIB).unwrap();
     owner
 }
 
 #[track_caller]
-fn assert_goes_on(net: &Running, owner: &mut Owner) {
+pub fn assert_goes_on(net: &Running, owner: &mut Owner) {
     owner.upload(&net.connect(), "/next", 100 * KIB).unwrap();
     owner.assert_nothing_lost(&net.connect());
     net.assert_invariants();
@@ -59,53 +29,15 @@ fn assert_goes_on(net: &Running, owner: &mut Owner) {
 
 /// Mines until the database fails. The client and the terminal are both told why.
 #[track_caller]
-fn assert_stops(net: Running, causes: &[&str]) {
+pub fn assert_stops(net: Running, causes: &[&str]) {
     net.cli(&["mine", "100000"]).assert_refused(1, causes[0]);
     let end = net.wait();
     causes.iter().for_each(|cause| end.assert_refused(1, cause));
 }
 
-#[test]
-fn an_upload_that_would_fill_the_disk_is_refused_and_the_chain_goes_on() {
-    let disk = SmallDisk::new();
-    let net = start_in(&disk.path);
-    let mut owner = with_a_file(&net);
-    let shards = files_in(&disk.path.join("shards"));
-
-    let error = owner.upload(&net.connect(), "/huge", 40 * MIB).unwrap_err();
-    assert!(error.to_string().contains("the blobber's disk is full"), "{error}");
-    assert_eq!(files_in(&disk.path.join("shards")), shards);
-    assert_goes_on(&net, &mut owner);
-}
-
-#[test]
-fn a_disk_that_something_else_fills_stops_the_devnet_until_there_is_space() {
-    let disk = SmallDisk::new();
-    let directory = disk.path.join("net");
-    let ballast = disk.path.join("ballast");
-    let net = start_in(&directory);
-    let mut owner = with_a_file(&net);
-
-    let fill = || {
-        let mut file = File::options().create(true).append(true).open(&ballast).unwrap();
-        let error = io::copy(&mut io::repeat(1), &mut file).unwrap_err();
-        assert_eq!(error.kind(), io::ErrorKind::StorageFull);
-    };
-    fill();
-    assert_stops(net, &["No space left on device", "free some space and start holdfast again"]);
-    // Closing the database gave back the room that it had set aside.
-    fill();
-    let too_soon = launch_in(&directory, &[], &[]).until_ready().err().unwrap();
-    too_soon.assert_refused(1, "No space left on device");
-
-    fs::remove_file(ballast).unwrap();
-    assert_goes_on(&start_in(&directory), &mut owner);
-}
-
-#[test]
-fn a_failed_write_of_a_shard_fails_that_upload_and_leaves_no_bytes() {
+fn a_failed_write_of_a_shard_fails_that_upload_and_leaves_no_bytes(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
-    let net = start_in(directory.path());
+    let net = start_in(store, directory.path());
     let mut owner = with_a_file(&net);
     let shards = files_in(&directory.path().join("shards"));
 
@@ -119,36 +51,19 @@ fn a_failed_write_of_a_shard_fails_that_upload_and_leaves_no_bytes() {
     assert_goes_on(&net, &mut owner);
 }
 
-#[test]
-fn a_write_that_tears_the_log_stops_the_devnet_and_loses_nothing() {
+fn a_write_that_tears_the_database_stops_the_devnet_and_loses_nothing(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
-    let net = start_in(directory.path());
+    let net = start_in(store, directory.path());
     let mut owner = with_a_file(&net);
 
-    let log = files_in(&directory.path().join("db")).into_values().max().unwrap();
-    net.limit_files_to(Some(log + 100_001));
+    let mut database = files_in(directory.path());
+    database.retain(|file, _| file.starts_with(database_in(store, directory.path())));
+    net.limit_files_to(Some(database.into_values().max().unwrap() + 100_001));
     assert_stops(net, &["File too large", "cannot write to the database"]);
-    assert_goes_on(&start_in(directory.path()), &mut owner);
+    assert_goes_on(&start_in(store, directory.path()), &mut owner);
 }
 
-#[test]
-fn a_failed_sync_is_never_acknowledged_even_if_the_next_would_succeed() {
-    let directory = tempfile::tempdir().unwrap();
-    let mut owner = with_a_file(&start_in(directory.path()));
-    // Each thread's twentieth sync fails, and only that one. Starting takes fewer.
-    let strace = ["strace", "-Dfqq", "-o/dev/null", "-einject=fdatasync:error=EIO:when=20"];
-    let net = launch_in(directory.path(), &strace, &["--automine"]).until_ready().unwrap();
-
-    let network = net.connect();
-    let failure = (0..1000).find_map(|_| network.control("POST", "mine", None::<&()>).err());
-    assert!(failure.unwrap().to_string().contains("Input/output error"));
-    assert!(network.control("GET", "status", None::<&()>).is_err());
-    net.wait().assert_refused(1, "mend the disk and start holdfast again");
-    assert_goes_on(&start_in(directory.path()), &mut owner);
-}
-
-#[test]
-fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload() {
+fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload(store: StoreKind) {
     type Harm = fn(&Path) -> io::Result<()>;
     let harms: [(Harm, &str); 3] = [
         (|file| fs::write(file, noise(150 * KIB, 9)), "has changed"),
@@ -157,7 +72,7 @@ fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload() {
     ];
     for (harm, cause) in harms {
         let directory = tempfile::tempdir().unwrap();
-        let net = launch_in(directory.path(), &[], &["--automine", "--auditors", "0"]);
+        let net = launch_in(store, directory.path(), &[], &["--automine", "--auditors", "0"]);
         let net = net.until_ready().unwrap();
         let network = net.connect();
         let bytes = noise(300 * KIB, 1);
@@ -207,11 +122,10 @@ fn upload_half(net: &Running, owner: &Owner, midway: impl Fn()) {
         .unwrap_err();
 }
 
-#[test]
-fn an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash() {
+fn an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
     let flags = ["--automine", "--auditors", "0", "--set", "chain.max_block_gap=5m"];
-    let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
+    let net = launch_in(store, directory.path(), &[], &flags).until_ready().unwrap();
     let mut owner = with_a_file(&net);
     let shards = || files_in(&directory.path().join("shards"));
     let committed = shards();
@@ -228,23 +142,30 @@ fn an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash() {
     upload_half(&net, &owner, || assert_collected(&net));
     upload_half(&net, &owner, || net.signal(Signal::KILL));
     drop(net);
-    let net = start_in(directory.path());
+    let net = start_in(store, directory.path());
     assert_collected(&net);
     owner.upload(&net.connect(), "/half", 10).unwrap();
     owner.assert_nothing_lost(&net.connect());
 }
 
-#[test]
-fn a_restart_sweeps_away_bytes_that_no_row_names_and_nothing_else() {
+fn a_restart_sweeps_away_bytes_that_no_row_names_and_nothing_else(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
-    let mut owner = with_a_file(&start_in(directory.path()));
+    let mut owner = with_a_file(&start_in(store, directory.path()));
     let folder = directory.path().join("shards");
     let shard = files_in(&folder).into_keys().next().unwrap();
     fs::write(shard.with_file_name("notes.txt"), "not holdfast's").unwrap();
     let kept = files_in(&folder);
     fs::write(shard.with_file_name("ab".repeat(32)), "left by a crash").unwrap();
 
-    let net = start_in(directory.path());
+    let net = start_in(store, directory.path());
     assert_eq!(files_in(&folder), kept);
     assert_goes_on(&net, &mut owner);
 }
+
+holdfast_harness::on_each_store!(
+    a_failed_write_of_a_shard_fails_that_upload_and_leaves_no_bytes,
+    a_write_that_tears_the_database_stops_the_devnet_and_loses_nothing,
+    a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload,
+    an_abandoned_upload_is_collected_after_an_hour_with_or_without_a_crash,
+    a_restart_sweeps_away_bytes_that_no_row_names_and_nothing_else,
+);

@@ -1,29 +1,26 @@
 //! What the binary does when it is killed, when its disk fails, and when it is pushed past a limit.
-//! `docs/reliability.md` has the promises. These tests need Linux, `strace`, `prlimit` and `unshare`.
+//! `docs/reliability.md` has the promises. These tests need Linux and `prlimit`. Those behind the feature
+//! `system-tests` also need `strace`, or user namespaces.
 
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used)]
-// Without RocksDB only the tests of limits remain, and they use a part of the fixtures.
-#![cfg_attr(not(feature = "rocksdb"), allow(dead_code))]
 
 mod connections;
-#[cfg(feature = "rocksdb")]
 mod crashes;
-#[cfg(feature = "rocksdb")]
 mod directories;
-#[cfg(feature = "rocksdb")]
 mod disks;
+#[cfg(feature = "system-tests")]
+mod failing_disks;
 mod limits;
 mod memory;
 mod mempool;
 mod owner;
-#[cfg(feature = "rocksdb")]
+#[cfg(feature = "system-tests")]
 mod power_cuts;
 mod process;
-#[cfg(feature = "rocksdb")]
 mod soak;
 mod socket;
-#[cfg(feature = "rocksdb")]
+#[cfg(feature = "system-tests")]
 mod trace;
 
 const HOLDFAST: holdfast_harness::Binary = holdfast_harness::Binary(env!("CARGO_BIN_EXE_holdfast"));

@@ -1,5 +1,6 @@
 //! `--max-memory`, under a cap that the devnet would pass without it.
 
+use holdfast::StoreKind;
 use holdfast_base::units::MIB;
 use serde_json::{Value, json};
 
@@ -61,12 +62,18 @@ fn a_revert_to_the_last_snapshot_gives_back_what_was_mined_since() {
     assert_eq!(fill(), (reached, start));
 }
 
-#[cfg(feature = "rocksdb")]
-#[test]
-fn on_disk_only_what_snapshots_keep_counts() {
+fn on_disk_only_what_snapshots_keep_counts(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().to_str().unwrap();
-    let net = capped(&["--automine", "--max-memory", "1MiB", "--data-dir", path]);
+    let net = capped(&[
+        "--automine",
+        "--max-memory",
+        "1MiB",
+        "--data-dir",
+        path,
+        "--store",
+        &store.to_string(),
+    ]);
     let mut owner = Owner::new(&net.connect(), 1).unwrap();
     owner.upload(&net.connect(), "/file", 2 * MIB).unwrap();
 
@@ -81,3 +88,5 @@ fn the_snapshots_of_a_network_are_counted() {
     assert_eq!((taken, error.code()), (100_000, "limit_exceeded"));
     assert!(error.to_string().contains("100000 snapshots at most"), "{error}");
 }
+
+holdfast_harness::on_each_store!(on_disk_only_what_snapshots_keep_counts,);

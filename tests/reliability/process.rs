@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use holdfast::StoreKind;
 use holdfast_base::units::{KIB, MIB};
 use holdfast_client::HttpNetwork;
 use holdfast_harness::Running;
@@ -23,13 +24,19 @@ pub fn capped(flags: &[&str]) -> Running {
 }
 
 /// Starts a devnet on a data directory, and does not wait for it.
-pub fn launch_in(directory: &Path, wrapper: &[&str], flags: &[&str]) -> Running {
-    HOLDFAST.launch(wrapper, &[&["--data-dir", directory.to_str().unwrap()], flags].concat())
+pub fn launch_in(store: StoreKind, directory: &Path, wrapper: &[&str], flags: &[&str]) -> Running {
+    let place = ["--data-dir", directory.to_str().unwrap(), "--store", &store.to_string()];
+    HOLDFAST.launch(wrapper, &[&place, flags].concat())
 }
 
 #[track_caller]
-pub fn start_in(directory: &Path) -> Running {
-    launch_in(directory, &[], &["--automine"]).until_ready().unwrap()
+pub fn start_in(store: StoreKind, directory: &Path) -> Running {
+    launch_in(store, directory, &[], &["--automine"]).until_ready().unwrap()
+}
+
+/// The file or folder of a data directory's database.
+pub fn database_in(store: StoreKind, directory: &Path) -> PathBuf {
+    directory.join(if store == StoreKind::RocksDb { "db" } else { "db.redb" })
 }
 
 /// Every file below a directory, with its size.

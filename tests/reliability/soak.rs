@@ -1,6 +1,7 @@
-//! A long life on RocksDB, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it,
+//! A long life on a data directory, with faults and 64 clients at once. `HOLDFAST_SOAK_BLOCKS` sizes it,
 //! and `HOLDFAST_SOAK_FLAGS` goes to the devnet.
 
+use holdfast::StoreKind;
 use holdfast_base::Draw;
 use holdfast_base::units::Size;
 use holdfast_client::HttpNetwork;
@@ -51,14 +52,12 @@ fn all_at_once<C: Send, T: Send>(
     })
 }
 
-#[test]
-#[ignore = "takes many minutes; docs/reliability.md says how to run it"]
-fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
+fn a_long_run_keeps_its_invariants_its_files_and_its_size(store: StoreKind) {
     let blocks = setting("HOLDFAST_SOAK_BLOCKS", 200_000);
     let directory = tempfile::tempdir().unwrap();
     let flags = std::env::var("HOLDFAST_SOAK_FLAGS").unwrap_or_default();
     let flags: Vec<_> = flags.split_whitespace().collect();
-    let net = launch_in(directory.path(), &[], &flags).until_ready().unwrap();
+    let net = launch_in(store, directory.path(), &[], &flags).until_ready().unwrap();
     let mut clients: Vec<(HttpNetwork, Owner)> = all_at_once(&net, 0..CLIENTS, |seed| {
         let network = net.connect();
         let owner = Owner::new(&network, seed).unwrap();
@@ -107,3 +106,8 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size() {
         assert!(late <= early + early / 10, "memory grows");
     }
 }
+
+holdfast_harness::on_each_store!(
+    #[ignore = "takes many minutes; docs/reliability.md says how to run it"]
+    a_long_run_keeps_its_invariants_its_files_and_its_size,
+);

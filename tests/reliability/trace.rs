@@ -4,9 +4,12 @@
 //! all that was not synced, so this takes exactly that out of a data directory.
 
 use std::collections::BTreeMap;
-use std::fs::OpenOptions;
+use std::fs::{File, OpenOptions};
+use std::iter::Peekable;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use holdfast::StoreKind;
 use holdfast_harness::Running;
 use rustix::process::Signal;
 use tempfile::NamedTempFile;
@@ -43,8 +46,46 @@ impl Call {
         self.file().starts_with("socket:") && self.text.contains("HTTP/1.1 200")
     }
 
-    fn is_on_the_log(&self) -> bool {
-        self.file().ends_with(".log")
+    /// RocksDB's log, or redb's file under its first name or its last.
+    fn is_on_the_database(&self) -> bool {
+        [".log", "/db.new", "/db.redb"].iter().any(|end| self.file().ends_with(end))
+    }
+
+    fn is_database_write(&self) -> bool {
+        (self.is("write") || self.is("pwrite")) && self.is_on_the_database()
+    }
+
+    /// Its last argument: the offset of a `pwrite64`, or the length of an `ftruncate`.
+    fn last_number(&self) -> u64 {
+        let (_, last) = self.text.rsplit_once(", ").unwrap();
+        last.split([')', ' ']).next().unwrap().parse().unwrap()
+    }
+
+    /// The bytes that it wrote, from the C string that `strace` shows.
+    fn bytes(&self) -> Vec<u8> {
+        let mut text = self.text.bytes().skip_while(|byte| *byte != b'"').skip(1).peekable();
+        let mut bytes = Vec::new();
+        while let Some(byte) = text.next_if(|byte| *byte != b'"') {
+            bytes.push(if byte == b'\\' { unescape(&mut text) } else { byte });
+        }
+        assert_eq!(Some(bytes.len() as u64), self.result(), "strace must show the whole write");
+        bytes
+    }
+}
+
+/// Reads what follows a backslash.
+fn unescape(text: &mut Peekable<impl Iterator<Item = u8>>) -> u8 {
+    match text.next().unwrap() {
+        b't' => 9,
+        b'n' => 10,
+        b'v' => 11,
+        b'f' => 12,
+        b'r' => 13,
+        first @ b'0'..=b'7' => {
+            let more = std::iter::from_fn(|| text.next_if(|byte| (b'0'..=b'7').contains(byte)));
+            more.take(2).fold(first - b'0', |value, digit| 8 * value + (digit - b'0'))
+        }
+        itself => itself,
     }
 }
 
@@ -56,13 +97,13 @@ pub struct Traced {
 
 impl Traced {
     /// Its syncs are slow, so that a reply which does not wait for one is sure to come first.
-    pub fn start(directory: &Path, flags: &[&str]) -> Self {
+    pub fn start(store: StoreKind, directory: &Path, flags: &[&str]) -> Self {
         let output = NamedTempFile::new().unwrap();
-        let calls = "trace=/^(write|writev|sendto|sendmsg|fsync|fdatasync|rename.*|unlink.*)$";
+        let calls = "trace=/^(write|writev|pwrite.*|ftruncate|sendto|sendmsg|fsync|fdatasync|rename.*|unlink.*)$";
         let slow = "inject=fdatasync:delay_enter=30000";
         let path = output.path().to_str().unwrap();
-        let strace = ["strace", "-Dfyqq", "-s4096", "-e", calls, "-e", slow, "-o", path];
-        Self { net: launch_in(directory, &strace, flags).until_ready().unwrap(), output }
+        let strace = ["strace", "-Dfyqq", "-s16777216", "-e", calls, "-e", slow, "-o", path];
+        Self { net: launch_in(store, directory, &strace, flags).until_ready().unwrap(), output }
     }
 
     pub fn kill(self) -> Trace {
@@ -97,16 +138,38 @@ impl Trace {
         self.0.iter().filter(move |call| call.ended < moment)
     }
 
-    /// The bytes written to the database's log.
-    pub fn log_written(&self, moment: usize) -> u64 {
-        let writes = self.before(moment).filter(|call| call.is("write") && call.is_on_the_log());
-        writes.filter_map(Call::result).sum()
+    /// How many writes to the database had ended.
+    pub fn written(&self, moment: usize) -> usize {
+        self.before(moment).filter(|call| call.is_database_write()).count()
     }
 
     /// A sync covers what was written before it began, and counts once it has ended.
-    pub fn log_synced(&self, moment: usize) -> u64 {
-        let last = self.before(moment).rfind(|call| call.is_sync() && call.is_on_the_log());
-        last.map_or(0, |sync| self.log_written(sync.began))
+    pub fn synced(&self, moment: usize) -> usize {
+        let last = self.before(moment).rfind(|call| call.is_sync() && call.is_on_the_database());
+        last.map_or(0, |sync| self.written(sync.began))
+    }
+
+    /// RocksDB only appends to its log.
+    fn cut_log(&self, log: &Path, writes: usize) {
+        let kept = self.0.iter().filter(|call| call.is_database_write()).take(writes);
+        let length = kept.filter_map(Call::result).sum();
+        OpenOptions::new().write(true).open(log).unwrap().set_len(length).unwrap();
+    }
+
+    /// redb writes in place, so its file is made again from nothing.
+    fn replay(&self, database: &Path, mut writes: usize) {
+        let file = File::create(database).unwrap();
+        for call in self.0.iter().filter(|call| call.is_on_the_database()) {
+            if writes == 0 {
+                break;
+            } else if call.is("ftruncate") {
+                file.set_len(call.last_number()).unwrap();
+            } else if call.is_database_write() {
+                assert!(call.is("pwrite64"), "only pwrite64 is replayed");
+                file.write_all_at(&call.bytes(), call.last_number()).unwrap();
+                writes -= 1;
+            }
+        }
     }
 
     /// Whether a shard's bytes, then its name, and its folder's name, had all been synced.
@@ -125,9 +188,9 @@ impl Trace {
         })
     }
 
-    /// A copy of the directory with only the shards that were durable at a moment, and so many bytes
-    /// of the log.
-    pub fn cut(&self, directory: &Path, moment: usize, log_bytes: u64) -> tempfile::TempDir {
+    /// A copy of the directory with only the shards that were durable at a moment, and so many of
+    /// the first writes to the database.
+    pub fn cut(&self, directory: &Path, moment: usize, writes: usize) -> tempfile::TempDir {
         let copy = tempfile::tempdir().unwrap();
         let files = files_in(directory).into_keys();
         for file in files {
@@ -139,8 +202,10 @@ impl Trace {
             let target = copy.path().join(inside);
             std::fs::create_dir_all(target.parent().unwrap()).unwrap();
             std::fs::copy(&file, &target).unwrap();
-            if file.extension().is_some_and(|end| end == "log") {
-                OpenOptions::new().write(true).open(target).unwrap().set_len(log_bytes).unwrap();
+            match file.extension().and_then(|end| end.to_str()) {
+                Some("log") => self.cut_log(&target, writes),
+                Some("redb") => self.replay(&target, writes),
+                _ => {}
             }
         }
         copy

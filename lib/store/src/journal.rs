@@ -93,4 +93,8 @@ impl Store for Journal {
     fn sync(&self) -> Result<()> {
         self.store.sync()
     }
+
+    fn close(&self) -> Result<()> {
+        self.store.close()
+    }
 }

@@ -21,7 +21,9 @@
 
 mod disk;
 mod draft;
+mod failure;
 mod journal;
+mod kind;
 mod memory;
 mod meter;
 mod redb;
@@ -34,6 +36,7 @@ use bytes::Bytes;
 pub use disk::{DiskShards, sync_directory};
 pub use draft::{Draft, Savepoint, Space};
 pub use journal::Journal;
+pub use kind::{Opener, StoreKind, opener};
 pub use memory::MemoryStore;
 pub use meter::Meter;
 #[cfg(feature = "rocksdb")]
@@ -118,4 +121,8 @@ pub trait Store: View + Send + Sync {
     /// Returns once every batch written so far would survive a power cut. Once a write or a
     /// sync has failed, so does every later one.
     fn sync(&self) -> Result<()>;
+    /// The last sync before the process ends. A store may refuse writes after it.
+    fn close(&self) -> Result<()> {
+        self.sync()
+    }
 }

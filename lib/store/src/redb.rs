@@ -1,14 +1,15 @@
-//! A durable store in pure Rust, for a node that runs alone. It is one file.
+//! A durable store in pure Rust. It is one file.
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use redb::{Database, DatabaseError, Durability, ReadOnlyTable, ReadableDatabase, TableDefinition};
 
-use crate::{Batch, Result, Scan, Store, StoreError, View};
+use crate::failure::FirstFailure;
+use crate::{Batch, Result, Scan, Store, StoreError, View, sync_directory};
 
 const ROWS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("rows");
 const CACHE_BYTES: usize = 32 << 20;
@@ -24,14 +25,26 @@ pub struct RedbStore {
     synced: AtomicU64,
     /// Held for each transaction, so that a sync covers exactly the batches counted before it.
     writing: Mutex<()>,
-    /// After a failed write or sync nobody knows what the file holds, so the first failure is final.
-    failure: OnceLock<String>,
+    failure: FirstFailure,
+}
+
+/// A file that redb has only begun cannot be opened, so it gets its name when it is whole.
+fn create(path: &Path) -> Attempt<()> {
+    let draft = path.with_extension("new");
+    _ = fs::remove_file(&draft);
+    drop(Database::create(&draft)?);
+    fs::rename(&draft, path)?;
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    Ok(sync_directory(folder.unwrap_or(Path::new(".")))?)
 }
 
 impl RedbStore {
     /// Opens the file at `path`, creating it if there is none. After a crash this reads all of it.
     pub fn open(path: &Path) -> Result<Self> {
         let refuse = |cause: String| StoreError(format!("cannot open {}: {cause}", path.display()));
+        if !path.exists() {
+            create(path).map_err(|error| refuse(error.to_string()))?;
+        }
         // redb asserts that the file is as long as its header says.
         let opened = std::panic::catch_unwind(|| {
             Database::builder().set_cache_size(CACHE_BYTES).create(path)
@@ -47,25 +60,10 @@ impl RedbStore {
             written: AtomicU64::new(0),
             synced: AtomicU64::new(0),
             writing: Mutex::new(()),
-            failure: OnceLock::new(),
+            failure: FirstFailure::default(),
         };
         // A reader cannot make the table.
         store.commit(Batch::new(), Durability::Immediate).map(|()| store)
-    }
-
-    /// Syncs, and takes no more writes. The next open then need not read the whole file, even if
-    /// the process ends while other threads still hold the store.
-    pub fn close(&self) -> Result<()> {
-        let _writing = self.writing.lock();
-        self.check_sound()?;
-        let attempt = || -> Attempt<()> {
-            let mut transaction = self.db.begin_write()?;
-            transaction.set_quick_repair(true);
-            Ok(transaction.commit()?)
-        };
-        let closed = attempt().map_err(|error| self.fail(&error));
-        self.failure.get_or_init(|| "the node is stopping".into());
-        closed
     }
 
     fn read<T>(&self, read: impl FnOnce(ReadOnlyTable<&[u8], &[u8]>) -> Attempt<T>) -> Result<T> {
@@ -76,7 +74,7 @@ impl RedbStore {
     }
 
     fn commit(&self, batch: Batch, durability: Durability) -> Result<()> {
-        self.check_sound()?;
+        self.failure.check()?;
         let attempt = || -> Attempt<()> {
             let mut transaction = self.db.begin_write()?;
             transaction.set_durability(durability)?;
@@ -90,22 +88,7 @@ impl RedbStore {
             drop(rows);
             Ok(transaction.commit()?)
         };
-        attempt().map_err(|error| self.fail(&error))
-    }
-
-    fn fail(&self, error: &redb::Error) -> StoreError {
-        let describe = || {
-            format!(
-                "cannot write to the database {}: {error}; free some space or mend the disk, \
-                 and start holdfast again",
-                self.path.display()
-            )
-        };
-        StoreError(self.failure.get_or_init(describe).clone())
-    }
-
-    fn check_sound(&self) -> Result<()> {
-        self.failure.get().map_or(Ok(()), |failure| Err(StoreError(failure.clone())))
+        attempt().map_err(|error| self.failure.of_write(&self.path, error))
     }
 }
 
@@ -131,7 +114,7 @@ impl View for RedbStore {
 impl Store for RedbStore {
     fn write(&self, batch: Batch) -> Result<()> {
         if batch.is_empty() {
-            return self.check_sound();
+            return self.failure.check();
         }
         let _writing = self.writing.lock();
         // Counted first, since a reader may see the batch before the commit returns.
@@ -142,7 +125,7 @@ impl Store for RedbStore {
     /// Costs nothing when nothing was written, and callers that wait together share one flush.
     fn sync(&self) -> Result<()> {
         let wanted = self.written.load(Ordering::Acquire);
-        let behind = || self.check_sound().map(|()| self.synced.load(Ordering::Acquire) < wanted);
+        let behind = || self.failure.check().map(|()| self.synced.load(Ordering::Acquire) < wanted);
         if behind()? {
             let _writing = self.writing.lock();
             if behind()? {
@@ -151,5 +134,20 @@ impl Store for RedbStore {
             }
         }
         Ok(())
+    }
+
+    /// Syncs, and takes no more writes. The next open then need not read the whole file, even if
+    /// the process ends while other threads still hold the store.
+    fn close(&self) -> Result<()> {
+        let _writing = self.writing.lock();
+        self.failure.check()?;
+        let attempt = || -> Attempt<()> {
+            let mut transaction = self.db.begin_write()?;
+            transaction.set_quick_repair(true);
+            Ok(transaction.commit()?)
+        };
+        let closed = attempt().map_err(|error| self.failure.of_write(&self.path, error));
+        self.failure.set("holdfast is stopping".into());
+        closed
     }
 }

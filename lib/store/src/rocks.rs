@@ -1,13 +1,13 @@
-//! The durable store.
+//! A durable store on RocksDB. It is a folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use rocksdb::{BlockBasedOptions, Cache, DB, IteratorMode, Options, ReadOptions, WriteBatch};
 
+use crate::failure::FirstFailure;
 use crate::{Batch, Order, Result, Scan, Store, StoreError, View};
 
 const CACHE_BYTES: usize = 32 << 20;
@@ -19,9 +19,7 @@ pub struct RocksStore {
     /// The last write that is known to be on the disk, by its sequence number.
     synced: AtomicU64,
     syncing: Mutex<()>,
-    /// After a failed write or sync nobody knows what the log holds, and a later sync that succeeds
-    /// proves nothing. So the first failure is final, until the database is opened again.
-    failure: OnceLock<String>,
+    failure: FirstFailure,
 }
 
 fn options() -> Options {
@@ -59,28 +57,12 @@ impl RocksStore {
             path: path.to_owned(),
             synced: AtomicU64::new(0),
             syncing: Mutex::new(()),
-            failure: OnceLock::new(),
+            failure: FirstFailure::default(),
         })
     }
 
     fn unreadable(&self, error: rocksdb::Error) -> StoreError {
         StoreError(format!("cannot read the database in {}: {error}", self.path.display()))
-    }
-
-    fn fail(&self, error: rocksdb::Error) -> StoreError {
-        let describe = || {
-            let full = error.as_ref().contains("No space left");
-            let remedy = if full { "free some space" } else { "mend the disk" };
-            format!(
-                "cannot write to the database in {}: {error}; {remedy} and start holdfast again",
-                self.path.display()
-            )
-        };
-        StoreError(self.failure.get_or_init(describe).clone())
-    }
-
-    fn check_sound(&self) -> Result<()> {
-        self.failure.get().map_or(Ok(()), |failure| Err(StoreError(failure.clone())))
     }
 }
 
@@ -109,7 +91,7 @@ impl View for RocksStore {
 
 impl Store for RocksStore {
     fn write(&self, batch: Batch) -> Result<()> {
-        self.check_sound()?;
+        self.failure.check()?;
         let mut writes = WriteBatch::default();
         for (key, value) in batch {
             match value {
@@ -117,18 +99,20 @@ impl Store for RocksStore {
                 None => writes.delete(key),
             }
         }
-        self.db.write(writes).map_err(|error| self.fail(error))
+        self.db.write(writes).map_err(|error| self.failure.of_write(&self.path, error))
     }
 
     /// Costs nothing when nothing was written, and callers that wait together share one flush.
     fn sync(&self) -> Result<()> {
         let wanted = self.db.latest_sequence_number();
-        let behind = || self.check_sound().map(|()| self.synced.load(Ordering::Acquire) < wanted);
+        let behind = || self.failure.check().map(|()| self.synced.load(Ordering::Acquire) < wanted);
         if behind()? {
             let _syncing = self.syncing.lock();
             if behind()? {
                 let covered = self.db.latest_sequence_number();
-                self.db.flush_wal(true).map_err(|error| self.fail(error))?;
+                self.db
+                    .flush_wal(true)
+                    .map_err(|error| self.failure.of_write(&self.path, error))?;
                 self.synced.store(covered, Ordering::Release);
             }
         }

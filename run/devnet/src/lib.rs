@@ -18,7 +18,9 @@
 
 mod faults;
 pub mod http;
+mod injection;
 pub mod invariants;
+mod lifecycle;
 mod link;
 mod network;
 mod nodes;
@@ -29,7 +31,7 @@ mod schedule;
 mod snapshot;
 mod storage;
 
-pub use faults::{Fault, Strategy};
+pub use faults::{Fault, FaultForm, FaultKind, FaultOptions, Strategy};
 pub use link::Link;
 pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;

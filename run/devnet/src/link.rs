@@ -1,5 +1,7 @@
 //! Direct calls between nodes, with the faults that can come between them.
 
+mod custody;
+
 use holdfast_base::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_blobber::Service;
 use holdfast_host::{NodeId, NodeKind};
@@ -13,8 +15,8 @@ use holdfast_protocol::spot::SpotResponse;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_sharder::Sharder;
 
+use self::custody::FaultyCustody;
 use crate::Network;
-use crate::faults::Trickster;
 
 /// Blocks that an embedded client mines while it waits for one thing.
 const PATIENCE: u32 = 700;
@@ -27,9 +29,16 @@ pub struct Link<'a> {
 }
 
 /// A blobber together with its own view of the network.
-pub(crate) struct Served<'a> {
+pub(crate) struct ServedBlobber<'a> {
     link: Link<'a>,
     url: String,
+}
+
+impl Network {
+    /// The network as a client inside this process reaches it. Waiting mines a block.
+    pub fn link(&self) -> Link<'_> {
+        Link::new(self, NodeId::CLIENT)
+    }
 }
 
 impl<'a> Link<'a> {
@@ -95,7 +104,7 @@ impl<'a> Link<'a> {
     }
 }
 
-impl<'a> Served<'a> {
+impl<'a> ServedBlobber<'a> {
     /// `url` is the address that the client signs its requests for.
     pub fn new(network: &'a Network, node: NodeId, url: String) -> Self {
         Self { link: Link::new(network, node), url }
@@ -127,7 +136,7 @@ mod forwarding {
 
     use super::*;
 
-    impl BlobberApi for Served<'_> {
+    impl BlobberApi for ServedBlobber<'_> {
         forward! {
             latest_markers(caller: &Caller) -> LatestMarkers;
             list(caller: &Caller, query: &ListQuery) -> Listing;
@@ -148,17 +157,17 @@ mod forwarding {
     }
 }
 
-/// Forwards each call, through the blobber's tricks where one can change it.
+/// Forwards each call, through the blobber's faults where one can change it.
 macro_rules! forward_custody {
-    (@tricked $call:ident($input:ty) -> $output:ty) => {
+    (@faulty $call:ident($input:ty) -> $output:ty) => {
         fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
             let Link { network, from: node } = self.link;
-            Trickster { network, node, url: &self.url }.$call(caller, input)
+            FaultyCustody { network, node, url: &self.url }.$call(caller, input)
         }
     };
-    (@ sample $($rest:tt)+) => { forward_custody!(@tricked sample $($rest)+); };
-    (@ range_hash $($rest:tt)+) => { forward_custody!(@tricked range_hash $($rest)+); };
-    (@ piece $($rest:tt)+) => { forward_custody!(@tricked piece $($rest)+); };
+    (@ sample $($rest:tt)+) => { forward_custody!(@faulty sample $($rest)+); };
+    (@ range_hash $($rest:tt)+) => { forward_custody!(@faulty range_hash $($rest)+); };
+    (@ piece $($rest:tt)+) => { forward_custody!(@faulty piece $($rest)+); };
     (@ $call:ident($input:ty) -> $output:ty) => {
         forward! { $call(caller: &Caller, input: &$input) -> $output; }
     };
@@ -167,8 +176,8 @@ macro_rules! forward_custody {
     };
 }
 
-impl Custody for Served<'_> {
-    forward_custody!(@tricked spot_check(SampleQuery) -> Timed<SpotResponse>);
+impl Custody for ServedBlobber<'_> {
+    forward_custody!(@faulty spot_check(SampleQuery) -> Timed<SpotResponse>);
     holdfast_protocol::custody_calls!(forward_custody);
 }
 
@@ -185,14 +194,14 @@ impl Peers for Link<'_> {
         let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
             return Peers::blobber(self.network.outside.caller(&blobber.url)?, blobber);
         };
-        Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
+        Ok(Box::new(ServedBlobber::new(self.network, node, blobber.url.clone())))
     }
 
     fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
         let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
             return self.network.outside.caller(&blobber.url)?.custody(blobber);
         };
-        Ok(Box::new(Served::new(self.network, node, blobber.url.clone())))
+        Ok(Box::new(ServedBlobber::new(self.network, node, blobber.url.clone())))
     }
 
     fn order(

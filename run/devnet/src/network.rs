@@ -1,28 +1,22 @@
-//! Starting a network, new or stored, and what it is made of.
+//! What a network is made of, and the locks that keep it whole.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_base::{Draw, Error, KeyPair, Now, Result, Wallet};
-use holdfast_chain::Genesis;
-use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
-use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind, Status};
+use holdfast_base::{Error, KeyPair, Now, Result, Wallet};
+use holdfast_host::{Identity, NodeId, Status};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 use rayon::prelude::*;
 
-use crate::Link;
-use crate::faults::{Condition, Disk};
+use crate::faults::{CONDITIONS, Condition};
 use crate::nodes::Nodes;
 use crate::outside::Outside;
 use crate::schedule::Schedule;
-use crate::snapshot::SavedState;
-use crate::storage::{CONDITIONS, HEAD, IDENTITY, PARKED, Storage};
-
-const WALLETS: usize = 10;
+use crate::storage::{HEAD, Storage};
 
 /// All that a network knows is in its store, but for the schedule and copies of a few rows.
 ///
@@ -48,143 +42,10 @@ pub struct Network {
     /// The schedule at each snapshot.
     pub(crate) snapshots: Mutex<Vec<Schedule>>,
     pub(crate) outside: Outside,
-    started: bool,
-}
-
-impl Drop for Network {
-    fn drop(&mut self) {
-        if self.started && !std::thread::panicking() {
-            // If this fails, the next start is like one after a crash.
-            _ = self.park();
-        }
-    }
-}
-
-fn funded_wallets(seed: u64) -> Vec<Wallet> {
-    let wallet = |index| Wallet::from_entropy(&Draw::new(seed, &format!("wallet {index}")).array());
-    (0..WALLETS).into_par_iter().map(wallet).collect()
+    pub(crate) started: bool,
 }
 
 impl Network {
-    /// Returns once every provider is registered and staked.
-    pub fn start(options: &NetworkOptions) -> Result<Self> {
-        let saved = options
-            .state
-            .as_ref()
-            .map(|(name, bytes)| SavedState::read(bytes).map_err(|e| e.about(name)))
-            .transpose()?;
-        let storage = Storage::open(options.data_dir.as_deref())?;
-        let stored = storage.identity()?;
-        if saved.is_some() && stored.is_some() {
-            return Err(Error::usage(
-                "--load-state needs an empty --data-dir, and this one holds a network",
-            ));
-        }
-        let identity =
-            options.identity(stored.as_ref().or(saved.as_ref().map(|saved| &saved.identity)))?;
-        let wallets = funded_wallets(identity.seed);
-        let disks = (0..identity.blobbers)
-            .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
-        let mut network = Self {
-            nodes: Nodes::new(&identity, &storage, &wallets[0].key_pair()?, disks.collect()),
-            identity,
-            wallets,
-            own: storage.own(),
-            storage,
-            block_millis: options.block_time.as_millis() as u64,
-            world: RwLock::default(),
-            round: Mutex::default(),
-            broadcast: Mutex::default(),
-            drawing: Mutex::default(),
-            head: RwLock::default(),
-            conditions: RwLock::default(),
-            schedule: Mutex::default(),
-            snapshots: Mutex::default(),
-            outside: Outside::default(),
-            started: false,
-        };
-        match saved {
-            Some(saved) => saved.restore(&network)?,
-            None => network.begin(stored.is_some())?,
-        }
-        network.started = true;
-        Ok(network)
-    }
-
-    /// Stores the schedule for the next start. Nothing may happen to the network after this.
-    pub(crate) fn park(&self) -> Result<()> {
-        if self.storage.is_durable() {
-            let mut draft = self.own.draft();
-            PARKED.put(&mut draft, &(), &self.schedule.lock());
-            draft.commit()?;
-        }
-        self.sync()
-    }
-
-    /// Takes the schedule that a clean stop left, unless the nodes' settings have changed since.
-    fn unpark(&self) -> Result<Option<Schedule>> {
-        let parked = PARKED.get(&self.own, &())?;
-        let mut draft = self.own.draft();
-        PARKED.delete(&mut draft, &());
-        draft.commit()?;
-        let unchanged = IDENTITY.expect(&self.own, &())? == self.identity;
-        Ok(parked.filter(|_| unchanged))
-    }
-
-    fn begin(&self, resuming: bool) -> Result<()> {
-        if resuming {
-            self.nodes.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
-        } else {
-            self.write_genesis()?;
-        }
-        self.reload()?;
-        // Waking everyone is always safe, but the extra requests would use up a flaky node's draws.
-        match self.unpark()? {
-            Some(schedule) => *self.schedule.lock() = schedule,
-            None => {
-                self.wake_providers();
-                self.finish_round(&self.round.lock())?;
-            }
-        }
-        let providers = self.identity.blobbers + self.identity.validators;
-        for _ in 0..2 * providers + self.identity.auditors + 12 {
-            if self.is_ready(resuming)? {
-                return self.sync();
-            }
-            self.mine(1)?;
-        }
-        Err(Error::internal("the providers could not register and stake"))
-    }
-
-    pub(crate) fn genesis(&self) -> Result<Genesis> {
-        let settings = &self.identity.settings.nodes;
-        let stake = |kind| {
-            if kind == NodeKind::Blobber {
-                settings.blobber_stake
-            } else {
-                settings.validator_stake
-            }
-        };
-        self.identity
-            .genesis(&self.wallets, self.nodes.providers().map(|(node, id)| (id, stake(node.kind))))
-    }
-
-    fn write_genesis(&self) -> Result<()> {
-        let genesis = self.genesis()?;
-        let mut draft = self.own.draft();
-        let blocks = self
-            .nodes
-            .miners
-            .iter()
-            .map(|miner| miner.start(&genesis))
-            .collect::<Result<Vec<_>>>()?;
-        self.nodes.sharders.iter().try_for_each(|sharder| sharder.start(&blocks[0]))?;
-        HEAD.put(&mut draft, &(), &(blocks[0].block.header.clone(), genesis.time.0 * 1000));
-        IDENTITY.put(&mut draft, &(), &self.identity);
-        FORMAT_VERSION.put(&mut draft, &(), &FORMAT);
-        Ok(draft.commit()?)
-    }
-
     /// Reads again the rows that are kept at hand.
     pub(crate) fn reload(&self) -> Result<()> {
         *self.head.write() = HEAD.expect(&self.own, &())?;
@@ -192,18 +53,6 @@ impl Network {
         *self.conditions.write() =
             CONDITIONS.rows(&self.own, CONDITIONS.all())?.into_iter().collect();
         Ok(())
-    }
-
-    fn is_ready(&self, resuming: bool) -> Result<bool> {
-        for provider in self.nodes.stepping().filter_map(|node| self.nodes.provider(node)) {
-            if !provider.is_registered()? {
-                return Ok(false);
-            }
-        }
-        // Only at the start are applicants waited for. One that a fault keeps out must not stop a restart.
-        Ok(resuming
-            || self.identity.auditors == 0
-            || self.nodes.sharders[0].applicants(None)?.is_empty())
     }
 
     /// Waits until no request or round is under way, and keeps it so.
@@ -223,6 +72,16 @@ impl Network {
         }
     }
 
+    pub(crate) fn condition(&self, node: NodeId) -> Condition {
+        self.conditions.read().get(&node).copied().unwrap_or_default()
+    }
+
+    /// Lends `work` an empty store, on disk if the network is, for what may be as large as the chain.
+    /// There is one such store, so the caller holds the round's lock.
+    pub fn with_scratch<T>(&self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
+        self.storage.with_scratch(work)
+    }
+
     pub(crate) fn sync(&self) -> Result<()> {
         Ok(self.storage.store.sync()?)
     }
@@ -233,11 +92,6 @@ impl Network {
 
     pub fn status(&self) -> Status {
         Status::from(&self.head.read().0)
-    }
-
-    /// The network as a client inside this process reaches it. Waiting mines a block.
-    pub fn link(&self) -> Link<'_> {
-        Link::new(self, NodeId::CLIENT)
     }
 
     /// The keys of one of the funded wallets.

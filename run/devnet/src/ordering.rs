@@ -3,9 +3,9 @@
 //! This is the one seam that a consensus engine would replace: it gives each round a builder, a time
 //! and a seed, and it delivers each final block to every miner and sharder at least once.
 
-use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Timestamp};
+use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Seconds, Timestamp};
 use holdfast_chain::{Executed, Miner};
-use holdfast_host::NodeKind;
+use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
 
@@ -27,19 +27,23 @@ impl Network {
         Ok(self.turn(header.round, header.creation_date, builder))
     }
 
+    /// The miners that are online, from the one whose turn it is, with slow ones last.
+    fn builders(&self, round: Round) -> Vec<&Miner> {
+        let count = self.nodes.miners.len();
+        let from_next =
+            (0..count).map(|step| NodeKind::Miner.at(((round.0 - 1) as usize + step) % count));
+        let mut live: Vec<_> = from_next.filter(|node| !self.condition(*node).offline).collect();
+        live.sort_by_key(|node| self.condition(*node).slow_ms > 0);
+        live.iter().map(|node| &self.nodes.miners[node.index]).collect()
+    }
+
     /// Makes the next block at `millis` on the chain's clock. A miner that is offline or slow misses
     /// its turn, and so does one whose block another refuses.
     pub(crate) fn order_block(&self, millis: u64) -> Result<FinalBlock> {
         self.storage.memory.check_room()?;
         let round = self.now().round.next();
         let time = Timestamp(millis / 1000);
-        let count = self.nodes.miners.len();
-        let from_next =
-            (0..count).map(|step| NodeKind::Miner.at(((round.0 - 1) as usize + step) % count));
-        let mut live: Vec<_> = from_next.filter(|node| !self.condition(*node).offline).collect();
-        live.sort_by_key(|node| self.condition(*node).slow_ms > 0);
-        let live: Vec<&Miner> = live.iter().map(|node| &self.nodes.miners[node.index]).collect();
-
+        let live = self.builders(round);
         let mut refusal = Error::unreachable("no block can be made: every miner is offline");
         for (place, builder) in live.iter().enumerate() {
             let turn = self.turn(round, time, builder);
@@ -76,48 +80,52 @@ impl Network {
 
     /// Brings every miner and sharder that is online up to date. `latest` saves reading that block.
     pub(crate) fn deliver(&self, latest: Option<&FinalBlock>) -> Result<()> {
-        let now = self.now();
-        let mut everyone_has = now.round;
-        let mut catch_up = |node, mut round: Round, apply: &dyn Fn(&FinalBlock) -> Result<()>| {
-            let condition = self.condition(node);
-            let delay =
-                if node.kind == NodeKind::Sharder { condition.delay() } else { Default::default() };
-            while round < now.round && !condition.offline {
-                let stored;
-                let next = match latest {
-                    Some(latest) if latest.block.header.round == round.next() => latest,
-                    _ => {
-                        stored = UNDELIVERED.expect(&self.own, &round.next())?;
-                        &stored
-                    }
-                };
-                if next.block.header.creation_date.after(delay) > now.time {
-                    break;
-                }
-                apply(next)?;
-                round = round.next();
-            }
-            everyone_has = everyone_has.min(round);
-            Ok::<_, Error>(round)
+        let mut everyone_had = self.now().round;
+        let mut everyone_has = everyone_had;
+        let mut catch_up = |node, head: Round, apply: &dyn Fn(&FinalBlock) -> Result<()>| {
+            everyone_had = everyone_had.min(head);
+            everyone_has = everyone_has.min(self.deliver_to(node, head, latest, apply)?);
+            Ok::<_, Error>(())
         };
-        let mut had = now.round;
         for (index, miner) in self.nodes.miners.iter().enumerate() {
-            let round = miner.head()?.round;
-            had = had.min(round);
-            catch_up(NodeKind::Miner.at(index), round, &|next| {
-                miner
-                    .commit(miner.verify(&self.turn_of(&next.block.header)?, &next.block)?)
-                    .map(drop)
+            catch_up(NodeKind::Miner.at(index), miner.head()?.round, &|next| {
+                let turn = self.turn_of(&next.block.header)?;
+                miner.commit(miner.verify(&turn, &next.block)?).map(drop)
             })?;
         }
         for (index, sharder) in self.nodes.sharders.iter().enumerate() {
-            let round = sharder.head()?.round;
-            had = had.min(round);
-            catch_up(NodeKind::Sharder.at(index), round, &|next| sharder.apply(next))?;
+            let node = NodeKind::Sharder.at(index);
+            catch_up(node, sharder.head()?.round, &|next| sharder.apply(next))?;
         }
         let mut draft = self.own.draft();
-        (had.0 + 1..=everyone_has.0)
-            .for_each(|round| UNDELIVERED.delete(&mut draft, &Round(round)));
+        for round in everyone_had.0 + 1..=everyone_has.0 {
+            UNDELIVERED.delete(&mut draft, &Round(round));
+        }
         Ok(draft.commit()?)
+    }
+
+    /// Gives one node the blocks after `head` that its faults let it have. Returns its new head.
+    fn deliver_to(
+        &self,
+        node: NodeId,
+        mut head: Round,
+        latest: Option<&FinalBlock>,
+        apply: &dyn Fn(&FinalBlock) -> Result<()>,
+    ) -> Result<Round> {
+        let now = self.now();
+        let condition = self.condition(node);
+        let delay = if node.kind == NodeKind::Sharder { condition.delay() } else { Seconds(0) };
+        while head < now.round && !condition.offline {
+            let next = match latest {
+                Some(latest) if latest.block.header.round == head.next() => latest,
+                _ => &UNDELIVERED.expect(&self.own, &head.next())?,
+            };
+            if next.block.header.creation_date.after(delay) > now.time {
+                break;
+            }
+            apply(next)?;
+            head = head.next();
+        }
+        Ok(head)
     }
 }

@@ -22,12 +22,12 @@ pub(crate) struct Outside {
     /// An embedded network has none, and calls nobody.
     caller: OnceLock<HttpNetwork>,
     pub latest_round: LatestRound,
-    attendance: Mutex<Attendance>,
+    following: Mutex<Following>,
     reported: Condvar,
 }
 
 #[derive(Default)]
-struct Attendance {
+struct Following {
     /// The last block that the devnet's own nodes have dealt with.
     latest: Header,
     followers: BTreeMap<ClientId, Follower>,
@@ -50,16 +50,16 @@ impl Outside {
     }
 
     pub fn latest(&self) -> Header {
-        self.attendance.lock().latest.clone()
+        self.following.lock().latest.clone()
     }
 
     pub fn is_follower(&self, node: ClientId) -> bool {
-        self.attendance.lock().followers.contains_key(&node)
+        self.following.lock().followers.contains_key(&node)
     }
 
     /// Notes that a node follows the chain, and has done the work of a round.
     pub fn report(&self, node: ClientId, done: Option<Round>) -> Result<()> {
-        let followers = &mut self.attendance.lock().followers;
+        let followers = &mut self.following.lock().followers;
         if followers.len() >= FOLLOWERS && !followers.contains_key(&node) {
             followers.retain(|_, follower| !follower.is_late);
             if followers.len() >= FOLLOWERS {
@@ -74,19 +74,19 @@ impl Outside {
     }
 
     pub fn announce(&self, latest: &Header) {
-        self.attendance.lock().latest.clone_from(latest);
+        self.following.lock().latest.clone_from(latest);
         self.latest_round.set(latest.round);
     }
 
     /// Returns once each follower has done the work of the block that was announced, or is late.
     pub fn wait_for_followers(&self) {
-        let mut attendance = self.attendance.lock();
+        let mut following = self.following.lock();
         let mut deadline = None;
-        let round = Some(attendance.latest.round);
-        while attendance.followers.values().any(|it| !it.is_late && it.done != round) {
+        let round = Some(following.latest.round);
+        while following.followers.values().any(|it| !it.is_late && it.done != round) {
             let deadline = *deadline.get_or_insert_with(|| Instant::now() + STEP_PATIENCE);
-            if self.reported.wait_until(&mut attendance, deadline).timed_out() {
-                attendance.followers.values_mut().for_each(|it| it.is_late |= it.done != round);
+            if self.reported.wait_until(&mut following, deadline).timed_out() {
+                following.followers.values_mut().for_each(|it| it.is_late |= it.done != round);
             }
         }
     }

@@ -11,7 +11,7 @@ use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
 use parking_lot::MutexGuard;
 
-use crate::faults::Behaviour;
+use crate::faults::FaultyProver;
 use crate::{Link, Network};
 
 pub const MAX_BLOCKS_PER_MINE: u64 = 1_000_000;
@@ -126,7 +126,7 @@ impl Network {
             let Some(provider) = self.nodes.provider(node) else { continue };
             let link = Link::new(self, node);
             let env = Env { now, peers: &link };
-            let prover = Behaviour::new(self.condition(node), env);
+            let prover = FaultyProver::new(self.condition(node), env);
             let next = provider.step(env, &prover, bidders.get(&node).copied().unwrap_or(&Honest));
             self.schedule.lock().wake(node, *next.as_ref().unwrap_or(&now.live));
             match next {

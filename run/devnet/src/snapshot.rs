@@ -9,8 +9,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Network;
+use crate::faults::STAGED;
 use crate::schedule::Schedule;
-use crate::storage::STAGED;
 
 const MAX_SNAPSHOTS: usize = 100_000;
 const MAGIC: &[u8] = b"holdfast state\n";

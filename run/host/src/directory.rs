@@ -2,25 +2,28 @@
 //!
 //! ```text
 //! FORMAT              the format's number; locked by the process that uses the directory
-//! db/                 RocksDB
+//! db.redb or db/      a devnet's rows, on redb or on RocksDB
+//! rows.redb           the rows of a node that runs alone
 //! shards/blobber01/   one file for each shard
-//! db.scratch/         a second RocksDB, only while the invariants are checked
+//! db.scratch/         a second database, only while the invariants are checked
 //! ```
 //!
-//! Opening RocksDB rewrites some of its files, so all that can be refused is refused before that.
+//! Opening a database rewrites some of it, so all that can be refused is refused before that.
+
+mod shards;
 
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, Read, Write};
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bytes::Bytes;
-use holdfast_base::units::{MIB, Size};
 use holdfast_base::{Error, Result};
 use holdfast_store::{
-    DiskShards, RedbStore, Scan, Shard, ShardName, ShardStore, Space, Store, Table, decode,
-    sync_directory,
+    DiskShards, Opener, RedbStore, Scan, ShardStore, Space, Store, StoreKind, Table, decode,
+    opener, sync_directory,
 };
+
+use self::shards::ShardFiles;
 
 /// The version of every stored encoding, in a data directory and in a state file.
 pub const FORMAT: u64 = 1;
@@ -29,15 +32,13 @@ pub const FORMAT: u64 = 1;
 pub const DEVNET_SPACE: &str = "devnet";
 pub const FORMAT_VERSION: Table<(), u64> = Table::new(0x00);
 
-/// Free space that shards leave to the database, so that a large upload cannot stop the chain.
-const RESERVE_BYTES: u64 = 128 * MIB;
-
 const SCRATCH: &str = "db.scratch";
 
 /// A directory that this process has locked, and whose format it reads.
 pub struct Directory {
     path: PathBuf,
     mark: File,
+    store: StoreKind,
 }
 
 impl Drop for Directory {
@@ -47,20 +48,28 @@ impl Drop for Directory {
     }
 }
 
-#[cfg(feature = "rocksdb")]
-fn database(path: &Path) -> Result<Box<dyn Store>> {
-    Ok(Box::new(holdfast_store::RocksStore::open(path)?))
+/// The file or folder of a devnet's database.
+fn database_name(store: StoreKind) -> &'static str {
+    if store == StoreKind::RocksDb { "db" } else { "db.redb" }
 }
 
-#[cfg(not(feature = "rocksdb"))]
-fn database(_: &Path) -> Result<Box<dyn Store>> {
-    Err(needs_rocksdb())
+fn built_in(store: StoreKind) -> Result<Opener> {
+    opener(store).ok_or_else(|| {
+        Error::usage(
+            "its store is RocksDB, which this build leaves out; \
+             build it with `cargo build --release --features rocksdb`",
+        )
+    })
 }
 
-fn needs_rocksdb() -> Error {
-    Error::usage(
-        "--data-dir needs RocksDB, which this build leaves out; build it with `cargo build --release --features rocksdb`",
-    )
+/// The store of the devnet in a directory, if it has one.
+fn existing_store(path: &Path) -> Result<Option<StoreKind>> {
+    match (path.join("db.redb").exists(), path.join("db/CURRENT").exists()) {
+        (true, true) => Err(refusal("it has two databases, `db` and `db.redb`; move one away")),
+        (true, false) => Ok(Some(StoreKind::Redb)),
+        (false, true) => Ok(Some(StoreKind::RocksDb)),
+        (false, false) => Ok(None),
+    }
 }
 
 pub fn check_format(found: u64) -> Result<()> {
@@ -93,46 +102,64 @@ impl Directory {
             write_mark(path, &mut mark).map_err(about)?;
         }
         let store = RedbStore::open(&rows)?;
-        sync_directory(path).map_err(Error::at(path))?;
-        Ok((Self { path: path.to_owned(), mark }, store))
+        Ok((Self { path: path.to_owned(), mark, store: StoreKind::Redb }, store))
     }
 
-    /// The store holds a whole network of this format, or nothing.
-    pub fn open(path: &Path) -> Result<(Self, Box<dyn Store>)> {
-        if !cfg!(feature = "rocksdb") {
-            return Err(needs_rocksdb());
-        }
+    /// Opens a devnet's directory, whose store then holds a whole network of this format, or nothing.
+    /// `wanted` is the store for a new one.
+    pub fn of_devnet(path: &Path, wanted: Option<StoreKind>) -> Result<(Self, Box<dyn Store>)> {
         let about = |error: Error| error.about(format_args!("--data-dir {}", path.display()));
-        let (mut mark, marked) = claim(path).map_err(about)?;
-        if marked {
-            _ = fs::remove_dir_all(path.join(SCRATCH));
+        let choose = || Ok(existing_store(path)?.or(wanted).unwrap_or_default());
+        // A store that this build lacks is refused before anything is created.
+        choose().and_then(built_in).map_err(about)?;
+        let (mark, marked) = claim(path).map_err(about)?;
+        let mut directory = Self { path: path.to_owned(), mark, store: choose().map_err(about)? };
+        if let Some(wanted) = wanted.filter(|wanted| *wanted != directory.store) {
+            let store = directory.store;
+            tracing::warn!(
+                "{} was made with {store}, so it opens with that, not {wanted}",
+                path.display()
+            );
         }
-        if !path.join("db/CURRENT").exists() {
-            check_no_shards(path).map_err(about)?;
-        }
-        if !marked && !path.join("db").exists() {
-            write_mark(path, &mut mark).map_err(about)?;
-            return Ok((Self { path: path.to_owned(), mark }, database(&path.join("db"))?));
-        }
-        let store = database(&path.join("db"))?;
-        check_rows(path, &*store, marked).map_err(about)?;
-        if !marked {
-            write_mark(path, &mut mark).map_err(about)?;
-        }
-        Ok((Self { path: path.to_owned(), mark }, store))
+        let store = directory.open_database(marked).map_err(about)?;
+        Ok((directory, store))
     }
 
+    fn open_database(&mut self, marked: bool) -> Result<Box<dyn Store>> {
+        let open = built_in(self.store)?;
+        let database = self.path.join(database_name(self.store));
+        if marked {
+            _ = fs::remove_dir_all(self.path.join(SCRATCH));
+        }
+        if existing_store(&self.path)?.is_none() {
+            check_no_shards(&self.path)?;
+        }
+        if !marked && !database.exists() {
+            write_mark(&self.path, &mut self.mark)?;
+            return Ok(open(&database)?);
+        }
+        let store = open(&database)?;
+        check_rows(&self.path, &*store, marked)?;
+        if !marked {
+            write_mark(&self.path, &mut self.mark)?;
+        }
+        Ok(store)
+    }
+
+    /// Lends `work` an empty store of the directory's kind.
     pub fn with_scratch<T>(&self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
-        let path = self.path.join(SCRATCH);
-        let result = database(&path).and_then(|store| work(store.into()));
-        _ = fs::remove_dir_all(path);
+        let folder = self.path.join(SCRATCH);
+        fs::create_dir_all(&folder).map_err(Error::at(&folder))?;
+        let store = built_in(self.store)?(&folder.join(database_name(self.store)));
+        let result = store.map_err(Error::from).and_then(|store| work(store.into()));
+        _ = fs::remove_dir_all(folder);
         result
     }
 
     /// A blobber's files, which are named by `rows`.
     pub fn shards(&self, blobber: &str, rows: Arc<dyn Store>) -> Box<dyn ShardStore> {
         let files = DiskShards::new(self.path.join("shards").join(blobber));
-        Box::new(Shards { files, rows, root: self.path.clone() })
+        Box::new(ShardFiles { files, rows, root: self.path.clone() })
     }
 }
 
@@ -180,8 +207,8 @@ fn check_no_shards(path: &Path) -> Result<()> {
     match has_shards(path) {
         false => Ok(()),
         true => Err(refusal(
-            "it has shards and no network: `db` was lost, or a --load-state was cut short; \
-             put `db` back, or empty the directory",
+            "it has shards and no network: its database was lost, or a --load-state was cut short; \
+             put `db.redb` or `db` back, or empty the directory",
         )),
     }
 }
@@ -194,64 +221,9 @@ fn check_rows(path: &Path, store: &dyn Store, marked: bool) -> Result<()> {
     check_no_shards(path)?;
     let everything = Scan::prefix(Vec::new());
     if !marked && !store.scan(&everything.clone().limit(1))?.is_empty() {
-        return Err(refusal("its `db` is not one that holdfast made; choose another directory"));
+        return Err(refusal(
+            "its database is not one that holdfast made; choose another directory",
+        ));
     }
     Ok(store.write(store.scan(&everything)?.into_iter().map(|(key, _)| (key, None)).collect())?)
-}
-
-/// The free bytes of the disk under `path`, and its size.
-#[cfg(unix)]
-fn space(path: &Path) -> Option<(u64, u64)> {
-    let disk = rustix::fs::statvfs(path).ok().filter(|disk| disk.f_blocks > 0)?;
-    Some((disk.f_bavail.saturating_mul(disk.f_frsize), disk.f_blocks.saturating_mul(disk.f_frsize)))
-}
-
-#[cfg(not(unix))]
-fn space(_: &Path) -> Option<(u64, u64)> {
-    None
-}
-
-/// One blobber's files, on the disk that they share with the database.
-struct Shards {
-    files: DiskShards,
-    rows: Arc<dyn Store>,
-    root: PathBuf,
-}
-
-impl ShardStore for Shards {
-    fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
-        if let Some((free, size)) = space(&self.root) {
-            let reserve = RESERVE_BYTES.min(size / 2);
-            if free < reserve + bytes.len() as u64 {
-                let cause = format!(
-                    "the blobber's disk is full, but for {} that is kept for the database; \
-                     free some space or delete files",
-                    Size(reserve)
-                );
-                return Err(io::Error::new(io::ErrorKind::StorageFull, cause));
-            }
-        }
-        self.files.stage(name, offset, bytes)
-    }
-
-    fn seal(&self, staged: &ShardName, name: &ShardName) -> io::Result<()> {
-        self.files.seal(staged, name)
-    }
-
-    fn open(&self, name: &ShardName) -> io::Result<Box<dyn Shard>> {
-        self.files.open(name)
-    }
-
-    /// The rows go to the disk first, or a power cut could bring back a row whose file is gone.
-    fn remove(&self, name: &ShardName) -> io::Result<()> {
-        if !self.files.contains(name) {
-            return Ok(());
-        }
-        self.rows.sync().map_err(io::Error::other)?;
-        self.files.remove(name)
-    }
-
-    fn names(&self) -> io::Result<Vec<ShardName>> {
-        self.files.names()
-    }
 }

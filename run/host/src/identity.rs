@@ -8,6 +8,7 @@ use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, Wallet};
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
 use holdfast_protocol::settings::Settings;
+use holdfast_store::StoreKind;
 use serde::{Deserialize, Serialize};
 
 /// The end of the year 9999.
@@ -35,6 +36,8 @@ pub struct NetworkOptions {
     /// How far each block moves the chain's clock.
     pub block_time: Duration,
     pub data_dir: Option<PathBuf>,
+    /// The store of a new data directory.
+    pub store: Option<StoreKind>,
     /// A saved state's name and bytes.
     pub state: Option<(String, bytes::Bytes)>,
 }
@@ -54,6 +57,7 @@ impl Default for NetworkOptions {
             sets: Vec::new(),
             block_time: Duration::from_secs(1),
             data_dir: None,
+            store: None,
             state: None,
         }
     }

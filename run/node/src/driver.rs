@@ -12,7 +12,7 @@ use holdfast_host::directory::Directory;
 use holdfast_host::routes::{cross_origin, no_such_route};
 use holdfast_host::server::{Capacity, Handling, LatestRound, Listening, Port, Site};
 use holdfast_http::{Request, Response};
-use holdfast_store::{Space, Table};
+use holdfast_store::{Space, Store, Table};
 
 use crate::cluster::{self, Cluster, Member};
 use crate::config::{Config, NodeOptions, Source};

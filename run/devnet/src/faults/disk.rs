@@ -6,32 +6,32 @@ use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_base::{Draw, Hash, Rate, Result};
+use holdfast_base::{Draw, Rate, Result};
 use holdfast_blobber::Blobber;
 use holdfast_host::NodeId;
-use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
-use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space};
+use holdfast_protocol::merkle::block_count;
+use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space, Table};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
-use super::Fault;
-use crate::storage::{DAMAGE, STAGED, Storage};
+use super::damage::{Damage, DamagedShard, Harm};
+use crate::storage::Storage;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) enum Harm {
-    Lost,
-    /// The block is noise from this seed.
-    Noise(u64),
-}
+const DAMAGE: Table<(NodeId, ShardName), Damage> = Table::new(0x06);
+/// The length of each piece of an upload that is not sealed yet, by its offset.
+pub(crate) const STAGED: Table<(NodeId, ShardName, u64), u64> = Table::new(0x08);
 
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Damage {
-    blocks: BTreeMap<u64, Harm>,
-    /// Bits that are flipped, counted through the shard.
-    flips: Vec<u64>,
-    /// The share of each block that is gone from its middle, and the shard's size.
-    #[serde(default)]
-    hollow: (Rate, u64),
+/// What a fault takes from a blobber's disk. A share is of all that it holds.
+#[derive(Clone, Copy)]
+pub(crate) enum DataLoss {
+    Blocks(Rate),
+    BlocksToNoise(Rate),
+    MiddleOfBlocks(Rate),
+    Shards(Rate),
+    OneBit,
+    /// Every byte, after its homomorphic hashes have been worked out.
+    AllButHashes,
+    /// Its tables too.
+    Everything,
 }
 
 pub(crate) struct Disk {
@@ -41,47 +41,6 @@ pub(crate) struct Disk {
     journal: Arc<Journal>,
     /// The staged pieces that some snapshot counts on: their lengths by name and offset.
     pinned: Mutex<BTreeMap<ShardName, BTreeMap<u64, u64>>>,
-}
-
-struct Damaged {
-    shard: Box<dyn Shard>,
-    damage: Damage,
-}
-
-impl Shard for Damaged {
-    fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.shard.read_at(offset, buffer)?;
-        let block_bytes = BLOCK_BYTES as u64;
-        let end = offset + buffer.len() as u64;
-        for (block, harm) in self.damage.blocks.range(offset / block_bytes..block_count(end)) {
-            let Harm::Noise(seed) = harm else {
-                return Err(io::Error::other(format!("block {block} is gone")));
-            };
-            let mut word = u64::MAX;
-            let mut noise = Hash::default();
-            for at in offset.max(block * block_bytes)..end.min((block + 1) * block_bytes) {
-                if word != at / 32 {
-                    word = at / 32;
-                    noise = Hash::sha256(&[&seed.to_be_bytes(), &(at / 32).to_be_bytes()]);
-                }
-                // Never zero, so that even a block of one byte is sure to change.
-                buffer[(at - offset) as usize] ^= noise.0[at as usize % 32].max(1);
-            }
-        }
-        let (share, size) = self.damage.hollow;
-        for start in (offset / block_bytes..block_count(end)).map(|block| block * block_bytes) {
-            let length = size.saturating_sub(start).min(block_bytes);
-            let first = start + (length - share.of(length)) / 2;
-            // Every guess is wrong, which one in 256 would not be.
-            for at in offset.max(first)..end.min(first + share.of(length)) {
-                buffer[(at - offset) as usize] ^= 0xff;
-            }
-        }
-        for bit in self.damage.flips.iter().filter(|bit| (offset..end).contains(&(*bit / 8))) {
-            buffer[(bit / 8 - offset) as usize] ^= 1 << (bit % 8);
-        }
-        Ok(())
-    }
 }
 
 impl Disk {
@@ -132,57 +91,48 @@ impl Disk {
         cleared.and_then(|()| draft.commit()).map_err(io::Error::other)
     }
 
-    /// Does the damage of one fault to what the blobber holds now.
-    pub fn harm(&self, blobber: &Blobber, fault: Fault, draw: &mut Draw) -> Result<()> {
+    /// Takes `loss` from what the blobber holds now.
+    pub fn lose(&self, blobber: &Blobber, loss: DataLoss, draw: &mut Draw) -> Result<()> {
         let shards = blobber.shards()?;
-        let sizes = |unit: fn(u64) -> u64| {
-            shards.iter().map(|(_, info)| unit(info.size)).collect::<Vec<_>>()
-        };
+        let sizes = Vec::from_iter(shards.iter().map(|(_, info)| info.size));
+        let units = |in_shard: fn(u64) -> u64| Vec::from_iter(sizes.iter().copied().map(in_shard));
         let mut damage = BTreeMap::<usize, Damage>::new();
-        match fault {
-            Fault::Lose(share) | Fault::Corrupt(share) => {
-                for (shard, block) in spread(&sizes(block_count), share, 1, draw) {
-                    let harm = if matches!(fault, Fault::Lose(_)) {
-                        Harm::Lost
-                    } else {
-                        Harm::Noise(draw.word())
-                    };
-                    damage.entry(shard).or_default().blocks.insert(block, harm);
+        match loss {
+            DataLoss::Blocks(share) => {
+                for (shard, block) in spread(&units(block_count), share, 1, draw) {
+                    damage.entry(shard).or_default().blocks.insert(block, Harm::Lost);
                 }
             }
-            Fault::Cheat(_, share) => {
-                for (shard, _) in spread(&sizes(|_| 1), share, 0, draw) {
-                    let blocks =
-                        (0..block_count(shards[shard].1.size)).map(|block| (block, Harm::Lost));
+            DataLoss::BlocksToNoise(share) => {
+                for (shard, block) in spread(&units(block_count), share, 1, draw) {
+                    damage.entry(shard).or_default().blocks.insert(block, Harm::Noise(draw.word()));
+                }
+            }
+            DataLoss::MiddleOfBlocks(share) => {
+                for (shard, size) in sizes.iter().enumerate() {
+                    damage.entry(shard).or_default().hollow = (share, *size);
+                }
+            }
+            DataLoss::Shards(share) => {
+                for (shard, _) in spread(&units(|_| 1), share, 0, draw) {
+                    let blocks = (0..block_count(sizes[shard])).map(|block| (block, Harm::Lost));
                     damage.entry(shard).or_default().blocks.extend(blocks);
                 }
             }
-            Fault::Bitrot => {
-                for (shard, bit) in spread(&sizes(|size| size * 8), Rate::ZERO, 1, draw) {
+            DataLoss::OneBit => {
+                for (shard, bit) in spread(&units(|size| size * 8), Rate::ZERO, 1, draw) {
                     damage.entry(shard).or_default().flips.push(bit);
                 }
             }
-            Fault::Partial(share) => {
-                for (shard, (_, info)) in shards.iter().enumerate() {
-                    damage.entry(shard).or_default().hollow = (share, info.size);
-                }
-            }
-            Fault::ShareCopy | Fault::HashesOnly | Fault::Collude => {
+            DataLoss::AllButHashes => {
                 blobber.hash_shards()?;
-                return self.harm(blobber, Fault::Lose(Rate::ONE), draw);
+                return self.lose(blobber, DataLoss::Blocks(Rate::ONE), draw);
             }
-            _ => return blobber.erase(),
+            DataLoss::Everything => return blobber.erase(),
         }
         let mut draft = self.rows.draft();
         for (shard, new) in damage {
-            DAMAGE.update(&mut draft, &(self.node, shards[shard].0), |old| {
-                for (block, harm) in new.blocks {
-                    let known = old.blocks.entry(block).or_insert(harm);
-                    *known = if matches!(known, Harm::Lost) { Harm::Lost } else { harm };
-                }
-                old.flips.extend(new.flips);
-                old.hollow = old.hollow.max(new.hollow);
-            })?;
+            DAMAGE.update(&mut draft, &(self.node, shards[shard].0), |old| old.add(new))?;
         }
         Ok(draft.commit()?)
     }
@@ -223,7 +173,7 @@ impl ShardStore for Disk {
     fn open(&self, name: &ShardName) -> io::Result<Box<dyn Shard>> {
         let shard = self.store.open(name)?;
         Ok(match DAMAGE.get(&self.rows, &(self.node, *name)).map_err(io::Error::other)? {
-            Some(damage) => Box::new(Damaged { shard, damage }),
+            Some(damage) => Box::new(DamagedShard { shard, damage }),
             None => shard,
         })
     }

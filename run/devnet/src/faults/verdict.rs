@@ -5,7 +5,7 @@ use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::peers::Env;
 use holdfast_validator::Validator;
 
-use super::{Condition, Temper};
+use super::condition::{Condition, TicketPolicy};
 
 /// `request` is the proof, or why what was sent is none.
 pub(crate) fn ticket(
@@ -21,14 +21,14 @@ pub(crate) fn ticket(
     {
         return Err(Error::unreachable("the validator has not answered yet"));
     }
-    let mut ticket = match condition.temper {
-        Temper::AcceptAll => validator.judge(env, id, |_, _| Ok(())),
-        Temper::RejectAll => validator.judge(env, id, |_, _| {
+    let mut ticket = match condition.tickets {
+        TicketPolicy::AcceptAll => validator.judge(env, id, |_, _| Ok(())),
+        TicketPolicy::RejectAll => validator.judge(env, id, |_, _| {
             Err(Error::invalid("rejected", "this validator rejects everything"))
         }),
-        Temper::Honest | Temper::Garbage => validator.answer(env, id, request),
+        TicketPolicy::Honest | TicketPolicy::Garbage => validator.answer(env, id, request),
     }?;
-    if condition.temper == Temper::Garbage {
+    if condition.tickets == TicketPolicy::Garbage {
         ticket.signature.0[0] ^= 0xff;
     }
     Ok(ticket)

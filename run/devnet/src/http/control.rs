@@ -8,8 +8,8 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{FaultForm, Router};
-use crate::{SnapshotId, invariants};
+use super::Router;
+use crate::{FaultForm, SnapshotId, invariants};
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct NodeInfo {

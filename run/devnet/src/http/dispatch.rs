@@ -12,7 +12,7 @@ use holdfast_protocol::transaction::Transaction;
 
 use super::{Router, control, explain, observe};
 use crate::Link;
-use crate::link::Served;
+use crate::link::ServedBlobber;
 
 /// The SDK trusts a transaction once this many blocks follow its own.
 const CONFIRMATIONS: u64 = 2;
@@ -116,7 +116,7 @@ impl Router {
         if request.path.starts_with("/v1/connection/commit/") {
             network.condition(node).check_commits(node)?;
         }
-        let served = Served::new(network, node, self.url_of(node));
+        let served = ServedBlobber::new(network, node, self.url_of(node));
         let response = served
             .with(|service| RoleRoutes::Blobber { service, custody: &served }.answer(request))?;
         if self.automine && routes::sent_a_transaction(request, response.as_ref()) {

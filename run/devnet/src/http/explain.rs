@@ -8,7 +8,7 @@ use holdfast_protocol::challenge::{Challenge, ChallengeView};
 
 use super::Router;
 use crate::Network;
-use crate::storage::RECORDS;
+use crate::faults::HISTORIES;
 
 pub(super) fn with_lookups<T>(
     network: &Network,
@@ -30,7 +30,7 @@ fn faults(network: &Network, view: &ChallengeView) -> Result<Vec<String>> {
     for node in
         [network.nodes.with_account(challenge.blobber_id)].into_iter().chain(validators).flatten()
     {
-        let record = RECORDS.get_or_default(&network.own, &node)?;
+        let record = HISTORIES.get_or_default(&network.own, &node)?;
         let damaged = record.damaged.filter(|round| *round < last || view.ending.is_none());
         if let Some(round) = damaged {
             found.push(format!("An injected fault first damaged {node}'s data in round {round}."));

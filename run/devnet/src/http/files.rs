@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use super::Router;
 use crate::Network;
-use crate::link::Served;
+use crate::link::ServedBlobber;
 
 const ENTRIES: usize = 100;
 
@@ -92,7 +92,7 @@ pub(super) fn route(router: &Router, fields: &Fields) -> Result<impl Reply> {
             offset,
             limit: ENTRIES + 1,
         };
-        match Served::new(network, node, url).with(|service| service.list(&caller, &query)) {
+        match ServedBlobber::new(network, node, url).with(|service| service.list(&caller, &query)) {
             Ok(listing) => return Ok(folder(node, listing, offset)),
             Err(error) => problem = error.about(node),
         }

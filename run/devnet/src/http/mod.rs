@@ -2,9 +2,9 @@
 //! root, and the control routes under `/dev`.
 
 mod control;
+mod controls;
 mod dispatch;
 mod explain;
-mod fault_form;
 mod files;
 mod guard;
 mod observe;
@@ -15,7 +15,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub use control::{NodeInfo, ReadyLine};
-pub use fault_form::FaultForm;
 use holdfast_base::Hash;
 use holdfast_host::NodeId;
 use parking_lot::Mutex;

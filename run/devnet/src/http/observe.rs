@@ -9,8 +9,7 @@ use holdfast_http::{Fields, Request, Response, Route, Text, find, operations, ro
 use holdfast_protocol::block::Header;
 use serde_json::Value;
 
-use super::fault_form::catalogue;
-use super::{Router, control, explain, files};
+use super::{Router, control, controls, explain, files};
 use crate::faults::Condition;
 
 type Handler = fn(&Router, &Fields) -> Result<Response>;
@@ -30,7 +29,7 @@ const ROUTES: &[Route<Handler>] = routes! {
     /// account's id, each round waits until that node asks again with the round as `seen`.
     GET "/dev/follow" ["seen? node?"] => follow;
     /// The kinds of fault, and the nodes that have one.
-    GET "/dev/controls" [] => catalogue::route;
+    GET "/dev/controls" [] => controls::route;
 };
 
 /// Returns `None` for any other route.

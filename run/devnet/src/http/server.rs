@@ -49,14 +49,14 @@ impl Default for ServerOptions {
     }
 }
 
-struct Hosted {
+struct DevnetSite {
     router: Router,
     guard: Guard,
     recorder: Option<Recorder>,
     steered: AtomicU64,
 }
 
-impl Hosted {
+impl DevnetSite {
     fn follow(&self, request: &Request) -> Result<Handling> {
         let outside = &self.router.network.outside;
         let fields = request.fields()?;
@@ -76,7 +76,7 @@ impl Hosted {
     }
 }
 
-impl Site for Hosted {
+impl Site for DevnetSite {
     fn receive(&self, request: &Request) -> Result<Handling> {
         if let Some(file) = holdfast_explorer::pages::file(request) {
             return Ok(Handling::Reply(file));
@@ -122,7 +122,7 @@ impl Site for Hosted {
 /// Serves until it is dropped.
 pub struct Server {
     port: Port,
-    devnet: Arc<Hosted>,
+    devnet: Arc<DevnetSite>,
     url: String,
 }
 
@@ -145,7 +145,7 @@ impl Server {
         }
         let router = Router::new(network, base, options.block_time.is_none());
         let recorder = options.record.map(|path| Recorder::create(&path, &router)).transpose()?;
-        let devnet = Arc::new(Hosted { router, guard, recorder, steered: AtomicU64::new(0) });
+        let devnet = Arc::new(DevnetSite { router, guard, recorder, steered: AtomicU64::new(0) });
         let capacity =
             Capacity { connections: options.max_connections, in_flight: options.max_in_flight };
         let port = Port::serve(listening, devnet.clone(), capacity)?;
@@ -175,7 +175,7 @@ impl Server {
             Some(locks) => {
                 // The process ends after this, so no further request or round may begin.
                 std::mem::forget(locks);
-                network.park()
+                network.stop()
             }
             // Something long is under way. The next start picks up as it does after a crash.
             None => network.sync(),
@@ -184,7 +184,7 @@ impl Server {
 }
 
 /// A problem is logged once for as long as it lasts.
-fn mine_every(period: Duration, port: &Port, devnet: Arc<Hosted>) {
+fn mine_every(period: Duration, port: &Port, devnet: Arc<DevnetSite>) {
     let mine = move || {
         let _between_requests = devnet.recorder.as_ref().map(Recorder::pause);
         devnet.router.network.mine(1).err()

@@ -11,13 +11,12 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Cause;
 
 use super::Subject;
-use crate::faults::Record;
-use crate::storage::RECORDS;
+use crate::faults::{FaultHistory, HISTORIES};
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     let nodes = &subject.network.nodes;
     let mut excused = 0;
-    let records = BTreeMap::from_iter(RECORDS.rows(&subject.network.own, RECORDS.all())?);
+    let records = BTreeMap::from_iter(HISTORIES.rows(&subject.network.own, HISTORIES.all())?);
     subject.each_challenge(|view| {
         let challenge = &view.challenge;
         let Some(ending) = view
@@ -63,7 +62,7 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
 }
 
 /// Returns how many audits were lost and holders evicted.
-fn check_blame(subject: &Subject<'_>, records: &BTreeMap<NodeId, Record>) -> Result<usize> {
+fn check_blame(subject: &Subject<'_>, records: &BTreeMap<NodeId, FaultHistory>) -> Result<usize> {
     let nodes = &subject.network.nodes;
     let sharder = subject.sharder;
     let mut blamed = Vec::new();

@@ -13,12 +13,12 @@ use holdfast_store::{MemoryShards, Meter, Shard, ShardName, ShardStore};
 use parking_lot::RwLock;
 
 #[derive(Clone, Default)]
-pub(crate) struct Memory {
+pub(crate) struct MemoryLimit {
     pub meter: Meter,
     limit: Arc<RwLock<Option<u64>>>,
 }
 
-impl Memory {
+impl MemoryLimit {
     pub fn set_limit(&self, limit: Option<u64>) {
         *self.limit.write() = limit;
     }
@@ -49,16 +49,19 @@ impl Memory {
     }
 
     pub fn shards(&self) -> Box<dyn ShardStore> {
-        Box::new(Shards { held: MemoryShards::metered(self.meter.clone()), memory: self.clone() })
+        Box::new(LimitedShards {
+            held: MemoryShards::metered(self.meter.clone()),
+            memory: self.clone(),
+        })
     }
 }
 
-struct Shards {
+struct LimitedShards {
     held: MemoryShards,
-    memory: Memory,
+    memory: MemoryLimit,
 }
 
-impl ShardStore for Shards {
+impl ShardStore for LimitedShards {
     fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
         self.memory.check_room_for_shard(bytes.len() as u64).map_err(io::Error::other)?;
         self.held.stage(name, offset, bytes)

@@ -1,8 +1,44 @@
 //! A swarm's network, settings and faults, drawn from its seed.
 
 use holdfast_base::{Draw, Rate};
-use holdfast_devnet::{Fault, Strategy};
+use holdfast_devnet::{Fault, FaultKind, FaultOptions};
 use holdfast_host::{NetworkOptions, NodeKind};
+
+/// Each setting that is drawn, and its values.
+const SETTINGS: &[(&str, &[&str])] = &[
+    ("storagesc.time_unit", &["2h", "24h", "720h"]),
+    ("storagesc.challenge_generation_gap", &["1", "1", "3"]),
+    ("storagesc.max_challenge_completion_time", &["60s", "2m", "10m"]),
+    ("storagesc.max_challenge_completion_rounds", &["50", "1200"]),
+    ("storagesc.health_check_period", &["45s", "1h"]),
+    ("storagesc.finalize_per_block", &["0", "1", "16"]),
+    ("storagesc.blobber_slash", &["0", "0.1", "1"]),
+    ("storagesc.validator_reward", &["0", "0.025", "0.333"]),
+    ("storagesc.num_validators_rewarded", &["0", "1", "10"]),
+    ("storagesc.block_reward.block_reward", &["0", "0.07"]),
+    ("chain.max_block_transactions", &["8", "1000"]),
+    ("blobber.write_price", &["0.001", "1", "7"]),
+    ("blobber.read_price", &["0", "0", "0", "0.5"]),
+    ("blobber.challenge_response.num_workers", &["2", "5"]),
+    ("blobber.challenge_response.batch_size", &["2", "5"]),
+    ("blobber.challenge_response.pause", &["0s", "2s", "5s"]),
+    // All of these are short, so that a run has time for several epochs and repairs.
+    ("auditsc.epoch", &["16", "50"]),
+    ("auditsc.exclusion_period", &["10s"]),
+    ("auditsc.admission.enabled", &["false", "false", "true"]),
+    ("auditsc.admission.work_bits", &["4"]),
+    ("auditsc.eviction.missed_challenges", &["1", "3"]),
+    ("marketsc.repair_mechanism", &["race", "window", "reservations"]),
+    ("marketsc.request_expiry", &["8s", "20s"]),
+    ("marketsc.repair_expiry", &["5s", "15s"]),
+    ("marketsc.fill_time", &["12s"]),
+    ("marketsc.window.pay2play_mode", &["fee", "collateral"]),
+    ("auditor.pool_size", &["1", "3"]),
+    ("auditor.spot_checks.interval", &["2", "20"]),
+    ("auditor.outage", &["5s", "30s"]),
+    ("auditor.lag", &["4s", "30s"]),
+    ("auditor.retry", &["5s"]),
+];
 
 pub fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
     choices[draw.below(choices.len() as u64) as usize]
@@ -14,41 +50,8 @@ pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
         "storagesc.validators_per_challenge".to_owned(),
         (1 + draw.below(validators)).to_string(),
     )];
-    for (key, choices) in [
-        ("storagesc.time_unit", &["2h", "24h", "720h"][..]),
-        ("storagesc.challenge_generation_gap", &["1", "1", "3"]),
-        ("storagesc.max_challenge_completion_time", &["60s", "2m", "10m"]),
-        ("storagesc.max_challenge_completion_rounds", &["50", "1200"]),
-        ("storagesc.health_check_period", &["45s", "1h"]),
-        ("storagesc.finalize_per_block", &["0", "1", "16"]),
-        ("storagesc.blobber_slash", &["0", "0.1", "1"]),
-        ("storagesc.validator_reward", &["0", "0.025", "0.333"]),
-        ("storagesc.num_validators_rewarded", &["0", "1", "10"]),
-        ("storagesc.block_reward.block_reward", &["0", "0.07"]),
-        ("chain.max_block_transactions", &["8", "1000"]),
-        ("blobber.write_price", &["0.001", "1", "7"]),
-        ("blobber.read_price", &["0", "0", "0", "0.5"]),
-        ("blobber.challenge_response.num_workers", &["2", "5"]),
-        ("blobber.challenge_response.batch_size", &["2", "5"]),
-        ("blobber.challenge_response.pause", &["0s", "2s", "5s"]),
-        // All of these are short, so that a run has time for several epochs and repairs.
-        ("auditsc.epoch", &["16", "50"]),
-        ("auditsc.exclusion_period", &["10s"]),
-        ("auditsc.admission.enabled", &["false", "false", "true"]),
-        ("auditsc.admission.work_bits", &["4"]),
-        ("auditsc.eviction.missed_challenges", &["1", "3"]),
-        ("marketsc.repair_mechanism", &["race", "window", "reservations"]),
-        ("marketsc.request_expiry", &["8s", "20s"]),
-        ("marketsc.repair_expiry", &["5s", "15s"]),
-        ("marketsc.fill_time", &["12s"]),
-        ("marketsc.window.pay2play_mode", &["fee", "collateral"]),
-        ("auditor.pool_size", &["1", "3"]),
-        ("auditor.spot_checks.interval", &["2", "20"]),
-        ("auditor.outage", &["5s", "30s"]),
-        ("auditor.lag", &["4s", "30s"]),
-        ("auditor.retry", &["5s"]),
-    ] {
-        sets.push((key.to_owned(), pick(draw, choices).to_owned()));
+    for (key, choices) in SETTINGS {
+        sets.push((key.to_string(), pick(draw, choices).to_owned()));
     }
     let auditors = pick(draw, &[0, 1, 1, 2]);
     if auditors == 0 {
@@ -66,28 +69,34 @@ pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
     }
 }
 
-pub fn draw_fault(draw: &mut Draw, kind: NodeKind) -> Fault {
-    let share = Rate::percent(pick(draw, &[1, 10, 30, 50, 100]));
-    let slow = pick(draw, &[300, 2000, 9000]);
-    let strategies = [
-        Strategy::Steer,
-        Strategy::ForgeRoot,
-        Strategy::Replay,
-        Strategy::DuplicateTickets,
-        Strategy::OwnMarker,
-    ];
-    let mut faults = vec![Fault::Offline, Fault::Offline, Fault::Slow(slow), Fault::Flaky(share)];
-    match kind {
-        NodeKind::Blobber => faults.extend([
-            Fault::Lose(share),
-            Fault::Corrupt(share),
-            Fault::Wipe,
-            Fault::Bitrot,
-            Fault::RefuseCommits,
-            Fault::Cheat(pick(draw, &strategies), share),
-        ]),
-        NodeKind::Validator => faults.extend([Fault::RejectAll, Fault::AcceptAll, Fault::Garbage]),
-        _ => {}
+/// Any fault that a node of this kind can have. An outage is twice as likely as each of the others.
+pub fn draw_fault(draw: &mut Draw, node: NodeKind) -> Fault {
+    let options = FaultOptions {
+        fraction: Rate::percent(pick(draw, &[1, 10, 30, 50, 100])),
+        ms: pick(draw, &[300, 2000, 9000]),
+        strategy: pick(draw, FaultOptions::STRATEGIES).1,
+    };
+    let fitting = FaultKind::ALL.iter().filter(|kind| kind.target.is_none_or(|kind| kind == node));
+    let faults = fitting.map(|kind| kind.with(options)).chain([Fault::Offline]);
+    pick(draw, &Vec::from_iter(faults))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn all_twenty_faults_are_drawn_and_each_only_for_its_kind_of_node() {
+        let mut draw = Draw::new(0, "faults");
+        let mut names = BTreeSet::new();
+        for node in [NodeKind::Miner, NodeKind::Blobber, NodeKind::Validator] {
+            for fault in (0..200).map(|_| draw_fault(&mut draw, node)) {
+                assert_eq!(fault.needs().unwrap_or(node), node, "{fault:?}");
+                names.extend(format!("{fault:?}").split('(').next().map(String::from));
+            }
+        }
+        assert_eq!(names.len(), 20, "{names:?}");
     }
-    pick(draw, &faults)
 }

@@ -35,8 +35,6 @@ const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
 struct Memory {
     owned: Vec<Owned>,
     faulty: BTreeSet<NodeId>,
-    /// Blobbers that have lost data.
-    damaged: BTreeSet<ClientId>,
 }
 
 struct Swarm<'a> {
@@ -81,16 +79,10 @@ impl Swarm<'_> {
         let kinds =
             [Auditor, Miner, Sharder, Blobber, Blobber, Blobber, Blobber, Validator, Validator];
         let kind = pick(draw, &kinds[usize::from(self.network.identity.auditors == 0)..]);
-        let (node, id) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
+        let (node, _) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
         let fault = draw_fault(draw, kind);
         tracing::debug!("round {}: {node} gets {fault:?}", self.network.now().round);
         self.memory.faulty.insert(node);
-        if matches!(
-            fault,
-            Fault::Lose(_) | Fault::Corrupt(_) | Fault::Wipe | Fault::Bitrot | Fault::Cheat(..)
-        ) {
-            self.memory.damaged.insert(id);
-        }
         self.network.inject(node, fault)
     }
 
@@ -98,7 +90,6 @@ impl Swarm<'_> {
         let Some(view) = tolerate(self.client.allocation(id))? else { return Ok(()) };
         let holder = view.slots[draw.below(view.slots.len() as u64) as usize].blobber_id;
         let Some(node) = self.network.nodes.with_account(holder) else { return Ok(()) };
-        self.memory.damaged.insert(holder.into());
         self.network.inject(node, Fault::Wipe)
     }
 
@@ -157,11 +148,16 @@ impl Swarm<'_> {
 
     /// Every file must come back unless its allocation has lost more shards than it may have.
     fn check_files(&self) -> Result<()> {
+        let mut damaged = Vec::new();
+        for (node, id) in self.network.nodes.of(NodeKind::Blobber) {
+            if self.network.has_lost_data(node)? {
+                damaged.push(id);
+            }
+        }
         for owned in &self.memory.owned {
             let view = self.client.allocation(owned.id)?;
-            let is_damaged = |slot: &&Slot| {
-                self.memory.damaged.iter().any(|id| slot.is_or_was_held_by((*id).into()))
-            };
+            let is_damaged =
+                |slot: &&Slot| damaged.iter().any(|id| slot.is_or_was_held_by((*id).into()));
             let damaged = view.slots.iter().filter(is_damaged).count() as u64;
             let open = view.check_active(self.network.now().time).is_ok();
             if open && let Some(error) = owned.read_all(self.client)?.1.pop() {

@@ -10,28 +10,13 @@ use holdfast_protocol::custody::{
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::spot::{SAMPLE_BYTES, SpotResponse};
-use holdfast_store::Table;
-use serde::{Deserialize, Serialize};
 
-use crate::link::Served;
-use crate::{Link, Network};
+use super::{Link, ServedBlobber};
+use crate::Network;
+use crate::faults::{CustodyCheat, REPLAYED};
 
-/// The proof that each replaying blobber saved. It is among the driver's own tables.
-pub(super) const REPLAYED: Table<NodeId, Hash> = Table::new(0x20);
-
-/// How a blobber cheats on checks of its custody.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Trick {
-    Replay,
-    Guess,
-    ShareCopy,
-    LyingHelper,
-    HashesOnly,
-    Collude,
-}
-
-/// The calls that a trick changes. Without one they are the honest blobber's.
-pub(crate) struct Trickster<'a> {
+/// The calls that a cheat changes. Without one they are the honest blobber's.
+pub(super) struct FaultyCustody<'a> {
     pub network: &'a Network,
     pub node: NodeId,
     /// The address that the caller signed for.
@@ -42,9 +27,9 @@ fn is_lost<T>(answer: &Result<T>) -> bool {
     answer.as_ref().is_err_and(|error| error.code() == "data_lost")
 }
 
-impl Trickster<'_> {
-    fn trick(&self) -> Option<Trick> {
-        self.network.condition(self.node).trick
+impl FaultyCustody<'_> {
+    fn cheat(&self) -> Option<CustodyCheat> {
+        self.network.condition(self.node).custody
     }
 
     fn id(&self) -> BlobberId {
@@ -52,7 +37,7 @@ impl Trickster<'_> {
     }
 
     fn honestly<T>(&self, node: NodeId, call: impl FnOnce(&dyn Custody) -> Result<T>) -> Result<T> {
-        Served::new(self.network, node, self.url.to_owned()).with(|service| call(service))
+        ServedBlobber::new(self.network, node, self.url.to_owned()).with(|service| call(service))
     }
 
     /// The answer of the first other holder that has one. `call` is given that holder's root.
@@ -72,13 +57,16 @@ impl Trickster<'_> {
 
     /// What it passes off as sampled bytes that it has dropped.
     fn substitute(&self, caller: &Caller, query: &SampleQuery) -> Option<Base64> {
-        match self.trick()? {
-            Trick::ShareCopy => self.borrow(caller, |holder, root| {
+        match self.cheat()? {
+            CustodyCheat::ShareCopy => self.borrow(caller, |holder, root| {
                 holder.sample(caller, &SampleQuery { root, ..query.clone() })
             }),
             // Shards of zeros are a word of every linear code, so colluders need agree on nothing more.
-            Trick::Collude => Some(Base64::copy_of(&[0; SAMPLE_BYTES as usize])),
-            _ => None,
+            CustodyCheat::Collude => Some(Base64::copy_of(&[0; SAMPLE_BYTES as usize])),
+            CustodyCheat::Replay
+            | CustodyCheat::Guess
+            | CustodyCheat::LyingHelper
+            | CustodyCheat::HashesOnly => None,
         }
     }
 
@@ -98,20 +86,26 @@ impl Trickster<'_> {
             Some(sample) => query.challenge.answer(&sample.0, self.id()),
             None => truth?.answer,
         };
-        let answer = match self.trick() {
-            Some(Trick::Replay) => self.first_answer(answer)?,
-            Some(Trick::Guess) => SpotResponse {
+        let answer = match self.cheat() {
+            Some(CustodyCheat::Replay) => self.first_answer(answer)?,
+            Some(CustodyCheat::Guess) => SpotResponse {
                 proof: Hash::sha256(&[b"guess", &query.challenge.nonce.0]),
                 ..answer
             },
-            _ => answer,
+            Some(
+                CustodyCheat::ShareCopy
+                | CustodyCheat::LyingHelper
+                | CustodyCheat::HashesOnly
+                | CustodyCheat::Collude,
+            )
+            | None => answer,
         };
         Ok(Timed { answer, latency_ms: self.network.condition(self.node).spot_check_ms() })
     }
 
     pub fn sample(&self, caller: &Caller, query: &SampleQuery) -> Result<Base64> {
         match self.honestly(self.node, |blobber| blobber.sample(caller, query)) {
-            Ok(sample) if self.trick() == Some(Trick::LyingHelper) => {
+            Ok(sample) if self.cheat() == Some(CustodyCheat::LyingHelper) => {
                 Ok(Base64(sample.0.iter().map(|byte| !byte).collect()))
             }
             truth if is_lost(&truth) => self.substitute(caller, query).map_or(truth, Ok),
@@ -121,19 +115,21 @@ impl Trickster<'_> {
 
     pub fn range_hash(&self, caller: &Caller, query: &RangeQuery) -> Result<TzHash> {
         let truth = self.honestly(self.node, |blobber| blobber.range_hash(caller, query));
-        let lie = match self.trick().filter(|_| is_lost(&truth)) {
-            Some(Trick::ShareCopy) => self.borrow(caller, |holder, root| {
+        let lie = match self.cheat().filter(|_| is_lost(&truth)) {
+            Some(CustodyCheat::ShareCopy) => self.borrow(caller, |holder, root| {
                 let object = Object { root, ..query.object.clone() };
                 holder.range_hash(caller, &RangeQuery { object, ..query.clone() })
             }),
             // The whole hash for the first range and the empty one for the rest. They make up the
             // object's, and all three equations hold with a partner that does the same.
-            Some(Trick::HashesOnly | Trick::Collude) if query.range.start == 0 => {
+            Some(CustodyCheat::HashesOnly | CustodyCheat::Collude) if query.range.start == 0 => {
                 let kept = self.honestly(self.node, |own| own.headers(caller, &query.object))?;
                 kept.first().map(|(_, header)| header.hash)
             }
-            Some(Trick::HashesOnly | Trick::Collude) => Some(TzHash::default()),
-            _ => None,
+            Some(CustodyCheat::HashesOnly | CustodyCheat::Collude) => Some(TzHash::default()),
+            Some(CustodyCheat::Replay | CustodyCheat::Guess | CustodyCheat::LyingHelper) | None => {
+                None
+            }
         };
         lie.map_or(truth, Ok)
     }
@@ -141,7 +137,9 @@ impl Trickster<'_> {
     /// One that kept only hashes plays dead when it is asked for bytes, since to refuse would confess.
     pub fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply> {
         let truth = self.honestly(self.node, |blobber| blobber.piece(caller, query));
-        if is_lost(&truth) && matches!(self.trick(), Some(Trick::HashesOnly | Trick::Collude)) {
+        if is_lost(&truth)
+            && matches!(self.cheat(), Some(CustodyCheat::HashesOnly | CustodyCheat::Collude))
+        {
             return Err(Error::unreachable(format!("{} did not answer", self.node)));
         }
         truth

@@ -3,36 +3,37 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::{Result, Round};
+use holdfast_host::NodeKind;
 use holdfast_http::{Fields, Reply};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{FaultForm, KINDS, STRATEGIES};
-use crate::faults::Condition;
-use crate::http::Router;
-use crate::storage::RECORDS;
+use super::Router;
+use crate::faults::{Condition, FaultKind, FaultOptions, HISTORIES};
 
 #[derive(Serialize, JsonSchema)]
 struct Controls {
     automine: bool,
     /// Their ids run from 1 to this.
     snapshots: usize,
-    kinds: Vec<FaultKind>,
+    kinds: Vec<KindView>,
     strategies: Vec<&'static str>,
-    faults: Vec<Afflicted>,
+    faults: Vec<FaultyNode>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct FaultKind {
+#[schemars(rename = "FaultKind")]
+struct KindView {
     kind: &'static str,
-    takes: &'static [&'static str],
+    takes: Vec<&'static str>,
     /// The kind of node that it is for, if not for any.
     on: Option<&'static str>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Afflicted {
+#[schemars(rename = "Afflicted")]
+struct FaultyNode {
     node: String,
     /// Where it differs from a sound node. Clearing its faults empties this.
     condition: BTreeMap<String, Value>,
@@ -40,13 +41,8 @@ struct Afflicted {
     damaged: Option<Round>,
 }
 
-fn describe(kind: &'static str, takes: &'static [&'static str]) -> FaultKind {
-    let mut sample = json!({ "node": "", "kind": kind });
-    for field in takes {
-        sample[*field] = if *field == "strategy" { json!(STRATEGIES[0].0) } else { json!(1) };
-    }
-    let fault = serde_json::from_value::<FaultForm>(sample).ok().and_then(|form| form.fault().ok());
-    FaultKind { kind, takes, on: fault.and_then(|fault| fault.needs()).map(|node| node.name()) }
+fn describe(kind: &FaultKind) -> KindView {
+    KindView { kind: kind.name, takes: kind.options(), on: kind.target.map(NodeKind::name) }
 }
 
 fn differences(condition: &Condition) -> BTreeMap<String, Value> {
@@ -55,22 +51,22 @@ fn differences(condition: &Condition) -> BTreeMap<String, Value> {
     fields.into_iter().filter(|(name, value)| sound[name] != *value).collect()
 }
 
-pub(in crate::http) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
+pub(super) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
     let network = &*router.network;
     let _world = router.network.world.read();
     let mut faults = Vec::new();
-    for (node, record) in RECORDS.rows(&network.own, RECORDS.all())? {
+    for (node, history) in HISTORIES.rows(&network.own, HISTORIES.all())? {
         let condition = differences(&network.condition(node));
-        if !condition.is_empty() || record.damaged.is_some() {
-            faults.push(Afflicted { node: node.to_string(), condition, damaged: record.damaged });
+        if !condition.is_empty() || history.damaged.is_some() {
+            faults.push(FaultyNode { node: node.to_string(), condition, damaged: history.damaged });
         }
     }
     let snapshots = network.snapshots.lock().len();
     Ok(Controls {
         automine: router.automine,
         snapshots,
-        kinds: KINDS.iter().map(|(kind, (takes, _))| describe(kind, takes)).collect(),
-        strategies: STRATEGIES.iter().map(|(name, _)| *name).collect(),
+        kinds: FaultKind::ALL.iter().map(describe).collect(),
+        strategies: FaultOptions::STRATEGIES.iter().map(|(name, _)| *name).collect(),
         faults,
     })
 }

@@ -10,12 +10,12 @@ use holdfast_protocol::tree::{descend, folder_hash};
 
 use super::{Condition, Strategy};
 
-pub(crate) struct Behaviour<'a> {
+pub(crate) struct FaultyProver<'a> {
     condition: Condition,
     env: Env<'a>,
 }
 
-impl<'a> Behaviour<'a> {
+impl<'a> FaultyProver<'a> {
     pub fn new(condition: Condition, env: Env<'a>) -> Self {
         Self { condition, env }
     }
@@ -95,7 +95,7 @@ fn forge(
     Some(request)
 }
 
-impl Prover for Behaviour<'_> {
+impl Prover for FaultyProver<'_> {
     fn prove(&self, blobber: &Blobber, challenge: &Challenge) -> Result<Option<ChallengeRequest>> {
         if self.env.now.time < challenge.created.after(self.condition.delay()) {
             return Ok(None);

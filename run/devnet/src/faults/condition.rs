@@ -1,0 +1,100 @@
+//! What is wrong with a node now, and when something was.
+
+use holdfast_base::{Error, Hash, Rate, Result, Round, Seconds};
+use holdfast_host::NodeId;
+use holdfast_store::Table;
+use serde::{Deserialize, Serialize};
+
+use super::Strategy;
+
+pub(crate) const CONDITIONS: Table<NodeId, Condition> = Table::new(0x04);
+pub(crate) const HISTORIES: Table<NodeId, FaultHistory> = Table::new(0x05);
+/// The proof that each blobber with [`CustodyCheat::Replay`] saved.
+pub(crate) const REPLAYED: Table<NodeId, Hash> = Table::new(0x20);
+
+/// How a validator arrives at its tickets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum TicketPolicy {
+    #[default]
+    Honest,
+    RejectAll,
+    AcceptAll,
+    Garbage,
+}
+
+/// How a blobber cheats on spot checks and audits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum CustodyCheat {
+    Replay,
+    Guess,
+    ShareCopy,
+    LyingHelper,
+    HashesOnly,
+    Collude,
+}
+
+/// The faults that a node has now. `/dev/controls` shows these fields under their serialized names.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Condition {
+    pub offline: bool,
+    pub slow_ms: u64,
+    pub flaky: Rate,
+    pub cheat: Option<Strategy>,
+    #[serde(rename = "temper")]
+    pub tickets: TicketPolicy,
+    pub refuses_commits: bool,
+    #[serde(default, rename = "trick")]
+    pub custody: Option<CustodyCheat>,
+    #[serde(default)]
+    pub delay_ms: u64,
+}
+
+impl Condition {
+    /// Block time is in whole seconds, so a delay is rounded up.
+    pub fn delay(&self) -> Seconds {
+        Seconds(self.slow_ms.div_ceil(1000))
+    }
+
+    pub fn spot_check_ms(&self) -> u64 {
+        self.slow_ms + self.delay_ms
+    }
+
+    pub fn check_commits(&self, node: NodeId) -> Result<()> {
+        if self.refuses_commits {
+            Err(Error::unreachable(format!("{node} refuses commits")))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// The faults that a node has had, which is what excuses a missed challenge.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FaultHistory {
+    /// From the round it had a fault to the round that was cleared.
+    periods: Vec<(Round, Option<Round>)>,
+    /// When it first lost data.
+    pub damaged: Option<Round>,
+}
+
+impl FaultHistory {
+    /// Begins a faulty period, unless the node is in one.
+    pub fn begin(&mut self, now: Round) {
+        if self.periods.last().is_none_or(|(_, end)| end.is_some()) {
+            self.periods.push((now, None));
+        }
+    }
+
+    pub fn end(&mut self, now: Round) {
+        if let Some((_, end)) = self.periods.last_mut() {
+            end.get_or_insert(now);
+        }
+    }
+
+    pub fn was_faulty(&self, from: Round, to: Round) -> bool {
+        let overlaps = |(start, end): &(Round, Option<Round>)| {
+            *start <= to && end.is_none_or(|end| end >= from)
+        };
+        self.damaged.is_some_and(|round| round <= to) || self.periods.iter().any(overlaps)
+    }
+}

@@ -1,0 +1,58 @@
+//! What each fault does to its node.
+
+use holdfast_base::{Error, Result};
+
+use super::Fault;
+use super::condition::{Condition, CustodyCheat, TicketPolicy};
+use super::disk::DataLoss;
+
+const SLOWEST_MS: u64 = 86_400_000;
+
+pub(crate) struct Effect {
+    /// What its disk loses, once.
+    pub loss: Option<DataLoss>,
+    /// How it behaves until its faults are cleared.
+    pub condition: Option<Condition>,
+}
+
+impl Fault {
+    /// Its effect on a node that is in the condition `before`.
+    pub(crate) fn effect(self, before: Condition) -> Result<Effect> {
+        let lasting = |condition| Effect { loss: None, condition: Some(condition) };
+        let once = |loss| Effect { loss: Some(loss), condition: None };
+        let both = |loss, condition| Effect { loss: Some(loss), condition: Some(condition) };
+        let signing = |tickets| Condition { tickets, ..before };
+        let cheating = |cheat| Condition { custody: Some(cheat), ..before };
+        Ok(match self {
+            Self::Offline => lasting(Condition { offline: true, ..before }),
+            Self::Slow(ms) => lasting(Condition { slow_ms: check_delay(ms)?, ..before }),
+            Self::Delay(ms) => lasting(Condition { delay_ms: check_delay(ms)?, ..before }),
+            Self::Flaky(flaky) => lasting(Condition { flaky, ..before }),
+            Self::RefuseCommits => lasting(Condition { refuses_commits: true, ..before }),
+            Self::RejectAll => lasting(signing(TicketPolicy::RejectAll)),
+            Self::AcceptAll => lasting(signing(TicketPolicy::AcceptAll)),
+            Self::Garbage => lasting(signing(TicketPolicy::Garbage)),
+            Self::ReplayAnswers => lasting(cheating(CustodyCheat::Replay)),
+            Self::Guess => lasting(cheating(CustodyCheat::Guess)),
+            Self::LyingHelper => lasting(cheating(CustodyCheat::LyingHelper)),
+            Self::Lose(share) => once(DataLoss::Blocks(share)),
+            Self::Corrupt(share) => once(DataLoss::BlocksToNoise(share)),
+            Self::Partial(share) => once(DataLoss::MiddleOfBlocks(share)),
+            Self::Bitrot => once(DataLoss::OneBit),
+            Self::Wipe => once(DataLoss::Everything),
+            Self::Cheat(strategy, share) => {
+                both(DataLoss::Shards(share), Condition { cheat: Some(strategy), ..before })
+            }
+            Self::ShareCopy => both(DataLoss::AllButHashes, cheating(CustodyCheat::ShareCopy)),
+            Self::HashesOnly => both(DataLoss::AllButHashes, cheating(CustodyCheat::HashesOnly)),
+            Self::Collude => both(DataLoss::AllButHashes, cheating(CustodyCheat::Collude)),
+        })
+    }
+}
+
+fn check_delay(ms: u64) -> Result<u64> {
+    if ms > SLOWEST_MS {
+        return Err(Error::too_large(format!("a node may be {SLOWEST_MS} ms slow at most")));
+    }
+    Ok(ms)
+}

@@ -1,0 +1,103 @@
+//! Giving a node a fault, clearing its faults, and letting them stop a request.
+
+use holdfast_base::{Draw, Error, Rate, Result, ensure};
+use holdfast_host::NodeId;
+use holdfast_store::Table;
+
+use crate::Network;
+use crate::faults::{
+    CONDITIONS, Condition, CustodyCheat, Fault, FaultHistory, HISTORIES, REPLAYED,
+};
+
+/// How many random draws faults have made for each pair of nodes.
+const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
+
+impl Network {
+    /// Adds a fault to those that a node has.
+    pub fn inject(&self, node: NodeId, fault: Fault) -> Result<()> {
+        self.check_target(node, fault)?;
+        let _paused = self.pause();
+        let now = self.now().round;
+        let before = self.condition(node);
+        let effect = fault.effect(before)?;
+        let mut history = HISTORIES.get_or_default(&self.own, &node)?;
+        if let Some(loss) = effect.loss {
+            // The history goes first, or a crash could leave damage that no fault explains.
+            history.damaged.get_or_insert(now);
+            self.set_condition(node, before, &history)?;
+            let blobber = &self.nodes.blobbers[node.index];
+            self.nodes.disks[node.index].lose(blobber, loss, &mut self.fault_draw(node, node)?)?;
+        }
+        if effect.condition.is_some() {
+            history.begin(now);
+        }
+        self.set_condition(node, effect.condition.unwrap_or(before), &history)
+    }
+
+    /// Clears a node's faults. Lost bytes stay lost.
+    pub fn clear(&self, node: NodeId) -> Result<()> {
+        let _paused = self.pause();
+        let mut history = HISTORIES.get_or_default(&self.own, &node)?;
+        history.end(self.now().round);
+        self.set_condition(node, Condition::default(), &history)?;
+        self.wake(node);
+        self.deliver(None)
+    }
+
+    /// Whether a fault has ever taken data from this node's disk.
+    pub fn has_lost_data(&self, node: NodeId) -> Result<bool> {
+        Ok(HISTORIES.get_or_default(&self.own, &node)?.damaged.is_some())
+    }
+
+    /// Whether one request from `from` gets through to `to`.
+    pub(crate) fn reach(&self, from: NodeId, to: NodeId) -> Result<()> {
+        let condition = self.condition(to);
+        if condition.offline {
+            return Err(Error::unreachable(format!("{to} is offline")));
+        }
+        if condition.flaky > Rate::ZERO && self.fault_draw(from, to)?.chance(condition.flaky) {
+            return Err(Error::unreachable(format!("{to} dropped the request")));
+        }
+        Ok(())
+    }
+
+    fn check_target(&self, node: NodeId, fault: Fault) -> Result<()> {
+        let kind = fault.needs().unwrap_or(node.kind);
+        ensure!(
+            kind == node.kind,
+            "invalid_fault",
+            "that fault is for a {}, and {node} is not one",
+            kind.name()
+        );
+        ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
+        Ok(())
+    }
+
+    /// The next random stream for a pair of nodes. Each pair counts its own, so that the order in
+    /// which threads run changes no draw.
+    fn fault_draw(&self, from: NodeId, to: NodeId) -> Result<Draw> {
+        let _counting = self.drawing.lock();
+        let mut draft = self.own.draft();
+        let count = DRAWS.get_or_default(&draft, &(from, to))?;
+        DRAWS.put(&mut draft, &(from, to), &(count + 1));
+        draft.commit()?;
+        Ok(Draw::new(self.identity.seed, &format!("fault {from} {to} {count}")))
+    }
+
+    fn set_condition(
+        &self,
+        node: NodeId,
+        condition: Condition,
+        history: &FaultHistory,
+    ) -> Result<()> {
+        let mut draft = self.own.draft();
+        CONDITIONS.put(&mut draft, &node, &condition);
+        HISTORIES.put(&mut draft, &node, history);
+        if condition.custody != Some(CustodyCheat::Replay) {
+            REPLAYED.delete(&mut draft, &node);
+        }
+        draft.commit()?;
+        self.conditions.write().insert(node, condition);
+        self.sync()
+    }
+}

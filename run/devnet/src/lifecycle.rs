@@ -1,0 +1,169 @@
+//! Starting a network, new or stored, and stopping it.
+
+use std::sync::Arc;
+
+use holdfast_base::{Draw, Error, Result, Wallet};
+use holdfast_chain::Genesis;
+use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
+use holdfast_host::{NetworkOptions, NodeKind};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_store::Store;
+use parking_lot::{Mutex, RwLock};
+use rayon::prelude::*;
+
+use crate::Network;
+use crate::faults::Disk;
+use crate::nodes::Nodes;
+use crate::outside::Outside;
+use crate::schedule::Schedule;
+use crate::snapshot::SavedState;
+use crate::storage::{HEAD, IDENTITY, SAVED_SCHEDULE, Storage};
+
+const WALLETS: usize = 10;
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        if self.started && !std::thread::panicking() {
+            // If this fails, the next start is like one after a crash.
+            _ = self.stop();
+        }
+    }
+}
+
+fn funded_wallets(seed: u64) -> Vec<Wallet> {
+    let wallet = |index| Wallet::from_entropy(&Draw::new(seed, &format!("wallet {index}")).array());
+    (0..WALLETS).into_par_iter().map(wallet).collect()
+}
+
+impl Network {
+    /// Returns once every provider is registered and staked.
+    pub fn start(options: &NetworkOptions) -> Result<Self> {
+        let saved = options
+            .state
+            .as_ref()
+            .map(|(name, bytes)| SavedState::read(bytes).map_err(|e| e.about(name)))
+            .transpose()?;
+        let storage = Storage::open(options)?;
+        let stored = storage.identity()?;
+        if saved.is_some() && stored.is_some() {
+            return Err(Error::usage(
+                "--load-state needs an empty --data-dir, and this one holds a network",
+            ));
+        }
+        let identity =
+            options.identity(stored.as_ref().or(saved.as_ref().map(|saved| &saved.identity)))?;
+        let wallets = funded_wallets(identity.seed);
+        let disks = (0..identity.blobbers)
+            .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
+        let mut network = Self {
+            nodes: Nodes::new(&identity, &storage, &wallets[0].key_pair()?, disks.collect()),
+            identity,
+            wallets,
+            own: storage.own(),
+            storage,
+            block_millis: options.block_time.as_millis() as u64,
+            world: RwLock::default(),
+            round: Mutex::default(),
+            broadcast: Mutex::default(),
+            drawing: Mutex::default(),
+            head: RwLock::default(),
+            conditions: RwLock::default(),
+            schedule: Mutex::default(),
+            snapshots: Mutex::default(),
+            outside: Outside::default(),
+            started: false,
+        };
+        match saved {
+            Some(saved) => saved.restore(&network)?,
+            None => network.begin(stored.is_some())?,
+        }
+        network.started = true;
+        Ok(network)
+    }
+
+    /// Stores the schedule for the next start, and closes the store. Nothing may happen to the network after this.
+    pub(crate) fn stop(&self) -> Result<()> {
+        if self.storage.is_durable() {
+            let mut draft = self.own.draft();
+            SAVED_SCHEDULE.put(&mut draft, &(), &self.schedule.lock());
+            draft.commit()?;
+        }
+        Ok(self.storage.store.close()?)
+    }
+
+    /// Takes the schedule that a clean stop left, unless the nodes' settings have changed since.
+    fn take_saved_schedule(&self) -> Result<Option<Schedule>> {
+        let saved = SAVED_SCHEDULE.get(&self.own, &())?;
+        let mut draft = self.own.draft();
+        SAVED_SCHEDULE.delete(&mut draft, &());
+        draft.commit()?;
+        let unchanged = IDENTITY.expect(&self.own, &())? == self.identity;
+        Ok(saved.filter(|_| unchanged))
+    }
+
+    fn begin(&self, resuming: bool) -> Result<()> {
+        if resuming {
+            self.nodes.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
+        } else {
+            self.write_genesis()?;
+        }
+        self.reload()?;
+        // Waking everyone is always safe, but the extra requests would use up a flaky node's draws.
+        match self.take_saved_schedule()? {
+            Some(schedule) => *self.schedule.lock() = schedule,
+            None => {
+                self.wake_providers();
+                self.finish_round(&self.round.lock())?;
+            }
+        }
+        let providers = self.identity.blobbers + self.identity.validators;
+        for _ in 0..2 * providers + self.identity.auditors + 12 {
+            if self.is_ready(resuming)? {
+                return self.sync();
+            }
+            self.mine(1)?;
+        }
+        Err(Error::internal("the providers could not register and stake"))
+    }
+
+    pub(crate) fn genesis(&self) -> Result<Genesis> {
+        let settings = &self.identity.settings.nodes;
+        let stake = |kind| {
+            if kind == NodeKind::Blobber {
+                settings.blobber_stake
+            } else {
+                settings.validator_stake
+            }
+        };
+        self.identity
+            .genesis(&self.wallets, self.nodes.providers().map(|(node, id)| (id, stake(node.kind))))
+    }
+
+    fn write_genesis(&self) -> Result<()> {
+        let genesis = self.genesis()?;
+        let mut draft = self.own.draft();
+        let blocks = self
+            .nodes
+            .miners
+            .iter()
+            .map(|miner| miner.start(&genesis))
+            .collect::<Result<Vec<_>>>()?;
+        self.nodes.sharders.iter().try_for_each(|sharder| sharder.start(&blocks[0]))?;
+        HEAD.put(&mut draft, &(), &(blocks[0].block.header.clone(), genesis.time.0 * 1000));
+        IDENTITY.put(&mut draft, &(), &self.identity);
+        FORMAT_VERSION.put(&mut draft, &(), &FORMAT);
+        Ok(draft.commit()?)
+    }
+
+    fn is_ready(&self, resuming: bool) -> Result<bool> {
+        for provider in self.nodes.stepping().filter_map(|node| self.nodes.provider(node)) {
+            if !provider.is_registered()? {
+                return Ok(false);
+            }
+        }
+        // Only at the start are applicants waited for. One that a fault keeps out must not stop a restart.
+        Ok(resuming
+            || self.identity.auditors == 0
+            || self.nodes.sharders[0].applicants(None)?.is_empty())
+    }
+}
