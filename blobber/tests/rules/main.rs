@@ -1,0 +1,9 @@
+//! The blobber's own rules, against a fake chain. The figures are those of `docs/architecture.md`,
+//! `docs/challenges.md` and `docs/limits.md`.
+
+mod chain;
+mod locks;
+mod markers;
+mod pruning;
+mod worker;
+mod world;
