@@ -8,17 +8,17 @@ use holdfast_protocol::slot::Slot;
 use holdfast_store::View;
 
 use crate::sharing::Grant;
-use crate::tables::TENURES;
+use crate::tables::ASSIGNED_IN;
 use crate::{Service, upkeep};
 
 /// An open allocation, and this blobber's slot of it.
-pub(crate) struct Holding {
+pub(crate) struct HeldSlot {
     pub allocation: Allocation,
     pub slot: Slot,
     is_unstarted: bool,
 }
 
-impl Holding {
+impl HeldSlot {
     /// A holder that has lost its slot still serves what it has, until another has the slot.
     pub fn check_writable(&self) -> Result<()> {
         ensure!(
@@ -37,13 +37,13 @@ impl Holding {
 
 /// Someone who may read: the owner, or the bearer of a ticket for part of the tree.
 pub(crate) struct Reader {
-    pub holding: Holding,
+    pub held: HeldSlot,
     pub client: ClientId,
     pub grant: Option<Grant>,
 }
 
 impl Service<'_> {
-    pub(crate) fn holding(&self, id: AllocationId) -> Result<Holding> {
+    pub(crate) fn held_slot(&self, id: AllocationId) -> Result<HeldSlot> {
         let view = self.env.peers.sharder()?.allocation(id)?;
         view.check_active(self.env.now.time)?;
         let is_unstarted = view.is_unstarted();
@@ -53,17 +53,17 @@ impl Service<'_> {
         })?;
         // What it kept from an earlier spell as the holder is not the slot's any more.
         let is_new =
-            |view: &dyn View| Ok::<_, Error>(TENURES.get(view, &id)? < Some(slot.emptied_in));
+            |view: &dyn View| Ok::<_, Error>(ASSIGNED_IN.get(view, &id)? < Some(slot.emptied_in));
         if is_new(&self.blobber.space)? {
-            self.change(|work| {
-                if is_new(&work.draft)? {
-                    upkeep::forget(work, id)?;
-                    TENURES.put(&mut work.draft, &id, &slot.emptied_in);
+            self.change(|batch| {
+                if is_new(&batch.draft)? {
+                    upkeep::forget(batch, id)?;
+                    ASSIGNED_IN.put(&mut batch.draft, &id, &slot.emptied_in);
                 }
-                upkeep::note_held(work, self.env, id)
+                upkeep::note_held(batch, self.env, id)
             })?;
         }
-        Ok(Holding { allocation: view.allocation, slot, is_unstarted })
+        Ok(HeldSlot { allocation: view.allocation, slot, is_unstarted })
     }
 
     /// The client whose key signed this request for this allocation and this blobber.
@@ -79,28 +79,28 @@ impl Service<'_> {
     }
 
     /// The owner or an auditor.
-    pub(crate) fn inspector(&self, caller: &Caller) -> Result<Reader> {
+    pub(crate) fn owner_or_auditor(&self, caller: &Caller) -> Result<Reader> {
         let client = self.signer(caller)?;
-        let holding = self.holding(caller.allocation)?;
-        if client != holding.allocation.owner_id
+        let held = self.held_slot(caller.allocation)?;
+        if client != held.allocation.owner_id
             && self.env.peers.sharder()?.ring()?.key_of(client).is_none()
         {
-            holding.allocation.check_owner(client)?;
+            held.allocation.check_owner(client)?;
         }
-        Ok(Reader { holding, client, grant: None })
+        Ok(Reader { held, client, grant: None })
     }
 
     /// The owner, where it may change files.
-    pub(crate) fn writer(&self, caller: &Caller) -> Result<Holding> {
-        let holding = self.owner(caller)?;
-        holding.check_writable().map(|()| holding)
+    pub(crate) fn writer(&self, caller: &Caller) -> Result<HeldSlot> {
+        let held = self.owner(caller)?;
+        held.check_writable().map(|()| held)
     }
 
-    pub(crate) fn owner(&self, caller: &Caller) -> Result<Holding> {
+    pub(crate) fn owner(&self, caller: &Caller) -> Result<HeldSlot> {
         let client = self.signer(caller)?;
-        let holding = self.holding(caller.allocation)?;
-        holding.allocation.check_owner(client)?;
-        Ok(holding)
+        let held = self.held_slot(caller.allocation)?;
+        held.allocation.check_owner(client)?;
+        Ok(held)
     }
 
     pub(crate) fn reader(&self, caller: &Caller) -> Result<Reader> {
@@ -115,17 +115,17 @@ impl Service<'_> {
             {
                 self.reader_as(caller, claimed)
             }
-            _ if caller.ticket.is_none() => self.inspector(caller),
+            _ if caller.ticket.is_none() => self.owner_or_auditor(caller),
             _ => self.reader(caller),
         }
     }
 
     fn reader_as(&self, caller: &Caller, client: ClientId) -> Result<Reader> {
-        let holding = self.holding(caller.allocation)?;
+        let held = self.held_slot(caller.allocation)?;
         let grant = match &caller.ticket {
-            Some(ticket) => Some(self.grant(&holding.allocation, client, ticket)?),
-            None => holding.allocation.check_owner(client).map(|()| None)?,
+            Some(ticket) => Some(self.grant(&held.allocation, client, ticket)?),
+            None => held.allocation.check_owner(client).map(|()| None)?,
         };
-        Ok(Reader { holding, client, grant })
+        Ok(Reader { held, client, grant })
     }
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::Service;
 use crate::access::Reader;
 use crate::connection::missing;
-use crate::versions::{self, Nodes, Version};
+use crate::versions::{self, NodeLoader, Version};
 
 /// What has happened to one file on this blobber.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
@@ -24,7 +24,7 @@ pub(crate) struct FileStats {
 }
 
 /// An open node, where it is, and what its folder knows of it.
-pub(crate) struct Found {
+pub(crate) struct FoundNode {
     pub path: RemotePath,
     pub node: TreeNode,
     /// `None` for a root that no marker names.
@@ -41,7 +41,7 @@ pub(crate) struct RefTree {
 
 /// One version of an allocation's tree.
 pub(crate) struct Browser<'a> {
-    nodes: Nodes<'a>,
+    nodes: NodeLoader<'a>,
     pub version: Option<Version>,
     /// Whether the reader named the version, as holdfast's client does and the SDK does not.
     is_named: bool,
@@ -63,23 +63,23 @@ impl<'a> Browser<'a> {
                     Error::invalid("version_gone", "that version is no longer kept")
                 })?);
         }
-        Ok(Self { nodes: Nodes::new(space, allocation), version, is_named: root.is_some() })
+        Ok(Self { nodes: NodeLoader::new(space, allocation), version, is_named: root.is_some() })
     }
 
     fn root(&self) -> Option<Summary> {
         self.version.as_ref()?.root
     }
 
-    fn open(&mut self, path: RemotePath, summary: Option<Summary>) -> Result<Found> {
+    fn open(&mut self, path: RemotePath, summary: Option<Summary>) -> Result<FoundNode> {
         let node = summary
             .map(|summary| self.nodes.open(&path, &summary))
             .transpose()?
             .unwrap_or_default();
-        Ok(Found { path, node, summary })
+        Ok(FoundNode { path, node, summary })
     }
 
     /// The paths and summaries of what a folder holds.
-    fn entries(found: &Found) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
+    fn entries(found: &FoundNode) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
         let children =
             if let TreeNode::Folder(folder) = &found.node { Some(&folder.children) } else { None };
         children.into_iter().flatten().filter_map(|(name, child)| match child {
@@ -88,7 +88,7 @@ impl<'a> Browser<'a> {
         })
     }
 
-    pub fn at(&mut self, path: &RemotePath) -> Result<Option<Found>> {
+    pub fn at(&mut self, path: &RemotePath) -> Result<Option<FoundNode>> {
         let mut found = self.open(RemotePath::root(), self.root())?;
         for name in path.parts() {
             let TreeNode::Folder(folder) = &found.node else { return Ok(None) };
@@ -102,7 +102,7 @@ impl<'a> Browser<'a> {
 
     /// The node that a request names, if the reader may see it. A ticket's bearer is not told
     /// whether anything exists outside what it opens.
-    pub fn find(&mut self, target: &Target, reader: &Reader) -> Result<Found> {
+    pub fn find(&mut self, target: &Target, reader: &Reader) -> Result<FoundNode> {
         let path = match target {
             Target::Path(path) => Some(path.clone()),
             Target::Hash(hash) => self.nodes.path_of(*hash)?,
@@ -122,7 +122,7 @@ impl<'a> Browser<'a> {
 
     /// The SDK cannot use a shard that the owner has not signed. It is shown such a file, and the
     /// folders above it, with a meta hash that no other blobber has, so that its repair uploads it.
-    pub fn describe(&self, found: &Found) -> Ref {
+    pub fn describe(&self, found: &FoundNode) -> Ref {
         let mut summary = found.summary;
         if let Some(summary) =
             summary.as_mut().filter(|summary| summary.unsigned > 0 && !self.is_named)
@@ -132,7 +132,7 @@ impl<'a> Browser<'a> {
         Ref::new(self.nodes.allocation, &found.path, &found.node, summary.as_ref())
     }
 
-    pub fn files_in(&mut self, folder: &Found) -> Result<Vec<(RemotePath, File)>> {
+    pub fn files_in(&mut self, folder: &FoundNode) -> Result<Vec<(RemotePath, File)>> {
         let mut files = Vec::new();
         for entry in Self::entries(folder) {
             let (path, summary) = entry?;
@@ -146,7 +146,11 @@ impl<'a> Browser<'a> {
     }
 
     /// A node with the children of each folder that `expand` picks.
-    pub fn tree(&mut self, found: &Found, expand: &dyn Fn(&RemotePath) -> bool) -> Result<RefTree> {
+    pub fn tree(
+        &mut self,
+        found: &FoundNode,
+        expand: &dyn Fn(&RemotePath) -> bool,
+    ) -> Result<RefTree> {
         let mut list = Vec::new();
         if expand(&found.path) {
             for entry in Self::entries(found) {
@@ -168,7 +172,7 @@ impl<'a> Browser<'a> {
     }
 
     /// A node and all below it, down to `level` if that is not 0, sorted by path.
-    pub fn flatten(&mut self, found: &Found, level: usize) -> Result<Vec<Ref>> {
+    pub fn flatten(&mut self, found: &FoundNode, level: usize) -> Result<Vec<Ref>> {
         let mut pending =
             vec![self.tree(found, &|path| level == 0 || path.parts().count() + 1 < level)?];
         let mut refs = Vec::new();

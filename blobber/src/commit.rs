@@ -10,20 +10,20 @@ use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{Label, Summary, TreeNode, check_file_id};
 use holdfast_store::Draft;
 
-use crate::access::Holding;
+use crate::access::HeldSlot;
 use crate::connection::{self, Change, destination, missing};
-use crate::shards::Work;
+use crate::shards::WriteBatch;
 use crate::tables::*;
-use crate::versions::{self, Difference, Nodes, Version, tree_of};
+use crate::versions::{self, Difference, NodeLoader, Version, tree_of};
 use crate::{Service, lock};
 
 /// A tree that is being changed.
-struct Editor<'a> {
+struct TreeEditor<'a> {
     draft: &'a Draft,
     base: Option<Summary>,
     tree: TreeNode,
     /// Every node that it opens is written again, so what it opened is what the commit retires.
-    nodes: Nodes<'a>,
+    nodes: NodeLoader<'a>,
     commit: &'a Commit,
     shards: Vec<SignedShard>,
     copied: usize,
@@ -38,7 +38,7 @@ fn label_for(commit: &Commit, path: &RemotePath) -> Result<Label> {
     Ok(Label::new(id.clone(), commit.marker.timestamp))
 }
 
-impl Editor<'_> {
+impl TreeEditor<'_> {
     fn apply(&mut self, key: ConnectionKey, change: Change) -> Result<()> {
         let commit = self.commit;
         let label = &mut |path: &RemotePath| label_for(commit, path);
@@ -95,7 +95,7 @@ impl Editor<'_> {
         target: &RemotePath,
     ) -> Result<TreeNode> {
         let mut base = tree_of(self.base);
-        let mut source = Nodes::new(self.draft, allocation);
+        let mut source = NodeLoader::new(self.draft, allocation);
         let mut node = base.find(path, &mut source)?.ok_or_else(|| missing(path))?.clone();
         // Empty folders use none of the allocation, so nothing else bounds copies of copies.
         node.walk(path, &mut source, &mut |_, _| {
@@ -120,28 +120,28 @@ impl Editor<'_> {
 
 impl Service<'_> {
     /// A commit or rollback is authorized by its marker alone.
-    fn check_marker(&self, allocation: AllocationId, marker: &WriteMarker) -> Result<Holding> {
-        let holding = self.holding(allocation)?;
-        marker.verify(&holding.allocation)?;
-        holding.check_writable()?;
+    fn check_marker(&self, allocation: AllocationId, marker: &WriteMarker) -> Result<HeldSlot> {
+        let held = self.held_slot(allocation)?;
+        marker.verify(&held.allocation)?;
+        held.check_writable()?;
         // The SDK's rollback names whichever holder the marker that it undoes did.
         let is_ours = marker.blobber_id == self.blobber.id()
-            || (marker.is_rollback() && holding.slot.is_or_was_held_by(marker.blobber_id));
+            || (marker.is_rollback() && held.slot.is_or_was_held_by(marker.blobber_id));
         ensure!(is_ours, "invalid_write_marker", "the write marker is for another blobber");
-        Ok(holding)
+        Ok(held)
     }
 
     /// Records a version and queues its marker for the chain.
     pub(crate) fn add_version(
         &self,
-        work: &mut Work,
+        batch: &mut WriteBatch,
         version: &Version,
         difference: &Difference,
         shards: Vec<SignedShard>,
         adopts: bool,
     ) -> Result<()> {
         let allocation = version.marker.allocation_id;
-        let draft = &mut work.draft;
+        let draft = &mut batch.draft;
         versions::add(draft, version, difference)?;
         let call = CommitConnection {
             write_marker: version.marker.clone(),
@@ -153,7 +153,7 @@ impl Service<'_> {
             draft,
             self.env,
             call.intent(),
-            Errand::Redeem(allocation, version.sequence),
+            OutboxNote::Redeem(allocation, version.sequence),
         )
     }
 
@@ -166,7 +166,7 @@ impl Service<'_> {
 
 /// A blobber that took a marker which does not match its tree would fail every challenge.
 fn check_result(
-    holding: &Holding,
+    held: &HeldSlot,
     marker: &WriteMarker,
     before: u64,
     root: &Summary,
@@ -185,7 +185,7 @@ fn check_result(
         "the changes add {growth} bytes, and the write marker says {}",
         marker.size
     );
-    let room = Size(holding.slot.size);
+    let room = Size(held.slot.size);
     ensure!(
         root.size <= room.0,
         "allocation_full",
@@ -193,12 +193,12 @@ fn check_result(
         Size(root.size)
     );
     if root.size > before {
-        let cost = holding.allocation.write_cost(
+        let cost = held.allocation.write_cost(
             root.size - before,
-            holding.slot.terms.write_price,
+            held.slot.terms.write_price,
             service.env.now.time,
         )?;
-        let pool = holding.allocation.write_pool;
+        let pool = held.allocation.write_pool;
         ensure!(
             cost <= pool,
             "not_enough_tokens",
@@ -216,16 +216,16 @@ pub(crate) fn connection(
 ) -> Result<()> {
     let allocation = caller.allocation;
     let marker = &commit.marker;
-    let holding = service.check_marker(allocation, marker)?;
+    let held = service.check_marker(allocation, marker)?;
     let key = connection::key(allocation, id)?;
-    service.change(|work| {
-        lock::check_free(&work.draft, key, service.env.now.live)?;
+    service.change(|batch| {
+        lock::check_free(&batch.draft, key, service.env.now.live)?;
         ensure!(
-            CONNECTIONS.contains(&work.draft, &key)?,
+            CONNECTIONS.contains(&batch.draft, &key)?,
             "invalid_connection",
             "the connection has no changes, or was collected"
         );
-        let last = versions::latest(&work.draft, allocation)?;
+        let last = versions::latest(&batch.draft, allocation)?;
         let base = last.as_ref().and_then(|last| last.root);
         let adopts = last.as_ref().is_some_and(Version::is_attested)
             && marker.prev_allocation_root.is_none();
@@ -236,9 +236,9 @@ pub(crate) fn connection(
             "invalid_write_marker",
             "the write marker does not follow this blobber's last one"
         );
-        let nodes = Nodes::new(&work.draft, allocation);
-        let mut editor = Editor {
-            draft: &work.draft,
+        let nodes = NodeLoader::new(&batch.draft, allocation);
+        let mut editor = TreeEditor {
+            draft: &batch.draft,
             base,
             tree: tree_of(base),
             nodes,
@@ -246,25 +246,25 @@ pub(crate) fn connection(
             shards: Vec::new(),
             copied: 0,
         };
-        for change in CHANGES.values(&work.draft, CHANGES.under(&key))? {
+        for change in CHANGES.values(&batch.draft, CHANGES.under(&key))? {
             editor.apply(key, change)?;
         }
-        let Editor { mut tree, nodes: Nodes { opened: retired, .. }, shards, .. } = editor;
+        let TreeEditor { mut tree, nodes: NodeLoader { opened: retired, .. }, shards, .. } = editor;
 
         let sequence =
-            SEQUENCES.get_or_default(&work.draft, &allocation)?.max(holding.slot.sequence) + 1;
-        let (root, created) = versions::save(work, allocation, sequence, &mut tree)?;
-        check_result(&holding, marker, base.map_or(0, |base| base.size), &root, service)?;
+            SEQUENCES.get_or_default(&batch.draft, &allocation)?.max(held.slot.sequence) + 1;
+        let (root, created) = versions::save(batch, allocation, sequence, &mut tree)?;
+        check_result(&held, marker, base.map_or(0, |base| base.size), &root, service)?;
         let version = Version {
             sequence,
             marker: marker.clone(),
-            owner_key: holding.allocation.owner_public_key,
+            owner_key: held.allocation.owner_public_key,
             root: Some(root),
             made_at: service.env.now.live,
             redeemed: None,
         };
-        service.add_version(work, &version, &Difference { created, retired }, shards, adopts)?;
-        connection::close(work, key)
+        service.add_version(batch, &version, &Difference { created, retired }, shards, adopts)?;
+        connection::close(batch, key)
     })?;
     service.acknowledge()
 }
@@ -276,8 +276,8 @@ pub(crate) fn roll_back(
     marker: &WriteMarker,
 ) -> Result<()> {
     service.check_marker(allocation, marker)?;
-    service.change(|work| {
-        let mut kept = versions::newest(&work.draft, allocation, 2)?.into_iter();
+    service.change(|batch| {
+        let mut kept = versions::newest(&batch.draft, allocation, 2)?.into_iter();
         let last = kept.next().ok_or_else(|| {
             Error::invalid("invalid_write_marker", "there is no commit to roll back")
         })?;
@@ -290,8 +290,8 @@ pub(crate) fn roll_back(
             "the write marker does not undo the last commit"
         );
         // What the last commit retired is in use again, and what it created is not.
-        let undone = DIFFERENCES.expect(&work.draft, &(allocation, last.sequence))?;
-        DIFFERENCES.put(&mut work.draft, &(allocation, last.sequence), &Difference::default());
+        let undone = DIFFERENCES.expect(&batch.draft, &(allocation, last.sequence))?;
+        DIFFERENCES.put(&mut batch.draft, &(allocation, last.sequence), &Difference::default());
         let version = Version {
             sequence: last.sequence + 1,
             marker: marker.clone(),
@@ -301,7 +301,7 @@ pub(crate) fn roll_back(
             ..last
         };
         service.add_version(
-            work,
+            batch,
             &version,
             &Difference { created: Vec::new(), retired: undone.created },
             Vec::new(),

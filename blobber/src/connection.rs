@@ -10,9 +10,9 @@ use holdfast_protocol::tree::Kind;
 use holdfast_store::Draft;
 use serde::{Deserialize, Serialize};
 
-use crate::shards::Work;
+use crate::shards::WriteBatch;
 use crate::tables::{CHANGES, CONNECTIONS, ConnectionKey, UPLOADS};
-use crate::versions::{self, Nodes};
+use crate::versions::{self, NodeLoader};
 use crate::{Service, upkeep};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -37,27 +37,27 @@ pub(crate) fn key(allocation: AllocationId, id: &str) -> Result<ConnectionKey> {
 }
 
 /// The connection, made if it is new. The caller saves it.
-pub(crate) fn open(work: &mut Work, env: Env<'_>, key: ConnectionKey) -> Result<Connection> {
-    let known = CONNECTIONS.get(&work.draft, &key)?;
+pub(crate) fn open(batch: &mut WriteBatch, env: Env<'_>, key: ConnectionKey) -> Result<Connection> {
+    let known = CONNECTIONS.get(&batch.draft, &key)?;
     let limit = limits::CONNECTIONS_PER_ALLOCATION;
     if known.is_none()
-        && CONNECTIONS.keys(&work.draft, CONNECTIONS.under(&key.0).limit(limit))?.len() == limit
+        && CONNECTIONS.keys(&batch.draft, CONNECTIONS.under(&key.0).limit(limit))?.len() == limit
     {
         return Err(Error::too_large(format!(
             "an allocation may have {limit} uncommitted connections at most"
         )));
     }
-    upkeep::note_held(work, env, key.0)?;
+    upkeep::note_held(batch, env, key.0)?;
     Ok(Connection { touched: env.now.live, ..known.unwrap_or_default() })
 }
 
-pub(crate) fn close(work: &mut Work, key: ConnectionKey) -> Result<()> {
-    for (upload_key, upload) in UPLOADS.rows(&work.draft, UPLOADS.under(&key))? {
-        upload.discard(work, upload_key)?;
-        UPLOADS.delete(&mut work.draft, &upload_key);
+pub(crate) fn close(batch: &mut WriteBatch, key: ConnectionKey) -> Result<()> {
+    for (upload_key, upload) in UPLOADS.rows(&batch.draft, UPLOADS.under(&key))? {
+        upload.discard(batch, upload_key)?;
+        UPLOADS.delete(&mut batch.draft, &upload_key);
     }
-    CHANGES.clear(&mut work.draft, CHANGES.under(&key))?;
-    CONNECTIONS.delete(&mut work.draft, &key);
+    CHANGES.clear(&mut batch.draft, CHANGES.under(&key))?;
+    CONNECTIONS.delete(&mut batch.draft, &key);
     Ok(())
 }
 
@@ -93,7 +93,7 @@ pub(crate) fn kind_at(
 ) -> Result<Option<Kind>> {
     let mut tree =
         versions::tree_of(versions::latest(draft, allocation)?.and_then(|version| version.root));
-    Ok(tree.find(path, &mut Nodes::new(draft, allocation))?.map(|node| node.kind()))
+    Ok(tree.find(path, &mut NodeLoader::new(draft, allocation))?.map(|node| node.kind()))
 }
 
 pub(crate) fn missing(path: &RemotePath) -> Error {
@@ -150,18 +150,18 @@ pub(crate) fn edit(service: &Service<'_>, caller: &Caller, id: &str, edit: Edit)
         Edit::Copy { path, .. } => (path, Operation::Copy),
     };
     allocation.check_allows(operation)?;
-    service.change(|work| {
-        let mut connection = open(work, service.env, key)?;
+    service.change(|batch| {
+        let mut connection = open(batch, service.env, key)?;
         if operation == Operation::Upload {
-            let found = connection.kind_at(&work.draft, key.0, path)?;
+            let found = connection.kind_at(&batch.draft, key.0, path)?;
             ensure!(found != Some(Kind::Folder), "directory_exists", "{path} already exists");
             ensure!(found.is_none(), "invalid_path", "{path} is a file, not a folder");
-        } else if kind_at(&work.draft, key.0, path)?.is_none() {
+        } else if kind_at(&batch.draft, key.0, path)?.is_none() {
             return Err(missing(path));
         }
         if let Some(target) = destination(&edit)? {
             ensure!(
-                connection.kind_at(&work.draft, key.0, &target)?.is_none(),
+                connection.kind_at(&batch.draft, key.0, &target)?.is_none(),
                 "file_exists",
                 "{target} already exists"
             );
@@ -169,8 +169,8 @@ pub(crate) fn edit(service: &Service<'_>, caller: &Caller, id: &str, edit: Edit)
         if matches!(operation, Operation::Delete | Operation::Rename | Operation::Move) {
             connection.vacated.push(path.clone());
         }
-        connection.add(&mut work.draft, key, &Change::Edit(edit.clone()))?;
-        CONNECTIONS.put(&mut work.draft, &key, &connection);
+        connection.add(&mut batch.draft, key, &Change::Edit(edit.clone()))?;
+        CONNECTIONS.put(&mut batch.draft, &key, &connection);
         Ok(())
     })
 }

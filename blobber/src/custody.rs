@@ -19,7 +19,7 @@ use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_store::ShardName;
 
 use crate::access::Reader;
-use crate::browse::{Browser, Found};
+use crate::browse::{Browser, FoundNode};
 use crate::shards::{name_of, thumbnail_name};
 use crate::tables::{NONCE_QUEUE, NONCES, OBJECT_HASHES, PIECES, SAMPLES, VALIDATION_TREES};
 use crate::{Blobber, Service, delivery, groups};
@@ -28,7 +28,7 @@ use crate::{Blobber, Service, delivery, groups};
 const NONCES_FORGOTTEN: usize = 4;
 const HASHING_BYTES: u64 = 1 << 20;
 
-fn as_file(found: Found) -> Result<(RemotePath, File)> {
+fn as_file(found: FoundNode) -> Result<(RemotePath, File)> {
     match found.node {
         TreeNode::File(file) => Ok((found.path, *file)),
         _ => Err(Error::invalid("invalid_path", format!("{} is a folder, not a file", found.path))),
@@ -50,7 +50,7 @@ impl Blobber {
             return Ok(Header { size, hash });
         }
         let hash = self.hash_range(&name, path, 0..size)?;
-        self.change(|work| work.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
+        self.change(|batch| batch.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
         Ok(Header { size, hash })
     }
 
@@ -71,8 +71,8 @@ impl Service<'_> {
         caller: &Caller,
         root: Option<Hash>,
         target: &Target,
-    ) -> Result<(Reader, Found)> {
-        let reader = self.inspector(caller)?;
+    ) -> Result<(Reader, FoundNode)> {
+        let reader = self.owner_or_auditor(caller)?;
         let found = Browser::new(self, caller, root)?.find(target, &reader)?;
         Ok((reader, found))
     }
@@ -112,8 +112,8 @@ impl Service<'_> {
             "stale_spot_check",
             "a spot check is good for {FRESH_FOR} from its timestamp, and it is now {now}"
         );
-        self.blobber.change(|work| {
-            let draft = &mut work.draft;
+        self.blobber.change(|batch| {
+            let draft = &mut batch.draft;
             ensure!(
                 !NONCES.contains(draft, &challenge.nonce)?,
                 "used_nonce",
@@ -191,10 +191,10 @@ impl Custody for Service<'_> {
     fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply> {
         let ring = self.auditor(caller)?;
         let (reader, file) = self.inspected_file(caller, &query.object)?;
-        let layout = Layout::of(&reader.holding.allocation, &file.shard);
+        let layout = Layout::of(&reader.held.allocation, &file.shard);
         let blocks = &query.blocks;
         let segment = layout.segment_of(blocks.start);
-        query.limit.verify(&ring, (&layout, segment, reader.holding.slot.index))?;
+        query.limit.verify(&ring, (&layout, segment, reader.held.slot.index))?;
         ensure!(
             query.limit.action != Action::Put,
             "invalid_order_limit",
@@ -253,9 +253,9 @@ impl Custody for Service<'_> {
             "invalid_samples",
             "admission takes {ADMISSION_CHUNKS} chunks of {BLOCK_BYTES} bytes, under the allocation id of all zeros"
         );
-        self.blobber.change(|work| {
+        self.blobber.change(|batch| {
             (0..).zip(chunks).for_each(|(index, chunk)| {
-                SAMPLES.put_raw(&mut work.draft, &index, chunk.0.to_vec())
+                SAMPLES.put_raw(&mut batch.draft, &index, chunk.0.to_vec())
             });
             Ok(())
         })

@@ -16,22 +16,22 @@ use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::view::AllocationView;
 use holdfast_store::ShardName;
 
-use crate::shards::{Work, name_of, parts, thumbnail_name};
+use crate::shards::{WriteBatch, name_of, shards_of, thumbnail_name};
 use crate::tables::*;
-use crate::versions::{self, Difference, Nodes, Version};
+use crate::versions::{self, Difference, NodeLoader, Version};
 use crate::{Service, lock, upload};
 
 /// The most files and folders of a delivered tree.
 const ENTRIES: u64 = 1_000_000;
 
 /// A delivery that this blobber will take.
-pub(crate) struct Expected {
+pub(crate) struct Delivery {
     pub view: AllocationView,
     slot: Slot,
 }
 
 /// The owner supplies a new request, and auditors all else.
-pub(crate) fn expected(service: &Service<'_>, caller: &Caller) -> Result<Expected> {
+pub(crate) fn expected(service: &Service<'_>, caller: &Caller) -> Result<Delivery> {
     let supplier = service.signer(caller)?;
     let id = caller.allocation;
     let view = service.env.peers.sharder()?.allocation(id)?;
@@ -41,16 +41,14 @@ pub(crate) fn expected(service: &Service<'_>, caller: &Caller) -> Result<Expecte
         service.auditor(caller).map(drop)
     }?;
     view.check_active(service.env.now.time)?;
-    let pursuit = PURSUITS.get(&service.blobber.space, &id)?;
-    let slot = match pursuit.and_then(|pursuit| {
-        view.opening(pursuit.slot).filter(|opening| opening.opened == pursuit.opened)
-    }) {
+    let bid = ACTIVE_BIDS.get(&service.blobber.space, &id)?;
+    let slot = match bid
+        .and_then(|bid| view.opening(bid.slot).filter(|opening| opening.opened == bid.opened))
+    {
         Some(opening) => view.slots[opening.slot as usize].clone(),
-        None => service
-            .holding(id)
-            .and_then(|holding| holding.check_writable().map(|()| holding.slot))?,
+        None => service.held_slot(id).and_then(|held| held.check_writable().map(|()| held.slot))?,
     };
-    Ok(Expected { view, slot })
+    Ok(Delivery { view, slot })
 }
 
 /// One shard at a time is on its way to each allocation.
@@ -58,26 +56,26 @@ pub(crate) fn staging_name(allocation: AllocationId) -> ShardName {
     Hash::sha256(&[b"delivery", &allocation.0]).0
 }
 
-impl Expected {
+impl Delivery {
     fn id(&self) -> AllocationId {
         self.view.allocation.id
     }
 
     /// Keeps bytes until the tree comes. A supplier may start again, so there is room for two slots.
-    fn keep(&self, work: &mut Work, name: ShardName, size: u64) -> Result<()> {
-        if DELIVERED.contains(&work.draft, &(self.id(), name))? {
+    fn keep(&self, batch: &mut WriteBatch, name: ShardName, size: u64) -> Result<()> {
+        if DELIVERED.contains(&batch.draft, &(self.id(), name))? {
             return Ok(());
         }
-        let total = DELIVERED_BYTES.get_or_default(&work.draft, &self.id())?.saturating_add(size);
+        let total = DELIVERED_BYTES.get_or_default(&batch.draft, &self.id())?.saturating_add(size);
         ensure!(
             total / 2 <= self.slot.size,
             "allocation_full",
             "the delivery is more than twice the slot's {}",
             Size(self.slot.size)
         );
-        DELIVERED_BYTES.put(&mut work.draft, &self.id(), &total);
-        DELIVERED.put(&mut work.draft, &(self.id(), name), &());
-        work.hold(name, size)
+        DELIVERED_BYTES.put(&mut batch.draft, &self.id(), &total);
+        DELIVERED.put(&mut batch.draft, &(self.id(), name), &());
+        batch.retain(name, size)
     }
 
     fn seal(
@@ -94,7 +92,7 @@ impl Expected {
             "the shard is empty, or larger than the slot"
         );
         // Hashing under the lock keeps other bytes from landing between the check and the seal.
-        service.change(|work| {
+        service.change(|batch| {
             let trees = upload::hash(store, &staging, shard.size).map_err(|_| {
                 Error::invalid("invalid_upload", "some of the shard's bytes never came")
             })?;
@@ -106,8 +104,8 @@ impl Expected {
                 pieces,
                 &trees.1,
             )?;
-            let name = work.seal(store, &staging, self.id(), shard, trees, pieces)?;
-            self.keep(work, name, shard.size)
+            let name = batch.seal(store, &staging, self.id(), shard, trees, pieces)?;
+            self.keep(batch, name, shard.size)
         })
     }
 
@@ -160,23 +158,23 @@ impl Expected {
             marker.blobber_id == self.slot.blobber_id && marker.is_attested(allocation)
         };
         ensure!(names_slot, "invalid_write_marker", "the marker is for another slot");
-        service.change(|work| {
-            let last = versions::latest(&work.draft, id)?;
+        service.change(|batch| {
+            let last = versions::latest(&batch.draft, id)?;
             if is_bid && last.as_ref().is_some_and(|last| last.marker == *marker) {
-                return clear(work, id);
+                return clear(batch, id);
             }
-            let newest = if is_bid { self.slot.sequence } else { SEQUENCES.get_or_default(&work.draft, &id)?.max(self.slot.sequence) };
+            let newest = if is_bid { self.slot.sequence } else { SEQUENCES.get_or_default(&batch.draft, &id)?.max(self.slot.sequence) };
             ensure!(newest == sequence, "stale_delivery", "the slot has changed since the delivery began");
-            if PURSUITS.get(&work.draft, &id)?.is_some_and(|pursuit| pursuit.is_filling) {
+            if ACTIVE_BIDS.get(&batch.draft, &id)?.is_some_and(|bid| bid.is_filling) {
                 return Err(Error::unreachable("its fill of the content before this one is on its way"));
             }
-            lock::check_free(&work.draft, (id, Hash::default()), service.env.now.live)?;
+            lock::check_free(&batch.draft, (id, Hash::default()), service.env.now.live)?;
 
-            let entries = DELIVERED_ENTRIES.values(&work.draft, DELIVERED_ENTRIES.under(&id))?;
+            let entries = DELIVERED_ENTRIES.values(&batch.draft, DELIVERED_ENTRIES.under(&id))?;
             let files = Vec::from_iter(entries.iter().filter_map(|(path, node)| if let TreeNode::File(file) = node { Some((path, &**file)) } else { None }));
-            files.iter().try_for_each(|(path, file)| self.claim(work, path, file))?;
-            let shards = if is_bid { versions::clear(work, id).map(|()| Vec::new())? } else { keys_of(work, id, last)? };
-            let (root, created) = versions::save(work, id, sequence + 1, &mut TreeNode::assemble(entries)?)?;
+            files.iter().try_for_each(|(path, file)| self.claim(batch, path, file))?;
+            let shards = if is_bid { versions::clear(batch, id).map(|()| Vec::new())? } else { keys_of(batch, id, last)? };
+            let (root, created) = versions::save(batch, id, sequence + 1, &mut TreeNode::assemble(entries)?)?;
             ensure!(
                 (marker.allocation_root, marker.file_meta_root) == (Some(root.hash), Some(root.meta_hash)) && root.size <= self.slot.size,
                 "allocation_root_mismatch",
@@ -193,22 +191,22 @@ impl Expected {
             };
             let difference = Difference { created, retired: shards };
             match is_bid {
-                true => versions::add(&mut work.draft, &version, &difference)?,
-                false => service.add_version(work, &version, &difference, Vec::new(), false)?,
+                true => versions::add(&mut batch.draft, &version, &difference)?,
+                false => service.add_version(batch, &version, &difference, Vec::new(), false)?,
             }
-            clear(work, id)
+            clear(batch, id)
         })?;
         service.acknowledge()
     }
 
     /// Holds on to a file's bytes while the version that has them now is replaced.
-    fn claim(&self, work: &mut Work, path: &RemotePath, file: &File) -> Result<()> {
-        for (name, size) in parts(self.id(), file) {
-            let held = SHARDS.get(&work.draft, &name)?.map(|info| info.size);
+    fn claim(&self, batch: &mut WriteBatch, path: &RemotePath, file: &File) -> Result<()> {
+        for (name, size) in shards_of(self.id(), file) {
+            let held = SHARDS.get(&batch.draft, &name)?.map(|info| info.size);
             ensure!(held == Some(size), "invalid_upload", "the shard of {path} was not delivered");
-            if !DELIVERED.contains(&work.draft, &(self.id(), name))? {
-                DELIVERED.put(&mut work.draft, &(self.id(), name), &());
-                work.hold(name, size)?;
+            if !DELIVERED.contains(&batch.draft, &(self.id(), name))? {
+                DELIVERED.put(&mut batch.draft, &(self.id(), name), &());
+                batch.retain(name, size)?;
             }
         }
         Ok(())
@@ -217,11 +215,11 @@ impl Expected {
 
 /// Every node of a version.
 fn keys_of(
-    work: &Work,
+    batch: &WriteBatch,
     allocation: AllocationId,
     version: Option<Version>,
 ) -> Result<Vec<NodeKey>> {
-    let mut nodes = Nodes::new(&work.draft, allocation);
+    let mut nodes = NodeLoader::new(&batch.draft, allocation);
     versions::tree_of(version.and_then(|version| version.root)).walk(
         &RemotePath::root(),
         &mut nodes,
@@ -231,14 +229,14 @@ fn keys_of(
 }
 
 /// Lets go of what a delivery brought. What a version has of it stays.
-pub(crate) fn clear(work: &mut Work, allocation: AllocationId) -> Result<()> {
-    for key @ (_, name) in DELIVERED.keys(&work.draft, DELIVERED.under(&allocation))? {
-        work.release(name)?;
-        DELIVERED.delete(&mut work.draft, &key);
+pub(crate) fn clear(batch: &mut WriteBatch, allocation: AllocationId) -> Result<()> {
+    for key @ (_, name) in DELIVERED.keys(&batch.draft, DELIVERED.under(&allocation))? {
+        batch.release(name)?;
+        DELIVERED.delete(&mut batch.draft, &key);
     }
-    DELIVERED_BYTES.delete(&mut work.draft, &allocation);
-    work.discard(staging_name(allocation));
-    Ok(DELIVERED_ENTRIES.clear(&mut work.draft, DELIVERED_ENTRIES.under(&allocation))?)
+    DELIVERED_BYTES.delete(&mut batch.draft, &allocation);
+    batch.discard(staging_name(allocation));
+    Ok(DELIVERED_ENTRIES.clear(&mut batch.draft, DELIVERED_ENTRIES.under(&allocation))?)
 }
 
 pub(crate) fn lacking(
@@ -281,12 +279,12 @@ pub(crate) fn take(service: &Service<'_>, caller: &Caller, parcel: &Parcel) -> R
                 limits::THUMBNAIL_BYTES
             );
             expected.stage(service, 0, data.0.clone())?;
-            service.change(|work| {
-                expected.keep(work, name, size as u64)?;
+            service.change(|batch| {
+                expected.keep(batch, name, size as u64)?;
                 Ok(service.blobber.store.seal(&staging_name(id), &name)?)
             })
         }
-        Parcel::Entries { first, entries } => service.change(|work| {
+        Parcel::Entries { first, entries } => service.change(|batch| {
             if entries.len() > PARCEL_ENTRIES
                 || first.saturating_add(entries.len() as u64) > ENTRIES
             {
@@ -294,9 +292,9 @@ pub(crate) fn take(service: &Service<'_>, caller: &Caller, parcel: &Parcel) -> R
                     "a parcel may have {PARCEL_ENTRIES} entries at most, and a tree {ENTRIES}"
                 )));
             }
-            DELIVERED_ENTRIES.clear(&mut work.draft, DELIVERED_ENTRIES.from(&id, first))?;
+            DELIVERED_ENTRIES.clear(&mut batch.draft, DELIVERED_ENTRIES.from(&id, first))?;
             (*first..).zip(entries).for_each(|(place, entry)| {
-                DELIVERED_ENTRIES.put(&mut work.draft, &(id, place), entry)
+                DELIVERED_ENTRIES.put(&mut batch.draft, &(id, place), entry)
             });
             Ok(())
         }),

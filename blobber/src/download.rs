@@ -10,7 +10,7 @@ use holdfast_protocol::tree::TreeNode;
 
 use crate::browse::Browser;
 use crate::shards::{name_of, thumbnail_name};
-use crate::tables::{Errand, FILE_STATS, READERS, VALIDATION_TREES};
+use crate::tables::{FILE_STATS, OutboxNote, READERS, VALIDATION_TREES};
 use crate::{Service, reencrypt, upkeep};
 
 pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
@@ -53,20 +53,20 @@ pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery)
     if let Some(grant) = reader.grant.as_ref().filter(|_| !file.encrypted_key.is_empty()) {
         reencrypt::for_recipient(&mut data, &file.encrypted_key, &grant.share, &blobber.keys)?;
     }
-    blobber.change(|work| {
-        if reader.holding.slot.terms.read_price > Coin::ZERO {
+    blobber.change(|batch| {
+        if reader.held.slot.terms.read_price > Coin::ZERO {
             let key = (allocation, reader.client);
             let paid = READERS
-                .get(&work.draft, &key)?
+                .get(&batch.draft, &key)?
                 .filter(|(marker, served)| served + count <= marker.counter);
             let (marker, served) = paid.ok_or_else(|| {
                 Error::invalid("not_enough_tokens", "no read marker pays for these blocks")
             })?;
-            READERS.put(&mut work.draft, &key, &(marker, served + count));
+            READERS.put(&mut batch.draft, &key, &(marker, served + count));
         }
         let key = (allocation, Hash::of(&file.label.file_id));
         Ok(FILE_STATS
-            .update(&mut work.draft, &key, |stats| stats.num_of_block_downloads += count)?)
+            .update(&mut batch.draft, &key, |stats| stats.num_of_block_downloads += count)?)
     })?;
     let tree = VALIDATION_TREES.get_raw(&blobber.space, &name)?.map(ValidationTree);
     Ok(Blocks {
@@ -86,37 +86,37 @@ pub(crate) fn latest_marker(
 /// Takes a marker that adds exactly the blocks it says to the last one.
 pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
     let blobber = service.blobber;
-    let holding = service.holding(marker.allocation_id)?;
-    marker.verify(&holding.allocation, blobber.id())?;
+    let held = service.held_slot(marker.allocation_id)?;
+    marker.verify(&held.allocation, blobber.id())?;
     let pool = service.env.peers.sharder()?.read_pool(marker.client_id)?;
-    service.change(|work| {
+    service.change(|batch| {
         let key = (marker.allocation_id, marker.client_id);
-        let (counter, served) =
-            READERS.get(&work.draft, &key)?.map_or((0, 0), |(last, served)| (last.counter, served));
+        let (counter, served) = READERS
+            .get(&batch.draft, &key)?
+            .map_or((0, 0), |(last, served)| (last.counter, served));
         let blocks = marker.session_rc;
         ensure!(
             blocks > 0 && counter.checked_add(blocks) == Some(marker.counter),
             "stale_read_marker",
             "the read marker's counter does not follow the last one, {counter}"
         );
-        let cost =
-            price_of(blocks.saturating_mul(BLOCK_BYTES as u64), holding.slot.terms.read_price)?;
+        let cost = price_of(blocks.saturating_mul(BLOCK_BYTES as u64), held.slot.terms.read_price)?;
         ensure!(
             cost <= pool,
             "not_enough_tokens",
             "the read costs {cost} tokens, and the read pool holds {pool}; lock more in it"
         );
-        READERS.put(&mut work.draft, &key, &(marker.clone(), served));
-        upkeep::note_held(work, service.env, marker.allocation_id)?;
+        READERS.put(&mut batch.draft, &key, &(marker.clone(), served));
+        upkeep::note_held(batch, service.env, marker.allocation_id)?;
         // Otherwise anyone could, for nothing, put transactions in front of its answers.
-        if holding.slot.terms.read_price == Coin::ZERO {
+        if held.slot.terms.read_price == Coin::ZERO {
             return Ok(());
         }
         blobber.outbox().push(
-            &mut work.draft,
+            &mut batch.draft,
             service.env,
             ReadRedeem { read_marker: marker.clone() }.intent(),
-            Errand::Read,
+            OutboxNote::Read,
         )
     })?;
     blobber.send(service.env).map(drop)

@@ -15,7 +15,7 @@ use crate::versions::Difference;
 use crate::{Service, connection, delivery};
 
 pub(crate) fn folders(service: &Service<'_>, caller: &Caller) -> Result<Vec<RemotePath>> {
-    service.inspector(caller)?;
+    service.owner_or_auditor(caller)?;
     let known = GROUP_REVISIONS
         .values(&service.blobber.space, GROUP_REVISIONS.under(&caller.allocation))?;
     Ok(known.into_iter().map(|(folder, _)| folder).collect())
@@ -26,7 +26,7 @@ pub(crate) fn get(
     caller: &Caller,
     query: &GroupQuery,
 ) -> Result<Option<Group>> {
-    service.inspector(caller)?;
+    service.owner_or_auditor(caller)?;
     let key = (caller.allocation, query.folder.lookup_hash(caller.allocation));
     let space = &service.blobber.space;
     let is_newer = GROUP_REVISIONS.get(space, &key)?.map(|(_, revision)| revision) > query.known;
@@ -35,23 +35,23 @@ pub(crate) fn get(
 
 /// A bidder takes groups too, so that they come with a repaired slot.
 pub(crate) fn put(service: &Service<'_>, caller: &Caller, group: &Group) -> Result<()> {
-    let allocation = match service.inspector(caller) {
-        Ok(reader) => reader.holding.allocation,
+    let allocation = match service.owner_or_auditor(caller) {
+        Ok(reader) => reader.held.allocation,
         Err(refusal) => delivery::expected(service, caller).map_err(|_| refusal)?.view.allocation,
     };
     group.verify(&allocation)?;
     let key = (allocation.id, group.id());
-    service.change(|work| {
-        let found = connection::kind_at(&work.draft, allocation.id, &group.folder)?;
+    service.change(|batch| {
+        let found = connection::kind_at(&batch.draft, allocation.id, &group.folder)?;
         ensure!(found == Some(Kind::Folder), "invalid_path", "there is no folder {}", group.folder);
-        let known = GROUP_REVISIONS.get(&work.draft, &key)?.map_or(0, |(_, revision)| revision);
+        let known = GROUP_REVISIONS.get(&batch.draft, &key)?.map_or(0, |(_, revision)| revision);
         ensure!(
             group.revision >= known,
             "invalid_group",
             "it has revision {known} of that group, which is newer"
         );
-        GROUP_REVISIONS.put(&mut work.draft, &key, &(group.folder.clone(), group.revision));
-        GROUPS.put(&mut work.draft, &key, group);
+        GROUP_REVISIONS.put(&mut batch.draft, &key, &(group.folder.clone(), group.revision));
+        GROUPS.put(&mut batch.draft, &key, group);
         Ok(())
     })?;
     Ok(service.blobber.space.sync()?)

@@ -55,15 +55,15 @@ use holdfast_protocol::reputation::do_work;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_provider::{Membership, Outbox, stake_pool};
 use holdfast_store::{ShardStore, Space};
-pub use market::{Bidder, Prospect};
+pub use market::{Bidder, OpenSlots as Prospect};
 use parking_lot::Mutex;
 pub use proof::{Honest, Prover};
 pub use service::Service;
 pub use shards::{ShardInfo, name_of as shard_name};
-pub use worker::{Status, Timing};
+pub use worker::{ResponseStatus as Status, Timing};
 
-use crate::shards::Work;
-use crate::tables::Errand;
+use crate::shards::WriteBatch;
+use crate::tables::OutboxNote;
 
 pub struct Blobber {
     space: Space,
@@ -115,41 +115,43 @@ impl Blobber {
         self.outbox().last_nonce(&self.space)
     }
 
-    fn outbox(&self) -> Outbox<'_, Errand> {
+    fn outbox(&self) -> Outbox<'_, OutboxNote> {
         Outbox::new(&self.keys)
     }
 
     /// Does all that is due, and returns when it next has work. After an error nothing has changed,
     /// and it should be stepped again in the next round.
     pub fn step(&self, env: Env<'_>, prover: &dyn Prover, bidder: &dyn Bidder) -> Result<LiveTime> {
-        let next = self.change(|work| {
-            for (errand, confirmation) in self.outbox().collect(&mut work.draft, env)? {
+        let next = self.change(|batch| {
+            for (errand, confirmation) in self.outbox().collect(&mut batch.draft, env)? {
                 match errand {
-                    Errand::Answer(round) => worker::confirmed(work, env, round, &confirmation)?,
-                    Errand::Redeem(allocation, sequence) => {
-                        versions::redeemed(work, env, allocation, sequence, &confirmation)?
+                    OutboxNote::Answer(round) => {
+                        worker::confirmed(batch, env, round, &confirmation)?
                     }
-                    Errand::Bid(allocation) => {
-                        market::confirmed(self, work, env, allocation, &confirmation)?
+                    OutboxNote::Redeem(allocation, sequence) => {
+                        versions::redeemed(batch, env, allocation, sequence, &confirmation)?
                     }
-                    Errand::Read | Errand::Leave => {}
+                    OutboxNote::Bid(allocation) => {
+                        market::confirmed(self, batch, env, allocation, &confirmation)?
+                    }
+                    OutboxNote::Read | OutboxNote::Leave => {}
                 }
             }
-            let health = self.membership.step(&mut work.draft, &self.outbox(), env)?;
-            let challenges = worker::step(self, work, env, prover)?;
-            let market = market::step(self, work, env, bidder)?;
-            let upkeep = upkeep::step(self, work, env)?;
+            let health = self.membership.step(&mut batch.draft, &self.outbox(), env)?;
+            let challenges = worker::step(self, batch, env, prover)?;
+            let market = market::step(self, batch, env, bidder)?;
+            let upkeep = upkeep::step(self, batch, env)?;
             Ok(challenges.into_iter().chain(market).chain(upkeep).fold(health, LiveTime::min))
         })?;
         Ok(if self.send(env)? { env.now.live } else { next })
     }
 
     /// Makes one atomic change to the tables, then removes the shards that it freed.
-    fn change<T>(&self, change: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
+    fn change<T>(&self, change: impl FnOnce(&mut WriteBatch) -> Result<T>) -> Result<T> {
         let _writing = self.writing.lock();
-        let mut work = Work::new(self.space.draft());
-        let value = change(&mut work)?;
-        work.commit(&*self.store)?;
+        let mut batch = WriteBatch::new(self.space.draft());
+        let value = change(&mut batch)?;
+        batch.commit(&*self.store)?;
         Ok(value)
     }
 

@@ -21,7 +21,7 @@ pub(crate) struct Lock {
     refused: Vec<(Hash, u32)>,
 }
 
-fn rival(
+fn held_by_another(
     draft: &Draft,
     (allocation, connection): ConnectionKey,
     now: LiveTime,
@@ -33,7 +33,7 @@ fn rival(
 
 pub(crate) fn check_free(draft: &Draft, key: ConnectionKey, now: LiveTime) -> Result<()> {
     ensure!(
-        rival(draft, key, now)?.is_none(),
+        held_by_another(draft, key, now)?.is_none(),
         "lock_exists",
         "another writer holds the allocation's lock"
     );
@@ -44,20 +44,20 @@ pub(crate) fn take(service: &Service<'_>, caller: &Caller, id: &str) -> Result<b
     service.owner(caller)?;
     let key @ (allocation, connection) = connection::key(caller.allocation, id)?;
     let now = service.env.now.live;
-    service.change(|work| {
-        upkeep::note_held(work, service.env, allocation)?;
-        if let Some(mut lock) = rival(&work.draft, key, now)? {
+    service.change(|batch| {
+        upkeep::note_held(batch, service.env, allocation)?;
+        if let Some(mut lock) = held_by_another(&batch.draft, key, now)? {
             let earlier = lock.refused.iter().position(|(contender, _)| *contender == connection);
             let times = earlier.map_or(0, |place| lock.refused.remove(place).1) + 1;
             if times <= REFUSALS {
                 lock.refused.insert(0, (connection, times));
                 lock.refused.truncate(CONTENDERS);
-                LOCKS.put(&mut work.draft, &allocation, &lock);
+                LOCKS.put(&mut batch.draft, &allocation, &lock);
                 return Ok(false);
             }
         }
         LOCKS.put(
-            &mut work.draft,
+            &mut batch.draft,
             &allocation,
             &Lock { connection, until: now.after(LIFETIME), refused: Vec::new() },
         );
@@ -68,9 +68,9 @@ pub(crate) fn take(service: &Service<'_>, caller: &Caller, id: &str) -> Result<b
 pub(crate) fn release(service: &Service<'_>, caller: &Caller, id: &str) -> Result<()> {
     service.owner(caller)?;
     let key = connection::key(caller.allocation, id)?;
-    service.change(|work| {
-        if rival(&work.draft, key, service.env.now.live)?.is_none() {
-            LOCKS.delete(&mut work.draft, &key.0);
+    service.change(|batch| {
+        if held_by_another(&batch.draft, key, service.env.now.live)?.is_none() {
+            LOCKS.delete(&mut batch.draft, &key.0);
         }
         Ok(())
     })

@@ -13,12 +13,12 @@ use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::view::AllocationView;
 use serde::{Deserialize, Serialize};
 
-use crate::shards::Work;
-use crate::tables::{Errand, PURSUITS, TENURES};
+use crate::shards::WriteBatch;
+use crate::tables::{ACTIVE_BIDS, ASSIGNED_IN, OutboxNote};
 use crate::{Blobber, Honest, Prover, upkeep, versions};
 
 /// Open slots of one allocation that a blobber may ask for now.
-pub struct Prospect<'a> {
+pub struct OpenSlots<'a> {
     pub blobber: &'a Provider,
     pub view: &'a AllocationView,
     /// Never empty. The one whose window is nearest comes first.
@@ -32,7 +32,7 @@ pub struct Prospect<'a> {
 /// How a blobber trades. An attacker is another implementation.
 pub trait Bidder {
     /// The slot to ask for. Room, price and stake have been checked.
-    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>>;
+    fn choose(&self, env: Env<'_>, open: &OpenSlots<'_>) -> Result<Option<u64>>;
 
     /// Whether to fill a slot now, once its data is here.
     fn fills(&self, _env: Env<'_>, _opening: &Opening) -> Result<bool> {
@@ -48,21 +48,21 @@ pub trait Bidder {
 impl Bidder for Honest {
     /// It waits for the slot whose data it has, while that is open. It reserves no more than it has
     /// room for, since a reservation that it cannot fill is forfeited.
-    fn choose(&self, _: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let storage = &prospect.blobber.storage;
-        let demand = prospect.view.allocation.demand();
+    fn choose(&self, _: Env<'_>, open: &OpenSlots<'_>) -> Result<Option<u64>> {
+        let storage = &open.blobber.storage;
+        let demand = open.view.allocation.demand();
         let room = storage.capacity.saturating_sub(storage.allocated);
-        if room.saturating_sub(prospect.promised) < demand.slot_size() {
+        if room.saturating_sub(open.promised) < demand.slot_size() {
             return Ok(None);
         }
-        let own = prospect.renewed.filter(|slot| prospect.view.opening(*slot).is_some());
-        let mut slots = prospect.openings.iter().map(|opening| opening.slot);
+        let own = open.renewed.filter(|slot| open.view.opening(*slot).is_some());
+        let mut slots = open.openings.iter().map(|opening| opening.slot);
         Ok(slots.find(|slot| own.is_none_or(|own| own == *slot)))
     }
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Pursuit {
+pub(crate) struct ActiveBid {
     pub slot: u64,
     pub opened: Round,
     is_asking: bool,
@@ -94,7 +94,7 @@ fn soonest_turn(opening: &Opening, me: BlobberId, settings: &ChainSettings) -> L
 /// Returns when it next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     bidder: &dyn Bidder,
 ) -> Result<Option<LiveTime>> {
@@ -103,25 +103,24 @@ pub(crate) fn step(
         sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
     })?;
     let mut next = None;
-    for (id, pursuit) in PURSUITS.rows(&work.draft, PURSUITS.all())? {
+    for (id, bid) in ACTIVE_BIDS.rows(&batch.draft, ACTIVE_BIDS.all())? {
         next = Some(env.now.live);
-        if pursuit.is_asking || pursuit.is_filling {
+        if bid.is_asking || bid.is_filling {
             continue;
         }
-        let is_pursued = |opening: &&Opening| {
-            (opening.allocation_id, opening.slot, opening.opened)
-                == (id, pursuit.slot, pursuit.opened)
+        let is_bid_for = |opening: &&Opening| {
+            (opening.allocation_id, opening.slot, opening.opened) == (id, bid.slot, bid.opened)
         };
-        match openings.iter().find(is_pursued).filter(|opening| opening.honours(blobber.id())) {
-            Some(opening) => fill(blobber, work, env, bidder, opening)?,
-            None => give_up(blobber, work, env, id)?,
+        match openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id())) {
+            Some(opening) => fill(blobber, batch, env, bidder, opening)?,
+            None => give_up(blobber, batch, env, id)?,
         }
     }
     if !openings.is_empty() {
         let settings = sharder.settings()?;
         for of_one in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
-            if !PURSUITS.contains(&work.draft, &of_one[0].allocation_id)? {
-                ask(blobber, work, env, bidder, of_one, &settings)?;
+            if !ACTIVE_BIDS.contains(&batch.draft, &of_one[0].allocation_id)? {
+                ask(blobber, batch, env, bidder, of_one, &settings)?;
             }
         }
         let turns = openings.iter().map(|opening| soonest_turn(opening, blobber.id(), &settings));
@@ -129,10 +128,10 @@ pub(crate) fn step(
     }
     for allocation_id in bidder.leaves(env)? {
         blobber.outbox().push(
-            &mut work.draft,
+            &mut batch.draft,
             env,
             LeaveSlot { allocation_id }.intent(),
-            Errand::Leave,
+            OutboxNote::Leave,
         )?;
     }
     Ok(next)
@@ -140,7 +139,7 @@ pub(crate) fn step(
 
 fn ask(
     blobber: &Blobber,
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     bidder: &dyn Bidder,
     openings: &[Opening],
@@ -174,39 +173,43 @@ fn ask(
     });
     let mut promised = 0u64;
     if eligible.iter().any(|opening| opening.mechanism == Mechanism::Reservations) {
-        for other in PURSUITS.keys(&work.draft, PURSUITS.all())? {
+        for other in ACTIVE_BIDS.keys(&batch.draft, ACTIVE_BIDS.all())? {
             let size = sharder.allocation(other)?.allocation.demand().slot_size();
             promised = promised.saturating_add(size);
         }
     }
-    let prospect =
-        Prospect { blobber: &record, view: &view, openings: &eligible, renewed, promised };
-    let chosen = bidder.choose(env, &prospect)?;
+    let open = OpenSlots { blobber: &record, view: &view, openings: &eligible, renewed, promised };
+    let chosen = bidder.choose(env, &open)?;
     let Some(opening) = eligible.iter().find(|opening| Some(opening.slot) == chosen) else {
         return Ok(());
     };
 
     // Whatever it has of this allocation is from a slot that it no longer holds.
-    upkeep::forget(work, id)?;
-    upkeep::note_held(work, env, id)?;
-    TENURES.put(&mut work.draft, &id, &opening.opened);
-    PURSUITS.put(
-        &mut work.draft,
+    upkeep::forget(batch, id)?;
+    upkeep::note_held(batch, env, id)?;
+    ASSIGNED_IN.put(&mut batch.draft, &id, &opening.opened);
+    ACTIVE_BIDS.put(
+        &mut batch.draft,
         &id,
-        &Pursuit { slot: opening.slot, opened: opening.opened, is_asking: true, is_filling: false },
+        &ActiveBid {
+            slot: opening.slot,
+            opened: opening.opened,
+            is_asking: true,
+            is_filling: false,
+        },
     );
     blobber.outbox().push(
-        &mut work.draft,
+        &mut batch.draft,
         env,
         AskSlot { allocation_id: id, slot: opening.slot }.intent(),
-        Errand::Bid(id),
+        OutboxNote::Bid(id),
     )
 }
 
 /// Sends the fill once it has the posted content, and most of the trial's validators approve.
 fn fill(
     blobber: &Blobber,
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     bidder: &dyn Bidder,
     opening: &Opening,
@@ -214,7 +217,7 @@ fn fill(
     let (allocation_id, Some(posted)) = (opening.allocation_id, &opening.posted) else {
         return Ok(());
     };
-    let held = versions::latest(&work.draft, allocation_id)?.map(|version| version.marker);
+    let held = versions::latest(&batch.draft, allocation_id)?.map(|version| version.marker);
     if held != posted.content.root().and(posted.content.marker.clone())
         || !bidder.fills(env, opening)?
     {
@@ -233,18 +236,28 @@ fn fill(
             return Ok(());
         }
     }
-    PURSUITS.put(
-        &mut work.draft,
+    ACTIVE_BIDS.put(
+        &mut batch.draft,
         &allocation_id,
-        &Pursuit { slot: opening.slot, opened: opening.opened, is_asking: false, is_filling: true },
+        &ActiveBid {
+            slot: opening.slot,
+            opened: opening.opened,
+            is_asking: false,
+            is_filling: true,
+        },
     );
     let call = FillSlot { allocation_id, slot: opening.slot, tickets };
-    blobber.outbox().push(&mut work.draft, env, call.intent(), Errand::Bid(allocation_id))
+    blobber.outbox().push(&mut batch.draft, env, call.intent(), OutboxNote::Bid(allocation_id))
 }
 
-/// Ends a pursuit. What it downloaded goes, unless the slot is its own now.
-fn give_up(blobber: &Blobber, work: &mut Work, env: Env<'_>, id: AllocationId) -> Result<()> {
-    PURSUITS.delete(&mut work.draft, &id);
+/// Ends a bid. What it downloaded goes, unless the slot is its own now.
+fn give_up(
+    blobber: &Blobber,
+    batch: &mut WriteBatch,
+    env: Env<'_>,
+    id: AllocationId,
+) -> Result<()> {
+    ACTIVE_BIDS.delete(&mut batch.draft, &id);
     let has_won = env
         .peers
         .sharder()?
@@ -252,29 +265,30 @@ fn give_up(blobber: &Blobber, work: &mut Work, env: Env<'_>, id: AllocationId) -
         .slots
         .iter()
         .any(|slot| slot.blobber_id == blobber.id());
-    if has_won { Ok(()) } else { upkeep::forget(work, id) }
+    if has_won { Ok(()) } else { upkeep::forget(batch, id) }
 }
 
 pub(crate) fn confirmed(
     blobber: &Blobber,
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     id: AllocationId,
     confirmation: &Confirmation,
 ) -> Result<()> {
-    let Some(pursuit) = PURSUITS.get(&work.draft, &id)? else { return Ok(()) };
-    match (pursuit.is_filling, confirmation.txn.succeeded()) {
+    let Some(bid) = ACTIVE_BIDS.get(&batch.draft, &id)? else { return Ok(()) };
+    match (bid.is_filling, confirmation.txn.succeeded()) {
         (true, true) => {
-            let sequence = versions::latest(&work.draft, id)?.map_or(0, |version| version.sequence);
-            versions::redeemed(work, env, id, sequence, confirmation)?;
-            PURSUITS.delete(&mut work.draft, &id);
+            let sequence =
+                versions::latest(&batch.draft, id)?.map_or(0, |version| version.sequence);
+            versions::redeemed(batch, env, id, sequence, confirmation)?;
+            ACTIVE_BIDS.delete(&mut batch.draft, &id);
         }
-        (false, false) => give_up(blobber, work, env, id)?,
+        (false, false) => give_up(blobber, batch, env, id)?,
         // After a refused fill the slot may still be open, with other content.
-        _ => PURSUITS.put(
-            &mut work.draft,
+        _ => ACTIVE_BIDS.put(
+            &mut batch.draft,
             &id,
-            &Pursuit { is_asking: false, is_filling: false, ..pursuit },
+            &ActiveBid { is_asking: false, is_filling: false, ..bid },
         ),
     }
     Ok(())

@@ -12,7 +12,7 @@ use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode, TreeSource, d
 use crate::Blobber;
 use crate::shards::name_of;
 use crate::tables::{FIXED_TREES, VERSIONS};
-use crate::versions::Nodes;
+use crate::versions::NodeLoader;
 
 /// How a blobber answers. A cheat is another implementation.
 pub trait Prover {
@@ -48,7 +48,7 @@ impl Blobber {
             .push(KeyedMarker { client_key: version.owner_key, write_marker: version.marker });
         let Some(mut summary) = version.root else { return Ok(request) };
 
-        let mut nodes = Nodes::new(&self.space, allocation);
+        let mut nodes = NodeLoader::new(&self.space, allocation);
         let mut path = RemotePath::root();
         let mut folders = Vec::new();
         let file = loop {

@@ -22,7 +22,7 @@ impl Service<'_> {
     /// Makes a change that may leave work for a later step.
     pub(crate) fn change<T>(
         &self,
-        change: impl FnOnce(&mut crate::shards::Work) -> Result<T>,
+        change: impl FnOnce(&mut crate::shards::WriteBatch) -> Result<T>,
     ) -> Result<T> {
         let value = self.blobber.change(change)?;
         (self.wake)();
@@ -66,7 +66,7 @@ impl BlobberApi for Service<'_> {
     fn abandon(&self, caller: &Caller, connection: &str) -> Result<()> {
         self.owner(caller)?;
         let key = connection::key(caller.allocation, connection)?;
-        self.change(|work| connection::close(work, key))
+        self.change(|batch| connection::close(batch, key))
     }
 
     fn latest_read_marker(&self, caller: &Caller) -> Result<Option<ReadMarker>> {

@@ -31,7 +31,7 @@ pub(crate) fn thumbnail_name(allocation: AllocationId, hash: Hash) -> ShardName 
 }
 
 /// The name and size of a file's shard, and of its thumbnail's.
-pub(crate) fn parts(
+pub(crate) fn shards_of(
     allocation: AllocationId,
     file: &File,
 ) -> impl Iterator<Item = (ShardName, u64)> {
@@ -40,17 +40,17 @@ pub(crate) fn parts(
 }
 
 /// One change to the tables, and the bytes that can go once it is made.
-pub(crate) struct Work {
+pub(crate) struct WriteBatch {
     pub draft: Draft,
     freed: Vec<ShardName>,
 }
 
-impl Work {
+impl WriteBatch {
     pub fn new(draft: Draft) -> Self {
         Self { draft, freed: Vec::new() }
     }
 
-    pub fn hold(&mut self, name: ShardName, size: u64) -> Result<()> {
+    pub fn retain(&mut self, name: ShardName, size: u64) -> Result<()> {
         let references = SHARDS.get(&self.draft, &name)?.map_or(0, |info| info.references) + 1;
         SHARDS.put(&mut self.draft, &name, &ShardInfo { size, references });
         self.freed.retain(|freed| *freed != name);
@@ -108,12 +108,12 @@ impl Work {
         Ok(name)
     }
 
-    pub fn hold_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
-        parts(allocation, file).try_for_each(|(name, size)| self.hold(name, size))
+    pub fn retain_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
+        shards_of(allocation, file).try_for_each(|(name, size)| self.retain(name, size))
     }
 
     pub fn release_file(&mut self, allocation: AllocationId, file: &File) -> Result<()> {
-        parts(allocation, file).try_for_each(|(name, _)| self.release(name))
+        shards_of(allocation, file).try_for_each(|(name, _)| self.release(name))
     }
 
     pub fn discard(&mut self, name: ShardName) {

@@ -9,7 +9,7 @@ use holdfast_protocol::tree::TreeNode;
 use serde::{Deserialize, Serialize};
 
 use crate::tables::{SHARES, ShareKey};
-use crate::versions::Nodes;
+use crate::versions::NodeLoader;
 use crate::{Service, upkeep};
 
 #[derive(Serialize, Deserialize)]
@@ -108,8 +108,8 @@ impl Service<'_> {
                 limits::METADATA_BYTES
             )));
         }
-        let path =
-            Nodes::new(&self.blobber.space, caller.allocation).path_of(ticket.file_path_hash)?;
+        let path = NodeLoader::new(&self.blobber.space, caller.allocation)
+            .path_of(ticket.file_path_hash)?;
         let now = self.env.now.time;
         let share = Share {
             path: path.ok_or_else(|| {
@@ -121,9 +121,9 @@ impl Service<'_> {
             re_encryption_key: ticket.re_encryption_key.clone(),
             recipient_key,
         };
-        self.change(|work| {
-            SHARES.put(&mut work.draft, &key(ticket), &share);
-            upkeep::note_held(work, self.env, caller.allocation)
+        self.change(|batch| {
+            SHARES.put(&mut batch.draft, &key(ticket), &share);
+            upkeep::note_held(batch, self.env, caller.allocation)
         })?;
         Ok(self.blobber.space.sync()?)
     }
@@ -140,9 +140,9 @@ impl Service<'_> {
             caller.allocation,
             (path.lookup_hash(caller.allocation), recipient.unwrap_or_default()),
         ));
-        let found = self.change(|work| {
-            let found = SHARES.first(&work.draft, scan.clone())?.is_some();
-            SHARES.clear(&mut work.draft, scan)?;
+        let found = self.change(|batch| {
+            let found = SHARES.first(&batch.draft, scan.clone())?.is_some();
+            SHARES.clear(&mut batch.draft, scan)?;
             Ok(found)
         })?;
         self.blobber.space.sync()?;

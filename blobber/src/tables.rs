@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 use crate::browse::FileStats;
 use crate::connection::{Change, Connection};
 use crate::lock::Lock;
-use crate::market::Pursuit;
+use crate::market::ActiveBid;
 use crate::shards::ShardInfo;
 use crate::sharing::Share;
 use crate::upload::Upload;
 use crate::versions::{Difference, Version};
-use crate::worker::{Job, Progress, Timing};
+use crate::worker::{PendingChallenge, Timing, WorkerState};
 
 /// A node's path hash, and the sequence number of the commit that wrote it.
 pub type NodeKey = (Hash, u64);
@@ -40,7 +40,7 @@ pub const UNPRUNED: Table<AllocationId, ()> = Table::new(0x06);
 pub const REVIEWS: Table<(LiveTime, AllocationId), ()> = Table::new(0x07);
 pub const HELD: Table<AllocationId, LiveTime> = Table::new(0x08);
 /// The round in which it was given the slot that its rows are for.
-pub const TENURES: Table<AllocationId, Round> = Table::new(0x09);
+pub const ASSIGNED_IN: Table<AllocationId, Round> = Table::new(0x09);
 
 pub const SHARDS: Table<ShardName, ShardInfo> = Table::new(0x10);
 pub const FIXED_TREES: Table<ShardName, ()> = Table::new(0x11);
@@ -63,10 +63,10 @@ pub const READERS: Table<(AllocationId, ClientId), (ReadMarker, u64)> = Table::n
 pub const FILE_STATS: Table<(AllocationId, Hash), FileStats> = Table::new(0x32);
 
 /// Challenges in hand, and the timing of every one ever seen, by the round that made them.
-pub const JOBS: Table<Round, Job> = Table::new(0x40);
+pub const PENDING_CHALLENGES: Table<Round, PendingChallenge> = Table::new(0x40);
 pub const TIMINGS: Table<Round, Timing> = Table::new(0x41);
-pub const ROUNDS: Table<ChallengeId, Round> = Table::new(0x42);
-pub const PROGRESS: Table<(), Progress> = Table::new(0x43);
+pub const CHALLENGE_ROUNDS: Table<ChallengeId, Round> = Table::new(0x42);
+pub const WORKER_STATE: Table<(), WorkerState> = Table::new(0x43);
 
 /// Storage groups by the hash of their folder's path.
 pub const GROUPS: Table<(AllocationId, Hash), Group> = Table::new(0x50);
@@ -78,7 +78,7 @@ pub const NONCE_QUEUE: Table<(Timestamp, Hash), ()> = Table::new(0x53);
 pub const SAMPLES: Table<u64, ()> = Table::new(0x54);
 
 /// The open slot that it is going for in each allocation.
-pub const PURSUITS: Table<AllocationId, Pursuit> = Table::new(0x60);
+pub const ACTIVE_BIDS: Table<AllocationId, ActiveBid> = Table::new(0x60);
 /// What a delivery has brought so far: shards, their bytes in all, and the tree's entries in order.
 pub const DELIVERED: Table<(AllocationId, ShardName), ()> = Table::new(0x61);
 pub const DELIVERED_BYTES: Table<AllocationId, u64> = Table::new(0x62);
@@ -86,7 +86,7 @@ pub const DELIVERED_ENTRIES: Table<(AllocationId, u64), (RemotePath, TreeNode)> 
 
 /// What a transaction in the outbox is for.
 #[derive(Serialize, Deserialize)]
-pub enum Errand {
+pub enum OutboxNote {
     Answer(Round),
     Redeem(AllocationId, u64),
     Read,

@@ -15,13 +15,13 @@ use holdfast_store::{ShardName, ShardStore};
 use serde::{Deserialize, Serialize};
 
 use crate::Service;
-use crate::access::Holding;
+use crate::access::HeldSlot;
 use crate::connection::{self, Change, check_metadata};
-use crate::shards::{Work, name_of, thumbnail_name};
+use crate::shards::{WriteBatch, name_of, thumbnail_name};
 use crate::tables::{CONNECTIONS, ConnectionKey, UPLOADS};
 
 /// The most separate stretches of one shard that may wait for the pieces between them.
-const STRETCHES: usize = 4096;
+const WAITING_RANGES: usize = 4096;
 
 type UploadKey = (ConnectionKey, Hash);
 
@@ -51,14 +51,15 @@ impl Upload {
         self.file.filter(|_| self.sealed).map(|file| File { thumbnail: self.thumbnail, ..file })
     }
 
-    pub fn discard(self, work: &mut Work, key: UploadKey) -> Result<()> {
+    pub fn discard(self, batch: &mut WriteBatch, key: UploadKey) -> Result<()> {
         let allocation = key.0.0;
-        work.discard(staging_name(&key));
-        self.thumbnail
-            .map_or(Ok(()), |thumbnail| work.release(thumbnail_name(allocation, thumbnail.hash)))?;
+        batch.discard(staging_name(&key));
+        self.thumbnail.map_or(Ok(()), |thumbnail| {
+            batch.release(thumbnail_name(allocation, thumbnail.hash))
+        })?;
         self.file
             .filter(|_| self.sealed)
-            .map_or(Ok(()), |file| work.release(name_of(allocation, &file.shard)))
+            .map_or(Ok(()), |file| batch.release(name_of(allocation, &file.shard)))
     }
 
     fn receive(&mut self, mut span: Range<u64>) -> Result<()> {
@@ -72,8 +73,8 @@ impl Upload {
         self.received.insert(self.received.partition_point(|known| known.start < span.start), span);
         self.pieces += 1;
         match self.received.len() {
-            0..=STRETCHES => Ok(()),
-            _ => Err(Error::too_large(format!("an upload may have {STRETCHES} gaps at most"))),
+            0..=WAITING_RANGES => Ok(()),
+            _ => Err(Error::too_large(format!("an upload may have {WAITING_RANGES} gaps at most"))),
         }
     }
 
@@ -85,7 +86,7 @@ impl Upload {
 }
 
 /// The file that a final piece describes, for a shard of `size` bytes.
-fn described(meta: UploadMeta, size: u64, holding: &Holding) -> Result<File> {
+fn described(meta: UploadMeta, size: u64, held: &HeldSlot) -> Result<File> {
     let shard = (|| {
         Some(SignedShard {
             size,
@@ -100,7 +101,7 @@ fn described(meta: UploadMeta, size: u64, holding: &Holding) -> Result<File> {
         Error::invalid("invalid_upload", "the final piece lacks a root, hash or signature")
     })?;
     ensure!(
-        shard.is_signed_by(&holding.allocation.owner_public_key),
+        shard.is_signed_by(&held.allocation.owner_public_key),
         "invalid_signature",
         "the owner did not sign this shard's roots"
     );
@@ -110,7 +111,7 @@ fn described(meta: UploadMeta, size: u64, holding: &Holding) -> Result<File> {
         "a shard has at least one byte, in chunks of {BLOCK_BYTES}"
     );
     ensure!(
-        meta.actual_size <= size.saturating_mul(holding.allocation.data_shards),
+        meta.actual_size <= size.saturating_mul(held.allocation.data_shards),
         "invalid_upload",
         "actual_size is more than the shards can hold"
     );
@@ -137,7 +138,7 @@ fn described(meta: UploadMeta, size: u64, holding: &Holding) -> Result<File> {
 }
 
 fn check_target(
-    holding: &Holding,
+    held: &HeldSlot,
     path: &RemotePath,
     found: Option<Kind>,
     expect: Expect,
@@ -151,13 +152,13 @@ fn check_target(
             Err(Error::invalid("file_exists", format!("{path} already exists; update it instead")))
         }
         (None, Expect::File) => Err(connection::missing(path)),
-        (Some(_), _) => holding.allocation.check_allows(Operation::Update),
-        (None, _) => holding.allocation.check_allows(Operation::Upload),
+        (Some(_), _) => held.allocation.check_allows(Operation::Update),
+        (None, _) => held.allocation.check_allows(Operation::Upload),
     }
 }
 
 pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Piece) -> Result<()> {
-    let holding = service.writer(caller)?;
+    let held = service.writer(caller)?;
     let allocation = caller.allocation;
     let Piece { expect, mut meta, bytes, thumbnail } = piece;
     let path: RemotePath = meta.filepath.parse()?;
@@ -187,29 +188,29 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
         (Thumbnail { size: bytes.len() as u64, hash, actual_size, actual_hash }, bytes)
     });
     let signed_pieces = std::mem::take(&mut meta.pieces);
-    let file = meta.is_final.then(|| described(meta, span.end, &holding)).transpose()?;
+    let file = meta.is_final.then(|| described(meta, span.end, &held)).transpose()?;
 
     let store = &*service.blobber.store;
     let staging = staging_name(&key);
-    let complete = service.change(|work| {
-        let mut connection = connection::open(work, service.env, key.0)?;
-        let known = UPLOADS.get(&work.draft, &key)?;
+    let complete = service.change(|batch| {
+        let mut connection = connection::open(batch, service.env, key.0)?;
+        let known = UPLOADS.get(&batch.draft, &key)?;
         if known.is_none() {
             // Looking the path up reads its whole folder, so it is skipped where it cannot matter.
-            if expect != Expect::Either || holding.allocation.file_options != ALL_OPERATIONS {
+            if expect != Expect::Either || held.allocation.file_options != ALL_OPERATIONS {
                 check_target(
-                    &holding,
+                    &held,
                     &path,
-                    connection.kind_at(&work.draft, allocation, &path)?,
+                    connection.kind_at(&batch.draft, allocation, &path)?,
                     expect,
                 )?;
             }
-            connection.add(&mut work.draft, key.0, &Change::Upload(path.clone()))?;
+            connection.add(&mut batch.draft, key.0, &Change::Upload(path.clone()))?;
         }
         let mut upload = known.unwrap_or_default();
         connection.bytes += span.end.saturating_sub(upload.reach);
         upload.reach = upload.reach.max(span.end);
-        let room = Size(holding.slot.size);
+        let room = Size(held.slot.size);
         ensure!(
             connection.bytes <= room.0,
             "allocation_full",
@@ -224,11 +225,11 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
                 .remove(&staged)
                 .and_then(|()| store.stage(&staged, 0, bytes))
                 .and_then(|()| store.seal(&staged, &name))?;
-            work.hold(name, thumbnail.size)?;
+            batch.retain(name, thumbnail.size)?;
             upload
                 .thumbnail
                 .replace(thumbnail)
-                .map_or(Ok(()), |old| work.release(thumbnail_name(allocation, old.hash)))?;
+                .map_or(Ok(()), |old| batch.release(thumbnail_name(allocation, old.hash)))?;
         }
         if let Some(file) = file {
             // A resumed upload may send the end of a shard that is already sealed.
@@ -236,16 +237,16 @@ pub(crate) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Pie
                 upload.file.take().filter(|old| upload.sealed && old.shard != file.shard)
             {
                 upload.sealed = false;
-                work.release(name_of(allocation, &old.shard))?;
+                batch.release(name_of(allocation, &old.shard))?;
             }
             upload.file = Some(file);
             upload.signed_pieces = signed_pieces;
         }
-        CONNECTIONS.put(&mut work.draft, &key.0, &connection);
-        UPLOADS.put(&mut work.draft, &key, &upload);
+        CONNECTIONS.put(&mut batch.draft, &key.0, &connection);
+        UPLOADS.put(&mut batch.draft, &key, &upload);
         Ok(upload.complete().map(|shard| (shard, upload.pieces)))
     })?;
-    complete.map_or(Ok(()), |(shard, pieces)| seal(service, &holding, key, &shard, pieces))
+    complete.map_or(Ok(()), |(shard, pieces)| seal(service, &held, key, &shard, pieces))
 }
 
 /// Checks a shard's order limits and piece hashes, if it comes with any.
@@ -291,7 +292,7 @@ pub(crate) fn hash(
 
 fn seal(
     service: &Service<'_>,
-    holding: &Holding,
+    held: &HeldSlot,
     key: UploadKey,
     shard: &SignedShard,
     pieces: u64,
@@ -299,21 +300,21 @@ fn seal(
     let store = &*service.blobber.store;
     let staging = staging_name(&key);
     let trees = hash(store, &staging, shard.size);
-    service.change(|work| {
+    service.change(|batch| {
         // If another piece came meanwhile, its request does the hashing again.
         let Some(mut upload) =
-            UPLOADS.get(&work.draft, &key)?.filter(|upload| upload.pieces == pieces)
+            UPLOADS.get(&batch.draft, &key)?.filter(|upload| upload.pieces == pieces)
         else {
             return Ok(());
         };
         let trees = trees?;
         let signed = std::mem::take(&mut upload.signed_pieces);
-        check_pieces(service, &holding.allocation, holding.slot.index, shard, &signed, &trees.1)?;
-        let name = work.seal(store, &staging, key.0.0, shard, trees, &signed)?;
-        work.hold(name, shard.size)?;
+        check_pieces(service, &held.allocation, held.slot.index, shard, &signed, &trees.1)?;
+        let name = batch.seal(store, &staging, key.0.0, shard, trees, &signed)?;
+        batch.retain(name, shard.size)?;
         upload.sealed = true;
         upload.received = Vec::new();
-        UPLOADS.put(&mut work.draft, &key, &upload);
+        UPLOADS.put(&mut batch.draft, &key, &upload);
         Ok(())
     })
 }

@@ -11,7 +11,7 @@ use holdfast_store::{Draft, Order, View};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::shards::Work;
+use crate::shards::WriteBatch;
 use crate::tables::{DIFFERENCES, MARKERS, NODES, NodeKey, SEQUENCES, UNPRUNED, VERSIONS};
 use crate::{groups, upkeep};
 
@@ -60,13 +60,13 @@ pub(crate) fn latest(view: &dyn View, allocation: AllocationId) -> Result<Option
 }
 
 /// Opens nodes from the store, and remembers which.
-pub(crate) struct Nodes<'a> {
+pub(crate) struct NodeLoader<'a> {
     view: &'a dyn View,
     pub allocation: AllocationId,
     pub opened: Vec<NodeKey>,
 }
 
-impl<'a> Nodes<'a> {
+impl<'a> NodeLoader<'a> {
     pub fn new(view: &'a dyn View, allocation: AllocationId) -> Self {
         Self { view, allocation, opened: Vec::new() }
     }
@@ -82,7 +82,7 @@ impl<'a> Nodes<'a> {
     }
 }
 
-impl TreeSource for Nodes<'_> {
+impl TreeSource for NodeLoader<'_> {
     fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<TreeNode> {
         let key = (path.lookup_hash(self.allocation), summary.version);
         self.opened.push(key);
@@ -99,7 +99,7 @@ pub(crate) fn tree_of(root: Option<Summary>) -> TreeNode {
 
 /// Stores every open node of `tree` as written by commit `sequence`.
 pub(crate) fn save(
-    work: &mut Work,
+    batch: &mut WriteBatch,
     allocation: AllocationId,
     sequence: u64,
     tree: &mut TreeNode,
@@ -107,9 +107,9 @@ pub(crate) fn save(
     let mut created = Vec::new();
     let root = tree.close(allocation, &RemotePath::root(), sequence, &mut |path, node, _| {
         let key = (path.lookup_hash(allocation), sequence);
-        NODES.put_raw(&mut work.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
+        NODES.put_raw(&mut batch.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
         created.push(key);
-        if let TreeNode::File(file) = node { work.hold_file(allocation, file) } else { Ok(()) }
+        if let TreeNode::File(file) = node { batch.retain_file(allocation, file) } else { Ok(()) }
     })?;
     Ok((root, created))
 }
@@ -132,46 +132,46 @@ pub(crate) fn add(draft: &mut Draft, version: &Version, difference: &Difference)
 }
 
 /// Drops every version and marker.
-pub(crate) fn clear(work: &mut Work, allocation: AllocationId) -> Result<()> {
-    let nodes = NODES.keys(&work.draft, NODES.under(&allocation))?;
-    free(work, allocation, nodes.into_iter().map(|(_, key)| key))?;
-    let draft = &mut work.draft;
+pub(crate) fn clear(batch: &mut WriteBatch, allocation: AllocationId) -> Result<()> {
+    let nodes = NODES.keys(&batch.draft, NODES.under(&allocation))?;
+    free(batch, allocation, nodes.into_iter().map(|(_, key)| key))?;
+    let draft = &mut batch.draft;
     VERSIONS.clear(draft, VERSIONS.under(&allocation))?;
     DIFFERENCES.clear(draft, DIFFERENCES.under(&allocation))?;
     Ok(MARKERS.clear(draft, MARKERS.under(&allocation))?)
 }
 
 fn free(
-    work: &mut Work,
+    batch: &mut WriteBatch,
     allocation: AllocationId,
     nodes: impl IntoIterator<Item = NodeKey>,
 ) -> Result<()> {
     for key in nodes {
-        if let (_, TreeNode::File(file)) = NODES.expect(&work.draft, &(allocation, key))? {
-            work.release_file(allocation, &file)?;
+        if let (_, TreeNode::File(file)) = NODES.expect(&batch.draft, &(allocation, key))? {
+            batch.release_file(allocation, &file)?;
         }
-        NODES.delete(&mut work.draft, &(allocation, key));
+        NODES.delete(&mut batch.draft, &(allocation, key));
     }
     Ok(())
 }
 
 /// Drops a version, and the nodes that the next one does not share.
 pub(crate) fn drop_oldest(
-    work: &mut Work,
+    batch: &mut WriteBatch,
     allocation: AllocationId,
     oldest: u64,
     next: u64,
 ) -> Result<()> {
-    let mut difference = DIFFERENCES.expect(&work.draft, &(allocation, next))?;
-    free(work, allocation, std::mem::take(&mut difference.retired))?;
-    DIFFERENCES.put(&mut work.draft, &(allocation, next), &difference);
-    VERSIONS.delete(&mut work.draft, &(allocation, oldest));
-    DIFFERENCES.delete(&mut work.draft, &(allocation, oldest));
+    let mut difference = DIFFERENCES.expect(&batch.draft, &(allocation, next))?;
+    free(batch, allocation, std::mem::take(&mut difference.retired))?;
+    DIFFERENCES.put(&mut batch.draft, &(allocation, next), &difference);
+    VERSIONS.delete(&mut batch.draft, &(allocation, oldest));
+    DIFFERENCES.delete(&mut batch.draft, &(allocation, oldest));
     Ok(())
 }
 
 pub(crate) fn redeemed(
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     allocation: AllocationId,
     sequence: u64,
@@ -180,11 +180,11 @@ pub(crate) fn redeemed(
     if !confirmation.txn.succeeded() {
         // The slot closed or changed hands while the marker was on its way.
         tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
-        return upkeep::review_at(work, allocation, env.now.live);
+        return upkeep::review_at(batch, allocation, env.now.live);
     }
-    if let Some(mut version) = VERSIONS.get(&work.draft, &(allocation, sequence))? {
+    if let Some(mut version) = VERSIONS.get(&batch.draft, &(allocation, sequence))? {
         version.redeemed = Some((confirmation.round, confirmation.hash));
-        VERSIONS.put(&mut work.draft, &(allocation, sequence), &version);
+        VERSIONS.put(&mut batch.draft, &(allocation, sequence), &version);
     }
     Ok(())
 }
@@ -202,7 +202,7 @@ impl crate::Blobber {
         let mut files = Vec::new();
         tree_of(version.root).walk(
             &RemotePath::root(),
-            &mut Nodes::new(&self.space, allocation),
+            &mut NodeLoader::new(&self.space, allocation),
             &mut |path, node| {
                 if let TreeNode::File(file) = node {
                     files.push((path.clone(), (**file).clone()));

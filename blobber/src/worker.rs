@@ -11,14 +11,16 @@ use holdfast_store::{Draft, Order};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::shards::Work;
-use crate::tables::{Errand, FILE_STATS, HELD, JOBS, PROGRESS, ROUNDS, TIMINGS};
+use crate::shards::WriteBatch;
+use crate::tables::{
+    CHALLENGE_ROUNDS, FILE_STATS, HELD, OutboxNote, PENDING_CHALLENGES, TIMINGS, WORKER_STATE,
+};
 use crate::{Blobber, Prover};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[schemars(rename = "WorkStatus")]
-pub enum Status {
+pub enum ResponseStatus {
     /// It is known, and its validators have not decided.
     Accepted,
     /// They have, and the answer waits for a batch.
@@ -38,7 +40,7 @@ pub struct Timing {
     pub id: ChallengeId,
     pub allocation_id: AllocationId,
     pub round_created_at: Round,
-    pub status: Status,
+    pub status: ResponseStatus,
     /// Whether most validators approved.
     pub passed: bool,
     /// The size of the challenged shard, and the bytes read from it for the proof.
@@ -55,7 +57,7 @@ pub struct Timing {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Job {
+pub(crate) struct PendingChallenge {
     pub challenge: Challenge,
     timing: Timing,
     tickets: Vec<VerifiedTicket>,
@@ -66,7 +68,7 @@ pub(crate) struct Job {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Progress {
+pub(crate) struct WorkerState {
     /// Every challenge up to this round has been fetched.
     pub synced: Round,
     /// No job is from before this round.
@@ -75,14 +77,14 @@ pub(crate) struct Progress {
     submitting: bool,
 }
 
-impl Job {
+impl PendingChallenge {
     fn new(challenge: Challenge, now: Timestamp) -> Self {
         let never = Timestamp::default();
         let timing = Timing {
             id: challenge.id,
             allocation_id: challenge.allocation_id,
             round_created_at: challenge.round_created_at,
-            status: Status::Accepted,
+            status: ResponseStatus::Accepted,
             passed: false,
             file_size: 0,
             proof_size: 0,
@@ -106,19 +108,22 @@ impl Job {
     }
 
     fn is_closed(&self) -> bool {
-        matches!(self.timing.status, Status::Committed | Status::Cancelled | Status::Expired)
+        matches!(
+            self.timing.status,
+            ResponseStatus::Committed | ResponseStatus::Cancelled | ResponseStatus::Expired
+        )
     }
 
-    fn reach(&mut self, status: Status, now: Timestamp) {
+    fn reach(&mut self, status: ResponseStatus, now: Timestamp) {
         let timing = &mut self.timing;
         timing.status = status;
         *match status {
-            Status::Accepted => &mut timing.created_at_blobber,
-            Status::Processed => &mut timing.complete_validation,
-            Status::Submitted => &mut timing.txn_submission,
-            Status::Committed => &mut timing.txn_verification,
-            Status::Cancelled => &mut timing.cancelled,
-            Status::Expired => &mut timing.expiration,
+            ResponseStatus::Accepted => &mut timing.created_at_blobber,
+            ResponseStatus::Processed => &mut timing.complete_validation,
+            ResponseStatus::Submitted => &mut timing.txn_submission,
+            ResponseStatus::Committed => &mut timing.txn_verification,
+            ResponseStatus::Cancelled => &mut timing.cancelled,
+            ResponseStatus::Expired => &mut timing.expiration,
         } = now;
         if self.is_closed() {
             self.timing.closed = now;
@@ -128,7 +133,11 @@ impl Job {
     fn save(&self, draft: &mut Draft) {
         let round = self.challenge.round_created_at;
         TIMINGS.put(draft, &round, &self.timing);
-        if self.is_closed() { JOBS.delete(draft, &round) } else { JOBS.put(draft, &round, self) }
+        if self.is_closed() {
+            PENDING_CHALLENGES.delete(draft, &round)
+        } else {
+            PENDING_CHALLENGES.put(draft, &round, self)
+        }
     }
 
     /// Asks each validator that has not given a valid ticket, and decides once the rest cannot matter.
@@ -153,7 +162,11 @@ impl Job {
             let verdict = tally.verdict(assigned);
             self.timing.passed = verdict == Verdict::Passed;
             self.reach(
-                if verdict == Verdict::Cancelled { Status::Cancelled } else { Status::Processed },
+                if verdict == Verdict::Cancelled {
+                    ResponseStatus::Cancelled
+                } else {
+                    ResponseStatus::Processed
+                },
                 env.now.time,
             );
         }
@@ -175,8 +188,8 @@ fn sync(
     blobber: &Blobber,
     draft: &mut Draft,
     env: Env<'_>,
-    progress: &mut Progress,
-) -> Result<Vec<Job>> {
+    progress: &mut WorkerState,
+) -> Result<Vec<PendingChallenge>> {
     let sharder = env.peers.sharder()?;
     // Read first: by the time the pages come, the sharder has at least this round.
     let head = sharder.head()?.round;
@@ -186,9 +199,9 @@ fn sync(
         let last = page.len() < Page::FULL.limit;
         for challenge in page.into_iter().map(|view| view.challenge) {
             progress.synced = progress.synced.max(challenge.round_created_at);
-            if !ROUNDS.contains(draft, &challenge.id)? {
-                ROUNDS.put(draft, &challenge.id, &challenge.round_created_at);
-                jobs.push(Job::new(challenge, env.now.time));
+            if !CHALLENGE_ROUNDS.contains(draft, &challenge.id)? {
+                CHALLENGE_ROUNDS.put(draft, &challenge.id, &challenge.round_created_at);
+                jobs.push(PendingChallenge::new(challenge, env.now.time));
             }
         }
         if last {
@@ -201,15 +214,16 @@ fn sync(
 /// Returns when the worker next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
-    let draft = &mut work.draft;
+    let draft = &mut batch.draft;
     let settings = &blobber.settings;
     let now = env.now;
-    let mut progress = PROGRESS.get_or_default(draft, &())?;
-    let mut jobs = JOBS.values(draft, JOBS.from(&(), &progress.oldest))?;
+    let mut progress = WORKER_STATE.get_or_default(draft, &())?;
+    let mut jobs =
+        PENDING_CHALLENGES.values(draft, PENDING_CHALLENGES.from(&(), &progress.oldest))?;
     let known = jobs.len();
     jobs.extend(sync(blobber, draft, env, &mut progress)?);
 
@@ -218,18 +232,19 @@ pub(crate) fn step(
     let mut batch = 0;
     // With very short blocks a pause could outlast the deadline in rounds, so it ends early for a
     // challenge that has used a quarter of its rounds.
-    let pressing = |job: &Job| {
+    let pressing = |job: &PendingChallenge| {
         let Challenge { round_created_at: made, deadline_round: last, .. } = job.challenge;
         now.round.0.saturating_sub(made.0) * 4 >= last.0 - made.0
     };
     let rested = now.live >= progress.paused_until || jobs.first().is_some_and(pressing);
-    let may_submit = rested && jobs.iter().all(|job| job.timing.status != Status::Submitted);
+    let may_submit =
+        rested && jobs.iter().all(|job| job.timing.status != ResponseStatus::Submitted);
     for (place, job) in jobs.iter_mut().enumerate() {
         let before = (place < known).then_some((job.timing.status, job.attempts));
-        if job.timing.status != Status::Submitted && job.challenge.is_overdue(now) {
-            job.reach(Status::Expired, now.time);
+        if job.timing.status != ResponseStatus::Submitted && job.challenge.is_overdue(now) {
+            job.reach(ResponseStatus::Expired, now.time);
         }
-        if job.timing.status == Status::Accepted
+        if job.timing.status == ResponseStatus::Accepted
             && job.retry_at <= now.live
             && (job.attempts > 0 || workers > 0)
         {
@@ -237,7 +252,10 @@ pub(crate) fn step(
             job.validate(blobber, env, prover)?;
             workers -= u64::from(fresh && job.attempts > 0);
         }
-        if job.timing.status == Status::Processed && may_submit && batch < settings.batch_size {
+        if job.timing.status == ResponseStatus::Processed
+            && may_submit
+            && batch < settings.batch_size
+        {
             let validation_tickets =
                 prover.present(job.tickets.iter().map(|ticket| ticket.ticket().clone()).collect());
             let response = ChallengeResponse { challenge_id: job.challenge.id, validation_tickets };
@@ -245,9 +263,9 @@ pub(crate) fn step(
                 draft,
                 env,
                 response.intent(),
-                Errand::Answer(job.challenge.round_created_at),
+                OutboxNote::Answer(job.challenge.round_created_at),
             )?;
-            job.reach(Status::Submitted, now.time);
+            job.reach(ResponseStatus::Submitted, now.time);
             batch += 1;
         }
         if before != Some((job.timing.status, job.attempts)) {
@@ -260,30 +278,34 @@ pub(crate) fn step(
     }
     jobs.retain(|job| !job.is_closed());
     progress.oldest = jobs.first().map_or(progress.synced, |job| job.challenge.round_created_at);
-    PROGRESS.put(draft, &(), &progress);
+    WORKER_STATE.put(draft, &(), &progress);
 
-    let due =
-        |job: &Job| if job.timing.status == Status::Accepted { job.retry_at } else { now.live };
+    let due = |job: &PendingChallenge| {
+        if job.timing.status == ResponseStatus::Accepted { job.retry_at } else { now.live }
+    };
     // A sharder that lags may not have shown the challenge that this step was woken for.
     let lagging = (progress.synced < now.round).then_some(now.live);
     Ok(jobs.iter().map(due).chain(lagging).min())
 }
 
 pub(crate) fn confirmed(
-    work: &mut Work,
+    batch: &mut WriteBatch,
     env: Env<'_>,
     round: Round,
     confirmation: &Confirmation,
 ) -> Result<()> {
-    let mut job = JOBS.expect(&work.draft, &round)?;
+    let mut job = PENDING_CHALLENGES.expect(&batch.draft, &round)?;
     let taken = confirmation.txn.succeeded();
-    job.reach(if taken { Status::Committed } else { Status::Expired }, env.now.time);
-    job.save(&mut work.draft);
+    job.reach(
+        if taken { ResponseStatus::Committed } else { ResponseStatus::Expired },
+        env.now.time,
+    );
+    job.save(&mut batch.draft);
     let allocation = job.challenge.allocation_id;
     if let Some(file) = job.file.filter(|_| taken)
-        && HELD.contains(&work.draft, &allocation)?
+        && HELD.contains(&batch.draft, &allocation)?
     {
-        FILE_STATS.update(&mut work.draft, &(allocation, file), |stats| {
+        FILE_STATS.update(&mut batch.draft, &(allocation, file), |stats| {
             *if job.timing.passed {
                 &mut stats.num_of_challenges
             } else {
@@ -297,7 +319,7 @@ pub(crate) fn confirmed(
 
 impl Blobber {
     pub fn timing(&self, id: ChallengeId) -> Result<Timing> {
-        let round = ROUNDS.get(&self.space, &id)?;
+        let round = CHALLENGE_ROUNDS.get(&self.space, &id)?;
         let round = round
             .ok_or_else(|| Error::not_found(format!("this blobber has not seen challenge {id}")))?;
         Ok(TIMINGS.expect(&self.space, &round)?)

@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::Call;
 use crate::Service;
 use crate::access::Reader;
-use crate::browse::{Browser, Found, RefTree};
+use crate::browse::{Browser, FoundNode, RefTree};
 use crate::tables::FILE_STATS;
 use crate::versions::{self, Version};
 
@@ -38,8 +38,8 @@ impl Call<'_> {
     }
 
     fn as_owner(&self) -> Result<Reader> {
-        let holding = self.service.owner(&self.caller)?;
-        Ok(Reader { client: holding.allocation.owner_id, holding, grant: None })
+        let held = self.service.owner(&self.caller)?;
+        Ok(Reader { client: held.allocation.owner_id, held, grant: None })
     }
 
     fn everything(&self) -> Result<Vec<Ref>> {
@@ -126,7 +126,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
 
 fn with_marker(
     mut browser: Browser<'_>,
-    top: &Found,
+    top: &FoundNode,
     expand: &dyn Fn(&RemotePath) -> bool,
 ) -> Result<impl Reply + use<>> {
     #[derive(Serialize, JsonSchema)]
@@ -244,7 +244,7 @@ pub fn timing(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
 /// The SDK does not sign this, so it shows only what the chain does.
 pub fn allocation(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
     let id: AllocationId = fields.required("id")?;
-    let crate::access::Holding { allocation, slot, .. } = service.holding(id)?;
+    let crate::access::HeldSlot { allocation, slot, .. } = service.held_slot(id)?;
     let latest = versions::latest(&service.blobber.space, id)?;
     let root = OrBlank(&slot.root()).to_string();
     let terms = object! {
