@@ -4,9 +4,12 @@
 //!
 //! ```text
 //! upload, edit ─▶ connection ─commit─▶ version ─▶ commit_connection
-//! openchallenges ─▶ job ─▶ proof ─▶ tickets ─▶ challenge_response ─▶ confirmation
+//! openchallenges ─▶ pending challenge ─▶ proof ─▶ tickets ─▶ challenge_response ─▶ confirmation
 //! openings ─▶ ask_slot ─▶ delivery ─▶ proof ─▶ tickets ─▶ fill_slot
 //! ```
+//!
+//! `state` has the tables. Above it, `service` answers requests, which `routes` reads from HTTP, and
+//! `worker`, `market` and `upkeep` do what is due in a [`Blobber::step`].
 //!
 //! ```
 //! use std::sync::Arc;
@@ -17,32 +20,20 @@
 //! use holdfast_store::{MemoryShards, MemoryStore, Space};
 //!
 //! let space = Space::new(Arc::new(MemoryStore::default()), "blobber01");
-//! let (shards, keys) = (Arc::new(MemoryShards::default()), KeyPair::derive(0, "blobber01"));
+//! let shards = Arc::new(MemoryShards::default());
+//! let keys = KeyPair::derive(0, "blobber01");
 //! let blobber = Blobber::new(space, shards, keys, "/blobber01", ClientId::default(), NodeSettings::default());
 //! assert!(blobber.shards()?.is_empty());
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
-mod access;
-mod browse;
-mod commit;
-mod connection;
-mod custody;
-mod delivery;
-mod download;
-mod groups;
-mod lock;
+mod contents;
 mod market;
 mod proof;
-mod reencrypt;
 pub mod routes;
 mod service;
-mod shards;
-mod sharing;
-mod tables;
+mod state;
 mod upkeep;
-mod upload;
-mod versions;
 mod worker;
 
 use std::sync::Arc;
@@ -59,11 +50,12 @@ pub use market::{Bidder, OpenSlots as Prospect};
 use parking_lot::Mutex;
 pub use proof::{Honest, Prover};
 pub use service::Service;
-pub use shards::{ShardInfo, name_of as shard_name};
-pub use worker::{ResponseStatus as Status, Timing};
+pub use state::challenges::{ResponseStatus as Status, Timing};
+pub use state::shards::{ShardInfo, name_of as shard_name};
 
-use crate::shards::WriteBatch;
-use crate::tables::OutboxNote;
+use crate::state::outbox::OutboxNote;
+use crate::state::shards::WriteBatch;
+use crate::state::versions;
 
 pub struct Blobber {
     space: Space,
@@ -123,27 +115,33 @@ impl Blobber {
     /// and it should be stepped again in the next round.
     pub fn step(&self, env: Env<'_>, prover: &dyn Prover, bidder: &dyn Bidder) -> Result<LiveTime> {
         let next = self.change(|batch| {
-            for (errand, confirmation) in self.outbox().collect(&mut batch.draft, env)? {
-                match errand {
-                    OutboxNote::Answer(round) => {
-                        worker::confirmed(batch, env, round, &confirmation)?
-                    }
-                    OutboxNote::Redeem(allocation, sequence) => {
-                        versions::redeemed(batch, env, allocation, sequence, &confirmation)?
-                    }
-                    OutboxNote::Bid(allocation) => {
-                        market::confirmed(self, batch, env, allocation, &confirmation)?
-                    }
-                    OutboxNote::Read | OutboxNote::Leave => {}
-                }
-            }
+            self.collect_confirmations(batch, env)?;
             let health = self.membership.step(&mut batch.draft, &self.outbox(), env)?;
-            let challenges = worker::step(self, batch, env, prover)?;
+            let challenges = worker::step(self, &mut batch.draft, env, prover)?;
             let market = market::step(self, batch, env, bidder)?;
             let upkeep = upkeep::step(self, batch, env)?;
             Ok(challenges.into_iter().chain(market).chain(upkeep).fold(health, LiveTime::min))
         })?;
         Ok(if self.send(env)? { env.now.live } else { next })
+    }
+
+    /// Hands each transaction that is now in a block to the part that sent it.
+    fn collect_confirmations(&self, batch: &mut WriteBatch, env: Env<'_>) -> Result<()> {
+        for (note, confirmation) in self.outbox().collect(&mut batch.draft, env)? {
+            match note {
+                OutboxNote::Answer(round) => {
+                    worker::confirmed(&mut batch.draft, env, round, &confirmation)?
+                }
+                OutboxNote::Redeem(allocation, sequence) => {
+                    versions::redeemed(batch, env, allocation, sequence, &confirmation)?
+                }
+                OutboxNote::Bid(allocation) => {
+                    market::confirmed(self, batch, env, allocation, &confirmation)?
+                }
+                OutboxNote::Read | OutboxNote::Leave => {}
+            }
+        }
+        Ok(())
     }
 
     /// Makes one atomic change to the tables, then removes the shards that it freed.

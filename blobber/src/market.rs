@@ -1,21 +1,24 @@
-//! Going for open slots: one in each allocation at a time, from the bid to the fill.
+//! Bidding for open slots: one in each allocation at a time, from the bid to the fill.
 
-use holdfast_base::{AllocationId, BlobberId, LiveTime, Rate, Result, Round, Seconds, all_pages};
+use holdfast_base::{AllocationId, BlobberId, LiveTime, Rate, Result, Seconds, all_pages};
 use holdfast_protocol::calls::Call;
-use holdfast_protocol::challenge::{Tally, Verdict};
+use holdfast_protocol::challenge::{Tally, Ticket, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{
     AskSlot, FillSlot, INTERVALS, LeaveSlot, Mechanism, Opening, Window,
 };
-use holdfast_protocol::peers::Env;
+use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::view::AllocationView;
-use serde::{Deserialize, Serialize};
+use holdfast_store::Draft;
 
-use crate::shards::WriteBatch;
-use crate::tables::{ACTIVE_BIDS, ASSIGNED_IN, OutboxNote};
-use crate::{Blobber, Honest, Prover, upkeep, versions};
+use crate::state::bids::{ACTIVE_BIDS, ActiveBid};
+use crate::state::outbox::OutboxNote;
+use crate::state::reviews::{self, ASSIGNED_IN};
+use crate::state::shards::WriteBatch;
+use crate::state::{cleanup, versions};
+use crate::{Blobber, Honest, Prover};
 
 /// Open slots of one allocation that a blobber may ask for now.
 pub struct OpenSlots<'a> {
@@ -25,7 +28,7 @@ pub struct OpenSlots<'a> {
     pub openings: &'a [&'a Opening],
     /// Its slot in the allocation that this one renews.
     pub renewed: Option<u64>,
-    /// Where asking takes a reservation, the bytes of the other slots that it is going for.
+    /// Where asking takes a reservation, the bytes of the other slots that it is bidding for.
     pub promised: u64,
 }
 
@@ -61,14 +64,6 @@ impl Bidder for Honest {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct ActiveBid {
-    pub slot: u64,
-    pub opened: Round,
-    is_asking: bool,
-    pub is_filling: bool,
-}
-
 /// A time before which a slot's window cannot reach a blobber, even if every block draws the
 /// highest r. Until then the blobber need not look, so a slot costs those far from it little.
 fn soonest_turn(opening: &Opening, me: BlobberId, settings: &ChainSettings) -> LiveTime {
@@ -102,25 +97,15 @@ pub(crate) fn step(
     let openings = all_pages(|known: &[Opening]| {
         sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
     })?;
-    let mut next = None;
-    for (id, bid) in ACTIVE_BIDS.rows(&batch.draft, ACTIVE_BIDS.all())? {
-        next = Some(env.now.live);
-        if bid.is_asking || bid.is_filling {
-            continue;
-        }
-        let is_bid_for = |opening: &&Opening| {
-            (opening.allocation_id, opening.slot, opening.opened) == (id, bid.slot, bid.opened)
-        };
-        match openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id())) {
-            Some(opening) => fill(blobber, batch, env, bidder, opening)?,
-            None => give_up(blobber, batch, env, id)?,
-        }
-    }
+    let mut next = advance_bids(blobber, batch, env, bidder, &openings)?;
     if !openings.is_empty() {
         let settings = sharder.settings()?;
-        for of_one in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
-            if !ACTIVE_BIDS.contains(&batch.draft, &of_one[0].allocation_id)? {
-                ask(blobber, batch, env, bidder, of_one, &settings)?;
+        for of_allocation in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
+            if !ACTIVE_BIDS.contains(&batch.draft, &of_allocation[0].allocation_id)?
+                && let Some(opening) =
+                    choose(blobber, &batch.draft, env, bidder, of_allocation, &settings)?
+            {
+                ask(blobber, batch, env, opening)?;
             }
         }
         let turns = openings.iter().map(|opening| soonest_turn(opening, blobber.id(), &settings));
@@ -137,73 +122,95 @@ pub(crate) fn step(
     Ok(next)
 }
 
-fn ask(
+/// Fills or gives up each slot that it has asked for. While it has any bid, it looks in every round.
+fn advance_bids(
     blobber: &Blobber,
     batch: &mut WriteBatch,
     env: Env<'_>,
     bidder: &dyn Bidder,
     openings: &[Opening],
+) -> Result<Option<LiveTime>> {
+    let bids = ACTIVE_BIDS.rows(&batch.draft, ACTIVE_BIDS.all())?;
+    for (id, bid) in bids.iter().filter(|(_, bid)| !bid.is_asking && !bid.is_filling) {
+        let is_bid_for = |opening: &&Opening| {
+            (opening.allocation_id, opening.slot, opening.opened) == (*id, bid.slot, bid.opened)
+        };
+        match openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id())) {
+            Some(opening) => fill(blobber, batch, env, bidder, opening)?,
+            None => give_up(blobber, batch, env, *id)?,
+        }
+    }
+    Ok((!bids.is_empty()).then_some(env.now.live))
+}
+
+/// The one of an allocation's openings to ask for: the bidder's choice among those that fit.
+fn choose<'a>(
+    blobber: &Blobber,
+    draft: &Draft,
+    env: Env<'_>,
+    bidder: &dyn Bidder,
+    openings: &'a [Opening],
     settings: &ChainSettings,
-) -> Result<()> {
+) -> Result<Option<&'a Opening>> {
     let sharder = env.peers.sharder()?;
     let me = blobber.id();
-    let id = openings[0].allocation_id;
     let mut eligible =
         Vec::from_iter(openings.iter().filter(|opening| opening.lane_for(me, settings).is_ok()));
     if eligible.is_empty() || !blobber.is_registered()? {
-        return Ok(());
+        return Ok(None);
     }
-    let record = sharder.blobber(me)?;
-    let view = sharder.allocation(id)?;
+    let provider = sharder.blobber(me)?;
+    let view = sharder.allocation(openings[0].allocation_id)?;
     eligible.retain(|opening| {
-        opening.check_fit(&record, &view.allocation, &view.slots, env.now.live).is_ok()
+        opening.check_fit(&provider, &view.allocation, &view.slots, env.now.live).is_ok()
     });
     eligible.sort_by_key(|opening| opening.window.distance(me, 0));
     if eligible.is_empty() {
-        return Ok(());
+        return Ok(None);
     }
-    let earlier = view
-        .request
-        .as_ref()
-        .and_then(|request| request.renews)
-        .map(|earlier| sharder.allocation(earlier))
-        .transpose()?;
-    let renewed = earlier.and_then(|earlier| {
-        earlier.slots.iter().find(|slot| slot.holder() == Some(me)).map(|slot| slot.index)
-    });
-    let mut promised = 0u64;
-    if eligible.iter().any(|opening| opening.mechanism == Mechanism::Reservations) {
-        for other in ACTIVE_BIDS.keys(&batch.draft, ACTIVE_BIDS.all())? {
-            let size = sharder.allocation(other)?.allocation.demand().slot_size();
-            promised = promised.saturating_add(size);
-        }
-    }
-    let open = OpenSlots { blobber: &record, view: &view, openings: &eligible, renewed, promised };
+    let renewed = renewed_slot(sharder, &view, me)?;
+    let reserves = eligible.iter().any(|opening| opening.mechanism == Mechanism::Reservations);
+    let promised = if reserves { promised_bytes(sharder, draft)? } else { 0 };
+    let open =
+        OpenSlots { blobber: &provider, view: &view, openings: &eligible, renewed, promised };
     let chosen = bidder.choose(env, &open)?;
-    let Some(opening) = eligible.iter().find(|opening| Some(opening.slot) == chosen) else {
-        return Ok(());
-    };
+    Ok(eligible.into_iter().find(|opening| Some(opening.slot) == chosen))
+}
 
+/// The blobber's slot in the allocation that `view` renews.
+fn renewed_slot(
+    sharder: &dyn SharderApi,
+    view: &AllocationView,
+    me: BlobberId,
+) -> Result<Option<u64>> {
+    let Some(earlier) = view.request.as_ref().and_then(|request| request.renews) else {
+        return Ok(None);
+    };
+    let slots = sharder.allocation(earlier)?.slots;
+    Ok(slots.iter().find(|slot| slot.holder() == Some(me)).map(|slot| slot.index))
+}
+
+/// The size of all the slots that it is bidding for.
+fn promised_bytes(sharder: &dyn SharderApi, draft: &Draft) -> Result<u64> {
+    let mut promised = 0u64;
+    for id in ACTIVE_BIDS.keys(draft, ACTIVE_BIDS.all())? {
+        let size = sharder.allocation(id)?.allocation.demand().slot_size();
+        promised = promised.saturating_add(size);
+    }
+    Ok(promised)
+}
+
+/// Begins a bid.
+fn ask(blobber: &Blobber, batch: &mut WriteBatch, env: Env<'_>, opening: &Opening) -> Result<()> {
+    let id = opening.allocation_id;
     // Whatever it has of this allocation is from a slot that it no longer holds.
-    upkeep::forget(batch, id)?;
-    upkeep::note_held(batch, env, id)?;
-    ASSIGNED_IN.put(&mut batch.draft, &id, &opening.opened);
-    ACTIVE_BIDS.put(
-        &mut batch.draft,
-        &id,
-        &ActiveBid {
-            slot: opening.slot,
-            opened: opening.opened,
-            is_asking: true,
-            is_filling: false,
-        },
-    );
-    blobber.outbox().push(
-        &mut batch.draft,
-        env,
-        AskSlot { allocation_id: id, slot: opening.slot }.intent(),
-        OutboxNote::Bid(id),
-    )
+    cleanup::forget(batch, id)?;
+    let draft = &mut batch.draft;
+    reviews::note_held(draft, env, id)?;
+    ASSIGNED_IN.put(draft, &id, &opening.opened);
+    ACTIVE_BIDS.put(draft, &id, &ActiveBid { is_asking: true, ..ActiveBid::new(opening) });
+    let call = AskSlot { allocation_id: id, slot: opening.slot };
+    blobber.outbox().push(draft, env, call.intent(), OutboxNote::Bid(id))
 }
 
 /// Sends the fill once it has the posted content, and most of the trial's validators approve.
@@ -214,40 +221,31 @@ fn fill(
     bidder: &dyn Bidder,
     opening: &Opening,
 ) -> Result<()> {
-    let (allocation_id, Some(posted)) = (opening.allocation_id, &opening.posted) else {
-        return Ok(());
-    };
-    let held = versions::latest(&batch.draft, allocation_id)?.map(|version| version.marker);
-    if held != posted.content.root().and(posted.content.marker.clone())
-        || !bidder.fills(env, opening)?
-    {
+    let id = opening.allocation_id;
+    let Some(posted) = &opening.posted else { return Ok(()) };
+    let held = versions::latest(&batch.draft, id)?.map(|version| version.marker);
+    let wanted = posted.content.root().and(posted.content.marker.clone());
+    if held != wanted || !bidder.fills(env, opening)? {
         return Ok(());
     }
-    let mut tickets = Vec::new();
-    if let Some(trial) = opening.trial(blobber.id()) {
-        let Some(proof) = Honest.prove(blobber, &trial)? else { return Ok(()) };
-        tickets.extend(
-            trial
-                .validators
-                .iter()
-                .filter_map(|validator| env.peers.validate(validator, &proof).ok()),
-        );
-        if Tally::of(&trial.count(&tickets)).verdict(trial.validators.len()) != Verdict::Passed {
-            return Ok(());
-        }
-    }
+    let Some(tickets) = pass_trial(blobber, env, opening)? else { return Ok(()) };
     ACTIVE_BIDS.put(
         &mut batch.draft,
-        &allocation_id,
-        &ActiveBid {
-            slot: opening.slot,
-            opened: opening.opened,
-            is_asking: false,
-            is_filling: true,
-        },
+        &id,
+        &ActiveBid { is_filling: true, ..ActiveBid::new(opening) },
     );
-    let call = FillSlot { allocation_id, slot: opening.slot, tickets };
-    blobber.outbox().push(&mut batch.draft, env, call.intent(), OutboxNote::Bid(allocation_id))
+    let call = FillSlot { allocation_id: id, slot: opening.slot, tickets };
+    blobber.outbox().push(&mut batch.draft, env, call.intent(), OutboxNote::Bid(id))
+}
+
+/// The tickets that a fill needs, or `None` if too few of the trial's validators approve.
+fn pass_trial(blobber: &Blobber, env: Env<'_>, opening: &Opening) -> Result<Option<Vec<Ticket>>> {
+    let Some(trial) = opening.trial(blobber.id()) else { return Ok(Some(Vec::new())) };
+    let Some(proof) = Honest.prove(blobber, &trial)? else { return Ok(None) };
+    let replies = trial.validators.iter().map(|validator| env.peers.validate(validator, &proof));
+    let tickets = Vec::from_iter(replies.filter_map(Result::ok));
+    let verdict = Tally::of(&trial.count(&tickets)).verdict(trial.validators.len());
+    Ok((verdict == Verdict::Passed).then_some(tickets))
 }
 
 /// Ends a bid. What it downloaded goes, unless the slot is its own now.
@@ -258,16 +256,12 @@ fn give_up(
     id: AllocationId,
 ) -> Result<()> {
     ACTIVE_BIDS.delete(&mut batch.draft, &id);
-    let has_won = env
-        .peers
-        .sharder()?
-        .allocation(id)?
-        .slots
-        .iter()
-        .any(|slot| slot.blobber_id == blobber.id());
-    if has_won { Ok(()) } else { upkeep::forget(batch, id) }
+    let view = env.peers.sharder()?.allocation(id)?;
+    let has_won = view.slots.iter().any(|slot| slot.blobber_id == blobber.id());
+    if has_won { Ok(()) } else { cleanup::forget(batch, id) }
 }
 
+/// Moves a bid on, now that its ask or its fill is in a block.
 pub(crate) fn confirmed(
     blobber: &Blobber,
     batch: &mut WriteBatch,
@@ -285,7 +279,7 @@ pub(crate) fn confirmed(
         }
         (false, false) => give_up(blobber, batch, env, id)?,
         // After a refused fill the slot may still be open, with other content.
-        _ => ACTIVE_BIDS.put(
+        (true, false) | (false, true) => ACTIVE_BIDS.put(
             &mut batch.draft,
             &id,
             &ActiveBid { is_asking: false, is_filling: false, ..bid },

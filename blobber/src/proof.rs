@@ -10,9 +10,9 @@ use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, leaf_of, leaf_spans};
 use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode, TreeSource, descend};
 
 use crate::Blobber;
-use crate::shards::name_of;
-use crate::tables::{FIXED_TREES, VERSIONS};
-use crate::versions::NodeLoader;
+use crate::state::nodes::NodeLoader;
+use crate::state::shards::{FIXED_TREES, name_of};
+use crate::state::versions::VERSIONS;
 
 /// How a blobber answers. A cheat is another implementation.
 pub trait Prover {
@@ -33,10 +33,49 @@ impl Prover for Honest {
     }
 }
 
+/// The file that holds a byte, and the way to it from the root.
+struct ByteLocation {
+    folders: Vec<FolderProof>,
+    path: RemotePath,
+    file: Box<File>,
+    /// Within the file's shard.
+    offset: u64,
+}
+
+/// Follows a byte down the tree, from the root's summary. `None` if the tree has no such byte.
+fn locate(
+    nodes: &mut NodeLoader<'_>,
+    mut summary: Summary,
+    mut offset: u64,
+) -> Result<Option<ByteLocation>> {
+    let mut path = RemotePath::root();
+    let mut folders = Vec::new();
+    loop {
+        let folder = match nodes.open(&path, &summary)? {
+            TreeNode::File(file) => return Ok(Some(ByteLocation { folders, path, file, offset })),
+            TreeNode::Folder(folder) => folder,
+            TreeNode::Closed(_) => return Ok(None),
+        };
+        let children =
+            Vec::from_iter(folder.children.iter().filter_map(|(name, child)| match child {
+                TreeNode::Closed(summary) => Some((name, summary)),
+                TreeNode::File(_) | TreeNode::Folder(_) => None,
+            }));
+        let list = Vec::from_iter(children.iter().map(|(_, child)| SizedChild::from(*child)));
+        let Some((index, rest)) = descend(&list, offset) else { return Ok(None) };
+        let (name, child) = children[index];
+        let child_path = path.join(name)?;
+        folders.push(FolderProof { path, file_id: folder.label.file_id, list });
+        path = child_path;
+        summary = *child;
+        offset = rest;
+    }
+}
+
 impl Blobber {
     /// The proof for the byte at `offset` of the challenged version. What is lost is left out, so
     /// that the validators can sign why it fails.
-    pub fn prove_byte(&self, challenge: &Challenge, mut offset: u64) -> Result<ChallengeRequest> {
+    pub fn prove_byte(&self, challenge: &Challenge, offset: u64) -> Result<ChallengeRequest> {
         let allocation = challenge.allocation_id;
         let mut request =
             ChallengeRequest { challenge_id: challenge.id, ..ChallengeRequest::default() };
@@ -46,30 +85,11 @@ impl Blobber {
         request
             .write_markers
             .push(KeyedMarker { client_key: version.owner_key, write_marker: version.marker });
-        let Some(mut summary) = version.root else { return Ok(request) };
+        let Some(root) = version.root else { return Ok(request) };
 
-        let mut nodes = NodeLoader::new(&self.space, allocation);
-        let mut path = RemotePath::root();
-        let mut folders = Vec::new();
-        let file = loop {
-            let folder = match nodes.open(&path, &summary)? {
-                TreeNode::File(file) => break file,
-                TreeNode::Folder(folder) => folder,
-                TreeNode::Closed(_) => return Ok(request),
-            };
-            let closed = |(name, child): (&String, &TreeNode)| {
-                if let TreeNode::Closed(s) = child { Some((name.clone(), *s)) } else { None }
-            };
-            let children: Vec<(String, Summary)> =
-                folder.children.iter().filter_map(closed).collect();
-            let list: Vec<SizedChild> =
-                children.iter().map(|(_, summary)| summary.into()).collect();
-            let Some((index, rest)) = descend(&list, offset) else { return Ok(request) };
-            let next = path.join(&children[index].0)?;
-            folders.push(FolderProof { path, file_id: folder.label.file_id, list });
-            path = next;
-            summary = children[index].1;
-            offset = rest;
+        let location = locate(&mut NodeLoader::new(&self.space, allocation), root, offset)?;
+        let Some(ByteLocation { folders, path, file, offset }) = location else {
+            return Ok(request);
         };
         request.challenge_proof = self.leaf(allocation, &file, leaf_of(offset))?;
         request.object_path = Some(ObjectPath {

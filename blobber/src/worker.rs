@@ -1,316 +1,239 @@
 //! The challenge worker: fetches open challenges, gathers tickets, and answers in batches.
 
-use holdfast_base::{
-    AllocationId, ChallengeId, Error, Hash, LiveTime, Page, Result, Round, Seconds, Timestamp,
-};
+use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round, Seconds};
 use holdfast_protocol::calls::{Call, ChallengeResponse};
-use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Tally, Verdict, VerifiedTicket};
+use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Tally, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::Env;
 use holdfast_store::{Draft, Order};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
-use crate::shards::WriteBatch;
-use crate::tables::{
-    CHALLENGE_ROUNDS, FILE_STATS, HELD, OutboxNote, PENDING_CHALLENGES, TIMINGS, WORKER_STATE,
+use crate::state::challenges::{
+    CHALLENGE_ROUNDS, PENDING_CHALLENGES, PendingChallenge, ResponseStatus, TIMINGS, Timing,
+    WORKER_STATE, WorkerState,
 };
+use crate::state::file_stats::FILE_STATS;
+use crate::state::outbox::OutboxNote;
+use crate::state::reviews::HELD;
 use crate::{Blobber, Prover};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "WorkStatus")]
-pub enum ResponseStatus {
-    /// It is known, and its validators have not decided.
-    Accepted,
-    /// They have, and the answer waits for a batch.
-    Processed,
-    Submitted,
-    /// The chain took the answer.
-    Committed,
-    /// Too few validators answered.
-    Cancelled,
-    /// Its deadline passed, or the chain had ended it by the time the answer came.
-    Expired,
-}
-
-/// When each stage of a challenge was reached, in block time, with 0 for never.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Timing {
-    pub id: ChallengeId,
-    pub allocation_id: AllocationId,
-    pub round_created_at: Round,
-    pub status: ResponseStatus,
-    /// Whether most validators approved.
-    pub passed: bool,
-    /// The size of the challenged shard, and the bytes read from it for the proof.
-    pub file_size: u64,
-    pub proof_size: u64,
-    pub created_at_chain: Timestamp,
-    pub created_at_blobber: Timestamp,
-    pub complete_validation: Timestamp,
-    pub txn_submission: Timestamp,
-    pub txn_verification: Timestamp,
-    pub cancelled: Timestamp,
-    pub expiration: Timestamp,
-    pub closed: Timestamp,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct PendingChallenge {
-    pub challenge: Challenge,
-    timing: Timing,
-    tickets: Vec<VerifiedTicket>,
-    attempts: u64,
-    retry_at: LiveTime,
-    /// The hash of the challenged file's id.
-    file: Option<Hash>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct WorkerState {
-    /// Every challenge up to this round has been fetched.
-    pub synced: Round,
-    /// No job is from before this round.
-    pub oldest: Round,
-    paused_until: LiveTime,
-    submitting: bool,
-}
-
-impl PendingChallenge {
-    fn new(challenge: Challenge, now: Timestamp) -> Self {
-        let never = Timestamp::default();
-        let timing = Timing {
-            id: challenge.id,
-            allocation_id: challenge.allocation_id,
-            round_created_at: challenge.round_created_at,
-            status: ResponseStatus::Accepted,
-            passed: false,
-            file_size: 0,
-            proof_size: 0,
-            created_at_chain: challenge.created,
-            created_at_blobber: now,
-            complete_validation: never,
-            txn_submission: never,
-            txn_verification: never,
-            cancelled: never,
-            expiration: never,
-            closed: never,
-        };
-        Self {
-            challenge,
-            timing,
-            tickets: Vec::new(),
-            attempts: 0,
-            retry_at: LiveTime::default(),
-            file: None,
-        }
-    }
-
-    fn is_closed(&self) -> bool {
-        matches!(
-            self.timing.status,
-            ResponseStatus::Committed | ResponseStatus::Cancelled | ResponseStatus::Expired
-        )
-    }
-
-    fn reach(&mut self, status: ResponseStatus, now: Timestamp) {
-        let timing = &mut self.timing;
-        timing.status = status;
-        *match status {
-            ResponseStatus::Accepted => &mut timing.created_at_blobber,
-            ResponseStatus::Processed => &mut timing.complete_validation,
-            ResponseStatus::Submitted => &mut timing.txn_submission,
-            ResponseStatus::Committed => &mut timing.txn_verification,
-            ResponseStatus::Cancelled => &mut timing.cancelled,
-            ResponseStatus::Expired => &mut timing.expiration,
-        } = now;
-        if self.is_closed() {
-            self.timing.closed = now;
-        }
-    }
-
-    fn save(&self, draft: &mut Draft) {
-        let round = self.challenge.round_created_at;
-        TIMINGS.put(draft, &round, &self.timing);
-        if self.is_closed() {
-            PENDING_CHALLENGES.delete(draft, &round)
-        } else {
-            PENDING_CHALLENGES.put(draft, &round, self)
-        }
-    }
-
-    /// Asks each validator that has not given a valid ticket, and decides once the rest cannot matter.
-    fn validate(&mut self, blobber: &Blobber, env: Env<'_>, prover: &dyn Prover) -> Result<()> {
-        let Some(request) = prover.prove(blobber, &self.challenge)? else { return Ok(()) };
-        self.note(&request);
-        let Self { challenge, tickets, .. } = self;
-        for validator in &challenge.validators {
-            if tickets.iter().all(|ticket| ticket.ticket().validator_id != validator.id) {
-                let ticket = env.peers.validate(validator, &request).ok();
-                tickets.extend(
-                    challenge
-                        .count(ticket.iter().filter(|ticket| ticket.validator_id == validator.id)),
-                );
-            }
-        }
-        self.attempts = self.attempts + 1;
-        self.retry_at = env.now.live.after(Seconds(1));
-        let tally = Tally::of(&self.tickets);
-        let assigned = self.challenge.validators.len();
-        if !tally.is_open(assigned) || self.attempts >= blobber.settings.validator_attempts {
-            let verdict = tally.verdict(assigned);
-            self.timing.passed = verdict == Verdict::Passed;
-            self.reach(
-                if verdict == Verdict::Cancelled {
-                    ResponseStatus::Cancelled
-                } else {
-                    ResponseStatus::Processed
-                },
-                env.now.time,
-            );
-        }
-        Ok(())
-    }
-
-    fn note(&mut self, request: &ChallengeRequest) {
-        if let Some(file) = request.object_path.as_ref().map(|path| &path.meta_data) {
-            self.timing.file_size = file.size;
-            self.file = Some(Hash::of(&file.file_id));
-        }
-        self.timing.proof_size =
-            request.challenge_proof.as_ref().map_or(0, |leaf| leaf.data.0.len() as u64);
-    }
-}
-
-/// Fetches the challenges made since the last time, page by page.
-fn sync(
-    blobber: &Blobber,
-    draft: &mut Draft,
-    env: Env<'_>,
-    progress: &mut WorkerState,
-) -> Result<Vec<PendingChallenge>> {
-    let sharder = env.peers.sharder()?;
-    // Read first: by the time the pages come, the sharder has at least this round.
-    let head = sharder.head()?.round;
-    let mut jobs = Vec::new();
-    loop {
-        let page = sharder.open_challenges(blobber.id(), progress.synced, Page::FULL)?;
-        let last = page.len() < Page::FULL.limit;
-        for challenge in page.into_iter().map(|view| view.challenge) {
-            progress.synced = progress.synced.max(challenge.round_created_at);
-            if !CHALLENGE_ROUNDS.contains(draft, &challenge.id)? {
-                CHALLENGE_ROUNDS.put(draft, &challenge.id, &challenge.round_created_at);
-                jobs.push(PendingChallenge::new(challenge, env.now.time));
-            }
-        }
-        if last {
-            progress.synced = progress.synced.max(head);
-            return Ok(jobs);
-        }
-    }
-}
 
 /// Returns when the worker next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
-    batch: &mut WriteBatch,
+    draft: &mut Draft,
     env: Env<'_>,
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
-    let draft = &mut batch.draft;
-    let settings = &blobber.settings;
-    let now = env.now;
-    let mut progress = WORKER_STATE.get_or_default(draft, &())?;
-    let mut jobs =
-        PENDING_CHALLENGES.values(draft, PENDING_CHALLENGES.from(&(), &progress.oldest))?;
-    let known = jobs.len();
-    jobs.extend(sync(blobber, draft, env, &mut progress)?);
+    let mut state = WORKER_STATE.get_or_default(draft, &())?;
+    let mut challenges = state.pending(draft)?;
+    let stored = challenges.len();
+    challenges.extend(fetch(blobber, draft, env, &mut state)?);
 
-    // A job that waits for validators holds no worker, so dead validators delay no other challenge.
-    let mut workers = settings.num_workers;
-    let mut batch = 0;
-    // With very short blocks a pause could outlast the deadline in rounds, so it ends early for a
-    // challenge that has used a quarter of its rounds.
-    let pressing = |job: &PendingChallenge| {
-        let Challenge { round_created_at: made, deadline_round: last, .. } = job.challenge;
-        now.round.0.saturating_sub(made.0) * 4 >= last.0 - made.0
+    let mut worker = Worker {
+        blobber,
+        env,
+        prover,
+        free_workers: blobber.settings.num_workers,
+        may_submit: may_submit(&state, &challenges, env.now),
+        submitted: 0,
     };
-    let rested = now.live >= progress.paused_until || jobs.first().is_some_and(pressing);
-    let may_submit =
-        rested && jobs.iter().all(|job| job.timing.status != ResponseStatus::Submitted);
-    for (place, job) in jobs.iter_mut().enumerate() {
-        let before = (place < known).then_some((job.timing.status, job.attempts));
-        if job.timing.status != ResponseStatus::Submitted && job.challenge.is_overdue(now) {
-            job.reach(ResponseStatus::Expired, now.time);
-        }
-        if job.timing.status == ResponseStatus::Accepted
-            && job.retry_at <= now.live
-            && (job.attempts > 0 || workers > 0)
-        {
-            let fresh = job.attempts == 0;
-            job.validate(blobber, env, prover)?;
-            workers -= u64::from(fresh && job.attempts > 0);
-        }
-        if job.timing.status == ResponseStatus::Processed
-            && may_submit
-            && batch < settings.batch_size
-        {
-            let validation_tickets =
-                prover.present(job.tickets.iter().map(|ticket| ticket.ticket().clone()).collect());
-            let response = ChallengeResponse { challenge_id: job.challenge.id, validation_tickets };
-            blobber.outbox().push(
-                draft,
-                env,
-                response.intent(),
-                OutboxNote::Answer(job.challenge.round_created_at),
-            )?;
-            job.reach(ResponseStatus::Submitted, now.time);
-            batch += 1;
-        }
-        if before != Some((job.timing.status, job.attempts)) {
-            job.save(draft);
+    for (place, pending) in challenges.iter_mut().enumerate() {
+        let before = (pending.status(), pending.attempts);
+        worker.expire(pending);
+        worker.validate(pending)?;
+        worker.submit(draft, pending)?;
+        let is_new = place >= stored;
+        if is_new || before != (pending.status(), pending.attempts) {
+            pending.save(draft);
         }
     }
-    // Only the first look that finds nothing begins a pause, so a needless step changes nothing.
-    if may_submit && std::mem::replace(&mut progress.submitting, batch > 0) && batch == 0 {
-        progress.paused_until = now.live.after(settings.pause);
-    }
-    jobs.retain(|job| !job.is_closed());
-    progress.oldest = jobs.first().map_or(progress.synced, |job| job.challenge.round_created_at);
-    WORKER_STATE.put(draft, &(), &progress);
-
-    let due = |job: &PendingChallenge| {
-        if job.timing.status == ResponseStatus::Accepted { job.retry_at } else { now.live }
-    };
-    // A sharder that lags may not have shown the challenge that this step was woken for.
-    let lagging = (progress.synced < now.round).then_some(now.live);
-    Ok(jobs.iter().map(due).chain(lagging).min())
+    Ok(worker.schedule(draft, state, challenges))
 }
 
+/// Fetches the challenges made since the last time, page by page.
+fn fetch(
+    blobber: &Blobber,
+    draft: &mut Draft,
+    env: Env<'_>,
+    state: &mut WorkerState,
+) -> Result<Vec<PendingChallenge>> {
+    let sharder = env.peers.sharder()?;
+    // Read first: by the time the pages come, the sharder has at least this round.
+    let head = sharder.head()?.round;
+    let mut fetched = Vec::new();
+    loop {
+        let page = sharder.open_challenges(blobber.id(), state.synced, Page::FULL)?;
+        let is_last = page.len() < Page::FULL.limit;
+        for challenge in page.into_iter().map(|view| view.challenge) {
+            state.synced = state.synced.max(challenge.round_created_at);
+            if !CHALLENGE_ROUNDS.contains(draft, &challenge.id)? {
+                CHALLENGE_ROUNDS.put(draft, &challenge.id, &challenge.round_created_at);
+                fetched.push(PendingChallenge::new(challenge, env.now.time));
+            }
+        }
+        if is_last {
+            state.synced = state.synced.max(head);
+            return Ok(fetched);
+        }
+    }
+}
+
+/// A batch of responses waits for the pause to end, and for the batch before it to be confirmed.
+fn may_submit(state: &WorkerState, challenges: &[PendingChallenge], now: Now) -> bool {
+    let is_rested = now.live >= state.paused_until
+        || challenges.first().is_some_and(|oldest| is_urgent(&oldest.challenge, now));
+    is_rested && challenges.iter().all(|pending| pending.status() != ResponseStatus::Submitted)
+}
+
+/// With very short blocks a pause could outlast the deadline in rounds, so it ends early for a
+/// challenge that has used a quarter of its rounds.
+fn is_urgent(challenge: &Challenge, now: Now) -> bool {
+    let used = now.round.0.saturating_sub(challenge.round_created_at.0);
+    let allowed = challenge.deadline_round.0 - challenge.round_created_at.0;
+    used * 4 >= allowed
+}
+
+/// The worker during one step, and what is left of that step's limits.
+struct Worker<'a> {
+    blobber: &'a Blobber,
+    env: Env<'a>,
+    prover: &'a dyn Prover,
+    /// How many more challenges may have their first attempt.
+    free_workers: u64,
+    may_submit: bool,
+    submitted: u64,
+}
+
+impl Worker<'_> {
+    /// Closes an overdue challenge, unless its response is on its way and the chain will decide.
+    fn expire(&self, pending: &mut PendingChallenge) {
+        let now = self.env.now;
+        if pending.status() != ResponseStatus::Submitted && pending.challenge.is_overdue(now) {
+            pending.reach(ResponseStatus::Expired, now.time);
+        }
+    }
+
+    /// Makes one attempt to get a verdict, if one is due. Only the first takes a worker, so dead
+    /// validators delay no other challenge.
+    fn validate(&mut self, pending: &mut PendingChallenge) -> Result<()> {
+        let now = self.env.now.live;
+        let is_due = pending.status() == ResponseStatus::Accepted && pending.retry_at <= now;
+        let is_first = pending.attempts == 0;
+        if !is_due || (is_first && self.free_workers == 0) {
+            return Ok(());
+        }
+        let Some(proof) = self.prover.prove(self.blobber, &pending.challenge)? else {
+            return Ok(());
+        };
+        if is_first {
+            self.free_workers -= 1;
+        }
+        pending.note_proof(&proof);
+        self.gather_tickets(pending, &proof);
+        pending.attempts += 1;
+        pending.retry_at = now.after(Seconds(1));
+        self.decide(pending);
+        Ok(())
+    }
+
+    /// Asks each validator that has not given a valid ticket.
+    fn gather_tickets(&self, pending: &mut PendingChallenge, proof: &ChallengeRequest) {
+        let PendingChallenge { challenge, tickets, .. } = pending;
+        for validator in &challenge.validators {
+            if tickets.iter().all(|ticket| ticket.ticket().validator_id != validator.id) {
+                let reply = self.env.peers.validate(validator, proof).ok();
+                let ticket = reply.filter(|ticket| ticket.validator_id == validator.id);
+                tickets.extend(challenge.count(&ticket));
+            }
+        }
+    }
+
+    /// Takes the verdict once the silent validators cannot change it, or were asked often enough.
+    fn decide(&self, pending: &mut PendingChallenge) {
+        let tally = Tally::of(&pending.tickets);
+        let assigned = pending.challenge.validators.len();
+        if tally.is_open(assigned) && pending.attempts < self.blobber.settings.validator_attempts {
+            return;
+        }
+        let verdict = tally.verdict(assigned);
+        let status = match verdict {
+            Verdict::Passed | Verdict::Failed => ResponseStatus::Processed,
+            Verdict::Cancelled => ResponseStatus::Cancelled,
+        };
+        pending.timing.passed = verdict == Verdict::Passed;
+        pending.reach(status, self.env.now.time);
+    }
+
+    /// Puts a decided challenge's response in the outbox, if this step's batch has room for it.
+    fn submit(&mut self, draft: &mut Draft, pending: &mut PendingChallenge) -> Result<()> {
+        let has_room = self.may_submit && self.submitted < self.blobber.settings.batch_size;
+        if pending.status() != ResponseStatus::Processed || !has_room {
+            return Ok(());
+        }
+        let tickets = pending.tickets.iter().map(|ticket| ticket.ticket().clone()).collect();
+        let response = ChallengeResponse {
+            challenge_id: pending.challenge.id,
+            validation_tickets: self.prover.present(tickets),
+        };
+        let note = OutboxNote::Answer(pending.challenge.round_created_at);
+        self.blobber.outbox().push(draft, self.env, response.intent(), note)?;
+        pending.reach(ResponseStatus::Submitted, self.env.now.time);
+        self.submitted += 1;
+        Ok(())
+    }
+
+    /// Saves the state for the next step, and returns when that is due.
+    fn schedule(
+        self,
+        draft: &mut Draft,
+        mut state: WorkerState,
+        mut challenges: Vec<PendingChallenge>,
+    ) -> Option<LiveTime> {
+        let now = self.env.now;
+        if self.may_submit {
+            // Only the first look that finds nothing begins a pause, so a needless step changes nothing.
+            if state.submitting && self.submitted == 0 {
+                state.paused_until = now.live.after(self.blobber.settings.pause);
+            }
+            state.submitting = self.submitted > 0;
+        }
+        challenges.retain(|pending| !pending.is_closed());
+        state.oldest =
+            challenges.first().map_or(state.synced, |oldest| oldest.challenge.round_created_at);
+        WORKER_STATE.put(draft, &(), &state);
+
+        let due = |pending: &PendingChallenge| {
+            if pending.status() == ResponseStatus::Accepted { pending.retry_at } else { now.live }
+        };
+        // A sharder that lags may not have shown the challenge that this step was woken for.
+        let lagging = (state.synced < now.round).then_some(now.live);
+        challenges.iter().map(due).chain(lagging).min()
+    }
+}
+
+/// Closes the challenge of a round, whose response is now in a block.
 pub(crate) fn confirmed(
-    batch: &mut WriteBatch,
+    draft: &mut Draft,
     env: Env<'_>,
     round: Round,
     confirmation: &Confirmation,
 ) -> Result<()> {
-    let mut job = PENDING_CHALLENGES.expect(&batch.draft, &round)?;
-    let taken = confirmation.txn.succeeded();
-    job.reach(
-        if taken { ResponseStatus::Committed } else { ResponseStatus::Expired },
-        env.now.time,
-    );
-    job.save(&mut batch.draft);
-    let allocation = job.challenge.allocation_id;
-    if let Some(file) = job.file.filter(|_| taken)
-        && HELD.contains(&batch.draft, &allocation)?
+    let mut pending = PENDING_CHALLENGES.expect(draft, &round)?;
+    let is_taken = confirmation.txn.succeeded();
+    let status = if is_taken { ResponseStatus::Committed } else { ResponseStatus::Expired };
+    pending.reach(status, env.now.time);
+    pending.save(draft);
+
+    let allocation = pending.challenge.allocation_id;
+    if let Some(file) = pending.file
+        && is_taken
+        && HELD.contains(draft, &allocation)?
     {
-        FILE_STATS.update(&mut batch.draft, &(allocation, file), |stats| {
-            *if job.timing.passed {
-                &mut stats.num_of_challenges
+        FILE_STATS.update(draft, &(allocation, file), |stats| {
+            if pending.timing.passed {
+                stats.num_of_challenges += 1;
             } else {
-                &mut stats.num_of_failed_challenges
-            } += 1;
+                stats.num_of_failed_challenges += 1;
+            }
             stats.last_challenge_txn = Some(confirmation.hash);
         })?;
     }

@@ -12,10 +12,10 @@ use serde::Serialize;
 
 use super::Call;
 use crate::Service;
-use crate::access::Reader;
-use crate::browse::{Browser, FoundNode, RefTree};
-use crate::tables::FILE_STATS;
-use crate::versions::{self, Version};
+use crate::service::access::{HeldSlot, Reader};
+use crate::service::browse::{Browser, FoundNode, RefTree};
+use crate::state::file_stats::{FILE_STATS, FileStats};
+use crate::state::versions::{self, Version};
 
 /// Tells the SDK to chain its markers' hashes.
 const MARKER_VERSION: &str = "v2";
@@ -51,13 +51,8 @@ impl Call<'_> {
 
     /// A count from the query, where the SDK sends 0 or -1 for no preference.
     fn count(&self, field: &str, default: usize) -> Result<usize> {
-        Ok(self
-            .fields
-            .or_default::<i64>(field)?
-            .try_into()
-            .ok()
-            .filter(|count| *count > 0)
-            .unwrap_or(default))
+        let count: i64 = self.fields.or_default(field)?;
+        Ok(usize::try_from(count).ok().filter(|count| *count > 0).unwrap_or(default))
     }
 }
 
@@ -99,7 +94,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
         #[serde(flatten)]
         entry: Ref,
         #[serde(flatten)]
-        counts: crate::browse::FileStats,
+        counts: FileStats,
         num_of_updates: u64,
         write_marker_txn: String,
     }
@@ -161,7 +156,8 @@ pub fn reference_path(call: &Call<'_>) -> Result<impl Reply> {
 
 pub fn object_tree(call: &Call<'_>) -> Result<impl Reply> {
     call.as_owner()?;
-    let (path, mut browser): (RemotePath, _) = (call.fields.required("path")?, call.browser()?);
+    let path: RemotePath = call.fields.required("path")?;
+    let mut browser = call.browser()?;
     let found = browser
         .at(&path)?
         .ok_or_else(|| Error::not_found(format!("there is no file or folder {path}")))?;
@@ -181,8 +177,8 @@ pub fn refs(call: &Call<'_>) -> Result<impl Reply> {
     );
     let level = call.count("level", 0)?;
     let limit = call.count("pageLimit", 100)?.min(limits::LISTING_ENTRIES);
-    let (kind, after): (String, String) =
-        (fields.or_default("fileType")?, fields.or_default("offsetPath")?);
+    let kind: String = fields.or_default("fileType")?;
+    let after: String = fields.or_default("offsetPath")?;
     let found = browser.find(&call.target()?, &reader)?;
     let mut refs = browser.flatten(&found, level)?;
     refs.retain(|entry| {
@@ -244,7 +240,7 @@ pub fn timing(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
 /// The SDK does not sign this, so it shows only what the chain does.
 pub fn allocation(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
     let id: AllocationId = fields.required("id")?;
-    let crate::access::HeldSlot { allocation, slot, .. } = service.held_slot(id)?;
+    let HeldSlot { allocation, slot, .. } = service.held_slot(id)?;
     let latest = versions::latest(&service.blobber.space, id)?;
     let root = OrBlank(&slot.root()).to_string();
     let terms = object! {

@@ -7,7 +7,8 @@ use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::peers::BlobberApi;
 
 use super::Call;
-use crate::{commit, connection, download};
+use crate::service::{commit, download};
+use crate::state::connections;
 
 fn done(result: Result<()>) -> Result<impl Reply> {
     result.map(|()| object! { success: true })
@@ -33,7 +34,7 @@ impl Call<'_> {
 /// A connection comes into being with its first change, so this only checks that one could.
 pub fn create_connection(call: &Call<'_>) -> Result<impl Reply> {
     call.service.owner(&call.caller)?;
-    done(connection::key(call.caller.allocation, &call.connection()?).map(drop))
+    done(connections::key(call.caller.allocation, &call.connection()?).map(drop))
 }
 
 pub fn abandon(call: &Call<'_>) -> Result<impl Reply> {

@@ -5,5 +5,6 @@ mod chain;
 mod locks;
 mod markers;
 mod pruning;
+mod tables;
 mod worker;
 mod world;

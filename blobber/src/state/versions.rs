@@ -1,19 +1,31 @@
 //! Each marker makes an immutable version of the tree, which shares all that did not change with the
 //! one before. A version stays while a challenge, a rollback or a reader may still need it.
 
-use holdfast_base::{AllocationId, Error, Hash, LiveTime, PublicKey, Result, Round, ensure};
+use std::collections::BTreeSet;
+
+use holdfast_base::{AllocationId, Hash, LiveTime, PublicKey, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
-use holdfast_protocol::tree::{File, Summary, TreeNode, TreeSource};
-use holdfast_store::{Draft, Order, View};
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::tree::{Kind, Summary};
+use holdfast_store::{Draft, Order, Table, View};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::shards::WriteBatch;
-use crate::tables::{DIFFERENCES, MARKERS, NODES, NodeKey, SEQUENCES, UNPRUNED, VERSIONS};
-use crate::{groups, upkeep};
+use super::nodes::{self, NodeKey, NodeLoader, tree_of};
+use super::shards::WriteBatch;
+use super::{groups, reviews};
+
+pub(crate) const VERSIONS: Table<(AllocationId, u64), Version> = Table::new(0x01);
+pub(crate) const DIFFERENCES: Table<(AllocationId, u64), Difference> = Table::new(0x02);
+/// The hash of every marker taken, so that none is taken twice.
+const MARKERS: Table<(AllocationId, Hash), ()> = Table::new(0x04);
+/// The last sequence number given out.
+pub(crate) const SEQUENCES: Table<AllocationId, u64> = Table::new(0x05);
+/// Allocations that have old versions to drop.
+pub(crate) const UNPRUNED: Table<AllocationId, ()> = Table::new(0x06);
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Version {
@@ -59,59 +71,19 @@ pub(crate) fn latest(view: &dyn View, allocation: AllocationId) -> Result<Option
     Ok(newest(view, allocation, 1)?.pop())
 }
 
-/// Opens nodes from the store, and remembers which.
-pub(crate) struct NodeLoader<'a> {
-    view: &'a dyn View,
-    pub allocation: AllocationId,
-    pub opened: Vec<NodeKey>,
+/// The last sequence number that this blobber or the chain has given to a marker of the slot.
+pub(crate) fn last_sequence(draft: &Draft, allocation: AllocationId, slot: &Slot) -> Result<u64> {
+    Ok(SEQUENCES.get_or_default(draft, &allocation)?.max(slot.sequence))
 }
 
-impl<'a> NodeLoader<'a> {
-    pub fn new(view: &'a dyn View, allocation: AllocationId) -> Self {
-        Self { view, allocation, opened: Vec::new() }
-    }
-
-    /// The path that has this hash, if any version that is kept has it.
-    pub fn path_of(&self, hash: Hash) -> Result<Option<RemotePath>> {
-        if hash == RemotePath::root().lookup_hash(self.allocation) {
-            return Ok(Some(RemotePath::root()));
-        }
-        Ok(NODES
-            .first(self.view, NODES.under(&(self.allocation, hash)))?
-            .map(|(_, (path, _))| path))
-    }
-}
-
-impl TreeSource for NodeLoader<'_> {
-    fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<TreeNode> {
-        let key = (path.lookup_hash(self.allocation), summary.version);
-        self.opened.push(key);
-        let found = NODES.get(self.view, &(self.allocation, key))?;
-        let gone =
-            || Error::invalid("version_gone", format!("that version of {path} is no longer kept"));
-        Ok(found.ok_or_else(gone)?.1)
-    }
-}
-
-pub(crate) fn tree_of(root: Option<Summary>) -> TreeNode {
-    root.map(TreeNode::Closed).unwrap_or_default()
-}
-
-/// Stores every open node of `tree` as written by commit `sequence`.
-pub(crate) fn save(
-    batch: &mut WriteBatch,
+/// What the latest version has at `path`.
+pub(crate) fn kind_at(
+    draft: &Draft,
     allocation: AllocationId,
-    sequence: u64,
-    tree: &mut TreeNode,
-) -> Result<(Summary, Vec<NodeKey>)> {
-    let mut created = Vec::new();
-    let root = tree.close(allocation, &RemotePath::root(), sequence, &mut |path, node, _| {
-        let key = (path.lookup_hash(allocation), sequence);
-        NODES.put_raw(&mut batch.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
-        created.push(key);
-        if let TreeNode::File(file) = node { batch.retain_file(allocation, file) } else { Ok(()) }
-    })?;
-    Ok((root, created))
+    path: &RemotePath,
+) -> Result<Option<Kind>> {
+    let mut tree = tree_of(latest(draft, allocation)?.and_then(|version| version.root));
+    Ok(tree.find(path, &mut NodeLoader::new(draft, allocation))?.map(|node| node.kind()))
 }
 
 /// Makes a version the latest. No marker is taken twice.
@@ -128,31 +100,32 @@ pub(crate) fn add(draft: &mut Draft, version: &Version, difference: &Difference)
     DIFFERENCES.put(draft, &(allocation, version.sequence), difference);
     SEQUENCES.put(draft, &allocation, &version.sequence);
     UNPRUNED.put(draft, &allocation, &());
-    groups::prune(draft, allocation, difference)
+    prune_groups(draft, allocation, difference)
+}
+
+/// Drops the groups of the folders that a new version no longer has.
+fn prune_groups(
+    draft: &mut Draft,
+    allocation: AllocationId,
+    difference: &Difference,
+) -> Result<()> {
+    if difference.created.is_empty() || !groups::has_any(draft, allocation)? {
+        return Ok(());
+    }
+    let kept = BTreeSet::from_iter(difference.created.iter().map(|(path, _)| path));
+    for (gone, _) in difference.retired.iter().filter(|(path, _)| !kept.contains(path)) {
+        groups::delete(draft, allocation, *gone);
+    }
+    Ok(())
 }
 
 /// Drops every version and marker.
 pub(crate) fn clear(batch: &mut WriteBatch, allocation: AllocationId) -> Result<()> {
-    let nodes = NODES.keys(&batch.draft, NODES.under(&allocation))?;
-    free(batch, allocation, nodes.into_iter().map(|(_, key)| key))?;
+    nodes::free_all(batch, allocation)?;
     let draft = &mut batch.draft;
     VERSIONS.clear(draft, VERSIONS.under(&allocation))?;
     DIFFERENCES.clear(draft, DIFFERENCES.under(&allocation))?;
     Ok(MARKERS.clear(draft, MARKERS.under(&allocation))?)
-}
-
-fn free(
-    batch: &mut WriteBatch,
-    allocation: AllocationId,
-    nodes: impl IntoIterator<Item = NodeKey>,
-) -> Result<()> {
-    for key in nodes {
-        if let (_, TreeNode::File(file)) = NODES.expect(&batch.draft, &(allocation, key))? {
-            batch.release_file(allocation, &file)?;
-        }
-        NODES.delete(&mut batch.draft, &(allocation, key));
-    }
-    Ok(())
 }
 
 /// Drops a version, and the nodes that the next one does not share.
@@ -163,13 +136,14 @@ pub(crate) fn drop_oldest(
     next: u64,
 ) -> Result<()> {
     let mut difference = DIFFERENCES.expect(&batch.draft, &(allocation, next))?;
-    free(batch, allocation, std::mem::take(&mut difference.retired))?;
+    nodes::free(batch, allocation, std::mem::take(&mut difference.retired))?;
     DIFFERENCES.put(&mut batch.draft, &(allocation, next), &difference);
     VERSIONS.delete(&mut batch.draft, &(allocation, oldest));
     DIFFERENCES.delete(&mut batch.draft, &(allocation, oldest));
     Ok(())
 }
 
+/// Records what the chain did with the marker of one version.
 pub(crate) fn redeemed(
     batch: &mut WriteBatch,
     env: Env<'_>,
@@ -180,36 +154,11 @@ pub(crate) fn redeemed(
     if !confirmation.txn.succeeded() {
         // The slot closed or changed hands while the marker was on its way.
         tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
-        return upkeep::review_at(batch, allocation, env.now.live);
+        return reviews::schedule(&mut batch.draft, allocation, env.now.live);
     }
     if let Some(mut version) = VERSIONS.get(&batch.draft, &(allocation, sequence))? {
         version.redeemed = Some((confirmation.round, confirmation.hash));
         VERSIONS.put(&mut batch.draft, &(allocation, sequence), &version);
     }
     Ok(())
-}
-
-impl crate::Blobber {
-    /// Every file of one version, or `None` if that version is not kept.
-    pub fn files(
-        &self,
-        allocation: AllocationId,
-        sequence: u64,
-    ) -> Result<Option<Vec<(RemotePath, File)>>> {
-        let Some(version) = VERSIONS.get(&self.space, &(allocation, sequence))? else {
-            return Ok(None);
-        };
-        let mut files = Vec::new();
-        tree_of(version.root).walk(
-            &RemotePath::root(),
-            &mut NodeLoader::new(&self.space, allocation),
-            &mut |path, node| {
-                if let TreeNode::File(file) = node {
-                    files.push((path.clone(), (**file).clone()));
-                }
-                Ok(())
-            },
-        )?;
-        Ok(Some(files))
-    }
 }

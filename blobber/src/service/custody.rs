@@ -1,7 +1,5 @@
 //! Answers to owners' and auditors' checks of what it holds.
 
-use std::ops::Range;
-
 use holdfast_base::wire::Base64;
 use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::custody::{
@@ -16,54 +14,12 @@ use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge, SpotResponse, chunk_length};
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::{RemotePath, TzHash};
-use holdfast_store::ShardName;
 
-use crate::access::Reader;
-use crate::browse::{Browser, FoundNode};
-use crate::shards::{name_of, thumbnail_name};
-use crate::tables::{NONCE_QUEUE, NONCES, OBJECT_HASHES, PIECES, SAMPLES, VALIDATION_TREES};
-use crate::{Blobber, Service, delivery, groups};
-
-/// Each spot check forgets this many nonces that are too old to be used again.
-const NONCES_FORGOTTEN: usize = 4;
-const HASHING_BYTES: u64 = 1 << 20;
-
-fn as_file(found: FoundNode) -> Result<(RemotePath, File)> {
-    match found.node {
-        TreeNode::File(file) => Ok((found.path, *file)),
-        _ => Err(Error::invalid("invalid_path", format!("{} is a folder, not a file", found.path))),
-    }
-}
-
-impl Blobber {
-    fn hash_range(&self, name: &ShardName, path: &RemotePath, range: Range<u64>) -> Result<TzHash> {
-        let mut hasher = holdfast_tzhash::Hasher::default();
-        for start in range.clone().step_by(HASHING_BYTES as usize) {
-            hasher.update(&self.read(name, path, start..range.end.min(start + HASHING_BYTES))?);
-        }
-        Ok(hasher.finish())
-    }
-
-    /// Computed when it is first asked for, so that an upload costs nothing more.
-    fn header(&self, name: ShardName, path: &RemotePath, size: u64) -> Result<Header> {
-        if let Some(hash) = OBJECT_HASHES.get(&self.space, &name)? {
-            return Ok(Header { size, hash });
-        }
-        let hash = self.hash_range(&name, path, 0..size)?;
-        self.change(|batch| batch.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
-        Ok(Header { size, hash })
-    }
-
-    /// Computes the header of every shard that it can read, ahead of being asked.
-    pub fn hash_shards(&self) -> Result<()> {
-        self.shards()?.into_iter().try_for_each(|(name, info)| {
-            match self.header(name, &RemotePath::root(), info.size) {
-                Err(error) if error.code() != "data_lost" => Err(error),
-                _ => Ok(()),
-            }
-        })
-    }
-}
+use super::access::Reader;
+use super::browse::{Browser, FoundNode};
+use super::{Service, delivery, groups};
+use crate::state::shards::{PIECES, VALIDATION_TREES, name_of, thumbnail_name};
+use crate::state::spot_checks::{self, SAMPLES};
 
 impl Service<'_> {
     fn inspected(
@@ -80,7 +36,8 @@ impl Service<'_> {
     fn inspected_file(&self, caller: &Caller, object: &Object) -> Result<(Reader, File)> {
         let (reader, found) =
             self.inspected(caller, object.root, &Target::Path(object.path.clone()))?;
-        Ok((reader, as_file(found)?.1))
+        let (_, file) = found.into_file()?;
+        Ok((reader, file))
     }
 
     fn header(&self, caller: &Caller, path: &RemotePath, shard: &SignedShard) -> Result<Header> {
@@ -95,7 +52,8 @@ impl Service<'_> {
                 SAMPLES.get_raw(&self.blobber.space, &chunk_index.into())?.unwrap_or_default();
             return Ok(chunk[query.challenge.span(chunk.len() as u64)?].to_vec());
         }
-        let (path, file) = as_file(self.inspected(caller, query.root, &Target::Hash(owner))?.1)?;
+        let (_, found) = self.inspected(caller, query.root, &Target::Hash(owner))?;
+        let (path, file) = found.into_file()?;
         let span = query.challenge.span(chunk_length(file.shard.size, chunk_index))?;
         let start = u64::from(chunk_index) * BLOCK_BYTES as u64;
         self.blobber.read(
@@ -112,25 +70,7 @@ impl Service<'_> {
             "stale_spot_check",
             "a spot check is good for {FRESH_FOR} from its timestamp, and it is now {now}"
         );
-        self.blobber.change(|batch| {
-            let draft = &mut batch.draft;
-            ensure!(
-                !NONCES.contains(draft, &challenge.nonce)?,
-                "used_nonce",
-                "that nonce has been answered"
-            );
-            for key @ (asked, nonce) in
-                NONCE_QUEUE.keys(draft, NONCE_QUEUE.all().limit(NONCES_FORGOTTEN))?
-            {
-                if now.since(asked) > FRESH_FOR {
-                    NONCE_QUEUE.delete(draft, &key);
-                    NONCES.delete(draft, &nonce);
-                }
-            }
-            NONCES.put(draft, &challenge.nonce, &());
-            NONCE_QUEUE.put(draft, &(challenge.timestamp, challenge.nonce), &());
-            Ok(())
-        })
+        self.blobber.change(|batch| spot_checks::use_nonce(&mut batch.draft, challenge, now))
     }
 }
 
@@ -208,32 +148,20 @@ impl Custody for Service<'_> {
         let name = name_of(caller.allocation, &file.shard);
         let space = &self.blobber.space;
         let tree = VALIDATION_TREES.get_raw(space, &name)?.map(ValidationTree);
-        Ok(PieceReply {
-            data: Base64(
-                self.blobber.read(&name, &query.object.path, layout.bytes(blocks))?.into(),
-            ),
-            proof: tree
-                .map(|tree| tree.prove(blocks.clone(), block_count(file.shard.size)))
-                .unwrap_or_default(),
-            signed: PIECES.get_or_default(space, &name)?.into_iter().nth(segment as usize),
-        })
+        let data = self.blobber.read(&name, &query.object.path, layout.bytes(blocks))?;
+        let proof = tree.map(|tree| tree.prove(blocks.clone(), block_count(file.shard.size)));
+        let signed = PIECES.get_or_default(space, &name)?.into_iter().nth(segment as usize);
+        Ok(PieceReply { data: Base64(data.into()), proof: proof.unwrap_or_default(), signed })
     }
 
     fn thumbnail(&self, caller: &Caller, object: &Object) -> Result<Base64> {
         self.auditor(caller)?;
-        let thumbnail = self.inspected_file(caller, object)?.1.thumbnail;
-        let thumbnail = thumbnail.ok_or_else(|| {
+        let (_, file) = self.inspected_file(caller, object)?;
+        let thumbnail = file.thumbnail.ok_or_else(|| {
             Error::invalid("invalid_path", format!("{} has no thumbnail", object.path))
         })?;
-        Ok(Base64(
-            self.blobber
-                .read(
-                    &thumbnail_name(caller.allocation, thumbnail.hash),
-                    &object.path,
-                    0..thumbnail.size,
-                )?
-                .into(),
-        ))
+        let name = thumbnail_name(caller.allocation, thumbnail.hash);
+        Ok(Base64(self.blobber.read(&name, &object.path, 0..thumbnail.size)?.into()))
     }
 
     fn lacking(&self, caller: &Caller, shards: &[SignedShard]) -> Result<Vec<usize>> {

@@ -1,5 +1,20 @@
 //! A blobber as clients see it, for the length of one request.
 
+pub(crate) mod access;
+pub(crate) mod browse;
+pub(crate) mod commit;
+mod custody;
+mod delivery;
+pub(crate) mod download;
+mod edit;
+mod groups;
+mod reencrypt;
+mod shard_checks;
+mod sharing;
+mod tickets;
+mod tree_editor;
+mod upload;
+
 use holdfast_base::Result;
 use holdfast_protocol::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, LatestMarkers, ListQuery, Listing, Piece,
@@ -7,7 +22,9 @@ use holdfast_protocol::files::{
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::peers::{BlobberApi, Env};
 
-use crate::{Blobber, browse, commit, connection, download, lock, upload};
+use crate::Blobber;
+use crate::state::shards::WriteBatch;
+use crate::state::{connections, locks, reviews};
 
 pub struct Service<'a> {
     pub blobber: &'a Blobber,
@@ -20,10 +37,7 @@ pub struct Service<'a> {
 
 impl Service<'_> {
     /// Makes a change that may leave work for a later step.
-    pub(crate) fn change<T>(
-        &self,
-        change: impl FnOnce(&mut crate::shards::WriteBatch) -> Result<T>,
-    ) -> Result<T> {
+    fn change<T>(&self, change: impl FnOnce(&mut WriteBatch) -> Result<T>) -> Result<T> {
         let value = self.blobber.change(change)?;
         (self.wake)();
         Ok(value)
@@ -48,15 +62,22 @@ impl BlobberApi for Service<'_> {
     }
 
     fn edit(&self, caller: &Caller, connection: &str, edit: Edit) -> Result<()> {
-        connection::edit(self, caller, connection, edit)
+        edit::add(self, caller, connection, edit)
     }
 
     fn lock(&self, caller: &Caller, connection: &str) -> Result<bool> {
-        lock::take(self, caller, connection)
+        self.owner(caller)?;
+        let key = connections::key(caller.allocation, connection)?;
+        self.change(|batch| {
+            reviews::note_held(&mut batch.draft, self.env, caller.allocation)?;
+            locks::take(&mut batch.draft, key, self.env.now.live)
+        })
     }
 
     fn unlock(&self, caller: &Caller, connection: &str) -> Result<()> {
-        lock::release(self, caller, connection)
+        self.owner(caller)?;
+        let key = connections::key(caller.allocation, connection)?;
+        self.change(|batch| locks::release(&mut batch.draft, key, self.env.now.live))
     }
 
     fn commit(&self, caller: &Caller, connection: &str, commit: Commit) -> Result<()> {
@@ -65,8 +86,8 @@ impl BlobberApi for Service<'_> {
 
     fn abandon(&self, caller: &Caller, connection: &str) -> Result<()> {
         self.owner(caller)?;
-        let key = connection::key(caller.allocation, connection)?;
-        self.change(|batch| connection::close(batch, key))
+        let key = connections::key(caller.allocation, connection)?;
+        self.change(|batch| connections::close(batch, key))
     }
 
     fn latest_read_marker(&self, caller: &Caller) -> Result<Option<ReadMarker>> {

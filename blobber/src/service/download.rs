@@ -1,35 +1,58 @@
 //! Serving blocks, and taking the read markers that pay for them.
 
+use std::ops::Range;
+
 use holdfast_base::{AllocationId, ClientId, Coin, Error, Hash, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::calls::{Call, ReadRedeem};
 use holdfast_protocol::files::{BlockQuery, Blocks, Caller};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
-use holdfast_protocol::tree::TreeNode;
 
-use crate::browse::Browser;
-use crate::shards::{name_of, thumbnail_name};
-use crate::tables::{FILE_STATS, OutboxNote, READERS, VALIDATION_TREES};
-use crate::{Service, reencrypt, upkeep};
+use super::browse::Browser;
+use super::{Service, reencrypt};
+use crate::state::file_stats::FILE_STATS;
+use crate::state::outbox::OutboxNote;
+use crate::state::readers::{self, READERS};
+use crate::state::reviews;
+use crate::state::shards::{VALIDATION_TREES, name_of, thumbnail_name};
 
-pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
+pub(super) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
     let blobber = service.blobber;
     let allocation = caller.allocation;
     let reader = service.reader(caller)?;
     let found = Browser::new(service, caller, query.root)?.find(&query.target, &reader)?;
-    let (path, TreeNode::File(file)) = (&found.path, &found.node) else {
-        return Err(Error::invalid(
-            "invalid_path",
-            format!("{} is a folder, not a file", found.path),
-        ));
-    };
+    let (path, file) = found.into_file()?;
     let (name, size) = match &file.thumbnail {
         _ if !query.thumbnail => (name_of(allocation, &file.shard), file.shard.size),
         Some(thumbnail) => (thumbnail_name(allocation, thumbnail.hash), thumbnail.size),
         None => return Err(Error::invalid("invalid_path", format!("{path} has no thumbnail"))),
     };
     let total = block_count(size);
+    let run = requested_blocks(query, total, &path)?;
+    let count = run.end - run.start;
+
+    let bytes = run.start * BLOCK_BYTES as u64..size.min(run.end * BLOCK_BYTES as u64);
+    let mut data = blobber.read(&name, &path, bytes)?;
+    if let Some(grant) = reader.grant.as_ref().filter(|_| !file.encrypted_key.is_empty()) {
+        reencrypt::for_recipient(&mut data, &file.encrypted_key, &grant.share, &blobber.keys)?;
+    }
+    blobber.change(|batch| {
+        let draft = &mut batch.draft;
+        if reader.held.slot.terms.read_price > Coin::ZERO {
+            readers::charge(draft, (allocation, reader.client), count)?;
+        }
+        let key = (allocation, Hash::of(&file.label.file_id));
+        Ok(FILE_STATS.update(draft, &key, |stats| stats.num_of_block_downloads += count)?)
+    })?;
+    let tree = VALIDATION_TREES.get_raw(&blobber.space, &name)?.map(ValidationTree);
+    let proof = tree.map(|tree| tree.prove(run, total)).unwrap_or_default();
+    Ok(Blocks { data: data.into(), proof })
+}
+
+/// The blocks that a query asks for, as far as a shard of `total` blocks has them.
+fn requested_blocks(query: &BlockQuery, total: u64, path: &RemotePath) -> Result<Range<u64>> {
     ensure!(
         query.first < total && query.count > 0,
         "invalid_block",
@@ -37,42 +60,11 @@ pub(crate) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery)
         total - 1
     );
     let run = query.first..total.min(query.first.saturating_add(query.count));
-    let count = run.end - run.start;
-    if count > limits::DOWNLOAD_BLOCKS {
-        return Err(Error::too_large(format!(
-            "a download may ask for {} blocks at most",
-            limits::DOWNLOAD_BLOCKS
-        )));
+    let most = limits::DOWNLOAD_BLOCKS;
+    if run.end - run.start > most {
+        return Err(Error::too_large(format!("a download may ask for {most} blocks at most")));
     }
-
-    let mut data = blobber.read(
-        &name,
-        path,
-        run.start * BLOCK_BYTES as u64..size.min(run.end * BLOCK_BYTES as u64),
-    )?;
-    if let Some(grant) = reader.grant.as_ref().filter(|_| !file.encrypted_key.is_empty()) {
-        reencrypt::for_recipient(&mut data, &file.encrypted_key, &grant.share, &blobber.keys)?;
-    }
-    blobber.change(|batch| {
-        if reader.held.slot.terms.read_price > Coin::ZERO {
-            let key = (allocation, reader.client);
-            let paid = READERS
-                .get(&batch.draft, &key)?
-                .filter(|(marker, served)| served + count <= marker.counter);
-            let (marker, served) = paid.ok_or_else(|| {
-                Error::invalid("not_enough_tokens", "no read marker pays for these blocks")
-            })?;
-            READERS.put(&mut batch.draft, &key, &(marker, served + count));
-        }
-        let key = (allocation, Hash::of(&file.label.file_id));
-        Ok(FILE_STATS
-            .update(&mut batch.draft, &key, |stats| stats.num_of_block_downloads += count)?)
-    })?;
-    let tree = VALIDATION_TREES.get_raw(&blobber.space, &name)?.map(ValidationTree);
-    Ok(Blocks {
-        data: data.into(),
-        proof: tree.map(|tree| tree.prove(run, total)).unwrap_or_default(),
-    })
+    Ok(run)
 }
 
 pub(crate) fn latest_marker(
@@ -107,7 +99,7 @@ pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
             "the read costs {cost} tokens, and the read pool holds {pool}; lock more in it"
         );
         READERS.put(&mut batch.draft, &key, &(marker.clone(), served));
-        upkeep::note_held(batch, service.env, marker.allocation_id)?;
+        reviews::note_held(&mut batch.draft, service.env, marker.allocation_id)?;
         // Otherwise anyone could, for nothing, put transactions in front of its answers.
         if held.slot.terms.read_price == Coin::ZERO {
             return Ok(());

@@ -5,23 +5,12 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
 use holdfast_protocol::tree::{File, Kind, Summary, TreeNode, TreeSource};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use crate::Service;
-use crate::access::Reader;
-use crate::connection::missing;
-use crate::versions::{self, NodeLoader, Version};
-
-/// What has happened to one file on this blobber.
-#[derive(Default, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct FileStats {
-    pub num_of_block_downloads: u64,
-    pub num_of_challenges: u64,
-    pub num_of_failed_challenges: u64,
-    #[serde(with = "holdfast_base::wire::blank")]
-    #[schemars(with = "String")]
-    pub last_challenge_txn: Option<Hash>,
-}
+use super::Service;
+use super::access::Reader;
+use crate::state::nodes::{NodeLoader, missing};
+use crate::state::versions::{self, Version};
 
 /// An open node, where it is, and what its folder knows of it.
 pub(crate) struct FoundNode {
@@ -29,6 +18,16 @@ pub(crate) struct FoundNode {
     pub node: TreeNode,
     /// `None` for a root that no marker names.
     pub summary: Option<Summary>,
+}
+
+impl FoundNode {
+    pub fn into_file(self) -> Result<(RemotePath, File)> {
+        let Self { path, node: TreeNode::File(file), .. } = self else {
+            let cause = format!("{} is a folder, not a file", self.path);
+            return Err(Error::invalid("invalid_path", cause));
+        };
+        Ok((path, *file))
+    }
 }
 
 /// A node and the part of the tree below it that was asked for.

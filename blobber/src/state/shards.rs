@@ -1,20 +1,21 @@
 //! Shards are named by their content and counted by what refers to them, so a copy costs nothing
 //! and bytes go only when the last version that has them does.
 
-use std::ops::Range;
-
-use holdfast_base::{AllocationId, Error, Hash, Result, ensure};
-use holdfast_protocol::RemotePath;
+use holdfast_base::{AllocationId, Hash, Result, ensure};
+use holdfast_protocol::TzHash;
 use holdfast_protocol::merkle::{FixedTree, ValidationTree};
 use holdfast_protocol::piece::SignedPiece;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::File;
-use holdfast_store::{Draft, ShardName, ShardStore};
+use holdfast_store::{Draft, ShardName, ShardStore, Table};
 use serde::{Deserialize, Serialize};
 
-use crate::Blobber;
-use crate::tables::{FIXED_TREES, OBJECT_HASHES, PIECES, SHARDS, UPLOADS, VALIDATION_TREES};
-use crate::upload::staging_name;
+pub(crate) const SHARDS: Table<ShardName, ShardInfo> = Table::new(0x10);
+pub(crate) const FIXED_TREES: Table<ShardName, ()> = Table::new(0x11);
+pub(crate) const VALIDATION_TREES: Table<ShardName, ()> = Table::new(0x12);
+/// Each shard's order limits and piece hashes, and its homomorphic hash once that was asked for.
+pub(crate) const PIECES: Table<ShardName, Vec<SignedPiece>> = Table::new(0x13);
+pub(crate) const OBJECT_HASHES: Table<ShardName, TzHash> = Table::new(0x14);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ShardInfo {
@@ -81,7 +82,7 @@ impl WriteBatch {
 
     /// Gives staged bytes their shard's name if `trees`, which they hash to, have its roots. That
     /// replaces a stored shard of the same content, so uploading a file again mends it. The caller
-    /// holds the shard.
+    /// retains the shard.
     pub fn seal(
         &mut self,
         store: &dyn ShardStore,
@@ -124,40 +125,5 @@ impl WriteBatch {
     pub fn commit(self, store: &dyn ShardStore) -> Result<()> {
         self.draft.commit()?;
         Ok(self.freed.iter().try_for_each(|name| store.remove(name))?)
-    }
-}
-
-impl Blobber {
-    /// Bytes of the shard of the file at `path`.
-    pub(crate) fn read(
-        &self,
-        name: &ShardName,
-        path: &RemotePath,
-        range: Range<u64>,
-    ) -> Result<Vec<u8>> {
-        let mut data = vec![0; (range.end - range.start) as usize];
-        let read =
-            self.store.open(name).and_then(|mut shard| shard.read_at(range.start, &mut data));
-        read.map(|()| data).map_err(|error| {
-            Error::invalid("data_lost", format!("it cannot read its shard of {path}: {error}"))
-        })
-    }
-
-    /// Every sealed shard that something refers to.
-    pub fn shards(&self) -> Result<Vec<(ShardName, ShardInfo)>> {
-        Ok(SHARDS.rows(&self.space, SHARDS.all())?)
-    }
-
-    /// Removes bytes that no table knows of, which a crash can leave.
-    pub fn sweep(&self) -> Result<()> {
-        let _writing = self.writing.lock();
-        let uploads = UPLOADS.keys(&self.space, UPLOADS.all())?;
-        let staged = std::collections::BTreeSet::from_iter(uploads.iter().map(staging_name));
-        for name in self.store.names()? {
-            if !staged.contains(&name) && !SHARDS.contains(&self.space, &name)? {
-                self.store.remove(&name)?;
-            }
-        }
-        Ok(())
     }
 }

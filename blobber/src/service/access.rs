@@ -7,9 +7,10 @@ use holdfast_protocol::files::Caller;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::View;
 
-use crate::sharing::Grant;
-use crate::tables::ASSIGNED_IN;
-use crate::{Service, upkeep};
+use super::Service;
+use super::tickets::Grant;
+use crate::state::cleanup;
+use crate::state::reviews::{self, ASSIGNED_IN};
 
 /// An open allocation, and this blobber's slot of it.
 pub(crate) struct HeldSlot {
@@ -51,19 +52,24 @@ impl Service<'_> {
         let slot = slot.ok_or_else(|| {
             Error::not_found(format!("this blobber holds no slot of allocation {id}"))
         })?;
-        // What it kept from an earlier spell as the holder is not the slot's any more.
+        self.forget_earlier_assignment(id, &slot)?;
+        Ok(HeldSlot { allocation: view.allocation, slot, is_unstarted })
+    }
+
+    /// What it kept from an earlier time as the holder is not the slot's any more.
+    fn forget_earlier_assignment(&self, id: AllocationId, slot: &Slot) -> Result<()> {
         let is_new =
             |view: &dyn View| Ok::<_, Error>(ASSIGNED_IN.get(view, &id)? < Some(slot.emptied_in));
-        if is_new(&self.blobber.space)? {
-            self.change(|batch| {
-                if is_new(&batch.draft)? {
-                    upkeep::forget(batch, id)?;
-                    ASSIGNED_IN.put(&mut batch.draft, &id, &slot.emptied_in);
-                }
-                upkeep::note_held(batch, self.env, id)
-            })?;
+        if !is_new(&self.blobber.space)? {
+            return Ok(());
         }
-        Ok(HeldSlot { allocation: view.allocation, slot, is_unstarted })
+        self.change(|batch| {
+            if is_new(&batch.draft)? {
+                cleanup::forget(batch, id)?;
+                ASSIGNED_IN.put(&mut batch.draft, &id, &slot.emptied_in);
+            }
+            reviews::note_held(&mut batch.draft, self.env, id)
+        })
     }
 
     /// The client whose key signed this request for this allocation and this blobber.
@@ -78,7 +84,6 @@ impl Service<'_> {
         ring.check_auditor(client).map(|()| ring)
     }
 
-    /// The owner or an auditor.
     pub(crate) fn owner_or_auditor(&self, caller: &Caller) -> Result<Reader> {
         let client = self.signer(caller)?;
         let held = self.held_slot(caller.allocation)?;

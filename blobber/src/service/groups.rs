@@ -1,18 +1,15 @@
-//! The owner's storage groups, one for each folder at most. A group goes with its folder.
+//! Reading and replacing the owner's storage groups.
 
-use std::collections::BTreeSet;
-
-use holdfast_base::{AllocationId, Result, ensure};
+use holdfast_base::{Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Group;
 use holdfast_protocol::tree::Kind;
-use holdfast_store::Draft;
 
-use crate::tables::{GROUP_REVISIONS, GROUPS};
-use crate::versions::Difference;
-use crate::{Service, connection, delivery};
+use super::{Service, delivery};
+use crate::state::groups::{GROUP_REVISIONS, GROUPS};
+use crate::state::versions;
 
 pub(crate) fn folders(service: &Service<'_>, caller: &Caller) -> Result<Vec<RemotePath>> {
     service.owner_or_auditor(caller)?;
@@ -42,7 +39,7 @@ pub(crate) fn put(service: &Service<'_>, caller: &Caller, group: &Group) -> Resu
     group.verify(&allocation)?;
     let key = (allocation.id, group.id());
     service.change(|batch| {
-        let found = connection::kind_at(&batch.draft, allocation.id, &group.folder)?;
+        let found = versions::kind_at(&batch.draft, allocation.id, &group.folder)?;
         ensure!(found == Some(Kind::Folder), "invalid_path", "there is no folder {}", group.folder);
         let known = GROUP_REVISIONS.get(&batch.draft, &key)?.map_or(0, |(_, revision)| revision);
         ensure!(
@@ -55,23 +52,4 @@ pub(crate) fn put(service: &Service<'_>, caller: &Caller, group: &Group) -> Resu
         Ok(())
     })?;
     Ok(service.blobber.space.sync()?)
-}
-
-/// Drops the groups of the folders that a new version no longer has.
-pub(crate) fn prune(
-    draft: &mut Draft,
-    allocation: AllocationId,
-    difference: &Difference,
-) -> Result<()> {
-    if difference.created.is_empty()
-        || GROUP_REVISIONS.keys(draft, GROUP_REVISIONS.under(&allocation).limit(1))?.is_empty()
-    {
-        return Ok(());
-    }
-    let kept = BTreeSet::from_iter(difference.created.iter().map(|(path, _)| path));
-    for (gone, _) in difference.retired.iter().filter(|(path, _)| !kept.contains(path)) {
-        GROUP_REVISIONS.delete(draft, &(allocation, *gone));
-        GROUPS.delete(draft, &(allocation, *gone));
-    }
-    Ok(())
 }

@@ -17,7 +17,7 @@ use holdfast_protocol::merkle::BLOCK_BYTES;
 use serde::Deserialize;
 use sha2::{Digest, Sha512};
 
-use crate::sharing::Share;
+use crate::state::shares::Share;
 
 const HEADER_BYTES: usize = 256;
 

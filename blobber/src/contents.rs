@@ -1,0 +1,109 @@
+//! The shards and files that a blobber has: reading, hashing and listing them.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use holdfast_base::{AllocationId, Error, Result};
+use holdfast_protocol::group::Header;
+use holdfast_protocol::tree::{File, TreeNode};
+use holdfast_protocol::{RemotePath, TzHash};
+use holdfast_store::ShardName;
+
+use crate::Blobber;
+use crate::state::connections::{UPLOADS, staging_name};
+use crate::state::nodes::{NodeLoader, tree_of};
+use crate::state::shards::{OBJECT_HASHES, SHARDS, ShardInfo};
+use crate::state::versions::VERSIONS;
+
+const HASHING_BYTES: u64 = 1 << 20;
+
+impl Blobber {
+    /// Bytes of the shard of the file at `path`.
+    pub(crate) fn read(
+        &self,
+        name: &ShardName,
+        path: &RemotePath,
+        range: Range<u64>,
+    ) -> Result<Vec<u8>> {
+        let mut data = vec![0; (range.end - range.start) as usize];
+        let read =
+            self.store.open(name).and_then(|mut shard| shard.read_at(range.start, &mut data));
+        read.map(|()| data).map_err(|error| {
+            Error::invalid("data_lost", format!("it cannot read its shard of {path}: {error}"))
+        })
+    }
+
+    pub(crate) fn hash_range(
+        &self,
+        name: &ShardName,
+        path: &RemotePath,
+        range: Range<u64>,
+    ) -> Result<TzHash> {
+        let mut hasher = holdfast_tzhash::Hasher::default();
+        for start in range.clone().step_by(HASHING_BYTES as usize) {
+            hasher.update(&self.read(name, path, start..range.end.min(start + HASHING_BYTES))?);
+        }
+        Ok(hasher.finish())
+    }
+
+    /// Computed when it is first asked for, so that an upload costs nothing more.
+    pub(crate) fn header(&self, name: ShardName, path: &RemotePath, size: u64) -> Result<Header> {
+        if let Some(hash) = OBJECT_HASHES.get(&self.space, &name)? {
+            return Ok(Header { size, hash });
+        }
+        let hash = self.hash_range(&name, path, 0..size)?;
+        self.change(|batch| batch.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
+        Ok(Header { size, hash })
+    }
+
+    /// Computes the header of every shard that it can read, ahead of being asked.
+    pub fn hash_shards(&self) -> Result<()> {
+        self.shards()?.into_iter().try_for_each(|(name, info)| {
+            match self.header(name, &RemotePath::root(), info.size) {
+                Err(error) if error.code() != "data_lost" => Err(error),
+                _ => Ok(()),
+            }
+        })
+    }
+
+    /// Every sealed shard that something refers to.
+    pub fn shards(&self) -> Result<Vec<(ShardName, ShardInfo)>> {
+        Ok(SHARDS.rows(&self.space, SHARDS.all())?)
+    }
+
+    /// Every file of one version, or `None` if that version is not kept.
+    pub fn files(
+        &self,
+        allocation: AllocationId,
+        sequence: u64,
+    ) -> Result<Option<Vec<(RemotePath, File)>>> {
+        let Some(version) = VERSIONS.get(&self.space, &(allocation, sequence))? else {
+            return Ok(None);
+        };
+        let mut files = Vec::new();
+        tree_of(version.root).walk(
+            &RemotePath::root(),
+            &mut NodeLoader::new(&self.space, allocation),
+            &mut |path, node| {
+                if let TreeNode::File(file) = node {
+                    files.push((path.clone(), (**file).clone()));
+                }
+                Ok(())
+            },
+        )?;
+        Ok(Some(files))
+    }
+
+    /// Removes bytes that no table knows of, which a crash can leave.
+    pub fn sweep(&self) -> Result<()> {
+        let _writing = self.writing.lock();
+        let uploads = UPLOADS.keys(&self.space, UPLOADS.all())?;
+        let staged = BTreeSet::from_iter(uploads.iter().map(staging_name));
+        for name in self.store.names()? {
+            if !staged.contains(&name) && !SHARDS.contains(&self.space, &name)? {
+                self.store.remove(&name)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,17 @@
+//! The note that a blobber keeps with each transaction until it is confirmed.
+
+use holdfast_base::{AllocationId, Round};
+use serde::{Deserialize, Serialize};
+
+/// What a transaction in the outbox is for.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum OutboxNote {
+    /// The response to the challenge that was made in this round.
+    Answer(Round),
+    /// The write marker with this sequence number.
+    Redeem(AllocationId, u64),
+    Read,
+    /// An ask or a fill.
+    Bid(AllocationId),
+    Leave,
+}

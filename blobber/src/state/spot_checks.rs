@@ -1,0 +1,43 @@
+//! What spot checks need besides shards: the nonces that were answered, and the admission samples.
+
+use holdfast_base::{Hash, Result, Timestamp, ensure};
+use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge};
+use holdfast_store::{Draft, Table};
+
+/// The nonces of spot checks that are still fresh, and the same by age.
+const NONCES: Table<Hash, ()> = Table::new(0x52);
+const NONCE_QUEUE: Table<(Timestamp, Hash), ()> = Table::new(0x53);
+/// The chunks that it was given for its admission.
+pub(crate) const SAMPLES: Table<u64, ()> = Table::new(0x54);
+
+/// Each spot check forgets this many nonces that are too old to be used again.
+const NONCES_FORGOTTEN: usize = 4;
+
+/// Records a spot check's nonce, which is refused if it was used before.
+pub(crate) fn use_nonce(
+    draft: &mut Draft,
+    challenge: &SpotChallenge,
+    now: Timestamp,
+) -> Result<()> {
+    ensure!(
+        !NONCES.contains(draft, &challenge.nonce)?,
+        "used_nonce",
+        "that nonce has been answered"
+    );
+    forget_stale_nonces(draft, now)?;
+    NONCES.put(draft, &challenge.nonce, &());
+    NONCE_QUEUE.put(draft, &(challenge.timestamp, challenge.nonce), &());
+    Ok(())
+}
+
+fn forget_stale_nonces(draft: &mut Draft, now: Timestamp) -> Result<()> {
+    for key @ (asked, nonce) in
+        NONCE_QUEUE.keys(draft, NONCE_QUEUE.all().limit(NONCES_FORGOTTEN))?
+    {
+        if now.since(asked) > FRESH_FOR {
+            NONCE_QUEUE.delete(draft, &key);
+            NONCES.delete(draft, &nonce);
+        }
+    }
+    Ok(())
+}
