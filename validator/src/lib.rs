@@ -11,9 +11,10 @@
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "validator01");
-//! let (keys, manager) = (KeyPair::derive(0, "validator01"), ClientId::default());
+//! let keys = KeyPair::derive(0, "validator01");
+//! let delegate = ClientId::default();
 //! let validator =
-//!     holdfast_validator::Validator::new(space, keys, "/validator01", manager, &NodeSettings::default());
+//!     holdfast_validator::Validator::new(space, keys, "/validator01", delegate, &NodeSettings::default());
 //! assert!(!validator.is_registered()?);
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```

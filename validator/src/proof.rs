@@ -1,9 +1,9 @@
 //! The checks that make a passed challenge mean something. Each error's code names the lie.
 
-use holdfast_base::{Error, Hash, Result, ensure, limits};
+use holdfast_base::{AllocationId, Error, Hash, Result, ensure, limits};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{
-    Challenge, ChallengeRequest, KeyedMarker, LeafProof, ObjectPath,
+    Challenge, ChallengeRequest, FolderProof, KeyedMarker, LeafProof, ObjectPath,
 };
 use holdfast_protocol::merkle::{BLOCK_BYTES, fixed_root_from, leaf_of, leaf_spans};
 use holdfast_protocol::tree::{
@@ -79,42 +79,9 @@ fn check_object_path(challenge: &Challenge, path: &ObjectPath) -> Result<u64> {
     };
     let mut offset = challenge.offset();
     for folder in folders {
-        check_file_id(&folder.file_id)?;
-        ensure!(
-            folder_hash(
-                allocation,
-                &folder.path,
-                &folder.file_id,
-                folder.list.iter().map(|child| child.hash)
-            ) == node.hash,
-            "invalid_object_path",
-            "{} is not the folder that holds the challenged byte in the owner's tree",
-            folder.path
-        );
-        let total = folder.list.iter().try_fold(0u64, |total, child| total.checked_add(child.size));
-        let next = descend(&folder.list, offset)
-            .filter(|_| size_hash(&folder.list) == node.size_hash && total == Some(node.size));
-        let (index, rest) = next.ok_or_else(|| {
-            let cause =
-                format!("the sizes in {} are not those pinned, or do not add up", folder.path);
-            Error::invalid("invalid_sizes", cause)
-        })?;
-        node = folder.list[index];
-        offset = rest;
+        (node, offset) = check_folder(allocation, folder, &node, offset)?;
     }
-    check_file_id(&file.file_id)?;
-    ensure!(
-        file.hash(allocation) == node.hash,
-        "wrong_file",
-        "{} as described is not the file that holds the challenged byte",
-        file.path
-    );
-    ensure!(
-        file.size == node.size,
-        "invalid_sizes",
-        "{} is not of the size that was pinned for it",
-        file.path
-    );
+    check_file(allocation, file, &node)?;
     ensure!(
         path.file_block_num == offset / BLOCK_BYTES as u64 + 1,
         "wrong_block",
@@ -123,6 +90,47 @@ fn check_object_path(challenge: &Challenge, path: &ObjectPath) -> Result<u64> {
         file.path
     );
     Ok(offset)
+}
+
+/// Checks a folder against `node`, its entry in the folder above. Returns its own entry that holds
+/// the byte at `offset`, and the offset within that.
+fn check_folder(
+    allocation: AllocationId,
+    folder: &FolderProof,
+    node: &SizedChild,
+    offset: u64,
+) -> Result<(SizedChild, u64)> {
+    let FolderProof { path, file_id, list } = folder;
+    check_file_id(file_id)?;
+    ensure!(
+        folder_hash(allocation, path, file_id, list.iter().map(|child| child.hash)) == node.hash,
+        "invalid_object_path",
+        "{path} is not the folder that holds the challenged byte in the owner's tree"
+    );
+    let total = list.iter().try_fold(0u64, |total, child| total.checked_add(child.size));
+    let is_pinned = size_hash(list) == node.size_hash && total == Some(node.size);
+    let (index, rest) = descend(list, offset).filter(|_| is_pinned).ok_or_else(|| {
+        let cause = format!("the sizes in {path} are not those pinned, or do not add up");
+        Error::invalid("invalid_sizes", cause)
+    })?;
+    Ok((list[index], rest))
+}
+
+/// Checks a file's metadata against `node`, its entry in its folder.
+fn check_file(allocation: AllocationId, file: &FileIdentity, node: &SizedChild) -> Result<()> {
+    let path = &file.path;
+    check_file_id(&file.file_id)?;
+    ensure!(
+        file.hash(allocation) == node.hash,
+        "wrong_file",
+        "{path} as described is not the file that holds the challenged byte"
+    );
+    ensure!(
+        file.size == node.size,
+        "invalid_sizes",
+        "{path} is not of the size that was pinned for it"
+    );
+    Ok(())
 }
 
 fn check_leaf(file: &FileIdentity, offset: u64, proof: &LeafProof) -> Result<()> {

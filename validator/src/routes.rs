@@ -5,6 +5,7 @@ use holdfast_http::{Document, Request, Response, Route, find, operations, routes
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use serde::Deserialize;
 
+/// The one field of a body that must be readable for there to be a ticket.
 #[derive(Deserialize)]
 struct Named {
     challenge_id: ChallengeId,
