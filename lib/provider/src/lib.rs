@@ -5,6 +5,8 @@
 //! Membership ──register, stake, health check──▶ Outbox ──send, resend──▶ miners
 //!              a node's own transactions ──────▶   ◀──confirmations───── a sharder
 //! ```
+//!
+//! The outbox has the tags 0xf0, 0xf1 and 0xf3, and membership 0xf2 and 0xf4.
 
 mod caller;
 mod membership;

@@ -58,18 +58,12 @@ impl Membership {
         let interval = Seconds(chain.health_check_period.0 / 3);
         match LAST_HEALTH_CHECK.get(draft, &())? {
             Some(last) if env.now.live < last.after(interval) => return Ok(last.after(interval)),
+            // Checks that piled up during an outage would hold back the answers behind them.
+            Some(_) if is_health_check_unconfirmed(draft)? => return Ok(env.now.live),
             Some(_) => {
-                // Checks that piled up during an outage would hold back the answers behind them.
-                let (unconfirmed, next) = NONCES.get_or_default(draft, &())?;
-                if HEALTH_CHECK_NONCE.get(draft, &())?.is_some_and(|nonce| nonce >= unconfirmed) {
-                    return Ok(env.now.live);
-                }
+                let (_, next) = NONCES.get_or_default(draft, &())?;
                 HEALTH_CHECK_NONCE.put(draft, &(), &next);
-                let check = match self.role {
-                    Role::Blobber => BlobberHealthCheck {}.intent(),
-                    Role::Validator => ValidatorHealthCheck {}.intent(),
-                };
-                outbox.push_for(draft, env, check, Purpose::Routine)?;
+                outbox.push_for(draft, env, self.health_check(), Purpose::Routine)?;
             }
             None => {
                 let stake =
@@ -81,4 +75,16 @@ impl Membership {
         LAST_HEALTH_CHECK.put(draft, &(), &env.now.live);
         Ok(env.now.live.after(interval))
     }
+
+    fn health_check(&self) -> Intent {
+        match self.role {
+            Role::Blobber => BlobberHealthCheck {}.intent(),
+            Role::Validator => ValidatorHealthCheck {}.intent(),
+        }
+    }
+}
+
+fn is_health_check_unconfirmed(draft: &Draft) -> Result<bool> {
+    let (unconfirmed, _) = NONCES.get_or_default(draft, &())?;
+    Ok(HEALTH_CHECK_NONCE.get(draft, &())?.is_some_and(|nonce| nonce >= unconfirmed))
 }

@@ -31,6 +31,12 @@ struct Sent<P> {
     purpose: Purpose<P>,
 }
 
+/// What a transaction was to do, so that it can be signed again with another nonce.
+fn intent_of(transaction: Transaction) -> Intent {
+    let Transaction { to_client_id, kind, data, value, fee, .. } = transaction;
+    Intent { to: to_client_id.unwrap_or_default(), kind, data, value, free: fee == Coin::ZERO }
+}
+
 /// A node's unconfirmed transactions, each with a note `P` of what it was for.
 pub struct Outbox<'a, P> {
     pub(crate) keys: &'a KeyPair,
@@ -76,18 +82,10 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         for nonce in first..next.min(used + 1) {
             let Sent { transaction, purpose, .. } = Self::SENT.expect(draft, &nonce)?;
             Self::SENT.delete(draft, &nonce);
-            NONCES.update(draft, &(), |nonces| *nonces = (nonce + 1, nonces.1))?;
+            NONCES.update(draft, &(), |(unconfirmed, _)| *unconfirmed = nonce + 1)?;
             let Some(confirmation) = sharder.confirmation(transaction.hash)? else {
                 // Something else spent this nonce with the node's key.
-                let Transaction { to_client_id, kind, data, value, fee, .. } = transaction;
-                let intent = Intent {
-                    to: to_client_id.unwrap_or_default(),
-                    kind,
-                    data,
-                    value,
-                    free: fee.0 == 0,
-                };
-                self.push_for(draft, env, intent, purpose)?;
+                self.push_for(draft, env, intent_of(transaction), purpose)?;
                 continue;
             };
             confirmation.verify(transaction.hash)?;
@@ -105,7 +103,8 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
 
     /// The nonce of the last transaction that was pushed.
     pub fn last_nonce(&self, space: &Space) -> Result<u64> {
-        Ok(NONCES.get_or_default(space, &())?.1.saturating_sub(1))
+        let (_, next) = NONCES.get_or_default(space, &())?;
+        Ok(next.saturating_sub(1))
     }
 
     /// Sends what is new or overdue. Returns whether anything is still unconfirmed.
