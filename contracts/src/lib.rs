@@ -1,5 +1,5 @@
-//! The faucet, and the storage, audit and market contracts. They see only the state, the block and the transaction:
-//! no clock, no node and no randomness but the round seed.
+//! The faucet, and the storage, audit and market contracts. They see only the state, the block and
+//! the transaction: no clock, no node and no randomness but the round seed.
 //!
 //! ```text
 //! owner ─lock─▶ write pool ─write─▶ challenge pool ─pass─▶ stake pools ─collect─▶ delegates
@@ -13,61 +13,57 @@
 //! // 100 tokens of stake and 6 MiB stored: 20 × 100 + 10000 × log2(6 + 2).
 //! assert_eq!(holdfast_contracts::blobber_weight(Coin::tokens(100), 6 << 20), 32_000);
 //! ```
-
-/// Runs the function that a call names, or gives `None` if there is none by that name.
-macro_rules! dispatch {
-    ($context:ident, $call:ident; $($input:ident => $function:expr,)+) => {
-        match $call.name.as_str() {
-            $(<$input as holdfast_protocol::calls::Call>::NAME => Some($crate::run::<$input>($context, $call, $function)),)+
-            _ => None,
-        }
-    };
-}
+//!
+//! # Modules
+//!
+//! Each imports only from those below it.
+//!
+//! | module | holds |
+//! |---|---|
+//! | `dispatch`, `books` | which function answers each call; a full read for checking invariants |
+//! | `cross_contract` | the work of every block, and the calls that span contracts |
+//! | `market` | requests, open slots, bids and repairs |
+//! | `storage`, `audit`, `faucet` | those contracts' own rules |
+//! | `state` | the rows that contracts share, and the bookkeeping on them |
+//!
+//! # Table tags
+//!
+//! A tag is never used twice. Those below 0x10 and from 0x80 are the chain's.
+//!
+//! | tags | module |
+//! |---|---|
+//! | 0x10 | `state::providers` |
+//! | 0x11, 0x12 | `state::registry` |
+//! | 0x13 | `state::allocations` |
+//! | 0x14 | `state::slots` |
+//! | 0x15 | `state::allocations` |
+//! | 0x16, 0x17 | `storage::challenge::queue` |
+//! | 0x18 | `storage::challenge::expire` |
+//! | 0x19 | `storage::health` |
+//! | 0x1a, 0x1b | `storage::read` |
+//! | 0x1c | `storage::block_reward` |
+//! | 0x1d, 0x1e | `storage::allocation::free` |
+//! | 0x1f | `storage::write` |
+//! | 0x20, 0x21 | `state::weights` |
+//! | 0x30 to 0x32 | `storage::health` |
+//! | 0x33 to 0x35 | `state::slots` |
+//! | 0x40 | `state::ring` |
+//! | 0x41, 0x42 | `audit::auditors` |
+//! | 0x43, 0x44 | `audit::results` |
+//! | 0x50 | `state::requests` |
+//! | 0x51 | `market::request` |
+//! | 0x52 to 0x54 | `market::opening` |
+//! | 0x55 | `market::repair` |
 
 mod audit;
+mod books;
+mod cross_contract;
+mod dispatch;
 mod faucet;
 mod market;
+mod state;
 mod storage;
 
-use holdfast_base::text::{excerpt, suggestion};
-use holdfast_base::{ClientId, Error, Result};
-use holdfast_chain::{Context, Contracts};
-use holdfast_protocol::calls::{AUDIT, Call, Envelope, FAUCET, FUNCTIONS, MARKET, STORAGE};
-pub use storage::{Books, blobber_weight};
-
-/// Every contract that holdfast has.
-pub struct Builtin;
-
-impl Contracts for Builtin {
-    fn call(
-        &self,
-        context: &mut Context<'_>,
-        contract: ClientId,
-        call: &Envelope,
-    ) -> Result<String> {
-        if contract != FAUCET {
-            context.bank_with(STORAGE);
-        }
-        let (name, result) = match contract {
-            AUDIT => ("audit", audit::call(context, call)),
-            MARKET => ("market", market::call(context, call)),
-            FAUCET => ("faucet", faucet::call(context, call)),
-            _ => ("storage", storage::call(context, call)),
-        };
-        result.unwrap_or_else(|| {
-            let known = FUNCTIONS.iter().filter(|known| known.0 == contract).map(|known| known.1);
-            let function = excerpt(&call.name);
-            let hint = suggestion(&call.name, known);
-            let cause = format!("holdfast's {name} contract has no function `{function}`{hint}");
-            Err(Error::invalid("unsupported_function", cause))
-        })
-    }
-}
-
-fn run<T: Call>(
-    context: &mut Context<'_>,
-    call: &Envelope,
-    function: fn(&mut Context<'_>, T) -> Result<String>,
-) -> Result<String> {
-    function(context, call.input()?)
-}
+pub use books::Books;
+pub use dispatch::Builtin;
+pub use state::weights::blobber_weight;

@@ -10,8 +10,8 @@ use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
-use super::ring;
-use crate::storage::{records, stake};
+use super::auditors;
+use crate::state::{allocations, providers, ring, slots, stake_pools};
 
 /// The winners of each result that is not paid yet.
 const WINNERS: Table<(u64, AllocationId), Vec<BlobberId>> = Table::new(0x43);
@@ -33,19 +33,19 @@ pub fn convict(
     allocation: AllocationId,
     blobber: BlobberId,
 ) -> Result<()> {
-    let slots = records::slots(context, allocation)?;
+    let slots = slots::of_allocation(context, allocation)?;
     let slot = slots.into_iter().rfind(|slot| slot.is_or_was_held_by(blobber));
     ensure!(
         slot.is_some(),
         "invalid_audit",
         "{blobber} never held a slot of allocation {allocation}"
     );
-    if let Ok(slot) = records::slot_of(context, allocation, blobber) {
-        records::save_slot(context, Slot { failed_audit: true, ..slot });
+    if let Ok(slot) = slots::held_by(context, allocation, blobber) {
+        slots::save(context, Slot { failed_audit: true, ..slot });
     }
-    let mut holder = records::provider(context, Role::Blobber, blobber)?;
+    let mut holder = providers::get(context, Role::Blobber, blobber)?;
     holder.reputation.audits_failed += 1;
-    records::save_provider(context, holder)
+    providers::save(context, holder)
 }
 
 pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<String> {
@@ -53,7 +53,7 @@ pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<Stri
     let auditor = context.sender();
     ring.check_auditor(auditor)?;
     let epoch = result.epoch;
-    let allocation = records::allocation(context, result.allocation)?;
+    let allocation = allocations::get(context, result.allocation)?;
     ensure!(
         (first_open(context, &ring)..=ring.epoch).contains(&epoch),
         "invalid_audit",
@@ -81,9 +81,9 @@ pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<Stri
         CAUGHT.put(context.state, &(epoch, loser.blobber), &());
     }
     for winner in &result.winners {
-        let mut holder = records::provider(context, Role::Blobber, *winner)?;
+        let mut holder = providers::get(context, Role::Blobber, *winner)?;
         holder.reputation.audits_passed += 1;
-        records::save_provider(context, holder)?;
+        providers::save(context, holder)?;
     }
     WINNERS.put(context.state, &(epoch, allocation.id), &result.winners);
     context.emit(Event::Audit { auditor, result: result.into() });
@@ -114,11 +114,11 @@ fn pay(
     id: AllocationId,
     winners: Vec<BlobberId>,
 ) -> Result<AuditPay> {
-    let mut allocation = records::allocation(context, id)?;
+    let mut allocation = allocations::get(context, id)?;
     let mut paid = AuditPay::default();
     let rate = context.settings.audit_reward;
-    let span = ring::previous_span(context)?;
-    for mut slot in records::slots(context, id)? {
+    let span = auditors::previous_span(context)?;
+    for mut slot in slots::of_allocation(context, id)? {
         let Some(winner) = slot.holder().filter(|holder| winners.contains(holder)) else {
             continue;
         };
@@ -131,14 +131,14 @@ fn pay(
         let reward =
             price.times(rate).max(Coin((rate > Rate::ZERO).into())).min(allocation.write_pool);
         if reward > Coin::ZERO {
-            let mut holder = records::provider(context, Role::Blobber, winner)?;
+            let mut holder = providers::get(context, Role::Blobber, winner)?;
             allocation.write_pool.debit(reward)?;
-            stake::pay_holder(&mut slot, &mut holder, reward)?;
-            records::save_provider(context, holder)?;
-            records::save_slot(context, slot);
+            stake_pools::pay_holder(&mut slot, &mut holder, reward)?;
+            providers::save(context, holder)?;
+            slots::save(context, slot);
             paid.rewards.push((winner, reward));
         }
     }
-    records::save_allocation(context, allocation);
+    allocations::save(context, allocation);
     Ok(paid)
 }

@@ -1,26 +1,30 @@
 //! Asking for a slot's data, with a reservation where the mechanism has them.
 
-use holdfast_base::{Coin, Error, Result, ensure};
+use holdfast_base::{Error, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::calls::BURN;
 use holdfast_protocol::event::Event;
-use holdfast_protocol::market::{AskSlot, Bid, Mechanism, Reservation};
-use holdfast_protocol::provider::{Endpoint, Provider, Role};
+use holdfast_protocol::market::{AskSlot, Bid, Mechanism};
+use holdfast_protocol::provider::{Endpoint, Role};
 
-use super::records::{self, ASKERS};
-use crate::storage::{records as storage, stake};
+use super::opening::{self, ASKERS};
+use crate::state::{allocations, providers, slots};
 
 pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
     let AskSlot { allocation_id, slot } = input;
-    let mut opening = records::opening(context, allocation_id, slot)?;
+    let mut opening = opening::get(context, allocation_id, slot)?;
     let now = context.now();
-    let mut blobber = storage::provider(context, Role::Blobber, context.sender())?;
+    let mut blobber = providers::get(context, Role::Blobber, context.sender())?;
     let id = blobber.id.into();
     let lane = opening
         .lane_for(id, context.settings)
         .map_err(|why| Error::invalid("not_eligible", why))?;
-    let allocation = storage::allocation(context, allocation_id)?;
-    opening.check_fit(&blobber, &allocation, &storage::slots(context, allocation_id)?, now.live)?;
+    let allocation = allocations::get(context, allocation_id)?;
+    opening.check_fit(
+        &blobber,
+        &allocation,
+        &slots::of_allocation(context, allocation_id)?,
+        now.live,
+    )?;
     let endpoint = Endpoint { id, url: blobber.url.clone() };
 
     if opening.mechanism == Mechanism::Reservations {
@@ -33,7 +37,7 @@ pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
             "a reservation needs {needed} tokens of free stake"
         );
         blobber.storage.collateral.credit(needed)?;
-        storage::save_provider(context, blobber)?;
+        providers::save(context, blobber)?;
         opening.reservations.push(reservation);
         let before =
             opening.last_reserver.filter(|(last, _)| *last == id).map_or(0, |(_, times)| times);
@@ -46,33 +50,9 @@ pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
     let opened = opening.opened;
     let number = opening.bids;
     opening.bids += 1;
-    records::save_opening(context, opening);
+    opening::save(context, opening);
     context.emit(Event::Bid(
         Bid { allocation_id, slot, opened, number, round: now.round, blobber: endpoint }.into(),
     ));
     Ok(format!("bid {number} for slot {slot} is noted"))
-}
-
-/// Burns pledged stake, and returns how much of it the blobber still had.
-pub fn burn_pledge(
-    context: &mut Context<'_>,
-    blobber: &mut Provider,
-    pledge: Coin,
-) -> Result<Coin> {
-    blobber.storage.collateral.debit(pledge)?;
-    let burned = stake::slash(blobber, pledge)?;
-    context.pay(BURN, burned).map(|()| burned)
-}
-
-pub fn end_reservation(
-    context: &mut Context<'_>,
-    reservation: &Reservation,
-    deserted: bool,
-) -> Result<()> {
-    let mut blobber = storage::provider(context, Role::Blobber, reservation.blobber)?;
-    match deserted {
-        true => drop(burn_pledge(context, &mut blobber, reservation.collateral)?),
-        false => blobber.storage.collateral.debit(reservation.collateral)?,
-    }
-    storage::save_provider(context, blobber)
 }

@@ -4,16 +4,19 @@ use holdfast_base::{BlobberId, Coin, Error, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Tally, Verdict};
-use holdfast_protocol::market::{FillSlot, Filled, Mechanism, Opening, Posted, RequestState};
+use holdfast_protocol::market::{
+    FillSlot, Filled, Mechanism, Opening, Pay2Play, Posted, Request, RequestState,
+};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::slot::Slot;
 
-use super::records::{self, ASKERS, REQUESTS};
-use super::{opening, repair, request};
+use super::opening::{self, ASKERS};
+use super::repair;
+use crate::state::allocations::{self, EXPIRIES};
+use crate::state::requests::{self, REQUESTS};
+use crate::state::{pools, providers, slots, stake_pools};
 use crate::storage::allocation::assign;
-use crate::storage::write::{fund, set_used};
-use crate::storage::{records as storage, stake};
 
 /// The content that the sender has shown that it holds.
 fn check_proof(context: &Context<'_>, opening: &Opening, input: &FillSlot) -> Result<Posted> {
@@ -46,7 +49,7 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
     let id = input.allocation_id;
     let index = input.slot;
     let now = context.now().live;
-    let opening = records::opening(context, id, index)?;
+    let opening = opening::get(context, id, index)?;
     let Posted { content, attested, .. } = check_proof(context, &opening, &input)?;
     let winner: BlobberId = context.sender().into();
     let reward = match opening.mechanism {
@@ -58,9 +61,9 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
         Opening { filled: Some(Filled { blobber: winner, reward }), ..opening.clone() },
     )?;
 
-    let mut allocation = storage::allocation(context, id)?;
-    let slots = storage::slots(context, id)?;
-    let mut blobber = storage::provider(context, Role::Blobber, winner)?;
+    let mut allocation = allocations::get(context, id)?;
+    let slots = slots::of_allocation(context, id)?;
+    let mut blobber = providers::get(context, Role::Blobber, winner)?;
     opening.check_fit(&blobber, &allocation, &slots, now)?;
     blobber.storage.collateral.credit(opening.collateral)?;
     let vacant = &slots[index as usize];
@@ -79,14 +82,14 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
     };
     match request.filter(|request| request.state == RequestState::Open) {
         Some(request) => {
-            storage::save_slot(context, slot);
+            slots::save(context, slot);
             if slots.iter().filter(|slot| slot.vacant).count() == 1 {
-                request::start(context, request, &mut allocation)?;
+                start_request(context, request, &mut allocation)?;
             }
         }
         None => {
             put_to_work(context, &mut allocation, &mut slot, content.size)?;
-            storage::save_slot(context, slot);
+            slots::save(context, slot);
             repair::end(context, id, index, |repair| {
                 repair.to = Some(winner);
                 repair.state = RepairState::Done;
@@ -94,26 +97,52 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
             })?;
         }
     }
-    storage::save_allocation(context, allocation);
+    allocations::save(context, allocation);
     Ok(format!("slot {index} is filled"))
 }
 
+/// The last slot is filled. The allocation's time begins now.
+fn start_request(
+    context: &mut Context<'_>,
+    mut request: Request,
+    allocation: &mut Allocation,
+) -> Result<()> {
+    let now = context.now();
+    EXPIRIES.delete(context.state, &(allocation.expiration_date, allocation.id));
+    allocation.start_time = now.time;
+    allocation.expiration_date = now.time.after(allocation.time_unit);
+    EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());
+    for mut slot in slots::of_allocation(context, allocation.id)? {
+        let bytes = slot.last_write_marker.as_ref().map_or(0, |marker| marker.size.unsigned_abs());
+        put_to_work(context, allocation, &mut slot, bytes)?;
+        slots::save(context, slot);
+    }
+    if request.pay2play_mode == Pay2Play::Collateral {
+        context.pay(allocation.owner_id, std::mem::take(&mut request.pay2play))?;
+    }
+    requests::save(
+        context,
+        Request { state: RequestState::Started, started: Some(now.round), ..request },
+    );
+    Ok(())
+}
+
 /// Funds a slot's `bytes` until expiry, so that it is challenged, and pays the reward for filling it.
-pub fn put_to_work(
+fn put_to_work(
     context: &mut Context<'_>,
     allocation: &mut Allocation,
     slot: &mut Slot,
     bytes: u64,
 ) -> Result<()> {
-    let mut holder = storage::provider(context, Role::Blobber, slot.blobber_id)?;
+    let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     slot.accrued_at = context.now().time;
     if bytes > 0 {
         let cost = allocation.write_cost(bytes, slot.terms.write_price, slot.accrued_at)?;
-        fund(allocation, slot, cost)?;
+        pools::fund(allocation, slot, cost)?;
     }
-    set_used(context, slot, &mut holder, bytes)?;
+    slots::set_used(context, slot, &mut holder, bytes)?;
     slot.fill_reward = slot.fill_reward.min(allocation.write_pool);
     allocation.write_pool.debit(slot.fill_reward)?;
-    stake::reward(&mut holder, slot.fill_reward)?;
-    storage::save_provider(context, holder)
+    stake_pools::reward(&mut holder, slot.fill_reward)?;
+    providers::save(context, holder)
 }

@@ -1,7 +1,7 @@
 //! Putting a slot on offer, widening its window block by block, and taking it off again.
 
 use holdfast_base::units::MIB;
-use holdfast_base::{AllocationId, Hash, Rate, Result, Seconds, ensure};
+use holdfast_base::{AllocationId, BlobberId, Error, Hash, Rate, Result, Seconds, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::event::Event;
@@ -10,14 +10,33 @@ use holdfast_protocol::market::{
 };
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
+use holdfast_store::Table;
 
-use super::bid;
-use super::records::{self, ASKERS, OPENING_COUNT, OPENINGS};
-use crate::storage::challenge::draw_validators;
-use crate::storage::records::REGISTERED;
+use super::collateral;
+use crate::state::registry::REGISTERED;
+use crate::state::ring;
+use crate::storage::health::draw_validators;
+
+/// Slots that are on offer, and how many there are.
+pub const OPENINGS: Table<(AllocationId, u64), Opening> = Table::new(0x52);
+pub const OPENING_COUNT: Table<(), u64> = Table::new(0x53);
+/// Who has asked for each of them.
+pub const ASKERS: Table<(AllocationId, u64, BlobberId), ()> = Table::new(0x54);
 
 /// A slot gets one more second for each this many bytes that must reach its next holder.
 const BYTES_PER_SECOND: u64 = 16 * MIB;
+
+pub fn get(context: &Context<'_>, id: AllocationId, slot: u64) -> Result<Opening> {
+    let opening = OPENINGS.get(context.state, &(id, slot))?;
+    opening.ok_or_else(|| {
+        Error::invalid("slot_not_open", format!("slot {slot} of allocation {id} is not on offer"))
+    })
+}
+
+pub fn save(context: &mut Context<'_>, opening: Opening) {
+    OPENINGS.put(context.state, &(opening.allocation_id, opening.slot), &opening);
+    context.emit(Event::Opening(opening.into()));
+}
 
 /// An opening for a vacant slot that is to hold about `bytes`. The caller saves it.
 pub fn open(
@@ -79,7 +98,7 @@ pub fn post(
 ) -> Result<Posted> {
     const CODE: &str = "invalid_content";
     if let Some(marker) = &content.marker {
-        crate::audit::verify_marker(context, marker, allocation)?;
+        ring::verify_marker(context, marker, allocation)?;
         ensure!(slot.is_or_was_held_by(marker.blobber_id), CODE, "the marker is for another slot");
     }
     let room = slot.size;
@@ -112,7 +131,7 @@ pub fn post(
 pub fn close(context: &mut Context<'_>, mut opening: Opening) -> Result<()> {
     let key = (opening.allocation_id, opening.slot);
     for reservation in std::mem::take(&mut opening.reservations) {
-        bid::end_reservation(context, &reservation, false)?;
+        collateral::end_reservation(context, &reservation, false)?;
     }
     ASKERS.clear(context.state, ASKERS.under(&key))?;
     OPENINGS.delete(context.state, &key);
@@ -136,7 +155,7 @@ pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
         opening.reservations = running;
         for reservation in &over {
             // Before an auditor has rebuilt the slot, nobody could have filled it.
-            bid::end_reservation(context, reservation, opening.posted.is_some())?;
+            collateral::end_reservation(context, reservation, opening.posted.is_some())?;
         }
         if now >= opening.closes_at {
             expired.push(opening.allocation_id);
@@ -148,7 +167,7 @@ pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
             let step = now.since(opening.advanced_at);
             let elapsed = now.since(opening.opened_at);
             opening.window.advance(step, r, elapsed, opening.expiry);
-            records::save_opening(context, Opening { advanced_at: now, ..opening });
+            save(context, Opening { advanced_at: now, ..opening });
         }
     }
     Ok(expired)

@@ -1,30 +1,33 @@
-//! Freeing a slot from its holder, and the record of how it is rebuilt.
+//! The record of how a slot is rebuilt, and auditors' reports of it.
 
 use holdfast_base::text::clip;
-use holdfast_base::{AllocationId, Coin, Error, Rate, Result, ensure, limits};
+use holdfast_base::{AllocationId, Coin, Result, ensure, limits};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::Allocation;
-use holdfast_protocol::market::{LeaveSlot, Opening};
-use holdfast_protocol::provider::Role;
+use holdfast_protocol::event::Event;
+use holdfast_protocol::market::Opening;
 use holdfast_protocol::repair::{
-    Cause, Effort, FreeSlot, LOST_FILES_NAMED, Repair, RepairState, ReportRepair, evidence,
+    Cause, Effort, LOST_FILES_NAMED, Repair, RepairState, ReportRepair,
 };
 use holdfast_protocol::slot::Slot;
+use holdfast_store::Table;
 
-use super::records::{self, OPENINGS, REPAIRS, REQUESTS};
-use super::{bid, check_started, opening};
-use crate::audit::{check_auditor, convict};
-use crate::storage::allocation::{close, release};
-use crate::storage::write::{accrue, give_back};
-use crate::storage::{challenge, records as storage, stake};
+use super::opening;
+use crate::audit::results::convict;
+use crate::state::ring::check_auditor;
+use crate::state::{allocations, slots};
 
-fn running(context: &Context<'_>, id: AllocationId) -> Result<Allocation> {
-    let allocation = storage::allocation(context, id)?;
-    allocation.check_active(context.now().time)?;
-    check_started(context, id).map(|()| allocation)
+/// Repairs that have not ended.
+pub const REPAIRS: Table<(AllocationId, u64), Repair> = Table::new(0x55);
+
+pub fn save(context: &mut Context<'_>, repair: Repair) {
+    match repair.ended {
+        None => REPAIRS.put(context.state, &(repair.allocation, repair.slot), &repair),
+        Some(_) => REPAIRS.delete(context.state, &(repair.allocation, repair.slot)),
+    }
+    context.emit(Event::Repair(repair.into()));
 }
 
-fn record(context: &Context<'_>, slot: &Slot, cause: Cause) -> Repair {
+pub fn new_record(context: &Context<'_>, slot: &Slot, cause: Cause) -> Repair {
     Repair {
         allocation: slot.allocation_id,
         slot: slot.index,
@@ -41,87 +44,11 @@ fn record(context: &Context<'_>, slot: &Slot, cause: Cause) -> Repair {
     }
 }
 
-/// Takes what a holder loses with its slot: any pay that is held, its collateral, and a share of
-/// the slot's price. That share goes to the write pool, which pays for the repair.
-fn punish(context: &mut Context<'_>, allocation: &mut Allocation, slot: &mut Slot) -> Result<Coin> {
-    if slot.holds_pay {
-        accrue(slot, allocation.expiration_date, context.now().time)?;
-        challenge::drop_open(context, slot)?;
-        let unpaid = std::mem::take(&mut slot.held_pay).plus(std::mem::take(&mut slot.accrued))?;
-        give_back(allocation, slot, unpaid)?;
-    }
-    let mut holder = storage::provider(context, Role::Blobber, slot.blobber_id)?;
-    let burned = bid::burn_pledge(context, &mut holder, std::mem::take(&mut slot.collateral))?;
-    let slashed = stake::slash(&mut holder, slot.offer()?.times(context.settings.eviction_slash))?;
-    allocation.write_pool.credit(slashed)?;
-    storage::save_provider(context, holder)?;
-    slot.penalty.tally(burned.plus(slashed)?);
-    burned.plus(slashed)
-}
-
-fn offer(context: &mut Context<'_>, slot: &Slot, repair: Repair) -> Result<String> {
-    let request = REQUESTS.get(context.state, &slot.allocation_id)?;
-    let slots = storage::slots(context, slot.allocation_id)?;
-    let bytes = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
-    let opening = opening::open(context, slot, request.as_ref(), bytes)?;
-    records::save_opening(context, Opening { attempt: repair.offers, ..opening });
-    records::save_repair(context, Repair { offers: repair.offers + 1, ..repair });
-    Ok(format!("slot {} is on offer", slot.index))
-}
-
-fn vacate(
-    context: &mut Context<'_>,
-    mut allocation: Allocation,
-    mut slot: Slot,
-    cause: Cause,
-) -> Result<String> {
-    let slashed = punish(context, &mut allocation, &mut slot)?;
-    release(context, &mut allocation, &mut slot, Rate::ZERO)?;
-    let slot = Slot { vacant: true, missed_in_a_row: 0, failed_audit: false, ..slot };
-    storage::save_slot(context, slot.clone());
-    let output = offer(context, &slot, Repair { slashed, ..record(context, &slot, cause) })?;
-
-    let lost = storage::slots(context, allocation.id)?.iter().filter(|slot| slot.vacant).count();
-    if lost as u64 > allocation.parity_shards && REQUESTS.contains(context.state, &allocation.id)? {
-        return close(context, allocation, Rate::ZERO);
-    }
-    storage::save_allocation(context, allocation);
-    Ok(output)
-}
-
-pub fn leave(context: &mut Context<'_>, input: LeaveSlot) -> Result<String> {
-    let allocation = running(context, input.allocation_id)?;
-    let slot = storage::slot_of(context, allocation.id, context.sender().into())?;
-    vacate(context, allocation, slot, Cause::WalkedAway)
-}
-
-pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
-    check_auditor(context)?;
-    let allocation = running(context, input.allocation_id)?;
-    let slot = storage::slot(context, allocation.id, input.slot)?;
-    let key = (allocation.id, input.slot);
-    ensure!(slot.blobber_id == input.holder, "stale_report", "the slot has another holder now");
-    if slot.vacant {
-        ensure!(
-            !OPENINGS.contains(context.state, &key)?,
-            "stale_report",
-            "the slot is on offer already"
-        );
-        return offer(context, &slot, REPAIRS.expect(context.state, &key)?);
-    }
-    let holder = storage::provider(context, Role::Blobber, slot.blobber_id)?;
-    let cause = evidence(&slot, &holder, context.now().live, context.settings);
-    let cause = cause.ok_or_else(|| {
-        Error::invalid("no_evidence", "the chain holds nothing against the slot's holder")
-    })?;
-    vacate(context, allocation, slot, cause)
-}
-
 pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> {
     check_auditor(context)?;
     let ReportRepair { allocation_id: id, holder, sequence, content, mut effort, .. } = input;
-    let allocation = running(context, id)?;
-    let slot = storage::slot(context, id, input.slot)?;
+    let allocation = allocations::running(context, id)?;
+    let slot = slots::get(context, id, input.slot)?;
     ensure!(
         slot.blobber_id == holder && (!slot.vacant || slot.sequence == sequence),
         "stale_report",
@@ -132,7 +59,7 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
     effort.bad_holders.sort();
     effort.bad_holders.dedup();
     for bad in &effort.bad_holders {
-        if storage::slot_of(context, id, *bad).is_ok_and(|slot| !slot.failed_audit) {
+        if slots::held_by(context, id, *bad).is_ok_and(|slot| !slot.failed_audit) {
             convict(context, id, *bad)?;
         }
     }
@@ -149,17 +76,17 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
             ended,
             attested,
             effort,
-            ..record(context, &slot, Cause::MissedWrites)
+            ..new_record(context, &slot, Cause::MissedWrites)
         };
-        records::save_repair(context, repair);
+        save(context, repair);
         return Ok("the repair is recorded".into());
     }
     let repair = REPAIRS.expect(context.state, &(id, slot.index))?;
-    records::save_repair(context, Repair { state, effort, ..repair });
+    save(context, Repair { state, effort, ..repair });
     if let Some(content) = content {
         let posted = Some(opening::post(context, &allocation, &slot, content)?);
-        let opening = records::opening(context, id, slot.index)?;
-        records::save_opening(context, Opening { posted, ..opening });
+        let opening = opening::get(context, id, slot.index)?;
+        opening::save(context, Opening { posted, ..opening });
     }
     Ok("the repair is recorded".into())
 }
@@ -173,7 +100,7 @@ pub fn end(
 ) -> Result<()> {
     if let Some(mut repair) = REPAIRS.get(context.state, &(id, slot))? {
         outcome(&mut repair);
-        records::save_repair(context, Repair { ended: Some(context.now().round), ..repair });
+        save(context, Repair { ended: Some(context.now().round), ..repair });
     }
     Ok(())
 }

@@ -5,9 +5,12 @@ use holdfast_chain::{ACCOUNTS, Context};
 use holdfast_protocol::calls::RESERVE;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
+use holdfast_store::Table;
 
-use super::records::{self, RECENT_PASSES};
-use super::stake;
+use crate::state::{providers, stake_pools};
+
+/// Challenges passed since the last block reward.
+const RECENT_PASSES: Table<BlobberId, u64> = Table::new(0x1c);
 
 pub fn note_pass(context: &mut Context<'_>, blobber: BlobberId) -> Result<()> {
     if context.settings.block_reward > Coin::ZERO {
@@ -28,10 +31,10 @@ pub fn pay_if_due(context: &mut Context<'_>) -> Result<()> {
     for (id, count) in passes {
         RECENT_PASSES.delete(context.state, &id);
         let share = reward.share(count, total);
-        let mut blobber = records::provider(context, Role::Blobber, id)?;
+        let mut blobber = providers::get(context, Role::Blobber, id)?;
         context.collect_from(RESERVE, share)?;
-        stake::reward(&mut blobber, share)?;
-        records::save_provider(context, blobber)?;
+        stake_pools::reward(&mut blobber, share)?;
+        providers::save(context, blobber)?;
         context.emit(Event::BlockReward(id, share));
     }
     Ok(())

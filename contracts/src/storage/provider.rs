@@ -1,16 +1,18 @@
-//! A provider's life: registration, health, new settings and the end.
+//! A provider's life: registration, new settings and the end.
 
-use holdfast_base::{ClientId, Coin, Error, Hash, Result, ensure, limits};
+use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{
     AddBlobber, AddValidator, BURN, StakePoolChange, UpdateBlobber, UpdateValidator,
 };
 use holdfast_protocol::provider::{Provider, Role, StakePoolSettings, Storage};
-use holdfast_protocol::reputation::Reputation;
+use holdfast_protocol::reputation::{Reputation, is_work};
 use holdfast_protocol::settings::ChainSettings;
 
-use super::records::{self, HEALTH_QUEUE, HEALTHY_VALIDATORS, PROVIDERS, REGISTERED, URLS};
-use super::stake;
+use super::health::{mark_healthy, save_and_list};
+use crate::state::providers::{self, PROVIDERS, in_service};
+use crate::state::registry::{REGISTERED, set_url};
+use crate::state::stake_pools;
 
 fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
     let StakePoolSettings { num_delegates, service_charge, .. } = provider.settings;
@@ -52,35 +54,6 @@ fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
     Ok(())
 }
 
-pub fn check_url(url: &str) -> Result<()> {
-    ensure!(
-        ["/", "http://", "https://"].iter().any(|start| url.starts_with(start))
-            && url.len() <= limits::URL_BYTES
-            && url.bytes().all(|byte| byte.is_ascii_graphic()),
-        "invalid_provider",
-        "the url must begin with http:// or https:// and have at most {} printable ASCII characters",
-        limits::URL_BYTES
-    );
-    Ok(())
-}
-
-/// Gives a provider an address that no other has. Requests are signed for one address.
-fn move_to(context: &mut Context<'_>, provider: &mut Provider, url: String) -> Result<()> {
-    check_url(&url)?;
-    let holder = URLS.get(context.state, &Hash::of(&url))?;
-    ensure!(
-        holder.is_none_or(|id| id == provider.id),
-        "invalid_provider",
-        "another provider has the url {url}"
-    );
-    if !provider.url.is_empty() {
-        URLS.delete(context.state, &Hash::of(&provider.url));
-    }
-    URLS.put(context.state, &Hash::of(&url), &provider.id);
-    provider.url = url;
-    Ok(())
-}
-
 fn register(
     context: &mut Context<'_>,
     role: Role,
@@ -117,14 +90,26 @@ fn register(
         reputation,
     };
     check(&provider, context.settings)?;
-    move_to(context, &mut provider, url)?;
+    set_url(context, &mut provider, url)?;
     mark_healthy(context, provider)?;
     Ok(format!("registered {} {id}", role.name()))
 }
 
+/// The reputation that the sender begins with as a blobber.
+fn initial_reputation(context: &Context<'_>, work: Option<u64>) -> Result<Reputation> {
+    let enabled = context.settings.admission_enabled;
+    let bits = context.settings.admission_work_bits;
+    ensure!(
+        !enabled || work.is_some_and(|nonce| is_work(context.sender(), nonce, bits)),
+        "invalid_work",
+        "a new blobber needs `work`: a nonce that makes SHA-256 of its id and the nonce begin with {bits} zero bits"
+    );
+    Ok(Reputation { awaits_admission: enabled, ..Reputation::default() })
+}
+
 pub fn add_blobber(context: &mut Context<'_>, input: AddBlobber) -> Result<String> {
     let storage = Storage { terms: input.terms, capacity: input.capacity, ..Storage::default() };
-    let reputation = crate::audit::apply(context, input.work)?;
+    let reputation = initial_reputation(context, input.work)?;
     register(context, Role::Blobber, input.url, input.stake_pool_settings, storage, reputation)
 }
 
@@ -133,53 +118,8 @@ pub fn add_validator(context: &mut Context<'_>, input: AddValidator) -> Result<S
     register(context, Role::Validator, input.url, input.stake_pool_settings, storage, reputation)
 }
 
-/// Saves a provider, and keeps the validators that can be drawn up to date: healthy and staked.
-pub fn save_and_list(context: &mut Context<'_>, provider: Provider) -> Result<()> {
-    if provider.role == Role::Validator {
-        let fit = provider.is_healthy(context.now().live) && provider.stake() > Coin::ZERO;
-        HEALTHY_VALIDATORS.set(context.state, (), provider.id.into(), fit)?;
-    }
-    records::save_provider(context, provider)
-}
-
-fn mark_healthy(context: &mut Context<'_>, mut provider: Provider) -> Result<()> {
-    let now = context.now();
-    let until = now.live.after(context.settings.health_check_period);
-    if provider.role == Role::Validator {
-        HEALTH_QUEUE.delete(context.state, &(provider.healthy_until, provider.id.into()));
-        HEALTH_QUEUE.put(context.state, &(until, provider.id.into()), &());
-    }
-    provider.last_health_check = now.time;
-    provider.healthy_until = until;
-    save_and_list(context, provider)
-}
-
-pub fn health_check(context: &mut Context<'_>, role: Role) -> Result<String> {
-    let provider = in_service(records::provider(context, role, context.sender())?)?;
-    mark_healthy(context, provider)?;
-    Ok("healthy".into())
-}
-
-pub fn drop_silent_validators(context: &mut Context<'_>) -> Result<()> {
-    while let Some((key @ (until, validator), ())) =
-        HEALTH_QUEUE.first(context.state, HEALTH_QUEUE.all())?
-        && until <= context.now().live
-    {
-        HEALTH_QUEUE.delete(context.state, &key);
-        HEALTHY_VALIDATORS.set(context.state, (), validator, false)?;
-    }
-    Ok(())
-}
-
-pub fn in_service(provider: Provider) -> Result<Provider> {
-    let role = provider.role.name();
-    let id = provider.id;
-    ensure!(!provider.is_retired(), "provider_retired", "{role} {id} was shut down or killed");
-    Ok(provider)
-}
-
 fn managed_by_sender(context: &Context<'_>, role: Role, id: ClientId) -> Result<Provider> {
-    let provider = in_service(records::provider(context, role, id)?)?;
+    let provider = in_service(providers::get(context, role, id)?)?;
     let wallet = provider.settings.delegate_wallet;
     if context.sender() != wallet {
         return Err(Error::forbidden(format!("only its delegate wallet, {wallet}, manages {id}")));
@@ -194,7 +134,7 @@ fn update(
     pool: Option<StakePoolChange>,
 ) -> Result<String> {
     if let Some(url) = url {
-        move_to(context, &mut provider, url)?;
+        set_url(context, &mut provider, url)?;
     }
     let pool = pool.unwrap_or_default();
     let settings = &mut provider.settings;
@@ -202,7 +142,7 @@ fn update(
     settings.num_delegates = pool.num_delegates.unwrap_or(settings.num_delegates);
     settings.service_charge = pool.service_charge.unwrap_or(settings.service_charge);
     check(&provider, context.settings)?;
-    records::save_provider(context, provider)?;
+    providers::save(context, provider)?;
     Ok("settings updated".into())
 }
 
@@ -230,7 +170,7 @@ pub fn update_validator(context: &mut Context<'_>, input: UpdateValidator) -> Re
 /// frees them.
 pub fn shut_down(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<String> {
     let provider = match context.check_owner() {
-        Ok(()) => in_service(records::provider(context, role, id)?)?,
+        Ok(()) => in_service(providers::get(context, role, id)?)?,
         Err(_) => managed_by_sender(context, role, id)?,
     };
     save_and_list(context, Provider { is_shutdown: true, ..provider })?;
@@ -239,10 +179,10 @@ pub fn shut_down(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<
 
 pub fn kill(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<String> {
     context.check_owner()?;
-    let mut provider = records::provider(context, role, id)?;
+    let mut provider = providers::get(context, role, id)?;
     ensure!(!provider.is_killed, "provider_retired", "{} {id} was already killed", role.name());
     let penalty = provider.stake().times(context.settings.kill_slash);
-    let burned = stake::slash(&mut provider, penalty)?;
+    let burned = stake_pools::slash(&mut provider, penalty)?;
     context.pay(BURN, burned)?;
     save_and_list(context, Provider { is_killed: true, ..provider })?;
     Ok(format!("{} {id} is killed, and {burned} tokens of its stake are burned", role.name()))

@@ -1,19 +1,26 @@
 //! Read pools, and the read markers that blobbers redeem against them.
 
-use holdfast_base::{ClientId, Coin, Result, ensure};
+use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::calls::ReadRedeem;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::provider::Role;
+use holdfast_store::Table;
 
-use super::records::{self, READ_COUNTERS, READ_POOLS};
-use super::stake;
+use crate::state::{allocations, providers, slots, stake_pools};
+
+pub const READ_POOLS: Table<ClientId, Coin> = Table::new(0x1a);
+const READ_COUNTERS: Table<(AllocationId, BlobberId, ClientId), u64> = Table::new(0x1b);
+fn save_read_pool(context: &mut Context<'_>, client: ClientId, balance: Coin) {
+    READ_POOLS.put(context.state, &client, &balance);
+    context.emit(Event::ReadPool(client, balance));
+}
 
 pub fn deposit(context: &mut Context<'_>, client: ClientId, amount: Coin) -> Result<()> {
     let balance = READ_POOLS.get_or_default(context.state, &client)?.plus(amount)?;
-    records::save_read_pool(context, client, balance);
+    save_read_pool(context, client, balance);
     Ok(())
 }
 
@@ -35,15 +42,15 @@ pub fn unlock(context: &mut Context<'_>) -> Result<String> {
     let balance = READ_POOLS.get_or_default(context.state, &sender)?;
     ensure!(balance > Coin::ZERO, "invalid_lock", "the read pool of {sender} is empty");
     context.pay(sender, balance)?;
-    records::save_read_pool(context, sender, Coin::ZERO);
+    save_read_pool(context, sender, Coin::ZERO);
     Ok(format!("unlocked {balance} tokens"))
 }
 
 /// Pays for the blocks that a marker adds to the last one, as far as the reader's pool reaches.
 pub fn redeem(context: &mut Context<'_>, input: ReadRedeem) -> Result<String> {
     let marker = input.read_marker;
-    let allocation = records::allocation(context, marker.allocation_id)?;
-    let mut slot = records::slot_of(context, allocation.id, context.sender().into())?;
+    let allocation = allocations::get(context, marker.allocation_id)?;
+    let mut slot = slots::held_by(context, allocation.id, context.sender().into())?;
     marker.verify(&allocation, slot.blobber_id)?;
     let key = (allocation.id, slot.blobber_id, marker.client_id);
     let redeemed = READ_COUNTERS.get_or_default(context.state, &key)?;
@@ -58,12 +65,12 @@ pub fn redeem(context: &mut Context<'_>, input: ReadRedeem) -> Result<String> {
     let pool = READ_POOLS.get_or_default(context.state, &marker.client_id)?;
     let paid =
         price_of(blocks.saturating_mul(BLOCK_BYTES as u64), slot.terms.read_price)?.min(pool);
-    let mut blobber = records::provider(context, Role::Blobber, slot.blobber_id)?;
-    stake::reward(&mut blobber, paid)?;
+    let mut blobber = providers::get(context, Role::Blobber, slot.blobber_id)?;
+    stake_pools::reward(&mut blobber, paid)?;
     slot.read_reward.tally(paid);
-    records::save_read_pool(context, marker.client_id, pool.minus(paid)?);
-    records::save_provider(context, blobber)?;
-    records::save_slot(context, slot);
+    save_read_pool(context, marker.client_id, pool.minus(paid)?);
+    providers::save(context, blobber)?;
+    slots::save(context, slot);
     context.emit(Event::Read { marker: marker.into(), blocks, paid });
     Ok(format!("paid {paid} tokens for {blocks} blocks"))
 }

@@ -1,53 +1,13 @@
-//! Stake pools: locking and unlocking, and how rewards and penalties fall on delegates.
+//! Locking and unlocking stake, and collecting its rewards.
 
 use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{CollectReward, StakePoolLock, StakePoolUnlock};
 use holdfast_protocol::provider::{Delegate, Provider};
-use holdfast_protocol::slot::Slot;
 use serde_json::json;
 
-use super::provider::{in_service, save_and_list};
-use super::records;
-
-/// Shares out a reward by stake after the service charge, which also keeps what rounding leaves.
-pub fn reward(provider: &mut Provider, amount: Coin) -> Result<()> {
-    let stake = provider.stake();
-    let for_delegates = amount.minus(amount.times(provider.settings.service_charge))?;
-    let mut charge = amount;
-    for delegate in provider.delegates.iter_mut().filter(|delegate| delegate.balance > Coin::ZERO) {
-        let share = for_delegates.share(delegate.balance.0, stake.0);
-        delegate.rewards.credit(share)?;
-        delegate.total_reward.tally(share);
-        charge.debit(share)?;
-    }
-    provider.uncollected_service_charge.credit(charge)?;
-    provider.total_service_charge.tally(charge);
-    provider.total_rewards.tally(amount);
-    Ok(())
-}
-
-/// Rewards the holder of a slot, or keeps the pay in the slot until its request finishes.
-pub fn pay_holder(slot: &mut Slot, holder: &mut Provider, amount: Coin) -> Result<()> {
-    if slot.holds_pay { slot.held_pay.credit(amount) } else { reward(holder, amount) }
-}
-
-/// Takes `amount` from the delegates by stake, or all they have, and returns what it took.
-/// What rounding leaves falls on the later ones.
-pub fn slash(provider: &mut Provider, amount: Coin) -> Result<Coin> {
-    let mut stake = provider.stake();
-    let taken = amount.min(stake);
-    let mut owed = taken;
-    for delegate in &mut provider.delegates {
-        let share = owed.share(delegate.balance.0, stake.0);
-        stake.debit(delegate.balance)?;
-        owed.debit(share)?;
-        delegate.balance.debit(share)?;
-        delegate.total_penalty.tally(share);
-    }
-    provider.total_penalty.tally(taken);
-    Ok(taken)
-}
+use super::health::save_and_list;
+use crate::state::providers::{self, in_service};
 
 fn place_of(provider: &Provider, client: ClientId) -> Option<usize> {
     provider.delegates.iter().position(|delegate| delegate.delegate_id == client)
@@ -60,7 +20,7 @@ fn receipt(client: ClientId, provider: &Provider, amount: Coin) -> String {
 
 pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
     let mut provider =
-        in_service(records::provider(context, input.provider_type, input.provider_id)?)?;
+        in_service(providers::get(context, input.provider_type, input.provider_id)?)?;
     let sender = context.sender();
     let now = context.now();
     let amount = context.collect()?;
@@ -97,7 +57,7 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
 
 /// Returns a delegate's whole stake, with its rewards.
 pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<String> {
-    let mut provider = records::provider(context, input.provider_type, input.provider_id)?;
+    let mut provider = providers::get(context, input.provider_type, input.provider_id)?;
     let sender = context.sender();
     let place = place_of(&provider, sender)
         .ok_or_else(|| Error::not_found(format!("{sender} has no stake on {}", provider.id)))?;
@@ -118,7 +78,7 @@ pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<Strin
 
 /// Pays a delegate its rewards, and the delegate wallet the service charge.
 pub fn collect_reward(context: &mut Context<'_>, input: CollectReward) -> Result<String> {
-    let mut provider = records::provider(context, input.provider_type, input.provider_id)?;
+    let mut provider = providers::get(context, input.provider_type, input.provider_id)?;
     let sender = context.sender();
     let own = place_of(&provider, sender)
         .map(|place| std::mem::take(&mut provider.delegates[place].rewards));
@@ -130,6 +90,6 @@ pub fn collect_reward(context: &mut Context<'_>, input: CollectReward) -> Result
     let amount = Coin::sum(own.into_iter().chain(charge))?;
     context.pay(sender, amount)?;
     let output = receipt(sender, &provider, amount);
-    records::save_provider(context, provider)?;
+    providers::save(context, provider)?;
     Ok(output)
 }

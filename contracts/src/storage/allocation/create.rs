@@ -10,7 +10,8 @@ use holdfast_protocol::calls::NewAllocation;
 use holdfast_protocol::provider::{Provider, Role, Terms};
 use holdfast_protocol::slot::Slot;
 
-use crate::storage::records::{self, EXPIRIES};
+use crate::state::allocations::{self, EXPIRIES};
+use crate::state::{providers, slots};
 
 pub fn create(context: &mut Context<'_>, input: NewAllocation) -> Result<String> {
     let lock = context.collect()?;
@@ -32,7 +33,7 @@ fn choose(
     let mut seen = BTreeSet::new();
     let mut obstacle = None;
     for id in candidates.iter().filter(|id| seen.insert(**id)) {
-        let blobber = records::provider(context, Role::Blobber, *id)?;
+        let blobber = providers::get(context, Role::Blobber, *id)?;
         match demand.obstacle(&blobber, context.now().live) {
             Some(why) => obstacle = Some(format!("blobber {id} cannot: {why}")),
             None => chosen.push(blobber),
@@ -66,7 +67,7 @@ pub fn assign(
     };
     blobber.storage.allocated += slot.size;
     blobber.storage.total_offers.credit(slot.offer()?)?;
-    records::save_provider(context, blobber)?;
+    providers::save(context, blobber)?;
     Ok(slot)
 }
 
@@ -125,11 +126,11 @@ pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Res
     );
     for (index, blobber) in (0..).zip(blobbers) {
         let slot = assign(context, &allocation, index, blobber, None)?;
-        records::save_slot(context, slot);
+        slots::save(context, slot);
     }
     EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());
     // Validators learn the owner from this output.
     let output = to_json(&allocation);
-    records::save_allocation(context, allocation);
+    allocations::save(context, allocation);
     Ok(output)
 }

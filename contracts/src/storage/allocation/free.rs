@@ -5,14 +5,18 @@ use holdfast_base::wire::from_json;
 use holdfast_base::{Coin, Error, Hash, PublicKey, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{AddAssigner, FreeAllocation, FreeMarker, NewAllocation, RESERVE};
+use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
 
 use super::create::open;
 use crate::storage::read;
-use crate::storage::records::{ASSIGNER_NONCES, ASSIGNERS};
+
+/// Assigners of free storage by the hash of their name, and the nonces they have used.
+const ASSIGNERS: Table<Hash, Assigner> = Table::new(0x1d);
+const ASSIGNER_NONCES: Table<(Hash, u64), ()> = Table::new(0x1e);
 
 #[derive(Serialize, Deserialize)]
-pub struct Assigner {
+struct Assigner {
     key: PublicKey,
     individual_limit: Coin,
     total_limit: Coin,

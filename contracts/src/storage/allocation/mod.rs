@@ -1,11 +1,9 @@
-//! An allocation's life: made, changed and closed.
+//! Making allocations, and settling them when they close.
 
-mod close;
 mod create;
 mod free;
-mod update;
+mod settle;
 
-pub use close::{cancel, close, finalize, finalize_expired, release};
-pub use create::{assign, create, describe};
-pub use free::{Assigner, add_assigner, create_free};
-pub use update::update;
+pub use create::{assign, check_options, create, describe};
+pub use free::{add_assigner, create_free};
+pub use settle::{release, settle};

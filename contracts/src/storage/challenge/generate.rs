@@ -5,14 +5,13 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
-use holdfast_protocol::provider::{Endpoint, Role};
+use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::slot::Slot;
 
-use crate::storage::records::{
-    self, CHALLENGE_QUEUE, CHALLENGES, FILLED_SLOTS, HEALTHY_VALIDATORS, SLOTS,
-};
-use crate::storage::weights;
-use crate::storage::write::accrue;
+use super::queue;
+use crate::state::slots::{self, FILLED_SLOTS, SLOTS};
+use crate::state::{allocations, pools, weights};
+use crate::storage::health::{HEALTHY_VALIDATORS, draw_validators};
 
 /// A round without a challenge is no failure: the output says why there is none.
 pub fn generate(context: &mut Context<'_>) -> Result<String> {
@@ -45,24 +44,12 @@ fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
         let Some(blobber) = weights::draw(context.state, &mut draw)? else { break };
         let place = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
         let key = FILLED_SLOTS.member(context.state, blobber, place)?;
-        let allocation = records::allocation(context, key.0)?;
+        let allocation = allocations::get(context, key.0)?;
         if allocation.check_active(context.now().time).is_ok() {
             return Ok(Some((allocation, SLOTS.expect(context.state, &key)?)));
         }
     }
     Ok(None)
-}
-
-/// As many healthy validators as a challenge has, or all that there are.
-pub fn draw_validators(context: &Context<'_>, purpose: &str) -> Result<Vec<Endpoint<ValidatorId>>> {
-    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
-    let places = context.draw(purpose).distinct(context.settings.validators_per_challenge, healthy);
-    places.into_iter().map(|place| validator_at(context, place)).collect()
-}
-
-fn validator_at(context: &Context<'_>, place: u64) -> Result<Endpoint<ValidatorId>> {
-    let id = HEALTHY_VALIDATORS.member(context.state, (), place)?;
-    Ok(Endpoint { id, url: records::provider(context, Role::Validator, id)?.url })
 }
 
 /// Makes the challenge. It takes all that the slot has accrued since the one before.
@@ -73,7 +60,7 @@ fn open(
     validators: Vec<Endpoint<ValidatorId>>,
 ) -> Result<String> {
     let now = context.now();
-    accrue(&mut slot, allocation.expiration_date, now.time)?;
+    pools::accrue(&mut slot, allocation.expiration_date, now.time)?;
     let (Some(marker), Some(allocation_root), Some(size_root)) =
         (&slot.last_write_marker, slot.root(), slot.size_root)
     else {
@@ -100,13 +87,12 @@ fn open(
     };
     slot.at_stake.credit(challenge.value)?;
     slot.open_rounds.push(now.round);
-    CHALLENGES.put(context.state, &challenge.id, &challenge);
-    CHALLENGE_QUEUE.put(context.state, &now.round, &challenge.id);
+    queue::add(context.state, &challenge);
 
     let output = format!("challenge {}", challenge.id);
     context.emit(Event::AddChallenge(challenge.into()));
     context.emit(Event::AddChallengeToAllocation(allocation.id));
     context.emit(Event::UpdateBlobberOpenChallenges(slot.blobber_id));
-    records::save_slot(context, slot);
+    slots::save(context, slot);
     Ok(output)
 }

@@ -6,8 +6,8 @@ use holdfast_chain::Context;
 use holdfast_protocol::calls::ChallengeResponse;
 use holdfast_protocol::challenge::{Outcome, Tally, Verdict, VerifiedTicket};
 
+use super::queue::CHALLENGES;
 use super::settle;
-use crate::storage::records::CHALLENGES;
 
 /// An error changes nothing, and the challenge stays open.
 ///

@@ -1,7 +1,6 @@
 //! How a challenge ends, and where its pay goes. Each settles its own stretch of time.
 
-use holdfast_base::limits::EXPIRIES_PER_BLOCK;
-use holdfast_base::{Coin, Rate, Result, Round, ValidatorId};
+use holdfast_base::{Coin, Rate, Result, ValidatorId};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
@@ -9,9 +8,10 @@ use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::slot::Slot;
 
-use crate::storage::records::{self, CHALLENGE_QUEUE, CHALLENGES, QUEUE_START, SLOTS};
-use crate::storage::write::give_back;
-use crate::storage::{block_reward, stake};
+use super::queue::{self, CHALLENGE_QUEUE, CHALLENGES};
+use crate::state::slots::{self, SLOTS};
+use crate::state::{allocations, pools, providers, stake_pools};
+use crate::storage::block_reward;
 
 fn ending(context: &Context<'_>, outcome: Outcome, reason: String) -> Ending {
     Ending {
@@ -33,8 +33,7 @@ fn end(
     slot: &mut Slot,
     ending: Ending,
 ) -> Result<()> {
-    CHALLENGES.delete(context.state, &challenge.id);
-    CHALLENGE_QUEUE.delete(context.state, &challenge.round_created_at);
+    queue::remove(context.state, challenge);
     slot.open_rounds.retain(|round| *round != challenge.round_created_at);
     slot.at_stake.debit(challenge.value)?;
     let passed = ending.outcome == Outcome::Passed;
@@ -54,9 +53,9 @@ struct Parties {
 impl Parties {
     fn of(context: &Context<'_>, challenge: &Challenge) -> Result<Self> {
         Ok(Self {
-            allocation: records::allocation(context, challenge.allocation_id)?,
+            allocation: allocations::get(context, challenge.allocation_id)?,
             slot: SLOTS.expect(context.state, &(challenge.allocation_id, challenge.slot))?,
-            blobber: records::provider(context, Role::Blobber, challenge.blobber_id)?,
+            blobber: providers::get(context, Role::Blobber, challenge.blobber_id)?,
         })
     }
 
@@ -68,9 +67,9 @@ impl Parties {
     ) -> Result<String> {
         let output = format!("challenge {}", format!("{:?}", ending.outcome).to_lowercase());
         end(context, challenge, &mut self.slot, ending)?;
-        records::save_allocation(context, self.allocation);
-        records::save_slot(context, self.slot);
-        records::save_provider(context, self.blobber)?;
+        allocations::save(context, self.allocation);
+        slots::save(context, self.slot);
+        providers::save(context, self.blobber)?;
         Ok(output)
     }
 }
@@ -91,14 +90,14 @@ pub fn pass(
     let mut ending = ending(context, Outcome::Passed, String::new());
     ending.blobber_reward = challenge.value;
     for id in paid.into_iter().filter(|_| each > Coin::ZERO) {
-        let mut validator = records::provider(context, Role::Validator, id)?;
-        stake::reward(&mut validator, each)?;
-        records::save_provider(context, validator)?;
+        let mut validator = providers::get(context, Role::Validator, id)?;
+        stake_pools::reward(&mut validator, each)?;
+        providers::save(context, validator)?;
         parties.allocation.moved_to_validators.tally(each);
         ending.blobber_reward.debit(each)?;
         ending.validator_rewards.push((id, each));
     }
-    stake::pay_holder(&mut parties.slot, &mut parties.blobber, ending.blobber_reward)?;
+    stake_pools::pay_holder(&mut parties.slot, &mut parties.blobber, ending.blobber_reward)?;
     parties.slot.missed_in_a_row = 0;
     parties.slot.challenge_reward.tally(ending.blobber_reward);
     parties.slot.passed += 1;
@@ -122,38 +121,14 @@ pub fn miss(
 ) -> Result<String> {
     let mut parties = Parties::of(context, challenge)?;
     let owed = penalty(challenge.value, context.settings.blobber_slash);
-    let slashed = stake::slash(&mut parties.blobber, owed)?;
-    give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
+    let slashed = stake_pools::slash(&mut parties.blobber, owed)?;
+    pools::give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
     parties.allocation.write_pool.credit(slashed)?;
     parties.slot.penalty.tally(slashed);
     parties.slot.missed += 1;
     parties.slot.missed_in_a_row += 1;
     let ending = Ending { returned: challenge.value, slashed, ..ending(context, outcome, reason) };
     parties.finish(context, challenge, ending)
-}
-
-pub fn expire_overdue(context: &mut Context<'_>) -> Result<()> {
-    let start = QUEUE_START.get_or_default(context.state, &())?;
-    let mut oldest = start;
-    for _ in 0..EXPIRIES_PER_BLOCK {
-        let Some((round, id)) =
-            CHALLENGE_QUEUE.first(context.state, CHALLENGE_QUEUE.from(&(), &oldest))?
-        else {
-            oldest = context.now().round;
-            break;
-        };
-        oldest = round;
-        let challenge = CHALLENGES.expect(context.state, &id)?;
-        if !challenge.is_overdue(context.now()) {
-            break;
-        }
-        miss(context, &challenge, Outcome::Expired, "it was not answered in time".into())?;
-    }
-    // A store may keep tombstones for ended challenges. Moving the start now and then skips them.
-    if oldest > Round(start.0 + 32) {
-        QUEUE_START.put(context.state, &(), &oldest);
-    }
-    Ok(())
 }
 
 /// Ends the open challenges of a slot that is closing. Their pay rejoins what has accrued.

@@ -7,16 +7,14 @@ use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
 
-use super::close::release;
-use super::create::{assign, check_options};
-use crate::storage::records::{self, EXPIRIES};
-use crate::storage::write::{accrue, fund};
+use crate::market;
+use crate::state::allocations::{self, EXPIRIES};
+use crate::state::{pools, providers, slots};
+use crate::storage::allocation::{assign, check_options, release};
 
 pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
-    let old = records::allocation(context, input.id)?;
+    let old = allocations::running(context, input.id)?;
     let now = context.now().time;
-    old.check_active(now)?;
-    crate::market::check_started(context, old.id)?;
     let grows = input.size != 0 || input.extend;
     let reshapes = input.add_blobber_id.or(input.remove_blobber_id).is_some();
     let new_options = input.file_options_changed
@@ -37,8 +35,8 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     if input.file_options_changed {
         allocation.file_options = check_options(input.file_options)?;
     }
-    let mut slots = records::slots(context, old.id)?;
-    slots.iter_mut().try_for_each(|slot| accrue(slot, old.expiration_date, now))?;
+    let mut slots = slots::of_allocation(context, old.id)?;
+    slots.iter_mut().try_for_each(|slot| pools::accrue(slot, old.expiration_date, now))?;
     if reshapes {
         reshape(context, &mut allocation, &mut slots, &input)?;
     }
@@ -58,12 +56,12 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
         let used = slot.used_size;
         let price = slot.terms.write_price;
         let cost = allocation.cost_until_expiry(used, price, old.expiration_date)?;
-        fund(&mut allocation, &mut slot, cost)?;
-        records::save_slot(context, slot);
+        pools::fund(&mut allocation, &mut slot, cost)?;
+        slots::save(context, slot);
     }
     EXPIRIES.delete(context.state, &(old.expiration_date, old.id));
     EXPIRIES.put(context.state, &(allocation.expiration_date, old.id), &());
-    records::save_allocation(context, allocation);
+    allocations::save(context, allocation);
     Ok("the allocation is updated".into())
 }
 
@@ -81,7 +79,7 @@ fn reshape(
         .add_blobber_id
         .ok_or_else(|| refuse("a removed blobber needs a replacement".into()))?;
     ensure!(place_of(id).is_none(), "invalid_allocation", "blobber {id} already holds a slot");
-    let blobber = records::provider(context, Role::Blobber, id)?;
+    let blobber = providers::get(context, Role::Blobber, id)?;
     if let Some(why) = allocation.demand().obstacle(&blobber, context.now().live) {
         return Err(refuse(format!("blobber {id} cannot take the slot: {why}")));
     }
@@ -93,7 +91,7 @@ fn reshape(
     let place =
         place_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
     let slot = &mut slots[place];
-    crate::market::withdraw(context, allocation.id, slot.index)?;
+    market::withdraw(context, allocation.id, slot.index)?;
     release(context, allocation, slot, Rate::ZERO)?;
     let mut past_holders = std::mem::take(&mut slot.past_holders);
     past_holders.retain(|holder| *holder != leaving);
@@ -113,7 +111,7 @@ fn grow(context: &mut Context<'_>, allocation: &Allocation, slot: &mut Slot) -> 
         slot.size = size;
         return Ok(());
     }
-    let mut holder = records::provider(context, Role::Blobber, slot.blobber_id)?;
+    let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     let stake = holder.stake();
     let storage = &mut holder.storage;
     storage.allocated += size - slot.size;
@@ -127,5 +125,5 @@ fn grow(context: &mut Context<'_>, allocation: &Allocation, slot: &mut Slot) -> 
         slot.blobber_id
     );
     slot.size = size;
-    records::save_provider(context, holder)
+    providers::save(context, holder)
 }

@@ -1,4 +1,4 @@
-//! A full read of the contract's records, for checking invariants. No block ever does this.
+//! A full read of the contracts' records, for checking invariants. No block ever does this.
 
 use holdfast_base::{Coin, Result, Timestamp};
 use holdfast_protocol::allocation::Allocation;
@@ -8,8 +8,13 @@ use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Space;
 
-use super::records::{ALLOCATIONS, CHALLENGES, EXPIRIES, PROVIDERS, READ_POOLS, SLOTS};
-use crate::market::records::{OPENINGS, REQUESTS};
+use crate::market::opening::OPENINGS;
+use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
+use crate::state::providers::PROVIDERS;
+use crate::state::requests::REQUESTS;
+use crate::state::slots::SLOTS;
+use crate::storage::challenge::CHALLENGES;
+use crate::storage::read::READ_POOLS;
 
 pub struct Books {
     pub providers: Vec<Provider>,
@@ -26,6 +31,7 @@ impl Books {
     pub fn next_expiry(state: &Space) -> Result<Option<Timestamp>> {
         Ok(EXPIRIES.first(state, EXPIRIES.all())?.map(|((expiry, _), ())| expiry))
     }
+
     pub fn read(state: &Space) -> Result<Self> {
         Ok(Self {
             providers: PROVIDERS.values(state, PROVIDERS.all())?,

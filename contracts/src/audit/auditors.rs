@@ -3,49 +3,19 @@
 use holdfast_base::limits::MAX_AUDITORS;
 use holdfast_base::{ClientId, Error, Result, Seconds, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AddAuditor, Auditor, ReportLoad, Ring};
-use holdfast_protocol::event::Event;
-use holdfast_protocol::marker::WriteMarker;
 use holdfast_store::Table;
 
-use crate::storage::provider::check_url;
+use crate::state::registry::check_url;
+use crate::state::ring::{self, RING, check_auditor};
 
-const RING: Table<(), Ring> = Table::new(0x40);
 /// What each member said as this epoch began.
 const LOADS: Table<ClientId, ReportLoad> = Table::new(0x41);
 /// The block time that the epoch before this one took, and the size that its ring had.
 const PREVIOUS: Table<(), (Seconds, usize)> = Table::new(0x42);
 
-pub fn current(context: &Context<'_>) -> Result<Ring> {
-    Ok(RING.get_or_default(context.state, &())?)
-}
-
 pub fn previous_span(context: &Context<'_>) -> Result<Seconds> {
     Ok(PREVIOUS.get_or_default(context.state, &())?.0)
-}
-
-/// A candidate counts too: it may be finishing what it began as a member.
-pub fn check_auditor(context: &Context<'_>) -> Result<()> {
-    current(context)?.check_auditor(context.sender())
-}
-
-pub fn verify_marker(
-    context: &Context<'_>,
-    marker: &WriteMarker,
-    allocation: &Allocation,
-) -> Result<()> {
-    match marker.is_attested(allocation) {
-        true => current(context)?.verify_marker(marker, allocation),
-        false => marker.verify(allocation),
-    }
-}
-
-fn save(context: &mut Context<'_>, mut ring: Ring) -> Ring {
-    ring.size = ring.size.max(context.settings.min_ring as usize).min(ring.auditors.len());
-    RING.put(context.state, &(), &ring);
-    context.emit(Event::Ring(ring.clone().into()));
-    ring
 }
 
 pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
@@ -58,7 +28,7 @@ pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
         return Err(Error::forbidden("an auditor needs a warrant from the contract's owner"));
     }
     check_url(&input.url)?;
-    let mut ring = current(context)?;
+    let mut ring = ring::current(context)?;
     ensure!(ring.key_of(id).is_none(), "already_registered", "{id} is already an auditor");
     if ring.auditors.len() >= MAX_AUDITORS {
         return Err(Error::too_large(format!("there may be {MAX_AUDITORS} auditors at most")));
@@ -67,7 +37,7 @@ pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
         ring.began_at = context.now().time;
     }
     ring.auditors.push(Auditor { id, key, url: input.url });
-    save(context, ring);
+    ring::save(context, ring);
     Ok(format!("registered auditor {id}"))
 }
 
@@ -111,7 +81,7 @@ pub fn advance(context: &mut Context<'_>) -> Result<Option<Ring>> {
     if measured == ring.size {
         ring.size = next_size(ring.size, &loads, blocks);
     }
-    Ok(Some(save(
+    Ok(Some(ring::save(
         context,
         Ring { epoch: ring.epoch + 1, began: now.round, began_at: now.time, ..ring },
     )))

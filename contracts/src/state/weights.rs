@@ -3,9 +3,13 @@
 use holdfast_base::units::MIB;
 use holdfast_base::{BlobberId, Coin, Draw};
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_store::{Draft, Result, StoreError};
+use holdfast_store::{Draft, Result, StoreError, Table};
 
-use super::records::{REGISTERED, WEIGHT_SUMS, WEIGHTS};
+use super::registry::REGISTERED;
+
+/// Each blobber and its weight by index, and the Fenwick tree over those weights.
+const WEIGHTS: Table<u64, (BlobberId, u64)> = Table::new(0x20);
+const WEIGHT_SUMS: Table<u64, u64> = Table::new(0x21);
 
 /// A blobber's weight in the draw. One that stores nothing is never drawn.
 pub fn blobber_weight(stake: Coin, stored_bytes: u64) -> u64 {

@@ -1,0 +1,91 @@
+//! Closing an allocation: its slots leave the market, its request ends, and then it is settled.
+
+use holdfast_base::{AllocationId, Rate, Result, limits};
+use holdfast_chain::Context;
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::calls::BURN;
+use holdfast_protocol::market::{Request, RequestState};
+use holdfast_protocol::provider::Role;
+use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::slot::Slot;
+
+use super::opening::{self, OPENINGS};
+use super::request::UNPOSTED;
+use super::{collateral, repair};
+use crate::state::requests::{self, REQUESTS};
+use crate::state::{allocations, providers, slots};
+use crate::storage::allocation::settle;
+
+/// Closes any allocation, since one that was never a request may have slots under repair. Its
+/// holders get `charge` of their slots' price, unless it never ran.
+pub fn close_allocation(
+    context: &mut Context<'_>,
+    mut allocation: Allocation,
+    charge: Rate,
+) -> Result<String> {
+    let has_run = wind_up(context, &mut allocation)?;
+    let charge = if has_run { charge } else { Rate::ZERO };
+    settle(context, allocation, charge)
+}
+
+/// Takes a slot off the market, and gives up its repair.
+pub fn withdraw(context: &mut Context<'_>, allocation: AllocationId, slot: u64) -> Result<()> {
+    if let Some(open) = OPENINGS.get(context.state, &(allocation, slot))? {
+        opening::close(context, open)?;
+    }
+    repair::end(context, allocation, slot, |repair| repair.state = RepairState::Dropped)
+}
+
+/// The market's part in closing an allocation, before its holders are released. Returns whether the
+/// allocation ever ran.
+fn wind_up(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<bool> {
+    let id = allocation.id;
+    let slots = slots::of_allocation(context, allocation.id)?;
+    let (vacant, held): (Vec<Slot>, Vec<Slot>) = slots.into_iter().partition(|slot| slot.vacant);
+    vacant.iter().try_for_each(|slot| withdraw(context, id, slot.index))?;
+    let Some(mut request) = REQUESTS.get(context.state, &id)? else { return Ok(true) };
+    let mut stake = std::mem::take(&mut request.pay2play);
+    if request.state == RequestState::Open {
+        UNPOSTED.delete(context.state, &(request.content_due, id));
+        context.pay(BURN, stake)?;
+        requests::save(context, Request { state: RequestState::Expired, ..request });
+        return Ok(false);
+    }
+    let has_failed = vacant.len() as u64 > allocation.parity_shards;
+    let each = stake.share(1, held.len() as u64);
+    for mut slot in held {
+        if has_failed {
+            let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+            let burned =
+                collateral::burn(context, &mut holder, std::mem::take(&mut slot.collateral))?;
+            slot.penalty.tally(burned);
+            providers::save(context, holder)?;
+        } else {
+            stake.debit(each)?;
+            slot.held_pay.credit(each)?;
+        }
+        slots::save(context, slot);
+    }
+    // The owner gets what is left of the fee: the remainder of the division, or all on a failure.
+    allocation.write_pool.credit(stake)?;
+    let state = if has_failed { RequestState::Failed } else { RequestState::Finished };
+    requests::save(context, Request { state, ..request });
+    Ok(true)
+}
+
+pub fn expire_if_open(context: &mut Context<'_>, id: AllocationId) -> Result<()> {
+    if requests::unstarted(context, id)?.is_some() {
+        close_allocation(context, allocations::get(context, id)?, Rate::ZERO)?;
+    }
+    Ok(())
+}
+
+pub fn expire_unposted(context: &mut Context<'_>) -> Result<()> {
+    for _ in 0..limits::EXPIRIES_PER_BLOCK {
+        match UNPOSTED.first(context.state, UNPOSTED.all())? {
+            Some(((due, id), ())) if due <= context.now().live => expire_if_open(context, id)?,
+            _ => break,
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,33 @@
+//! Moving tokens between an allocation's write pool and a slot's part of the challenge pool.
+
+use holdfast_base::{Coin, Result, Timestamp};
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::slot::Slot;
+
+/// Brings a slot's accrual up to `now`. What rounding leaves accrues later.
+pub fn accrue(slot: &mut Slot, expiry: Timestamp, now: Timestamp) -> Result<()> {
+    let due = slot.unaccrued.share(now.since(slot.accrued_at).0, expiry.since(slot.accrued_at).0);
+    slot.unaccrued.debit(due)?;
+    slot.accrued.credit(due)?;
+    slot.accrued_at = now;
+    Ok(())
+}
+
+/// Moves `cost` from the write pool to a slot, or as much as the pool holds.
+///
+/// A blobber checks the pool before it takes a write. If the pool has shrunk since, refusing the
+/// marker would leave acknowledged bytes unchallenged and block every later marker.
+pub fn fund(allocation: &mut Allocation, slot: &mut Slot, cost: Coin) -> Result<()> {
+    let amount = cost.min(allocation.write_pool);
+    allocation.write_pool.debit(amount)?;
+    allocation.moved_to_challenge.tally(amount);
+    slot.unaccrued.credit(amount)
+}
+
+/// Puts an amount that was taken from a slot's pool back in the write pool.
+pub fn give_back(allocation: &mut Allocation, slot: &mut Slot, amount: Coin) -> Result<()> {
+    allocation.write_pool.credit(amount)?;
+    allocation.moved_back.tally(amount);
+    slot.returned.tally(amount);
+    Ok(())
+}

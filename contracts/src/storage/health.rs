@@ -1,0 +1,63 @@
+//! Health checks, and the draw among the validators that are healthy.
+
+use holdfast_base::{Coin, LiveTime, Result, ValidatorId};
+use holdfast_chain::Context;
+use holdfast_protocol::provider::{Endpoint, Provider, Role};
+use holdfast_store::Table;
+
+use crate::state::providers::{self, in_service};
+use crate::state::roster::Roster;
+
+/// When each healthy validator stops being so.
+const HEALTH_QUEUE: Table<(LiveTime, ValidatorId), ()> = Table::new(0x19);
+pub const HEALTHY_VALIDATORS: Roster<(), ValidatorId> = Roster::new(0x30);
+
+/// Saves a provider, and keeps the validators that can be drawn up to date: healthy and staked.
+pub fn save_and_list(context: &mut Context<'_>, provider: Provider) -> Result<()> {
+    if provider.role == Role::Validator {
+        let fit = provider.is_healthy(context.now().live) && provider.stake() > Coin::ZERO;
+        HEALTHY_VALIDATORS.set(context.state, (), provider.id.into(), fit)?;
+    }
+    providers::save(context, provider)
+}
+
+pub fn mark_healthy(context: &mut Context<'_>, mut provider: Provider) -> Result<()> {
+    let now = context.now();
+    let until = now.live.after(context.settings.health_check_period);
+    if provider.role == Role::Validator {
+        HEALTH_QUEUE.delete(context.state, &(provider.healthy_until, provider.id.into()));
+        HEALTH_QUEUE.put(context.state, &(until, provider.id.into()), &());
+    }
+    provider.last_health_check = now.time;
+    provider.healthy_until = until;
+    save_and_list(context, provider)
+}
+
+pub fn health_check(context: &mut Context<'_>, role: Role) -> Result<String> {
+    let provider = in_service(providers::get(context, role, context.sender())?)?;
+    mark_healthy(context, provider)?;
+    Ok("healthy".into())
+}
+
+pub fn drop_silent_validators(context: &mut Context<'_>) -> Result<()> {
+    while let Some((key @ (until, validator), ())) =
+        HEALTH_QUEUE.first(context.state, HEALTH_QUEUE.all())?
+        && until <= context.now().live
+    {
+        HEALTH_QUEUE.delete(context.state, &key);
+        HEALTHY_VALIDATORS.set(context.state, (), validator, false)?;
+    }
+    Ok(())
+}
+
+/// As many healthy validators as a challenge has, or all that there are.
+pub fn draw_validators(context: &Context<'_>, purpose: &str) -> Result<Vec<Endpoint<ValidatorId>>> {
+    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
+    let places = context.draw(purpose).distinct(context.settings.validators_per_challenge, healthy);
+    places.into_iter().map(|place| validator_at(context, place)).collect()
+}
+
+fn validator_at(context: &Context<'_>, place: u64) -> Result<Endpoint<ValidatorId>> {
+    let id = HEALTHY_VALIDATORS.member(context.state, (), place)?;
+    Ok(Endpoint { id, url: providers::get(context, Role::Validator, id)?.url })
+}
