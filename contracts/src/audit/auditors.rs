@@ -12,10 +12,10 @@ use crate::state::ring::{self, RING, check_auditor};
 /// What each member said as this epoch began.
 const LOADS: Table<ClientId, ReportLoad> = Table::new(0x41);
 /// The block time that the epoch before this one took, and the size that its ring had.
-const PREVIOUS: Table<(), (Seconds, usize)> = Table::new(0x42);
+const PREVIOUS_EPOCH: Table<(), (Seconds, usize)> = Table::new(0x42);
 
 pub fn previous_span(context: &Context<'_>) -> Result<Seconds> {
-    Ok(PREVIOUS.get_or_default(context.state, &())?.0)
+    Ok(PREVIOUS_EPOCH.get_or_default(context.state, &())?.0)
 }
 
 pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
@@ -63,28 +63,29 @@ fn next_size(size: usize, loads: &[ReportLoad], epoch_blocks: u64) -> usize {
 pub fn advance(context: &mut Context<'_>) -> Result<Option<Ring>> {
     let Some(mut ring) = RING.get(context.state, &())? else { return Ok(None) };
     let now = context.now();
-    let blocks = context.settings.epoch_blocks;
-    if now.round.0 - ring.began.0 < blocks {
+    if now.round.0 - ring.began.0 < context.settings.epoch_blocks {
         return Ok(Some(ring));
     }
     let (reporters, loads): (Vec<_>, Vec<_>) =
         LOADS.rows(context.state, LOADS.all())?.into_iter().unzip();
     LOADS.clear(context.state, LOADS.all())?;
-    // A member that said nothing all epoch makes way for a candidate.
+    demote_silent_members(&mut ring, &reporters);
+
+    // The loads are of the epoch before this one, so they say nothing of a ring that has changed since.
+    let (_, measured_size) = PREVIOUS_EPOCH.get_or_default(context.state, &())?;
+    PREVIOUS_EPOCH.put(context.state, &(), &(now.time.since(ring.began_at), ring.size));
+    if measured_size == ring.size {
+        ring.size = next_size(ring.size, &loads, context.settings.epoch_blocks);
+    }
+    let next = Ring { epoch: ring.epoch + 1, began: now.round, began_at: now.time, ..ring };
+    Ok(Some(ring::save(context, next)))
+}
+
+/// A member that said nothing all epoch makes way for a candidate.
+fn demote_silent_members(ring: &mut Ring, reporters: &[ClientId]) {
     let members = Vec::from_iter(ring.members().iter().map(|member| member.id));
     ring.auditors
         .sort_by_key(|auditor| members.contains(&auditor.id) && !reporters.contains(&auditor.id));
-
-    // The loads are of the epoch before this one, so they say nothing of a ring that has changed since.
-    let (_, measured) = PREVIOUS.get_or_default(context.state, &())?;
-    PREVIOUS.put(context.state, &(), &(now.time.since(ring.began_at), ring.size));
-    if measured == ring.size {
-        ring.size = next_size(ring.size, &loads, blocks);
-    }
-    Ok(Some(ring::save(
-        context,
-        Ring { epoch: ring.epoch + 1, began: now.round, began_at: now.time, ..ring },
-    )))
 }
 
 #[cfg(test)]

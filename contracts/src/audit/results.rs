@@ -2,8 +2,9 @@
 //! in, since a holder that is caught anywhere is paid nowhere.
 
 use holdfast_base::text::clip;
-use holdfast_base::{AllocationId, BlobberId, Coin, Error, Rate, Result, ensure, limits};
+use holdfast_base::{AllocationId, BlobberId, Coin, Error, Rate, Result, Seconds, ensure, limits};
 use holdfast_chain::Context;
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, GROUPS_PER_RESULT, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
@@ -28,7 +29,7 @@ fn first_open(context: &Context<'_>, ring: &Ring) -> u64 {
 
 /// Records that a holder could not back up its answers. If it still holds the slot, that is
 /// evidence against it.
-pub fn convict(
+pub fn record_failed_audit(
     context: &mut Context<'_>,
     allocation: AllocationId,
     blobber: BlobberId,
@@ -54,30 +55,13 @@ pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<Stri
     ring.check_auditor(auditor)?;
     let epoch = result.epoch;
     let allocation = allocations::get(context, result.allocation)?;
-    ensure!(
-        (first_open(context, &ring)..=ring.epoch).contains(&epoch),
-        "invalid_audit",
-        "results of epoch {epoch} are not taken now, in epoch {}",
-        ring.epoch
-    );
-    ensure!(
-        !WINNERS.contains(context.state, &(epoch, allocation.id))?,
-        "invalid_audit",
-        "allocation {} has a result for epoch {epoch}",
-        allocation.id
-    );
-    let holders = result.winners.len() + result.losers.len() + result.silent.len();
-    if result.groups_passed.len().max(result.groups_failed.len()).max(holders) > GROUPS_PER_RESULT {
-        return Err(Error::too_large(format!(
-            "a result may list {GROUPS_PER_RESULT} groups or holders at most"
-        )));
-    }
+    check_result(context, &ring, allocation.id, &result)?;
     // Merging lists each holder once, whatever was sent.
     let losers = std::mem::take(&mut result.losers);
     result.merge(AuditResult { losers, ..AuditResult::default() });
     for loser in &mut result.losers {
         loser.reason = clip(&loser.reason, limits::REASON_CHARS);
-        convict(context, allocation.id, loser.blobber)?;
+        record_failed_audit(context, allocation.id, loser.blobber)?;
         CAUGHT.put(context.state, &(epoch, loser.blobber), &());
     }
     for winner in &result.winners {
@@ -90,12 +74,38 @@ pub fn report(context: &mut Context<'_>, mut result: AuditResult) -> Result<Stri
     Ok(format!("the audit of epoch {epoch} is recorded"))
 }
 
+fn check_result(
+    context: &Context<'_>,
+    ring: &Ring,
+    allocation: AllocationId,
+    result: &AuditResult,
+) -> Result<()> {
+    let epoch = result.epoch;
+    ensure!(
+        (first_open(context, ring)..=ring.epoch).contains(&epoch),
+        "invalid_audit",
+        "results of epoch {epoch} are not taken now, in epoch {}",
+        ring.epoch
+    );
+    ensure!(
+        !WINNERS.contains(context.state, &(epoch, allocation))?,
+        "invalid_audit",
+        "allocation {allocation} has a result for epoch {epoch}"
+    );
+    let holders = result.winners.len() + result.losers.len() + result.silent.len();
+    if result.groups_passed.len().max(result.groups_failed.len()).max(holders) > GROUPS_PER_RESULT {
+        return Err(Error::too_large(format!(
+            "a result may list {GROUPS_PER_RESULT} groups or holders at most"
+        )));
+    }
+    Ok(())
+}
+
 pub fn pay_due(context: &mut Context<'_>, ring: &Ring) -> Result<()> {
     let open = first_open(context, ring);
     let oldest = WINNERS.rows(context.state, WINNERS.all().limit(PAYMENTS_PER_BLOCK))?;
-    for ((epoch, allocation), winners) in
-        oldest.into_iter().take_while(|((epoch, _), _)| *epoch < open)
-    {
+    let due = oldest.into_iter().take_while(|((epoch, _), _)| *epoch < open);
+    for ((epoch, allocation), winners) in due {
         let pay = pay(context, epoch, allocation, winners)?;
         context.emit(Event::AuditPaid { epoch, allocation, pay });
         WINNERS.delete(context.state, &(epoch, allocation));
@@ -106,8 +116,16 @@ pub fn pay_due(context: &mut Context<'_>, ring: &Ring) -> Result<()> {
     Ok(())
 }
 
-/// Each winner that still holds its slot gets a share of what its bytes cost for that epoch, and at
-/// least one base unit, as far as the write pool goes.
+/// `rate` of what a slot's bytes cost for an epoch of this `span`, and at least one base unit, as far
+/// as the write pool goes.
+fn epoch_reward(allocation: &Allocation, slot: &Slot, span: Seconds, rate: Rate) -> Result<Coin> {
+    let price_of_stored = slot.offer()?.share(slot.used_size, slot.size);
+    let price_for_epoch = price_of_stored.share(span.0, allocation.time_unit.0);
+    let least = if rate > Rate::ZERO { Coin(1) } else { Coin::ZERO };
+    Ok(price_for_epoch.times(rate).max(least).min(allocation.write_pool))
+}
+
+/// Pays each winner that still holds its slot and was not caught elsewhere in that epoch.
 fn pay(
     context: &mut Context<'_>,
     epoch: u64,
@@ -126,10 +144,7 @@ fn pay(
             paid.forfeited.push(winner);
             continue;
         }
-        let price =
-            slot.offer()?.share(slot.used_size, slot.size).share(span.0, allocation.time_unit.0);
-        let reward =
-            price.times(rate).max(Coin((rate > Rate::ZERO).into())).min(allocation.write_pool);
+        let reward = epoch_reward(&allocation, &slot, span, rate)?;
         if reward > Coin::ZERO {
             let mut holder = providers::get(context, Role::Blobber, winner)?;
             allocation.write_pool.debit(reward)?;

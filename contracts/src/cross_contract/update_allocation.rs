@@ -1,10 +1,10 @@
 //! Changing an allocation's size, expiry, blobbers or options.
 
-use holdfast_base::{BlobberId, Coin, Error, Rate, Result, ensure};
+use holdfast_base::{BlobberId, ClientId, Coin, Error, Rate, Result, Timestamp, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
-use holdfast_protocol::provider::Role;
+use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::slot::Slot;
 
 use crate::market;
@@ -15,19 +15,7 @@ use crate::storage::allocation::{assign, check_options, release};
 pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
     let old = allocations::running(context, input.id)?;
     let now = context.now().time;
-    let grows = input.size != 0 || input.extend;
-    let reshapes = input.add_blobber_id.or(input.remove_blobber_id).is_some();
-    let new_options = input.file_options_changed
-        || (input.set_third_party_extendable && !old.third_party_extendable);
-    if !old.third_party_extendable || reshapes || new_options {
-        old.check_owner(context.sender())?;
-    }
-    if input.owner_public_key.is_some_and(|key| key != old.owner_public_key) {
-        let cause =
-            "holdfast cannot transfer an allocation: its markers and shards name the owner's key";
-        return Err(Error::invalid("unsupported_function", cause));
-    }
-    ensure!(grows || reshapes || new_options, "invalid_allocation", "the update changes nothing");
+    check_allowed(&old, &input, context.sender())?;
 
     let mut allocation = input.resize(&old, now)?;
     allocation.write_pool.credit(context.collect()?)?;
@@ -37,26 +25,15 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     }
     let mut slots = slots::of_allocation(context, old.id)?;
     slots.iter_mut().try_for_each(|slot| pools::accrue(slot, old.expiration_date, now))?;
-    if reshapes {
-        reshape(context, &mut allocation, &mut slots, &input)?;
+    if changes_blobbers(&input) {
+        change_blobbers(context, &mut allocation, &mut slots, &input)?;
     }
-    if grows || reshapes {
-        let cost = allocation.full_cost(slots.iter().map(|slot| slot.terms.write_price), now)?;
-        let funds = Coin::sum(slots.iter().map(Slot::pool).chain([allocation.write_pool]))?;
-        let lacking = cost.saturating_minus(funds);
-        ensure!(
-            lacking == Coin::ZERO,
-            "insufficient_lock",
-            "the update needs {lacking} more tokens locked"
-        );
+    if grows(&input) || changes_blobbers(&input) {
+        check_funded(&allocation, &slots, now)?;
     }
     for mut slot in slots {
         grow(context, &allocation, &mut slot)?;
-        // The bytes already stored are now paid for until the later expiry.
-        let used = slot.used_size;
-        let price = slot.terms.write_price;
-        let cost = allocation.cost_until_expiry(used, price, old.expiration_date)?;
-        pools::fund(&mut allocation, &mut slot, cost)?;
+        fund_extension(&mut allocation, &mut slot, old.expiration_date)?;
         slots::save(context, slot);
     }
     EXPIRIES.delete(context.state, &(old.expiration_date, old.id));
@@ -65,20 +42,71 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     Ok("the allocation is updated".into())
 }
 
+fn grows(input: &UpdateAllocation) -> bool {
+    input.size != 0 || input.extend
+}
+
+fn changes_blobbers(input: &UpdateAllocation) -> bool {
+    input.add_blobber_id.is_some() || input.remove_blobber_id.is_some()
+}
+
+/// Anyone may grow an allocation that third parties can extend. All else is for its owner.
+fn check_allowed(old: &Allocation, input: &UpdateAllocation, sender: ClientId) -> Result<()> {
+    let changes_options = input.file_options_changed
+        || (input.set_third_party_extendable && !old.third_party_extendable);
+    if !old.third_party_extendable || changes_blobbers(input) || changes_options {
+        old.check_owner(sender)?;
+    }
+    if input.owner_public_key.is_some_and(|key| key != old.owner_public_key) {
+        let cause =
+            "holdfast cannot transfer an allocation: its markers and shards name the owner's key";
+        return Err(Error::invalid("unsupported_function", cause));
+    }
+    ensure!(
+        grows(input) || changes_blobbers(input) || changes_options,
+        "invalid_allocation",
+        "the update changes nothing"
+    );
+    Ok(())
+}
+
+/// The pools must cover every slot, full, until the allocation expires.
+fn check_funded(allocation: &Allocation, slots: &[Slot], now: Timestamp) -> Result<()> {
+    let cost = allocation.full_cost(slots.iter().map(|slot| slot.terms.write_price), now)?;
+    let funds = Coin::sum(slots.iter().map(Slot::pool).chain([allocation.write_pool]))?;
+    let lacking = cost.saturating_minus(funds);
+    ensure!(
+        lacking == Coin::ZERO,
+        "insufficient_lock",
+        "the update needs {lacking} more tokens locked"
+    );
+    Ok(())
+}
+
+/// Pays for the bytes already stored until the later expiry.
+fn fund_extension(
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    old_expiry: Timestamp,
+) -> Result<()> {
+    let cost = allocation.cost_until_expiry(slot.used_size, slot.terms.write_price, old_expiry)?;
+    pools::fund(allocation, slot, cost)
+}
+
 /// Adds a parity slot, or gives a slot to another blobber. The new holder starts empty, and the
 /// owner fills it.
-fn reshape(
+fn change_blobbers(
     context: &mut Context<'_>,
     allocation: &mut Allocation,
     slots: &mut Vec<Slot>,
     input: &UpdateAllocation,
 ) -> Result<()> {
     let refuse = |cause: String| Error::invalid("invalid_allocation", cause);
-    let place_of = |id: BlobberId| slots.iter().position(|slot| slot.blobber_id == id);
+    let index_of = |id: BlobberId| slots.iter().position(|slot| slot.blobber_id == id);
     let id = input
         .add_blobber_id
         .ok_or_else(|| refuse("a removed blobber needs a replacement".into()))?;
-    ensure!(place_of(id).is_none(), "invalid_allocation", "blobber {id} already holds a slot");
+    ensure!(index_of(id).is_none(), "invalid_allocation", "blobber {id} already holds a slot");
     let blobber = providers::get(context, Role::Blobber, id)?;
     if let Some(why) = allocation.demand().obstacle(&blobber, context.now().live) {
         return Err(refuse(format!("blobber {id} cannot take the slot: {why}")));
@@ -88,9 +116,18 @@ fn reshape(
         slots.push(assign(context, allocation, slots.len() as u64, blobber, None)?);
         return allocation.demand().check(context.settings);
     };
-    let place =
-        place_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
-    let slot = &mut slots[place];
+    let index =
+        index_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
+    replace_holder(context, allocation, &mut slots[index], blobber)
+}
+
+fn replace_holder(
+    context: &mut Context<'_>,
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    blobber: Provider,
+) -> Result<()> {
+    let leaving = slot.blobber_id;
     market::withdraw(context, allocation.id, slot.index)?;
     release(context, allocation, slot, Rate::ZERO)?;
     let mut past_holders = std::mem::take(&mut slot.past_holders);

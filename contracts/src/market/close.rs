@@ -1,6 +1,6 @@
 //! Closing an allocation: its slots leave the market, its request ends, and then it is settled.
 
-use holdfast_base::{AllocationId, Rate, Result, limits};
+use holdfast_base::{AllocationId, Coin, Rate, Result, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::BURN;
@@ -23,7 +23,7 @@ pub fn close_allocation(
     mut allocation: Allocation,
     charge: Rate,
 ) -> Result<String> {
-    let has_run = wind_up(context, &mut allocation)?;
+    let has_run = leave_market(context, &mut allocation)?;
     let charge = if has_run { charge } else { Rate::ZERO };
     settle(context, allocation, charge)
 }
@@ -38,39 +38,51 @@ pub fn withdraw(context: &mut Context<'_>, allocation: AllocationId, slot: u64) 
 
 /// The market's part in closing an allocation, before its holders are released. Returns whether the
 /// allocation ever ran.
-fn wind_up(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<bool> {
+fn leave_market(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<bool> {
     let id = allocation.id;
-    let slots = slots::of_allocation(context, allocation.id)?;
+    let slots = slots::of_allocation(context, id)?;
     let (vacant, held): (Vec<Slot>, Vec<Slot>) = slots.into_iter().partition(|slot| slot.vacant);
     vacant.iter().try_for_each(|slot| withdraw(context, id, slot.index))?;
     let Some(mut request) = REQUESTS.get(context.state, &id)? else { return Ok(true) };
-    let mut stake = std::mem::take(&mut request.pay2play);
-    if request.state == RequestState::Open {
+    let pay2play = std::mem::take(&mut request.pay2play);
+    let has_run = request.state != RequestState::Open;
+    let state = if !has_run {
         UNPOSTED.delete(context.state, &(request.content_due, id));
-        context.pay(BURN, stake)?;
-        requests::save(context, Request { state: RequestState::Expired, ..request });
-        return Ok(false);
-    }
-    let has_failed = vacant.len() as u64 > allocation.parity_shards;
-    let each = stake.share(1, held.len() as u64);
+        context.pay(BURN, pay2play)?;
+        RequestState::Expired
+    } else if vacant.len() as u64 > allocation.parity_shards {
+        burn_all_collateral(context, held)?;
+        allocation.write_pool.credit(pay2play)?;
+        RequestState::Failed
+    } else {
+        let remainder = share_among_holders(context, held, pay2play)?;
+        allocation.write_pool.credit(remainder)?;
+        RequestState::Finished
+    };
+    requests::save(context, Request { state, ..request });
+    Ok(has_run)
+}
+
+fn burn_all_collateral(context: &mut Context<'_>, held: Vec<Slot>) -> Result<()> {
     for mut slot in held {
-        if has_failed {
-            let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
-            let burned =
-                collateral::burn(context, &mut holder, std::mem::take(&mut slot.collateral))?;
-            slot.penalty.tally(burned);
-            providers::save(context, holder)?;
-        } else {
-            stake.debit(each)?;
-            slot.held_pay.credit(each)?;
-        }
+        let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+        let burned = collateral::burn(context, &mut holder, std::mem::take(&mut slot.collateral))?;
+        slot.penalty.tally(burned);
+        providers::save(context, holder)?;
         slots::save(context, slot);
     }
-    // The owner gets what is left of the fee: the remainder of the division, or all on a failure.
-    allocation.write_pool.credit(stake)?;
-    let state = if has_failed { RequestState::Failed } else { RequestState::Finished };
-    requests::save(context, Request { state, ..request });
-    Ok(true)
+    Ok(())
+}
+
+/// Adds an equal share of the fee to each slot's held pay, and returns the remainder.
+fn share_among_holders(context: &mut Context<'_>, held: Vec<Slot>, mut fee: Coin) -> Result<Coin> {
+    let each = fee.share(1, held.len() as u64);
+    for mut slot in held {
+        fee.debit(each)?;
+        slot.held_pay.credit(each)?;
+        slots::save(context, slot);
+    }
+    Ok(fee)
 }
 
 pub fn expire_if_open(context: &mut Context<'_>, id: AllocationId) -> Result<()> {

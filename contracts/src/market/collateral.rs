@@ -8,22 +8,24 @@ use holdfast_protocol::provider::{Provider, Role};
 
 use crate::state::{providers, stake_pools};
 
-/// Burns pledged stake, and returns how much of it the blobber still had.
-pub fn burn(context: &mut Context<'_>, blobber: &mut Provider, pledge: Coin) -> Result<Coin> {
-    blobber.storage.collateral.debit(pledge)?;
-    let burned = stake_pools::slash(blobber, pledge)?;
-    context.pay(BURN, burned).map(|()| burned)
+/// Burns collateral, and returns how much of that stake the blobber still had.
+pub fn burn(context: &mut Context<'_>, blobber: &mut Provider, collateral: Coin) -> Result<Coin> {
+    blobber.storage.collateral.debit(collateral)?;
+    let burned = stake_pools::slash(blobber, collateral)?;
+    context.pay(BURN, burned)?;
+    Ok(burned)
 }
 
 pub fn end_reservation(
     context: &mut Context<'_>,
     reservation: &Reservation,
-    deserted: bool,
+    is_forfeited: bool,
 ) -> Result<()> {
     let mut blobber = providers::get(context, Role::Blobber, reservation.blobber)?;
-    match deserted {
-        true => drop(burn(context, &mut blobber, reservation.collateral)?),
-        false => blobber.storage.collateral.debit(reservation.collateral)?,
+    if is_forfeited {
+        burn(context, &mut blobber, reservation.collateral)?;
+    } else {
+        blobber.storage.collateral.debit(reservation.collateral)?;
     }
     providers::save(context, blobber)
 }

@@ -1,17 +1,17 @@
-//! Filling a slot with collateral and a proof, and putting its holder to work.
+//! Filling a slot with collateral and a proof, and starting a request once all its slots are filled.
 
 use holdfast_base::{BlobberId, Coin, Error, Result, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Tally, Verdict};
 use holdfast_protocol::market::{
-    FillSlot, Filled, Mechanism, Opening, Pay2Play, Posted, Request, RequestState,
+    Content, FillSlot, Filled, Mechanism, Opening, Pay2Play, Posted, Request, RequestState,
 };
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::slot::Slot;
 
-use super::opening::{self, ASKERS};
+use super::opening::{self, BIDDERS};
 use super::repair;
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::requests::{self, REQUESTS};
@@ -22,7 +22,7 @@ use crate::storage::allocation::assign;
 fn check_proof(context: &Context<'_>, opening: &Opening, input: &FillSlot) -> Result<Posted> {
     let id: BlobberId = context.sender().into();
     ensure!(
-        ASKERS.contains(context.state, &(opening.allocation_id, opening.slot, id))?
+        BIDDERS.contains(context.state, &(opening.allocation_id, opening.slot, id))?
             && opening.honours(id),
         "not_eligible",
         "only a blobber that has asked for the slot, or holds a reservation of it, may fill it"
@@ -48,27 +48,56 @@ fn check_proof(context: &Context<'_>, opening: &Opening, input: &FillSlot) -> Re
 pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
     let id = input.allocation_id;
     let index = input.slot;
-    let now = context.now().live;
     let opening = opening::get(context, id, index)?;
     let Posted { content, attested, .. } = check_proof(context, &opening, &input)?;
     let winner: BlobberId = context.sender().into();
-    let reward = match opening.mechanism {
-        Mechanism::Window => opening.fill_reward(now, context.settings),
-        _ => opening.reservation_of(winner).map_or(Coin::ZERO, |reservation| reservation.reward),
-    };
-    opening::close(
-        context,
-        Opening { filled: Some(Filled { blobber: winner, reward }), ..opening.clone() },
-    )?;
+    let reward = fill_reward(context, &opening, winner);
+    let filled = Some(Filled { blobber: winner, reward });
+    opening::close(context, Opening { filled, ..opening.clone() })?;
 
     let mut allocation = allocations::get(context, id)?;
     let slots = slots::of_allocation(context, id)?;
     let mut blobber = providers::get(context, Role::Blobber, winner)?;
-    opening.check_fit(&blobber, &allocation, &slots, now)?;
+    opening.check_fit(&blobber, &allocation, &slots, context.now().live)?;
     blobber.storage.collateral.credit(opening.collateral)?;
-    let vacant = &slots[index as usize];
     let request = REQUESTS.get(context.state, &id)?;
-    let mut slot = Slot {
+    let bytes = content.size;
+    let assigned = assign(context, &allocation, index, blobber, opening.price)?;
+    let mut slot = filled_slot(assigned, &slots[index as usize], &opening, content);
+    slot.holds_pay = request.is_some();
+    slot.fill_reward = reward;
+
+    if let Some(request) = request.filter(|request| request.state == RequestState::Open) {
+        slots::save(context, slot);
+        let was_last_vacancy = slots.iter().filter(|slot| slot.vacant).count() == 1;
+        if was_last_vacancy {
+            start_request(context, request, &mut allocation)?;
+        }
+    } else {
+        activate_slot(context, &mut allocation, &mut slot, bytes)?;
+        slots::save(context, slot);
+        repair::end(context, id, index, |repair| {
+            repair.to = Some(winner);
+            repair.state = RepairState::Done;
+            repair.attested = attested;
+        })?;
+    }
+    allocations::save(context, allocation);
+    Ok(format!("slot {index} is filled"))
+}
+
+fn fill_reward(context: &Context<'_>, opening: &Opening, winner: BlobberId) -> Coin {
+    match opening.mechanism {
+        Mechanism::Window => opening.fill_reward(context.now().live, context.settings),
+        Mechanism::Race | Mechanism::Reservations => {
+            opening.reservation_of(winner).map_or(Coin::ZERO, |reservation| reservation.reward)
+        }
+    }
+}
+
+/// A newly `assigned` slot, with the history of the `vacant` one and the content that was posted.
+fn filled_slot(assigned: Slot, vacant: &Slot, opening: &Opening, content: Content) -> Slot {
+    Slot {
         past_holders: [&vacant.past_holders[..], &[vacant.blobber_id]].concat(),
         sequence: opening.sequence,
         last_write_marker: content.marker,
@@ -76,29 +105,8 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
         // What the winner has kept since the slot opened is the slot's.
         emptied_in: opening.opened,
         collateral: opening.collateral,
-        holds_pay: request.is_some(),
-        fill_reward: reward,
-        ..assign(context, &allocation, index, blobber, opening.price)?
-    };
-    match request.filter(|request| request.state == RequestState::Open) {
-        Some(request) => {
-            slots::save(context, slot);
-            if slots.iter().filter(|slot| slot.vacant).count() == 1 {
-                start_request(context, request, &mut allocation)?;
-            }
-        }
-        None => {
-            put_to_work(context, &mut allocation, &mut slot, content.size)?;
-            slots::save(context, slot);
-            repair::end(context, id, index, |repair| {
-                repair.to = Some(winner);
-                repair.state = RepairState::Done;
-                repair.attested = attested;
-            })?;
-        }
+        ..assigned
     }
-    allocations::save(context, allocation);
-    Ok(format!("slot {index} is filled"))
 }
 
 /// The last slot is filled. The allocation's time begins now.
@@ -114,7 +122,7 @@ fn start_request(
     EXPIRIES.put(context.state, &(allocation.expiration_date, allocation.id), &());
     for mut slot in slots::of_allocation(context, allocation.id)? {
         let bytes = slot.last_write_marker.as_ref().map_or(0, |marker| marker.size.unsigned_abs());
-        put_to_work(context, allocation, &mut slot, bytes)?;
+        activate_slot(context, allocation, &mut slot, bytes)?;
         slots::save(context, slot);
     }
     if request.pay2play_mode == Pay2Play::Collateral {
@@ -128,7 +136,7 @@ fn start_request(
 }
 
 /// Funds a slot's `bytes` until expiry, so that it is challenged, and pays the reward for filling it.
-fn put_to_work(
+fn activate_slot(
     context: &mut Context<'_>,
     allocation: &mut Allocation,
     slot: &mut Slot,

@@ -21,7 +21,7 @@ use crate::storage::health::draw_validators;
 pub const OPENINGS: Table<(AllocationId, u64), Opening> = Table::new(0x52);
 pub const OPENING_COUNT: Table<(), u64> = Table::new(0x53);
 /// Who has asked for each of them.
-pub const ASKERS: Table<(AllocationId, u64, BlobberId), ()> = Table::new(0x54);
+pub const BIDDERS: Table<(AllocationId, u64, BlobberId), ()> = Table::new(0x54);
 
 /// A slot gets one more second for each this many bytes that must reach its next holder.
 const BYTES_PER_SECOND: u64 = 16 * MIB;
@@ -47,17 +47,16 @@ pub fn open(
 ) -> Result<Opening> {
     let settings = context.settings;
     let now = context.now();
-    let new = request.filter(|request| request.state == RequestState::Open);
-    let expiry = if new.is_some() { settings.request_expiry } else { settings.repair_expiry };
-    let seed = context.header.round_random_seed;
+    let unstarted = request.filter(|request| request.state == RequestState::Open);
+    let expiry = if unstarted.is_some() { settings.request_expiry } else { settings.repair_expiry };
     let transfer = bytes / BYTES_PER_SECOND;
-    let blobbers = REGISTERED.get_or_default(context.state, &Role::Blobber.into())?;
+    let window = new_window(context, slot, request)?;
     OPENING_COUNT.update(context.state, &(), |count| *count += 1)?;
     Ok(Opening {
         allocation_id: slot.allocation_id,
         slot: slot.index,
         sequence: slot.sequence + 1,
-        mechanism: new.map_or(settings.repair_mechanism, |request| request.mechanism),
+        mechanism: unstarted.map_or(settings.repair_mechanism, |request| request.mechanism),
         opened: now.round,
         opened_at: now.live,
         expiry,
@@ -66,19 +65,7 @@ pub fn open(
         attempt: 0,
         price: request.map(|request| request.price),
         collateral: request.map_or(settings.min_collateral, |request| request.collateral),
-        window: Window {
-            // The allocation's id is the request's nonce.
-            source: Hash::sha256(&[
-                &slot.allocation_id.0,
-                &slot.index.to_be_bytes(),
-                &seed.to_be_bytes(),
-            ]),
-            curve: settings.curve,
-            dispersal: request.map_or(settings.dispersal, |request| request.dispersal),
-            floor: Rate::ratio(settings.least_providers, blobbers.max(1)),
-            progress: 0,
-            interval: 0,
-        },
+        window,
         advanced_at: now.live,
         reservations: Vec::new(),
         last_reserver: None,
@@ -86,6 +73,25 @@ pub fn open(
         posted: None,
         closed: None,
         filled: None,
+    })
+}
+
+fn new_window(context: &Context<'_>, slot: &Slot, request: Option<&Request>) -> Result<Window> {
+    let settings = context.settings;
+    let seed = context.header.round_random_seed;
+    let blobbers = REGISTERED.get_or_default(context.state, &Role::Blobber.into())?;
+    Ok(Window {
+        // The allocation's id is the request's nonce.
+        source: Hash::sha256(&[
+            &slot.allocation_id.0,
+            &slot.index.to_be_bytes(),
+            &seed.to_be_bytes(),
+        ]),
+        curve: settings.curve,
+        dispersal: request.map_or(settings.dispersal, |request| request.dispersal),
+        floor: Rate::ratio(settings.least_providers, blobbers.max(1)),
+        progress: 0,
+        interval: 0,
     })
 }
 
@@ -133,7 +139,7 @@ pub fn close(context: &mut Context<'_>, mut opening: Opening) -> Result<()> {
     for reservation in std::mem::take(&mut opening.reservations) {
         collateral::end_reservation(context, &reservation, false)?;
     }
-    ASKERS.clear(context.state, ASKERS.under(&key))?;
+    BIDDERS.clear(context.state, BIDDERS.under(&key))?;
     OPENINGS.delete(context.state, &key);
     OPENING_COUNT.update(context.state, &(), |count| *count -= 1)?;
     opening.closed = Some(context.now().round);
@@ -143,32 +149,43 @@ pub fn close(context: &mut Context<'_>, mut opening: Opening) -> Result<()> {
 
 /// Moves every opening on by one block. Returns the allocations of those that have run out.
 pub fn advance_all(context: &mut Context<'_>) -> Result<Vec<AllocationId>> {
-    let now = context.now().live;
-    let settings = context.settings;
     let mut expired = Vec::new();
     if OPENING_COUNT.get_or_default(context.state, &())? == 0 {
         return Ok(expired);
     }
     for mut opening in OPENINGS.values(context.state, OPENINGS.all())? {
-        let (over, running) =
-            opening.reservations.iter().partition(|reservation| reservation.expires <= now);
-        opening.reservations = running;
-        for reservation in &over {
-            // Before an auditor has rebuilt the slot, nobody could have filled it.
-            collateral::end_reservation(context, reservation, opening.posted.is_some())?;
-        }
-        if now >= opening.closes_at {
+        expire_reservations(context, &mut opening)?;
+        if context.now().live >= opening.closes_at {
             expired.push(opening.allocation_id);
             close(context, opening)?;
         } else if opening.mechanism != Mechanism::Race {
-            let mut draw =
-                context.draw(&format!("r of {} {}", opening.allocation_id, opening.slot));
-            let r = settings.min_r.0 + draw.below(settings.max_r.0 - settings.min_r.0 + 1);
-            let step = now.since(opening.advanced_at);
-            let elapsed = now.since(opening.opened_at);
-            opening.window.advance(step, r, elapsed, opening.expiry);
-            save(context, Opening { advanced_at: now, ..opening });
+            widen_window(context, &mut opening);
+            save(context, opening);
         }
     }
     Ok(expired)
+}
+
+fn expire_reservations(context: &mut Context<'_>, opening: &mut Opening) -> Result<()> {
+    let now = context.now().live;
+    let (expired, running) =
+        opening.reservations.iter().partition(|reservation| reservation.expires <= now);
+    opening.reservations = running;
+    // Before an auditor has rebuilt the slot, nobody could have filled it.
+    let is_forfeited = opening.posted.is_some();
+    for reservation in &expired {
+        collateral::end_reservation(context, reservation, is_forfeited)?;
+    }
+    Ok(())
+}
+
+fn widen_window(context: &Context<'_>, opening: &mut Opening) {
+    let now = context.now().live;
+    let settings = context.settings;
+    let mut draw = context.draw(&format!("r of {} {}", opening.allocation_id, opening.slot));
+    let r = settings.min_r.0 + draw.below(settings.max_r.0 - settings.min_r.0 + 1);
+    let step = now.since(opening.advanced_at);
+    let elapsed = now.since(opening.opened_at);
+    opening.window.advance(step, r, elapsed, opening.expiry);
+    opening.advanced_at = now;
 }

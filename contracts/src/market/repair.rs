@@ -3,8 +3,9 @@
 use holdfast_base::text::clip;
 use holdfast_base::{AllocationId, Coin, Result, ensure, limits};
 use holdfast_chain::Context;
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::event::Event;
-use holdfast_protocol::market::Opening;
+use holdfast_protocol::market::{Content, Opening};
 use holdfast_protocol::repair::{
     Cause, Effort, LOST_FILES_NAMED, Repair, RepairState, ReportRepair,
 };
@@ -12,7 +13,7 @@ use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
 use super::opening;
-use crate::audit::results::convict;
+use crate::audit::results::record_failed_audit;
 use crate::state::ring::check_auditor;
 use crate::state::{allocations, slots};
 
@@ -54,41 +55,59 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
         "stale_report",
         "the slot has changed hands"
     );
+    normalize(&mut effort);
+    for bad in &effort.bad_holders {
+        if slots::held_by(context, id, *bad).is_ok_and(|slot| !slot.failed_audit) {
+            record_failed_audit(context, id, *bad)?;
+        }
+    }
+    if slot.vacant {
+        report_on_vacant_slot(context, &allocation, &slot, content, effort)?;
+    } else {
+        report_on_held_slot(context, &slot, content.is_some(), effort);
+    }
+    Ok("the repair is recorded".into())
+}
+
+/// Bounds what an auditor can put on the chain, and lists each bad holder once.
+fn normalize(effort: &mut Effort) {
     effort.lost.truncate(LOST_FILES_NAMED);
     effort.lost.iter_mut().for_each(|file| file.reason = clip(&file.reason, limits::REASON_CHARS));
     effort.bad_holders.sort();
     effort.bad_holders.dedup();
-    for bad in &effort.bad_holders {
-        if slots::held_by(context, id, *bad).is_ok_and(|slot| !slot.failed_audit) {
-            convict(context, id, *bad)?;
-        }
-    }
+}
+
+/// Posts the rebuilt content, so that a bidder can fill the slot. The repair stays open until then.
+fn report_on_vacant_slot(
+    context: &mut Context<'_>,
+    allocation: &Allocation,
+    slot: &Slot,
+    content: Option<Content>,
+    effort: Effort,
+) -> Result<()> {
     let state = if content.is_some() { RepairState::Open } else { RepairState::Lost };
-    if !slot.vacant {
-        // The holder redeems the attested marker itself, in order with the owner's.
-        let (to, state) =
-            if content.is_some() { (Some(holder), RepairState::Done) } else { (None, state) };
-        let ended = Some(context.now().round);
-        let attested = content.is_some();
-        let repair = Repair {
-            to,
-            state,
-            ended,
-            attested,
-            effort,
-            ..new_record(context, &slot, Cause::MissedWrites)
-        };
-        save(context, repair);
-        return Ok("the repair is recorded".into());
-    }
-    let repair = REPAIRS.expect(context.state, &(id, slot.index))?;
+    let repair = REPAIRS.expect(context.state, &(allocation.id, slot.index))?;
     save(context, Repair { state, effort, ..repair });
     if let Some(content) = content {
-        let posted = Some(opening::post(context, &allocation, &slot, content)?);
-        let opening = opening::get(context, id, slot.index)?;
+        let posted = Some(opening::post(context, allocation, slot, content)?);
+        let opening = opening::get(context, allocation.id, slot.index)?;
         opening::save(context, Opening { posted, ..opening });
     }
-    Ok("the repair is recorded".into())
+    Ok(())
+}
+
+/// Records a repair of missed writes, which ends at once. The holder redeems the attested marker
+/// itself, in order with the owner's.
+fn report_on_held_slot(context: &mut Context<'_>, slot: &Slot, is_rebuilt: bool, effort: Effort) {
+    let repair = Repair {
+        to: is_rebuilt.then_some(slot.blobber_id),
+        state: if is_rebuilt { RepairState::Done } else { RepairState::Lost },
+        ended: Some(context.now().round),
+        attested: is_rebuilt,
+        effort,
+        ..new_record(context, slot, Cause::MissedWrites)
+    };
+    save(context, repair);
 }
 
 /// Ends the slot's repair, if it has one.

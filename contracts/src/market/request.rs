@@ -8,9 +8,11 @@
 use holdfast_base::wire::to_json;
 use holdfast_base::{AllocationId, Coin, Error, LiveTime, Result, ensure};
 use holdfast_chain::Context;
+use holdfast_protocol::allocation::{Allocation, Demand};
 use holdfast_protocol::calls::NewAllocation;
 use holdfast_protocol::market::{
-    MAX_OPENINGS, Mechanism, NewRequest, Opening, PostRequest, Request, RequestState, first_holder,
+    Content, MAX_OPENINGS, Mechanism, NewRequest, Opening, PostRequest, Request, RequestState,
+    first_holder,
 };
 use holdfast_protocol::provider::Terms;
 use holdfast_protocol::slot::Slot;
@@ -19,7 +21,7 @@ use holdfast_store::Table;
 use super::opening::{self, OPENING_COUNT};
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::{requests, slots};
-use crate::storage::allocation::describe;
+use crate::storage::allocation::new_allocation;
 
 /// Requests that wait for their content, by when they expire.
 pub const UNPOSTED: Table<(LiveTime, AllocationId), ()> = Table::new(0x51);
@@ -27,7 +29,7 @@ pub const UNPOSTED: Table<(LiveTime, AllocationId), ()> = Table::new(0x51);
 const CODE: &str = "invalid_request";
 
 /// The terms that a client asks for, within the network's bounds.
-fn terms(context: &Context<'_>, input: &NewRequest) -> Result<Request> {
+fn checked_request(context: &Context<'_>, input: &NewRequest) -> Result<Request> {
     let settings = context.settings;
     let price = input.demand.write_price_range.max;
     let most = settings.max_write_price;
@@ -69,26 +71,10 @@ fn terms(context: &Context<'_>, input: &NewRequest) -> Result<Request> {
 }
 
 pub fn create(context: &mut Context<'_>, input: NewRequest) -> Result<String> {
-    let request = terms(context, &input)?;
+    let request = checked_request(context, &input)?;
     let lock = context.collect()?;
-    let slots = input.demand.slots();
-    let stake = request.pay2play;
-    let mode = request.pay2play_mode;
-    ensure!(
-        lock >= stake,
-        "insufficient_lock",
-        "the price must be at least the Pay2Play {mode} of {stake} tokens"
-    );
-    let allocation =
-        describe(context, &NewAllocation::new(input.demand, Vec::new()), lock.minus(stake)?)?;
-    let cost = allocation.full_cost((0..slots).map(|_| request.price), allocation.start_time)?;
-    let rewards = context.settings.highest_reward(request.mechanism).scaled(slots.into(), 1)?;
-    ensure!(
-        allocation.write_pool >= cost.plus(rewards)?,
-        "insufficient_lock",
-        "the request needs {cost} tokens for storage, {rewards} for rewards and {stake} for Pay2Play, and {lock} were locked"
-    );
-    for index in 0..slots {
+    let allocation = funded_allocation(context, input.demand, &request, lock)?;
+    for index in 0..input.demand.slots() {
         let slot = Slot {
             allocation_id: allocation.id,
             index,
@@ -107,6 +93,33 @@ pub fn create(context: &mut Context<'_>, input: NewRequest) -> Result<String> {
     allocations::save(context, allocation);
     requests::save(context, request);
     Ok(output)
+}
+
+/// The request's allocation, if `lock` covers its Pay2Play, its storage and the highest rewards.
+fn funded_allocation(
+    context: &Context<'_>,
+    demand: Demand,
+    request: &Request,
+    lock: Coin,
+) -> Result<Allocation> {
+    let slots = demand.slots();
+    let stake = request.pay2play;
+    let mode = request.pay2play_mode;
+    ensure!(
+        lock >= stake,
+        "insufficient_lock",
+        "the price must be at least the Pay2Play {mode} of {stake} tokens"
+    );
+    let allocation =
+        new_allocation(context, &NewAllocation::new(demand, Vec::new()), lock.minus(stake)?)?;
+    let cost = allocation.full_cost((0..slots).map(|_| request.price), allocation.start_time)?;
+    let rewards = context.settings.highest_reward(request.mechanism).scaled(slots.into(), 1)?;
+    ensure!(
+        allocation.write_pool >= cost.plus(rewards)?,
+        "insufficient_lock",
+        "the request needs {cost} tokens for storage, {rewards} for rewards and {stake} for Pay2Play, and {lock} were locked"
+    );
+    Ok(allocation)
 }
 
 pub fn post(context: &mut Context<'_>, input: PostRequest) -> Result<String> {
@@ -130,14 +143,7 @@ pub fn post(context: &mut Context<'_>, input: PostRequest) -> Result<String> {
         )));
     }
     for (slot, content) in slots.iter().zip(input.contents) {
-        let first = content.marker.as_ref().filter(|marker| marker.prev_allocation_root.is_none());
-        ensure!(
-            first.is_some_and(|marker| u64::try_from(marker.size) == Ok(content.size)
-                && !marker.is_attested(&allocation)),
-            CODE,
-            "slot {} needs the owner's first marker, for all of its bytes",
-            slot.index
-        );
+        check_first_marker(&allocation, slot, &content)?;
         let posted = opening::post(context, &allocation, slot, content)?;
         let opening = opening::open(context, slot, Some(&request), posted.content.size)?;
         opening::save(context, Opening { posted: Some(posted), ..opening });
@@ -145,4 +151,19 @@ pub fn post(context: &mut Context<'_>, input: PostRequest) -> Result<String> {
     UNPOSTED.delete(context.state, &(request.content_due, allocation.id));
     requests::save(context, Request { posted: Some(context.now().round), ..request });
     Ok(format!("{} slots are open", slots.len()))
+}
+
+fn check_first_marker(allocation: &Allocation, slot: &Slot, content: &Content) -> Result<()> {
+    let is_valid = content.marker.as_ref().is_some_and(|marker| {
+        marker.prev_allocation_root.is_none()
+            && u64::try_from(marker.size) == Ok(content.size)
+            && !marker.is_attested(allocation)
+    });
+    ensure!(
+        is_valid,
+        CODE,
+        "slot {} needs the owner's first marker, for all of its bytes",
+        slot.index
+    );
+    Ok(())
 }

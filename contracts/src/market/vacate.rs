@@ -52,7 +52,7 @@ fn vacate(
     mut slot: Slot,
     cause: Cause,
 ) -> Result<String> {
-    let slashed = punish(context, &mut allocation, &mut slot)?;
+    let slashed = penalize(context, &mut allocation, &mut slot)?;
     release(context, &mut allocation, &mut slot, Rate::ZERO)?;
     let slot = Slot { vacant: true, missed_in_a_row: 0, failed_audit: false, ..slot };
     slots::save(context, slot.clone());
@@ -70,12 +70,16 @@ fn vacate(
 
 /// Takes what a holder loses with its slot: any pay that is held, its collateral, and a share of
 /// the slot's price. That share goes to the write pool, which pays for the repair.
-fn punish(context: &mut Context<'_>, allocation: &mut Allocation, slot: &mut Slot) -> Result<Coin> {
+fn penalize(
+    context: &mut Context<'_>,
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+) -> Result<Coin> {
     if slot.holds_pay {
         pools::accrue(slot, allocation.expiration_date, context.now().time)?;
         challenge::drop_open(context, slot)?;
         let unpaid = std::mem::take(&mut slot.held_pay).plus(std::mem::take(&mut slot.accrued))?;
-        pools::give_back(allocation, slot, unpaid)?;
+        pools::return_to_write_pool(allocation, slot, unpaid)?;
     }
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     let burned = collateral::burn(context, &mut holder, std::mem::take(&mut slot.collateral))?;
@@ -83,8 +87,9 @@ fn punish(context: &mut Context<'_>, allocation: &mut Allocation, slot: &mut Slo
         stake_pools::slash(&mut holder, slot.offer()?.times(context.settings.eviction_slash))?;
     allocation.write_pool.credit(slashed)?;
     providers::save(context, holder)?;
-    slot.penalty.tally(burned.plus(slashed)?);
-    burned.plus(slashed)
+    let penalty = burned.plus(slashed)?;
+    slot.penalty.tally(penalty);
+    Ok(penalty)
 }
 
 fn offer(context: &mut Context<'_>, slot: &Slot, repair: Repair) -> Result<String> {

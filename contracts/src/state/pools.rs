@@ -25,7 +25,11 @@ pub fn fund(allocation: &mut Allocation, slot: &mut Slot, cost: Coin) -> Result<
 }
 
 /// Puts an amount that was taken from a slot's pool back in the write pool.
-pub fn give_back(allocation: &mut Allocation, slot: &mut Slot, amount: Coin) -> Result<()> {
+pub fn return_to_write_pool(
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    amount: Coin,
+) -> Result<()> {
     allocation.write_pool.credit(amount)?;
     allocation.moved_back.tally(amount);
     slot.returned.tally(amount);

@@ -1,4 +1,4 @@
-//! The row that lists the auditors. Every contract checks senders or attested markers against it.
+//! The row that lists the auditors. Senders and attested markers are checked against it.
 
 use holdfast_base::Result;
 use holdfast_chain::Context;

@@ -8,41 +8,45 @@ use serde::de::DeserializeOwned;
 pub struct Roster<Owner, M> {
     sizes: Table<Owner, u64>,
     members: Table<(Owner, u64), M>,
-    places: Table<(Owner, M), u64>,
+    positions: Table<(Owner, M), u64>,
 }
 
 impl<Owner: Key + Copy, M: Key + Copy + Serialize + DeserializeOwned> Roster<Owner, M> {
     /// Takes this table tag and the next two.
     pub const fn new(tag: u8) -> Self {
-        Self { sizes: Table::new(tag), members: Table::new(tag + 1), places: Table::new(tag + 2) }
+        Self {
+            sizes: Table::new(tag),
+            members: Table::new(tag + 1),
+            positions: Table::new(tag + 2),
+        }
     }
 
     pub fn size(&self, state: &Draft, owner: Owner) -> Result<u64> {
         self.sizes.get_or_default(state, &owner)
     }
 
-    pub fn member(&self, state: &Draft, owner: Owner, place: u64) -> Result<M> {
-        self.members.expect(state, &(owner, place))
+    pub fn member(&self, state: &Draft, owner: Owner, position: u64) -> Result<M> {
+        self.members.expect(state, &(owner, position))
     }
 
-    fn seat(&self, state: &mut Draft, owner: Owner, member: M, place: u64) {
-        self.members.put(state, &(owner, place), &member);
-        self.places.put(state, &(owner, member), &place);
+    fn put_at(&self, state: &mut Draft, owner: Owner, member: M, position: u64) {
+        self.members.put(state, &(owner, position), &member);
+        self.positions.put(state, &(owner, member), &position);
     }
 
-    /// Adds or removes a member. The last member takes a removed one's place.
+    /// Adds or removes a member. The last member takes a removed one's position.
     pub fn set(&self, state: &mut Draft, owner: Owner, member: M, present: bool) -> Result<()> {
         let size = self.size(state, owner)?;
-        match self.places.get(state, &(owner, member))? {
+        match self.positions.get(state, &(owner, member))? {
             None if present => {
-                self.seat(state, owner, member, size);
+                self.put_at(state, owner, member, size);
                 self.sizes.put(state, &owner, &(size + 1));
             }
-            Some(place) if !present => {
+            Some(position) if !present => {
                 let last = self.member(state, owner, size - 1)?;
-                self.seat(state, owner, last, place);
+                self.put_at(state, owner, last, position);
                 self.members.delete(state, &(owner, size - 1));
-                self.places.delete(state, &(owner, member));
+                self.positions.delete(state, &(owner, member));
                 self.sizes.put(state, &owner, &(size - 1));
             }
             _ => {}
@@ -72,9 +76,9 @@ mod tests {
             let present = draw.below(2) == 0;
             roster.set(&mut state, (), member, present).unwrap();
             _ = if present { model.insert(member) } else { model.remove(&member) };
-            let places = 0..roster.size(&state, ()).unwrap();
+            let positions = 0..roster.size(&state, ()).unwrap();
             let mut members: Vec<_> =
-                places.map(|n| roster.member(&state, (), n).unwrap()).collect();
+                positions.map(|position| roster.member(&state, (), position).unwrap()).collect();
             members.sort_unstable();
             assert_eq!(members, Vec::from_iter(model.clone()));
         }

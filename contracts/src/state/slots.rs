@@ -42,10 +42,6 @@ pub fn set_used(
 ) -> Result<()> {
     holder.storage.saved_data = holder.storage.saved_data - slot.used_size + used;
     slot.used_size = used;
-    Ok(FILLED_SLOTS.set(
-        context.state,
-        slot.blobber_id,
-        (slot.allocation_id, slot.index),
-        used > 0,
-    )?)
+    let key = (slot.allocation_id, slot.index);
+    Ok(FILLED_SLOTS.set(context.state, slot.blobber_id, key, used > 0)?)
 }

@@ -71,10 +71,9 @@ fn set(state: &mut Draft, index: u64, blobber: BlobberId, weight: u64) -> Result
 fn at(state: &Draft, count: u64, mut point: u64) -> Result<BlobberId> {
     let mut index = 0;
     for stride in (0..=count.ilog2()).rev().map(|bit| 1 << bit) {
-        if let Some(rest) =
-            WEIGHT_SUMS.get(state, &(index + stride))?.and_then(|w| point.checked_sub(w))
-        {
-            index = index + stride;
+        let skipped = WEIGHT_SUMS.get(state, &(index + stride))?;
+        if let Some(rest) = skipped.and_then(|weight| point.checked_sub(weight)) {
+            index += stride;
             point = rest;
         }
     }

@@ -13,10 +13,10 @@ const HEALTH_QUEUE: Table<(LiveTime, ValidatorId), ()> = Table::new(0x19);
 pub const HEALTHY_VALIDATORS: Roster<(), ValidatorId> = Roster::new(0x30);
 
 /// Saves a provider, and keeps the validators that can be drawn up to date: healthy and staked.
-pub fn save_and_list(context: &mut Context<'_>, provider: Provider) -> Result<()> {
+pub fn save_with_eligibility(context: &mut Context<'_>, provider: Provider) -> Result<()> {
     if provider.role == Role::Validator {
-        let fit = provider.is_healthy(context.now().live) && provider.stake() > Coin::ZERO;
-        HEALTHY_VALIDATORS.set(context.state, (), provider.id.into(), fit)?;
+        let is_eligible = provider.is_healthy(context.now().live) && provider.stake() > Coin::ZERO;
+        HEALTHY_VALIDATORS.set(context.state, (), provider.id.into(), is_eligible)?;
     }
     providers::save(context, provider)
 }
@@ -30,7 +30,7 @@ pub fn mark_healthy(context: &mut Context<'_>, mut provider: Provider) -> Result
     }
     provider.last_health_check = now.time;
     provider.healthy_until = until;
-    save_and_list(context, provider)
+    save_with_eligibility(context, provider)
 }
 
 pub fn health_check(context: &mut Context<'_>, role: Role) -> Result<String> {
@@ -40,11 +40,11 @@ pub fn health_check(context: &mut Context<'_>, role: Role) -> Result<String> {
 }
 
 pub fn drop_silent_validators(context: &mut Context<'_>) -> Result<()> {
-    while let Some((key @ (until, validator), ())) =
+    while let Some(((until, validator), ())) =
         HEALTH_QUEUE.first(context.state, HEALTH_QUEUE.all())?
         && until <= context.now().live
     {
-        HEALTH_QUEUE.delete(context.state, &key);
+        HEALTH_QUEUE.delete(context.state, &(until, validator));
         HEALTHY_VALIDATORS.set(context.state, (), validator, false)?;
     }
     Ok(())
@@ -53,11 +53,12 @@ pub fn drop_silent_validators(context: &mut Context<'_>) -> Result<()> {
 /// As many healthy validators as a challenge has, or all that there are.
 pub fn draw_validators(context: &Context<'_>, purpose: &str) -> Result<Vec<Endpoint<ValidatorId>>> {
     let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
-    let places = context.draw(purpose).distinct(context.settings.validators_per_challenge, healthy);
-    places.into_iter().map(|place| validator_at(context, place)).collect()
+    let positions =
+        context.draw(purpose).distinct(context.settings.validators_per_challenge, healthy);
+    positions.into_iter().map(|position| validator_at(context, position)).collect()
 }
 
-fn validator_at(context: &Context<'_>, place: u64) -> Result<Endpoint<ValidatorId>> {
-    let id = HEALTHY_VALIDATORS.member(context.state, (), place)?;
+fn validator_at(context: &Context<'_>, position: u64) -> Result<Endpoint<ValidatorId>> {
+    let id = HEALTHY_VALIDATORS.member(context.state, (), position)?;
     Ok(Endpoint { id, url: providers::get(context, Role::Validator, id)?.url })
 }

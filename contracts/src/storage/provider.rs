@@ -9,13 +9,21 @@ use holdfast_protocol::provider::{Provider, Role, StakePoolSettings, Storage};
 use holdfast_protocol::reputation::{Reputation, is_work};
 use holdfast_protocol::settings::ChainSettings;
 
-use super::health::{mark_healthy, save_and_list};
+use super::health::{mark_healthy, save_with_eligibility};
 use crate::state::providers::{self, PROVIDERS, in_service};
 use crate::state::registry::{REGISTERED, set_url};
 use crate::state::stake_pools;
 
 fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
-    let StakePoolSettings { num_delegates, service_charge, .. } = provider.settings;
+    check_stake_pool(&provider.settings, settings)?;
+    match provider.role {
+        Role::Blobber => check_storage(&provider.storage, settings),
+        Role::Validator => Ok(()),
+    }
+}
+
+fn check_stake_pool(pool: &StakePoolSettings, settings: &ChainSettings) -> Result<()> {
+    let StakePoolSettings { num_delegates, service_charge, .. } = *pool;
     let most = settings.max_delegates;
     let highest = settings.max_charge;
     ensure!(
@@ -28,10 +36,11 @@ fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
         "invalid_provider",
         "the service charge may be {highest} at most"
     );
-    if provider.role == Role::Validator {
-        return Ok(());
-    }
-    let Storage { terms, capacity, allocated, .. } = provider.storage;
+    Ok(())
+}
+
+fn check_storage(storage: &Storage, settings: &ChainSettings) -> Result<()> {
+    let Storage { terms, capacity, allocated, .. } = *storage;
     let least = settings.min_write_price;
     let most = settings.max_write_price;
     ensure!(
@@ -114,7 +123,8 @@ pub fn add_blobber(context: &mut Context<'_>, input: AddBlobber) -> Result<Strin
 }
 
 pub fn add_validator(context: &mut Context<'_>, input: AddValidator) -> Result<String> {
-    let (storage, reputation) = Default::default();
+    let storage = Storage::default();
+    let reputation = Reputation::default();
     register(context, Role::Validator, input.url, input.stake_pool_settings, storage, reputation)
 }
 
@@ -173,7 +183,7 @@ pub fn shut_down(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<
         Ok(()) => in_service(providers::get(context, role, id)?)?,
         Err(_) => managed_by_sender(context, role, id)?,
     };
-    save_and_list(context, Provider { is_shutdown: true, ..provider })?;
+    save_with_eligibility(context, Provider { is_shutdown: true, ..provider })?;
     Ok(format!("{} {id} is shut down", role.name()))
 }
 
@@ -184,6 +194,6 @@ pub fn kill(context: &mut Context<'_>, role: Role, id: ClientId) -> Result<Strin
     let penalty = provider.stake().times(context.settings.kill_slash);
     let burned = stake_pools::slash(&mut provider, penalty)?;
     context.pay(BURN, burned)?;
-    save_and_list(context, Provider { is_killed: true, ..provider })?;
+    save_with_eligibility(context, Provider { is_killed: true, ..provider })?;
     Ok(format!("{} {id} is killed, and {burned} tokens of its stake are burned", role.name()))
 }

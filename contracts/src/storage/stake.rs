@@ -1,16 +1,30 @@
 //! Locking and unlocking stake, and collecting its rewards.
 
-use holdfast_base::{ClientId, Coin, Error, Result, ensure};
+use holdfast_base::{ClientId, Coin, Error, Now, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{CollectReward, StakePoolLock, StakePoolUnlock};
 use holdfast_protocol::provider::{Delegate, Provider};
 use serde_json::json;
 
-use super::health::save_and_list;
+use super::health::save_with_eligibility;
 use crate::state::providers::{self, in_service};
 
-fn place_of(provider: &Provider, client: ClientId) -> Option<usize> {
+fn delegate_index(provider: &Provider, client: ClientId) -> Option<usize> {
     provider.delegates.iter().position(|delegate| delegate.delegate_id == client)
+}
+
+/// Adds a delegate that has no stake yet, and returns its index.
+fn add_delegate(provider: &mut Provider, client: ClientId, now: Now) -> Result<usize> {
+    let index = provider.delegates.len();
+    let most = provider.settings.num_delegates;
+    ensure!((index as u64) < most, "invalid_stake", "the provider takes {most} delegates at most");
+    provider.delegates.push(Delegate {
+        delegate_id: client,
+        round_created: now.round,
+        staked_at: now.time,
+        ..Delegate::default()
+    });
+    Ok(index)
 }
 
 fn receipt(client: ClientId, provider: &Provider, amount: Coin) -> String {
@@ -22,26 +36,12 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
     let mut provider =
         in_service(providers::get(context, input.provider_type, input.provider_id)?)?;
     let sender = context.sender();
-    let now = context.now();
     let amount = context.collect()?;
-    let place = place_of(&provider, sender).unwrap_or(provider.delegates.len());
-    if place == provider.delegates.len() {
-        let most = provider.settings.num_delegates;
-        ensure!(
-            (place as u64) < most,
-            "invalid_stake",
-            "the provider takes {most} delegates at most"
-        );
-        let round_created = now.round;
-        let staked_at = now.time;
-        provider.delegates.push(Delegate {
-            delegate_id: sender,
-            round_created,
-            staked_at,
-            ..Delegate::default()
-        });
-    }
-    let balance = &mut provider.delegates[place].balance;
+    let index = match delegate_index(&provider, sender) {
+        Some(index) => index,
+        None => add_delegate(&mut provider, sender, context.now())?,
+    };
+    let balance = &mut provider.delegates[index].balance;
     balance.credit(amount)?;
     let least = context.settings.min_stake.max(Coin(1));
     let most = context.settings.max_stake;
@@ -51,7 +51,7 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
         "a stake must add at least {least} tokens and come to {most} at most"
     );
     let output = receipt(sender, &provider, amount);
-    save_and_list(context, provider)?;
+    save_with_eligibility(context, provider)?;
     Ok(output)
 }
 
@@ -59,9 +59,9 @@ pub fn lock(context: &mut Context<'_>, input: StakePoolLock) -> Result<String> {
 pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<String> {
     let mut provider = providers::get(context, input.provider_type, input.provider_id)?;
     let sender = context.sender();
-    let place = place_of(&provider, sender)
+    let index = delegate_index(&provider, sender)
         .ok_or_else(|| Error::not_found(format!("{sender} has no stake on {}", provider.id)))?;
-    let delegate = provider.delegates.remove(place);
+    let delegate = provider.delegates.remove(index);
     let left = provider.stake();
     let offers = provider.storage.total_offers.plus(provider.storage.collateral)?;
     ensure!(
@@ -72,7 +72,7 @@ pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<Strin
     let amount = delegate.balance.plus(delegate.rewards)?;
     context.pay(sender, amount)?;
     let output = receipt(sender, &provider, amount);
-    save_and_list(context, provider)?;
+    save_with_eligibility(context, provider)?;
     Ok(output)
 }
 
@@ -80,8 +80,8 @@ pub fn unlock(context: &mut Context<'_>, input: StakePoolUnlock) -> Result<Strin
 pub fn collect_reward(context: &mut Context<'_>, input: CollectReward) -> Result<String> {
     let mut provider = providers::get(context, input.provider_type, input.provider_id)?;
     let sender = context.sender();
-    let own = place_of(&provider, sender)
-        .map(|place| std::mem::take(&mut provider.delegates[place].rewards));
+    let own = delegate_index(&provider, sender)
+        .map(|index| std::mem::take(&mut provider.delegates[index].rewards));
     let charge = (sender == provider.settings.delegate_wallet)
         .then(|| std::mem::take(&mut provider.uncollected_service_charge));
     if own.or(charge).is_none() {

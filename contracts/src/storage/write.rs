@@ -1,11 +1,13 @@
 //! Write markers, and the write pool that pays for them.
 
-use holdfast_base::{AllocationId, Error, Hash, Result, ensure};
+use holdfast_base::{AllocationId, Error, Hash, Result, Timestamp, ensure};
 use holdfast_chain::Context;
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
 use holdfast_protocol::event::Event;
-use holdfast_protocol::marker::Succession;
+use holdfast_protocol::marker::{Succession, WriteMarker};
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
 use crate::state::{allocations, pools, providers, requests, ring, slots};
@@ -21,52 +23,13 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     allocation.check_active(now)?;
     requests::check_started(context, allocation.id)?;
     ring::verify_marker(context, &marker, &allocation)?;
-    let seen = (allocation.id, marker.hash());
-    ensure!(
-        !REDEEMED.contains(context.state, &seen)?,
-        "invalid_write_marker",
-        "the write marker was already redeemed"
-    );
-    REDEEMED.put(context.state, &seen, &());
-    let restarts = marker.follows(slot.last_write_marker.as_ref())? == Succession::Restart;
-    ensure!(
-        if restarts {
-            marker.blobber_id == slot.blobber_id
-        } else {
-            slot.is_or_was_held_by(marker.blobber_id)
-        },
-        "invalid_write_marker",
-        "the write marker is for another blobber"
-    );
-    let last = slot.last_write_marker.as_ref();
-    ensure!(
-        !adopts || last.is_some_and(|last| last.is_attested(&allocation)),
-        "invalid_write_marker",
-        "the slot has no attested root to adopt"
-    );
-    let before =
-        if (restarts && !adopts) || marker.allocation_root.is_none() { 0 } else { slot.used_size };
-    let used = match marker.allocation_root {
-        Some(_) => before.checked_add_signed(marker.size).filter(|used| *used <= slot.size),
-        None => Some(0),
-    };
-    let used = used.ok_or_else(|| {
-        let cause = format!("the write marker takes the slot outside 0 to {} bytes", slot.size);
-        Error::invalid("invalid_write_marker", cause)
-    })?;
-    ensure!(used == 0 || size_root.is_some(), "invalid_write_marker", "the size root is missing");
+    mark_redeemed(context, allocation.id, &marker)?;
 
-    pools::accrue(&mut slot, allocation.expiration_date, now)?;
-    let kept = before.min(used);
-    if kept < slot.used_size {
-        let refund = slot.unaccrued.share(slot.used_size - kept, slot.used_size);
-        slot.unaccrued.debit(refund)?;
-        pools::give_back(&mut allocation, &mut slot, refund)?;
-    }
-    if used > kept {
-        let cost = allocation.write_cost(used - kept, slot.terms.write_price, now)?;
-        pools::fund(&mut allocation, &mut slot, cost)?;
-    }
+    let inherited = inherited_size(&allocation, &slot, &marker, adopts)?;
+    let used = size_after(&slot, &marker, inherited)?;
+    ensure!(used == 0 || size_root.is_some(), "invalid_write_marker", "the size root is missing");
+    refund_and_charge(&mut allocation, &mut slot, inherited.min(used), used, now)?;
+
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     slots::set_used(context, &mut slot, &mut holder, used)?;
     slot.sequence += 1;
@@ -84,6 +47,73 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     slots::save(context, slot);
     allocations::save(context, allocation);
     Ok(output)
+}
+
+fn mark_redeemed(context: &mut Context<'_>, id: AllocationId, marker: &WriteMarker) -> Result<()> {
+    let key = (id, marker.hash());
+    ensure!(
+        !REDEEMED.contains(context.state, &key)?,
+        "invalid_write_marker",
+        "the write marker was already redeemed"
+    );
+    REDEEMED.put(context.state, &key, &());
+    Ok(())
+}
+
+/// Checks that a marker may come next in a slot, and returns the stored bytes that it builds on.
+fn inherited_size(
+    allocation: &Allocation,
+    slot: &Slot,
+    marker: &WriteMarker,
+    adopts: bool,
+) -> Result<u64> {
+    let last = slot.last_write_marker.as_ref();
+    let restarts = marker.follows(last)? == Succession::Restart;
+    let is_for_slot = if restarts {
+        marker.blobber_id == slot.blobber_id
+    } else {
+        slot.is_or_was_held_by(marker.blobber_id)
+    };
+    ensure!(is_for_slot, "invalid_write_marker", "the write marker is for another blobber");
+    ensure!(
+        !adopts || last.is_some_and(|last| last.is_attested(allocation)),
+        "invalid_write_marker",
+        "the slot has no attested root to adopt"
+    );
+    let keeps_nothing = (restarts && !adopts) || marker.allocation_root.is_none();
+    Ok(if keeps_nothing { 0 } else { slot.used_size })
+}
+
+/// The bytes that a slot holds once the marker is redeemed.
+fn size_after(slot: &Slot, marker: &WriteMarker, inherited: u64) -> Result<u64> {
+    if marker.allocation_root.is_none() {
+        return Ok(0);
+    }
+    inherited.checked_add_signed(marker.size).filter(|used| *used <= slot.size).ok_or_else(|| {
+        let cause = format!("the write marker takes the slot outside 0 to {} bytes", slot.size);
+        Error::invalid("invalid_write_marker", cause)
+    })
+}
+
+/// Refunds the stored bytes that are not `kept`, and charges for those that bring it up to `used`.
+fn refund_and_charge(
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    kept: u64,
+    used: u64,
+    now: Timestamp,
+) -> Result<()> {
+    pools::accrue(slot, allocation.expiration_date, now)?;
+    if kept < slot.used_size {
+        let refund = slot.unaccrued.share(slot.used_size - kept, slot.used_size);
+        slot.unaccrued.debit(refund)?;
+        pools::return_to_write_pool(allocation, slot, refund)?;
+    }
+    if used > kept {
+        let cost = allocation.write_cost(used - kept, slot.terms.write_price, now)?;
+        pools::fund(allocation, slot, cost)?;
+    }
+    Ok(())
 }
 
 /// Whoever uses these checks the signatures, as with those that come with a marker.

@@ -72,7 +72,11 @@ pub fn assign(
 }
 
 /// The record of a new allocation, before it has any slot.
-pub fn describe(context: &Context<'_>, input: &NewAllocation, lock: Coin) -> Result<Allocation> {
+pub fn new_allocation(
+    context: &Context<'_>,
+    input: &NewAllocation,
+    lock: Coin,
+) -> Result<Allocation> {
     if input.is_enterprise {
         return Err(Error::invalid(
             "unsupported_function",
@@ -114,11 +118,12 @@ pub fn describe(context: &Context<'_>, input: &NewAllocation, lock: Coin) -> Res
 
 /// Makes an allocation whose write pool is `lock`, which the contract already holds.
 pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
-    let allocation = describe(context, input, lock)?;
+    let allocation = new_allocation(context, input, lock)?;
     let demand = input.demand();
     let now = context.now().time;
     let blobbers = choose(context, &demand, &input.blobbers)?;
-    let cost = allocation.full_cost(blobbers.iter().map(|b| b.storage.terms.write_price), now)?;
+    let prices = blobbers.iter().map(|blobber| blobber.storage.terms.write_price);
+    let cost = allocation.full_cost(prices, now)?;
     ensure!(
         lock >= cost,
         "insufficient_lock",

@@ -47,6 +47,26 @@ pub fn add_assigner(context: &mut Context<'_>, input: AddAssigner) -> Result<Str
 
 pub fn create_free(context: &mut Context<'_>, input: FreeAllocation) -> Result<String> {
     let marker: FreeMarker = from_json(&input.marker, "the free storage marker")?;
+    let tokens = redeem_marker(context, &marker)?;
+    let settings = context.settings;
+    let for_reads = tokens.times(settings.free_read_pool_fraction);
+    context.collect_from(RESERVE, tokens)?;
+    read::deposit(context, marker.recipient, for_reads)?;
+    let request = NewAllocation {
+        data_shards: settings.free_data_shards,
+        parity_shards: settings.free_parity_shards,
+        size: settings.free_size.0,
+        blobbers: if marker.blobbers.is_empty() { input.blobbers } else { marker.blobbers },
+        owner_id: Some(marker.recipient),
+        owner_public_key: Some(input.recipient_public_key),
+        third_party_extendable: true,
+        ..NewAllocation::default()
+    };
+    open(context, &request, tokens.minus(for_reads)?)
+}
+
+/// Checks a marker, counts it against its assigner's limits and returns the tokens that it gives.
+fn redeem_marker(context: &mut Context<'_>, marker: &FreeMarker) -> Result<Coin> {
     let name = Hash::of(&marker.assigner);
     let tokens = marker.tokens()?;
     let mut assigner = ASSIGNERS.get(context.state, &name)?.ok_or_else(|| {
@@ -68,20 +88,5 @@ pub fn create_free(context: &mut Context<'_>, input: FreeAllocation) -> Result<S
     }
     ASSIGNER_NONCES.put(context.state, &(name, marker.nonce), &());
     ASSIGNERS.put(context.state, &name, &assigner);
-
-    let settings = context.settings;
-    let for_reads = tokens.times(settings.free_read_pool_fraction);
-    context.collect_from(RESERVE, tokens)?;
-    read::deposit(context, marker.recipient, for_reads)?;
-    let request = NewAllocation {
-        data_shards: settings.free_data_shards,
-        parity_shards: settings.free_parity_shards,
-        size: settings.free_size.0,
-        blobbers: if marker.blobbers.is_empty() { input.blobbers } else { marker.blobbers },
-        owner_id: Some(marker.recipient),
-        owner_public_key: Some(input.recipient_public_key),
-        third_party_extendable: true,
-        ..NewAllocation::default()
-    };
-    open(context, &request, tokens.minus(for_reads)?)
+    Ok(tokens)
 }

@@ -4,6 +4,6 @@ mod create;
 mod free;
 mod settle;
 
-pub use create::{assign, check_options, create, describe};
+pub use create::{assign, check_options, create, new_allocation};
 pub use free::{add_assigner, create_free};
 pub use settle::{release, settle};

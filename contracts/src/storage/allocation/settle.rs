@@ -29,15 +29,8 @@ pub fn release(
     }
     pools::accrue(slot, allocation.expiration_date, context.now().time)?;
     challenge::drop_open(context, slot)?;
-    let pay = earned(slot, slot.accrued);
     let held = std::mem::take(&mut slot.held_pay);
-    let rest = slot.pool().minus(pay)?;
-    pools::give_back(allocation, slot, rest)?;
-    slot.accrued = Coin::ZERO;
-    slot.unaccrued = Coin::ZERO;
-    let charge = earned(slot, slot.offer()?.times(charge)).min(allocation.write_pool);
-    allocation.write_pool.debit(charge)?;
-    slot.final_reward = pay.plus(charge)?;
+    slot.final_reward = empty_pool(allocation, slot, charge)?;
 
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     stake_pools::reward(&mut holder, slot.final_reward.plus(held)?)?;
@@ -46,6 +39,18 @@ pub fn release(
     holder.storage.allocated -= slot.size;
     holder.storage.total_offers.debit(slot.offer()?)?;
     providers::save(context, holder)
+}
+
+/// Empties a slot's pool, and returns what its holder has earned of that and of the `charge`.
+fn empty_pool(allocation: &mut Allocation, slot: &mut Slot, charge: Rate) -> Result<Coin> {
+    let pay = earned(slot, slot.accrued);
+    let rest = slot.pool().minus(pay)?;
+    pools::return_to_write_pool(allocation, slot, rest)?;
+    slot.accrued = Coin::ZERO;
+    slot.unaccrued = Coin::ZERO;
+    let charge = earned(slot, slot.offer()?.times(charge)).min(allocation.write_pool);
+    allocation.write_pool.debit(charge)?;
+    pay.plus(charge)
 }
 
 /// Releases every holder and refunds the owner. This is the last step of

@@ -42,8 +42,8 @@ fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
     let mut draw = context.draw("blobber and slot");
     for _ in 0..context.settings.max_blobber_select_for_challenge {
         let Some(blobber) = weights::draw(context.state, &mut draw)? else { break };
-        let place = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
-        let key = FILLED_SLOTS.member(context.state, blobber, place)?;
+        let position = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
+        let key = FILLED_SLOTS.member(context.state, blobber, position)?;
         let allocation = allocations::get(context, key.0)?;
         if allocation.check_active(context.now().time).is_ok() {
             return Ok(Some((allocation, SLOTS.expect(context.state, &key)?)));

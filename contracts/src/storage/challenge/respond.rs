@@ -1,10 +1,10 @@
 //! `challenge_response`: the blobber's tickets, checked and counted.
 
 use holdfast_base::text::clip;
-use holdfast_base::{Error, Result, ensure, limits};
+use holdfast_base::{Error, Result, ValidatorId, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::ChallengeResponse;
-use holdfast_protocol::challenge::{Outcome, Tally, Verdict, VerifiedTicket};
+use holdfast_protocol::challenge::{Challenge, Outcome, Tally, Verdict, VerifiedTicket};
 
 use super::queue::CHALLENGES;
 use super::settle;
@@ -31,38 +31,40 @@ pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<St
         )));
     }
     if challenge.is_overdue(context.now()) {
-        return settle::miss(
-            context,
-            &challenge,
-            Outcome::Late,
-            "it was answered after its deadline".into(),
-        );
+        let reason = "it was answered after its deadline".into();
+        return settle::miss(context, &challenge, Outcome::Late, reason);
     }
-    let counted = challenge.count(&tickets);
+    settle_by_verdict(context, &challenge, &challenge.count(&tickets))
+}
+
+fn settle_by_verdict(
+    context: &mut Context<'_>,
+    challenge: &Challenge,
+    counted: &[VerifiedTicket],
+) -> Result<String> {
     let assigned = challenge.validators.len();
-    let tally = Tally::of(&counted);
-    let tickets = counted.iter().map(VerifiedTicket::ticket);
+    let tally = Tally::of(counted);
     match tally.verdict(assigned) {
-        Verdict::Passed => {
-            let approvers =
-                tickets.filter(|ticket| ticket.success).map(|ticket| ticket.validator_id);
-            settle::pass(context, &challenge, &approvers.collect::<Vec<_>>())
-        }
+        Verdict::Passed => settle::pass(context, challenge, &approvers(counted)),
         Verdict::Failed => {
-            let why = tickets
-                .filter(|t| !t.success)
-                .map(|t| clip(&t.message, limits::REASON_CHARS))
-                .next();
-            let reason = format!(
-                "{} of {assigned} validators rejected it: {}",
-                tally.rejections,
-                why.unwrap_or_default()
-            );
-            settle::miss(context, &challenge, Outcome::Failed, reason)
+            let why = first_rejection(counted).unwrap_or_default();
+            let reason =
+                format!("{} of {assigned} validators rejected it: {why}", tally.rejections);
+            settle::miss(context, challenge, Outcome::Failed, reason)
         }
         Verdict::Cancelled => Err(Error::invalid(
             "too_few_tickets",
             format!("{} tickets count, and more than half of {assigned} are needed", counted.len()),
         )),
     }
+}
+
+fn approvers(counted: &[VerifiedTicket]) -> Vec<ValidatorId> {
+    let tickets = counted.iter().map(VerifiedTicket::ticket);
+    tickets.filter(|ticket| ticket.success).map(|ticket| ticket.validator_id).collect()
+}
+
+fn first_rejection(counted: &[VerifiedTicket]) -> Option<String> {
+    let rejection = counted.iter().map(VerifiedTicket::ticket).find(|ticket| !ticket.success)?;
+    Some(clip(&rejection.message, limits::REASON_CHARS))
 }

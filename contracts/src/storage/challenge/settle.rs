@@ -6,6 +6,7 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::slot::Slot;
 
 use super::queue::{self, CHALLENGE_QUEUE, CHALLENGES};
@@ -13,7 +14,7 @@ use crate::state::slots::{self, SLOTS};
 use crate::state::{allocations, pools, providers, stake_pools};
 use crate::storage::block_reward;
 
-fn ending(context: &Context<'_>, outcome: Outcome, reason: String) -> Ending {
+fn unpaid_ending(context: &Context<'_>, outcome: Outcome, reason: String) -> Ending {
     Ending {
         outcome,
         round: context.now().round,
@@ -44,14 +45,14 @@ fn end(
 }
 
 /// The records that a challenge's money moves between.
-struct Parties {
+struct SettlementRows {
     allocation: Allocation,
     slot: Slot,
     blobber: Provider,
 }
 
-impl Parties {
-    fn of(context: &Context<'_>, challenge: &Challenge) -> Result<Self> {
+impl SettlementRows {
+    fn load(context: &Context<'_>, challenge: &Challenge) -> Result<Self> {
         Ok(Self {
             allocation: allocations::get(context, challenge.allocation_id)?,
             slot: SLOTS.expect(context.state, &(challenge.allocation_id, challenge.slot))?,
@@ -65,7 +66,7 @@ impl Parties {
         challenge: &Challenge,
         ending: Ending,
     ) -> Result<String> {
-        let output = format!("challenge {}", format!("{:?}", ending.outcome).to_lowercase());
+        let output = format!("challenge {:?}", ending.outcome).to_lowercase();
         end(context, challenge, &mut self.slot, ending)?;
         allocations::save(context, self.allocation);
         slots::save(context, self.slot);
@@ -74,35 +75,43 @@ impl Parties {
     }
 }
 
-/// The validators that approved share their part equally, in the order they were drawn. The blobber
-/// gets the rest, with what rounding leaves.
+/// Those that approved, in the order they were drawn, up to the number that is rewarded.
+fn rewarded_validators(
+    challenge: &Challenge,
+    approvers: &[ValidatorId],
+    settings: &ChainSettings,
+) -> Vec<ValidatorId> {
+    let drawn = challenge.validators.iter().map(|validator| validator.id);
+    let most = usize::try_from(settings.num_validators_rewarded).unwrap_or(usize::MAX);
+    drawn.filter(|id| approvers.contains(id)).take(most).collect()
+}
+
+/// The validators share their part equally. The blobber gets the rest, with what rounding leaves.
 pub fn pass(
     context: &mut Context<'_>,
     challenge: &Challenge,
     approvers: &[ValidatorId],
 ) -> Result<String> {
-    let mut parties = Parties::of(context, challenge)?;
-    let drawn = challenge.validators.iter().map(|validator| validator.id);
-    let most = usize::try_from(context.settings.num_validators_rewarded).unwrap_or(usize::MAX);
-    let paid: Vec<_> = drawn.filter(|id| approvers.contains(id)).take(most).collect();
+    let mut rows = SettlementRows::load(context, challenge)?;
+    let paid = rewarded_validators(challenge, approvers, context.settings);
     let each = challenge.value.times(context.settings.validator_reward).share(1, paid.len() as u64);
 
-    let mut ending = ending(context, Outcome::Passed, String::new());
+    let mut ending = unpaid_ending(context, Outcome::Passed, String::new());
     ending.blobber_reward = challenge.value;
     for id in paid.into_iter().filter(|_| each > Coin::ZERO) {
         let mut validator = providers::get(context, Role::Validator, id)?;
         stake_pools::reward(&mut validator, each)?;
         providers::save(context, validator)?;
-        parties.allocation.moved_to_validators.tally(each);
+        rows.allocation.moved_to_validators.tally(each);
         ending.blobber_reward.debit(each)?;
         ending.validator_rewards.push((id, each));
     }
-    stake_pools::pay_holder(&mut parties.slot, &mut parties.blobber, ending.blobber_reward)?;
-    parties.slot.missed_in_a_row = 0;
-    parties.slot.challenge_reward.tally(ending.blobber_reward);
-    parties.slot.passed += 1;
+    stake_pools::pay_holder(&mut rows.slot, &mut rows.blobber, ending.blobber_reward)?;
+    rows.slot.missed_in_a_row = 0;
+    rows.slot.challenge_reward.tally(ending.blobber_reward);
+    rows.slot.passed += 1;
     block_reward::note_pass(context, challenge.blobber_id)?;
-    parties.finish(context, challenge, ending)
+    rows.finish(context, challenge, ending)
 }
 
 /// `rate` of a missed challenge's pay, and at least one base unit unless either is zero. A small
@@ -119,25 +128,29 @@ pub fn miss(
     outcome: Outcome,
     reason: String,
 ) -> Result<String> {
-    let mut parties = Parties::of(context, challenge)?;
+    let mut rows = SettlementRows::load(context, challenge)?;
     let owed = penalty(challenge.value, context.settings.blobber_slash);
-    let slashed = stake_pools::slash(&mut parties.blobber, owed)?;
-    pools::give_back(&mut parties.allocation, &mut parties.slot, challenge.value)?;
-    parties.allocation.write_pool.credit(slashed)?;
-    parties.slot.penalty.tally(slashed);
-    parties.slot.missed += 1;
-    parties.slot.missed_in_a_row += 1;
-    let ending = Ending { returned: challenge.value, slashed, ..ending(context, outcome, reason) };
-    parties.finish(context, challenge, ending)
+    let slashed = stake_pools::slash(&mut rows.blobber, owed)?;
+    pools::return_to_write_pool(&mut rows.allocation, &mut rows.slot, challenge.value)?;
+    rows.allocation.write_pool.credit(slashed)?;
+    rows.slot.penalty.tally(slashed);
+    rows.slot.missed += 1;
+    rows.slot.missed_in_a_row += 1;
+    let ending =
+        Ending { returned: challenge.value, slashed, ..unpaid_ending(context, outcome, reason) };
+    rows.finish(context, challenge, ending)
 }
 
 /// Ends the open challenges of a slot that is closing. Their pay rejoins what has accrued.
 pub fn drop_open(context: &mut Context<'_>, slot: &mut Slot) -> Result<()> {
     for round in slot.open_rounds.clone() {
-        let challenge =
-            CHALLENGES.expect(context.state, &CHALLENGE_QUEUE.expect(context.state, &round)?)?;
-        let ending =
-            ending(context, Outcome::Dropped, "its slot was closed before the answer came".into());
+        let id = CHALLENGE_QUEUE.expect(context.state, &round)?;
+        let challenge = CHALLENGES.expect(context.state, &id)?;
+        let ending = unpaid_ending(
+            context,
+            Outcome::Dropped,
+            "its slot was closed before the answer came".into(),
+        );
         end(context, &challenge, slot, ending)?;
         slot.accrued.credit(challenge.value)?;
     }
