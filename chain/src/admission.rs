@@ -9,7 +9,7 @@ use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction}
 
 pub(crate) enum Action {
     Transfer(ClientId),
-    Note,
+    Data,
     Call(ClientId, Envelope),
 }
 
@@ -22,7 +22,7 @@ pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
             return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
         }
         (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
-        (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Note),
+        (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Data),
         (CONTRACT_CALL, ..) => format!(
             "holdfast has no contract at `{}` to run `{}`; it has the storage, faucet, audit and market contracts",
             OrBlank(&to),

@@ -1,6 +1,6 @@
 //! Runs one block's transactions. Building and verifying share all of it.
 
-use holdfast_base::{ClientId, ErrorKind, Result, ensure, limits};
+use holdfast_base::{ClientId, Coin, ErrorKind, Result, ensure, limits};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::calls::{Call, GenerateChallenge};
 use holdfast_protocol::event::Event;
@@ -15,6 +15,19 @@ use crate::trie;
 /// before this round's seed was known.
 pub(crate) fn opening_call(turn: &Turn) -> Intent {
     GenerateChallenge { round: turn.round }.intent()
+}
+
+/// Whether a transaction is this turn's opening call, from its miner and at no cost.
+pub(crate) fn is_opening_call(transaction: &Transaction, turn: &Turn) -> bool {
+    let expected = opening_call(turn);
+    transaction.public_key == turn.miner
+        && transaction.to_client_id == Some(expected.to)
+        && transaction.kind == expected.kind
+        && transaction.creation_date == turn.time
+        && transaction.nonce == 0
+        && transaction.value == Coin::ZERO
+        && transaction.fee == Coin::ZERO
+        && transaction.data == expected.data
 }
 
 pub(crate) struct Execution<'a> {
@@ -88,26 +101,7 @@ impl<'a> Execution<'a> {
     fn run(&mut self, action: Action, transaction: Transaction) -> Result<()> {
         let savepoint = self.state.savepoint();
         let events = self.events.len();
-        let result = match action {
-            Action::Note => Ok(String::new()),
-            Action::Transfer(to) => {
-                transfer(&mut self.state, transaction.client_id, to, transaction.value)
-                    .map(|()| format!("sent {} tokens to {to}", transaction.value))
-            }
-            Action::Call(contract, call) => {
-                let mut context = Context {
-                    state: &mut self.state,
-                    transaction: &transaction,
-                    header: &self.block.header,
-                    settings: &self.governance.settings,
-                    owner: self.governance.owner,
-                    contract,
-                    events: &mut self.events,
-                };
-                self.contracts.call(&mut context, contract, &call)
-            }
-        };
-        let receipt = match result {
+        let receipt = match self.perform(action, &transaction) {
             Ok(output) => Receipt { succeeded: true, output },
             // One miner's broken disk is no fact about the transaction.
             Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
@@ -123,6 +117,28 @@ impl<'a> Execution<'a> {
         Ok(())
     }
 
+    fn perform(&mut self, action: Action, transaction: &Transaction) -> Result<String> {
+        match action {
+            Action::Data => Ok(String::new()),
+            Action::Transfer(to) => {
+                transfer(&mut self.state, transaction.client_id, to, transaction.value)
+                    .map(|()| format!("sent {} tokens to {to}", transaction.value))
+            }
+            Action::Call(contract, call) => {
+                let mut context = Context {
+                    state: &mut self.state,
+                    transaction,
+                    header: &self.block.header,
+                    settings: &self.governance.settings,
+                    owner: self.governance.owner,
+                    contract,
+                    events: &mut self.events,
+                };
+                self.contracts.call(&mut context, contract, &call)
+            }
+        }
+    }
+
     pub fn finish(self) -> Result<(FinalBlock, Draft)> {
         seal(self.state, self.block, self.events)
     }
@@ -134,6 +150,15 @@ pub(crate) fn seal(
     mut block: Block,
     mut events: Vec<Event>,
 ) -> Result<(FinalBlock, Draft)> {
+    report_changed_accounts(&state, &mut events)?;
+    let (root, changes) = trie::update(&mut state, block.header.round)?;
+    block.header.state_hash = root;
+    block.header.state_changes_count = changes;
+    block.header = block.header_for(&events);
+    Ok((FinalBlock { block, events }, state))
+}
+
+fn report_changed_accounts(state: &Draft, events: &mut Vec<Event>) -> Result<()> {
     let accounts = ACCOUNTS.key(&());
     for (key, value) in state.writes() {
         let id = key.strip_prefix(accounts.as_slice()).and_then(|mut id| ClientId::read(&mut id));
@@ -141,8 +166,5 @@ pub(crate) fn seal(
             events.push(Event::Account(id, decode(value)?));
         }
     }
-    let header = &mut block.header;
-    (header.state_hash, header.state_changes_count) = trie::update(&mut state, header.round)?;
-    block.header = block.header_for(&events);
-    Ok((FinalBlock { block, events }, state))
+    Ok(())
 }

@@ -31,6 +31,7 @@
 //! ```
 
 mod admission;
+mod builder;
 mod execute;
 mod mempool;
 mod miner;

@@ -17,14 +17,14 @@ use serde::{Deserialize, Serialize};
 use crate::runtime::ACCOUNTS;
 
 const QUEUE: Table<u64, (Round, Transaction)> = Table::new(0x90);
-const PLACES: Table<(ClientId, u64), u64> = Table::new(0x91);
+const POSITIONS: Table<(ClientId, u64), u64> = Table::new(0x91);
 const LOAD: Table<(), Load> = Table::new(0x92);
 /// The providers that have stake, as the events of blocks tell it.
 const STAKED: Table<ClientId, ()> = Table::new(0x93);
 
 #[derive(Default, Serialize, Deserialize)]
 struct Load {
-    /// No waiting transaction's place is below `first`. Scans start there to skip tombstones.
+    /// No waiting transaction's position is below `first`. Scans start there to skip tombstones.
     first: u64,
     next: u64,
     count: u64,
@@ -32,8 +32,9 @@ struct Load {
 }
 
 pub(crate) fn waiting(view: &Draft, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
-    let place = PLACES.get(view, &(sender, nonce))?;
-    Ok(place.map(|place| QUEUE.expect(view, &place)).transpose()?.map(|entry| entry.1))
+    let Some(position) = POSITIONS.get(view, &(sender, nonce))? else { return Ok(None) };
+    let (_, transaction) = QUEUE.expect(view, &position)?;
+    Ok(Some(transaction))
 }
 
 /// Whether this very transaction waits, which means that its signature has been checked.
@@ -75,35 +76,43 @@ pub(crate) fn add(
         "invalid_nonce",
         "invalid transaction nonce: {nonce} is used or too far ahead; the next is {next}"
     );
-    if let Some(rival) = waiting(draft, sender, nonce)? {
-        ensure!(
-            rival.fee > account.balance || rival.hash != transaction.hash,
-            "duplicate_transaction",
-            "the transaction with nonce {nonce} is already waiting for a block"
-        );
-        ensure!(
-            rival.fee > account.balance,
-            "invalid_nonce",
-            "invalid transaction nonce: another transaction with nonce {nonce} is waiting"
-        );
-        remove(draft, sender, nonce)?;
-    }
+    evict_same_nonce(draft, transaction, account)?;
     let mut load = LOAD.get_or_default(draft, &())?;
     load.count += 1;
     load.bytes += transaction.data.len() as u64;
     check_room(draft, &load, transaction, min_fee)?;
     QUEUE.put(draft, &load.next, &(round, transaction.clone()));
-    PLACES.put(draft, &(sender, nonce), &load.next);
+    POSITIONS.put(draft, &(sender, nonce), &load.next);
     load.next += 1;
     LOAD.put(draft, &(), &load);
     Ok(())
 }
 
+/// A waiting transaction gives up its nonce only if its sender can no longer pay its fee.
+fn evict_same_nonce(draft: &mut Draft, transaction: &Transaction, account: &Account) -> Result<()> {
+    let sender = transaction.client_id;
+    let nonce = transaction.nonce;
+    let Some(existing) = waiting(draft, sender, nonce)? else { return Ok(()) };
+    let is_unpayable = existing.fee > account.balance;
+    ensure!(
+        is_unpayable || existing.hash != transaction.hash,
+        "duplicate_transaction",
+        "the transaction with nonce {nonce} is already waiting for a block"
+    );
+    ensure!(
+        is_unpayable,
+        "invalid_nonce",
+        "invalid transaction nonce: another transaction with nonce {nonce} is waiting"
+    );
+    remove(draft, sender, nonce)
+}
+
 fn remove(draft: &mut Draft, sender: ClientId, nonce: u64) -> Result<()> {
-    let Some(place) = PLACES.get(draft, &(sender, nonce))? else { return Ok(()) };
-    let bytes = QUEUE.expect(draft, &place)?.1.data.len() as u64;
-    QUEUE.delete(draft, &place);
-    PLACES.delete(draft, &(sender, nonce));
+    let Some(position) = POSITIONS.get(draft, &(sender, nonce))? else { return Ok(()) };
+    let (_, transaction) = QUEUE.expect(draft, &position)?;
+    let bytes = transaction.data.len() as u64;
+    QUEUE.delete(draft, &position);
+    POSITIONS.delete(draft, &(sender, nonce));
     Ok(LOAD.update(draft, &(), |load| {
         load.count = load.count.saturating_sub(1);
         load.bytes = load.bytes.saturating_sub(bytes);
@@ -114,10 +123,15 @@ fn remove(draft: &mut Draft, sender: ClientId, nonce: u64) -> Result<()> {
 }
 
 /// Drops what a block has made useless, and what has waited too long.
-pub(crate) fn clear(draft: &mut Draft, included: &[Transaction], round: Round) -> Result<()> {
+pub(crate) fn prune(draft: &mut Draft, included: &[Transaction], round: Round) -> Result<()> {
     for transaction in included {
         remove(draft, transaction.client_id, transaction.nonce)?;
     }
+    drop_stale(draft, round)
+}
+
+/// Drops transactions from the front of the queue until one is recent, and starts scans there.
+fn drop_stale(draft: &mut Draft, round: Round) -> Result<()> {
     loop {
         let load = LOAD.get_or_default(draft, &())?;
         let oldest = if load.count == 0 {
@@ -157,29 +171,29 @@ pub(crate) fn note_providers(draft: &mut Draft, events: &[Event]) -> Result<()> 
 
 /// What goes ahead of the queue: when more waits than a block holds, staked providers get half of
 /// it, oldest first. Each sender's transactions are in the order of their nonces.
-pub(crate) fn urgent(space: &Space, settings: &ChainSettings) -> Result<Vec<Transaction>> {
+pub(crate) fn prioritized(space: &Space, settings: &ChainSettings) -> Result<Vec<Transaction>> {
     let load = LOAD.get_or_default(space, &())?;
     let room = settings.max_block_transactions.saturating_sub(1);
     let bytes = limits::BLOCK_DATA_BYTES as u64;
     if load.count <= room && load.bytes <= bytes {
         return Ok(Vec::new());
     }
-    let mut places = BTreeMap::new();
+    let mut positions = BTreeMap::new();
     for provider in STAKED.keys(space, STAKED.all())? {
         let key = (provider, ACCOUNTS.get_or_default(space, &provider)?.nonce + 1);
-        places.extend(PLACES.get(space, &key)?.map(|place| (place, key)));
+        positions.extend(POSITIONS.get(space, &key)?.map(|position| (position, key)));
     }
     let mut chosen = Vec::new();
     let mut taken = 0;
-    while let Some((place, (provider, nonce))) = places.pop_first() {
-        let (_, transaction) = QUEUE.expect(space, &place)?;
+    while let Some((position, (provider, nonce))) = positions.pop_first() {
+        let (_, transaction) = QUEUE.expect(space, &position)?;
         taken += transaction.data.len() as u64;
         if chosen.len() as u64 >= room / 2 || taken > bytes / 2 {
             break;
         }
         chosen.push(transaction);
         let key = (provider, nonce + 1);
-        places.extend(PLACES.get(space, &key)?.map(|place| (place, key)));
+        positions.extend(POSITIONS.get(space, &key)?.map(|position| (position, key)));
     }
     Ok(chosen)
 }
@@ -190,10 +204,10 @@ pub(crate) fn visit(
     mut visit: impl FnMut(Transaction) -> Result<bool>,
 ) -> Result<()> {
     let load = LOAD.get_or_default(space, &())?;
-    let mut place = load.first;
-    while place < load.next {
-        let page = QUEUE.rows(space, QUEUE.from(&(), &place).limit(128))?;
-        place = page.last().map_or(load.next, |(last, _)| last + 1);
+    let mut position = load.first;
+    while position < load.next {
+        let page = QUEUE.rows(space, QUEUE.from(&(), &position).limit(128))?;
+        position = page.last().map_or(load.next, |(last, _)| last + 1);
         for (_, (_, transaction)) in page {
             if !visit(transaction)? {
                 return Ok(());

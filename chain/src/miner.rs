@@ -1,8 +1,6 @@
 //! The miner: takes transactions, builds a block on its turn and re-executes everyone else's.
 
-use std::collections::BTreeMap;
-
-use holdfast_base::{ClientId, Coin, Error, ErrorKind, KeyPair, Result, Timestamp, ensure};
+use holdfast_base::{ClientId, Coin, Error, KeyPair, Result, Timestamp};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
@@ -10,7 +8,8 @@ use holdfast_store::{Draft, Space, Table};
 use parking_lot::Mutex;
 
 use crate::admission::{Action, admit};
-use crate::execute::{Execution, opening_call, seal};
+use crate::builder::BlockBuilder;
+use crate::execute::{Execution, is_opening_call, opening_call, seal};
 use crate::mempool;
 use crate::runtime::{ACCOUNTS, Contracts, GOVERNANCE, Governance, check_funds};
 
@@ -69,8 +68,8 @@ impl Miner {
         }
         let events = vec![genesis.governance.clone().save(&mut state)];
         let header = Header { creation_date: genesis.time, ..Header::default() };
-        let (block, state) =
-            seal(state, Block { header, transactions: vec![], receipts: vec![] }, events)?;
+        let empty = Block { header, transactions: vec![], receipts: vec![] };
+        let (block, state) = seal(state, empty, events)?;
         self.commit(Executed { block, state })
     }
 
@@ -99,7 +98,7 @@ impl Miner {
         let settings = self.settings()?;
         let needed = match admit(transaction, &settings)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
-            _ => transaction.fee,
+            Action::Data | Action::Call(..) => transaction.fee,
         };
         let account = ACCOUNTS.get_or_default(&draft, &transaction.client_id)?;
         mempool::add(&mut draft, transaction, &account, settings.min_fee, self.head()?.round)?;
@@ -123,36 +122,14 @@ impl Miner {
     }
 
     /// Builds a block that takes at most `room` transactions from the mempool.
-    pub fn build_at_most(&self, turn: &Turn, mut room: usize) -> Result<Executed> {
+    pub fn build_at_most(&self, turn: &Turn, room: usize) -> Result<Executed> {
         let opening = opening_call(turn).sign(&self.keys, 0, Coin::ZERO, turn.time);
-        let mut execution = self.begin(turn, opening)?;
-        // One that came before an earlier nonce of its sender gets another chance after it.
-        let mut early = BTreeMap::new();
-        let mut offer = |transaction| {
-            let mut next = Some(transaction);
-            while let Some(transaction) = next.take() {
-                if room == 0 || !execution.has_room_for(&transaction) {
-                    return Ok(false);
-                }
-                let sender = transaction.client_id;
-                let nonce = transaction.nonce;
-                match execution.check(&transaction) {
-                    Ok(action) => {
-                        execution.include(action, transaction)?;
-                        room -= 1;
-                        next = early.remove(&(sender, nonce + 1));
-                    }
-                    Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
-                    Err(_) => drop(early.insert((sender, nonce), transaction)),
-                }
-            }
-            Ok(true)
-        };
-        for transaction in mempool::urgent(&self.space, &self.settings()?)? {
-            offer(transaction)?;
+        let mut builder = BlockBuilder::new(self.begin(turn, opening)?, room);
+        for transaction in mempool::prioritized(&self.space, &self.settings()?)? {
+            builder.offer(transaction)?;
         }
-        mempool::visit(&self.space, offer)?;
-        let (mut block, state) = execution.finish()?;
+        mempool::visit(&self.space, |transaction| builder.offer(transaction))?;
+        let (mut block, state) = builder.finish()?;
         block.block.header.signature = self.keys.sign(&block.block.header.seal().0);
         Ok(Executed { block, state })
     }
@@ -165,14 +142,8 @@ impl Miner {
         if block.header.round_random_seed != turn.seed {
             return Err(refuse("does not have the round's seed"));
         }
-        let expected = opening_call(turn);
-        let opens = |(first, _): &(&Transaction, _)| {
-            (first.public_key, first.to_client_id, first.kind, first.creation_date)
-                == (turn.miner, Some(expected.to), expected.kind, turn.time)
-                && (first.nonce, first.value, first.fee) == (0, Coin::ZERO, Coin::ZERO)
-                && first.data == expected.data
-        };
-        let Some((opening, rest)) = block.transactions.split_first().filter(opens) else {
+        let split = block.transactions.split_first();
+        let Some((opening, rest)) = split.filter(|(first, _)| is_opening_call(first, turn)) else {
             return Err(refuse(
                 "does not begin with its miner's generate_challenge for this round",
             ));
@@ -180,18 +151,10 @@ impl Miner {
         opening.verify()?;
         let mut execution = self.begin(turn, opening.clone())?;
         for transaction in rest {
-            ensure!(
-                execution.has_room_for(transaction),
-                "invalid_block",
-                "block {} is too large",
-                turn.round
-            );
-            let seen = mempool::holds(&execution.state, transaction).unwrap_or(false);
-            let signed = if seen { Ok(()) } else { transaction.verify() };
-            let action = signed.and_then(|()| execution.check(transaction));
-            let about =
-                |error: Error| error.about(format_args!("transaction {}", transaction.hash));
-            execution.include(action.map_err(about)?, transaction.clone())?;
+            if !execution.has_room_for(transaction) {
+                return Err(refuse("is too large"));
+            }
+            re_execute(&mut execution, transaction)?;
         }
         let (mut own, state) = execution.finish()?;
         own.block.header.signature = block.header.signature;
@@ -209,9 +172,20 @@ impl Miner {
         let Executed { block, mut state } = executed;
         let _writing = self.writing.lock();
         HEAD.put(&mut state, &(), &block.block.header);
-        mempool::clear(&mut state, &block.block.transactions, block.block.header.round)?;
+        mempool::prune(&mut state, &block.block.transactions, block.block.header.round)?;
         mempool::note_providers(&mut state, &block.events)?;
         state.commit()?;
         Ok(block)
     }
+}
+
+/// Checks and runs a user's transaction from another miner's block.
+fn re_execute(execution: &mut Execution<'_>, transaction: &Transaction) -> Result<()> {
+    let about = |error: Error| error.about(format_args!("transaction {}", transaction.hash));
+    let is_verified = mempool::holds(&execution.state, transaction).unwrap_or(false);
+    if !is_verified {
+        transaction.verify().map_err(about)?;
+    }
+    let action = execution.check(transaction).map_err(about)?;
+    execution.include(action, transaction.clone())
 }

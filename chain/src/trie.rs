@@ -8,21 +8,25 @@ use sha2::{Digest, Sha256};
 
 const NODES: u8 = 0x81;
 
-struct Hasher(Sha256, usize);
+/// SHA-256 that reports its work to `cost`.
+struct CountingHasher {
+    sha256: Sha256,
+    bytes: usize,
+}
 
-impl SimpleHasher for Hasher {
+impl SimpleHasher for CountingHasher {
     fn new() -> Self {
-        Self(Sha256::new(), 0)
+        Self { sha256: Sha256::new(), bytes: 0 }
     }
 
     fn update(&mut self, data: &[u8]) {
-        self.0.update(data);
-        self.1 += data.len();
+        self.sha256.update(data);
+        self.bytes += data.len();
     }
 
     fn finalize(self) -> [u8; 32] {
-        cost::note_sha256(1, self.1);
-        self.0.finalize().into()
+        cost::note_sha256(1, self.bytes);
+        self.sha256.finalize().into()
     }
 }
 
@@ -30,9 +34,9 @@ fn stored_key(key: &NodeKey) -> std::io::Result<Vec<u8>> {
     borsh::to_vec(&(NODES, key))
 }
 
-struct Nodes<'a>(&'a Draft);
+struct NodeReader<'a>(&'a Draft);
 
-impl TreeReader for Nodes<'_> {
+impl TreeReader for NodeReader<'_> {
     fn get_node_option(&self, key: &NodeKey) -> anyhow::Result<Option<Node>> {
         Ok(self.0.get(&stored_key(key)?)?.map(|bytes| borsh::from_slice(&bytes)).transpose()?)
     }
@@ -72,7 +76,7 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
     let mut deletions = Vec::new();
     let mut values = Vec::new();
     for (key, value) in state.writes() {
-        let key = KeyHash::with::<Hasher>(key);
+        let key = KeyHash::with::<CountingHasher>(key);
         match value {
             Some(value) => values.push((key, value.to_vec())),
             None => deletions.push((key, None)),
@@ -80,7 +84,7 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
     }
     let count = (deletions.len() + values.len()) as u64;
     if values.is_empty() || !deletions.is_empty() {
-        let (root, batch) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(state))
+        let (root, batch) = JellyfishMerkleTree::<_, CountingHasher>::new(&NodeReader(state))
             .put_value_set(deletions, round.0)
             .map_err(damaged)?;
         save(state, &batch)?;
@@ -94,7 +98,7 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
         let root = state.get(&root_key(round.0)?)?;
         state.set(before, root);
     }
-    let (roots, batch) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(state))
+    let (roots, batch) = JellyfishMerkleTree::<_, CountingHasher>::new(&NodeReader(state))
         .batch_put_value_sets(vec![values], None, round.0)
         .map_err(damaged)?;
     save(state, &batch)?;
@@ -127,15 +131,16 @@ mod tests {
                 let key = vec![1, if round == 0 { write as u8 } else { 1 + draw.below(60) as u8 }];
                 let value = (round == 0 || write == 0 || draw.below(2) == 0).then(|| draw.bytes(4));
                 draft.set(key.clone(), value.clone().map(Into::into));
-                rows.insert(KeyHash::with::<Hasher>(key), value);
+                rows.insert(KeyHash::with::<CountingHasher>(key), value);
             }
             let (root, _) = update(&mut draft, Round(round)).unwrap();
             draft.commit().unwrap();
 
             let present = rows.clone().into_iter().filter(|(_, value)| value.is_some());
-            let (fresh, built) = JellyfishMerkleTree::<_, Hasher>::new(&Nodes(&empty().draft()))
-                .put_value_set(present, 0)
-                .unwrap();
+            let (fresh, built) =
+                JellyfishMerkleTree::<_, CountingHasher>::new(&NodeReader(&empty().draft()))
+                    .put_value_set(present, 0)
+                    .unwrap();
             assert_eq!(root.0, fresh.0, "round {round}");
             let stored = space.scan(&Scan::prefix(vec![NODES])).unwrap();
             assert_eq!(stored.len(), built.node_batch.nodes().len(), "round {round}");
