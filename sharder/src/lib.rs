@@ -18,8 +18,9 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod audit_queries;
 mod index;
-mod oversight;
+mod paging;
 mod prefixes;
 mod queries;
 pub mod routes;
@@ -67,17 +68,23 @@ impl Sharder {
             header.round,
             head.round
         );
+        self.check_signed(next)?;
+        index::block(self.space.draft(), next)
+    }
+
+    /// A known miner must have signed the header, and the header must cover the body and events.
+    fn check_signed(&self, next: &FinalBlock) -> Result<()> {
+        let header = &next.block.header;
         let miner = self.miners.get(&header.miner_id);
-        header.check_signed_by(
-            miner.ok_or_else(|| Error::forbidden("the block's miner is unknown"))?,
-        )?;
+        let miner = miner.ok_or_else(|| Error::forbidden("the block's miner is unknown"))?;
+        header.check_signed_by(miner)?;
         ensure!(
             next.block.header_for(&next.events) == *header,
             "invalid_block",
             "the transactions or events of block {} are not those that its miner signed",
             header.round
         );
-        index::block(self.space.draft(), next)
+        Ok(())
     }
 
     /// All that it has stored.

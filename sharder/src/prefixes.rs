@@ -4,7 +4,7 @@ use holdfast_base::{Hash, IdPrefix, Result};
 use holdfast_store::{Key, Table};
 
 use crate::Sharder;
-use crate::tables::{ACCOUNTS, ALLOCATIONS, CHALLENGES, PLACES, PROVIDERS, ROUNDS};
+use crate::tables::{ACCOUNTS, ALLOCATIONS, CHALLENGES, POSITIONS, PROVIDERS, ROUNDS};
 
 /// The tables that are keyed by an id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ impl Sharder {
             Register::Providers => self.ids_from(&PROVIDERS, prefix, most, |id| id.0),
             Register::Accounts => self.ids_from(&ACCOUNTS, prefix, most, |id| id.0),
             Register::Blocks => self.ids_from(&ROUNDS, prefix, most, |id| id.0),
-            Register::Transactions => self.ids_from(&PLACES, prefix, most, |id| id.0),
+            Register::Transactions => self.ids_from(&POSITIONS, prefix, most, |id| id.0),
         }?;
         ids.retain(|id| prefix.begins(*id));
         Ok(ids)

@@ -22,8 +22,8 @@ use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
 use holdfast_store::{Key, Scan, Table};
 
 use crate::Sharder;
-use crate::oversight::page_after;
-use crate::tables::{self, *};
+use crate::paging::{self, page_after};
+use crate::tables::*;
 
 /// The rows of an index by round that lie within a filter's rounds.
 fn rounds<K: Key>(
@@ -45,8 +45,9 @@ impl Sharder {
     }
 
     pub fn provider(&self, role: Option<Role>, id: ClientId) -> Result<Provider> {
-        let provider =
-            PROVIDERS.get(&self.space, &id)?.filter(|p| role.is_none_or(|role| p.role == role));
+        let provider = PROVIDERS
+            .get(&self.space, &id)?
+            .filter(|found| role.is_none_or(|role| found.role == role));
         let what = role.map_or("provider", Role::name);
         provider.ok_or_else(|| Error::not_found(format!("no {what} has the id {id}")))
     }
@@ -83,9 +84,16 @@ impl Sharder {
         }
     }
 
+    /// A slot that never had a holder has no address.
+    fn holder_endpoint(&self, slot: &Slot) -> Result<Endpoint<BlobberId>> {
+        let holder = PROVIDERS.get(&self.space, &slot.blobber_id.into())?;
+        let url = holder.map(|holder| holder.url).unwrap_or_default();
+        Ok(Endpoint { id: slot.blobber_id, url })
+    }
+
     fn challenge_page(&self, scan: Scan, page: Page) -> Result<Vec<ChallengeView>> {
         let _reading = self.indexing.read_recursive();
-        let ids = tables::page(&BY_ROUND, &self.space, scan, page)?;
+        let ids = paging::page(&BY_ROUND, &self.space, scan, page)?;
         ids.into_iter().map(|id| self.challenge(id)).collect()
     }
 }
@@ -96,7 +104,8 @@ impl SharderApi for Sharder {
     }
 
     fn settings(&self) -> Result<ChainSettings> {
-        Ok(SETTINGS.expect(&self.space, &())?.1)
+        let (_, settings) = SETTINGS.expect(&self.space, &())?;
+        Ok(settings)
     }
 
     fn account(&self, client: ClientId) -> Result<Account> {
@@ -112,7 +121,9 @@ impl SharderApi for Sharder {
     }
 
     fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>> {
-        let Some((round, index)) = PLACES.get(&self.space, &transaction)? else { return Ok(None) };
+        let Some((round, index)) = POSITIONS.get(&self.space, &transaction)? else {
+            return Ok(None);
+        };
         Ok(Confirmation::new(&self.block(round)?, index as usize))
     }
 
@@ -122,14 +133,6 @@ impl SharderApi for Sharder {
         let allocation =
             allocation.ok_or_else(|| Error::not_found(format!("no allocation has the id {id}")))?;
         let slots = SLOTS.values(&self.space, SLOTS.under(&id))?;
-        // A slot that never had a holder has no address.
-        let endpoint = |slot: &Slot| {
-            let holder = PROVIDERS.get(&self.space, &slot.blobber_id.into())?;
-            Ok(Endpoint {
-                id: slot.blobber_id,
-                url: holder.map(|holder| holder.url).unwrap_or_default(),
-            })
-        };
         let openings = match slots.iter().any(|slot| slot.vacant) {
             true => OPENINGS.values(&self.space, OPENINGS.under(&id))?,
             false => Vec::new(),
@@ -138,7 +141,7 @@ impl SharderApi for Sharder {
         Ok(AllocationView {
             tx: id,
             challenge_pool: Coin::sum(slots.iter().map(Slot::pool))?,
-            blobbers: slots.iter().map(endpoint).collect::<Result<_>>()?,
+            blobbers: slots.iter().map(|slot| self.holder_endpoint(slot)).collect::<Result<_>>()?,
             stats: AllocationStats {
                 used_size: fullest.saturating_mul(allocation.data_shards),
                 num_of_writes: slots.iter().map(|slot| slot.sequence).sum(),
@@ -153,7 +156,7 @@ impl SharderApi for Sharder {
     }
 
     fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {
-        let ids = tables::page(&BY_OWNER, &self.space, BY_OWNER.under(&owner), page)?;
+        let ids = paging::page(&BY_OWNER, &self.space, BY_OWNER.under(&owner), page)?;
         ids.into_iter().map(|id| self.allocation(id)).collect()
     }
 
@@ -252,7 +255,7 @@ impl SharderApi for Sharder {
         opened: Round,
         first: u64,
     ) -> Result<Vec<Bid>> {
-        tables::page(&BIDS, &self.space, BIDS.from(&(allocation, opened, slot), &first), Page::FULL)
+        paging::page(&BIDS, &self.space, BIDS.from(&(allocation, opened, slot), &first), Page::FULL)
     }
 
     fn signed_shards(
@@ -261,7 +264,7 @@ impl SharderApi for Sharder {
         slot: u64,
         digest: FileDigest,
     ) -> Result<Vec<SignedShard>> {
-        tables::page(
+        paging::page(
             &SIGNED_SHARDS,
             &self.space,
             SIGNED_SHARDS.under(&(allocation, slot, digest)),

@@ -1,8 +1,8 @@
 //! A sharder's tables and their indexes.
 
 use holdfast_base::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, Page,
-    PublicKey, Rate, Result, Round,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, FileDigest, Hash, LiveTime, PublicKey,
+    Rate, Round,
 };
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
@@ -18,20 +18,18 @@ use holdfast_protocol::slot::Slot;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::transaction::Account;
 use holdfast_protocol::view::ChallengeCounts;
-use holdfast_store::{Key, Order, Scan, Space, Table, View, decode};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use holdfast_store::Table;
 
 /// A transaction's round, and its index in that block.
-pub type Place = (Round, u64);
+pub type Position = (Round, u64);
 
 pub const HEAD: Table<(), Header> = Table::new(0x01);
 pub const BLOCKS: Table<Round, Block> = Table::new(0x02);
 pub const ROUNDS: Table<Hash, Round> = Table::new(0x03);
-pub const PLACES: Table<Hash, Place> = Table::new(0x04);
+pub const POSITIONS: Table<Hash, Position> = Table::new(0x04);
 /// Users' transactions by sender and by recipient. The call that opens each block is left out.
-pub const SENT: Table<(ClientId, Place), Place> = Table::new(0x05);
-pub const RECEIVED: Table<(ClientId, Place), Place> = Table::new(0x06);
+pub const SENT: Table<(ClientId, Position), Position> = Table::new(0x05);
+pub const RECEIVED: Table<(ClientId, Position), Position> = Table::new(0x06);
 pub const ACCOUNTS: Table<ClientId, Account> = Table::new(0x07);
 pub const KEYS: Table<ClientId, PublicKey> = Table::new(0x08);
 pub const SETTINGS: Table<(), (ClientId, ChainSettings)> = Table::new(0x09);
@@ -39,7 +37,7 @@ pub const TRANSACTION_COUNT: Table<(), u64> = Table::new(0x0a);
 
 pub const PROVIDERS: Table<ClientId, Provider> = Table::new(0x10);
 /// Providers by role and order of registration.
-pub const ROSTER: Table<(u64, u64), ClientId> = Table::new(0x11);
+pub const BY_ROLE: Table<(u64, u64), ClientId> = Table::new(0x11);
 /// Blobbers by the bytes they have promised, then by order of registration.
 pub const BY_LOAD: Table<(u64, u64), ClientId> = Table::new(0x12);
 pub const BY_URL: Table<Hash, ClientId> = Table::new(0x13);
@@ -93,7 +91,7 @@ pub const HOLDINGS: Table<(BlobberId, AllocationId), ()> = Table::new(0x49);
 /// Slots that are freed, or have evidence of their own against their holder.
 pub const TROUBLED_SLOTS: Table<(AllocationId, u64), ()> = Table::new(0x4a);
 /// Allocations whose slots do not all hold the same version.
-pub const UNEVEN: Table<AllocationId, ()> = Table::new(0x4b);
+pub const OUT_OF_SYNC: Table<AllocationId, ()> = Table::new(0x4b);
 
 pub const REQUESTS: Table<AllocationId, Request> = Table::new(0x50);
 /// Slots that are on offer now.
@@ -109,21 +107,3 @@ pub type RepairKey = (Round, AllocationId, u64);
 pub const REPAIRS: Table<RepairKey, Repair> = Table::new(0x56);
 pub const REPAIR_ORDER: Table<RepairKey, RepairKey> = Table::new(0x57);
 pub const REPAIRS_OF: Table<(AllocationId, Round, u64), RepairKey> = Table::new(0x58);
-
-/// Offsets are walked, so they are bounded. Longer lists are paged by round.
-const MAX_OFFSET: usize = 1_000_000;
-
-/// The values on one page of a scan.
-pub fn page<K: Key, V: Serialize + DeserializeOwned>(
-    _: &Table<K, V>,
-    space: &Space,
-    scan: Scan,
-    page: Page,
-) -> Result<Vec<V>> {
-    if page.offset > MAX_OFFSET {
-        return Err(holdfast_base::Error::too_large(format!("offset may be {MAX_OFFSET} at most")));
-    }
-    let order = if page.newest_first { Order::Descending } else { Order::Ascending };
-    let rows = space.scan(&scan.order(order).limit(page.offset + page.limit))?;
-    rows.iter().skip(page.offset).map(|(_, value)| Ok(decode(value)?)).collect()
-}

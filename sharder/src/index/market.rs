@@ -15,9 +15,9 @@ fn index_trial(tables: &mut Draft, opening: &Opening, blobber: BlobberId) {
 }
 
 pub fn save_opening(tables: &mut Draft, round: Round, opening: &Opening) -> Result<()> {
-    let key @ (allocation, slot) = (opening.allocation_id, opening.slot);
+    let key = (opening.allocation_id, opening.slot);
     let old = OPENINGS.get(tables, &key)?;
-    let offer = (allocation, opening.opened, slot);
+    let offer = (opening.allocation_id, opening.opened, opening.slot);
     OFFERS.put(tables, &offer, opening);
     if opening.closed.is_some() {
         OPENINGS.delete(tables, &key);

@@ -19,14 +19,11 @@ fn set<K: Key>(tables: &mut Draft, table: &Table<K, ()>, key: &K, present: bool)
 /// When a blobber that holds slots comes under suspicion, if nothing changes.
 fn suspect_from(blobber: &Provider) -> Option<LiveTime> {
     let at_once = blobber.is_retired() || blobber.reputation.excluded_until > LiveTime::default();
-    (blobber.storage.allocated > 0).then_some(if at_once {
-        LiveTime::default()
-    } else {
-        blobber.healthy_until
-    })
+    let time = if at_once { LiveTime::default() } else { blobber.healthy_until };
+    (blobber.storage.allocated > 0).then_some(time)
 }
 
-pub fn provider(tables: &mut Draft, old: Option<&Provider>, new: &Provider) -> Result<()> {
+pub fn update_provider(tables: &mut Draft, old: Option<&Provider>, new: &Provider) -> Result<()> {
     if new.role != Role::Blobber {
         return Ok(());
     }
@@ -34,8 +31,12 @@ pub fn provider(tables: &mut Draft, old: Option<&Provider>, new: &Provider) -> R
     let before = old.and_then(suspect_from);
     let after = suspect_from(new);
     if before != after {
-        before.inspect(|time| SUSPECT_FROM.delete(tables, &(*time, id)));
-        after.inspect(|time| SUSPECT_FROM.put(tables, &(*time, id), &()));
+        if let Some(time) = before {
+            SUSPECT_FROM.delete(tables, &(time, id));
+        }
+        if let Some(time) = after {
+            SUSPECT_FROM.put(tables, &(time, id), &());
+        }
     }
     if old.is_none_or(|old| old.reputation != new.reputation) {
         set(tables, &APPLICANTS, &id, new.reputation.awaits_admission)?;
@@ -44,33 +45,40 @@ pub fn provider(tables: &mut Draft, old: Option<&Provider>, new: &Provider) -> R
     Ok(())
 }
 
-pub fn save_slot(tables: &mut Draft, slot: &Slot) -> Result<()> {
-    let key @ (allocation, _) = (slot.allocation_id, slot.index);
-    let old = SLOTS.get(tables, &key)?;
-    SLOTS.put(tables, &key, slot);
-    let facts =
+pub fn update_slot(tables: &mut Draft, old: Option<&Slot>, slot: &Slot) -> Result<()> {
+    let allocation = slot.allocation_id;
+    let indexed =
         |slot: &Slot| (slot.holder(), slot.version(), slot.missed_in_a_row, slot.failed_audit);
-    if old.as_ref().map(facts) == Some(facts(slot)) {
+    if old.map(indexed) == Some(indexed(slot)) {
         return Ok(());
     }
     // A new allocation's slots come before its own record.
     if ALLOCATIONS.get(tables, &allocation)?.is_some_and(|known| known.finalized) {
         return Ok(());
     }
-    old.and_then(|old| old.holder())
-        .inspect(|holder| HOLDINGS.delete(tables, &(*holder, allocation)));
-    slot.holder().inspect(|holder| HOLDINGS.put(tables, &(*holder, allocation), &()));
-    let was_freed = slot.vacant
-        && (slot.sequence > 0 || PROVIDERS.contains(tables, &slot.blobber_id.into())?);
-    let misses = SETTINGS.expect(tables, &())?.1.misses_to_evict;
+    if let Some(holder) = old.and_then(Slot::holder) {
+        HOLDINGS.delete(tables, &(holder, allocation));
+    }
+    if let Some(holder) = slot.holder() {
+        HOLDINGS.put(tables, &(holder, allocation), &());
+    }
+    let troubled = is_troubled(tables, slot)?;
+    set(tables, &TROUBLED_SLOTS, &(allocation, slot.index), troubled)?;
+    let slots = SLOTS.values(tables, SLOTS.under(&allocation))?;
     set(
         tables,
-        &TROUBLED_SLOTS,
-        &key,
-        was_freed || slot.failed_audit || slot.missed_in_a_row >= misses,
-    )?;
-    let slots = SLOTS.values(tables, SLOTS.under(&allocation))?;
-    set(tables, &UNEVEN, &allocation, slots.iter().any(|other| other.version() != slot.version()))
+        &OUT_OF_SYNC,
+        &allocation,
+        slots.iter().any(|other| other.version() != slot.version()),
+    )
+}
+
+/// Whether a slot was freed, or has evidence of its own against its holder.
+fn is_troubled(tables: &Draft, slot: &Slot) -> Result<bool> {
+    let was_freed = slot.vacant
+        && (slot.sequence > 0 || PROVIDERS.contains(tables, &slot.blobber_id.into())?);
+    let (_, settings) = SETTINGS.expect(tables, &())?;
+    Ok(was_freed || slot.failed_audit || slot.missed_in_a_row >= settings.misses_to_evict)
 }
 
 pub fn close(tables: &mut Draft, allocation: AllocationId) -> Result<()> {
@@ -78,7 +86,7 @@ pub fn close(tables: &mut Draft, allocation: AllocationId) -> Result<()> {
         HOLDINGS.delete(tables, &(slot.blobber_id, allocation));
     }
     TROUBLED_SLOTS.clear(tables, TROUBLED_SLOTS.under(&allocation))?;
-    UNEVEN.delete(tables, &allocation);
+    OUT_OF_SYNC.delete(tables, &allocation);
     CONTAINERS.delete(tables, &allocation);
     Ok(())
 }

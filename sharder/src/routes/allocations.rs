@@ -9,30 +9,31 @@ use holdfast_protocol::provider::{Role, full_url};
 use holdfast_protocol::view::AllocationView;
 
 use super::Query;
-use crate::tables::{self, LATEST_READS, READS, SIGNED_SHARDS, WRITES};
+use crate::paging;
+use crate::tables::{LATEST_READS, READS, SIGNED_SHARDS, WRITES};
 
-pub fn shown(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
+pub fn with_full_urls(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
     view.blobbers.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
     view.openings.iter_mut().for_each(|opening| opening.complete_urls(query.base));
     view
 }
 
-fn named(query: &Query<'_>) -> Result<AllocationView> {
+fn requested_allocation(query: &Query<'_>) -> Result<AllocationView> {
     query.sharder.allocation(query.fields.required("allocation_id")?)
 }
 
 pub fn one(query: &Query<'_>) -> Result<impl Reply> {
-    Ok(shown(query, query.sharder.allocation(query.fields.required("allocation")?)?))
+    Ok(with_full_urls(query, query.sharder.allocation(query.fields.required("allocation")?)?))
 }
 
 pub fn of_client(query: &Query<'_>) -> Result<impl Reply> {
     let views =
         query.sharder.allocations(query.fields.required("client")?, query.fields.page()?)?;
-    Ok(views.into_iter().map(|view| shown(query, view)).collect::<Vec<_>>())
+    Ok(views.into_iter().map(|view| with_full_urls(query, view)).collect::<Vec<_>>())
 }
 
 pub fn challenge_pool(query: &Query<'_>) -> Result<impl Reply> {
-    let AllocationView { allocation, challenge_pool, .. } = named(query)?;
+    let AllocationView { allocation, challenge_pool, .. } = requested_allocation(query)?;
     Ok(object! {
         id: allocation.id,
         balance: challenge_pool,
@@ -81,13 +82,13 @@ pub fn update_lock(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn write_markers(query: &Query<'_>) -> Result<impl Reply> {
-    let scan = WRITES.under(&named(query)?.allocation.id);
-    tables::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)
+    let scan = WRITES.under(&requested_allocation(query)?.allocation.id);
+    paging::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)
 }
 
 pub fn read_markers(query: &Query<'_>) -> Result<impl Reply> {
-    let scan = READS.under(&named(query)?.allocation.id);
-    tables::page(&READS, &query.sharder.space, scan, query.fields.page()?)
+    let scan = READS.under(&requested_allocation(query)?.allocation.id);
+    paging::page(&READS, &query.sharder.space, scan, query.fields.page()?)
 }
 
 pub fn latest_read_marker(query: &Query<'_>) -> Result<impl Reply> {
@@ -99,10 +100,10 @@ pub fn latest_read_marker(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn signed_shards(query: &Query<'_>) -> Result<impl Reply> {
-    let slot = (named(query)?.allocation.id, query.fields.required::<u64>("slot")?);
+    let slot = (requested_allocation(query)?.allocation.id, query.fields.required::<u64>("slot")?);
     let scan = match query.fields.optional::<FileDigest>("actual_file_hash")? {
         Some(digest) => SIGNED_SHARDS.under(&(slot, digest)),
         None => SIGNED_SHARDS.under(&slot),
     };
-    tables::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)
+    paging::page(&SIGNED_SHARDS, &query.sharder.space, scan, query.fields.page()?)
 }

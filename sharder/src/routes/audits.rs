@@ -8,11 +8,11 @@ use holdfast_protocol::provider::full_url;
 use holdfast_protocol::spot::checks_before_write;
 
 use super::Query;
-use crate::oversight::page_after;
+use crate::paging::page_after;
 use crate::tables::SUSPECTS;
 
 /// The allocation that a list is narrowed to, which must exist.
-fn narrowed(query: &Query<'_>) -> Result<Option<AllocationId>> {
+fn allocation_filter(query: &Query<'_>) -> Result<Option<AllocationId>> {
     let id = query.fields.optional("allocation_id")?;
     id.map(|id| query.sharder.allocation(id).map(|_| id)).transpose()
 }
@@ -24,11 +24,11 @@ pub fn ring(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn audits(query: &Query<'_>) -> Result<impl Reply> {
-    query.sharder.audits(narrowed(query)?, query.fields.page()?)
+    query.sharder.audits(allocation_filter(query)?, query.fields.page()?)
 }
 
 pub fn repairs(query: &Query<'_>) -> Result<impl Reply> {
-    query.sharder.repairs(narrowed(query)?, query.fields.page()?)
+    query.sharder.repairs(allocation_filter(query)?, query.fields.page()?)
 }
 
 pub fn containers(query: &Query<'_>) -> Result<impl Reply> {
@@ -55,7 +55,7 @@ pub fn blobber_record(query: &Query<'_>) -> Result<impl Reply> {
 pub fn spot_checks(query: &Query<'_>) -> Result<impl Reply> {
     let sharder = query.sharder;
     let totals = query.sharder.spot_totals()?;
-    let view = narrowed(query)?.map(|id| sharder.allocation(id)).transpose()?;
+    let view = allocation_filter(query)?.map(|id| sharder.allocation(id)).transpose()?;
     let chunks =
         view.iter().flat_map(|view| &view.slots).map(|slot| block_count(slot.used_size)).sum();
     let checks = checks_before_write(chunks, false);

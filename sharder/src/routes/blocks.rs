@@ -2,17 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Coin, Error, Hash, Result, Round};
+use holdfast_base::{ClientId, Coin, Error, Hash, Page, Result, Round};
 use holdfast_http::{Either, Reply, object};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::confirmation::{Confirmation, Executed};
 use holdfast_protocol::peers::SharderApi;
+use holdfast_store::Space;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Query;
+use crate::paging;
 use crate::tables::{
-    self, KEYS, PLACES, Place, RECEIVED, ROUNDS, SENT, SETTINGS, TRANSACTION_COUNT,
+    KEYS, POSITIONS, Position, RECEIVED, ROUNDS, SENT, SETTINGS, TRANSACTION_COUNT,
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -110,29 +112,41 @@ pub fn confirmation(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Placed {
+#[schemars(rename = "Placed")]
+struct TransactionInBlock {
     #[serde(flatten)]
     transaction: Executed,
     round: Round,
     block_hash: Hash,
 }
 
-fn placed(block: &Block, transaction: Executed) -> Placed {
-    Placed { transaction, round: block.header.round, block_hash: block.header.hash }
+fn in_block(block: &Block, transaction: Executed) -> TransactionInBlock {
+    TransactionInBlock { transaction, round: block.header.round, block_hash: block.header.hash }
 }
 
-fn at(query: &Query<'_>, (round, index): Place) -> Result<Placed> {
+fn transaction_at(query: &Query<'_>, (round, index): Position) -> Result<TransactionInBlock> {
     let block = query.sharder.block(round)?;
     let transaction =
         block.transactions.get(index as usize).zip(block.receipts.get(index as usize));
     let (sent, receipt) =
         transaction.ok_or_else(|| Error::internal("an indexed transaction is missing"))?;
-    Ok(placed(&block, Executed::new(sent, receipt)))
+    Ok(in_block(&block, Executed::new(sent, receipt)))
 }
 
 pub fn transaction(query: &Query<'_>) -> Result<impl Reply> {
     let hash = query.fields.required("transaction_hash")?;
-    at(query, PLACES.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?)
+    let position = POSITIONS.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?;
+    transaction_at(query, position)
+}
+
+fn sent_between(space: &Space, from: ClientId, to: ClientId, page: Page) -> Result<Vec<Position>> {
+    let mut sent = SENT.values(space, SENT.under(&from))?;
+    if page.newest_first {
+        sent.reverse();
+    }
+    let received =
+        |position: &Position| RECEIVED.contains(space, &(to, *position)).unwrap_or(false);
+    Ok(sent.into_iter().filter(received).skip(page.offset).take(page.limit).collect())
 }
 
 /// By sender, recipient, both, or block.
@@ -140,25 +154,23 @@ pub fn transactions(query: &Query<'_>) -> Result<impl Reply> {
     let space = &query.sharder.space;
     let page = query.fields.page()?;
     let from = query.fields.optional::<ClientId>("client_id")?;
-    let places = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
-        (Some(from), None) => tables::page(&SENT, space, SENT.under(&from), page)?,
-        (None, Some(to)) => tables::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
-        (Some(from), Some(to)) => {
-            let mut sent = SENT.values(space, SENT.under(&from))?;
-            if page.newest_first {
-                sent.reverse();
-            }
-            let received = |place: &Place| RECEIVED.contains(space, &(to, *place)).unwrap_or(false);
-            sent.into_iter().filter(received).skip(page.offset).take(page.limit).collect()
-        }
+    let positions = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
+        (Some(from), None) => paging::page(&SENT, space, SENT.under(&from), page)?,
+        (None, Some(to)) => paging::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
+        (Some(from), Some(to)) => sent_between(space, from, to, page)?,
         (None, None) => {
             let block = find(query, "block_hash")
                 .map_err(|error| error.about("give client_id, to_client_id or a block"))?;
             let on_page = executed(&block).skip(page.offset).take(page.limit);
-            return Ok(on_page.map(|transaction| placed(&block, transaction)).collect::<Vec<_>>());
+            return Ok(on_page
+                .map(|transaction| in_block(&block, transaction))
+                .collect::<Vec<_>>());
         }
     };
-    places.into_iter().map(|place| at(query, place)).collect::<Result<Vec<_>>>()
+    positions
+        .into_iter()
+        .map(|position| transaction_at(query, position))
+        .collect::<Result<Vec<_>>>()
 }
 
 pub fn client(query: &Query<'_>) -> Result<impl Reply> {

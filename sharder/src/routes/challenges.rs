@@ -11,7 +11,7 @@ use holdfast_protocol::provider::{Role, full_url};
 use super::Query;
 use crate::tables::EARNINGS;
 
-pub fn shown(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
+pub fn with_full_urls(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
     for validator in views.iter_mut().flat_map(|view| &mut view.challenge.validators) {
         validator.url = full_url(query.base, &validator.url);
     }
@@ -53,7 +53,7 @@ pub fn open(query: &Query<'_>) -> Result<impl Reply> {
     let blobber_id = known_blobber(query, "blobber")?;
     let after = Round(query.fields.or_default("from")?);
     let open = query.sharder.open_challenges(blobber_id, after, query.fields.page()?)?;
-    Ok(Open { blobber_id, challenges: shown(query, open) })
+    Ok(Open { blobber_id, challenges: with_full_urls(query, open) })
 }
 
 pub fn one(query: &Query<'_>) -> Result<impl Reply> {
@@ -66,17 +66,20 @@ pub fn one(query: &Query<'_>) -> Result<impl Reply> {
             view.challenge.id
         )));
     }
-    Ok(shown(query, vec![view]).pop())
+    Ok(with_full_urls(query, vec![view]).pop())
 }
 
 pub fn of_blobber(query: &Query<'_>) -> Result<impl Reply> {
     let filter =
         ChallengeFilter { blobber: Some(known_blobber(query, "id")?), ..filter(query, "id")? };
-    Ok(shown(query, query.sharder.challenges(filter, query.fields.page()?)?))
+    Ok(with_full_urls(query, query.sharder.challenges(filter, query.fields.page()?)?))
 }
 
 pub fn all(query: &Query<'_>) -> Result<impl Reply> {
-    Ok(shown(query, query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?))
+    Ok(with_full_urls(
+        query,
+        query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?,
+    ))
 }
 
 pub fn count(query: &Query<'_>) -> Result<impl Reply> {

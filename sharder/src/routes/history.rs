@@ -126,7 +126,7 @@ pub fn challenges(query: &Query<'_>) -> Result<impl Reply> {
         }
         has_room
     })?;
-    Ok(RecentChallenges { challenges: super::challenges::shown(query, found), next })
+    Ok(RecentChallenges { challenges: super::challenges::with_full_urls(query, found), next })
 }
 
 /// The challenges that were drawn in a run of rounds, by how they stand now.
@@ -138,6 +138,17 @@ struct Bucket {
     failed: u64,
     expired: u64,
     open: u64,
+}
+
+impl Bucket {
+    fn count(&mut self, state: ChallengeState) {
+        match state {
+            ChallengeState::Open => self.open += 1,
+            ChallengeState::Passed => self.passed += 1,
+            ChallengeState::Failed => self.failed += 1,
+            ChallengeState::Expired => self.expired += 1,
+        }
+    }
 }
 
 /// Buckets begin at multiples of their width, so that one keeps its rounds as the chain grows.
@@ -152,19 +163,17 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
     let last = filter.through.unwrap_or_default().0;
     let width = rounds.min(last + 1).div_ceil(BUCKETS);
     let first = (last / width + 1).saturating_sub(rounds.div_ceil(width).min(BUCKETS));
-    let bucket =
-        |n| Bucket { from: n * width, to: last.min((n + 1) * width - 1), ..Bucket::default() };
+    let bucket = |number| Bucket {
+        from: number * width,
+        to: last.min((number + 1) * width - 1),
+        ..Bucket::default()
+    };
     let mut buckets: Vec<_> = (first..=last / width).map(bucket).collect();
     let after = Round((first * width).saturating_sub(1));
     visit_back(query, ChallengeFilter { after, ..filter }, |view| {
-        let place = (view.challenge.round_created_at.0 / width).checked_sub(first);
-        if let Some(bucket) = place.and_then(|place| buckets.get_mut(place as usize)) {
-            *match view.state {
-                ChallengeState::Open => &mut bucket.open,
-                ChallengeState::Passed => &mut bucket.passed,
-                ChallengeState::Failed => &mut bucket.failed,
-                ChallengeState::Expired => &mut bucket.expired,
-            } += 1;
+        let index = (view.challenge.round_created_at.0 / width).checked_sub(first);
+        if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize)) {
+            bucket.count(view.state);
         }
         true
     })?;
@@ -186,6 +195,6 @@ pub fn allocations(query: &Query<'_>) -> Result<impl Reply> {
         }
     };
     let ids = ids.into_iter().filter(|id| Some(*id) != after).take(limit);
-    let shown = |id| Ok(super::allocations::shown(query, query.sharder.allocation(id)?));
-    ids.map(shown).collect::<Result<Vec<_>>>()
+    let view = |id| Ok(super::allocations::with_full_urls(query, query.sharder.allocation(id)?));
+    ids.map(view).collect::<Result<Vec<_>>>()
 }

@@ -9,8 +9,9 @@ use super::Query;
 use crate::tables::WINDOW_STEPS;
 
 pub fn openings(query: &Query<'_>) -> Result<impl Reply> {
-    let after = query.fields.optional("after")?.zip(Some(query.fields.or_default("slot")?));
-    let mut openings = query.sharder.openings(after)?;
+    let after = query.fields.optional("after")?;
+    let slot = query.fields.or_default("slot")?;
+    let mut openings = query.sharder.openings(after.map(|allocation| (allocation, slot)))?;
     openings.iter_mut().for_each(|opening| opening.complete_urls(query.base));
     Ok(openings)
 }

@@ -8,7 +8,8 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::{Delegate, Provider, Role, full_url};
 
 use super::Query;
-use crate::tables::{self, BLOCK_REWARDS, BY_URL, ROSTER, STAKES};
+use crate::paging;
+use crate::tables::{BLOCK_REWARDS, BY_ROLE, BY_URL, STAKES};
 
 /// The most validators in one reply. The SDK asks for them all at once.
 const VALIDATORS_PER_PAGE: usize = 10_000;
@@ -58,14 +59,15 @@ fn blobber_view(query: &Query<'_>, provider: Provider) -> Result<impl Json> {
 
 /// A page of the providers that pass the `active` and `stakable` filters.
 fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
-    let (active, stakable): (bool, bool) =
-        (query.fields.or_default("active")?, query.fields.or_default("stakable")?);
+    let active: bool = query.fields.or_default("active")?;
+    let stakable: bool = query.fields.or_default("stakable")?;
     let now = query.sharder.head()?.live_time;
     let mut found = Vec::new();
     let mut skip = page.offset;
     // Without a filter the offset is an index, and need not be walked.
     let first = if active || stakable { 0 } else { std::mem::take(&mut skip) as u64 };
-    query.sharder.visit_providers(&ROSTER, ROSTER.from(&u64::from(role), &first), |provider| {
+    let scan = BY_ROLE.from(&u64::from(role), &first);
+    query.sharder.visit_providers(&BY_ROLE, scan, |provider| {
         let has_room = !provider.is_retired()
             && (provider.delegates.len() as u64) < provider.settings.num_delegates;
         if (!active || provider.is_healthy(now)) && (!stakable || has_room) {
@@ -81,7 +83,8 @@ fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
 
 pub fn blobbers(query: &Query<'_>) -> Result<impl Reply> {
     let found = list(query, Role::Blobber, query.fields.page()?)?.into_iter();
-    Ok(object! { Nodes: found.map(|it| blobber_view(query, it)).collect::<Result<Vec<_>>>()? })
+    let views = found.map(|blobber| blobber_view(query, blobber));
+    Ok(object! { Nodes: views.collect::<Result<Vec<_>>>()? })
 }
 
 pub fn validators(query: &Query<'_>) -> Result<impl Reply> {
@@ -90,7 +93,7 @@ pub fn validators(query: &Query<'_>) -> Result<impl Reply> {
         page.limit = VALIDATORS_PER_PAGE;
     }
     let found = list(query, Role::Validator, page)?.into_iter();
-    found.map(|it| validator_view(query, it)).collect::<Result<Vec<_>>>()
+    found.map(|validator| validator_view(query, validator)).collect::<Result<Vec<_>>>()
 }
 
 pub fn blobber(query: &Query<'_>) -> Result<impl Reply> {
@@ -112,12 +115,8 @@ pub fn blobber_ids(query: &Query<'_>) -> Result<impl Reply> {
             || Error::not_found(format!("no blobber is at {}", holdfast_base::text::excerpt(&url)));
         Ok(query.sharder.provider(Some(Role::Blobber), id.ok_or_else(missing)?)?.id)
     };
-    query
-        .fields
-        .json::<Vec<String>>("blobber_urls")?
-        .into_iter()
-        .map(id_at)
-        .collect::<Result<Vec<_>>>()
+    let urls: Vec<String> = query.fields.json("blobber_urls")?;
+    urls.into_iter().map(id_at).collect::<Result<Vec<_>>>()
 }
 
 fn delegate_view(provider: &Provider, delegate: &Delegate) -> impl Json + use<> {
@@ -133,16 +132,17 @@ fn delegate_view(provider: &Provider, delegate: &Delegate) -> impl Json + use<> 
 
 pub fn stake_pool(query: &Query<'_>) -> Result<impl Reply> {
     let role = query.fields.optional::<u64>("provider_type")?.map(Role::try_from).transpose()?;
-    let id = query
-        .fields
-        .optional("blobber_id")?
-        .map_or_else(|| query.fields.required("provider_id"), Ok)?;
+    let id = match query.fields.optional("blobber_id")? {
+        Some(id) => id,
+        None => query.fields.required("provider_id")?,
+    };
     let provider = query.sharder.provider(role, id)?;
+    let delegates = provider.delegates.iter().map(|delegate| delegate_view(&provider, delegate));
     Ok(object! {
         pool_id: provider.id,
         balance: provider.stake(),
         stake_total: provider.stake(),
-        delegate: provider.delegates.iter().map(|d| delegate_view(&provider, d)).collect::<Vec<_>>(),
+        delegate: delegates.collect::<Vec<_>>(),
         rewards: provider.uncollected_service_charge,
         total_rewards: provider.total_rewards,
         penalty: provider.total_penalty,
@@ -169,9 +169,10 @@ fn stakes(
 pub fn stakes_of_client(query: &Query<'_>) -> Result<impl Reply> {
     let client: ClientId = query.fields.required("client_id")?;
     let providers =
-        tables::page(&STAKES, &query.sharder.space, STAKES.under(&client), query.fields.page()?)?;
-    let pools =
-        stakes(query, client, providers)?.into_iter().map(|(p, d)| (p.id, [delegate_view(&p, &d)]));
+        paging::page(&STAKES, &query.sharder.space, STAKES.under(&client), query.fields.page()?)?;
+    let pools = stakes(query, client, providers)?
+        .into_iter()
+        .map(|(provider, delegate)| (provider.id, [delegate_view(&provider, &delegate)]));
     Ok(object! { pools: BTreeMap::from_iter(pools) })
 }
 

@@ -2,29 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use holdfast_base::{AllocationId, ChallengeId, Page, Result, limits};
+use holdfast_base::{AllocationId, ChallengeId, Page, Result};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::Opening;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::spot::SpotTotals;
-use holdfast_store::{Key, Scan, Table};
+use holdfast_store::Scan;
 
 use crate::Sharder;
-use crate::tables::{self, *};
+use crate::paging;
+use crate::tables::*;
 
-/// The most troubled allocations in one reply. The rest come up as those are mended.
-const TROUBLES: usize = 4096;
-
-/// A page of a table, from just past one key.
-pub(crate) fn page_after<K: Key, V>(table: &Table<K, V>, after: Option<K>) -> Scan {
-    let mut scan = table.all().limit(limits::PAGE);
-    if let Some(key) = after {
-        scan.start = [table.key(&key), vec![0]].concat();
-    }
-    scan
-}
+/// The most troubled allocations in one reply. The rest come up as those are repaired.
+const MAX_TROUBLED: usize = 4096;
 
 impl Sharder {
     pub fn spot_totals(&self) -> Result<SpotTotals> {
@@ -33,7 +25,7 @@ impl Sharder {
 
     /// Every time that a slot of the allocation was on offer, oldest first.
     pub fn offers(&self, allocation: AllocationId, page: Page) -> Result<Vec<Opening>> {
-        tables::page(&OFFERS, &self.space, OFFERS.under(&allocation), page)
+        paging::page(&OFFERS, &self.space, OFFERS.under(&allocation), page)
     }
 
     /// The challenge that a bidder must pass to fill a slot, while that slot is open.
@@ -55,7 +47,7 @@ impl Sharder {
             let (result, auditor, round, pay) = AUDITS.expect(&self.space, &key)?;
             Ok(AuditView { result, auditor, round, pay })
         };
-        tables::page(&AUDIT_ORDER, &self.space, scan, page)?.into_iter().map(view).collect()
+        paging::page(&AUDIT_ORDER, &self.space, scan, page)?.into_iter().map(view).collect()
     }
 
     pub(crate) fn repair_page(
@@ -64,25 +56,23 @@ impl Sharder {
         page: Page,
     ) -> Result<Vec<Repair>> {
         let scan = allocation.map_or_else(|| REPAIR_ORDER.all(), |id| REPAIRS_OF.under(&id));
-        let keys = tables::page(&REPAIR_ORDER, &self.space, scan, page)?;
+        let keys = paging::page(&REPAIR_ORDER, &self.space, scan, page)?;
         keys.into_iter().map(|key| Ok(REPAIRS.expect(&self.space, &key)?)).collect()
     }
 
     pub(crate) fn troubled_allocations(&self) -> Result<Vec<AllocationId>> {
         let _reading = self.indexing.read_recursive();
         let space = &self.space;
-        let slots = TROUBLED_SLOTS.keys(space, TROUBLED_SLOTS.all().limit(TROUBLES))?;
+        let slots = TROUBLED_SLOTS.keys(space, TROUBLED_SLOTS.all().limit(MAX_TROUBLED))?;
         let mut found = BTreeSet::from_iter(slots.into_iter().map(|(allocation, _)| allocation));
-        found.extend(UNEVEN.keys(space, UNEVEN.all().limit(TROUBLES))?);
+        found.extend(OUT_OF_SYNC.keys(space, OUT_OF_SYNC.all().limit(MAX_TROUBLED))?);
         let due =
             Scan { end: SUSPECT_FROM.key(&(self.head()?.live_time.0 + 1)), ..SUSPECT_FROM.all() };
-        for (_, blobber) in SUSPECT_FROM.keys(space, due.limit(TROUBLES))? {
-            let held = HOLDINGS.keys(
-                space,
-                HOLDINGS.under(&blobber).limit(TROUBLES.saturating_sub(found.len())),
-            )?;
+        for (_, blobber) in SUSPECT_FROM.keys(space, due.limit(MAX_TROUBLED))? {
+            let room = MAX_TROUBLED.saturating_sub(found.len());
+            let held = HOLDINGS.keys(space, HOLDINGS.under(&blobber).limit(room))?;
             found.extend(held.into_iter().map(|(_, allocation)| allocation));
         }
-        Ok(found.into_iter().take(TROUBLES).collect())
+        Ok(found.into_iter().take(MAX_TROUBLED).collect())
     }
 }

@@ -1,0 +1,79 @@
+//! Rows for challenges, their counts and what they paid.
+
+use holdfast_base::{ChallengeId, ClientId, Error, Result};
+use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
+use holdfast_protocol::view::ChallengeCounts;
+use holdfast_store::{Draft, Key, Table};
+
+use crate::tables::*;
+
+pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
+    let id = challenge.id;
+    let round = challenge.round_created_at;
+    let blobber = challenge.blobber_id;
+    let allocation = challenge.allocation_id;
+    CHALLENGES.put(tables, &id, &(challenge.clone(), None));
+    BY_ROUND.put(tables, &round, &id);
+    BY_BLOBBER.put(tables, &(blobber, round), &id);
+    BY_ALLOCATION.put(tables, &(allocation, round), &id);
+    BY_BOTH.put(tables, &((allocation, blobber), round), &id);
+    OPEN.put(tables, &(blobber, round), &id);
+    count_opened(tables, &TOTAL_COUNTS, &())
+}
+
+pub fn end(tables: &mut Draft, id: &ChallengeId, ending: &Ending) -> Result<()> {
+    let (challenge, earlier) = CHALLENGES.expect(tables, id)?;
+    if earlier.is_some() {
+        return Err(Error::internal(format!("challenge {id} ended twice")));
+    }
+    OPEN.delete(tables, &(challenge.blobber_id, challenge.round_created_at));
+    let passed = ending.outcome == Outcome::Passed;
+    if passed {
+        add_earnings(tables, &challenge, ending)?;
+    }
+    CHALLENGES.put(tables, id, &(challenge, Some(ending.clone())));
+    count_ended(tables, &TOTAL_COUNTS, &(), passed)
+}
+
+fn add_earnings(tables: &mut Draft, challenge: &Challenge, ending: &Ending) -> Result<()> {
+    let validators = ending.validator_rewards.iter().map(|(id, paid)| (ClientId::from(*id), *paid));
+    let blobber = (challenge.blobber_id.into(), ending.blobber_reward);
+    for (provider, paid) in validators.chain([blobber]) {
+        EARNINGS.update(tables, &(challenge.allocation_id, provider), |(count, total)| {
+            *count += 1;
+            total.tally(paid);
+        })?;
+    }
+    Ok(())
+}
+
+pub fn count_opened<K: Key>(
+    tables: &mut Draft,
+    table: &Table<K, ChallengeCounts>,
+    key: &K,
+) -> Result<()> {
+    Ok(table.update(tables, key, |counts| {
+        counts.total += 1;
+        counts.open += 1;
+    })?)
+}
+
+pub fn count_ended<K: Key>(
+    tables: &mut Draft,
+    table: &Table<K, ChallengeCounts>,
+    key: &K,
+    passed: bool,
+) -> Result<()> {
+    let mut counts = table.get_or_default(tables, key)?;
+    counts.open = counts
+        .open
+        .checked_sub(1)
+        .ok_or_else(|| Error::internal("a challenge ended that was not open"))?;
+    if passed {
+        counts.passed += 1;
+    } else {
+        counts.failed += 1;
+    }
+    table.put(tables, key, &counts);
+    Ok(())
+}

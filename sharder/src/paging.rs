@@ -1,0 +1,33 @@
+//! Pages of a table, by offset or from just past a key.
+
+use holdfast_base::{Error, Page, Result, limits};
+use holdfast_store::{Key, Order, Scan, Space, Table, View, decode};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// Offsets are walked, so they are bounded. Longer lists are paged by round.
+const MAX_OFFSET: usize = 1_000_000;
+
+/// The values on one page of a scan.
+pub fn page<K: Key, V: Serialize + DeserializeOwned>(
+    _: &Table<K, V>,
+    space: &Space,
+    scan: Scan,
+    page: Page,
+) -> Result<Vec<V>> {
+    if page.offset > MAX_OFFSET {
+        return Err(Error::too_large(format!("offset may be {MAX_OFFSET} at most")));
+    }
+    let order = if page.newest_first { Order::Descending } else { Order::Ascending };
+    let rows = space.scan(&scan.order(order).limit(page.offset + page.limit))?;
+    rows.iter().skip(page.offset).map(|(_, value)| Ok(decode(value)?)).collect()
+}
+
+/// A page of a table, from just past one key.
+pub fn page_after<K: Key, V>(table: &Table<K, V>, after: Option<K>) -> Scan {
+    let mut scan = table.all().limit(limits::PAGE);
+    if let Some(key) = after {
+        scan.start = [table.key(&key), vec![0]].concat();
+    }
+    scan
+}
