@@ -25,6 +25,8 @@ mod prefixes;
 mod queries;
 pub mod routes;
 mod tables;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 
