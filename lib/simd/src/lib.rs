@@ -9,8 +9,10 @@
 //! ```
 //! use holdfast_simd::{reed_solomon, sha256};
 //!
-//! let (left, right) = ([1; 64], [2; 64]);
-//! let (mut parity, mut rebuilt) = ([0; 64], [0; 64]);
+//! let left = [1; 64];
+//! let right = [2; 64];
+//! let mut parity = [0; 64];
+//! let mut rebuilt = [0; 64];
 //! reed_solomon::derive(&[(0, &left), (1, &right)], &mut [(2, &mut parity)])?;
 //! reed_solomon::derive(&[(1, &right), (2, &parity)], &mut [(0, &mut rebuilt)])?;
 //!

@@ -24,7 +24,8 @@ fn dealt_plainly(data: &[u8]) -> Vec<[u8; 32]> {
 fn every_length_is_padded_right_and_may_arrive_byte_by_byte() {
     let data: Vec<u8> = (0..=250).cycle().take((STREAMS + 2) * PIECE_BYTES).collect();
     for size in (0..130).chain((STREAMS - 1) * PIECE_BYTES..data.len()) {
-        let (data, bytes) = (&data[..size], Vec::from_iter(data[..size].chunks(1)));
+        let data = &data[..size];
+        let bytes = Vec::from_iter(data.chunks(1));
         for kernel in Kernel::available() {
             assert_eq!(
                 dealt_by(kernel, &bytes),

@@ -6,7 +6,8 @@
 //! ```
 //! use holdfast_tzhash::{concat, hash, validate};
 //!
-//! let (left, right) = (hash(b"hold"), hash(b"fast"));
+//! let left = hash(b"hold");
+//! let right = hash(b"fast");
 //! assert_eq!(concat([left, right]), hash(b"holdfast"));
 //! assert!(!validate(hash(b"holdfast"), [right, left]));
 //! ```

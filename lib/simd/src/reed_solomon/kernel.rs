@@ -1,7 +1,7 @@
-//! The choice of a loop for weighted sums of shards, and the portable one.
+//! The choice of a loop for weighted sums of shards.
 #![allow(unsafe_code)]
 
-use super::field::PRODUCTS;
+use super::portable::by_table;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use super::vector;
 use super::{Known, Wanted};
@@ -57,19 +57,5 @@ impl Kernel {
     pub(super) fn combine(self, weights: &[u8], known: &[Known], wanted: &mut [Wanted]) {
         // SAFETY: a `Kernel` is `PORTABLE` or came from `available`, which ran its `detect`.
         unsafe { (self.combine)(weights, known, wanted) }
-    }
-}
-
-/// Writes the bytes from `start` on.
-pub fn by_table(weights: &[u8], known: &[Known], wanted: &mut [Wanted], start: usize) {
-    for ((_, sums), weights) in wanted.iter_mut().zip(weights.chunks(known.len())) {
-        let sums = &mut sums[start..];
-        sums.fill(0);
-        for ((_, bytes), &weight) in known.iter().zip(weights) {
-            let products = &PRODUCTS[usize::from(weight)];
-            for (sum, &byte) in sums.iter_mut().zip(&bytes[start..]) {
-                *sum ^= products[usize::from(byte)];
-            }
-        }
     }
 }

@@ -6,7 +6,7 @@ use std::arch::aarch64::*;
 use std::arch::x86_64::*;
 
 use super::field::multiply;
-use super::kernel::by_table;
+use super::portable::by_table;
 use super::{Known, Wanted};
 use crate::register::{Plain, bytes_at, cast};
 

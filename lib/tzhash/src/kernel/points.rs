@@ -87,7 +87,7 @@ const fn multiply(mut a: u8, mut b: u8) -> u8 {
     while b != 0 {
         product ^= a * (b & 1);
         a = (a << 1) ^ ((a >> 7) * 0x1b);
-        b = b >> 1;
+        b >>= 1;
     }
     product
 }
@@ -97,7 +97,7 @@ const fn value(mut polynomial: u128, point: u8) -> u8 {
     let mut power = 1;
     while polynomial != 0 {
         sum ^= power * (polynomial & 1) as u8;
-        polynomial = polynomial >> 1;
+        polynomial >>= 1;
         power = multiply(power, point);
     }
     sum
