@@ -13,7 +13,7 @@ use crate::{Error, Result, cost};
 fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
     let trimmed = text.trim();
     const_hex::decode_to_array(trimmed.strip_prefix("0X").unwrap_or(trimmed)).map_err(|_| {
-        let shown = crate::text::excerpt(text);
+        let shown = crate::quote::excerpt(text);
         Error::invalid(
             "invalid_id",
             format!("`{shown}` is not {what}: expected {} hex digits", N * 2),
@@ -147,12 +147,16 @@ macro_rules! same_bytes {
 }
 same_bytes!(BlobberId is ClientId, ValidatorId is ClientId, AllocationId is Hash);
 
-struct TextHasher(Sha3_256, usize);
+#[derive(Default)]
+struct TextHasher {
+    sha3: Sha3_256,
+    length: usize,
+}
 
 impl Write for TextHasher {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.0.update(text);
-        self.1 += text.len();
+        self.sha3.update(text);
+        self.length += text.len();
         Ok(())
     }
 }
@@ -166,10 +170,10 @@ impl Hash {
 
     /// SHA3-256 of formatted text, without building the text.
     pub fn of_text(text: impl Display) -> Self {
-        let mut hasher = TextHasher(Sha3_256::new(), 0);
+        let mut hasher = TextHasher::default();
         write!(hasher, "{text}").expect("hashing text cannot fail");
-        cost::note_sha3(hasher.1);
-        Self(hasher.0.finalize().into())
+        cost::note_sha3(hasher.length);
+        Self(hasher.sha3.finalize().into())
     }
 
     /// The first eight bytes as a big-endian number.

@@ -19,6 +19,7 @@ pub mod limits;
 mod money;
 mod page;
 mod prefix;
+mod quote;
 mod schema;
 pub mod text;
 mod time;

@@ -1,6 +1,6 @@
 //! Ids by their first digits.
 
-use crate::text::excerpt;
+use crate::quote::excerpt;
 use crate::{Error, Hash, Result};
 
 /// The first hex digits of an id, or all of them.

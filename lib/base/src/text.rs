@@ -6,43 +6,11 @@ mod yaml;
 pub use json::from_edited_json;
 pub use yaml::from_yaml;
 
+pub use crate::quote::{clip, escape_html, excerpt, is_control, printable};
 use crate::{Error, Result};
 
 /// How deep lists and sections may nest in a file that people write.
 const DEPTH: usize = 32;
-
-/// Whether `c` could move a terminal's cursor, break a line or reorder what follows it.
-pub fn is_control(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// `text` with control characters escaped.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        if is_control(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
-    }
-    shown
-}
-
-/// `text` for an HTML element or a double-quoted attribute. Its lines stay lines.
-pub fn escape_html(text: &str) -> String {
-    let text = text.lines().map(printable).collect::<Vec<_>>().join("\n");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
-
-/// The first `limit` characters of `text`.
-pub fn clip(text: &str, limit: usize) -> String {
-    match text.char_indices().nth(limit) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}
-
-/// Enough of a bad value to recognize it in an error.
-pub fn excerpt(text: &str) -> String {
-    printable(&clip(text, 140))
-}
 
 /// The known word that `word` is most likely a typo of.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
@@ -59,25 +27,15 @@ pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> S
 
 /// The text of a file saved as UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, odd) = body.as_chunks();
-        let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
-        text.ok().filter(|_| odd.is_empty()).ok_or_else(|| Error::usage("it is not valid UTF-16"))
-    };
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             Err(Error::usage("it is UTF-32; save the file as UTF-8"))
         }
-        [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes),
-        [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes),
-        [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, body @ ..] | body => {
-            str::from_utf8(body).map(str::to_owned).map_err(|error| {
-                let line = body[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
-                Error::usage(format!("line {line} is not UTF-8; save the file as UTF-8"))
-            })
-        }
+        [0xff, 0xfe, body @ ..] => decode_utf16(body, u16::from_le_bytes),
+        [0xfe, 0xff, body @ ..] => decode_utf16(body, u16::from_be_bytes),
+        [1..=0x7f, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
+        [0, 1..=0x7f, ..] => decode_utf16(bytes, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, body @ ..] | body => decode_utf8(body),
     }?;
     match text.split('\n').position(|line| line.contains('\0')) {
         Some(line) => Err(Error::usage(format!(
@@ -86,6 +44,19 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         ))),
         None => Ok(text),
     }
+}
+
+fn decode_utf16(body: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
+    let (pairs, odd) = body.as_chunks();
+    let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
+    text.ok().filter(|_| odd.is_empty()).ok_or_else(|| Error::usage("it is not valid UTF-16"))
+}
+
+fn decode_utf8(body: &[u8]) -> Result<String> {
+    str::from_utf8(body).map(str::to_owned).map_err(|error| {
+        let line = body[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+        Error::usage(format!("line {line} is not UTF-8; save the file as UTF-8"))
+    })
 }
 
 /// `text` with one kind of line end, and without the no-break spaces and byte-order marks that
@@ -112,15 +83,5 @@ mod tests {
         assert!(decode(b"a\n\xe9").unwrap_err().to_string().starts_with("line 2 is not UTF-8"));
         // What PowerShell's `>>` makes of a UTF-8 file.
         assert!(decode(b"ab\nc\0d\0").unwrap_err().to_string().starts_with("line 2 has a NUL"));
-    }
-
-    #[test]
-    fn markup_is_shown_and_not_parsed() {
-        assert_eq!(escape_html("<a b=\"&\">\n\x07"), "&lt;a b=&quot;&amp;&quot;&gt;\n\\u{7}");
-    }
-
-    #[test]
-    fn escape_sequences_are_shown_and_not_obeyed() {
-        assert_eq!(printable("é\x1b[2J\n"), "é\\u{1b}[2J\\n");
     }
 }

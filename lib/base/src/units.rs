@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text::excerpt;
+use crate::quote::excerpt;
 use crate::{Error, Result};
 
 pub const KIB: u64 = 1 << 10;
@@ -28,8 +28,8 @@ fn digits_and_exponent(text: &str) -> Option<(u128, i32)> {
     Some((digits.parse().ok()?, exponent))
 }
 
-/// Why `text` is not a number, where that is a common slip.
-fn slip(text: &str) -> &'static str {
+/// Why `text` is not a number, where that is a common mistake.
+fn common_mistake(text: &str) -> &'static str {
     if text.trim().starts_with('-') {
         ": it cannot be negative"
     } else if text.contains(',') {
@@ -41,7 +41,7 @@ fn slip(text: &str) -> &'static str {
 
 /// `text` × `unit`, which must come out whole.
 fn scale(text: &str, unit: u64) -> Result<u64, &'static str> {
-    let (digits, exponent) = digits_and_exponent(text).ok_or_else(|| slip(text))?;
+    let (digits, exponent) = digits_and_exponent(text).ok_or_else(|| common_mistake(text))?;
     let power = 10u128.checked_pow(exponent.unsigned_abs());
     let product = digits.checked_mul(unit.into());
     let value = if exponent >= 0 {
@@ -90,11 +90,25 @@ fn nanoseconds(number: &str, unit: u64) -> Result<u64, &'static str> {
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     let digits = [whole, fraction].concat();
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
-        return Err(slip(number));
+        return Err(common_mistake(number));
     }
     let tenth = |rest: u64, digit: u8| (u64::from(digit - b'0') * unit + rest) / 10;
     let part = fraction.bytes().rev().fold(0, tenth);
     scale(&format!("0{whole}"), unit)?.checked_add(part).ok_or(": it is too large")
+}
+
+fn nanoseconds_in(unit: &str) -> Result<u64, &'static str> {
+    match unit {
+        "ns" => Ok(1),
+        // The micro sign and the Greek letter.
+        "us" | "\u{b5}s" | "\u{3bc}s" => Ok(1_000),
+        "ms" => Ok(1_000_000),
+        "s" => Ok(1_000_000_000),
+        "m" => Ok(60_000_000_000),
+        "h" => Ok(3_600_000_000_000),
+        "d" => Ok(86_400_000_000_000),
+        _ => Err(": the units are ns, us, ms, s, m, h and d"),
+    }
 }
 
 /// Reads Go's durations, such as `1h30m` and `1.5s`, and `d` for days. None is negative.
@@ -109,19 +123,9 @@ pub fn parse_duration(text: &str) -> Result<Duration> {
     loop {
         let digits = rest.find(char::is_alphabetic).ok_or_else(|| bad(": it needs a unit"))?;
         let (number, tail) = rest.split_at(digits);
-        let (unit, tail) =
-            tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
-        let unit = match unit {
-            "ns" => 1,
-            // The micro sign and the Greek letter.
-            "us" | "\u{b5}s" | "\u{3bc}s" => 1_000,
-            "ms" => 1_000_000,
-            "s" => 1_000_000_000,
-            "m" => 60_000_000_000,
-            "h" => 3_600_000_000_000,
-            "d" => 86_400_000_000_000,
-            _ => return Err(bad(": the units are ns, us, ms, s, m, h and d")),
-        };
+        let letters = tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len());
+        let (unit, tail) = tail.split_at(letters);
+        let unit = nanoseconds_in(unit).map_err(bad)?;
         let part = nanoseconds(number.trim(), unit).map_err(bad)?;
         nanos = nanos.checked_add(part).ok_or_else(|| bad(": it is too large"))?;
         if tail.is_empty() {
@@ -216,6 +220,10 @@ mod tests {
         ] {
             assert_eq!(parse_duration(text).unwrap(), Duration::from_nanos(nanos), "{text}");
         }
+    }
+
+    #[test]
+    fn what_go_refuses_as_a_duration_is_refused() {
         for text in [
             "",
             "10",

@@ -7,20 +7,14 @@ use crate::{Error, Result};
 
 /// Standard JSON, with blanks where `text` has comments or a comma before a closing bracket, so
 /// that all else stays on its line. An error comes with its offset.
-fn standard(text: &str) -> Result<Vec<u8>, (usize, String)> {
+fn to_standard_json(text: &str) -> Result<Vec<u8>, (usize, String)> {
     let mut json = text.as_bytes().to_vec();
     let mut at = 0;
     let mut depth = 0usize;
     let mut comma = None;
     while at < json.len() {
         let rest = &text.as_bytes()[at..];
-        let comment = match rest {
-            [b'#', ..] | [b'/', b'/', ..] => text[at..].find('\n').unwrap_or(rest.len()),
-            [b'/', b'*', ..] => {
-                4 + text[at + 2..].find("*/").ok_or((at, "this comment is never closed".into()))?
-            }
-            _ => 0,
-        };
+        let comment = comment_length(text, at)?;
         if comment > 0 || rest[0].is_ascii_whitespace() {
             let blank = &mut json[at..at + comment.max(1)];
             blank.iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
@@ -50,6 +44,18 @@ fn standard(text: &str) -> Result<Vec<u8>, (usize, String)> {
     Ok(json)
 }
 
+/// The bytes of the comment that begins at `at`, or 0 if none does.
+fn comment_length(text: &str, at: usize) -> Result<usize, (usize, String)> {
+    match &text.as_bytes()[at..] {
+        [b'#', ..] | [b'/', b'/', ..] => Ok(text[at..].find('\n').unwrap_or(text.len() - at)),
+        [b'/', b'*', ..] => match text[at + 2..].find("*/") {
+            Some(inside) => Ok(inside + "/**/".len()),
+            None => Err((at, "this comment is never closed".into())),
+        },
+        _ => Ok(0),
+    }
+}
+
 /// The bytes of the string that `json` begins with, its quotes included.
 fn string_length(json: &[u8]) -> usize {
     let mut length = 1;
@@ -74,7 +80,7 @@ fn cause(error: &serde_json::Error) -> String {
 pub fn from_edited_json<T: DeserializeOwned>(file: &str, text: &str) -> Result<T> {
     let text = plain_spaces(text);
     let refusal = |line: usize, cause| Error::usage(format!("{file}:{}: {cause}", line.max(1)));
-    let json = standard(&text).map_err(|(at, cause)| {
+    let json = to_standard_json(&text).map_err(|(at, cause)| {
         refusal(text.as_bytes()[..at].split(|byte| *byte == b'\n').count(), cause)
     })?;
     if json.trim_ascii().is_empty() {
