@@ -77,8 +77,10 @@ impl Fields {
     }
 
     fn add_encoded(&mut self, text: &[u8]) -> Result<()> {
-        let mut pairs = form_urlencoded::parse(text).enumerate();
-        pairs.try_for_each(|(n, (name, value))| self.add(name.into(), value.into_owned().into(), n))
+        for (index, (name, value)) in form_urlencoded::parse(text).enumerate() {
+            self.add(name.into(), value.into_owned().into(), index)?;
+        }
+        Ok(())
     }
 
     async fn add_multipart(&mut self, body: Bytes, boundary: String) -> Result<()> {
@@ -194,7 +196,8 @@ impl Response {
 
 impl From<Error> for Response {
     fn from(error: Error) -> Self {
-        let status = STATUSES.iter().find(|(kind, _)| *kind == error.kind()).map_or(400, |s| s.1);
+        let known = STATUSES.iter().find(|(kind, _)| *kind == error.kind());
+        let status = known.map_or(400, |(_, status)| *status);
         let body = ErrorBody { code: error.code().to_owned(), error: error.to_string() };
         Self::json(&body).status(status).header("x-app-error-code", body.code)
     }
@@ -202,8 +205,8 @@ impl From<Error> for Response {
 
 /// The error that a reply with this status and body stands for.
 pub fn error_from(status: u16, body: &[u8]) -> Error {
-    let kind =
-        STATUSES.iter().find(|(_, known)| *known == status).map_or(ErrorKind::Invalid, |s| s.0);
+    let known = STATUSES.iter().find(|(_, known)| *known == status);
+    let kind = known.map_or(ErrorKind::Invalid, |(kind, _)| *kind);
     match serde_json::from_slice::<ErrorBody>(body) {
         Ok(body) => Error::new(kind, body.code, holdfast_base::text::clip(&body.error, 2000)),
         Err(_) => {

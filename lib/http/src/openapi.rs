@@ -50,10 +50,16 @@ fn path_parameters(path: &str) -> impl Iterator<Item = Value> {
     })
 }
 
+fn parameter(Input { name, required, schema }: Input) -> Value {
+    let place = if name.starts_with("x-") { "header" } else { "query" };
+    json!({ "name": name, "in": place, "required": required, "schema": schema })
+}
+
 fn form(fields: &[Input]) -> Value {
     let properties: Map<_, _> =
         fields.iter().map(|field| (field.name.to_owned(), field.schema.clone())).collect();
-    let required = Vec::from_iter(fields.iter().filter(|it| it.required).map(|it| it.name));
+    let required =
+        Vec::from_iter(fields.iter().filter(|field| field.required).map(|field| field.name));
     let schema = json!({ "type": "object", "properties": properties, "required": required });
     json!({ "multipart/form-data": { "schema": schema } })
 }
@@ -74,8 +80,8 @@ impl Document {
         for operation in operations {
             let path = template.replace('*', operation.path);
             let described = self.describe(&path, shared, operation);
-            self.paths.entry(path).or_insert(Value::Null)[operation.method.to_lowercase()] =
-                described;
+            let methods = self.paths.entry(path).or_insert(Value::Null);
+            methods[operation.method.to_lowercase()] = described;
         }
     }
 
@@ -84,19 +90,8 @@ impl Document {
         let (fields, others): (Vec<_>, Vec<_>) = inputs::parse(operation.inputs)
             .chain(inputs::parse(shared))
             .partition(|input| takes_form && !input.name.starts_with("x-"));
-        let parameters = others.into_iter().map(|Input { name, required, schema }| {
-            let place = if name.starts_with("x-") { "header" } else { "query" };
-            json!({ "name": name, "in": place, "required": required, "schema": schema })
-        });
-
-        let mut content = Map::new();
-        for (media, schema) in (operation.reply)(&mut self.replies) {
-            let schema = match content.remove(media) {
-                Some::<Value>(mut first) => json!({ "anyOf": [first["schema"].take(), schema] }),
-                None => schema.into(),
-            };
-            content.insert(media.to_owned(), json!({ "schema": schema }));
-        }
+        let parameters = path_parameters(path).chain(others.into_iter().map(parameter));
+        let content = self.success_content(operation);
         let error =
             json!({ "application/json": { "schema": self.replies.subschema_for::<ErrorBody>() } });
         let doc = operation.doc.trim();
@@ -106,22 +101,41 @@ impl Document {
             "tags": Vec::from_iter(self.tags.last().map(|tag| &tag["name"])),
             "summary": summary,
             "description": description,
-            "parameters": Vec::from_iter(path_parameters(path).chain(parameters)),
+            "parameters": Vec::from_iter(parameters),
             "responses": {
                 "200": { "description": "Success", "content": content },
                 "default": { "description": "A refusal that names its cause", "content": error },
             },
         });
-        if let Some(body) = operation.body {
-            let schema = body(&mut self.requests);
-            // Only bytes have no schema.
-            let is_binary = schema.as_object().is_some_and(Map::is_empty);
-            let media = if is_binary { "application/octet-stream" } else { "application/json" };
-            described["requestBody"] = json!({ "content": { media: { "schema": schema } } });
-        } else if !fields.is_empty() {
-            described["requestBody"] = json!({ "content": form(&fields) });
+        if let Some(content) = self.request_content(operation, &fields) {
+            described["requestBody"] = json!({ "content": content });
         }
         described
+    }
+
+    /// The schema of each media type that a success may have.
+    fn success_content(&mut self, operation: Operation) -> Map<String, Value> {
+        let mut content: Map<String, Value> = Map::new();
+        for (media, schema) in (operation.reply)(&mut self.replies) {
+            let schema = match content.remove(media) {
+                Some(mut first) => json!({ "anyOf": [first["schema"].take(), schema] }),
+                None => schema.into(),
+            };
+            content.insert(media.to_owned(), json!({ "schema": schema }));
+        }
+        content
+    }
+
+    /// The operation's own body, or else a form of `fields` if there are any.
+    fn request_content(&mut self, operation: Operation, fields: &[Input]) -> Option<Value> {
+        let Some(body) = operation.body else {
+            return (!fields.is_empty()).then(|| form(fields));
+        };
+        let schema = body(&mut self.requests);
+        // Only bytes have no schema.
+        let is_binary = schema.as_object().is_some_and(Map::is_empty);
+        let media = if is_binary { "application/octet-stream" } else { "application/json" };
+        Some(json!({ media: { "schema": schema } }))
     }
 
     pub fn finish(mut self, info: Value, server: &str) -> Value {

@@ -41,7 +41,9 @@ impl JsonSchema for RawBody {
 pub struct Route<H>(pub Operation, pub H);
 
 pub fn find<H: Copy>(routes: &[Route<H>], method: &str, path: &str) -> Option<H> {
-    routes.iter().find(|Route(it, _)| it.path == path && it.method == method).map(|route| route.1)
+    routes.iter().find_map(|Route(operation, handler)| {
+        (operation.path == path && operation.method == method).then_some(*handler)
+    })
 }
 
 /// For routes whose path goes on: the handler, and the rest of the path.
@@ -50,8 +52,9 @@ pub fn find_prefix<'p, H: Copy>(
     method: &str,
     path: &'p str,
 ) -> Option<(H, &'p str)> {
-    let mut fitting = routes.iter().filter(|route| route.0.method == method);
-    fitting.find_map(|route| Some((route.1, path.strip_prefix(route.0.path)?)))
+    let mut fitting = routes.iter().filter(|Route(operation, _)| operation.method == method);
+    fitting
+        .find_map(|Route(operation, handler)| Some((*handler, path.strip_prefix(operation.path)?)))
 }
 
 pub fn operations<H>(routes: &[Route<H>]) -> impl Iterator<Item = Operation> {
