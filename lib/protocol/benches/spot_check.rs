@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 const REPEATS: u128 = 200;
 const HOLDER: BlobberId = BlobberId([7; 32]);
 
-type Case = fn(&[u8], &mut Draw) -> Result<()>;
+type Benchmark = fn(&[u8], &mut Draw) -> Result<()>;
 
 fn two_hashes(chunk: &[u8], _: &mut Draw) -> Result<()> {
     for _ in 0..2 {
@@ -40,7 +40,7 @@ fn with_a_new_stream(chunk: &[u8], draw: &mut Draw) -> Result<()> {
 fn main() -> Result<()> {
     let mut draw = Draw::new(0, "bench");
     let chunk = draw.bytes(64 << 10);
-    let cases: [(&str, Case); 3] = [
+    let cases: [(&str, Benchmark); 3] = [
         ("two SHA-256 of 288 bytes", two_hashes),
         ("make, answer, verify", whole_check),
         ("the same, seeding a generator", with_a_new_stream),

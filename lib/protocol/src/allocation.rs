@@ -59,9 +59,13 @@ pub struct Demand {
 
 impl Demand {
     pub fn at_any_price(data_shards: u64, parity_shards: u64, size: u64) -> Self {
-        let read_price_range = PriceRange::ANY;
-        let write_price_range = PriceRange::ANY;
-        Self { data_shards, parity_shards, size, read_price_range, write_price_range }
+        Self {
+            data_shards,
+            parity_shards,
+            size,
+            read_price_range: PriceRange::ANY,
+            write_price_range: PriceRange::ANY,
+        }
     }
 
     pub fn at_any_write_price(self) -> Self {

@@ -127,10 +127,10 @@ impl AuditResult {
             all.extend(more);
             all.truncate(GROUPS_PER_RESULT);
         }
-        self.hit = self.hit + other.hit;
-        self.miss = self.miss + other.miss;
-        self.fail = self.fail + other.fail;
-        self.bytes = self.bytes + other.bytes;
+        self.hit += other.hit;
+        self.miss += other.miss;
+        self.fail += other.fail;
+        self.bytes += other.bytes;
         for loser in other.losers {
             if !self.has_lost(loser.blobber) {
                 self.losers.push(loser);

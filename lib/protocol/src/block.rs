@@ -76,13 +76,22 @@ pub struct Block {
 }
 
 impl Block {
+    pub(crate) fn transaction_tree(&self) -> TransactionTree {
+        TransactionTree::new(self.transactions.iter().map(|transaction| transaction.hash))
+    }
+
+    pub(crate) fn receipt_tree(&self) -> TransactionTree {
+        TransactionTree::new(self.receipts.iter().map(Receipt::hash))
+    }
+
     /// The header with its counts, roots and hashes computed from the body and `events`.
     pub fn header_for(&self, events: &[Event]) -> Header {
+        let transactions = self.transaction_tree();
+        let receipts = self.receipt_tree();
         let mut header = Header {
             num_txns: self.transactions.len() as u64,
-            merkle_tree_root: TransactionTree::new(self.transactions.iter().map(|t| t.hash)).root(),
-            receipt_merkle_tree_root: TransactionTree::new(self.receipts.iter().map(Receipt::hash))
-                .root(),
+            merkle_tree_root: transactions.root(),
+            receipt_merkle_tree_root: receipts.root(),
             body_hash: Hash::sha256(&[&encode(&(&self.transactions, &self.receipts, events))]),
             ..self.header.clone()
         };

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::block::{Block, Header};
-use crate::merkle::{MerklePath, TransactionTree};
+use crate::merkle::MerklePath;
 use crate::transaction::{Receipt, Transaction};
 
 /// A transaction with its receipt, as Züs shows one that is in a block.
@@ -57,8 +57,8 @@ impl Confirmation {
     /// Confirms the transaction at `index` in a block.
     pub fn new(block: &Block, index: usize) -> Option<Self> {
         let txn = Executed::new(block.transactions.get(index)?, block.receipts.get(index)?);
-        let transactions = TransactionTree::new(block.transactions.iter().map(|t| t.hash));
-        let receipts = TransactionTree::new(block.receipts.iter().map(Receipt::hash));
+        let transactions = block.transaction_tree();
+        let receipts = block.receipt_tree();
         let header = &block.header;
         Some(Self {
             hash: txn.transaction.hash,

@@ -21,6 +21,7 @@ pub mod audit;
 pub mod block;
 pub mod calls;
 pub mod challenge;
+mod choice;
 pub mod confirmation;
 pub mod custody;
 pub mod event;

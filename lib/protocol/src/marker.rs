@@ -59,10 +59,9 @@ impl WriteMarker {
         let previous = OrBlank(&self.prev_allocation_root);
         let meta = OrBlank(&self.file_meta_root);
         let Self { allocation_id, blobber_id, client_id, size, chain_size, timestamp, .. } = self;
-        let (chain, chain_size) = match self.chain_hash {
-            Some(hash) => (format!("{hash}:"), format!("{chain_size}:")),
-            None => Default::default(),
-        };
+        // Without a chain hash, the chain's size is left out too.
+        let chain = self.chain_hash.map(|hash| format!("{hash}:")).unwrap_or_default();
+        let chain_size = self.chain_hash.map(|_| format!("{chain_size}:")).unwrap_or_default();
         Hash::of_text(format_args!(
             "{root}:{previous}:{meta}:{chain}{allocation_id}:{blobber_id}:{client_id}:{size}:{chain_size}{timestamp}"
         ))

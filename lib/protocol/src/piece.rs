@@ -13,6 +13,7 @@ use holdfast_store::encode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::allocation::Allocation;
 use crate::audit::Ring;
 use crate::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 use crate::shard::SignedShard;
@@ -29,13 +30,11 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn of(allocation: &crate::allocation::Allocation, shard: &SignedShard) -> Self {
-        let digest = shard.actual_file_hash;
-        let shard_size = shard.size;
+    pub fn of(allocation: &Allocation, shard: &SignedShard) -> Self {
         Self {
             allocation_id: allocation.id,
-            digest,
-            shard_size,
+            digest: shard.actual_file_hash,
+            shard_size: shard.size,
             data_shards: allocation.data_shards,
         }
     }
@@ -187,6 +186,7 @@ impl SignedPiece {
     /// Checks the limit, the signature, the id, the hash and the size, and returns the piece key.
     pub fn verify(&self, ring: &Ring, place: (&Layout, u64, u64), hash: Hash) -> Result<PublicKey> {
         self.limit.verify(ring, place)?;
+        let (layout, segment, _) = place;
         let refuse = |cause: &str| Err(holdfast_base::Error::invalid("invalid_piece_hash", cause));
         match self.limit.piece_key.filter(|_| self.limit.action == Action::Put) {
             None => refuse("the order limit is not one to store a piece"),
@@ -196,7 +196,7 @@ impl SignedPiece {
             Some(_) if self.piece_id != self.limit.piece_id => {
                 refuse("the piece hash is of another piece")
             }
-            Some(_) if self.size != place.0.piece_size(place.1) => {
+            Some(_) if self.size != layout.piece_size(segment) => {
                 refuse("the piece is not of the signed size")
             }
             Some(_) if self.hash != hash => refuse("the piece does not have the signed hash"),

@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::RemotePath;
+use crate::choice::choices;
 use crate::market::Content;
 use crate::provider::Provider;
 use crate::reputation::Standing;
@@ -14,7 +15,7 @@ use crate::slot::Slot;
 /// The most lost files that a report names. It counts them all.
 pub const LOST_FILES_NAMED: usize = 100;
 
-crate::settings::choices! {
+choices! {
     Cause {
         MissedChallenges "missed_challenges",
         Excluded "excluded",
@@ -27,7 +28,7 @@ crate::settings::choices! {
     }
 }
 
-crate::settings::choices! {
+choices! {
     RepairState {
         /// The slot is on offer, or its data is on the way.
         Open "open",

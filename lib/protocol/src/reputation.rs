@@ -44,7 +44,8 @@ impl Reputation {
             self.flagged_slow = result.is_slow();
         }
         if result.outcome == SpotOutcome::Passed {
-            (self.failures_in_a_row, self.excluded_until) = Default::default();
+            self.failures_in_a_row = 0;
+            self.excluded_until = LiveTime::default();
             return;
         }
         self.failures_in_a_row += 1;

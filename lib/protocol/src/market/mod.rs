@@ -17,12 +17,13 @@ pub use window::{INTERVALS, Window};
 
 use crate::allocation::Demand;
 use crate::challenge::Ticket;
+use crate::choice::choices;
 pub use crate::settings::market::{Curve, Mechanism, Pay2Play};
 
 /// New requests are refused while this many slots are open, since each costs every block a little.
 pub const MAX_OPENINGS: u64 = 4096;
 
-crate::settings::choices! {
+choices! {
     RequestState {
         Open "open",
         /// Every slot was filled.

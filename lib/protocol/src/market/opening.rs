@@ -15,6 +15,8 @@ use crate::provider::{Endpoint, Provider, full_url};
 use crate::settings::ChainSettings;
 use crate::slot::Slot;
 
+const OUTSIDE_WINDOW: &str = "the slot's window does not reach it yet";
+
 /// What a slot's next holder must have.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Content {
@@ -120,19 +122,30 @@ impl Opening {
         blobber: BlobberId,
         settings: &ChainSettings,
     ) -> Result<u64, &'static str> {
-        let is_free = |lane: &u64| self.reservations.iter().all(|taken| taken.lane != *lane);
-        let mut free = (0..settings.reservations_per_slot).filter(is_free).peekable();
-        let outside = "the slot's window does not reach it yet";
         match self.mechanism {
             Mechanism::Race => Ok(0),
-            Mechanism::Window => self.window.holds(blobber, 0).then_some(0).ok_or(outside),
-            _ if self.reservation_of(blobber).is_some() => Err("it holds a reservation already"),
-            _ if self.last_reserver == Some((blobber, 2)) => {
-                Err("it has reserved the slot twice in a row")
-            }
-            _ if free.peek().is_none() => Err("every reservation is taken"),
-            _ => free.find(|lane| self.window.holds(blobber, *lane)).ok_or(outside),
+            Mechanism::Window => self.window.holds(blobber, 0).then_some(0).ok_or(OUTSIDE_WINDOW),
+            Mechanism::Reservations => self.lane_to_reserve(blobber, settings),
         }
+    }
+
+    fn lane_to_reserve(
+        &self,
+        blobber: BlobberId,
+        settings: &ChainSettings,
+    ) -> Result<u64, &'static str> {
+        if self.reservation_of(blobber).is_some() {
+            return Err("it holds a reservation already");
+        }
+        if self.last_reserver == Some((blobber, 2)) {
+            return Err("it has reserved the slot twice in a row");
+        }
+        let is_free = |lane: &u64| self.reservations.iter().all(|taken| taken.lane != *lane);
+        let mut free = (0..settings.reservations_per_slot).filter(is_free).peekable();
+        if free.peek().is_none() {
+            return Err("every reservation is taken");
+        }
+        free.find(|lane| self.window.holds(blobber, *lane)).ok_or(OUTSIDE_WINDOW)
     }
 
     /// Checks all else that it takes to hold the slot: room, price, stake and history.

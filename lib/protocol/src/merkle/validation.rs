@@ -30,7 +30,7 @@ fn levels(mut run: Range<u64>, mut width: u64) -> impl Iterator<Item = Level> {
             let left = (run.start % 2 == 1).then(|| run.start - 1);
             let right = (run.end % 2 == 1 && run.end < width).then_some(run.end);
             let level = Level { start, left, right };
-            start = start + width;
+            start += width;
             width = width.div_ceil(2);
             run = run.start / 2..run.end.div_ceil(2);
             level

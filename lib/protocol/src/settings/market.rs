@@ -1,6 +1,8 @@
 //! The market's settings that are one of a few words.
 
-super::choices! {
+use crate::choice::choices;
+
+choices! {
     /// Who may go for an open slot, and when.
     Mechanism {
         /// Everyone, at once.
@@ -12,7 +14,7 @@ super::choices! {
     }
 }
 
-super::choices! {
+choices! {
     /// What a client stakes on its request starting.
     Pay2Play {
         /// Part of the price: burned on expiry, and otherwise paid to the holders at the end.
@@ -22,7 +24,7 @@ super::choices! {
     }
 }
 
-super::choices! {
+choices! {
     /// How the share of eligible addresses grows.
     Curve {
         /// Through the dispersal at half time.

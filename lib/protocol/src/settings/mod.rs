@@ -2,6 +2,7 @@
 
 mod keys;
 pub(crate) mod market;
+mod ranges;
 mod unknown;
 mod values;
 mod yaml;
@@ -13,7 +14,6 @@ use holdfast_base::{Error, Result};
 pub use keys::{ChainSettings, NodeSettings};
 use serde::{Deserialize, Serialize};
 pub use values::Factor;
-pub(crate) use values::{choices, choose};
 pub use yaml::{SettingEntries, SettingEntry};
 
 /// The text of the default settings file.
@@ -75,7 +75,7 @@ impl Settings {
             self.set(path, value.as_deref().unwrap_or_default())
                 .map_err(|error| error.about(format_args!("{file}:{line}")))?;
         }
-        unknown::announce(file, &unused);
+        unknown::warn_of_unused(file, &unused);
         Ok(())
     }
 

@@ -35,7 +35,7 @@ fn known_paths() -> impl Iterator<Item = &'static str> {
 }
 
 /// The one of `known` that `path` may be a typo of, or that belongs in another section.
-fn meant<'a>(path: &str, known: &[&'a str]) -> Option<&'a str> {
+fn likely_meant<'a>(path: &str, known: &[&'a str]) -> Option<&'a str> {
     let name = last_name(path);
     let section = &path[..path.len() - name.len()];
     let siblings = known.iter().filter_map(|known| known.strip_prefix(section));
@@ -60,7 +60,7 @@ pub(super) fn refusal(path: &str) -> Error {
         return Error::usage(format!("`{path}` is a section; its keys are {keys}"));
     }
     let (section, name) = path.rsplit_once('.').unwrap_or(("", path));
-    let hint = match meant(path, &known) {
+    let hint = match likely_meant(path, &known) {
         Some(key) => format!("; did you mean `{key}`?"),
         None if section.is_empty() => format!("; the sections are {}", inside("")),
         None => String::new(),
@@ -74,23 +74,24 @@ pub(super) fn refusal(path: &str) -> Error {
 pub(super) fn is_unused(path: &str) -> bool {
     let contract = first_name(path);
     if SHARED.contains(&contract) {
-        let rival = |known: &&str| SHARED.contains(&first_name(known)) || !known.contains('.');
-        let rivals: Vec<_> = known_paths().filter(rival).collect();
-        return LOOKALIKES.contains(&path) || meant(path, &rivals).is_none();
+        let is_candidate =
+            |known: &&str| SHARED.contains(&first_name(known)) || !known.contains('.');
+        let candidates: Vec<_> = known_paths().filter(is_candidate).collect();
+        return LOOKALIKES.contains(&path) || likely_meant(path, &candidates).is_none();
     }
     // The name of every Züs contract ends so.
     contract.ends_with("sc") && nearest(contract, all_keys().map(first_name)).is_none()
 }
 
 /// Warns of a file's unused keys, once however often a process reads that file.
-pub(super) fn announce(file: &str, unused: &[&str]) {
-    static ANNOUNCED: Mutex<BTreeSet<Hash>> = Mutex::new(BTreeSet::new());
+pub(super) fn warn_of_unused(file: &str, unused: &[&str]) {
+    static WARNED: Mutex<BTreeSet<Hash>> = Mutex::new(BTreeSet::new());
     if unused.is_empty() {
         return;
     }
     let keys = clip(&unused.join(", "), NOTICE_CHARS);
     let notice = format!("{file}: holdfast does not use {keys}");
-    if ANNOUNCED.lock().unwrap_or_else(PoisonError::into_inner).insert(Hash::of(&notice)) {
+    if WARNED.lock().unwrap_or_else(PoisonError::into_inner).insert(Hash::of(&notice)) {
         tracing::warn!("{notice}");
     }
 }
