@@ -15,7 +15,8 @@
 //! use holdfast_store::{MemoryStore, Space};
 //!
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "auditor01");
-//! let (keys, owner) = (KeyPair::derive(0, "auditor01"), KeyPair::derive(0, "owner"));
+//! let keys = KeyPair::derive(0, "auditor01");
+//! let owner = KeyPair::derive(0, "owner");
 //! let application = AddAuditor::warranted(keys.id(), "/auditor01", &owner);
 //! let auditor = holdfast_auditor::Auditor::new(space, keys, application, NodeSettings::default());
 //! assert!(!auditor.is_registered()?);
@@ -29,7 +30,6 @@ mod pieces;
 mod repair;
 pub mod routes;
 mod spot;
-mod tables;
 
 use holdfast_base::{AllocationId, Draw, ErrorKind, KeyPair, LiveTime, Result};
 use holdfast_client::{Client, Inspection};
@@ -38,9 +38,19 @@ use holdfast_protocol::calls::Call;
 use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_provider::Outbox;
-use holdfast_store::{Draft, Space};
+use holdfast_store::{Draft, Space, Table};
 
-use crate::tables::REGISTERED;
+// Each table stands beside the code that uses it. No tag may be used twice:
+//
+//   0x01  REGISTERED    here           0x10  PROGRESS           epoch
+//   0x02  LAST_CHECKED  spot           0x11  QUEUED_CONTAINERS  epoch
+//   0x03  APPLICANTS    admission      0x12  QUEUED_GROUPS      epoch
+//   0x20  TROUBLED      repair::state  0x13  TASKS              epoch
+//   0x21  REBUILT       repair::state  0x14  RESULTS            epoch
+//   0x22  LOST          repair::state  0xf0 and above           the outbox
+
+/// False from when it has applied until the chain lists it.
+const REGISTERED: Table<(), bool> = Table::new(0x01);
 
 /// With a sharder further behind than this, holders may have dropped the versions that it shows.
 const TOLERATED_LAG: u64 = 10;
@@ -52,8 +62,8 @@ pub struct Auditor {
     settings: NodeSettings,
 }
 
-/// One round of an auditor's work.
-struct Shift<'a> {
+/// What all of an auditor's work in one round shares: the chain as it saw it, and the rows it wrote.
+struct StepContext<'a> {
     auditor: &'a Auditor,
     env: Env<'a>,
     client: Client<'a>,
@@ -87,34 +97,45 @@ impl Auditor {
     pub fn step(&self, env: Env<'_>) -> Result<LiveTime> {
         let client = Client::of_node(env.peers, &self.keys);
         let (ring, head) = client.ask(|chain| Ok((chain.ring()?, chain.head()?.round)))?;
-        let mut shift = Shift { auditor: self, env, client, ring, draft: self.space.draft() };
-        for ((), confirmation) in self.outbox().collect(&mut shift.draft, env)? {
-            if !confirmation.txn.succeeded() {
-                tracing::debug!(
-                    "an auditor's call was refused: {}",
-                    confirmation.txn.transaction_output
-                );
-            }
-        }
-        let is_listed = shift.ring.key_of(self.keys.id()).is_some();
-        let known = REGISTERED.get(&shift.draft, &())?;
-        if known.is_none() {
-            shift.send(&self.application)?;
-        }
-        if known != Some(is_listed) {
-            REGISTERED.put(&mut shift.draft, &(), &is_listed);
-        }
+        let mut context =
+            StepContext { auditor: self, env, client, ring, draft: self.space.draft() };
+        context.collect_confirmations()?;
+        let is_listed = context.register()?;
         if is_listed && head.0 + TOLERATED_LAG >= env.now.round.0 {
             for duty in [epoch::step, spot::step, admission::step, repair::step] {
-                shift.attempt(duty)?;
+                context.attempt(duty)?;
             }
         }
-        shift.draft.commit()?;
+        context.draft.commit()?;
         self.outbox().send(&self.space, env).map(|_| env.now.live)
     }
 }
 
-impl<'a> Shift<'a> {
+impl<'a> StepContext<'a> {
+    fn collect_confirmations(&mut self) -> Result<()> {
+        for ((), confirmation) in self.auditor.outbox().collect(&mut self.draft, self.env)? {
+            let call = confirmation.txn;
+            if !call.succeeded() {
+                tracing::debug!("an auditor's call was refused: {}", call.transaction_output);
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies to the chain, unless it has. Returns whether the chain lists it.
+    fn register(&mut self) -> Result<bool> {
+        let auditor = self.auditor;
+        let is_listed = self.ring.key_of(auditor.keys.id()).is_some();
+        let known = REGISTERED.get(&self.draft, &())?;
+        if known.is_none() {
+            self.send(&auditor.application)?;
+        }
+        if known != Some(is_listed) {
+            REGISTERED.put(&mut self.draft, &(), &is_listed);
+        }
+        Ok(is_listed)
+    }
+
     /// Does a piece of work, or none of it: after a refusal it is tried again in a later round.
     fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let savepoint = self.draft.savepoint();

@@ -10,10 +10,11 @@ use holdfast_protocol::audit::Ring;
 use holdfast_protocol::piece::{Action, Layout, hash_piece};
 use holdfast_protocol::repair::Effort;
 use holdfast_protocol::shard::SignedShard;
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_tzhash::Hasher;
 
-use crate::Shift;
+use crate::StepContext;
 
 /// Whether an error shows that a holder lacks what it signed for. Any other counts as silence,
 /// which is punished only if it lasts.
@@ -24,28 +25,29 @@ pub fn shows_loss(error: &Error) -> bool {
     )
 }
 
-/// What speaks for a piece that hashes to the validation root in its slot's signed tree.
+/// What authenticates a piece that hashes to the validation root in its slot's signed tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Voucher {
+enum PieceAuth {
     /// Its limit, signature, id, hash and size are all right, under this piece key.
     Key(PublicKey),
     /// It came without them, as the SDK's do, so the root stands in.
-    Root,
-    Flawed,
+    RootOnly,
+    /// It came with them, and one is wrong.
+    Invalid,
 }
 
 /// The places of k pieces that share a key, where one without any goes with every key.
-fn agreeing(vouchers: &[Voucher], k: usize) -> Option<Vec<usize>> {
-    let with = |key: &Voucher| {
-        let fits = |place: &usize| [*key, Voucher::Root].contains(&vouchers[*place]);
-        Some(Vec::from_iter((0..vouchers.len()).filter(fits).take(k)))
+fn sharing_a_key(auths: &[PieceAuth], k: usize) -> Option<Vec<usize>> {
+    let with = |key: &PieceAuth| {
+        let fits = |place: &usize| [*key, PieceAuth::RootOnly].contains(&auths[*place]);
+        Some(Vec::from_iter((0..auths.len()).filter(fits).take(k)))
             .filter(|places| places.len() == k)
     };
-    vouchers.iter().filter(|voucher| **voucher != Voucher::Flawed).find_map(with)
+    auths.iter().filter(|auth| **auth != PieceAuth::Invalid).find_map(with)
 }
 
 /// Takes out the faster of two that are drawn at random.
-fn power_of_two(
+fn take_faster_of_two(
     slots: &mut Vec<usize>,
     latency: impl Fn(usize) -> u64,
     draw: &mut Draw,
@@ -55,7 +57,7 @@ fn power_of_two(
     Some(slots.remove(faster))
 }
 
-pub struct Gatherer {
+pub struct PieceFetcher {
     action: Action,
     ring: Ring,
     draw: Draw,
@@ -65,20 +67,20 @@ pub struct Gatherer {
     pub effort: Effort,
 }
 
-impl Gatherer {
+impl PieceFetcher {
     pub fn new(
-        shift: &Shift<'_>,
+        context: &StepContext<'_>,
         inspection: &Inspection<'_>,
         action: Action,
         effort: Effort,
     ) -> Self {
-        let latency = |slot: &holdfast_protocol::slot::Slot| {
-            let holder = shift.ask(|chain| chain.blobber(slot.blobber_id));
+        let latency = |slot: &Slot| {
+            let holder = context.ask(|chain| chain.blobber(slot.blobber_id));
             holder.map_or(u64::MAX, |holder| holder.reputation.spot_checks.mean_latency_ms())
         };
         let view = &inspection.view;
-        let ring = shift.ring.clone();
-        let draw = shift.draw(format_args!("the pieces of {}", view.allocation.id));
+        let ring = context.ring.clone();
+        let draw = context.draw(format_args!("the pieces of {}", view.allocation.id));
         Self {
             action,
             ring,
@@ -90,7 +92,7 @@ impl Gatherer {
     }
 
     /// One slot's own piece, if it hashes to the root that the owner signed.
-    pub fn own(
+    pub fn fetch_piece(
         &mut self,
         inspection: &Inspection<'_>,
         slot: usize,
@@ -100,71 +102,75 @@ impl Gatherer {
     ) -> Result<Proven> {
         let layout = Layout::of(&inspection.view.allocation, shard);
         let blocks = layout.blocks(segment);
-        let bytes = layout.bytes(&layout.blocks(segment));
+        let bytes = layout.bytes(&blocks);
+        let length = bytes.end - bytes.start;
         let fetched = inspection.fetch(slot, path, shard, blocks, self.action);
-        let came = fetched.as_ref().map_or_else(|error| error.code() == "invalid_blocks", |_| true);
-        if came {
+        let has_arrived = match &fetched {
+            Ok(_) => true,
+            Err(error) => error.code() == "invalid_blocks",
+        };
+        if has_arrived {
             self.effort.pieces_downloaded += 1;
             self.effort.pieces_rejected += u64::from(fetched.is_err());
-            self.effort.bytes_downloaded += bytes.end - bytes.start;
-            self.effort.peak_bytes = self.effort.peak_bytes.max(bytes.end - bytes.start);
+            self.effort.bytes_downloaded += length;
+            self.effort.peak_bytes = self.effort.peak_bytes.max(length);
         }
-        fetched.inspect_err(|error| self.note(slot, path, error))
+        fetched.inspect_err(|error| self.note_if_bad(slot, path, error))
     }
 
-    fn note(&mut self, slot: usize, path: &RemotePath, error: &Error) {
+    fn note_if_bad(&mut self, slot: usize, path: &RemotePath, error: &Error) {
         if shows_loss(error) {
             self.bad.entry(slot).or_insert_with(|| format!("its piece of {path} is bad: {error}"));
         }
     }
 
-    fn vouched(
+    fn fetch_with_auth(
         &mut self,
         inspection: &mut Inspection<'_>,
         slot: usize,
         path: &RemotePath,
         segment: u64,
-    ) -> Result<(Bytes, Voucher)> {
-        let file = inspection.file(slot, path).inspect_err(|error| self.note(slot, path, error))?;
+    ) -> Result<(Bytes, PieceAuth)> {
+        let file =
+            inspection.file(slot, path).inspect_err(|error| self.note_if_bad(slot, path, error))?;
         let shard = file.ok_or_else(|| Error::not_found(format!("it has no {path}")))?.shard;
-        let Proven { data, signed } = self.own(inspection, slot, path, &shard, segment)?;
+        let Proven { data, signed } =
+            self.fetch_piece(inspection, slot, path, &shard, segment)?;
         let place = (&Layout::of(&inspection.view.allocation, &shard), segment, slot as u64);
-        let key = signed.map(|signed| signed.verify(&self.ring, place, hash_piece(&data)));
-        Ok((data, key.map_or(Voucher::Root, |key| key.map_or(Voucher::Flawed, Voucher::Key))))
+        let auth = match signed.map(|signed| signed.verify(&self.ring, place, hash_piece(&data))) {
+            Some(Ok(key)) => PieceAuth::Key(key),
+            Some(Err(_)) => PieceAuth::Invalid,
+            None => PieceAuth::RootOnly,
+        };
+        Ok((data, auth))
     }
 
-    /// k pieces, each in its slot's place, from `sources`. Those that are `reluctant` are asked last.
-    pub fn gather(
+    /// k pieces, each in its slot's place, from `sources`. Those in `ask_last` come after the rest.
+    pub fn fetch_segment(
         &mut self,
         inspection: &mut Inspection<'_>,
         path: &RemotePath,
         segment: u64,
         sources: &[usize],
-        reluctant: &[usize],
+        ask_last: &[usize],
     ) -> Result<Vec<Option<Bytes>>> {
-        let is_doubtful = |slot: &usize| {
-            let record = &inspection.view.slots[*slot];
-            reluctant.contains(slot)
-                || self.bad.contains_key(slot)
-                || record.failed_audit
-                || record.vacant
-        };
+        let is_last_resort =
+            |slot: &usize| ask_last.contains(slot) || self.is_suspect(inspection, *slot);
         let (mut last, mut first): (Vec<usize>, Vec<usize>) =
-            sources.iter().copied().partition(is_doubtful);
+            sources.iter().copied().partition(is_last_resort);
         let k = inspection.code.data_shards();
         let mut good = Vec::new();
-        let mut vouchers = Vec::new();
+        let mut auths = Vec::new();
         let mut problem = String::new();
         let chosen = loop {
-            if let Some(places) = agreeing(&vouchers, k) {
+            if let Some(places) = sharing_a_key(&auths, k) {
                 break places;
             }
             let can_be_enough = good.len() + first.len() + last.len() >= k;
             let pool = if first.is_empty() { &mut last } else { &mut first };
-            let Some(slot) = power_of_two(pool, |slot| self.latencies[slot], &mut self.draw)
-                .filter(|_| can_be_enough)
-            else {
-                // Keys can differ for good, as when two auditors gave them. The roots still vouch.
+            let drawn = take_faster_of_two(pool, |slot| self.latencies[slot], &mut self.draw);
+            let Some(slot) = drawn.filter(|_| can_be_enough) else {
+                // Keys can differ for good, as when two auditors gave them. The roots still hold.
                 if good.len() >= k {
                     break Vec::from_iter(0..k);
                 }
@@ -173,20 +179,27 @@ impl Gatherer {
                     format!("segment {segment} needs {k} good pieces, and fewer are left{problem}"),
                 ));
             };
-            match self.vouched(inspection, slot, path, segment) {
-                Ok((data, voucher)) => {
+            match self.fetch_with_auth(inspection, slot, path, segment) {
+                Ok((data, auth)) => {
                     good.push((slot, data));
-                    vouchers.push(voucher);
+                    auths.push(auth);
                 }
                 Err(error) => problem = format!("; shard {slot}: {error}"),
             }
         };
+        let in_memory = good.iter().map(|(_, data)| data.len() as u64).sum();
+        self.effort.peak_bytes = self.effort.peak_bytes.max(in_memory);
         self.effort.pieces_rejected += (good.len() - k) as u64;
-        self.effort.peak_bytes =
-            self.effort.peak_bytes.max(good.iter().map(|(_, data)| data.len() as u64).sum());
         let mut pieces = vec![None; inspection.code.shards()];
-        chosen.into_iter().for_each(|place| pieces[good[place].0] = Some(good[place].1.clone()));
+        for (slot, data) in chosen.into_iter().map(|place| &good[place]) {
+            pieces[*slot] = Some(data.clone());
+        }
         Ok(pieces)
+    }
+
+    fn is_suspect(&self, inspection: &Inspection<'_>, slot: usize) -> bool {
+        let record = &inspection.view.slots[slot];
+        self.bad.contains_key(&slot) || record.failed_audit || record.vacant
     }
 }
 
@@ -223,18 +236,21 @@ mod tests {
 
     #[test]
     fn pieces_are_fetched_until_k_share_a_key_even_if_the_odd_one_came_first() {
-        let [odd, usual] = [1, 2].map(|byte| Voucher::Key(PublicKey([byte; 32])));
-        assert_eq!(agreeing(&[odd, usual], 2), None);
-        assert_eq!(agreeing(&[odd, usual, usual], 2), Some(vec![1, 2]));
-        assert_eq!(agreeing(&[usual, Voucher::Root], 2), Some(vec![0, 1]));
-        assert_eq!(agreeing(&[Voucher::Flawed, Voucher::Flawed, Voucher::Root], 2), None);
+        let [odd, usual] = [1, 2].map(|byte| PieceAuth::Key(PublicKey([byte; 32])));
+        assert_eq!(sharing_a_key(&[odd, usual], 2), None);
+        assert_eq!(sharing_a_key(&[odd, usual, usual], 2), Some(vec![1, 2]));
+        assert_eq!(sharing_a_key(&[usual, PieceAuth::RootOnly], 2), Some(vec![0, 1]));
+        assert_eq!(
+            sharing_a_key(&[PieceAuth::Invalid, PieceAuth::Invalid, PieceAuth::RootOnly], 2),
+            None
+        );
     }
 
     #[test]
     fn the_slowest_of_several_is_never_the_first_choice() {
         let mut firsts = [0; 4];
         for seed in 0..600 {
-            let first = power_of_two(
+            let first = take_faster_of_two(
                 &mut vec![0, 1, 2, 3],
                 |slot| slot as u64,
                 &mut Draw::new(seed, "test"),

@@ -8,7 +8,7 @@ use holdfast_protocol::piece::Layout;
 
 use crate::Auditor;
 
-struct Call<'a> {
+struct RouteContext<'a> {
     auditor: &'a Auditor,
     env: Env<'a>,
     url: &'a str,
@@ -16,16 +16,17 @@ struct Call<'a> {
     request: &'a Request,
 }
 
-type Handler = fn(&Call<'_>) -> Result<Response>;
+type Handler = fn(&RouteContext<'_>) -> Result<Response>;
 
 const ROUTES: &[Route<Handler>] = routes! {
-    (call);
+    (context);
     /// Order limits for a file's pieces, which let its owner fetch them for a repair.
     POST "/v1/orders/" [] {Layout} => orders;
 };
 
-fn orders(call: &Call<'_>) -> Result<impl Reply> {
-    call.auditor.orders(call.env, call.url, &call.caller, &call.request.json("the file's layout")?)
+fn orders(context: &RouteContext<'_>) -> Result<impl Reply> {
+    let layout = context.request.json("the file's layout")?;
+    context.auditor.orders(context.env, context.url, &context.caller, &layout)
 }
 
 /// Answers a request to the auditor at `url`, or returns `None` for a route that it lacks.
@@ -39,7 +40,7 @@ pub fn route(
         return Ok(None);
     };
     let caller = holdfast_provider::caller(allocation, &request.header_fields())?;
-    handler(&Call { auditor, env, url, caller, request }).map(Some)
+    handler(&RouteContext { auditor, env, url, caller, request }).map(Some)
 }
 
 pub fn describe(document: &mut Document) {

@@ -2,46 +2,53 @@
 
 use std::cmp::Reverse;
 
-use holdfast_base::Result;
+use holdfast_base::{AllocationId, Result, limits};
 use holdfast_client::{Inspection, SpotCheck};
 use holdfast_protocol::audit::ReportChecks;
 use holdfast_protocol::spot::rendezvous;
+use holdfast_store::Table;
 
-use crate::Shift;
-use crate::tables::LAST_CHECKED;
+use crate::StepContext;
 
-pub fn step(shift: &mut Shift<'_>) -> Result<()> {
-    let settings = shift.settings();
+/// The allocation that it last spot-checked.
+const LAST_CHECKED: Table<(), Option<AllocationId>> = Table::new(0x02);
+
+pub fn step(context: &mut StepContext<'_>) -> Result<()> {
+    let settings = context.settings();
     if settings.spot_check_holders == 0
-        || !shift.env.now.round.0.is_multiple_of(settings.spot_check_interval)
+        || !context.env.now.round.0.is_multiple_of(settings.spot_check_interval)
     {
         return Ok(());
     }
-    let last = LAST_CHECKED.get_or_default(&shift.draft, &())?;
-    let mut next = shift.ask(|chain| chain.containers(last))?;
-    if last.is_some() && next.len() < holdfast_base::limits::PAGE {
-        next.extend(
-            shift.ask(|chain| chain.containers(None))?.into_iter().filter(|id| Some(*id) <= last),
-        );
-    }
-    for id in next {
-        LAST_CHECKED.put(&mut shift.draft, &(), &Some(id));
-        if shift.guards(id)
-            && let Some(mut inspection) = shift.inspect(id)?
+    for id in next_allocations(context)? {
+        LAST_CHECKED.put(&mut context.draft, &(), &Some(id));
+        if context.guards(id)
+            && let Some(mut inspection) = context.inspect(id)?
         {
             let results =
-                Vec::from_iter(check(shift, &mut inspection)?.iter().map(|check| check.result));
+                Vec::from_iter(check(context, &mut inspection)?.iter().map(|check| check.result));
             if !results.is_empty() {
-                return shift.send(&ReportChecks { results });
+                return context.send(&ReportChecks { results });
             }
         }
     }
     Ok(())
 }
 
-fn check(shift: &Shift<'_>, inspection: &mut Inspection<'_>) -> Result<Vec<SpotCheck>> {
+/// A page of the allocations after the one last checked, going round to the first.
+fn next_allocations(context: &StepContext<'_>) -> Result<Vec<AllocationId>> {
+    let last = LAST_CHECKED.get_or_default(&context.draft, &())?;
+    let mut next = context.ask(|chain| chain.containers(last))?;
+    if last.is_some() && next.len() < limits::PAGE {
+        let first_page = context.ask(|chain| chain.containers(None))?;
+        next.extend(first_page.into_iter().filter(|id| Some(*id) <= last));
+    }
+    Ok(next)
+}
+
+fn check(context: &StepContext<'_>, inspection: &mut Inspection<'_>) -> Result<Vec<SpotCheck>> {
     let id = inspection.view.allocation.id;
-    let mut draw = shift.draw(format_args!("a spot check of {id}"));
+    let mut draw = context.draw(format_args!("a spot check of {id}"));
     let chunk = match inspection.draw_chunk(&mut draw) {
         Ok(chunk) => chunk,
         Err(failures) => return Ok(failures),
@@ -49,15 +56,11 @@ fn check(shift: &Shift<'_>, inspection: &mut Inspection<'_>) -> Result<Vec<SpotC
     let owner = chunk.path.lookup_hash(id);
     let mut holders = inspection.keepers();
     holders.sort_by_cached_key(|slot| {
-        Reverse(rendezvous(
-            owner,
-            chunk.index,
-            shift.ring.epoch,
-            inspection.view.slots[*slot].blobber_id,
-        ))
+        let holder = inspection.view.slots[*slot].blobber_id;
+        Reverse(rendezvous(owner, chunk.index, context.ring.epoch, holder))
     });
-    holders.truncate(shift.settings().spot_check_holders as usize);
+    holders.truncate(context.settings().spot_check_holders as usize);
     let check =
-        |slot| inspection.spot_check(slot, &chunk, shift.env.now.time, &mut draw).transpose();
+        |slot| inspection.spot_check(slot, &chunk, context.env.now.time, &mut draw).transpose();
     holders.into_iter().filter_map(check).collect()
 }

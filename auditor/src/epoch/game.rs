@@ -6,19 +6,20 @@
 //! B  ├── B1 ───┼── B2 ───┼─────── B3 ───────┤
 //! ```
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use holdfast_base::{BlobberId, Draw, Hash, Round};
 use holdfast_client::{Inspection, is_linear};
 use holdfast_protocol::audit::AuditResult;
-use holdfast_protocol::custody::{self, RangeQuery};
+use holdfast_protocol::custody::{Object, RangeQuery};
 use holdfast_protocol::{RemotePath, TzHash};
 use holdfast_tzhash::validate;
 use serde::{Deserialize, Serialize};
 
-use super::task::Object;
+use super::file::AuditedFile;
 use super::verdict::{Claim, Judge, Verdict, false_claim};
-use crate::Shift;
+use crate::StepContext;
 
 /// What a range and its hash cost on the wire.
 const RANGE_BYTES: u64 = 80;
@@ -41,12 +42,12 @@ pub struct Game {
     length: u64,
     object_hash: TzHash,
     cuts: [u64; 3],
-    /// A and B. The auditor takes an empty seat.
-    seats: [Option<Player>; 2],
+    /// A and B. The auditor plays a side that is empty.
+    sides: [Option<Player>; 2],
 }
 
 /// The three equations.
-fn agree(a: [TzHash; 3], b: [TzHash; 3], object: TzHash) -> bool {
+fn equations_hold(a: [TzHash; 3], b: [TzHash; 3], object: TzHash) -> bool {
     validate(a[0], [b[0], b[1]])
         && validate(b[2], [a[1], a[2]])
         && validate(object, a)
@@ -56,28 +57,28 @@ fn agree(a: [TzHash; 3], b: [TzHash; 3], object: TzHash) -> bool {
 /// Three points inside the object, all different where it is long enough.
 fn cut(length: u64, draw: &mut Draw) -> [u64; 3] {
     let mut cuts = [length; 3];
-    cuts.iter_mut()
-        .zip(draw.distinct(3, length.saturating_sub(1)))
-        .for_each(|(cut, inside)| *cut = inside + 1);
+    for (cut, inside) in cuts.iter_mut().zip(draw.distinct(3, length.saturating_sub(1))) {
+        *cut = inside + 1;
+    }
     cuts.sort_unstable();
     cuts
 }
 
 impl Game {
-    pub(super) fn new(
-        shift: &Shift<'_>,
+    pub fn new(
+        context: &StepContext<'_>,
         inspection: &Inspection<'_>,
-        object: &Object,
+        object: &AuditedFile,
         slot: usize,
         partner: Option<usize>,
         draw: &mut Draw,
     ) -> Self {
         // The last answer must come while the contract still takes this epoch's results.
-        let epoch = shift.ask(|chain| chain.settings()).map_or(0, |chain| chain.epoch_blocks);
-        let max_delay = shift.settings().max_delay.min((epoch / 2).saturating_sub(2));
-        let mut seat = |slot: usize| {
+        let epoch = context.ask(|chain| chain.settings()).map_or(0, |chain| chain.epoch_blocks);
+        let max_delay = context.settings().max_delay.min((epoch / 2).saturating_sub(2));
+        let mut player = |slot: usize| {
             let record = &inspection.view.slots[slot];
-            let round = shift.env.now.round;
+            let round = context.env.now.round;
             let due = [(); 3].map(|()| Some(Round(round.0 + draw.below(max_delay + 1))));
             Player {
                 slot,
@@ -87,9 +88,9 @@ impl Game {
                 answers: [None; 3],
             }
         };
-        let mut seats = [Some(seat(slot)), partner.map(seat)];
-        seats.rotate_left(draw.below(2) as usize);
-        let Object { path, file, member } = object;
+        let mut sides = [Some(player(slot)), partner.map(player)];
+        sides.rotate_left(draw.below(2) as usize);
+        let AuditedFile { path, file, member } = object;
         Self {
             path: path.clone(),
             meta_hash: member.meta_hash,
@@ -97,18 +98,20 @@ impl Game {
             length: member.size,
             object_hash: member.header(slot).unwrap_or_default().hash,
             cuts: cut(member.size, draw),
-            seats,
+            sides,
         }
     }
 
-    fn ranges(&self, seat: usize) -> [Range<u64>; 3] {
+    fn ranges(&self, side: usize) -> [Range<u64>; 3] {
         let [p1, p2, p3] = self.cuts;
-        let [first, second] = [[p2, p3], [p1, p2]][seat];
-        [0..first, first..second, second..self.length]
+        match side {
+            0 => [0..p2, p2..p3, p3..self.length],
+            _ => [0..p1, p1..p2, p2..self.length],
+        }
     }
 
     fn players(&self) -> impl Iterator<Item = &Player> {
-        self.seats.iter().flatten()
+        self.sides.iter().flatten()
     }
 
     pub fn has_request_due(&self, round: Round) -> bool {
@@ -121,12 +124,13 @@ impl Game {
 
     /// One request for each range that is due.
     pub fn ask(&mut self, inspection: &Inspection<'_>, round: Round, findings: &mut AuditResult) {
-        for (seat, ranges) in [0, 1].map(|seat| (seat, self.ranges(seat))) {
-            let Some(player) = &mut self.seats[seat] else { continue };
+        for side in [0, 1] {
+            let ranges = self.ranges(side);
+            let Some(player) = &mut self.sides[side] else { continue };
             for (part, range) in ranges.into_iter().enumerate() {
                 if player.due[part].take_if(|due| *due <= round).is_some() {
                     let query = RangeQuery {
-                        object: custody::Object { root: player.root, path: self.path.clone() },
+                        object: Object { root: player.root, path: self.path.clone() },
                         range,
                     };
                     player.answers[part] = inspection
@@ -138,10 +142,10 @@ impl Game {
         }
     }
 
-    /// The slot whose shard the auditor must hash, and the ranges, if it has a seat.
-    fn stand_in(&self) -> Option<(usize, [Range<u64>; 3])> {
-        let seat = self.seats.iter().position(Option::is_none)?;
-        Some((self.players().next()?.slot, self.ranges(seat)))
+    /// The slot whose shard the auditor must hash, and the ranges, if it plays a side.
+    fn auditor_ranges(&self) -> Option<(usize, [Range<u64>; 3])> {
+        let side = self.sides.iter().position(Option::is_none)?;
+        Some((self.players().next()?.slot, self.ranges(side)))
     }
 
     /// Falling silent at the tie-break must not save a liar. The other shards stand in for its own, if
@@ -150,77 +154,86 @@ impl Game {
         &self,
         judge: &mut Judge,
         inspection: &mut Inspection<'_>,
-        seat: usize,
+        side: usize,
         player: &Player,
         claims: &[Claim],
     ) -> Verdict {
         if !self.is_linear || player.answers == [None; 3] {
             return Verdict::Silent;
         }
-        let wanted = [(player.slot, self.ranges(seat))];
-        let mut rebuilt = judge.rebuild_hashes(inspection, &self.path, self.meta_hash, &wanted);
-        let truth = rebuilt.remove(&player.slot);
+        let wanted = [(player.slot, self.ranges(side))];
+        let rebuilt = judge.rebuild_hashes(inspection, &self.path, self.meta_hash, &wanted);
+        let truth = rebuilt.and_then(|mut rebuilt| rebuilt.remove(&player.slot));
         let truth = truth.filter(|parts| validate(self.object_hash, parts.iter().copied()));
         truth.and_then(|truth| false_claim(claims, truth, &self.path)).unwrap_or(Verdict::Silent)
     }
 
-    fn is_won(&self, stand_in: Option<&Vec<TzHash>>) -> Option<bool> {
-        let hashes = |seat: &Option<Player>| match seat {
+    fn is_won(&self, own_hashes: Option<&Vec<TzHash>>) -> Option<bool> {
+        let hashes = |side: &Option<Player>| match side {
             Some(Player { answers: [first, second, third], .. }) => {
                 Some([(*first)?, (*second)?, (*third)?])
             }
-            None => stand_in?[..].try_into().ok(),
+            None => own_hashes?[..].try_into().ok(),
         };
-        Some(agree(hashes(&self.seats[0])?, hashes(&self.seats[1])?, self.object_hash))
+        Some(equations_hold(hashes(&self.sides[0])?, hashes(&self.sides[1])?, self.object_hash))
+    }
+
+    /// Records a verdict on each player. `rebuilt` has the hashes for a side that the auditor plays.
+    fn record_verdicts(
+        &self,
+        judge: &mut Judge,
+        inspection: &mut Inspection<'_>,
+        rebuilt: &BTreeMap<usize, Vec<TzHash>>,
+        findings: &mut AuditResult,
+    ) {
+        let own_hashes = self.auditor_ranges().and_then(|(slot, _)| rebuilt.get(&slot));
+        let is_won = self.is_won(own_hashes) == Some(true);
+        for (side, player) in self.sides.iter().enumerate() {
+            let Some(player) = player else { continue };
+            let verdict = if inspection.view.slots[player.slot].holder() != Some(player.blobber) {
+                Verdict::Void
+            } else if is_won {
+                Verdict::Won
+            } else {
+                self.break_tie(judge, inspection, side, player)
+            };
+            verdict.record(player.blobber, findings);
+        }
+    }
+
+    fn break_tie(
+        &self,
+        judge: &mut Judge,
+        inspection: &mut Inspection<'_>,
+        side: usize,
+        player: &Player,
+    ) -> Verdict {
+        let answers = self.ranges(side).into_iter().zip(player.answers);
+        let claims = Vec::from_iter(answers.map(|(range, hash)| Claim { range, hash }));
+        match judge.decide(inspection, player.slot, &self.path, self.meta_hash, &claims) {
+            Verdict::Silent => self.judge_absent(judge, inspection, side, player, &claims),
+            verdict => verdict,
+        }
     }
 }
 
 /// Both players win a game whose equations hold. In any other, each is judged on its own data.
 pub fn settle(
-    shift: &Shift<'_>,
+    context: &StepContext<'_>,
     inspection: &mut Inspection<'_>,
     games: &[Game],
     findings: &mut AuditResult,
 ) {
-    let mut judge = Judge::new(shift, inspection);
+    let mut judge = Judge::new(context, inspection);
     // Games on one object share one download.
     for games in games.chunk_by(|a, b| a.path == b.path) {
-        let wanted =
-            Vec::from_iter(games.iter().filter(|game| game.is_linear).filter_map(Game::stand_in));
+        let wanted = Vec::from_iter(
+            games.iter().filter(|game| game.is_linear).filter_map(Game::auditor_ranges),
+        );
         let rebuilt = judge.rebuild_hashes(inspection, &games[0].path, games[0].meta_hash, &wanted);
+        let rebuilt = rebuilt.unwrap_or_default();
         for game in games {
-            let is_won =
-                game.is_won(game.stand_in().and_then(|(slot, _)| rebuilt.get(&slot))) == Some(true);
-            for (seat, player) in game
-                .seats
-                .iter()
-                .enumerate()
-                .filter_map(|(seat, player)| Some((seat, player.as_ref()?)))
-            {
-                let claims = Vec::from_iter(
-                    game.ranges(seat)
-                        .into_iter()
-                        .zip(player.answers)
-                        .map(|(range, hash)| Claim { range, hash }),
-                );
-                let verdict = match inspection.view.slots[player.slot].holder() {
-                    holder if holder != Some(player.blobber) => Verdict::Void,
-                    _ if is_won => Verdict::Won,
-                    _ => match judge.decide(
-                        inspection,
-                        player.slot,
-                        &game.path,
-                        game.meta_hash,
-                        &claims,
-                    ) {
-                        Verdict::Silent => {
-                            game.judge_absent(&mut judge, inspection, seat, player, &claims)
-                        }
-                        verdict => verdict,
-                    },
-                };
-                verdict.record(player.blobber, findings);
-            }
+            game.record_verdicts(&mut judge, inspection, &rebuilt, findings);
         }
     }
     judge.close(inspection, findings);
@@ -236,11 +249,12 @@ mod tests {
     fn each_equation_catches_a_lie_that_the_others_let_through() {
         let parts = |cuts: [&str; 3]| cuts.map(|part| hash(part.as_bytes()));
         let object = hash(b"abcd");
-        let (a, b) = (parts(["ab", "c", "d"]), parts(["a", "b", "cd"]));
-        assert!(agree(a, b, object));
-        assert!(!agree(parts(["abcd", "", ""]), b, object));
-        assert!(!agree(parts(["ab", "c", "x"]), b, object));
-        assert!(!agree(parts(["ab", "c", "x"]), parts(["a", "b", "cx"]), object));
+        let a = parts(["ab", "c", "d"]);
+        let b = parts(["a", "b", "cd"]);
+        assert!(equations_hold(a, b, object));
+        assert!(!equations_hold(parts(["abcd", "", ""]), b, object));
+        assert!(!equations_hold(parts(["ab", "c", "x"]), b, object));
+        assert!(!equations_hold(parts(["ab", "c", "x"]), parts(["a", "b", "cx"]), object));
     }
 
     #[test]

@@ -1,23 +1,34 @@
 //! The epoch audit: this auditor's share of the containers, one task for each storage group, a few
 //! tasks at a time.
 
+mod file;
 mod game;
 mod task;
 mod verdict;
 
 use holdfast_base::{AllocationId, Hash, Result, all_pages};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::{AuditResult, ReportLoad};
+use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
-pub use task::Task;
 
-use crate::Shift;
-use crate::tables::{PROGRESS, QUEUED_CONTAINERS, QUEUED_GROUPS, RESULTS, TASKS};
+use self::task::AuditTask;
+use crate::StepContext;
+
+const PROGRESS: Table<(), EpochProgress> = Table::new(0x10);
+/// What is left of this epoch. The keys shuffle it anew in each, so that no backlog starves the same.
+const QUEUED_CONTAINERS: Table<Hash, AllocationId> = Table::new(0x11);
+const QUEUED_GROUPS: Table<Hash, (AllocationId, RemotePath)> = Table::new(0x12);
+/// By epoch and group.
+const TASKS: Table<(u64, Hash), AuditTask> = Table::new(0x13);
+/// Each container's result so far, and how many of its groups are queued or running.
+const RESULTS: Table<(u64, AllocationId), (AuditResult, u64)> = Table::new(0x14);
 
 /// Containers that are searched for groups in one block.
 const SEARCHES_PER_BLOCK: usize = 16;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Progress {
+struct EpochProgress {
     epoch: u64,
     /// Blocks in which a task ran.
     busy: u64,
@@ -25,116 +36,139 @@ pub struct Progress {
     is_idle: bool,
 }
 
-pub fn step(shift: &mut Shift<'_>) -> Result<()> {
-    let mut progress = match PROGRESS.get(&shift.draft, &())? {
-        Some(progress) if progress.epoch >= shift.ring.epoch => progress,
-        ended => begin_epoch(shift, &ended.unwrap_or_default())?,
+pub fn step(context: &mut StepContext<'_>) -> Result<()> {
+    let mut progress = match PROGRESS.get(&context.draft, &())? {
+        Some(progress) if progress.epoch >= context.ring.epoch => progress,
+        ended => begin_epoch(context, &ended.unwrap_or_default())?,
     };
     if progress.is_idle {
         return Ok(());
     }
-    // Tasks of the last epoch finish beside this one's pool.
-    let running = TASKS.keys(&shift.draft, TASKS.under(&progress.epoch))?.len() as u64;
-    let mut searches = SEARCHES_PER_BLOCK;
-    for _ in running..shift.settings().pool_size {
-        start_next(shift, progress.epoch, &mut searches)?;
-    }
-    let tasks = TASKS.rows(&shift.draft, TASKS.all())?;
+    fill_pool(context, progress.epoch)?;
+    let tasks = TASKS.rows(&context.draft, TASKS.all())?;
     progress.busy += u64::from(!tasks.is_empty());
     progress.is_idle = tasks.is_empty()
-        && QUEUED_GROUPS.first(&shift.draft, QUEUED_GROUPS.all())?.is_none()
-        && QUEUED_CONTAINERS.first(&shift.draft, QUEUED_CONTAINERS.all())?.is_none();
-    for (key, mut task) in tasks {
-        if task.advance(shift)? {
-            TASKS.delete(&mut shift.draft, &key);
-            conclude(shift, key.0, task.allocation, Some(task.findings))?;
-        } else {
-            TASKS.put(&mut shift.draft, &key, &task);
-        }
+        && QUEUED_GROUPS.first(&context.draft, QUEUED_GROUPS.all())?.is_none()
+        && QUEUED_CONTAINERS.first(&context.draft, QUEUED_CONTAINERS.all())?.is_none();
+    for (key, task) in tasks {
+        advance_task(context, key, task)?;
     }
-    PROGRESS.put(&mut shift.draft, &(), &progress);
+    PROGRESS.put(&mut context.draft, &(), &progress);
     Ok(())
 }
 
-/// Drops what is still queued, says how much that was, and queues the new epoch's containers.
-fn begin_epoch(shift: &mut Shift<'_>, ended: &Progress) -> Result<Progress> {
-    let groups = QUEUED_GROUPS.values(&shift.draft, QUEUED_GROUPS.all())?;
-    let dropped = (groups.len()
-        + QUEUED_CONTAINERS.keys(&shift.draft, QUEUED_CONTAINERS.all())?.len())
-        as u64;
-    groups.into_iter().try_for_each(|(id, _)| conclude(shift, ended.epoch, id, None))?;
-    QUEUED_GROUPS.clear(&mut shift.draft, QUEUED_GROUPS.all())?;
-    QUEUED_CONTAINERS.clear(&mut shift.draft, QUEUED_CONTAINERS.all())?;
+/// Starts tasks until the pool is full. Those of the last epoch finish beside it.
+fn fill_pool(context: &mut StepContext<'_>, epoch: u64) -> Result<()> {
+    let running = TASKS.keys(&context.draft, TASKS.under(&epoch))?.len() as u64;
+    let mut searches = SEARCHES_PER_BLOCK;
+    for _ in running..context.settings().pool_size {
+        start_next(context, epoch, &mut searches)?;
+    }
+    Ok(())
+}
 
-    let epoch = shift.ring.epoch;
-    let place = shift.ring.place_of(shift.auditor.keys.id());
+fn advance_task(
+    context: &mut StepContext<'_>,
+    key: (u64, Hash),
+    mut task: AuditTask,
+) -> Result<()> {
+    let is_done = task.advance(context)?;
+    if !is_done {
+        TASKS.put(&mut context.draft, &key, &task);
+        return Ok(());
+    }
+    TASKS.delete(&mut context.draft, &key);
+    let (epoch, _) = key;
+    conclude(context, epoch, task.allocation, Some(task.findings))
+}
+
+/// Drops what is still queued, says how much that was, and queues the new epoch's containers.
+fn begin_epoch(context: &mut StepContext<'_>, ended: &EpochProgress) -> Result<EpochProgress> {
+    let dropped = drop_queued(context, ended.epoch)?;
+    let epoch = context.ring.epoch;
+    let place = context.ring.place_of(context.auditor.keys.id());
     if place.is_some() || ended.busy > 0 {
-        shift.send(&ReportLoad { dropped, busy: ended.busy })?;
+        context.send(&ReportLoad { dropped, busy: ended.busy })?;
     }
     if let Some(place) = place {
         let all = all_pages(|known: &[AllocationId]| {
-            shift.ask(|chain| chain.containers(known.last().copied()))
+            context.ask(|chain| chain.containers(known.last().copied()))
         })?;
-        for id in &all[shift.ring.share(place, all.len())] {
-            QUEUED_CONTAINERS.put(&mut shift.draft, &shuffled(epoch, (*id).into()), id);
+        for id in &all[context.ring.share(place, all.len())] {
+            QUEUED_CONTAINERS.put(&mut context.draft, &queue_key(epoch, (*id).into()), id);
         }
     }
-    Ok(Progress { epoch, busy: 0, is_idle: false })
+    Ok(EpochProgress { epoch, busy: 0, is_idle: false })
 }
 
-fn shuffled(epoch: u64, id: Hash) -> Hash {
+/// Returns how many groups and containers were still queued.
+fn drop_queued(context: &mut StepContext<'_>, epoch: u64) -> Result<u64> {
+    let groups = QUEUED_GROUPS.values(&context.draft, QUEUED_GROUPS.all())?;
+    let containers = QUEUED_CONTAINERS.keys(&context.draft, QUEUED_CONTAINERS.all())?;
+    for (id, _) in &groups {
+        conclude(context, epoch, *id, None)?;
+    }
+    QUEUED_GROUPS.clear(&mut context.draft, QUEUED_GROUPS.all())?;
+    QUEUED_CONTAINERS.clear(&mut context.draft, QUEUED_CONTAINERS.all())?;
+    Ok((groups.len() + containers.len()) as u64)
+}
+
+fn queue_key(epoch: u64, id: Hash) -> Hash {
     Hash::sha256(&[&epoch.to_be_bytes(), &id.0])
 }
 
 /// Starts the task of the next group, and searches containers until there is one.
-fn start_next(shift: &mut Shift<'_>, epoch: u64, searches: &mut usize) -> Result<()> {
+fn start_next(context: &mut StepContext<'_>, epoch: u64, searches: &mut usize) -> Result<()> {
     loop {
-        if let Some((key, (id, folder))) = QUEUED_GROUPS.first(&shift.draft, QUEUED_GROUPS.all())? {
-            QUEUED_GROUPS.delete(&mut shift.draft, &key);
-            let task = Task::start(shift, id, &folder)?;
-            TASKS.put(&mut shift.draft, &(epoch, key), &task);
+        if let Some((key, (id, folder))) =
+            QUEUED_GROUPS.first(&context.draft, QUEUED_GROUPS.all())?
+        {
+            QUEUED_GROUPS.delete(&mut context.draft, &key);
+            let task = AuditTask::start(context, id, &folder)?;
+            TASKS.put(&mut context.draft, &(epoch, key), &task);
             return Ok(());
         }
-        let next = QUEUED_CONTAINERS.first(&shift.draft, QUEUED_CONTAINERS.all())?;
+        let next = QUEUED_CONTAINERS.first(&context.draft, QUEUED_CONTAINERS.all())?;
         let Some((key, id)) = next.filter(|_| *searches > 0) else { return Ok(()) };
         *searches -= 1;
-        QUEUED_CONTAINERS.delete(&mut shift.draft, &key);
-        let holds_data = |view: &holdfast_protocol::view::AllocationView| view.stats.used_size > 0;
-        let Some(inspection) = shift.inspect(id)?.filter(|inspection| holds_data(&inspection.view))
-        else {
-            continue;
-        };
-        let folders = inspection.grouped_folders();
-        let result =
-            AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() };
-        match folders.len() as u64 {
-            0 => shift.send(&result)?,
-            groups => RESULTS.put(&mut shift.draft, &(epoch, id), &(result, groups)),
-        }
-        for folder in folders {
-            QUEUED_GROUPS.put(
-                &mut shift.draft,
-                &shuffled(epoch, folder.lookup_hash(id)),
-                &(id, folder),
-            );
-        }
+        QUEUED_CONTAINERS.delete(&mut context.draft, &key);
+        queue_groups(context, epoch, id)?;
     }
+}
+
+/// Queues a container's groups. One that holds data and has none gets its result at once.
+fn queue_groups(context: &mut StepContext<'_>, epoch: u64, id: AllocationId) -> Result<()> {
+    let Some(inspection) = context.inspect(id)? else { return Ok(()) };
+    if inspection.view.stats.used_size == 0 {
+        return Ok(());
+    }
+    let folders = inspection.grouped_folders();
+    let result = AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() };
+    match folders.len() as u64 {
+        0 => context.send(&result)?,
+        groups => RESULTS.put(&mut context.draft, &(epoch, id), &(result, groups)),
+    }
+    for folder in folders {
+        let key = queue_key(epoch, folder.lookup_hash(id));
+        QUEUED_GROUPS.put(&mut context.draft, &key, &(id, folder));
+    }
+    Ok(())
 }
 
 /// Merges one group's findings, or notes that it was dropped, and publishes after the last.
 fn conclude(
-    shift: &mut Shift<'_>,
+    context: &mut StepContext<'_>,
     epoch: u64,
     id: AllocationId,
     findings: Option<AuditResult>,
 ) -> Result<()> {
-    let (mut result, outstanding) = RESULTS.expect(&shift.draft, &(epoch, id))?;
+    let (mut result, outstanding) = RESULTS.expect(&context.draft, &(epoch, id))?;
     result.complete &= findings.is_some();
     result.merge(findings.unwrap_or_default());
     if outstanding > 1 {
-        RESULTS.put(&mut shift.draft, &(epoch, id), &(result, outstanding - 1));
+        RESULTS.put(&mut context.draft, &(epoch, id), &(result, outstanding - 1));
         return Ok(());
     }
-    RESULTS.delete(&mut shift.draft, &(epoch, id));
-    shift.send(&result)
+    RESULTS.delete(&mut context.draft, &(epoch, id));
+    context.send(&result)
 }

@@ -9,10 +9,11 @@ use holdfast_client::Inspection;
 use holdfast_protocol::audit::{AuditResult, Loser};
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::Effort;
+use holdfast_protocol::tree::File;
 use holdfast_protocol::{RemotePath, TzHash};
 
-use crate::Shift;
-use crate::pieces::{Gatherer, RangeHashers, shows_loss};
+use crate::StepContext;
+use crate::pieces::{PieceFetcher, RangeHashers, shows_loss};
 
 /// What a holder said of one range, if it answered.
 pub struct Claim {
@@ -45,48 +46,55 @@ impl Verdict {
 pub fn false_claim(claims: &[Claim], truth: Vec<TzHash>, path: &RemotePath) -> Option<Verdict> {
     let is_false =
         |(claim, truth): &(&Claim, TzHash)| claim.hash.is_some_and(|hash| hash != *truth);
-    let Range { start, end } = claims.iter().zip(truth).find(is_false)?.0.range;
+    let (claim, _) = claims.iter().zip(truth).find(is_false)?;
+    let Range { start, end } = claim.range;
     Some(Verdict::Lost(format!("it gave a wrong hash for bytes {start} to {end} of {path}")))
 }
 
-pub struct Judge(Gatherer);
+pub struct Judge {
+    fetcher: PieceFetcher,
+}
 
 impl Judge {
-    pub fn new(shift: &Shift<'_>, inspection: &Inspection<'_>) -> Self {
-        Self(Gatherer::new(shift, inspection, Action::GetAudit, Effort::default()))
+    pub fn new(context: &StepContext<'_>, inspection: &Inspection<'_>) -> Self {
+        Self {
+            fetcher: PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default()),
+        }
     }
 
     /// The hashes of some slots' ranges, from k checked pieces of each segment. The slots that are
-    /// wanted are asked last. There are none if that cannot be done.
+    /// wanted are asked last. `None` if none is wanted, or if it cannot be done.
     pub fn rebuild_hashes(
         &mut self,
         inspection: &mut Inspection<'_>,
         path: &RemotePath,
         meta_hash: Hash,
         wanted: &[(usize, [Range<u64>; 3])],
-    ) -> BTreeMap<usize, Vec<TzHash>> {
+    ) -> Option<BTreeMap<usize, Vec<TzHash>>> {
+        if wanted.is_empty() {
+            return None;
+        }
         let keepers = inspection.keepers();
+        let file = keepers.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
+        let layout = Layout::of(&inspection.view.allocation, &file.shard);
+        if file.summary(layout.allocation_id, path).meta_hash != meta_hash {
+            return None;
+        }
         let playing = Vec::from_iter(wanted.iter().map(|(slot, _)| *slot));
         let mut hashers =
             Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
-        let mut rebuild = || {
-            playing.first()?;
-            let file = keepers.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
-            let layout = Layout::of(&inspection.view.allocation, &file.shard);
-            (file.summary(layout.allocation_id, path).meta_hash == meta_hash).then_some(())?;
-            for segment in 0..layout.segments() {
-                let pieces = self.0.gather(inspection, path, segment, &keepers, &playing).ok()?;
-                for (slot, hasher) in playing.iter().zip(&mut hashers) {
-                    hasher.update(&inspection.code.rebuild(&pieces, *slot).ok()?);
-                }
+        for segment in 0..layout.segments() {
+            let pieces =
+                self.fetcher.fetch_segment(inspection, path, segment, &keepers, &playing).ok()?;
+            for (slot, hasher) in playing.iter().zip(&mut hashers) {
+                hasher.update(&inspection.code.rebuild(&pieces, *slot).ok()?);
             }
-            Some(playing.iter().copied().zip(hashers.iter().map(RangeHashers::finish)).collect())
-        };
-        rebuild().unwrap_or_default()
+        }
+        Some(playing.into_iter().zip(hashers.iter().map(RangeHashers::finish)).collect())
     }
 
     /// The true hashes of a holder's ranges, from its own shard. `None` if the file has changed.
-    fn prove(
+    fn true_hashes(
         &mut self,
         inspection: &mut Inspection<'_>,
         slot: usize,
@@ -95,15 +103,12 @@ impl Judge {
         claims: &[Claim],
     ) -> Result<Option<Vec<TzHash>>> {
         let id = inspection.view.allocation.id;
-        let Some(file) = inspection
-            .file(slot, path)?
-            .filter(|file| file.summary(id, path).meta_hash == meta_hash)
-        else {
-            return Ok(None);
-        };
+        let is_current = |file: &File| file.summary(id, path).meta_hash == meta_hash;
+        let Some(file) = inspection.file(slot, path)?.filter(is_current) else { return Ok(None) };
         let mut hashers = RangeHashers::new(claims.iter().map(|claim| claim.range.clone()));
         for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
-            hashers.update(&self.0.own(inspection, slot, path, &file.shard, segment)?.data);
+            let piece = self.fetcher.fetch_piece(inspection, slot, path, &file.shard, segment)?;
+            hashers.update(&piece.data);
         }
         Ok(Some(hashers.finish()))
     }
@@ -116,7 +121,7 @@ impl Judge {
         meta_hash: Hash,
         claims: &[Claim],
     ) -> Verdict {
-        let truth = match self.prove(inspection, slot, path, meta_hash, claims) {
+        let truth = match self.true_hashes(inspection, slot, path, meta_hash, claims) {
             Ok(Some(truth)) => truth,
             Ok(None) => return Verdict::Void,
             Err(error) if shows_loss(&error) => {
@@ -124,18 +129,17 @@ impl Judge {
             }
             Err(_) => return Verdict::Silent,
         };
-        let is_whole = claims.iter().all(|claim| claim.hash.is_some());
-        false_claim(claims, truth, path).unwrap_or(if is_whole {
-            Verdict::Won
-        } else {
-            Verdict::Silent
-        })
+        match false_claim(claims, truth, path) {
+            Some(lost) => lost,
+            None if claims.iter().all(|claim| claim.hash.is_some()) => Verdict::Won,
+            None => Verdict::Silent,
+        }
     }
 
     /// Adds what was downloaded, and the holders whose pieces turned out bad on the way.
     pub fn close(self, inspection: &Inspection<'_>, findings: &mut AuditResult) {
-        findings.bytes += self.0.effort.bytes_downloaded;
-        for (slot, reason) in self.0.bad {
+        findings.bytes += self.fetcher.effort.bytes_downloaded;
+        for (slot, reason) in self.fetcher.bad {
             Verdict::Lost(reason).record(inspection.view.slots[slot].blobber_id, findings);
         }
     }

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use holdfast_base::{Error, Page, Result};
+use holdfast_base::{Page, Result};
 use holdfast_client::Inspection;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::{Cause, Effort, FreeSlot, evidence};
+use holdfast_protocol::slot::Slot;
 
-use super::Watch;
-use crate::Shift;
-use crate::pieces::{Gatherer, shows_loss};
+use super::state::SlotState;
+use crate::StepContext;
+use crate::pieces::{PieceFetcher, shows_loss};
 
 /// The missed challenges whose files are read, and the random bytes whose files are read as well.
 const MISSES_PROBED: usize = 4;
@@ -18,36 +19,36 @@ const RANDOM_PROBES: usize = 4;
 
 /// Returns whether it has asked the chain to free the slot.
 pub(super) fn evict_if_confirmed(
-    shift: &mut Shift<'_>,
+    context: &mut StepContext<'_>,
     inspection: &mut Inspection<'_>,
     index: usize,
-    watch: &mut Watch,
+    state: &mut SlotState,
 ) -> Result<bool> {
     let slot = inspection.view.slots[index].clone();
-    let now = shift.env.now.live;
-    let settings = shift.settings();
-    let (holder, chain) =
-        shift.ask(|chain| Ok((chain.blobber(slot.blobber_id)?, chain.settings()?)))?;
-    let is_confirmed = match evidence(&slot, &holder, now, &chain) {
+    let now = context.env.now.live;
+    let settings = context.settings();
+    let (holder, chain_settings) =
+        context.ask(|chain| Ok((chain.blobber(slot.blobber_id)?, chain.settings()?)))?;
+    let is_confirmed = match evidence(&slot, &holder, now, &chain_settings) {
         None => {
-            watch.silent_since = None;
+            state.silent_since = None;
             false
         }
         // The first is the holder's own word, and the second an auditor's finding.
         Some(Cause::ShutDown | Cause::FailedAudit) => true,
-        Some(_) if now < watch.cleared_until => false,
-        Some(_) => match probe(shift, inspection, index)? {
+        Some(_) if now < state.cleared_until => false,
+        Some(_) => match probe(context, inspection, index, &offsets_to_probe(context, &slot)?) {
             Ok(()) => {
-                watch.silent_since = None;
-                watch.cleared_until = now.after(settings.retry);
+                state.silent_since = None;
+                state.cleared_until = now.after(settings.retry);
                 false
             }
             Err(error) if shows_loss(&error) => true,
-            Err(_) => now.since(*watch.silent_since.get_or_insert(now)) >= settings.outage,
+            Err(_) => now.since(*state.silent_since.get_or_insert(now)) >= settings.outage,
         },
     };
     if is_confirmed {
-        shift.send(&FreeSlot {
+        context.send(&FreeSlot {
             allocation_id: slot.allocation_id,
             slot: slot.index,
             holder: slot.blobber_id,
@@ -56,48 +57,49 @@ pub(super) fn evict_if_confirmed(
     Ok(is_confirmed)
 }
 
-/// Reads whole shards from the holder and checks them. The inner error is the holder's.
-fn probe(
-    shift: &Shift<'_>,
-    inspection: &mut Inspection<'_>,
-    index: usize,
-) -> Result<Result<(), Error>> {
-    let slot = inspection.view.slots[index].clone();
+/// The bytes of a slot whose challenges its holder last missed, and a few at random.
+fn offsets_to_probe(context: &StepContext<'_>, slot: &Slot) -> Result<Vec<u64>> {
     let filter = ChallengeFilter {
         allocation: Some(slot.allocation_id),
         blobber: Some(slot.blobber_id),
         ..Default::default()
     };
     let recent =
-        shift.ask(|chain| chain.challenges(filter, Page { newest_first: true, ..Page::FULL }))?;
+        context.ask(|chain| chain.challenges(filter, Page { newest_first: true, ..Page::FULL }))?;
     let missed = recent.iter().filter(|view| {
         view.ending.is_some() && !view.passed && view.challenge.sequence == slot.sequence
     });
-    let mut draw = shift.draw(format_args!("a probe of slot {index} of {}", slot.allocation_id));
+    let missed = missed.take(MISSES_PROBED).map(|view| view.challenge.offset());
+    let mut draw =
+        context.draw(format_args!("a probe of slot {} of {}", slot.index, slot.allocation_id));
     let random = (0..RANDOM_PROBES).map(|_| draw.below(slot.used_size));
-    let offsets = Vec::from_iter(
-        missed.take(MISSES_PROBED).map(|view| view.challenge.offset()).chain(random),
-    );
+    Ok(missed.chain(random).filter(|offset| *offset < slot.used_size).collect())
+}
 
+/// Reads from the holder the whole shards that hold `offsets`, and checks them.
+/// Any error is the holder's.
+fn probe(
+    context: &StepContext<'_>,
+    inspection: &mut Inspection<'_>,
+    index: usize,
+    offsets: &[u64],
+) -> Result<()> {
     // The sizes that lead to a file come from another holder where there is one, or the suspect could steer.
     let keepers = inspection.keepers();
-    let guide = keepers.iter().copied().find(|other| *other != index && keepers.contains(&index));
-    let mut gatherer = Gatherer::new(shift, inspection, Action::GetAudit, Effort::default());
+    let lister = keepers.iter().copied().find(|other| *other != index && keepers.contains(&index));
+    let mut fetcher = PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default());
+    inspection.ask(index, |blobber, caller| blobber.groups(caller, &()))?;
     let mut read = BTreeSet::new();
-    let check = || {
-        inspection.ask(index, |blobber, caller| blobber.groups(caller, &()))?;
-        for offset in offsets.into_iter().filter(|offset| *offset < slot.used_size) {
-            let guided = guide.and_then(|guide| inspection.locate(guide, offset).ok());
-            let (path, ..) = guided.map_or_else(|| inspection.locate(index, offset), Ok)?;
-            if read.insert(path.clone())
-                && let Some(file) = inspection.file(index, &path)?
-            {
-                for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
-                    gatherer.own(inspection, index, &path, &file.shard, segment)?;
-                }
+    for offset in offsets.iter().copied() {
+        let located = lister.and_then(|lister| inspection.locate(lister, offset).ok());
+        let (path, ..) = located.map_or_else(|| inspection.locate(index, offset), Ok)?;
+        if read.insert(path.clone())
+            && let Some(file) = inspection.file(index, &path)?
+        {
+            for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
+                fetcher.fetch_piece(inspection, index, &path, &file.shard, segment)?;
             }
         }
-        Ok(())
-    };
-    Ok({ check }())
+    }
+    Ok(())
 }

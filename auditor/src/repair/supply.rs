@@ -5,10 +5,11 @@ use holdfast_client::{Inspection, Recipient};
 use holdfast_protocol::market::{Bid, Content, Opening};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::repair::{Effort, FreeSlot, ReportRepair};
+use holdfast_protocol::slot::Slot;
 
-use super::Work;
-use super::rebuild::{self, Outcome};
-use crate::Shift;
+use super::rebuild::{self, RebuildOutcome};
+use super::state::RebuildState;
+use crate::StepContext;
 
 /// The most bidders that one rebuild is sent to.
 const RECIPIENTS: usize = 16;
@@ -17,56 +18,64 @@ const TIME_TO_FILL: u64 = 8;
 /// Blocks before a slot with a lost file is tried again.
 const TIME_AFTER_LOSS: u64 = 30;
 
-/// Whether `work` has now waited as long as a slot may lag.
-fn has_waited(shift: &Shift<'_>, work: &mut Work) -> bool {
-    let now = shift.env.now.live;
-    now.since(*work.waiting_since.get_or_insert(now)) >= shift.settings().lag
+/// Whether a rebuild has now waited as long as a slot may lag.
+fn has_waited(context: &StepContext<'_>, state: &mut RebuildState) -> bool {
+    let now = context.env.now.live;
+    now.since(*state.waiting_since.get_or_insert(now)) >= context.settings().lag
 }
 
 /// Keeps a vacant slot on offer, and sends it to those that ask. Returns whether to look again in
 /// the next block.
 pub(super) fn offer_and_serve<'a>(
-    shift: &mut Shift<'a>,
+    context: &mut StepContext<'a>,
     inspection: &mut Inspection<'a>,
     slot: usize,
-    work: &mut Work,
+    state: &mut RebuildState,
 ) -> Result<bool> {
-    let now = shift.env.now;
+    let now = context.env.now;
     let Some(opening) = inspection.view.opening(slot as u64).cloned() else {
-        // The second offer comes at once, since more blobbers may take it than the first.
-        let pause = Seconds(shift.settings().retry.0 * work.attempt.min(4));
-        if now.live.since(*work.closed_at.get_or_insert(now.live)) >= pause {
-            let allocation_id = inspection.view.allocation.id;
-            let holder = inspection.view.slots[slot].blobber_id;
-            shift.send(&FreeSlot { allocation_id, slot: slot as u64, holder })?;
-        }
+        offer_again(context, &inspection.view.slots[slot], state)?;
         return Ok(false);
     };
-    work.attempt = opening.attempt;
-    work.closed_at = None;
+    state.attempt = opening.attempt;
+    state.closed_at = None;
     if inspection.has_quorum {
-        work.waiting_since = None;
+        state.waiting_since = None;
     }
     // No k slots agree while a write is halfway through them.
-    if now.round < work.next_attempt || !(inspection.has_quorum || has_waited(shift, work)) {
+    if now.round < state.next_attempt || !(inspection.has_quorum || has_waited(context, state)) {
         return Ok(true);
     }
-    let bidders = bidders(shift, &opening)?;
-    let is_bid_for = !bidders.is_empty();
-    if is_bid_for {
-        attempt(shift, inspection, slot, bidders, work)?;
-    } else if opening.attempt > 0 && !work.is_surveyed {
+    let bidders = bidders(context, &opening)?;
+    if !bidders.is_empty() {
+        attempt(context, inspection, slot, bidders, state)?;
+    } else if opening.attempt > 0 && !state.had_dry_run {
         // Nobody takes the slot, and the owner should still hear of any file that is lost.
-        work.is_surveyed = attempt(shift, inspection, slot, bidders, work)?;
+        state.had_dry_run = attempt(context, inspection, slot, bidders, state)?;
     }
     Ok(true)
 }
 
+/// Offers a slot whose opening has closed, after a pause that grows with each offer.
+fn offer_again(context: &mut StepContext<'_>, slot: &Slot, state: &mut RebuildState) -> Result<()> {
+    let now = context.env.now.live;
+    // The second offer comes at once, since more blobbers may take it than the first.
+    let pause = Seconds(context.settings().retry.0 * state.attempt.min(4));
+    if now.since(*state.closed_at.get_or_insert(now)) < pause {
+        return Ok(());
+    }
+    context.send(&FreeSlot {
+        allocation_id: slot.allocation_id,
+        slot: slot.index,
+        holder: slot.blobber_id,
+    })
+}
+
 /// The latest of those that may still fill it.
-fn bidders(shift: &Shift<'_>, opening: &Opening) -> Result<Vec<Endpoint<BlobberId>>> {
+fn bidders(context: &StepContext<'_>, opening: &Opening) -> Result<Vec<Endpoint<BlobberId>>> {
     let first = opening.bids.saturating_sub(4 * RECIPIENTS as u64);
     let page = |known: &[Bid]| {
-        shift.ask(|chain| {
+        context.ask(|chain| {
             chain.bids(
                 opening.allocation_id,
                 opening.slot,
@@ -90,10 +99,10 @@ fn bidders(shift: &Shift<'_>, opening: &Opening) -> Result<Vec<Endpoint<BlobberI
 /// Brings a holder that has long missed writes up to the allocation's version. Returns whether that
 /// is under way.
 pub(super) fn catch_up<'a>(
-    shift: &mut Shift<'a>,
+    context: &mut StepContext<'a>,
     inspection: &mut Inspection<'a>,
     slot: usize,
-    work: &mut Work,
+    state: &mut RebuildState,
 ) -> Result<bool> {
     let slots = &inspection.view.slots;
     let sources = inspection.sources();
@@ -105,53 +114,55 @@ pub(super) fn catch_up<'a>(
         || sources.contains(&slot)
         || written_at(&slot) > sources.iter().map(written_at).max().flatten()
     {
-        work.waiting_since = None;
+        state.waiting_since = None;
         return Ok(false);
     }
-    if !has_waited(shift, work) || shift.env.now.round < work.next_attempt {
+    if !has_waited(context, state) || context.env.now.round < state.next_attempt {
         return Ok(false);
     }
     let holder = inspection.view.blobbers[slot].clone();
-    attempt(shift, inspection, slot, vec![holder], work).map(|is_over| !is_over)
+    attempt(context, inspection, slot, vec![holder], state).map(|is_over| !is_over)
 }
 
-/// Does one block's share of a rebuild. Returns whether the attempt is over.
+/// Does one block's share of a rebuild. Returns whether the attempt is over. With no
+/// `blobbers` it is a dry run, which only finds the files that are lost.
 fn attempt<'a>(
-    shift: &mut Shift<'a>,
+    context: &mut StepContext<'a>,
     inspection: &mut Inspection<'a>,
     slot: usize,
     blobbers: Vec<Endpoint<BlobberId>>,
-    work: &mut Work,
+    state: &mut RebuildState,
 ) -> Result<bool> {
     let id = inspection.view.allocation.id;
-    let is_survey = blobbers.is_empty();
+    let is_dry_run = blobbers.is_empty();
     let mut recipients = Vec::from_iter(
-        blobbers.into_iter().map(|blobber| Recipient::new(shift.client, id, blobber)),
+        blobbers.into_iter().map(|blobber| Recipient::new(context.client, id, blobber)),
     );
     recipients.retain_mut(Recipient::is_ready);
-    if recipients.is_empty() && !is_survey {
+    if recipients.is_empty() && !is_dry_run {
         return Ok(true);
     }
-    let known_lost = work.effort.files_lost;
+    let known_lost = state.effort.files_lost;
     let (outcome, effort) =
-        rebuild::step(shift, inspection, slot, &mut recipients, work.effort.clone())?;
-    if !is_survey || effort.files_lost > 0 {
-        work.effort = effort;
+        rebuild::step(context, inspection, slot, &mut recipients, state.effort.clone())?;
+    if !is_dry_run || effort.files_lost > 0 {
+        state.effort = effort;
     }
-    let round = shift.env.now.round.0;
+    let round = context.env.now.round.0;
     match outcome {
-        Outcome::Unfinished => return Ok(false),
-        Outcome::Whole(content) if recipients.iter().any(|recipient| recipient.status.is_ok()) => {
-            work.next_attempt = Round(round + TIME_TO_FILL);
-            report(shift, inspection, slot, Some(*content), &work.effort)?;
+        RebuildOutcome::Unfinished => return Ok(false),
+        RebuildOutcome::Whole(content)
+            if recipients.iter().any(|recipient| recipient.status.is_ok()) =>
+        {
+            state.next_attempt = Round(round + TIME_TO_FILL);
+            report(context, inspection, slot, Some(*content), &state.effort)?;
         }
-        Outcome::Whole(_) => {
-            work.next_attempt = Round(round + if is_survey { 0 } else { TIME_TO_FILL })
-        }
-        Outcome::Lost => {
-            work.next_attempt = Round(round + TIME_AFTER_LOSS);
-            if work.effort.files_lost != known_lost {
-                report(shift, inspection, slot, None, &work.effort)?;
+        RebuildOutcome::Whole(_) if is_dry_run => state.next_attempt = Round(round),
+        RebuildOutcome::Whole(_) => state.next_attempt = Round(round + TIME_TO_FILL),
+        RebuildOutcome::Lost => {
+            state.next_attempt = Round(round + TIME_AFTER_LOSS);
+            if state.effort.files_lost != known_lost {
+                report(context, inspection, slot, None, &state.effort)?;
             }
         }
     }
@@ -159,21 +170,18 @@ fn attempt<'a>(
 }
 
 fn report(
-    shift: &mut Shift<'_>,
+    context: &mut StepContext<'_>,
     inspection: &Inspection<'_>,
     slot: usize,
     content: Option<Content>,
     effort: &Effort,
 ) -> Result<()> {
     let slot = &inspection.view.slots[slot];
-    let allocation_id = slot.allocation_id;
-    let holder = slot.blobber_id;
-    let sequence = slot.sequence;
-    shift.send(&ReportRepair {
-        allocation_id,
+    context.send(&ReportRepair {
+        allocation_id: slot.allocation_id,
         slot: slot.index,
-        holder,
-        sequence,
+        holder: slot.blobber_id,
+        sequence: slot.sequence,
         content,
         effort: effort.clone(),
     })
