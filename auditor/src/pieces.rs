@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use holdfast_base::{Draw, Error, PublicKey, Result};
-use holdfast_client::{Inspection, Proven};
+use holdfast_client::{Inspection, VerifiedBlocks};
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::piece::{Action, Layout, hash_piece};
 use holdfast_protocol::repair::Effort;
@@ -99,7 +99,7 @@ impl PieceFetcher {
         path: &RemotePath,
         shard: &SignedShard,
         segment: u64,
-    ) -> Result<Proven> {
+    ) -> Result<VerifiedBlocks> {
         let layout = Layout::of(&inspection.view.allocation, shard);
         let blocks = layout.blocks(segment);
         let bytes = layout.bytes(&blocks);
@@ -134,7 +134,7 @@ impl PieceFetcher {
         let file =
             inspection.file(slot, path).inspect_err(|error| self.note_if_bad(slot, path, error))?;
         let shard = file.ok_or_else(|| Error::not_found(format!("it has no {path}")))?.shard;
-        let Proven { data, signed } =
+        let VerifiedBlocks { data, signed } =
             self.fetch_piece(inspection, slot, path, &shard, segment)?;
         let place = (&Layout::of(&inspection.view.allocation, &shard), segment, slot as u64);
         let auth = match signed.map(|signed| signed.verify(&self.ring, place, hash_piece(&data))) {

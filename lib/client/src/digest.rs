@@ -11,7 +11,26 @@ use md5::{Digest, Md5};
 const QUEUE: usize = 2;
 
 #[derive(Default)]
-pub(crate) struct Digester(Option<(SyncSender<Vec<Bytes>>, JoinHandle<Md5>)>);
+pub(crate) struct Digester(Option<HashingThread>);
+
+struct HashingThread {
+    queue: SyncSender<Vec<Bytes>>,
+    handle: JoinHandle<Md5>,
+}
+
+impl HashingThread {
+    fn spawn() -> Result<Self> {
+        let (queue, runs) = sync_channel(QUEUE);
+        let hash = move || runs.into_iter().flatten().fold(Md5::new(), Md5::chain_update);
+        Ok(Self { queue, handle: std::thread::Builder::new().spawn(hash)? })
+    }
+
+    fn join(self) -> Result<Md5> {
+        // The thread runs until its queue closes.
+        drop(self.queue);
+        self.handle.join().map_err(|_| stopped())
+    }
+}
 
 fn stopped() -> Error {
     Error::internal("the thread that hashes the file stopped")
@@ -20,20 +39,15 @@ fn stopped() -> Error {
 impl Digester {
     /// Takes a run that is not the file's last.
     pub fn update(&mut self, run: Vec<Bytes>) -> Result<()> {
-        let (queue, _) = match &mut self.0 {
+        let thread = match &mut self.0 {
             Some(running) => running,
-            idle => {
-                let (queue, runs) = sync_channel(QUEUE);
-                let hash = move || runs.into_iter().flatten().fold(Md5::new(), Md5::chain_update);
-                idle.insert((queue, std::thread::Builder::new().spawn(hash)?))
-            }
+            idle => idle.insert(HashingThread::spawn()?),
         };
-        queue.send(run).map_err(|_| stopped())
+        thread.queue.send(run).map_err(|_| stopped())
     }
 
     pub fn finish(self, last: &[Bytes]) -> Result<FileDigest> {
-        let thread = self.0.map(|(_, thread)| thread);
-        let before = thread.map(JoinHandle::join).transpose().map_err(|_| stopped())?;
+        let before = self.0.map(HashingThread::join).transpose()?;
         let all = last.iter().fold(before.unwrap_or_default(), Md5::chain_update);
         Ok(FileDigest(all.finalize().into()))
     }

@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 
 use bytes::{Buf, Bytes};
-use holdfast_base::{Coin, Error, Result, ensure};
+use holdfast_base::{Coin, Error, Hash, Result, ensure};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
@@ -15,14 +16,9 @@ use rayon::prelude::*;
 
 use crate::Code;
 use crate::digest::Digester;
-use crate::survey::{Holder, Item, Survey};
-
-/// The MD5 of no bytes. Züs stores an empty file as these 32 characters, under this digest.
-pub(crate) const EMPTY_FILE: &str = "d41d8cd98f00b204e9800998ecf8427e";
-
-pub(crate) fn true_size(file: &File) -> u64 {
-    if file.shard.actual_file_hash.to_string() == EMPTY_FILE { 0 } else { file.actual_size }
-}
+use crate::empty_file::true_size;
+use crate::replica::{Holder, Replica};
+use crate::replica_set::{FileInfo, ReplicaSet};
 
 #[derive(Clone)]
 pub(crate) struct ShardSource<'a> {
@@ -38,39 +34,30 @@ pub(crate) struct FileReader<'a> {
     problem: Option<Error>,
     pub file: File,
     next_block: u64,
-    run: u64,
-    left: u64,
+    blocks_per_run: u64,
+    bytes_left: u64,
     /// None of these is empty.
     ready: VecDeque<Bytes>,
     digester: Digester,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> ReplicaSet<'a> {
     /// Opens a file. A holder that missed later writes still serves the files it has.
-    pub fn open(&mut self, path: &RemotePath, item: &Item) -> Result<FileReader<'a>> {
-        let id = self.id();
-        let owner = self.view.allocation.owner_public_key;
+    pub fn open(&mut self, path: &RemotePath, info: &FileInfo) -> Result<FileReader<'a>> {
         let mut sources = Vec::new();
         let mut problem = self.absent.first().cloned();
         let mut found = None;
         for replica in &mut self.replicas {
-            let holder = replica.holder.clone();
-            let cause = match replica.find(path) {
-                Ok(Some(TreeNode::File(file)))
-                    if file.summary(id, path).meta_hash == item.meta_hash =>
-                {
-                    // A rebuilt shard's root is vouched for by the marker that its listing leads to.
-                    if file.shard.is_signed_by(&owner) || file.shard.is_unsigned() {
-                        sources.push(ShardSource { holder, shard: file.shard.clone() });
-                        found = Some((**file).clone());
-                        continue;
-                    }
-                    Error::invalid("invalid_signature", "the owner did not sign its shard")
+            match signed_file(replica, path, info.meta_hash, &self.view.allocation) {
+                Ok(file) => {
+                    sources.push(ShardSource {
+                        holder: replica.holder.clone(),
+                        shard: file.shard.clone(),
+                    });
+                    found = Some(file);
                 }
-                Ok(_) => Error::not_found("it does not have this version of the file"),
-                Err(error) => error,
-            };
-            problem = Some(holder.blame(cause));
+                Err(error) => problem = Some(replica.holder.blame(error)),
+            }
         }
         let code = Code::new(self.view.allocation.data_shards, self.view.allocation.parity_shards)?;
         let Some(file) = found else { return Err(too_few(path, 0, &code, problem.as_ref())) };
@@ -82,6 +69,27 @@ impl<'a> Survey<'a> {
         );
         Ok(FileReader { problem, ..FileReader::new(code, path.clone(), sources, file) })
     }
+}
+
+/// A replica's record of the file with `meta_hash`, if its shard can be trusted.
+fn signed_file(
+    replica: &mut Replica<'_>,
+    path: &RemotePath,
+    meta_hash: Hash,
+    allocation: &Allocation,
+) -> Result<File> {
+    let is_wanted = |file: &File| file.summary(allocation.id, path).meta_hash == meta_hash;
+    let file = match replica.find(path)? {
+        Some(TreeNode::File(file)) if is_wanted(file) => file,
+        _ => return Err(Error::not_found("it does not have this version of the file")),
+    };
+    // A rebuilt shard's root is vouched for by the marker that its listing leads to.
+    ensure!(
+        file.shard.is_signed_by(&allocation.owner_public_key) || file.shard.is_unsigned(),
+        "invalid_signature",
+        "the owner did not sign its shard"
+    );
+    Ok((**file).clone())
 }
 
 fn too_few(path: &RemotePath, good: usize, code: &Code, problem: Option<&Error>) -> Error {
@@ -163,8 +171,8 @@ impl<'a> FileReader<'a> {
             sources,
             problem: None,
             next_block: 0,
-            run: code.blocks_per_piece() as u64,
-            left: true_size(&file),
+            blocks_per_run: code.blocks_per_piece() as u64,
+            bytes_left: true_size(&file),
             ready: VecDeque::new(),
             digester: Digester::default(),
             code,
@@ -173,11 +181,12 @@ impl<'a> FileReader<'a> {
     }
 
     /// Another reader of the same file, from its start.
-    pub fn anew(&self) -> Self {
+    pub fn reopen(&self) -> Self {
         let fresh =
             Self::new(self.code, self.path.clone(), self.sources.clone(), self.file.clone());
         Self { problem: self.problem.clone(), ..fresh }
     }
+
     /// k verified pieces of the next `count` blocks, or how many there are.
     fn gather(&mut self, count: u64) -> Result<Vec<Option<Bytes>>, usize> {
         let mut pieces = vec![None; self.code.shards()];
@@ -193,11 +202,13 @@ impl<'a> FileReader<'a> {
             let fetch = |(source, paid): (&ShardSource<'_>, Result<()>)| {
                 paid.and_then(|()| source.fetch(&self.path, self.next_block, count))
             };
-            for (source, result) in
-                wave.iter().zip(wave.par_iter().zip(paid).map(fetch).collect::<Vec<_>>())
-            {
+            let results: Vec<_> = wave.par_iter().zip(paid).map(fetch).collect();
+            for (source, result) in wave.iter().zip(results) {
                 match result {
-                    Ok(bytes) => (pieces[source.holder.index()], good) = (Some(bytes), good + 1),
+                    Ok(bytes) => {
+                        pieces[source.holder.index()] = Some(bytes);
+                        good += 1;
+                    }
                     Err(error) => {
                         self.problem = Some(source.holder.blame(error));
                         failed.push(source.holder.index());
@@ -209,33 +220,39 @@ impl<'a> FileReader<'a> {
         if good == needed { Ok(pieces) } else { Err(good) }
     }
 
-    fn refill(&mut self) -> Result<()> {
-        let pieces = loop {
-            let count = self.run.min(block_count(self.file.shard.size) - self.next_block);
+    /// k verified pieces of the next run.
+    fn next_pieces(&mut self) -> Result<Vec<Option<Bytes>>> {
+        loop {
+            let count =
+                self.blocks_per_run.min(block_count(self.file.shard.size) - self.next_block);
             match self.gather(count) {
                 Ok(pieces) => {
                     self.next_block += count;
-                    break pieces;
+                    return Ok(pieces);
                 }
                 // Shards damaged in different places can still give each block on its own.
-                Err(_) if count > 1 => self.run = 1,
+                Err(_) if count > 1 => self.blocks_per_run = 1,
                 Err(good) => {
                     return Err(too_few(&self.path, good, &self.code, self.problem.as_ref()));
                 }
             }
-        };
+        }
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        let pieces = self.next_pieces()?;
         let mut parts = self.code.parts(&pieces)?;
         parts.retain_mut(|part| {
-            part.truncate(usize::try_from(self.left).unwrap_or(usize::MAX));
-            self.left -= part.len() as u64;
+            part.truncate(usize::try_from(self.bytes_left).unwrap_or(usize::MAX));
+            self.bytes_left -= part.len() as u64;
             !part.is_empty()
         });
-        if self.left > 0 {
+        if self.bytes_left > 0 {
             self.digester.update(parts.clone())?;
         } else {
+            let digest = std::mem::take(&mut self.digester).finish(&parts)?;
             ensure!(
-                std::mem::take(&mut self.digester).finish(&parts)?
-                    == self.file.shard.actual_file_hash,
+                digest == self.file.shard.actual_file_hash,
                 "invalid_file",
                 "the shards of {} are those the owner signed, but they do not give its MD5",
                 self.path
@@ -248,7 +265,7 @@ impl<'a> FileReader<'a> {
 
 impl BufRead for FileReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.ready.is_empty() && self.left > 0 {
+        if self.ready.is_empty() && self.bytes_left > 0 {
             self.refill().map_err(io::Error::other)?;
         }
         Ok(self.ready.front().map_or(&[], |part| part))

@@ -5,7 +5,7 @@ use std::io::{BufRead, Read};
 use bytes::Bytes;
 use holdfast_base::{FileDigest, Result};
 use holdfast_protocol::allocation::Allocation;
-use holdfast_protocol::audit::Ring;
+use holdfast_protocol::audit::{Auditor, Ring};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Member;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
@@ -16,24 +16,23 @@ use holdfast_protocol::{RemotePath, TzHash};
 use rayon::prelude::*;
 
 use crate::digest::Digester;
-use crate::download::EMPTY_FILE;
-use crate::files::TransferProgress;
-use crate::{Client, Code, retry};
+use crate::empty_file::EMPTY_FILE;
+use crate::{Client, Code, TransferProgress, retry};
 
 /// A stretch of every shard.
-pub(crate) struct Run {
+pub(crate) struct EncodedRun {
     pub offset: u64,
     pub pieces: Vec<Bytes>,
 }
 
 /// A file that has been read to its end.
-pub(crate) struct Striped {
+pub(crate) struct StripedFile {
     pub digest: FileDigest,
     pub length: u64,
     /// The length as Züs records it, which for an empty file is 32.
     pub actual_size: u64,
     /// The last run, which goes out with the hashes.
-    pub last: Run,
+    pub last: EncodedRun,
 }
 
 /// Gives `sink` each run but the last.
@@ -41,8 +40,8 @@ pub(crate) fn stripe(
     code: &Code,
     reader: &mut dyn BufRead,
     progress: &dyn TransferProgress,
-    mut sink: impl FnMut(&Run) -> Result<()>,
-) -> Result<Striped> {
+    mut sink: impl FnMut(&EncodedRun) -> Result<()>,
+) -> Result<StripedFile> {
     let capacity = code.blocks_per_piece() * code.data_shards() * BLOCK_BYTES;
     let mut digester = Digester::default();
     let mut length = 0;
@@ -57,14 +56,14 @@ pub(crate) fn stripe(
             let bytes = if length == 0 { EMPTY_FILE.into() } else { bytes };
             progress.advance(count);
             let actual_size = length.max(bytes.len() as u64);
-            return Ok(Striped {
+            return Ok(StripedFile {
                 digest,
                 length,
                 actual_size,
-                last: Run { offset, pieces: code.encode(&bytes)? },
+                last: EncodedRun { offset, pieces: code.encode(&bytes)? },
             });
         }
-        let run = Run { offset, pieces: code.encode(&bytes)? };
+        let run = EncodedRun { offset, pieces: code.encode(&bytes)? };
         digester.update(vec![bytes])?;
         sink(&run)?;
         progress.advance(count);
@@ -73,7 +72,7 @@ pub(crate) fn stripe(
 
 /// All that the owner says of one slot's shard of a file.
 #[derive(Clone)]
-pub(crate) struct Sealed {
+pub(crate) struct SealedShard {
     pub file: File,
     pub pieces: Vec<SignedPiece>,
     /// Only where there are auditors to use it.
@@ -84,32 +83,44 @@ pub(crate) struct Sealed {
 pub(crate) fn member(
     allocation: &Allocation,
     path: &RemotePath,
-    shards: &[Option<Sealed>],
+    shards: &[Option<SealedShard>],
 ) -> Option<Member> {
     let summary = shards.first()?.as_ref()?.file.summary(allocation.id, path);
     let hashes = shards.iter().map(|shard| shard.as_ref()?.hash).collect::<Option<_>>()?;
     Some(Member { meta_hash: summary.meta_hash, size: summary.size, hashes })
 }
 
-/// Hashes the shards of one file, for the slots that are wanted.
-pub(crate) struct Sealer(Vec<Option<(ShardHasher, Option<holdfast_tzhash::Hasher>)>>);
+/// The hashes of one shard so far.
+struct ShardHashers {
+    trees: ShardHasher,
+    homomorphic: Option<holdfast_tzhash::Hasher>,
+}
 
-impl Sealer {
-    pub fn new(wanted: impl Iterator<Item = bool>, for_audits: bool) -> Self {
-        Self(
-            wanted
-                .map(|wanted| {
-                    wanted.then(|| (ShardHasher::default(), for_audits.then(Default::default)))
-                })
-                .collect(),
-        )
+impl ShardHashers {
+    fn new(for_audits: bool) -> Self {
+        Self { trees: ShardHasher::default(), homomorphic: for_audits.then(Default::default) }
     }
 
-    pub fn update(&mut self, run: &Run) {
+    fn update(&mut self, piece: &[u8]) {
+        self.trees.update(piece);
+        if let Some(hasher) = &mut self.homomorphic {
+            hasher.update(piece);
+        }
+    }
+}
+
+/// Hashes the shards of one file, for the slots that are wanted.
+pub(crate) struct ShardSealer(Vec<Option<ShardHashers>>);
+
+impl ShardSealer {
+    pub fn new(wanted: impl Iterator<Item = bool>, for_audits: bool) -> Self {
+        Self(wanted.map(|wanted| wanted.then(|| ShardHashers::new(for_audits))).collect())
+    }
+
+    pub fn update(&mut self, run: &EncodedRun) {
         self.0.par_iter_mut().zip(&run.pieces).for_each(|(hashers, piece)| {
-            if let Some((trees, homomorphic)) = hashers {
-                trees.update(piece);
-                homomorphic.iter_mut().for_each(|hasher| hasher.update(piece));
+            if let Some(hashers) = hashers {
+                hashers.update(piece);
             }
         });
     }
@@ -120,8 +131,8 @@ impl Sealer {
         client: Client<'_>,
         allocation: &Allocation,
         ring: &Ring,
-        striped: &Striped,
-    ) -> Vec<Option<Sealed>> {
+        striped: &StripedFile,
+    ) -> Vec<Option<SealedShard>> {
         self.update(&striped.last);
         let common = SignedShard {
             size: striped.last.offset + striped.last.pieces[0].len() as u64,
@@ -131,27 +142,26 @@ impl Sealer {
         };
         let layout = Layout::of(allocation, &common);
         let orders = client.orders(ring, &layout);
-        let seal =
-            |(slot, hashers): (usize, Option<(ShardHasher, Option<holdfast_tzhash::Hasher>)>)| {
-                let (trees, homomorphic) = hashers?;
-                let (fixed, validation) = trees.finish();
-                let mut shard = SignedShard {
-                    fixed_merkle_root: fixed.root(),
-                    validation_root: validation.root()?,
-                    ..common.clone()
-                };
-                shard.validation_root_signature = client.keys.sign(&shard.signed_root());
-                Some(Sealed {
-                    file: File {
-                        shard,
-                        actual_size: striped.actual_size,
-                        chunk_size: BLOCK_BYTES as u64,
-                        ..File::default()
-                    },
-                    pieces: sign_pieces(&layout, slot, &orders, &validation),
-                    hash: homomorphic.map(|hasher| hasher.finish()),
-                })
+        let seal = |(slot, hashers): (usize, Option<ShardHashers>)| {
+            let ShardHashers { trees, homomorphic } = hashers?;
+            let (fixed, validation) = trees.finish();
+            let mut shard = SignedShard {
+                fixed_merkle_root: fixed.root(),
+                validation_root: validation.root()?,
+                ..common.clone()
             };
+            shard.validation_root_signature = client.keys.sign(&shard.signed_root());
+            Some(SealedShard {
+                file: File {
+                    shard,
+                    actual_size: striped.actual_size,
+                    chunk_size: BLOCK_BYTES as u64,
+                    ..File::default()
+                },
+                pieces: sign_pieces(&layout, slot, &orders, &validation),
+                hash: homomorphic.map(|hasher| hasher.finish()),
+            })
+        };
         self.0.into_par_iter().enumerate().map(seal).collect()
     }
 }
@@ -159,7 +169,7 @@ impl Sealer {
 impl Client<'_> {
     /// From the first auditor that answers. Without any, the validation roots stand in for piece hashes.
     fn orders(&self, ring: &Ring, layout: &Layout) -> Vec<Order> {
-        let ask = |auditor: &holdfast_protocol::audit::Auditor| {
+        let ask = |auditor: &Auditor| {
             let caller = Caller::signed(self.keys, layout.allocation_id, &auditor.url);
             retry(|| self.peers.order(&auditor.endpoint(), &caller, layout)).ok()
         };

@@ -1,12 +1,15 @@
 //! Keeps one storage group for each folder. The holders store them, so no name reaches the chain.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
+use bytes::Bytes;
 use holdfast_base::{AllocationId, Error, Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::group::{Group, Member, Members};
-use holdfast_protocol::piece::{Action, Layout};
+use holdfast_protocol::merkle::block_count;
+use holdfast_protocol::piece::Action;
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_tzhash::Hasher;
 
@@ -98,53 +101,114 @@ impl Inspection<'_> {
     }
 
     /// Hashes every slot's shard of a file, from k that are downloaded where the rest follow from them.
-    fn hash_shards(&mut self, path: &RemotePath, like: &File) -> Result<Member> {
-        let slots = self.code.shards();
-        let layout = Layout::of(&self.view.allocation, &like.shard);
-        let needed = if is_linear(like) { self.code.data_shards() } else { slots };
-        let mut hashers = vec![Hasher::default(); slots];
+    fn hash_shards(&mut self, path: &RemotePath, file: &File) -> Result<Member> {
+        let mut hashers = vec![Hasher::default(); self.code.shards()];
+        let needed = if is_linear(file) { self.code.data_shards() } else { self.code.shards() };
         let step = self.code.blocks_per_piece() as u64;
-        let end = holdfast_protocol::merkle::block_count(layout.shard_size);
+        let end = block_count(file.shard.size);
         for first in (0..end).step_by(step as usize) {
-            let mut pieces = vec![None; slots];
-            let mut good = 0;
-            let mut problem = String::new();
-            for slot in self.sources() {
-                if good == needed {
-                    break;
-                }
-                let file = self
-                    .file(slot, path)
-                    .and_then(|file| file.ok_or_else(|| Error::not_found("it lacks the file")));
-                match file.and_then(|file| {
-                    self.fetch(
-                        slot,
-                        path,
-                        &file.shard,
-                        first..end.min(first + step),
-                        Action::GetAudit,
-                    )
-                }) {
-                    Ok(proven) => (pieces[slot], good) = (Some(proven.data), good + 1),
-                    Err(error) => problem = format!("; shard {slot}: {error}"),
-                }
+            let pieces = self.fetch_pieces(path, first..end.min(first + step), needed)?;
+            for (hasher, piece) in hashers.iter_mut().zip(self.code.rebuild_all(&pieces)?) {
+                hasher.update(&piece);
             }
-            ensure!(
-                good == needed,
-                "too_few_shards",
-                "{path} needs {needed} good shards and has {good}{problem}"
-            );
-            hashers
-                .iter_mut()
-                .zip(self.code.rebuild_all(&pieces)?)
-                .for_each(|(hasher, piece)| hasher.update(&piece));
         }
-        let summary = like.summary(self.view.allocation.id, path);
+        let summary = file.summary(self.view.allocation.id, path);
         Ok(Member {
             meta_hash: summary.meta_hash,
             size: summary.size,
             hashes: hashers.iter().map(Hasher::finish).collect(),
         })
+    }
+
+    /// The same blocks of `needed` shards, each in its slot's place.
+    fn fetch_pieces(
+        &mut self,
+        path: &RemotePath,
+        blocks: Range<u64>,
+        needed: usize,
+    ) -> Result<Vec<Option<Bytes>>> {
+        let mut pieces = vec![None; self.code.shards()];
+        let mut good = 0;
+        let mut problem = String::new();
+        for slot in self.sources() {
+            if good == needed {
+                break;
+            }
+            match self.fetch_piece(slot, path, blocks.clone()) {
+                Ok(piece) => {
+                    pieces[slot] = Some(piece);
+                    good += 1;
+                }
+                Err(error) => problem = format!("; shard {slot}: {error}"),
+            }
+        }
+        ensure!(
+            good == needed,
+            "too_few_shards",
+            "{path} needs {needed} good shards and has {good}{problem}"
+        );
+        Ok(pieces)
+    }
+
+    fn fetch_piece(&mut self, slot: usize, path: &RemotePath, blocks: Range<u64>) -> Result<Bytes> {
+        let file = self.file(slot, path)?.ok_or_else(|| Error::not_found("it lacks the file"))?;
+        Ok(self.fetch(slot, path, &file.shard, blocks, Action::GetAudit)?.data)
+    }
+
+    /// The files in each folder that has files or a group, from the first keeper that can list them.
+    fn files_by_folder(&mut self) -> Result<BTreeMap<RemotePath, Vec<(RemotePath, File)>>> {
+        let mut listed = Ok(Vec::new());
+        for slot in self.keepers() {
+            listed = self.entries(slot);
+            if listed.is_ok() {
+                break;
+            }
+        }
+        let grouped = self.grouped_folders().into_iter();
+        let mut folders = BTreeMap::from_iter(grouped.map(|folder| (folder, Vec::new())));
+        for (path, node) in listed? {
+            if let (Some(folder), TreeNode::File(file)) = (path.parent(), node) {
+                folders.entry(folder).or_default().push((path, *file));
+            }
+        }
+        Ok(folders)
+    }
+
+    /// Makes a folder's group hold exactly `files`, and counts that in `done`.
+    fn group_folder(
+        &mut self,
+        folder: RemotePath,
+        files: &[(RemotePath, File)],
+        progress: &dyn TransferProgress,
+        done: &mut Grouped,
+    ) -> Result<()> {
+        let old = self.group(&folder);
+        let mut members = Members::new();
+        for (path, file) in files {
+            let known = old.as_ref().and_then(|old| self.current_member(old, path, file));
+            let member = match known {
+                Some(member) => Ok(member),
+                None => self.hash_shards(path, file).inspect(|_| done.hashed += 1),
+            };
+            match member {
+                Ok(member) => drop(members.insert(path.name().to_owned(), member)),
+                Err(error) => progress.warn(&format!("left out: {error}")),
+            }
+            progress.advance(file.actual_size);
+        }
+        let grouped = self.put_group(folder, old, members)? as u64;
+        done.groups += u64::from(grouped > 0);
+        done.files += grouped;
+        done.left_out += files.len() as u64 - grouped;
+        Ok(())
+    }
+
+    /// The group's member at `path`, if that is still this file and has a hash for every slot.
+    fn current_member(&self, group: &Group, path: &RemotePath, file: &File) -> Option<Member> {
+        let member = group.members.get(path.name())?;
+        let is_current = member.meta_hash == file.summary(self.view.allocation.id, path).meta_hash
+            && member.hashes.len() == self.code.shards();
+        is_current.then(|| member.clone())
     }
 }
 
@@ -155,49 +219,11 @@ impl Client<'_> {
         view.allocation.check_owner(self.keys.id())?;
         view.check_active(self.ask(|chain| chain.head())?.creation_date)?;
         let mut inspection = Inspection::new(*self, view)?;
-        let mut done = Grouped::default();
-        let mut listed = Ok(Vec::new());
-        for slot in inspection.keepers() {
-            listed = inspection.entries(slot);
-            if listed.is_ok() {
-                break;
-            }
-        }
-        let mut folders = BTreeMap::from_iter(
-            inspection.grouped_folders().into_iter().map(|folder| (folder, Vec::new())),
-        );
-        for (path, node) in listed? {
-            if let (Some(folder), TreeNode::File(file)) = (path.parent(), node) {
-                folders.entry(folder).or_default().push((path, file));
-            }
-        }
+        let folders = inspection.files_by_folder()?;
         progress.start(folders.values().flatten().map(|(_, file)| file.actual_size).sum());
+        let mut done = Grouped::default();
         for (folder, files) in folders {
-            let old = inspection.group(&folder);
-            let mut members = Members::new();
-            for (path, file) in &files {
-                let is_current = |member: &&Member| {
-                    member.meta_hash == file.summary(id, path).meta_hash
-                        && member.hashes.len() == inspection.code.shards()
-                };
-                let known = old
-                    .as_ref()
-                    .and_then(|old| old.members.get(path.name()))
-                    .filter(is_current)
-                    .cloned();
-                match known
-                    .ok_or(())
-                    .or_else(|()| inspection.hash_shards(path, file).inspect(|_| done.hashed += 1))
-                {
-                    Ok(member) => drop(members.insert(path.name().to_owned(), member)),
-                    Err(error) => progress.warn(&format!("left out: {error}")),
-                }
-                progress.advance(file.actual_size);
-            }
-            let grouped = inspection.put_group(folder, old, members)? as u64;
-            done.groups = done.groups + u64::from(grouped > 0);
-            done.files = done.files + grouped;
-            done.left_out += files.len() as u64 - grouped;
+            inspection.group_folder(folder, &files, progress, &mut done)?;
         }
         Ok(done)
     }

@@ -15,7 +15,8 @@ use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
-use crate::survey::{Holder, Replica, elect};
+use crate::replica::{Holder, Replica};
+use crate::replica_set::elect_version;
 use crate::{Client, Code, retry};
 
 pub struct Inspection<'a> {
@@ -30,7 +31,7 @@ pub struct Inspection<'a> {
 }
 
 /// Blocks that hash to their shard's validation root.
-pub struct Proven {
+pub struct VerifiedBlocks {
     pub data: Bytes,
     pub signed: Option<SignedPiece>,
 }
@@ -44,7 +45,7 @@ impl<'a> Inspection<'a> {
     pub fn new(client: Client<'a>, view: AllocationView) -> Result<Self> {
         let replica = |(slot, endpoint): (&Slot, _)| {
             let mut replica = Replica::empty(Holder::new(client, slot, endpoint));
-            replica.turn_to(slot.last_write_marker.clone());
+            replica.select_version(slot.last_write_marker.clone());
             replica
         };
         let written = || {
@@ -53,8 +54,8 @@ impl<'a> Inspection<'a> {
                 .filter(|slot| slot.root().is_some())
                 .map(|slot| slot.last_write_marker.as_ref())
         };
-        let shared = elect(written(), view.allocation.data_shards as usize);
-        let version = shared.or_else(|| elect(written(), 1)).flatten();
+        let shared = elect_version(written(), view.allocation.data_shards as usize);
+        let version = shared.or_else(|| elect_version(written(), 1)).flatten();
         Ok(Self {
             code: Code::new(view.allocation.data_shards, view.allocation.parity_shards)?,
             has_quorum: shared.is_some() || version.is_none(),
@@ -166,7 +167,7 @@ impl<'a> Inspection<'a> {
         shard: &SignedShard,
         blocks: Range<u64>,
         action: Action,
-    ) -> Result<Proven> {
+    ) -> Result<VerifiedBlocks> {
         let keys = self.client.keys;
         let count = blocks.end - blocks.start;
         ensure!(count > 0, "invalid_block", "the shard of {path} has no such block");
@@ -174,23 +175,18 @@ impl<'a> Inspection<'a> {
             let source =
                 ShardSource { holder: self.replicas[slot].holder.clone(), shard: shard.clone() };
             source.pay(count)?;
-            return Ok(Proven { data: source.fetch(path, blocks.start, count)?, signed: None });
+            return Ok(VerifiedBlocks {
+                data: source.fetch(path, blocks.start, count)?,
+                signed: None,
+            });
         }
         let layout = Layout::of(&self.view.allocation, shard);
-        let limit = OrderLimit::new(
-            keys,
-            action,
-            (&layout, layout.segment_of(blocks.start), slot as u64),
-            None,
-        );
+        let place = (&layout, layout.segment_of(blocks.start), slot as u64);
+        let limit = OrderLimit::new(keys, action, place, None);
         let query = PieceQuery { object: self.object(slot, path), blocks: blocks.clone(), limit };
         let reply = self.ask(slot, |blobber, caller| blobber.piece(caller, &query))?;
-        let data = check_blocks(
-            Blocks { data: reply.data.0, proof: reply.proof },
-            shard,
-            blocks.start,
-            count,
-        )?;
-        Ok(Proven { data, signed: reply.signed })
+        let received = Blocks { data: reply.data.0, proof: reply.proof };
+        let data = check_blocks(received, shard, blocks.start, count)?;
+        Ok(VerifiedBlocks { data, signed: reply.signed })
     }
 }

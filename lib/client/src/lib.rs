@@ -3,8 +3,8 @@
 //! only through [`Network`], so the same code runs over HTTP and inside a devnet.
 //!
 //! ```text
-//! upload:   survey ─▶ catch up laggards ─▶ stage shards ─▶ lock ─▶ commit in shard order ─▶ redeemed
-//! download: survey ─▶ verified listings ─▶ k verified runs of blocks ─▶ decode ─▶ MD5
+//! upload:   fetch markers ─▶ catch up holders ─▶ stage shards ─▶ lock ─▶ commit in order ─▶ redeemed
+//! download: fetch markers ─▶ verified listings ─▶ k verified runs of blocks ─▶ decode ─▶ MD5
 //! ```
 //!
 //! ```
@@ -16,8 +16,11 @@
 //! ```
 
 mod batch;
+mod catch_up;
+mod change;
 mod digest;
 mod download;
+mod empty_file;
 mod encode;
 mod erasure;
 mod files;
@@ -25,17 +28,21 @@ mod groups;
 mod http;
 mod inspection;
 mod local;
+mod lock;
 mod market;
+mod random;
 mod recipient;
+mod replica;
+mod replica_set;
 mod spot;
-mod survey;
-mod upload;
+mod transfer;
 
+pub use change::Change;
 pub use erasure::Code;
-pub use files::{Change, ListedFile, Transfer, TransferProgress};
+pub use files::ListedFile;
 pub use groups::Grouped;
 use holdfast_base::{
-    AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Page, Result, all_pages, limits,
+    AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, Page, Result, all_pages, limits,
 };
 use holdfast_protocol::allocation::{Demand, price_of};
 use holdfast_protocol::audit::AuditView;
@@ -47,11 +54,13 @@ use holdfast_protocol::repair::Repair;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
 pub use http::{CallOut, HttpNetwork, is_loopback};
-pub use inspection::{Inspection, Proven, is_linear};
+pub use inspection::{Inspection, VerifiedBlocks, is_linear};
 pub use local::{LocalFile, local_files};
 pub use market::{Consignment, Delivery, Offer};
+pub use random::random;
 pub use recipient::Recipient;
 pub use spot::{Chunk, SpotCheck};
+pub use transfer::{Transfer, TransferProgress};
 
 /// Peers, and a way to let time pass.
 pub trait Network: Peers {
@@ -62,14 +71,6 @@ pub trait Network: Peers {
     fn advance(&self, attempt: u32) -> Result<bool> {
         self.wait(attempt)
     }
-}
-
-/// From the operating system, for what never reaches the chain.
-pub fn random<const N: usize>() -> Result<[u8; N]> {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Error::internal(format!("no randomness: {error}")))?;
-    Ok(bytes)
 }
 
 /// Asks again, a few times, when a request is dropped.
@@ -127,20 +128,7 @@ impl<'a> Client<'a> {
 
     /// Sends a transaction and waits for its block. One that failed there is an error.
     pub fn send(&self, intent: &Intent) -> Result<Confirmation> {
-        let (fee, now) =
-            self.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?;
-        let mut nonce = 0;
-        let mut refusals = 0;
-        let hash = loop {
-            // Another program may be using this wallet, so a nonce that is taken is stepped over.
-            nonce = nonce.max(self.ask(|chain| chain.account(self.keys.id()))?.nonce) + 1;
-            let transaction = intent.clone().sign(self.keys, nonce, fee, now);
-            match retry(|| self.peers.submit(&transaction)) {
-                Ok(()) => break transaction.hash,
-                Err(error) if refusals < limits::NONCE_GAP && is_taken(&error) => refusals += 1,
-                Err(error) => return Err(error),
-            }
-        };
+        let hash = self.submit(intent)?;
         let confirmation = self
             .wait_for("the transaction's block", || self.ask(|chain| chain.confirmation(hash)))?;
         confirmation.verify(hash)?;
@@ -150,6 +138,26 @@ impl<'a> Client<'a> {
         let output = &confirmation.txn.transaction_output;
         let (code, cause) = output.split_once(": ").unwrap_or(("transaction_failed", output));
         Err(Error::new(ErrorKind::Invalid, code.to_owned(), cause))
+    }
+
+    /// Signs a transaction with the next free nonce and hands it to the miners. Returns its hash.
+    fn submit(&self, intent: &Intent) -> Result<Hash> {
+        let (fee, now) =
+            self.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?;
+        let mut nonce = 0;
+        let mut refusals = 0;
+        loop {
+            // Another program may be using this wallet, so a nonce that is taken is stepped over.
+            nonce = nonce.max(self.ask(|chain| chain.account(self.keys.id()))?.nonce) + 1;
+            let transaction = intent.clone().sign(self.keys, nonce, fee, now);
+            match retry(|| self.peers.submit(&transaction)) {
+                Ok(()) => return Ok(transaction.hash),
+                Err(error) if refusals < limits::NONCE_GAP && is_nonce_taken(&error) => {
+                    refusals += 1
+                }
+                Err(error) => return Err(error),
+            }
+        }
     }
 
     /// Asks the faucet for `amount`, or for its usual amount if that is zero.
@@ -165,16 +173,17 @@ impl<'a> Client<'a> {
         let blobbers = self.ask(|chain| chain.blobbers_for(&demand))?;
         let lock = match lock {
             Some(lock) => lock,
-            None => {
-                let prices = self
-                    .prices_for(&demand)?
-                    .into_iter()
-                    .map(|price| price_of(demand.slot_size(), price));
-                Coin::sum(prices.collect::<Result<Vec<_>>>()?)?.scaled(2, 1)?.max(Coin::TOKEN)
-            }
+            None => self.default_lock(&demand)?,
         };
         let made = self.send(&NewAllocation::new(demand, blobbers).intent().paying(lock))?;
         self.allocation(made.hash.into())
+    }
+
+    fn default_lock(&self, demand: &Demand) -> Result<Coin> {
+        let prices = self.prices_for(demand)?;
+        let costs = prices.into_iter().map(|price| price_of(demand.slot_size(), price));
+        let full_price = Coin::sum(costs.collect::<Result<Vec<_>>>()?)?;
+        Ok(full_price.scaled(2, 1)?.max(Coin::TOKEN))
     }
 
     /// The write prices of the blobbers that would get the slots.
@@ -223,6 +232,6 @@ impl<'a> Client<'a> {
     }
 }
 
-fn is_taken(error: &Error) -> bool {
+fn is_nonce_taken(error: &Error) -> bool {
     matches!(error.code(), "invalid_nonce" | "duplicate_transaction")
 }

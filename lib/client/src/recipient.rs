@@ -1,5 +1,7 @@
 //! A blobber that a whole slot is being handed to, by the owner or by an auditor.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, BlobberId, Result, limits};
@@ -47,9 +49,8 @@ impl<'a> Recipient<'a> {
     pub fn lacks(&mut self, shards: &[SignedShard]) -> Vec<bool> {
         let mut lacks = Vec::new();
         for page in shards.chunks(limits::LISTING_ENTRIES) {
-            let places = std::collections::BTreeSet::from_iter(
-                self.ask(|blobber, caller| blobber.lacking(caller, page)),
-            );
+            let places =
+                BTreeSet::from_iter(self.ask(|blobber, caller| blobber.lacking(caller, page)));
             lacks.extend((0..page.len()).map(|place| places.contains(&place)));
         }
         lacks
@@ -64,7 +65,9 @@ impl<'a> Recipient<'a> {
             let data = bytes.slice(start..bytes.len().min(start + PARCEL_BYTES));
             let length = data.len() as u64;
             self.send(&Parcel::Bytes { offset: offset + start as u64, data: Base64(data) });
-            self.bytes += if self.status.is_ok() { length } else { 0 };
+            if self.status.is_ok() {
+                self.bytes += length;
+            }
         }
     }
 

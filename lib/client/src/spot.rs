@@ -3,6 +3,7 @@
 //! The sample is rebuilt from k other shards. If that disagrees with the holder, or cannot be done,
 //! the holder's own Merkle proof of the chunk decides, so a lying helper gets nobody blamed.
 
+use bytes::Bytes;
 use holdfast_base::{AllocationId, Draw, Error, ErrorKind, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{SampleQuery, Timed};
@@ -15,7 +16,8 @@ use holdfast_protocol::spot::{
 use holdfast_protocol::view::AllocationView;
 
 use crate::inspection::is_linear;
-use crate::{Client, Inspection, TransferProgress, random};
+use crate::random::random;
+use crate::{Client, Inspection, TransferProgress};
 
 const NONCES_TRIED: usize = 4;
 
@@ -94,7 +96,7 @@ impl Inspection<'_> {
         length: usize,
         draw: &mut Draw,
         bytes: &mut u64,
-    ) -> Option<bytes::Bytes> {
+    ) -> Option<Bytes> {
         let mut samples = vec![None; self.code.shards()];
         let mut needed = self.code.data_shards();
         let helpers = Vec::from_iter(
@@ -139,6 +141,16 @@ impl Inspection<'_> {
         }
     }
 
+    /// The holder's own chunk, if it hashes to the root that the owner signed.
+    fn fetch_chunk(&mut self, slot: usize, chunk: &Chunk, bytes: &mut u64) -> Result<Bytes> {
+        let file = self
+            .file(slot, &chunk.path)?
+            .ok_or_else(|| Error::not_found(format!("its tree lacks {}", chunk.path)))?;
+        *bytes += chunk.length;
+        let block = u64::from(chunk.index);
+        Ok(self.fetch(slot, &chunk.path, &file.shard, block..block + 1, Action::GetAudit)?.data)
+    }
+
     fn judge(
         &mut self,
         slot: usize,
@@ -149,8 +161,9 @@ impl Inspection<'_> {
     ) -> Result<()> {
         let timed = self.challenge(slot, &mut challenge, &mut measured.bytes)?;
         measured.latency_ms = timed.latency_ms;
-        measured.bytes = measured.bytes + RESPONSE_BYTES as u64;
-        let (response, holder): (SpotResponse, _) = (timed.answer, measured.blobber);
+        measured.bytes += RESPONSE_BYTES as u64;
+        let response = timed.answer;
+        let holder = measured.blobber;
         ensure!(
             response.responder == holder,
             "wrong_answer",
@@ -165,25 +178,17 @@ impl Inspection<'_> {
         );
 
         let span = challenge.span(chunk.length)?;
-        let rebuilt = chunk
-            .is_linear
-            .then(|| self.rebuild_sample(slot, challenge, span.len(), draw, &mut measured.bytes))
-            .flatten();
-        if rebuilt.as_ref().is_some_and(|sample| challenge.accepts(&response, sample, holder, now))
-        {
+        let is_answer_for = |sample: &[u8]| challenge.accepts(&response, sample, holder, now);
+        let rebuilt = match chunk.is_linear {
+            true => self.rebuild_sample(slot, challenge, span.len(), draw, &mut measured.bytes),
+            false => None,
+        };
+        if rebuilt.as_deref().is_some_and(is_answer_for) {
             return Ok(());
         }
-        let file = self
-            .file(slot, &chunk.path)?
-            .ok_or_else(|| Error::not_found(format!("its tree lacks {}", chunk.path)))?;
-        measured.bytes += chunk.length;
-        let block = u64::from(chunk.index);
-        let proven =
-            self.fetch(slot, &chunk.path, &file.shard, block..block + 1, Action::GetAudit)?.data;
+        let own = self.fetch_chunk(slot, chunk, &mut measured.bytes)?;
         ensure!(
-            proven
-                .get(span)
-                .is_some_and(|sample| challenge.accepts(&response, sample, holder, now)),
+            own.get(span).is_some_and(is_answer_for),
             "wrong_answer",
             "its answer is not the hash of the sampled bytes"
         );
@@ -260,15 +265,8 @@ impl Client<'_> {
         if chunks == 0 {
             return Ok(totals);
         }
-        let mut alarmed = false;
         // With fewer than 40 chunks, five percent is still one check.
-        for slot in keepers.iter().filter(|_| chunks >= 40) {
-            alarmed |= self
-                .ask(|chain| chain.blobber(view.slots[*slot].blobber_id))?
-                .reputation
-                .failures_in_a_row
-                > 0;
-        }
+        let mut alarmed = chunks >= 40 && self.any_failed_lately(view, &keepers)?;
         let head = self.ask(|chain| chain.head())?;
         let mut draw = self.secret_draw(&head.hash.to_string());
         let mut made = 0;
@@ -292,5 +290,15 @@ impl Client<'_> {
             }
         }
         Ok(totals)
+    }
+
+    /// Whether the chain shows that the holder of any of `slots` failed its last spot check.
+    fn any_failed_lately(&self, view: &AllocationView, slots: &[usize]) -> Result<bool> {
+        let mut any = false;
+        for slot in slots {
+            let holder = self.ask(|chain| chain.blobber(view.slots[*slot].blobber_id))?;
+            any |= holder.reputation.failures_in_a_row > 0;
+        }
+        Ok(any)
     }
 }

@@ -12,38 +12,12 @@ use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::peers::BlobberApi;
 use serde::de::DeserializeOwned;
 
-use super::{HttpNetwork, Outgoing, with_query};
-use crate::batch::new_connection;
+use super::HttpNetwork;
+use super::message::{HttpRequest, with_query};
 
 pub(super) struct HttpBlobber<'a> {
     pub network: &'a HttpNetwork,
     pub url: String,
-}
-
-impl Outgoing<'_> {
-    pub(super) fn body(self, content_type: &str, body: Vec<u8>) -> Self {
-        Self { body, ..self }.header("content-type", content_type)
-    }
-
-    pub(super) fn header(mut self, name: &'static str, value: impl Display) -> Self {
-        self.headers.push((name, value.to_string()));
-        self
-    }
-
-    fn form(mut self, fields: &[(&str, &[u8])]) -> Result<Self> {
-        // A random boundary cannot be planted in a file.
-        let boundary = new_connection()?;
-        self.body.reserve(fields.iter().map(|(_, value)| value.len() + 200).sum());
-        for (name, value) in fields {
-            let head =
-                format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
-            [head.as_bytes(), value, b"\r\n"]
-                .iter()
-                .for_each(|part| self.body.extend_from_slice(part));
-        }
-        self.body.extend(format!("--{boundary}--\r\n").as_bytes());
-        Ok(self.header("content-type", format!("multipart/form-data; boundary={boundary}")))
-    }
 }
 
 impl HttpBlobber<'_> {
@@ -53,22 +27,22 @@ impl HttpBlobber<'_> {
         route: &str,
         caller: &Caller,
         query: &[(&str, &dyn Display)],
-    ) -> Outgoing<'m> {
+    ) -> HttpRequest<'m> {
         let url = with_query(&format!("{}/v1/{route}/{}", self.url, caller.allocation), query);
         let ticket = caller.ticket.as_ref().map(|ticket| Base64(to_json(ticket).into()));
-        Outgoing { method, url, headers: Vec::new(), body: Vec::new() }
+        HttpRequest::new(method, url)
             .header(header::CLIENT_ID, OrBlank(&caller.client_id))
             .header(header::CLIENT_KEY, OrBlank(&caller.client_key))
             .header(header::SIGNATURE, OrBlank(&caller.signature))
             .header(header::TICKET, OrBlank(&ticket))
     }
 
-    pub(super) fn fetch<T: DeserializeOwned>(&self, request: Outgoing<'_>) -> Result<T> {
-        from_json(self.network.exchange(request, false)?.body, "the blobber's reply")
+    pub(super) fn fetch<T: DeserializeOwned>(&self, request: HttpRequest<'_>) -> Result<T> {
+        from_json(self.network.exchange(request)?.body, "the blobber's reply")
     }
 
-    fn tell(&self, request: Outgoing<'_>) -> Result<()> {
-        self.network.exchange(request, false).map(drop)
+    fn send(&self, request: HttpRequest<'_>) -> Result<()> {
+        self.network.exchange(request).map(drop)
     }
 }
 
@@ -96,7 +70,7 @@ impl BlobberApi for HttpBlobber<'_> {
             .header(header::BLOCK_COUNT, query.count)
             .header(header::MODE, if query.thumbnail { "thumbnail" } else { "full" })
             .header(header::PROOF, true);
-        let reply = self.network.exchange(request, false)?;
+        let reply = self.network.exchange(request)?;
         let proven: ProvenBlocks =
             from_json(reply.proof.unwrap_or_default(), "the blobber's proof")?;
         Ok(Blocks { data: reply.body, proof: proven.proof() })
@@ -106,7 +80,7 @@ impl BlobberApi for HttpBlobber<'_> {
         let method = if piece.expect == Expect::Nothing { "POST" } else { "PUT" };
         let query: [(_, &dyn Display); 2] =
             [("connection_id", &connection), ("overwrite", &(piece.expect == Expect::Either))];
-        self.tell(self.request(method, "file/upload", caller, &query).form(&[
+        self.send(self.request(method, "file/upload", caller, &query).form(&[
             ("uploadMeta", to_json(&piece.meta).as_bytes()),
             ("uploadFile", &piece.bytes),
             ("uploadThumbnailFile", piece.thumbnail.as_deref().unwrap_or_default()),
@@ -129,7 +103,7 @@ impl BlobberApi for HttpBlobber<'_> {
                 ("POST", "file/copy", vec![("path", path), ("dest", folder)])
             }
         };
-        self.tell(self.request(
+        self.send(self.request(
             method,
             route,
             caller,
@@ -148,7 +122,7 @@ impl BlobberApi for HttpBlobber<'_> {
     }
 
     fn unlock(&self, caller: &Caller, connection: &str) -> Result<()> {
-        self.tell(self.request(
+        self.send(self.request(
             "DELETE",
             "writemarker/lock",
             caller,
@@ -157,7 +131,7 @@ impl BlobberApi for HttpBlobber<'_> {
     }
 
     fn commit(&self, caller: &Caller, connection: &str, commit: Commit) -> Result<()> {
-        self.tell(
+        self.send(
             self.request("POST", "connection/commit", caller, &[("connection_id", &connection)])
                 .form(&[
                     ("write_marker", to_json(&commit.marker).as_bytes()),
@@ -167,7 +141,7 @@ impl BlobberApi for HttpBlobber<'_> {
     }
 
     fn abandon(&self, caller: &Caller, connection: &str) -> Result<()> {
-        self.tell(self.request(
+        self.send(self.request(
             "DELETE",
             "connection/create",
             caller,
@@ -181,7 +155,7 @@ impl BlobberApi for HttpBlobber<'_> {
 
     fn pay_for_reads(&self, marker: &ReadMarker) -> Result<()> {
         let caller = Caller { allocation: marker.allocation_id, ..Caller::default() };
-        self.tell(
+        self.send(
             self.request("POST", "connection/redeem", &caller, &[])
                 .header(header::READ_MARKER, to_json(marker)),
         )

@@ -30,10 +30,8 @@ impl Custody for HttpBlobber<'_> {
             .request("POST", "spotcheck", caller, &[])
             .header(header::ROOT, OrBlank(&query.root));
         let sent = Instant::now();
-        let reply = self.network.exchange(
-            request.body("application/octet-stream", query.challenge.to_bytes().into()),
-            false,
-        )?;
+        let request = request.body("application/octet-stream", query.challenge.to_bytes().into());
+        let reply = self.network.exchange(request)?;
         Ok(Timed {
             answer: SpotResponse::from_bytes(&reply.body)?,
             latency_ms: sent.elapsed().as_millis() as u64,

@@ -1,8 +1,9 @@
 //! The network over HTTP: a devnet's root address stands for its miners and sharders.
 
 mod blobber;
-mod caution;
 mod custody;
+mod guard;
+mod message;
 mod sharder;
 
 use std::io::Read;
@@ -22,8 +23,9 @@ use holdfast_protocol::transaction::Transaction;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use self::caution::{CallOut, is_loopback};
-use self::caution::{Caution, origin};
+pub use self::guard::{CallOut, is_loopback};
+use self::guard::{OutboundGuard, origin};
+use self::message::{HttpReply, HttpRequest};
 use crate::Network;
 
 /// The largest reply that is read, but for a saved state.
@@ -36,43 +38,17 @@ pub struct HttpNetwork {
     agent: ureq::Agent,
     url: String,
     token: Option<String>,
-    directory: std::sync::OnceLock<Option<Directory>>,
-    caution: Option<Caution>,
+    network_info: std::sync::OnceLock<Option<NetworkInfo>>,
+    guard: Option<OutboundGuard>,
 }
 
 /// What a devnet says of itself at `/network`.
 #[derive(serde::Deserialize)]
-struct Directory {
+struct NetworkInfo {
     /// The address that its nodes advertise, which a port mapping may keep from working here.
     url: String,
     #[serde(default)]
     automine: bool,
-}
-
-struct Reply {
-    status: u16,
-    content_type: Option<String>,
-    proof: Option<String>,
-    body: Bytes,
-}
-
-impl Reply {
-    fn is_success(&self) -> bool {
-        (200..300).contains(&self.status)
-    }
-}
-
-struct Outgoing<'a> {
-    method: &'a str,
-    url: String,
-    headers: Vec<(&'static str, String)>,
-    body: Vec<u8>,
-}
-
-fn with_query(path: &str, fields: &[(&str, &dyn std::fmt::Display)]) -> String {
-    let mut query = form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs(fields.iter().map(|(name, value)| (name, value.to_string())));
-    format!("{path}?{}", query.finish())
 }
 
 impl HttpNetwork {
@@ -96,54 +72,41 @@ impl HttpNetwork {
             .max_idle_connections_per_host(16)
             .timeout_connect(Some(Duration::from_secs(10)));
         let agent = config.build().into();
-        Self { agent, url, token, directory: Default::default(), caution: None }
+        Self { agent, url, token, network_info: Default::default(), guard: None }
     }
 
-    /// The same network as a node calls it: no request takes longer than `patience`, and providers
+    /// The same network as a node calls it: no request takes longer than `timeout`, and providers
     /// are called only as far as `call_out` allows.
-    pub fn cautious(self, call_out: CallOut, patience: Duration) -> Self {
-        Self { caution: Some(Caution::new(call_out, patience)), ..self }
+    pub fn cautious(self, call_out: CallOut, timeout: Duration) -> Self {
+        Self { guard: Some(OutboundGuard::new(call_out, timeout)), ..self }
     }
 
     /// Calls providers in the same way, and has no chain of its own to ask.
-    pub fn of_providers(call_out: CallOut, patience: Duration) -> Self {
-        Self { directory: None.into(), ..Self::at(String::new(), None) }
-            .cautious(call_out, patience)
+    pub fn of_providers(call_out: CallOut, timeout: Duration) -> Self {
+        Self { network_info: None.into(), ..Self::at(String::new(), None) }
+            .cautious(call_out, timeout)
     }
 
     pub fn url(&self) -> &str {
         &self.url
     }
 
-    /// Whether the last request of a cautious caller, a short while ago, got no answer.
+    /// Whether the last request of a guarded caller, a short while ago, got no answer.
     pub fn is_failing(&self) -> bool {
-        self.caution.as_ref().is_some_and(|caution| caution.is_failing(&self.url))
+        self.guard.as_ref().is_some_and(|guard| guard.is_failing(&self.url))
     }
 
-    /// A `/dev` route takes as long as the work it is given, so only the others have a time limit.
-    fn transmit(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
-        let caution = self.caution.as_ref();
-        let unreachable = |error: ureq::Error| {
-            let origin = origin(&outgoing.url);
-            let timed_out = matches!(error, ureq::Error::Timeout(_));
-            if let Some(caution) = caution {
-                caution.failed(origin, timed_out);
-                return Error::unreachable(format!("{origin} does not answer ({error})"));
-            }
-            let hint = if origin == self.url {
-                "; start one with `holdfast devnet`, or give --url"
-            } else {
-                ""
-            };
-            Error::unreachable(format!("no network answers at {origin} ({error}){hint}"))
-        };
+    /// Sends a request and reads its reply. A guard's timeout takes the place of `timeout`.
+    fn transmit(&self, outgoing: HttpRequest<'_>, timeout: Option<Duration>) -> Result<HttpReply> {
+        let guard = self.guard.as_ref();
+        let unreachable = |error| self.note_no_answer(&outgoing.url, &error);
         let mut request = ureq::http::Request::builder().method(outgoing.method).uri(&outgoing.url);
         for (name, value) in &outgoing.headers {
             request = request.header(*name, value);
         }
         let request =
             request.body(&outgoing.body[..]).map_err(|error| unreachable(error.into()))?;
-        let timeout = caution.map(|it| it.patience).or((!patient).then_some(REPLY_TIMEOUT));
+        let timeout = guard.map(|guard| guard.timeout).or(timeout);
         let request = self.agent.configure_request(request).timeout_global(timeout);
         let mut response = self.agent.run(request.build()).map_err(unreachable)?;
         let limit = if timeout.is_none() { u64::MAX } else { REPLY_BYTES };
@@ -151,9 +114,9 @@ impl HttpNetwork {
         let mut body = Vec::with_capacity(announced as usize);
         let read = response.body_mut().with_config().limit(limit).reader().read_to_end(&mut body);
         read.map_err(|error| unreachable(error.into()))?;
-        caution.inspect(|caution| caution.answered(&outgoing.url));
+        guard.inspect(|guard| guard.answered(&outgoing.url));
         let text = |name| response.headers().get(name)?.to_str().ok().map(str::to_owned);
-        Ok(Reply {
+        Ok(HttpReply {
             status: response.status().as_u16(),
             content_type: text("content-type"),
             proof: text(header::PROOF),
@@ -161,22 +124,36 @@ impl HttpNetwork {
         })
     }
 
-    fn exchange(&self, outgoing: Outgoing<'_>, patient: bool) -> Result<Reply> {
-        let reply = self.transmit(outgoing, patient)?;
-        if reply.is_success() { Ok(reply) } else { Err(error_from(reply.status, &reply.body)) }
+    /// Tells the guard, if there is one, that `url` did not answer. Returns the error for that.
+    fn note_no_answer(&self, url: &str, error: &ureq::Error) -> Error {
+        let origin = origin(url);
+        if let Some(guard) = &self.guard {
+            guard.failed(origin, matches!(error, ureq::Error::Timeout(_)));
+            return Error::unreachable(format!("{origin} does not answer ({error})"));
+        }
+        let hint = if origin == self.url {
+            "; start one with `holdfast devnet`, or give --url"
+        } else {
+            ""
+        };
+        Error::unreachable(format!("no network answers at {origin} ({error}){hint}"))
+    }
+
+    fn exchange(&self, outgoing: HttpRequest<'_>) -> Result<HttpReply> {
+        self.transmit(outgoing, Some(REPLY_TIMEOUT))?.into_success()
     }
 
     /// Passes a request on to the network's root. It is an error only if no reply comes.
     pub fn relay(&self, request: &Request) -> Result<Response> {
         let content_type = request.headers.get("content-type");
         let mark = if request.query.is_empty() { "" } else { "?" };
-        let outgoing = Outgoing {
+        let outgoing = HttpRequest {
             method: &request.method,
             url: format!("{}{}{mark}{}", self.url, request.path, request.query),
-            headers: Vec::from_iter(content_type.map(|it| ("content-type", it.clone()))),
+            headers: Vec::from_iter(content_type.map(|value| ("content-type", value.clone()))),
             body: request.body.to_vec(),
         };
-        let reply = self.transmit(outgoing, false)?;
+        let reply = self.transmit(outgoing, Some(REPLY_TIMEOUT))?;
         if !reply.is_success() {
             let refusal = Response::from(error_from(reply.status, &reply.body));
             return Ok(Response { status: reply.status, body: reply.body, ..refusal });
@@ -188,8 +165,7 @@ impl HttpNetwork {
     /// Reads a route at the network's root that answers with bytes.
     pub fn get_bytes(&self, path: &str) -> Result<Bytes> {
         let url = format!("{}{path}", self.url);
-        let outgoing = Outgoing { method: "GET", url, headers: Vec::new(), body: Vec::new() };
-        Ok(self.exchange(outgoing, false)?.body)
+        Ok(self.exchange(HttpRequest::new("GET", url))?.body)
     }
 
     fn json<T: DeserializeOwned>(
@@ -198,9 +174,9 @@ impl HttpNetwork {
         url: String,
         body: Option<String>,
     ) -> Result<T> {
-        let headers = vec![("content-type", "application/json".to_owned())];
-        let outgoing = Outgoing { method, url, headers, body: body.unwrap_or_default().into() };
-        from_json(self.exchange(outgoing, false)?.body, "the network's reply")
+        let outgoing =
+            HttpRequest::new(method, url).body("application/json", body.unwrap_or_default().into());
+        from_json(self.exchange(outgoing)?.body, "the network's reply")
     }
 
     /// Reads a route at the network's root.
@@ -215,35 +191,34 @@ impl HttpNetwork {
         route: &str,
         body: Option<&impl Serialize>,
     ) -> Result<Bytes> {
-        let mut headers = vec![("content-type", "application/json".to_owned())];
-        headers.extend(self.token.iter().map(|token| ("authorization", format!("Bearer {token}"))));
-        let body = body.map(to_json).unwrap_or_default().into();
-        Ok(self
-            .exchange(
-                Outgoing { method, url: format!("{}/dev/{route}", self.url), headers, body },
-                true,
-            )?
-            .body)
+        let mut outgoing = HttpRequest::new(method, format!("{}/dev/{route}", self.url))
+            .body("application/json", body.map(to_json).unwrap_or_default().into());
+        if let Some(token) = &self.token {
+            outgoing = outgoing.header("authorization", format_args!("Bearer {token}"));
+        }
+        // A `/dev` route takes as long as the work it is given, so it has no time limit.
+        Ok(self.transmit(outgoing, None)?.into_success()?.body)
     }
 
-    fn directory(&self) -> Option<&Directory> {
-        self.directory.get_or_init(|| self.get("/network").ok()).as_ref()
+    fn network_info(&self) -> Option<&NetworkInfo> {
+        self.network_info.get_or_init(|| self.get("/network").ok()).as_ref()
     }
 
-    fn approach(&self, url: &str) -> Result<String> {
-        let url = self.reach(url);
-        self.caution.as_ref().map_or(Ok(()), |caution| caution.check(&url, &self.url))?;
+    /// Where to connect for a provider, unless the guard refuses it.
+    fn allowed_url(&self, url: &str) -> Result<String> {
+        let url = self.connect_url(url);
+        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(&url, &self.url))?;
         Ok(url)
     }
 
     /// Where to connect for a node that advertises `url`.
-    fn reach(&self, url: &str) -> String {
+    fn connect_url(&self, url: &str) -> String {
         if url.strip_prefix(&self.url).is_some_and(|path| path.starts_with('/')) {
             return url.to_owned();
         }
         let path = self
-            .directory()
-            .and_then(|directory| url.strip_prefix(&directory.url))
+            .network_info()
+            .and_then(|network_info| url.strip_prefix(&network_info.url))
             .filter(|path| path.starts_with('/'));
         path.map_or_else(|| url.to_owned(), |path| format!("{}{path}", self.url))
     }
@@ -260,11 +235,11 @@ impl Peers for HttpNetwork {
     }
 
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.approach(&blobber.url)? }))
+        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.allowed_url(&blobber.url)? }))
     }
 
     fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.approach(&blobber.url)? }))
+        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.allowed_url(&blobber.url)? }))
     }
 
     fn order(
@@ -274,7 +249,7 @@ impl Peers for HttpNetwork {
         layout: &Layout,
     ) -> Result<Vec<Order>> {
         // An auditor takes the same signed headers as a blobber.
-        let node = blobber::HttpBlobber { network: self, url: self.approach(&auditor.url)? };
+        let node = blobber::HttpBlobber { network: self, url: self.allowed_url(&auditor.url)? };
         node.fetch(
             node.request("POST", "orders", caller, &[])
                 .body("application/json", to_json(layout).into()),
@@ -286,7 +261,7 @@ impl Peers for HttpNetwork {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
-        let url = format!("{}/v1/storage/challenge/new", self.approach(&validator.url)?);
+        let url = format!("{}/v1/storage/challenge/new", self.allowed_url(&validator.url)?);
         self.json("POST", url, Some(to_json(request)))
     }
 }
@@ -301,7 +276,7 @@ impl Network for HttpNetwork {
     }
 
     fn advance(&self, attempt: u32) -> Result<bool> {
-        if !self.directory().is_some_and(|directory| directory.automine) {
+        if !self.network_info().is_some_and(|network_info| network_info.automine) {
             return self.wait(attempt);
         }
         self.control("POST", "mine", None::<&()>).map(|_| attempt < ATTEMPTS)

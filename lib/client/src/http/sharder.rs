@@ -24,7 +24,8 @@ use holdfast_protocol::view::AllocationView;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{HttpNetwork, with_query};
+use super::HttpNetwork;
+use super::message::with_query;
 
 /// Declares a reply of which one field is read.
 macro_rules! field {
@@ -69,9 +70,8 @@ impl SharderApi for HttpNetwork {
 
     fn settings(&self) -> Result<ChainSettings> {
         let mut settings = ChainSettings::default();
-        for (key, value) in
-            field!(self.screst("chain-settings", &[])? => fields: BTreeMap<String, String>)
-        {
+        let reply = self.screst("chain-settings", &[])?;
+        for (key, value) in field!(reply => fields: BTreeMap<String, String>) {
             settings.set(&key, &value).transpose()?;
         }
         Ok(settings)

@@ -6,19 +6,19 @@ use std::path::{Path, PathBuf};
 
 use holdfast_base::{Error, Result};
 
-use crate::batch::new_connection;
+use crate::random::random_id;
 
-/// Until [`Partial::finish`] it has no name at all where the system allows that, so that nothing is
-/// left however the process ends. Elsewhere it has a hidden name, and dropping it removes that.
-pub(super) struct Partial {
+/// Until [`PartialFile::finish`] it has no name at all where the system allows that, so that
+/// nothing is left however the process ends. Elsewhere it has a hidden name, which a drop removes.
+pub(super) struct PartialFile {
     pub file: File,
     hidden: PathBuf,
     named: bool,
 }
 
-impl Partial {
+impl PartialFile {
     pub fn beside(target: &Path) -> Result<Self> {
-        let hidden = target.with_file_name(format!(".holdfast-{}.part", &new_connection()?[..16]));
+        let hidden = target.with_file_name(format!(".holdfast-{}.part", &random_id()?[..16]));
         match nameless::create(&hidden) {
             Some(file) => Ok(Self { file, hidden, named: false }),
             None => Self::named(hidden).map_err(Error::at(target)),
@@ -39,7 +39,7 @@ impl Partial {
     }
 }
 
-impl Drop for Partial {
+impl Drop for PartialFile {
     fn drop(&mut self) {
         if self.named {
             _ = fs::remove_file(&self.hidden);
@@ -96,10 +96,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let hidden = folder.path().join(".part");
         let target = folder.path().join("whole");
-        drop(Partial::named(hidden.clone()).unwrap());
+        drop(PartialFile::named(hidden.clone()).unwrap());
         assert!(!hidden.exists());
 
-        let mut partial = Partial::named(hidden.clone()).unwrap();
+        let mut partial = PartialFile::named(hidden.clone()).unwrap();
         partial.file.write_all(b"all").unwrap();
         assert!(hidden.exists() && !target.exists());
         partial.finish(&target).unwrap();

@@ -3,8 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{Error, Result, Round, ensure};
+use holdfast_base::{Error, KeyPair, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::audit::Ring;
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
@@ -15,8 +17,8 @@ use holdfast_protocol::view::AllocationView;
 use rayon::prelude::*;
 
 use crate::batch::file_id;
-use crate::encode::{Run, Sealed, Sealer, member, stripe};
-use crate::files::{MIME_TYPE, Opener};
+use crate::change::{MIME_TYPE, Opener};
+use crate::encode::{EncodedRun, SealedShard, ShardSealer, member, stripe};
 use crate::{Change, Client, Code, Inspection, Recipient, Transfer, TransferProgress};
 
 /// The blocks that a bidder with all the data gets to fill its slot, before another is sent any.
@@ -26,11 +28,31 @@ pub struct Consignment<'a, 'f> {
     client: Client<'a>,
     view: AllocationView,
     code: Code,
-    files: Vec<(RemotePath, Opener<'f>, Vec<Option<Sealed>>)>,
-    /// For each slot, its tree and what is posted of it.
-    slots: Vec<(Vec<(RemotePath, TreeNode)>, Content)>,
+    files: Vec<SealedFile<'f>>,
+    slots: Vec<SignedTree>,
     head_starts: BTreeMap<u64, Round>,
     pub transfer: Transfer,
+}
+
+/// A file whose shards are hashed and signed, and that can be read again.
+struct SealedFile<'f> {
+    path: RemotePath,
+    open: Opener<'f>,
+    shards: Vec<Option<SealedShard>>,
+}
+
+/// One slot's tree, and what is posted of it.
+struct SignedTree {
+    entries: Vec<(RemotePath, TreeNode)>,
+    content: Content,
+}
+
+/// A bid that is being served.
+struct Bidder<'a> {
+    bid: Bid,
+    recipient: Recipient<'a>,
+    /// For each file, whether it lacks its shard.
+    lacks: Vec<bool>,
 }
 
 /// What came of serving one bid.
@@ -63,54 +85,31 @@ impl<'a, 'f> Consignment<'a, 'f> {
                 Change::Delete(path) => {
                     return Err(Error::not_found(format!("the request has no {path} to remove")));
                 }
-                Change::Folder(path) => trees
-                    .iter_mut()
-                    .try_for_each(|tree| tree.make_folder(&path, &mut Whole, label).map(drop))?,
+                Change::Folder(path) => {
+                    for tree in &mut trees {
+                        tree.make_folder(&path, &mut Whole, label)?;
+                    }
+                }
                 Change::File(path, open) => {
-                    let mut sealer =
-                        Sealer::new(trees.iter().map(|_| true), !ring.auditors.is_empty());
-                    let striped = stripe(&code, &mut open()?, progress, |run| {
-                        sealer.update(run);
-                        Ok(())
-                    })?;
-                    let shards = sealer.finish(client, allocation, &ring, &striped);
+                    let (shards, length) = seal(client, allocation, &ring, &code, &open, progress)?;
                     for (tree, sealed) in trees.iter_mut().zip(shards.iter().flatten()) {
                         let file = File { mimetype: MIME_TYPE.into(), ..sealed.file.clone() };
                         tree.put_file(&path, file, &mut Whole, label)?;
                     }
-                    transfer.files = transfer.files + 1;
-                    transfer.bytes = transfer.bytes + striped.length;
-                    files.push((path, open, shards));
+                    transfer.files += 1;
+                    transfer.bytes += length;
+                    files.push(SealedFile { path, open, shards });
                 }
             }
         }
-        let sign = |(slot, mut tree): (u64, TreeNode)| {
-            let root = tree.summary(id, &RemotePath::root())?;
-            let marker = WriteMarker {
-                allocation_root: Some(root.hash),
-                file_meta_root: Some(root.meta_hash),
-                allocation_id: id,
-                size: root.size.cast_signed(),
-                chain_size: root.size.cast_signed(),
-                chain_hash: Some(chain_hash(None, Some(root.hash))),
-                blobber_id: first_holder(id, slot),
-                timestamp: now,
-                ..WriteMarker::default()
-            };
-            let content = Content {
-                marker: Some(marker.signed(client.keys)),
-                size: root.size,
-                size_root: Some(root.size_hash),
-            };
-            Ok((tree.entries(&mut Whole)?, content))
-        };
+        let sign = |(slot, tree)| SignedTree::new(client.keys, allocation, slot, tree);
         let slots = (0..).zip(trees).map(sign).collect::<Result<_>>()?;
         Ok(Self { client, view, code, files, slots, head_starts: BTreeMap::new(), transfer })
     }
 
     /// The transaction that opens the slots.
     pub fn draft_post(&self) -> Intent {
-        let contents = self.slots.iter().map(|(_, content)| content.clone()).collect();
+        let contents = self.slots.iter().map(|slot| slot.content.clone()).collect();
         PostRequest { allocation_id: self.view.allocation.id, contents }.intent()
     }
 
@@ -122,7 +121,7 @@ impl<'a, 'f> Consignment<'a, 'f> {
         };
         ensure!(
             opening.posted.as_ref().map(|posted| &posted.content)
-                == Some(&self.slots[opening.slot as usize].1),
+                == Some(&self.slots[opening.slot as usize].content),
             "request_open",
             "request {allocation_id} is open for other content; upload the same files again, or wait until it starts"
         );
@@ -131,76 +130,139 @@ impl<'a, 'f> Consignment<'a, 'f> {
 
     /// Sends each bidder what it lacks of its slot. Each file is read once for all of them.
     pub fn serve(&mut self, bids: Vec<Bid>, round: Round) -> Result<Vec<Delivery>> {
-        let mut served = Vec::new();
-        for bid in bids {
-            let mut recipient = Recipient::new(self.client, bid.allocation_id, bid.blobber.clone());
-            let shard = |(_, _, shards): &(_, _, Vec<Option<Sealed>>)| {
-                Some(shards.get(bid.slot as usize)?.as_ref()?.file.shard.clone())
-            };
-            let lacks = recipient.lacks(&Vec::from_iter(self.files.iter().filter_map(shard)));
+        let mut bidders = Vec::from_iter(bids.into_iter().map(|bid| self.ask_bidder(bid)));
+        self.give_head_starts(&mut bidders, round);
+        for place in 0..self.files.len() {
+            self.send_file(place, &mut bidders)?;
+        }
+        let slots = &self.slots;
+        Ok(bidders.into_par_iter().map(|bidder| bidder.finish(slots)).collect())
+    }
+
+    /// Asks a bidder which shards of its slot it lacks.
+    fn ask_bidder(&self, bid: Bid) -> Bidder<'a> {
+        let mut recipient = Recipient::new(self.client, bid.allocation_id, bid.blobber.clone());
+        let shard = |file: &SealedFile<'_>| {
+            Some(file.shards.get(bid.slot as usize)?.as_ref()?.file.shard.clone())
+        };
+        let lacks = recipient.lacks(&Vec::from_iter(self.files.iter().filter_map(shard)));
+        Bidder { bid, recipient, lacks }
+    }
+
+    /// Holds back those that need data, while a bidder that has it all may yet fill their slot.
+    fn give_head_starts(&mut self, bidders: &mut [Bidder<'_>], round: Round) {
+        for Bidder { bid, recipient, lacks } in &*bidders {
             if recipient.status.is_ok() && !lacks.contains(&true) {
                 self.head_starts.entry(bid.slot).or_insert(Round(round.0 + HEAD_START));
             }
-            served.push((bid, recipient, lacks));
         }
-        for (bid, recipient, lacks) in &mut served {
+        for Bidder { bid, recipient, lacks } in bidders {
             if lacks.contains(&true)
                 && self.head_starts.get(&bid.slot).is_some_and(|end| round < *end)
             {
                 recipient.status = Err(Error::unreachable("a bidder that has the data goes first"));
             }
         }
-        for (place, (_, open, shards)) in self.files.iter().enumerate() {
-            let wanting = served.iter_mut().filter(|(_, recipient, lacks)| {
-                recipient.status.is_ok() && lacks.get(place) == Some(&true)
-            });
-            let mut wanting =
-                Vec::from_iter(wanting.map(|(bid, recipient, _)| (bid.slot as usize, recipient)));
-            if wanting.is_empty() {
-                continue;
-            }
-            let mut send = |run: &Run| {
-                wanting.par_iter_mut().for_each(|(slot, recipient)| {
-                    recipient.send_bytes(run.offset, &run.pieces[*slot])
-                });
-                Ok(())
-            };
-            let striped = stripe(&self.code, &mut open()?, &(), &mut send)?;
-            send(&striped.last)?;
-            let hashed = shards
-                .iter()
-                .flatten()
-                .all(|sealed| sealed.file.shard.actual_file_hash == striped.digest);
-            ensure!(
-                hashed,
-                "local_file",
-                "{} changed after its roots were posted",
-                self.files[place].0
-            );
-            wanting.par_iter_mut().for_each(|(slot, recipient)| {
-                if let Some(Sealed { file, pieces, .. }) = shards[*slot].clone() {
-                    recipient.send(&Parcel::Seal { shard: file.shard, pieces });
-                }
-            });
+    }
+
+    /// Reads the file at `place` once, for all the bidders that lack their shard of it.
+    fn send_file(&self, place: usize, bidders: &mut [Bidder<'_>]) -> Result<()> {
+        let SealedFile { path, open, shards } = &self.files[place];
+        let mut wanting = Vec::from_iter(bidders.iter_mut().filter(|bidder| {
+            bidder.recipient.status.is_ok() && bidder.lacks.get(place) == Some(&true)
+        }));
+        if wanting.is_empty() {
+            return Ok(());
         }
-        let slots = &self.slots;
-        let finish = |(bid, mut recipient, _): (Bid, Recipient<'_>, _)| {
-            if let Some((entries, Content { marker: Some(marker), .. })) =
-                slots.get(bid.slot as usize)
-            {
-                recipient.send_tree(entries, marker, 0);
-            }
-            Delivery { bid, bytes: recipient.bytes, status: recipient.status }
+        let mut send = |run: &EncodedRun| {
+            wanting.par_iter_mut().for_each(|bidder| {
+                bidder.recipient.send_bytes(run.offset, &run.pieces[bidder.bid.slot as usize]);
+            });
+            Ok(())
         };
-        Ok(served.into_par_iter().map(finish).collect())
+        let striped = stripe(&self.code, &mut open()?, &(), &mut send)?;
+        send(&striped.last)?;
+        let is_unchanged =
+            |sealed: &SealedShard| sealed.file.shard.actual_file_hash == striped.digest;
+        ensure!(
+            shards.iter().flatten().all(is_unchanged),
+            "local_file",
+            "{path} changed after its roots were posted"
+        );
+        wanting.par_iter_mut().for_each(|bidder| {
+            if let Some(SealedShard { file, pieces, .. }) = shards[bidder.bid.slot as usize].clone()
+            {
+                bidder.recipient.send(&Parcel::Seal { shard: file.shard, pieces });
+            }
+        });
+        Ok(())
     }
 
     /// Gives the holders of the request, once it has started, its storage groups.
     pub fn group(&self, started: AllocationView) -> Result<()> {
-        let grouped = |(path, _, shards): &(RemotePath, _, Vec<_>)| {
-            Some((path.clone(), Some(member(&started.allocation, path, shards)?)))
+        let grouped = |file: &SealedFile<'_>| {
+            let member = member(&started.allocation, &file.path, &file.shards)?;
+            Some((file.path.clone(), Some(member)))
         };
         let members = self.files.iter().filter_map(grouped).collect();
         Inspection::new(self.client, started)?.regroup(members)
+    }
+}
+
+/// Reads a file, and signs every slot's shard of it. Returns those and the file's length.
+fn seal(
+    client: Client<'_>,
+    allocation: &Allocation,
+    ring: &Ring,
+    code: &Code,
+    open: &Opener<'_>,
+    progress: &dyn TransferProgress,
+) -> Result<(Vec<Option<SealedShard>>, u64)> {
+    let every_slot = std::iter::repeat_n(true, code.shards());
+    let mut sealer = ShardSealer::new(every_slot, !ring.auditors.is_empty());
+    let striped = stripe(code, &mut open()?, progress, |run| {
+        sealer.update(run);
+        Ok(())
+    })?;
+    Ok((sealer.finish(client, allocation, ring, &striped), striped.length))
+}
+
+impl SignedTree {
+    fn new(
+        owner: &KeyPair,
+        allocation: &Allocation,
+        slot: u64,
+        mut tree: TreeNode,
+    ) -> Result<Self> {
+        let root = tree.summary(allocation.id, &RemotePath::root())?;
+        let marker = WriteMarker {
+            allocation_root: Some(root.hash),
+            file_meta_root: Some(root.meta_hash),
+            allocation_id: allocation.id,
+            size: root.size.cast_signed(),
+            chain_size: root.size.cast_signed(),
+            chain_hash: Some(chain_hash(None, Some(root.hash))),
+            blobber_id: first_holder(allocation.id, slot),
+            timestamp: allocation.start_time,
+            ..WriteMarker::default()
+        };
+        let content = Content {
+            marker: Some(marker.signed(owner)),
+            size: root.size,
+            size_root: Some(root.size_hash),
+        };
+        Ok(Self { entries: tree.entries(&mut Whole)?, content })
+    }
+}
+
+impl Bidder<'_> {
+    /// Ends the delivery with its slot's tree.
+    fn finish(mut self, slots: &[SignedTree]) -> Delivery {
+        if let Some(tree) = slots.get(self.bid.slot as usize)
+            && let Some(marker) = &tree.content.marker
+        {
+            self.recipient.send_tree(&tree.entries, marker, 0);
+        }
+        Delivery { bid: self.bid, bytes: self.recipient.bytes, status: self.recipient.status }
     }
 }

@@ -14,7 +14,7 @@ use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
 use holdfast_protocol::view::AllocationView;
 
-use crate::survey::Survey;
+use crate::replica_set::ReplicaSet;
 use crate::{Change, Client, Transfer, TransferProgress};
 
 /// What is `None` is the network's default.
@@ -32,7 +32,8 @@ pub struct Offer {
 impl Client<'_> {
     /// Posts a request. Its slots open with its first write.
     pub fn request(&self, demand: Demand, offer: Offer) -> Result<AllocationView> {
-        self.allocation(self.send(&self.draft_request(demand, offer)?)?.hash.into())
+        let posted = self.send(&self.draft_request(demand, offer)?)?;
+        self.allocation(posted.hash.into())
     }
 
     /// The transaction that posts a request. Its hash is the allocation's id.
@@ -92,16 +93,12 @@ impl Client<'_> {
         consignment.post()?;
         let mut seen = BTreeMap::new();
         let mut waiting = Vec::new();
-        let mut last = Round(0);
+        let mut last_round = Round(0);
         let mut attempt = 0;
         loop {
             let view = self.allocation(id)?;
             let head = self.ask(|chain| chain.head())?;
-            view.check_active(head.creation_date).map_err(|error| {
-                let open = view.slots.iter().filter(|slot| slot.vacant).count();
-                let all = view.slots.len();
-                Error::invalid("request_expired", format!("{error}: {open} of {all} found no holder; offer a higher --price, or ask for fewer shards"))
-            })?;
+            view.check_active(head.creation_date).map_err(|error| expired(&view, &error))?;
             if !view.is_unstarted() {
                 if let Err(error) = consignment.group(view) {
                     progress.warn(&format!("written without storage groups: {error}"));
@@ -112,22 +109,10 @@ impl Client<'_> {
             waiting.retain(|bid: &Bid| {
                 view.opening(bid.slot).is_some_and(|opening| opening.honours(bid.blobber.id))
             });
-            // A bidder that did not answer, or that must wait its turn, is tried again.
-            let is_pending = |delivery: &Delivery| {
-                delivery.status.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable)
-            };
-            waiting = consignment
-                .serve(waiting, head.round)?
-                .into_iter()
-                .filter(is_pending)
-                .map(|delivery| delivery.bid)
-                .collect();
+            waiting = bids_to_retry(consignment.serve(waiting, head.round)?);
 
-            attempt = if std::mem::replace(&mut last, head.round) == head.round {
-                attempt + 1
-            } else {
-                0
-            };
+            attempt = if head.round == last_round { attempt + 1 } else { 0 };
+            last_round = head.round;
             let goes_on = self.network.map_or(Ok(false), |network| network.advance(attempt))?;
             ensure!(
                 goes_on,
@@ -145,24 +130,43 @@ impl Client<'_> {
         offer: Offer,
         progress: &dyn TransferProgress,
     ) -> Result<AllocationView> {
-        let mut survey = Survey::take(*self, id)?;
-        let found = survey.walk(&RemotePath::root())?;
+        let mut replica_set = ReplicaSet::fetch(*self, id)?;
+        let found = replica_set.walk(&RemotePath::root())?;
         let mut changes = Vec::new();
         progress.start(found[0].1.size);
-        for (path, item) in found.into_iter().skip(1) {
-            if item.kind == Kind::Folder {
+        for (path, info) in found.into_iter().skip(1) {
+            if info.kind == Kind::Folder {
                 changes.push(Change::Folder(path));
                 continue;
             }
-            let reader = survey.open(&path, &item)?;
-            changes.push(Change::File(path, Box::new(move || Ok(Box::new(reader.anew())))));
+            let reader = replica_set.open(&path, &info)?;
+            changes.push(Change::File(path, Box::new(move || Ok(Box::new(reader.reopen())))));
         }
         let view = self.request(
-            survey.view.allocation.demand().at_any_write_price(),
+            replica_set.view.allocation.demand().at_any_write_price(),
             Offer { renews: Some(id), ..offer },
         )?;
         let id = view.allocation.id;
         self.supply(view, changes, progress)?;
         self.allocation(id)
     }
+}
+
+/// The error for a request that closed before it started.
+fn expired(view: &AllocationView, cause: &Error) -> Error {
+    let open = view.slots.iter().filter(|slot| slot.vacant).count();
+    let all = view.slots.len();
+    let way_out = "offer a higher --price, or ask for fewer shards";
+    Error::invalid(
+        "request_expired",
+        format!("{cause}: {open} of {all} found no holder; {way_out}"),
+    )
+}
+
+/// A bidder that did not answer, or that must wait its turn, is tried again.
+fn bids_to_retry(deliveries: Vec<Delivery>) -> Vec<Bid> {
+    let is_pending = |delivery: &Delivery| {
+        delivery.status.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable)
+    };
+    deliveries.into_iter().filter(is_pending).map(|delivery| delivery.bid).collect()
 }

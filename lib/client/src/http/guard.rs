@@ -11,7 +11,7 @@ use holdfast_base::text::excerpt;
 use holdfast_base::{Error, Result};
 
 /// How long a failure is remembered. A provider that timed out is not called for as long.
-const REST: Duration = Duration::from_secs(30);
+const COOLDOWN: Duration = Duration::from_secs(30);
 
 /// Which of the addresses that providers register may be called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,24 +51,24 @@ struct Failure {
     timed_out: bool,
 }
 
-pub(super) struct Caution {
+pub(super) struct OutboundGuard {
     call_out: CallOut,
-    pub patience: Duration,
+    pub timeout: Duration,
     failures: Mutex<BTreeMap<String, Failure>>,
 }
 
-impl Caution {
-    pub fn new(call_out: CallOut, patience: Duration) -> Self {
-        Self { call_out, patience, failures: Mutex::default() }
+impl OutboundGuard {
+    pub fn new(call_out: CallOut, timeout: Duration) -> Self {
+        Self { call_out, timeout, failures: Mutex::default() }
     }
 
     fn recent(&self) -> MutexGuard<'_, BTreeMap<String, Failure>> {
         let mut failures = self.failures.lock().unwrap_or_else(PoisonError::into_inner);
-        failures.retain(|_, failure| failure.at.elapsed() < REST);
+        failures.retain(|_, failure| failure.at.elapsed() < COOLDOWN);
         failures
     }
 
-    /// Returns whether this is news.
+    /// Returns whether it had not failed lately.
     pub fn failed(&self, url: &str, timed_out: bool) -> bool {
         let failure = Failure { at: Instant::now(), timed_out };
         self.recent().insert(origin(url).to_owned(), failure).is_none()
@@ -94,7 +94,7 @@ impl Caution {
             "it is beyond loopback; allow that with --call-out anywhere"
         } else if self.recent().get(origin(url)).is_some_and(|failure| failure.timed_out) {
             return Err(Error::unreachable(format!(
-                "{url} timed out, and is left alone for {REST:?}"
+                "{url} timed out, and is left alone for {COOLDOWN:?}"
             )));
         } else {
             return Ok(());
@@ -112,7 +112,7 @@ mod tests {
     use super::*;
 
     fn allows(call_out: CallOut, url: &str) -> bool {
-        Caution::new(call_out, REST).check(url, "http://devnet.test:9091").is_ok()
+        OutboundGuard::new(call_out, COOLDOWN).check(url, "http://devnet.test:9091").is_ok()
     }
 
     #[test]
@@ -150,12 +150,12 @@ mod tests {
 
     #[test]
     fn a_provider_that_timed_out_is_left_alone_and_one_that_refused_is_not() {
-        let caution = Caution::new(CallOut::Loopback, REST);
+        let guard = OutboundGuard::new(CallOut::Loopback, COOLDOWN);
         let url = "http://127.0.0.1:5051";
-        caution.failed(&format!("{url}/v1/spotcheck"), false);
-        assert!(caution.is_failing(url) && caution.check(url, "").is_ok());
-        caution.failed(url, true);
-        assert!(caution.check(url, "").is_err());
-        assert!(caution.check("http://127.0.0.1:5052", "").is_ok());
+        guard.failed(&format!("{url}/v1/spotcheck"), false);
+        assert!(guard.is_failing(url) && guard.check(url, "").is_ok());
+        guard.failed(url, true);
+        assert!(guard.check(url, "").is_err());
+        assert!(guard.check("http://127.0.0.1:5052", "").is_ok());
     }
 }

@@ -1,0 +1,224 @@
+//! Commits a batch: a signed marker for each holder, sent under the write lock.
+
+use std::collections::BTreeMap;
+
+use holdfast_base::{Error, Result, Timestamp, ensure};
+use holdfast_protocol::RemotePath;
+use holdfast_protocol::calls::{Call, PublishShards};
+use holdfast_protocol::files::Commit;
+use holdfast_protocol::marker::{WriteMarker, chain_hash};
+use holdfast_protocol::tree::{Label, TreeNode};
+use holdfast_protocol::view::AllocationView;
+
+use super::{StagedChange, WriteBatch, Writer, file_id, missed_writes};
+use crate::Inspection;
+use crate::encode::{SealedShard, member};
+use crate::lock::WriteLock;
+use crate::replica::{Holder, Replica};
+use crate::replica_set::ReplicaSet;
+
+/// One holder's commit, and the sequence number that its slot has once the marker is redeemed.
+struct SignedCommit {
+    commit: Commit,
+    sequence: u64,
+}
+
+impl<'a> WriteBatch<'a> {
+    /// Commits to each holder in shard order, and waits until the chain has their markers: bytes
+    /// whose marker is not redeemed are never challenged. Returns why any holder was left out.
+    pub fn commit(mut self) -> Result<Vec<Error>> {
+        let (lock, mut replica_set) =
+            WriteLock::take(self.client, self.allocation.id, &self.connection)?;
+        let now = self.marker_time(&replica_set)?;
+        // Every marker is ready before the first is sent, so that a write that cannot reach enough
+        // holders reaches none.
+        let commits = self.sign_commits(&mut replica_set, now)?;
+        let awaited = self.send_commits(&commits)?;
+        let reached = Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
+        drop(lock);
+
+        let view = self.wait_until_redeemed(&awaited)?;
+        if self.is_audited() {
+            if let Err(error) = self.publish_shards(&reached) {
+                self.problems.push(error.about("signatures for a repair"));
+            }
+            if let Err(error) = self.regroup(view) {
+                self.problems.push(error.about("storage groups"));
+            }
+        }
+        Ok(std::mem::take(&mut self.problems))
+    }
+
+    /// The chain's time, unless it takes a later one to come after every marker so far.
+    fn marker_time(&self, replica_set: &ReplicaSet<'_>) -> Result<Timestamp> {
+        let held = replica_set.replicas.iter().map(|replica| &replica.markers.latest_write_marker);
+        let redeemed = replica_set.view.slots.iter().map(|slot| &slot.last_write_marker);
+        let markers = held.chain(redeemed).flatten();
+        let after_all = markers.map(|marker| Timestamp(marker.timestamp.0 + 1)).max();
+        let now = self.client.ask(|chain| chain.head())?.creation_date;
+        Ok(now.max(after_all.unwrap_or_default()))
+    }
+
+    /// A commit for each slot. The writers for which there is none are dropped.
+    fn sign_commits(
+        &mut self,
+        replica_set: &mut ReplicaSet<'a>,
+        now: Timestamp,
+    ) -> Result<BTreeMap<usize, SignedCommit>> {
+        let mut commits = BTreeMap::new();
+        let sign = |writer: &Writer<'a>| {
+            commits.insert(writer.holder.index(), self.sign_commit(writer, replica_set, now)?);
+            Ok(())
+        };
+        let results = self.writers.iter().map(sign).collect();
+        self.drop_failed(results)?;
+        Ok(commits)
+    }
+
+    fn sign_commit(
+        &self,
+        writer: &Writer<'a>,
+        replica_set: &mut ReplicaSet<'a>,
+        now: Timestamp,
+    ) -> Result<SignedCommit> {
+        let slot = writer.holder.index();
+        let place = replica_set.replicas.iter().position(|replica| replica.holder.index() == slot);
+        let place = place.ok_or_else(|| Error::unreachable("it stopped answering"))?;
+        let is_current = replica_set.is_current(&replica_set.replicas[place]);
+        let replica = &mut replica_set.replicas[place];
+        let commit = writer.prepare(replica, now, &self.known_ids)?;
+        let fits = if self.catching_up {
+            self.partial || commit.marker.file_meta_root == replica_set.version
+        } else {
+            is_current
+        };
+        if !fits {
+            return Err(missed_writes());
+        }
+        let sequence = replica.markers.sequence.max(replica.holder.slot.sequence) + 1;
+        Ok(SignedCommit { commit, sequence })
+    }
+
+    /// Returns each slot that took a marker, with that marker's sequence number.
+    fn send_commits(
+        &mut self,
+        commits: &BTreeMap<usize, SignedCommit>,
+    ) -> Result<Vec<(usize, u64)>> {
+        let mut awaited = Vec::new();
+        let send = |writer: &Writer<'a>| {
+            let holder = &writer.holder;
+            let SignedCommit { commit, sequence } = &commits[&holder.index()];
+            if commit.marker.is_rollback() {
+                // The root is the same, so there is no marker to sign.
+                writer.abandon(&self.connection);
+                return Ok(());
+            }
+            holder
+                .ask(|blobber, caller| blobber.commit(caller, &self.connection, commit.clone()))?;
+            awaited.push((holder.index(), *sequence));
+            Ok(())
+        };
+        let results = self.writers.iter().map(send).collect();
+        self.drop_failed(results)?;
+        Ok(awaited)
+    }
+
+    fn wait_until_redeemed(&self, awaited: &[(usize, u64)]) -> Result<AllocationView> {
+        self.client.wait_for("the blobbers to redeem their write markers", || {
+            let view = self.client.allocation(self.allocation.id)?;
+            let redeemed = awaited.iter().all(|(slot, sequence)| {
+                view.slots.get(*slot).is_none_or(|slot| slot.sequence >= *sequence || slot.vacant)
+            });
+            ensure!(
+                redeemed || !view.allocation.finalized,
+                "allocation_closed",
+                "the allocation closed during the write"
+            );
+            Ok(redeemed.then_some(view))
+        })
+    }
+
+    /// Puts on the chain what the owner signed for the slots that this did not reach, so that their
+    /// repair needs no owner.
+    fn publish_shards(&self, reached: &[usize]) -> Result<()> {
+        for slot in (0..self.code.shards()).filter(|slot| !reached.contains(slot)) {
+            let shard = |(_, shards): &(_, Vec<Option<SealedShard>>)| {
+                Some(shards.get(slot)?.as_ref()?.file.shard.clone())
+            };
+            let shards = Vec::from_iter(self.written.iter().filter_map(shard));
+            if !shards.is_empty() {
+                let call =
+                    PublishShards { allocation_id: self.allocation.id, slot: slot as u64, shards };
+                self.client.send(&call.intent())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn regroup(&self, view: AllocationView) -> Result<()> {
+        let change = |(path, shards): &(RemotePath, Vec<_>)| {
+            (path.clone(), member(&self.allocation, path, shards))
+        };
+        Inspection::new(self.client, view)?.regroup(self.written.iter().map(change).collect())
+    }
+}
+
+impl Writer<'_> {
+    /// Makes the staged changes to the holder's tree, and signs the root that they give.
+    fn prepare(
+        &self,
+        replica: &mut Replica<'_>,
+        now: Timestamp,
+        known_ids: &BTreeMap<RemotePath, String>,
+    ) -> Result<Commit> {
+        let last = replica.markers.latest_write_marker.clone();
+        let root = RemotePath::root();
+        replica.select_version(last.clone());
+        let Replica { holder, tree, .. } = replica;
+        let allocation = holder.slot.allocation_id;
+        let before = tree.open(&root, holder)?.summary(allocation, &root)?;
+        let file_ids = self.apply_staged(tree, holder, now, known_ids)?;
+        let after = tree.summary(allocation, &root)?;
+        let size = after.size.cast_signed().wrapping_sub(before.size.cast_signed());
+        let root = (last.is_some() || after.hash != before.hash).then_some(after.hash);
+        let marker = WriteMarker {
+            allocation_root: root,
+            prev_allocation_root: holder.root,
+            file_meta_root: Some(after.meta_hash),
+            allocation_id: allocation,
+            size,
+            chain_size: last.as_ref().map_or(0, |last| last.chain_size).wrapping_add(size),
+            chain_hash: Some(chain_hash(last.and_then(|last| last.chain_hash), root)),
+            blobber_id: holder.slot.blobber_id,
+            timestamp: now,
+            ..WriteMarker::default()
+        };
+        Ok(Commit { marker: marker.signed(holder.client.keys), file_ids })
+    }
+
+    /// Returns the id of each file and folder that the changes add.
+    fn apply_staged(
+        &self,
+        tree: &mut TreeNode,
+        holder: &mut Holder<'_>,
+        now: Timestamp,
+        known_ids: &BTreeMap<RemotePath, String>,
+    ) -> Result<BTreeMap<RemotePath, String>> {
+        let allocation = holder.slot.allocation_id;
+        let mut file_ids = BTreeMap::new();
+        let label = &mut |path: &RemotePath| {
+            let fresh =
+                || known_ids.get(path).cloned().unwrap_or_else(|| file_id(allocation, path, now));
+            let id = file_ids.entry(path.clone()).or_insert_with(fresh);
+            Ok(Label::new(id.clone(), now))
+        };
+        for (path, staged) in &self.staged {
+            match staged {
+                StagedChange::Deletion => drop(tree.remove(path, holder)?),
+                StagedChange::Folder => drop(tree.make_folder(path, holder, label)?),
+                StagedChange::File(file) => tree.put_file(path, (**file).clone(), holder, label)?,
+            }
+        }
+        Ok(file_ids)
+    }
+}

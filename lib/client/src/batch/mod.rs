@@ -1,0 +1,176 @@
+//! One connection to several holders: changes are staged, then committed under the write lock.
+
+mod commit;
+mod upload;
+
+use std::collections::BTreeMap;
+
+use holdfast_base::{AllocationId, Error, ErrorKind, Hash, Result, Timestamp, limits};
+use holdfast_protocol::RemotePath;
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::audit::Ring;
+use holdfast_protocol::files::Edit;
+use holdfast_protocol::tree::File;
+use rayon::prelude::*;
+
+use crate::encode::SealedShard;
+use crate::random::random_id;
+use crate::replica::{Holder, Replica};
+use crate::replica_set::ReplicaSet;
+use crate::{Client, Code};
+
+pub(crate) const CHANGES_PER_COMMIT: usize = limits::CHANGES_PER_COMMIT as usize;
+
+enum StagedChange {
+    File(Box<File>),
+    Folder,
+    Deletion,
+}
+
+struct Writer<'a> {
+    holder: Holder<'a>,
+    staged: Vec<(RemotePath, StagedChange)>,
+}
+
+pub(crate) struct WriteBatch<'a> {
+    client: Client<'a>,
+    code: Code,
+    connection: String,
+    writers: Vec<Writer<'a>>,
+    /// Why each holder that is not among the writers dropped out.
+    problems: Vec<Error>,
+    allocation: Allocation,
+    ring: Ring,
+    /// Each slot's shard of each file that was uploaded, and none for what was deleted.
+    written: Vec<(RemotePath, Vec<Option<SealedShard>>)>,
+    /// The ids that files and folders have on the other holders, so that all trees stay alike.
+    pub known_ids: BTreeMap<RemotePath, String>,
+    /// Whether this brings one holder up to the allocation's version, rather than making a new one.
+    catching_up: bool,
+    /// Whether more batches follow before that holder is caught up.
+    pub partial: bool,
+}
+
+impl<'a> WriteBatch<'a> {
+    /// A batch for every holder of the allocation's version, or for the one slot that is `behind`.
+    pub fn new(
+        client: Client<'a>,
+        replica_set: &ReplicaSet<'a>,
+        behind: Option<usize>,
+    ) -> Result<Self> {
+        let (chosen, others): (Vec<_>, Vec<_>) =
+            replica_set.replicas.iter().partition(|replica| match behind {
+                Some(slot) => replica.holder.index() == slot,
+                None => replica_set.is_current(replica),
+            });
+        let mut problems = Vec::new();
+        if behind.is_none() {
+            problems.extend(replica_set.absent.iter().cloned());
+            problems.extend(others.into_iter().map(why_left_out));
+        }
+        let writer =
+            |replica: &Replica<'a>| Writer { holder: replica.holder.clone(), staged: Vec::new() };
+        let allocation = &replica_set.view.allocation;
+        let mut batch = Self {
+            client,
+            code: Code::new(allocation.data_shards, allocation.parity_shards)?,
+            connection: random_id()?,
+            writers: chosen.into_iter().map(writer).collect(),
+            problems,
+            allocation: allocation.clone(),
+            ring: client.ask(|chain| chain.ring())?,
+            written: Vec::new(),
+            known_ids: BTreeMap::new(),
+            catching_up: behind.is_some(),
+            partial: false,
+        };
+        batch.drop_failed(Vec::new())?;
+        Ok(batch)
+    }
+
+    /// Whether it keeps storage groups, and signs for slots that it cannot reach.
+    fn is_audited(&self) -> bool {
+        !self.catching_up && !self.ring.auditors.is_empty()
+    }
+
+    /// Drops the writers whose result is an error, and fails if too few are left.
+    fn drop_failed(&mut self, results: Vec<Result<()>>) -> Result<()> {
+        let mut results = results.into_iter();
+        self.writers.retain(|writer| {
+            let Some(Err(error)) = results.next() else { return true };
+            self.problems.push(writer.holder.blame(error));
+            writer.abandon(&self.connection);
+            false
+        });
+        let left = self.writers.len();
+        let needed = if self.catching_up { 1 } else { self.code.data_shards() };
+        if left >= needed {
+            return Ok(());
+        }
+        let refusal = self.problems.iter().rfind(|error| error.kind() != ErrorKind::Unreachable);
+        let cause = refusal.or(self.problems.last()).cloned().unwrap_or_else(missed_writes);
+        Err(cause.about(format_args!("a write needs {needed} blobbers, and {left} took it")))
+    }
+
+    pub fn make_folder(&mut self, path: &RemotePath) -> Result<()> {
+        let edit = Edit::MakeFolder { path: path.clone(), custom_meta: String::new() };
+        self.edit(path, &edit, || StagedChange::Folder)
+    }
+
+    pub fn delete(&mut self, path: &RemotePath) -> Result<()> {
+        self.written.push((path.clone(), Vec::new()));
+        self.edit(path, &Edit::Delete { path: path.clone() }, || StagedChange::Deletion)
+    }
+
+    fn edit(&mut self, path: &RemotePath, edit: &Edit, staged: fn() -> StagedChange) -> Result<()> {
+        self.each(|writer, connection| {
+            let sent =
+                writer.holder.ask(|blobber, caller| blobber.edit(caller, connection, edit.clone()));
+            match sent {
+                Err(error) if error.code() != "directory_exists" => return Err(error),
+                _ => writer.staged.push((path.clone(), staged())),
+            }
+            Ok(())
+        })
+    }
+
+    /// Does something with every holder at once, and goes on without those for which it fails.
+    fn each(&mut self, work: impl Fn(&mut Writer<'a>, &str) -> Result<()> + Sync) -> Result<()> {
+        let results =
+            self.writers.par_iter_mut().map(|writer| work(writer, &self.connection)).collect();
+        self.drop_failed(results)
+    }
+}
+
+impl Drop for WriteBatch<'_> {
+    fn drop(&mut self) {
+        self.writers.iter().for_each(|writer| writer.abandon(&self.connection));
+    }
+}
+
+/// Why a holder that answered takes no part in a write.
+fn why_left_out(replica: &Replica<'_>) -> Error {
+    let cause = if replica.holder.slot.vacant {
+        Error::unreachable("its slot is being repaired")
+    } else {
+        missed_writes()
+    };
+    replica.holder.blame(cause)
+}
+
+fn missed_writes() -> Error {
+    Error::new(ErrorKind::Unreachable, "missed_writes", "it missed earlier writes")
+}
+
+/// An id in the shape of the SDK's UUIDs, derived so that a run can be replayed.
+pub(crate) fn file_id(allocation: AllocationId, path: &RemotePath, now: Timestamp) -> String {
+    let hex = Hash::of_text(format_args!("{allocation}:{now}:{path}")).to_string();
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..32]].join("-")
+}
+
+impl Writer<'_> {
+    /// A blobber that does not hear this collects the connection later.
+    fn abandon(&self, connection: &str) {
+        _ = self.holder.ask(|blobber, caller| blobber.abandon(caller, connection));
+    }
+}

@@ -1,0 +1,124 @@
+//! One holder of an allocation, and its tree as far as verified listings have opened it.
+
+use holdfast_base::{BlobberId, Error, Hash, Result, ensure, limits};
+use holdfast_protocol::RemotePath;
+use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
+use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::peers::BlobberApi;
+use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::tree::{Folder, Summary, TreeNode, TreeSource};
+
+use crate::{Client, retry};
+
+/// The holder of one slot, as the owner addresses it.
+#[derive(Clone)]
+pub(crate) struct Holder<'a> {
+    pub client: Client<'a>,
+    pub slot: Slot,
+    pub endpoint: Endpoint<BlobberId>,
+    pub caller: Caller,
+    /// The version that is read, so that another writer cannot change it meanwhile.
+    pub root: Option<Hash>,
+}
+
+impl<'a> Holder<'a> {
+    pub fn new(client: Client<'a>, slot: &Slot, endpoint: &Endpoint<BlobberId>) -> Self {
+        let caller = Caller::signed(client.keys, slot.allocation_id, &endpoint.url);
+        Self { client, slot: slot.clone(), endpoint: endpoint.clone(), caller, root: None }
+    }
+
+    /// Its last two markers, each the owner's or attested by an auditor.
+    pub fn markers(&self, allocation: &Allocation) -> Result<LatestMarkers> {
+        let mut markers = self.ask(|blobber, caller| blobber.latest_markers(caller))?;
+        markers.latest_write_marker =
+            markers.latest_write_marker.or(markers.attested_marker.take());
+        for marker in markers.latest_write_marker.iter().chain(&markers.prev_write_marker) {
+            match marker.is_attested(allocation) {
+                true => self.client.ask(|chain| chain.ring())?.verify_marker(marker, allocation)?,
+                false => marker.verify(allocation)?,
+            }
+            ensure!(
+                self.slot.is_or_was_held_by(marker.blobber_id),
+                "invalid_write_marker",
+                "it shows another's marker"
+            );
+        }
+        Ok(markers)
+    }
+
+    pub fn index(&self) -> usize {
+        self.slot.index as usize
+    }
+
+    pub fn ask<T>(&self, request: impl Fn(&dyn BlobberApi, &Caller) -> Result<T>) -> Result<T> {
+        retry(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
+    }
+
+    /// The error with this holder named.
+    pub fn blame(&self, error: Error) -> Error {
+        error.about(format_args!("shard {} at {}", self.slot.index, self.endpoint.url))
+    }
+}
+
+impl TreeSource for Holder<'_> {
+    /// Lists a folder, and believes the listing only if it has the hashes that lead to the marker.
+    fn open(&mut self, path: &RemotePath, expected: &Summary) -> Result<TreeNode> {
+        let mut folder = Folder::default();
+        let limit = limits::LISTING_ENTRIES;
+        loop {
+            let offset = folder.children.len();
+            let query =
+                ListQuery { target: Target::Path(path.clone()), root: self.root, offset, limit };
+            let listing = self.ask(|blobber, caller| blobber.list(caller, &query))?;
+            folder.label = listing.meta_data.label();
+            for entry in &listing.list {
+                let node = entry
+                    .to_node()
+                    .ok_or_else(|| Error::invalid("invalid_listing", "an entry is incomplete"))?;
+                folder.insert(&path.join(&entry.name)?, node)?;
+            }
+            if listing.list.len() < limit {
+                break;
+            }
+        }
+        let folder = TreeNode::Folder(folder.into());
+        let found = folder.summary(self.slot.allocation_id, path)?;
+        ensure!(
+            (found.hash, found.meta_hash) == (expected.hash, expected.meta_hash),
+            "invalid_listing",
+            "its listing of {path} is not what the owner signed"
+        );
+        Ok(folder)
+    }
+}
+
+/// A holder that answered, with as much of its tree as has been opened.
+pub(crate) struct Replica<'a> {
+    pub holder: Holder<'a>,
+    pub markers: LatestMarkers,
+    /// Which files the tree holds. It is the same for replicas that hold the same.
+    pub version: Option<Hash>,
+    pub tree: TreeNode,
+}
+
+impl<'a> Replica<'a> {
+    pub fn empty(holder: Holder<'a>) -> Self {
+        Self { holder, markers: LatestMarkers::default(), version: None, tree: TreeNode::default() }
+    }
+
+    /// Reads from here on the version that `marker` names.
+    pub fn select_version(&mut self, marker: Option<WriteMarker>) {
+        let roots = marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root));
+        self.holder.root = roots.map(|(root, _)| root);
+        self.version = roots.map(|(_, version)| version);
+        let closed =
+            |(hash, meta_hash)| TreeNode::Closed(Summary { hash, meta_hash, ..Summary::default() });
+        self.tree = roots.map(closed).unwrap_or_default();
+    }
+
+    pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut TreeNode>> {
+        self.tree.find(path, &mut self.holder)
+    }
+}
