@@ -6,7 +6,7 @@ use crate::Run;
 use crate::metrics::{Estimate, show};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Test {
+pub(crate) enum Comparison {
     /// These three must hold in every run.
     Equals,
     AtLeast,
@@ -18,7 +18,7 @@ pub(crate) enum Test {
 #[derive(Clone)]
 pub(crate) struct Expectation {
     pub metric: String,
-    pub test: Test,
+    pub comparison: Comparison,
     pub value: f64,
 }
 
@@ -33,20 +33,20 @@ pub struct Judgement {
 impl Expectation {
     /// Judges the runs of one point, and marks those that miss.
     pub fn judge(&self, runs: &mut [Run]) -> Judgement {
-        let relation = ["equals", "at least", "at most", "near"][self.test as usize];
+        let relation = ["equals", "at least", "at most", "near"][self.comparison as usize];
         let expected = format!("{} {relation} {}", self.metric, show(self.value));
         let pooled = Estimate::of(runs, &self.metric);
         let mut passed = true;
         for run in runs.iter_mut() {
             let own = run.metrics.get(&self.metric).map(|measure| measure.value());
-            let (holds, found) = match self.test {
-                Test::Near => (
+            let (holds, found) = match self.comparison {
+                Comparison::Near => (
                     pooled.is_some_and(|p| (p.low..=p.high).contains(&self.value)),
                     pooled.map(|p| p.to_string()),
                 ),
-                Test::Equals => (own == Some(self.value), own.map(show)),
-                Test::AtLeast => (own.is_some_and(|own| own >= self.value), own.map(show)),
-                Test::AtMost => (own.is_some_and(|own| own <= self.value), own.map(show)),
+                Comparison::Equals => (own == Some(self.value), own.map(show)),
+                Comparison::AtLeast => (own.is_some_and(|own| own >= self.value), own.map(show)),
+                Comparison::AtMost => (own.is_some_and(|own| own <= self.value), own.map(show)),
             };
             if !holds {
                 passed = false;

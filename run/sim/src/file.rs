@@ -11,11 +11,11 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_saphyr::Spanned;
 
-pub(crate) type Text = Spanned<String>;
-pub(crate) type Field = Option<Text>;
+pub(crate) type Scalar = Spanned<String>;
+pub(crate) type Field = Option<Scalar>;
 
 /// A mapping in the order it was written.
-pub(crate) struct Pairs<T>(pub Vec<(Text, T)>);
+pub(crate) struct Pairs<T>(pub Vec<(Scalar, T)>);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -39,27 +39,27 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct File {
+pub(crate) struct ScenarioFile {
     pub name: Option<String>,
     pub about: Option<String>,
     pub seed: Field,
     pub runs: Field,
     pub blocks: Field,
-    pub network: Option<Network>,
+    pub network: Option<NetworkSection>,
     pub settings: Option<SettingEntries>,
     pub proofs: Field,
-    pub workload: Option<Workload>,
-    pub timeline: Option<Vec<Spanned<Moment>>>,
-    pub market: Option<Spanned<crate::market::Section>>,
+    pub workload: Option<WorkloadSection>,
+    pub timeline: Option<Vec<Spanned<TimelineEntry>>>,
+    pub market: Option<Spanned<crate::market::MarketSection>>,
     pub finalize: Field,
-    pub sweep: Option<Pairs<Vec<Text>>>,
-    pub expect: Option<Vec<Expectation>>,
-    pub plot: Option<Vec<Text>>,
+    pub sweep: Option<Pairs<Vec<Scalar>>>,
+    pub expect: Option<Vec<ExpectEntry>>,
+    pub plot: Option<Vec<Scalar>>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Network {
+pub(crate) struct NetworkSection {
     pub miners: Field,
     pub sharders: Field,
     pub blobbers: Field,
@@ -69,14 +69,14 @@ pub(crate) struct Network {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Workload {
-    pub allocations: Vec<Allocations>,
+pub(crate) struct WorkloadSection {
+    pub allocations: Vec<AllocationsEntry>,
     pub change_every: Field,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Allocations {
+pub(crate) struct AllocationsEntry {
     pub count: Field,
     pub data: Field,
     pub parity: Field,
@@ -87,7 +87,7 @@ pub(crate) struct Allocations {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Moment {
+pub(crate) struct TimelineEntry {
     pub at: Field,
     pub node: Field,
     pub fault: Field,
@@ -101,16 +101,16 @@ pub(crate) struct Moment {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Expectation {
-    pub metric: Text,
+pub(crate) struct ExpectEntry {
+    pub metric: Scalar,
     pub equals: Field,
     pub at_least: Field,
     pub at_most: Field,
     pub near: Field,
-    pub when: Option<Pairs<Text>>,
+    pub when: Option<Pairs<Scalar>>,
 }
 
-pub(crate) fn read(name: &str, text: &str) -> Result<File> {
+pub(crate) fn read(name: &str, text: &str) -> Result<ScenarioFile> {
     from_yaml(name, text)?
         .ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
 }

@@ -14,7 +14,7 @@ use holdfast_protocol::provider::Role;
 use crate::metrics::{self, Measure};
 use crate::oversight::Oversight;
 use crate::scenario::{Action, Plan};
-use crate::workload::Owned;
+use crate::workload::TrackedAllocation;
 use crate::{Run, costs};
 
 const HISTORY_POINTS: u64 = 200;
@@ -132,9 +132,11 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
     let mut owned = Vec::new();
     let changes = plan.blocks.checked_div(plan.change_every).unwrap_or(0);
     for load in plan.loads.iter().flat_map(|load| (0..load.count).map(move |_| load)) {
-        let mut allocation = Owned::allocate(client, load.demand, changes + load.files)?;
-        let files = (0..load.files)
-            .map(|number| Ok((Owned::path(number)?, Some((draw.word(), load.file_size)))));
+        let mut allocation =
+            TrackedAllocation::allocate(client, load.demand, changes + load.files)?;
+        let files = (0..load.files).map(|number| {
+            Ok((TrackedAllocation::path(number)?, Some((draw.word(), load.file_size))))
+        });
         allocation.write(client, files.collect::<Result<_>>()?)?;
         owned.push((allocation, load));
     }
@@ -209,8 +211,9 @@ fn play(plan: &Plan, network: &Network, run: &mut Run) -> Result<()> {
     if let Some(cpu) = cpu.filter(|_| is_named(costs::CPU)) {
         run.metrics.insert(costs::CPU.into(), per_block(cpu as f64));
     }
-    let total =
-        |field: fn(&Owned) -> u64| owned.iter().map(|(allocation, _)| field(allocation)).sum();
+    let total = |field: fn(&TrackedAllocation) -> u64| {
+        owned.iter().map(|(allocation, _)| field(allocation)).sum()
+    };
     let counts = [
         ("halted_blocks", halted),
         ("files", files),

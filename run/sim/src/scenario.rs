@@ -12,8 +12,8 @@ use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::settings::{SettingEntry, Settings};
 use rayon::prelude::*;
 
-use crate::expect::{Expectation, Test};
-use crate::file::{self, Field, File, Text};
+use crate::expect::{Comparison, Expectation};
+use crate::file::{self, Field, Scalar, ScenarioFile};
 use crate::{MAX_RUNS, Outcome, Run, costs, market, metrics, proofs, seeds};
 
 /// The most file bytes that one run may store, since they are held in memory.
@@ -23,7 +23,7 @@ const MAX_CHECKED_CHUNKS: u64 = 1_000_000;
 const MAX_VARIABLES: usize = 16;
 const MAX_VARIABLE_BYTES: usize = 128;
 
-pub(crate) struct Load {
+pub(crate) struct AllocationPlan {
     pub count: u64,
     pub demand: Demand,
     pub files: u64,
@@ -43,11 +43,11 @@ pub(crate) struct Plan {
     pub sweep: Vec<(String, String)>,
     pub options: NetworkOptions,
     pub blocks: u64,
-    pub loads: Vec<Load>,
+    pub loads: Vec<AllocationPlan>,
     pub change_every: u64,
     /// In order of time.
     pub timeline: Vec<(u64, Action)>,
-    pub market: Option<market::Market>,
+    pub market: Option<market::MarketPlan>,
     pub finalize: bool,
     pub expectations: Vec<Expectation>,
     /// The metrics that the file plots or expects.
@@ -55,19 +55,19 @@ pub(crate) struct Plan {
 }
 
 /// Reads values for one point of the sweep, and says where a bad one stands.
-pub(crate) struct Reader<'a> {
+pub(crate) struct FieldReader<'a> {
     file: &'a str,
     sweep: &'a [(String, String)],
 }
 
-impl Reader<'_> {
+impl FieldReader<'_> {
     pub fn at(&self, line: u64, cause: impl Display) -> Error {
         Error::usage(format!("{}:{line}: {cause}", self.file))
     }
 
     pub fn with<T, E: Display>(
         &self,
-        text: &Text,
+        text: &Scalar,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T> {
         self.on_line(text.referenced.line(), &text.value, parse)
@@ -106,10 +106,10 @@ impl Reader<'_> {
 
     fn options(
         &self,
-        file: &File,
+        file: &ScenarioFile,
         sets: &[(String, String)],
     ) -> Result<(NetworkOptions, Identity)> {
-        let none = file::Network::default();
+        let none = file::NetworkSection::default();
         let network = file.network.as_ref().unwrap_or(&none);
         let count =
             |field| Ok::<_, Error>(self.count(field, u32::MAX.into())?.map(|count| count as usize));
@@ -140,7 +140,11 @@ impl Reader<'_> {
         Ok((options, identity))
     }
 
-    fn load(&self, written: &file::Allocations, identity: &Identity) -> Result<Load> {
+    fn load(
+        &self,
+        written: &file::AllocationsEntry,
+        identity: &Identity,
+    ) -> Result<AllocationPlan> {
         let files = self.count(&written.files, 100_000)?.unwrap_or(1);
         let file_size = self.parse(&written.file_size)?.unwrap_or(Size(4096)).0;
         let roomy =
@@ -162,7 +166,7 @@ impl Reader<'_> {
                 demand.shortage(identity.blobbers, Some("raise network.blobbers".into())),
             ));
         }
-        Ok(Load {
+        Ok(AllocationPlan {
             count: self.count(&written.count, 100_000)?.unwrap_or(1),
             demand,
             files,
@@ -170,24 +174,29 @@ impl Reader<'_> {
         })
     }
 
-    fn action(&self, line: u64, moment: &file::Moment, identity: &Identity) -> Result<Action> {
+    fn action(
+        &self,
+        line: u64,
+        entry: &file::TimelineEntry,
+        identity: &Identity,
+    ) -> Result<Action> {
         let node = || {
-            let text = moment
+            let text = entry
                 .node
                 .as_ref()
                 .ok_or_else(|| self.at(line, "this needs a `node`, such as blobber01"))?;
             self.with(text, |name| metrics::node_named(name, identity))
         };
         let kind: String = match (
-            self.parse(&moment.fault)?,
-            self.parse(&moment.warp)?,
-            self.parse(&moment.stake)?,
-            self.count(&moment.check, MAX_CHECKED_CHUNKS)?,
+            self.parse(&entry.fault)?,
+            self.parse(&entry.warp)?,
+            self.parse(&entry.stake)?,
+            self.count(&entry.check, MAX_CHECKED_CHUNKS)?,
         ) {
             (Some(kind), None, None, None) => kind,
             (None, Some(span), None, None) => return Ok(Action::Warp(span)),
             (None, None, None, Some(chunks))
-                if moment.node.is_none() || node()?.kind == NodeKind::Blobber =>
+                if entry.node.is_none() || node()?.kind == NodeKind::Blobber =>
             {
                 return Ok(Action::Check(node().ok(), chunks));
             }
@@ -206,9 +215,9 @@ impl Reader<'_> {
         if kind == "clear" {
             return Ok(Action::Clear(node()?));
         }
-        let ms = self.count(&moment.ms, 86_400_000)?;
-        let fraction = self.parse(&moment.fraction)?;
-        let strategy = self.parse(&moment.strategy)?;
+        let ms = self.count(&entry.ms, 86_400_000)?;
+        let fraction = self.parse(&entry.fraction)?;
+        let strategy = self.parse(&entry.strategy)?;
         let (node, fault) = (
             node()?,
             FaultForm { node: String::new(), kind, ms, fraction, strategy }
@@ -223,7 +232,7 @@ impl Reader<'_> {
     }
 
     /// Whether an expectation is for this point. One that is for no point would never be missed.
-    fn applies(&self, file: &File, written: &file::Expectation) -> Result<bool> {
+    fn applies(&self, file: &ScenarioFile, written: &file::ExpectEntry) -> Result<bool> {
         let mut applies = true;
         for (name, value) in written.when.iter().flat_map(|pairs| &pairs.0) {
             let wanted = value.value.trim();
@@ -245,8 +254,8 @@ impl Reader<'_> {
 
     fn expectation(
         &self,
-        file: &File,
-        written: &file::Expectation,
+        file: &ScenarioFile,
+        written: &file::ExpectEntry,
         identity: &Identity,
     ) -> Result<Vec<Expectation>> {
         let metric = self.with(&written.metric, |name| metrics::checked_name(name, identity))?;
@@ -257,11 +266,11 @@ impl Reader<'_> {
                 format!("`{metric}` differs between replays, so it can only be plotted"),
             ));
         }
-        let tests = [
-            (Test::Equals, &written.equals),
-            (Test::AtLeast, &written.at_least),
-            (Test::AtMost, &written.at_most),
-            (Test::Near, &written.near),
+        let comparisons = [
+            (Comparison::Equals, &written.equals),
+            (Comparison::AtLeast, &written.at_least),
+            (Comparison::AtMost, &written.at_most),
+            (Comparison::Near, &written.near),
         ];
         let number = |text: &str| {
             // A sweep's `10%` may stand for a fraction and for the rate that it should cause.
@@ -270,10 +279,16 @@ impl Reader<'_> {
                 format!("`{}` is not a number such as 1000, 0.5 or 10%", excerpt(text))
             })
         };
-        let given = tests.into_iter().filter_map(|(test, field)| Some((test, field.as_ref()?)));
+        let given = comparisons
+            .into_iter()
+            .filter_map(|(comparison, field)| Some((comparison, field.as_ref()?)));
         let all = given
-            .map(|(test, text)| {
-                Ok(Expectation { metric: metric.clone(), test, value: self.with(text, number)? })
+            .map(|(comparison, text)| {
+                Ok(Expectation {
+                    metric: metric.clone(),
+                    comparison,
+                    value: self.with(text, number)?,
+                })
             })
             .collect::<Result<Vec<_>>>()?;
         if all.is_empty() || (written.near.is_some() && !metrics::is_rate(&metric)) {
@@ -285,7 +300,7 @@ impl Reader<'_> {
         Ok(if self.applies(file, written)? { all } else { Vec::new() })
     }
 
-    fn plan(&self, file: &File, sets: &[(String, String)]) -> Result<(Plan, Vec<String>)> {
+    fn plan(&self, file: &ScenarioFile, sets: &[(String, String)]) -> Result<(Plan, Vec<String>)> {
         let (options, identity) = self.options(file, sets)?;
         let blocks = self
             .count(&file.blocks, MAX_BLOCKS_PER_MINE)?
@@ -304,13 +319,13 @@ impl Reader<'_> {
             )));
         }
         let mut timeline = Vec::new();
-        for moment in file.timeline.iter().flatten() {
+        for entry in file.timeline.iter().flatten() {
             let at = self
-                .count(&moment.value.at, blocks)
+                .count(&entry.value.at, blocks)
                 .map_err(|error| Error::usage(format!("{error} blocks that the scenario runs")))?;
             timeline.push((
                 at.unwrap_or(0),
-                self.action(moment.referenced.line(), &moment.value, &identity)?,
+                self.action(entry.referenced.line(), &entry.value, &identity)?,
             ));
         }
         timeline.sort_by_key(|(at, _)| *at);
@@ -340,7 +355,7 @@ impl Reader<'_> {
             loads,
             change_every,
             timeline,
-            market: market::Market::read(self, file, &identity)?,
+            market: market::MarketPlan::read(self, file, &identity)?,
             finalize: finalize.transpose()?.unwrap_or(false),
             named: expectations.iter().map(|it| &it.metric).chain(&plotted).cloned().collect(),
             expectations,
@@ -350,8 +365,8 @@ impl Reader<'_> {
 }
 
 /// Every combination of the sweep's values.
-fn points(name: &str, file: &File) -> Result<Vec<Vec<(String, String)>>> {
-    let reader = Reader { file: name, sweep: &[] };
+fn points(name: &str, file: &ScenarioFile) -> Result<Vec<Vec<(String, String)>>> {
+    let reader = FieldReader { file: name, sweep: &[] };
     let mut points = vec![Vec::new()];
     for (key, values) in file.sweep.iter().flat_map(|pairs| &pairs.0) {
         if values.is_empty() || (points.len() * values.len()) as u64 > MAX_RUNS {
@@ -373,7 +388,7 @@ fn points(name: &str, file: &File) -> Result<Vec<Vec<(String, String)>>> {
                 reader.with(value, |text| Settings::default().set(&key.value, text))
             })?;
         }
-        let with = |point: &Vec<_>, value: &Text| {
+        let with = |point: &Vec<_>, value: &Scalar| {
             [&point[..], &[(key.value.clone(), value.value.trim().to_owned())]].concat()
         };
         points = points
@@ -397,7 +412,7 @@ impl Scenario {
     /// Reads and checks all of a file before anything runs. `sets` change settings after the file does.
     pub fn read(name: &str, text: &str, sets: &[(String, String)]) -> Result<Self> {
         let file = file::read(name, text)?;
-        let plan = |sweep: &Vec<_>| Reader { file: name, sweep }.plan(&file, sets);
+        let plan = |sweep: &Vec<_>| FieldReader { file: name, sweep }.plan(&file, sets);
         let (plans, mut plotted): (Vec<Plan>, Vec<_>) =
             points(name, &file)?.iter().map(plan).collect::<Result<_>>()?;
         let mut featured = plotted.swap_remove(0);
@@ -406,7 +421,7 @@ impl Scenario {
             let names = if file.market.is_some() { market::FEATURED } else { usual };
             featured = names.map(String::from).to_vec();
         }
-        let reader = Reader { file: name, sweep: &[] };
+        let reader = FieldReader { file: name, sweep: &[] };
         let runs = reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1);
         if let (0, Some(text)) = (runs, &file.runs) {
             return Err(reader.at(text.referenced.line(), "`runs` must be at least 1"));

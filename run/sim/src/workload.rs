@@ -10,7 +10,7 @@ use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
 
 /// A file's seed and length, or `None` for no file.
-type Content = Option<(u64, u64)>;
+type SeededFile = Option<(u64, u64)>;
 
 fn bytes_of((seed, length): (u64, u64)) -> Vec<u8> {
     Draw::new(seed, "file").bytes(length as usize)
@@ -21,28 +21,30 @@ pub(crate) fn is_bug(error: &Error) -> bool {
     error.kind() == ErrorKind::Internal
 }
 
+/// Notes whether a transfer warned of anything.
 #[derive(Default)]
-struct Warned(Cell<bool>);
+struct WarningFlag(Cell<bool>);
 
-impl TransferProgress for Warned {
+impl TransferProgress for WarningFlag {
     fn warn(&self, _: &str) {
         self.0.set(true);
     }
 }
 
+/// An allocation, and what its owner has written to it.
 #[derive(Clone)]
-pub(crate) struct Owned {
+pub(crate) struct TrackedAllocation {
     pub id: AllocationId,
     pub parity: u64,
     /// What each path may hold. A write that failed may or may not have happened.
-    files: BTreeMap<RemotePath, Vec<Content>>,
+    files: BTreeMap<RemotePath, Vec<SeededFile>>,
     /// Whether some write reached fewer than all the blobbers.
     pub degraded: bool,
     pub writes: u64,
     pub refused: u64,
 }
 
-impl Owned {
+impl TrackedAllocation {
     /// Locks enough for `writes` small writes beyond filling it.
     pub fn allocate(client: Client<'_>, demand: Demand, writes: u64) -> Result<Self> {
         Self::rent(client, demand, writes, None)
@@ -82,15 +84,19 @@ impl Owned {
     }
 
     /// Makes these changes in one write.
-    pub fn write(&mut self, client: Client<'_>, changes: Vec<(RemotePath, Content)>) -> Result<()> {
-        let change = |(path, content): &(RemotePath, Content)| match *content {
+    pub fn write(
+        &mut self,
+        client: Client<'_>,
+        changes: Vec<(RemotePath, SeededFile)>,
+    ) -> Result<()> {
+        let change = |(path, content): &(RemotePath, SeededFile)| match *content {
             Some(content) => Change::File(
                 path.clone(),
                 Box::new(move || Ok(Box::new(std::io::Cursor::new(bytes_of(content))))),
             ),
             None => Change::Delete(path.clone()),
         };
-        let warned = Warned::default();
+        let warned = WarningFlag::default();
         let result = client.write(self.id, changes.iter().map(change).collect(), &warned);
         self.degraded |= warned.0.get() || result.is_err();
         self.writes += 1;

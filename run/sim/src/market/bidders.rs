@@ -1,5 +1,5 @@
 //! Providers that attack the market. Each is another [`Bidder`] in a real blobber, and knows only
-//! what the chain shows and what its fellows tell it.
+//! what the chain shows and what the attacker's other identities tell it.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,23 +16,23 @@ use super::section::{Attack, Strategy};
 
 /// What an attacker's identities share.
 #[derive(Default)]
-pub(super) struct Gang {
+pub(super) struct Coalition {
     pub members: BTreeSet<BlobberId>,
     pub targets: RefCell<BTreeSet<AllocationId>>,
     claims: RefCell<BTreeSet<(AllocationId, u64)>>,
 }
 
-impl Gang {
+impl Coalition {
     pub fn of(members: BTreeSet<BlobberId>) -> Self {
         Self { members, ..Self::default() }
     }
 
-    pub fn holdings(&self, view: &AllocationView) -> u64 {
+    pub fn slots_held(&self, view: &AllocationView) -> u64 {
         let holders = view.slots.iter().filter_map(Slot::holder);
         holders.filter(|holder| self.members.contains(holder)).count() as u64
     }
 
-    fn aims_at(&self, id: AllocationId) -> bool {
+    fn is_target(&self, id: AllocationId) -> bool {
         self.targets.borrow().contains(&id)
     }
 
@@ -44,18 +44,28 @@ impl Gang {
         mechanism: Mechanism,
     ) -> Option<Box<dyn Bidder + '_>> {
         let reserves = mechanism == Mechanism::Reservations;
-        let deserter = |habit| Deserter { gang: self, habit, tried: RefCell::default() };
-        let captor = |wrecks| Captor { gang: self, me, wrecks, sought: RefCell::default() };
+        let non_filling =
+            |scope| NonFillingBidder { coalition: self, scope, tried: RefCell::default() };
+        let capturing = |abandons| CapturingBidder {
+            coalition: self,
+            me,
+            abandons,
+            sought: RefCell::default(),
+        };
         Some(match attack.strategy {
-            Strategy::CleverProvider => Box::new(Clever { me, sought: RefCell::default() }),
-            Strategy::LazyProvider if reserves => Box::new(deserter(Habit::Once)),
-            Strategy::LazyProvider => {
-                Box::new(Waiter { patience: attack.patience, since: RefCell::default() })
+            Strategy::CleverProvider => {
+                Box::new(SwitchingBidder { me, sought: RefCell::default() })
             }
-            Strategy::CensoringProvider if reserves => Box::new(deserter(Habit::Blockade)),
-            Strategy::CensoringProvider => Box::new(captor(false)),
-            Strategy::GreedyProvider => Box::new(captor(true)),
-            Strategy::HooliganProvider => Box::new(deserter(Habit::Everywhere)),
+            Strategy::LazyProvider if reserves => Box::new(non_filling(BidScope::OncePerRequest)),
+            Strategy::LazyProvider => {
+                Box::new(DelayingBidder { patience: attack.patience, since: RefCell::default() })
+            }
+            Strategy::CensoringProvider if reserves => {
+                Box::new(non_filling(BidScope::FirstSlotOfTargets))
+            }
+            Strategy::CensoringProvider => Box::new(capturing(false)),
+            Strategy::GreedyProvider => Box::new(capturing(true)),
+            Strategy::HooliganProvider => Box::new(non_filling(BidScope::EverySlot)),
             // A sticky provider bids as any holder does. Its attack is to refuse reads.
             _ => return None,
         })
@@ -71,7 +81,7 @@ fn on_offer(env: Env<'_>) -> Result<Vec<Opening>> {
 
 /// The started requests among `sought` in which a blobber has a slot. It forgets those that it
 /// can no longer have one in.
-fn tenures(
+fn held_slots(
     env: Env<'_>,
     me: BlobberId,
     sought: &RefCell<BTreeSet<AllocationId>>,
@@ -90,12 +100,12 @@ fn tenures(
 }
 
 /// Drops what it has for something that pays more: a slot, or where there are any, a reservation.
-struct Clever {
+struct SwitchingBidder {
     me: BlobberId,
     sought: RefCell<BTreeSet<AllocationId>>,
 }
 
-impl Bidder for Clever {
+impl Bidder for SwitchingBidder {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
         Honest.choose(env, &Prospect { promised: 0, ..*prospect })
     }
@@ -117,7 +127,7 @@ impl Bidder for Clever {
         let settings = sharder.settings()?;
         let mut openings = on_offer(env)?;
         openings.retain(|opening| opening.lane_for(self.me, &settings).is_ok());
-        for (held, slot) in tenures(env, self.me, &self.sought)? {
+        for (held, slot) in held_slots(env, self.me, &self.sought)? {
             let mut freed = record.clone();
             freed.storage.allocated = freed.storage.allocated.saturating_sub(slot.size);
             for opening in &openings {
@@ -140,12 +150,12 @@ impl Bidder for Clever {
 }
 
 /// Lets some blocks pass once a request's window has reached it, in case something better comes.
-struct Waiter {
+struct DelayingBidder {
     patience: u64,
     since: RefCell<BTreeMap<AllocationId, Round>>,
 }
 
-impl Bidder for Waiter {
+impl Bidder for DelayingBidder {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
         let id = prospect.view.allocation.id;
         let now = env.now.round;
@@ -155,28 +165,28 @@ impl Bidder for Waiter {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Habit {
+enum BidScope {
     /// One slot of each request.
-    Once,
+    OncePerRequest,
     /// Any slot of any request, as often as it may.
-    Everywhere,
-    /// With all its fellows, the first open slot of each target, since one is enough to stop it.
-    Blockade,
+    EverySlot,
+    /// With the whole coalition, the first open slot of each target, since one is enough to stop it.
+    FirstSlotOfTargets,
 }
 
 /// Asks for slots, and does not fill them.
-struct Deserter<'a> {
-    gang: &'a Gang,
-    habit: Habit,
+struct NonFillingBidder<'a> {
+    coalition: &'a Coalition,
+    scope: BidScope,
     tried: RefCell<BTreeSet<AllocationId>>,
 }
 
-impl Bidder for Deserter<'_> {
+impl Bidder for NonFillingBidder<'_> {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
         let id = prospect.view.allocation.id;
-        match self.habit {
-            Habit::Once if !self.tried.borrow_mut().insert(id) => Ok(None),
-            Habit::Blockade if self.gang.aims_at(id) => {
+        match self.scope {
+            BidScope::OncePerRequest if !self.tried.borrow_mut().insert(id) => Ok(None),
+            BidScope::FirstSlotOfTargets if self.coalition.is_target(id) => {
                 let first = prospect.view.openings.first().map(|opening| opening.slot);
                 Ok(first.filter(|first| prospect.openings.iter().any(|own| own.slot == *first)))
             }
@@ -185,41 +195,42 @@ impl Bidder for Deserter<'_> {
     }
 
     fn fills(&self, _: Env<'_>, opening: &Opening) -> Result<bool> {
-        Ok(self.habit == Habit::Blockade && !self.gang.aims_at(opening.allocation_id))
+        Ok(self.scope == BidScope::FirstSlotOfTargets
+            && !self.coalition.is_target(opening.allocation_id))
     }
 }
 
-/// Takes as many slots of a target as the gang can, each member going for another.
-struct Captor<'a> {
-    gang: &'a Gang,
+/// Takes as many slots of a target as the coalition can, each member going for another.
+struct CapturingBidder<'a> {
+    coalition: &'a Coalition,
     me: BlobberId,
-    /// Whether the gang walks away together once that makes the request fail.
-    wrecks: bool,
+    /// Whether the coalition walks away together once that makes the request fail.
+    abandons: bool,
     sought: RefCell<BTreeSet<AllocationId>>,
 }
 
-impl Bidder for Captor<'_> {
+impl Bidder for CapturingBidder<'_> {
     fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
         let id = prospect.view.allocation.id;
-        if !self.gang.aims_at(id) {
+        if !self.coalition.is_target(id) {
             return Honest.choose(env, prospect);
         }
-        self.sought.borrow_mut().extend(self.wrecks.then_some(id));
+        self.sought.borrow_mut().extend(self.abandons.then_some(id));
         let mut slots = prospect.openings.iter().map(|opening| opening.slot);
-        match slots.find(|slot| self.gang.claims.borrow_mut().insert((id, *slot))) {
+        match slots.find(|slot| self.coalition.claims.borrow_mut().insert((id, *slot))) {
             None => Honest.choose(env, prospect),
             unclaimed => Ok(unclaimed),
         }
     }
 
     fn leaves(&self, env: Env<'_>) -> Result<Vec<AllocationId>> {
-        let mut doomed = Vec::new();
-        for (view, _) in tenures(env, self.me, &self.sought)? {
+        let mut to_leave = Vec::new();
+        for (view, _) in held_slots(env, self.me, &self.sought)? {
             self.sought.borrow_mut().remove(&view.allocation.id);
-            if self.gang.holdings(&view) > view.allocation.parity_shards {
-                doomed.push(view.allocation.id);
+            if self.coalition.slots_held(&view) > view.allocation.parity_shards {
+                to_leave.push(view.allocation.id);
             }
         }
-        Ok(doomed)
+        Ok(to_leave)
     }
 }

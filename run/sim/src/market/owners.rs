@@ -17,9 +17,9 @@ use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
 
-use super::bidders::Gang;
-use super::embargo::Embargo;
-use super::section::{Order, Strategy};
+use super::bidders::Coalition;
+use super::section::{RequestPlan, Strategy};
+use super::withholding::WithholdingPeers;
 use crate::workload::is_bug;
 
 fn path() -> Result<RemotePath> {
@@ -67,8 +67,11 @@ impl<'a> Owner<'a> {
         Ok(true)
     }
 
-    fn read(&self, id: AllocationId, refused_by: Option<&Gang>) -> Result<Vec<u8>> {
-        let peers = Embargo { link: *self.link, by: refused_by.map(|gang| &gang.members) };
+    fn read(&self, id: AllocationId, refused_by: Option<&Coalition>) -> Result<Vec<u8>> {
+        let peers = WithholdingPeers {
+            link: *self.link,
+            withheld_by: refused_by.map(|coalition| &coalition.members),
+        };
         Client::of_node(&peers, &self.keys).read(id, &path()?)
     }
 }
@@ -80,15 +83,15 @@ pub(super) struct Download {
 }
 
 /// One request, from before it is made until it has started or expired.
-pub(super) struct Rental<'a> {
-    pub order: Order,
+pub(super) struct TrackedRequest<'a> {
+    pub plan: RequestPlan,
     pub id: Option<AllocationId>,
     pub is_over: bool,
     pub downloads: Vec<Download>,
     /// Bids that got what they lacked, which in a renewal may be nothing.
     pub served: u64,
     owner: &'a Owner<'a>,
-    gang: &'a Gang,
+    coalition: &'a Coalition,
     /// The attack that is aimed at it, or that it is part of.
     strategy: Option<Strategy>,
     seed: u64,
@@ -96,37 +99,37 @@ pub(super) struct Rental<'a> {
     consignment: Option<Consignment<'a, 'a>>,
     seen: BTreeMap<u64, u64>,
     waiting: Vec<Bid>,
-    /// Whether the gang refuses the reads that a renewal is supplied from.
-    is_starved: Rc<Cell<bool>>,
+    /// Whether the coalition refuses the reads that a renewal is supplied from.
+    reads_refused: Rc<Cell<bool>>,
 }
 
-impl<'a> Rental<'a> {
+impl<'a> TrackedRequest<'a> {
     pub fn new(
-        order: Order,
+        plan: RequestPlan,
         owner: &'a Owner<'a>,
-        (gang, strategy): (&'a Gang, Option<Strategy>),
+        (coalition, strategy): (&'a Coalition, Option<Strategy>),
         seed: u64,
     ) -> Self {
         Self {
-            order,
+            plan,
             id: None,
             is_over: false,
             downloads: Vec::new(),
             served: 0,
             owner,
-            gang,
+            coalition,
             strategy,
             seed,
             unconfirmed: None,
             consignment: None,
             seen: BTreeMap::new(),
             waiting: Vec::new(),
-            is_starved: Rc::default(),
+            reads_refused: Rc::default(),
         }
     }
 
     fn bytes(&self) -> Vec<u8> {
-        Draw::new(self.seed, "file").bytes(self.order.file_size as usize)
+        Draw::new(self.seed, "file").bytes(self.plan.file_size as usize)
     }
 
     /// Does this block's work. Returns the renewal that follows, if it has just started.
@@ -143,37 +146,36 @@ impl<'a> Rental<'a> {
         if !view.is_unstarted() {
             self.is_over = true;
             self.consignment = None;
-            let offer = Offer { renews: Some(id), ..self.order.offer };
-            let order = Order { at: Some(0), renew: false, offer, ..self.order };
-            let renews = self.order.renew && !view.allocation.finalized;
-            return Ok(
-                renews.then(|| Self::new(order, self.owner, (self.gang, self.strategy), self.seed))
-            );
+            let offer = Offer { renews: Some(id), ..self.plan.offer };
+            let plan = RequestPlan { at: Some(0), renew: false, offer, ..self.plan };
+            let renews = self.plan.renew && !view.allocation.finalized;
+            return Ok(renews
+                .then(|| Self::new(plan, self.owner, (self.coalition, self.strategy), self.seed)));
         }
         if view.openings.is_empty() { self.post(view) } else { self.supply(&view) }.map(|()| None)
     }
 
     fn request(&mut self) -> Result<()> {
-        let mut offer = self.order.offer;
+        let mut offer = self.plan.offer;
         if self.strategy == Some(Strategy::SpammyClient) {
             offer.price = Some(Coin::ZERO);
         }
-        let intent = self.owner.client().draft_request(self.order.demand, offer)?;
+        let intent = self.owner.client().draft_request(self.plan.demand, offer)?;
         self.unconfirmed = self.owner.submit(intent)?;
         self.id = self.unconfirmed.map(Into::into);
-        self.gang.targets.borrow_mut().extend(self.id.filter(|_| self.order.target));
+        self.coalition.targets.borrow_mut().extend(self.id.filter(|_| self.plan.target));
         Ok(())
     }
 
     fn post(&mut self, view: AllocationView) -> Result<()> {
         let owner = self.owner;
-        let gang = self.gang;
-        let is_starved = self.is_starved.clone();
-        let earlier = self.order.offer.renews;
+        let coalition = self.coalition;
+        let reads_refused = self.reads_refused.clone();
+        let earlier = self.plan.offer.renews;
         let bytes = self.bytes();
         // An owner that renews has no copy of its own.
         let read = move || match earlier {
-            Some(earlier) => owner.read(earlier, is_starved.get().then_some(gang)),
+            Some(earlier) => owner.read(earlier, reads_refused.get().then_some(coalition)),
             None => Ok(bytes.clone()),
         };
         let file = Change::File(path()?, Box::new(move || Ok(Box::new(Cursor::new(read()?)))));
@@ -191,19 +193,20 @@ impl<'a> Rental<'a> {
 
     fn supply(&mut self, view: &AllocationView) -> Result<()> {
         let client = self.owner.client();
-        let gang = self.gang;
-        if let (Some(Strategy::StickyProvider), Some(id)) = (self.strategy, self.order.offer.renews)
+        let coalition = self.coalition;
+        if let (Some(Strategy::StickyProvider), Some(id)) = (self.strategy, self.plan.offer.renews)
         {
-            self.is_starved.set(gang.holdings(view) < gang.holdings(&client.allocation(id)?));
+            self.reads_refused
+                .set(coalition.slots_held(view) < coalition.slots_held(&client.allocation(id)?));
         }
         self.waiting.extend(client.new_bids(view, &mut self.seen)?);
         self.waiting.retain(|bid| {
-            let is_welcome = match self.strategy {
+            let is_served = match self.strategy {
                 Some(Strategy::WithholdingClient) => false,
-                Some(Strategy::ControllingClient) => !gang.members.contains(&bid.blobber.id),
+                Some(Strategy::ControllingClient) => !coalition.members.contains(&bid.blobber.id),
                 _ => true,
             };
-            is_welcome && view.opening(bid.slot).is_some_and(|open| open.honours(bid.blobber.id))
+            is_served && view.opening(bid.slot).is_some_and(|open| open.honours(bid.blobber.id))
         });
         let round = client.ask(|chain| chain.head())?.round;
         for Delivery { bid, bytes, status } in self.serve(round)? {
@@ -242,7 +245,7 @@ impl<'a> Rental<'a> {
     /// Whether the owner can download the file of a request that has started.
     pub fn is_readable(&self, id: AllocationId) -> Result<bool> {
         let censors = self.strategy == Some(Strategy::CensoringProvider);
-        match self.owner.read(id, censors.then_some(self.gang)) {
+        match self.owner.read(id, censors.then_some(self.coalition)) {
             Ok(bytes) => {
                 ensure!(bytes == self.bytes(), "invariant_broken", "{id} reads as other bytes");
                 Ok(true)

@@ -10,8 +10,8 @@ use holdfast_protocol::market::Mechanism;
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 
-use crate::file::{Field, File};
-use crate::scenario::Reader;
+use crate::file::{Field, ScenarioFile};
+use crate::scenario::FieldReader;
 
 const MAX_REQUESTS: u64 = 1000;
 /// In a race every blobber may hold a copy of a shard of every request, all of it in memory.
@@ -19,15 +19,15 @@ const MAX_BYTES: u64 = 2048 * MIB;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Section {
+pub(crate) struct MarketSection {
     mechanism: Field,
-    requests: Vec<Spanned<Requests>>,
-    attack: Option<Spanned<WrittenAttack>>,
+    requests: Vec<Spanned<RequestsEntry>>,
+    attack: Option<Spanned<AttackSection>>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Requests {
+struct RequestsEntry {
     at: Field,
     count: Field,
     every: Field,
@@ -44,7 +44,7 @@ struct Requests {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct WrittenAttack {
+struct AttackSection {
     by: Field,
     identities: Field,
     patience: Field,
@@ -86,7 +86,7 @@ impl Strategy {
         })
     }
 
-    pub fn is_a_clients(self) -> bool {
+    pub fn is_by_client(self) -> bool {
         matches!(self, Self::WithholdingClient | Self::ControllingClient | Self::SpammyClient)
     }
 }
@@ -102,8 +102,8 @@ pub(super) struct Attack {
 
 /// One request.
 #[derive(Clone, Copy)]
-pub(super) struct Order {
-    /// The block in which it is made. With `None`, it follows when the one before has had its day.
+pub(super) struct RequestPlan {
+    /// The block in which it is made. With `None`, it is made once the one before is over.
     pub at: Option<u64>,
     pub demand: Demand,
     pub offer: Offer,
@@ -113,18 +113,18 @@ pub(super) struct Order {
     pub target: bool,
 }
 
-pub(crate) struct Market {
+pub(crate) struct MarketPlan {
     pub(super) mechanism: Mechanism,
-    pub(super) orders: Vec<Order>,
+    pub(super) orders: Vec<RequestPlan>,
     pub(super) attack: Option<Attack>,
 }
 
 fn orders(
-    reader: &Reader<'_>,
-    entry: &Spanned<Requests>,
+    reader: &FieldReader<'_>,
+    entry: &Spanned<RequestsEntry>,
     mechanism: Mechanism,
     (blocks, identity): (u64, &Identity),
-) -> Result<Vec<Order>> {
+) -> Result<Vec<RequestPlan>> {
     let written = &entry.value;
     let line = entry.referenced.line();
     let flag = |field: &Field| field.as_ref().map(|text| reader.with(text, parse_flag)).transpose();
@@ -139,7 +139,7 @@ fn orders(
         let way_out = Some("raise network.blobbers".into());
         return Err(reader.at(line, demand.shortage(identity.blobbers, way_out)));
     }
-    let order = Order {
+    let order = RequestPlan {
         at: None,
         demand,
         offer: Offer {
@@ -165,10 +165,14 @@ fn orders(
         return Err(reader.at(line, format!("some come after the scenario's {blocks} blocks")));
     }
     let at = |number| every.or((number == 0).then_some(0)).map(|gap| first + number * gap);
-    Ok((0..count).map(|number| Order { at: at(number), ..order }).collect())
+    Ok((0..count).map(|number| RequestPlan { at: at(number), ..order }).collect())
 }
 
-fn attack(reader: &Reader<'_>, entry: &Spanned<WrittenAttack>, blobbers: usize) -> Result<Attack> {
+fn attack(
+    reader: &FieldReader<'_>,
+    entry: &Spanned<AttackSection>,
+    blobbers: usize,
+) -> Result<Attack> {
     let written = &entry.value;
     let line = entry.referenced.line();
     let unnamed = || reader.at(line, "an attack needs `by`, such as greedy_provider");
@@ -179,8 +183,12 @@ fn attack(reader: &Reader<'_>, entry: &Spanned<WrittenAttack>, blobbers: usize) 
     })
 }
 
-impl Market {
-    pub fn read(reader: &Reader<'_>, file: &File, identity: &Identity) -> Result<Option<Self>> {
+impl MarketPlan {
+    pub fn read(
+        reader: &FieldReader<'_>,
+        file: &ScenarioFile,
+        identity: &Identity,
+    ) -> Result<Option<Self>> {
         let Some(section) = &file.market else { return Ok(None) };
         let written = &section.value;
         let line = section.referenced.line();

@@ -22,7 +22,7 @@ use rayon::prelude::*;
 use self::draws::{draw_fault, draw_options, pick};
 use crate::metrics::{Measure, measure};
 use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
-use crate::workload::{Owned, is_bug};
+use crate::workload::{TrackedAllocation, is_bug};
 use crate::{Outcome, Run, seeds};
 
 const STEPS: u64 = 100;
@@ -33,7 +33,7 @@ const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
 /// What the swarm knows of its network. A revert takes this back too.
 #[derive(Clone, Default)]
 struct Memory {
-    owned: Vec<Owned>,
+    owned: Vec<TrackedAllocation>,
     faulty: BTreeSet<NodeId>,
 }
 
@@ -49,13 +49,13 @@ fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
 }
 
 impl Swarm<'_> {
-    fn allocate(&self, draw: &mut Draw, market: Option<Mechanism>) -> Result<Owned> {
+    fn allocate(&self, draw: &mut Draw, market: Option<Mechanism>) -> Result<TrackedAllocation> {
         // Mostly some blobbers are left over, to take the slots that are freed.
         let blobbers = self.network.identity.blobbers as u64;
         let slots =
             pick(draw, &[blobbers, blobbers - 1, blobbers.div_ceil(2), blobbers.div_ceil(2)]);
         let data_shards = 1 + draw.below(slots).min(draw.below(slots));
-        Owned::rent(
+        TrackedAllocation::rent(
             self.client,
             Demand::at_any_price(data_shards, slots - data_shards, 4 * MIB),
             STEPS,
@@ -234,7 +234,7 @@ impl Swarm<'_> {
         // Exclusions end meanwhile.
         network.mine(12)?;
         let mut fresh = self.allocate(draw, None)?;
-        fresh.write(client, vec![(Owned::path(0)?, Some((draw.word(), 70_000)))])?;
+        fresh.write(client, vec![(TrackedAllocation::path(0)?, Some((draw.word(), 70_000)))])?;
         network.mine(15)?;
         let challenges = client
             .challenges(ChallengeFilter { allocation: Some(fresh.id), ..Default::default() })?;
@@ -283,8 +283,9 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
         &Default::default(),
     )?;
     run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
-    let total =
-        |field: fn(&Owned) -> u64| Measure::Count(swarm.memory.owned.iter().map(field).sum());
+    let total = |field: fn(&TrackedAllocation) -> u64| {
+        Measure::Count(swarm.memory.owned.iter().map(field).sum())
+    };
     let repairs = swarm.client.repairs(None)?;
     let views = swarm.client.allocations()?;
     let count = |count: usize| Measure::Count(count as u64);

@@ -13,14 +13,14 @@ use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
 
 /// The network as a reader finds it while these blobbers refuse it.
-pub(super) struct Embargo<'a> {
+pub(super) struct WithholdingPeers<'a> {
     pub link: Link<'a>,
-    pub by: Option<&'a BTreeSet<BlobberId>>,
+    pub withheld_by: Option<&'a BTreeSet<BlobberId>>,
 }
 
-impl Peers for Embargo<'_> {
+impl Peers for WithholdingPeers<'_> {
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        if self.by.is_some_and(|by| by.contains(&blobber.id)) {
+        if self.withheld_by.is_some_and(|withheld_by| withheld_by.contains(&blobber.id)) {
             return Err(Error::unreachable(format!("{} withholds its shard", blobber.url)));
         }
         self.link.blobber(blobber)

@@ -10,7 +10,7 @@ use holdfast_protocol::market::{Opening, RequestState};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair};
 
-use super::owners::Rental;
+use super::owners::TrackedRequest;
 use crate::Measure;
 
 pub(crate) const METRICS: &[&str] = &[
@@ -55,12 +55,12 @@ fn mean(values: &[u64]) -> Option<f64> {
 
 /// What a party gained in all, and what was taken from its stake, in base units.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Takings {
+pub(super) struct Earnings {
     pub profit: i128,
     pub forfeit: i128,
 }
 
-impl Takings {
+impl Earnings {
     pub fn of_blobbers(network: &Network, is_among: impl Fn(BlobberId) -> bool) -> Result<Self> {
         let sharder = network.link().live_sharder()?;
         let mut sum = Self::default();
@@ -75,9 +75,9 @@ impl Takings {
 }
 
 #[derive(Default)]
-pub(super) struct Figures {
-    pub attacker: Takings,
-    pub victims: Takings,
+pub(super) struct MarketResults {
+    pub attacker: Earnings,
+    pub victims: Earnings,
     burned: Coin,
     states: Vec<RequestState>,
     /// The blocks that each request took, of those that started.
@@ -92,13 +92,13 @@ pub(super) struct Figures {
     end: Round,
 }
 
-impl Figures {
-    pub fn read(network: &Network, rentals: &[Rental<'_>]) -> Result<Self> {
+impl MarketResults {
+    pub fn read(network: &Network, requests: &[TrackedRequest<'_>]) -> Result<Self> {
         let sharder = network.link().live_sharder()?;
         let mut found = Self { end: network.now().round, ..Self::default() };
-        for rental in rentals {
+        for tracked in requests {
             // One that was made in the last block is not on the chain.
-            let view = rental.id.and_then(|id| sharder.allocation(id).ok());
+            let view = tracked.id.and_then(|id| sharder.allocation(id).ok());
             let Some(request) = view.and_then(|view| view.request) else { continue };
             let id = request.allocation_id;
             let mut openings = all_pages(|known| sharder.offers(id, Page::past(known)))?;
@@ -106,16 +106,16 @@ impl Figures {
             let won = BTreeSet::from_iter(
                 openings.iter().filter_map(|open| Some((open.slot, open.filled?.blobber))),
             );
-            for download in &rental.downloads {
+            for download in &tracked.downloads {
                 *found.downloads.entry(download.round).or_default() += 1;
                 found.wasted +=
                     u64::from(!won.contains(&(download.bid.slot, download.bid.blobber.id)));
             }
             if let Some((posted, started)) = request.posted.zip(request.started) {
                 found.starts.push(started.0 - posted.0);
-                found.files_lost += u64::from(!rental.is_readable(id)?);
+                found.files_lost += u64::from(!tracked.is_readable(id)?);
             }
-            found.served += rental.served;
+            found.served += tracked.served;
             found.states.push(request.state);
             found.openings.extend(openings);
         }
@@ -167,9 +167,9 @@ impl Figures {
     pub fn against(
         &self,
         honest: &Self,
-        gang: &BTreeSet<BlobberId>,
+        coalition: &BTreeSet<BlobberId>,
     ) -> Vec<(&'static str, Measure)> {
-        let slots = self.filled().filter(|(_, winner)| gang.contains(winner)).count();
+        let slots = self.filled().filter(|(_, winner)| coalition.contains(winner)).count();
         let starts_lost = honest.starts.len() as f64 - self.starts.len() as f64;
         let mut found = vec![
             ("attacker_slots", Measure::Count(slots as u64)),
