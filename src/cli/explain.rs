@@ -3,7 +3,7 @@
 use holdfast_base::text::{excerpt, printable};
 use holdfast_base::units::Size;
 use holdfast_base::{Error, IdPrefix, Result};
-use holdfast_explorer::explanation::{Climb, Evidence, Explanation, Leaf};
+use holdfast_explorer::explanation::{Evidence, Explanation, Leaf, MerklePath};
 
 use crate::output::{Output, table};
 use crate::session::Session;
@@ -18,16 +18,16 @@ fn sentences<'a>(all: impl IntoIterator<Item = &'a String>) -> String {
     all.into_iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")
 }
 
-fn path(leaf: &Leaf, climb: &Climb) -> String {
-    let mut node = climb.leaf_hash;
-    let rows = (1..).zip(&climb.levels).map(|(height, level): (u32, _)| {
+fn merkle_path(leaf: &Leaf, path: &MerklePath) -> String {
+    let mut node = path.leaf_hash;
+    let rows = (1..).zip(&path.levels).map(|(height, level): (u32, _)| {
         let own = format!("[{}]", node.short());
         let other = format!(" {} ", level.sibling.short());
         let [left, right] = if level.sibling_is_left { [other, own] } else { [own, other] };
         node = level.parent;
         [height.to_string(), left, right, format!("-> {}", node.short())]
     });
-    let verdict = if climb.reaches_signed_root { "the same" } else { "not the same" };
+    let verdict = if path.reaches_signed_root { "the same" } else { "not the same" };
     format!(
         "{}\nThe owner signed {}: {verdict}. Hashes in brackets come from the leaf.",
         table([">level", " left", " right", "   parent"], rows),
@@ -45,7 +45,7 @@ fn proof(evidence: &Evidence) -> String {
             ["leaf".into(), format!("{} of 1024, {} bytes", leaf.index, leaf.bytes)],
         ];
         parts.push(table(["", ""], rows));
-        parts.extend(leaf.climb.as_ref().map(|climb| path(leaf, climb)));
+        parts.extend(leaf.climb.as_ref().map(|path| merkle_path(leaf, path)));
     }
     parts.push(printable(&evidence.note));
     parts.join("\n\n")
@@ -60,12 +60,12 @@ fn tickets(explanation: &Explanation) -> String {
 }
 
 fn timings(explanation: &Explanation) -> String {
-    let start = explanation.timeline.first().map(|moment| moment.time).unwrap_or_default();
-    let rows = explanation.timeline.iter().map(|moment| {
-        let round = moment.round.map(|round| format!("round {round}"));
-        let sent = moment.transaction.map(|hash| format!("transaction {}", hash.short()));
-        let after = format!("+{}", moment.time.since(start));
-        [after, moment.what.clone(), round.unwrap_or_default(), sent.unwrap_or_default()]
+    let start = explanation.timeline.first().map(|event| event.time).unwrap_or_default();
+    let rows = explanation.timeline.iter().map(|event| {
+        let round = event.round.map(|round| format!("round {round}"));
+        let sent = event.transaction.map(|hash| format!("transaction {}", hash.short()));
+        let after = format!("+{}", event.time.since(start));
+        [after, event.what.clone(), round.unwrap_or_default(), sent.unwrap_or_default()]
     });
     table([">", "", "", ""], rows)
 }

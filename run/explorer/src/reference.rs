@@ -31,6 +31,12 @@ fn field(name: &str, required: bool, schema: &Value, depth: usize) -> String {
 
 /// A schema in the manner of a TypeScript type.
 fn outline(schema: &Value, depth: usize) -> String {
+    let parts = composite_parts(schema, depth);
+    if parts.is_empty() { plain_type(schema, depth) } else { parts.join(" &amp; ") }
+}
+
+/// A schema's reference, properties, choices and `allOf`, all of which a value must fit.
+fn composite_parts(schema: &Value, depth: usize) -> Vec<String> {
     let inner = |schema| outline(schema, depth);
     let mut parts = Vec::new();
     if let Some(name) = schema["$ref"].as_str().and_then(|target| target.rsplit('/').next()) {
@@ -46,12 +52,16 @@ fn outline(schema: &Value, depth: usize) -> String {
     let values =
         items(&schema["enum"]).chain(schema.get("const")).map(|it| escape_html(&it.to_string()));
     let choices = Vec::from_iter(choices.chain(values)).join(" | ");
-    parts.extend(Some(choices).filter(|choices| !choices.is_empty()));
-    parts.extend(items(&schema["allOf"]).map(inner));
-    if !parts.is_empty() {
-        return parts.join(" &amp; ");
+    if !choices.is_empty() {
+        parts.push(choices);
     }
+    parts.extend(items(&schema["allOf"]).map(inner));
+    parts
+}
 
+/// What a schema's `type` allows, with what its lists and maps hold.
+fn plain_type(schema: &Value, depth: usize) -> String {
+    let inner = |schema| outline(schema, depth);
     let map_values = schema.get("additionalProperties").filter(|values| values.is_object());
     let map_values = map_values.or(fields(&schema["patternProperties"]).next().map(|(_, it)| it));
     let kinds = items(&schema["type"]).chain([&schema["type"]]).filter_map(Value::as_str);
@@ -63,7 +73,8 @@ fn outline(schema: &Value, depth: usize) -> String {
         ("object", Some(values)) => format!("map to {}", inner(values)),
         _ => escape_html(kind),
     });
-    Some(Vec::from_iter(kinds).join(" | ")).filter(|it| !it.is_empty()).unwrap_or("any".into())
+    let kinds = Vec::from_iter(kinds).join(" | ");
+    if kinds.is_empty() { "any".into() } else { kinds }
 }
 
 fn bodies(title: &str, content: &Value) -> String {
@@ -78,7 +89,7 @@ fn bodies(title: &str, content: &Value) -> String {
     fields(content).map(body).collect()
 }
 
-fn operation(path: &str, method: &str, operation: &Value) -> String {
+fn parameters(operation: &Value) -> String {
     let mut inputs = String::new();
     for (place, title) in [("path", "In the path"), ("query", "Query"), ("header", "Headers")] {
         let here = items(&operation["parameters"]).filter(|it| it["in"] == place);
@@ -89,6 +100,11 @@ fn operation(path: &str, method: &str, operation: &Value) -> String {
             inputs += &format!("<h3>{title}</h3><pre>{lines}</pre>");
         }
     }
+    inputs
+}
+
+fn operation(path: &str, method: &str, operation: &Value) -> String {
+    let inputs = parameters(operation);
     // A contract's address would push the rest off the line.
     let short = path.split('/').map(|part| if part.len() == 64 { "…" } else { part });
     format!(
@@ -104,28 +120,41 @@ fn operation(path: &str, method: &str, operation: &Value) -> String {
     )
 }
 
-pub fn render(document: &Value) -> String {
-    let mut links = String::new();
-    let mut body = String::new();
-    for tag in items(&document["tags"]) {
-        let name = prose(&tag["name"]);
-        links += &format!("<a href=\"#{name}\">{name}</a>");
-        body += &format!("<h2 id=\"{name}\">{name}</h2><p>{}</p>", prose(&tag["description"]));
-        for (path, methods) in fields(&document["paths"]) {
-            let tagged = fields(methods).filter(|(_, it)| it["tags"][0] == tag["name"]);
-            body.extend(tagged.map(|(method, it)| operation(path, method, it)));
-        }
+/// A heading, and the operations that have this tag first.
+fn tag_section(document: &Value, tag: &Value) -> String {
+    let name = prose(&tag["name"]);
+    let mut section = format!("<h2 id=\"{name}\">{name}</h2><p>{}</p>", prose(&tag["description"]));
+    for (path, methods) in fields(&document["paths"]) {
+        let tagged = fields(methods).filter(|(_, it)| it["tags"][0] == tag["name"]);
+        section.extend(tagged.map(|(method, it)| operation(path, method, it)));
     }
-    body += "<h2 id=\"types\">types</h2><p>A <code>?</code> marks a field that may be absent. \
-             Every refusal is an <a href=\"#ErrorBody\">ErrorBody</a>.</p>";
+    section
+}
+
+fn types_section(document: &Value) -> String {
+    let mut section = String::from(
+        "<h2 id=\"types\">types</h2><p>A <code>?</code> marks a field that may be absent. \
+         Every refusal is an <a href=\"#ErrorBody\">ErrorBody</a>.</p>",
+    );
     for (name, schema) in fields(&document["components"]["schemas"]) {
         let name = escape_html(name);
         let about = prose(&schema["description"]);
         let shape = outline(schema, 0);
-        body += &format!(
+        section += &format!(
             "<section id=\"{name}\"><p><b>{name}</b> <i>{about}</i></p><pre>{shape}</pre></section>\n"
         );
     }
+    section
+}
+
+pub fn render(document: &Value) -> String {
+    let mut links = String::new();
+    let mut body = String::new();
+    for tag in items(&document["tags"]) {
+        links += &format!("<a href=\"#{0}\">{0}</a>", prose(&tag["name"]));
+        body += &tag_section(document, tag);
+    }
+    body += &types_section(document);
     format!(
         "<!doctype html><html lang=\"en\"><meta charset=\"utf-8\">\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\

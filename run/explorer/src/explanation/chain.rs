@@ -10,7 +10,7 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
 use serde::Deserialize;
 
-use super::{Explanation, Moment, NameOf, Party, Stance, Transfer, Vote};
+use super::{Explanation, NameOf, NamedAccount, TimelineEvent, Transfer, Vote, VoteOutcome};
 
 /// The blobber's own record of a challenge.
 pub enum BlobberRecord {
@@ -41,7 +41,7 @@ fn meaning(code: &str) -> Option<&'static str> {
     })
 }
 
-fn draw(challenge: &Challenge, blobber: &Party, round_seed: i64) -> Vec<String> {
+fn draw(challenge: &Challenge, blobber: &NamedAccount, round_seed: i64) -> Vec<String> {
     let Challenge { round_created_at: round, slot, seed, size, sequence, .. } = challenge;
     vec![
         format!(
@@ -86,21 +86,21 @@ fn votes(
     let vote = |id| {
         let ticket = counted.iter().map(|it| it.ticket()).find(|it| it.validator_id == id);
         let (stance, code, reason) = match ticket {
-            Some(it) if it.success => (Stance::Approved, &*it.message_code, &*it.message),
-            Some(it) => (Stance::Rejected, &*it.message_code, &*it.message),
+            Some(it) if it.success => (VoteOutcome::Approved, &*it.message_code, &*it.message),
+            Some(it) => (VoteOutcome::Rejected, &*it.message_code, &*it.message),
             None if response.is_some() => {
-                (Stance::Absent, "", "The answer has no valid ticket from it")
+                (VoteOutcome::Absent, "", "The answer has no valid ticket from it")
             }
-            None => (Stance::Absent, "", "No answer is on the chain"),
+            None => (VoteOutcome::Absent, "", "No answer is on the chain"),
         };
         let [code, reason] = [code, reason].map(|text| clip(text, limits::REASON_CHARS));
-        Vote { validator: Party::of(name_of, id), stance, code, reason }
+        Vote { validator: NamedAccount::of(name_of, id), stance, code, reason }
     };
     challenge.validators.iter().map(|validator| vote(validator.id)).collect()
 }
 
 /// What the blobber's own record says of a challenge that it has not answered.
-fn progress(name: &str, record: &BlobberRecord) -> String {
+fn blobber_progress(name: &str, record: &BlobberRecord) -> String {
     let BlobberRecord::Read(timing) = record else {
         return format!("Only {name} knows how far it got; see its /challengetimings.");
     };
@@ -118,6 +118,23 @@ fn progress(name: &str, record: &BlobberRecord) -> String {
     }
 }
 
+fn tally(votes: &[Vote]) -> String {
+    let approvals = votes.iter().filter(|vote| vote.stance == VoteOutcome::Approved).count();
+    let all = votes.len();
+    format!("{approvals} of {all} validators approved the proof; it takes {} to pass.", all / 2 + 1)
+}
+
+/// What the first rejection means, its own words, and the tally.
+fn rejection_reasons(votes: &[Vote]) -> Vec<String> {
+    let mut reasons = Vec::new();
+    if let Some(vote) = votes.iter().find(|vote| vote.stance == VoteOutcome::Rejected) {
+        reasons.extend(meaning(&vote.code).map(str::to_owned));
+        reasons.push(format!("{} said: {}.", vote.validator.name, vote.reason));
+    }
+    reasons.push(tally(votes));
+    reasons
+}
+
 /// The headline, and the reasons for it.
 fn verdict(
     view: &ChallengeView,
@@ -125,32 +142,16 @@ fn verdict(
     votes: &[Vote],
     record: &BlobberRecord,
 ) -> (String, Vec<String>) {
-    let with = |stance| votes.iter().filter(move |vote| vote.stance == stance);
-    let approvals = with(Stance::Approved).count();
-    let all = votes.len();
-    let tally = format!(
-        "{approvals} of {all} validators approved the proof; it takes {} to pass.",
-        all / 2 + 1
-    );
     let Challenge { deadline_round, .. } = view.challenge;
     let Some(ending) = &view.ending else {
         let due = format!(
             "The answer is due by round {deadline_round}, or sooner if the time allowed runs out."
         );
-        return (format!("{name} has yet to answer"), vec![progress(name, record), due]);
+        return (format!("{name} has yet to answer"), vec![blobber_progress(name, record), due]);
     };
     match ending.outcome {
-        Outcome::Passed => (format!("{name} proved that it holds the data"), vec![tally]),
-        Outcome::Failed => {
-            let first = with(Stance::Rejected).next();
-            let quoted =
-                first.map(|vote| format!("{} said: {}.", vote.validator.name, vote.reason));
-            let meant = first.and_then(|vote| meaning(&vote.code)).map(str::to_owned);
-            (
-                format!("{name}'s proof was rejected"),
-                meant.into_iter().chain(quoted).chain([tally]).collect(),
-            )
-        }
+        Outcome::Passed => (format!("{name} proved that it holds the data"), vec![tally(votes)]),
+        Outcome::Failed => (format!("{name}'s proof was rejected"), rejection_reasons(votes)),
         Outcome::Late => (
             format!("{name} answered too late"),
             vec![format!(
@@ -162,7 +163,7 @@ fn verdict(
             format!("{name} did not answer in time"),
             vec![
                 format!("No answer had reached the chain by round {}.", ending.round),
-                progress(name, record),
+                blobber_progress(name, record),
             ],
         ),
         Outcome::Dropped => (
@@ -178,19 +179,23 @@ fn timeline(
     sharder: &Sharder,
     view: &ChallengeView,
     record: &BlobberRecord,
-) -> Result<Vec<Moment>> {
-    let moment =
-        |what: &str, time| Moment { what: what.into(), time, round: None, transaction: None };
+) -> Result<Vec<TimelineEvent>> {
+    let event = |what: &str, time| TimelineEvent {
+        what: what.into(),
+        time,
+        round: None,
+        transaction: None,
+    };
     let round = Some(view.challenge.round_created_at);
-    let mut moments = vec![Moment { round, ..moment("Drawn", view.challenge.created) }];
+    let mut events = vec![TimelineEvent { round, ..event("Drawn", view.challenge.created) }];
     if let BlobberRecord::Read(Some(timing)) = record {
         let stages = [
-            moment("Fetched by the blobber", timing.created_at_blobber),
-            moment("Tickets gathered", timing.complete_validation),
-            moment("Answer sent", timing.txn_submission),
-            moment("Given up by the blobber", timing.cancelled),
+            event("Fetched by the blobber", timing.created_at_blobber),
+            event("Tickets gathered", timing.complete_validation),
+            event("Answer sent", timing.txn_submission),
+            event("Given up by the blobber", timing.cancelled),
         ];
-        moments.extend(stages.into_iter().filter(|stage| stage.time != Timestamp::default()));
+        events.extend(stages.into_iter().filter(|stage| stage.time != Timestamp::default()));
     }
     if let Some(Ending { outcome, round, transaction, .. }) = view.ending {
         let what = match outcome {
@@ -201,14 +206,14 @@ fn timeline(
             Outcome::Dropped => "Dropped",
         };
         let time = sharder.block(round)?.header.creation_date;
-        moments.push(Moment {
+        events.push(TimelineEvent {
             round: Some(round),
             transaction: Some(transaction),
-            ..moment(what, time)
+            ..event(what, time)
         });
     }
-    moments.sort_by_key(|moment| moment.time);
-    Ok(moments)
+    events.sort_by_key(|event| event.time);
+    Ok(events)
 }
 
 fn money(name_of: NameOf<'_>, ending: &Ending, name: &str) -> Vec<Transfer> {
@@ -218,10 +223,11 @@ fn money(name_of: NameOf<'_>, ending: &Ending, name: &str) -> Vec<Transfer> {
         amount,
         why: why.into(),
     };
-    let (pool, owner) = ("challenge pool", "owner's write pool");
+    let pool = "challenge pool";
+    let owner = "owner's write pool";
     let mut all = vec![transfer(pool, name, ending.blobber_reward, "pay for storage")];
     for (id, paid) in &ending.validator_rewards {
-        all.push(transfer(pool, &Party::of(name_of, *id).name, *paid, "pay for checking"));
+        all.push(transfer(pool, &NamedAccount::of(name_of, *id).name, *paid, "pay for checking"));
     }
     all.push(transfer(pool, owner, ending.returned, "pay that was not earned"));
     all.push(transfer(&format!("{name}'s stake"), owner, ending.slashed, "slashed"));
@@ -251,7 +257,7 @@ pub fn explain(
 ) -> Result<Explanation> {
     let challenge = &view.challenge;
     let ending = view.ending.as_ref();
-    let blobber = Party::of(name_of, challenge.blobber_id);
+    let blobber = NamedAccount::of(name_of, challenge.blobber_id);
     let tickets = votes(name_of, challenge, response(sharder, ending)?.as_ref());
     let (headline, why) = verdict(view, &blobber.name, &tickets, record);
     let round_seed = sharder.block(challenge.round_created_at)?.header.round_random_seed;

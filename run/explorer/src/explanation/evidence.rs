@@ -23,7 +23,7 @@ pub struct Evidence {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Leaf {
     /// From the root down.
-    pub folders: Vec<Fork>,
+    pub folders: Vec<FolderStep>,
     pub file: RemotePath,
     pub file_size: u64,
     pub shard_size: u64,
@@ -35,12 +35,13 @@ pub struct Leaf {
     /// The root of the shard's tree, which the owner's marker covers.
     pub signed_root: Hash,
     /// `None` if the blobber cannot read the leaf.
-    pub climb: Option<Climb>,
+    pub climb: Option<MerklePath>,
 }
 
 /// One folder on the way down, and the entry that holds the byte. Sizes are shard bytes.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Fork {
+#[schemars(rename = "Fork")]
+pub struct FolderStep {
     pub path: RemotePath,
     pub entries: usize,
     pub size: u64,
@@ -51,31 +52,33 @@ pub struct Fork {
 
 /// The way from the leaf up to a root.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Climb {
+#[schemars(rename = "Climb")]
+pub struct MerklePath {
     pub leaf_hash: Hash,
-    pub levels: Vec<Level>,
+    pub levels: Vec<MerkleLevel>,
     pub reaches_signed_root: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Level {
+#[schemars(rename = "Level")]
+pub struct MerkleLevel {
     pub sibling: Hash,
     pub sibling_is_left: bool,
     pub parent: Hash,
 }
 
-fn climb(proof: &LeafProof, signed_root: Hash) -> Option<Climb> {
+fn merkle_path(proof: &LeafProof, signed_root: Hash) -> Option<MerklePath> {
     let leaf_hash = Hash::sha256(&[&proof.data.0]);
     let mut node = leaf_hash;
     let mut levels = Vec::new();
     for (height, sibling) in proof.proof.iter().enumerate() {
         let sibling = Hash(sibling.0[..].try_into().ok()?);
-        let sibling_is_left = proof.leaf_ind >> height & 1 == 1;
+        let sibling_is_left = (proof.leaf_ind >> height) & 1 == 1;
         let [left, right] = if sibling_is_left { [sibling, node] } else { [node, sibling] };
         node = Hash::sha256(&[&left.0, &right.0]);
-        levels.push(Level { sibling, sibling_is_left, parent: node });
+        levels.push(MerkleLevel { sibling, sibling_is_left, parent: node });
     }
-    Some(Climb { leaf_hash, levels, reaches_signed_root: node == signed_root })
+    Some(MerklePath { leaf_hash, levels, reaches_signed_root: node == signed_root })
 }
 
 fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> Option<Leaf> {
@@ -83,7 +86,7 @@ fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> 
     let mut folders = Vec::new();
     for folder in &path.path.folders {
         let (place, rest) = descend(&folder.list, offset)?;
-        folders.push(Fork {
+        folders.push(FolderStep {
             path: folder.path.clone(),
             entries: folder.list.len(),
             size: folder.list.iter().map(|child| child.size).fold(0, u64::saturating_add),
@@ -105,7 +108,7 @@ fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> 
         index,
         bytes: leaf_spans(index, file.size).map(|span| span.end - span.start).sum(),
         signed_root: file.fixed_merkle_root,
-        climb: proof.and_then(|proof| climb(proof, file.fixed_merkle_root)),
+        climb: proof.and_then(|proof| merkle_path(proof, file.fixed_merkle_root)),
     })
 }
 
@@ -119,7 +122,7 @@ fn note(name: &str, challenge: &Challenge, leaf: Option<&Leaf>) -> String {
     };
     let finding = match &leaf.climb {
         None => "cannot read the leaf, so it has no path to show",
-        Some(climb) if climb.reaches_signed_root => {
+        Some(path) if path.reaches_signed_root => {
             "holds a leaf that leads to the root the owner signed"
         }
         Some(_) => "holds a leaf that does not lead to the root the owner signed",

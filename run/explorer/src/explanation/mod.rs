@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::chain::{BlobberRecord, explain};
-pub use self::evidence::{Climb, Evidence, Fork, Leaf, Level};
+pub use self::evidence::{Evidence, FolderStep, Leaf, MerkleLevel, MerklePath};
 
 /// The name of the node with an account, if it has one.
 pub type NameOf<'a> = &'a dyn Fn(ClientId) -> Option<String>;
@@ -26,14 +26,14 @@ pub struct Explanation {
     pub round: Round,
     pub allocation: AllocationId,
     pub slot: u64,
-    pub blobber: Party,
+    pub blobber: NamedAccount,
     pub headline: String,
     /// Why it ended as it did, or what it waits for.
     pub why: Vec<String>,
     pub draw: Vec<String>,
     /// One for each validator that was drawn.
     pub tickets: Vec<Vote>,
-    pub timeline: Vec<Moment>,
+    pub timeline: Vec<TimelineEvent>,
     pub money: Vec<Transfer>,
     pub money_note: String,
     /// Only `/dev/explain` has it.
@@ -41,13 +41,14 @@ pub struct Explanation {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Party {
+#[schemars(rename = "Party")]
+pub struct NamedAccount {
     pub id: ClientId,
     /// A node's name, or else the start of the id.
     pub name: String,
 }
 
-impl Party {
+impl NamedAccount {
     fn of(name_of: NameOf<'_>, id: impl Into<ClientId>) -> Self {
         let id = id.into();
         Self { id, name: name_of(id).unwrap_or_else(|| id.short()) }
@@ -56,7 +57,8 @@ impl Party {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Stance {
+#[schemars(rename = "Stance")]
+pub enum VoteOutcome {
     Approved,
     Rejected,
     /// No ticket of this validator's that counts is on the chain.
@@ -65,15 +67,16 @@ pub enum Stance {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Vote {
-    pub validator: Party,
-    pub stance: Stance,
+    pub validator: NamedAccount,
+    pub stance: VoteOutcome,
     /// The code and the reason are the validator's words as the blobber passed them on, unsigned.
     pub code: String,
     pub reason: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Moment {
+#[schemars(rename = "Moment")]
+pub struct TimelineEvent {
     pub what: String,
     pub time: Timestamp,
     pub round: Option<Round>,
