@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Parser, Subcommand};
 
+use crate::global::Global;
 use crate::{
     allocations, audits, challenges, cluster, control, demo, devnet, files, node, sim, wallets,
 };
@@ -27,23 +28,6 @@ pub struct Arguments {
     pub command: Command,
     #[command(flatten)]
     pub global: Global,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Global options")]
-pub struct Global {
-    /// The devnet or cluster to talk to
-    #[arg(long, global = true, env = "HOLDFAST_URL", default_value = "http://127.0.0.1:9091")]
-    pub url: String,
-    /// A Züs wallet file [default: the devnet's first wallet]
-    #[arg(long, global = true, value_name = "FILE")]
-    pub wallet: Option<PathBuf>,
-    /// The token for /dev, which a devnet needs when it listens beyond loopback
-    #[arg(long, global = true, env = "HOLDFAST_TOKEN", hide_env_values = true)]
-    pub token: Option<String>,
-    /// Print one JSON value on stdout, and nothing else there
-    #[arg(long, global = true)]
-    pub json: bool,
 }
 
 #[derive(Subcommand)]

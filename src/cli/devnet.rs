@@ -15,7 +15,7 @@ use holdfast_host::server::Listening;
 use holdfast_host::{NetworkOptions, StoreKind};
 use serde_json::json;
 
-use crate::arguments::Global;
+use crate::global::Global;
 use crate::output::{Output, table};
 
 #[derive(Args)]

@@ -10,6 +10,7 @@ mod demo;
 mod devnet;
 mod explain;
 mod files;
+mod global;
 mod help;
 mod ids;
 mod init;

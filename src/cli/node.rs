@@ -8,8 +8,8 @@ use holdfast_client::CallOut;
 use holdfast_host::NodeKind;
 use holdfast_node::{NodeOptions, check_url};
 
-use crate::arguments::Global;
 use crate::devnet::key_and_value;
+use crate::global::Global;
 use crate::output::Output;
 
 #[derive(Clone, Copy, ValueEnum)]

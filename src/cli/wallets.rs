@@ -10,7 +10,7 @@ use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::transaction::Intent;
 use serde_json::json;
 
-use crate::arguments::Global;
+use crate::global::Global;
 use crate::ids::Given;
 use crate::output::{Output, table};
 use crate::session::Session;
