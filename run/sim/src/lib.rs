@@ -19,25 +19,24 @@
 //! ```
 #![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
 
-mod costs;
 mod expect;
-mod file;
 mod market;
 mod metrics;
-mod oversight;
+mod plan;
 mod plot;
-mod proofs;
 mod report;
 mod run;
 mod scenario;
 mod swarm;
+mod timeline;
 mod workload;
 
 use std::collections::BTreeMap;
 
 pub use expect::Judgement;
 use holdfast_base::{Error, Hash, Result};
-pub use metrics::{Estimate, Measure, show};
+pub use metrics::Measure;
+pub use metrics::estimate::{Estimate, show};
 pub use report::write_report;
 pub use scenario::Scenario;
 use serde::Serialize;

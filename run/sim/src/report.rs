@@ -7,9 +7,9 @@ use std::path::Path;
 use holdfast_base::text::{escape_html, printable};
 use holdfast_base::{Error, Result};
 
-use crate::metrics::Estimate;
+use crate::metrics::estimate::Estimate;
 use crate::plot::Plot;
-use crate::{Legend, Outcome, Run};
+use crate::{Judgement, Legend, Outcome, Run};
 
 type Rows = Vec<Vec<String>>;
 
@@ -90,6 +90,21 @@ fn rows<const N: usize>(headings: [&str; N], body: impl Iterator<Item = [String;
     [headings.map(String::from)].into_iter().chain(body).map(Vec::from).collect()
 }
 
+fn problem_rows(outcome: &Outcome) -> Rows {
+    let problems = outcome.runs.iter().flat_map(|run| {
+        run.problems.iter().map(|problem| [run.seed.to_string(), run.point(), problem.clone()])
+    });
+    rows(["seed", "sweep", "problem"], problems)
+}
+
+fn expectation_rows(outcome: &Outcome) -> Rows {
+    let row = |Judgement { point, expected, found, passed }: &Judgement| {
+        let verdict = if *passed { "met" } else { "MISSED" };
+        [verdict.into(), point.clone(), expected.clone(), found.clone()]
+    };
+    rows(["", "sweep", "expected", "found"], outcome.expectations.iter().map(row))
+}
+
 fn page(outcome: &Outcome) -> String {
     let plots = outcome
         .featured
@@ -97,17 +112,6 @@ fn page(outcome: &Outcome) -> String {
         .filter_map(|metric| sweep_plot(outcome, metric))
         .chain(outcome.runs.last().and_then(history_plot));
     let plots: String = plots.map(|plot| plot.to_html() + "\n").collect();
-    let expectations = outcome.expectations.iter().map(|j| {
-        [
-            if j.passed { "met" } else { "MISSED" }.into(),
-            j.point.clone(),
-            j.expected.clone(),
-            j.found.clone(),
-        ]
-    });
-    let problems = outcome.runs.iter().flat_map(|run| {
-        run.problems.iter().map(|problem| [run.seed.to_string(), run.point(), problem.clone()])
-    });
     let name = escape_html(&outcome.name);
     let good = outcome.runs.iter().filter(|run| run.passed).count();
     let (class, verdict) = if outcome.passed { ("c2", "Passed") } else { ("c1", "Failed") };
@@ -119,9 +123,9 @@ fn page(outcome: &Outcome) -> String {
         include_str!("report.css"),
         outcome.runs.len(),
         escape_html(&outcome.about),
-        html_table("Problems", &rows(["seed", "sweep", "problem"], problems)),
+        html_table("Problems", &problem_rows(outcome)),
         html_table("Results", &outcome.summary()),
-        html_table("Expectations", &rows(["", "sweep", "expected", "found"], expectations)),
+        html_table("Expectations", &expectation_rows(outcome)),
     )
 }
 
@@ -142,14 +146,12 @@ impl Outcome {
 
 /// A spreadsheet would run text that begins like a formula, even after blanks. One that splits at
 /// semicolons, as in much of Europe, also begins a cell after each of those.
-fn inert(cell: &str) -> String {
+fn defuse_formulas(cell: &str) -> String {
     let part = |part: &str| {
         let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-        let number = part.parse().is_ok_and(f64::is_finite);
-        format!(
-            "{}{part}",
-            if start.starts_with(['=', '+', '-', '@']) && !number { "'" } else { "" }
-        )
+        let is_number = part.parse().is_ok_and(f64::is_finite);
+        let is_formula = start.starts_with(['=', '+', '-', '@']) && !is_number;
+        if is_formula { format!("'{part}") } else { part.to_owned() }
     };
     printable(cell).split(';').map(part).collect::<Vec<_>>().join(";")
 }
@@ -160,56 +162,72 @@ pub fn write_report(outcome: &Outcome, directory: &Path) -> Result<()> {
         .and_then(|()| std::fs::write(directory.join("index.html"), page(outcome)))
         .map_err(Error::at(directory))?;
 
-    let metrics = BTreeSet::from_iter(outcome.runs.iter().flat_map(|run| run.metrics.keys()));
-    let sweep =
-        outcome.runs.first().into_iter().flat_map(|run| &run.sweep).map(|(name, _)| name.clone());
-    let heading = |names: &[&str]| {
-        sweep.clone().chain(names.iter().map(ToString::to_string)).collect::<Vec<_>>()
-    };
-    let row = |run: &Run, cells: &[&dyn Display]| {
-        run.sweep
-            .iter()
-            .map(|(_, value)| value.clone())
-            .chain(cells.iter().map(ToString::to_string))
-            .collect::<Vec<_>>()
-    };
+    write_csv(directory, "runs.csv", &runs_rows(outcome))?;
+    write_csv(directory, "summary.csv", &summary_rows(outcome))?;
+    write_csv(directory, "history.csv", &history_rows(outcome))
+}
 
-    let mut runs = vec![heading(&["seed", "run_passed", "rounds", "block_hash"])];
-    runs[0].extend(metrics.iter().map(ToString::to_string));
-    let [first, second] = outcome.runs.first().map(|run| run.legend).unwrap_or_default().columns;
-    let mut history = vec![heading(&["seed", "blocks", first, second])];
-    for run in &outcome.runs {
-        let values = metrics.iter().map(|name| {
-            run.metrics.get(*name).map(|measure| measure.value().to_string()).unwrap_or_default()
-        });
-        runs.push(
-            row(run, &[&run.seed, &run.passed, &run.rounds, &run.block_hash])
-                .into_iter()
-                .chain(values)
-                .collect(),
-        );
-        history.extend(
-            run.history
-                .iter()
-                .map(|[blocks, passed, missed]| row(run, &[&run.seed, blocks, passed, missed])),
-        );
-    }
-    let mut summary = vec![heading(&["metric", "value", "low", "high"])];
-    for point in outcome.points() {
-        let estimates = metrics.iter().filter_map(|name| Some((name, Estimate::of(point, name)?)));
-        summary.extend(
-            estimates.map(|(name, found)| {
-                row(&point[0], &[name, &found.value, &found.low, &found.high])
-            }),
-        );
-    }
-    for (name, rows) in [("runs.csv", runs), ("summary.csv", summary), ("history.csv", history)] {
-        let mut file =
-            csv::Writer::from_path(directory.join(name)).map_err(Error::at(directory))?;
-        rows.iter()
-            .try_for_each(|row| file.write_record(row.iter().map(|cell| inert(cell))))
+fn write_csv(directory: &Path, name: &str, rows: &Rows) -> Result<()> {
+    let mut file = csv::Writer::from_path(directory.join(name)).map_err(Error::at(directory))?;
+    for row in rows {
+        file.write_record(row.iter().map(|cell| defuse_formulas(cell)))
             .map_err(Error::at(directory))?;
-        file.flush().map_err(Error::at(directory))?;
     }
-    Ok(())
+    file.flush().map_err(Error::at(directory))
+}
+
+/// Every metric that some run has.
+fn metric_names(outcome: &Outcome) -> BTreeSet<&String> {
+    outcome.runs.iter().flat_map(|run| run.metrics.keys()).collect()
+}
+
+/// The names of the sweep's variables, and then these.
+fn csv_heading(outcome: &Outcome, names: &[&str]) -> Vec<String> {
+    let sweep = outcome.runs.first().into_iter().flat_map(|run| &run.sweep);
+    sweep.map(|(name, _)| name.clone()).chain(names.iter().map(ToString::to_string)).collect()
+}
+
+/// The values that the sweep gave a run, and then these.
+fn csv_row(run: &Run, cells: &[&dyn Display]) -> Vec<String> {
+    let sweep = run.sweep.iter().map(|(_, value)| value.clone());
+    sweep.chain(cells.iter().map(ToString::to_string)).collect()
+}
+
+fn runs_rows(outcome: &Outcome) -> Rows {
+    let metrics = metric_names(outcome);
+    let mut heading = csv_heading(outcome, &["seed", "run_passed", "rounds", "block_hash"]);
+    heading.extend(metrics.iter().map(ToString::to_string));
+    let mut rows = vec![heading];
+    for run in &outcome.runs {
+        let mut row = csv_row(run, &[&run.seed, &run.passed, &run.rounds, &run.block_hash]);
+        row.extend(metrics.iter().map(|name| {
+            run.metrics.get(*name).map(|measure| measure.value().to_string()).unwrap_or_default()
+        }));
+        rows.push(row);
+    }
+    rows
+}
+
+fn summary_rows(outcome: &Outcome) -> Rows {
+    let metrics = metric_names(outcome);
+    let mut rows = vec![csv_heading(outcome, &["metric", "value", "low", "high"])];
+    for runs in outcome.points() {
+        for name in &metrics {
+            if let Some(Estimate { value, low, high }) = Estimate::of(runs, name) {
+                rows.push(csv_row(&runs[0], &[name, &value, &low, &high]));
+            }
+        }
+    }
+    rows
+}
+
+fn history_rows(outcome: &Outcome) -> Rows {
+    let [first, second] = outcome.runs.first().map(|run| run.legend).unwrap_or_default().columns;
+    let mut rows = vec![csv_heading(outcome, &["seed", "blocks", first, second])];
+    for run in &outcome.runs {
+        for [blocks, first, second] in &run.history {
+            rows.push(csv_row(run, &[&run.seed, blocks, first, second]));
+        }
+    }
+    rows
 }

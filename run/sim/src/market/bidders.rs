@@ -4,15 +4,16 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{AllocationId, BlobberId, Coin, Result, Round, all_pages};
+use holdfast_base::{AllocationId, BlobberId, Coin, LiveTime, Result, Round, all_pages};
 use holdfast_blobber::{Bidder, Honest, Prospect};
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::market::{Mechanism, Opening, RequestState};
 use holdfast_protocol::peers::Env;
+use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::view::AllocationView;
 
-use super::section::{Attack, Strategy};
+use crate::plan::{Attack, Strategy};
 
 /// What an attacker's identities share.
 #[derive(Default)]
@@ -67,7 +68,10 @@ impl Coalition {
             Strategy::GreedyProvider => Box::new(capturing(true)),
             Strategy::HooliganProvider => Box::new(non_filling(BidScope::EverySlot)),
             // A sticky provider bids as any holder does. Its attack is to refuse reads.
-            _ => return None,
+            Strategy::StickyProvider => return None,
+            Strategy::WithholdingClient | Strategy::ControllingClient | Strategy::SpammyClient => {
+                return None;
+            }
         })
     }
 }
@@ -89,7 +93,8 @@ fn held_slots(
     let mut found = Vec::new();
     for id in sought.take() {
         let view = env.peers.sharder()?.allocation(id)?;
-        let runs = view.request.as_ref().is_some_and(|r| r.state == RequestState::Started);
+        let runs =
+            view.request.as_ref().is_some_and(|request| request.state == RequestState::Started);
         let own = view.slots.iter().find(|slot| runs && slot.holder() == Some(me)).cloned();
         if own.is_some() || !view.openings.is_empty() {
             sought.borrow_mut().insert(id);
@@ -97,6 +102,19 @@ fn held_slots(
         found.extend(own.map(|slot| (view, slot)));
     }
     Ok(found)
+}
+
+/// The pay for a slot, and the reward for filling it now.
+fn worth_of(
+    opening: &Opening,
+    view: &AllocationView,
+    now: LiveTime,
+    settings: &ChainSettings,
+) -> Result<Coin> {
+    let size = view.allocation.demand().slot_size();
+    let has_reward = opening.mechanism == Mechanism::Window;
+    let reward = if has_reward { opening.fill_reward(now, settings) } else { Coin::ZERO };
+    price_of(size, opening.price.unwrap_or_default())?.plus(reward)
 }
 
 /// Drops what it has for something that pays more: a slot, or where there are any, a reservation.
@@ -133,12 +151,7 @@ impl Bidder for SwitchingBidder {
             for opening in &openings {
                 let view = sharder.allocation(opening.allocation_id)?;
                 let fits = |me| opening.check_fit(me, &view.allocation, &view.slots, now).is_ok();
-                let size = view.allocation.demand().slot_size();
-                let reward = match opening.mechanism {
-                    Mechanism::Window => opening.fill_reward(now, &settings),
-                    _ => Coin::ZERO,
-                };
-                let worth = price_of(size, opening.price.unwrap_or_default())?.plus(reward)?;
+                let worth = worth_of(opening, &view, now, &settings)?;
                 if view.is_unstarted() && !fits(&record) && fits(&freed) && worth > slot.offer()? {
                     self.sought.borrow_mut().remove(&held.allocation.id);
                     return Ok(vec![held.allocation.id]);

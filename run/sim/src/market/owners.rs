@@ -18,8 +18,8 @@ use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
 
 use super::bidders::Coalition;
-use super::section::{RequestPlan, Strategy};
 use super::withholding::WithholdingPeers;
+use crate::plan::{RequestPlan, Strategy};
 use crate::workload::is_bug;
 
 fn path() -> Result<RemotePath> {
@@ -107,7 +107,8 @@ impl<'a> TrackedRequest<'a> {
     pub fn new(
         plan: RequestPlan,
         owner: &'a Owner<'a>,
-        (coalition, strategy): (&'a Coalition, Option<Strategy>),
+        coalition: &'a Coalition,
+        strategy: Option<Strategy>,
         seed: u64,
     ) -> Self {
         Self {
@@ -141,18 +142,29 @@ impl<'a> TrackedRequest<'a> {
             return Ok(None);
         }
         self.unconfirmed = None;
-        let Some(id) = self.id else { return self.request().map(|()| None) };
+        let Some(id) = self.id else {
+            self.request()?;
+            return Ok(None);
+        };
         let view = client.allocation(id)?;
         if !view.is_unstarted() {
             self.is_over = true;
             self.consignment = None;
-            let offer = Offer { renews: Some(id), ..self.plan.offer };
-            let plan = RequestPlan { at: Some(0), renew: false, offer, ..self.plan };
             let renews = self.plan.renew && !view.allocation.finalized;
-            return Ok(renews
-                .then(|| Self::new(plan, self.owner, (self.coalition, self.strategy), self.seed)));
+            return Ok(renews.then(|| self.renewal_of(id)));
         }
-        if view.openings.is_empty() { self.post(view) } else { self.supply(&view) }.map(|()| None)
+        if view.openings.is_empty() {
+            self.post(view)?;
+        } else {
+            self.supply(&view)?;
+        }
+        Ok(None)
+    }
+
+    fn renewal_of(&self, id: AllocationId) -> Self {
+        let offer = Offer { renews: Some(id), ..self.plan.offer };
+        let plan = RequestPlan { at: Some(0), renew: false, offer, ..self.plan };
+        Self::new(plan, self.owner, self.coalition, self.strategy, self.seed)
     }
 
     fn request(&mut self) -> Result<()> {
@@ -193,21 +205,13 @@ impl<'a> TrackedRequest<'a> {
 
     fn supply(&mut self, view: &AllocationView) -> Result<()> {
         let client = self.owner.client();
-        let coalition = self.coalition;
-        if let (Some(Strategy::StickyProvider), Some(id)) = (self.strategy, self.plan.offer.renews)
+        if self.strategy == Some(Strategy::StickyProvider)
+            && let Some(renewed) = self.plan.offer.renews
         {
-            self.reads_refused
-                .set(coalition.slots_held(view) < coalition.slots_held(&client.allocation(id)?));
+            let held_before = self.coalition.slots_held(&client.allocation(renewed)?);
+            self.reads_refused.set(self.coalition.slots_held(view) < held_before);
         }
-        self.waiting.extend(client.new_bids(view, &mut self.seen)?);
-        self.waiting.retain(|bid| {
-            let is_served = match self.strategy {
-                Some(Strategy::WithholdingClient) => false,
-                Some(Strategy::ControllingClient) => !coalition.members.contains(&bid.blobber.id),
-                _ => true,
-            };
-            is_served && view.opening(bid.slot).is_some_and(|open| open.honours(bid.blobber.id))
-        });
+        self.collect_bids(view)?;
         let round = client.ask(|chain| chain.head())?.round;
         for Delivery { bid, bytes, status } in self.serve(round)? {
             self.served += u64::from(status.is_ok());
@@ -223,11 +227,22 @@ impl<'a> TrackedRequest<'a> {
         Ok(())
     }
 
+    /// Adds new bids to those that wait, and drops those that the owner will not or cannot serve.
+    fn collect_bids(&mut self, view: &AllocationView) -> Result<()> {
+        self.waiting.extend(self.owner.client().new_bids(view, &mut self.seen)?);
+        let withholds = self.strategy == Some(Strategy::WithholdingClient);
+        let shuns = self.strategy == Some(Strategy::ControllingClient);
+        self.waiting.retain(|bid| {
+            let bidder = bid.blobber.id;
+            let is_refused = withholds || (shuns && self.coalition.members.contains(&bidder));
+            !is_refused && view.opening(bid.slot).is_some_and(|open| open.honours(bidder))
+        });
+        Ok(())
+    }
+
     fn serve(&mut self, round: Round) -> Result<Vec<Delivery>> {
-        let (bids, Some(consignment)) = (std::mem::take(&mut self.waiting), &mut self.consignment)
-        else {
-            return Ok(Vec::new());
-        };
+        let bids = std::mem::take(&mut self.waiting);
+        let Some(consignment) = &mut self.consignment else { return Ok(Vec::new()) };
         match consignment.serve(bids.clone(), round) {
             Err(error) if !is_bug(&error) => {}
             served => return served,

@@ -6,12 +6,12 @@ use holdfast_base::{BlobberId, Coin, Page, Result, Round, all_pages};
 use holdfast_devnet::Network;
 use holdfast_host::NodeKind;
 use holdfast_protocol::calls::BURN;
-use holdfast_protocol::market::{Opening, RequestState};
+use holdfast_protocol::market::{Opening, Request, RequestState};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair};
 
-use super::owners::TrackedRequest;
-use crate::Measure;
+use super::owners::{Download, TrackedRequest};
+use crate::metrics::{Measure, history_marks};
 
 pub(crate) const METRICS: &[&str] = &[
     "requests",
@@ -41,8 +41,6 @@ pub(crate) const METRICS: &[&str] = &[
     "starts_lost",
 ];
 pub(crate) const FEATURED: [&str; 3] = ["waste_per_slot", "peak_load", "blocks_to_start"];
-
-const HISTORY_POINTS: u64 = 200;
 
 /// Base units, which may be negative, as tokens.
 fn tokens(units: i128) -> Measure {
@@ -95,7 +93,7 @@ pub(super) struct MarketResults {
 impl MarketResults {
     pub fn read(network: &Network, requests: &[TrackedRequest<'_>]) -> Result<Self> {
         let sharder = network.link().live_sharder()?;
-        let mut found = Self { end: network.now().round, ..Self::default() };
+        let mut results = Self { end: network.now().round, ..Self::default() };
         for tracked in requests {
             // One that was made in the last block is not on the chain.
             let view = tracked.id.and_then(|id| sharder.allocation(id).ok());
@@ -103,26 +101,41 @@ impl MarketResults {
             let id = request.allocation_id;
             let mut openings = all_pages(|known| sharder.offers(id, Page::past(known)))?;
             openings.retain(|opening| Some(opening.opened) == request.posted);
-            let won = BTreeSet::from_iter(
-                openings.iter().filter_map(|open| Some((open.slot, open.filled?.blobber))),
-            );
-            for download in &tracked.downloads {
-                *found.downloads.entry(download.round).or_default() += 1;
-                found.wasted +=
-                    u64::from(!won.contains(&(download.bid.slot, download.bid.blobber.id)));
-            }
-            if let Some((posted, started)) = request.posted.zip(request.started) {
-                found.starts.push(started.0 - posted.0);
-                found.files_lost += u64::from(!tracked.is_readable(id)?);
-            }
-            found.served += tracked.served;
-            found.states.push(request.state);
-            found.openings.extend(openings);
+            results.add_request(tracked, &request, openings)?;
         }
         let repairs = all_pages(|known: &[Repair]| sharder.repairs(None, Page::past(known)))?;
-        found.abandoned = repairs.iter().filter(|r| r.cause == Cause::WalkedAway).count() as u64;
-        found.burned = sharder.account(BURN)?.balance;
-        Ok(found)
+        let abandoned = repairs.iter().filter(|repair| repair.cause == Cause::WalkedAway);
+        results.abandoned = abandoned.count() as u64;
+        results.burned = sharder.account(BURN)?.balance;
+        Ok(results)
+    }
+
+    fn add_request(
+        &mut self,
+        tracked: &TrackedRequest<'_>,
+        request: &Request,
+        openings: Vec<Opening>,
+    ) -> Result<()> {
+        self.add_downloads(&tracked.downloads, &openings);
+        if let Some((posted, started)) = request.posted.zip(request.started) {
+            self.starts.push(started.0 - posted.0);
+            self.files_lost += u64::from(!tracked.is_readable(request.allocation_id)?);
+        }
+        self.served += tracked.served;
+        self.states.push(request.state);
+        self.openings.extend(openings);
+        Ok(())
+    }
+
+    /// A download is wasted if its bidder did not get the slot.
+    fn add_downloads(&mut self, downloads: &[Download], openings: &[Opening]) {
+        let won = BTreeSet::from_iter(
+            openings.iter().filter_map(|opening| Some((opening.slot, opening.filled?.blobber))),
+        );
+        for Download { round, bid } in downloads {
+            *self.downloads.entry(*round).or_default() += 1;
+            self.wasted += u64::from(!won.contains(&(bid.slot, bid.blobber.id)));
+        }
     }
 
     fn filled(&self) -> impl Iterator<Item = (&Opening, BlobberId)> {
@@ -134,7 +147,9 @@ impl MarketResults {
         let open_for = |opening: &Opening| opening.closed.unwrap_or(self.end).0 - opening.opened.0;
         let fills = Vec::from_iter(self.filled().map(|(opening, _)| open_for(opening)));
         let mut wins = BTreeMap::<_, u64>::new();
-        self.filled().for_each(|(_, winner)| *wins.entry(winner).or_default() += 1);
+        for (_, winner) in self.filled() {
+            *wins.entry(winner).or_default() += 1;
+        }
         let bids: u64 = self.openings.iter().map(|opening| opening.bids).sum();
         let per_slot = |count: u64| (!fills.is_empty()).then(|| count as f64 / fills.len() as f64);
         let counts = [
@@ -187,13 +202,11 @@ impl MarketResults {
 
     /// Blocks since `start`, with the downloads and the slots filled by then.
     pub fn history(&self, start: Round) -> Vec<[u64; 3]> {
-        let span = self.end.0 - start.0;
-        let marks = BTreeSet::from_iter((0..=HISTORY_POINTS).map(|n| span * n / HISTORY_POINTS));
         let row = |blocks| {
             let round = Round(start.0 + blocks);
             let filled = self.filled().filter(|(opening, _)| opening.closed <= Some(round));
             [blocks, self.downloads.range(..=round).map(|(_, n)| n).sum(), filled.count() as u64]
         };
-        marks.into_iter().map(row).collect()
+        history_marks(start, self.end).into_iter().map(row).collect()
     }
 }

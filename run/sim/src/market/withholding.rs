@@ -20,7 +20,7 @@ pub(super) struct WithholdingPeers<'a> {
 
 impl Peers for WithholdingPeers<'_> {
     fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        if self.withheld_by.is_some_and(|withheld_by| withheld_by.contains(&blobber.id)) {
+        if self.withheld_by.is_some_and(|holders| holders.contains(&blobber.id)) {
             return Err(Error::unreachable(format!("{} withholds its shard", blobber.url)));
         }
         self.link.blobber(blobber)

@@ -20,7 +20,8 @@ use holdfast_protocol::transaction::Intent;
 use rayon::prelude::*;
 
 use self::draws::{draw_fault, draw_options, pick};
-use crate::metrics::{Measure, measure};
+use crate::metrics::Measure;
+use crate::metrics::challenges::measure;
 use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
 use crate::workload::{TrackedAllocation, is_bug};
 use crate::{Outcome, Run, seeds};

@@ -11,7 +11,7 @@ const SYSTEMS: [(&str, (&str, &str)); 3] = [
 ];
 
 /// The settings that leave only `choice` on.
-pub(crate) fn only(choice: &str) -> Result<Vec<(String, String)>> {
+pub(super) fn only(choice: &str) -> Result<Vec<(String, String)>> {
     if !["all", "none"].contains(&choice) && SYSTEMS.iter().all(|(name, _)| *name != choice) {
         return Err(Error::usage(format!(
             "`{}` is not one of all, none, challenges, spot_checks and audits",

@@ -11,11 +11,12 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_saphyr::Spanned;
 
-pub(crate) type Scalar = Spanned<String>;
-pub(crate) type Field = Option<Scalar>;
+/// A value as text, with the line that it stands on.
+pub(super) type Scalar = Spanned<String>;
+pub(super) type Field = Option<Scalar>;
 
 /// A mapping in the order it was written.
-pub(crate) struct Pairs<T>(pub Vec<(Scalar, T)>);
+pub(super) struct Pairs<T>(pub Vec<(Scalar, T)>);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -39,7 +40,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct ScenarioFile {
+pub(super) struct ScenarioFile {
     pub name: Option<String>,
     pub about: Option<String>,
     pub seed: Field,
@@ -50,7 +51,7 @@ pub(crate) struct ScenarioFile {
     pub proofs: Field,
     pub workload: Option<WorkloadSection>,
     pub timeline: Option<Vec<Spanned<TimelineEntry>>>,
-    pub market: Option<Spanned<crate::market::MarketSection>>,
+    pub market: Option<Spanned<MarketSection>>,
     pub finalize: Field,
     pub sweep: Option<Pairs<Vec<Scalar>>>,
     pub expect: Option<Vec<ExpectEntry>>,
@@ -59,7 +60,7 @@ pub(crate) struct ScenarioFile {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct NetworkSection {
+pub(super) struct NetworkSection {
     pub miners: Field,
     pub sharders: Field,
     pub blobbers: Field,
@@ -69,14 +70,14 @@ pub(crate) struct NetworkSection {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct WorkloadSection {
+pub(super) struct WorkloadSection {
     pub allocations: Vec<AllocationsEntry>,
     pub change_every: Field,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct AllocationsEntry {
+pub(super) struct AllocationsEntry {
     pub count: Field,
     pub data: Field,
     pub parity: Field,
@@ -87,7 +88,7 @@ pub(crate) struct AllocationsEntry {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct TimelineEntry {
+pub(super) struct TimelineEntry {
     pub at: Field,
     pub node: Field,
     pub fault: Field,
@@ -99,9 +100,42 @@ pub(crate) struct TimelineEntry {
     pub check: Field,
 }
 
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct MarketSection {
+    pub mechanism: Field,
+    pub requests: Vec<Spanned<RequestsEntry>>,
+    pub attack: Option<Spanned<AttackSection>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct RequestsEntry {
+    pub at: Field,
+    pub count: Field,
+    pub every: Field,
+    pub data: Field,
+    pub parity: Field,
+    pub size: Field,
+    pub file_size: Field,
+    pub price: Field,
+    pub dispersal: Field,
+    pub collateral: Field,
+    pub renew: Field,
+    pub target: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct AttackSection {
+    pub by: Field,
+    pub identities: Field,
+    pub patience: Field,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct ExpectEntry {
+pub(super) struct ExpectEntry {
     pub metric: Scalar,
     pub equals: Field,
     pub at_least: Field,
@@ -110,7 +144,7 @@ pub(crate) struct ExpectEntry {
     pub when: Option<Pairs<Scalar>>,
 }
 
-pub(crate) fn read(name: &str, text: &str) -> Result<ScenarioFile> {
+pub(super) fn read(name: &str, text: &str) -> Result<ScenarioFile> {
     from_yaml(name, text)?
         .ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
 }

@@ -1,0 +1,66 @@
+//! Reads the values of a scenario file for one point of its sweep, and says where a bad one stands.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::units::{parse_count, parse_flag};
+use holdfast_base::{Error, Result};
+
+use super::file::{Field, Scalar};
+
+pub(super) struct FieldReader<'a> {
+    pub file_name: &'a str,
+    /// The value of each variable.
+    pub sweep: &'a [(String, String)],
+}
+
+impl FieldReader<'_> {
+    pub fn error_at(&self, line: u64, cause: impl Display) -> Error {
+        Error::usage(format!("{}:{line}: {cause}", self.file_name))
+    }
+
+    pub fn with<T, E: Display>(
+        &self,
+        text: &Scalar,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T> {
+        self.on_line(text.referenced.line(), &text.value, parse)
+    }
+
+    pub fn on_line<T, E: Display>(
+        &self,
+        line: u64,
+        text: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T> {
+        let value = self.substitute(line, text.trim())?;
+        parse(value).map_err(|cause| self.error_at(line, cause))
+    }
+
+    /// The sweep's value for `$name`. Any other text stands for itself.
+    fn substitute<'a>(&'a self, line: u64, text: &'a str) -> Result<&'a str> {
+        let Some(name) = text.strip_prefix('$') else { return Ok(text) };
+        if let Some((_, value)) = self.sweep.iter().find(|(known, _)| known == name) {
+            return Ok(value);
+        }
+        let hint = suggestion(name, self.sweep.iter().map(|(known, _)| known.as_str()));
+        Err(self.error_at(line, format!("the sweep has no variable `{}`{hint}", excerpt(name))))
+    }
+
+    pub fn parse<T: FromStr<Err: Display>>(&self, field: &Field) -> Result<Option<T>> {
+        field.as_ref().map(|text| self.with(text, str::parse)).transpose()
+    }
+
+    pub fn count(&self, field: &Field, most: u64) -> Result<Option<u64>> {
+        let bounded = |text: &str| match parse_count(text)? {
+            count if count <= most => Ok(count),
+            count => Err(Error::usage(format!("{count} is over the limit of {most}"))),
+        };
+        field.as_ref().map(|text| self.with(text, bounded)).transpose()
+    }
+
+    pub fn flag(&self, field: &Field) -> Result<Option<bool>> {
+        field.as_ref().map(|text| self.with(text, parse_flag)).transpose()
+    }
+}
