@@ -11,7 +11,7 @@ use holdfast_protocol::slot::Slot;
 use holdfast_protocol::view::AllocationView;
 use serde_json::{Value, json};
 
-use crate::ids::Given;
+use crate::ids::IdArgument;
 use crate::output::{Bar, Output, date, table};
 use crate::session::Session;
 
@@ -38,7 +38,7 @@ pub enum Command {
     },
     /// Post an allocation's files as a new request; holders that win their old slots download nothing
     Renew {
-        id: Given,
+        id: IdArgument,
         /// In a race the holders keep their slots; under window or reservations they wait their turn
         #[arg(long, value_name = "MECHANISM", default_value = "race")]
         market: Mechanism,
@@ -49,15 +49,15 @@ pub enum Command {
         terms: Terms,
     },
     /// Show an allocation and its slots
-    Show { id: Given },
+    Show { id: IdArgument },
     /// List this wallet's allocations
     List,
     /// Add tokens to an allocation's write pool
-    Fund { id: Given, tokens: Coin },
+    Fund { id: IdArgument, tokens: Coin },
     /// End an allocation early, for the cancellation charge
-    Cancel { id: Given },
+    Cancel { id: IdArgument },
     /// Settle an allocation that has expired, if no block has yet
-    Finalize { id: Given },
+    Finalize { id: IdArgument },
 }
 
 #[derive(Args)]
@@ -124,8 +124,12 @@ fn as_json(view: &AllocationView) -> Value {
 }
 
 fn describe(view: &AllocationView, session: &Session) -> String {
+    format!("{}\n\n{}", facts_table(view), slots_table(view, session))
+}
+
+fn facts_table(view: &AllocationView) -> String {
     let allocation = &view.allocation;
-    let facts = [
+    let mut facts = vec![
         ("allocation", allocation.id.to_string()),
         (
             "state",
@@ -144,32 +148,25 @@ fn describe(view: &AllocationView, session: &Session) -> String {
             ),
         ),
     ];
+    facts.extend(view.request.as_ref().map(|request| ("market", market(view, request))));
+    table(["", ""], facts.into_iter().map(|(name, fact)| [name.to_owned(), fact]))
+}
+
+fn slots_table(view: &AllocationView, session: &Session) -> String {
     let slots = view.slots.iter().map(|slot| {
         let earned = Coin(slot.challenge_reward.0 + slot.final_reward.0);
-        let passed = slot.passed.to_string();
-        let missed = slot.missed.to_string();
         [
             slot.index.to_string(),
             slot.holder().map_or("(open)".into(), |holder| session.name_of(holder)),
             Size(slot.used_size).to_string(),
-            passed,
-            missed,
+            slot.passed.to_string(),
+            slot.missed.to_string(),
             format!("{earned:#}"),
             format!("{:#}", slot.penalty),
         ]
     });
     let headings = ["shard", "blobber", ">stored", ">passed", ">missed", ">earned", ">slashed"];
-    format!(
-        "{}\n\n{}",
-        table(
-            ["", ""],
-            facts
-                .into_iter()
-                .chain(view.request.as_ref().map(|request| ("market", market(view, request))))
-                .map(|(name, fact)| [name.to_owned(), fact])
-        ),
-        table(headings, slots)
-    )
+    table(headings, slots)
 }
 
 fn list(session: &Session, out: Output) -> Result<()> {
@@ -193,7 +190,7 @@ fn list(session: &Session, out: Output) -> Result<()> {
 
 pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     let client = match command {
-        Command::Show { .. } => session.onlooker(),
+        Command::Show { .. } => session.anonymous_client(),
         _ => session.client()?,
     };
     let id = match command {
@@ -218,15 +215,18 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         }
         Command::Fund { id, tokens } => {
             let id = id.allocation(session)?;
-            client.send(&WritePoolLock { allocation_id: id }.intent().paying(tokens)).map(|_| id)?
+            client.send(&WritePoolLock { allocation_id: id }.intent().paying(tokens))?;
+            id
         }
         Command::Cancel { id } => {
             let id = id.allocation(session)?;
-            client.cancel(id).map(|_| id)?
+            client.cancel(id)?;
+            id
         }
         Command::Finalize { id } => {
             let id = id.allocation(session)?;
-            client.send(&FinalizeAllocation { allocation_id: id }.intent()).map(|_| id)?
+            client.send(&FinalizeAllocation { allocation_id: id }.intent())?;
+            id
         }
     };
     let view = client.allocation(id)?;

@@ -5,17 +5,17 @@ use holdfast::{Challenge, ChallengeState};
 use holdfast_base::Result;
 use holdfast_protocol::peers::ChallengeFilter;
 
-use crate::ids::{Given, narrowed};
+use crate::ids::{IdArgument, allocation_filter};
 use crate::output::{Output, count, table};
 use crate::session::Session;
 
 #[derive(Args)]
 pub struct Filter {
     #[arg(long, value_name = "ID")]
-    allocation: Option<Given>,
+    allocation: Option<IdArgument>,
     /// An id, or a name such as blobber01
     #[arg(long, value_name = "ID")]
-    blobber: Option<Given>,
+    blobber: Option<IdArgument>,
 }
 
 /// "3 challenges: 2 passed, 1 failed"
@@ -39,8 +39,8 @@ pub fn tally(challenges: &[Challenge]) -> String {
 
 pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
     let blobber = filter.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
-    let found = session.onlooker().challenges(ChallengeFilter {
-        allocation: narrowed(filter.allocation.as_ref(), session)?,
+    let found = session.anonymous_client().challenges(ChallengeFilter {
+        allocation: allocation_filter(filter.allocation.as_ref(), session)?,
         blobber,
         ..Default::default()
     })?;

@@ -14,6 +14,8 @@ use serde_json::json;
 use crate::devnet::{export_config, key_and_value, wall_clock};
 use crate::output::{Output, table};
 
+const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Write a genesis, fresh keys and a config for each node, and a funded wallet.json
@@ -76,9 +78,11 @@ pub struct Up {
 }
 
 fn block_time(text: &str) -> Result<Duration> {
-    let time = Some(parse_duration(text)?);
-    time.filter(|time| (1..=60_000).contains(&time.as_millis()))
-        .ok_or_else(|| Error::usage("it must be from 1ms to 60s"))
+    let time = parse_duration(text)?;
+    if !(1..=MAX_BLOCK_TIME.as_millis()).contains(&time.as_millis()) {
+        return Err(Error::usage(format!("it must be from 1ms to {MAX_BLOCK_TIME:?}")));
+    }
+    Ok(time)
 }
 
 fn init(init: Init, out: Output) -> Result<()> {

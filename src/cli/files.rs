@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use clap::{Subcommand, ValueEnum};
 use holdfast_base::text::printable;
 use holdfast_base::units::Size;
-use holdfast_base::{Error, Result};
-use holdfast_client::{Change, ListedFile, Transfer};
+use holdfast_base::{AllocationId, Error, Result};
+use holdfast_client::{Change, Client, ListedFile, Transfer};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use serde_json::json;
 
-use crate::ids::Given;
+use crate::ids::IdArgument;
 use crate::output::{Bar, Output, count, table};
 use crate::session::Session;
 
@@ -20,26 +20,26 @@ use crate::session::Session;
 pub enum Command {
     /// Upload a file or a folder, replacing files of the same name
     Upload {
-        allocation: Given,
+        allocation: IdArgument,
         local: PathBuf,
         /// What it is to be called; a file goes inside a folder [default: /its name]
         remote: Option<String>,
     },
     /// Download a file or a folder from any k good shards, checking every block
     Download {
-        allocation: Given,
+        allocation: IdArgument,
         remote: RemotePath,
         /// What it is to be called; a file goes inside a folder, and `-` is stdout
         local: PathBuf,
     },
     /// List a folder
     Ls {
-        allocation: Given,
+        allocation: IdArgument,
         #[arg(default_value = "/")]
         remote: RemotePath,
     },
     /// Remove a file or a folder
-    Rm { allocation: Given, remote: RemotePath },
+    Rm { allocation: IdArgument, remote: RemotePath },
 }
 
 pub fn summary(done: Transfer) -> String {
@@ -62,35 +62,13 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         Command::Download { remote, local, .. }
             if local == Path::new("-") || local == Path::new("/dev/stdout") =>
         {
-            if out.json {
-                return Err(Error::usage("the file and --json cannot both go to stdout"));
-            }
-            match std::io::copy(
-                &mut client.open(allocation, &remote)?,
-                &mut std::io::stdout().lock(),
-            ) {
-                Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
-                _ => Ok(()),
-            }
+            download_to_stdout(client, allocation, &remote, out)
         }
         Command::Download { remote, local, .. } => {
             let done = client.download(allocation, &remote, &local, &Bar::bytes("downloading"))?;
             out.show(&done, || format!("Downloaded and verified {}.", summary(done)))
         }
-        Command::Ls { remote, .. } => {
-            let entries = client.list(allocation, &remote)?;
-            let as_json = |entry: &ListedFile| json!({ "path": entry.path, "type": if entry.is_folder { "d" } else { "f" }, "size": entry.size });
-            let row = |entry: &ListedFile| {
-                [
-                    Size(entry.size).to_string(),
-                    format!("{}{}", entry.path, if entry.is_folder { "/" } else { "" }),
-                ]
-            };
-            out.show(&entries.iter().map(as_json).collect::<Vec<_>>(), || match entries.len() {
-                0 => format!("{} is empty.", printable(remote.as_str())),
-                _ => table([">size", "path"], entries.iter().map(row)),
-            })
-        }
+        Command::Ls { remote, .. } => list(client, allocation, &remote, out),
         Command::Rm { remote, .. } => {
             client.write(allocation, vec![Change::Delete(remote.clone())], &Bar::new("", ""))?;
             out.show(&json!({ "removed": remote }), || {
@@ -98,6 +76,44 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             })
         }
     }
+}
+
+/// A reader that has gone away is no error.
+fn download_to_stdout(
+    client: Client<'_>,
+    allocation: AllocationId,
+    remote: &RemotePath,
+    out: Output,
+) -> Result<()> {
+    if out.json {
+        return Err(Error::usage("the file and --json cannot both go to stdout"));
+    }
+    let mut file = client.open(allocation, remote)?;
+    match std::io::copy(&mut file, &mut std::io::stdout().lock()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn list(
+    client: Client<'_>,
+    allocation: AllocationId,
+    folder: &RemotePath,
+    out: Output,
+) -> Result<()> {
+    let entries = client.list(allocation, folder)?;
+    let as_json = |entry: &ListedFile| {
+        let kind = if entry.is_folder { "d" } else { "f" };
+        json!({ "path": entry.path, "type": kind, "size": entry.size })
+    };
+    let row = |entry: &ListedFile| {
+        let slash = if entry.is_folder { "/" } else { "" };
+        [Size(entry.size).to_string(), format!("{}{slash}", entry.path)]
+    };
+    out.show(&entries.iter().map(as_json).collect::<Vec<_>>(), || match entries.len() {
+        0 => format!("{} is empty.", printable(folder.as_str())),
+        _ => table([">size", "path"], entries.iter().map(row)),
+    })
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -115,15 +131,14 @@ pub fn hash(kind: HashKind, path: &Path, out: Output) -> Result<()> {
     let mut trees = ShardHasher::default();
     let mut homomorphic = holdfast_tzhash::Hasher::default();
     let mut blocks = Vec::new();
-    while (&mut file)
-        .take(16 * BLOCK_BYTES as u64)
-        .read_to_end(&mut blocks)
-        .map_err(Error::at(path))?
-        > 0
-    {
+    loop {
+        let mut batch = (&mut file).take(16 * BLOCK_BYTES as u64);
+        if batch.read_to_end(&mut blocks).map_err(Error::at(path))? == 0 {
+            break;
+        }
         match kind {
             HashKind::Tz => homomorphic.update(&blocks),
-            _ => trees.update(&blocks),
+            HashKind::FixedMerkle | HashKind::Validation => trees.update(&blocks),
         }
         blocks.clear();
     }

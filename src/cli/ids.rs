@@ -10,9 +10,9 @@ use holdfast_host::search::Found;
 use crate::session::Session;
 
 #[derive(Clone)]
-pub struct Given(String);
+pub struct IdArgument(String);
 
-impl FromStr for Given {
+impl FromStr for IdArgument {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
@@ -28,7 +28,7 @@ impl FromStr for Given {
     }
 }
 
-impl Given {
+impl IdArgument {
     /// A whole id is taken as it is, so tokens can go to an account that the chain has yet to see.
     fn resolve(&self, session: &Session, kind: &str) -> Result<Hash> {
         self.0.parse().or_else(|_| {
@@ -52,6 +52,9 @@ impl Given {
 }
 
 /// The allocation that a list is narrowed to, if any.
-pub fn narrowed(given: Option<&Given>, session: &Session) -> Result<Option<AllocationId>> {
+pub fn allocation_filter(
+    given: Option<&IdArgument>,
+    session: &Session,
+) -> Result<Option<AllocationId>> {
     given.map(|given| given.allocation(session)).transpose()
 }

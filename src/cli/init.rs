@@ -13,9 +13,9 @@ use crate::output::{Output, count};
 
 static SCENARIOS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/scenarios");
 
-fn gather(folder: &'static Dir<'_>, files: &mut Vec<(PathBuf, &'static [u8])>) {
+fn collect_files(folder: &'static Dir<'_>, files: &mut Vec<(PathBuf, &'static [u8])>) {
     files.extend(folder.files().map(|it| (Path::new("scenarios").join(it.path()), it.contents())));
-    folder.dirs().for_each(|inner| gather(inner, files));
+    folder.dirs().for_each(|inner| collect_files(inner, files));
 }
 
 /// Returns false if something has that name already.
@@ -31,13 +31,17 @@ fn create(path: &Path, contents: &[u8]) -> std::io::Result<bool> {
 
 pub fn run(directory: &Path, out: Output) -> Result<()> {
     let mut files = vec![(PathBuf::from("sc.yaml"), DEFAULT_FILE.as_bytes())];
-    gather(&SCENARIOS, &mut files);
+    collect_files(&SCENARIOS, &mut files);
     let mut written = Vec::new();
     let mut kept = Vec::new();
     for (name, contents) in files {
         let path = directory.join(&name);
         let is_new = create(&path, contents).map_err(Error::at(&path))?;
-        if is_new { &mut written } else { &mut kept }.push(name);
+        if is_new {
+            written.push(name);
+        } else {
+            kept.push(name);
+        }
     }
     out.show(&json!({ "written": written, "kept": kept }), || {
         let left = match kept.len() {

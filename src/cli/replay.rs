@@ -58,6 +58,22 @@ fn compare(recorded: &Exchange, replayed: &Response) -> Option<(String, String, 
     (old != new).then(|| (format!("body, from byte {same}"), describe(&old), describe(new)))
 }
 
+fn summary(requests: u64, differences: &[Difference]) -> String {
+    let describe = |Difference { line, request, at, recorded, replayed }: &Difference| {
+        format!(
+            "line {line}: {}\n  at        {}\n  recorded  {recorded}\n  replayed  {replayed}\n",
+            printable(request),
+            printable(at)
+        )
+    };
+    let shown: String = differences.iter().take(SHOWN).map(describe).collect();
+    let same = match differences.len() as u64 {
+        0 => "every reply is".into(),
+        differing => format!("{} are", requests - differing),
+    };
+    format!("{shown}Replayed {}, and {same} the same.", count(requests, "request"))
+}
+
 pub fn run(file: &Path, out: Output) -> Result<()> {
     let mut replay = Replay::open(file)?;
     let mut requests = 0;
@@ -75,26 +91,9 @@ pub fn run(file: &Path, out: Output) -> Result<()> {
             });
         }
     }
-    let describe = |Difference { line, request, at, recorded, replayed }: &Difference| {
-        format!(
-            "line {line}: {}\n  at        {}\n  recorded  {recorded}\n  replayed  {replayed}\n",
-            printable(request),
-            printable(at)
-        )
-    };
-    let differing = differences.len() as u64;
-    out.show(&json!({ "requests": requests, "differences": differences }), || {
-        let shown: String = differences.iter().take(SHOWN).map(describe).collect();
-        format!(
-            "{shown}Replayed {}, and {} the same.",
-            count(requests, "request"),
-            if differing == 0 {
-                "every reply is".into()
-            } else {
-                format!("{} are", requests - differing)
-            }
-        )
-    })?;
+    let value = json!({ "requests": requests, "differences": differences });
+    out.show(&value, || summary(requests, &differences))?;
+    let differing = differences.len();
     ensure!(
         differing == 0,
         "replies_differ",

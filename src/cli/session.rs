@@ -22,7 +22,7 @@ pub struct Session {
     keys: OnceCell<KeyPair>,
 }
 
-fn once<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+fn get_or_try_init<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     match cell.get() {
         Some(value) => Ok(value),
         None => make().map(|value| cell.get_or_init(|| value)),
@@ -72,7 +72,7 @@ impl Session {
     }
 
     pub fn keys(&self) -> Result<&KeyPair> {
-        once(&self.keys, || self.wallet()?.key_pair())
+        get_or_try_init(&self.keys, || self.wallet()?.key_pair())
     }
 
     pub fn client(&self) -> Result<Client<'_>> {
@@ -80,7 +80,7 @@ impl Session {
     }
 
     /// A client for reading what the chain makes public, which takes no wallet.
-    pub fn onlooker(&self) -> Client<'_> {
+    pub fn anonymous_client(&self) -> Client<'_> {
         static NOBODY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::derive(0, "onlooker"));
         Client::new(&self.network, &NOBODY)
     }

@@ -82,32 +82,36 @@ impl Sim {
                 count(outcome.expectations.len() as u64, "expectation")
             );
         }
-        text + "."
-            + &self
-                .report
-                .as_ref()
-                .map(|path| format!(" The report is {}.", path.join("index.html").display()))
-                .unwrap_or_default()
+        text += ".";
+        if let Some(directory) = &self.report {
+            text += &format!(" The report is {}.", directory.join("index.html").display());
+        }
+        text
+    }
+}
+
+/// Runs the scenario, or else the swarm, behind a progress bar.
+fn simulate(sim: &Sim) -> Result<Outcome> {
+    let read =
+        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, &sim.sets);
+    let scenario = sim.scenario.as_ref().map(read).transpose()?;
+    let bar = Bar::new("running", "{msg} {wide_bar} {pos}/{len} runs, {eta} left");
+    let done = || bar.advance(1);
+    match scenario {
+        Some(scenario) => {
+            bar.start(scenario.total_runs(sim.runs));
+            scenario.run(sim.seed, sim.runs, &done)
+        }
+        None => {
+            let runs = sim.runs.unwrap_or(1);
+            bar.start(runs);
+            holdfast_sim::swarm(sim.seed.unwrap_or(0), runs, &done)
+        }
     }
 }
 
 pub fn run(sim: &Sim, out: Output) -> Result<()> {
-    let scenario = sim
-        .scenario
-        .as_ref()
-        .map(|path| Scenario::read(&path.display().to_string(), &read_text(path)?, &sim.sets))
-        .transpose()?;
-    let bar = Bar::new("running", "{msg} {wide_bar} {pos}/{len} runs, {eta} left");
-    bar.start(
-        scenario.as_ref().map_or(sim.runs.unwrap_or(1), |scenario| scenario.total_runs(sim.runs)),
-    );
-    let outcome = match &scenario {
-        Some(scenario) => scenario.run(sim.seed, sim.runs, &|| bar.advance(1)),
-        None => {
-            holdfast_sim::swarm(sim.seed.unwrap_or(0), sim.runs.unwrap_or(1), &|| bar.advance(1))
-        }
-    }?;
-    drop(bar);
+    let outcome = simulate(sim)?;
     let reported = sim
         .report
         .as_ref()

@@ -1,17 +1,18 @@
 //! Wallets and their tokens.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
 use holdfast_base::files::write_secret;
 use holdfast_base::text::printable;
-use holdfast_base::{Coin, Error, Result, Wallet};
+use holdfast_base::{ClientId, Coin, Error, Hash, Result, Wallet};
+use holdfast_client::Client;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::transaction::Intent;
 use serde_json::json;
 
 use crate::global::Global;
-use crate::ids::Given;
+use crate::ids::IdArgument;
 use crate::output::{Output, table};
 use crate::session::Session;
 
@@ -39,10 +40,10 @@ pub enum Tokens {
     /// Show this wallet's balance, or another account's
     Balance {
         /// An id, or a node's name
-        account: Option<Given>,
+        account: Option<IdArgument>,
     },
     /// Send tokens to an account
-    Send { account: Given, tokens: Coin },
+    Send { account: IdArgument, tokens: Coin },
     /// Lock tokens for paying blobbers that charge for reads, or with no amount take them all back
     ReadPool { tokens: Option<Coin> },
 }
@@ -52,22 +53,29 @@ fn pretty(wallet: &Wallet) -> String {
 }
 
 pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
-    let Command::New { file, mnemonic } = command else {
-        let keys = Session::new(global)?.wallet()?.key_pair()?;
-        let facts = [
-            ["id".into(), keys.id().to_string()],
-            ["public key".into(), keys.public().to_string()],
-        ];
-        return out.show(&json!({ "client_id": keys.id(), "client_key": keys.public() }), || {
-            table(["", ""], facts)
-        });
-    };
+    match command {
+        Command::New { file, mnemonic } => {
+            new(file.as_deref().or(global.wallet.as_deref()), mnemonic, out)
+        }
+        Command::Show => show(&Session::new(global)?, out),
+    }
+}
+
+fn show(session: &Session, out: Output) -> Result<()> {
+    let keys = session.wallet()?.key_pair()?;
+    let facts =
+        [["id".into(), keys.id().to_string()], ["public key".into(), keys.public().to_string()]];
+    let value = json!({ "client_id": keys.id(), "client_key": keys.public() });
+    out.show(&value, || table(["", ""], facts))
+}
+
+fn new(file: Option<&Path>, mnemonic: Option<String>, out: Output) -> Result<()> {
     let wallet = match mnemonic {
         Some(words) => Wallet::from_mnemonic(&words)
             .map_err(|error| Error::usage(error).about("--mnemonic"))?,
         None => Wallet::from_entropy(&holdfast_client::random()?),
     };
-    let Some(path) = file.as_ref().or(global.wallet.as_ref()) else {
+    let Some(path) = file else {
         return out.show(&wallet, || pretty(&wallet));
     };
     write_secret(&wallet, path)?;
@@ -97,11 +105,20 @@ pub fn tokens(command: Tokens, session: &Session, out: Output) -> Result<()> {
         }
         Tokens::ReadPool { tokens: None } => Some(client.send(&ReadPoolUnlock {}.intent())?),
     };
+    show_balance(client, id, sent.map(|sent| sent.hash), out)
+}
+
+fn show_balance(client: Client<'_>, id: ClientId, sent: Option<Hash>, out: Output) -> Result<()> {
     let (account, read_pool) =
         client.ask(|chain| Ok((chain.account(id)?, chain.read_pool(id)?)))?;
-    let mut value = json!({ "client_id": id, "balance": account.balance, "nonce": account.nonce, "read_pool": read_pool });
-    if let Some(sent) = sent {
-        value["transaction"] = json!(sent.hash);
+    let mut value = json!({
+        "client_id": id,
+        "balance": account.balance,
+        "nonce": account.nonce,
+        "read_pool": read_pool,
+    });
+    if let Some(hash) = sent {
+        value["transaction"] = json!(hash);
     }
     let in_pool = if read_pool > Coin::ZERO {
         format!(", and {read_pool} in its read pool")
