@@ -12,10 +12,10 @@ use holdfast_base::{Error, Result, Round};
 use tokio::sync::mpsc;
 
 use crate::archive::{Marshal, UNACKNOWLEDGED};
+use crate::blocking::blocking;
 use crate::ledger::Ledger;
 use crate::progress::Progress;
 use crate::proposal::Proposal;
-use crate::wiring::blocking;
 
 /// Where `marshal` reports to. The queue never holds more than [`UNACKNOWLEDGED`] blocks.
 #[derive(Clone)]

@@ -16,9 +16,9 @@ use holdfast_store::{decode, encode};
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
+use crate::blocking::blocking;
 use crate::ledger::Ledger;
 use crate::limits;
-use crate::wiring::blocking;
 
 /// Between two messages, so that a flood goes out in batches and stays under the channel's rate.
 const PAUSE: Duration = Duration::from_millis(5);

@@ -52,6 +52,7 @@
 //! ```
 
 mod archive;
+mod blocking;
 mod committee;
 mod delivery;
 mod engine;

@@ -14,13 +14,13 @@ use commonware_utils::SystemTimeExt;
 use futures_util::StreamExt;
 use holdfast_base::{Error, Result};
 
+use crate::blocking::blocking;
 use crate::committee::{Peer, Scheme};
 use crate::ledger::Ledger;
 use crate::limits;
 use crate::progress::{Progress, Refusal};
 use crate::proposal::Proposal;
 use crate::seeds::Seeds;
-use crate::wiring::blocking;
 
 /// A view, its leader and the parent to build on.
 type Ballot = types::Context<Digest, Peer>;

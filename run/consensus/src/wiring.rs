@@ -51,13 +51,6 @@ pub(crate) struct Wiring {
     pub stop: oneshot::Receiver<()>,
 }
 
-/// Runs work that reads the store or executes a block, away from the threads that count votes.
-pub(crate) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
-}
-
 impl Wiring {
     pub async fn run(self, context: Context) -> Result<()> {
         let Self { ledger, progress, scheme, block_time, .. } = self;

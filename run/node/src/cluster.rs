@@ -1,35 +1,15 @@
-//! `cluster.json`: all that the nodes of a cluster must agree on. It holds no secret.
+//! The commands that write a cluster's directory and run its nodes.
 
 mod gateway;
 mod init;
 mod layout;
 mod up;
 
-use std::collections::BTreeMap;
-use std::path::Path;
-use std::time::Duration;
-
-use holdfast_base::text::excerpt;
-use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, files};
-use holdfast_chain::{Genesis, Governance};
-#[cfg(feature = "cluster")]
-use holdfast_consensus::Committee;
-use holdfast_host::{LAST_TIME, NodeId, NodeKind};
-use holdfast_protocol::settings::Settings;
-use serde::{Deserialize, Serialize};
+use holdfast_base::{Error, Result};
 
 pub use self::init::{Plan, init};
 pub use self::up::{Launch, Running, RunningNode, up};
-use crate::check_url;
-
-/// Only miners and sharders read it.
-#[cfg(not(feature = "cluster"))]
-type Committee = serde_json::Value;
-
-const FORMAT: u64 = 1;
-/// The most nodes in a cluster's file. More providers can join later.
-pub(crate) const NODES: usize = 1000;
-const BLOCK_TIME: Duration = Duration::from_secs(60);
+pub use crate::cluster_file::Member;
 
 pub(crate) fn not_built() -> Error {
     Error::usage(
@@ -39,160 +19,4 @@ pub(crate) fn not_built() -> Error {
 
 pub(crate) fn check_built() -> Result<()> {
     if cfg!(feature = "cluster") { Ok(()) } else { Err(not_built()) }
-}
-
-#[derive(Clone, Debug)]
-pub struct Member {
-    pub node: NodeId,
-    pub id: ClientId,
-    pub url: String,
-    /// Where a miner listens for other miners, as `HOST:PORT`.
-    pub p2p: Option<String>,
-}
-
-impl Member {
-    pub(crate) fn p2p_port(&self) -> Option<u16> {
-        self.p2p.as_ref()?.rsplit_once(':')?.1.parse().ok()
-    }
-}
-
-#[derive(Clone)]
-pub(crate) struct Cluster {
-    pub block_time: Duration,
-    pub genesis: Genesis,
-    pub committee: Committee,
-    /// By role and number.
-    members: Vec<Member>,
-    pub accounts: BTreeMap<NodeId, ClientId>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Text {
-    format: u64,
-    block_time_ms: u64,
-    nodes: Vec<MemberText>,
-    committee: Committee,
-    genesis: GenesisText,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct MemberText {
-    name: String,
-    id: ClientId,
-    url: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    p2p: Option<String>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct GenesisText {
-    time: Timestamp,
-    owner: ClientId,
-    balances: BTreeMap<ClientId, Coin>,
-    settings: BTreeMap<String, String>,
-}
-
-impl MemberText {
-    fn check(self) -> Result<Member> {
-        let name = excerpt(&self.name);
-        let node = NodeId::named(self.name.trim()).filter(|node| node.kind != NodeKind::Client);
-        let node =
-            node.ok_or_else(|| Error::usage(format!("`{name}` is not a name such as miner01")))?;
-        let url = check_url(&self.url).map_err(|error| error.about(node))?;
-        let member = Member { node, id: self.id, url, p2p: self.p2p.map(|it| it.trim().into()) };
-        if node.kind == NodeKind::Miner && member.p2p_port().is_none_or(|port| port == 0) {
-            return Err(Error::usage(format!("{node} needs `p2p`, as HOST:PORT")));
-        }
-        Ok(member)
-    }
-}
-
-impl GenesisText {
-    fn check(self) -> Result<Genesis> {
-        if self.time > LAST_TIME {
-            return Err(Error::usage(
-                "the genesis `time` is in seconds since 1970, and ends with the year 9999",
-            ));
-        }
-        let mut settings = Settings::default();
-        self.settings.iter().try_for_each(|(key, value)| settings.set(key, value))?;
-        settings.chain.check()?;
-        let supply = Coin::sum(self.balances.values().copied());
-        if !supply.is_ok_and(|supply| i64::try_from(supply.0).is_ok()) {
-            return Err(Error::usage("the balances come to 2^63 base units or more"));
-        }
-        let governance = Governance { owner: self.owner, settings: settings.chain };
-        Ok(Genesis { time: self.time, governance, balances: self.balances.into_iter().collect() })
-    }
-}
-
-impl Text {
-    fn check(self) -> Result<Cluster> {
-        let block_time = Duration::from_millis(self.block_time_ms);
-        if block_time > BLOCK_TIME {
-            return Err(Error::usage(format!("a cluster's block time is at most {BLOCK_TIME:?}")));
-        }
-        if self.nodes.len() > NODES {
-            return Err(Error::usage(format!("a cluster's file lists {NODES} nodes at most")));
-        }
-        let mut members =
-            self.nodes.into_iter().map(MemberText::check).collect::<Result<Vec<_>>>()?;
-        members.sort_by_key(|member| member.node);
-        for (place, member) in members.iter().enumerate() {
-            let clashes =
-                |it: &&Member| it.node == member.node || it.id == member.id || it.url == member.url;
-            if let Some(other) = members[..place].iter().find(clashes) {
-                return Err(Error::usage(format!(
-                    "{} and {} have the same name, id or url",
-                    other.node, member.node
-                )));
-            }
-        }
-        let accounts = members.iter().map(|member| (member.node, member.id)).collect();
-        let genesis = self.genesis.check()?;
-        let committee = self.committee;
-        let cluster = Cluster { block_time, genesis, committee, members, accounts };
-        for kind in [NodeKind::Miner, NodeKind::Sharder] {
-            if cluster.of(kind).next().is_none() {
-                return Err(Error::usage(format!("it lists no {}", kind.name())));
-            }
-        }
-        #[cfg(feature = "cluster")]
-        if !cluster
-            .committee
-            .miners()
-            .iter()
-            .map(|key| key.id())
-            .eq(cluster.of(NodeKind::Miner).map(|it| it.id))
-        {
-            return Err(Error::usage("the miners in `nodes` are not those of the `committee`"));
-        }
-        Ok(cluster)
-    }
-}
-
-impl Cluster {
-    pub fn read(path: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Heading {
-            format: u64,
-        }
-        let Heading { format } = files::read_json(path)?;
-        if format != FORMAT {
-            return Err(Error::usage(format!(
-                "{} has format {format}, and this holdfast reads {FORMAT}; use a newer holdfast",
-                path.display()
-            )));
-        }
-        files::read_json::<Text>(path)?
-            .check()
-            .map_err(|error| Error::usage(error).about(path.display()))
-    }
-
-    pub fn of(&self, kind: NodeKind) -> impl Iterator<Item = &Member> {
-        self.members.iter().filter(move |member| member.node.kind == kind)
-    }
 }

@@ -6,24 +6,21 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread;
 
-use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet, files};
+use holdfast_base::{Error, KeyPair, Result, Wallet, files};
 use holdfast_host::NodeKind;
 use holdfast_host::directory::Directory;
 use holdfast_host::routes::{cross_origin, no_such_route};
 use holdfast_host::server::{Capacity, Handling, LatestRound, Listening, Port, Site};
 use holdfast_http::{Request, Response};
-use holdfast_store::{Space, Store, Table};
+use holdfast_store::Space;
 
-use crate::cluster::{self, Cluster, Member};
+use crate::cluster_file::{Cluster, Member};
 use crate::config::{Config, NodeOptions, Source};
+use crate::driver_space::{self, OWNER};
 use crate::entrance::Address;
 use crate::remote::Remote;
 use crate::role::{Life, Node, Ready, Role};
-use crate::{entrance, file_names, provider};
-
-/// The space of the driver's own rows, whose other tables are in `provider`.
-pub(crate) const OWN_SPACE: &str = "driver";
-const OWNER: Table<(), (NodeKind, ClientId)> = Table::new(0x00);
+use crate::{cluster, entrance, file_names, provider};
 
 struct Hosted {
     node: Node,
@@ -130,7 +127,7 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
     let data = home.join(file_names::DATA);
     let (directory, store) = Directory::of_node(&data)?;
     let store = Arc::new(store);
-    let keys = keys(&home, kind, &Space::new(store.clone(), OWN_SPACE))?;
+    let keys = keys(&home, kind, &driver_space::of(store.clone()))?;
     let listening = Listening::on(&config.host, config.port)?;
     config.port = listening.port();
     let member = cluster.as_ref().and_then(|all| all.of(kind).find(|it| it.id == keys.id()));

@@ -20,8 +20,10 @@
 #![cfg_attr(not(feature = "cluster"), allow(dead_code, reason = "miners and sharders use it"))]
 
 pub mod cluster;
+mod cluster_file;
 mod config;
 mod driver;
+mod driver_space;
 mod entrance;
 mod file_names;
 #[cfg(feature = "cluster")]

@@ -10,7 +10,7 @@ use holdfast_host::routes::RoleRoutes;
 use holdfast_http::{Request, Response};
 use serde_json::json;
 
-use crate::cluster::Cluster;
+use crate::cluster_file::Cluster;
 use crate::file_names;
 use crate::role::{Node, Role};
 

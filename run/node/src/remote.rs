@@ -25,7 +25,7 @@ use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Store;
 use parking_lot::Mutex;
 
-use crate::cluster::{Cluster, NODES};
+use crate::cluster_file::{Cluster, NODES};
 
 pub(crate) const NEXT_BLOCK: &str = "/v1/block/next";
 

@@ -22,7 +22,7 @@ use holdfast_sharder::Sharder;
 use holdfast_store::{Scan, View};
 use parking_lot::Mutex;
 
-use crate::cluster::Cluster;
+use crate::cluster_file::Cluster;
 use crate::remote::NEXT_BLOCK;
 use crate::role::{Node, Role};
 

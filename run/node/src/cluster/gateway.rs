@@ -10,7 +10,7 @@ use holdfast_host::routes::{cross_origin, role_at_root};
 use holdfast_host::server::{Handling, Site};
 use holdfast_http::{Request, Response};
 
-use super::Cluster;
+use crate::cluster_file::Cluster;
 use crate::entrance::{self, Address};
 use crate::remote::Remote;
 

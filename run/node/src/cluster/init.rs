@@ -9,13 +9,16 @@ use holdfast_consensus::deal;
 use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::audit::AddAuditor;
 
+use super::check_built;
 use super::layout::{Host, ports};
-use super::{FORMAT, GenesisText, Member, MemberText, NODES, Text, check_built};
+use crate::cluster_file::{FORMAT, GenesisText, Member, MemberText, NODES, Text};
 use crate::config::{Config, Source, Warrant};
 use crate::file_names;
 
 #[cfg(not(feature = "cluster"))]
-fn deal(_: &[holdfast_base::PublicKey]) -> Result<(super::Committee, Vec<serde_json::Value>)> {
+fn deal(
+    _: &[holdfast_base::PublicKey],
+) -> Result<(crate::cluster_file::Committee, Vec<serde_json::Value>)> {
     Err(super::not_built())
 }
 

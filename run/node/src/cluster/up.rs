@@ -15,9 +15,10 @@ use holdfast_host::server::{Capacity, Listening, Port};
 use holdfast_host::{NodeId, NodeKind};
 use serde::Serialize;
 
+use super::check_built;
 use super::gateway::Gateway;
 use super::layout::Host;
-use super::{Cluster, Member, check_built};
+use crate::cluster_file::{Cluster, Member};
 use crate::{Ready, file_names};
 
 /// How long the nodes have to stop before they are killed.

@@ -12,15 +12,13 @@ use holdfast_protocol::confirmation::Executed;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::settings::Settings;
 use holdfast_protocol::transaction::Intent;
-use holdfast_store::{Scan, Table, View};
+use holdfast_store::{Scan, View};
 use serde::Deserialize;
 
-use super::following::{own_space, retry};
+use super::following::retry;
 use super::{Provider, is_all_confirmed, last_nonce};
+use crate::driver_space::{self, REFUSED};
 use crate::role::Node;
-
-/// The chain refused the registration, so the next start begins afresh.
-const REFUSED: Table<(), ()> = Table::new(0x03);
 
 /// Blocks that a devnet under automine is asked for, at most, to register a node.
 const BLOCKS_TO_REGISTER: u32 = 100;
@@ -58,7 +56,7 @@ impl Sponsor {
 }
 
 pub(super) fn forget_refusal(node: &Node) -> Result<()> {
-    let own = own_space(node);
+    let own = driver_space::of(node.store.clone());
     if REFUSED.contains(&own, &())? {
         let mut rows = node.space.draft();
         let mut mark = own.draft();
@@ -160,7 +158,7 @@ impl Provider {
             // The first of them may have begun before the confirmation.
             if steps_since_confirmed > 2 {
                 let refusal = retry(node, || refusal(node))?;
-                let mut draft = own_space(node).draft();
+                let mut draft = driver_space::of(node.store.clone()).draft();
                 REFUSED.put(&mut draft, &(), &());
                 draft.commit()?;
                 return Err(refusal);

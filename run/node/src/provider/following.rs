@@ -6,17 +6,12 @@ use holdfast_base::wire::{OrBlank, from_json};
 use holdfast_base::{Error, ErrorKind, Hash, LiveTime, Result, Round};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::Env;
-use holdfast_store::{Space, Table};
 use parking_lot::{Condvar, Mutex};
 use serde::Deserialize;
 
 use super::Provider;
-use crate::driver::OWN_SPACE;
+use crate::driver_space::{self, GENESIS, STEPPED};
 use crate::role::Node;
-
-/// The seal of the first block, and the last block that the node stepped after.
-const GENESIS: Table<(), Hash> = Table::new(0x01);
-const STEPPED: Table<(), (Round, Hash)> = Table::new(0x02);
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
@@ -77,10 +72,6 @@ pub(super) fn retry<T>(node: &Node, mut ask: impl FnMut() -> Result<T>) -> Resul
     }
 }
 
-pub(super) fn own_space(node: &Node) -> Space {
-    Space::new(node.store.clone(), OWN_SPACE)
-}
-
 fn header_at(node: &Node, round: Round) -> Result<Header> {
     #[derive(Deserialize)]
     struct Reply {
@@ -132,7 +123,7 @@ fn check_continues(node: &Node, (round, hash): (Round, Hash), head: &Header) -> 
 
 /// Waits for the network, and checks that it is the one that the node's rows are from.
 pub(super) fn find_chain(node: &Node) -> Result<()> {
-    let own = own_space(node);
+    let own = driver_space::of(node.store.clone());
     let genesis = retry(node, || header_at(node, Round(0)))?.seal();
     if GENESIS.get(&own, &())?.is_some_and(|known| known != genesis) {
         return Err(other_chain(node, "this network has a different genesis"));
@@ -150,7 +141,7 @@ pub(super) fn find_chain(node: &Node) -> Result<()> {
 
 impl Provider {
     pub(super) fn follow(&self, node: &Node) -> Result<()> {
-        let own = own_space(node);
+        let own = driver_space::of(node.store.clone());
         let mut trouble = Trouble::default();
         let mut last = None::<(Round, Hash)>;
         let mut due = LiveTime::default();
