@@ -214,15 +214,16 @@ pub(crate) mod tests {
     }
 
     #[test]
-    fn a_secret_opens_only_its_own_seat_in_its_own_committee() -> Result<()> {
+    fn a_secret_works_only_for_its_own_miner_in_its_own_committee() -> Result<()> {
         let miners = miners(4);
         let (committee, secrets) = deal(&miners)?;
         let (_, strangers) = deal(&miners)?;
-        for (seat, miner) in miners.iter().enumerate() {
+        for (index, miner) in miners.iter().enumerate() {
             for (owner, secret) in secrets.iter().enumerate() {
-                assert_eq!(committee.signer(*miner, secret).is_ok(), seat == owner);
+                assert_eq!(committee.signer(*miner, secret).is_ok(), index == owner);
             }
-            let foreign = Secret { share: strangers[seat].share.clone(), ..secrets[seat].clone() };
+            let foreign =
+                Secret { share: strangers[index].share.clone(), ..secrets[index].clone() };
             assert!(committee.signer(*miner, &foreign).is_err());
         }
         Ok(())

@@ -14,20 +14,20 @@ use tokio::sync::mpsc;
 use crate::archive::{Marshal, UNACKNOWLEDGED};
 use crate::blocking::blocking;
 use crate::ledger::Ledger;
-use crate::progress::Progress;
+use crate::progress::SyncProgress;
 use crate::proposal::Proposal;
 
 /// Where `marshal` reports to. The queue never holds more than [`UNACKNOWLEDGED`] blocks.
 #[derive(Clone)]
 pub(crate) struct Inbox {
     queue: mpsc::UnboundedSender<(Proposal, Exact)>,
-    progress: Arc<Progress>,
+    progress: Arc<SyncProgress>,
 }
 
 pub(crate) struct Delivery {
     queue: mpsc::UnboundedReceiver<(Proposal, Exact)>,
     ledger: Arc<Ledger>,
-    progress: Arc<Progress>,
+    progress: Arc<SyncProgress>,
 }
 
 impl Reporter for Inbox {
@@ -47,7 +47,7 @@ impl Reporter for Inbox {
 }
 
 impl Delivery {
-    pub fn new(ledger: Arc<Ledger>, progress: Arc<Progress>) -> (Self, Inbox) {
+    pub fn new(ledger: Arc<Ledger>, progress: Arc<SyncProgress>) -> (Self, Inbox) {
         let (sender, queue) = mpsc::unbounded_channel();
         (Self { queue, ledger, progress: progress.clone() }, Inbox { queue: sender, progress })
     }

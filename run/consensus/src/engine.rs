@@ -20,7 +20,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::archive::Marshal;
 use crate::ledger::Ledger;
-use crate::progress::{Progress, Refusal};
+use crate::progress::{Refusal, SyncProgress};
 use crate::wiring::Wiring;
 use crate::{Committee, Secret, gossip, limits, network, page};
 
@@ -45,14 +45,14 @@ pub struct Config {
 /// block, so none is for an async task to call.
 pub struct Engine {
     ledger: Arc<Ledger>,
-    progress: Arc<Progress>,
+    progress: Arc<SyncProgress>,
     marshal: Marshal,
-    to_send: mpsc::UnboundedSender<gossip::Entry>,
+    to_send: mpsc::UnboundedSender<gossip::MempoolKey>,
     running: Mutex<Option<(oneshot::Sender<()>, JoinHandle<()>)>>,
 }
 
 /// Commonware's parts panic when a disk or a socket fails under them.
-fn crashed(panic: Box<dyn Any + Send>) -> Error {
+fn panic_error(panic: Box<dyn Any + Send>) -> Error {
     let text = panic.downcast_ref::<String>().map(String::as_str);
     Error::internal(text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a task panicked"))
 }
@@ -80,7 +80,7 @@ impl Engine {
         std::fs::create_dir_all(&directory).map_err(Error::at(&directory))?;
         let miner = Miner::new(space, keys, contracts);
         let ledger = Arc::new(Ledger::open(miner, committee, &config.genesis, contracts)?);
-        let progress = Arc::new(Progress::default());
+        let progress = Arc::new(SyncProgress::default());
         progress.advance(ledger.miner.head()?.round);
 
         let (to_send, submitted) = mpsc::unbounded_channel();
@@ -105,10 +105,10 @@ impl Engine {
                 catch_unwind(AssertUnwindSafe(|| runner.start(|context| wiring.run(context))));
             let about =
                 |error: Error| error.about(format_args!("consensus in {}", directory.display()));
-            progress.end(outcome.map_err(crashed).flatten().map_err(about));
+            progress.end(outcome.map_err(panic_error).flatten().map_err(about));
         })?;
         let Ok(marshal) = block_on(has_started) else {
-            thread.join().map_err(crashed)?;
+            thread.join().map_err(panic_error)?;
             return Err(progress
                 .failure()
                 .unwrap_or_else(|| Error::internal("consensus did not start")));
@@ -125,13 +125,14 @@ impl Engine {
     /// another miner has brought here already is no error, the first time.
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         self.progress.check_running()?;
-        let tell = || self.ledger.hearsay.lock().tell(transaction.hash);
+        let record_from_client = || self.ledger.seen.lock().record_from_client(transaction.hash);
         match self.miner().submit(transaction) {
-            Ok(()) => _ = tell(),
+            Ok(()) => _ = record_from_client(),
             Err(error) => {
                 let is_known = matches!(error.code(), "duplicate_transaction" | "invalid_nonce");
-                let is_excused =
-                    is_known && self.ledger.hearsay.lock().has(transaction.hash) && tell();
+                let is_excused = is_known
+                    && self.ledger.seen.lock().contains(transaction.hash)
+                    && record_from_client();
                 return if is_excused { Ok(()) } else { Err(error) };
             }
         }

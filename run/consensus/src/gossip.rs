@@ -26,10 +26,10 @@ const PAUSE: Duration = Duration::from_millis(5);
 const FULL_BYTES: usize = limits::GOSSIP_BYTES / 2;
 
 /// A transaction in the mempool, by its sender and nonce.
-pub(crate) type Entry = (ClientId, u64);
+pub(crate) type MempoolKey = (ClientId, u64);
 
 /// Takes one message's worth off the front of `queue`, and forgets what no longer waits.
-fn take(miner: &Miner, queue: &mut VecDeque<Entry>) -> Result<Vec<Transaction>> {
+fn take(miner: &Miner, queue: &mut VecDeque<MempoolKey>) -> Result<Vec<Transaction>> {
     let mut message = Vec::new();
     let mut bytes = 0;
     while message.len() < limits::GOSSIP_TRANSACTIONS && bytes < FULL_BYTES {
@@ -44,7 +44,7 @@ fn take(miner: &Miner, queue: &mut VecDeque<Entry>) -> Result<Vec<Transaction>> 
 
 pub(crate) async fn send(
     ledger: Arc<Ledger>,
-    mut submitted: mpsc::UnboundedReceiver<Entry>,
+    mut submitted: mpsc::UnboundedReceiver<MempoolKey>,
     mut peers: impl Sender,
 ) -> Result<()> {
     let mut fresh = VecDeque::new();
@@ -57,8 +57,8 @@ pub(crate) async fn send(
             biased;
             _ = repeats.tick() => &mut sent,
             () = std::future::ready(()), if !fresh.is_empty() => &mut fresh,
-            Some(entry) = submitted.recv() => {
-                fresh.push_back(entry);
+            Some(key) = submitted.recv() => {
+                fresh.push_back(key);
                 continue;
             }
         };
@@ -82,7 +82,7 @@ fn accept(ledger: &Ledger, message: &[u8]) -> Result<()> {
         .ok_or_else(|| Error::invalid("invalid_gossip", "it is malformed or too large"))?;
     for transaction in &transactions {
         // Noted first, as a client may send the same one at this moment.
-        ledger.hearsay.lock().hear(transaction.hash);
+        ledger.seen.lock().record_from_peer(transaction.hash);
         // Most refusals are of transactions that this miner has, or has seen in a block.
         match ledger.miner.submit(transaction) {
             Err(error) if error.kind() == ErrorKind::Internal => return Err(error),

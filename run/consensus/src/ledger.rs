@@ -11,8 +11,8 @@ use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
 use parking_lot::Mutex;
 
-use crate::hearsay::Hearsay;
 use crate::proposal::Proposal;
+use crate::seen_transactions::SeenTransactions;
 use crate::{Committee, limits, overlay};
 
 /// The first link of the chain that the store belongs to. It lies among the miner's own tables.
@@ -29,17 +29,17 @@ pub(crate) struct Ledger {
     pub miner: Miner,
     pub committee: Committee,
     pub origin: Proposal,
-    pub hearsay: Mutex<Hearsay>,
+    pub seen: Mutex<SeenTransactions>,
     contracts: &'static dyn Contracts,
     /// Held while a block runs or is committed, so that the state under it stands still.
-    work: Mutex<Work>,
+    execution: Mutex<ExecutionState>,
 }
 
-struct Work {
+struct ExecutionState {
     /// Blocks that have been run and are not final. After a restart they are run again when needed.
     pending: BTreeMap<Digest, Executed>,
     /// How many transactions this miner's next block may take.
-    room: usize,
+    max_transactions: usize,
 }
 
 impl Ledger {
@@ -71,13 +71,18 @@ impl Ledger {
             miner.start(genesis)?;
             space.sync()?;
         }
-        let work = Mutex::new(Work { pending: BTreeMap::new(), room: usize::MAX });
-        Ok(Self { miner, committee, origin, hearsay: Mutex::default(), contracts, work })
+        let execution =
+            Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
+        Ok(Self { miner, committee, origin, seen: Mutex::default(), contracts, execution })
     }
 
     /// A miner whose head is the last of `ancestors`, which reach back to the final state, oldest
     /// first. There is none if other blocks have become final meanwhile.
-    fn after(&self, work: &mut Work, ancestors: &[Proposal]) -> Result<Option<Miner>> {
+    fn miner_after(
+        &self,
+        execution: &mut ExecutionState,
+        ancestors: &[Proposal],
+    ) -> Result<Option<Miner>> {
         let head = self.miner.head()?;
         let open = &ancestors[ancestors.partition_point(|block| block.link.round <= head.round)..];
         let overtaken = match open.first() {
@@ -88,18 +93,18 @@ impl Ledger {
             return Ok(None);
         }
         let digests: Vec<_> = open.iter().map(|block| block.link.digest()).collect();
-        let over = |work: &Work, count: usize| {
-            let blocks = digests[..count].iter().filter_map(|digest| work.pending.get(digest));
+        let over = |execution: &ExecutionState, count: usize| {
+            let blocks = digests[..count].iter().filter_map(|digest| execution.pending.get(digest));
             let space = overlay::after(self.miner.state(), blocks);
             Miner::new(space, self.miner.keys().clone(), self.contracts)
         };
         for (count, ancestor) in open.iter().enumerate() {
-            if !work.pending.contains_key(&digests[count]) {
-                let executed = self.replay(&over(work, count), ancestor)?;
-                work.pending.insert(digests[count], executed);
+            if !execution.pending.contains_key(&digests[count]) {
+                let executed = self.replay(&over(execution, count), ancestor)?;
+                execution.pending.insert(digests[count], executed);
             }
         }
-        Ok(Some(over(work, open.len())))
+        Ok(Some(over(execution, open.len())))
     }
 
     /// Runs a block that a quorum has voted for, and so has checked the builder and the seed of.
@@ -117,8 +122,9 @@ impl Ledger {
         millis: u64,
         seed: i64,
     ) -> Result<Option<Proposal>> {
-        let mut work = self.work.lock();
-        let (Some(miner), Some(parent)) = (self.after(&mut work, ancestors)?, ancestors.last())
+        let mut execution = self.execution.lock();
+        let (Some(miner), Some(parent)) =
+            (self.miner_after(&mut execution, ancestors)?, ancestors.last())
         else {
             return Ok(None);
         };
@@ -127,7 +133,7 @@ impl Ledger {
         let turn = Turn { round: head.round.next(), time, seed, miner: miner.keys().public() };
         loop {
             let began = Instant::now();
-            let built = miner.build_at_most(&turn, work.room)?;
+            let built = miner.build_at_most(&turn, execution.max_transactions)?;
             let proposal =
                 Proposal::new(parent.link.digest(), head.seal(), millis, built.with_events());
             let taken = built.block().transactions.len() - 1;
@@ -138,13 +144,14 @@ impl Ledger {
                     "even an empty block {} is too large",
                     turn.round
                 );
-                work.room = taken / 2;
+                execution.max_transactions = taken / 2;
                 continue;
             }
             // A mempool that no leader can run within its turn would otherwise halt the chain.
             let slow = began.elapsed() > limits::BUILD_TIME;
-            work.room = if slow { taken / 2 } else { work.room.saturating_mul(2).max(1) };
-            work.pending.insert(proposal.link.digest(), built);
+            execution.max_transactions =
+                if slow { taken / 2 } else { execution.max_transactions.saturating_mul(2).max(1) };
+            execution.pending.insert(proposal.link.digest(), built);
             return Ok(Some(proposal));
         }
     }
@@ -158,32 +165,38 @@ impl Ledger {
         leader: PublicKey,
         seed: i64,
     ) -> Result<Option<Result<()>>> {
-        let mut work = self.work.lock();
-        let Some(miner) = self.after(&mut work, ancestors)? else { return Ok(None) };
+        let mut execution = self.execution.lock();
+        let Some(miner) = self.miner_after(&mut execution, ancestors)? else { return Ok(None) };
         let executed =
             proposal.block().and_then(|block| run(&miner, proposal, &block, leader, seed));
         Ok(Some(
-            executed.map(|executed| drop(work.pending.insert(proposal.link.digest(), executed))),
+            executed
+                .map(|executed| drop(execution.pending.insert(proposal.link.digest(), executed))),
         ))
     }
 
     /// Makes a final block part of the state, unless it already is. Returns the head's round.
     pub fn commit(&self, proposal: &Proposal) -> Result<Round> {
-        let mut work = self.work.lock();
+        let mut execution = self.execution.lock();
         let head = self.miner.head()?;
         let round = proposal.link.round;
         if round <= head.round {
             return Ok(head.round);
         }
-        let executed = match work.pending.remove(&proposal.link.digest()) {
+        let executed = match execution.pending.remove(&proposal.link.digest()) {
             Some(executed) if proposal.link.follows == head.seal() => executed,
             _ => self.replay(&self.miner, proposal)?,
         };
-        let mut hearsay = self.hearsay.lock();
-        executed.block().transactions.iter().skip(1).for_each(|sent| hearsay.hear(sent.hash));
-        drop(hearsay);
+        let mut seen = self.seen.lock();
+        executed
+            .block()
+            .transactions
+            .iter()
+            .skip(1)
+            .for_each(|sent| seen.record_from_peer(sent.hash));
+        drop(seen);
         self.miner.commit(executed)?;
-        work.pending.retain(|_, executed| executed.block().header.round > round);
+        execution.pending.retain(|_, executed| executed.block().header.round > round);
         Ok(round)
     }
 }

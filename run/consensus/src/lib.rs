@@ -57,7 +57,6 @@ mod committee;
 mod delivery;
 mod engine;
 mod gossip;
-mod hearsay;
 mod ledger;
 pub mod limits;
 mod network;
@@ -66,6 +65,7 @@ mod page;
 mod progress;
 mod proposal;
 mod seeds;
+mod seen_transactions;
 mod voter;
 mod wiring;
 

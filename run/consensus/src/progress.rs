@@ -18,13 +18,13 @@ pub struct Refusal {
 }
 
 #[derive(Default)]
-pub(crate) struct Progress {
-    state: Mutex<State>,
+pub(crate) struct SyncProgress {
+    state: Mutex<ProgressState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct ProgressState {
     /// The last block in the miner's state, and the last one known to be final.
     head: Round,
     tip: Round,
@@ -32,7 +32,7 @@ struct State {
     ended: Option<Result<()>>,
 }
 
-impl Progress {
+impl SyncProgress {
     pub fn head(&self) -> Round {
         self.state.lock().head
     }
@@ -83,7 +83,7 @@ impl Progress {
     }
 
     pub fn wait_past(&self, round: Round, timeout: Duration) -> Result<Round> {
-        let waiting = |state: &mut State| state.head <= round && state.ended.is_none();
+        let waiting = |state: &mut ProgressState| state.head <= round && state.ended.is_none();
         self.changed.wait_while_for(&mut self.state.lock(), waiting, timeout);
         self.check_running().map(|()| self.head())
     }

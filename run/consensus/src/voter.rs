@@ -18,19 +18,19 @@ use crate::blocking::blocking;
 use crate::committee::{Peer, Scheme};
 use crate::ledger::Ledger;
 use crate::limits;
-use crate::progress::{Progress, Refusal};
+use crate::progress::{Refusal, SyncProgress};
 use crate::proposal::Proposal;
 use crate::seeds::Seeds;
 
 /// A view, its leader and the parent to build on.
-type Ballot = types::Context<Digest, Peer>;
+type ViewContext = types::Context<Digest, Peer>;
 
 const LAG_POLL: Duration = Duration::from_millis(20);
 
 #[derive(Clone)]
 pub(crate) struct Voter {
     pub ledger: Arc<Ledger>,
-    pub progress: Arc<Progress>,
+    pub progress: Arc<SyncProgress>,
     pub seeds: Seeds,
     pub block_time: Duration,
 }
@@ -78,15 +78,15 @@ impl Voter {
     }
 
     /// Whether a proposal is valid, or nothing if this miner cannot tell.
-    async fn judge(
+    async fn validate(
         &self,
         clock: &Context,
-        ballot: &Ballot,
+        view: &ViewContext,
         mut ancestry: impl Ancestry<Proposal>,
     ) -> Option<bool> {
         let proposal = ancestry.next().await?.inner().clone();
         let link = proposal.link;
-        let leader = self.ledger.committee.miner_at(&ballot.leader)?;
+        let leader = self.ledger.committee.miner_at(&view.leader)?;
         let refuse = |cause| {
             self.progress.refuse(Refusal { round: link.round, miner: leader.id(), cause });
             Some(false)
@@ -113,27 +113,27 @@ impl Voter {
                 return None;
             }
         }
-        let seed = self.seeds.after(ballot.parent.0).await?;
+        let seed = self.seeds.after(view.parent.0).await?;
         let ledger = self.ledger.clone();
         let verdict = blocking(move || ledger.verify(&ancestors, &proposal, leader, seed)).await;
         logged("vote", verdict)?.map_or_else(refuse, |()| Some(true))
     }
 }
 
-/// A miner in trouble sits a view out. If the trouble lasts, the next final block stops it.
+/// A miner with an error of its own skips the view. If the error lasts, the next final block stops it.
 fn logged<T>(action: &str, outcome: Result<Option<T>>) -> Option<T> {
     outcome.inspect_err(|error| tracing::warn!("cannot {action}: {error}")).ok()?
 }
 
 impl Application<Context> for Voter {
     type SigningScheme = Scheme;
-    type Context = Ballot;
+    type Context = ViewContext;
     type Block = Proposal;
     type Input = ();
 
     async fn propose(
         &mut self,
-        (clock, ballot): (Context, Ballot),
+        (clock, view): (Context, ViewContext),
         ancestry: impl Ancestry<Proposal>,
         (): (),
     ) -> Option<Digested<Proposal>> {
@@ -141,7 +141,7 @@ impl Application<Context> for Voter {
             return None;
         }
         let ancestors = self.ancestors(ancestry).await?;
-        let seed = self.seeds.after(ballot.parent.0).await?;
+        let seed = self.seeds.after(view.parent.0).await?;
         let ledger = self.ledger.clone();
         let parent = ancestors.last()?.link.millis;
         let pause = pause(parent, clock.current().epoch_millis(), self.block_time);
@@ -157,10 +157,10 @@ impl Application<Context> for Voter {
 
     async fn verify(
         &mut self,
-        (clock, ballot): (Context, Ballot),
+        (clock, view): (Context, ViewContext),
         ancestry: impl Ancestry<Proposal>,
     ) -> bool {
-        match self.judge(&clock, &ballot, ancestry).await {
+        match self.validate(&clock, &view, ancestry).await {
             Some(valid) => valid,
             // `false` means invalid for everyone. To abstain is to wait until the view is over.
             None => std::future::pending().await,

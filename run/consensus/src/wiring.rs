@@ -27,7 +27,7 @@ use crate::archive::{self, FILE_BUFFER, KEPT_VIEWS, MAILBOX, Marshal};
 use crate::committee::{Peer, Scheme};
 use crate::delivery::Delivery;
 use crate::ledger::Ledger;
-use crate::progress::Progress;
+use crate::progress::SyncProgress;
 use crate::seeds::Seeds;
 use crate::voter::Voter;
 use crate::{gossip, limits, network};
@@ -40,13 +40,13 @@ const STOP_WAIT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Wiring {
     pub ledger: Arc<Ledger>,
-    pub progress: Arc<Progress>,
+    pub progress: Arc<SyncProgress>,
     pub signer: ed25519::PrivateKey,
     pub scheme: Scheme,
     pub listen: SocketAddr,
     pub peers: Map<Peer, Address>,
     pub block_time: Duration,
-    pub submitted: mpsc::UnboundedReceiver<gossip::Entry>,
+    pub submitted: mpsc::UnboundedReceiver<gossip::MempoolKey>,
     pub started: oneshot::Sender<Marshal>,
     pub stop: oneshot::Receiver<()>,
 }

@@ -21,8 +21,8 @@ pub(crate) type Committee = serde_json::Value;
 
 pub(crate) const FORMAT: u64 = 1;
 /// The most nodes in a cluster's file. More providers can join later.
-pub(crate) const NODES: usize = 1000;
-const BLOCK_TIME: Duration = Duration::from_secs(60);
+pub(crate) const MAX_NODES: usize = 1000;
+const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Debug)]
 pub struct Member {
@@ -51,7 +51,7 @@ pub(crate) struct Cluster {
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Text {
+pub(crate) struct ClusterText {
     pub format: u64,
     pub block_time_ms: u64,
     pub nodes: Vec<MemberText>,
@@ -112,14 +112,16 @@ impl GenesisText {
     }
 }
 
-impl Text {
+impl ClusterText {
     pub fn check(self) -> Result<Cluster> {
         let block_time = Duration::from_millis(self.block_time_ms);
-        if block_time > BLOCK_TIME {
-            return Err(Error::usage(format!("a cluster's block time is at most {BLOCK_TIME:?}")));
+        if block_time > MAX_BLOCK_TIME {
+            return Err(Error::usage(format!(
+                "a cluster's block time is at most {MAX_BLOCK_TIME:?}"
+            )));
         }
-        if self.nodes.len() > NODES {
-            return Err(Error::usage(format!("a cluster's file lists {NODES} nodes at most")));
+        if self.nodes.len() > MAX_NODES {
+            return Err(Error::usage(format!("a cluster's file lists {MAX_NODES} nodes at most")));
         }
         let mut members =
             self.nodes.into_iter().map(MemberText::check).collect::<Result<Vec<_>>>()?;
@@ -170,7 +172,7 @@ impl Cluster {
                 path.display()
             )));
         }
-        files::read_json::<Text>(path)?
+        files::read_json::<ClusterText>(path)?
             .check()
             .map_err(|error| Error::usage(error).about(path.display()))
     }

@@ -67,17 +67,17 @@ pub fn check_url(text: &str) -> Result<String> {
     })
 }
 
-/// The contract owner's leave for an auditor.
+/// The contract owner's signed permission for an auditor to register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Warrant {
+pub(crate) struct AuditorWarrant {
     pub owner_key: PublicKey,
     pub signature: Signature,
 }
 
 /// How a node finds the others.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
+pub(crate) enum NetworkSource {
     /// The address of a devnet or a cluster.
     Join(String),
     /// A `cluster.json`, from the node's home.
@@ -87,13 +87,13 @@ pub(crate) enum Source {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Config {
     pub role: NodeKind,
-    pub source: Source,
+    pub source: NetworkSource,
     pub host: String,
     pub port: u16,
     pub public_url: Option<String>,
     pub call_out: Option<CallOut>,
     pub delegate_wallet: Option<ClientId>,
-    pub warrant: Option<Warrant>,
+    pub warrant: Option<AuditorWarrant>,
     pub settings: NodeSettings,
 }
 
@@ -143,7 +143,7 @@ impl FromStr for PortNumber {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Text {
+struct ConfigText {
     role: Parsed<RoleName>,
     join: Option<Parsed<Url>>,
     cluster: Option<String>,
@@ -152,13 +152,16 @@ struct Text {
     public_url: Option<Parsed<Url>>,
     call_out: Option<Parsed<CallOut>>,
     delegate_wallet: Option<ClientId>,
-    warrant: Option<Warrant>,
+    warrant: Option<AuditorWarrant>,
     #[serde(default)]
     settings: SettingEntries,
 }
 
 /// Changes a node's settings. The chain's may be given too, as in a whole `sc.yaml`, if they stay.
-fn change(nodes: &mut NodeSettings, edit: impl FnOnce(&mut Settings) -> Result<()>) -> Result<()> {
+fn edit_settings(
+    nodes: &mut NodeSettings,
+    edit: impl FnOnce(&mut Settings) -> Result<()>,
+) -> Result<()> {
     let mut settings = Settings { nodes: nodes.clone(), ..Settings::default() };
     edit(&mut settings)?;
     let mut pairs = settings.chain.entries().into_iter().zip(Settings::default().chain.entries());
@@ -172,7 +175,7 @@ fn change(nodes: &mut NodeSettings, edit: impl FnOnce(&mut Settings) -> Result<(
 }
 
 impl Config {
-    pub fn new(role: NodeKind, source: Source) -> Self {
+    pub fn new(role: NodeKind, source: NetworkSource) -> Self {
         Self {
             role,
             source,
@@ -187,17 +190,19 @@ impl Config {
     }
 
     fn parse(file: &str, text: &str) -> Result<Self> {
-        let text: Text = from_yaml(file, text)?
+        let text: ConfigText = from_yaml(file, text)?
             .ok_or_else(|| Error::usage(format!("{file} is empty; it needs at least `role`")))?;
         let source = match (text.join, text.cluster) {
-            (Some(Parsed(Url(url))), None) => Source::Join(url),
-            (None, Some(path)) => Source::Cluster(path.trim().into()),
+            (Some(Parsed(Url(url))), None) => NetworkSource::Join(url),
+            (None, Some(path)) => NetworkSource::Cluster(path.trim().into()),
             _ => return Err(Error::usage(format!("{file} needs one of `join` and `cluster`"))),
         };
         let mut config = Self::new(text.role.0.0, source);
         for SettingEntry { path, line, value } in text.settings.distinct(file)? {
-            change(&mut config.settings, |all| all.set(path, value.as_deref().unwrap_or_default()))
-                .map_err(|error| error.about(format_args!("{file}:{line}")))?;
+            edit_settings(&mut config.settings, |all| {
+                all.set(path, value.as_deref().unwrap_or_default())
+            })
+            .map_err(|error| error.about(format_args!("{file}:{line}")))?;
         }
         Ok(Self {
             host: text.host.map_or(config.host, |host| host.trim().to_owned()),
@@ -211,12 +216,12 @@ impl Config {
     }
 
     /// The node's file, if it has one, under the options.
-    pub fn of(options: &NodeOptions) -> Result<Self> {
+    pub fn load(options: &NodeOptions) -> Result<Self> {
         let path = options.home.join(file_names::CONFIG);
         let role = options.role.name();
         let file = path.display().to_string();
         let joined = options.join.as_deref().map(check_url);
-        let joined = joined.transpose()?.map(Source::Join);
+        let joined = joined.transpose()?.map(NetworkSource::Join);
         let mut config = match (path.exists(), &joined) {
             (true, _) => Self::parse(&file, &files::read_text(&path)?)?,
             (false, Some(source)) => Self::new(options.role, source.clone()),
@@ -240,10 +245,10 @@ impl Config {
         if let Some(path) = &options.settings {
             let name = path.display().to_string();
             let text = files::read_text(path)?;
-            change(&mut config.settings, |all| all.read(&name, &text))?;
+            edit_settings(&mut config.settings, |all| all.read(&name, &text))?;
         }
         for (key, value) in &options.sets {
-            change(&mut config.settings, |all| all.set(key, value))?;
+            edit_settings(&mut config.settings, |all| all.set(key, value))?;
         }
         let public_url = options.public_url.as_deref().map(check_url).transpose()?;
         Ok(Self {
@@ -257,7 +262,7 @@ impl Config {
     }
 
     /// Text goes in JSON's quotes, which are also YAML's.
-    fn text(&self) -> String {
+    fn to_yaml(&self) -> String {
         let role = self.role.name();
         let mut lines = vec![
             format!(
@@ -265,8 +270,10 @@ impl Config {
             ),
             format!("role: {role}"),
             match &self.source {
-                Source::Join(url) => format!("join: {}", to_json(url)),
-                Source::Cluster(path) => format!("cluster: {}", to_json(&path.to_string_lossy())),
+                NetworkSource::Join(url) => format!("join: {}", to_json(url)),
+                NetworkSource::Cluster(path) => {
+                    format!("cluster: {}", to_json(&path.to_string_lossy()))
+                }
             },
             format!("host: {}", to_json(&self.host)),
             format!("port: {}", self.port),
@@ -275,7 +282,7 @@ impl Config {
         lines
             .extend(self.call_out.map(|call_out| format!("call_out: {call_out:?}").to_lowercase()));
         lines.extend(self.delegate_wallet.map(|id| format!("delegate_wallet: \"{id}\"")));
-        lines.extend(self.warrant.map(|Warrant { owner_key, signature }| {
+        lines.extend(self.warrant.map(|AuditorWarrant { owner_key, signature }| {
             format!("warrant:\n  owner_key: \"{owner_key}\"\n  signature: \"{signature}\"")
         }));
         let defaults = NodeSettings::default().entries();
@@ -287,9 +294,9 @@ impl Config {
     }
 
     /// Writes `node.yaml` unless there is one, which may have been edited.
-    pub fn keep(&self, home: &Path) -> Result<()> {
+    pub fn write_if_missing(&self, home: &Path) -> Result<()> {
         let path = home.join(file_names::CONFIG);
-        if path.exists() { Ok(()) } else { files::write_new(&self.text(), &path) }
+        if path.exists() { Ok(()) } else { files::write_new(&self.to_yaml(), &path) }
     }
 }
 
@@ -312,11 +319,11 @@ mod tests {
             public_url: Some("http://[fd00::5]:9101".into()),
             call_out: Some(CallOut::Anywhere),
             delegate_wallet: Some(owner.id()),
-            warrant: Some(Warrant { owner_key: owner.public(), signature: owner.sign(b"") }),
-            ..Config::new(NodeKind::Auditor, Source::Cluster("../a \"b\": #c.json".into()))
+            warrant: Some(AuditorWarrant { owner_key: owner.public(), signature: owner.sign(b"") }),
+            ..Config::new(NodeKind::Auditor, NetworkSource::Cluster("../a \"b\": #c.json".into()))
         };
         config.settings.write_price = Coin(1_234_567_891);
-        assert_eq!(Config::parse("node.yaml", &config.text()).unwrap(), config);
+        assert_eq!(Config::parse("node.yaml", &config.to_yaml()).unwrap(), config);
     }
 
     #[test]

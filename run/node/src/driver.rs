@@ -15,19 +15,19 @@ use holdfast_http::{Request, Response};
 use holdfast_store::Space;
 
 use crate::cluster_file::{Cluster, Member};
-use crate::config::{Config, NodeOptions, Source};
+use crate::config::{Config, NetworkSource, NodeOptions};
 use crate::driver_space::{self, OWNER};
-use crate::entrance::Address;
+use crate::entrance::NodeEntrance;
 use crate::remote::Remote;
-use crate::role::{Life, Node, Ready, Role};
+use crate::role::{Lifecycle, NodeContext, Ready, Role};
 use crate::{cluster, entrance, file_names, provider};
 
-struct Hosted {
-    node: Node,
+struct NodeSite {
+    node: NodeContext,
     role: Box<dyn Role>,
 }
 
-impl Site for Hosted {
+impl Site for NodeSite {
     fn receive(&self, request: &Request) -> Result<Handling> {
         let after = entrance::awaited_round(request)?.filter(|_| !self.node.kind.is_provider());
         let hold = |seen| Handling::Hold { latest_round: self.node.latest_round.clone(), seen };
@@ -37,8 +37,11 @@ impl Site for Hosted {
     fn answer(&self, request: Request) -> Response {
         let Self { node, role } = self;
         cross_origin::around(Some(node.kind), request, |request| {
-            let address =
-                Address { remote: &node.remote, url: &node.url, round: node.latest_round.round() };
+            let address = NodeEntrance {
+                remote: &node.remote,
+                url: &node.url,
+                round: node.latest_round.round(),
+            };
             let answer = || match address.answer(&request)? {
                 Some(response) => Ok(response),
                 None => {
@@ -51,7 +54,7 @@ impl Site for Hosted {
 
     fn sync(&self) -> Result<()> {
         let synced = self.node.store.sync().map_err(Error::from);
-        synced.inspect_err(|error| self.node.life.end(Err(error.clone())))
+        synced.inspect_err(|error| self.node.lifecycle.end(Err(error.clone())))
     }
 }
 
@@ -87,7 +90,7 @@ fn p2p_listen(host: &str, member: Option<&Member>) -> Result<Option<SocketAddr>>
 }
 
 #[cfg(feature = "cluster")]
-fn start_in_cluster(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+fn start_in_cluster(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
     match node.kind {
         NodeKind::Miner => crate::miner::start(node, cluster),
         _ => crate::sharder::start(node, cluster),
@@ -95,7 +98,7 @@ fn start_in_cluster(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
 }
 
 #[cfg(not(feature = "cluster"))]
-fn start_in_cluster(_: &Node, _: &Cluster) -> Result<Box<dyn Role>> {
+fn start_in_cluster(_: &NodeContext, _: &Cluster) -> Result<Box<dyn Role>> {
     Err(cluster::not_built())
 }
 
@@ -107,17 +110,17 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
     if !kind.is_provider() {
         cluster::check_built()?;
     }
-    let mut config = Config::of(&options)?;
+    let mut config = Config::load(&options)?;
     let (cluster, remote) = match &config.source {
-        Source::Cluster(path) => {
+        NetworkSource::Cluster(path) => {
             let cluster = Cluster::read(&home.join(path))?;
             let remote = Remote::of_cluster(&cluster, config.call_out)?;
             (Some(cluster), remote)
         }
-        Source::Join(url) if kind.is_provider() => {
+        NetworkSource::Join(url) if kind.is_provider() => {
             (None, Remote::join(url, options.token.clone(), config.call_out)?)
         }
-        Source::Join(_) => {
+        NetworkSource::Join(_) => {
             return Err(Error::usage(format!(
                 "a {} cannot join a network; it is one of a cluster's from `holdfast cluster init`",
                 kind.name()
@@ -138,7 +141,7 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
             kind.name()
         )));
     }
-    let node = Node {
+    let node = NodeContext {
         kind,
         name: member.map_or(kind.name().into(), |member| member.node.to_string()),
         keys,
@@ -150,46 +153,46 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
         p2p_listen: p2p_listen(&config.host, member)?,
         remote: if kind.is_provider() { remote.syncing(store.clone()) } else { remote },
         latest_round: LatestRound::default(),
-        life: Life::default(),
+        lifecycle: Lifecycle::default(),
     };
     let role = match &cluster {
         Some(cluster) if !kind.is_provider() => start_in_cluster(&node, cluster)?,
         _ => provider::start(&node, &directory, config, options.wallet.as_deref())?,
     };
-    let hosted = Arc::new(Hosted { node, role });
-    let ending = serve(listening, &hosted, options.supervised, ready);
-    hosted.role.stop();
+    let site = Arc::new(NodeSite { node, role });
+    let ending = serve(listening, &site, options.supervised, ready);
+    site.role.stop();
     ending.and(store.close().map_err(Error::from))
 }
 
 fn serve(
     listening: Listening,
-    hosted: &Arc<Hosted>,
+    site: &Arc<NodeSite>,
     supervised: bool,
     ready: impl FnOnce(&Ready) -> Result<()> + Send,
 ) -> Result<()> {
-    let port = Port::serve(listening, hosted.clone(), Capacity::default())?;
-    let life = &hosted.node.life;
-    let detach = |task: fn(&Hosted) -> Result<()>| {
-        let hosted = hosted.clone();
+    let port = Port::serve(listening, site.clone(), Capacity::default())?;
+    let lifecycle = &site.node.lifecycle;
+    let detach = |task: fn(&NodeSite) -> Result<()>| {
+        let site = site.clone();
         thread::Builder::new().spawn(move || {
             let stopped = |_| Error::internal("the node's work stopped; this is a bug in holdfast");
-            let ending = catch_unwind(AssertUnwindSafe(|| task(&hosted)));
-            hosted.node.life.end(ending.map_err(stopped).flatten());
+            let ending = catch_unwind(AssertUnwindSafe(|| task(&site)));
+            site.node.lifecycle.end(ending.map_err(stopped).flatten());
         })
     };
     thread::scope(|scope| {
         let stopper = port.stopper();
         scope.spawn(move || {
-            if life.wait_until_ready()
-                && let Err(error) = ready(&hosted.node.ready_line())
+            if lifecycle.wait_until_ready()
+                && let Err(error) = ready(&site.node.ready_line())
             {
-                life.end(Err(error));
+                lifecycle.end(Err(error));
             }
-            _ = life.wait_until_ended();
+            _ = lifecycle.wait_until_ended();
             stopper.stop();
         });
-        life.end(port.run_until_signal(|| {
+        lifecycle.end(port.run_until_signal(|| {
             if supervised {
                 // The pipe closes however the supervisor ends, so no node outlives it.
                 detach(|_| {
@@ -197,9 +200,9 @@ fn serve(
                     Ok(())
                 })?;
             }
-            detach(|hosted| hosted.role.work(&hosted.node))?;
+            detach(|site| site.role.work(&site.node))?;
             Ok(())
         }));
     });
-    life.wait_until_ended()
+    lifecycle.wait_until_ended()
 }

@@ -18,13 +18,13 @@ pub(crate) fn awaited_round(request: &Request) -> Result<Option<Round>> {
 }
 
 /// A node or the gateway at `url`, which has got to `round`.
-pub(crate) struct Address<'a> {
+pub(crate) struct NodeEntrance<'a> {
     pub remote: &'a Remote,
     pub url: &'a str,
     pub round: Round,
 }
 
-impl Entrance for Address<'_> {
+impl Entrance for NodeEntrance<'_> {
     fn round(&self) -> Round {
         self.round
     }
@@ -38,7 +38,7 @@ impl Entrance for Address<'_> {
     }
 }
 
-impl Address<'_> {
+impl NodeEntrance<'_> {
     /// What every address of a cluster answers alike. Returns `None` for any other route.
     pub fn answer(&self, request: &Request) -> Result<Option<Response>> {
         if is_control(&request.path) {

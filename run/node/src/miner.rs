@@ -12,19 +12,19 @@ use serde_json::json;
 
 use crate::cluster_file::Cluster;
 use crate::file_names;
-use crate::role::{Node, Role};
+use crate::role::{NodeContext, Role};
 
 /// The engine's votes and final blocks, in the node's data directory.
 const CONSENSUS: &str = "consensus";
 /// How long the chain may stand still before the log says so, beyond the block time.
-const QUIET: Duration = Duration::from_secs(30);
+const STALL_WARNING: Duration = Duration::from_secs(30);
 
-struct Voting {
+struct MinerRole {
     engine: Engine,
     block_time: Duration,
 }
 
-pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
     let no_port = || Error::usage(format!("{} has no address to listen for miners on", node.name));
     let config = Config {
         committee: cluster.committee.clone(),
@@ -38,10 +38,10 @@ pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
     };
     let engine = Engine::start(config, node.space.clone(), &Builtin)?;
     node.latest_round.set(engine.miner().head()?.round);
-    Ok(Box::new(Voting { engine, block_time: cluster.block_time }))
+    Ok(Box::new(MinerRole { engine, block_time: cluster.block_time }))
 }
 
-impl Voting {
+impl MinerRole {
     fn page(&self, request: &Request) -> Result<Response> {
         let fields = request.fields()?;
         let limit = fields.optional("limit")?.filter(|limit| *limit > 0);
@@ -56,8 +56,8 @@ impl Voting {
     }
 }
 
-impl Role for Voting {
-    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+impl Role for MinerRole {
+    fn route(&self, node: &NodeContext, request: &Request) -> Result<Option<Response>> {
         let engine = &self.engine;
         let miner = self.engine.miner();
         Ok(Some(match (request.method.as_str(), request.path.as_str()) {
@@ -77,15 +77,15 @@ impl Role for Voting {
         }))
     }
 
-    fn work(&self, node: &Node) -> Result<()> {
+    fn work(&self, node: &NodeContext) -> Result<()> {
         node.announce_ready();
         while !node.is_stopping() {
             let seen = node.latest_round.round();
-            let patience = self.block_time + QUIET;
-            let round = self.engine.wait_past(seen, patience)?;
+            let timeout = self.block_time + STALL_WARNING;
+            let round = self.engine.wait_past(seen, timeout)?;
             if round == seen {
                 tracing::warn!(
-                    "no block after {seen} has become final in {patience:?}; more than two thirds of the miners must be up and reach each other"
+                    "no block after {seen} has become final in {timeout:?}; more than two thirds of the miners must be up and reach each other"
                 );
             }
             node.latest_round.set(round);

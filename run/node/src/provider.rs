@@ -1,8 +1,8 @@
 //! A blobber, a validator or an auditor: it follows the chain, steps after each block, and serves its
 //! routes with the chain's time as a sharder gives it.
 
-mod enrolment;
 mod following;
+mod registration;
 
 use std::path::Path;
 use std::thread;
@@ -21,23 +21,23 @@ use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_provider::Outbox;
 use holdfast_validator::Validator;
 
-use self::enrolment::Sponsor;
-use self::following::Pace;
-use crate::config::{Config, Warrant};
+use self::following::LastStep;
+use self::registration::FundingWallet;
+use crate::config::{AuditorWarrant, Config};
 use crate::remote::Devnet;
-use crate::role::{Node, Role};
+use crate::role::{NodeContext, Role};
 
 /// Blocks that a devnet under automine is asked for, at most, to confirm a client's marker.
 const BLOCKS_TO_CONFIRM: usize = 16;
 
-enum Worker {
+enum OwnedProvider {
     Blobber(Box<Blobber>),
     Validator(Box<Validator>),
     Auditor(Box<Auditor>),
 }
 
-impl Worker {
-    fn provider(&self) -> ProviderRef<'_> {
+impl OwnedProvider {
+    fn as_ref(&self) -> ProviderRef<'_> {
         match self {
             Self::Blobber(blobber) => ProviderRef::Blobber(blobber),
             Self::Validator(validator) => ProviderRef::Validator(validator),
@@ -47,20 +47,20 @@ impl Worker {
 
     /// Returns when it next has work. Nobody tells a blobber of a challenge, so it looks every time.
     fn step(&self, env: Env<'_>) -> Result<LiveTime> {
-        let next = self.provider().step(env, &Honest, &Honest)?;
+        let next = self.as_ref().step(env, &Honest, &Honest)?;
         Ok(if matches!(self, Self::Blobber(_)) { env.now.live } else { next })
     }
 }
 
-struct Provider {
-    worker: Worker,
+struct ProviderRole {
+    provider: OwnedProvider,
     config: Config,
-    sponsor: Sponsor,
-    pace: Pace,
+    wallet: FundingWallet,
+    last_step: LastStep,
 }
 
 pub(crate) fn start(
-    node: &Node,
+    node: &NodeContext,
     directory: &Directory,
     mut config: Config,
     wallet: Option<&Path>,
@@ -71,21 +71,22 @@ pub(crate) fn start(
             node.url
         )));
     }
-    enrolment::forget_refusal(node)?;
-    let sponsor = Sponsor::new(wallet)?;
+    registration::forget_refusal(node)?;
+    let wallet = FundingWallet::new(wallet)?;
     let settings = config.settings.clone();
     let space = node.space.clone();
     let keys = node.keys.clone();
     let url = &node.url;
-    let worker = if node.kind == NodeKind::Auditor {
+    let provider = if node.kind == NodeKind::Auditor {
         let warrant = match config.warrant {
             Some(warrant) => warrant,
             None => {
-                let owner = sponsor.keys(node, "warrant the auditor")?;
+                let owner = wallet.keys(node, "warrant the auditor")?;
                 let signed = AddAuditor::warranted(keys.id(), url, &owner);
-                *config
-                    .warrant
-                    .insert(Warrant { owner_key: signed.owner_key, signature: signed.warrant })
+                *config.warrant.insert(AuditorWarrant {
+                    owner_key: signed.owner_key,
+                    signature: signed.warrant,
+                })
             }
         };
         let application = AddAuditor {
@@ -93,30 +94,30 @@ pub(crate) fn start(
             owner_key: warrant.owner_key,
             warrant: warrant.signature,
         };
-        Worker::Auditor(Auditor::new(space, keys, application, settings).into())
+        OwnedProvider::Auditor(Auditor::new(space, keys, application, settings).into())
     } else {
         let manager = match config.delegate_wallet {
             Some(manager) => manager,
-            None => *config.delegate_wallet.insert(sponsor.keys(node, "pay the stake")?.id()),
+            None => *config.delegate_wallet.insert(wallet.keys(node, "pay the stake")?.id()),
         };
         if node.kind == NodeKind::Blobber {
             let shards = directory.shards("own", node.store.clone()).into();
             let blobber = Blobber::new(space, shards, keys, url, manager, settings);
             blobber.sweep()?;
-            Worker::Blobber(blobber.into())
+            OwnedProvider::Blobber(blobber.into())
         } else {
-            Worker::Validator(Validator::new(space, keys, url, manager, &settings).into())
+            OwnedProvider::Validator(Validator::new(space, keys, url, manager, &settings).into())
         }
     };
-    Ok(Box::new(Provider { worker, config, sponsor, pace: Pace::default() }))
+    Ok(Box::new(ProviderRole { provider, config, wallet, last_step: LastStep::default() }))
 }
 
 /// The nonce of the last transaction that the node signed.
-fn last_nonce(node: &Node) -> Result<u64> {
+fn last_nonce(node: &NodeContext) -> Result<u64> {
     Outbox::<()>::new(&node.keys).last_nonce(&node.space)
 }
 
-fn is_all_confirmed(node: &Node, nonce: u64) -> Result<bool> {
+fn is_all_confirmed(node: &NodeContext, nonce: u64) -> Result<bool> {
     Ok(node.remote.with_sharder(|chain| chain.account(node.keys.id()))?.nonce >= nonce)
 }
 
@@ -128,7 +129,7 @@ impl Devnet {
 }
 
 /// Under automine a client's marker is confirmed before the reply, as with the devnet's own blobbers.
-fn confirm(node: &Node, devnet: &Devnet) -> Result<()> {
+fn confirm(node: &NodeContext, devnet: &Devnet) -> Result<()> {
     let nonce = last_nonce(node)?;
     for _ in 0..BLOCKS_TO_CONFIRM {
         if is_all_confirmed(node, nonce)? {
@@ -139,20 +140,25 @@ fn confirm(node: &Node, devnet: &Devnet) -> Result<()> {
     Ok(())
 }
 
-impl Provider {
-    fn answer(&self, node: &Node, env: Env<'_>, request: &Request) -> Result<Option<Response>> {
-        match &self.worker {
-            Worker::Blobber(blobber) => {
+impl ProviderRole {
+    fn answer(
+        &self,
+        node: &NodeContext,
+        env: Env<'_>,
+        request: &Request,
+    ) -> Result<Option<Response>> {
+        match &self.provider {
+            OwnedProvider::Blobber(blobber) => {
                 let service = Service { blobber, env, url: &node.url, wake: &|| () };
                 RoleRoutes::Blobber { service: &service, custody: &service }.answer(request)
             }
-            Worker::Validator(validator) => RoleRoutes::Validator {
+            OwnedProvider::Validator(validator) => RoleRoutes::Validator {
                 ticket: &|id, proof| {
                     validator.answer(env, id, proof.as_ref().map_err(Error::clone))
                 },
             }
             .answer(request),
-            Worker::Auditor(auditor) => {
+            OwnedProvider::Auditor(auditor) => {
                 RoleRoutes::Auditor { auditor, env, url: &node.url }.answer(request)
             }
         }
@@ -165,12 +171,12 @@ fn may_be_early(error: &Error) -> bool {
         || error.code() == "stale_spot_check"
 }
 
-impl Role for Provider {
-    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+impl Role for ProviderRole {
+    fn route(&self, node: &NodeContext, request: &Request) -> Result<Option<Response>> {
         let peers = &node.remote;
         let now = peers.head()?.now();
         let response = match self.answer(node, Env { now, peers }, request) {
-            Err(error) if may_be_early(&error) && peers.overtake(now.round) => {
+            Err(error) if may_be_early(&error) && peers.switch_to_sharder_past(now.round) => {
                 self.answer(node, Env { now: peers.head()?.now(), peers }, request)
             }
             answer => answer,
@@ -184,15 +190,15 @@ impl Role for Provider {
         Ok(response)
     }
 
-    fn work(&self, node: &Node) -> Result<()> {
+    fn work(&self, node: &NodeContext) -> Result<()> {
         following::find_chain(node)?;
         self.prepare(node)?;
         thread::scope(|scope| {
-            scope.spawn(|| match self.enrol(node) {
+            scope.spawn(|| match self.complete_registration(node) {
                 Ok(()) => node.announce_ready(),
-                Err(error) => node.life.end(Err(error)),
+                Err(error) => node.lifecycle.end(Err(error)),
             });
-            node.life.end(self.follow(node));
+            node.lifecycle.end(self.follow(node));
         });
         Ok(())
     }

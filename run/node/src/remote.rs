@@ -25,15 +25,15 @@ use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Store;
 use parking_lot::Mutex;
 
-use crate::cluster_file::{Cluster, NODES};
+use crate::cluster_file::{Cluster, MAX_NODES};
 
 pub(crate) const NEXT_BLOCK: &str = "/v1/block/next";
 
 /// Twice as long as a server holds a long poll.
-const CHAIN_PATIENCE: Duration = Duration::from_secs(10);
+const CHAIN_TIMEOUT: Duration = Duration::from_secs(10);
 /// A blobber takes no write while it waits for a validator.
-const VALIDATOR_PATIENCE: Duration = Duration::from_secs(5);
-const PROVIDER_PATIENCE: Duration = Duration::from_secs(30);
+const VALIDATOR_TIMEOUT: Duration = Duration::from_secs(5);
+const PROVIDER_TIMEOUT: Duration = Duration::from_secs(30);
 /// Of the sharders this close to the furthest, the first is taken, so that nodes tend to agree.
 const CLOSE_ROUNDS: u64 = 2;
 
@@ -58,8 +58,8 @@ pub(crate) struct Remote {
     store: Option<Arc<dyn Store>>,
 }
 
-fn of_chain(url: &str) -> Result<HttpNetwork> {
-    Ok(HttpNetwork::new(url, None)?.cautious(CallOut::Loopback, CHAIN_PATIENCE))
+fn chain_client(url: &str) -> Result<HttpNetwork> {
+    Ok(HttpNetwork::new(url, None)?.cautious(CallOut::Loopback, CHAIN_TIMEOUT))
 }
 
 /// A network that is all on this machine has no business elsewhere.
@@ -72,13 +72,14 @@ fn call_out_for<'a>(given: Option<CallOut>, mut urls: impl Iterator<Item = &'a S
 
 impl Remote {
     fn new(miners: &[String], sharders: &[String], call_out: Option<CallOut>) -> Result<Self> {
-        let each = |urls: &[String]| urls.iter().map(|url| of_chain(url)).collect::<Result<_>>();
+        let each =
+            |urls: &[String]| urls.iter().map(|url| chain_client(url)).collect::<Result<_>>();
         let call_out = call_out_for(call_out, miners.iter().chain(sharders));
         Ok(Self {
             miners: each(miners)?,
             sharders: each(sharders)?,
-            providers: HttpNetwork::of_providers(call_out, PROVIDER_PATIENCE),
-            validators: HttpNetwork::of_providers(call_out, VALIDATOR_PATIENCE),
+            providers: HttpNetwork::of_providers(call_out, PROVIDER_TIMEOUT),
+            validators: HttpNetwork::of_providers(call_out, VALIDATOR_TIMEOUT),
             devnet: None,
             miner: AtomicUsize::new(0),
             sharder: Mutex::new(None),
@@ -96,10 +97,10 @@ impl Remote {
     pub fn join(url: &str, token: Option<String>, call_out: Option<CallOut>) -> Result<Self> {
         let about = |error: Error| error.about(format_args!("cannot join {url}"));
         let Addresses { automine, cluster, miners, sharders, .. } =
-            of_chain(url)?.get("/network").map_err(about)?;
+            chain_client(url)?.get("/network").map_err(about)?;
         if cluster {
-            if ![&miners, &sharders].iter().all(|urls| (1..=NODES).contains(&urls.len())) {
-                let cause = format!("it must list 1 to {NODES} miners, and as many sharders");
+            if ![&miners, &sharders].iter().all(|urls| (1..=MAX_NODES).contains(&urls.len())) {
+                let cause = format!("it must list 1 to {MAX_NODES} miners, and as many sharders");
                 return Err(about(Error::invalid("invalid_network", cause)));
             }
             return Self::new(&miners, &sharders, call_out).map_err(about);
@@ -107,10 +108,10 @@ impl Remote {
         let root = [url.to_owned()];
         let call_out = call_out_for(call_out, root.iter());
         Ok(Self {
-            providers: HttpNetwork::new(url, None)?.cautious(call_out, PROVIDER_PATIENCE),
-            validators: HttpNetwork::new(url, None)?.cautious(call_out, VALIDATOR_PATIENCE),
+            providers: HttpNetwork::new(url, None)?.cautious(call_out, PROVIDER_TIMEOUT),
+            validators: HttpNetwork::new(url, None)?.cautious(call_out, VALIDATOR_TIMEOUT),
             devnet: Some(Devnet {
-                root: HttpNetwork::new(url, token)?.cautious(call_out, PROVIDER_PATIENCE),
+                root: HttpNetwork::new(url, token)?.cautious(call_out, PROVIDER_TIMEOUT),
                 automine,
             }),
             ..Self::new(&root, &root, None)?
@@ -146,18 +147,18 @@ impl Remote {
     }
 
     /// From now on, no sharder that is behind this round is used.
-    pub fn saw(&self, round: Round) {
+    pub fn record_seen(&self, round: Round) {
         self.seen.fetch_max(round.0, Ordering::AcqRel);
     }
 
     /// The round of each sharder that answers, among those that have failed lately or the others.
-    fn survey(&self, failing: bool) -> Vec<(usize, Round)> {
+    fn sharder_rounds(&self, failing: bool) -> Vec<(usize, Round)> {
         let asked = self.sharders.iter().enumerate().filter(|(_, it)| it.is_failing() == failing);
         asked.filter_map(|(index, sharder)| Some((index, sharder.head().ok()?.round))).collect()
     }
 
-    fn choose(&self, failing: bool, least: Round) -> Option<usize> {
-        let rounds = self.survey(failing);
+    fn choose_sharder(&self, failing: bool, least: Round) -> Option<usize> {
+        let rounds = self.sharder_rounds(failing);
         let furthest = rounds.iter().map(|(_, round)| round.0).max()?;
         let fits =
             |round: Round| round >= least && round.0.saturating_add(CLOSE_ROUNDS) >= furthest;
@@ -173,17 +174,17 @@ impl Remote {
         let least = self.seen();
         *current = current
             .filter(|index| !self.sharders[*index].is_failing())
-            .or_else(|| self.choose(false, least))
-            .or_else(|| self.choose(true, least));
+            .or_else(|| self.choose_sharder(false, least))
+            .or_else(|| self.choose_sharder(true, least));
         current.map(|index| &self.sharders[index]).ok_or_else(|| {
             Error::unreachable(format!("no sharder answers that has reached round {least}"))
         })
     }
 
     /// Turns to a sharder that is past `round`, and returns whether there is one.
-    pub fn overtake(&self, round: Round) -> bool {
+    pub fn switch_to_sharder_past(&self, round: Round) -> bool {
         let least = Round(round.0.saturating_add(1)).max(self.seen());
-        let found = self.choose(false, least);
+        let found = self.choose_sharder(false, least);
         found.inspect(|index| *self.sharder.lock() = Some(*index)).is_some()
     }
 
@@ -200,7 +201,7 @@ impl Remote {
     }
 
     pub fn head(&self) -> Result<Header> {
-        self.with_sharder(SharderApi::head).inspect(|head| self.saw(head.round))
+        self.with_sharder(SharderApi::head).inspect(|head| self.record_seen(head.round))
     }
 
     /// A cluster's latest header once it is past `after`, or in a few seconds whatever it is.
@@ -209,11 +210,11 @@ impl Remote {
         let head: Header = self.with_sharder(|sharder| sharder.get(&path))?;
         if head.round <= after {
             // This sharder may be cut off from the miners, so all are asked again.
-            *self.sharder.lock() = self.choose(true, Round(after.0.saturating_add(1)));
-            self.overtake(after);
+            *self.sharder.lock() = self.choose_sharder(true, Round(after.0.saturating_add(1)));
+            self.switch_to_sharder_past(after);
             return self.head();
         }
-        self.saw(head.round);
+        self.record_seen(head.round);
         Ok(head)
     }
 

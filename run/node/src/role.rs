@@ -17,10 +17,10 @@ use crate::remote::Remote;
 
 pub(crate) trait Role: Send + Sync + 'static {
     /// Answers a request on a worker, or returns `None` for a route that the role lacks.
-    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>>;
+    fn route(&self, node: &NodeContext, request: &Request) -> Result<Option<Response>>;
 
     /// Runs on a thread of its own until the node stops. An error ends the process.
-    fn work(&self, node: &Node) -> Result<()>;
+    fn work(&self, node: &NodeContext) -> Result<()>;
 
     /// The process ends soon after this returns, wherever `work` has got to.
     fn stop(&self) {}
@@ -36,7 +36,7 @@ pub struct Ready {
     pub pid: u32,
 }
 
-pub(crate) struct Node {
+pub(crate) struct NodeContext {
     pub kind: NodeKind,
     pub name: String,
     pub keys: KeyPair,
@@ -51,57 +51,57 @@ pub(crate) struct Node {
     pub p2p_listen: Option<SocketAddr>,
     pub remote: Remote,
     pub latest_round: LatestRound,
-    pub life: Life,
+    pub lifecycle: Lifecycle,
 }
 
 /// How far a node has got. The driver's thread waits on it.
 #[derive(Default)]
-pub(crate) struct Life {
-    stage: Mutex<Stage>,
+pub(crate) struct Lifecycle {
+    state: Mutex<LifecycleState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct Stage {
+struct LifecycleState {
     is_ready: bool,
     ending: Option<Result<()>>,
 }
 
-impl Life {
+impl Lifecycle {
     /// Only the first ending counts, since stopping makes other work fail.
     pub fn end(&self, ending: Result<()>) {
-        self.stage.lock().ending.get_or_insert(ending);
+        self.state.lock().ending.get_or_insert(ending);
         self.changed.notify_all();
     }
 
     /// Returns false if the node ends before it is ready.
     pub fn wait_until_ready(&self) -> bool {
-        let mut stage = self.stage.lock();
-        self.changed.wait_while(&mut stage, |stage| !stage.is_ready && stage.ending.is_none());
-        stage.ending.is_none()
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, |state| !state.is_ready && state.ending.is_none());
+        state.ending.is_none()
     }
 
     pub fn wait_until_ended(&self) -> Result<()> {
-        let mut stage = self.stage.lock();
-        self.changed.wait_while(&mut stage, |stage| stage.ending.is_none());
-        stage.ending.clone().unwrap_or_else(|| Err(Error::internal("the node has not ended")))
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, |state| state.ending.is_none());
+        state.ending.clone().unwrap_or_else(|| Err(Error::internal("the node has not ended")))
     }
 }
 
-impl Node {
+impl NodeContext {
     pub fn announce_ready(&self) {
-        self.life.stage.lock().is_ready = true;
-        self.life.changed.notify_all();
+        self.lifecycle.state.lock().is_ready = true;
+        self.lifecycle.changed.notify_all();
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.life.stage.lock().ending.is_some()
+        self.lifecycle.state.lock().ending.is_some()
     }
 
     /// Waits that long, or until the node stops.
     pub fn pause(&self, time: Duration) {
-        let mut stage = self.life.stage.lock();
-        self.life.changed.wait_while_for(&mut stage, |stage| stage.ending.is_none(), time);
+        let mut state = self.lifecycle.state.lock();
+        self.lifecycle.changed.wait_while_for(&mut state, |state| state.ending.is_none(), time);
     }
 
     pub fn ready_line(&self) -> Ready {

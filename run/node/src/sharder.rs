@@ -1,7 +1,7 @@
 //! A cluster's sharder. It trusts no miner: a block is indexed only with the committee's finalization.
 //!
-//! It waits at one miner for each next block, and moves on when that one fails or has nothing. A scout
-//! asks all of them in turn, so that one which hangs or hands blocks out slowly cannot hold it back.
+//! It waits at one miner for each next block, and moves on when that one fails or has nothing. A second
+//! thread polls all of them in turn, so that one which hangs or is slow cannot hold it back.
 
 use std::thread;
 use std::time::Duration;
@@ -24,26 +24,26 @@ use parking_lot::Mutex;
 
 use crate::cluster_file::Cluster;
 use crate::remote::NEXT_BLOCK;
-use crate::role::{Node, Role};
+use crate::role::{NodeContext, Role};
 
-/// Before the next miner is asked in place of one that gave no block, and between the scout's requests.
+/// Before the next miner is asked in place of one that gave no block, and between two polls.
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
-const SCOUT_PAUSE: Duration = Duration::from_secs(1);
+const POLL_PAUSE: Duration = Duration::from_secs(1);
 
-struct Following {
+struct SharderRole {
     sharder: Sharder,
     cluster: Cluster,
-    /// Held while a page is indexed, so that the latest_round never goes back.
+    /// Held while a page is indexed, so that the latest round never goes back.
     indexing: Mutex<()>,
 }
 
 /// A miner, and what was last wrong with it, which is logged only once.
-struct Source<'a> {
+struct BlockSource<'a> {
     miner: &'a HttpNetwork,
-    trouble: Mutex<Option<String>>,
+    last_error_code: Mutex<Option<String>>,
 }
 
-pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
+pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
     let sharder = Sharder::new(node.space.clone(), cluster.committee.miners());
     let first = first_block(&cluster.genesis, &Builtin)?;
     if node.space.scan(&Scan::prefix(Vec::new()).limit(1))?.is_empty() {
@@ -55,34 +55,35 @@ pub(crate) fn start(node: &Node, cluster: &Cluster) -> Result<Box<dyn Role>> {
         )));
     }
     node.latest_round.set(sharder.head()?.round);
-    Ok(Box::new(Following { sharder, cluster: cluster.clone(), indexing: Mutex::new(()) }))
+    Ok(Box::new(SharderRole { sharder, cluster: cluster.clone(), indexing: Mutex::new(()) }))
 }
 
-impl Source<'_> {
-    fn note(&self, outcome: Result<Vec<FinalBlock>>) -> Vec<FinalBlock> {
+impl BlockSource<'_> {
+    fn blocks_or_log(&self, outcome: Result<Vec<FinalBlock>>) -> Vec<FinalBlock> {
         let error = outcome.as_ref().err();
-        let mut trouble = self.trouble.lock();
+        let mut last_error_code = self.last_error_code.lock();
         let code = error.map(|error| error.code().to_owned());
-        if let Some(error) = error.filter(|_| *trouble != code) {
-            let news = format!("no blocks from {}: {error}", self.miner.url());
+        if let Some(error) = error.filter(|_| *last_error_code != code) {
+            let message = format!("no blocks from {}: {error}", self.miner.url());
             match error.kind() {
                 // Miners start in any order.
-                ErrorKind::Unreachable => tracing::info!("{news}"),
-                _ => tracing::warn!("{news}"),
+                ErrorKind::Unreachable => tracing::info!("{message}"),
+                _ => tracing::warn!("{message}"),
             }
         }
-        *trouble = code;
+        *last_error_code = code;
         outcome.unwrap_or_default()
     }
 }
 
-impl Following {
+impl SharderRole {
     /// Indexes what a miner has after the head, and returns whether that was anything. An error is
     /// this node's own.
-    fn pull(&self, node: &Node, source: &Source<'_>) -> Result<bool> {
+    fn pull(&self, node: &NodeContext, source: &BlockSource<'_>) -> Result<bool> {
         let head = self.sharder.head()?;
         let page = source.miner.get_bytes(&format!("/v1/block/finalized?after={}", head.round));
-        let blocks = source.note(page.and_then(|page| self.cluster.committee.check(&page, &head)));
+        let blocks =
+            source.blocks_or_log(page.and_then(|page| self.cluster.committee.check(&page, &head)));
         let _indexing = self.indexing.lock();
         blocks.iter().try_for_each(|block| self.sharder.apply(block))?;
         node.store.sync()?;
@@ -90,7 +91,7 @@ impl Following {
         Ok(!blocks.is_empty())
     }
 
-    fn follow(&self, node: &Node, sources: &[Source<'_>]) -> Result<()> {
+    fn follow(&self, node: &NodeContext, sources: &[BlockSource<'_>]) -> Result<()> {
         for source in sources.iter().cycle().take_while(|_| !node.is_stopping()) {
             while !node.is_stopping() && self.pull(node, source)? {}
             node.pause(RETRY_PAUSE);
@@ -98,17 +99,17 @@ impl Following {
         Ok(())
     }
 
-    fn scout(&self, node: &Node, sources: &[Source<'_>]) -> Result<()> {
+    fn poll_in_turn(&self, node: &NodeContext, sources: &[BlockSource<'_>]) -> Result<()> {
         for source in sources.iter().rev().cycle().take_while(|_| !node.is_stopping()) {
             self.pull(node, source)?;
-            node.pause(SCOUT_PAUSE);
+            node.pause(POLL_PAUSE);
         }
         Ok(())
     }
 }
 
-impl Role for Following {
-    fn route(&self, node: &Node, request: &Request) -> Result<Option<Response>> {
+impl Role for SharderRole {
+    fn route(&self, node: &NodeContext, request: &Request) -> Result<Option<Response>> {
         let sharder = &self.sharder;
         let index = Index { sharder, nodes: &self.cluster.accounts };
         if role_at_root(&request.path) == Some(NodeKind::Miner) {
@@ -124,8 +125,8 @@ impl Role for Following {
         RoleRoutes::Sharder { sharder, index, base: &node.url }.answer(request)
     }
 
-    fn work(&self, node: &Node) -> Result<()> {
-        let source = |miner| Source { miner, trouble: Mutex::new(None) };
+    fn work(&self, node: &NodeContext) -> Result<()> {
+        let source = |miner| BlockSource { miner, last_error_code: Mutex::new(None) };
         let mut sources = Vec::from_iter(node.remote.miners().iter().map(source));
         // Sharders begin at different miners, to share the load out.
         let own = self.cluster.of(node.kind).position(|it| it.id == node.keys.id());
@@ -133,8 +134,8 @@ impl Role for Following {
         sources.rotate_left(first);
         node.announce_ready();
         thread::scope(|scope| {
-            scope.spawn(|| node.life.end(self.scout(node, &sources)));
-            node.life.end(self.follow(node, &sources));
+            scope.spawn(|| node.lifecycle.end(self.poll_in_turn(node, &sources)));
+            node.lifecycle.end(self.follow(node, &sources));
         });
         Ok(())
     }

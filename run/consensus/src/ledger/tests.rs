@@ -7,9 +7,9 @@ use holdfast_protocol::transaction::{Account, Intent, Transaction};
 use super::*;
 use crate::{Secret, deal};
 
-struct Idle;
+struct NoOpContracts;
 
-impl Contracts for Idle {
+impl Contracts for NoOpContracts {
     fn call(&self, _: &mut Context<'_>, _: ClientId, _: &Envelope) -> Result<String> {
         Ok(String::new())
     }
@@ -31,7 +31,12 @@ fn genesis() -> Genesis {
 }
 
 fn open(space: Space, miner: u64, committee: &Committee, genesis: &Genesis) -> Result<Ledger> {
-    Ledger::open(Miner::new(space, keys(miner), &Idle), committee.clone(), genesis, &Idle)
+    Ledger::open(
+        Miner::new(space, keys(miner), &NoOpContracts),
+        committee.clone(),
+        genesis,
+        &NoOpContracts,
+    )
 }
 
 /// The ledgers of a committee of four.
@@ -80,7 +85,7 @@ fn blocks_run_on_parents_that_are_not_final_and_count_once_when_they_are() -> Re
         }
         assert_eq!(paid(ledger)?, 123);
         assert_eq!(ledger.miner.head()?, chain[3].block()?.header);
-        assert!(ledger.work.lock().pending.is_empty());
+        assert!(ledger.execution.lock().pending.is_empty());
     }
     assert_eq!(builder.miner.waiting(payer().id(), 3)?, None);
     assert_eq!(builder.miner.waiting(payer().id(), 4)?, Some(payment(4, 4000)));
@@ -130,7 +135,7 @@ fn a_proposal_needs_the_leader_the_seed_its_own_time_and_its_own_events() -> Res
     block.events.push(Event::Account(PAYEE, Account { balance: Coin(1), nonce: 0 }));
     let padded = Proposal::new(link.parent, link.follows, link.millis, &block);
     assert!(cause(&padded, 0, SEED).contains("other events"));
-    assert!(ledgers[1].work.lock().pending.is_empty());
+    assert!(ledgers[1].execution.lock().pending.is_empty());
     Ok(())
 }
 
@@ -138,7 +143,7 @@ fn a_proposal_needs_the_leader_the_seed_its_own_time_and_its_own_events() -> Res
 fn a_leader_that_was_too_slow_takes_less_and_then_more_again() -> Result<()> {
     let ledger = ledgers()?.0.remove(0);
     (1..=4).try_for_each(|nonce| ledger.miner.submit(&payment(nonce, 1)))?;
-    ledger.work.lock().room = 1;
+    ledger.execution.lock().max_transactions = 1;
     let mut chain = vec![ledger.origin.clone()];
     extend(&ledger, &mut chain)?;
     assert_eq!(chain[1].block()?.transactions[1..], [payment(1, 1)]);

@@ -11,7 +11,7 @@ use holdfast_host::server::{Handling, Site};
 use holdfast_http::{Request, Response};
 
 use crate::cluster_file::Cluster;
-use crate::entrance::{self, Address};
+use crate::entrance::{self, NodeEntrance};
 use crate::remote::Remote;
 
 pub(super) struct Gateway {
@@ -29,7 +29,7 @@ impl Gateway {
 
     fn route(&self, request: &Request) -> Result<Response> {
         let remote = &self.remote;
-        let address = Address { remote, url: &self.url, round: remote.seen() };
+        let address = NodeEntrance { remote, url: &self.url, round: remote.seen() };
         if let Some(response) = address.answer(request)? {
             return Ok(response);
         }

@@ -11,8 +11,8 @@ use holdfast_protocol::audit::AddAuditor;
 
 use super::check_built;
 use super::layout::{Host, ports};
-use crate::cluster_file::{FORMAT, GenesisText, Member, MemberText, NODES, Text};
-use crate::config::{Config, Source, Warrant};
+use crate::cluster_file::{ClusterText, FORMAT, GenesisText, MAX_NODES, Member, MemberText};
+use crate::config::{AuditorWarrant, Config, NetworkSource};
 use crate::file_names;
 
 #[cfg(not(feature = "cluster"))]
@@ -60,9 +60,9 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     ];
     let of_role = |(kind, count): (NodeKind, usize)| (0..count).map(move |index| kind.at(index));
     let nodes = Vec::from_iter(NodeKind::ROLES.into_iter().zip(counts).flat_map(of_role));
-    if nodes.len() > NODES {
+    if nodes.len() > MAX_NODES {
         return Err(Error::usage(format!(
-            "a cluster begins with {NODES} nodes at most, not {}; more providers can --join it",
+            "a cluster begins with {MAX_NODES} nodes at most, not {}; more providers can --join it",
             nodes.len()
         )));
     }
@@ -93,7 +93,10 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
             host: host.listen(),
             port,
             public_url: (host.listen() != host.name()).then(|| url.clone()),
-            ..Config::new(node.kind, Source::Cluster(Path::new("..").join(file_names::CLUSTER)))
+            ..Config::new(
+                node.kind,
+                NetworkSource::Cluster(Path::new("..").join(file_names::CLUSTER)),
+            )
         };
         match node.kind {
             NodeKind::Blobber => stakes.push((id, settings.nodes.blobber_stake)),
@@ -101,7 +104,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
             NodeKind::Auditor => {
                 let signed = AddAuditor::warranted(id, &url, &owner_keys);
                 config.warrant =
-                    Some(Warrant { owner_key: signed.owner_key, signature: signed.warrant });
+                    Some(AuditorWarrant { owner_key: signed.owner_key, signature: signed.warrant });
             }
             _ => {}
         }
@@ -114,7 +117,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
         configs.push(config);
     }
     let genesis = identity.genesis(std::slice::from_ref(&owner), stakes.into_iter())?;
-    let text = Text {
+    let text = ClusterText {
         format: FORMAT,
         block_time_ms: plan.network.block_time.as_millis() as u64,
         nodes: members,
@@ -141,7 +144,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
         if let Some(secret) = secrets.get(place) {
             files::write_secret(secret, &home.join(file_names::CONSENSUS))?;
         }
-        config.keep(&home)?;
+        config.write_if_missing(&home)?;
     }
     files::write_secret(&owner, &directory.join(file_names::WALLET))?;
     // Last, so that a directory that has it has everything.

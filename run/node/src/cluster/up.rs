@@ -22,7 +22,7 @@ use crate::cluster_file::{Cluster, Member};
 use crate::{Ready, file_names};
 
 /// How long the nodes have to stop before they are killed.
-const LAST_WORK: Duration = Duration::from_secs(10);
+const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How often a start that takes long says what it waits for.
 const REMINDER: Duration = Duration::from_secs(30);
 /// How much of a log's end is searched for why its node ended.
@@ -66,14 +66,14 @@ pub struct Running {
     pub wallets: Vec<Wallet>,
 }
 
-enum Event {
+enum SupervisorEvent {
     Listening,
     Ready(usize, Ready),
     Ended(usize),
     Stop,
 }
 
-struct Process {
+struct NodeProcess {
     node: NodeId,
     home: PathBuf,
     child: Child,
@@ -81,8 +81,13 @@ struct Process {
     has_ended: bool,
 }
 
-impl Process {
-    fn start(launch: &Launch, node: NodeId, index: usize, events: Sender<Event>) -> Result<Self> {
+impl NodeProcess {
+    fn start(
+        launch: &Launch,
+        node: NodeId,
+        index: usize,
+        events: Sender<SupervisorEvent>,
+    ) -> Result<Self> {
         let home = launch.directory.join(node.to_string());
         let path = home.join(file_names::LOG);
         let log =
@@ -97,15 +102,15 @@ impl Process {
         let lines = child.stdout.take().into_iter().flat_map(|pipe| BufReader::new(pipe).lines());
         thread::Builder::new().spawn(move || {
             for ready in lines.map_while(Result::ok).flat_map(|line| serde_json::from_str(&line)) {
-                _ = events.send(Event::Ready(index, ready));
+                _ = events.send(SupervisorEvent::Ready(index, ready));
             }
-            _ = events.send(Event::Ended(index));
+            _ = events.send(SupervisorEvent::Ended(index));
         })?;
         Ok(Self { node, home, child, ready: None, has_ended: false })
     }
 
     /// Collects a process that has ended, and says why it did.
-    fn bury(&mut self) -> String {
+    fn reap(&mut self) -> String {
         self.has_ended = true;
         let status = self.child.wait().unwrap_or_default();
         let log = self.home.join(file_names::LOG);
@@ -151,7 +156,7 @@ fn describe(
     launch: &Launch,
     cluster: &Cluster,
     url: &str,
-    processes: &[Process],
+    processes: &[NodeProcess],
 ) -> Result<Running> {
     let node = |member: &Member| {
         let own =
@@ -181,12 +186,15 @@ fn describe(
 }
 
 /// Returns false if it is told to stop first. A node that ends meanwhile is an error.
-fn wait_until_ready(processes: &mut [Process], inbox: &Receiver<Event>) -> Result<bool> {
+fn wait_until_ready(
+    processes: &mut [NodeProcess],
+    inbox: &Receiver<SupervisorEvent>,
+) -> Result<bool> {
     while processes.iter().any(|process| process.ready.is_none()) {
         match inbox.recv_timeout(REMINDER) {
-            Ok(Event::Ready(index, ready)) => processes[index].ready = Some(ready),
-            Ok(Event::Ended(index)) => {
-                return Err(Error::invalid("node_failed", processes[index].bury()));
+            Ok(SupervisorEvent::Ready(index, ready)) => processes[index].ready = Some(ready),
+            Ok(SupervisorEvent::Ended(index)) => {
+                return Err(Error::invalid("node_failed", processes[index].reap()));
             }
             Err(RecvTimeoutError::Timeout) => {
                 let late = processes.iter().filter(|process| process.ready.is_none());
@@ -204,27 +212,27 @@ fn wait_until_ready(processes: &mut [Process], inbox: &Receiver<Event>) -> Resul
 }
 
 /// A node that dies stays dead, and the others go on, as they would on separate machines.
-fn watch(processes: &mut [Process], inbox: &Receiver<Event>) {
-    while let Ok(Event::Ended(index)) = inbox.recv() {
-        let cause = processes[index].bury();
+fn watch(processes: &mut [NodeProcess], inbox: &Receiver<SupervisorEvent>) {
+    while let Ok(SupervisorEvent::Ended(index)) = inbox.recv() {
+        let cause = processes[index].reap();
         tracing::warn!("{cause}");
     }
 }
 
-fn stop(processes: &mut [Process], inbox: &Receiver<Event>) {
+fn stop(processes: &mut [NodeProcess], inbox: &Receiver<SupervisorEvent>) {
     processes.iter_mut().for_each(|process| drop(process.child.stdin.take()));
-    let deadline = Instant::now() + LAST_WORK;
+    let deadline = Instant::now() + STOP_TIMEOUT;
     while processes.iter().any(|process| !process.has_ended)
         && let Ok(event) = inbox.recv_timeout(deadline.saturating_duration_since(Instant::now()))
     {
-        if let Event::Ended(index) = event {
-            processes[index].bury();
+        if let SupervisorEvent::Ended(index) = event {
+            processes[index].reap();
         }
     }
     for process in processes.iter_mut().filter(|process| !process.has_ended) {
-        tracing::warn!("{} did not stop within {LAST_WORK:?}, and is killed", process.node);
+        tracing::warn!("{} did not stop within {STOP_TIMEOUT:?}, and is killed", process.node);
         _ = process.child.kill();
-        process.bury();
+        process.reap();
     }
 }
 
@@ -248,17 +256,18 @@ pub fn up(launch: &Launch, ready: impl FnOnce(&Running) -> Result<()>) -> Result
     let mut processes = Vec::new();
     thread::scope(|scope| {
         let serving = scope.spawn(|| {
-            let served =
-                port.run_until_signal(|| events.send(Event::Listening).map_err(Error::internal));
-            _ = events.send(Event::Stop);
+            let served = port.run_until_signal(|| {
+                events.send(SupervisorEvent::Listening).map_err(Error::internal)
+            });
+            _ = events.send(SupervisorEvent::Stop);
             served
         });
         let supervise = || {
-            if !matches!(inbox.recv(), Ok(Event::Listening)) {
+            if !matches!(inbox.recv(), Ok(SupervisorEvent::Listening)) {
                 return Ok(());
             }
             for (index, node) in nodes.into_iter().enumerate() {
-                processes.push(Process::start(launch, node, index, events.clone())?);
+                processes.push(NodeProcess::start(launch, node, index, events.clone())?);
             }
             if wait_until_ready(&mut processes, &inbox)? {
                 ready(&describe(launch, &cluster, &url, &processes)?)?;

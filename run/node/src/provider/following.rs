@@ -9,9 +9,9 @@ use holdfast_protocol::peers::Env;
 use parking_lot::{Condvar, Mutex};
 use serde::Deserialize;
 
-use super::Provider;
+use super::ProviderRole;
 use crate::driver_space::{self, GENESIS, STEPPED};
-use crate::role::Node;
+use crate::role::NodeContext;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
@@ -20,14 +20,14 @@ const ROUNDS_BETWEEN_SYNCS: u64 = 64;
 
 /// The round of the last step that succeeded, for another thread to wait on.
 #[derive(Default)]
-pub(super) struct Pace {
+pub(super) struct LastStep {
     round: Mutex<Option<Round>>,
     moved: Condvar,
 }
 
-impl Pace {
+impl LastStep {
     /// The round of a step that is at `least` or later, if one comes within a second.
-    pub fn reaches(&self, least: Round) -> Option<Round> {
+    pub fn wait_for(&self, least: Round) -> Option<Round> {
         let mut round = self.round.lock();
         self.moved.wait_while_for(&mut round, |round| *round < Some(least), LONGEST_PAUSE);
         round.filter(|round| *round >= least)
@@ -50,7 +50,7 @@ impl Trouble {
     }
 
     /// Pauses for twice as long each time.
-    fn wait_out(&mut self, node: &Node, error: Error) {
+    fn wait_out(&mut self, node: &NodeContext, error: Error) {
         self.pause = (2 * self.pause).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         if self.pause == LONGEST_PAUSE {
             self.tell(error);
@@ -60,7 +60,7 @@ impl Trouble {
 }
 
 /// Asks until the network answers, or the node stops.
-pub(super) fn retry<T>(node: &Node, mut ask: impl FnMut() -> Result<T>) -> Result<T> {
+pub(super) fn retry<T>(node: &NodeContext, mut ask: impl FnMut() -> Result<T>) -> Result<T> {
     let mut trouble = Trouble::default();
     loop {
         match ask() {
@@ -72,7 +72,7 @@ pub(super) fn retry<T>(node: &Node, mut ask: impl FnMut() -> Result<T>) -> Resul
     }
 }
 
-fn header_at(node: &Node, round: Round) -> Result<Header> {
+fn header_at(node: &NodeContext, round: Round) -> Result<Header> {
     #[derive(Deserialize)]
     struct Reply {
         header: Header,
@@ -82,7 +82,7 @@ fn header_at(node: &Node, round: Round) -> Result<Header> {
 }
 
 /// The latest header. With `follows`, it comes after `seen`, and a devnet waits for this node's steps.
-fn latest(node: &Node, seen: Option<Round>, follows: bool) -> Result<Header> {
+fn latest(node: &NodeContext, seen: Option<Round>, follows: bool) -> Result<Header> {
     let Some(devnet) = node.remote.devnet() else {
         return seen.map_or_else(|| node.remote.head(), |seen| node.remote.next_block(seen));
     };
@@ -91,7 +91,7 @@ fn latest(node: &Node, seen: Option<Round>, follows: bool) -> Result<Header> {
     from_json(devnet.root.control("GET", &route, None::<&()>)?, "the devnet's reply")
 }
 
-fn other_chain(node: &Node, cause: &str) -> Error {
+fn other_chain(node: &NodeContext, cause: &str) -> Error {
     Error::invalid(
         "other_chain",
         format!(
@@ -102,7 +102,7 @@ fn other_chain(node: &Node, cause: &str) -> Error {
 }
 
 /// A devnet can be reverted or started anew. A node's rows cannot go back with it.
-fn check_continues(node: &Node, (round, hash): (Round, Hash), head: &Header) -> Result<()> {
+fn check_continues(node: &NodeContext, (round, hash): (Round, Hash), head: &Header) -> Result<()> {
     if node.remote.devnet().is_none() {
         return Ok(());
     }
@@ -122,7 +122,7 @@ fn check_continues(node: &Node, (round, hash): (Round, Hash), head: &Header) -> 
 }
 
 /// Waits for the network, and checks that it is the one that the node's rows are from.
-pub(super) fn find_chain(node: &Node) -> Result<()> {
+pub(super) fn find_chain(node: &NodeContext) -> Result<()> {
     let own = driver_space::of(node.store.clone());
     let genesis = retry(node, || header_at(node, Round(0)))?.seal();
     if GENESIS.get(&own, &())?.is_some_and(|known| known != genesis) {
@@ -130,7 +130,7 @@ pub(super) fn find_chain(node: &Node) -> Result<()> {
     }
     let stepped = STEPPED.get(&own, &())?;
     if let Some((round, _)) = stepped {
-        node.remote.saw(round);
+        node.remote.record_seen(round);
     }
     let head = retry(node, || latest(node, None, false))?;
     stepped.map_or(Ok(()), |stepped| check_continues(node, stepped, &head))?;
@@ -139,8 +139,8 @@ pub(super) fn find_chain(node: &Node) -> Result<()> {
     Ok(draft.commit()?)
 }
 
-impl Provider {
-    pub(super) fn follow(&self, node: &Node) -> Result<()> {
+impl ProviderRole {
+    pub(super) fn follow(&self, node: &NodeContext) -> Result<()> {
         let own = driver_space::of(node.store.clone());
         let mut trouble = Trouble::default();
         let mut last = None::<(Round, Hash)>;
@@ -160,12 +160,12 @@ impl Provider {
             draft.commit()?;
             node.latest_round.set(now.round);
             let env = Env { now, peers: &node.remote };
-            match if now.live >= due { self.worker.step(env) } else { Ok(due) } {
+            match if now.live >= due { self.provider.step(env) } else { Ok(due) } {
                 Ok(next) => {
                     due = next;
                     trouble.told = None;
-                    *self.pace.round.lock() = Some(now.round);
-                    self.pace.moved.notify_all();
+                    *self.last_step.round.lock() = Some(now.round);
+                    self.last_step.moved.notify_all();
                 }
                 Err(error) => trouble.tell(error),
             }

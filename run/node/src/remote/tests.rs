@@ -50,7 +50,7 @@ fn no_sharder_is_used_that_is_behind_what_was_seen() {
     let sharders = [sharder_at(7), sharder_at(8)];
     let round_after_seeing = |seen| {
         let remote = Remote::new(&[], &after_a_dead_one(&sharders), None)?;
-        remote.saw(Round(seen));
+        remote.record_seen(Round(seen));
         remote.head().map(|head| head.round.0)
     };
     assert_eq!((round_after_seeing(7), round_after_seeing(8)), (Ok(7), Ok(8)));

@@ -16,9 +16,9 @@ use holdfast_store::{Scan, View};
 use serde::Deserialize;
 
 use super::following::retry;
-use super::{Provider, is_all_confirmed, last_nonce};
+use super::{ProviderRole, is_all_confirmed, last_nonce};
 use crate::driver_space::{self, REFUSED};
-use crate::role::Node;
+use crate::role::NodeContext;
 
 /// Blocks that a devnet under automine is asked for, at most, to register a node.
 const BLOCKS_TO_REGISTER: u32 = 100;
@@ -30,14 +30,14 @@ struct DevnetInfo {
 }
 
 /// The wallet that pays for a provider and manages it.
-pub(super) struct Sponsor(Option<KeyPair>);
+pub(super) struct FundingWallet(Option<KeyPair>);
 
-impl Sponsor {
+impl FundingWallet {
     pub fn new(wallet: Option<&Path>) -> Result<Self> {
         Ok(Self(wallet.map(|path| files::read_wallet(path)?.key_pair()).transpose()?))
     }
 
-    pub fn keys(&self, node: &Node, purpose: &str) -> Result<KeyPair> {
+    pub fn keys(&self, node: &NodeContext, purpose: &str) -> Result<KeyPair> {
         let missing = || Error::usage(format!("give --wallet, with a wallet that can {purpose}"));
         if let Some(keys) = &self.0 {
             return Ok(keys.clone());
@@ -48,14 +48,14 @@ impl Sponsor {
         info.wallets.first().ok_or_else(missing)?.key_pair()
     }
 
-    fn send(&self, node: &Node, purpose: &str, intent: &Intent) -> Result<()> {
+    fn send(&self, node: &NodeContext, purpose: &str, intent: &Intent) -> Result<()> {
         let keys = self.keys(node, purpose)?;
         let sent = Client::new(&node.remote, &keys).send(intent);
         sent.map(drop).map_err(|error| error.about(format_args!("{} cannot {purpose}", keys.id())))
     }
 }
 
-pub(super) fn forget_refusal(node: &Node) -> Result<()> {
+pub(super) fn forget_refusal(node: &NodeContext) -> Result<()> {
     let own = driver_space::of(node.store.clone());
     if REFUSED.contains(&own, &())? {
         let mut rows = node.space.draft();
@@ -71,9 +71,9 @@ pub(super) fn forget_refusal(node: &Node) -> Result<()> {
 }
 
 /// The address that the chain has for the node, if it is registered.
-fn registered_url(node: &Node) -> Result<Option<String>> {
+fn registered_url(node: &NodeContext) -> Result<Option<String>> {
     #[derive(Deserialize)]
-    struct Record {
+    struct ProviderRecord {
         url: String,
     }
     let id = node.keys.id();
@@ -86,7 +86,7 @@ fn registered_url(node: &Node) -> Result<Option<String>> {
         }
     };
     let path = format!("/v1/screst/{STORAGE}/{route}={id}");
-    match node.remote.with_sharder(|chain| chain.get::<Record>(&path)) {
+    match node.remote.with_sharder(|chain| chain.get::<ProviderRecord>(&path)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         record => Ok(Some(record?.url)),
     }
@@ -94,7 +94,7 @@ fn registered_url(node: &Node) -> Result<Option<String>> {
 
 /// What the chain said to the registration, which is an auditor's last transaction and the last but
 /// one of the others.
-fn refusal(node: &Node) -> Result<Error> {
+fn refusal(node: &NodeContext) -> Result<Error> {
     let id = node.keys.id();
     let count = if node.kind == NodeKind::Auditor { 1 } else { 2 };
     let path = format!("/v1/screst/{STORAGE}/transactions?client_id={id}&sort=desc&limit={count}");
@@ -105,9 +105,9 @@ fn refusal(node: &Node) -> Result<Error> {
     Ok(Error::invalid("not_registered", format!("the chain refused this {role}: {cause}")))
 }
 
-impl Provider {
+impl ProviderRole {
     /// Checks the settings against the chain's, and pays in what a new provider lacks.
-    pub(super) fn prepare(&self, node: &Node) -> Result<()> {
+    pub(super) fn prepare(&self, node: &NodeContext) -> Result<()> {
         let chain = retry(node, || node.remote.with_sharder(SharderApi::settings))?;
         let settings = Settings { chain, nodes: self.config.settings.clone() };
         settings.check()?;
@@ -134,19 +134,19 @@ impl Provider {
             return Ok(());
         }
         let purpose = format!("send {id} the {lacking} tokens that it needs to stake");
-        self.sponsor.send(node, &purpose, &Intent::transfer(id, lacking))
+        self.wallet.send(node, &purpose, &Intent::transfer(id, lacking))
     }
 
     /// Returns once the node has stepped, and is on the chain at its present address.
-    pub(super) fn enrol(&self, node: &Node) -> Result<()> {
+    pub(super) fn complete_registration(&self, node: &NodeContext) -> Result<()> {
         let mut next = Round(0);
         let mut mined = 0;
         let mut sent = 0;
         let mut steps_since_confirmed = 0;
         loop {
             ensure!(!node.is_stopping(), "stopped", "the node stopped before it was registered");
-            let Some(round) = self.pace.reaches(next) else { continue };
-            if self.worker.provider().is_registered()? {
+            let Some(round) = self.last_step.wait_for(next) else { continue };
+            if self.provider.as_ref().is_registered()? {
                 break;
             }
             let before = std::mem::replace(&mut sent, last_nonce(node)?);
@@ -174,13 +174,13 @@ impl Provider {
                 retry(node, || devnet.mine())?;
             }
         }
-        self.advertise(node)?;
-        self.config.keep(&node.home)?;
+        self.update_registered_url(node)?;
+        self.config.write_if_missing(&node.home)?;
         Ok(node.store.sync()?)
     }
 
     /// Requests are signed for the address on the chain, so that must be the one it answers at.
-    fn advertise(&self, node: &Node) -> Result<()> {
+    fn update_registered_url(&self, node: &NodeContext) -> Result<()> {
         let known = retry(node, || registered_url(node))?;
         let Some(known) = known.filter(|known| *known != node.url) else { return Ok(()) };
         let id = node.keys.id();
@@ -195,6 +195,6 @@ impl Provider {
                 )));
             }
         };
-        self.sponsor.send(node, &format!("move it from {known} to {}", node.url), &intent)
+        self.wallet.send(node, &format!("move it from {known} to {}", node.url), &intent)
     }
 }
