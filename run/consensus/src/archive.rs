@@ -14,7 +14,7 @@ use commonware_parallel::Sequential;
 use commonware_runtime::Supervisor;
 use commonware_runtime::buffer::paged::CacheRef;
 use commonware_runtime::tokio::Context;
-use commonware_storage::archive::{Archive as _, Identifier, prunable};
+use commonware_storage::archive::{self, Archive as _, Identifier, prunable};
 use commonware_storage::translator::EightCap;
 use commonware_utils::{NZU64, NZUsize};
 use holdfast_base::{Error, Result};
@@ -64,24 +64,32 @@ fn files(name: &str, cache: &CacheRef) -> prunable::Config<EightCap, ()> {
     }
 }
 
-pub(crate) async fn open(
-    context: Context,
-    scheme: Scheme,
-    origin: &Proposal,
-    cache: &CacheRef,
-) -> Result<(Actor, Marshal)> {
-    let damaged = |error| Error::internal(format!("cannot read the final blocks: {error}"));
-    let finalizations = files("finalizations", cache);
-    let finalizations =
-        Archive::init(context.child("finalizations"), finalizations).await.map_err(damaged)?;
-    let blocks: Archive<Arc<Proposal>> =
-        Archive::init(context.child("blocks"), files("blocks", cache)).await.map_err(damaged)?;
+fn damaged(error: archive::Error) -> Error {
+    Error::internal(format!("cannot read the final blocks: {error}"))
+}
+
+async fn check_origin(blocks: &Archive<Arc<Proposal>>, origin: &Proposal) -> Result<()> {
     let stored = blocks.get(Identifier::Index(0)).await.map_err(damaged)?;
     if stored.is_some_and(|stored| stored.link != origin.link) {
         return Err(Error::usage(
             "its blocks belong to another genesis or committee; give the miner an empty data directory",
         ));
     }
+    Ok(())
+}
+
+pub(crate) async fn open(
+    context: Context,
+    scheme: Scheme,
+    origin: &Proposal,
+    cache: &CacheRef,
+) -> Result<(Actor, Marshal)> {
+    let finalizations = files("finalizations", cache);
+    let finalizations =
+        Archive::init(context.child("finalizations"), finalizations).await.map_err(damaged)?;
+    let blocks =
+        Archive::init(context.child("blocks"), files("blocks", cache)).await.map_err(damaged)?;
+    check_origin(&blocks, origin).await?;
     let config = marshal::Config {
         provider: ConstantProvider::new(scheme),
         epocher: epochs(),

@@ -83,16 +83,17 @@ fn check_miners(miners: &[PublicKey]) -> Result<()> {
     Ok(())
 }
 
+fn fresh_peer_key() -> Result<ed25519::PrivateKey> {
+    let mut seed = [0; 32];
+    getrandom::fill(&mut seed).map_err(Error::internal)?;
+    ed25519::PrivateKey::decode_cfg(seed.to_vec(), &()).map_err(Error::internal)
+}
+
 /// Makes fresh consensus keys for the miners that sign blocks with these keys, and returns each
 /// one's secret in the same order. Whoever holds more than two thirds of them can finalize anything.
 pub fn deal(miners: &[PublicKey]) -> Result<(Committee, Vec<Secret>)> {
     check_miners(miners)?;
-    let fresh_key = |_| {
-        let mut seed = [0; 32];
-        getrandom::fill(&mut seed).map_err(Error::internal)?;
-        ed25519::PrivateKey::decode_cfg(seed.to_vec(), &()).map_err(Error::internal)
-    };
-    let mut keys = miners.iter().map(fresh_key).collect::<Result<Vec<_>>>()?;
+    let mut keys = miners.iter().map(|_| fresh_peer_key()).collect::<Result<Vec<_>>>()?;
     // Shares and turns both go by the order of these keys, so miners lead in the order given.
     keys.sort_by_key(Signer::public_key);
     let count = NZU32!(miners.len() as u32);
@@ -120,11 +121,11 @@ impl Committee {
     }
 
     pub(crate) fn miner_at(&self, peer: &Peer) -> Option<PublicKey> {
-        self.members.iter().find(|member| member.1 == *peer).map(|member| member.0)
+        self.members.iter().find(|(_, known)| known == peer).map(|(miner, _)| *miner)
     }
 
     pub(crate) fn miner_with(&self, id: ClientId) -> Option<PublicKey> {
-        self.members.iter().map(|member| member.0).find(|miner| miner.id() == id)
+        self.members.iter().map(|(miner, _)| *miner).find(|miner| miner.id() == id)
     }
 
     /// Differs between any two deals.
@@ -158,6 +159,27 @@ impl Committee {
         })?;
         Ok((key, scheme))
     }
+
+    /// A committee that was read from a file may have been edited.
+    fn check_consistent(&self) -> Result<()> {
+        check_miners(&self.miners())?;
+        let peers = self.participants();
+        let sharing = &self.sharing;
+        if peers.len() < self.members.len() {
+            return Err(Error::usage("two miners of the committee have the same `peer_key`"));
+        }
+        if sharing.total().get() as usize != peers.len()
+            || sharing.required() != peers.quorum::<N3f1>()
+        {
+            return Err(Error::usage(format!(
+                "the committee lists {} miners, and its `threshold_key` needs {} of {}",
+                peers.len(),
+                sharing.required(),
+                sharing.total()
+            )));
+        }
+        Ok(())
+    }
 }
 
 impl From<Committee> for CommitteeText {
@@ -182,22 +204,7 @@ impl TryFrom<CommitteeText> for Committee {
             members: text.miners.iter().map(member).collect::<Result<_>>()?,
             sharing: from_hex("the committee's `threshold_key`", &text.threshold_key, &bounds)?,
         };
-        check_miners(&committee.miners())?;
-        let peers = committee.participants();
-        let sharing = &committee.sharing;
-        if peers.len() < committee.members.len() {
-            return Err(Error::usage("two miners of the committee have the same `peer_key`"));
-        }
-        if sharing.total().get() as usize != peers.len()
-            || sharing.required() != peers.quorum::<N3f1>()
-        {
-            return Err(Error::usage(format!(
-                "the committee lists {} miners, and its `threshold_key` needs {} of {}",
-                peers.len(),
-                sharing.required(),
-                sharing.total()
-            )));
-        }
+        committee.check_consistent()?;
         Ok(committee)
     }
 }

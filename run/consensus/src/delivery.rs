@@ -54,11 +54,7 @@ impl Delivery {
 
     /// Returns only with the reason why the miner cannot go on.
     pub async fn run(mut self, marshal: Marshal) -> Result<()> {
-        // A store that was lost, or put back from a copy, lacks blocks that it once acknowledged.
-        while let Some(block) = marshal.get_block(Height::new(self.progress.head().next().0)).await
-        {
-            self.commit(vec![block.inner().clone()]).await?;
-        }
+        self.catch_up(&marshal).await?;
         let mut batch = Vec::new();
         while self.queue.recv_many(&mut batch, UNACKNOWLEDGED.get()).await > 0 {
             let (blocks, receipts): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
@@ -68,6 +64,15 @@ impl Delivery {
             receipts.into_iter().for_each(Exact::acknowledge);
         }
         Err(Error::internal("final blocks are no longer delivered"))
+    }
+
+    /// A store that was lost, or put back from a copy, lacks blocks that it once acknowledged.
+    async fn catch_up(&self, marshal: &Marshal) -> Result<()> {
+        let next = || Height::new(self.progress.head().next().0);
+        while let Some(block) = marshal.get_block(next()).await {
+            self.commit(vec![block.inner().clone()]).await?;
+        }
+        Ok(())
     }
 
     async fn commit(&self, blocks: Vec<Proposal>) -> Result<()> {

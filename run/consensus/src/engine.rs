@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::net::{SocketAddr, TcpListener};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -21,7 +21,7 @@ use tokio::sync::{mpsc, oneshot};
 use crate::archive::Marshal;
 use crate::ledger::Ledger;
 use crate::progress::{Refusal, SyncProgress};
-use crate::wiring::Wiring;
+use crate::wiring::{EngineChannels, Wiring};
 use crate::{Committee, Secret, gossip, limits, network, page};
 
 #[derive(Clone, Debug)]
@@ -57,56 +57,62 @@ fn panic_error(panic: Box<dyn Any + Send>) -> Error {
     Error::internal(text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a task panicked"))
 }
 
+fn check_block_time(block_time: Duration) -> Result<()> {
+    let most = limits::BLOCK_TIME;
+    if block_time > most {
+        return Err(Error::usage(format!(
+            "a cluster's block time is at most {most:?}, not {block_time:?}"
+        )));
+    }
+    Ok(())
+}
+
+/// The network binds later, in a task that can only panic.
+fn check_can_listen(listen: SocketAddr) -> Result<()> {
+    TcpListener::bind(listen).map(drop).map_err(|error| {
+        Error::invalid("cannot_listen", format!("cannot listen for miners on {listen}: {error}"))
+    })
+}
+
+/// The body of the consensus thread. It leaves its outcome in the progress.
+fn run(wiring: Wiring, channels: EngineChannels, directory: &Path) {
+    let progress = wiring.progress.clone();
+    let runner = Runner::new(runtime::Config::new().with_storage_directory(directory));
+    let outcome =
+        catch_unwind(AssertUnwindSafe(|| runner.start(|context| wiring.run(context, channels))));
+    let about = |error: Error| error.about(format_args!("consensus in {}", directory.display()));
+    progress.end(outcome.map_err(panic_error).flatten().map_err(about));
+}
+
 impl Engine {
     /// Starts the miner whose state is in `space`, or is to be written there. If the state is behind
     /// the blocks in the directory, as a store in memory is after a restart, they are run again.
     pub fn start(config: Config, space: Space, contracts: &'static dyn Contracts) -> Result<Self> {
         let Config { committee, keys, listen, directory, block_time, .. } = config;
-        if block_time > limits::BLOCK_TIME {
-            let most = limits::BLOCK_TIME;
-            return Err(Error::usage(format!(
-                "a cluster's block time is at most {most:?}, not {block_time:?}"
-            )));
-        }
+        check_block_time(block_time)?;
         let (signer, scheme) = committee.signer(keys.public(), &config.secret)?;
         let peers = network::addresses(&committee, &config.peers)?;
-        // The network binds later, in a task that can only panic.
-        TcpListener::bind(listen).map_err(|error| {
-            Error::invalid(
-                "cannot_listen",
-                format!("cannot listen for miners on {listen}: {error}"),
-            )
-        })?;
+        check_can_listen(listen)?;
         std::fs::create_dir_all(&directory).map_err(Error::at(&directory))?;
         let miner = Miner::new(space, keys, contracts);
         let ledger = Arc::new(Ledger::open(miner, committee, &config.genesis, contracts)?);
         let progress = Arc::new(SyncProgress::default());
         progress.advance(ledger.miner.head()?.round);
 
+        let wiring = Wiring { ledger, progress, signer, scheme, listen, peers, block_time };
+        Self::spawn(wiring, directory)
+    }
+
+    /// Returns once the consensus thread has started all its parts.
+    fn spawn(wiring: Wiring, directory: PathBuf) -> Result<Self> {
+        let ledger = wiring.ledger.clone();
+        let progress = wiring.progress.clone();
         let (to_send, submitted) = mpsc::unbounded_channel();
         let (started, has_started) = oneshot::channel();
         let (stop, stopping) = oneshot::channel();
-        let wiring = Wiring {
-            ledger: ledger.clone(),
-            progress: progress.clone(),
-            signer,
-            scheme,
-            listen,
-            peers,
-            block_time,
-            submitted,
-            started,
-            stop: stopping,
-        };
-        let thread = thread::Builder::new().name("consensus".into()).spawn(move || {
-            let progress = wiring.progress.clone();
-            let runner = Runner::new(runtime::Config::new().with_storage_directory(&directory));
-            let outcome =
-                catch_unwind(AssertUnwindSafe(|| runner.start(|context| wiring.run(context))));
-            let about =
-                |error: Error| error.about(format_args!("consensus in {}", directory.display()));
-            progress.end(outcome.map_err(panic_error).flatten().map_err(about));
-        })?;
+        let channels = EngineChannels { submitted, started, stop: stopping };
+        let builder = thread::Builder::new().name("consensus".into());
+        let thread = builder.spawn(move || run(wiring, channels, &directory))?;
         let Ok(marshal) = block_on(has_started) else {
             thread.join().map_err(panic_error)?;
             return Err(progress
@@ -125,19 +131,22 @@ impl Engine {
     /// another miner has brought here already is no error, the first time.
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         self.progress.check_running()?;
-        let record_from_client = || self.ledger.seen.lock().record_from_client(transaction.hash);
-        match self.miner().submit(transaction) {
-            Ok(()) => _ = record_from_client(),
-            Err(error) => {
-                let is_known = matches!(error.code(), "duplicate_transaction" | "invalid_nonce");
-                let is_excused = is_known
-                    && self.ledger.seen.lock().contains(transaction.hash)
-                    && record_from_client();
-                return if is_excused { Ok(()) } else { Err(error) };
-            }
+        if let Err(error) = self.miner().submit(transaction) {
+            return if self.is_excused(transaction, &error) { Ok(()) } else { Err(error) };
         }
+        self.ledger.seen.lock().record_from_client(transaction.hash);
         let sent = self.to_send.send((transaction.client_id, transaction.nonce));
         sent.map_err(|_| Error::unreachable("the miner is stopping"))
+    }
+
+    /// Whether a client's transaction was refused only because another miner brought it first. It is
+    /// noted as the client's, so this holds once.
+    fn is_excused(&self, transaction: &Transaction, refusal: &Error) -> bool {
+        let is_known = matches!(refusal.code(), "duplicate_transaction" | "invalid_nonce");
+        if !is_known || !self.ledger.seen.lock().contains(transaction.hash) {
+            return false;
+        }
+        self.ledger.seen.lock().record_from_client(transaction.hash)
     }
 
     /// Up to `limit` final blocks after a round, for [`Committee::check`]. No bytes mean no blocks.

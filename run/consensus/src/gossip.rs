@@ -42,6 +42,21 @@ fn take(miner: &Miner, queue: &mut VecDeque<MempoolKey>) -> Result<Vec<Transacti
     Ok(message)
 }
 
+/// [`take`], on a thread that may block.
+async fn next_message(
+    ledger: Arc<Ledger>,
+    queue: &mut VecDeque<MempoolKey>,
+) -> Result<Vec<Transaction>> {
+    let mut keys = std::mem::take(queue);
+    let (message, rest) = blocking(move || {
+        let message = take(&ledger.miner, &mut keys)?;
+        Ok((message, keys))
+    })
+    .await?;
+    *queue = rest;
+    Ok(message)
+}
+
 pub(crate) async fn send(
     ledger: Arc<Ledger>,
     mut submitted: mpsc::UnboundedReceiver<MempoolKey>,
@@ -62,10 +77,7 @@ pub(crate) async fn send(
                 continue;
             }
         };
-        let ledger = ledger.clone();
-        let mut rest = std::mem::take(queue);
-        let message;
-        (message, *queue) = blocking(move || Ok((take(&ledger.miner, &mut rest)?, rest))).await?;
+        let message = next_message(ledger.clone(), queue).await?;
         if !message.is_empty() {
             sent.extend(message.iter().map(|sent| (sent.client_id, sent.nonce)));
             peers.send(Recipients::All, encode(&message), false);
@@ -74,11 +86,16 @@ pub(crate) async fn send(
     }
 }
 
+fn decode_message(message: &[u8]) -> Option<Vec<Transaction>> {
+    if message.len() > limits::GOSSIP_BYTES {
+        return None;
+    }
+    let transactions: Vec<Transaction> = decode(message).ok()?;
+    (transactions.len() <= limits::GOSSIP_TRANSACTIONS).then_some(transactions)
+}
+
 fn accept(ledger: &Ledger, message: &[u8]) -> Result<()> {
-    let transactions = (message.len() <= limits::GOSSIP_BYTES)
-        .then(|| decode::<Vec<Transaction>>(message).ok())
-        .flatten()
-        .filter(|transactions| transactions.len() <= limits::GOSSIP_TRANSACTIONS)
+    let transactions = decode_message(message)
         .ok_or_else(|| Error::invalid("invalid_gossip", "it is malformed or too large"))?;
     for transaction in &transactions {
         // Noted first, as a client may send the same one at this moment.

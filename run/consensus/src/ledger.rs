@@ -42,8 +42,30 @@ struct ExecutionState {
     max_transactions: usize,
 }
 
+/// Writes the genesis into an empty store, and refuses a store of another chain.
+fn claim_store(miner: &Miner, origin: &Proposal, genesis: &Genesis) -> Result<()> {
+    let space = miner.state();
+    let own = Hash(origin.link.digest().0);
+    let rows = space.scan(&Scan::prefix(Vec::new()).limit(2))?.len();
+    if rows == 0 {
+        let mut draft = space.draft();
+        ORIGIN.put(&mut draft, &(), &own);
+        draft.commit()?;
+    }
+    if ORIGIN.get(space, &())? != Some(own) {
+        return Err(Error::usage(
+            "the miner's store belongs to another genesis or committee; give it an empty data directory",
+        ));
+    }
+    // A crash may have come between the two writes.
+    if rows < 2 {
+        miner.start(genesis)?;
+        space.sync()?;
+    }
+    Ok(())
+}
+
 impl Ledger {
-    /// Writes the genesis into an empty store, and refuses a store of another chain.
     pub fn open(
         miner: Miner,
         committee: Committee,
@@ -53,24 +75,7 @@ impl Ledger {
         let first = first_block(genesis, contracts)?;
         let millis = genesis.time.0.saturating_mul(1000);
         let origin = Proposal::new(Digest(committee.id().0), Hash::default(), millis, &first);
-        let space = miner.state();
-        let own = Hash(origin.link.digest().0);
-        let rows = space.scan(&Scan::prefix(Vec::new()).limit(2))?.len();
-        if rows == 0 {
-            let mut draft = space.draft();
-            ORIGIN.put(&mut draft, &(), &own);
-            draft.commit()?;
-        }
-        if ORIGIN.get(space, &())? != Some(own) {
-            return Err(Error::usage(
-                "the miner's store belongs to another genesis or committee; give it an empty data directory",
-            ));
-        }
-        // A crash may have come between the two writes.
-        if rows < 2 {
-            miner.start(genesis)?;
-            space.sync()?;
-        }
+        claim_store(&miner, &origin, genesis)?;
         let execution =
             Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
         Ok(Self { miner, committee, origin, seen: Mutex::default(), contracts, execution })
@@ -93,18 +98,18 @@ impl Ledger {
             return Ok(None);
         }
         let digests: Vec<_> = open.iter().map(|block| block.link.digest()).collect();
-        let over = |execution: &ExecutionState, count: usize| {
+        let miner_over = |execution: &ExecutionState, count: usize| {
             let blocks = digests[..count].iter().filter_map(|digest| execution.pending.get(digest));
             let space = overlay::after(self.miner.state(), blocks);
             Miner::new(space, self.miner.keys().clone(), self.contracts)
         };
         for (count, ancestor) in open.iter().enumerate() {
             if !execution.pending.contains_key(&digests[count]) {
-                let executed = self.replay(&over(execution, count), ancestor)?;
+                let executed = self.replay(&miner_over(execution, count), ancestor)?;
                 execution.pending.insert(digests[count], executed);
             }
         }
-        Ok(Some(over(execution, open.len())))
+        Ok(Some(miner_over(execution, open.len())))
     }
 
     /// Runs a block that a quorum has voted for, and so has checked the builder and the seed of.
@@ -123,11 +128,8 @@ impl Ledger {
         seed: i64,
     ) -> Result<Option<Proposal>> {
         let mut execution = self.execution.lock();
-        let (Some(miner), Some(parent)) =
-            (self.miner_after(&mut execution, ancestors)?, ancestors.last())
-        else {
-            return Ok(None);
-        };
+        let Some(miner) = self.miner_after(&mut execution, ancestors)? else { return Ok(None) };
+        let Some(parent) = ancestors.last() else { return Ok(None) };
         let head = miner.head()?;
         let time = Timestamp(millis / 1000);
         let turn = Turn { round: head.round.next(), time, seed, miner: miner.keys().public() };
@@ -169,10 +171,10 @@ impl Ledger {
         let Some(miner) = self.miner_after(&mut execution, ancestors)? else { return Ok(None) };
         let executed =
             proposal.block().and_then(|block| run(&miner, proposal, &block, leader, seed));
-        Ok(Some(
-            executed
-                .map(|executed| drop(execution.pending.insert(proposal.link.digest(), executed))),
-        ))
+        let verdict = executed.map(|executed| {
+            execution.pending.insert(proposal.link.digest(), executed);
+        });
+        Ok(Some(verdict))
     }
 
     /// Makes a final block part of the state, unless it already is. Returns the head's round.
@@ -187,17 +189,18 @@ impl Ledger {
             Some(executed) if proposal.link.follows == head.seal() => executed,
             _ => self.replay(&self.miner, proposal)?,
         };
-        let mut seen = self.seen.lock();
-        executed
-            .block()
-            .transactions
-            .iter()
-            .skip(1)
-            .for_each(|sent| seen.record_from_peer(sent.hash));
-        drop(seen);
+        self.record_transactions(executed.block());
         self.miner.commit(executed)?;
         execution.pending.retain(|_, executed| executed.block().header.round > round);
         Ok(round)
+    }
+
+    /// The first transaction of a block is its miner's own, which no client sends.
+    fn record_transactions(&self, block: &Block) {
+        let mut seen = self.seen.lock();
+        for transaction in block.transactions.iter().skip(1) {
+            seen.record_from_peer(transaction.hash);
+        }
     }
 }
 

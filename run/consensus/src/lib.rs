@@ -60,6 +60,7 @@ mod gossip;
 mod ledger;
 pub mod limits;
 mod network;
+mod ordering;
 mod overlay;
 mod page;
 mod progress;

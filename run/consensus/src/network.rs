@@ -3,17 +3,21 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
+use commonware_broadcast::buffered;
 use commonware_consensus::marshal::max_payload_size;
+use commonware_consensus::marshal::resolver::p2p as backfill;
 use commonware_consensus::marshal::standard::Standard;
 use commonware_cryptography::{ChaCha20Poly1305, ed25519};
-use commonware_p2p::authenticated::lookup;
+use commonware_p2p::authenticated::lookup::{self, Network, Oracle};
 use commonware_p2p::{Address, Ingress, max_message_size};
+use commonware_parallel::Sequential;
 use commonware_runtime::Quota;
+use commonware_runtime::tokio::Context;
 use commonware_stream::SakeCups;
 use commonware_stream::cups::{self, Cups};
 use commonware_stream::sake::{self, Sake};
 use commonware_utils::ordered::Map;
-use commonware_utils::{Hostname, NZU32, NZUsize};
+use commonware_utils::{Hostname, NZDuration, NZU32, NZUsize};
 use holdfast_base::text::excerpt;
 use holdfast_base::{Error, Result};
 
@@ -21,6 +25,37 @@ use crate::archive::MAILBOX;
 use crate::committee::{Peer, Scheme};
 use crate::proposal::Proposal;
 use crate::{Committee, limits};
+
+/// How long a miner waits for a block or a certificate that it has asked for, and before it asks again.
+pub(crate) const FETCH_WAIT: Duration = Duration::from_secs(2);
+pub(crate) const FETCH_RETRY: Duration = Duration::from_millis(50);
+
+type Encryption = SakeCups<ed25519::PrivateKey, ChaCha20Poly1305>;
+pub(crate) type Channel = (lookup::Sender<Peer, Context>, lookup::Receiver<Peer>);
+
+/// A channel for each kind of message.
+pub(crate) struct Channels {
+    pub votes: Channel,
+    pub certificates: Channel,
+    pub missed_certificates: Channel,
+    pub blocks: Channel,
+    pub missed_blocks: Channel,
+    pub transactions: Channel,
+}
+
+impl Channels {
+    pub fn register(network: &mut Network<Context, Encryption>) -> Self {
+        let rate = Quota::per_second(NZU32!(limits::MESSAGE_RATE));
+        Self {
+            votes: network.register(0, rate),
+            certificates: network.register(1, rate),
+            missed_certificates: network.register(2, rate),
+            blocks: network.register(3, rate),
+            missed_blocks: network.register(4, rate),
+            transactions: network.register(5, rate),
+        }
+    }
+}
 
 fn address(text: &str) -> Result<Address> {
     if let Ok(socket) = text.parse::<SocketAddr>() {
@@ -55,7 +90,7 @@ pub(crate) fn config(
     listen: SocketAddr,
     origin: &Proposal,
     miners: usize,
-) -> lookup::Config<SakeCups<ed25519::PrivateKey, ChaCha20Poly1305>> {
+) -> lookup::Config<Encryption> {
     let handshake = Sake {
         signer,
         synchrony_bound: Duration::from_secs(5),
@@ -80,6 +115,39 @@ pub(crate) fn config(
             max_message_size(&[block, limits::GOSSIP_BYTES]),
             MAILBOX,
         )
+    }
+}
+
+/// For sending proposals to every miner.
+pub(crate) fn broadcast_config(
+    me: Peer,
+    oracle: &Oracle<Peer>,
+) -> buffered::Config<Peer, (), Oracle<Peer>, Sequential> {
+    buffered::Config {
+        public_key: me,
+        mailbox_size: MAILBOX,
+        deque_size: 4,
+        priority: false,
+        codec_config: (),
+        peer_provider: oracle.clone(),
+        strategy: Sequential,
+    }
+}
+
+/// For fetching the blocks that this miner has missed.
+pub(crate) fn backfill_config(
+    me: Peer,
+    oracle: &Oracle<Peer>,
+) -> backfill::Config<Peer, Oracle<Peer>, Oracle<Peer>> {
+    backfill::Config {
+        public_key: me,
+        peer_provider: oracle.clone(),
+        blocker: oracle.clone(),
+        mailbox_size: MAILBOX,
+        fetch_timeout: NZDuration!(FETCH_WAIT),
+        fetch_retry_delay: FETCH_RETRY,
+        priority_requests: false,
+        priority_responses: false,
     }
 }
 

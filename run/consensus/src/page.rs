@@ -20,16 +20,27 @@ const CODE: &str = "invalid_finalization";
 
 /// The page that begins after the round `after` and ends no later than `last`.
 pub(crate) async fn read(marshal: &Marshal, after: Round, last: Round) -> Result<Vec<u8>> {
-    let block_at = async |round: u64| {
-        let block = marshal.get_block(Height::new(round)).await.map(|block| block.inner().clone());
-        block
-            .ok_or_else(|| Error::unreachable(format!("this miner has yet to fetch block {round}")))
-    };
+    let blocks = read_blocks(marshal, after, last).await?;
+    if blocks.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (links, finalization) = read_proof(marshal, after.0 + blocks.len() as u64).await?;
+    let page: Page = (blocks, links, finalization);
+    Ok(page.encode().into())
+}
+
+async fn block_at(marshal: &Marshal, round: u64) -> Result<Proposal> {
+    let block = marshal.get_block(Height::new(round)).await.map(|block| block.inner().clone());
+    block.ok_or_else(|| Error::unreachable(format!("this miner has yet to fetch block {round}")))
+}
+
+/// As many blocks as fit in a page.
+async fn read_blocks(marshal: &Marshal, after: Round, last: Round) -> Result<Vec<Proposal>> {
     let mut blocks = Vec::new();
     let mut bytes = 0;
     let mut round = after.0;
     while round < last.0 && blocks.len() < limits::PAGE_BLOCKS {
-        let block = block_at(round + 1).await?;
+        let block = block_at(marshal, round + 1).await?;
         bytes += block.encode_size();
         if bytes > limits::PAGE_FILL_BYTES && !blocks.is_empty() {
             break;
@@ -37,14 +48,15 @@ pub(crate) async fn read(marshal: &Marshal, after: Round, last: Round) -> Result
         blocks.push(block);
         round += 1;
     }
-    if blocks.is_empty() {
-        return Ok(Vec::new());
-    }
+    Ok(blocks)
+}
+
+/// The first finalization from `round` on, and the links that lead to it.
+async fn read_proof(marshal: &Marshal, mut round: u64) -> Result<(Vec<Link>, Finalization)> {
     let mut links = Vec::new();
     loop {
         if let Some(finalization) = marshal.get_finalization(Height::new(round)).await {
-            let page: Page = (blocks, links, finalization);
-            return Ok(page.encode().into());
+            return Ok((links, finalization));
         }
         if links.len() == limits::PAGE_LINKS {
             return Err(Error::unreachable(format!(
@@ -53,7 +65,7 @@ pub(crate) async fn read(marshal: &Marshal, after: Round, last: Round) -> Result
             )));
         }
         round += 1;
-        links.push(block_at(round).await?.link);
+        links.push(block_at(marshal, round).await?.link);
     }
 }
 
@@ -64,49 +76,58 @@ impl Committee {
         if page.is_empty() {
             return Ok(Vec::new());
         }
-        let size = page.len();
-        let most = limits::PAGE_BYTES;
-        ensure!(size <= most, CODE, "the page of blocks has {size} bytes, and the limit is {most}");
-        let bounds = (
-            (RangeCfg::from(1..=limits::PAGE_BLOCKS), ()),
-            (RangeCfg::from(..=limits::PAGE_LINKS), ()),
-            (),
-        );
-        let (blocks, links, finalization) =
-            Page::decode_cfg(Copying(page), &bounds).map_err(|error| {
-                Error::invalid(CODE, format!("the page of blocks is malformed: {error}"))
-            })?;
-
-        let mut vouched = finalization.proposal.payload;
-        for link in blocks.iter().map(|block| &block.link).chain(&links).rev() {
-            ensure!(
-                link.digest() == vouched,
-                CODE,
-                "the finalization does not cover block {}",
-                link.round
-            );
-            vouched = link.parent;
-        }
+        let (blocks, links, finalization) = decode(page)?;
+        check_covered(&blocks, &links, &finalization)?;
         ensure!(
             finalization.verify(&mut sys_rng(), &self.verifier(), &Sequential),
             CODE,
             "the finalization is not signed by this cluster's miners"
         );
-        let first = blocks[0].link;
-        let round = previous.round;
-        ensure!(
-            first.round == round.next(),
-            CODE,
-            "block {} does not follow block {round}",
-            first.round
-        );
-        ensure!(
-            first.follows == previous.seal(),
-            CODE,
-            "the miners have another block {round} than this node; does it have their genesis?"
-        );
+        check_follows(&blocks[0].link, previous)?;
         blocks.iter().map(Proposal::with_events).collect()
     }
+}
+
+/// A page within the limits, with at least one block.
+fn decode(page: &[u8]) -> Result<Page> {
+    let size = page.len();
+    let most = limits::PAGE_BYTES;
+    ensure!(size <= most, CODE, "the page of blocks has {size} bytes, and the limit is {most}");
+    let blocks = (RangeCfg::from(1..=limits::PAGE_BLOCKS), ());
+    let links = (RangeCfg::from(..=limits::PAGE_LINKS), ());
+    Page::decode_cfg(Copying(page), &(blocks, links, ()))
+        .map_err(|error| Error::invalid(CODE, format!("the page of blocks is malformed: {error}")))
+}
+
+/// The finalization must name the last link, and each link the one before it.
+fn check_covered(blocks: &[Proposal], links: &[Link], finalization: &Finalization) -> Result<()> {
+    let mut covered = finalization.proposal.payload;
+    for link in blocks.iter().map(|block| &block.link).chain(links).rev() {
+        ensure!(
+            link.digest() == covered,
+            CODE,
+            "the finalization does not cover block {}",
+            link.round
+        );
+        covered = link.parent;
+    }
+    Ok(())
+}
+
+fn check_follows(first: &Link, previous: &Header) -> Result<()> {
+    let round = previous.round;
+    ensure!(
+        first.round == round.next(),
+        CODE,
+        "block {} does not follow block {round}",
+        first.round
+    );
+    ensure!(
+        first.follows == previous.seal(),
+        CODE,
+        "the miners have another block {round} than this node; does it have their genesis?"
+    );
+    Ok(())
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! The transactions that a miner has seen lately, and whether a client has sent it each.
+//! The transactions that a miner has seen lately, and which of them a client has sent it.
 //!
 //! The Züs SDK sends one transaction to several miners, and gossip or a block may get to one of them
 //! first. If that miner answered that the nonce is used, the SDK would sign the payment a second time.
@@ -19,6 +19,10 @@ pub(crate) struct SeenTransactions {
 impl SeenTransactions {
     /// Notes a transaction from gossip or a final block.
     pub fn record_from_peer(&mut self, hash: Hash) {
+        self.insert_if_new(hash);
+    }
+
+    fn insert_if_new(&mut self, hash: Hash) {
         if self.contains(hash) {
             return;
         }
@@ -38,7 +42,7 @@ impl SeenTransactions {
     /// Notes a transaction from a client, and returns whether only other miners had sent it until now.
     pub fn record_from_client(&mut self, hash: Hash) -> bool {
         let only_from_peers = self.sent_by_client.get(&hash) == Some(&false);
-        self.record_from_peer(hash);
+        self.insert_if_new(hash);
         self.sent_by_client.insert(hash, true);
         only_from_peers
     }

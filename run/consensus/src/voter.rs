@@ -19,7 +19,7 @@ use crate::committee::{Peer, Scheme};
 use crate::ledger::Ledger;
 use crate::limits;
 use crate::progress::{Refusal, SyncProgress};
-use crate::proposal::Proposal;
+use crate::proposal::{Link, Proposal};
 use crate::seeds::Seeds;
 
 /// A view, its leader and the parent to build on.
@@ -54,6 +54,26 @@ fn timing(proposed: u64, parent: u64, now: u64) -> Timing {
         Timing::Stale
     } else {
         Timing::Within(gap(proposed, now).saturating_sub(limits::CLOCK_AHEAD))
+    }
+}
+
+/// Waits if a block is from the future. There is no verdict on one that is too old for this clock.
+async fn check_time(clock: &Context, link: &Link, parent: &Link) -> Option<Result<()>> {
+    match timing(link.millis, parent.millis, clock.current().epoch_millis()) {
+        Timing::Within(Duration::ZERO) => Some(Ok(())),
+        Timing::Within(wait) => {
+            tracing::warn!("block {} is from the future; are the clocks right?", link.round);
+            // The view is over long before the longest wait.
+            clock.sleep(wait.min(Duration::from_secs(3600))).await;
+            Some(Ok(()))
+        }
+        Timing::BeforeParent => {
+            Some(Err(Error::invalid("invalid_block", "it is older than its parent")))
+        }
+        Timing::Stale => {
+            tracing::warn!("block {} is too old to vote for; are the clocks right?", link.round);
+            None
+        }
     }
 }
 
@@ -95,28 +115,16 @@ impl Voter {
             clock.sleep(LAG_POLL).await;
         }
         let ancestors = self.ancestors(ancestry).await?;
-        match timing(link.millis, ancestors.last()?.link.millis, clock.current().epoch_millis()) {
-            Timing::Within(Duration::ZERO) => {}
-            Timing::Within(wait) => {
-                tracing::warn!("block {} is from the future; are the clocks right?", link.round);
-                // The view is over long before the longest wait.
-                clock.sleep(wait.min(Duration::from_secs(3600))).await;
-            }
-            Timing::BeforeParent => {
-                return refuse(Error::invalid("invalid_block", "it is older than its parent"));
-            }
-            Timing::Stale => {
-                tracing::warn!(
-                    "block {} is too old to vote for; are the clocks right?",
-                    link.round
-                );
-                return None;
-            }
+        if let Err(cause) = check_time(clock, &link, &ancestors.last()?.link).await? {
+            return refuse(cause);
         }
         let seed = self.seeds.after(view.parent.0).await?;
         let ledger = self.ledger.clone();
         let verdict = blocking(move || ledger.verify(&ancestors, &proposal, leader, seed)).await;
-        logged("vote", verdict)?.map_or_else(refuse, |()| Some(true))
+        match logged("vote", verdict)? {
+            Ok(()) => Some(true),
+            Err(cause) => refuse(cause),
+        }
     }
 }
 
