@@ -3,6 +3,7 @@
 mod gateway;
 mod init;
 mod layout;
+mod supervisor;
 mod up;
 
 use holdfast_base::{Error, Result};

@@ -37,6 +37,10 @@ impl Member {
     pub(crate) fn p2p_port(&self) -> Option<u16> {
         self.p2p.as_ref()?.rsplit_once(':')?.1.parse().ok()
     }
+
+    fn clashes_with(&self, other: &Self) -> bool {
+        self.node == other.node || self.id == other.id || self.url == other.url
+    }
 }
 
 #[derive(Clone)]
@@ -85,7 +89,7 @@ impl MemberText {
         let node =
             node.ok_or_else(|| Error::usage(format!("`{name}` is not a name such as miner01")))?;
         let url = check_url(&self.url).map_err(|error| error.about(node))?;
-        let member = Member { node, id: self.id, url, p2p: self.p2p.map(|it| it.trim().into()) };
+        let member = Member { node, id: self.id, url, p2p: self.p2p.map(|p2p| p2p.trim().into()) };
         if node.kind == NodeKind::Miner && member.p2p_port().is_none_or(|port| port == 0) {
             return Err(Error::usage(format!("{node} needs `p2p`, as HOST:PORT")));
         }
@@ -112,6 +116,24 @@ impl GenesisText {
     }
 }
 
+/// The nodes by role and number, if no two of them clash.
+fn check_members(nodes: Vec<MemberText>) -> Result<Vec<Member>> {
+    if nodes.len() > MAX_NODES {
+        return Err(Error::usage(format!("a cluster's file lists {MAX_NODES} nodes at most")));
+    }
+    let mut members = nodes.into_iter().map(MemberText::check).collect::<Result<Vec<_>>>()?;
+    members.sort_by_key(|member| member.node);
+    for (place, member) in members.iter().enumerate() {
+        if let Some(other) = members[..place].iter().find(|other| other.clashes_with(member)) {
+            return Err(Error::usage(format!(
+                "{} and {} have the same name, id or url",
+                other.node, member.node
+            )));
+        }
+    }
+    Ok(members)
+}
+
 impl ClusterText {
     pub fn check(self) -> Result<Cluster> {
         let block_time = Duration::from_millis(self.block_time_ms);
@@ -120,41 +142,14 @@ impl ClusterText {
                 "a cluster's block time is at most {MAX_BLOCK_TIME:?}"
             )));
         }
-        if self.nodes.len() > MAX_NODES {
-            return Err(Error::usage(format!("a cluster's file lists {MAX_NODES} nodes at most")));
-        }
-        let mut members =
-            self.nodes.into_iter().map(MemberText::check).collect::<Result<Vec<_>>>()?;
-        members.sort_by_key(|member| member.node);
-        for (place, member) in members.iter().enumerate() {
-            let clashes =
-                |it: &&Member| it.node == member.node || it.id == member.id || it.url == member.url;
-            if let Some(other) = members[..place].iter().find(clashes) {
-                return Err(Error::usage(format!(
-                    "{} and {} have the same name, id or url",
-                    other.node, member.node
-                )));
-            }
-        }
+        let members = check_members(self.nodes)?;
         let accounts = members.iter().map(|member| (member.node, member.id)).collect();
         let genesis = self.genesis.check()?;
         let committee = self.committee;
         let cluster = Cluster { block_time, genesis, committee, members, accounts };
-        for kind in [NodeKind::Miner, NodeKind::Sharder] {
-            if cluster.of(kind).next().is_none() {
-                return Err(Error::usage(format!("it lists no {}", kind.name())));
-            }
-        }
+        cluster.check_has_miner_and_sharder()?;
         #[cfg(feature = "cluster")]
-        if !cluster
-            .committee
-            .miners()
-            .iter()
-            .map(|key| key.id())
-            .eq(cluster.of(NodeKind::Miner).map(|it| it.id))
-        {
-            return Err(Error::usage("the miners in `nodes` are not those of the `committee`"));
-        }
+        cluster.check_committee()?;
         Ok(cluster)
     }
 }
@@ -179,5 +174,24 @@ impl Cluster {
 
     pub fn of(&self, kind: NodeKind) -> impl Iterator<Item = &Member> {
         self.members.iter().filter(move |member| member.node.kind == kind)
+    }
+
+    fn check_has_miner_and_sharder(&self) -> Result<()> {
+        for kind in [NodeKind::Miner, NodeKind::Sharder] {
+            if self.of(kind).next().is_none() {
+                return Err(Error::usage(format!("it lists no {}", kind.name())));
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "cluster")]
+    fn check_committee(&self) -> Result<()> {
+        let voting = self.committee.miners().into_iter().map(|key| key.id());
+        let listed = self.of(NodeKind::Miner).map(|miner| miner.id);
+        if !voting.eq(listed) {
+            return Err(Error::usage("the miners in `nodes` are not those of the `committee`"));
+        }
+        Ok(())
     }
 }

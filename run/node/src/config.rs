@@ -6,9 +6,10 @@ use std::str::FromStr;
 
 use holdfast_base::text::{excerpt, from_yaml};
 use holdfast_base::wire::to_json;
-use holdfast_base::{ClientId, Error, PublicKey, Result, Signature, files, limits};
+use holdfast_base::{ClientId, Error, KeyPair, PublicKey, Result, Signature, files, limits};
 use holdfast_client::CallOut;
 use holdfast_host::NodeKind;
+use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::settings::{NodeSettings, SettingEntries, SettingEntry, Settings};
 use serde::{Deserialize, Deserializer};
 
@@ -75,6 +76,13 @@ pub(crate) struct AuditorWarrant {
     pub signature: Signature,
 }
 
+impl AuditorWarrant {
+    pub fn sign(auditor: ClientId, url: &str, owner: &KeyPair) -> Self {
+        let signed = AddAuditor::warranted(auditor, url, owner);
+        Self { owner_key: signed.owner_key, signature: signed.warrant }
+    }
+}
+
 /// How a node finds the others.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum NetworkSource {
@@ -115,7 +123,7 @@ impl FromStr for RoleName {
 
     fn from_str(text: &str) -> Result<Self> {
         let role =
-            NodeKind::ROLES.into_iter().find(|it| it.name().eq_ignore_ascii_case(text.trim()));
+            NodeKind::ROLES.into_iter().find(|role| role.name().eq_ignore_ascii_case(text.trim()));
         role.map(Self).ok_or_else(|| {
             let text = excerpt(text);
             Error::usage(format!("`{text}` is not miner, sharder, blobber, validator or auditor"))
@@ -174,6 +182,19 @@ fn edit_settings(
     Ok(())
 }
 
+/// Applies the options' file of settings, and then their single keys.
+fn override_settings(nodes: &mut NodeSettings, options: &NodeOptions) -> Result<()> {
+    if let Some(path) = &options.settings {
+        let name = path.display().to_string();
+        let text = files::read_text(path)?;
+        edit_settings(nodes, |all| all.read(&name, &text))?;
+    }
+    for (key, value) in &options.sets {
+        edit_settings(nodes, |all| all.set(key, value))?;
+    }
+    Ok(())
+}
+
 impl Config {
     pub fn new(role: NodeKind, source: NetworkSource) -> Self {
         Self {
@@ -197,7 +218,8 @@ impl Config {
             (None, Some(path)) => NetworkSource::Cluster(path.trim().into()),
             _ => return Err(Error::usage(format!("{file} needs one of `join` and `cluster`"))),
         };
-        let mut config = Self::new(text.role.0.0, source);
+        let Parsed(RoleName(role)) = text.role;
+        let mut config = Self::new(role, source);
         for SettingEntry { path, line, value } in text.settings.distinct(file)? {
             edit_settings(&mut config.settings, |all| {
                 all.set(path, value.as_deref().unwrap_or_default())
@@ -206,9 +228,9 @@ impl Config {
         }
         Ok(Self {
             host: text.host.map_or(config.host, |host| host.trim().to_owned()),
-            port: text.port.map_or(config.port, |port| port.0.0),
-            public_url: text.public_url.map(|url| url.0.0),
-            call_out: text.call_out.map(|call_out| call_out.0),
+            port: text.port.map_or(config.port, |Parsed(PortNumber(port))| port),
+            public_url: text.public_url.map(|Parsed(Url(url))| url),
+            call_out: text.call_out.map(|Parsed(call_out)| call_out),
             delegate_wallet: text.delegate_wallet,
             warrant: text.warrant,
             ..config
@@ -217,12 +239,26 @@ impl Config {
 
     /// The node's file, if it has one, under the options.
     pub fn load(options: &NodeOptions) -> Result<Self> {
+        let joined = options.join.as_deref().map(check_url).transpose()?.map(NetworkSource::Join);
+        let mut config = Self::read_or_new(options, joined.as_ref())?;
+        override_settings(&mut config.settings, options)?;
+        let public_url = options.public_url.as_deref().map(check_url).transpose()?;
+        Ok(Self {
+            source: joined.unwrap_or(config.source),
+            host: options.host.clone().unwrap_or(config.host),
+            port: options.port.unwrap_or(config.port),
+            public_url: public_url.or(config.public_url),
+            call_out: options.call_out.or(config.call_out),
+            ..config
+        })
+    }
+
+    /// What the node's file says, or the defaults for a new node that joins a network.
+    fn read_or_new(options: &NodeOptions, joined: Option<&NetworkSource>) -> Result<Self> {
         let path = options.home.join(file_names::CONFIG);
         let role = options.role.name();
         let file = path.display().to_string();
-        let joined = options.join.as_deref().map(check_url);
-        let joined = joined.transpose()?.map(NetworkSource::Join);
-        let mut config = match (path.exists(), &joined) {
+        let config = match (path.exists(), joined) {
             (true, _) => Self::parse(&file, &files::read_text(&path)?)?,
             (false, Some(source)) => Self::new(options.role, source.clone()),
             (false, None) if options.role.is_provider() => {
@@ -242,23 +278,7 @@ impl Config {
                 config.role.name()
             )));
         }
-        if let Some(path) = &options.settings {
-            let name = path.display().to_string();
-            let text = files::read_text(path)?;
-            edit_settings(&mut config.settings, |all| all.read(&name, &text))?;
-        }
-        for (key, value) in &options.sets {
-            edit_settings(&mut config.settings, |all| all.set(key, value))?;
-        }
-        let public_url = options.public_url.as_deref().map(check_url).transpose()?;
-        Ok(Self {
-            source: joined.unwrap_or(config.source),
-            host: options.host.clone().unwrap_or(config.host),
-            port: options.port.unwrap_or(config.port),
-            public_url: public_url.or(config.public_url),
-            call_out: options.call_out.or(config.call_out),
-            ..config
-        })
+        Ok(config)
     }
 
     /// Text goes in JSON's quotes, which are also YAML's.
@@ -302,7 +322,7 @@ impl Config {
 
 #[cfg(test)]
 mod tests {
-    use holdfast_base::{Coin, KeyPair};
+    use holdfast_base::Coin;
 
     use super::*;
 

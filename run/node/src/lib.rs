@@ -22,10 +22,13 @@
 pub mod cluster;
 mod cluster_file;
 mod config;
+mod context;
 mod driver;
 mod driver_space;
 mod entrance;
 mod file_names;
+mod home;
+mod lifecycle;
 #[cfg(feature = "cluster")]
 mod miner;
 mod provider;
@@ -33,7 +36,8 @@ mod remote;
 mod role;
 #[cfg(feature = "cluster")]
 mod sharder;
+mod site;
 
 pub use config::{NodeOptions, check_url};
 pub use driver::run;
-pub use role::Ready;
+pub use lifecycle::Ready;

@@ -11,8 +11,9 @@ use holdfast_http::{Request, Response};
 use serde_json::json;
 
 use crate::cluster_file::Cluster;
+use crate::context::NodeContext;
 use crate::file_names;
-use crate::role::{NodeContext, Role};
+use crate::role::Role;
 
 /// The engine's votes and final blocks, in the node's data directory.
 const CONSENSUS: &str = "consensus";
@@ -51,7 +52,10 @@ impl MinerRole {
     }
 
     fn refusals(&self) -> Response {
-        let row = |Refusal { round, miner, cause }| json!({ "round": round, "miner_id": miner, "cause": cause.to_string() });
+        let row = |refusal: Refusal| {
+            let Refusal { round, miner, cause } = refusal;
+            json!({ "round": round, "miner_id": miner, "cause": cause.to_string() })
+        };
         Response::json(&Vec::from_iter(self.engine.refusals().into_iter().map(row)))
     }
 }
@@ -78,8 +82,8 @@ impl Role for MinerRole {
     }
 
     fn work(&self, node: &NodeContext) -> Result<()> {
-        node.announce_ready();
-        while !node.is_stopping() {
+        node.lifecycle.announce_ready();
+        while !node.lifecycle.is_stopping() {
             let seen = node.latest_round.round();
             let timeout = self.block_time + STALL_WARNING;
             let round = self.engine.wait_past(seen, timeout)?;

@@ -3,13 +3,14 @@
 
 mod following;
 mod registration;
+mod retry;
 
 use std::path::Path;
 use std::thread;
 
 use holdfast_auditor::Auditor;
 use holdfast_base::wire::from_json;
-use holdfast_base::{Error, ErrorKind, LiveTime, Result, Round};
+use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Round};
 use holdfast_blobber::{Blobber, Honest, Service};
 use holdfast_client::is_loopback;
 use holdfast_host::directory::Directory;
@@ -24,8 +25,9 @@ use holdfast_validator::Validator;
 use self::following::LastStep;
 use self::registration::FundingWallet;
 use crate::config::{AuditorWarrant, Config};
+use crate::context::NodeContext;
 use crate::remote::Devnet;
-use crate::role::{NodeContext, Role};
+use crate::role::Role;
 
 /// Blocks that a devnet under automine is asked for, at most, to confirm a client's marker.
 const BLOCKS_TO_CONFIRM: usize = 16;
@@ -37,6 +39,39 @@ enum OwnedProvider {
 }
 
 impl OwnedProvider {
+    fn open(
+        node: &NodeContext,
+        directory: &Directory,
+        config: &mut Config,
+        wallet: &FundingWallet,
+    ) -> Result<Self> {
+        let settings = config.settings.clone();
+        let space = node.space.clone();
+        let keys = node.keys.clone();
+        let url = &node.url;
+        match node.kind {
+            NodeKind::Blobber => {
+                let delegate = delegate_wallet(node, config, wallet)?;
+                let shards = directory.shards("own", node.store.clone()).into();
+                let blobber = Blobber::new(space, shards, keys, url, delegate, settings);
+                blobber.sweep()?;
+                Ok(Self::Blobber(blobber.into()))
+            }
+            NodeKind::Validator => {
+                let delegate = delegate_wallet(node, config, wallet)?;
+                Ok(Self::Validator(Validator::new(space, keys, url, delegate, &settings).into()))
+            }
+            NodeKind::Auditor => {
+                let AuditorWarrant { owner_key, signature } = warrant(node, config, wallet)?;
+                let application = AddAuditor { url: url.clone(), owner_key, warrant: signature };
+                Ok(Self::Auditor(Auditor::new(space, keys, application, settings).into()))
+            }
+            NodeKind::Miner | NodeKind::Sharder | NodeKind::Client => {
+                Err(Error::internal(format!("{} is not a provider", node.name)))
+            }
+        }
+    }
+
     fn as_ref(&self) -> ProviderRef<'_> {
         match self {
             Self::Blobber(blobber) => ProviderRef::Blobber(blobber),
@@ -73,43 +108,37 @@ pub(crate) fn start(
     }
     registration::forget_refusal(node)?;
     let wallet = FundingWallet::new(wallet)?;
-    let settings = config.settings.clone();
-    let space = node.space.clone();
-    let keys = node.keys.clone();
-    let url = &node.url;
-    let provider = if node.kind == NodeKind::Auditor {
-        let warrant = match config.warrant {
-            Some(warrant) => warrant,
-            None => {
-                let owner = wallet.keys(node, "warrant the auditor")?;
-                let signed = AddAuditor::warranted(keys.id(), url, &owner);
-                *config.warrant.insert(AuditorWarrant {
-                    owner_key: signed.owner_key,
-                    signature: signed.warrant,
-                })
-            }
-        };
-        let application = AddAuditor {
-            url: url.clone(),
-            owner_key: warrant.owner_key,
-            warrant: warrant.signature,
-        };
-        OwnedProvider::Auditor(Auditor::new(space, keys, application, settings).into())
-    } else {
-        let manager = match config.delegate_wallet {
-            Some(manager) => manager,
-            None => *config.delegate_wallet.insert(wallet.keys(node, "pay the stake")?.id()),
-        };
-        if node.kind == NodeKind::Blobber {
-            let shards = directory.shards("own", node.store.clone()).into();
-            let blobber = Blobber::new(space, shards, keys, url, manager, settings);
-            blobber.sweep()?;
-            OwnedProvider::Blobber(blobber.into())
-        } else {
-            OwnedProvider::Validator(Validator::new(space, keys, url, manager, &settings).into())
-        }
-    };
+    let provider = OwnedProvider::open(node, directory, &mut config, &wallet)?;
     Ok(Box::new(ProviderRole { provider, config, wallet, last_step: LastStep::default() }))
+}
+
+/// The wallet that manages a blobber or a validator. A new node's is noted in its config.
+fn delegate_wallet(
+    node: &NodeContext,
+    config: &mut Config,
+    wallet: &FundingWallet,
+) -> Result<ClientId> {
+    if let Some(delegate) = config.delegate_wallet {
+        return Ok(delegate);
+    }
+    let delegate = wallet.keys(node, "pay the stake")?.id();
+    config.delegate_wallet = Some(delegate);
+    Ok(delegate)
+}
+
+/// A new auditor's warrant is signed by the wallet, and noted in its config.
+fn warrant(
+    node: &NodeContext,
+    config: &mut Config,
+    wallet: &FundingWallet,
+) -> Result<AuditorWarrant> {
+    if let Some(warrant) = config.warrant {
+        return Ok(warrant);
+    }
+    let owner = wallet.keys(node, "warrant the auditor")?;
+    let warrant = AuditorWarrant::sign(node.keys.id(), &node.url, &owner);
+    config.warrant = Some(warrant);
+    Ok(warrant)
 }
 
 /// The nonce of the last transaction that the node signed.
@@ -195,7 +224,7 @@ impl Role for ProviderRole {
         self.prepare(node)?;
         thread::scope(|scope| {
             scope.spawn(|| match self.complete_registration(node) {
-                Ok(()) => node.announce_ready(),
+                Ok(()) => node.lifecycle.announce_ready(),
                 Err(error) => node.lifecycle.end(Err(error)),
             });
             node.lifecycle.end(self.follow(node));

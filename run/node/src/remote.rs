@@ -105,6 +105,15 @@ impl Remote {
             }
             return Self::new(&miners, &sharders, call_out).map_err(about);
         }
+        Self::of_devnet(url, token, call_out, automine)
+    }
+
+    fn of_devnet(
+        url: &str,
+        token: Option<String>,
+        call_out: Option<CallOut>,
+        automine: bool,
+    ) -> Result<Self> {
         let root = [url.to_owned()];
         let call_out = call_out_for(call_out, root.iter());
         Ok(Self {
@@ -153,7 +162,8 @@ impl Remote {
 
     /// The round of each sharder that answers, among those that have failed lately or the others.
     fn sharder_rounds(&self, failing: bool) -> Vec<(usize, Round)> {
-        let asked = self.sharders.iter().enumerate().filter(|(_, it)| it.is_failing() == failing);
+        let asked =
+            self.sharders.iter().enumerate().filter(|(_, sharder)| sharder.is_failing() == failing);
         asked.filter_map(|(index, sharder)| Some((index, sharder.head().ok()?.round))).collect()
     }
 
@@ -184,8 +194,9 @@ impl Remote {
     /// Turns to a sharder that is past `round`, and returns whether there is one.
     pub fn switch_to_sharder_past(&self, round: Round) -> bool {
         let least = Round(round.0.saturating_add(1)).max(self.seen());
-        let found = self.choose_sharder(false, least);
-        found.inspect(|index| *self.sharder.lock() = Some(*index)).is_some()
+        let Some(index) = self.choose_sharder(false, least) else { return false };
+        *self.sharder.lock() = Some(index);
+        true
     }
 
     /// Asks the sharder in use, and others while the one that was asked gives no answer at all.
@@ -222,22 +233,33 @@ impl Remote {
         self.with_sharder(|sharder| sharder.relay(request))
     }
 
-    /// The first miner that can answer decides. A transaction that it takes goes to one more, in case
-    /// it dies before it has told the others.
-    pub fn ask_miners(&self, request: &Request) -> Result<Response> {
+    /// From the miner that answered last onwards, with those that have failed lately at the end.
+    fn miner_order(&self) -> Vec<usize> {
         let count = self.miners.len();
         let first = self.miner.load(Ordering::Relaxed);
         let mut order = Vec::from_iter((0..count).map(|step| (first + step) % count));
         order.sort_by_cached_key(|index| self.miners[*index].is_failing());
+        order
+    }
+
+    /// The first miner that can answer decides. A transaction that it takes goes to one more, in case
+    /// it dies before it has told the others.
+    pub fn ask_miners(&self, request: &Request) -> Result<Response> {
+        let order = self.miner_order();
         let mut problem = Error::unreachable("the network has none");
         for (place, index) in order.iter().enumerate() {
+            let next = order.get(place + 1).map(|index| &self.miners[*index]);
             match self.miners[*index].relay(request) {
-                Ok(reply) if reply.status == 503 && place + 1 < count => {}
+                Ok(reply) if reply.status == 503 && next.is_some() => {}
                 Ok(reply) => {
                     self.miner.store(*index, Ordering::Relaxed);
-                    let next = order.get(place + 1).map(|index| &self.miners[*index]);
                     let is_taken = reply.status == 200 && request.method != "GET";
-                    _ = next.filter(|it| is_taken && !it.is_failing()).map(|it| it.relay(request));
+                    if let Some(next) = next
+                        && is_taken
+                        && !next.is_failing()
+                    {
+                        _ = next.relay(request);
+                    }
                     return Ok(reply);
                 }
                 Err(error) => problem = error,
@@ -249,7 +271,9 @@ impl Remote {
 
 impl Peers for Remote {
     fn submit(&self, transaction: &Transaction) -> Result<()> {
-        self.store.as_ref().map_or(Ok(()), |store| store.sync())?;
+        if let Some(store) = &self.store {
+            store.sync()?;
+        }
         let reply = self.ask_miners(&Request {
             method: "POST".into(),
             path: "/v1/transaction/put".into(),

@@ -23,8 +23,9 @@ use holdfast_store::{Scan, View};
 use parking_lot::Mutex;
 
 use crate::cluster_file::Cluster;
+use crate::context::NodeContext;
 use crate::remote::NEXT_BLOCK;
-use crate::role::{NodeContext, Role};
+use crate::role::Role;
 
 /// Before the next miner is asked in place of one that gave no block, and between two polls.
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
@@ -92,17 +93,17 @@ impl SharderRole {
     }
 
     fn follow(&self, node: &NodeContext, sources: &[BlockSource<'_>]) -> Result<()> {
-        for source in sources.iter().cycle().take_while(|_| !node.is_stopping()) {
-            while !node.is_stopping() && self.pull(node, source)? {}
-            node.pause(RETRY_PAUSE);
+        for source in sources.iter().cycle().take_while(|_| !node.lifecycle.is_stopping()) {
+            while !node.lifecycle.is_stopping() && self.pull(node, source)? {}
+            node.lifecycle.pause(RETRY_PAUSE);
         }
         Ok(())
     }
 
     fn poll_in_turn(&self, node: &NodeContext, sources: &[BlockSource<'_>]) -> Result<()> {
-        for source in sources.iter().rev().cycle().take_while(|_| !node.is_stopping()) {
+        for source in sources.iter().rev().cycle().take_while(|_| !node.lifecycle.is_stopping()) {
             self.pull(node, source)?;
-            node.pause(POLL_PAUSE);
+            node.lifecycle.pause(POLL_PAUSE);
         }
         Ok(())
     }
@@ -129,10 +130,10 @@ impl Role for SharderRole {
         let source = |miner| BlockSource { miner, last_error_code: Mutex::new(None) };
         let mut sources = Vec::from_iter(node.remote.miners().iter().map(source));
         // Sharders begin at different miners, to share the load out.
-        let own = self.cluster.of(node.kind).position(|it| it.id == node.keys.id());
+        let own = self.cluster.of(node.kind).position(|member| member.id == node.keys.id());
         let first = own.unwrap_or(0) % sources.len();
         sources.rotate_left(first);
-        node.announce_ready();
+        node.lifecycle.announce_ready();
         thread::scope(|scope| {
             scope.spawn(|| node.lifecycle.end(self.poll_in_turn(node, &sources)));
             node.lifecycle.end(self.follow(node, &sources));

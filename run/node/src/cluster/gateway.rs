@@ -29,8 +29,8 @@ impl Gateway {
 
     fn route(&self, request: &Request) -> Result<Response> {
         let remote = &self.remote;
-        let address = NodeEntrance { remote, url: &self.url, round: remote.seen() };
-        if let Some(response) = address.answer(request)? {
+        let entrance = NodeEntrance { remote, url: &self.url, round: remote.seen() };
+        if let Some(response) = entrance.answer(request)? {
             return Ok(response);
         }
         match role_at_root(&request.path) {
@@ -45,9 +45,10 @@ impl Gateway {
 fn follow(gateway: &Weak<Gateway>) {
     let mut failures = 0u32;
     while let Some(Gateway { remote, .. }) = gateway.upgrade().as_deref() {
-        failures =
-            if remote.next_block(remote.seen()).is_ok() { 0 } else { (failures + 1).min(100) };
-        if failures > 0 {
+        if remote.next_block(remote.seen()).is_ok() {
+            failures = 0;
+        } else {
+            failures = (failures + 1).min(100);
             _ = remote.wait(failures);
         }
     }

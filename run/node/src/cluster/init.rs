@@ -3,11 +3,11 @@
 use std::fs;
 use std::path::Path;
 
-use holdfast_base::{Error, Result, Wallet, files};
+use holdfast_base::{ClientId, Coin, Error, KeyPair, PublicKey, Result, Wallet, files};
 #[cfg(feature = "cluster")]
-use holdfast_consensus::deal;
-use holdfast_host::{NetworkOptions, NodeKind};
-use holdfast_protocol::audit::AddAuditor;
+use holdfast_consensus::{Secret, deal};
+use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind};
+use holdfast_protocol::settings::NodeSettings;
 
 use super::check_built;
 use super::layout::{Host, ports};
@@ -16,9 +16,10 @@ use crate::config::{AuditorWarrant, Config, NetworkSource};
 use crate::file_names;
 
 #[cfg(not(feature = "cluster"))]
-fn deal(
-    _: &[holdfast_base::PublicKey],
-) -> Result<(crate::cluster_file::Committee, Vec<serde_json::Value>)> {
+type Secret = serde_json::Value;
+
+#[cfg(not(feature = "cluster"))]
+fn deal(_: &[PublicKey]) -> Result<(crate::cluster_file::Committee, Vec<Secret>)> {
     Err(super::not_built())
 }
 
@@ -30,6 +31,40 @@ pub struct Plan {
     pub hosts: Vec<String>,
     /// Ports are counted up from the one after this. With 0 they are any that are free here.
     pub base_port: u16,
+}
+
+/// Writes a cluster into a directory that is new or empty, and returns its nodes.
+pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
+    check_built()?;
+    let identity = plan.network.identity(None)?;
+    let hosts = hosts(&plan.hosts)?;
+    let names = node_names(&identity)?;
+    check_empty(directory)?;
+    let ports = ports(plan.base_port, names.len() + identity.miners)?;
+
+    let owner = fresh_wallet()?;
+    let owner_keys = owner.key_pair()?;
+    let nodes = place_nodes(&names, &hosts, &ports)?;
+    let (committee, secrets) = deal(&miner_keys(&nodes)?)?;
+
+    let text = ClusterText {
+        format: FORMAT,
+        block_time_ms: plan.network.block_time.as_millis() as u64,
+        nodes: nodes.iter().map(NewNode::member).collect(),
+        committee,
+        genesis: genesis(&identity, &owner, &nodes)?,
+    };
+    let json = serde_json::to_string_pretty(&text).map_err(Error::internal)? + "\n";
+    let members = text.check()?.members;
+
+    for (place, node) in nodes.iter().enumerate() {
+        let config = node.config(&identity.settings.nodes, &owner_keys);
+        node.write_home(directory, secrets.get(place), &config)?;
+    }
+    files::write_secret(&owner, &directory.join(file_names::WALLET))?;
+    // Last, so that a directory that has it has everything.
+    files::write_new(&json, &directory.join(file_names::CLUSTER))?;
+    Ok(members)
 }
 
 fn fresh_wallet() -> Result<Wallet> {
@@ -46,108 +81,131 @@ fn hosts(given: &[String]) -> Result<Vec<Host>> {
     }
 }
 
-/// Writes a cluster into a directory that is new or empty, and returns its nodes.
-pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
-    check_built()?;
-    let identity = plan.network.identity(None)?;
-    let hosts = hosts(&plan.hosts)?;
+/// Miners come first, so a miner's place is also that of its secret and its second port.
+fn node_names(identity: &Identity) -> Result<Vec<NodeId>> {
     let counts = [
-        identity.miners,
-        identity.sharders,
-        identity.blobbers,
-        identity.validators,
-        identity.auditors,
+        (NodeKind::Miner, identity.miners),
+        (NodeKind::Sharder, identity.sharders),
+        (NodeKind::Blobber, identity.blobbers),
+        (NodeKind::Validator, identity.validators),
+        (NodeKind::Auditor, identity.auditors),
     ];
-    let of_role = |(kind, count): (NodeKind, usize)| (0..count).map(move |index| kind.at(index));
-    let nodes = Vec::from_iter(NodeKind::ROLES.into_iter().zip(counts).flat_map(of_role));
-    if nodes.len() > MAX_NODES {
+    let mut names = Vec::new();
+    for (kind, count) in counts {
+        names.extend((0..count).map(|index| kind.at(index)));
+    }
+    if names.len() > MAX_NODES {
         return Err(Error::usage(format!(
             "a cluster begins with {MAX_NODES} nodes at most, not {}; more providers can --join it",
-            nodes.len()
+            names.len()
         )));
     }
+    Ok(names)
+}
+
+fn check_empty(directory: &Path) -> Result<()> {
     if fs::read_dir(directory).is_ok_and(|mut entries| entries.next().is_some()) {
         return Err(Error::usage(format!(
             "{} is not empty, and may hold keys; choose another directory",
             directory.display()
         )));
     }
-    let ports = ports(plan.base_port, nodes.len() + identity.miners)?;
-    let owner = fresh_wallet()?;
-    let wallets = nodes.iter().map(|_| fresh_wallet());
-    let owner_keys = owner.key_pair()?;
-    let wallets = wallets.collect::<Result<Vec<_>>>()?;
-    let miners = wallets[..identity.miners].iter().map(|wallet| Ok(wallet.key_pair()?.public()));
-    let (committee, secrets) = deal(&miners.collect::<Result<Vec<_>>>()?)?;
+    Ok(())
+}
 
-    let settings = &identity.settings;
-    let mut members = Vec::new();
-    let mut configs = Vec::new();
-    let mut stakes = Vec::new();
-    for (place, (node, wallet)) in nodes.iter().zip(&wallets).enumerate() {
-        let host = &hosts[place % hosts.len()];
-        let port = ports[place];
-        let id = wallet.id();
-        let url = format!("http://{}", host.at(port));
-        let mut config = Config {
-            host: host.listen(),
-            port,
-            public_url: (host.listen() != host.name()).then(|| url.clone()),
-            ..Config::new(
-                node.kind,
-                NetworkSource::Cluster(Path::new("..").join(file_names::CLUSTER)),
-            )
-        };
-        match node.kind {
-            NodeKind::Blobber => stakes.push((id, settings.nodes.blobber_stake)),
-            NodeKind::Validator => stakes.push((id, settings.nodes.validator_stake)),
-            NodeKind::Auditor => {
-                let signed = AddAuditor::warranted(id, &url, &owner_keys);
-                config.warrant =
-                    Some(AuditorWarrant { owner_key: signed.owner_key, signature: signed.warrant });
-            }
-            _ => {}
-        }
-        if node.kind.is_provider() {
-            config.delegate_wallet = config.warrant.is_none().then(|| owner.id());
-            config.settings = settings.nodes.clone();
-        }
-        let p2p = (node.kind == NodeKind::Miner).then(|| host.at(ports[nodes.len() + place]));
-        members.push(MemberText { name: node.to_string(), id, url, p2p });
-        configs.push(config);
+/// Gives each node a key, a host and a port. The ports that are left over are the miners' second ones.
+fn place_nodes(names: &[NodeId], hosts: &[Host], ports: &[u16]) -> Result<Vec<NewNode>> {
+    let (http_ports, p2p_ports) = ports.split_at(names.len());
+    let mut nodes = Vec::new();
+    for (place, name) in names.iter().enumerate() {
+        nodes.push(NewNode {
+            name: *name,
+            wallet: fresh_wallet()?,
+            host: hosts[place % hosts.len()].clone(),
+            port: http_ports[place],
+            p2p_port: p2p_ports.get(place).copied(),
+        });
     }
-    let genesis = identity.genesis(std::slice::from_ref(&owner), stakes.into_iter())?;
-    let text = ClusterText {
-        format: FORMAT,
-        block_time_ms: plan.network.block_time.as_millis() as u64,
-        nodes: members,
-        committee,
-        genesis: GenesisText {
-            time: genesis.time,
-            owner: owner.id(),
-            balances: genesis.balances.into_iter().collect(),
-            settings: settings
-                .chain
-                .entries()
-                .into_iter()
-                .map(|(key, it)| (key.into(), it))
-                .collect(),
-        },
-    };
-    let json = serde_json::to_string_pretty(&text).map_err(Error::internal)? + "\n";
-    let members = text.check()?.members;
+    Ok(nodes)
+}
 
-    for (place, (node, config)) in nodes.iter().zip(&configs).enumerate() {
-        let home = directory.join(node.to_string());
+fn miner_keys(nodes: &[NewNode]) -> Result<Vec<PublicKey>> {
+    let miners = nodes.iter().filter(|node| node.name.kind == NodeKind::Miner);
+    miners.map(|miner| Ok(miner.wallet.key_pair()?.public())).collect()
+}
+
+fn genesis(identity: &Identity, owner: &Wallet, nodes: &[NewNode]) -> Result<GenesisText> {
+    let stakes = nodes.iter().filter_map(|node| node.stake(&identity.settings.nodes));
+    let genesis = identity.genesis(std::slice::from_ref(owner), stakes)?;
+    let settings = identity.settings.chain.entries();
+    Ok(GenesisText {
+        time: genesis.time,
+        owner: owner.id(),
+        balances: genesis.balances.into_iter().collect(),
+        settings: settings.into_iter().map(|(key, value)| (key.into(), value)).collect(),
+    })
+}
+
+/// A node whose directory is yet to be written.
+struct NewNode {
+    name: NodeId,
+    wallet: Wallet,
+    host: Host,
+    port: u16,
+    p2p_port: Option<u16>,
+}
+
+impl NewNode {
+    fn url(&self) -> String {
+        format!("http://{}", self.host.at(self.port))
+    }
+
+    fn member(&self) -> MemberText {
+        MemberText {
+            name: self.name.to_string(),
+            id: self.wallet.id(),
+            url: self.url(),
+            p2p: self.p2p_port.map(|port| self.host.at(port)),
+        }
+    }
+
+    /// The account that the genesis must fund, and its stake.
+    fn stake(&self, settings: &NodeSettings) -> Option<(ClientId, Coin)> {
+        match self.name.kind {
+            NodeKind::Blobber => Some((self.wallet.id(), settings.blobber_stake)),
+            NodeKind::Validator => Some((self.wallet.id(), settings.validator_stake)),
+            NodeKind::Miner | NodeKind::Sharder | NodeKind::Auditor | NodeKind::Client => None,
+        }
+    }
+
+    fn config(&self, settings: &NodeSettings, owner: &KeyPair) -> Config {
+        let kind = self.name.kind;
+        let source = NetworkSource::Cluster(Path::new("..").join(file_names::CLUSTER));
+        let config = Config {
+            host: self.host.listen(),
+            port: self.port,
+            public_url: (self.host.listen() != self.host.name()).then(|| self.url()),
+            ..Config::new(kind, source)
+        };
+        match kind {
+            NodeKind::Blobber | NodeKind::Validator => {
+                Config { delegate_wallet: Some(owner.id()), settings: settings.clone(), ..config }
+            }
+            NodeKind::Auditor => {
+                let warrant = AuditorWarrant::sign(self.wallet.id(), &self.url(), owner);
+                Config { warrant: Some(warrant), settings: settings.clone(), ..config }
+            }
+            NodeKind::Miner | NodeKind::Sharder | NodeKind::Client => config,
+        }
+    }
+
+    fn write_home(&self, directory: &Path, secret: Option<&Secret>, config: &Config) -> Result<()> {
+        let home = directory.join(self.name.to_string());
         fs::create_dir_all(&home).map_err(Error::at(&home))?;
-        files::write_secret(&wallets[place], &home.join(file_names::KEY))?;
-        if let Some(secret) = secrets.get(place) {
+        files::write_secret(&self.wallet, &home.join(file_names::KEY))?;
+        if let Some(secret) = secret {
             files::write_secret(secret, &home.join(file_names::CONSENSUS))?;
         }
-        config.write_if_missing(&home)?;
+        config.write_if_missing(&home)
     }
-    files::write_secret(&owner, &directory.join(file_names::WALLET))?;
-    // Last, so that a directory that has it has everything.
-    files::write_new(&json, &directory.join(file_names::CLUSTER))?;
-    Ok(members)
 }

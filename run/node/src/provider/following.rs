@@ -3,18 +3,18 @@
 use std::time::Duration;
 
 use holdfast_base::wire::{OrBlank, from_json};
-use holdfast_base::{Error, ErrorKind, Hash, LiveTime, Result, Round};
+use holdfast_base::{Error, Hash, LiveTime, Result, Round};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::Env;
 use parking_lot::{Condvar, Mutex};
 use serde::Deserialize;
 
 use super::ProviderRole;
-use crate::driver_space::{self, GENESIS, STEPPED};
-use crate::role::NodeContext;
+use super::retry::{ErrorLog, retry};
+use crate::context::NodeContext;
+use crate::driver_space::{GENESIS, STEPPED};
 
-const FIRST_PAUSE: Duration = Duration::from_millis(20);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const STEP_WAIT: Duration = Duration::from_secs(1);
 /// Replies and transactions sync the store. This is for a node that has had neither for long.
 const ROUNDS_BETWEEN_SYNCS: u64 = 64;
 
@@ -26,49 +26,16 @@ pub(super) struct LastStep {
 }
 
 impl LastStep {
+    fn set(&self, round: Round) {
+        *self.round.lock() = Some(round);
+        self.moved.notify_all();
+    }
+
     /// The round of a step that is at `least` or later, if one comes within a second.
     pub fn wait_for(&self, least: Round) -> Option<Round> {
         let mut round = self.round.lock();
-        self.moved.wait_while_for(&mut round, |round| *round < Some(least), LONGEST_PAUSE);
+        self.moved.wait_while_for(&mut round, |round| *round < Some(least), STEP_WAIT);
         round.filter(|round| *round >= least)
-    }
-}
-
-/// Logs a problem once for as long as it lasts, and not while the others may still be starting.
-#[derive(Default)]
-struct Trouble {
-    told: Option<Error>,
-    pause: Duration,
-}
-
-impl Trouble {
-    fn tell(&mut self, error: Error) {
-        if self.told.as_ref() != Some(&error) {
-            tracing::warn!("{error}; trying again");
-            self.told = Some(error);
-        }
-    }
-
-    /// Pauses for twice as long each time.
-    fn wait_out(&mut self, node: &NodeContext, error: Error) {
-        self.pause = (2 * self.pause).clamp(FIRST_PAUSE, LONGEST_PAUSE);
-        if self.pause == LONGEST_PAUSE {
-            self.tell(error);
-        }
-        node.pause(self.pause);
-    }
-}
-
-/// Asks until the network answers, or the node stops.
-pub(super) fn retry<T>(node: &NodeContext, mut ask: impl FnMut() -> Result<T>) -> Result<T> {
-    let mut trouble = Trouble::default();
-    loop {
-        match ask() {
-            Err(error) if error.kind() == ErrorKind::Unreachable && !node.is_stopping() => {
-                trouble.wait_out(node, error)
-            }
-            answer => return answer,
-        }
     }
 }
 
@@ -123,7 +90,7 @@ fn check_continues(node: &NodeContext, (round, hash): (Round, Hash), head: &Head
 
 /// Waits for the network, and checks that it is the one that the node's rows are from.
 pub(super) fn find_chain(node: &NodeContext) -> Result<()> {
-    let own = driver_space::of(node.store.clone());
+    let own = node.driver_space();
     let genesis = retry(node, || header_at(node, Round(0)))?.seal();
     if GENESIS.get(&own, &())?.is_some_and(|known| known != genesis) {
         return Err(other_chain(node, "this network has a different genesis"));
@@ -133,47 +100,69 @@ pub(super) fn find_chain(node: &NodeContext) -> Result<()> {
         node.remote.record_seen(round);
     }
     let head = retry(node, || latest(node, None, false))?;
-    stepped.map_or(Ok(()), |stepped| check_continues(node, stepped, &head))?;
+    if let Some(stepped) = stepped {
+        check_continues(node, stepped, &head)?;
+    }
     let mut draft = own.draft();
     GENESIS.put(&mut draft, &(), &genesis);
     Ok(draft.commit()?)
 }
 
+/// The latest header, once it is past `last` or the poll has ended.
+fn next_head(node: &NodeContext, last: Option<(Round, Hash)>) -> Result<Header> {
+    let seen = last.map(|(round, _)| round);
+    let head = retry(node, || latest(node, seen, true))?;
+    if let Some(last) = last {
+        check_continues(node, last, &head)?;
+    }
+    Ok(head)
+}
+
+fn record_head(node: &NodeContext, head: &Header) -> Result<()> {
+    let mut draft = node.driver_space().draft();
+    STEPPED.put(&mut draft, &(), &(head.round, head.hash));
+    draft.commit()?;
+    node.latest_round.set(head.round);
+    Ok(())
+}
+
 impl ProviderRole {
     pub(super) fn follow(&self, node: &NodeContext) -> Result<()> {
-        let own = driver_space::of(node.store.clone());
-        let mut trouble = Trouble::default();
-        let mut last = None::<(Round, Hash)>;
+        let mut errors = ErrorLog::default();
+        let mut last = None;
         let mut due = LiveTime::default();
         let mut synced = Round(0);
-        while !node.is_stopping() {
-            let head = retry(node, || latest(node, last.map(|(round, _)| round), true))?;
-            last.map_or(Ok(()), |last| check_continues(node, last, &head))?;
+        while !node.lifecycle.is_stopping() {
+            let head = next_head(node, last)?;
             let is_new = last.is_none_or(|(round, _)| head.round > round);
             // While no block comes, a step that failed is tried again each time that the poll ends.
-            if !is_new && trouble.told.is_none() {
+            if !is_new && !errors.is_failing() {
                 continue;
             }
-            let now = head.now();
-            let mut draft = own.draft();
-            STEPPED.put(&mut draft, &(), last.insert((head.round, head.hash)));
-            draft.commit()?;
-            node.latest_round.set(now.round);
-            let env = Env { now, peers: &node.remote };
-            match if now.live >= due { self.provider.step(env) } else { Ok(due) } {
+            last = Some((head.round, head.hash));
+            record_head(node, &head)?;
+            match self.step_if_due(node, &head, due) {
                 Ok(next) => {
                     due = next;
-                    trouble.told = None;
-                    *self.last_step.round.lock() = Some(now.round);
-                    self.last_step.moved.notify_all();
+                    errors.clear();
+                    self.last_step.set(head.round);
                 }
-                Err(error) => trouble.tell(error),
+                Err(error) => errors.log(error),
             }
-            if trouble.told.is_some() || now.round.0.abs_diff(synced.0) >= ROUNDS_BETWEEN_SYNCS {
+            if errors.is_failing() || head.round.0.abs_diff(synced.0) >= ROUNDS_BETWEEN_SYNCS {
                 node.store.sync()?;
-                synced = now.round;
+                synced = head.round;
             }
         }
         Ok(())
+    }
+
+    /// Returns when the next step is due.
+    fn step_if_due(&self, node: &NodeContext, head: &Header, due: LiveTime) -> Result<LiveTime> {
+        let now = head.now();
+        if now.live < due {
+            return Ok(due);
+        }
+        self.provider.step(Env { now, peers: &node.remote })
     }
 }

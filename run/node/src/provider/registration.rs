@@ -15,10 +15,10 @@ use holdfast_protocol::transaction::Intent;
 use holdfast_store::{Scan, View};
 use serde::Deserialize;
 
-use super::following::retry;
-use super::{ProviderRole, is_all_confirmed, last_nonce};
-use crate::driver_space::{self, REFUSED};
-use crate::role::NodeContext;
+use super::retry::retry;
+use super::{OwnedProvider, ProviderRole, is_all_confirmed, last_nonce};
+use crate::context::NodeContext;
+use crate::driver_space::REFUSED;
 
 /// Blocks that a devnet under automine is asked for, at most, to register a node.
 const BLOCKS_TO_REGISTER: u32 = 100;
@@ -56,7 +56,7 @@ impl FundingWallet {
 }
 
 pub(super) fn forget_refusal(node: &NodeContext) -> Result<()> {
-    let own = driver_space::of(node.store.clone());
+    let own = node.driver_space();
     if REFUSED.contains(&own, &())? {
         let mut rows = node.space.draft();
         let mut mark = own.draft();
@@ -70,26 +70,29 @@ pub(super) fn forget_refusal(node: &NodeContext) -> Result<()> {
     Ok(())
 }
 
-/// The address that the chain has for the node, if it is registered.
-fn registered_url(node: &NodeContext) -> Result<Option<String>> {
+fn record_refusal(node: &NodeContext) -> Result<()> {
+    let mut draft = node.driver_space().draft();
+    REFUSED.put(&mut draft, &(), &());
+    Ok(draft.commit()?)
+}
+
+/// The address that the chain has at one of the storage contract's routes for a provider.
+fn url_at(node: &NodeContext, route: &str) -> Result<Option<String>> {
     #[derive(Deserialize)]
     struct ProviderRecord {
         url: String,
     }
-    let id = node.keys.id();
-    let route = match node.kind {
-        NodeKind::Blobber => "getBlobber?blobber_id",
-        NodeKind::Validator => "get_validator?validator_id",
-        _ => {
-            let mut auditors = node.remote.with_sharder(SharderApi::ring)?.auditors.into_iter();
-            return Ok(auditors.find(|auditor| auditor.id == id).map(|auditor| auditor.url));
-        }
-    };
-    let path = format!("/v1/screst/{STORAGE}/{route}={id}");
+    let path = format!("/v1/screst/{STORAGE}/{route}={}", node.keys.id());
     match node.remote.with_sharder(|chain| chain.get::<ProviderRecord>(&path)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         record => Ok(Some(record?.url)),
     }
+}
+
+fn auditor_url(node: &NodeContext) -> Result<Option<String>> {
+    let id = node.keys.id();
+    let mut auditors = node.remote.with_sharder(SharderApi::ring)?.auditors.into_iter();
+    Ok(auditors.find(|auditor| auditor.id == id).map(|auditor| auditor.url))
 }
 
 /// What the chain said to the registration, which is an auditor's last transaction and the last but
@@ -106,6 +109,15 @@ fn refusal(node: &NodeContext) -> Result<Error> {
 }
 
 impl ProviderRole {
+    /// The address that the chain has for the node, if it is registered.
+    fn registered_url(&self, node: &NodeContext) -> Result<Option<String>> {
+        retry(node, || match self.provider {
+            OwnedProvider::Blobber(_) => url_at(node, "getBlobber?blobber_id"),
+            OwnedProvider::Validator(_) => url_at(node, "get_validator?validator_id"),
+            OwnedProvider::Auditor(_) => auditor_url(node),
+        })
+    }
+
     /// Checks the settings against the chain's, and pays in what a new provider lacks.
     pub(super) fn prepare(&self, node: &NodeContext) -> Result<()> {
         let chain = retry(node, || node.remote.with_sharder(SharderApi::settings))?;
@@ -115,16 +127,20 @@ impl ProviderRole {
             return Ok(());
         }
         ensure!(
-            retry(node, || registered_url(node))?.is_none(),
+            self.registered_url(node)?.is_none(),
             "data_lost",
             "this key is registered, and its data is not in {}; put that back, or join as a new {} with a new --data-dir",
             node.data.display(),
             node.kind.name()
         );
-        let stake = match node.kind {
-            NodeKind::Blobber => settings.nodes.blobber_stake,
-            NodeKind::Validator => settings.nodes.validator_stake,
-            _ => return Ok(()),
+        self.fund_stake(node, &settings)
+    }
+
+    fn fund_stake(&self, node: &NodeContext, settings: &Settings) -> Result<()> {
+        let stake = match self.provider {
+            OwnedProvider::Blobber(_) => settings.nodes.blobber_stake,
+            OwnedProvider::Validator(_) => settings.nodes.validator_stake,
+            OwnedProvider::Auditor(_) => return Ok(()),
         };
         let id = node.keys.id();
         let fee = settings.chain.min_fee;
@@ -139,17 +155,30 @@ impl ProviderRole {
 
     /// Returns once the node has stepped, and is on the chain at its present address.
     pub(super) fn complete_registration(&self, node: &NodeContext) -> Result<()> {
+        self.wait_until_registered(node)?;
+        self.update_registered_url(node)?;
+        self.config.write_if_missing(&node.home)?;
+        Ok(node.store.sync()?)
+    }
+
+    /// A node that is not registered some steps after all that it sent was confirmed has been refused.
+    fn wait_until_registered(&self, node: &NodeContext) -> Result<()> {
         let mut next = Round(0);
         let mut mined = 0;
         let mut sent = 0;
         let mut steps_since_confirmed = 0;
         loop {
-            ensure!(!node.is_stopping(), "stopped", "the node stopped before it was registered");
+            ensure!(
+                !node.lifecycle.is_stopping(),
+                "stopped",
+                "the node stopped before it was registered"
+            );
             let Some(round) = self.last_step.wait_for(next) else { continue };
             if self.provider.as_ref().is_registered()? {
-                break;
+                return Ok(());
             }
-            let before = std::mem::replace(&mut sent, last_nonce(node)?);
+            let before = sent;
+            sent = last_nonce(node)?;
             if sent == before && retry(node, || is_all_confirmed(node, sent))? {
                 steps_since_confirmed += 1;
             } else {
@@ -158,9 +187,7 @@ impl ProviderRole {
             // The first of them may have begun before the confirmation.
             if steps_since_confirmed > 2 {
                 let refusal = retry(node, || refusal(node))?;
-                let mut draft = driver_space::of(node.store.clone()).draft();
-                REFUSED.put(&mut draft, &(), &());
-                draft.commit()?;
+                record_refusal(node)?;
                 return Err(refusal);
             }
             next = round.next();
@@ -174,21 +201,20 @@ impl ProviderRole {
                 retry(node, || devnet.mine())?;
             }
         }
-        self.update_registered_url(node)?;
-        self.config.write_if_missing(&node.home)?;
-        Ok(node.store.sync()?)
     }
 
     /// Requests are signed for the address on the chain, so that must be the one it answers at.
     fn update_registered_url(&self, node: &NodeContext) -> Result<()> {
-        let known = retry(node, || registered_url(node))?;
+        let known = self.registered_url(node)?;
         let Some(known) = known.filter(|known| *known != node.url) else { return Ok(()) };
         let id = node.keys.id();
         let url = Some(node.url.clone());
-        let intent = match node.kind {
-            NodeKind::Blobber => UpdateBlobber { id, url, ..Default::default() }.intent(),
-            NodeKind::Validator => UpdateValidator { id, url, ..Default::default() }.intent(),
-            _ => {
+        let intent = match self.provider {
+            OwnedProvider::Blobber(_) => UpdateBlobber { id, url, ..Default::default() }.intent(),
+            OwnedProvider::Validator(_) => {
+                UpdateValidator { id, url, ..Default::default() }.intent()
+            }
+            OwnedProvider::Auditor(_) => {
                 return Err(Error::usage(format!(
                     "this auditor is registered at {known}, and cannot move to {}",
                     node.url

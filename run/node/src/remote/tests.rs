@@ -7,12 +7,15 @@ use holdfast_protocol::transaction::Intent;
 use super::*;
 
 /// A peer that gives one reply to everything, and counts the requests.
-struct Fixed(Response, AtomicU64);
+struct FixedReply {
+    reply: Response,
+    requests: AtomicU64,
+}
 
-impl Site for Fixed {
+impl Site for FixedReply {
     fn answer(&self, _: Request) -> Response {
-        self.1.fetch_add(1, Ordering::Relaxed);
-        self.0.clone()
+        self.requests.fetch_add(1, Ordering::Relaxed);
+        self.reply.clone()
     }
 
     fn sync(&self) -> Result<()> {
@@ -22,14 +25,14 @@ impl Site for Fixed {
 
 struct Peer {
     url: String,
-    site: Arc<Fixed>,
+    site: Arc<FixedReply>,
     _port: Port,
 }
 
 fn peer(reply: Response) -> Peer {
     let listening = Listening::on("127.0.0.1", 0).unwrap();
     let url = listening.url();
-    let site = Arc::new(Fixed(reply, AtomicU64::new(0)));
+    let site = Arc::new(FixedReply { reply, requests: AtomicU64::new(0) });
     Peer { url, _port: Port::serve(listening, site.clone(), Capacity::default()).unwrap(), site }
 }
 
@@ -74,7 +77,8 @@ fn a_transaction_goes_to_the_first_two_miners_that_can_take_it_and_a_refusal_is_
     let submit = |replies: Vec<Response>| {
         let miners = Vec::from_iter(replies.into_iter().map(peer));
         let outcome = Remote::new(&after_a_dead_one(&miners), &[], None).unwrap().submit(&sent);
-        let asked = Vec::from_iter(miners.iter().map(|it| it.site.1.load(Ordering::Relaxed)));
+        let asked =
+            Vec::from_iter(miners.iter().map(|miner| miner.site.requests.load(Ordering::Relaxed)));
         (outcome, asked)
     };
     let taken = Response::json(&());

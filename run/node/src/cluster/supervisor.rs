@@ -1,0 +1,180 @@
+//! Starting, watching and stopping the child processes of a cluster.
+//!
+//! Each child stops when its standard input closes, which it does however this process ends.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use holdfast_base::{Error, Result};
+use holdfast_host::NodeId;
+
+use crate::file_names;
+use crate::lifecycle::Ready;
+
+/// How long the nodes have to stop before they are killed.
+const STOP_TIMEOUT: Duration = Duration::from_secs(10);
+/// How often a start that takes long says what it waits for.
+const REMINDER: Duration = Duration::from_secs(30);
+/// How much of a log's end is searched for why its node ended.
+const LOG_TAIL_BYTES: u64 = 4096;
+
+/// A process is named by its place among the supervisor's.
+pub(super) enum SupervisorEvent {
+    Listening,
+    Ready(usize, Ready),
+    Ended(usize),
+    Stop,
+}
+
+struct NodeProcess {
+    node: NodeId,
+    home: PathBuf,
+    child: Child,
+    ready: Option<Ready>,
+    has_ended: bool,
+}
+
+impl NodeProcess {
+    fn start(program: &Path, directory: &Path, node: NodeId) -> Result<Self> {
+        let home = directory.join(node.to_string());
+        let path = home.join(file_names::LOG);
+        let log =
+            File::options().create(true).append(true).open(&path).map_err(Error::at(&path))?;
+        let mut command = Command::new(program);
+        command.args(["node", node.kind.name(), "--json", "--supervised", "--data-dir"]).arg(&home);
+        // Ctrl-C reaches this process alone, which then stops the others.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log).spawn();
+        let child = spawned.map_err(Error::at(program))?;
+        Ok(Self { node, home, child, ready: None, has_ended: false })
+    }
+
+    /// Collects a process that has ended, and says why it did.
+    fn reap(&mut self) -> String {
+        self.has_ended = true;
+        let status = self.child.wait().unwrap_or_default();
+        let log = self.home.join(file_names::LOG);
+        match last_error(&log, status) {
+            Some(cause) => format!("{} stopped: {cause}", self.node),
+            None => format!("{} ended with {status}; see {}", self.node, log.display()),
+        }
+    }
+}
+
+fn last_error(log: &Path, status: ExitStatus) -> Option<String> {
+    status.code().filter(|code| *code != 0)?;
+    let mut file = File::open(log).ok()?;
+    let mut tail = Vec::new();
+    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL_BYTES))).ok()?;
+    file.take(LOG_TAIL_BYTES).read_to_end(&mut tail).ok()?;
+    let tail = String::from_utf8_lossy(&tail);
+    tail.lines().rev().find_map(|line| line.strip_prefix("error: ")).map(str::to_owned)
+}
+
+/// Turns a child's output into events, until it closes.
+fn report_output(output: Option<ChildStdout>, index: usize, events: &Sender<SupervisorEvent>) {
+    let lines = output.into_iter().flat_map(|pipe| BufReader::new(pipe).lines());
+    for ready in lines.map_while(Result::ok).flat_map(|line| serde_json::from_str(&line)) {
+        _ = events.send(SupervisorEvent::Ready(index, ready));
+    }
+    _ = events.send(SupervisorEvent::Ended(index));
+}
+
+pub(super) struct Supervisor {
+    processes: Vec<NodeProcess>,
+    events: Sender<SupervisorEvent>,
+    inbox: Receiver<SupervisorEvent>,
+}
+
+impl Supervisor {
+    pub fn new() -> Self {
+        let (events, inbox) = mpsc::channel();
+        Self { processes: Vec::new(), events, inbox }
+    }
+
+    pub fn events(&self) -> Sender<SupervisorEvent> {
+        self.events.clone()
+    }
+
+    /// What a node said when it was ready, if it runs here.
+    pub fn ready_line(&self, node: NodeId) -> Option<&Ready> {
+        self.processes.iter().find(|process| process.node == node)?.ready.as_ref()
+    }
+
+    /// Returns false if it is told to stop first.
+    pub fn wait_until_listening(&self) -> bool {
+        matches!(self.inbox.recv(), Ok(SupervisorEvent::Listening))
+    }
+
+    pub fn start(&mut self, program: &Path, directory: &Path, nodes: &[NodeId]) -> Result<()> {
+        for node in nodes {
+            let mut process = NodeProcess::start(program, directory, *node)?;
+            let output = process.child.stdout.take();
+            let index = self.processes.len();
+            let events = self.events();
+            thread::Builder::new().spawn(move || report_output(output, index, &events))?;
+            self.processes.push(process);
+        }
+        Ok(())
+    }
+
+    /// Returns false if it is told to stop first. A node that ends meanwhile is an error.
+    pub fn wait_until_ready(&mut self) -> Result<bool> {
+        while self.processes.iter().any(|process| process.ready.is_none()) {
+            match self.inbox.recv_timeout(REMINDER) {
+                Ok(SupervisorEvent::Ready(index, ready)) => {
+                    self.processes[index].ready = Some(ready)
+                }
+                Ok(SupervisorEvent::Ended(index)) => {
+                    return Err(Error::invalid("node_failed", self.processes[index].reap()));
+                }
+                Err(RecvTimeoutError::Timeout) => self.log_late_nodes(),
+                Ok(SupervisorEvent::Listening | SupervisorEvent::Stop)
+                | Err(RecvTimeoutError::Disconnected) => return Ok(false),
+            }
+        }
+        Ok(true)
+    }
+
+    fn log_late_nodes(&self) {
+        let late = self.processes.iter().filter(|process| process.ready.is_none());
+        let names = Vec::from_iter(late.map(|process| process.node.to_string()));
+        tracing::warn!("still waiting for {}; each has a {}", names.join(", "), file_names::LOG);
+    }
+
+    /// A node that dies stays dead, and the others go on, as they would on separate machines.
+    pub fn watch(&mut self) {
+        while let Ok(SupervisorEvent::Ended(index)) = self.inbox.recv() {
+            let cause = self.processes[index].reap();
+            tracing::warn!("{cause}");
+        }
+    }
+
+    pub fn stop(&mut self) {
+        for process in &mut self.processes {
+            drop(process.child.stdin.take());
+        }
+        self.reap_until(Instant::now() + STOP_TIMEOUT);
+        for process in self.processes.iter_mut().filter(|process| !process.has_ended) {
+            tracing::warn!("{} did not stop within {STOP_TIMEOUT:?}, and is killed", process.node);
+            _ = process.child.kill();
+            process.reap();
+        }
+    }
+
+    fn reap_until(&mut self, deadline: Instant) {
+        while self.processes.iter().any(|process| !process.has_ended) {
+            let time_left = deadline.saturating_duration_since(Instant::now());
+            let Ok(event) = self.inbox.recv_timeout(time_left) else { return };
+            if let SupervisorEvent::Ended(index) = event {
+                self.processes[index].reap();
+            }
+        }
+    }
+}
