@@ -1,5 +1,6 @@
 //! Block rate and time to finality of four miners and a sharder, each a process on this machine with
 //! its data on disk. Run with `cargo bench --features cluster --bench cluster`.
+#![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 #![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
 
 #[path = "../tests/cluster/processes.rs"]

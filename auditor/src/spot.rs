@@ -54,7 +54,7 @@ fn check(context: &StepContext<'_>, inspection: &mut Inspection<'_>) -> Result<V
         Err(failures) => return Ok(failures),
     };
     let owner = chunk.path.lookup_hash(id);
-    let mut holders = inspection.keepers();
+    let mut holders = inspection.current_holders();
     holders.sort_by_cached_key(|slot| {
         let holder = inspection.view.slots[*slot].blobber_id;
         Reverse(rendezvous(owner, chunk.index, context.ring.epoch, holder))

@@ -1,5 +1,6 @@
 //! holdfast beside its peers and beside the machine's limits. `scripts/bench` installs the peers and
 //! runs this, and `docs/performance.md` has the method.
+#![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 #![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
 
 mod anvil;

@@ -46,11 +46,11 @@ use holdfast_protocol::reputation::do_work;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_provider::{Membership, Outbox, stake_pool};
 use holdfast_store::{ShardStore, Space};
-pub use market::{Bidder, OpenSlots as Prospect};
+pub use market::{Bidder, OpenSlots};
 use parking_lot::Mutex;
 pub use proof::{Honest, Prover};
 pub use service::Service;
-pub use state::challenges::{ResponseStatus as Status, Timing};
+pub use state::challenges::{ResponseStatus, Timing};
 pub use state::shards::{ShardInfo, name_of as shard_name};
 
 use crate::state::outbox::OutboxNote;

@@ -39,5 +39,5 @@ pub mod routes;
 mod runtime;
 mod trie;
 
-pub use miner::{Executed, Genesis, Miner};
+pub use miner::{ExecutedBlock, Genesis, Miner};
 pub use runtime::{ACCOUNTS, Context, Contracts, Governance};

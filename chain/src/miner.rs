@@ -24,12 +24,12 @@ pub struct Genesis {
 }
 
 /// A block that a miner has run, and the writes that committing it would make.
-pub struct Executed {
+pub struct ExecutedBlock {
     block: FinalBlock,
     state: Draft,
 }
 
-impl Executed {
+impl ExecutedBlock {
     pub fn block(&self) -> &Block {
         &self.block.block
     }
@@ -40,7 +40,7 @@ impl Executed {
 
     /// Adds its state to `draft`, and nothing of the mempool, so that the next block can be run
     /// before this one is final.
-    pub fn lay_over(&self, draft: &mut Draft) {
+    pub fn apply_to(&self, draft: &mut Draft) {
         self.state.writes().for_each(|(key, value)| draft.set(key.to_vec(), value.cloned()));
         HEAD.put(draft, &(), &self.block.block.header);
     }
@@ -70,7 +70,7 @@ impl Miner {
         let header = Header { creation_date: genesis.time, ..Header::default() };
         let empty = Block { header, transactions: vec![], receipts: vec![] };
         let (block, state) = seal(state, empty, events)?;
-        self.commit(Executed { block, state })
+        self.commit(ExecutedBlock { block, state })
     }
 
     pub fn keys(&self) -> &KeyPair {
@@ -117,12 +117,12 @@ impl Miner {
     }
 
     /// Builds and signs the next block from the mempool.
-    pub fn build(&self, turn: &Turn) -> Result<Executed> {
+    pub fn build(&self, turn: &Turn) -> Result<ExecutedBlock> {
         self.build_at_most(turn, usize::MAX)
     }
 
     /// Builds a block that takes at most `room` transactions from the mempool.
-    pub fn build_at_most(&self, turn: &Turn, room: usize) -> Result<Executed> {
+    pub fn build_at_most(&self, turn: &Turn, room: usize) -> Result<ExecutedBlock> {
         let opening = opening_call(turn).sign(&self.keys, 0, Coin::ZERO, turn.time);
         let mut builder = BlockBuilder::new(self.begin(turn, opening)?, room);
         for transaction in mempool::prioritized(&self.space, &self.settings()?)? {
@@ -131,11 +131,11 @@ impl Miner {
         mempool::visit(&self.space, |transaction| builder.offer(transaction))?;
         let (mut block, state) = builder.finish()?;
         block.block.header.signature = self.keys.sign(&block.block.header.seal().0);
-        Ok(Executed { block, state })
+        Ok(ExecutedBlock { block, state })
     }
 
     /// Re-executes another miner's block, and refuses it unless every hash comes out the same.
-    pub fn verify(&self, turn: &Turn, block: &Block) -> Result<Executed> {
+    pub fn verify(&self, turn: &Turn, block: &Block) -> Result<ExecutedBlock> {
         let refuse =
             |cause: &str| Error::invalid("invalid_block", format!("block {} {cause}", turn.round));
         block.header.check_signed_by(&turn.miner)?;
@@ -164,12 +164,12 @@ impl Miner {
         if own.block != *block {
             return Err(refuse("differs from what its transactions give"));
         }
-        Ok(Executed { block: own, state })
+        Ok(ExecutedBlock { block: own, state })
     }
 
     /// Makes a block, with its state, part of this miner's chain in one batch.
-    pub fn commit(&self, executed: Executed) -> Result<FinalBlock> {
-        let Executed { block, mut state } = executed;
+    pub fn commit(&self, executed: ExecutedBlock) -> Result<FinalBlock> {
+        let ExecutedBlock { block, mut state } = executed;
         let _writing = self.writing.lock();
         HEAD.put(&mut state, &(), &block.block.header);
         mempool::prune(&mut state, &block.block.transactions, block.block.header.round)?;

@@ -20,7 +20,7 @@
 //!
 //! | module | holds |
 //! |---|---|
-//! | `dispatch`, `books` | which function answers each call; a full read for checking invariants |
+//! | `dispatch`, `contract_state` | which function answers each call; a full read for checking invariants |
 //! | `cross_contract` | the work of every block, and the calls that span contracts |
 //! | `market` | requests, open slots, bids and repairs |
 //! | `storage`, `audit`, `faucet` | those contracts' own rules |
@@ -56,7 +56,7 @@
 //! | 0x55 | `market::repair` |
 
 mod audit;
-mod books;
+mod contract_state;
 mod cross_contract;
 mod dispatch;
 mod faucet;
@@ -64,6 +64,6 @@ mod market;
 mod state;
 mod storage;
 
-pub use books::Books;
+pub use contract_state::ContractState;
 pub use dispatch::Builtin;
 pub use state::weights::blobber_weight;

@@ -11,9 +11,8 @@ use holdfast_protocol::repair::Repair;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_store::Scan;
 
-use crate::Sharder;
-use crate::paging;
 use crate::tables::*;
+use crate::{Sharder, paging};
 
 /// The most troubled allocations in one reply. The rest come up as those are repaired.
 const MAX_TROUBLED: usize = 4096;

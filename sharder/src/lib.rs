@@ -34,7 +34,7 @@ use holdfast_base::{ClientId, Error, PublicKey, Result, ensure};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_store::Space;
 use parking_lot::RwLock;
-pub use prefixes::Register;
+pub use prefixes::IdKind;
 
 pub struct Sharder {
     space: Space,

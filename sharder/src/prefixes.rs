@@ -8,7 +8,7 @@ use crate::tables::{ACCOUNTS, ALLOCATIONS, CHALLENGES, POSITIONS, PROVIDERS, ROU
 
 /// The tables that are keyed by an id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Register {
+pub enum IdKind {
     Allocations,
     Challenges,
     Providers,
@@ -19,19 +19,14 @@ pub enum Register {
 
 impl Sharder {
     /// The first `most` ids in a register that begin with a prefix, in order.
-    pub fn ids_with(
-        &self,
-        prefix: &IdPrefix,
-        register: Register,
-        most: usize,
-    ) -> Result<Vec<Hash>> {
+    pub fn ids_with(&self, prefix: &IdPrefix, register: IdKind, most: usize) -> Result<Vec<Hash>> {
         let mut ids = match register {
-            Register::Allocations => self.ids_from(&ALLOCATIONS, prefix, most, |id| id.0),
-            Register::Challenges => self.ids_from(&CHALLENGES, prefix, most, |id| id.0),
-            Register::Providers => self.ids_from(&PROVIDERS, prefix, most, |id| id.0),
-            Register::Accounts => self.ids_from(&ACCOUNTS, prefix, most, |id| id.0),
-            Register::Blocks => self.ids_from(&ROUNDS, prefix, most, |id| id.0),
-            Register::Transactions => self.ids_from(&POSITIONS, prefix, most, |id| id.0),
+            IdKind::Allocations => self.ids_from(&ALLOCATIONS, prefix, most, |id| id.0),
+            IdKind::Challenges => self.ids_from(&CHALLENGES, prefix, most, |id| id.0),
+            IdKind::Providers => self.ids_from(&PROVIDERS, prefix, most, |id| id.0),
+            IdKind::Accounts => self.ids_from(&ACCOUNTS, prefix, most, |id| id.0),
+            IdKind::Blocks => self.ids_from(&ROUNDS, prefix, most, |id| id.0),
+            IdKind::Transactions => self.ids_from(&POSITIONS, prefix, most, |id| id.0),
         }?;
         ids.retain(|id| prefix.begins(*id));
         Ok(ids)

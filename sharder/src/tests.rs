@@ -15,7 +15,7 @@ use holdfast_protocol::transaction::{Account, Intent, Receipt, Transaction};
 use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{MemoryStore, Space};
 
-use crate::{Register, Sharder};
+use crate::{IdKind, Sharder};
 
 const ALICE: ClientId = ClientId([0xa1; 32]);
 const ALLOCATION: AllocationId = AllocationId([0xaa; 32]);
@@ -254,11 +254,11 @@ fn a_prefix_finds_only_the_ids_of_that_kind_that_begin_with_it() -> Result<()> {
     mine(&sharder, accounts.into())?;
     let find = |digits, kind, most| sharder.ids_with(&IdPrefix::new(digits)?, kind, most);
 
-    assert_eq!(find("a", Register::Accounts, 10)?, [Hash([0xa0; 32]), Hash([0xaf; 32])]);
-    assert_eq!(find("a", Register::Accounts, 1)?, [Hash([0xa0; 32])]);
-    assert_eq!(find("afa", Register::Accounts, 10)?, [Hash([0xaf; 32])]);
-    assert_eq!(find("a1", Register::Accounts, 10)?, []);
-    assert_eq!(find("a", Register::Providers, 10)?, []);
+    assert_eq!(find("a", IdKind::Accounts, 10)?, [Hash([0xa0; 32]), Hash([0xaf; 32])]);
+    assert_eq!(find("a", IdKind::Accounts, 1)?, [Hash([0xa0; 32])]);
+    assert_eq!(find("afa", IdKind::Accounts, 10)?, [Hash([0xaf; 32])]);
+    assert_eq!(find("a1", IdKind::Accounts, 10)?, []);
+    assert_eq!(find("a", IdKind::Providers, 10)?, []);
     Ok(())
 }
 

@@ -8,13 +8,11 @@ use holdfast_base::files::read_text;
 use holdfast_base::units::parse_duration;
 use holdfast_base::{Error, Result};
 use holdfast_host::NetworkOptions;
-use holdfast_node::cluster::{self, Launch, Plan, Running};
+use holdfast_node::cluster::{self, Launch, MAX_BLOCK_TIME, Plan, Running};
 use serde_json::json;
 
 use crate::devnet::{export_config, key_and_value, wall_clock};
 use crate::output::{Output, table};
-
-const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -229,6 +229,7 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
     )
 }
 
+#[expect(clippy::disallowed_methods, reason = "the token must not be predictable")]
 pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
     let options = devnet.options()?;
     if options.data_dir.is_none() && options.state.is_none() {

@@ -69,6 +69,7 @@ fn show(session: &Session, out: Output) -> Result<()> {
     out.show(&value, || table(["", ""], facts))
 }
 
+#[expect(clippy::disallowed_methods, reason = "a new wallet must not be predictable")]
 fn new(file: Option<&Path>, mnemonic: Option<String>, out: Output) -> Result<()> {
     let wallet = match mnemonic {
         Some(words) => Wallet::from_mnemonic(&words)

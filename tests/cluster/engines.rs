@@ -29,6 +29,7 @@ fn paid(engine: &Engine) -> u64 {
 
 /// Looks again after each of this engine's blocks.
 #[track_caller]
+#[expect(clippy::disallowed_methods, reason = "a wait for other threads must end")]
 fn until(engine: &Engine, what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
     let began = Instant::now();
     let mut round = Round(0);

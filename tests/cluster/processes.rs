@@ -125,6 +125,7 @@ pub fn next_block(node: &HttpNetwork, round: Round) -> Result<Header> {
 
 /// Asks again after each of a node's blocks, until there is an answer.
 #[track_caller]
+#[expect(clippy::disallowed_methods, reason = "a wait for other processes must end")]
 pub fn until<T>(
     node: &HttpNetwork,
     what: &str,

@@ -32,7 +32,7 @@ fn declared_tags(folder: &Path) -> BTreeSet<u8> {
             continue;
         }
         let source = std::fs::read_to_string(path).unwrap();
-        for (call, count) in [("Table::new(0x", 1), ("Roster::new(0x", 3)] {
+        for (call, count) in [("Table::new(0x", 1), ("IndexedSet::new(0x", 3)] {
             for rest in source.split("#[cfg(test)]").next().unwrap().split(call).skip(1) {
                 let first = u8::from_str_radix(&rest[..2], 16).unwrap();
                 tags.extend(first..first + count);

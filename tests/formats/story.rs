@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use holdfast_base::wire::{Base64, to_json};
 use holdfast_base::{AllocationId, Coin, Hash, KeyPair, Rate, Result, Signature, Timestamp};
-use holdfast_client::{Change, Client, Consignment, Offer, Recipient};
+use holdfast_client::{Change, Client, Offer, Recipient, RequestUpload};
 use holdfast_devnet::http::Router;
 use holdfast_devnet::{Fault, Network};
 use holdfast_harness::noise;
@@ -123,12 +123,7 @@ impl Story<'_> {
             .map(drop)
     }
 
-    /// A share, a write lock, half an upload, and half a delivery.
-    fn leave_work_on_a_blobber(&self, id: AllocationId) -> Result<()> {
-        let link = self.router.network().link();
-        let holder = self.client.allocation(id)?.blobbers.remove(2);
-        let caller = Caller::signed(self.owner, id, &holder.url);
-        let blobber = link.blobber(&holder)?;
+    fn share_root(&self, id: AllocationId, blobber_url: &str, caller: &Caller) {
         let ticket = AuthTicket {
             client_id: None,
             owner_id: self.owner.id(),
@@ -151,7 +146,7 @@ impl Story<'_> {
         ];
         let shared = self.router.answer(Request {
             method: "POST".into(),
-            path: format!("{}/v1/marketplace/shareinfo/{id}", holder.url),
+            path: format!("{}/v1/marketplace/shareinfo/{id}", blobber_url),
             query: form_urlencoded::Serializer::new(String::new())
                 .append_pair("auth_ticket", &ticket)
                 .finish(),
@@ -159,6 +154,15 @@ impl Story<'_> {
             ..Request::default()
         });
         assert_eq!(shared.status, 200);
+    }
+
+    /// A share, a write lock, half an upload, and half a delivery.
+    fn leave_work_on_a_blobber(&self, id: AllocationId) -> Result<()> {
+        let link = self.router.network().link();
+        let holder = self.client.allocation(id)?.blobbers.remove(2);
+        let caller = Caller::signed(self.owner, id, &holder.url);
+        let blobber = link.blobber(&holder)?;
+        self.share_root(id, &holder.url, &caller);
 
         let meta = UploadMeta { filepath: "/half".into(), ..UploadMeta::default() };
         blobber.upload(
@@ -229,7 +233,7 @@ impl Story<'_> {
         // It ends with a request that nobody supplies, and a miner that lacks the last blocks.
         let request = client
             .request(demand, Offer { mechanism: Mechanism::Reservations, ..Offer::default() })?;
-        Consignment::prepare(client, request, vec![file(FILES[1])?], &())?.post()?;
+        RequestUpload::prepare(client, request, vec![file(FILES[1])?], &())?.post()?;
         self.leave_work_on_a_blobber(id)?;
         network.inject(NodeKind::Miner.at(1), Fault::Offline)?;
         self.mine(5)?;

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 use holdfast::{AllocationId, BlobberId, Coin, Devnet, Fault, KIB, Mechanism, Result, Shards};
 use holdfast_base::{KeyPair, Page};
-use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
+use holdfast_client::{Change, Client, Delivery, Offer, RequestUpload};
 use holdfast_harness::Binary;
 use holdfast_protocol::calls::{BURN, Call};
 use holdfast_protocol::challenge::Ticket;
@@ -90,28 +90,28 @@ impl Market {
         self.owner(|client| client.write(id, vec![file], &())).map(drop)
     }
 
-    fn consign<T>(
+    fn with_upload<T>(
         &self,
         id: AllocationId,
-        work: impl FnOnce(Client<'_>, &mut Consignment<'_, '_>) -> Result<T>,
+        work: impl FnOnce(Client<'_>, &mut RequestUpload<'_, '_>) -> Result<T>,
     ) -> Result<T> {
         let files = vec![Change::bytes("/file".parse()?, CONTENT)];
         self.owner(|client| {
-            work(client, &mut Consignment::prepare(client, self.view(id), files, &())?)
+            work(client, &mut RequestUpload::prepare(client, self.view(id), files, &())?)
         })
     }
 
     /// Makes a request and opens its slots, but supplies nobody.
     fn open(&self, data: u64, parity: u64, offer: Offer) -> Result<AllocationId> {
         let id = self.request(data, parity, offer)?;
-        self.consign(id, |_, consignment| consignment.post()).map(|()| id)
+        self.with_upload(id, |_, upload| upload.post()).map(|()| id)
     }
 
     /// Supplies all that have asked so far.
     fn serve(&self, id: AllocationId) -> Result<Vec<Delivery>> {
-        self.consign(id, |client, consignment| {
+        self.with_upload(id, |client, upload| {
             let bids = client.new_bids(&self.view(id), &mut BTreeMap::new())?;
-            consignment.serve(bids, self.net.status().round)
+            upload.serve(bids, self.net.status().round)
         })
     }
 

@@ -114,6 +114,7 @@ fn an_outside_auditor_repairs_a_wiped_slot_onto_an_outside_blobber() {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[expect(clippy::disallowed_methods, reason = "a wait for another process must end")]
 fn a_blobber_at_a_breakpoint_holds_up_one_round_and_then_answers_what_it_missed() {
     use rustix::process::{Pid, Signal, kill_process};
 

@@ -65,6 +65,7 @@ impl holdfast_client::Network for Watched<'_> {
 }
 
 #[test]
+#[expect(clippy::too_many_lines, reason = "it is one story")]
 fn no_honest_blobber_fails_in_2000_blocks_of_uploads_replacements_and_deletes() -> Result<()> {
     const SIZES: [u64; 6] = [0, 1, 63, 65_535, 65_536, 65_537];
     let mut net = Devnet::builder().seed(11).auditors(0).start()?;

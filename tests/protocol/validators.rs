@@ -2,7 +2,7 @@
 
 use holdfast::ChallengeState::{Expired, Failed, Passed};
 use holdfast::{Builder, Coin, Devnet, Fault, MIB, Result, Shards};
-use holdfast_blobber::Status;
+use holdfast_blobber::ResponseStatus;
 
 use crate::{Inside, one_holder};
 
@@ -57,7 +57,7 @@ fn with_two_validators_down_the_blobber_cancels_and_the_challenge_expires() -> R
 
     net.mine(60)?;
     let timing = net.blobber(blobber).timing(first.id)?;
-    assert_eq!((timing.status, timing.txn_submission.0), (Status::Cancelled, 0));
+    assert_eq!((timing.status, timing.txn_submission.0), (ResponseStatus::Cancelled, 0));
     assert_eq!((net.count(Expired), net.stake_of(blobber)?), (0, Coin::tokens(1024)));
 
     net.mine(1)?;

@@ -1,7 +1,7 @@
 //! A disk that is really full, and a sync that fails.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
@@ -69,8 +69,12 @@ fn a_disk_that_something_else_fills_stops_the_devnet_until_there_is_space(store:
     assert_stops(net, &["No space left on device", "free some space and start holdfast again"]);
     // Closing the database gave back the room that it had set aside.
     fill();
-    let too_soon = launch_in(store, &directory, &[], &[]).until_ready().err().unwrap();
-    too_soon.assert_refused(1, "No space left on device");
+    let too_soon = launch_in(store, &directory, &[], &[]).until_ready();
+    match too_soon {
+        // redb goes on for as long as its own file has free pages.
+        Ok(net) if store == StoreKind::Redb => assert_stops(net, &["No space left on device"]),
+        refused => refused.err().unwrap().assert_refused(1, "No space left on device"),
+    }
 
     fs::remove_file(ballast).unwrap();
     assert_goes_on(&start_in(store, &directory), &mut owner);

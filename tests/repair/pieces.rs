@@ -102,6 +102,7 @@ impl Handmade {
         Self { bytes, shard, tree }
     }
 
+    #[expect(clippy::too_many_lines, reason = "it is one story")]
     fn upload(&self, vault: &Vault, slot: usize, pieces: Vec<SignedPiece>) -> Result<()> {
         let network = vault.net.network();
         let id = vault.allocation.id;

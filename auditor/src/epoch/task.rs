@@ -63,7 +63,7 @@ impl AuditTask {
     ) {
         let signed = signed_totals(group, objects);
         let mut matching = 0;
-        for slot in inspection.keepers().into_iter().filter(|slot| *slot < signed.len()) {
+        for slot in inspection.current_holders().into_iter().filter(|slot| *slot < signed.len()) {
             let folder = inspection.object(slot, &group.folder);
             let headers = inspection.ask(slot, |blobber, caller| blobber.headers(caller, &folder));
             let headers = BTreeMap::from_iter(headers.unwrap_or_default());
@@ -115,7 +115,8 @@ impl AuditTask {
     ) {
         let slots = &inspection.view.slots;
         let is_in_play = |slot: &usize| !self.findings.has_lost(slots[*slot].blobber_id);
-        let mut unpaired = BTreeSet::from_iter(inspection.keepers().into_iter().filter(is_in_play));
+        let mut unpaired =
+            BTreeSet::from_iter(inspection.current_holders().into_iter().filter(is_in_play));
         let order = draw.distinct(OBJECTS_PER_SLOT * slots.len() as u64, objects.len() as u64);
         for (tried, object) in order.iter().map(|place| &objects[*place as usize]).enumerate() {
             let is_last = tried + 1 == order.len();
@@ -156,7 +157,7 @@ impl AuditTask {
         also_ask: &BTreeSet<usize>,
     ) -> Vec<usize> {
         let k = inspection.code.data_shards();
-        let keepers = inspection.keepers();
+        let current_holders = inspection.current_holders();
         let wanted = copies_wanted(inspection, object);
         let mut holders = Vec::new();
         let mut is_miss = false;
@@ -164,7 +165,7 @@ impl AuditTask {
             if holders.len() >= wanted && !also_ask.contains(&slot) {
                 continue;
             }
-            if keepers.contains(&slot) && self.has_copy(inspection, slot, object) {
+            if current_holders.contains(&slot) && self.has_copy(inspection, slot, object) {
                 holders.push(slot);
             } else if holders.len() < k {
                 is_miss = true;

@@ -74,8 +74,8 @@ impl Judge {
         if wanted.is_empty() {
             return None;
         }
-        let keepers = inspection.keepers();
-        let file = keepers.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
+        let current_holders = inspection.current_holders();
+        let file = current_holders.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
         let layout = Layout::of(&inspection.view.allocation, &file.shard);
         if file.summary(layout.allocation_id, path).meta_hash != meta_hash {
             return None;
@@ -84,8 +84,10 @@ impl Judge {
         let mut hashers =
             Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
         for segment in 0..layout.segments() {
-            let pieces =
-                self.fetcher.fetch_segment(inspection, path, segment, &keepers, &playing).ok()?;
+            let pieces = self
+                .fetcher
+                .fetch_segment(inspection, path, segment, &current_holders, &playing)
+                .ok()?;
             for (slot, hasher) in playing.iter().zip(&mut hashers) {
                 hasher.update(&inspection.code.rebuild(&pieces, *slot).ok()?);
             }

@@ -85,8 +85,11 @@ fn probe(
     offsets: &[u64],
 ) -> Result<()> {
     // The sizes that lead to a file come from another holder where there is one, or the suspect could steer.
-    let keepers = inspection.keepers();
-    let lister = keepers.iter().copied().find(|other| *other != index && keepers.contains(&index));
+    let current_holders = inspection.current_holders();
+    let lister = current_holders
+        .iter()
+        .copied()
+        .find(|other| *other != index && current_holders.contains(&index));
     let mut fetcher = PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default());
     inspection.ask(index, |blobber, caller| blobber.groups(caller, &()))?;
     let mut read = BTreeSet::new();

@@ -1,12 +1,14 @@
 //! When the challenge worker proves, asks again, submits and rests.
 
 use holdfast_base::{ChallengeId, Result};
-use holdfast_blobber::Status::{self, Accepted, Cancelled, Committed, Processed, Submitted};
+use holdfast_blobber::ResponseStatus::{
+    self, Accepted, Cancelled, Committed, Processed, Submitted,
+};
 use holdfast_protocol::settings::NodeSettings;
 
 use crate::world::World;
 
-fn statuses(world: &World, challenges: &[ChallengeId]) -> Result<Vec<Status>> {
+fn statuses(world: &World, challenges: &[ChallengeId]) -> Result<Vec<ResponseStatus>> {
     challenges.iter().map(|id| Ok(world.blobber.timing(*id)?.status)).collect()
 }
 

@@ -3,12 +3,12 @@
 //! Saving a row also emits it to the sharders, so the two cannot drift apart.
 
 pub mod allocations;
+pub mod indexed_set;
 pub mod pools;
 pub mod providers;
 pub mod registry;
 pub mod requests;
 pub mod ring;
-pub mod roster;
 pub mod slots;
 pub mod stake_pools;
 pub mod weights;

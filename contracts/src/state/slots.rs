@@ -7,11 +7,11 @@ use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
-use super::roster::Roster;
+use super::indexed_set::IndexedSet;
 
 pub const SLOTS: Table<(AllocationId, u64), Slot> = Table::new(0x14);
 /// For each blobber, the allocations and slots in which it holds data.
-pub const FILLED_SLOTS: Roster<BlobberId, (AllocationId, u64)> = Roster::new(0x33);
+pub const FILLED_SLOTS: IndexedSet<BlobberId, (AllocationId, u64)> = IndexedSet::new(0x33);
 
 pub fn of_allocation(context: &Context<'_>, id: AllocationId) -> Result<Vec<Slot>> {
     Ok(SLOTS.values(context.state, SLOTS.under(&id))?)

@@ -5,12 +5,12 @@ use holdfast_chain::Context;
 use holdfast_protocol::provider::{Endpoint, Provider, Role};
 use holdfast_store::Table;
 
+use crate::state::indexed_set::IndexedSet;
 use crate::state::providers::{self, in_service};
-use crate::state::roster::Roster;
 
 /// When each healthy validator stops being so.
 const HEALTH_QUEUE: Table<(LiveTime, ValidatorId), ()> = Table::new(0x19);
-pub const HEALTHY_VALIDATORS: Roster<(), ValidatorId> = Roster::new(0x30);
+pub const HEALTHY_VALIDATORS: IndexedSet<(), ValidatorId> = IndexedSet::new(0x30);
 
 /// Saves a provider, and keeps the validators that can be drawn up to date: healthy and staked.
 pub fn save_with_eligibility(context: &mut Context<'_>, provider: Provider) -> Result<()> {

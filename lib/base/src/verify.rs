@@ -186,7 +186,7 @@ mod tests {
                 for (byte, more) in plus_order[32..].iter_mut().zip((-Scalar::ONE).to_bytes()) {
                     carry += u16::from(*byte) + u16::from(more);
                     *byte = carry as u8;
-                    carry = carry >> 8;
+                    carry >>= 8;
                 }
                 for bytes in [good, flipped, plus_order] {
                     let signature = ed25519_dalek::Signature::from_bytes(&bytes);

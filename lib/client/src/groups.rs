@@ -33,7 +33,7 @@ impl Inspection<'_> {
         let listed = |slot| {
             self.ask(slot, |blobber, caller| blobber.groups(caller, &())).unwrap_or_default()
         };
-        self.keepers().into_iter().flat_map(listed).collect()
+        self.current_holders().into_iter().flat_map(listed).collect()
     }
 
     /// The newest group of a folder that the owner signed. One holder is enough to keep it known.
@@ -75,7 +75,11 @@ impl Inspection<'_> {
             Group::new(self.view.allocation.id, folder, revision, members, self.client.keys);
         let put = |slot| self.ask(slot, |blobber, caller| blobber.put_group(caller, &group));
         let none = Err(Error::unreachable("no holder has the latest version"));
-        self.keepers().into_iter().map(put).fold(none, |any, result| any.or(result)).map(|()| count)
+        self.current_holders()
+            .into_iter()
+            .map(put)
+            .fold(none, |any, result| any.or(result))
+            .map(|()| count)
     }
 
     /// Brings groups in line with a write. `None` takes a file out of its group.
@@ -158,7 +162,7 @@ impl Inspection<'_> {
     /// The files in each folder that has files or a group, from the first keeper that can list them.
     fn files_by_folder(&mut self) -> Result<BTreeMap<RemotePath, Vec<(RemotePath, File)>>> {
         let mut listed = Ok(Vec::new());
-        for slot in self.keepers() {
+        for slot in self.current_holders() {
             listed = self.entries(slot);
             if listed.is_ok() {
                 break;

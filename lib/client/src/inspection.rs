@@ -75,7 +75,7 @@ impl<'a> Inspection<'a> {
     }
 
     /// The slots whose holders answer for the allocation's version.
-    pub fn keepers(&self) -> Vec<usize> {
+    pub fn current_holders(&self) -> Vec<usize> {
         self.sources().into_iter().filter(|slot| !self.view.slots[*slot].vacant).collect()
     }
 
@@ -103,7 +103,7 @@ impl<'a> Inspection<'a> {
     /// The files that lie directly in a folder, from the first keeper that can list it.
     pub fn files_in(&mut self, folder: &RemotePath) -> Result<Vec<(RemotePath, File)>> {
         let mut problem = Error::unreachable(format!("no holder can list {folder}"));
-        for slot in self.keepers() {
+        for slot in self.current_holders() {
             let children = match self.replicas[slot].find(folder) {
                 Ok(Some(TreeNode::Folder(found))) => &found.children,
                 Ok(_) => return Ok(Vec::new()),

@@ -56,7 +56,7 @@ use holdfast_protocol::view::AllocationView;
 pub use http::{CallOut, HttpNetwork, is_loopback};
 pub use inspection::{Inspection, VerifiedBlocks, is_linear};
 pub use local::{LocalFile, local_files};
-pub use market::{Consignment, Delivery, Offer};
+pub use market::{Delivery, Offer, RequestUpload};
 pub use random::random;
 pub use recipient::Recipient;
 pub use spot::{Chunk, SpotCheck};

@@ -62,9 +62,9 @@ impl Inspection<'_> {
 
     /// The keepers in a random order.
     pub fn shuffled_keepers(&self, draw: &mut Draw) -> Vec<usize> {
-        let keepers = self.keepers();
-        let order = draw.distinct(u64::MAX, keepers.len() as u64);
-        order.into_iter().map(|place| keepers[place as usize]).collect()
+        let current_holders = self.current_holders();
+        let order = draw.distinct(u64::MAX, current_holders.len() as u64);
+        order.into_iter().map(|place| current_holders[place as usize]).collect()
     }
 
     /// The chunk that holds a uniformly random byte. If no keeper can list the way to it, that is
@@ -118,6 +118,10 @@ impl Inspection<'_> {
 
     /// An honest holder has seen the nonce if its reply was lost, or if the verifier draws twice at one
     /// block, as after a crash. It is then asked for the same bytes under another.
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "only an owner draws so, and its checks reach no block"
+    )]
     fn challenge(
         &self,
         slot: usize,
@@ -231,6 +235,10 @@ impl Inspection<'_> {
 
 impl Client<'_> {
     /// Checks every holder of the allocation's version on each of `chunks` random chunks.
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "only an owner draws so, and its checks reach no block"
+    )]
     pub fn check(&self, allocation: AllocationId, chunks: u64) -> Result<Vec<SpotCheck>> {
         let view = self.allocation(allocation)?;
         let now = self.ask(|chain| chain.head())?.creation_date;
@@ -244,7 +252,7 @@ impl Client<'_> {
                 Ok(chunk) => chunk,
                 Err(failures) => return Ok([checks, failures].concat()),
             };
-            for slot in inspection.keepers() {
+            for slot in inspection.current_holders() {
                 checks.extend(inspection.spot_check(slot, &chunk, now, &mut draw)?);
             }
         }
@@ -260,13 +268,14 @@ impl Client<'_> {
     ) -> Result<SpotTotals> {
         let mut inspection = Inspection::new(*self, view.clone())?;
         let mut totals = SpotTotals::default();
-        let keepers = inspection.keepers();
-        let chunks: u64 = keepers.iter().map(|slot| block_count(view.slots[*slot].used_size)).sum();
+        let current_holders = inspection.current_holders();
+        let chunks: u64 =
+            current_holders.iter().map(|slot| block_count(view.slots[*slot].used_size)).sum();
         if chunks == 0 {
             return Ok(totals);
         }
         // With fewer than 40 chunks, five percent is still one check.
-        let mut alarmed = chunks >= 40 && self.any_failed_lately(view, &keepers)?;
+        let mut alarmed = chunks >= 40 && self.any_failed_lately(view, &current_holders)?;
         let head = self.ask(|chain| chain.head())?;
         let mut draw = self.secret_draw(&head.hash.to_string());
         let mut made = 0;
@@ -274,7 +283,7 @@ impl Client<'_> {
         while made < checks_before_write(chunks, alarmed) {
             made += 1;
             let Ok(chunk) = inspection.draw_chunk(&mut draw) else { break };
-            let slot = keepers[draw.below(keepers.len() as u64) as usize];
+            let slot = current_holders[draw.below(current_holders.len() as u64) as usize];
             let Some(check) = inspection.spot_check(slot, &chunk, head.creation_date, &mut draw)?
             else {
                 continue;

@@ -1,4 +1,5 @@
 //! A whole spot check on one core, beside the two hashes that it cannot do without.
+#![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};

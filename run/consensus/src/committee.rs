@@ -21,6 +21,7 @@ use crate::limits;
 pub(crate) type Peer = ed25519::PublicKey;
 pub(crate) type Scheme = vrf::Scheme<Peer, MinSig>;
 
+/// Every signature and the first link of a stored chain depend on these bytes.
 const NAMESPACE: &[u8] = b"holdfast-cluster-1";
 
 /// The miners of a cluster, and the public key that their votes add up to. It holds no secret.
@@ -83,6 +84,7 @@ fn check_miners(miners: &[PublicKey]) -> Result<()> {
     Ok(())
 }
 
+#[expect(clippy::disallowed_methods, reason = "a cluster's keys must not be predictable")]
 fn fresh_peer_key() -> Result<ed25519::PrivateKey> {
     let mut seed = [0; 32];
     getrandom::fill(&mut seed).map_err(Error::internal)?;

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use commonware_cryptography::sha256::Digest;
 use holdfast_base::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
-use holdfast_chain::{Contracts, Executed, Genesis, Miner};
+use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
 use parking_lot::Mutex;
@@ -37,7 +37,7 @@ pub(crate) struct Ledger {
 
 struct ExecutionState {
     /// Blocks that have been run and are not final. After a restart they are run again when needed.
-    pending: BTreeMap<Digest, Executed>,
+    pending: BTreeMap<Digest, ExecutedBlock>,
     /// How many transactions this miner's next block may take.
     max_transactions: usize,
 }
@@ -113,7 +113,7 @@ impl Ledger {
     }
 
     /// Runs a block that a quorum has voted for, and so has checked the builder and the seed of.
-    fn replay(&self, miner: &Miner, proposal: &Proposal) -> Result<Executed> {
+    fn replay(&self, miner: &Miner, proposal: &Proposal) -> Result<ExecutedBlock> {
         let block = proposal.block()?;
         let builder = self.committee.miner_with(block.header.miner_id);
         let builder = builder.ok_or_else(|| Error::forbidden("the block's miner is unknown"))?;
@@ -121,6 +121,7 @@ impl Ledger {
     }
 
     /// Builds the block after the last of `ancestors`, unless the chain has moved on.
+    #[expect(clippy::disallowed_methods, reason = "a leader has real time for its turn")]
     pub fn build(
         &self,
         ancestors: &[Proposal],
@@ -211,7 +212,7 @@ fn run(
     block: &Block,
     builder: PublicKey,
     seed: i64,
-) -> Result<Executed> {
+) -> Result<ExecutedBlock> {
     let link = proposal.link;
     let turn = Turn { round: link.round, time: link.time(), seed, miner: builder };
     let executed = miner.verify(&turn, block)?;

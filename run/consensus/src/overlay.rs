@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_chain::Executed;
+use holdfast_chain::ExecutedBlock;
 use holdfast_store::{Batch, Draft, Result, Scan, Space, Store, View};
 
 /// Reads see the pending blocks over the final state, and the one real mempool. Writes go to the
@@ -15,9 +15,9 @@ struct Overlay {
 }
 
 /// `base` as it would be after these blocks, oldest first.
-pub(crate) fn after<'a>(base: &Space, blocks: impl Iterator<Item = &'a Executed>) -> Space {
+pub(crate) fn after<'a>(base: &Space, blocks: impl Iterator<Item = &'a ExecutedBlock>) -> Space {
     let mut pending = base.draft();
-    blocks.for_each(|block| block.lay_over(&mut pending));
+    blocks.for_each(|block| block.apply_to(&mut pending));
     Space::new(Arc::new(Overlay { pending, base: base.clone() }), "")
 }
 

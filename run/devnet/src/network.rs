@@ -7,10 +7,8 @@ use std::time::Duration;
 use holdfast_base::{Error, KeyPair, Now, Result, Wallet};
 use holdfast_host::{Identity, NodeId, Status};
 use holdfast_protocol::block::Header;
-use holdfast_protocol::peers::SharderApi;
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
-use rayon::prelude::*;
 
 use crate::faults::{CONDITIONS, Condition};
 use crate::nodes::Nodes;

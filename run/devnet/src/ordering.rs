@@ -4,7 +4,7 @@
 //! and a seed, and it delivers each final block to every miner and sharder at least once.
 
 use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Seconds, Timestamp};
-use holdfast_chain::{Executed, Miner};
+use holdfast_chain::{ExecutedBlock, Miner};
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
@@ -49,7 +49,7 @@ impl Network {
             let turn = self.turn(round, time, builder);
             let built = builder.build(&turn)?;
             let others = live.iter().enumerate().filter(|(other, _)| *other != place);
-            let verified: Result<Vec<(&Miner, Executed)>> = others
+            let verified: Result<Vec<(&Miner, ExecutedBlock)>> = others
                 .map(|(_, miner)| Ok((*miner, miner.verify(&turn, built.block())?)))
                 .collect();
             match verified {

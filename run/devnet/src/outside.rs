@@ -79,6 +79,7 @@ impl Outside {
     }
 
     /// Returns once each follower has done the work of the block that was announced, or is late.
+    #[expect(clippy::disallowed_methods, reason = "other processes run in real time")]
     pub fn wait_for_followers(&self) {
         let mut following = self.following.lock();
         let mut deadline = None;

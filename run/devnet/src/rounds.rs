@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
 use holdfast_blobber::{Bidder, Honest};
-use holdfast_contracts::Books;
+use holdfast_contracts::ContractState;
 use holdfast_host::{LAST_TIME, NodeId, NodeKind, Status};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
@@ -58,7 +58,7 @@ impl Network {
         let Some((node, _)) = self.nodes.of(NodeKind::Miner).find(online) else { return Ok(false) };
         let miner = &self.nodes.miners[node.index];
         Ok(miner.settings()?.finalize_per_block > 0
-            && Books::next_expiry(miner.state())?.is_some_and(|expiry| expiry <= time))
+            && ContractState::next_expiry(miner.state())?.is_some_and(|expiry| expiry <= time))
     }
 
     fn run_round(&self, gap_millis: u64) -> Result<Status> {

@@ -95,8 +95,8 @@ fn pick<T: PartialEq + Display>(
 }
 
 impl NetworkOptions {
-    /// The identity that these options give, alone or on top of a stored one that they must agree with.
-    pub fn identity(&self, stored: Option<&Identity>) -> Result<Identity> {
+    /// A stored network's nodes may get new settings, and its chain may not.
+    fn settings(&self, stored: Option<&Identity>) -> Result<Settings> {
         let mut settings = stored.map(|stored| stored.settings.clone()).unwrap_or_default();
         if let Some((name, text)) = &self.config {
             settings.read(name, text)?;
@@ -111,6 +111,12 @@ impl NetworkOptions {
         {
             return Err(conflict(key, old, new));
         }
+        Ok(settings)
+    }
+
+    /// The identity that these options give, alone or on top of a stored one that they must agree with.
+    pub fn identity(&self, stored: Option<&Identity>) -> Result<Identity> {
+        let settings = self.settings(stored)?;
         let count = |flag,
                      given,
                      field: fn(&Identity) -> usize,

@@ -9,7 +9,7 @@ use holdfast_base::{ClientId, Error, Hash, IdPrefix, Result, Round};
 use holdfast_http::{Either, Fields, Response};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Role;
-use holdfast_sharder::{Register, Sharder};
+use holdfast_sharder::{IdKind, Sharder};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -112,7 +112,7 @@ fn with_prefix(index: Index<'_>, prefix: &IdPrefix, wanted: Option<Subject>) -> 
     nodes
         .filter(|(_, id)| prefix.begins(Hash(id.0)))
         .for_each(|(node, id)| add(Found::node(node, id)));
-    for id in sharder.ids_with(prefix, Register::Providers, LISTED + 1)? {
+    for id in sharder.ids_with(prefix, IdKind::Providers, LISTED + 1)? {
         let kind = match sharder.provider(None, ClientId(id.0))?.role {
             Role::Blobber => Subject::Blobber,
             Role::Validator => Subject::Validator,
@@ -120,11 +120,11 @@ fn with_prefix(index: Index<'_>, prefix: &IdPrefix, wanted: Option<Subject>) -> 
         add(Found { kind, id, name: None });
     }
     for (register, kind) in [
-        (Register::Allocations, Subject::Allocation),
-        (Register::Challenges, Subject::Challenge),
-        (Register::Accounts, Subject::Account),
-        (Register::Blocks, Subject::Block),
-        (Register::Transactions, Subject::Transaction),
+        (IdKind::Allocations, Subject::Allocation),
+        (IdKind::Challenges, Subject::Challenge),
+        (IdKind::Accounts, Subject::Account),
+        (IdKind::Blocks, Subject::Block),
+        (IdKind::Transactions, Subject::Transaction),
     ] {
         for id in sharder.ids_with(prefix, register, LISTED + 1)? {
             add(Found { kind, id, name: None });

@@ -10,7 +10,7 @@ use holdfast_base::{Error, Result};
 
 pub use self::init::{Plan, init};
 pub use self::up::{Launch, Running, RunningNode, up};
-pub use crate::cluster_file::Member;
+pub use crate::cluster_file::{MAX_BLOCK_TIME, Member};
 
 pub(crate) fn not_built() -> Error {
     Error::usage(

@@ -22,7 +22,7 @@ pub(crate) type Committee = serde_json::Value;
 pub(crate) const FORMAT: u64 = 1;
 /// The most nodes in a cluster's file. More providers can join later.
 pub(crate) const MAX_NODES: usize = 1000;
-const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
+pub const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Debug)]
 pub struct Member {

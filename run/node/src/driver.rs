@@ -6,7 +6,7 @@ use std::sync::Arc;
 use holdfast_base::{Error, Result};
 use holdfast_host::NodeKind;
 use holdfast_host::server::{LatestRound, Listening};
-use holdfast_store::Space;
+use holdfast_store::{Space, Store};
 
 use crate::cluster_file::{Cluster, Member};
 use crate::config::{Config, NetworkSource, NodeOptions};

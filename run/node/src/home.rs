@@ -31,6 +31,7 @@ impl Home {
 }
 
 /// The node's key, which is made if a provider has none, once the stored rows are seen to be its own.
+#[expect(clippy::disallowed_methods, reason = "a node's key must not be predictable")]
 fn keys(home: &Path, role: NodeKind, own: &Space) -> Result<KeyPair> {
     let path = home.join(file_names::KEY);
     let stored = OWNER.get(own, &())?;

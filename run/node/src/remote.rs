@@ -59,7 +59,7 @@ pub(crate) struct Remote {
 }
 
 fn chain_client(url: &str) -> Result<HttpNetwork> {
-    Ok(HttpNetwork::new(url, None)?.cautious(CallOut::Loopback, CHAIN_TIMEOUT))
+    Ok(HttpNetwork::new(url, None)?.guarded(CallOut::Loopback, CHAIN_TIMEOUT))
 }
 
 /// A network that is all on this machine has no business elsewhere.
@@ -117,10 +117,10 @@ impl Remote {
         let root = [url.to_owned()];
         let call_out = call_out_for(call_out, root.iter());
         Ok(Self {
-            providers: HttpNetwork::new(url, None)?.cautious(call_out, PROVIDER_TIMEOUT),
-            validators: HttpNetwork::new(url, None)?.cautious(call_out, VALIDATOR_TIMEOUT),
+            providers: HttpNetwork::new(url, None)?.guarded(call_out, PROVIDER_TIMEOUT),
+            validators: HttpNetwork::new(url, None)?.guarded(call_out, VALIDATOR_TIMEOUT),
             devnet: Some(Devnet {
-                root: HttpNetwork::new(url, token)?.cautious(call_out, PROVIDER_TIMEOUT),
+                root: HttpNetwork::new(url, token)?.guarded(call_out, PROVIDER_TIMEOUT),
                 automine,
             }),
             ..Self::new(&root, &root, None)?

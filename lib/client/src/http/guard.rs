@@ -62,6 +62,7 @@ impl OutboundGuard {
         Self { call_out, timeout, failures: Mutex::default() }
     }
 
+    #[expect(clippy::disallowed_methods, reason = "a silent peer is left alone for a real while")]
     fn recent(&self) -> MutexGuard<'_, BTreeMap<String, Failure>> {
         let mut failures = self.failures.lock().unwrap_or_else(PoisonError::into_inner);
         failures.retain(|_, failure| failure.at.elapsed() < COOLDOWN);
@@ -69,6 +70,7 @@ impl OutboundGuard {
     }
 
     /// Returns whether it had not failed lately.
+    #[expect(clippy::disallowed_methods, reason = "a silent peer is left alone for a real while")]
     pub fn failed(&self, url: &str, timed_out: bool) -> bool {
         let failure = Failure { at: Instant::now(), timed_out };
         self.recent().insert(origin(url).to_owned(), failure).is_none()

@@ -77,14 +77,14 @@ impl HttpNetwork {
 
     /// The same network as a node calls it: no request takes longer than `timeout`, and providers
     /// are called only as far as `call_out` allows.
-    pub fn cautious(self, call_out: CallOut, timeout: Duration) -> Self {
+    pub fn guarded(self, call_out: CallOut, timeout: Duration) -> Self {
         Self { guard: Some(OutboundGuard::new(call_out, timeout)), ..self }
     }
 
     /// Calls providers in the same way, and has no chain of its own to ask.
     pub fn of_providers(call_out: CallOut, timeout: Duration) -> Self {
         Self { network_info: None.into(), ..Self::at(String::new(), None) }
-            .cautious(call_out, timeout)
+            .guarded(call_out, timeout)
     }
 
     pub fn url(&self) -> &str {

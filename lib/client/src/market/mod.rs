@@ -1,10 +1,9 @@
 //! The owner's side of the slot market: posting a request, and supplying those that ask for it.
 
-mod consignment;
+mod request_upload;
 
 use std::collections::BTreeMap;
 
-pub use consignment::{Consignment, Delivery};
 use holdfast_base::{AllocationId, Coin, Error, ErrorKind, Rate, Result, Round, all_pages, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::{Demand, PriceRange, price_of};
@@ -13,6 +12,7 @@ use holdfast_protocol::market::{Bid, Mechanism, NewRequest};
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::Kind;
 use holdfast_protocol::view::AllocationView;
+pub use request_upload::{Delivery, RequestUpload};
 
 use crate::replica_set::ReplicaSet;
 use crate::{Change, Client, Transfer, TransferProgress};
@@ -89,8 +89,8 @@ impl Client<'_> {
         progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
         let id = view.allocation.id;
-        let mut consignment = Consignment::prepare(*self, view, changes, progress)?;
-        consignment.post()?;
+        let mut request_upload = RequestUpload::prepare(*self, view, changes, progress)?;
+        request_upload.post()?;
         let mut seen = BTreeMap::new();
         let mut waiting = Vec::new();
         let mut last_round = Round(0);
@@ -100,16 +100,16 @@ impl Client<'_> {
             let head = self.ask(|chain| chain.head())?;
             view.check_active(head.creation_date).map_err(|error| expired(&view, &error))?;
             if !view.is_unstarted() {
-                if let Err(error) = consignment.group(view) {
+                if let Err(error) = request_upload.group(view) {
                     progress.warn(&format!("written without storage groups: {error}"));
                 }
-                return Ok(consignment.transfer);
+                return Ok(request_upload.transfer);
             }
             waiting.extend(self.new_bids(&view, &mut seen)?);
             waiting.retain(|bid: &Bid| {
                 view.opening(bid.slot).is_some_and(|opening| opening.honours(bid.blobber.id))
             });
-            waiting = bids_to_retry(consignment.serve(waiting, head.round)?);
+            waiting = bids_to_retry(request_upload.serve(waiting, head.round)?);
 
             attempt = if head.round == last_round { attempt + 1 } else { 0 };
             last_round = head.round;

@@ -166,6 +166,7 @@ impl Server {
 
     /// Calls `ready` once the signals are being listened for, and blocks until Ctrl-C, a request to
     /// terminate, or a failure of the store, which it returns.
+    #[expect(clippy::disallowed_methods, reason = "a stop takes a bounded real time")]
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         self.port.run_until_signal(|| ready(&self))?;
         let network = &self.devnet.router.network;

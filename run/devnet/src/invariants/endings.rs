@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{Result, ensure};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, Result, ensure};
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::view::ChallengeCounts;
 
 use super::Subject;
 
+/// By allocation and by blobber, where `None` stands for all.
+type Counted = BTreeMap<(Option<AllocationId>, Option<BlobberId>), ChallengeCounts>;
+
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     let now = subject.sharder.head()?.now();
-    let mut counted = BTreeMap::<_, ChallengeCounts>::new();
+    let mut counted = Counted::new();
     let mut open = BTreeSet::new();
     subject.each_challenge(|view| {
         let challenge = &view.challenge;
@@ -40,7 +43,19 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         }
         Ok(())
     })?;
-    for ((allocation, blobber), counts) in &counted {
+    check_counters(subject, &counted)?;
+    if subject.miner.head()?.round == now.round {
+        check_contract_agrees(subject, &open)?;
+    }
+    let all = counted.get(&(None, None)).copied().unwrap_or_default();
+    Ok(format!(
+        "of {} challenges, {} passed, {} did not and {} are open",
+        all.total, all.passed, all.failed, all.open
+    ))
+}
+
+fn check_counters(subject: &Subject<'_>, counted: &Counted) -> Result<()> {
+    for ((allocation, blobber), counts) in counted {
         let kept = subject.sharder.challenge_counts(*allocation, *blobber)?;
         ensure!(
             kept == *counts,
@@ -48,22 +63,20 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
             "a counter says {kept:?}, and the table has {counts:?}"
         );
     }
-    if subject.miner.head()?.round == now.round {
-        let on_chain = BTreeSet::from_iter(
-            subject.books()?.open_challenges.iter().map(|challenge| challenge.id),
-        );
-        let stray = on_chain.symmetric_difference(&open).next();
-        ensure!(
-            stray.is_none(),
-            "invariant_broken",
-            "the contract and the sharder disagree on whether {stray:?} is open"
-        );
-    }
-    let all = counted.get(&(None, None)).copied().unwrap_or_default();
-    Ok(format!(
-        "of {} challenges, {} passed, {} did not and {} are open",
-        all.total, all.passed, all.failed, all.open
-    ))
+    Ok(())
+}
+
+fn check_contract_agrees(subject: &Subject<'_>, open: &BTreeSet<ChallengeId>) -> Result<()> {
+    let on_chain = BTreeSet::from_iter(
+        subject.contract_state()?.open_challenges.iter().map(|challenge| challenge.id),
+    );
+    let stray = on_chain.symmetric_difference(open).next();
+    ensure!(
+        stray.is_none(),
+        "invariant_broken",
+        "the contract and the sharder disagree on whether {stray:?} is open"
+    );
+    Ok(())
 }
 
 impl Subject<'_> {

@@ -27,11 +27,11 @@ struct GoodShard {
 }
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let books = subject.books()?;
+    let contract_state = subject.contract_state()?;
     let mut whole = 0;
     let mut lost = 0;
-    for allocation in books.allocations.iter().filter(|allocation| !allocation.finalized) {
-        let slots = books.slots.iter().filter(|slot| slot.allocation_id == allocation.id);
+    for allocation in contract_state.allocations.iter().filter(|allocation| !allocation.finalized) {
+        let slots = contract_state.slots.iter().filter(|slot| slot.allocation_id == allocation.id);
         for ((path, _), holders) in holdings(subject, slots)? {
             let mut good = Vec::new();
             for (slot, blobber, file) in holders {

@@ -11,7 +11,7 @@ mod supply;
 
 use holdfast_base::{Error, Page, Result};
 use holdfast_chain::Miner;
-use holdfast_contracts::Books;
+use holdfast_contracts::ContractState;
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_sharder::Sharder;
@@ -55,8 +55,8 @@ struct Subject<'a> {
 }
 
 impl Subject<'_> {
-    fn books(&self) -> Result<Books> {
-        Books::read(self.miner.state())
+    fn contract_state(&self) -> Result<ContractState> {
+        ContractState::read(self.miner.state())
     }
 
     fn each_challenge(&self, mut visit: impl FnMut(ChallengeView) -> Result<()>) -> Result<()> {

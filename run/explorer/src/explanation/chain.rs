@@ -3,7 +3,7 @@
 use holdfast_base::text::clip;
 use holdfast_base::units::Size;
 use holdfast_base::{Coin, Result, Timestamp, limits};
-use holdfast_blobber::{Status, Timing};
+use holdfast_blobber::{ResponseStatus, Timing};
 use holdfast_protocol::calls::ChallengeResponse;
 use holdfast_protocol::challenge::{Challenge, ChallengeView, Ending, Outcome};
 use holdfast_protocol::peers::SharderApi;
@@ -106,15 +106,19 @@ fn blobber_progress(name: &str, record: &BlobberRecord) -> String {
     };
     match timing.as_ref().map(|timing| timing.status) {
         None => format!("{name} has no record of it."),
-        Some(Status::Accepted) => {
+        Some(ResponseStatus::Accepted) => {
             format!("{name} has fetched it, and lacks the tickets to answer.")
         }
-        Some(Status::Processed) => format!("{name} has the tickets, and has not sent them."),
-        Some(Status::Submitted | Status::Committed) => format!("{name} has sent its answer."),
-        Some(Status::Cancelled) => {
+        Some(ResponseStatus::Processed) => {
+            format!("{name} has the tickets, and has not sent them.")
+        }
+        Some(ResponseStatus::Submitted | ResponseStatus::Committed) => {
+            format!("{name} has sent its answer.")
+        }
+        Some(ResponseStatus::Cancelled) => {
             format!("{name} gave up, because too few validators gave it a valid ticket.")
         }
-        Some(Status::Expired) => format!("{name} fetched it, and ran out of time."),
+        Some(ResponseStatus::Expired) => format!("{name} fetched it, and ran out of time."),
     }
 }
 

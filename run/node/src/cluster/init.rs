@@ -67,6 +67,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     Ok(members)
 }
 
+#[expect(clippy::disallowed_methods, reason = "a cluster's keys must not be predictable")]
 fn fresh_wallet() -> Result<Wallet> {
     Ok(Wallet::from_entropy(&holdfast_client::random()?))
 }

@@ -156,6 +156,7 @@ impl Supervisor {
         }
     }
 
+    #[expect(clippy::disallowed_methods, reason = "child processes run in real time")]
     pub fn stop(&mut self) {
         for process in &mut self.processes {
             drop(process.child.stdin.take());
@@ -168,6 +169,7 @@ impl Supervisor {
         }
     }
 
+    #[expect(clippy::disallowed_methods, reason = "child processes run in real time")]
     fn reap_until(&mut self, deadline: Instant) {
         while self.processes.iter().any(|process| !process.has_ended) {
             let time_left = deadline.saturating_duration_since(Instant::now());

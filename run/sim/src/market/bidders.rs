@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{AllocationId, BlobberId, Coin, LiveTime, Result, Round, all_pages};
-use holdfast_blobber::{Bidder, Honest, Prospect};
+use holdfast_blobber::{Bidder, Honest, OpenSlots};
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::market::{Mechanism, Opening, RequestState};
 use holdfast_protocol::peers::Env;
@@ -124,8 +124,8 @@ struct SwitchingBidder {
 }
 
 impl Bidder for SwitchingBidder {
-    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        Honest.choose(env, &Prospect { promised: 0, ..*prospect })
+    fn choose(&self, env: Env<'_>, open_slots: &OpenSlots<'_>) -> Result<Option<u64>> {
+        Honest.choose(env, &OpenSlots { promised: 0, ..*open_slots })
     }
 
     fn fills(&self, env: Env<'_>, opening: &Opening) -> Result<bool> {
@@ -169,11 +169,11 @@ struct DelayingBidder {
 }
 
 impl Bidder for DelayingBidder {
-    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let id = prospect.view.allocation.id;
+    fn choose(&self, env: Env<'_>, open_slots: &OpenSlots<'_>) -> Result<Option<u64>> {
+        let id = open_slots.view.allocation.id;
         let now = env.now.round;
         let since = *self.since.borrow_mut().entry(id).or_insert(now);
-        if now.0 < since.0 + self.patience { Ok(None) } else { Honest.choose(env, prospect) }
+        if now.0 < since.0 + self.patience { Ok(None) } else { Honest.choose(env, open_slots) }
     }
 }
 
@@ -195,15 +195,15 @@ struct NonFillingBidder<'a> {
 }
 
 impl Bidder for NonFillingBidder<'_> {
-    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let id = prospect.view.allocation.id;
+    fn choose(&self, env: Env<'_>, open_slots: &OpenSlots<'_>) -> Result<Option<u64>> {
+        let id = open_slots.view.allocation.id;
         match self.scope {
             BidScope::OncePerRequest if !self.tried.borrow_mut().insert(id) => Ok(None),
             BidScope::FirstSlotOfTargets if self.coalition.is_target(id) => {
-                let first = prospect.view.openings.first().map(|opening| opening.slot);
-                Ok(first.filter(|first| prospect.openings.iter().any(|own| own.slot == *first)))
+                let first = open_slots.view.openings.first().map(|opening| opening.slot);
+                Ok(first.filter(|first| open_slots.openings.iter().any(|own| own.slot == *first)))
             }
-            _ => Honest.choose(env, prospect),
+            _ => Honest.choose(env, open_slots),
         }
     }
 
@@ -223,15 +223,15 @@ struct CapturingBidder<'a> {
 }
 
 impl Bidder for CapturingBidder<'_> {
-    fn choose(&self, env: Env<'_>, prospect: &Prospect<'_>) -> Result<Option<u64>> {
-        let id = prospect.view.allocation.id;
+    fn choose(&self, env: Env<'_>, open_slots: &OpenSlots<'_>) -> Result<Option<u64>> {
+        let id = open_slots.view.allocation.id;
         if !self.coalition.is_target(id) {
-            return Honest.choose(env, prospect);
+            return Honest.choose(env, open_slots);
         }
         self.sought.borrow_mut().extend(self.abandons.then_some(id));
-        let mut slots = prospect.openings.iter().map(|opening| opening.slot);
+        let mut slots = open_slots.openings.iter().map(|opening| opening.slot);
         match slots.find(|slot| self.coalition.claims.borrow_mut().insert((id, *slot))) {
-            None => Honest.choose(env, prospect),
+            None => Honest.choose(env, open_slots),
             unclaimed => Ok(unclaimed),
         }
     }

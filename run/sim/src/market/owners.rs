@@ -9,7 +9,7 @@ use std::rc::Rc;
 use holdfast_base::{
     AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, Result, Round, ensure, limits,
 };
-use holdfast_client::{Change, Client, Consignment, Delivery, Offer};
+use holdfast_client::{Change, Client, Delivery, Offer, RequestUpload};
 use holdfast_devnet::Link;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::market::Bid;
@@ -96,7 +96,7 @@ pub(super) struct TrackedRequest<'a> {
     strategy: Option<Strategy>,
     seed: u64,
     unconfirmed: Option<Hash>,
-    consignment: Option<Consignment<'a, 'a>>,
+    request_upload: Option<RequestUpload<'a, 'a>>,
     seen: BTreeMap<u64, u64>,
     waiting: Vec<Bid>,
     /// Whether the coalition refuses the reads that a renewal is supplied from.
@@ -122,7 +122,7 @@ impl<'a> TrackedRequest<'a> {
             strategy,
             seed,
             unconfirmed: None,
-            consignment: None,
+            request_upload: None,
             seen: BTreeMap::new(),
             waiting: Vec::new(),
             reads_refused: Rc::default(),
@@ -149,7 +149,7 @@ impl<'a> TrackedRequest<'a> {
         let view = client.allocation(id)?;
         if !view.is_unstarted() {
             self.is_over = true;
-            self.consignment = None;
+            self.request_upload = None;
             let renews = self.plan.renew && !view.allocation.finalized;
             return Ok(renews.then(|| self.renewal_of(id)));
         }
@@ -191,10 +191,10 @@ impl<'a> TrackedRequest<'a> {
             None => Ok(bytes.clone()),
         };
         let file = Change::File(path()?, Box::new(move || Ok(Box::new(Cursor::new(read()?)))));
-        match Consignment::prepare(owner.client(), view, vec![file], &()) {
-            Ok(consignment) => {
-                self.unconfirmed = owner.submit(consignment.draft_post())?;
-                self.consignment = Some(consignment);
+        match RequestUpload::prepare(owner.client(), view, vec![file], &()) {
+            Ok(request_upload) => {
+                self.unconfirmed = owner.submit(request_upload.draft_post())?;
+                self.request_upload = Some(request_upload);
                 Ok(())
             }
             // What it renews has failed since, so the request waits for content until it expires.
@@ -242,13 +242,13 @@ impl<'a> TrackedRequest<'a> {
 
     fn serve(&mut self, round: Round) -> Result<Vec<Delivery>> {
         let bids = std::mem::take(&mut self.waiting);
-        let Some(consignment) = &mut self.consignment else { return Ok(Vec::new()) };
-        match consignment.serve(bids.clone(), round) {
+        let Some(request_upload) = &mut self.request_upload else { return Ok(Vec::new()) };
+        match request_upload.serve(bids.clone(), round) {
             Err(error) if !is_bug(&error) => {}
             served => return served,
         }
         // The file cannot be read, but a bidder that has its shard needs only the tree.
-        let alone = |bid: Bid| match consignment.serve(vec![bid.clone()], round) {
+        let alone = |bid: Bid| match request_upload.serve(vec![bid.clone()], round) {
             Ok(served) => served,
             Err(error) => {
                 vec![Delivery { bid, bytes: 0, status: Err(Error::unreachable(error.to_string())) }]

@@ -104,7 +104,7 @@ impl<'a> SpotCheckTracker<'a> {
             let node = self.network.nodes.with_account(inspection.view.slots[slot].blobber_id)?;
             only.is_none_or(|only| only == node).then_some((slot, node))
         };
-        let holders = Vec::from_iter(inspection.keepers().into_iter().filter_map(holder));
+        let holders = Vec::from_iter(inspection.current_holders().into_iter().filter_map(holder));
         if holders.is_empty() {
             return Ok(());
         }

@@ -1,7 +1,7 @@
 //! A scenario's `timeline`.
 
 use holdfast_base::{Error, Result};
-use holdfast_devnet::http::FaultForm;
+use holdfast_devnet::FaultForm;
 use holdfast_host::{Identity, NodeId, NodeKind};
 
 use super::file::{ScenarioFile, TimelineEntry};

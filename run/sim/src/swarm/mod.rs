@@ -33,7 +33,7 @@ const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
 
 /// What the swarm knows of its network. A revert takes this back too.
 #[derive(Clone, Default)]
-struct Memory {
+struct SwarmState {
     owned: Vec<TrackedAllocation>,
     faulty: BTreeSet<NodeId>,
 }
@@ -41,7 +41,7 @@ struct Memory {
 struct Swarm<'a> {
     network: &'a Network,
     client: Client<'a>,
-    memory: Memory,
+    state: SwarmState,
 }
 
 /// Under faults anything may be refused, but nothing may break.
@@ -70,7 +70,7 @@ impl Swarm<'_> {
         let market = pick(draw, &[None, None, None, Some(Race), Some(Window), Some(Reservations)]);
         if let Some(mut owned) = tolerate(self.allocate(draw, market))? {
             owned.change(self.client, draw, 4, 5000)?;
-            self.memory.owned.push(owned);
+            self.state.owned.push(owned);
         }
         Ok(())
     }
@@ -83,7 +83,7 @@ impl Swarm<'_> {
         let (node, _) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
         let fault = draw_fault(draw, kind);
         tracing::debug!("round {}: {node} gets {fault:?}", self.network.now().round);
-        self.memory.faulty.insert(node);
+        self.state.faulty.insert(node);
         self.network.inject(node, fault)
     }
 
@@ -98,22 +98,22 @@ impl Swarm<'_> {
     fn step(&mut self, draw: &mut Draw) -> Result<()> {
         let network = self.network;
         let client = self.client;
-        let count = self.memory.owned.len();
+        let count = self.state.owned.len();
         let place = draw.below(count as u64) as usize;
         match draw.below(100) {
             0..20 if count > 0 => {
                 let size = pick(draw, &FILE_SIZES);
-                self.memory.owned[place].change(client, draw, 4, size)?;
+                self.state.owned[place].change(client, draw, 4, size)?;
             }
             0..2 | 20..22 => self.add_allocation(draw)?,
-            22..24 if count > 0 => drop(self.memory.owned[place].read_all(client)?),
-            24 if count > 1 => drop(tolerate(client.cancel(self.memory.owned[place].id))?),
+            22..24 if count > 0 => drop(self.state.owned[place].read_all(client)?),
+            24 if count > 1 => drop(tolerate(client.cancel(self.state.owned[place].id))?),
             25..32 => self.inject(draw)?,
-            44..46 if count > 0 => self.wipe_a_holder(self.memory.owned[place].id, draw)?,
-            32..39 if !self.memory.faulty.is_empty() => {
-                let node = pick(draw, &Vec::from_iter(self.memory.faulty.iter().copied()));
+            44..46 if count > 0 => self.wipe_a_holder(self.state.owned[place].id, draw)?,
+            32..39 if !self.state.faulty.is_empty() => {
+                let node = pick(draw, &Vec::from_iter(self.state.faulty.iter().copied()));
                 tracing::debug!("round {}: {node} is cleared", network.now().round);
-                self.memory.faulty.remove(&node);
+                self.state.faulty.remove(&node);
                 network.clear(node)?;
             }
             39..42 => {
@@ -131,14 +131,14 @@ impl Swarm<'_> {
     /// The same steps after a revert must give the same chain.
     fn step_twice(&mut self, seed: u64) -> Result<()> {
         let snapshot = self.network.snapshot()?;
-        let memory = self.memory.clone();
+        let state = self.state.clone();
         let steps = |swarm: &mut Self| {
             let mut draw = Draw::new(seed, "twice");
             (0..10).try_for_each(|_| swarm.step(&mut draw)).map(|()| swarm.network.status())
         };
         let first = steps(self)?;
         self.network.revert(snapshot)?;
-        self.memory = memory;
+        self.state = state;
         ensure!(
             steps(self)? == first,
             "invariant_broken",
@@ -155,7 +155,7 @@ impl Swarm<'_> {
                 damaged.push(id);
             }
         }
-        for owned in &self.memory.owned {
+        for owned in &self.state.owned {
             let view = self.client.allocation(owned.id)?;
             let is_damaged =
                 |slot: &&Slot| damaged.iter().any(|id| slot.is_or_was_held_by((*id).into()));
@@ -223,7 +223,7 @@ impl Swarm<'_> {
     fn heal(&mut self, draw: &mut Draw) -> Result<()> {
         let network = self.network;
         let client = self.client;
-        clear_all(network, std::mem::take(&mut self.memory.faulty))?;
+        clear_all(network, std::mem::take(&mut self.state.faulty))?;
         network.mine(12)?;
         self.await_repairs()?;
         self.check_files()?;
@@ -265,7 +265,8 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     tracing::debug!("{:?}", network.identity);
     let link = network.link();
     let keys = network.keys(0)?;
-    let mut swarm = Swarm { network, client: Client::new(&link, &keys), memory: Memory::default() };
+    let mut swarm =
+        Swarm { network, client: Client::new(&link, &keys), state: SwarmState::default() };
     fund_reads(network, swarm.client)?;
     swarm.add_allocation(draw)?;
     let twice_at = draw.below(2 * STEPS);
@@ -285,7 +286,7 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     )?;
     run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
     let total = |field: fn(&TrackedAllocation) -> u64| {
-        Measure::Count(swarm.memory.owned.iter().map(field).sum())
+        Measure::Count(swarm.state.owned.iter().map(field).sum())
     };
     let repairs = swarm.client.repairs(None)?;
     let views = swarm.client.allocations()?;

@@ -16,7 +16,7 @@ use crate::state::slots::SLOTS;
 use crate::storage::challenge::CHALLENGES;
 use crate::storage::read::READ_POOLS;
 
-pub struct Books {
+pub struct ContractState {
     pub providers: Vec<Provider>,
     pub allocations: Vec<Allocation>,
     pub slots: Vec<Slot>,
@@ -26,7 +26,7 @@ pub struct Books {
     pub openings: Vec<Opening>,
 }
 
-impl Books {
+impl ContractState {
     /// The earliest expiry of an allocation that is not settled. This alone reads just one row.
     pub fn next_expiry(state: &Space) -> Result<Option<Timestamp>> {
         Ok(EXPIRIES.first(state, EXPIRIES.all())?.map(|((expiry, _), ())| expiry))

@@ -24,7 +24,7 @@ use crate::{Change, Client, Code, Inspection, Recipient, Transfer, TransferProgr
 /// The blocks that a bidder with all the data gets to fill its slot, before another is sent any.
 const HEAD_START: u64 = 4;
 
-pub struct Consignment<'a, 'f> {
+pub struct RequestUpload<'a, 'f> {
     client: Client<'a>,
     view: AllocationView,
     code: Code,
@@ -62,7 +62,7 @@ pub struct Delivery {
     pub status: Result<()>,
 }
 
-impl<'a, 'f> Consignment<'a, 'f> {
+impl<'a, 'f> RequestUpload<'a, 'f> {
     /// Reads every file once. The same files always give the same roots, so an upload that was cut
     /// short can be run again.
     pub fn prepare(

@@ -5,13 +5,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// One set of `M` for each `Owner`.
-pub struct Roster<Owner, M> {
+pub struct IndexedSet<Owner, M> {
     sizes: Table<Owner, u64>,
     members: Table<(Owner, u64), M>,
     positions: Table<(Owner, M), u64>,
 }
 
-impl<Owner: Key + Copy, M: Key + Copy + Serialize + DeserializeOwned> Roster<Owner, M> {
+impl<Owner: Key + Copy, M: Key + Copy + Serialize + DeserializeOwned> IndexedSet<Owner, M> {
     /// Takes this table tag and the next two.
     pub const fn new(tag: u8) -> Self {
         Self {
@@ -66,19 +66,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_roster_is_a_set() {
+    fn it_holds_what_a_plain_set_would() {
         let mut state = Space::new(Arc::new(MemoryStore::default()), "test").draft();
-        let roster = Roster::<(), u64>::new(1);
+        let set = IndexedSet::<(), u64>::new(1);
         let mut model = BTreeSet::new();
         let mut draw = Draw::new(1, "roster");
         for _ in 0..500 {
             let member = draw.below(6);
             let present = draw.below(2) == 0;
-            roster.set(&mut state, (), member, present).unwrap();
+            set.set(&mut state, (), member, present).unwrap();
             _ = if present { model.insert(member) } else { model.remove(&member) };
-            let positions = 0..roster.size(&state, ()).unwrap();
+            let positions = 0..set.size(&state, ()).unwrap();
             let mut members: Vec<_> =
-                positions.map(|position| roster.member(&state, (), position).unwrap()).collect();
+                positions.map(|position| set.member(&state, (), position).unwrap()).collect();
             members.sort_unstable();
             assert_eq!(members, Vec::from_iter(model.clone()));
         }
