@@ -4,9 +4,11 @@
 #![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
 
 mod anvil;
+mod clients;
 mod connection;
 mod index;
 mod kernels;
+mod own_code;
 mod process;
 mod report;
 mod round;
@@ -21,7 +23,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Group = (&'static str, fn() -> Result);
 
-const GROUPS: [Group; 12] = [
+const GROUPS: [Group; 14] = [
     ("start", anvil::start),
     ("blocks", anvil::blocks),
     ("transfers", anvil::transfers),
@@ -29,6 +31,8 @@ const GROUPS: [Group; 12] = [
     ("snapshots", snapshots::run),
     ("kernels", kernels::run),
     ("file", transfer::run),
+    ("clients", clients::run),
+    ("own-code", own_code::run),
     ("index", index::run),
     ("blobbers", scale::blobbers),
     ("allocations", scale::allocations),

@@ -11,7 +11,10 @@ use serde_json::json;
 use crate::Result;
 use crate::connection::Connection;
 
-pub const HOLDFAST: &str = env!("CARGO_BIN_EXE_holdfast");
+/// The binary that is measured. `HOLDFAST` may name another build.
+pub fn binary() -> String {
+    std::env::var("HOLDFAST").unwrap_or_else(|_| env!("CARGO_BIN_EXE_holdfast").into())
+}
 
 /// The path of a peer's program.
 pub fn peer(variable: &str) -> Result<String> {
@@ -36,7 +39,7 @@ pub struct Process {
 
 impl Process {
     pub fn holdfast(flags: &[&str]) -> Result<Self> {
-        Self::start(Command::new(HOLDFAST).arg("devnet").args(flags), |http| {
+        Self::start(Command::new(binary()).arg("devnet").args(flags), |http| {
             http.get("/dev/status").map(drop)
         })
     }
@@ -72,10 +75,18 @@ impl Process {
         Ok(std::fs::read_to_string(format!("/proc/{}/{file}", self.child.0.id()))?)
     }
 
-    pub fn resident_mib(&self) -> Result<f64> {
+    fn mib(&self, line: &str) -> Result<f64> {
         let status = self.about("status")?;
-        let kib = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.strip_suffix("kB"));
-        Ok(kib.ok_or("no VmRSS")?.trim().parse::<f64>()? / 1024.0)
+        let kib = status.lines().find_map(|text| text.strip_prefix(line)?.strip_suffix("kB"));
+        Ok(kib.ok_or(format!("no {line}"))?.trim().parse::<f64>()? / 1024.0)
+    }
+
+    pub fn resident_mib(&self) -> Result<f64> {
+        self.mib("VmRSS:")
+    }
+
+    pub fn peak_mib(&self) -> Result<f64> {
+        self.mib("VmHWM:")
     }
 
     /// In its own code and in the kernel, on all threads.

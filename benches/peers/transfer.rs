@@ -10,7 +10,7 @@ use holdfast_simd::{reed_solomon, sha256};
 use md5::{Digest, Md5};
 
 use crate::Result;
-use crate::process::{HOLDFAST, Process};
+use crate::process::{Process, binary};
 use crate::report::{Target, cores, medians, row, seconds};
 
 const RUNS: usize = 5;
@@ -19,7 +19,7 @@ const RUNS: usize = 5;
 fn command(devnet: &Process, words: &[&str]) -> Result<[f64; 3]> {
     let mut command = Command::new("time");
     let mut report = String::new();
-    command.args(["-f", "%U %S %M", HOLDFAST, "--json", "--url", &devnet.url()]).args(words);
+    command.args(["-f", "%U %S %M", &binary(), "--json", "--url", &devnet.url()]).args(words);
     let before = devnet.cpu_seconds()?;
     let time = seconds(|| {
         let output = command.output()?;

@@ -19,6 +19,7 @@
 //! # Ok::<(), holdfast_store::StoreError>(())
 //! ```
 
+mod decoder;
 mod disk;
 mod draft;
 mod failure;

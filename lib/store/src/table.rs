@@ -3,25 +3,52 @@
 //! A key is the table's tag, then its parts in an encoding that keeps their order. A value is
 //! MessagePack with structs as arrays, so a field appended with `#[serde(default)]` reads old rows.
 
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::marker::PhantomData;
 
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::decoder::Decoder;
 use crate::{Draft, Result, Scan, StoreError, View};
 
 /// The stored and hashed form of a value.
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(256);
+    let mut bytes = Encoded(Vec::with_capacity(256));
     rmp_serde::encode::write(&mut bytes, value).expect("stored types have a known length");
-    bytes
+    bytes.0
+}
+
+/// Most of what `rmp` writes is one byte, which a `Vec` would copy with a call to `memmove`.
+struct Encoded(Vec<u8>);
+
+impl Write for Encoded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    rmp_serde::from_slice(bytes).map_err(|error| {
-        StoreError(format!("a stored {} is damaged: {error}", std::any::type_name::<T>()))
-    })
+    T::deserialize(&mut Decoder::new(bytes))
+        .map_err(|error| damaged(std::any::type_name::<T>(), &error))
+}
+
+fn damaged(type_name: &str, cause: &dyn Display) -> StoreError {
+    StoreError(format!("a stored {type_name} is damaged: {cause}"))
 }
 
 /// A fixed-width key whose bytes sort as its values do.

@@ -1,0 +1,56 @@
+//! What holdfast does itself where a crate would do, beside that crate.
+
+use std::hint::black_box;
+
+use ed25519_dalek::{Signature, Verifier, VerifyingKey};
+use holdfast::{Devnet, MIB, Shards};
+use holdfast_base::KeyPair;
+use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::slot::Slot;
+use holdfast_store::{decode, encode};
+
+use crate::Result;
+use crate::report::{Target, medians, row, seconds};
+
+const RUNS: usize = 15;
+const CALLS: u32 = 2000;
+
+/// `own` and `other` take a call's number, and return whether it went right.
+fn compare(work: &str, own: &dyn Fn(u32) -> bool, other: (&str, &dyn Fn(u32) -> bool)) -> Result {
+    let micros = |call: &dyn Fn(u32) -> bool| {
+        let time = seconds(|| Ok(assert!((0..CALLS).all(|number| call(black_box(number))))))?;
+        Result::Ok(time * 1e6 / f64::from(CALLS))
+    };
+    let [own, theirs] = medians(RUNS, || Ok([micros(own)?, micros(other.1)?]))?;
+    row(work, "µs", own, (other.0, theirs), Target::AtMost(1.0));
+    Ok(())
+}
+
+fn signatures() -> Result {
+    let keys = KeyPair::derive(0, "frequent");
+    let key = keys.public();
+    let signed = Vec::from_iter((0..CALLS).map(|number| keys.sign(&number.to_le_bytes())));
+    let dalek = VerifyingKey::from_bytes(&key.0)?;
+    let own = |number: u32| key.verifies(&number.to_le_bytes(), &signed[number as usize]);
+    let other = |number: u32| {
+        let signature = Signature::from_bytes(&signed[number as usize].0);
+        dalek.verify(&number.to_le_bytes(), &signature).is_ok()
+    };
+    compare("checking a frequent key's signature", &own, ("ed25519-dalek", &other))
+}
+
+fn rows() -> Result {
+    let mut net = Devnet::builder().start()?;
+    let allocation = net.allocate(Shards::new(2, 2), 64 * MIB)?;
+    net.upload(&allocation, "/file", b"bytes")?;
+    let slot = net.network().link().live_sharder()?.allocation(allocation.id)?.slots.remove(0);
+    let bytes = encode(&slot);
+    let own = |_| black_box(decode::<Slot>(black_box(&bytes))).is_ok();
+    let other = |_| black_box(rmp_serde::from_slice::<Slot>(black_box(&bytes))).is_ok();
+    compare("decoding a slot's row", &own, ("rmp-serde", &other))
+}
+
+pub fn run() -> Result {
+    signatures()?;
+    rows()
+}
