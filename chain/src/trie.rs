@@ -1,5 +1,6 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
+use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, Round, cost};
 use holdfast_store::{Draft, View};
 use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
@@ -31,7 +32,8 @@ impl SimpleHasher for CountingHasher {
 }
 
 fn stored_key(key: &NodeKey) -> std::io::Result<Vec<u8>> {
-    borsh::to_vec(&(NODES, key))
+    let mut bytes = Vec::with_capacity(64);
+    borsh::to_writer(&mut bytes, &(NODES, key)).map(|()| bytes)
 }
 
 struct NodeReader<'a>(&'a Draft);
@@ -63,7 +65,7 @@ fn save(state: &mut Draft, batch: &TreeUpdateBatch) -> Result<()> {
         state.set(stored_key(&stale.node_key)?, None);
     }
     for (key, node) in batch.node_batch.nodes() {
-        state.set(stored_key(key)?, Some(borsh::to_vec(node)?.into()));
+        state.set(stored_key(key)?, Some(Bytes::copy_from_slice(&borsh::to_vec(node)?)));
     }
     Ok(())
 }

@@ -31,10 +31,6 @@ use crate::arguments::{Arguments, Command};
 use crate::output::Output;
 use crate::session::Session;
 
-/// A round makes thousands of small rows and a transfer many large buffers. Both cost less with this.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn run(arguments: Arguments) -> Result<()> {
     let Arguments { command, global } = arguments;
     let out = Output { json: global.json };

@@ -164,12 +164,21 @@ impl Write for TextHasher {
 impl Hash {
     /// SHA3-256, the hash that Züs means when it names none.
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
-        cost::note_sha3(bytes.as_ref().len());
-        Self(Sha3_256::digest(bytes).into())
+        Self::of_bytes(bytes.as_ref())
     }
 
     /// SHA3-256 of formatted text, without building the text.
     pub fn of_text(text: impl Display) -> Self {
+        Self::of_display(&text)
+    }
+
+    // These two are not generic, so that Keccak is compiled in this crate, which is optimized for speed.
+    fn of_bytes(bytes: &[u8]) -> Self {
+        cost::note_sha3(bytes.len());
+        Self(Sha3_256::digest(bytes).into())
+    }
+
+    fn of_display(text: &dyn Display) -> Self {
         let mut hasher = TextHasher::default();
         write!(hasher, "{text}").expect("hashing text cannot fail");
         cost::note_sha3(hasher.length);

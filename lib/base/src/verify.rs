@@ -1,7 +1,7 @@
 //! Checking ed25519 signatures, of which a few keys make nearly all.
 //!
 //! A check works out `s·B − k·A` and compares it with `R`. `ed25519-dalek` doubles 253 times for that.
-//! A key that is seen often gets a table of its multiples, and then it takes 86 additions at most.
+//! A key that is seen often gets a table of its multiples, and then it takes 75 additions at most.
 //! Both ways give the same point, so they give the same verdict.
 
 use std::collections::BTreeMap;
@@ -21,43 +21,49 @@ const TABLES: usize = 32;
 /// A table costs about as much as six checks.
 const CHECKS_BEFORE_A_TABLE: u32 = 64;
 
-/// A scalar is read as digits from −32 to 31.
-const DIGIT_BITS: usize = 6;
-const DIGITS: usize = 43;
-const HALF: usize = 1 << (DIGIT_BITS - 1);
+/// A scalar is below 2^253, and its last digit must have room for a carry.
+const SCALAR_BITS: usize = 255;
+/// The digits of a key's table. The base point's is shared by all keys, so it can be larger.
+const KEY_DIGIT_BITS: usize = 6;
+const BASE_DIGIT_BITS: usize = 8;
 
-/// For each digit's place, 1 to 32 times a point's multiple for that place.
-struct Multiples(Vec<[EdwardsPoint; HALF]>);
+/// A scalar is read as signed digits: with six bits, from −32 to 31.
+struct Multiples {
+    digit_bits: usize,
+    /// For each digit's place, the multiples of the point for that place, from 1 to the largest digit.
+    rows: Vec<Vec<EdwardsPoint>>,
+}
 
 impl Multiples {
-    fn of(mut point: EdwardsPoint) -> Self {
+    fn of(mut point: EdwardsPoint, digit_bits: usize) -> Self {
         let row = |_| {
             let mut sum = EdwardsPoint::identity();
-            let row = std::array::from_fn(|_| {
+            let row = Vec::from_iter((0..1 << (digit_bits - 1)).map(|_| {
                 sum += point;
                 sum
-            });
+            }));
             point = sum + sum;
             row
         };
-        Self((0..DIGITS).map(row).collect())
+        Self { digit_bits, rows: (0..SCALAR_BITS.div_ceil(digit_bits)).map(row).collect() }
     }
 
     /// Adds `scalar` times the point. The time depends on the scalar, which is public.
     fn add_to(&self, sum: &mut EdwardsPoint, scalar: &Scalar) {
         let byte = |at: usize| usize::from(scalar.as_bytes().get(at).copied().unwrap_or(0));
+        let radix = 1 << self.digit_bits;
         // The points are copied first, so that the waits for those that are not in cache overlap.
-        let mut terms = Vec::with_capacity(DIGITS);
+        let mut terms = [None; SCALAR_BITS.div_ceil(KEY_DIGIT_BITS)];
         let mut carry = 0;
-        for (place, row) in self.0.iter().enumerate() {
-            let bit = place * DIGIT_BITS;
+        for (place, row) in self.rows.iter().enumerate() {
+            let bit = place * self.digit_bits;
             let bits = (byte(bit / 8) | byte(bit / 8 + 1) << 8) >> (bit % 8);
-            let digit = bits % (2 * HALF) + carry;
-            carry = usize::from(digit >= HALF);
-            let size = digit.min(2 * HALF - digit);
-            terms.extend(size.checked_sub(1).map(|index| (row[index], carry == 1)));
+            let digit = (bits & (radix - 1)) + carry;
+            carry = usize::from(digit >= radix / 2);
+            let size = digit.min(radix - digit);
+            terms[place] = size.checked_sub(1).map(|index| (row[index], carry == 1));
         }
-        for (term, is_negative) in &terms {
+        for (term, is_negative) in terms.iter().flatten() {
             if *is_negative { *sum -= term } else { *sum += term }
         }
     }
@@ -69,7 +75,8 @@ impl Multiples {
         message: &[u8],
         signature: &ed25519_dalek::Signature,
     ) -> bool {
-        static BASE: LazyLock<Multiples> = LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT));
+        static BASE: LazyLock<Multiples> =
+            LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT, BASE_DIGIT_BITS));
         let Some(s) = Scalar::from_canonical_bytes(*signature.s_bytes()).into_option() else {
             return false;
         };
@@ -112,7 +119,7 @@ impl Keyring {
         if let Known::Seen(point, checks) = known {
             *checks += 1;
             if *checks > CHECKS_BEFORE_A_TABLE {
-                *known = Known::Frequent(Multiples::of(-point.to_edwards()).into());
+                *known = Known::Frequent(Multiples::of(-point.to_edwards(), KEY_DIGIT_BITS).into());
                 self.tables += 1;
             }
         }
@@ -149,14 +156,16 @@ mod tests {
     fn a_table_multiplies_as_dalek_does() {
         let mut draw = Draw::new(0, "scalars");
         let point = EdwardsPoint::mul_base(&scalar(&mut draw)) + EIGHT_TORSION[1];
-        let table = Multiples::of(point);
+        let tables = [KEY_DIGIT_BITS, BASE_DIGIT_BITS].map(|bits| Multiples::of(point, bits));
         let ones = Scalar::from(u128::MAX);
         let edges =
             [Scalar::ZERO, Scalar::ONE, -Scalar::ONE, Scalar::from(32u8), ones, ones * ones];
         for factor in edges.into_iter().chain((0..100).map(|_| scalar(&mut draw))) {
-            let mut product = EdwardsPoint::identity();
-            table.add_to(&mut product, &factor);
-            assert_eq!(product, point * factor);
+            for table in &tables {
+                let mut product = EdwardsPoint::identity();
+                table.add_to(&mut product, &factor);
+                assert_eq!(product, point * factor);
+            }
         }
     }
 
@@ -169,7 +178,7 @@ mod tests {
             let secret = scalar(&mut draw);
             let point = EdwardsPoint::mul_base(&secret) + twist;
             let key = PublicKey(point.compress().0);
-            let table = Multiples::of(-point);
+            let table = Multiples::of(-point, KEY_DIGIT_BITS);
             let reference = VerifyingKey::from_bytes(&key.0).unwrap();
             for case in 0..64 {
                 let message = draw.bytes(case);

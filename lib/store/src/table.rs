@@ -16,7 +16,7 @@ use crate::{Draft, Result, Scan, StoreError, View};
 
 /// The stored and hashed form of a value.
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    let mut bytes = Encoded(Vec::with_capacity(256));
+    let mut bytes = Encoded(Vec::with_capacity(1024));
     rmp_serde::encode::write(&mut bytes, value).expect("stored types have a known length");
     bytes.0
 }
@@ -208,7 +208,8 @@ impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
     }
 
     pub fn put(&self, draft: &mut Draft, key: &K, value: &V) {
-        self.put_raw(draft, key, encode(value));
+        // A copy of the right size costs less than shrinking the buffer, which fragments the heap.
+        draft.set(self.key(key), Some(Bytes::copy_from_slice(&encode(value))));
     }
 
     /// Changes a row in place, starting from the default if there is none.
