@@ -20,10 +20,12 @@ Examples:
   holdfast fault validator02 offline
   holdfast fault validator02 clear";
 
-/// A kind as it is typed, such as `slow --ms M`.
+/// A kind as it is typed, such as `slow --ms N`.
 fn fault_usage(kind: &FaultKind) -> String {
-    let options = kind.options().into_iter();
-    let flags = options.map(|option| format!(" --{option} {}", option[..1].to_uppercase()));
+    let flags = kind.options().into_iter().map(|option| match option {
+        "ms" => " --ms N".into(),
+        _ => format!(" --{option} {}", option[..1].to_uppercase()),
+    });
     kind.name.to_owned() + &String::from_iter(flags)
 }
 
@@ -68,7 +70,7 @@ pub enum Command {
         #[arg(long, value_name = "F")]
         fraction: Option<Rate>,
         /// A delay in milliseconds
-        #[arg(long, value_name = "M")]
+        #[arg(long, value_name = "N")]
         ms: Option<u64>,
         /// How a cheat lies
         #[arg(long, value_name = "S")]

@@ -6,6 +6,7 @@ mod album;
 mod cheats;
 mod data_dir;
 mod disks;
+mod fault_table;
 mod guard;
 mod half_uploads;
 mod invariants;
