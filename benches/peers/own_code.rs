@@ -18,7 +18,10 @@ const CALLS: u32 = 2000;
 /// `own` and `other` take a call's number, and return whether it went right.
 fn compare(work: &str, own: &dyn Fn(u32) -> bool, other: (&str, &dyn Fn(u32) -> bool)) -> Result {
     let micros = |call: &dyn Fn(u32) -> bool| {
-        let time = seconds(|| Ok(assert!((0..CALLS).all(|number| call(black_box(number))))))?;
+        let time = seconds(|| {
+            assert!((0..CALLS).all(|number| call(black_box(number))));
+            Ok(())
+        })?;
         Result::Ok(time * 1e6 / f64::from(CALLS))
     };
     let [own, theirs] = medians(RUNS, || Ok([micros(own)?, micros(other.1)?]))?;

@@ -58,6 +58,7 @@ fn run(arguments: Arguments) -> Result<()> {
 
 fn main() -> ExitCode {
     output::start_log();
+    output::hide_caught_panics();
     let arguments = Arguments::from_arg_matches(&help::command().get_matches());
     match run(arguments.unwrap_or_else(|error| error.exit())) {
         Ok(()) => ExitCode::SUCCESS,

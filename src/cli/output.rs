@@ -77,6 +77,16 @@ pub fn start_log() {
     tracing_subscriber::registry().with(lines).with(filter).init();
 }
 
+/// A damaged database is reported as an error, without the panic that found it.
+pub fn hide_caught_panics() {
+    let show = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !holdfast_host::is_panic_caught() {
+            show(panic);
+        }
+    }));
+}
+
 /// Lines up columns. A heading that begins with `>` is aligned to the right, and empty headings give
 /// no heading row. Cells are made safe to print.
 pub fn table<const N: usize>(

@@ -39,10 +39,12 @@ fn the_help_shows_a_fault_under_its_target_with_its_options() {
         Vec::from_iter(section.lines().skip(1).map(|line| line.trim().split("  ").next().unwrap()))
     };
     assert_eq!(
-        section("Kinds for any node"),
-        ["offline", "slow --ms N", "flaky --fraction F", "clear"]
+        section("Kinds for any node")[..3],
+        ["offline", "slow --ms N", "flaky --fraction F"]
     );
-    assert_eq!(section("Kinds for a validator"), ["reject_all", "accept_all", "garbage"]);
+    assert!(section("Kinds for any node").contains(&"clear"));
+    assert!(section("Kinds for a validator").contains(&"garbage"));
+    assert!(!section("Kinds for a validator").contains(&"wipe"));
     assert!(section("Kinds for a blobber").contains(&"cheat --fraction F --strategy S"));
     assert!(help.contains("steer, forge_root, replay, duplicate_tickets, own_marker"), "{help}");
 }

@@ -61,6 +61,43 @@ fn a_directory_with_both_databases_is_refused() -> Result<()> {
 }
 
 #[test]
+fn the_data_of_a_lone_node_is_not_taken_for_a_devnets() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    fs::write(directory.path().join("rows.redb"), "")?;
+    refusal(directory.path(), &[]).assert_refused(1, "the data of a node that runs alone");
+    assert_eq!(names_in(directory.path()), ["rows.redb"]);
+    Ok(())
+}
+
+#[test]
+fn a_damaged_page_of_redb_is_an_error_that_names_the_file_and_never_a_panic() -> Result<()> {
+    const PAGE: usize = 4096;
+    let directory = tempfile::tempdir()?;
+    let path = directory.path().to_str().unwrap();
+    Devnet::builder().data_dir(path).store(holdfast::StoreKind::Redb).start()?.mine(20)?;
+    let file = directory.path().join("db.redb");
+    let whole = fs::read(&file)?;
+    let mut refusals = 0;
+    for start in (0..whole.len() - 8 * PAGE).step_by(whole.len() / PAGE / 12 * PAGE) {
+        let mut damaged = whole.clone();
+        damaged[start..][..8 * PAGE].fill(0);
+        fs::write(&file, damaged)?;
+        let end = match HOLDFAST.launch(&[], &["--automine", "--data-dir", path]).until_ready() {
+            Err(end) => end,
+            Ok(net) if net.cli(&["mine", "5"]).code == Some(0) => net.kill(),
+            Ok(net) => net.wait(),
+        };
+        assert!(!end.stderr.contains("panicked"), "{end:?}");
+        if end.code.is_some() {
+            end.assert_refused(1, "db.redb: it is damaged");
+            refusals += 1;
+        }
+    }
+    assert!(refusals >= 3, "only {refusals} of the damaged pages were in use");
+    Ok(())
+}
+
+#[test]
 fn a_store_needs_a_known_name_and_a_directory() -> Result<()> {
     let directory = tempfile::tempdir()?;
     refusal(directory.path(), &["--store", "sqlite"]).assert_refused(2, "use redb or rocksdb");

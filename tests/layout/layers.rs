@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::{cargo, packages};
 
-/// From the bottom up. A crate imports only from the layers before its own.
+/// Layer 1 first. A crate imports only from lower layers.
 const LAYERS: &[&[&str]] = &[
     &["lib/base", "lib/simd", "lib/tzhash"],
     &["lib/store"],
@@ -41,14 +41,14 @@ fn linked_by(package: &str) -> Vec<String> {
 }
 
 #[test]
-fn every_crate_imports_only_from_the_layers_under_it() {
+fn every_crate_imports_only_from_lower_layers() {
     let packages = packages();
     assert_eq!(packages.len(), LAYERS.concat().len(), "LAYERS and the workspace differ");
     for package in packages {
         for imported in &package.imports {
             assert!(
                 may_import(&package.folder, imported),
-                "{} imports {}, which is not under it",
+                "{} imports {}, which is not in a lower layer",
                 package.name,
                 imported.display()
             );

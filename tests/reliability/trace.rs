@@ -48,7 +48,7 @@ impl Call {
 
     /// RocksDB's log, or redb's file under its first name or its last.
     fn is_on_the_database(&self) -> bool {
-        [".log", "/db.new", "/db.redb"].iter().any(|end| self.file().ends_with(end))
+        [".log", "/db.redb-unfinished", "/db.redb"].iter().any(|end| self.file().ends_with(end))
     }
 
     fn is_database_write(&self) -> bool {

@@ -45,7 +45,7 @@ pub use rocks::RocksStore;
 pub use shards::{MemoryShards, Shard, ShardName, ShardStore};
 pub use table::{Key, Table, decode, encode};
 
-pub use self::redb::RedbStore;
+pub use self::redb::{RedbStore, is_panic_caught};
 
 /// A read or write that the store could not do.
 #[derive(Debug, thiserror::Error)]

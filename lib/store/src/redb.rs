@@ -1,12 +1,15 @@
 //! A durable store in pure Rust. It is one file.
 
+use std::cell::Cell;
 use std::fs;
+use std::io::ErrorKind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use redb::{Database, DatabaseError, Durability, ReadOnlyTable, ReadableDatabase, TableDefinition};
+use redb::{Database, Durability, ReadOnlyTable, ReadableDatabase, TableDefinition, TableHandle};
 
 use crate::failure::FirstFailure;
 use crate::{Batch, Result, Scan, Store, StoreError, View, sync_directory};
@@ -18,7 +21,8 @@ type Attempt<T> = std::result::Result<T, redb::Error>;
 
 /// A write stays in the process until the next sync, so even a kill loses it.
 pub struct RedbStore {
-    db: Database,
+    /// `None` only while it is dropped.
+    db: Option<Database>,
     path: PathBuf,
     /// How many batches have begun to be written, and how many of them are on the disk.
     written: AtomicU64,
@@ -28,34 +32,71 @@ pub struct RedbStore {
     failure: FirstFailure,
 }
 
+thread_local! {
+    static GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether a panic on this thread is about to become a [`StoreError`], so that it need not be shown.
+pub fn is_panic_caught() -> bool {
+    GUARDED.get()
+}
+
+/// redb trusts its pages, and panics on some that are damaged.
+fn guarded<T>(attempt: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+    GUARDED.set(true);
+    let result = catch_unwind(AssertUnwindSafe(attempt));
+    GUARDED.set(false);
+    result.unwrap_or_else(|_| Err(redb::Error::Corrupted("a page cannot be read".into())))
+}
+
+fn is_damage(error: &redb::Error) -> bool {
+    match error {
+        redb::Error::Io(error) => {
+            matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof)
+        }
+        error => matches!(error, redb::Error::Corrupted(_)),
+    }
+}
+
+const DAMAGED: &str = "it is damaged, or is no database; put back a good copy";
+
 /// A file that redb has only begun cannot be opened, so it gets its name when it is whole.
 fn create(path: &Path) -> Attempt<()> {
-    let draft = path.with_extension("new");
+    let draft = path.with_extension("redb-unfinished");
     _ = fs::remove_file(&draft);
     drop(Database::create(&draft)?);
-    fs::rename(&draft, path)?;
+    Ok(fs::rename(&draft, path)?)
+}
+
+/// `None` if the file has another program's tables.
+fn open_own(path: &Path) -> Attempt<Option<Database>> {
+    if !path.exists() {
+        create(path)?;
+    }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    Ok(sync_directory(folder.unwrap_or(Path::new(".")))?)
+    sync_directory(folder.unwrap_or(Path::new(".")))?;
+    let db = Database::builder().set_cache_size(CACHE_BYTES).create(path)?;
+    let reading = db.begin_read()?;
+    let is_own = reading.list_tables()?.all(|table| table.name() == ROWS.name())
+        && reading.list_multimap_tables()?.next().is_none();
+    Ok(is_own.then_some(db))
 }
 
 impl RedbStore {
     /// Opens the file at `path`, creating it if there is none. After a crash this reads all of it.
     pub fn open(path: &Path) -> Result<Self> {
-        let refuse = |cause: String| StoreError(format!("cannot open {}: {cause}", path.display()));
-        if !path.exists() {
-            create(path).map_err(|error| refuse(error.to_string()))?;
-        }
-        // redb asserts that the file is as long as its header says.
-        let opened = std::panic::catch_unwind(|| {
-            Database::builder().set_cache_size(CACHE_BYTES).create(path)
-        });
-        let db =
-            opened.map_err(|_| refuse("it is damaged".into()))?.map_err(|error| match error {
-                DatabaseError::DatabaseAlreadyOpen => refuse("another holdfast is using it".into()),
-                error => refuse(error.to_string()),
-            })?;
+        let refuse = |cause: &str| StoreError(format!("cannot open {}: {cause}", path.display()));
+        let db = match guarded(|| open_own(path)) {
+            Ok(Some(db)) => db,
+            Ok(None) => return Err(refuse("it is not one that holdfast made")),
+            Err(redb::Error::DatabaseAlreadyOpen) => {
+                return Err(refuse("another holdfast is using it"));
+            }
+            Err(error) if is_damage(&error) => return Err(refuse(DAMAGED)),
+            Err(error) => return Err(refuse(&error.to_string())),
+        };
         let store = Self {
-            db,
+            db: Some(db),
             path: path.to_owned(),
             written: AtomicU64::new(0),
             synced: AtomicU64::new(0),
@@ -66,17 +107,32 @@ impl RedbStore {
         store.commit(Batch::new(), Durability::Immediate).map(|()| store)
     }
 
+    fn attempt<T>(&self, work: impl FnOnce(&Database) -> Attempt<T>) -> Attempt<T> {
+        guarded(|| work(self.db.as_ref().ok_or(redb::Error::DatabaseClosed)?))
+    }
+
+    /// Nothing more is written to a damaged file.
+    fn damaged(&self) -> StoreError {
+        self.failure.set(format!("cannot use {}: {DAMAGED}", self.path.display()))
+    }
+
+    fn unwritable(&self, error: redb::Error) -> StoreError {
+        if is_damage(&error) { self.damaged() } else { self.failure.of_write(&self.path, error) }
+    }
+
     fn read<T>(&self, read: impl FnOnce(ReadOnlyTable<&[u8], &[u8]>) -> Attempt<T>) -> Result<T> {
-        let attempt = || read(self.db.begin_read()?.open_table(ROWS)?);
-        attempt().map_err(|error| {
+        self.attempt(|db| read(db.begin_read()?.open_table(ROWS)?)).map_err(|error| {
+            if is_damage(&error) {
+                return self.damaged();
+            }
             StoreError(format!("cannot read the database {}: {error}", self.path.display()))
         })
     }
 
     fn commit(&self, batch: Batch, durability: Durability) -> Result<()> {
         self.failure.check()?;
-        let attempt = || -> Attempt<()> {
-            let mut transaction = self.db.begin_write()?;
+        let committed = self.attempt(|db| {
+            let mut transaction = db.begin_write()?;
             transaction.set_durability(durability)?;
             let mut rows = transaction.open_table(ROWS)?;
             for (key, value) in batch {
@@ -87,8 +143,18 @@ impl RedbStore {
             }
             drop(rows);
             Ok(transaction.commit()?)
-        };
-        attempt().map_err(|error| self.failure.of_write(&self.path, error))
+        });
+        committed.map_err(|error| self.unwritable(error))
+    }
+}
+
+impl Drop for RedbStore {
+    /// redb reads and writes pages as it closes.
+    fn drop(&mut self) {
+        _ = guarded(|| {
+            self.db = None;
+            Ok(())
+        });
     }
 }
 
@@ -141,12 +207,12 @@ impl Store for RedbStore {
     fn close(&self) -> Result<()> {
         let _writing = self.writing.lock();
         self.failure.check()?;
-        let attempt = || -> Attempt<()> {
-            let mut transaction = self.db.begin_write()?;
+        let closed = self.attempt(|db| {
+            let mut transaction = db.begin_write()?;
             transaction.set_quick_repair(true);
             Ok(transaction.commit()?)
-        };
-        let closed = attempt().map_err(|error| self.failure.of_write(&self.path, error));
+        });
+        let closed = closed.map_err(|error| self.unwritable(error));
         self.failure.set("holdfast is stopping".into());
         closed
     }

@@ -181,3 +181,16 @@ fn redb_refuses_a_file_that_is_cut_short_or_not_its_own() {
         assert!(refusal.0.starts_with("cannot open"), "{refusal}");
     }
 }
+
+#[test]
+fn redb_refuses_a_file_with_another_programs_table() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("theirs");
+    let db = redb::Database::create(&path).unwrap();
+    let writing = db.begin_write().unwrap();
+    writing.open_table(redb::TableDefinition::<u8, u8>::new("users")).unwrap();
+    writing.commit().unwrap();
+    drop(db);
+    let refusal = RedbStore::open(&path).err().unwrap();
+    assert!(refusal.0.ends_with("it is not one that holdfast made"), "{refusal}");
+}

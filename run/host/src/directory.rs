@@ -32,6 +32,7 @@ pub const FORMAT: u64 = 1;
 pub const DEVNET_SPACE: &str = "devnet";
 pub const FORMAT_VERSION: Table<(), u64> = Table::new(0x00);
 
+const NODE_ROWS: &str = "rows.redb";
 const SCRATCH: &str = "db.scratch";
 
 /// A directory that this process has locked, and whose format it reads.
@@ -56,7 +57,7 @@ fn database_name(store: StoreKind) -> &'static str {
 fn built_in(store: StoreKind) -> Result<Opener> {
     opener(store).ok_or_else(|| {
         Error::usage(
-            "its store is RocksDB, which this build leaves out; \
+            "it needs RocksDB, which this build leaves out; \
              build it with `cargo build --release --features rocksdb`",
         )
     })
@@ -68,6 +69,9 @@ fn existing_store(path: &Path) -> Result<Option<StoreKind>> {
         (true, true) => Err(refusal("it has two databases, `db` and `db.redb`; move one away")),
         (true, false) => Ok(Some(StoreKind::Redb)),
         (false, true) => Ok(Some(StoreKind::RocksDb)),
+        (false, false) if path.join(NODE_ROWS).exists() => {
+            Err(refusal("it holds the data of a node that runs alone; choose another directory"))
+        }
         (false, false) => Ok(None),
     }
 }
@@ -93,7 +97,7 @@ impl Directory {
     pub fn of_node(path: &Path) -> Result<(Self, RedbStore)> {
         let about = |error: Error| error.about(path.display());
         let (mut mark, marked) = claim(path).map_err(about)?;
-        let rows = path.join("rows.redb");
+        let rows = path.join(NODE_ROWS);
         if !rows.exists() && has_shards(path) {
             let cause = "it has shards and no `rows.redb`; put that back, or empty the directory";
             return Err(about(refusal(cause)));

@@ -23,7 +23,7 @@ pub mod search;
 pub mod server;
 mod status;
 
-pub use holdfast_store::StoreKind;
+pub use holdfast_store::{StoreKind, is_panic_caught};
 pub use identity::{Identity, LAST_TIME, NetworkOptions};
 pub use node_id::{NodeId, NodeKind};
 pub use provider::ProviderRef;

@@ -80,7 +80,7 @@ macro_rules! faults {
 faults! {
     /// Answers nothing and does nothing.
     Offline = "offline" on ANY_NODE;
-    /// Answers this many milliseconds late, in chain time.
+    /// Answers this many milliseconds late: over HTTP, and in chain time.
     Slow(ms: u64) = "slow" on ANY_NODE;
     /// Drops this share of the requests sent to it.
     Flaky(fraction: Rate) = "flaky" on ANY_NODE;
@@ -92,7 +92,7 @@ faults! {
     Wipe = "wipe" on BLOBBER;
     /// Flips one stored bit.
     Bitrot = "bitrot" on BLOBBER;
-    /// Drops this share of its files, once, and lies when challenged on them.
+    /// Drops this share of its shards, once, and lies when challenged on them.
     Cheat(strategy: Strategy, fraction: Rate) = "cheat" on BLOBBER;
     /// Takes uploads, and refuses to commit them.
     RefuseCommits = "refuse_commits" on BLOBBER;

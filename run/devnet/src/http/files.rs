@@ -29,6 +29,7 @@ struct Folder {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Entry")]
 struct FolderEntry {
     name: String,
     path: String,

@@ -56,6 +56,7 @@ struct About {
     name: &'static str,
     version: &'static str,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    #[schemars(!skip_serializing_if)]
     see: &'static [&'static str],
 }
 

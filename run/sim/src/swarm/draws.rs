@@ -88,7 +88,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn all_twenty_faults_are_drawn_and_each_only_for_its_kind_of_node() {
+    fn every_fault_is_drawn_and_only_for_its_kind_of_node() {
         let mut draw = Draw::new(0, "faults");
         let mut names = BTreeSet::new();
         for node in [NodeKind::Miner, NodeKind::Blobber, NodeKind::Validator] {
@@ -97,6 +97,6 @@ mod tests {
                 names.extend(format!("{fault:?}").split('(').next().map(String::from));
             }
         }
-        assert_eq!(names.len(), 20, "{names:?}");
+        assert_eq!(names.len(), FaultKind::ALL.len(), "{names:?}");
     }
 }
