@@ -15,7 +15,9 @@ use crate::failure::FirstFailure;
 use crate::{Batch, Result, Scan, Store, StoreError, View, sync_directory};
 
 const ROWS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("rows");
-const CACHE_BYTES: usize = 32 << 20;
+/// Any worker may fill the cache, and glibc gives busy threads heaps of their own, so memory comes to
+/// many times this. The kernel caches the file too.
+const CACHE_BYTES: usize = 2 << 20;
 
 type Attempt<T> = std::result::Result<T, redb::Error>;
 
