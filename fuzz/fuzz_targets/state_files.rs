@@ -8,7 +8,7 @@ use arbitrary::Arbitrary;
 use holdfast_base::{Hash, Rate};
 use holdfast_devnet::{Fault, Network};
 use holdfast_fuzz::{Edits, Stage};
-use holdfast_host::{NodeKind, NetworkOptions};
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::Peers;
 use rmpv::Value;

@@ -6,11 +6,11 @@ use holdfast_client::{Change, Client};
 use holdfast_devnet::{Network, SnapshotId, invariants};
 use holdfast_host::NetworkOptions;
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{Demand};
-use holdfast_protocol::view::{AllocationView};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::calls::{Call, ReadPoolLock};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
+use holdfast_protocol::view::AllocationView;
 
 use crate::Words;
 
