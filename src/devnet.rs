@@ -228,7 +228,7 @@ impl Devnet {
         self.network.revert(snapshot)
     }
 
-    /// The whole network, for [`Builder::load_state`] or `--load-state`.
+    /// The whole network, for [`Builder::load_state`](crate::Builder::load_state) or `--load-state`.
     pub fn save_state(&self) -> Result<Vec<u8>> {
         self.network.save_state()
     }
