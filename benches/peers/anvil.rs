@@ -11,7 +11,6 @@ use crate::Result;
 use crate::process::Process;
 use crate::report::{Target, medians, row, seconds};
 
-const BLOCKS: u64 = 5000;
 const TRANSFERS: u64 = 1000;
 
 pub fn start() -> Result {
@@ -47,30 +46,34 @@ pub fn store(devnet: &mut Process, files: u64) -> Result<AllocationId> {
     })
 }
 
-fn full_blocks() -> Result<f64> {
+fn full_blocks(blocks: u64) -> Result<f64> {
     let mut devnet = Process::holdfast(&["--automine"])?;
     let id = store(&mut devnet, 8)?;
-    let time = seconds(|| devnet.http.post("/dev/mine", &json!({ "blocks": BLOCKS })))?;
+    let time = seconds(|| devnet.http.post("/dev/mine", &json!({ "blocks": blocks })))?;
     // The last challenges are answered in the blocks that follow.
     devnet.http.post("/dev/mine", &json!({ "blocks": 10 }))?;
     let counts = format!("/v1/screst/{STORAGE}/count-challenges?allocation_id={id}");
     let passed = devnet.http.get(&counts)?["passed"].as_u64();
-    assert!(passed >= Some(BLOCKS), "only {passed:?} challenges passed");
+    assert!(passed >= Some(blocks), "only {passed:?} challenges passed");
     Ok(time)
 }
 
-fn empty_blocks() -> Result<f64> {
+fn empty_blocks(blocks: u64) -> Result<f64> {
     let http = &mut Process::anvil()?.http;
-    let time = seconds(|| http.call("anvil_mine", json!([BLOCKS])))?;
-    assert_eq!(http.call("eth_blockNumber", json!([]))?, format!("{BLOCKS:#x}"));
+    let time = seconds(|| http.call("anvil_mine", json!([blocks])))?;
+    assert_eq!(http.call("eth_blockNumber", json!([]))?, format!("{blocks:#x}"));
     Ok(time)
 }
 
 pub fn blocks() -> Result {
-    let rates = medians(3, || Ok([full_blocks()?, empty_blocks()?]))?;
-    let [own, other] = rates.map(|time| BLOCKS as f64 / time);
-    let work = "5,000 blocks, each with a challenge round";
-    row(work, "a second", own, ("anvil's empty blocks", other), Target::AtLeast(5.0));
+    for (blocks, shown, target) in
+        [(500, "500", Target::None), (5000, "5,000", Target::AtLeast(5.0))]
+    {
+        let times = medians(3, || Ok([full_blocks(blocks)?, empty_blocks(blocks)?]))?;
+        let [own, other] = times.map(|time| blocks as f64 / time);
+        let work = format!("{shown} blocks, each with a challenge round");
+        row(&work, "a second", own, ("anvil's empty blocks", other), target);
+    }
     Ok(())
 }
 

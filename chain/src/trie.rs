@@ -1,6 +1,5 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
-use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, Round, cost};
 use holdfast_store::{Draft, View};
 use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
@@ -32,8 +31,7 @@ impl SimpleHasher for CountingHasher {
 }
 
 fn stored_key(key: &NodeKey) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(64);
-    borsh::to_writer(&mut bytes, &(NODES, key)).map(|()| bytes)
+    borsh::to_vec(&(NODES, key))
 }
 
 struct NodeReader<'a>(&'a Draft);
@@ -65,7 +63,7 @@ fn save(state: &mut Draft, batch: &TreeUpdateBatch) -> Result<()> {
         state.set(stored_key(&stale.node_key)?, None);
     }
     for (key, node) in batch.node_batch.nodes() {
-        state.set(stored_key(key)?, Some(Bytes::copy_from_slice(&borsh::to_vec(node)?)));
+        state.set(stored_key(key)?, Some(borsh::to_vec(node)?.into()));
     }
     Ok(())
 }

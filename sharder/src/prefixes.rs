@@ -18,9 +18,9 @@ pub enum IdKind {
 }
 
 impl Sharder {
-    /// The first `most` ids in a register that begin with a prefix, in order.
-    pub fn ids_with(&self, prefix: &IdPrefix, register: IdKind, most: usize) -> Result<Vec<Hash>> {
-        let mut ids = match register {
+    /// The first `most` ids of a kind that begin with a prefix, in order.
+    pub fn ids_with(&self, prefix: &IdPrefix, kind: IdKind, most: usize) -> Result<Vec<Hash>> {
+        let mut ids = match kind {
             IdKind::Allocations => self.ids_from(&ALLOCATIONS, prefix, most, |id| id.0),
             IdKind::Challenges => self.ids_from(&CHALLENGES, prefix, most, |id| id.0),
             IdKind::Providers => self.ids_from(&PROVIDERS, prefix, most, |id| id.0),

@@ -57,8 +57,9 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size(store: StoreKind) {
     let directory = tempfile::tempdir().unwrap();
     let flags = std::env::var("HOLDFAST_SOAK_FLAGS").unwrap_or_default();
     let flags: Vec<_> = flags.split_whitespace().collect();
-    // Each of glibc's heaps keeps its own peak, which would hide whether holdfast's memory grows.
-    let heaps = format!("MALLOC_ARENA_MAX={}", setting("MALLOC_ARENA_MAX", 1));
+    // The manual asks for one heap with RocksDB. To glibc, 0 means its default.
+    let advised = u64::from(store == StoreKind::RocksDb);
+    let heaps = format!("MALLOC_ARENA_MAX={}", setting("MALLOC_ARENA_MAX", advised));
     let net = launch_in(store, directory.path(), &["env", &heaps], &flags).until_ready().unwrap();
     let mut clients: Vec<(HttpNetwork, Owner)> = all_at_once(&net, 0..CLIENTS, |seed| {
         let network = net.connect();

@@ -24,6 +24,8 @@ use holdfast_protocol::transaction::{Account, Receipt, Transaction};
 use holdfast_protocol::view::AllocationView;
 use parking_lot::Mutex;
 
+use crate::fakes::unexpected;
+
 pub struct FakeChain {
     pub now: Now,
     pub allocation: AllocationView,
@@ -77,15 +79,6 @@ impl FakeChain {
     fn header(&self) -> Header {
         Header { round: self.now.round, ..Header::default() }
     }
-}
-
-/// Calls that these tests give a blobber no reason to make.
-macro_rules! unexpected {
-    ($($call:ident($($input:ty),*) -> $output:ty;)+) => {$(
-        fn $call(&self, $(_: $input),*) -> Result<$output> {
-            panic!("the blobber called `{}`", stringify!($call))
-        }
-    )+};
 }
 
 impl Peers for FakeChain {

@@ -2,6 +2,8 @@
 //! `docs/challenges.md` and `docs/limits.md`.
 
 mod chain;
+#[path = "../../../tests/fakes/mod.rs"]
+mod fakes;
 mod locks;
 mod markers;
 mod pruning;

@@ -9,7 +9,6 @@ use holdfast_base::{
 };
 use holdfast_blobber::{Blobber, Honest, Service};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, PriceRange};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::files::{Caller, Commit, Edit, Expect, Piece, UploadMeta};
 use holdfast_protocol::marker::WriteMarker;
@@ -23,6 +22,7 @@ use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
 use holdfast_store::{MemoryShards, MemoryStore, ShardStore, Space};
 
 use crate::chain::{FakeChain, validators};
+use crate::fakes;
 
 const ALLOCATION: AllocationId = AllocationId([7; 32]);
 const URL: &str = "/blobber01";
@@ -241,27 +241,7 @@ impl World {
 
 /// An allocation of one free slot, which lasts for a day.
 fn allocation(owner: &KeyPair, holder: BlobberId) -> AllocationView {
-    let allocation = Allocation {
-        id: ALLOCATION,
-        owner_id: owner.id(),
-        owner_public_key: owner.public(),
-        data_shards: 1,
-        parity_shards: 0,
-        size: SLOT_BYTES,
-        read_price_range: PriceRange::ANY,
-        write_price_range: PriceRange::ANY,
-        start_time: Timestamp(0),
-        expiration_date: Timestamp(86_400),
-        time_unit: Seconds(86_400),
-        file_options: ALL_OPERATIONS,
-        third_party_extendable: false,
-        write_pool: Coin::ZERO,
-        moved_to_challenge: Coin::ZERO,
-        moved_back: Coin::ZERO,
-        moved_to_validators: Coin::ZERO,
-        finalized: false,
-        canceled: false,
-    };
+    let allocation = fakes::allocation(ALLOCATION, owner, SLOT_BYTES);
     let slot =
         Slot { allocation_id: ALLOCATION, blobber_id: holder, size: SLOT_BYTES, ..Slot::default() };
     let challenges = ChallengeCounts::default();

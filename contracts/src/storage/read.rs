@@ -13,6 +13,7 @@ use crate::state::{allocations, providers, slots, stake_pools};
 
 pub const READ_POOLS: Table<ClientId, Coin> = Table::new(0x1a);
 const READ_COUNTERS: Table<(AllocationId, BlobberId, ClientId), u64> = Table::new(0x1b);
+
 fn save_read_pool(context: &mut Context<'_>, client: ClientId, balance: Coin) {
     READ_POOLS.put(context.state, &client, &balance);
     context.emit(Event::ReadPool(client, balance));

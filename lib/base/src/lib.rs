@@ -1,5 +1,5 @@
 //! What every holdfast crate is written in: the error, ids and hashes, keys, money, time, units, and
-//! reading text from outside. It knows nothing of blocks, files or challenges.
+//! reading text from outside. It holds none of the protocol's rules, only their ids and limits.
 //!
 //! ```
 //! use holdfast_base::{Hash, KeyPair};

@@ -28,7 +28,7 @@ pub struct Grouped {
 }
 
 impl Inspection<'_> {
-    /// The folders for which any keeper has a group.
+    /// The folders for which any current holder has a group.
     pub fn grouped_folders(&self) -> BTreeSet<RemotePath> {
         let listed = |slot| {
             self.ask(slot, |blobber, caller| blobber.groups(caller, &())).unwrap_or_default()
@@ -159,7 +159,7 @@ impl Inspection<'_> {
         Ok(self.fetch(slot, path, &file.shard, blocks, Action::GetAudit)?.data)
     }
 
-    /// The files in each folder that has files or a group, from the first keeper that can list them.
+    /// The files in each folder that has files or a group, from the first current holder that can list them.
     fn files_by_folder(&mut self) -> Result<BTreeMap<RemotePath, Vec<(RemotePath, File)>>> {
         let mut listed = Ok(Vec::new());
         for slot in self.current_holders() {

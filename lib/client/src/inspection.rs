@@ -100,7 +100,7 @@ impl<'a> Inspection<'a> {
         })
     }
 
-    /// The files that lie directly in a folder, from the first keeper that can list it.
+    /// The files that lie directly in a folder, from the first current holder that can list it.
     pub fn files_in(&mut self, folder: &RemotePath) -> Result<Vec<(RemotePath, File)>> {
         let mut problem = Error::unreachable(format!("no holder can list {folder}"));
         for slot in self.current_holders() {

@@ -60,18 +60,18 @@ impl Inspection<'_> {
         }
     }
 
-    /// The keepers in a random order.
-    pub fn shuffled_keepers(&self, draw: &mut Draw) -> Vec<usize> {
+    /// The current holders in a random order.
+    pub fn shuffled_holders(&self, draw: &mut Draw) -> Vec<usize> {
         let current_holders = self.current_holders();
         let order = draw.distinct(u64::MAX, current_holders.len() as u64);
         order.into_iter().map(|place| current_holders[place as usize]).collect()
     }
 
-    /// The chunk that holds a uniformly random byte. If no keeper can list the way to it, that is
+    /// The chunk that holds a uniformly random byte. If no current holder can list the way to it, that is
     /// the result of each one's check.
     pub fn draw_chunk(&mut self, draw: &mut Draw) -> Result<Chunk, Vec<SpotCheck>> {
         let mut failures = Vec::new();
-        for slot in self.shuffled_keepers(draw) {
+        for slot in self.shuffled_holders(draw) {
             let size = self.view.slots[slot].used_size;
             if size == 0 {
                 continue;
@@ -100,7 +100,7 @@ impl Inspection<'_> {
         let mut samples = vec![None; self.code.shards()];
         let mut needed = self.code.data_shards();
         let helpers = Vec::from_iter(
-            self.shuffled_keepers(draw).into_iter().filter(|helper| *helper != slot),
+            self.shuffled_holders(draw).into_iter().filter(|helper| *helper != slot),
         );
         for (asked, helper) in helpers.iter().copied().enumerate() {
             if needed == 0 || helpers.len() - asked < needed {

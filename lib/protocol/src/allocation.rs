@@ -1,4 +1,4 @@
-//! Allocations, their slots, and what storage costs.
+//! Allocations, and what storage costs.
 
 use holdfast_base::units::{GIB, Size};
 use holdfast_base::{

@@ -1,5 +1,6 @@
-//! What blobbers, validators and auditors all do: send transactions until they are confirmed, register,
-//! stake and report their health. All of it is rows in the node's store, in tables with tags from 0xf0.
+//! What providers share. Each has an outbox, which sends transactions until they are confirmed, and signs
+//! its requests to others. Blobbers and validators also have a membership: they register, stake and report
+//! their health. All of it is rows in the node's store, in tables with tags from 0xf0.
 //!
 //! ```text
 //! Membership ──register, stake, health check──▶ Outbox ──send, resend──▶ miners

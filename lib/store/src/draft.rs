@@ -40,15 +40,7 @@ impl Space {
 
 impl View for Space {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        // Reads are the most frequent call, and nearly every key fits on the stack.
-        let mut buffer = [0; 160];
-        let Some(full) = buffer.get_mut(..self.prefix.len() + key.len()) else {
-            return self.store.get(&self.full(key));
-        };
-        let (prefix, rest) = full.split_at_mut(self.prefix.len());
-        prefix.copy_from_slice(&self.prefix);
-        rest.copy_from_slice(key);
-        self.store.get(full)
+        self.store.get(&self.full(key))
     }
 
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {

@@ -19,10 +19,6 @@ pub(crate) struct SeenTransactions {
 impl SeenTransactions {
     /// Notes a transaction from gossip or a final block.
     pub fn record_from_peer(&mut self, hash: Hash) {
-        self.insert_if_new(hash);
-    }
-
-    fn insert_if_new(&mut self, hash: Hash) {
         if self.contains(hash) {
             return;
         }
@@ -42,7 +38,7 @@ impl SeenTransactions {
     /// Notes a transaction from a client, and returns whether only other miners had sent it until now.
     pub fn record_from_client(&mut self, hash: Hash) -> bool {
         let only_from_peers = self.sent_by_client.get(&hash) == Some(&false);
-        self.insert_if_new(hash);
+        self.record_from_peer(hash);
         self.sent_by_client.insert(hash, true);
         only_from_peers
     }

@@ -15,7 +15,8 @@ const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
 impl Network {
     /// Adds a fault to those that a node has.
     pub fn inject(&self, node: NodeId, fault: Fault) -> Result<()> {
-        self.check_target(node, fault)?;
+        fault.check_target(node)?;
+        ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
         let _paused = self.pause();
         let now = self.now().round;
         let before = self.condition(node);
@@ -58,18 +59,6 @@ impl Network {
         if condition.flaky > Rate::ZERO && self.fault_draw(from, to)?.chance(condition.flaky) {
             return Err(Error::unreachable(format!("{to} dropped the request")));
         }
-        Ok(())
-    }
-
-    fn check_target(&self, node: NodeId, fault: Fault) -> Result<()> {
-        let kind = fault.needs().unwrap_or(node.kind);
-        ensure!(
-            kind == node.kind,
-            "invalid_fault",
-            "that fault is for a {}, and {node} is not one",
-            kind.name()
-        );
-        ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
         Ok(())
     }
 

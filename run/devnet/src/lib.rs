@@ -31,7 +31,7 @@ mod schedule;
 mod snapshot;
 mod storage;
 
-pub use faults::{Fault, FaultForm, FaultKind, FaultOptions, Strategy};
+pub use faults::{Fault, FaultForm, FaultKind, FaultOptions, SLOWEST_MS, Strategy};
 pub use link::Link;
 pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;

@@ -81,7 +81,8 @@ impl Network {
         Ok(network)
     }
 
-    /// Stores the schedule for the next start, and closes the store. Nothing may happen to the network after this.
+    /// Stores the schedule for the next start, and closes the store. Nothing may happen to the
+    /// network after this.
     pub(crate) fn stop(&self) -> Result<()> {
         if self.storage.is_durable() {
             let mut draft = self.own.draft();

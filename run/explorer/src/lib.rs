@@ -1,5 +1,5 @@
 //! What people look at: the explorer's web pages, the API reference as a page, and the explanation of
-//! a challenge. It serves nothing itself; `holdfast-host` puts these behind routes.
+//! a challenge. It serves nothing itself; a driver puts these behind routes.
 //!
 //! ```
 //! use holdfast_http::Request;

@@ -147,7 +147,7 @@ fn types_section(document: &Value) -> String {
     section
 }
 
-pub fn render(document: &Value) -> String {
+fn render(document: &Value) -> String {
     let mut links = String::new();
     let mut body = String::new();
     for tag in items(&document["tags"]) {

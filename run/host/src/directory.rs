@@ -65,7 +65,10 @@ fn built_in(store: StoreKind) -> Result<Opener> {
 
 /// The store of the devnet in a directory, if it has one.
 fn existing_store(path: &Path) -> Result<Option<StoreKind>> {
-    match (path.join("db.redb").exists(), path.join("db/CURRENT").exists()) {
+    let database = |store| path.join(database_name(store));
+    let has_redb = database(StoreKind::Redb).exists();
+    let has_rocksdb = database(StoreKind::RocksDb).join("CURRENT").exists();
+    match (has_redb, has_rocksdb) {
         (true, true) => Err(refusal("it has two databases, `db` and `db.redb`; move one away")),
         (true, false) => Ok(Some(StoreKind::Redb)),
         (false, true) => Ok(Some(StoreKind::RocksDb)),

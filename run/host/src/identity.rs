@@ -7,7 +7,7 @@ use std::time::Duration;
 use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, Wallet};
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
-use holdfast_protocol::settings::Settings;
+use holdfast_protocol::settings::{ChainSettings, Settings};
 use holdfast_store::StoreKind;
 use serde::{Deserialize, Serialize};
 
@@ -183,11 +183,10 @@ impl Identity {
         providers: impl Iterator<Item = (ClientId, Coin)>,
     ) -> Result<Genesis> {
         let chain = &self.settings.chain;
-        let spare = Coin::sum([chain.min_fee, chain.min_fee, Coin::TOKEN])?;
         let mut balances = vec![(FAUCET, FAUCET_BALANCE), (RESERVE, RESERVE_BALANCE)];
         balances.extend(wallets.iter().map(|wallet| (wallet.id(), WALLET_BALANCE)));
         for (id, stake) in providers {
-            balances.push((id, stake.plus(spare)?));
+            balances.push((id, funds_to_stake(stake, chain)?));
         }
         if !Coin::sum(balances.iter().map(|(_, balance)| *balance))
             .is_ok_and(|supply| i64::try_from(supply.0).is_ok())
@@ -199,4 +198,9 @@ impl Identity {
         let governance = Governance { owner: wallets[0].id(), settings: chain.clone() };
         Ok(Genesis { time: self.genesis_time, governance, balances })
     }
+}
+
+/// What a new provider needs: its stake, the fees for registering and staking, and a token to spare.
+pub fn funds_to_stake(stake: Coin, settings: &ChainSettings) -> Result<Coin> {
+    Coin::sum([stake, settings.min_fee, settings.min_fee, Coin::TOKEN])
 }

@@ -1,5 +1,5 @@
 //! What both drivers run roles with: the devnet, which has a whole network in one process, and the
-//! node, which has one role. This crate knows neither. It is handed roles and a chain to read.
+//! node, which has one role. This crate imports neither. It is handed roles and a chain to read.
 //!
 //! ```text
 //! socket ─▶ server ─▶ a driver's Site ─▶ routes ─▶ a role
@@ -24,7 +24,7 @@ pub mod server;
 mod status;
 
 pub use holdfast_store::{StoreKind, is_panic_caught};
-pub use identity::{Identity, LAST_TIME, NetworkOptions};
+pub use identity::{Identity, LAST_TIME, NetworkOptions, funds_to_stake};
 pub use node_id::{NodeId, NodeKind};
 pub use provider::ProviderRef;
 pub use status::Status;

@@ -3,9 +3,9 @@
 use holdfast_base::wire::to_json;
 use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, KeyPair, Page,
-    Result, Round, Seconds, Timestamp, ValidatorId,
+    Result, Round, Timestamp, ValidatorId,
 };
-use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
+use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, ChallengeView, Ticket};
@@ -22,6 +22,8 @@ use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::transaction::{Account, Intent, Receipt, Transaction};
 use holdfast_protocol::view::AllocationView;
 
+use crate::fakes::{self, unexpected};
+
 pub struct FakeChain {
     pub challenge: Challenge,
     /// Of the transaction that made the allocation.
@@ -32,27 +34,7 @@ pub struct FakeChain {
 pub fn allocate(owner: &KeyPair) -> Confirmation {
     let intent = Intent::transfer(ClientId::default(), Coin::ZERO);
     let transaction = intent.sign(owner, 1, Coin::ZERO, Timestamp(0));
-    let allocation = Allocation {
-        id: transaction.hash.into(),
-        owner_id: owner.id(),
-        owner_public_key: owner.public(),
-        data_shards: 1,
-        parity_shards: 0,
-        size: 1 << 20,
-        read_price_range: PriceRange::ANY,
-        write_price_range: PriceRange::ANY,
-        start_time: Timestamp(0),
-        expiration_date: Timestamp(86_400),
-        time_unit: Seconds(86_400),
-        file_options: ALL_OPERATIONS,
-        third_party_extendable: false,
-        write_pool: Coin::ZERO,
-        moved_to_challenge: Coin::ZERO,
-        moved_back: Coin::ZERO,
-        moved_to_validators: Coin::ZERO,
-        finalized: false,
-        canceled: false,
-    };
+    let allocation = fakes::allocation(transaction.hash.into(), owner, 1 << 20);
     let mut block = Block {
         header: Header::default(),
         transactions: vec![transaction],
@@ -60,15 +42,6 @@ pub fn allocate(owner: &KeyPair) -> Confirmation {
     };
     block.header = block.header_for(&[]);
     Confirmation::new(&block, 0).expect("the block has a transaction")
-}
-
-/// Calls that checking a proof must not need.
-macro_rules! unexpected {
-    ($($call:ident($($input:ty),*) -> $output:ty;)+) => {$(
-        fn $call(&self, $(_: $input),*) -> Result<$output> {
-            panic!("the validator called `{}`", stringify!($call))
-        }
-    )+};
 }
 
 impl Peers for FakeChain {

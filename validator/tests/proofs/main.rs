@@ -2,6 +2,8 @@
 //! checks, are those of the table in `docs/challenges.md`.
 
 mod chain;
+#[path = "../../../tests/fakes/mod.rs"]
+mod fakes;
 mod world;
 
 use holdfast_base::wire::Base64;

@@ -50,8 +50,7 @@ impl SlotRebuild<'_, '_> {
         for (content, (_, file)) in &contents {
             shards.extend(self.known_shard(*content, file)?.map(|shard| (*content, shard)));
         }
-        let held =
-            Vec::from_iter(recipients.iter_mut().map(|recipient| held_by(recipient, &shards)));
+        let held = held_by_each(recipients, &shards);
         let is_dry_run = recipients.is_empty();
 
         let start = self.fetcher.effort.bytes_downloaded;
@@ -180,8 +179,15 @@ impl SlotRebuild<'_, '_> {
     }
 }
 
-/// The contents whose shard a recipient says that it has.
-fn held_by(recipient: &mut Recipient<'_>, shards: &BTreeMap<Hash, SignedShard>) -> BTreeSet<Hash> {
-    let lacks = recipient.lacks(&Vec::from_iter(shards.values().cloned()));
-    shards.keys().zip(lacks).filter(|(_, lacks)| !lacks).map(|(content, _)| *content).collect()
+/// The contents whose shard each recipient says that it has.
+fn held_by_each(
+    recipients: &mut [Recipient<'_>],
+    shards: &BTreeMap<Hash, SignedShard>,
+) -> Vec<BTreeSet<Hash>> {
+    let signed = Vec::from_iter(shards.values().cloned());
+    let held_by = |recipient: &mut Recipient<'_>| {
+        let answers = shards.keys().zip(recipient.lacks(&signed));
+        answers.filter(|(_, lacks)| !lacks).map(|(content, _)| *content).collect()
+    };
+    recipients.iter_mut().map(held_by).collect()
 }

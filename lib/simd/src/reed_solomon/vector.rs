@@ -73,12 +73,12 @@ static NIBBLES: [[[u8; 16]; 2]; 256] = {
 /// Known shards are read once for every four wanted ones. `forms` has each weight as
 /// `add_product` takes it.
 #[inline(always)]
-fn combine<const BYTES: usize, IdKind: Plain, Form: Copy>(
+fn combine<const BYTES: usize, Register: Plain, Form: Copy>(
     weights: &[u8],
     known: &[Known],
     wanted: &mut [Wanted],
     forms: &[Form; 256],
-    add_product: impl Fn(IdKind, &Form, IdKind) -> IdKind + Copy,
+    add_product: impl Fn(Register, &Form, Register) -> Register + Copy,
 ) {
     for (wanted, weights) in wanted.chunks_mut(4).zip(weights.chunks(4 * known.len())) {
         let form =
@@ -95,18 +95,18 @@ fn combine<const BYTES: usize, IdKind: Plain, Form: Copy>(
 
 /// Fills `ROWS` shards two registers at a time, and says how far it got.
 #[inline(always)]
-fn pass<const BYTES: usize, const ROWS: usize, IdKind: Plain, Form>(
+fn pass<const BYTES: usize, const ROWS: usize, Register: Plain, Form>(
     known: &[Known],
     wanted: &mut [Wanted],
     form: impl Fn(usize, usize) -> Form,
-    add_product: impl Fn(IdKind, &Form, IdKind) -> IdKind,
+    add_product: impl Fn(Register, &Form, Register) -> Register,
 ) -> usize {
     let columns: Vec<(&[u8], [Form; ROWS])> = (known.iter().enumerate())
         .map(|(column, &(_, bytes))| (bytes, std::array::from_fn(|row| form(row, column))))
         .collect();
     let steps = known[0].1.len() / (2 * BYTES);
     for start in (0..steps).map(|step| step * 2 * BYTES) {
-        let mut sums: [[IdKind; 2]; ROWS] = [cast([[0u8; BYTES]; 2]); ROWS];
+        let mut sums: [[Register; 2]; ROWS] = [cast([[0u8; BYTES]; 2]); ROWS];
         for (bytes, forms) in &columns {
             let bytes = &bytes[start..start + 2 * BYTES];
             let bytes = [cast(bytes_at::<BYTES>(bytes, 0)), cast(bytes_at::<BYTES>(bytes, BYTES))];

@@ -1,12 +1,13 @@
 //! What each fault does to its node.
 
-use holdfast_base::{Error, Result};
+use holdfast_base::{Error, Result, ensure};
+use holdfast_host::NodeId;
 
 use super::Fault;
 use super::condition::{Condition, CustodyCheat, TicketPolicy};
 use super::disk::DataLoss;
 
-const SLOWEST_MS: u64 = 86_400_000;
+pub const SLOWEST_MS: u64 = 86_400_000;
 
 pub(crate) struct Effect {
     /// What its disk loses, once.
@@ -16,6 +17,19 @@ pub(crate) struct Effect {
 }
 
 impl Fault {
+    /// Refuses a node of another kind than it is for.
+    #[doc(hidden)]
+    pub fn check_target(self, node: NodeId) -> Result<()> {
+        let kind = self.needs().unwrap_or(node.kind);
+        ensure!(
+            kind == node.kind,
+            "invalid_fault",
+            "that fault is for a {}, and {node} is not one",
+            kind.name()
+        );
+        Ok(())
+    }
+
     /// Its effect on a node that is in the condition `before`.
     pub(crate) fn effect(self, before: Condition) -> Result<Effect> {
         let lasting = |condition| Effect { loss: None, condition: Some(condition) };

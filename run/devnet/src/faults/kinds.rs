@@ -29,7 +29,7 @@ impl FaultKind {
         self.help.trim()
     }
 
-    /// The names of its options, each of which must be given.
+    /// The names of its options in alphabetical order, each of which must be given.
     pub fn options(&self) -> Vec<&'static str> {
         let mut options = self.options.to_vec();
         options.sort_unstable();

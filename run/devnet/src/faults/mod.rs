@@ -19,6 +19,7 @@ pub(crate) use condition::{
     CONDITIONS, Condition, CustodyCheat, FaultHistory, HISTORIES, REPLAYED,
 };
 pub(crate) use disk::{Disk, STAGED};
+pub use effect::SLOWEST_MS;
 pub use form::FaultForm;
 pub use kinds::{Fault, FaultKind, FaultOptions, Strategy};
 pub(crate) use prover::FaultyProver;

@@ -18,7 +18,6 @@ use holdfast_store::{Shard, ShardStore};
 use md5::{Digest, Md5};
 
 use super::Subject;
-use crate::faults::HISTORIES;
 
 struct GoodShard {
     slot: usize,
@@ -71,7 +70,7 @@ fn holdings<'a>(subject: &Subject<'_>, slots: impl Iterator<Item = &'a Slot>) ->
             continue;
         };
         let files = network.nodes.blobbers[node.index].files(slot.allocation_id, slot.sequence)?;
-        let damaged = HISTORIES.get_or_default(&network.own, &node)?.damaged.is_some();
+        let damaged = network.has_lost_data(node)?;
         ensure!(
             files.is_some() || damaged,
             "invariant_broken",

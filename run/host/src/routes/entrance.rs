@@ -24,6 +24,7 @@ pub struct Addresses {
     pub automine: bool,
     /// Only a cluster has it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(skip)]
     pub cluster: bool,
     pub miners: Vec<String>,
     pub sharders: Vec<String>,

@@ -4,14 +4,14 @@ use holdfast_http::{Document, Operation, operations};
 use serde_json::{Value, json};
 
 use super::{entrance, lookups};
-use crate::server::EVENTS;
+use crate::server::{EVENTS, is_control};
 
 /// The OpenAPI document of a network at `base`, whose driver adds the routes `own`.
 pub fn document(base: &str, own: impl Iterator<Item = Operation>) -> Value {
     let mut document = Document::default();
     let own =
         own.chain(operations(entrance::ROUTES)).chain(operations(lookups::ROUTES)).chain([EVENTS]);
-    let (guarded, public): (Vec<_>, Vec<_>) = own.partition(|it| it.path.starts_with("/dev/"));
+    let (guarded, public): (Vec<_>, Vec<_>) = own.partition(|it| is_control(it.path));
     document.tag(
         "dev",
         "Steering the devnet. If it has a token, these need `Authorization: Bearer TOKEN`.",

@@ -103,7 +103,7 @@ pub(super) struct ConnectionSlot {
 }
 
 impl ConnectionSlot {
-    /// Notes that the connection is active, and changes its connection unless it has been dismissed.
+    /// Notes that the connection is active, and changes its record unless it has been dismissed.
     fn update(
         &self,
         connections: &mut Connections,

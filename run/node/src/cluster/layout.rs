@@ -61,7 +61,7 @@ impl Host {
 }
 
 /// The `count` ports after `base`, or with 0 as many that are free on this machine.
-#[expect(clippy::disallowed_methods, reason = "a cluster's keys must not be predictable")]
+#[expect(clippy::disallowed_methods, reason = "two clusters made at once must get other ports")]
 pub(super) fn ports(base: u16, count: usize) -> Result<Vec<u16>> {
     let ports = if base == 0 {
         let first = usize::from(u16::from_le_bytes(holdfast_client::random()?)) % FREE_PORTS.len();

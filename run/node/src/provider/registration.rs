@@ -6,7 +6,7 @@ use std::path::Path;
 use holdfast_base::wire::from_json;
 use holdfast_base::{Coin, Error, ErrorKind, KeyPair, Result, Round, Wallet, ensure, files};
 use holdfast_client::Client;
-use holdfast_host::NodeKind;
+use holdfast_host::{NodeKind, funds_to_stake};
 use holdfast_protocol::calls::{Call, STORAGE, UpdateBlobber, UpdateValidator};
 use holdfast_protocol::confirmation::Executed;
 use holdfast_protocol::peers::SharderApi;
@@ -143,9 +143,8 @@ impl ProviderRole {
             OwnedProvider::Auditor(_) => return Ok(()),
         };
         let id = node.keys.id();
-        let fee = settings.chain.min_fee;
         let account = retry(node, || node.remote.with_sharder(|chain| chain.account(id)))?;
-        let lacking = Coin::sum([stake, fee, fee, Coin::TOKEN])?.saturating_minus(account.balance);
+        let lacking = funds_to_stake(stake, &settings.chain)?.saturating_minus(account.balance);
         if lacking == Coin::ZERO {
             return Ok(());
         }

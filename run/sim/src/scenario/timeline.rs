@@ -1,7 +1,7 @@
 //! A scenario's `timeline`.
 
 use holdfast_base::{Error, Result};
-use holdfast_devnet::FaultForm;
+use holdfast_devnet::{FaultForm, SLOWEST_MS};
 use holdfast_host::{Identity, NodeId, NodeKind};
 
 use super::file::{ScenarioFile, TimelineEntry};
@@ -71,18 +71,13 @@ impl EntryReader<'_> {
         if kind == "clear" {
             return Ok(Action::Clear(self.node()?));
         }
-        let ms = reader.count(&entry.ms, 86_400_000)?;
+        let ms = reader.count(&entry.ms, SLOWEST_MS)?;
         let fraction = reader.parse(&entry.fraction)?;
         let strategy = reader.parse(&entry.strategy)?;
         let node = self.node()?;
         let form = FaultForm { node: String::new(), kind, ms, fraction, strategy };
         let fault = form.fault().map_err(|error| reader.error_at(line, error))?;
-        if let Some(needed) = fault.needs()
-            && needed != node.kind
-        {
-            let cause = format!("that fault is for a {}, and {node} is not one", needed.name());
-            return Err(reader.error_at(line, cause));
-        }
+        fault.check_target(node).map_err(|error| reader.error_at(line, error))?;
         Ok(Action::Inject(node, fault))
     }
 

@@ -149,16 +149,17 @@ impl Swarm<'_> {
 
     /// Every file must come back unless its allocation has lost more shards than it may have.
     fn check_files(&self) -> Result<()> {
-        let mut damaged = Vec::new();
+        let mut damaged_blobbers = Vec::new();
         for (node, id) in self.network.nodes.of(NodeKind::Blobber) {
             if self.network.has_lost_data(node)? {
-                damaged.push(id);
+                damaged_blobbers.push(id);
             }
         }
         for owned in &self.state.owned {
             let view = self.client.allocation(owned.id)?;
-            let is_damaged =
-                |slot: &&Slot| damaged.iter().any(|id| slot.is_or_was_held_by((*id).into()));
+            let is_damaged = |slot: &&Slot| {
+                damaged_blobbers.iter().any(|id| slot.is_or_was_held_by((*id).into()))
+            };
             let damaged = view.slots.iter().filter(is_damaged).count() as u64;
             let open = view.check_active(self.network.now().time).is_ok();
             if open && let Some(error) = owned.read_all(self.client)?.1.pop() {
