@@ -4,6 +4,7 @@
 //! MessagePack with structs as arrays, so a field appended with `#[serde(default)]` reads old rows.
 
 use std::fmt::Display;
+use std::io::{self, Write};
 use std::marker::PhantomData;
 
 use bytes::Bytes;
@@ -15,9 +16,30 @@ use crate::{Draft, Result, Scan, StoreError, View};
 
 /// The stored and hashed form of a value.
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(256);
+    let mut bytes = Encoded(Vec::with_capacity(1024));
     rmp_serde::encode::write(&mut bytes, value).expect("stored types have a known length");
-    bytes
+    bytes.0
+}
+
+/// Most of what `rmp` writes is one byte, which a `Vec` would copy with a call to `memmove`.
+struct Encoded(Vec<u8>);
+
+impl Write for Encoded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
@@ -186,7 +208,8 @@ impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
     }
 
     pub fn put(&self, draft: &mut Draft, key: &K, value: &V) {
-        self.put_raw(draft, key, encode(value));
+        // A copy of the right size costs less than shrinking the buffer, which fragments the heap.
+        draft.set(self.key(key), Some(Bytes::copy_from_slice(&encode(value))));
     }
 
     /// Changes a row in place, starting from the default if there is none.
