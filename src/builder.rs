@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use holdfast_base::Timestamp;
 use holdfast_devnet::Network;
 use holdfast_host::NetworkOptions;
+use holdfast_protocol::rules::ProtocolVersion;
 
-use crate::{Devnet, Result, StoreKind};
+use crate::{Devnet, Extensions, Result, StoreKind};
 
 /// The defaults are those of `holdfast devnet --automine`, but with a fixed genesis time.
 #[derive(Clone, Debug, Default)]
@@ -69,6 +70,17 @@ impl Builder {
     /// Continues from what [`Devnet::save_state`] gave.
     pub fn load_state(self, state: Vec<u8>) -> Self {
         Self(NetworkOptions { state: Some(("the saved state".into(), state.into())), ..self.0 })
+    }
+
+    /// The protocol version that a new network begins on, and that a stored one moves to in its next
+    /// block. By default it is the latest.
+    pub fn protocol(self, version: u64) -> Self {
+        Self(NetworkOptions { protocol: Some(ProtocolVersion(version)), ..self.0 })
+    }
+
+    /// Your own contracts, formulas and behaviours. A stored network needs those that it has used.
+    pub fn extensions(self, extensions: Extensions) -> Self {
+        Self(NetworkOptions { extensions, ..self.0 })
     }
 
     pub fn start(self) -> Result<Devnet> {

@@ -51,7 +51,7 @@ impl Devnet {
         &self.network
     }
 
-    fn with_client<T>(&self, work: impl FnOnce(Client<'_>) -> Result<T>) -> Result<T> {
+    pub(crate) fn with_client<T>(&self, work: impl FnOnce(Client<'_>) -> Result<T>) -> Result<T> {
         work(Client::new(&self.network.link(), &self.keys))
     }
 

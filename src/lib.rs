@@ -20,23 +20,46 @@
 //! # Ok::<(), holdfast::Error>(())
 //! ```
 //!
+//! To add to holdfast, write a [`contract`], [`Formulas`] or a [`behaviour`], and gather them in
+//! [`Extensions`]. Those go to a [`Builder`], a [`Scenario`] or [`main`].
+//!
 //! This crate is the stable API. The `holdfast-*` crates under it are its parts, and may change.
 
+pub mod behaviour;
 mod builder;
+mod call;
+mod cli;
+pub mod contract;
 mod devnet;
+mod receipt;
 mod records;
+mod scenario;
+mod wallet;
 
 pub use builder::Builder;
+pub use call::Call;
+pub use cli::main;
 pub use devnet::{Devnet, Node};
 pub use holdfast_base::units::{GIB, KIB, MIB};
 pub use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
     Round, Timestamp, ValidatorId,
 };
+pub use holdfast_contracts::{Formulas, SlotFacts};
 pub use holdfast_devnet::{Fault, SnapshotId, Strategy};
-pub use holdfast_host::{Status, StoreKind};
+pub use holdfast_host::{Extensions, Status, StoreKind};
 pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};
 pub use holdfast_protocol::reputation::Standing;
+pub use receipt::{Event, Receipt, TransactionState};
 pub use records::{Allocation, Audit, Challenge, LostFile, Repair, Shards};
+pub use scenario::{Outcome, Run, Scenario};
+pub use wallet::Wallet;
+
+/// What [`contract::data`] derives with.
+#[doc(hidden)]
+pub mod derives {
+    pub use schemars;
+    pub use serde;
+}

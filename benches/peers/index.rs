@@ -45,7 +45,8 @@ fn index(net: &Devnet, blobbers: &[BlobberId]) -> Result {
         let mut block = Block { header, transactions: Vec::new(), receipts: Vec::new() };
         block.header = block.header_for(&events);
         block.header.signature = miner.sign(&block.header.seal().0);
-        sharder.apply(&FinalBlock { block, events })?;
+        let event_ends = vec![events.len() as u64; block.transactions.len()];
+        sharder.apply(&FinalBlock { block, events, event_ends })?;
     }
     assert!(sharder.challenge_counts(None, None)?.total > CHALLENGES);
     Ok(())

@@ -71,6 +71,11 @@ impl Blobber {
         Ok(SHARDS.rows(&self.space, SHARDS.all())?)
     }
 
+    /// The allocation and sequence number of each version that it keeps, in order.
+    pub fn versions(&self) -> Result<Vec<(AllocationId, u64)>> {
+        Ok(VERSIONS.keys(&self.space, VERSIONS.all())?)
+    }
+
     /// Every file of one version, or `None` if that version is not kept.
     pub fn files(
         &self,

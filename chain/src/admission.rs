@@ -1,22 +1,30 @@
 //! Which transactions a user may send at all. The mempool and every verifying miner ask this.
 
 use holdfast_base::text::excerpt;
+use holdfast_base::units::Size;
 use holdfast_base::wire::OrBlank;
-use holdfast_base::{ClientId, Error, Result, ensure};
-use holdfast_protocol::calls::{CONTRACTS, Call, Envelope, FUNCTIONS, GenerateChallenge};
+use holdfast_base::{ClientId, Error, Result, ensure, limits};
+use holdfast_protocol::calls::Envelope;
+use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
+use holdfast_store::Draft;
 
-pub(crate) enum Action {
+use crate::contract::{Contracts, Declaration};
+
+pub(crate) enum Action<'a> {
     Transfer(ClientId),
     Data,
-    Call(ClientId, Envelope),
+    Call(&'a Declaration, Envelope),
 }
 
 /// What a transaction asks for. Its type is not signed, so each recipient allows only one.
-pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
+pub(crate) fn action<'a>(
+    contracts: &'a Contracts,
+    transaction: &Transaction,
+) -> Result<Action<'a>> {
     let to = transaction.to_client_id;
-    let contract = to.filter(|to| CONTRACTS.iter().any(|(contract, _)| contract == to));
+    let contract = to.and_then(|to| contracts.at(to));
     let cause = match (transaction.kind, to, contract) {
         (CONTRACT_CALL, _, Some(contract)) => {
             return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
@@ -24,9 +32,10 @@ pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
         (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
         (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Data),
         (CONTRACT_CALL, ..) => format!(
-            "holdfast has no contract at `{}` to run `{}`; it has the storage, faucet, audit and market contracts",
+            "holdfast has no contract at `{}` to run `{}`; it has {}",
             OrBlank(&to),
-            excerpt(&Envelope::parse(&transaction.data)?.name)
+            excerpt(&Envelope::parse(&transaction.data)?.name),
+            contracts.names()
         ),
         (TRANSFER, None, _) => "a transfer needs a recipient".into(),
         (TRANSFER, ..) => {
@@ -38,32 +47,73 @@ pub(crate) fn action(transaction: &Transaction) -> Result<Action> {
     Err(Error::invalid("invalid_transaction", cause))
 }
 
-/// Checks all about a user's transaction that does not depend on its account or signature.
-pub(crate) fn admit(transaction: &Transaction, settings: &ChainSettings) -> Result<Action> {
-    let action = action(transaction)?;
-    let mut free = false;
-    if let Action::Call(contract, call) = &action {
-        if call.name == GenerateChallenge::NAME {
-            return Err(Error::forbidden("only a block's miner adds generate_challenge"));
+/// What decides whether a transaction is allowed.
+pub(crate) struct Admission<'a, 's> {
+    pub contracts: &'a Contracts,
+    pub rules: Rules,
+    pub settings: &'s ChainSettings,
+    pub state: &'s Draft,
+}
+
+impl<'a> Admission<'a, '_> {
+    /// Checks all about a user's transaction that does not depend on its account or signature.
+    pub fn admit(&self, transaction: &Transaction) -> Result<Action<'a>> {
+        let action = action(self.contracts, transaction)?;
+        let is_free = match &action {
+            Action::Call(contract, call) => self.is_free(contract, &call.name)?,
+            Action::Transfer(_) | Action::Data => false,
+        };
+        let fee = transaction.fee;
+        let least = self.settings.min_fee;
+        let most = self.settings.max_fee;
+        let total = transaction.value.0.checked_add(fee.0).and_then(|sum| i64::try_from(sum).ok());
+        ensure!(
+            total.is_some(),
+            "amount_overflow",
+            "the value and fee overflow a signed 64-bit amount"
+        );
+        ensure!(
+            is_free || fee >= least,
+            "invalid_fee",
+            "the fee is {fee} tokens, and the least is {least}"
+        );
+        ensure!(fee <= most, "invalid_fee", "the fee is {fee} tokens, and the most is {most}");
+        if let Action::Call(contract, _) = &action {
+            ensure!(
+                fee >= least || self.may_store_for_free(contract, transaction)?,
+                "invalid_fee",
+                "a call is free only up to {} of data; this one needs a fee of {least} tokens",
+                Size(limits::FREE_DATA_BYTES as u64)
+            );
         }
-        // The SDK offers no fee for a function that the fee table lacks. Such a call is let
-        // through, so that the error it gets names the function and not the fee.
-        free = !FUNCTIONS.contains(&(*contract, &call.name, false));
+        Ok(action)
     }
-    let fee = transaction.fee;
-    let least = settings.min_fee;
-    let most = settings.max_fee;
-    let total = transaction.value.0.checked_add(fee.0).and_then(|sum| i64::try_from(sum).ok());
-    ensure!(
-        total.is_some(),
-        "amount_overflow",
-        "the value and fee overflow a signed 64-bit amount"
-    );
-    ensure!(
-        free || fee >= least,
-        "invalid_fee",
-        "the fee is {fee} tokens, and the least is {least}"
-    );
-    ensure!(fee <= most, "invalid_fee", "the fee is {fee} tokens, and the most is {most}");
-    Ok(action)
+
+    fn is_free(&self, contract: &Declaration, function: &str) -> Result<bool> {
+        if function == self.contracts.opening()?.1.name {
+            return Err(Error::forbidden(format!("only a block's miner adds {function}")));
+        }
+        // The SDK offers no fee for a function that the fee table lacks. Either way, the error that it
+        // gets names the function and not the fee.
+        match contract.function(function) {
+            Ok(function) => Ok(function.is_free),
+            Err(unknown) if self.rules.refuses_unknown_functions => Err(unknown),
+            Err(_) => Ok(true),
+        }
+    }
+
+    /// Sharders keep every transaction for ever, those that fail included.
+    fn may_store_for_free(
+        &self,
+        contract: &Declaration,
+        transaction: &Transaction,
+    ) -> Result<bool> {
+        if !self.rules.charges_large_free_calls || transaction.data.len() <= limits::FREE_DATA_BYTES
+        {
+            return Ok(true);
+        }
+        contract
+            .is_provider
+            .map_or(Ok(false), |is_provider| is_provider(self.state, transaction.client_id))
+    }
 }

@@ -9,8 +9,8 @@ use holdfast_store::Draft;
 
 use crate::execute::Execution;
 
-pub(crate) struct BlockBuilder {
-    execution: Execution<'static>,
+pub(crate) struct BlockBuilder<'a> {
+    execution: Execution<'a>,
     /// How many more transactions it may take.
     room: usize,
     /// Those that could not run when they were offered, by sender and nonce. Each gets another
@@ -18,8 +18,8 @@ pub(crate) struct BlockBuilder {
     deferred: BTreeMap<(ClientId, u64), Transaction>,
 }
 
-impl BlockBuilder {
-    pub fn new(execution: Execution<'static>, room: usize) -> Self {
+impl<'a> BlockBuilder<'a> {
+    pub fn new(execution: Execution<'a>, room: usize) -> Self {
         Self { execution, room, deferred: BTreeMap::new() }
     }
 

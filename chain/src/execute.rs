@@ -1,25 +1,26 @@
 //! Runs one block's transactions. Building and verifying share all of it.
 
-use holdfast_base::{ClientId, Coin, ErrorKind, Result, ensure, limits};
+use holdfast_base::{ClientId, Coin, ErrorKind, Result, Round, ensure, limits};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
-use holdfast_protocol::calls::{Call, GenerateChallenge};
-use holdfast_protocol::event::Event;
+use holdfast_protocol::event::{Event, ROWS};
+use holdfast_protocol::rules::{ProtocolVersion, Rules};
 use holdfast_protocol::transaction::{Intent, Receipt, Transaction};
-use holdfast_store::{Draft, Key, decode};
+use holdfast_store::{Draft, Key, Savepoint, decode};
 
-use crate::admission::{Action, action, admit};
-use crate::runtime::{ACCOUNTS, Context, Contracts, GOVERNANCE, Governance, check_funds, transfer};
+use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds, transfer};
+use crate::admission::{Action, Admission, action};
+use crate::contract::{Contracts, Runtime};
 use crate::trie;
 
 /// The call that opens every block. It comes first, so every root that it can challenge was fixed
 /// before this round's seed was known.
-pub(crate) fn opening_call(turn: &Turn) -> Intent {
-    GenerateChallenge { round: turn.round }.intent()
+pub(crate) fn opening_call(contracts: &Contracts, round: Round) -> Result<Intent> {
+    let (contract, function) = contracts.opening()?;
+    Ok(Intent::call(contract.address, function.name, &format!(r#"{{"round":{round}}}"#), true))
 }
 
-/// Whether a transaction is this turn's opening call, from its miner and at no cost.
-pub(crate) fn is_opening_call(transaction: &Transaction, turn: &Turn) -> bool {
-    let expected = opening_call(turn);
+/// Whether a transaction is the `expected` opening call, from this turn's miner and at no cost.
+pub(crate) fn is_opening_call(transaction: &Transaction, expected: &Intent, turn: &Turn) -> bool {
     transaction.public_key == turn.miner
         && transaction.to_client_id == Some(expected.to)
         && transaction.kind == expected.kind
@@ -30,20 +31,36 @@ pub(crate) fn is_opening_call(transaction: &Transaction, turn: &Turn) -> bool {
         && transaction.data == expected.data
 }
 
+/// The version of the block that a turn makes. An upgrade that it reaches is no longer scheduled.
+fn advance_protocol(state: &mut Draft, previous: &Header, turn: &Turn) -> Result<ProtocolVersion> {
+    let mut version = previous.protocol.max(turn.protocol);
+    if let Some(upgrade) = UPGRADE.get(state, &())?
+        && (upgrade.round <= turn.round || upgrade.version <= version)
+    {
+        upgrade.check_can_run(turn.round)?;
+        version = version.max(upgrade.version);
+        UPGRADE.delete(state, &());
+    }
+    Ok(version)
+}
+
 pub(crate) struct Execution<'a> {
     pub state: Draft,
-    contracts: &'a dyn Contracts,
+    contracts: &'a Contracts,
+    rules: Rules,
     governance: Governance,
-    block: Block,
-    events: Vec<Event>,
+    so_far: FinalBlock,
     data_bytes: usize,
 }
+
+/// The writes and the number of events to go back to if a transaction fails.
+struct Checkpoint(Savepoint, usize);
 
 impl<'a> Execution<'a> {
     /// Begins the block after `previous` by running its opening call.
     pub fn begin(
-        state: Draft,
-        contracts: &'a dyn Contracts,
+        mut state: Draft,
+        contracts: &'a Contracts,
         previous: &Header,
         turn: &Turn,
         opening: Transaction,
@@ -59,7 +76,9 @@ impl<'a> Execution<'a> {
         );
         let governance = GOVERNANCE.expect(&state, &())?;
         let gap = turn.time.since(previous.creation_date).min(governance.settings.max_block_gap);
+        let protocol = advance_protocol(&mut state, previous, turn)?;
         let header = Header {
+            protocol,
             prev_hash: previous.hash,
             miner_id: turn.miner.id(),
             round: turn.round,
@@ -69,55 +88,78 @@ impl<'a> Execution<'a> {
             ..Header::default()
         };
         let block = Block { header, transactions: Vec::new(), receipts: Vec::new() };
-        let mut execution =
-            Self { state, contracts, governance, block, events: Vec::new(), data_bytes: 0 };
-        execution.run(action(&opening)?, opening)?;
+        let events = Vec::from_iter(
+            (protocol != previous.protocol).then_some(Event::ProtocolBegan(protocol)),
+        );
+        let so_far = FinalBlock { block, events, event_ends: Vec::new() };
+        let rules = protocol.rules()?;
+        let mut execution = Self { state, contracts, rules, governance, so_far, data_bytes: 0 };
+        execution.open(opening)?;
         Ok(execution)
     }
 
+    /// Runs every block hook, and then the opening call.
+    fn open(&mut self, opening: Transaction) -> Result<()> {
+        let mut checkpoint = self.checkpoint();
+        let hooks = self.runtime(&opening).run_block_hooks();
+        if self.rules.isolates_hooks {
+            checkpoint = self.checkpoint();
+        }
+        let result = hooks.and_then(|()| self.perform(action(self.contracts, &opening)?, &opening));
+        let receipt = self.receipt(checkpoint, &result)?;
+        if let Some(error) = result.err().filter(|_| self.rules.isolates_hooks) {
+            let (contract, function) = self.contracts.opening()?;
+            self.runtime(&opening).report(contract, function.name, &error);
+        }
+        self.append(opening, receipt)
+    }
+
     pub fn has_room_for(&self, transaction: &Transaction) -> bool {
-        (self.block.transactions.len() as u64) < self.governance.settings.max_block_transactions
+        (self.so_far.block.transactions.len() as u64)
+            < self.governance.settings.max_block_transactions
             && self.data_bytes + transaction.data.len() <= limits::BLOCK_DATA_BYTES
     }
 
     /// Whether a user's transaction can come next: it is allowed, has the next nonce and can pay.
-    pub fn check(&self, transaction: &Transaction) -> Result<Action> {
+    pub fn check(&self, transaction: &Transaction) -> Result<Action<'a>> {
         let account = ACCOUNTS.get_or_default(&self.state, &transaction.client_id)?;
         let nonce = transaction.nonce;
         let next = account.nonce + 1;
         ensure!(nonce == next, "invalid_nonce", "its nonce is {nonce}, and the next is {next}");
         check_funds(transaction.client_id, &account, transaction.fee)?;
-        admit(transaction, &self.governance.settings)
+        let Self { contracts, rules, .. } = *self;
+        Admission { contracts, rules, settings: &self.governance.settings, state: &self.state }
+            .admit(transaction)
     }
 
     /// Takes the nonce and fee of a checked transaction, and runs it.
-    pub fn include(&mut self, action: Action, transaction: Transaction) -> Result<()> {
+    pub fn include(&mut self, action: Action<'_>, transaction: Transaction) -> Result<()> {
         let sender = transaction.client_id;
         ACCOUNTS.update(&mut self.state, &sender, |account| account.nonce = transaction.nonce)?;
-        transfer(&mut self.state, sender, self.block.header.miner_id, transaction.fee)?;
-        self.run(action, transaction)
+        transfer(&mut self.state, sender, self.so_far.block.header.miner_id, transaction.fee)?;
+        let checkpoint = self.checkpoint();
+        let result = self.perform(action, &transaction);
+        let receipt = self.receipt(checkpoint, &result)?;
+        self.append(transaction, receipt)
     }
 
-    fn run(&mut self, action: Action, transaction: Transaction) -> Result<()> {
-        let savepoint = self.state.savepoint();
-        let events = self.events.len();
-        let receipt = match self.perform(action, &transaction) {
-            Ok(output) => Receipt { succeeded: true, output },
-            // One miner's broken disk is no fact about the transaction.
-            Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
-            Err(error) => {
-                self.state.roll_back(savepoint);
-                self.events.truncate(events);
-                Receipt { succeeded: false, output: format!("{}: {error}", error.code()) }
-            }
-        };
-        self.data_bytes += transaction.data.len();
-        self.block.transactions.push(transaction);
-        self.block.receipts.push(receipt);
-        Ok(())
+    fn checkpoint(&mut self) -> Checkpoint {
+        Checkpoint(self.state.savepoint(), self.so_far.events.len())
     }
 
-    fn perform(&mut self, action: Action, transaction: &Transaction) -> Result<String> {
+    fn runtime<'r>(&'r mut self, transaction: &'r Transaction) -> Runtime<'r> {
+        Runtime {
+            contracts: self.contracts,
+            state: &mut self.state,
+            events: &mut self.so_far.events,
+            governance: &self.governance,
+            header: &self.so_far.block.header,
+            rules: self.rules,
+            transaction,
+        }
+    }
+
+    fn perform(&mut self, action: Action<'_>, transaction: &Transaction) -> Result<String> {
         match action {
             Action::Data => Ok(String::new()),
             Action::Transfer(to) => {
@@ -125,45 +167,62 @@ impl<'a> Execution<'a> {
                     .map(|()| format!("sent {} tokens to {to}", transaction.value))
             }
             Action::Call(contract, call) => {
-                let mut context = Context {
-                    state: &mut self.state,
-                    transaction,
-                    header: &self.block.header,
-                    settings: &self.governance.settings,
-                    owner: self.governance.owner,
-                    contract,
-                    events: &mut self.events,
-                };
-                self.contracts.call(&mut context, contract, &call)
+                self.runtime(transaction).call(contract, &call.name, call.input())
             }
         }
     }
 
+    /// A failure goes back to the checkpoint.
+    fn receipt(&mut self, checkpoint: Checkpoint, result: &Result<String>) -> Result<Receipt> {
+        match result {
+            Ok(output) => Ok(Receipt { succeeded: true, output: output.clone() }),
+            // One miner's broken disk is no fact about the transaction.
+            Err(error) if error.kind() == ErrorKind::Internal => Err(error.clone()),
+            Err(error) => {
+                self.state.roll_back(checkpoint.0);
+                self.so_far.events.truncate(checkpoint.1);
+                Ok(Receipt { succeeded: false, output: format!("{}: {error}", error.code()) })
+            }
+        }
+    }
+
+    /// Runs the hooks on a transaction's events, and puts it in the block.
+    fn append(&mut self, transaction: Transaction, receipt: Receipt) -> Result<()> {
+        let first_event = self.so_far.event_ends.last().map_or(0, |end| *end as usize);
+        self.runtime(&transaction).run_event_hooks(first_event)?;
+        self.data_bytes += transaction.data.len();
+        let FinalBlock { block, events, event_ends } = &mut self.so_far;
+        event_ends.push(events.len() as u64);
+        block.transactions.push(transaction);
+        block.receipts.push(receipt);
+        Ok(())
+    }
+
     pub fn finish(self) -> Result<(FinalBlock, Draft)> {
-        seal(self.state, self.block, self.events)
+        seal(self.state, self.so_far)
     }
 }
 
-/// Reports the accounts that changed, updates the trie and completes the header, but for its signature.
-pub(crate) fn seal(
-    mut state: Draft,
-    mut block: Block,
-    mut events: Vec<Event>,
-) -> Result<(FinalBlock, Draft)> {
-    report_changed_accounts(&state, &mut events)?;
+/// Reports the rows that changed, updates the trie and completes the header, but for its signature.
+pub(crate) fn seal(mut state: Draft, mut sealed: FinalBlock) -> Result<(FinalBlock, Draft)> {
+    let FinalBlock { block, events, .. } = &mut sealed;
+    report_changed_rows(&state, events)?;
     let (root, changes) = trie::update(&mut state, block.header.round)?;
     block.header.state_hash = root;
     block.header.state_changes_count = changes;
-    block.header = block.header_for(&events);
-    Ok((FinalBlock { block, events }, state))
+    block.header = block.header_for(events);
+    Ok((sealed, state))
 }
 
-fn report_changed_accounts(state: &Draft, events: &mut Vec<Event>) -> Result<()> {
+/// Tells sharders of accounts, and of the rows of contracts that are not built in.
+fn report_changed_rows(state: &Draft, events: &mut Vec<Event>) -> Result<()> {
     let accounts = ACCOUNTS.key(&());
     for (key, value) in state.writes() {
         let id = key.strip_prefix(accounts.as_slice()).and_then(|mut id| ClientId::read(&mut id));
         if let Some((id, value)) = id.zip(value) {
             events.push(Event::Account(id, decode(value)?));
+        } else if key.starts_with(&[ROWS]) {
+            events.push(Event::Row(key.to_vec().into(), value.cloned()));
         }
     }
     Ok(())

@@ -1,5 +1,5 @@
 //! The chain: a mempool, a contract runtime with rollback and events, an authenticated state, and
-//! the miner that builds and checks blocks. It knows no contract's rules and does not order blocks:
+//! the miner that builds and checks blocks. It knows no contract and does not order blocks:
 //! whoever does hands each miner a [`Turn`](holdfast_protocol::block::Turn).
 //!
 //! ```text
@@ -7,37 +7,39 @@
 //! ```
 //!
 //! ```
-//! use holdfast_chain::{Context, Contracts, Genesis, Miner};
-//! use holdfast_base::{ClientId, KeyPair, Result, Round, Timestamp};
+//! use holdfast_base::{KeyPair, Round, Timestamp};
+//! use holdfast_chain::contract::{Callers, Contract, Contracts, Function};
+//! use holdfast_chain::{Genesis, Miner};
 //! use holdfast_protocol::block::Turn;
-//! use holdfast_protocol::calls::Envelope;
+//! use holdfast_protocol::rules::ProtocolVersion;
 //! use holdfast_store::{MemoryStore, Space};
 //!
-//! struct Echo;
-//! impl Contracts for Echo {
-//!     fn call(&self, _: &mut Context<'_>, _: ClientId, call: &Envelope) -> Result<String> {
-//!         Ok(call.name.clone())
-//!     }
-//! }
+//! const ECHO: Function<serde_json::Value, serde_json::Value> = Function::new("echo", "echo");
+//! let echo = Contract::new("echo", "").function(ECHO, "", |_, input| Ok(input));
+//! let contracts = Contracts::new([echo.only_for(Callers::Miner)])?;
 //!
 //! let keys = KeyPair::derive(0, "miner01");
-//! let turn = Turn { round: Round(1), time: Timestamp(1), seed: 7, miner: keys.public() };
+//! let protocol = ProtocolVersion::LATEST;
+//! let turn = Turn { round: Round(1), time: Timestamp(1), seed: 7, miner: keys.public(), protocol };
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "miner01");
-//! let miner = Miner::new(space, keys, &Echo);
+//! let miner = Miner::new(space, keys, &contracts);
 //! miner.start(&Genesis::default())?;
 //! let built = miner.build(&turn)?;
-//! assert_eq!(built.block().receipts[0].output, "generate_challenge");
+//! assert_eq!(built.block().receipts[0].output, r#"{"round":1}"#);
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod accounts;
 mod admission;
 mod builder;
+pub mod contract;
 mod execute;
+mod fates;
 mod mempool;
 mod miner;
 pub mod routes;
-mod runtime;
 mod trie;
 
+pub use accounts::{ACCOUNTS, Governance, UPGRADE};
+pub use contract::{Context, Contracts};
 pub use miner::{ExecutedBlock, Genesis, Miner};
-pub use runtime::{ACCOUNTS, Context, Contracts, Governance};

@@ -1,17 +1,24 @@
 //! The miner: takes transactions, builds a block on its turn and re-executes everyone else's.
 
-use holdfast_base::{ClientId, Coin, Error, KeyPair, Result, Timestamp};
+use std::collections::BTreeMap;
+
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
+use holdfast_protocol::event::Event;
+use holdfast_protocol::receipt::ReceiptView;
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
 use holdfast_store::{Draft, Space, Table};
 use parking_lot::Mutex;
 
-use crate::admission::{Action, admit};
+use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds};
+use crate::admission::{Action, Admission};
 use crate::builder::BlockBuilder;
+use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
 use crate::execute::{Execution, is_opening_call, opening_call, seal};
+use crate::fates::{self, Fate};
 use crate::mempool;
-use crate::runtime::{ACCOUNTS, Contracts, GOVERNANCE, Governance, check_funds};
 
 const HEAD: Table<(), Header> = Table::new(0x80);
 
@@ -21,6 +28,10 @@ pub struct Genesis {
     pub time: Timestamp,
     pub governance: Governance,
     pub balances: Vec<(ClientId, Coin)>,
+    pub protocol: ProtocolVersion,
+    pub extensions: ExtensionNames,
+    /// The settings of the contracts among those.
+    pub contract_settings: BTreeMap<String, String>,
 }
 
 /// A block that a miner has run, and the writes that committing it would make.
@@ -49,14 +60,14 @@ impl ExecutedBlock {
 pub struct Miner {
     space: Space,
     keys: KeyPair,
-    contracts: &'static dyn Contracts,
+    contracts: Contracts,
     /// Held while the mempool changes.
     writing: Mutex<()>,
 }
 
 impl Miner {
-    pub fn new(space: Space, keys: KeyPair, contracts: &'static dyn Contracts) -> Self {
-        Self { space, keys, contracts, writing: Mutex::new(()) }
+    pub fn new(space: Space, keys: KeyPair, contracts: &Contracts) -> Self {
+        Self { space, keys, contracts: contracts.clone(), writing: Mutex::new(()) }
     }
 
     /// Writes the genesis state into an empty store, and returns block 0.
@@ -67,9 +78,11 @@ impl Miner {
             ACCOUNTS.put(&mut state, id, &Account { balance: *balance, nonce: 0 });
         }
         let events = vec![genesis.governance.clone().save(&mut state)];
-        let header = Header { creation_date: genesis.time, ..Header::default() };
-        let empty = Block { header, transactions: vec![], receipts: vec![] };
-        let (block, state) = seal(state, empty, events)?;
+        write_genesis(&mut state, &genesis.extensions, &genesis.contract_settings);
+        let header =
+            Header { creation_date: genesis.time, protocol: genesis.protocol, ..Header::default() };
+        let block = Block { header, transactions: vec![], receipts: vec![] };
+        let (block, state) = seal(state, FinalBlock { block, events, event_ends: vec![] })?;
         self.commit(ExecutedBlock { block, state })
     }
 
@@ -90,18 +103,37 @@ impl Miner {
         Ok(GOVERNANCE.expect(&self.space, &())?.settings)
     }
 
+    pub fn contracts(&self) -> &Contracts {
+        &self.contracts
+    }
+
+    /// Lends `read` the contracts' tables and settings after the last block.
+    pub fn read<T>(&self, read: impl FnOnce(&State<'_>) -> Result<T>) -> Result<T> {
+        read(&State::of_miner(&self.space, &self.contracts, &self.settings()?))
+    }
+
+    /// Fails if the next block runs under a protocol version that this build lacks.
+    pub fn check_can_go_on(&self) -> Result<()> {
+        let next = self.head()?.round.next();
+        UPGRADE.get(&self.space, &())?.map_or(Ok(()), |upgrade| upgrade.check_can_run(next))
+    }
+
     /// Checks a transaction and keeps it for a block.
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         transaction.verify()?;
         let _writing = self.writing.lock();
         let mut draft = self.space.draft();
         let settings = self.settings()?;
-        let needed = match admit(transaction, &settings)? {
+        let head = self.head()?;
+        let rules = head.protocol.rules()?;
+        let admission =
+            Admission { contracts: &self.contracts, rules, settings: &settings, state: &draft };
+        let needed = match admission.admit(transaction)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
             Action::Data | Action::Call(..) => transaction.fee,
         };
         let account = ACCOUNTS.get_or_default(&draft, &transaction.client_id)?;
-        mempool::add(&mut draft, transaction, &account, settings.min_fee, self.head()?.round)?;
+        mempool::add(&mut draft, transaction, &account, settings.min_fee, head.round)?;
         check_funds(transaction.client_id, &account, needed)?;
         Ok(draft.commit()?)
     }
@@ -112,8 +144,42 @@ impl Miner {
         mempool::waiting(&self.space.draft(), sender, nonce)
     }
 
-    fn begin(&self, turn: &Turn, opening: Transaction) -> Result<Execution<'static>> {
-        Execution::begin(self.space.draft(), self.contracts, &self.head()?, turn, opening)
+    /// Whether a transaction that it took is pending or was dropped, if it still knows of it.
+    pub fn receipt(&self, hash: Hash) -> Result<Option<ReceiptView>> {
+        fates::receipt(&self.space, hash)
+    }
+
+    /// Makes the transactions in a mempool of format 1 known by their hashes.
+    pub fn index_mempool(&self) -> Result<()> {
+        self.review_mempool(|draft, transaction| {
+            fates::note_waiting(draft, transaction.hash);
+            Ok(())
+        })
+    }
+
+    fn review_mempool(&self, review: impl Fn(&mut Draft, Transaction) -> Result<()>) -> Result<()> {
+        let _writing = self.writing.lock();
+        let mut draft = self.space.draft();
+        mempool::visit(&self.space, |transaction| review(&mut draft, transaction).map(|()| true))?;
+        Ok(draft.commit()?)
+    }
+
+    /// A transaction that new rules refuse would keep its nonce taken until it grew stale.
+    fn drop_disallowed(&self, protocol: ProtocolVersion) -> Result<()> {
+        let rules = protocol.rules()?;
+        let settings = &self.settings()?;
+        self.review_mempool(|draft, transaction| {
+            let admission = Admission { contracts: &self.contracts, rules, settings, state: draft };
+            match admission.admit(&transaction) {
+                Ok(_) => Ok(()),
+                Err(error) if error.kind() == ErrorKind::Internal => Err(error),
+                Err(_) => mempool::remove(draft, &transaction, Fate::Disallowed),
+            }
+        })
+    }
+
+    fn begin(&self, turn: &Turn, opening: Transaction) -> Result<Execution<'_>> {
+        Execution::begin(self.space.draft(), &self.contracts, &self.head()?, turn, opening)
     }
 
     /// Builds and signs the next block from the mempool.
@@ -123,7 +189,8 @@ impl Miner {
 
     /// Builds a block that takes at most `room` transactions from the mempool.
     pub fn build_at_most(&self, turn: &Turn, room: usize) -> Result<ExecutedBlock> {
-        let opening = opening_call(turn).sign(&self.keys, 0, Coin::ZERO, turn.time);
+        let opening =
+            opening_call(&self.contracts, turn.round)?.sign(&self.keys, 0, Coin::ZERO, turn.time);
         let mut builder = BlockBuilder::new(self.begin(turn, opening)?, room);
         for transaction in mempool::prioritized(&self.space, &self.settings()?)? {
             builder.offer(transaction)?;
@@ -142,11 +209,13 @@ impl Miner {
         if block.header.round_random_seed != turn.seed {
             return Err(refuse("does not have the round's seed"));
         }
+        let expected = opening_call(&self.contracts, turn.round)?;
         let split = block.transactions.split_first();
-        let Some((opening, rest)) = split.filter(|(first, _)| is_opening_call(first, turn)) else {
-            return Err(refuse(
-                "does not begin with its miner's generate_challenge for this round",
-            ));
+        let Some((opening, rest)) =
+            split.filter(|(first, _)| is_opening_call(first, &expected, turn))
+        else {
+            let name = self.contracts.opening()?.1.name;
+            return Err(refuse(&format!("does not begin with its miner's {name} for this round")));
         };
         opening.verify()?;
         let mut execution = self.begin(turn, opening.clone())?;
@@ -170,11 +239,15 @@ impl Miner {
     /// Makes a block, with its state, part of this miner's chain in one batch.
     pub fn commit(&self, executed: ExecutedBlock) -> Result<FinalBlock> {
         let ExecutedBlock { block, mut state } = executed;
-        let _writing = self.writing.lock();
+        let writing = self.writing.lock();
         HEAD.put(&mut state, &(), &block.block.header);
         mempool::prune(&mut state, &block.block.transactions, block.block.header.round)?;
         mempool::note_providers(&mut state, &block.events)?;
         state.commit()?;
+        drop(writing);
+        if let Some(Event::ProtocolBegan(protocol)) = block.events.first() {
+            self.drop_disallowed(*protocol)?;
+        }
         Ok(block)
     }
 }

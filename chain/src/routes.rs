@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{Coin, Result};
+use holdfast_base::{Coin, Error, Result};
 use holdfast_http::{Document, Reply, Request, Response, Route, find, object, operations, routes};
-use holdfast_protocol::calls::FUNCTIONS;
+use holdfast_protocol::receipt::ReceiptView;
 use holdfast_protocol::transaction::Transaction;
 
 use crate::Miner;
@@ -21,7 +21,20 @@ const ROUTES: &[Route<Handler>] = routes! {
     PUT "/v1/transaction/put" [] {Transaction} => put;
     /// The least fee of each contract's functions.
     GET "/v1/fees_table" [] => fees;
+    /// Whether a transaction that this miner took is `pending` or was `dropped`. `/v1/receipt` asks this
+    /// for one that is in no block.
+    GET "/v1/transaction/get/fate" ["hash"] => fate;
 };
+
+/// The path of the route that a sharder passes an unconfirmed transaction's hash to.
+pub const FATE: &str = "/v1/transaction/get/fate";
+
+fn fate(miner: &Miner, request: &Request, _: Broadcast<'_>) -> Result<ReceiptView> {
+    let hash = request.fields()?.required("hash")?;
+    let unknown =
+        || Error::not_found(format!("no block has transaction {hash}, and no miner knows of it"));
+    miner.receipt(hash)?.ok_or_else(unknown)
+}
 
 fn put(_: &Miner, request: &Request, broadcast: Broadcast<'_>) -> Result<impl Reply> {
     let transaction: Transaction = request.json("the transaction")?;
@@ -32,9 +45,12 @@ fn put(_: &Miner, request: &Request, broadcast: Broadcast<'_>) -> Result<impl Re
 fn fees(miner: &Miner, _: &Request, _: Broadcast<'_>) -> Result<impl Reply> {
     let fee = miner.settings()?.min_fee;
     let mut table = BTreeMap::from([("transfer".to_owned(), BTreeMap::from([("transfer", fee)]))]);
-    for (contract, name, free) in FUNCTIONS {
-        let fees = table.entry(contract.to_string()).or_default();
-        fees.insert(name, if *free { Coin::ZERO } else { fee });
+    for contract in miner.contracts().iter() {
+        let fees = contract
+            .functions
+            .iter()
+            .map(|it| (it.name, if it.is_free { Coin::ZERO } else { fee }));
+        table.insert(contract.address.to_string(), fees.collect());
     }
     Ok(table)
 }

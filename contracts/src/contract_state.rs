@@ -6,7 +6,7 @@ use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::{Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
-use holdfast_store::Space;
+use holdfast_store::{Space, View};
 
 use crate::market::opening::OPENINGS;
 use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
@@ -32,7 +32,7 @@ impl ContractState {
         Ok(EXPIRIES.first(state, EXPIRIES.all())?.map(|((expiry, _), ())| expiry))
     }
 
-    pub fn read(state: &Space) -> Result<Self> {
+    pub fn read(state: &dyn View) -> Result<Self> {
         Ok(Self {
             providers: PROVIDERS.values(state, PROVIDERS.all())?,
             allocations: ALLOCATIONS.values(state, ALLOCATIONS.all())?,
@@ -42,5 +42,19 @@ impl ContractState {
             requests: REQUESTS.values(state, REQUESTS.all())?,
             openings: OPENINGS.values(state, OPENINGS.all())?,
         })
+    }
+
+    /// The tokens in all pools, which the storage contract's account holds.
+    pub fn pooled(&self) -> Result<Coin> {
+        let write_pools = self.allocations.iter().map(|allocation| allocation.write_pool);
+        let stake_pools =
+            self.providers.iter().flat_map(|provider| [provider.stake(), provider.uncollected()]);
+        Coin::sum(
+            write_pools
+                .chain(self.slots.iter().map(Slot::pool))
+                .chain(stake_pools)
+                .chain(self.read_pools.iter().copied())
+                .chain(self.requests.iter().map(|request| request.pay2play)),
+        )
     }
 }

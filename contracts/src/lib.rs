@@ -1,5 +1,5 @@
-//! The faucet, and the storage, audit and market contracts. They see only the state, the block and
-//! the transaction: no clock, no node and no randomness but the round seed.
+//! The built-in contracts: storage, audit, market, faucet and protocol. They see only the state, the
+//! block and the transaction: no clock, no node and no randomness but the round seed.
 //!
 //! ```text
 //! owner ─lock─▶ write pool ─write─▶ challenge pool ─pass─▶ stake pools ─collect─▶ delegates
@@ -20,15 +20,16 @@
 //!
 //! | module | holds |
 //! |---|---|
-//! | `dispatch`, `contract_state` | which function answers each call; a full read for checking invariants |
-//! | `cross_contract` | the work of every block, and the calls that span contracts |
+//! | `declarations`, `contract_state` | each contract's functions, hooks and tables; a full read for checking invariants |
+//! | `cross_contract` | the calls that span contracts |
 //! | `market` | requests, open slots, bids and repairs |
-//! | `storage`, `audit`, `faucet` | those contracts' own rules |
+//! | `storage`, `audit`, `faucet`, `upgrade` | those contracts' own rules |
 //! | `state` | the rows that contracts share, and the bookkeeping on them |
+//! | `formulas` | pay, slash and weight, where a network replaces them |
 //!
 //! # Table tags
 //!
-//! A tag is never used twice. Those below 0x10 and from 0x80 are the chain's.
+//! A tag is never used twice. Those below 0x10 and from 0x7f are the chain's.
 //!
 //! | tags | module |
 //! |---|---|
@@ -58,12 +59,15 @@
 mod audit;
 mod contract_state;
 mod cross_contract;
-mod dispatch;
+mod declarations;
 mod faucet;
+mod formulas;
 mod market;
 mod state;
 mod storage;
+mod upgrade;
 
 pub use contract_state::ContractState;
-pub use dispatch::Builtin;
+pub use declarations::built_in;
+pub use formulas::{Formulas, SlotFacts};
 pub use state::weights::blobber_weight;

@@ -8,7 +8,7 @@ use arbitrary::Arbitrary;
 use holdfast_base::wire::from_json;
 use holdfast_base::{Coin, Hash, KeyPair, Signature};
 use holdfast_fuzz::{Edits, Stage};
-use holdfast_protocol::calls::{FUNCTIONS, FreeMarker};
+use holdfast_protocol::calls::FreeMarker;
 use holdfast_protocol::marker::{ReadMarker, WriteMarker, chain_hash};
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{CONTRACT_CALL, Intent};
@@ -33,7 +33,7 @@ struct Step {
 static STAGE: LazyLock<Stage> = LazyLock::new(|| Stage::new(0).unwrap());
 
 fn call(keys: &KeyPair, name: &str, input: Value) -> bool {
-    let to = FUNCTIONS.iter().find(|function| function.1 == name).unwrap().0;
+    let to = STAGE.functions().find(|function| function.1 == name).unwrap().0;
     let data = json!({ "name": name, "input": input }).to_string();
     let intent = Intent { to, kind: CONTRACT_CALL, data, value: Coin::ZERO, free: false };
     STAGE.run(&STAGE.sign(keys, intent))

@@ -19,7 +19,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     for outcome in [
         read.map(|settings| drop(settings.check())),
-        Scenario::read("mine", &text, &[]).map(drop),
+        Scenario::read("mine", &text, &Default::default()).map(drop),
         Wallet::read("mine", &text).map(drop),
     ] {
         assert!(

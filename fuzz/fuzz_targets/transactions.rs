@@ -9,7 +9,6 @@ use holdfast_base::wire::from_json;
 use holdfast_base::{ClientId, Coin, Seconds};
 use holdfast_fuzz::{Edits, Stage};
 use holdfast_protocol::audit::{AuditResult, Loser};
-use holdfast_protocol::calls::FUNCTIONS;
 use holdfast_protocol::repair::Effort;
 use holdfast_protocol::transaction::{CONTRACT_CALL, Intent, Transaction};
 use serde_json::{Value, json};
@@ -114,7 +113,7 @@ static STAGE: LazyLock<(Stage, Vec<Example>)> = LazyLock::new(|| {
     let calls: Vec<(Value, ClientId)> = (stage.history().iter())
         .filter_map(|sent| Some((serde_json::from_str(&sent.data).ok()?, sent.client_id)))
         .collect();
-    let example = |&(contract, name, _): &(_, &'static str, _)| {
+    let example = |(contract, name): (_, &'static str)| {
         let made = calls.iter().rfind(|(call, _)| call["name"] == name);
         let input =
             made.map_or_else(|| made_up_input(&stage, name), |(call, _)| call["input"].clone());
@@ -127,7 +126,7 @@ static STAGE: LazyLock<(Stage, Vec<Example>)> = LazyLock::new(|| {
             signer: signer.unwrap_or_else(|| usual_signer(&stage, name)),
         }
     };
-    let examples: Vec<_> = FUNCTIONS.iter().map(example).collect();
+    let examples: Vec<_> = stage.functions().map(example).collect();
     calls.iter().for_each(|(call, _)| stage.words.learn(call));
     examples.iter().for_each(|example| stage.words.learn(&example.input));
     (stage, examples)

@@ -1,7 +1,7 @@
 //! A small network with a past, which every input starts from.
 
 use holdfast_base::units::MIB;
-use holdfast_base::{BlobberId, Coin, Draw, KeyPair, Result, Round};
+use holdfast_base::{BlobberId, ClientId, Coin, Draw, KeyPair, Result, Round};
 use holdfast_client::{Change, Client};
 use holdfast_devnet::{Network, SnapshotId, invariants};
 use holdfast_host::NetworkOptions;
@@ -66,6 +66,12 @@ impl Stage {
 
     pub fn rewind(&self) {
         self.network.revert(self.start).unwrap();
+    }
+
+    /// Every function, after its contract's address.
+    pub fn functions(&self) -> impl Iterator<Item = (ClientId, &'static str)> {
+        let contracts = self.network.contracts.iter();
+        contracts.flat_map(|contract| contract.functions.iter().map(|it| (contract.address, it.name)))
     }
 
     pub fn keys_of(&self, blobber: BlobberId) -> &KeyPair {

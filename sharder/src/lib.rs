@@ -13,12 +13,13 @@
 //! let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "sharder01");
 //! let sharder = holdfast_sharder::Sharder::new(space, []);
 //! let block = Block { header: Header::default(), transactions: vec![], receipts: vec![] };
-//! sharder.start(&FinalBlock { block, events: vec![] })?;
+//! sharder.start(&FinalBlock { block, events: vec![], event_ends: vec![] })?;
 //! assert_eq!(sharder.head()?.round.0, 0);
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
 mod audit_queries;
+mod event_queries;
 mod index;
 mod paging;
 mod prefixes;
@@ -30,8 +31,9 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Error, PublicKey, Result, ensure};
+use holdfast_base::{ClientId, Error, PublicKey, Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::rules::{ProtocolHistory, ProtocolVersion, Upgrade};
 use holdfast_store::Space;
 use parking_lot::RwLock;
 pub use prefixes::IdKind;
@@ -70,6 +72,7 @@ impl Sharder {
             header.round,
             head.round
         );
+        header.protocol.rules()?;
         self.check_signed(next)?;
         index::block(self.space.draft(), next)
     }
@@ -87,6 +90,35 @@ impl Sharder {
             header.round
         );
         Ok(())
+    }
+
+    pub fn protocol(&self) -> Result<ProtocolHistory> {
+        let _reading = self.indexing.read_recursive();
+        let space = &self.space;
+        let version = tables::HEAD.expect(space, &())?.protocol;
+        let first = Upgrade { version: self.block(Round(0))?.header.protocol, round: Round(0) };
+        let later = tables::UPGRADES.values(space, tables::UPGRADES.all())?;
+        let scheduled = tables::SCHEDULED_UPGRADE.get_or_default(space, &())?;
+        Ok(ProtocolHistory {
+            version,
+            latest: ProtocolVersion::LATEST,
+            history: [vec![first], later].concat(),
+            scheduled: scheduled.filter(|upgrade| upgrade.version > version),
+        })
+    }
+
+    /// Fails if the next block runs under a protocol version that this build lacks.
+    pub fn check_can_go_on(&self) -> Result<()> {
+        let _reading = self.indexing.read_recursive();
+        let next = tables::HEAD.expect(&self.space, &())?.round.next();
+        let scheduled = tables::SCHEDULED_UPGRADE.get_or_default(&self.space, &())?;
+        scheduled.map_or(Ok(()), |upgrade| upgrade.check_can_run(next))
+    }
+
+    /// Lends `read` its tables as one block left them.
+    pub fn read<T>(&self, read: impl FnOnce(&Space) -> T) -> T {
+        let _reading = self.indexing.read_recursive();
+        read(&self.space)
     }
 
     /// All that it has stored.

@@ -8,10 +8,12 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{Challenge, Ending};
+use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::{ReadMarker, WriteMarker};
 use holdfast_protocol::market::{Bid, Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::repair::Repair;
+use holdfast_protocol::rules::Upgrade;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
@@ -107,3 +109,15 @@ pub type RepairKey = (Round, AllocationId, u64);
 pub const REPAIRS: Table<RepairKey, Repair> = Table::new(0x56);
 pub const REPAIR_ORDER: Table<RepairKey, RepairKey> = Table::new(0x57);
 pub const REPAIRS_OF: Table<(AllocationId, Round, u64), RepairKey> = Table::new(0x58);
+
+/// A block's events, and how many there were after each of its transactions.
+pub const BLOCK_EVENTS: Table<Round, (Vec<Event>, Vec<u64>)> = Table::new(0x60);
+/// A row of these four indexes has a bit for each of this many rounds, so a busy chain adds few rows.
+pub const ROUNDS_PER_ROW: u64 = 64;
+pub const EVENTS_BY_TAG: Table<(String, u64), u64> = Table::new(0x61);
+pub const EVENTS_BY_CONTRACT: Table<(String, u64), u64> = Table::new(0x62);
+pub const EVENTS_BY_ALLOCATION: Table<(AllocationId, u64), u64> = Table::new(0x63);
+pub const EVENTS_BY_BLOBBER: Table<(BlobberId, u64), u64> = Table::new(0x64);
+/// The protocol versions that began after the genesis, by their rounds, and the one that is to.
+pub const UPGRADES: Table<Round, Upgrade> = Table::new(0x65);
+pub const SCHEDULED_UPGRADE: Table<(), Option<Upgrade>> = Table::new(0x66);

@@ -32,7 +32,7 @@ fn new_sharder() -> Result<Sharder> {
     let sharder = Sharder::new(space, [keys("miner").public()]);
     let header = Header { hash: Hash::of("genesis"), ..Header::default() };
     let block = Block { header, transactions: vec![], receipts: vec![] };
-    sharder.start(&FinalBlock { block, events: vec![] })?;
+    sharder.start(&FinalBlock { block, events: vec![], event_ends: vec![] })?;
     Ok(sharder)
 }
 
@@ -44,7 +44,11 @@ fn block_after(previous: &Header, events: Vec<Event>) -> FinalBlock {
         miner_id: keys("miner").id(),
         ..Header::default()
     };
-    FinalBlock { block: Block { header, transactions: vec![], receipts: vec![] }, events }
+    FinalBlock {
+        block: Block { header, transactions: vec![], receipts: vec![] },
+        events,
+        event_ends: vec![],
+    }
 }
 
 fn signed_by(signer: &str, mut next: FinalBlock) -> FinalBlock {

@@ -1,7 +1,6 @@
 //! `holdfast allocation …`
 
 use clap::{Args, Subcommand};
-use holdfast::Shards;
 use holdfast_base::units::Size;
 use holdfast_base::{Coin, Error, Rate, Result};
 use holdfast_client::Offer;
@@ -11,9 +10,10 @@ use holdfast_protocol::slot::Slot;
 use holdfast_protocol::view::AllocationView;
 use serde_json::{Value, json};
 
-use crate::ids::IdArgument;
-use crate::output::{Bar, Output, date, table};
-use crate::session::Session;
+use super::ids::IdArgument;
+use super::output::{Bar, Output, date, table};
+use super::session::Session;
+use crate::Shards;
 
 #[derive(Subcommand)]
 pub enum Command {

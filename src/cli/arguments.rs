@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
-use crate::global::Global;
-use crate::{
-    allocations, audits, challenges, cluster, control, demo, devnet, files, node, sim, wallets,
+use super::global::Global;
+use super::{
+    allocations, audits, challenges, cluster, contracts, control, demo, devnet, events, files,
+    node, protocol, sim, wallets,
 };
 
 const EXAMPLES: &str = "\
@@ -62,6 +63,12 @@ pub enum Command {
     },
     #[command(flatten)]
     Audits(audits::Command),
+    #[command(flatten)]
+    Contracts(contracts::Command),
+    /// List the events that contracts emitted, oldest first
+    Events(events::Filter),
+    #[command(flatten)]
+    Protocol(protocol::Command),
     /// Make or show a wallet
     #[command(subcommand)]
     Wallet(wallets::Command),

@@ -5,7 +5,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use holdfast::{Audit, Repair, RepairState};
 use holdfast_base::text::printable;
 use holdfast_base::wire::to_json;
 use holdfast_base::{AllocationId, BlobberId, Error, Result, ensure};
@@ -13,9 +12,10 @@ use holdfast_client::SpotCheck;
 use holdfast_protocol::spot::{SpotOutcome, SpotTotals};
 use serde_json::{Value, json};
 
-use crate::ids::{IdArgument, allocation_filter};
-use crate::output::{Bar, Output, count, table};
-use crate::session::Session;
+use super::ids::{IdArgument, allocation_filter};
+use super::output::{Bar, Output, count, table};
+use super::session::Session;
+use crate::{Audit, Repair, RepairState};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -1,13 +1,13 @@
 //! `holdfast challenges`
 
 use clap::Args;
-use holdfast::{Challenge, ChallengeState};
 use holdfast_base::Result;
 use holdfast_protocol::peers::ChallengeFilter;
 
-use crate::ids::{IdArgument, allocation_filter};
-use crate::output::{Output, count, table};
-use crate::session::Session;
+use super::ids::{IdArgument, allocation_filter};
+use super::output::{Output, count, table};
+use super::session::Session;
+use crate::{Challenge, ChallengeState};
 
 #[derive(Args)]
 pub struct Filter {

@@ -7,12 +7,13 @@ use clap::{Args, Subcommand};
 use holdfast_base::files::read_text;
 use holdfast_base::units::parse_duration;
 use holdfast_base::{Error, Result};
-use holdfast_host::NetworkOptions;
+use holdfast_host::{Extensions, NetworkOptions};
 use holdfast_node::cluster::{self, Launch, MAX_BLOCK_TIME, Plan, Running};
+use holdfast_protocol::rules::ProtocolVersion;
 use serde_json::json;
 
-use crate::devnet::{export_config, key_and_value, wall_clock};
-use crate::output::{Output, table};
+use super::devnet::{export_config, key_and_value, wall_clock};
+use super::output::{Output, table};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -46,6 +47,9 @@ pub struct Init {
     /// The nodes get the ports after this one; 0 takes any that are free here
     #[arg(long, value_name = "PORT", default_value_t = 9100)]
     base_port: u16,
+    /// The protocol version to begin on [default: the latest]
+    #[arg(long, value_name = "N")]
+    protocol: Option<ProtocolVersion>,
     /// The least time between blocks
     #[arg(long, default_value = "1s", value_parser = block_time, value_name = "TIME")]
     block_time: Duration,
@@ -83,7 +87,7 @@ fn block_time(text: &str) -> Result<Duration> {
     Ok(time)
 }
 
-fn init(init: Init, out: Output) -> Result<()> {
+fn init(init: Init, extensions: Extensions, out: Output) -> Result<()> {
     let config =
         init.config.map(|path| read_text(&path).map(|it| (path.display().to_string(), it)));
     let network = NetworkOptions {
@@ -96,6 +100,8 @@ fn init(init: Init, out: Output) -> Result<()> {
         config: config.transpose()?,
         sets: init.sets,
         block_time: init.block_time,
+        protocol: init.protocol,
+        extensions,
         ..NetworkOptions::default()
     };
     let plan = Plan { network, hosts: init.hosts, base_port: init.base_port };
@@ -147,9 +153,9 @@ fn up(up: Up, out: Output) -> Result<()> {
     })
 }
 
-pub fn run(command: Command, out: Output) -> Result<()> {
+pub fn run(command: Command, extensions: Extensions, out: Output) -> Result<()> {
     match command {
-        Command::Init(arguments) => init(arguments, out),
+        Command::Init(arguments) => init(arguments, extensions, out),
         Command::Up(arguments) => up(arguments, out),
     }
 }

@@ -7,12 +7,12 @@ use holdfast_base::units::Size;
 use holdfast_base::{Error, Rate, Result, Seconds};
 use holdfast_devnet::invariants::Report;
 use holdfast_devnet::{FaultForm, FaultKind, FaultOptions};
-use holdfast_host::Status;
+use holdfast_host::{Extensions, Status};
 use holdfast_protocol::peers::SharderApi;
 use serde_json::{Value, json};
 
-use crate::output::{Output, date, table};
-use crate::session::Session;
+use super::output::{Output, date, table};
+use super::session::Session;
 
 const FAULT_EXAMPLES: &str = "\
 Examples:
@@ -64,7 +64,7 @@ pub enum Command {
     Fault {
         /// A name such as blobber01, or an id
         node: String,
-        /// One of the kinds below
+        /// One of the kinds below, or a behaviour that the devnet was built with
         kind: String,
         /// A share from 0 to 1
         #[arg(long, value_name = "F")]
@@ -86,15 +86,27 @@ pub enum Command {
     Invariants,
 }
 
+/// The devnet may have behaviours that this program lacks, and then it does the checking.
+fn check_fault(form: &FaultForm, session: &Session) -> Result<()> {
+    let Err(refusal) = form.fault(&Extensions::new()) else { return Ok(()) };
+    let controls: Value = session.control("GET", "controls", None).unwrap_or_default();
+    let has_behaviours =
+        controls["kinds"].as_array().is_some_and(|all| all.len() > FaultKind::ALL.len());
+    if has_behaviours { Ok(()) } else { Err(refusal) }
+}
+
 fn fault(form: FaultForm, session: &Session, out: Output) -> Result<()> {
     let clearing = form.kind == "clear";
     if !clearing {
-        form.fault()?;
+        check_fault(&form, session)?;
     } else if form.ms.is_some() || form.fraction.is_some() || form.strategy.is_some() {
         return Err(Error::usage("`clear` clears every fault of the node, and takes no options"));
     }
-    let reply: Value =
-        session.control(if clearing { "DELETE" } else { "POST" }, "fault", Some(json!(form)))?;
+    let reply =
+        session.control(if clearing { "DELETE" } else { "POST" }, "fault", Some(json!(form)));
+    let as_usage =
+        |error: Error| if error.code() == "invalid_usage" { Error::usage(error) } else { error };
+    let reply: Value = reply.map_err(as_usage)?;
     let node = reply["node"].as_str().unwrap_or_default();
     out.show(&reply, || match clearing {
         true => format!("Cleared the faults of {node}. Lost bytes stay lost."),
@@ -149,6 +161,7 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         ("time", date(status.time)),
         ("block hash", status.block_hash.to_string()),
         ("state root", status.state_root.to_string()),
+        ("protocol", status.protocol.to_string()),
     ];
     out.show(&status, || table(["", ""], facts.map(|(name, fact)| [name.to_owned(), fact])))
 }

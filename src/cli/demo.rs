@@ -6,10 +6,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use holdfast::{
-    Allocation, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Repair,
-    RepairState, Shards,
-};
 use holdfast_base::text::printable;
 use holdfast_base::units::Size;
 use holdfast_base::{BlobberId, ClientId, Draw, Error, Result, ensure};
@@ -19,9 +15,13 @@ use holdfast_protocol::RemotePath;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::challenges::tally;
-use crate::files::summary;
-use crate::output::{Bar, Output, count, table};
+use super::challenges::tally;
+use super::files::summary;
+use super::output::{Bar, Output, count, table};
+use crate::{
+    Allocation, Challenge, ChallengeState, Coin, Devnet, Fault, GIB, MIB, Rate, Repair,
+    RepairState, Shards,
+};
 
 /// The demo keeps nearly twice its input in memory.
 const LARGEST_INPUT: u64 = 4 * GIB;

@@ -12,11 +12,12 @@ use holdfast_client::CallOut;
 use holdfast_devnet::Network;
 use holdfast_devnet::http::{NodeInfo, ReadyLine, Server, ServerOptions};
 use holdfast_host::server::Listening;
-use holdfast_host::{NetworkOptions, StoreKind};
+use holdfast_host::{Extensions, NetworkOptions, StoreKind};
+use holdfast_protocol::rules::ProtocolVersion;
 use serde_json::json;
 
-use crate::global::Global;
-use crate::output::{Output, table};
+use super::global::Global;
+use super::output::{Output, table};
 
 #[derive(Args)]
 pub struct Devnet {
@@ -47,6 +48,9 @@ pub struct Devnet {
     /// 0 turns audits, eviction and repair off [default: 1]
     #[arg(long, value_name = "N")]
     auditors: Option<usize>,
+    /// The protocol version of a new network, which a stored one moves to [default: the latest]
+    #[arg(long, value_name = "N")]
+    protocol: Option<ProtocolVersion>,
     /// Time between blocks
     #[arg(long, default_value = "1s", value_parser = parse_duration, value_name = "TIME")]
     block_time: Duration,
@@ -123,7 +127,7 @@ pub fn wall_clock() -> Timestamp {
 }
 
 impl Devnet {
-    fn options(&self) -> Result<NetworkOptions> {
+    fn options(&self, extensions: Extensions) -> Result<NetworkOptions> {
         let config = self
             .config
             .as_deref()
@@ -149,6 +153,8 @@ impl Devnet {
             data_dir: self.data_dir.clone(),
             store: self.store,
             state: state.transpose()?,
+            protocol: self.protocol,
+            extensions,
         })
     }
 }
@@ -202,8 +208,11 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
         .data_dir
         .as_ref()
         .map_or("in memory, until it stops".into(), |path| format!("in {}", path.display()));
+    let network = server.router().network();
+    let contracts = Vec::from_iter(network.contracts.iter().map(|contract| contract.name));
     let facts = [
-        ("blocks", format!("{blocks}, now at round {}", server.router().network().status().round)),
+        ("blocks", format!("{blocks}, now at round {}", network.status().round)),
+        ("contracts", contracts.join(", ")),
         ("miners", names(&ready.miners)),
         ("sharders", names(&ready.sharders)),
         ("blobbers", names(&ready.blobbers)),
@@ -230,8 +239,8 @@ fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&st
 }
 
 #[expect(clippy::disallowed_methods, reason = "the token must not be predictable")]
-pub fn run(devnet: Devnet, global: &Global, out: Output) -> Result<()> {
-    let options = devnet.options()?;
+pub fn run(devnet: Devnet, global: &Global, extensions: Extensions, out: Output) -> Result<()> {
+    let options = devnet.options(extensions)?;
     if options.data_dir.is_none() && options.state.is_none() {
         // A mistake in the settings is reported whether or not the port is free.
         options.identity(None)?;

@@ -5,8 +5,8 @@ use holdfast_base::units::Size;
 use holdfast_base::{Error, IdPrefix, Result};
 use holdfast_explorer::explanation::{Evidence, Explanation, Leaf, MerklePath};
 
-use crate::output::{Output, table};
-use crate::session::Session;
+use super::output::{Output, table};
+use super::session::Session;
 
 fn section(title: &str, body: &str) -> String {
     let lines = body.lines().map(|line| format!("  {line}").trim_end().to_owned());

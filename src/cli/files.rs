@@ -12,9 +12,9 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ShardHasher};
 use serde_json::json;
 
-use crate::ids::IdArgument;
-use crate::output::{Bar, Output, count, table};
-use crate::session::Session;
+use super::ids::IdArgument;
+use super::output::{Bar, Output, count, table};
+use super::session::Session;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -5,8 +5,8 @@ use clap_complete::Shell;
 use holdfast_base::Result;
 use serde_json::json;
 
-use crate::arguments::Arguments;
-use crate::output::Output;
+use super::arguments::Arguments;
+use super::output::Output;
 
 /// Each is shown for the command that it begins with.
 const EXAMPLES: &[&str] = &[
@@ -45,6 +45,17 @@ const EXAMPLES: &[&str] = &[
     "group 3fa9",
     "audits --allocation 3fa9 --dump audits.jsonl",
     "repairs --all",
+    "contracts",
+    "contracts storage",
+    "call read_pool_lock --value 2",
+    r#"call write_pool_lock '{"allocation_id":"ID"}' --value 1"#,
+    "call --contract faucet pour",
+    "tx 9b1e",
+    "events --tag TagUpdateChallenge --allocation 3fa9",
+    "events --blobber blobber01 --follow",
+    "protocol",
+    "upgrade 5000 --wallet net/wallet.json",
+    "upgrade --cancel --wallet net/wallet.json",
     "wallet new wallet.json",
     "wallet show --wallet wallet.json",
     "faucet 10 --wallet wallet.json",

@@ -7,7 +7,7 @@ use holdfast_base::{AllocationId, BlobberId, ClientId, Error, Hash, IdPrefix, Re
 use holdfast_host::NodeId;
 use holdfast_host::search::Found;
 
-use crate::session::Session;
+use super::session::Session;
 
 #[derive(Clone)]
 pub struct IdArgument(String);
@@ -44,6 +44,10 @@ impl IdArgument {
 
     pub fn blobber(&self, session: &Session) -> Result<BlobberId> {
         self.resolve(session, "blobber").map(|id| BlobberId(id.0))
+    }
+
+    pub fn transaction(&self, session: &Session) -> Result<Hash> {
+        self.resolve(session, "transaction")
     }
 
     pub fn account(&self, session: &Session) -> Result<ClientId> {

@@ -9,7 +9,7 @@ use holdfast_protocol::settings::DEFAULT_FILE;
 use include_dir::{Dir, include_dir};
 use serde_json::json;
 
-use crate::output::{Output, count};
+use super::output::{Output, count};
 
 static SCENARIOS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/scenarios");
 

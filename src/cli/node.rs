@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use holdfast_base::Result;
 use holdfast_client::CallOut;
-use holdfast_host::NodeKind;
+use holdfast_host::{Extensions, NodeKind};
 use holdfast_node::{NodeOptions, check_url};
 
-use crate::devnet::key_and_value;
-use crate::global::Global;
-use crate::output::Output;
+use super::devnet::key_and_value;
+use super::global::Global;
+use super::output::Output;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Role {
@@ -55,7 +55,12 @@ pub struct NodeArguments {
     supervised: bool,
 }
 
-pub fn run(node: NodeArguments, global: &Global, out: Output) -> Result<()> {
+pub fn run(
+    node: NodeArguments,
+    global: &Global,
+    extensions: Extensions,
+    out: Output,
+) -> Result<()> {
     let role = match node.role {
         Role::Miner => NodeKind::Miner,
         Role::Sharder => NodeKind::Sharder,
@@ -76,6 +81,7 @@ pub fn run(node: NodeArguments, global: &Global, out: Output) -> Result<()> {
         wallet: global.wallet.clone(),
         token: global.token.clone(),
         supervised: node.supervised,
+        extensions,
     };
     holdfast_node::run(options, |ready| {
         out.show(ready, || {

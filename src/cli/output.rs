@@ -20,12 +20,17 @@ pub struct Output {
 impl Output {
     /// Prints a result as JSON, or as the text for people.
     pub fn show(self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        self.stream(value, text).map(drop)
+    }
+
+    /// The same for one of many results. Returns whether anyone still reads them.
+    pub fn stream(self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<bool> {
         print(&if self.json { inert_json(&to_json(value)) } else { text() })
     }
 
     /// Prints a line that only people need.
     pub fn say(self, line: &str) -> Result<()> {
-        if self.json { Ok(()) } else { print(line) }
+        if self.json { Ok(()) } else { print(line).map(drop) }
     }
 }
 
@@ -43,13 +48,13 @@ fn inert_lines(text: &str) -> String {
     text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
-/// A reader that has gone away is no error.
-fn print(text: &str) -> Result<()> {
+/// A reader that has gone away is no error, and gives false.
+fn print(text: &str) -> Result<bool> {
     match writeln!(std::io::stdout(), "{}", inert_lines(text)) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(Error::from(error).about("stdout"))
         }
-        _ => Ok(()),
+        written => Ok(written.is_ok()),
     }
 }
 
@@ -74,7 +79,8 @@ pub fn start_log() {
     });
     let lines = tracing_subscriber::fmt::layer().fmt_fields(fields.delimited(" "));
     let lines = lines.with_ansi(false).with_writer(std::io::stderr);
-    tracing_subscriber::registry().with(lines).with(filter).init();
+    // A program that has set up a log of its own keeps it.
+    _ = tracing_subscriber::registry().with(lines).with(filter).try_init();
 }
 
 /// A damaged database is reported as an error, without the panic that found it.

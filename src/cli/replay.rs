@@ -5,11 +5,12 @@ use std::path::Path;
 use holdfast_base::text::{excerpt, printable};
 use holdfast_base::{Result, ensure};
 use holdfast_devnet::http::recording::{Exchange, Replay};
-use holdfast_http::Response;
+use holdfast_host::Extensions;
+use holdfast_http::{Response, error_from};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::output::{Output, count};
+use super::output::{Output, count};
 
 /// How many differences are shown to people. One usually causes the rest.
 const SHOWN: usize = 10;
@@ -24,18 +25,33 @@ struct Difference {
     replayed: String,
 }
 
-/// The first place where two JSON values differ, and what each has there.
+/// Routes that show the release itself, so that another release's reply says nothing.
+const OF_THE_RELEASE: [&str; 4] = ["/dev/state", "/metrics", "/openapi", "/openapi.json"];
+
+/// The first place where two JSON values differ, and what each has there. A field that only the new
+/// one has is no difference.
 fn first_difference(at: String, old: &Value, new: &Value) -> Option<(String, String, String)> {
     match (old, new) {
         _ if old == new => None,
-        (Value::Object(a), Value::Object(b)) => a
-            .keys()
-            .chain(b.keys())
-            .find_map(|key| first_difference(format!("{at}.{key}"), &old[key], &new[key])),
+        (Value::Object(fields), Value::Object(_)) => fields
+            .iter()
+            .find_map(|(key, old)| first_difference(format!("{at}.{key}"), old, &new[key])),
         (Value::Array(a), Value::Array(b)) if a.len() == b.len() => (0..a.len())
             .find_map(|index| first_difference(format!("{at}[{index}]"), &a[index], &b[index])),
         _ => Some((at, old.to_string(), new.to_string())),
     }
+}
+
+/// Whether a later release may answer otherwise: on a route that is new or describes the release, or
+/// with the same error in other words.
+fn may_have_changed(recorded: &Exchange, replayed: &Response) -> bool {
+    let code =
+        |status, body: &[u8]| (status != 200).then(|| error_from(status, body).code().to_owned());
+    let old = code(recorded.status, &recorded.reply.bytes());
+    let is_same_error = old.is_some() && old == code(replayed.status, &replayed.body);
+    let is_same_kind = is_same_error || OF_THE_RELEASE.contains(&recorded.path.as_str());
+    (recorded.status == replayed.status && is_same_kind)
+        || old.as_deref() == Some("unsupported_route")
 }
 
 fn compare(recorded: &Exchange, replayed: &Response) -> Option<(String, String, String)> {
@@ -74,12 +90,15 @@ fn summary(requests: u64, differences: &[Difference]) -> String {
     format!("{shown}Replayed {}, and {same} the same.", count(requests, "request"))
 }
 
-pub fn run(file: &Path, out: Output) -> Result<()> {
-    let mut replay = Replay::open(file)?;
+pub fn run(file: &Path, extensions: &Extensions, out: Output) -> Result<()> {
+    let mut replay = Replay::open_with(file, extensions, |_| ())?;
     let mut requests = 0;
     let mut differences = Vec::new();
     while let Some((line, exchange, response)) = replay.step()? {
         requests += 1;
+        if replay.is_older && may_have_changed(&exchange, &response) {
+            continue;
+        }
         if let Some((at, recorded, replayed)) = compare(&exchange, &response) {
             let request = format!("{} {}", exchange.method, exchange.path);
             differences.push(Difference {

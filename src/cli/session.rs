@@ -13,7 +13,7 @@ use holdfast_host::routes::lookups::NamedNode;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::global::Global;
+use super::global::Global;
 
 pub struct Session {
     pub network: HttpNetwork,

@@ -7,10 +7,12 @@ use holdfast_base::files::read_text;
 use holdfast_base::text::printable;
 use holdfast_base::{Result, ensure};
 use holdfast_client::TransferProgress;
+use holdfast_host::{Extensions, NetworkOptions};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_sim::{Outcome, Run, Scenario};
 
-use crate::devnet::key_and_value;
-use crate::output::{Bar, Output, columns, count};
+use super::devnet::key_and_value;
+use super::output::{Bar, Output, columns, count};
 
 /// How many failed runs are described to people.
 const SHOWN: usize = 20;
@@ -32,6 +34,9 @@ pub struct Sim {
     /// Change one setting, such as storagesc.blobber_slash=0.5
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     sets: Vec<(String, String)>,
+    /// The protocol version [default: the scenario's, or the latest]
+    #[arg(long, value_name = "N")]
+    protocol: Option<ProtocolVersion>,
     /// Write index.html, with plots, and the CSV files behind it
     #[arg(long, value_name = "DIR")]
     report: Option<PathBuf>,
@@ -53,7 +58,9 @@ impl Sim {
             .iter()
             .map(|(key, value)| format!(" --set {}", quoted(&format!("{key}={value}"))))
             .collect();
-        format!("holdfast sim {what}{sets} --seed {} --runs 1", run.seed)
+        let protocol =
+            self.protocol.map_or(String::new(), |version| format!(" --protocol {version}"));
+        format!("holdfast sim {what}{sets}{protocol} --seed {} --runs 1", run.seed)
     }
 
     fn failures(&self, outcome: &Outcome) -> String {
@@ -91,9 +98,15 @@ impl Sim {
 }
 
 /// Runs the scenario, or else the swarm, behind a progress bar.
-fn simulate(sim: &Sim) -> Result<Outcome> {
+fn simulate(sim: &Sim, extensions: Extensions) -> Result<Outcome> {
+    let given = NetworkOptions {
+        sets: sim.sets.clone(),
+        protocol: sim.protocol,
+        extensions,
+        ..NetworkOptions::default()
+    };
     let read =
-        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, &sim.sets);
+        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, &given);
     let scenario = sim.scenario.as_ref().map(read).transpose()?;
     let bar = Bar::new("running", "{msg} {wide_bar} {pos}/{len} runs, {eta} left");
     let done = || bar.advance(1);
@@ -105,20 +118,20 @@ fn simulate(sim: &Sim) -> Result<Outcome> {
         None => {
             let runs = sim.runs.unwrap_or(1);
             bar.start(runs);
-            holdfast_sim::swarm(sim.seed.unwrap_or(0), runs, &done)
+            holdfast_sim::swarm(sim.seed.unwrap_or(0), runs, &given, &done)
         }
     }
 }
 
-pub fn run(sim: &Sim, out: Output) -> Result<()> {
-    let outcome = simulate(sim)?;
+pub fn run(sim: &Sim, extensions: Extensions, out: Output) -> Result<()> {
+    let outcome = simulate(sim, extensions)?;
     let reported = sim
         .report
         .as_ref()
         .map_or(Ok(()), |directory| holdfast_sim::write_report(&outcome, directory));
     out.show(&outcome, || sim.describe(&outcome))?;
     if !outcome.passed {
-        crate::output::note(sim.failures(&outcome).trim_end());
+        super::output::note(sim.failures(&outcome).trim_end());
     }
     reported?;
     ensure!(outcome.passed, "simulation_failed", "an expectation or an invariant did not hold");

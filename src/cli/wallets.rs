@@ -11,10 +11,10 @@ use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::transaction::Intent;
 use serde_json::json;
 
-use crate::global::Global;
-use crate::ids::IdArgument;
-use crate::output::{Output, table};
-use crate::session::Session;
+use super::global::Global;
+use super::ids::IdArgument;
+use super::output::{Output, table};
+use super::session::Session;
 
 #[derive(Subcommand)]
 pub enum Command {

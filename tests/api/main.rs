@@ -3,6 +3,7 @@
 
 mod commands;
 mod reference;
+mod released;
 #[allow(dead_code)]
 #[path = "../access/routes.rs"]
 mod routes;

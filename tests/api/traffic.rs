@@ -102,7 +102,9 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
                 query.append_pair(name, &values[if is_allocation { "allocation" } else { *name }]);
             }
             let path = template.replace("{blobber}", &values["{blobber}"]);
-            let path = format!("{path}?round=5&{}", query.finish());
+            // Lists of events refuse a field that they do not know.
+            let extra = if path.ends_with("/events") { "" } else { "round=5&" };
+            let path = format!("{path}?{extra}{}", query.finish());
             send(devnet, reference, "GET", &path, &Value::Null)
         };
         ask("");

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use holdfast_base::{Result, Round, Timestamp};
-use holdfast_chain::{ACCOUNTS, Genesis};
+use holdfast_chain::{ACCOUNTS, Contracts, Genesis};
 use holdfast_consensus::{Config, Engine, first_block};
-use holdfast_contracts::Builtin;
+use holdfast_contracts::built_in;
 use holdfast_protocol::block::Header;
 use holdfast_store::{Batch, MemoryStore, Scan, Space, Store, StoreError, View};
 
@@ -20,7 +20,11 @@ use crate::quorum::{PAYEE, Quorum};
 const BLOCK_TIME: Duration = Duration::from_millis(50);
 
 fn start(config: &Config) -> Result<Engine> {
-    Engine::start(config.clone(), Space::new(Arc::new(MemoryStore::default()), "miner"), &Builtin)
+    Engine::start(
+        config.clone(),
+        Space::new(Arc::new(MemoryStore::default()), "miner"),
+        &Contracts::new(built_in(None))?,
+    )
 }
 
 fn paid(engine: &Engine) -> u64 {
@@ -42,7 +46,8 @@ fn until(engine: &Engine, what: &str, mut holds: impl FnMut() -> bool) -> Result
 
 /// The headers from round 1 to `last`, as a sharder would get them in pages of this size.
 fn headers(quorum: &Quorum, engine: &Engine, last: Round, size: usize) -> Result<Vec<Header>> {
-    let mut headers = vec![first_block(&quorum.genesis, &Builtin)?.block.header];
+    let mut headers =
+        vec![first_block(&quorum.genesis, &Contracts::new(built_in(None))?)?.block.header];
     assert!(engine.wait_past(last, DEADLINE)? > last);
     while let Some(head) = headers.last().filter(|head| head.round < last) {
         let blocks =
@@ -146,8 +151,11 @@ impl Store for FailingDisk {
 fn a_miner_that_cannot_keep_a_final_block_stops_and_says_why() -> Result<()> {
     let quorum = Quorum::new(BLOCK_TIME)?;
     let disk = Arc::new(FailingDisk::default());
-    let failing =
-        Engine::start(quorum.configs[0].clone(), Space::new(disk.clone(), "miner"), &Builtin)?;
+    let failing = Engine::start(
+        quorum.configs[0].clone(),
+        Space::new(disk.clone(), "miner"),
+        &Contracts::new(built_in(None))?,
+    )?;
     disk.broken.store(true, Ordering::Relaxed);
     let _others = quorum.configs[1..].iter().map(start).collect::<Result<Vec<_>>>()?;
 

@@ -5,12 +5,13 @@ use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 
 use holdfast_base::{ClientId, Coin, Result, Round};
+use holdfast_chain::contract::Handler;
 use holdfast_chain::{ACCOUNTS, Context, Contracts};
 use holdfast_consensus::Engine;
-use holdfast_contracts::Builtin;
+use holdfast_contracts::built_in;
 use holdfast_harness::noise;
 use holdfast_protocol::block::Header;
-use holdfast_protocol::calls::{Call, Envelope, GenerateChallenge};
+use holdfast_protocol::calls::{Call, GenerateChallenge};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_store::{MemoryStore, Space};
 use serde_json::{Value, json};
@@ -34,13 +35,28 @@ struct Cheat {
     forged: Mutex<Vec<(Forgery, Round)>>,
 }
 
-impl Contracts for Cheat {
-    fn call(&self, context: &mut Context<'_>, to: ClientId, call: &Envelope) -> Result<String> {
-        let is_own = context.header.miner_id == self.id && call.name == GenerateChallenge::NAME;
+impl Cheat {
+    /// The built-in contracts, with its own way of opening a block.
+    fn contracts(&'static self) -> Result<Contracts> {
+        let mut all = built_in(None);
+        let opening =
+            all[0].0.functions.iter_mut().find(|it| it.name == GenerateChallenge::NAME).unwrap();
+        let honest = opening.run.clone();
+        opening.run = Arc::new(move |context, input| self.open_block(context, input, &honest));
+        Contracts::new(all)
+    }
+
+    fn open_block(
+        &self,
+        context: &mut Context<'_>,
+        input: &str,
+        honest: &Handler,
+    ) -> Result<String> {
+        let is_own = context.header.miner_id == self.id;
         let plan = self.plan.lock().unwrap().filter(|_| is_own);
         let header = context.header;
         match plan {
-            None => return Builtin.call(context, to, call),
+            None => return honest(context, input),
             Some(Forgery::StateRoot) => {
                 ACCOUNTS.update(context.state, &ACCOMPLICE, |it| it.balance = Coin::TOKEN)?;
             }
@@ -50,7 +66,7 @@ impl Contracts for Cheat {
                     Box::leak(Box::new(Header { round_random_seed, ..header.clone() }));
             }
         }
-        let output = Builtin.call(context, to, call)?;
+        let output = honest(context, input)?;
         assert!(output.starts_with("challenge "), "{output}");
         self.forged.lock().unwrap().extend(plan.map(|forgery| (forgery, header.round)));
         Ok(output)
@@ -65,8 +81,12 @@ fn a_block_with_a_wrong_state_root_or_a_forged_challenge_is_never_final() -> Res
     );
     let config = cluster.engine_config("miner04")?;
     let cheat = Cheat { id: config.keys.id(), plan: Mutex::default(), forged: Mutex::default() };
-    let cheat: &Cheat = Box::leak(Box::new(cheat));
-    let _engine = Engine::start(config, Space::new(Arc::new(MemoryStore::default()), ""), cheat)?;
+    let cheat: &'static Cheat = Box::leak(Box::new(cheat));
+    let _engine = Engine::start(
+        config,
+        Space::new(Arc::new(MemoryStore::default()), ""),
+        &cheat.contracts()?,
+    )?;
     cluster.start("miner01 miner02 miner03 sharder01 blobber01 blobber02 validator01");
 
     let made =

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use holdfast_base::{ClientId, Coin, Error, Result, Round, Wallet};
-use holdfast_chain::{Genesis, Governance};
+use holdfast_chain::{Contracts, Genesis, Governance};
 use holdfast_consensus::{Committee, Config, first_block};
-use holdfast_contracts::Builtin;
+use holdfast_contracts::built_in;
 use holdfast_protocol::block::Header;
 use holdfast_protocol::settings::Settings;
 use serde::de::DeserializeOwned;
@@ -32,6 +32,8 @@ impl Cluster {
             time: self.read("cluster.json", "/genesis/time")?,
             governance: Governance { owner, settings: settings.chain },
             balances: balances.into_iter().collect(),
+            protocol: self.read("cluster.json", "/genesis/protocol")?,
+            ..Genesis::default()
         })
     }
 
@@ -62,7 +64,8 @@ impl Cluster {
             return (0..=last.0).map(header).collect();
         }
         let committee: Committee = self.read("cluster.json", "/committee")?;
-        let mut headers = vec![first_block(&self.genesis()?, &Builtin)?.block.header];
+        let mut headers =
+            vec![first_block(&self.genesis()?, &Contracts::new(built_in(None))?)?.block.header];
         while let Some(head) = headers.last().filter(|head| head.round < last) {
             let after = head.round;
             let limit = last.0 - head.round.0;

@@ -10,3 +10,4 @@ mod founding;
 mod outages;
 mod processes;
 mod quorum;
+mod upgrades;

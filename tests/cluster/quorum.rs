@@ -7,6 +7,7 @@ use std::time::Duration;
 use holdfast_base::{ClientId, Coin, KeyPair, Result, Timestamp};
 use holdfast_chain::Genesis;
 use holdfast_consensus::{Config, deal};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::transaction::{Intent, Transaction};
 use tempfile::TempDir;
 
@@ -36,7 +37,7 @@ impl Quorum {
         let keys = [0, 1, 2, 3].map(|seed| KeyPair::derive(seed, "miner"));
         let (committee, secrets) = deal(&keys.each_ref().map(KeyPair::public))?;
         let balances = vec![(payer().id(), Coin::tokens(1_000_000))];
-        let genesis = Genesis { balances, ..Genesis::default() };
+        let genesis = Genesis { balances, protocol: ProtocolVersion::LATEST, ..Genesis::default() };
         let directory = tempfile::tempdir()?;
         let addresses = [(); 4].map(|()| free_address());
         // By name, which the tests of processes do not cover.

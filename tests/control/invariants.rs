@@ -78,7 +78,7 @@ fn one_unit_taken_from_the_contract_breaks_pools_equal_their_parts() -> Result<(
         ACCOUNTS.update(draft, &STORAGE, |contract| contract.balance.0 -= 1)?;
         mint(draft, album.net.wallet())
     })?;
-    assert_broken(&album, &["pools_equal_their_parts"], "and the contract holds");
+    assert_broken(&album, &["pools_equal_their_parts"], "and the storage contract holds");
     Ok(())
 }
 

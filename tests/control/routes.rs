@@ -122,12 +122,12 @@ fn time_and_snapshots_do_the_same_over_http_the_command_line_and_the_api() -> Re
 }
 
 #[test]
-fn info_repeats_the_ready_line_and_status_has_its_four_fields() {
+fn info_repeats_the_ready_line_and_status_has_its_five_fields() {
     let net = HOLDFAST.devnet(&["--automine"]);
     assert_eq!(net.get("/dev/info"), net.ready);
     let status = net.get("/dev/status");
     let fields = BTreeSet::from_iter(status.as_object().unwrap().keys().map(String::as_str));
-    assert_eq!(fields, ["round", "time", "block_hash", "state_root"].into());
+    assert_eq!(fields, ["round", "time", "block_hash", "state_root", "protocol"].into());
 }
 
 #[test]

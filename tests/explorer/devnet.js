@@ -21,8 +21,10 @@ export class Devnet {
    * @param {import("node:child_process").ChildProcess} child
    * @param {string} url
    * @param {string | undefined} token
+   * @param {string} binary
    */
-  constructor(child, url, token) {
+  constructor(child, url, token, binary) {
+    this.binary = binary;
     this.child = child;
     this.url = url;
     this.token = token;
@@ -30,16 +32,16 @@ export class Devnet {
 
   /**
    * @param {string[]} flags
-   * @param {{ token?: string, port?: string, timer?: string }} options
+   * @param {{ token?: string, port?: string, timer?: string, binary?: string }} options
    */
-  static async start(flags = [], { token, port = "0", timer } = {}) {
+  static async start(flags = [], { token, port = "0", timer, binary = BINARY } = {}) {
     const clock = timer ? ["--block-time", timer] : ["--automine"];
     const fixed = ["devnet", "--json", "--port", port, "--genesis-time", "1800000000", ...clock];
     const all = [...fixed, ...flags, ...(token ? ["--token", token] : [])];
-    const child = spawn(BINARY, all, { stdio: ["ignore", "pipe", "inherit"] });
+    const child = spawn(binary, all, { stdio: ["ignore", "pipe", "inherit"] });
     process.on("exit", () => child.kill());
     for await (const line of createInterface(child.stdout)) {
-      return new Devnet(child, JSON.parse(line).url, token);
+      return new Devnet(child, JSON.parse(line).url, token, binary);
     }
     return assert.fail("the devnet did not start");
   }
@@ -53,7 +55,7 @@ export class Devnet {
   /** @param {string[]} words */
   async text(...words) {
     const token = this.token ? ["--token", this.token] : [];
-    return (await promisify(execFile)(BINARY, ["--url", this.url, ...token, ...words])).stdout;
+    return (await promisify(execFile)(this.binary, ["--url", this.url, ...token, ...words])).stdout;
   }
 
   /** @param {string[]} words */

@@ -50,7 +50,7 @@ test("a file named like a script tag stays text wherever it shows", async (t) =>
   const [, folder = "", name = ""] = HOSTILE.split("/");
   /** @param {string} text */
   async function isText(text) {
-    await page.locator("main").getByText(text).first().waitFor();
+    await page.locator("main").getByText(text).filter({ visible: true }).first().waitFor();
     assert.equal(await page.locator("main script, main img").count(), 0);
     assert.equal(await page.evaluate("window.pwned"), undefined);
   }
@@ -107,6 +107,10 @@ test("every view has a URL, and fits a narrow dark window", async (t) => {
     "account/validator01": "validator01",
     "account/miner01": "miner01",
     providers: "Providers",
+    contracts: "Contracts",
+    "contract/storage": "Contract storage",
+    "contract/nonsense": "Not found",
+    "contract/faucet": "Contract faucet",
     "block/999999": "Not found",
     "allocation/nonsense": "That was not understood",
     constructor: "Not found",

@@ -1,12 +1,13 @@
 use std::io::Read;
 
-use holdfast_base::{Result, Round};
+use holdfast_base::{AllocationId, Result, Round};
 use holdfast_client::{Change, Client};
 use holdfast_devnet::{Network, invariants};
 use holdfast_harness::noise;
 use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::market::RequestState;
 use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{Scan, View};
 
 use crate::here;
@@ -15,6 +16,14 @@ use crate::story::FILES;
 /// Where the chain of format 1's fixtures stands.
 const ROUND: Round = Round(105);
 const BLOCK: &str = "8818372cb2268a5cc5e50f224436ecf13dcfd4b05acfcec0d15be88e641f2d14";
+
+fn assert_old_blocks_have_events(network: &Network, first: AllocationId) -> Result<()> {
+    let made = network.receipt(first.into())?.unwrap().events;
+    assert_eq!(made.iter().filter(|event| event.tag == "TagUpdateSlot").count(), 3);
+    let challenges = network.nodes.sharders[0].challenge_counts(None, None)?.total;
+    assert_eq!(network.events("storage", "TagAddChallenge")?.len() as u64, challenges);
+    Ok(())
+}
 
 /// All of it is there, and the work that was under way goes on.
 fn assert_whole(network: &Network) -> Result<()> {
@@ -34,8 +43,10 @@ fn assert_whole(network: &Network) -> Result<()> {
         assert_eq!(client.read(id, &path.parse()?)?, noise(size, size), "{path}");
     }
 
+    assert_old_blocks_have_events(network, id)?;
     network.clear(NodeKind::Miner.at(1))?;
-    network.mine(70)?;
+    assert_eq!(network.mine(70)?.protocol, ProtocolVersion::LATEST.0);
+    assert_eq!(network.events("protocol", "TagBeginProtocol")?[0].round, ROUND.next());
     assert!(audits > 0 && client.audits(None)?.len() > audits);
     assert_eq!(
         client.allocation(made[3].allocation.id)?.request.map(|request| request.state),
@@ -69,10 +80,14 @@ fn run(program: &str, arguments: &[&std::ffi::OsStr]) {
 #[test]
 fn a_data_directory_of_format_1_opens_whole() -> Result<()> {
     let directory = crate::unpack("1/data-dir.tar.gz");
-    assert_whole(&Network::start(&NetworkOptions {
-        data_dir: Some(directory.path().into()),
-        ..NetworkOptions::default()
-    })?)
+    let options =
+        NetworkOptions { data_dir: Some(directory.path().into()), ..NetworkOptions::default() };
+    let format = || std::fs::read_to_string(directory.path().join("FORMAT"));
+    assert!(Network::start(&NetworkOptions { seed: Some(9), ..options.clone() }).is_err());
+    assert_eq!(format()?, "1\n", "a start that is refused leaves it for the release that made it");
+    assert_whole(&Network::start(&options)?)?;
+    assert_eq!(format()?, "2\n");
+    invariants::check(&Network::start(&options)?).into_result()
 }
 
 #[cfg(feature = "rocksdb")]

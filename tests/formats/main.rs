@@ -6,6 +6,7 @@ mod pins;
 #[cfg(target_os = "linux")]
 mod processes;
 mod story;
+mod version_1;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

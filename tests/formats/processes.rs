@@ -61,6 +61,7 @@ fn the_directories_of_providers_of_format_1_open_whole() {
     assert_eq!(passed_after(saved, &devnet.cli(&["challenges"]).json()).len(), 1);
     assert!(audits > 0 && list(&devnet.cli(&["audits"]).json()).len() > audits);
     assert_downloads(&directory, |arguments| devnet.cli(arguments).json());
+    assert_eq!(devnet.get("/dev/status")["protocol"], 2);
     devnet.cli(&["invariants"]).json();
 }
 
@@ -92,12 +93,41 @@ fn a_cluster_directory_of_format_1_opens_whole() {
     }
     assert_downloads(&directory, cli);
 
-    let resumed = cli(&["status"])["round"].as_u64().unwrap();
+    let resumed = cli(&["status"])["round"].as_u64().unwrap() + 30;
+    cli(&["upgrade", &resumed.to_string()]);
     let both_pass = (resumed..resumed + 300).any(|round| {
         cluster.get(&format!("/v1/block/next?after={round}"));
         passed_after(resumed, &cli(&["challenges"])).len() == 2
     });
     assert!(both_pass);
+    assert_eq!(cli(&["protocol"])["history"][1], json!({ "version": 2, "round": resumed }));
+    let made = cli(&["tx", cli(&["allocation", "list"])[0]["id"].as_str().unwrap()]);
+    assert!(made["round"].as_u64() < Some(round) && !list(&made["events"]).is_empty(), "{made}");
+
+    let head = cli(&["status"])["round"].as_u64().unwrap();
+    assert_a_miner_replays_from_genesis(cluster, &directory, head);
+}
+
+/// A miner that has lost its data runs every block again, and refuses one whose hashes differ.
+#[cfg(feature = "cluster")]
+fn assert_a_miner_replays_from_genesis(cluster: Running, directory: &TempDir, last: u64) {
+    let miner = &cluster.ready["miners"][3];
+    let pid = miner["pid"].as_i64().unwrap() as i32;
+    let mut output = std::fs::File::open(format!("/proc/{pid}/fd/1")).unwrap();
+    rustix::process::kill_process(
+        rustix::process::Pid::from_raw(pid).unwrap(),
+        rustix::process::Signal::KILL,
+    )
+    .unwrap();
+    std::io::copy(&mut output, &mut std::io::sink()).unwrap();
+    std::fs::remove_dir_all(directory.path().join("miner04/data")).unwrap();
+
+    let again = HOLDFAST.serve(&["node", "miner", "--data-dir", &inside(directory, "miner04")]);
+    let again = again.until_ready().unwrap();
+    let mut heads = (0..24).map(|_| again.get(&format!("/v1/block/next?after={last}")));
+    let head = heads.find(|head| head["round"].as_u64() > Some(last)).unwrap();
+    cluster.get(&format!("/v1/block/next?after={}", head["round"]));
+    assert_eq!(cluster.get(&format!("/v1/block/get?round={}", head["round"]))["header"], head);
 }
 
 /// The rows in one space of a stopped node, each as its key and value in hex.
@@ -125,7 +155,8 @@ fn header(devnet: &Running, round: u64) -> Header {
 /// A provider that the chain refuses is the only one with a row in every table.
 #[test]
 fn the_tables_of_a_node_are_as_pinned() {
-    let devnet = HOLDFAST.devnet(&["--automine", "--genesis-time", "1800000000"]);
+    let devnet =
+        HOLDFAST.devnet(&["--automine", "--genesis-time", "1800000000", "--protocol", "1"]);
     let home = tempfile::tempdir().unwrap();
     let key = inside(&home, "key.json");
     std::fs::write(&key, json!(Wallet::from_entropy(&[7; 32])).to_string()).unwrap();

@@ -3,6 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use holdfast::behaviour::BlobberBehaviour;
+use holdfast::contract::{Contract, Function, Setting, Table, Tag};
+use holdfast::{Extensions, Round};
 use holdfast_base::wire::{Base64, to_json};
 use holdfast_base::{AllocationId, Coin, Hash, KeyPair, Rate, Result, Signature, Timestamp};
 use holdfast_client::{Change, Client, Offer, Recipient, RequestUpload};
@@ -20,10 +23,33 @@ use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::rules::{ProtocolVersion, Upgrade};
+use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::tree::TreeNode;
 
 /// What the first allocation holds at the end: each file's path and size. Its seed is its size.
 pub const FILES: [(&str, u64); 3] = [("/a", 700), ("/folder/b", 30), ("/missed", 90)];
+
+const SIGN: Function<String, ()> = Function::new("book", "sign");
+
+struct Usual;
+
+impl BlobberBehaviour for Usual {}
+
+/// A contract with a row, a setting and an event, and a behaviour.
+fn extensions() -> Extensions {
+    const NAMES: Table<(String, Round), u64> = Table::new("book", "names");
+    const PAGE: Setting<u64> = Setting::new("book", "page");
+    const SIGNED: Tag<String> = Tag::new("book", "Signed");
+    let book = Contract::new("book", "").table(NAMES, "").setting(PAGE, "7", "").event(SIGNED, "");
+    let book = book.function(SIGN, "", |context, name| {
+        SIGNED.emit(context, &name)?;
+        let key = (name, context.round());
+        let page = PAGE.get(context)?;
+        NAMES.put(context, &key, &page)
+    });
+    Extensions::new().contract(book).blobber("usual", Usual)
+}
 
 fn options(directory: Option<&Path>) -> NetworkOptions {
     let sets = [
@@ -46,6 +72,7 @@ fn options(directory: Option<&Path>) -> NetworkOptions {
         blobbers: Some(5),
         validators: Some(3),
         sets: sets.map(|(key, value)| (key.to_owned(), value.to_owned())).into(),
+        extensions: extensions(),
         data_dir: directory.map(Path::to_owned),
         ..NetworkOptions::default()
     }
@@ -189,6 +216,12 @@ impl Story<'_> {
         recipient.status
     }
 
+    fn use_extensions(&self) -> Result<()> {
+        let name = to_json(&"a name that makes this the contract's longest row");
+        self.client.send(&Intent::call(Contract::address_of("book"), SIGN.name(), &name, false))?;
+        self.router.network().inject(NodeKind::Blobber.at(0), Fault::Behaviour("usual", Rate::ONE))
+    }
+
     fn tell(&mut self) -> Result<()> {
         let network = self.router.network();
         let client = self.client;
@@ -235,6 +268,7 @@ impl Story<'_> {
             .request(demand, Offer { mechanism: Mechanism::Reservations, ..Offer::default() })?;
         RequestUpload::prepare(client, request, vec![file(FILES[1])?], &())?.post()?;
         self.leave_work_on_a_blobber(id)?;
+        self.use_extensions()?;
         network.inject(NodeKind::Miner.at(1), Fault::Offline)?;
         self.mine(5)?;
         (self.observe)(network);
@@ -242,8 +276,26 @@ impl Story<'_> {
     }
 }
 
+/// The story begins on the latest protocol version, so another network shows a move to the next.
+fn move_to_version_2(observe: &mut dyn FnMut(&Network)) -> Result<()> {
+    let first = ProtocolVersion::FIRST;
+    let options = NetworkOptions {
+        protocol: Some(first),
+        blobbers: Some(0),
+        validators: Some(0),
+        auditors: Some(0),
+        ..NetworkOptions::default()
+    };
+    let network = Network::start(&options)?;
+    let upgrade = Upgrade { version: first.next(), round: Round(network.now().round.0 + 2) };
+    Client::new(&network.link(), &network.keys(0)?).send(&upgrade.intent())?;
+    observe(&network);
+    network.mine(1).map(|_| observe(&network))
+}
+
 /// Shows the network to `observe` between blocks, and returns it as it is at the end.
 pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Router> {
+    move_to_version_2(observe)?;
     let router = Router::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
     let link = router.network().link();
     let owner = router.network().keys(0)?;

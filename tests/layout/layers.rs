@@ -16,7 +16,7 @@ const LAYERS: &[&[&str]] = &[
     &["run/devnet", "run/node"],
     &["run/sim"],
     &[""],
-    &["tests/harness", "tests/layout"],
+    &["examples/insurance", "tests/harness", "tests/layout"],
 ];
 
 /// The one import within a layer: contracts run on the chain's runtime.

@@ -15,7 +15,7 @@ market:
 ";
 
 fn figures<const N: usize>(text: &str, metrics: [&str; N]) -> Result<Vec<[f64; N]>> {
-    let outcome = Scenario::read("my.yaml", text, &[])?.run(None, None, &|| ())?;
+    let outcome = Scenario::read("my.yaml", text, &Default::default())?.run(None, None, &|| ())?;
     assert!(outcome.passed, "{outcome:?}");
     Ok(outcome.runs.iter().map(|run| metrics.map(|name| run.metrics[name].value())).collect())
 }
@@ -59,7 +59,7 @@ fn a_censor_makes_a_file_unreadable_only_with_more_slots_than_the_parity() -> Re
 #[test]
 fn the_large_comparison_can_be_read() -> Result<()> {
     let text = include_str!("../../benches/market-mechanisms.yaml");
-    assert_eq!(Scenario::read("large.yaml", text, &[])?.total_runs(Some(1)), 9);
+    assert_eq!(Scenario::read("large.yaml", text, &Default::default())?.total_runs(Some(1)), 9);
     Ok(())
 }
 
@@ -78,6 +78,9 @@ fn mistakes_are_reported_with_their_line() {
         ("identities: 3", "identities: 5", "my.yaml:6: 5 is over the limit of 4"),
         ("market:", "timeline: []\nmarket:", "takes the place of `workload` and `timeline`"),
     ] {
-        assert_refused(Scenario::read("my.yaml", &SMALL.replace(from, to), &[]), error);
+        assert_refused(
+            Scenario::read("my.yaml", &SMALL.replace(from, to), &Default::default()),
+            error,
+        );
     }
 }

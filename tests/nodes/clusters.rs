@@ -163,7 +163,7 @@ fn an_edited_cluster_file_is_refused_with_the_cause() {
     let path = desk.at("net/cluster.json");
     let written: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
     for (place, value, cause) in [
-        ("/format", json!(2), "has format 2"),
+        ("/format", json!(3), "has format 3"),
         ("/genesis/time", json!(1_800_000_000_000u64), "in seconds since 1970"),
         ("/nodes/0/p2p", json!("127.0.0.1"), "miner01 needs `p2p`"),
         ("/nodes/0/id", written["genesis"]["owner"].clone(), "not those of the `committee`"),

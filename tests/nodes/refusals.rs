@@ -33,8 +33,8 @@ fn a_directory_serves_one_node_of_one_role_on_one_chain() {
     desk.refused("blobber", &[]).assert_refused(2, "has the data of blobber");
     fs::remove_file(rows).unwrap();
     desk.refused("blobber", &[]).assert_refused(1, "it has shards and no `rows.redb`");
-    fs::write(format, "2\n").unwrap();
-    desk.refused("blobber", &[]).assert_refused(1, "it has format 2");
+    fs::write(format, "3\n").unwrap();
+    desk.refused("blobber", &[]).assert_refused(1, "it has format 3");
 }
 
 #[test]

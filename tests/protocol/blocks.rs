@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use holdfast::{Coin, Devnet, ErrorKind, Hash, MIB, Result, Round, Shards, Timestamp};
 use holdfast_base::KeyPair;
-use holdfast_chain::{Genesis, Miner};
-use holdfast_contracts::Builtin;
+use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_contracts::built_in;
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_protocol::calls::{Call, GenerateChallenge, NewAllocation, STORAGE};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Peers, SharderApi};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::transaction::{Account, Intent};
 use holdfast_sharder::Sharder;
 use holdfast_store::{MemoryStore, Space};
@@ -35,17 +36,27 @@ struct Proposal {
 impl Proposal {
     fn new() -> Result<Self> {
         let space = |name| Space::new(Arc::new(MemoryStore::default()), name);
+        let contracts = Contracts::new(built_in(None))?;
         let [builder, checker] =
-            ["builder", "checker"].map(|name| Miner::new(space(name), keys(name), &Builtin));
-        let genesis =
-            Genesis { balances: vec![(keys("alice").id(), Coin::TOKEN)], ..Genesis::default() };
+            ["builder", "checker"].map(|name| Miner::new(space(name), keys(name), &contracts));
+        let protocol = ProtocolVersion::LATEST;
+        let genesis = Genesis {
+            balances: vec![(keys("alice").id(), Coin::TOKEN)],
+            protocol,
+            ..Genesis::default()
+        };
         let sharder = Sharder::new(space("sharder"), [keys("builder").public()]);
         checker.start(&genesis)?;
         sharder.start(&builder.start(&genesis)?)?;
         let transfer = Intent::transfer(keys("bob").id(), Coin(5));
         builder.submit(&transfer.sign(&keys("alice"), 1, FEE, Timestamp(1)))?;
-        let turn =
-            Turn { round: Round(1), time: Timestamp(1), seed: 7, miner: keys("builder").public() };
+        let turn = Turn {
+            round: Round(1),
+            time: Timestamp(1),
+            seed: 7,
+            miner: keys("builder").public(),
+            protocol,
+        };
         Ok(Self { built: builder.build(&turn)?.with_events().clone(), turn, checker, sharder })
     }
 
@@ -107,7 +118,11 @@ fn a_sharder_refuses_forged_events_and_unknown_miners() -> Result<()> {
     forged.block.header = forged.block.header_for(&forged.events);
     assert!(sharder.apply(&forged).unwrap_err().to_string().contains("not signed by its miner"));
     let block = proposal.forged("bob", |b| b.header.miner_id = keys("bob").id());
-    let foreign = sharder.apply(&FinalBlock { block, events: built.events.clone() });
+    let foreign = sharder.apply(&FinalBlock {
+        block,
+        events: built.events.clone(),
+        ..proposal.built.clone()
+    });
     assert_eq!(foreign.unwrap_err().kind(), ErrorKind::Forbidden);
 
     sharder.apply(built)?;

@@ -126,7 +126,7 @@ fn too_many_markers_or_tickets_are_refused_by_their_number() {
 
     let validation_tickets = vec![ticket; limits::TICKETS_PER_RESPONSE + 1];
     let response = ChallengeResponse { challenge_id: challenge.id, validation_tickets };
-    let error = client.send(&response.intent()).unwrap_err();
+    let error = client.send(&response.intent().by_a_user()).unwrap_err();
     assert!(error.to_string().contains("1 to 256 tickets"), "{error}");
 }
 

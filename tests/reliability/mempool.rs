@@ -27,13 +27,14 @@ fn padded(bytes: u64) -> Intent {
 
 #[test]
 fn free_calls_fill_only_their_share_and_paid_calls_and_answers_still_get_in() {
-    let net = capped(&["--block-time", "50ms", "--miners", "1"]);
+    let net = capped(&["--block-time", "200ms", "--miners", "1"]);
     let network: HttpNetwork = net.connect();
     let mut owner = Owner::new(&network, 1).unwrap();
 
     // They skip a nonce, so that they stay until they are dropped.
-    let (taken, error) = flood(&network, &padded(MIB), 2, "strangers");
-    assert!(taken <= limits::MEMPOOL_FREE.1 / MIB);
+    let largest = limits::FREE_DATA_BYTES as u64;
+    let (taken, error) = flood(&network, &padded(largest), 2, "strangers");
+    assert!(taken <= limits::MEMPOOL_FREE.1 / largest);
     assert_eq!(error.code(), "limit_exceeded");
     assert!(error.to_string().contains("for free calls, 5000 transactions or 16 MiB"), "{error}");
 

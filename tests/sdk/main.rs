@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use holdfast_devnet::http::recording::Replay;
 use holdfast_devnet::invariants;
+use holdfast_host::Extensions;
 
 use crate::blocks::Blocks;
 
@@ -39,7 +40,8 @@ macro_rules! recordings {
     ($($claim:ident: $name:literal,)+) => {$(
         #[test]
         fn $claim() {
-            replay(Replay::open(&recording($name)).unwrap());
+            // On the latest protocol version, which is where the SDK meets a new network.
+            replay(Replay::open_with(&recording($name), &Extensions::new(), |options| options.protocol = None).unwrap());
         }
     )+};
 }
@@ -62,7 +64,6 @@ recordings! {
     delegates_stake_earn_and_collect: "stake",
     providers_and_settings_obey_only_their_managers: "providers",
     screst_answers_the_sdk: "screst",
-    what_holdfast_lacks_is_refused_by_name: "unsupported",
     files_cross_between_the_sdk_and_the_command_line: "cli",
     the_sdk_works_with_chain_time_days_ahead: "warp",
     the_sdk_reads_and_writes_after_every_holder_is_replaced: "healing",
@@ -71,11 +72,19 @@ recordings! {
     the_sdk_works_on_a_timer: "downloads-on-a-timer",
 }
 
+/// On its own protocol version, under which a call to an unknown function fails only in its block.
+#[test]
+fn what_holdfast_lacks_is_refused_by_name() {
+    replay(Replay::open(&recording("unsupported")).unwrap());
+}
+
 #[test]
 fn the_recordings_do_not_depend_on_block_hashes() {
     for name in ["wallet", "screst", "sharing"] {
         let with_another_miner =
-            Replay::open_with(&recording(name), |options| options.miners = Some(4));
+            Replay::open_with(&recording(name), &Extensions::new(), |options| {
+                options.miners = Some(4)
+            });
         assert!(replay(with_another_miner.unwrap()) > 0, "{name}");
     }
 }

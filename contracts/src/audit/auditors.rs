@@ -22,7 +22,7 @@ pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
     let id = context.sender();
     let key = context.transaction.public_key;
     let warrant = AddAuditor::warrant_for(id);
-    if input.owner_key.id() != context.owner
+    if input.owner_key.id() != context.owner()
         || !input.owner_key.verifies(&warrant.0, &input.warrant)
     {
         return Err(Error::forbidden("an auditor needs a warrant from the contract's owner"));

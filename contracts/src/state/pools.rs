@@ -35,3 +35,21 @@ pub fn return_to_write_pool(
     slot.returned.tally(amount);
     Ok(())
 }
+
+/// Turns pay that was taken from a slot's pool into the `wanted` amount, as far as the write pool goes,
+/// and returns what it now is.
+pub fn adjust_pay(
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    taken: Coin,
+    wanted: Coin,
+) -> Result<Coin> {
+    if wanted <= taken {
+        return_to_write_pool(allocation, slot, taken.minus(wanted)?)?;
+        return Ok(wanted);
+    }
+    let more = wanted.minus(taken)?.min(allocation.write_pool);
+    allocation.write_pool.debit(more)?;
+    allocation.moved_to_challenge.tally(more);
+    taken.plus(more)
+}

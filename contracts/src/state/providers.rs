@@ -18,7 +18,7 @@ pub fn get(context: &Context<'_>, role: Role, id: impl Into<ClientId>) -> Result
 
 pub fn save(context: &mut Context<'_>, provider: Provider) -> Result<()> {
     if provider.role == Role::Blobber {
-        weights::refresh(context.state, &provider)?;
+        weights::refresh(context, &provider)?;
     }
     PROVIDERS.put(context.state, &provider.id, &provider);
     context.emit(Event::Provider(provider.into()));

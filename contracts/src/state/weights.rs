@@ -2,10 +2,12 @@
 
 use holdfast_base::units::MIB;
 use holdfast_base::{BlobberId, Coin, Draw};
+use holdfast_chain::Context;
 use holdfast_protocol::provider::{Provider, Role};
 use holdfast_store::{Draft, Result, StoreError, Table};
 
 use super::registry::REGISTERED;
+use crate::formulas;
 
 /// Each blobber and its weight by index, and the Fenwick tree over those weights.
 const WEIGHTS: Table<u64, (BlobberId, u64)> = Table::new(0x20);
@@ -38,9 +40,10 @@ fn registered(state: &Draft) -> Result<u64> {
     REGISTERED.get_or_default(state, &Role::Blobber.into())
 }
 
-pub fn refresh(state: &mut Draft, blobber: &Provider) -> Result<()> {
-    let weight = blobber_weight(blobber.stake(), blobber.storage.saved_data);
-    set(state, blobber.index, blobber.id.into(), weight)
+pub fn refresh(context: &mut Context<'_>, blobber: &Provider) -> Result<()> {
+    let standard = blobber_weight(blobber.stake(), blobber.storage.saved_data);
+    let weight = formulas::weight(context, standard, blobber);
+    set(context.state, blobber.index, blobber.id.into(), weight)
 }
 
 /// Sets the weight at `index`, which is either in use or the next one.

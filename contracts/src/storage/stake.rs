@@ -27,8 +27,9 @@ fn add_delegate(provider: &mut Provider, client: ClientId, now: Now) -> Result<u
     Ok(index)
 }
 
+/// The keys are in alphabetical order, as they are whichever features `serde_json` is built with.
 fn receipt(client: ClientId, provider: &Provider, amount: Coin) -> String {
-    json!({ "client": client, "provider_id": provider.id, "provider_type": provider.role, "amount": amount })
+    json!({ "amount": amount, "client": client, "provider_id": provider.id, "provider_type": provider.role })
         .to_string()
 }
 

@@ -17,6 +17,10 @@ pub const BLOCK_DATA_BYTES: usize = 16 * MIB as usize;
 pub const MEMPOOL: (u64, u64) = (50_000, 256 * MIB);
 pub const MEMPOOL_PAID: (u64, u64) = (40_000, 192 * MIB);
 pub const MEMPOOL_FREE: (u64, u64) = (5_000, 16 * MIB);
+/// The data of a call that pays no fee, unless a provider or an auditor sends it.
+pub const FREE_DATA_BYTES: usize = 4 * KIB as usize;
+/// The transactions whose way out of the mempool a miner remembers.
+pub const REMEMBERED_TRANSACTIONS: u64 = 10_000;
 /// How far past an account's nonce a waiting transaction's may be.
 pub const NONCE_GAP: u64 = 1000;
 /// Rounds after which a transaction that still waits for an earlier nonce is dropped.

@@ -15,6 +15,7 @@ use crate::{Error, Result};
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(transparent)]
+#[schemars(description = "An amount in base units, 10^10 to the token.")]
 pub struct Coin(pub u64);
 
 fn overflow() -> Error {

@@ -4,7 +4,7 @@ mod json;
 mod yaml;
 
 pub use json::from_edited_json;
-pub use yaml::from_yaml;
+pub use yaml::{from_yaml, from_yaml_with};
 
 pub use crate::quote::{clip, escape_html, excerpt, is_control, printable};
 use crate::{Error, Result};

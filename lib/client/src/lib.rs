@@ -84,6 +84,12 @@ pub(crate) fn retry<T>(mut ask: impl FnMut() -> Result<T>) -> Result<T> {
     ask()
 }
 
+/// The error that a failed transaction's output stands for.
+pub fn failure(output: &str) -> Error {
+    let (code, cause) = output.split_once(": ").unwrap_or(("transaction_failed", output));
+    Error::new(ErrorKind::Invalid, code.to_owned(), cause)
+}
+
 /// One wallet's dealings with a network.
 #[derive(Clone, Copy)]
 pub struct Client<'a> {
@@ -128,16 +134,19 @@ impl<'a> Client<'a> {
 
     /// Sends a transaction and waits for its block. One that failed there is an error.
     pub fn send(&self, intent: &Intent) -> Result<Confirmation> {
-        let hash = self.submit(intent)?;
-        let confirmation = self
-            .wait_for("the transaction's block", || self.ask(|chain| chain.confirmation(hash)))?;
-        confirmation.verify(hash)?;
+        let confirmation = self.confirm(intent)?;
         if confirmation.txn.succeeded() {
             return Ok(confirmation);
         }
-        let output = &confirmation.txn.transaction_output;
-        let (code, cause) = output.split_once(": ").unwrap_or(("transaction_failed", output));
-        Err(Error::new(ErrorKind::Invalid, code.to_owned(), cause))
+        Err(failure(&confirmation.txn.transaction_output))
+    }
+
+    /// Sends a transaction and waits for its block, whatever becomes of it there.
+    pub fn confirm(&self, intent: &Intent) -> Result<Confirmation> {
+        let hash = self.submit(intent)?;
+        let confirmation = self
+            .wait_for("the transaction's block", || self.ask(|chain| chain.confirmation(hash)))?;
+        confirmation.verify(hash).map(|()| confirmation)
     }
 
     /// Signs a transaction with the next free nonce and hands it to the miners. Returns its hash.

@@ -23,6 +23,9 @@ const GLOSSARY: &[(&str, &str, &str)] = &[
     ("blobber_id", "string", "A blobber's id."),
     ("client", "string", "A wallet's id."),
     ("client_id", "string", "A wallet's id."),
+    ("contract", "string", "A contract's name or address."),
+    ("tag", "string", "An event's tag, as `/v1/contracts` lists it."),
+    ("transaction", "string", "A transaction's hash."),
     ("challenge", "string", "A challenge's id."),
     ("challenge_id", "string", "A challenge's id."),
     (

@@ -99,6 +99,10 @@ impl Fields {
         Ok(())
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
     pub fn bytes(&self, name: &str) -> Option<Bytes> {
         self.0.get(name).filter(|value| !value.is_empty()).cloned()
     }

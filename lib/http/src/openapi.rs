@@ -1,7 +1,7 @@
 //! Gathers operations into an OpenAPI 3.1 document.
 
-use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
+use schemars::{Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
 use crate::inputs;
@@ -18,7 +18,10 @@ pub struct Document {
     requests: SchemaGenerator,
     paths: Map<String, Value>,
     tags: Vec<Value>,
+    named: Map<String, Value>,
 }
+
+type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
 
 fn generator(settings: SchemaSettings, path: &'static str) -> SchemaGenerator {
     settings.with(|settings| settings.definitions_path = path.into()).into_generator()
@@ -34,6 +37,7 @@ impl Default for Document {
             requests: generator(SchemaSettings::draft2020_12(), "/sent"),
             paths: Map::new(),
             tags: Vec::new(),
+            named: Map::new(),
         }
     }
 }
@@ -83,6 +87,39 @@ impl Document {
             let methods = self.paths.entry(path).or_insert(Value::Null);
             methods[operation.method.to_lowercase()] = described;
         }
+    }
+
+    /// Names a schema that no operation refers to. It is of something that is sent, or else received.
+    pub fn add_schema(&mut self, name: String, about: String, is_sent: bool, schema: SchemaOf) {
+        let mut schema = schema(if is_sent { &mut self.requests } else { &mut self.replies });
+        schema.insert("description".into(), about.into());
+        self.named.insert(name, schema.into());
+    }
+
+    /// A GET route that is known only at run time. Its query has the fields of the `input` schema, which
+    /// refers to nothing outside itself.
+    pub fn add_query(&mut self, path: String, about: &str, input: &Value, reply: SchemaOf) {
+        let operation = Operation {
+            method: "GET",
+            path: "",
+            doc: "",
+            inputs: "",
+            body: None,
+            reply: |_| Vec::new(),
+        };
+        let mut described = self.describe(&path, "", operation);
+        let is_required = |name: &String| {
+            input["required"].as_array().is_some_and(|all| all.contains(&json!(name)))
+        };
+        let fields = input["properties"].as_object().into_iter().flatten();
+        let parameters = fields.map(|(name, schema)| {
+            json!({ "name": name, "in": "query", "required": is_required(name), "schema": schema })
+        });
+        described["summary"] = about.trim_end_matches('.').into();
+        described["parameters"] = parameters.collect();
+        described["responses"]["200"]["content"] =
+            json!({ "application/json": { "schema": reply(&mut self.replies) } });
+        self.paths.insert(path, json!({ "get": described }));
     }
 
     fn describe(&mut self, path: &str, shared: &'static str, operation: Operation) -> Value {
@@ -142,6 +179,7 @@ impl Document {
         let mut schemas = self.replies.take_definitions(true);
         let sent = self.requests.take_definitions(true).into_iter();
         schemas.extend(sent.map(|(name, schema)| (format!("{SENT}{name}"), schema)));
+        schemas.extend(self.named);
         let mut document = json!({
             "openapi": "3.1.0",
             "info": info,

@@ -46,7 +46,7 @@ pub enum Operation {
 pub const ALL_OPERATIONS: u16 = 0b11_1111;
 
 /// The shape and size of an allocation, and the prices its owner accepts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Demand {
     pub data_shards: u64,
     pub parity_shards: u64,

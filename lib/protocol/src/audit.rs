@@ -166,7 +166,7 @@ pub struct AuditView {
 }
 
 /// An auditor can read every file and free any slot, so it needs the contract owner's warrant.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AddAuditor {
     pub url: String,
     pub owner_key: PublicKey,
@@ -188,13 +188,13 @@ impl AddAuditor {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ReportChecks {
     pub results: Vec<SpotResult>,
 }
 
 /// Each member sends this as an epoch begins, about the one before.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ReportLoad {
     /// Containers and groups that were still queued.
     pub dropped: u64,
@@ -202,7 +202,7 @@ pub struct ReportLoad {
     pub busy: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AdmitBlobber {
     pub blobber: BlobberId,
 }

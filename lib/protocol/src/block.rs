@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
 use crate::merkle::TransactionTree;
+use crate::rules::ProtocolVersion;
 use crate::transaction::{Receipt, Transaction};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -29,6 +30,9 @@ pub struct Header {
     pub body_hash: Hash,
     /// The miner's signature of [`Header::seal`].
     pub signature: Signature,
+    /// The rules that the block ran under. It is absent for version 1.
+    #[serde(default, skip_serializing_if = "ProtocolVersion::is_first")]
+    pub protocol: ProtocolVersion,
 }
 
 impl Header {
@@ -50,7 +54,10 @@ impl Header {
     /// The block hash together with all that it leaves out.
     pub fn seal(&self) -> Hash {
         let live = self.live_time.0.to_be_bytes();
-        Hash::sha256(&[b"block", &self.hash.0, &self.state_hash.0, &self.body_hash.0, &live])
+        let version = self.protocol.0.to_be_bytes();
+        let version: &[u8] = if self.protocol.is_first() { &[] } else { &version };
+        let Self { hash, state_hash, body_hash, .. } = self;
+        Hash::sha256(&[b"block", &hash.0, &state_hash.0, &body_hash.0, &live, version])
     }
 
     pub fn now(&self) -> Now {
@@ -105,6 +112,16 @@ impl Block {
 pub struct FinalBlock {
     pub block: Block,
     pub events: Vec<Event>,
+    /// For each transaction, how many events there were when it had run. The rest are the block's own.
+    /// A block that was stored or voted on under version 1 lacks these until it is run again.
+    #[serde(default)]
+    pub event_ends: Vec<u64>,
+}
+
+impl FinalBlock {
+    pub fn attributes_events(&self) -> bool {
+        self.event_ends.len() == self.block.transactions.len()
+    }
 }
 
 /// What the ordering of blocks decides, and a miner therefore cannot: who builds, when, and the seed.
@@ -114,4 +131,6 @@ pub struct Turn {
     pub time: Timestamp,
     pub seed: i64,
     pub miner: PublicKey,
+    /// The chain moves to this version if it is on an earlier one. Only a devnet moves its chain so.
+    pub protocol: ProtocolVersion,
 }

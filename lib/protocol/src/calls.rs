@@ -7,6 +7,7 @@ use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, PublicKey, Rate, Result,
     Round, Signature, Timestamp,
 };
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -18,8 +19,9 @@ use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use crate::provider::{Role, StakePoolSettings, Terms};
 use crate::repair::{FreeSlot, ReportRepair};
+use crate::rules::Upgrade;
 use crate::shard::SignedShard;
-use crate::transaction::{CONTRACT_CALL, Intent};
+use crate::transaction::Intent;
 
 const fn address(last: u8) -> ClientId {
     let hex = b"6dba10422e368813802877a85039d3985d96760ed844092319743fb3a7671200";
@@ -33,29 +35,22 @@ pub const FAUCET: ClientId = address(0xd3);
 /// These two are holdfast's own. They keep their tokens in the storage contract's account.
 pub const AUDIT: ClientId = address(0xf1);
 pub const MARKET: ClientId = address(0xf2);
-pub const CONTRACTS: [(ClientId, &str); 4] =
-    [(STORAGE, "storage"), (FAUCET, "faucet"), (AUDIT, "audit"), (MARKET, "market")];
+/// Moves the chain to a new protocol version. No earlier block can hold a call to it.
+pub const PROTOCOL: ClientId = address(0xf3);
 /// Holds burned tokens, so that the supply stays the same. No key hashes to it.
 pub const BURN: ClientId = ClientId([0; 32]);
 /// Funded at genesis. It pays for block rewards and free allocations.
 pub const RESERVE: ClientId = ClientId([0xee; 32]);
 
 /// The input of one contract function.
-pub trait Call: Serialize + DeserializeOwned {
+pub trait Call: Serialize + DeserializeOwned + JsonSchema {
     const CONTRACT: ClientId;
     const NAME: &str;
     /// Whether it costs no fee.
     const FREE: bool;
 
     fn intent(&self) -> Intent {
-        let data = format!(r#"{{"name":"{}","input":{}}}"#, Self::NAME, to_json(self));
-        Intent {
-            to: Self::CONTRACT,
-            kind: CONTRACT_CALL,
-            data,
-            value: Coin::ZERO,
-            free: Self::FREE,
-        }
+        Intent::call(Self::CONTRACT, Self::NAME, &to_json(self), Self::FREE)
     }
 }
 
@@ -72,8 +67,9 @@ impl Envelope {
         from_json(data, r#"a contract call's data, {"name": …, "input": …},"#)
     }
 
-    pub fn input<T: DeserializeOwned>(&self) -> Result<T> {
-        from_json(self.input.as_deref().map_or("{}", RawValue::get), "the call's input")
+    /// As JSON. An input that is absent or `null` is an empty object.
+    pub fn input(&self) -> &str {
+        self.input.as_deref().map_or("{}", RawValue::get)
     }
 }
 
@@ -84,9 +80,6 @@ macro_rules! calls {
             const NAME: &str = $name;
             const FREE: bool = $free;
         })+
-
-        /// Every function's contract and name, and whether it is free.
-        pub const FUNCTIONS: &[(ClientId, &str, bool)] = &[$(($contract, $name, $free)),+];
     };
 }
 
@@ -134,12 +127,13 @@ calls! {
     MARKET "leave_slot" true LeaveSlot;
     MARKET "free_slot" true FreeSlot;
     MARKET "report_repair" true ReportRepair;
+    PROTOCOL "upgrade" false Upgrade;
 }
 
 /// Declares several inputs that have the same fields.
 macro_rules! inputs {
     ($($name:ident),+: $fields:tt) => {$(
-        #[derive(Clone, Debug, Serialize, Deserialize)]
+        #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
         pub struct $name $fields
     )+};
 }
@@ -154,26 +148,27 @@ inputs! {
 }
 
 /// The amount is the transaction's value. Züs tools send all sorts of input, and none is read.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Pour {}
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct GenerateChallenge {
     pub round: Round,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ChallengeResponse {
     pub challenge_id: ChallengeId,
     #[serde(default, deserialize_with = "nullable")]
     pub validation_tickets: Vec<Ticket>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct CommitConnection {
     pub write_marker: WriteMarker,
     /// Absent only when the marker has no root.
     #[serde(default, with = "blank")]
+    #[schemars(with = "String")]
     pub size_root: Option<Hash>,
     #[serde(default, deserialize_with = "nullable")]
     pub shards: Vec<SignedShard>,
@@ -184,19 +179,19 @@ pub struct CommitConnection {
 }
 
 /// The owner's signatures for a slot that missed a write, so that a repair can serve them.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PublishShards {
     pub allocation_id: AllocationId,
     pub slot: u64,
     pub shards: Vec<SignedShard>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ReadRedeem {
     pub read_marker: ReadMarker,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AddBlobber {
     pub url: String,
     pub terms: Terms,
@@ -207,26 +202,26 @@ pub struct AddBlobber {
     pub work: Option<u64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AddValidator {
     pub url: String,
     pub stake_pool_settings: StakePoolSettings,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct TermsChange {
     pub read_price: Option<Coin>,
     pub write_price: Option<Coin>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct StakePoolChange {
     pub delegate_wallet: Option<ClientId>,
     pub num_delegates: Option<u64>,
     pub service_charge: Option<Rate>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct UpdateBlobber {
     pub id: ClientId,
     pub url: Option<String>,
@@ -237,14 +232,14 @@ pub struct UpdateBlobber {
     pub is_restricted: Option<bool>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct UpdateValidator {
     pub id: ClientId,
     pub url: Option<String>,
     pub stake_pool_settings: Option<StakePoolChange>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct NewAllocation {
     pub data_shards: u64,
@@ -257,8 +252,10 @@ pub struct NewAllocation {
     pub blobbers: Vec<BlobberId>,
     /// The sender, if absent.
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub owner_id: Option<ClientId>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub owner_public_key: Option<PublicKey>,
     pub third_party_extendable: bool,
     pub file_options_changed: bool,
@@ -292,7 +289,7 @@ impl NewAllocation {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct UpdateAllocation {
     pub id: AllocationId,
@@ -301,14 +298,17 @@ pub struct UpdateAllocation {
     /// Moves the expiry to one time unit from now.
     pub extend: bool,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub add_blobber_id: Option<BlobberId>,
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub remove_blobber_id: Option<BlobberId>,
     pub set_third_party_extendable: bool,
     pub file_options_changed: bool,
     pub file_options: u16,
     /// Given only to hand the allocation to another wallet.
     #[serde(with = "blank")]
+    #[schemars(with = "String")]
     pub owner_public_key: Option<PublicKey>,
 }
 
@@ -327,7 +327,7 @@ impl UpdateAllocation {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AddAssigner {
     pub name: String,
     pub public_key: PublicKey,
@@ -336,7 +336,7 @@ pub struct AddAssigner {
     pub total_limit: serde_json::Number,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct FreeAllocation {
     pub recipient_public_key: PublicKey,
     /// A [`FreeMarker`] as JSON.
@@ -346,7 +346,7 @@ pub struct FreeAllocation {
 }
 
 /// An assigner's gift of an allocation.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct FreeMarker {
     pub assigner: String,
     pub recipient: ClientId,
@@ -375,7 +375,7 @@ impl FreeMarker {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct UpdateSettings {
     /// Keys below `storagesc`, with their new values as text.
     #[serde(alias = "Fields")]

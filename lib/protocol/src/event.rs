@@ -1,6 +1,8 @@
 //! What contracts tell sharders. Sharders know nothing else.
 
+use bytes::Bytes;
 use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::Allocation;
@@ -10,11 +12,15 @@ use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
 use crate::provider::Provider;
 use crate::repair::Repair;
+use crate::rules::{ProtocolVersion, Upgrade};
 use crate::settings::ChainSettings;
 use crate::shard::SignedShard;
 use crate::slot::Slot;
 use crate::spot::SpotResult;
 use crate::transaction::Account;
+
+/// The table tag of the rows of contracts that are not built in, on miners and on sharders.
+pub const ROWS: u8 = 0x7f;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
@@ -78,4 +84,30 @@ pub enum Event {
     Opening(Box<Opening>),
     Bid(Box<Bid>),
     Repair(Box<Repair>),
+
+    /// The owner named a round for the next version, or with `None` called that off.
+    UpgradeScheduled(Option<Upgrade>),
+    ProtocolBegan(ProtocolVersion),
+    HookFailed(Box<HookFailure>),
+    /// From a contract that is not built in.
+    Custom(Box<CustomEvent>),
+    /// The new value of a row of such a contract, for the sharders' copy of its tables.
+    Row(Bytes, Option<Bytes>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct HookFailure {
+    pub contract: String,
+    /// The tag of the event that it ran on, or the name of a block hook.
+    pub hook: String,
+    /// A code, a colon and the cause.
+    pub error: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CustomEvent {
+    pub contract: String,
+    pub tag: String,
+    /// JSON.
+    pub data: String,
 }

@@ -99,7 +99,7 @@ pub struct Repair {
 
 /// An auditor has confirmed the evidence against a holder. For a slot that is free already, this
 /// offers it again.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct FreeSlot {
     pub allocation_id: AllocationId,
     pub slot: u64,
@@ -107,7 +107,7 @@ pub struct FreeSlot {
 }
 
 /// How an attempt to rebuild a slot went.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ReportRepair {
     pub allocation_id: AllocationId,
     pub slot: u64,

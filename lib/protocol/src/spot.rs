@@ -145,7 +145,7 @@ pub fn rendezvous(owner: Hash, chunk_index: u32, epoch: u64, holder: BlobberId) 
     Hash::sha256(&[&owner.0, &chunk_index.to_be_bytes(), &epoch.to_be_bytes(), &holder.0])
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SpotOutcome {
     Passed,
@@ -156,7 +156,7 @@ pub enum SpotOutcome {
 }
 
 /// What one spot check found and cost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SpotResult {
     pub blobber: BlobberId,
     pub outcome: SpotOutcome,

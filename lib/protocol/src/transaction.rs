@@ -1,6 +1,6 @@
 //! Transactions, their receipts, and the accounts that send them.
 
-use holdfast_base::wire::{OrBlank, blank};
+use holdfast_base::wire::{OrBlank, blank, to_json};
 use holdfast_base::{
     ClientId, Coin, Hash, KeyPair, PublicKey, Result, Signature, Timestamp, ensure, limits,
 };
@@ -48,6 +48,17 @@ pub struct Intent {
 impl Intent {
     pub fn transfer(to: ClientId, value: Coin) -> Self {
         Self { to, kind: TRANSFER, data: String::new(), value, free: false }
+    }
+
+    /// A call to a contract's function. `input` is JSON.
+    pub fn call(contract: ClientId, function: &str, input: &str, free: bool) -> Self {
+        let data = format!(r#"{{"name":{},"input":{input}}}"#, to_json(function));
+        Self { to: contract, kind: CONTRACT_CALL, data, value: Coin::ZERO, free }
+    }
+
+    /// The same from a sender that is no provider, whose large calls pay the fee.
+    pub fn by_a_user(self) -> Self {
+        Self { free: self.free && self.data.len() <= limits::FREE_DATA_BYTES, ..self }
     }
 
     pub fn paying(self, value: Coin) -> Self {

@@ -51,7 +51,8 @@ fn damaged(type_name: &str, cause: &dyn Display) -> StoreError {
     StoreError(format!("a stored {type_name} is damaged: {cause}"))
 }
 
-/// A fixed-width key whose bytes sort as its values do.
+/// A key whose bytes sort as its values do, and begin no other key: an id, a number, a time, text, or
+/// a tuple of two or three of these.
 pub trait Key: Sized {
     fn write(&self, out: &mut Vec<u8>);
     /// Takes one key off the front of `bytes`.
@@ -85,6 +86,27 @@ impl Key for u64 {
     }
 }
 
+/// A zero byte is followed by 1 within the text, and by 0 at its end.
+impl Key for String {
+    fn write(&self, out: &mut Vec<u8>) {
+        for byte in self.bytes() {
+            out.push(byte);
+            out.extend((byte == 0).then_some(1));
+        }
+        out.extend([0, 0]);
+    }
+    fn read(bytes: &mut &[u8]) -> Option<Self> {
+        let mut text = Vec::new();
+        loop {
+            let byte = *bytes.split_off_first()?;
+            if byte == 0 && *bytes.split_off_first()? == 0 {
+                return Self::from_utf8(text).ok();
+            }
+            text.push(byte);
+        }
+    }
+}
+
 /// Ids and times are keyed as the bytes or the number that they wrap.
 macro_rules! wrapped_keys {
     ($($name:ident),+) => {$(
@@ -99,7 +121,7 @@ macro_rules! wrapped_keys {
     )+};
 }
 wrapped_keys!(Hash, ClientId, BlobberId, ValidatorId, AllocationId, ChallengeId, FileDigest);
-wrapped_keys!(Round, Timestamp, LiveTime);
+wrapped_keys!(Round, Timestamp, LiveTime, Coin);
 
 macro_rules! tuple_key {
     ($($part:ident $index:tt),+) => {
@@ -234,5 +256,22 @@ impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
 
     pub fn first(&self, view: &(impl View + ?Sized), scan: Scan) -> Result<Option<(K, V)>> {
         Ok(self.rows(view, scan.limit(1))?.pop())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_keys_read_back_and_sort_as_the_tuples_that_they_begin() {
+        let texts = ["", "\0", "\0\0", "\0\u{1}", "\u{1}", "a", "a\0", "a\0b", "ab", "é"];
+        let keys = texts.iter().flat_map(|text| [0, u64::MAX].map(|n| (text.to_string(), n)));
+        let keys = Vec::from_iter(keys);
+        let stored = Vec::from_iter(keys.iter().map(|key| Table::<(), ()>::new(1).key(key)));
+        assert!(keys.is_sorted() && stored.is_sorted());
+        for (key, bytes) in keys.into_iter().zip(stored) {
+            assert_eq!(Key::read(&mut &bytes[1..]), Some(key));
+        }
     }
 }

@@ -87,7 +87,7 @@ fn run(wiring: Wiring, channels: EngineChannels, directory: &Path) {
 impl Engine {
     /// Starts the miner whose state is in `space`, or is to be written there. If the state is behind
     /// the blocks in the directory, as a store in memory is after a restart, they are run again.
-    pub fn start(config: Config, space: Space, contracts: &'static dyn Contracts) -> Result<Self> {
+    pub fn start(config: Config, space: Space, contracts: &Contracts) -> Result<Self> {
         let Config { committee, keys, listen, directory, block_time, .. } = config;
         check_block_time(block_time)?;
         let (signer, scheme) = committee.signer(keys.public(), &config.secret)?;
@@ -95,7 +95,7 @@ impl Engine {
         check_can_listen(listen)?;
         std::fs::create_dir_all(&directory).map_err(Error::at(&directory))?;
         let miner = Miner::new(space, keys, contracts);
-        let ledger = Arc::new(Ledger::open(miner, committee, &config.genesis, contracts)?);
+        let ledger = Arc::new(Ledger::open(miner, committee, &config.genesis)?);
         let progress = Arc::new(SyncProgress::default());
         progress.advance(ledger.miner.head()?.round);
 

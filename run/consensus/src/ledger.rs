@@ -8,6 +8,7 @@ use commonware_cryptography::sha256::Digest;
 use holdfast_base::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
 use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
 use parking_lot::Mutex;
 
@@ -19,7 +20,7 @@ use crate::{Committee, limits, overlay};
 const ORIGIN: Table<(), Hash> = Table::new(0xc0);
 
 /// Block 0 of the chain with this genesis, which a sharder starts from.
-pub fn first_block(genesis: &Genesis, contracts: &'static dyn Contracts) -> Result<FinalBlock> {
+pub fn first_block(genesis: &Genesis, contracts: &Contracts) -> Result<FinalBlock> {
     let space = Space::new(Arc::new(MemoryStore::default()), "");
     // Nobody signs block 0, so any key will do.
     Miner::new(space, KeyPair::from_seed(&[0; 32]), contracts).start(genesis)
@@ -30,7 +31,6 @@ pub(crate) struct Ledger {
     pub committee: Committee,
     pub origin: Proposal,
     pub seen: Mutex<SeenTransactions>,
-    contracts: &'static dyn Contracts,
     /// Held while a block runs or is committed, so that the state under it stands still.
     execution: Mutex<ExecutionState>,
 }
@@ -66,19 +66,16 @@ fn claim_store(miner: &Miner, origin: &Proposal, genesis: &Genesis) -> Result<()
 }
 
 impl Ledger {
-    pub fn open(
-        miner: Miner,
-        committee: Committee,
-        genesis: &Genesis,
-        contracts: &'static dyn Contracts,
-    ) -> Result<Self> {
-        let first = first_block(genesis, contracts)?;
+    pub fn open(miner: Miner, committee: Committee, genesis: &Genesis) -> Result<Self> {
+        let first = first_block(genesis, miner.contracts())?;
         let millis = genesis.time.0.saturating_mul(1000);
         let origin = Proposal::new(Digest(committee.id().0), Hash::default(), millis, &first);
         claim_store(&miner, &origin, genesis)?;
+        miner.check_can_go_on()?;
+        miner.index_mempool()?;
         let execution =
             Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
-        Ok(Self { miner, committee, origin, seen: Mutex::default(), contracts, execution })
+        Ok(Self { miner, committee, origin, seen: Mutex::default(), execution })
     }
 
     /// A miner whose head is the last of `ancestors`, which reach back to the final state, oldest
@@ -101,7 +98,7 @@ impl Ledger {
         let miner_over = |execution: &ExecutionState, count: usize| {
             let blocks = digests[..count].iter().filter_map(|digest| execution.pending.get(digest));
             let space = overlay::after(self.miner.state(), blocks);
-            Miner::new(space, self.miner.keys().clone(), self.contracts)
+            Miner::new(space, self.miner.keys().clone(), self.miner.contracts())
         };
         for (count, ancestor) in open.iter().enumerate() {
             if !execution.pending.contains_key(&digests[count]) {
@@ -133,7 +130,7 @@ impl Ledger {
         let Some(parent) = ancestors.last() else { return Ok(None) };
         let head = miner.head()?;
         let time = Timestamp(millis / 1000);
-        let turn = Turn { round: head.round.next(), time, seed, miner: miner.keys().public() };
+        let turn = turn(head.round.next(), time, seed, miner.keys().public());
         loop {
             let began = Instant::now();
             let built = miner.build_at_most(&turn, execution.max_transactions)?;
@@ -205,6 +202,11 @@ impl Ledger {
     }
 }
 
+/// No turn moves a cluster to a new protocol version. Only its owner's call does.
+fn turn(round: Round, time: Timestamp, seed: i64, miner: PublicKey) -> Turn {
+    Turn { round, time, seed, miner, protocol: ProtocolVersion::FIRST }
+}
+
 /// Runs `block`, and refuses it unless `proposal` is byte for byte what an honest `builder` would send.
 fn run(
     miner: &Miner,
@@ -214,8 +216,7 @@ fn run(
     seed: i64,
 ) -> Result<ExecutedBlock> {
     let link = proposal.link;
-    let turn = Turn { round: link.round, time: link.time(), seed, miner: builder };
-    let executed = miner.verify(&turn, block)?;
+    let executed = miner.verify(&turn(link.round, link.time(), seed, builder), block)?;
     let own = Proposal::new(link.parent, miner.head()?.seal(), link.millis, executed.with_events());
     ensure!(
         own.link == link,

@@ -15,18 +15,15 @@
 //! ```
 //! use std::{net::TcpListener, sync::Arc, time::Duration};
 //!
-//! use holdfast_chain::{Context, Contracts, Genesis};
+//! use holdfast_base::{KeyPair, Round};
+//! use holdfast_chain::Genesis;
+//! use holdfast_chain::contract::{Callers, Contract, Contracts, Function};
 //! use holdfast_consensus::{Config, Engine, deal, first_block};
-//! use holdfast_base::{ClientId, KeyPair, Result, Round};
-//! use holdfast_protocol::calls::Envelope;
 //! use holdfast_store::{MemoryStore, Space};
 //!
-//! struct Echo;
-//! impl Contracts for Echo {
-//!     fn call(&self, _: &mut Context<'_>, _: ClientId, call: &Envelope) -> Result<String> {
-//!         Ok(call.name.clone())
-//!     }
-//! }
+//! const ECHO: Function<serde_json::Value, serde_json::Value> = Function::new("echo", "echo");
+//! let echo = Contract::new("echo", "").function(ECHO, "", |_, input| Ok(input));
+//! let contracts = Contracts::new([echo.only_for(Callers::Miner)])?;
 //!
 //! let (keys, directory) = (KeyPair::derive(0, "miner01"), tempfile::tempdir()?);
 //! let (committee, mut secrets) = deal(&[keys.public()])?;
@@ -41,11 +38,11 @@
 //!     block_time: Duration::from_millis(10),
 //!     genesis: Genesis::default(),
 //! };
-//! let engine = Engine::start(config, Space::new(Arc::new(MemoryStore::default()), "miner"), &Echo)?;
+//! let engine = Engine::start(config, Space::new(Arc::new(MemoryStore::default()), "miner"), &contracts)?;
 //! engine.wait_past(Round(2), Duration::from_secs(60))?;
 //!
 //! // What a sharder does.
-//! let genesis = first_block(&Genesis::default(), &Echo)?.block.header;
+//! let genesis = first_block(&Genesis::default(), &contracts)?.block.header;
 //! let blocks = committee.check(&engine.finalized(Round(0), 3)?, &genesis)?;
 //! assert_eq!(blocks[2].block.header.round, Round(3));
 //! # Ok::<(), holdfast_base::Error>(())

@@ -84,7 +84,9 @@ impl Committee {
             "the finalization is not signed by this cluster's miners"
         );
         check_follows(&blocks[0].link, previous)?;
-        blocks.iter().map(Proposal::with_events).collect()
+        // The blocks before one of a later protocol version say when that begins.
+        let readable = blocks[1..].iter().map_while(|block| block.with_events().ok());
+        Ok([blocks[0].with_events()?].into_iter().chain(readable).collect())
     }
 }
 

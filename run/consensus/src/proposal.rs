@@ -50,10 +50,17 @@ fn content(block: &[u8], events: &[u8]) -> Hash {
     Hash::sha256(&[&(block.len() as u64).to_be_bytes(), block, events])
 }
 
+fn attributes_events(block: &Block) -> bool {
+    block.header.protocol.rules().is_ok_and(|rules| rules.proposals_attribute_events)
+}
+
 impl Proposal {
     pub fn new(parent: Digest, follows: Hash, millis: u64, built: &FinalBlock) -> Self {
         let block = encode(&built.block);
-        let events = encode(&built.events);
+        let events = match attributes_events(&built.block) {
+            true => encode(&(&built.events, &built.event_ends)),
+            false => encode(&built.events),
+        };
         let round = built.block.header.round;
         let content = content(&block, &events);
         let link = Link { round, parent, follows, millis, content };
@@ -69,8 +76,14 @@ impl Proposal {
     }
 
     pub fn with_events(&self) -> Result<FinalBlock> {
-        let events = decode(&self.events).map_err(|_| self.unreadable())?;
-        Ok(FinalBlock { block: self.block()?, events })
+        let block = self.block()?;
+        block.header.protocol.rules()?;
+        let events = match attributes_events(&block) {
+            true => decode(&self.events),
+            false => decode(&self.events).map(|events| (events, Vec::new())),
+        };
+        let (events, event_ends) = events.map_err(|_| self.unreadable())?;
+        Ok(FinalBlock { block, events, event_ends })
     }
 
     fn unreadable(&self) -> Error {

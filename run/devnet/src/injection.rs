@@ -2,11 +2,12 @@
 
 use holdfast_base::{Draw, Error, Rate, Result, ensure};
 use holdfast_host::NodeId;
-use holdfast_store::Table;
+use holdfast_store::{ShardName, Table};
 
 use crate::Network;
 use crate::faults::{
-    CONDITIONS, Condition, CustodyCheat, Fault, FaultHistory, HISTORIES, REPLAYED,
+    Acting, ActingBlobber, CONDITIONS, Condition, CustodyCheat, Fault, FaultHistory, HISTORIES,
+    REPLAYED,
 };
 
 /// How many random draws faults have made for each pair of nodes.
@@ -15,7 +16,7 @@ const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
 impl Network {
     /// Adds a fault to those that a node has.
     pub fn inject(&self, node: NodeId, fault: Fault) -> Result<()> {
-        fault.check_target(node)?;
+        fault.check_target(node, &self.extensions)?;
         ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
         let _paused = self.pause();
         let now = self.now().round;
@@ -29,10 +30,59 @@ impl Network {
             let blobber = &self.nodes.blobbers[node.index];
             self.nodes.disks[node.index].lose(blobber, loss, &mut self.fault_draw(node, node)?)?;
         }
+        let after = effect.condition.unwrap_or(before);
+        if matches!(fault, Fault::Behaviour(..)) {
+            let dropped = self.shards_dropped_in(node, after)?;
+            if !dropped.is_empty() {
+                history.damaged.get_or_insert(now);
+                self.set_condition(node, before, &history)?;
+                self.nodes.disks[node.index].drop_shards(&dropped)?;
+            }
+        }
         if effect.condition.is_some() {
             history.begin(now);
         }
-        self.set_condition(node, effect.condition.unwrap_or(before), &history)
+        self.set_condition(node, after, &history)
+    }
+
+    /// The shards that a node does not keep, if it is a blobber with a behaviour in this condition.
+    fn shards_dropped_in(
+        &self,
+        node: NodeId,
+        condition: Condition,
+    ) -> Result<Vec<(ShardName, u64)>> {
+        let acting = self.acting_in(node, condition).zip(self.nodes.blobbers.get(node.index));
+        let blobber = acting.and_then(|(acting, blobber)| acting.as_blobber(blobber));
+        let dropped = blobber.map_or(Ok(Vec::new()), |blobber| blobber.dropped_shards());
+        self.take_panic().and(dropped)
+    }
+
+    fn acting_in(&self, node: NodeId, condition: Condition) -> Option<Acting<'_>> {
+        let (name, fraction) = condition.behaviour?;
+        Some(Acting {
+            behaviour: self.extensions.behaviour(&name)?,
+            name,
+            fraction,
+            node,
+            id: self.nodes.account(node)?,
+            now: self.now(),
+            seed: self.identity.seed,
+            panic: &self.behaviour_panic,
+        })
+    }
+
+    /// The behaviour that a node has now, if any.
+    pub(crate) fn acting(&self, node: NodeId) -> Option<Acting<'_>> {
+        self.acting_in(node, self.condition(node))
+    }
+
+    pub(crate) fn acting_blobber(&self, node: NodeId) -> Option<ActingBlobber<'_>> {
+        self.acting(node)?.as_blobber(self.nodes.blobbers.get(node.index)?)
+    }
+
+    /// Fails if a behaviour has panicked since this was last asked.
+    pub(crate) fn take_panic(&self) -> Result<()> {
+        self.behaviour_panic.lock().take().map_or(Ok(()), Err)
     }
 
     /// Clears a node's faults. Lost bytes stay lost.

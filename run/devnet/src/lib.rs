@@ -26,12 +26,16 @@ mod network;
 mod nodes;
 mod ordering;
 mod outside;
+mod resuming;
 mod rounds;
 mod schedule;
 mod snapshot;
 mod storage;
 
-pub use faults::{Fault, FaultForm, FaultKind, FaultOptions, SLOWEST_MS, Strategy};
+pub use faults::{
+    Fault, FaultForm, FaultKind, FaultOptions, SLOWEST_MS, Strategy, check_behaviour_names,
+};
+pub use lifecycle::WALLETS;
 pub use link::Link;
 pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;

@@ -5,21 +5,24 @@ use std::sync::Arc;
 use holdfast_base::{Draw, Error, Result, Wallet};
 use holdfast_chain::Genesis;
 use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
-use holdfast_host::{NetworkOptions, NodeKind};
+use holdfast_host::{Identity, NetworkOptions, NodeKind};
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::Store;
 use parking_lot::{Mutex, RwLock};
 use rayon::prelude::*;
 
 use crate::Network;
-use crate::faults::Disk;
+use crate::faults::{Disk, check_behaviour_names};
 use crate::nodes::Nodes;
 use crate::outside::Outside;
+use crate::resuming::check_can_resume;
 use crate::schedule::Schedule;
 use crate::snapshot::SavedState;
 use crate::storage::{HEAD, IDENTITY, SAVED_SCHEDULE, Storage};
 
-const WALLETS: usize = 10;
+/// How many funded wallets a network has.
+pub const WALLETS: usize = 10;
 
 impl Drop for Network {
     fn drop(&mut self) {
@@ -35,30 +38,58 @@ fn funded_wallets(seed: u64) -> Vec<Wallet> {
     (0..WALLETS).into_par_iter().map(wallet).collect()
 }
 
+/// That of a new network, or of the stored or the saved one if it can go on under these options.
+fn identity(
+    options: &NetworkOptions,
+    storage: &Storage,
+    saved: Option<&SavedState>,
+) -> Result<Identity> {
+    let (earlier, own) = match (storage.identity()?, saved) {
+        (None, None) => return options.identity(None),
+        (Some(stored), None) => (stored, storage.own()),
+        (None, Some(saved)) => (saved.identity.clone(), saved.own_tables()?),
+        (Some(_), Some(_)) => {
+            return Err(Error::usage(
+                "--load-state needs an empty --data-dir, and this one holds a network",
+            ));
+        }
+    };
+    let identity = options.identity(Some(&earlier))?;
+    check_can_resume(&own, options)?;
+    options.extensions.warn_of_unused(&identity.extensions);
+    Ok(identity)
+}
+
 impl Network {
     /// Returns once every provider is registered and staked.
     pub fn start(options: &NetworkOptions) -> Result<Self> {
+        check_behaviour_names(&options.extensions)?;
         let saved = options
             .state
             .as_ref()
             .map(|(name, bytes)| SavedState::read(bytes).map_err(|e| e.about(name)))
             .transpose()?;
         let storage = Storage::open(options)?;
-        let stored = storage.identity()?;
-        if saved.is_some() && stored.is_some() {
-            return Err(Error::usage(
-                "--load-state needs an empty --data-dir, and this one holds a network",
-            ));
-        }
-        let identity =
-            options.identity(stored.as_ref().or(saved.as_ref().map(|saved| &saved.identity)))?;
+        let is_stored = storage.identity()?.is_some();
+        let identity = identity(options, &storage, saved.as_ref())?;
+        let contracts = options.extensions.contracts_of(&identity.extensions)?;
         let wallets = funded_wallets(identity.seed);
         let disks = (0..identity.blobbers)
             .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
         let mut network = Self {
-            nodes: Nodes::new(&identity, &storage, &wallets[0].key_pair()?, disks.collect()),
+            nodes: Nodes::new(
+                &identity,
+                &storage,
+                &contracts,
+                &wallets[0].key_pair()?,
+                disks.collect(),
+            ),
             identity,
             wallets,
+            contracts,
+            extensions: options.extensions.clone(),
+            protocol: options.protocol.unwrap_or(ProtocolVersion::LATEST),
+            behaviour_panic: Mutex::default(),
             own: storage.own(),
             storage,
             block_millis: options.block_time.as_millis() as u64,
@@ -75,7 +106,7 @@ impl Network {
         };
         match saved {
             Some(saved) => saved.restore(&network)?,
-            None => network.begin(stored.is_some())?,
+            None => network.begin(is_stored)?,
         }
         network.started = true;
         Ok(network)
@@ -104,6 +135,7 @@ impl Network {
 
     fn begin(&self, resuming: bool) -> Result<()> {
         if resuming {
+            self.migrate()?;
             self.nodes.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
         } else {
             self.write_genesis()?;

@@ -97,6 +97,7 @@ impl<'a> Link<'a> {
         crate::faults::ticket(
             &self.network.nodes.validators[node.index],
             &self.network.condition(node),
+            self.network.acting(node),
             env,
             id,
             request,
@@ -162,6 +163,9 @@ macro_rules! forward_custody {
     (@faulty $call:ident($input:ty) -> $output:ty) => {
         fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
             let Link { network, from: node } = self.link;
+            if let Some(acting) = network.acting_blobber(node) {
+                acting.check_answers(caller.allocation)?;
+            }
             FaultyCustody { network, node, url: &self.url }.$call(caller, input)
         }
     };

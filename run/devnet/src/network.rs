@@ -4,9 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use holdfast_base::{Error, KeyPair, Now, Result, Wallet};
-use holdfast_host::{Identity, NodeId, Status};
+use holdfast_base::{Error, Hash, KeyPair, Now, Result, Wallet};
+use holdfast_chain::contract::{Contracts, State};
+use holdfast_host::routes::check_filter;
+use holdfast_host::{Extensions, Identity, NodeId, Status};
 use holdfast_protocol::block::Header;
+use holdfast_protocol::receipt::{EventFilter, EventView, ReceiptView};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 
@@ -24,6 +28,11 @@ pub struct Network {
     pub identity: Identity,
     pub nodes: Nodes,
     pub wallets: Vec<Wallet>,
+    pub contracts: Contracts,
+    pub(crate) extensions: Extensions,
+    /// The version that its next block moves to, if it is on an earlier one.
+    pub(crate) protocol: ProtocolVersion,
+    pub(crate) behaviour_panic: Mutex<Option<Error>>,
     pub(crate) storage: Storage,
     pub(crate) own: Space,
     pub(crate) block_millis: u64,
@@ -90,6 +99,41 @@ impl Network {
 
     pub fn status(&self) -> Status {
         Status::from(&self.head.read().0)
+    }
+
+    /// Lends `read` the contracts' tables and settings between two rounds.
+    pub fn read_state<T>(&self, read: impl FnOnce(&State<'_>) -> Result<T>) -> Result<T> {
+        let _world = self.world.read();
+        let _round = self.round.lock();
+        self.nodes.furthest_miner().read(read)
+    }
+
+    /// Every event of a contract with this tag, oldest first, from the sharder that is furthest on.
+    pub fn events(&self, contract: &str, tag: &str) -> Result<Vec<EventView>> {
+        let _world = self.world.read();
+        let contract = self.contracts.named(contract)?.name;
+        let mut filter = EventFilter {
+            contract: Some(contract.into()),
+            tag: Some(tag.into()),
+            ..EventFilter::default()
+        };
+        check_filter(&self.contracts, &filter)?;
+        let mut events = Vec::new();
+        loop {
+            let page = self.nodes.index()?.sharder.events(&filter, usize::MAX)?;
+            events.extend(page.events);
+            let Some(next) = page.next else { return Ok(events) };
+            filter.after = Some(next);
+        }
+    }
+
+    /// What became of a transaction, if a sharder or a miner knows of it.
+    pub fn receipt(&self, hash: Hash) -> Result<Option<ReceiptView>> {
+        let _world = self.world.read();
+        match self.nodes.index()?.sharder.receipt(hash)? {
+            None => self.nodes.furthest_miner().receipt(hash),
+            confirmed => Ok(confirmed),
+        }
     }
 
     /// The keys of one of the funded wallets.

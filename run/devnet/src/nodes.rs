@@ -6,8 +6,7 @@ use std::sync::Arc;
 use holdfast_auditor::Auditor;
 use holdfast_base::{BlobberId, ClientId, Error, KeyPair, Result};
 use holdfast_blobber::Blobber;
-use holdfast_chain::Miner;
-use holdfast_contracts::Builtin;
+use holdfast_chain::{Contracts, Miner};
 use holdfast_host::search::Index;
 use holdfast_host::{Identity, NodeId, NodeKind, ProviderRef};
 use holdfast_protocol::audit::AddAuditor;
@@ -34,6 +33,7 @@ impl Nodes {
     pub(crate) fn new(
         identity: &Identity,
         storage: &Storage,
+        contracts: &Contracts,
         owner: &KeyPair,
         disks: Vec<Arc<Disk>>,
     ) -> Self {
@@ -49,7 +49,7 @@ impl Nodes {
         };
         let settings = &identity.settings.nodes;
         let miners: Vec<_> = each(NodeKind::Miner, identity.miners)
-            .map(|(_, space, keys)| Miner::new(space, keys, &Builtin))
+            .map(|(_, space, keys)| Miner::new(space, keys, contracts))
             .collect();
         let sharders = each(NodeKind::Sharder, identity.sharders)
             .map(|(_, space, _)| {
@@ -113,6 +113,12 @@ impl Nodes {
         let furthest = self.sharders.iter().max_by_key(|it| it.head().ok().map(|head| head.round));
         let sharder = furthest.ok_or_else(|| Error::unreachable("this network has no sharder"))?;
         Ok(Index { sharder, nodes: &self.accounts })
+    }
+
+    /// The first of the miners that are furthest on.
+    pub fn furthest_miner(&self) -> &Miner {
+        let round = |miner: &&Miner| miner.head().ok().map(|head| head.round);
+        self.miners.iter().rev().max_by_key(round).unwrap_or(&self.miners[0])
     }
 
     /// The blobber with this id, if it is one of these.

@@ -16,7 +16,7 @@ impl Network {
     /// The seed comes from the network's seed and the round alone, so no miner can influence it.
     fn turn(&self, round: Round, time: Timestamp, miner: &Miner) -> Turn {
         let seed = Draw::new(self.identity.seed, &format!("round {round}")).word().cast_signed();
-        Turn { round, time, seed, miner: miner.keys().public() }
+        Turn { round, time, seed, miner: miner.keys().public(), protocol: self.protocol }
     }
 
     /// The turn that a block claims to be from.
@@ -24,7 +24,10 @@ impl Network {
         let builder = self.nodes.miners.iter().find(|miner| miner.keys().id() == header.miner_id);
         let builder = builder
             .ok_or_else(|| Error::invalid("invalid_block", "the block's miner is unknown"))?;
-        Ok(self.turn(header.round, header.creation_date, builder))
+        Ok(Turn {
+            protocol: header.protocol,
+            ..self.turn(header.round, header.creation_date, builder)
+        })
     }
 
     /// The miners that are online, from the one whose turn it is, with slow ones last.

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Seconds, Timestamp};
-use holdfast_blobber::{Bidder, Honest};
+use holdfast_blobber::{Bidder, Honest, Prover};
 use holdfast_contracts::ContractState;
-use holdfast_host::{LAST_TIME, NodeId, NodeKind, Status};
+use holdfast_host::{LAST_TIME, NodeId, NodeKind, Status, log_notable_events};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
@@ -73,7 +73,9 @@ impl Network {
         }
         let block = self.order_block(millis)?;
         self.deliver(Some(&block))?;
+        log_notable_events(&block);
         self.wake_named(&block);
+        self.wake_acting();
         let stepped = self.step_due(bidders);
         self.outside.announce(&block.block.header);
         self.outside.wait_for_followers();
@@ -117,6 +119,15 @@ impl Network {
         }
     }
 
+    /// A behaviour may want to act in any round.
+    fn wake_acting(&self) {
+        let conditions = self.conditions.read();
+        let acting = conditions.iter().filter(|(_, condition)| condition.behaviour.is_some());
+        let nodes = Vec::from_iter(acting.map(|(node, _)| *node));
+        drop(conditions);
+        nodes.into_iter().for_each(|node| self.wake(node));
+    }
+
     fn step_due(&self, bidders: &Bidders<'_>) -> Result<()> {
         let now = self.now();
         let due = self.schedule.lock().take_due(now.live);
@@ -126,8 +137,11 @@ impl Network {
             let Some(provider) = self.nodes.provider(node) else { continue };
             let link = Link::new(self, node);
             let env = Env { now, peers: &link };
-            let prover = FaultyProver::new(self.condition(node), env);
-            let next = provider.step(env, &prover, bidders.get(&node).copied().unwrap_or(&Honest));
+            let acting = self.acting_blobber(node);
+            let usual: &dyn Prover = acting.as_ref().map_or(&Honest, |own| own);
+            let bidder: &dyn Bidder = acting.as_ref().map_or(&Honest, |own| own);
+            let prover = FaultyProver::new(self.condition(node), env, usual);
+            let next = provider.step(env, &prover, bidders.get(&node).copied().unwrap_or(bidder));
             self.schedule.lock().wake(node, *next.as_ref().unwrap_or(&now.live));
             match next {
                 Err(error) if error.kind() == ErrorKind::Internal => {
@@ -137,7 +151,7 @@ impl Network {
                 Ok(_) => {}
             }
         }
-        failure
+        self.take_panic().and(failure)
     }
 
     /// Mines until clients can see the transaction with this nonce, and then `more` blocks. A nonce

@@ -1,10 +1,14 @@
 //! Going back in time, and carrying a whole network in a file.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure, limits};
-use holdfast_host::directory::{FORMAT, check_format};
+use holdfast_host::directory::{DEVNET_SPACE, FORMAT, check_format};
 use holdfast_host::{Identity, Status};
-use holdfast_store::{Scan, ShardName, ShardStore, Store, View, decode, encode};
+use holdfast_store::{
+    MemoryStore, Scan, ShardName, ShardStore, Space, Store, View, decode, encode,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -150,6 +154,15 @@ impl SavedState {
         Ok(saved)
     }
 
+    /// The driver's own tables, for a look before anything is restored.
+    pub fn own_tables(&self) -> Result<Space> {
+        let prefix = Space::stored_key(DEVNET_SPACE, &[]);
+        let own = self.rows.iter().filter(|(key, _)| key.starts_with(&prefix));
+        let store = MemoryStore::default();
+        store.write(own.map(|(key, value)| (key.to_vec(), Some(value.clone()))).collect())?;
+        Ok(Space::new(Arc::new(store), DEVNET_SPACE))
+    }
+
     /// The shards go first, so that a crash leaves no row without its bytes.
     pub fn restore(self, network: &Network) -> Result<()> {
         for (shards, disk) in self.shards.into_iter().zip(&network.nodes.disks) {
@@ -180,6 +193,7 @@ impl SavedState {
             check_piece(offset, length)?;
         }
 
+        network.migrate()?;
         *network.schedule.lock() = self.schedule;
         network.reload()?;
         network.sync()

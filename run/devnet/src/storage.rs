@@ -51,6 +51,11 @@ impl Storage {
         }
     }
 
+    /// Keeps earlier releases out of a data directory.
+    pub fn mark_as_current(&self) -> Result<()> {
+        self.directory.as_ref().map_or(Ok(()), Directory::mark_as_current)
+    }
+
     pub fn is_durable(&self) -> bool {
         self.directory.is_some()
     }

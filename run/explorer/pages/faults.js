@@ -21,6 +21,7 @@ export const lasting = ({ condition }) =>
   Object.entries(condition).map(([field, value]) => {
     if (value === true) return words(field);
     if (field === "slow_ms") return `slow ${value} ms`;
+    if (field === "behaviour" && Array.isArray(value)) return `${words(value[0])} ${value[1]}`;
     const detail = words(typeof value === "string" ? value : JSON.stringify(value));
     return field === "temper" ? detail : `${words(field)} ${detail}`;
   });

@@ -3,7 +3,7 @@
 import { queryString } from "./api.js";
 import { h } from "./dom.js";
 import { number, short } from "./format.js";
-import { nameOf } from "./names.js";
+import { contractAt, nameOf } from "./names.js";
 
 /** @import { Found, Query } from "./shapes.js" */
 
@@ -20,10 +20,16 @@ export function urlOf({ kind, id }) {
 export const idLink = (kind, id) =>
   h("a", { href: url(`${kind}/${id}`), class: "id", title: id }, short(id));
 
+/** @type {(name: string, text?: string, query?: Query) => HTMLElement} */
+export const contractLink = (name, text = name, query = {}) =>
+  h("a", { href: url(`contract/${name}`, query) }, text);
+
 /** @param {string} id */
 export function accountLink(id) {
   const name = nameOf(id);
-  return name ? h("a", { href: url(`account/${id}`), title: id }, name) : idLink("account", id);
+  const contract = contractAt(id);
+  const href = url(contract ? `contract/${contract}` : `account/${id}`);
+  return name ? h("a", { href, title: id }, name) : idLink("account", id);
 }
 
 /** @param {number} round */

@@ -6,7 +6,7 @@ import { byId, h } from "./dom.js";
 import { number } from "./format.js";
 import { url } from "./links.js";
 import { watch } from "./live.js";
-import { doubtNames, learnNames } from "./names.js";
+import { doubtNames, learnContracts, learnNames } from "./names.js";
 import { problem } from "./pages/problem.js";
 import { patch } from "./patch.js";
 import { route } from "./routes.js";
@@ -30,7 +30,7 @@ async function show() {
   const { section, draw } = route(hash);
   const isNew = hash !== shownUrl;
   if (isNew) main.setAttribute("aria-busy", "true");
-  const view = await learnNames()
+  const view = await Promise.all([learnNames(), learnContracts()])
     .then(draw)
     .catch((error) => {
       // What was last seen is worth more than an error, and the banner says that it is old.

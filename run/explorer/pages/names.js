@@ -1,15 +1,10 @@
 // The names of the devnet's nodes and of the contracts.
 
-import { get, STORAGE } from "./api.js";
+import { get, orRefusal, Refusal } from "./api.js";
 
-/** @import { NamedNode } from "./shapes.js" */
+/** @import { Contract, NamedNode } from "./shapes.js" */
 
-const family = STORAGE.slice(0, -2);
 const FIXED = new Map([
-  [STORAGE, "storage contract"],
-  [`${family}d3`, "faucet contract"],
-  [`${family}f1`, "audit contract"],
-  [`${family}f2`, "market contract"],
   ["e".repeat(64), "reserve"],
   ["0".repeat(64), "burn address"],
 ]);
@@ -18,9 +13,15 @@ const FIXED = new Map([
 export const nodes = new Map();
 let isKnown = false;
 
+/** Names by address.
+ * @type {Map<string, string>} */
+let contracts = new Map();
+let areContractsKnown = false;
+
 /** Another devnet may have taken the port while the stream was down. */
 export function doubtNames() {
   isKnown = false;
+  areContractsKnown = false;
 }
 
 export async function learnNames() {
@@ -32,5 +33,21 @@ export async function learnNames() {
   isKnown = true;
 }
 
+/** These come from a sharder, which may have a fault. Then the next refresh asks again. */
+export async function learnContracts() {
+  if (areContractsKnown) return;
+  /** @type {Contract[] | Refusal} */
+  const all = await orRefusal(get("contracts"));
+  if (all instanceof Refusal) return;
+  contracts = new Map(all.map(({ address, name }) => [address, name]));
+  areContractsKnown = true;
+}
+
+/** @param {string} address */
+export const contractAt = (address) => contracts.get(address);
+
 /** @param {string} id */
-export const nameOf = (id) => nodes.get(id)?.name ?? FIXED.get(id);
+export function nameOf(id) {
+  const contract = contractAt(id);
+  return contract ? `${contract} contract` : (nodes.get(id)?.name ?? FIXED.get(id));
+}

@@ -65,6 +65,16 @@ export const wholeId = (id) => h("span", { class: "id whole" }, id);
 /** A file's name or a reason: it may be long, and in any script. */
 export const quoted = (/** @type {string} */ text) => h("bdi", { class: "quoted" }, visible(text));
 
+/** A contract's own help, in which backticks mark code. */
+export const prose = (/** @type {string} */ text) =>
+  h(
+    "bdi",
+    { class: "quoted" },
+    visible(text.replace(/\s+/g, " "))
+      .split(/`([^`]+)`/)
+      .map((part, place) => (place % 2 ? code(part) : part)),
+  );
+
 /** @param {Coin} value */
 export const amount = (value) =>
   h(
@@ -96,7 +106,7 @@ export const facts = (rows) =>
 
 /**
  * A column's classes: `number` aligns it right, `text` lets it wrap and take the spare width, and
- * `minor` hides it in a narrow window.
+ * `minor` hides it in a narrow window. There, a `name` may break. A `key` always may.
  * @template Row
  * @param {Row[]} rows
  * @param {(row: Row) => string | number} key

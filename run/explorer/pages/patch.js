@@ -15,6 +15,8 @@ function update(shown, wanted) {
     if (shown.nodeValue !== wanted.nodeValue) shown.nodeValue = wanted.nodeValue;
     return;
   }
+  // What the reader has folded or unfolded stays so.
+  if (shown instanceof HTMLDetailsElement) wanted.toggleAttribute("open", shown.open);
   for (const name of shown.getAttributeNames()) {
     if (!wanted.hasAttribute(name)) shown.removeAttribute(name);
   }

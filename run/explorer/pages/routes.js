@@ -8,6 +8,8 @@ import { block } from "./pages/block.js";
 import { blocks } from "./pages/blocks.js";
 import { challenge } from "./pages/challenge.js";
 import { challenges } from "./pages/challenges.js";
+import { contract } from "./pages/contract.js";
+import { contracts } from "./pages/contracts.js";
 import { overview } from "./pages/overview.js";
 import { providers } from "./pages/providers.js";
 import { search } from "./pages/search.js";
@@ -26,6 +28,8 @@ const ROUTES = {
   blocks: [blocks, "#/blocks"],
   "block/": [block, "#/blocks"],
   "transaction/": [transaction, "#/blocks"],
+  contracts: [contracts, "#/contracts"],
+  "contract/": [contract, "#/contracts"],
   "account/": [account],
   search: [search],
 };

@@ -54,6 +54,53 @@ export interface Placed extends Transaction {
   round: number;
 }
 
+export interface Schema {
+  type?: string | string[];
+  description?: string;
+  properties?: Record<string, Schema | boolean>;
+  required?: string[];
+  additionalProperties?: Schema | boolean;
+  items?: Schema | boolean;
+  prefixItems?: (Schema | boolean)[];
+  anyOf?: (Schema | boolean)[];
+  oneOf?: (Schema | boolean)[];
+  enum?: unknown[];
+  const?: unknown;
+  $ref?: string;
+}
+export interface Contract {
+  name: string;
+  address: string;
+  about: string;
+  built_in: boolean;
+  functions: { name: string; about: string; free: boolean; input: Schema }[];
+  events: { tag: string; about: string; data: Schema }[];
+  tables: { name: string; about: string }[];
+  queries: { name: string; about: string; input: Schema; output: Schema }[];
+  settings: { key: string; about: string; value: string }[];
+}
+export interface ContractEvent {
+  id: string;
+  contract: string;
+  tag: string;
+  round: number;
+  /** `null` for an event of the block as a whole. */
+  transaction: string | null;
+  data: unknown;
+}
+export interface EventPage {
+  events: ContractEvent[];
+  /** An empty page may still have one. */
+  next: string | null;
+}
+export interface RowPage {
+  rows: { key: unknown; value: unknown }[];
+  next: string | null;
+}
+export interface Receipt {
+  events: ContractEvent[];
+}
+
 export interface Challenge {
   id: string;
   round_created_at: number;

@@ -25,8 +25,9 @@ use holdfast_store::{
 
 use self::shards::ShardFiles;
 
-/// The version of every stored encoding, in a data directory and in a state file.
-pub const FORMAT: u64 = 1;
+/// The version of every stored encoding, in a data directory and in a state file. Every earlier one is
+/// read too.
+pub const FORMAT: u64 = 2;
 
 /// The space of a devnet's own rows. Its [`FORMAT_VERSION`] is written last, and marks a finished genesis.
 pub const DEVNET_SPACE: &str = "devnet";
@@ -81,11 +82,11 @@ fn existing_store(path: &Path) -> Result<Option<StoreKind>> {
 
 pub fn check_format(found: u64) -> Result<()> {
     match found {
-        FORMAT => Ok(()),
+        1..=FORMAT => Ok(()),
         _ => Err(Error::invalid(
             "unknown_format",
             format!(
-                "it has format {found}, and this holdfast reads {FORMAT}; use a newer holdfast"
+                "it has format {found}, and this holdfast reads 1 to {FORMAT}; use a newer holdfast"
             ),
         )),
     }
@@ -109,7 +110,9 @@ impl Directory {
             write_mark(path, &mut mark).map_err(about)?;
         }
         let store = RedbStore::open(&rows)?;
-        Ok((Self { path: path.to_owned(), mark, store: StoreKind::Redb }, store))
+        let directory = Self { path: path.to_owned(), mark, store: StoreKind::Redb };
+        directory.mark_as_current()?;
+        Ok((directory, store))
     }
 
     /// Opens a devnet's directory, whose store then holds a whole network of this format, or nothing.
@@ -151,6 +154,23 @@ impl Directory {
             write_mark(&self.path, &mut self.mark)?;
         }
         Ok(store)
+    }
+
+    /// Keeps an earlier holdfast out, before rows that it cannot read are written.
+    pub fn mark_as_current(&self) -> Result<()> {
+        let path = self.path.join("FORMAT");
+        let current = format!("{FORMAT}\n");
+        // In place, since the lock is on this file. A crash leaves one number or the other.
+        let rewrite = || {
+            if fs::read(&path)? == current.as_bytes() {
+                return Ok(());
+            }
+            let mut file = OpenOptions::new().write(true).open(&path)?;
+            file.write_all(current.as_bytes())?;
+            file.set_len(current.len() as u64)?;
+            file.sync_all()
+        };
+        rewrite().map_err(Error::at::<std::io::Error>(&path))
     }
 
     /// Lends `work` an empty store of the directory's kind.

@@ -1,15 +1,20 @@
 //! What a network is started with, and the part of that which makes it the network it is.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, Wallet};
+use holdfast_chain::contract::ExtensionNames;
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
-use holdfast_protocol::settings::{ChainSettings, Settings};
+use holdfast_protocol::rules::ProtocolVersion;
+use holdfast_protocol::settings::{ChainSettings, DeclaredSetting, Settings};
 use holdfast_store::StoreKind;
 use serde::{Deserialize, Serialize};
+
+use crate::extensions::Extensions;
 
 /// The end of the year 9999.
 pub const LAST_TIME: Timestamp = Timestamp(253_402_300_799);
@@ -40,6 +45,9 @@ pub struct NetworkOptions {
     pub store: Option<StoreKind>,
     /// A saved state's name and bytes.
     pub state: Option<(String, bytes::Bytes)>,
+    /// The version that a new network begins on, and that a stored one moves to. By default it is the latest.
+    pub protocol: Option<ProtocolVersion>,
+    pub extensions: Extensions,
 }
 
 impl Default for NetworkOptions {
@@ -59,6 +67,8 @@ impl Default for NetworkOptions {
             data_dir: None,
             store: None,
             state: None,
+            protocol: None,
+            extensions: Extensions::default(),
         }
     }
 }
@@ -74,6 +84,11 @@ pub struct Identity {
     pub validators: usize,
     pub auditors: usize,
     pub settings: Settings,
+    /// That of its genesis.
+    #[serde(default)]
+    pub protocol: ProtocolVersion,
+    #[serde(default)]
+    pub extensions: ExtensionNames,
 }
 
 fn conflict(what: &str, stored: impl Display, given: impl Display) -> Error {
@@ -96,27 +111,51 @@ fn pick<T: PartialEq + Display>(
 
 impl NetworkOptions {
     /// A stored network's nodes may get new settings, and its chain may not.
-    fn settings(&self, stored: Option<&Identity>) -> Result<Settings> {
+    fn settings(
+        &self,
+        stored: Option<&Identity>,
+        declared: &[DeclaredSetting],
+    ) -> Result<Settings> {
         let mut settings = stored.map(|stored| stored.settings.clone()).unwrap_or_default();
+        for setting in declared.iter().filter(|_| stored.is_none()) {
+            settings.contracts.insert(setting.key.clone(), (setting.normalize)(setting.default)?);
+        }
         if let Some((name, text)) = &self.config {
-            settings.read(name, text)?;
+            settings.read_among(name, text, declared)?;
         }
         for (key, value) in &self.sets {
-            settings.set(key, value)?;
+            settings.set_among(key, value, declared)?;
         }
         settings.check()?;
-        let before = stored.iter().flat_map(|stored| stored.settings.chain.entries());
-        if let Some(((key, old), (_, new))) =
-            before.zip(settings.chain.entries()).find(|(old, new)| old != new)
-        {
-            return Err(conflict(key, old, new));
+        let Some(stored) = stored else { return Ok(settings) };
+        let before = BTreeMap::from_iter(stored.settings.on_chain());
+        for (key, new) in settings.on_chain() {
+            let old = before.get(&key).map_or("at its default", String::as_str);
+            if old != new {
+                return Err(conflict(&key, old, new));
+            }
         }
         Ok(settings)
     }
 
+    /// The version and the extensions of the genesis.
+    fn beginning(&self, stored: Option<&Identity>) -> Result<(ProtocolVersion, ExtensionNames)> {
+        let protocol = self.protocol.unwrap_or(ProtocolVersion::LATEST);
+        protocol.rules().map_err(Error::usage)?;
+        if let Some(stored) = stored {
+            stored.protocol.rules()?;
+            return Ok((stored.protocol, stored.extensions.clone()));
+        }
+        let names = self.extensions.names();
+        names.check_allowed_in(protocol)?;
+        Ok((protocol, names))
+    }
+
     /// The identity that these options give, alone or on top of a stored one that they must agree with.
     pub fn identity(&self, stored: Option<&Identity>) -> Result<Identity> {
-        let settings = self.settings(stored)?;
+        let (protocol, extensions) = self.beginning(stored)?;
+        let settings =
+            self.settings(stored, &self.extensions.contracts_of(&extensions)?.settings())?;
         let count = |flag,
                      given,
                      field: fn(&Identity) -> usize,
@@ -153,26 +192,20 @@ impl NetworkOptions {
             validators: count("--validators", self.validators, |s| s.validators, 4, 0..=2000)?,
             auditors: count("--auditors", self.auditors, |s| s.auditors, 1, 0..=100)?,
             settings,
+            protocol,
+            extensions,
         })
     }
 }
 
 impl Identity {
-    /// Options that start a new network with this identity.
-    pub fn options(&self) -> NetworkOptions {
-        let entries =
-            self.settings.chain.entries().into_iter().chain(self.settings.nodes.entries());
-        NetworkOptions {
-            seed: Some(self.seed),
-            genesis_time: Some(self.genesis_time),
-            miners: Some(self.miners),
-            sharders: Some(self.sharders),
-            blobbers: Some(self.blobbers),
-            validators: Some(self.validators),
-            auditors: Some(self.auditors),
-            sets: entries.map(|(key, value)| (key.to_owned(), value)).collect(),
-            ..NetworkOptions::default()
-        }
+    /// Every key of its settings, with its value as text.
+    pub fn settings_as_text(&self) -> BTreeMap<String, String> {
+        let of_nodes = self.settings.nodes.entries().into_iter();
+        of_nodes
+            .map(|(key, value)| (key.to_owned(), value))
+            .chain(self.settings.on_chain())
+            .collect()
     }
 
     /// Each provider gets its stake, the fees to register, and one token. The first wallet owns the
@@ -196,7 +229,14 @@ impl Identity {
             ));
         }
         let governance = Governance { owner: wallets[0].id(), settings: chain.clone() };
-        Ok(Genesis { time: self.genesis_time, governance, balances })
+        Ok(Genesis {
+            time: self.genesis_time,
+            governance,
+            balances,
+            protocol: self.protocol,
+            extensions: self.extensions.clone(),
+            contract_settings: self.settings.contracts.clone(),
+        })
     }
 }
 

@@ -13,7 +13,10 @@
 //! assert_eq!(routes::role_at_root("/v1/transaction/put"), Some(NodeKind::Miner));
 //! ```
 
+mod backfill;
+pub mod behaviour;
 pub mod directory;
+pub mod extensions;
 mod identity;
 pub mod metrics;
 mod node_id;
@@ -23,8 +26,10 @@ pub mod search;
 pub mod server;
 mod status;
 
+pub use backfill::Backfill;
+pub use extensions::Extensions;
 pub use holdfast_store::{StoreKind, is_panic_caught};
 pub use identity::{Identity, LAST_TIME, NetworkOptions, funds_to_stake};
 pub use node_id::{NodeId, NodeKind};
 pub use provider::ProviderRef;
-pub use status::Status;
+pub use status::{Status, log_notable_events};

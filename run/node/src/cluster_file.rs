@@ -6,10 +6,12 @@ use std::time::Duration;
 
 use holdfast_base::text::excerpt;
 use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, files};
+use holdfast_chain::contract::{Contracts, ExtensionNames};
 use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::Committee;
-use holdfast_host::{LAST_TIME, NodeId, NodeKind};
+use holdfast_host::{Extensions, LAST_TIME, NodeId, NodeKind};
+use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::settings::Settings;
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +21,8 @@ use crate::config::check_url;
 #[cfg(not(feature = "cluster"))]
 pub(crate) type Committee = serde_json::Value;
 
-pub(crate) const FORMAT: u64 = 1;
+/// Every earlier one is read too.
+pub(crate) const FORMAT: u64 = 2;
 /// The most nodes in a cluster's file. More providers can join later.
 pub(crate) const MAX_NODES: usize = 1000;
 pub const MAX_BLOCK_TIME: Duration = Duration::from_secs(60);
@@ -80,6 +83,13 @@ pub(crate) struct GenesisText {
     pub owner: ClientId,
     pub balances: BTreeMap<ClientId, Coin>,
     pub settings: BTreeMap<String, String>,
+    #[serde(default)]
+    pub protocol: ProtocolVersion,
+    #[serde(default)]
+    pub extensions: ExtensionNames,
+    /// Those of the contracts among the extensions.
+    #[serde(default)]
+    pub contract_settings: BTreeMap<String, String>,
 }
 
 impl MemberText {
@@ -111,8 +121,15 @@ impl GenesisText {
         if !supply.is_ok_and(|supply| i64::try_from(supply.0).is_ok()) {
             return Err(Error::usage("the balances come to 2^63 base units or more"));
         }
-        let governance = Governance { owner: self.owner, settings: settings.chain };
-        Ok(Genesis { time: self.time, governance, balances: self.balances.into_iter().collect() })
+        self.extensions.check_allowed_in(self.protocol)?;
+        Ok(Genesis {
+            time: self.time,
+            governance: Governance { owner: self.owner, settings: settings.chain },
+            balances: self.balances.into_iter().collect(),
+            protocol: self.protocol,
+            extensions: self.extensions,
+            contract_settings: self.contract_settings,
+        })
     }
 }
 
@@ -161,15 +178,25 @@ impl Cluster {
             format: u64,
         }
         let Heading { format } = files::read_json(path)?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(Error::usage(format!(
-                "{} has format {format}, and this holdfast reads {FORMAT}; use a newer holdfast",
+                "{} has format {format}, and this holdfast reads 1 to {FORMAT}; use a newer holdfast",
                 path.display()
             )));
         }
         files::read_json::<ClusterText>(path)?
             .check()
             .map_err(|error| Error::usage(error).about(path.display()))
+    }
+
+    /// The contracts that its miners run, if this program has them all.
+    pub fn contracts(&self, extensions: &Extensions) -> Result<Contracts> {
+        let contracts = extensions.contracts_of(&self.genesis.extensions)?;
+        let declared = contracts.settings();
+        for (key, value) in &self.genesis.contract_settings {
+            Settings::default().set_among(key, value, &declared)?;
+        }
+        Ok(contracts)
     }
 
     pub fn of(&self, kind: NodeKind) -> impl Iterator<Item = &Member> {

@@ -8,7 +8,7 @@ use holdfast_base::text::{excerpt, from_yaml};
 use holdfast_base::wire::to_json;
 use holdfast_base::{ClientId, Error, KeyPair, PublicKey, Result, Signature, files, limits};
 use holdfast_client::CallOut;
-use holdfast_host::NodeKind;
+use holdfast_host::{Extensions, NodeKind};
 use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::settings::{NodeSettings, SettingEntries, SettingEntry, Settings};
 use serde::{Deserialize, Deserializer};
@@ -34,6 +34,8 @@ pub struct NodeOptions {
     pub token: Option<String>,
     /// Whether to stop when standard input closes.
     pub supervised: bool,
+    /// A miner or a sharder needs those that its cluster began with.
+    pub extensions: Extensions,
 }
 
 impl NodeOptions {
@@ -51,6 +53,7 @@ impl NodeOptions {
             wallet: None,
             token: None,
             supervised: false,
+            extensions: Extensions::new(),
         }
     }
 }

@@ -4,6 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::Arc;
 
 use holdfast_base::{Error, Result};
+use holdfast_chain::Contracts;
 use holdfast_host::NodeKind;
 use holdfast_host::server::{LatestRound, Listening};
 use holdfast_store::{Space, Store};
@@ -27,14 +28,17 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
     }
     let mut config = Config::load(&options)?;
     let (cluster, remote) = find_network(&options, &config)?;
+    // Before the directory is opened, so that a program which lacks a contract changes nothing.
+    let in_cluster = cluster.as_ref().filter(|_| !kind.is_provider());
+    let contracts = in_cluster.map(|cluster| cluster.contracts(&options.extensions)).transpose()?;
     let home = Home::open(&options.home, kind)?;
     let listening = Listening::on(&config.host, config.port)?;
     config.port = listening.port();
     let member = find_member(cluster.as_ref(), kind, &home)?;
     let node = new_context(&config, &home, member, &listening, remote)?;
-    let role = match &cluster {
-        Some(cluster) if !kind.is_provider() => start_in_cluster(&node, cluster)?,
-        _ => provider::start(&node, &home.directory, config, options.wallet.as_deref())?,
+    let role = match in_cluster.zip(contracts) {
+        Some((cluster, contracts)) => start_in_cluster(&node, cluster, contracts)?,
+        None => provider::start(&node, &home.directory, config, options.wallet.as_deref())?,
     };
     let site = Arc::new(NodeSite { node, role });
     let ending = site.serve(listening, options.supervised, ready);
@@ -110,10 +114,14 @@ fn p2p_listen(host: &str, member: Option<&Member>) -> Result<Option<SocketAddr>>
 }
 
 #[cfg(feature = "cluster")]
-fn start_in_cluster(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
+fn start_in_cluster(
+    node: &NodeContext,
+    cluster: &Cluster,
+    contracts: Contracts,
+) -> Result<Box<dyn Role>> {
     match node.kind {
-        NodeKind::Miner => crate::miner::start(node, cluster),
-        NodeKind::Sharder => crate::sharder::start(node, cluster),
+        NodeKind::Miner => crate::miner::start(node, cluster, &contracts),
+        NodeKind::Sharder => crate::sharder::start(node, cluster, contracts),
         NodeKind::Blobber | NodeKind::Validator | NodeKind::Auditor | NodeKind::Client => {
             Err(Error::internal(format!("{} is neither a miner nor a sharder", node.name)))
         }
@@ -121,6 +129,6 @@ fn start_in_cluster(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Rol
 }
 
 #[cfg(not(feature = "cluster"))]
-fn start_in_cluster(_: &NodeContext, _: &Cluster) -> Result<Box<dyn Role>> {
+fn start_in_cluster(_: &NodeContext, _: &Cluster, _: Contracts) -> Result<Box<dyn Role>> {
     Err(cluster::not_built())
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use holdfast_base::{Error, Result, Round, files};
+use holdfast_chain::Contracts;
 use holdfast_consensus::{Config, Engine, Refusal, limits};
-use holdfast_contracts::Builtin;
 use holdfast_host::NodeKind;
 use holdfast_host::routes::RoleRoutes;
 use holdfast_http::{Request, Response};
@@ -19,13 +19,19 @@ use crate::role::Role;
 const CONSENSUS: &str = "consensus";
 /// How long the chain may stand still before the log says so, beyond the block time.
 const STALL_WARNING: Duration = Duration::from_secs(30);
+/// How long a miner that is too old for the next block stays up, so that others get the last one.
+const LAST_BLOCK_GRACE: Duration = Duration::from_secs(3);
 
 struct MinerRole {
     engine: Engine,
     block_time: Duration,
 }
 
-pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
+pub(crate) fn start(
+    node: &NodeContext,
+    cluster: &Cluster,
+    contracts: &Contracts,
+) -> Result<Box<dyn Role>> {
     let no_port = || Error::usage(format!("{} has no address to listen for miners on", node.name));
     let config = Config {
         committee: cluster.committee.clone(),
@@ -37,7 +43,7 @@ pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Rol
         block_time: cluster.block_time,
         genesis: cluster.genesis.clone(),
     };
-    let engine = Engine::start(config, node.space.clone(), &Builtin)?;
+    let engine = Engine::start(config, node.space.clone(), contracts)?;
     node.latest_round.set(engine.miner().head()?.round);
     Ok(Box::new(MinerRole { engine, block_time: cluster.block_time }))
 }
@@ -93,6 +99,10 @@ impl Role for MinerRole {
                 );
             }
             node.latest_round.set(round);
+            if let Err(too_old) = self.engine.miner().check_can_go_on() {
+                node.lifecycle.pause(LAST_BLOCK_GRACE);
+                return Err(too_old);
+            }
         }
         Ok(())
     }

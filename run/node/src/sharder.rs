@@ -3,25 +3,28 @@
 //! It waits at one miner for each next block, and moves on when that one fails or has nothing. A second
 //! thread polls all of them in turn, so that one which hangs or is slow cannot hold it back.
 
+mod events;
+
 use std::thread;
 use std::time::Duration;
 
 use holdfast_base::{Error, ErrorKind, Result, Round};
+use holdfast_chain::Contracts;
 use holdfast_client::HttpNetwork;
 use holdfast_consensus::first_block;
-use holdfast_contracts::Builtin;
 use holdfast_explorer::explanation::BlobberRecord;
-use holdfast_host::NodeKind;
 use holdfast_host::routes::lookups::{self, Lookups};
 use holdfast_host::routes::{RoleRoutes, role_at_root};
 use holdfast_host::search::Index;
+use holdfast_host::{NodeKind, log_notable_events};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
-use holdfast_store::{Scan, View};
+use holdfast_store::{Scan, Space, View};
 use parking_lot::Mutex;
 
+use self::events::EventBacklog;
 use crate::cluster_file::Cluster;
 use crate::context::NodeContext;
 use crate::remote::NEXT_BLOCK;
@@ -30,12 +33,15 @@ use crate::role::Role;
 /// Before the next miner is asked in place of one that gave no block, and between two polls.
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
 const POLL_PAUSE: Duration = Duration::from_secs(1);
+/// The blocks without events that are run again for each page of new ones.
+const OLD_BLOCKS_PER_PULL: usize = 200;
 
 struct SharderRole {
     sharder: Sharder,
     cluster: Cluster,
+    contracts: Contracts,
     /// Held while a page is indexed, so that the latest round never goes back.
-    indexing: Mutex<()>,
+    indexing: Mutex<EventBacklog>,
 }
 
 /// A miner, and what was last wrong with it, which is logged only once.
@@ -44,9 +50,13 @@ struct BlockSource<'a> {
     last_error_code: Mutex<Option<String>>,
 }
 
-pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Role>> {
+pub(crate) fn start(
+    node: &NodeContext,
+    cluster: &Cluster,
+    contracts: Contracts,
+) -> Result<Box<dyn Role>> {
     let sharder = Sharder::new(node.space.clone(), cluster.committee.miners());
-    let first = first_block(&cluster.genesis, &Builtin)?;
+    let first = first_block(&cluster.genesis, &contracts)?;
     if node.space.scan(&Scan::prefix(Vec::new()).limit(1))?.is_empty() {
         sharder.start(&first)?;
     } else if sharder.block(Round(0))? != first.block {
@@ -56,7 +66,9 @@ pub(crate) fn start(node: &NodeContext, cluster: &Cluster) -> Result<Box<dyn Rol
         )));
     }
     node.latest_round.set(sharder.head()?.round);
-    Ok(Box::new(SharderRole { sharder, cluster: cluster.clone(), indexing: Mutex::new(()) }))
+    sharder.check_can_go_on()?;
+    let indexing = Mutex::new(EventBacklog::new(Space::new(node.store.clone(), "backfill")));
+    Ok(Box::new(SharderRole { sharder, cluster: cluster.clone(), contracts, indexing }))
 }
 
 impl BlockSource<'_> {
@@ -85,10 +97,17 @@ impl SharderRole {
         let page = source.miner.get_bytes(&format!("/v1/block/finalized?after={}", head.round));
         let blocks =
             source.blocks_or_log(page.and_then(|page| self.cluster.committee.check(&page, &head)));
-        let _indexing = self.indexing.lock();
-        blocks.iter().try_for_each(|block| self.sharder.apply(block))?;
+        let mut backlog = self.indexing.lock();
+        let known = self.sharder.head()?.round;
+        for block in blocks.iter().filter(|block| block.block.header.round > known) {
+            self.sharder.apply(block)?;
+            log_notable_events(block);
+        }
+        let most = blocks.len() + OLD_BLOCKS_PER_PULL;
+        backlog.work_off(&self.sharder, &self.contracts, &self.cluster.genesis, most)?;
         node.store.sync()?;
         node.latest_round.set(self.sharder.head()?.round);
+        self.sharder.check_can_go_on()?;
         Ok(!blocks.is_empty())
     }
 
@@ -123,7 +142,15 @@ impl Role for SharderRole {
             let lookups = Lookups { index, blobber_record: &|_| BlobberRecord::Elsewhere };
             return handler(&lookups, &request.fields()?).map(Some);
         }
-        RoleRoutes::Sharder { sharder, index, base: &node.url }.answer(request)
+        let ask_miner = &|request: &Request| node.remote.ask_miners(request).map(Some);
+        RoleRoutes::Sharder {
+            sharder,
+            index,
+            base: &node.url,
+            contracts: &self.contracts,
+            ask_miner,
+        }
+        .answer(request)
     }
 
     fn work(&self, node: &NodeContext) -> Result<()> {

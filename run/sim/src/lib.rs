@@ -13,12 +13,13 @@
 //! expect:
 //!   - { metric: missed, equals: 0 }
 //! ";
-//! let scenario = holdfast_sim::Scenario::read("quiet.yaml", text, &[])?;
+//! let scenario = holdfast_sim::Scenario::read("quiet.yaml", text, &Default::default())?;
 //! assert!(scenario.run(None, None, &|| ())?.passed);
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 #![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
 
+mod call;
 mod expect;
 mod market;
 mod metrics;

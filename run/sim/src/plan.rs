@@ -7,6 +7,7 @@ use holdfast_host::{NetworkOptions, NodeId};
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
 
+use crate::call::CallPlan;
 use crate::expect::Expectation;
 
 pub(crate) struct Plan {
@@ -43,6 +44,7 @@ pub(crate) struct AllocationPlan {
 pub(crate) enum Action {
     Inject(NodeId, Fault),
     Clear(NodeId),
+    Call(CallPlan),
     Stake(NodeId, Coin),
     Warp(Seconds),
     /// The owner spot-checks one blobber, or every holder, on so many chunks of each allocation.
@@ -88,6 +90,8 @@ pub(crate) enum Strategy {
     WithholdingClient,
     ControllingClient,
     SpammyClient,
+    /// Blobbers with a behaviour of the user's own.
+    Own(Fault),
 }
 
 impl Strategy {

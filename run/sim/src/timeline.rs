@@ -15,7 +15,7 @@ use holdfast_protocol::provider::Role;
 use crate::Run;
 use crate::metrics::costs::CpuTimer;
 use crate::metrics::spot_checks::SpotCheckTracker;
-use crate::metrics::{FirstFaults, Measure, audits, challenges, costs};
+use crate::metrics::{FirstFaults, Measure, audits, challenges, contracts, costs};
 use crate::plan::{Action, AllocationPlan, Plan};
 use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
 use crate::workload::TrackedAllocation;
@@ -40,6 +40,7 @@ pub(crate) fn run(plan: &Plan, seed: u64) -> Run {
             checked = checked.and(invariants::check(network).into_result());
         }
         timeline.measure(run)?;
+        contracts::measure(network, plan.names(contracts::HOOKS_FAILED), run)?;
         checked
     })
 }
@@ -121,6 +122,10 @@ impl<'a> TimelineRun<'a> {
             Action::Inject(node, fault) => {
                 self.first_faults.entry(node).or_insert(self.network.now().round);
                 self.network.inject(node, fault)
+            }
+            Action::Call(ref call) => {
+                let allocations = self.allocations.iter().map(|(allocation, _)| allocation.id);
+                call.send(self.network, &Vec::from_iter(allocations))
             }
             Action::Clear(node) => self.network.clear(node),
             Action::Warp(span) => self.network.warp(span).map(drop),

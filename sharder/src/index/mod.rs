@@ -3,13 +3,15 @@
 mod allocations;
 mod audits;
 mod challenges;
+pub mod events;
 mod market;
 mod providers;
 mod trouble;
 
-use holdfast_base::{Result, Round};
+use holdfast_base::{Result, Round, ensure};
 use holdfast_protocol::block::{Block, FinalBlock};
-use holdfast_protocol::event::Event;
+use holdfast_protocol::event::{Event, ROWS};
+use holdfast_protocol::rules::Upgrade;
 use holdfast_store::Draft;
 
 use self::challenges::{count_ended, count_opened};
@@ -21,6 +23,7 @@ pub fn block(mut draft: Draft, next: &FinalBlock) -> Result<()> {
     for (index, event) in (0..).zip(&next.events) {
         apply_event(&mut draft, next.block.header.round, index, event)?;
     }
+    events::add(&mut draft, next)?;
     Ok(draft.commit()?)
 }
 
@@ -48,6 +51,7 @@ fn add_transactions(tables: &mut Draft, block: &Block) {
     }
 }
 
+#[expect(clippy::too_many_lines, reason = "a flat match with one arm for each event")]
 fn apply_event(tables: &mut Draft, round: Round, index: u64, event: &Event) -> Result<()> {
     match event {
         Event::Account(id, account) => ACCOUNTS.put(tables, id, account),
@@ -93,6 +97,15 @@ fn apply_event(tables: &mut Draft, round: Round, index: u64, event: &Event) -> R
         Event::UpdateBlobberChallenge { blobber, passed } => {
             count_ended(tables, &BLOBBER_COUNTS, blobber, *passed)?;
         }
+        Event::UpgradeScheduled(upgrade) => SCHEDULED_UPGRADE.put(tables, &(), upgrade),
+        Event::ProtocolBegan(version) => {
+            UPGRADES.put(tables, &round, &Upgrade { version: *version, round });
+        }
+        Event::Row(key, value) => {
+            ensure!(key.starts_with(&[ROWS]), "invalid_block", "block {round} has a stray row");
+            tables.set(key.to_vec(), value.clone());
+        }
+        Event::HookFailed(_) | Event::Custom(_) => {}
     }
     Ok(())
 }

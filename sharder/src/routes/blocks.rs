@@ -51,6 +51,10 @@ pub fn latest(query: &Query<'_>) -> Result<impl Reply> {
     query.sharder.head()
 }
 
+pub fn protocol(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.protocol()
+}
+
 pub fn current_round(query: &Query<'_>) -> Result<impl Reply> {
     Ok(query.sharder.head()?.round)
 }

@@ -22,6 +22,8 @@ pub(super) const CHAIN: &[Route<Handler>] = routes! {
     /// A transaction with its Merkle proofs. `content=lfb` puts it beside the latest header, and is
     /// no error before it is mined.
     GET "/v1/transaction/get/confirmation" ["hash content?"] => blocks::confirmation;
+    /// The chain's protocol version, the round at which each began, and any that is scheduled.
+    GET "/v1/protocol" [] => blocks::protocol;
     /// The public key of a wallet that has sent a transaction.
     GET "/v1/client/get" ["id"] => blocks::client;
     /// A wallet's balance and nonce.

@@ -6,6 +6,7 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
 
+use crate::formulas;
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::{pools, providers, slots, stake_pools};
 use crate::storage::challenge;
@@ -30,9 +31,10 @@ pub fn release(
     pools::accrue(slot, allocation.expiration_date, context.now().time)?;
     challenge::drop_open(context, slot)?;
     let held = std::mem::take(&mut slot.held_pay);
-    slot.final_reward = empty_pool(allocation, slot, charge)?;
-
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+    let pay = formulas::pay(context, earned(slot, slot.accrued), slot, &holder);
+    slot.final_reward = empty_pool(allocation, slot, pay, charge)?;
+
     stake_pools::reward(&mut holder, slot.final_reward.plus(held)?)?;
     holder.storage.collateral.debit(std::mem::take(&mut slot.collateral))?;
     slots::set_used(context, slot, &mut holder, 0)?;
@@ -41,11 +43,14 @@ pub fn release(
     providers::save(context, holder)
 }
 
-/// Empties a slot's pool, and returns what its holder has earned of that and of the `charge`.
-fn empty_pool(allocation: &mut Allocation, slot: &mut Slot, charge: Rate) -> Result<Coin> {
-    let pay = earned(slot, slot.accrued);
-    let rest = slot.pool().minus(pay)?;
-    pools::return_to_write_pool(allocation, slot, rest)?;
+/// Empties a slot's pool, and returns its holder's `pay` with what it has earned of the `charge`.
+fn empty_pool(
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+    pay: Coin,
+    charge: Rate,
+) -> Result<Coin> {
+    let pay = pools::adjust_pay(allocation, slot, slot.pool(), pay)?;
     slot.accrued = Coin::ZERO;
     slot.unaccrued = Coin::ZERO;
     let charge = earned(slot, slot.offer()?.times(charge)).min(allocation.write_pool);

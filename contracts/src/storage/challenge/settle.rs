@@ -10,6 +10,7 @@ use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::slot::Slot;
 
 use super::queue::{self, CHALLENGE_QUEUE, CHALLENGES};
+use crate::formulas;
 use crate::state::slots::{self, SLOTS};
 use crate::state::{allocations, pools, providers, stake_pools};
 use crate::storage::block_reward;
@@ -106,6 +107,11 @@ pub fn pass(
         ending.blobber_reward.debit(each)?;
         ending.validator_rewards.push((id, each));
     }
+    let standard = ending.blobber_reward;
+    let wanted = formulas::pay(context, standard, &rows.slot, &rows.blobber);
+    ending.blobber_reward =
+        pools::adjust_pay(&mut rows.allocation, &mut rows.slot, standard, wanted)?;
+    ending.returned = standard.saturating_minus(ending.blobber_reward);
     stake_pools::pay_holder(&mut rows.slot, &mut rows.blobber, ending.blobber_reward)?;
     rows.slot.missed_in_a_row = 0;
     rows.slot.challenge_reward.tally(ending.blobber_reward);
@@ -129,7 +135,8 @@ pub fn miss(
     reason: String,
 ) -> Result<String> {
     let mut rows = SettlementRows::load(context, challenge)?;
-    let owed = penalty(challenge.value, context.settings.blobber_slash);
+    let standard = penalty(challenge.value, context.settings.blobber_slash);
+    let owed = formulas::slash(context, standard, challenge.value, &rows.slot, &rows.blobber);
     let slashed = stake_pools::slash(&mut rows.blobber, owed)?;
     pools::return_to_write_pool(&mut rows.allocation, &mut rows.slot, challenge.value)?;
     rows.allocation.write_pool.credit(slashed)?;

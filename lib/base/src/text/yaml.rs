@@ -1,6 +1,6 @@
 //! Reads the YAML that people write, within limits, and says on which line it is wrong.
 
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, DeserializeSeed};
 use serde_saphyr::budget::BudgetBreach;
 use serde_saphyr::granit_parser::ErrorKind;
 use serde_saphyr::{Error as Yaml, ExternalMessageSource, MessageFormatter, UserMessageFormatter};
@@ -100,8 +100,23 @@ fn explain(text: &str, error: &Yaml) -> (usize, String) {
 /// Reads the text of the YAML file called `file`, or `None` if it has only comments.
 pub fn from_yaml<T: DeserializeOwned>(file: &str, text: &str) -> Result<Option<T>> {
     let text = plain_spaces(text);
-    serde_saphyr::from_str_with_options(&text, options()).map_err(|error| {
-        let (line, cause) = explain(&text, &error);
-        Error::usage(format!("{file}:{line}: {cause}"))
+    serde_saphyr::from_str_with_options(&text, options()).map_err(|it| refusal(file, &text, &it))
+}
+
+/// The same, where what to read is known only at run time.
+pub fn from_yaml_with<T>(
+    file: &str,
+    text: &str,
+    seed: impl for<'de> DeserializeSeed<'de, Value = T>,
+) -> Result<T> {
+    let text = plain_spaces(text);
+    serde_saphyr::with_deserializer_from_str_with_options(&text, options(), |yaml| {
+        seed.deserialize(yaml)
     })
+    .map_err(|error| refusal(file, &text, &error))
+}
+
+fn refusal(file: &str, text: &str, error: &Yaml) -> Error {
+    let (line, cause) = explain(text, error);
+    Error::usage(format!("{file}:{line}: {cause}"))
 }

@@ -67,7 +67,7 @@ pub fn first_holder(allocation: AllocationId, slot: u64) -> BlobberId {
 }
 
 /// The price that it offers is the top of the demand's range of write prices.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct NewRequest {
     pub demand: Demand,
     pub mechanism: Mechanism,
@@ -77,20 +77,20 @@ pub struct NewRequest {
 }
 
 /// The owner-signed roots of each slot, in order. Posting them opens the slots.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PostRequest {
     pub allocation_id: AllocationId,
     pub contents: Vec<Content>,
 }
 
 /// Asks for a slot's data. Where the mechanism has reservations, it takes one.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AskSlot {
     pub allocation_id: AllocationId,
     pub slot: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct FillSlot {
     pub allocation_id: AllocationId,
     pub slot: u64,
@@ -99,7 +99,7 @@ pub struct FillSlot {
 }
 
 /// The sender walks away from its slot.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct LeaveSlot {
     pub allocation_id: AllocationId,
 }

@@ -1,5 +1,6 @@
 //! The settings in `sc.yaml`, which is the only source of their defaults.
 
+mod declared;
 mod keys;
 pub(crate) mod market;
 mod ranges;
@@ -7,8 +8,10 @@ mod unknown;
 mod values;
 mod yaml;
 
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+pub use declared::DeclaredSetting;
 use holdfast_base::text::from_yaml;
 use holdfast_base::{Error, Result};
 pub use keys::{ChainSettings, NodeSettings};
@@ -23,7 +26,11 @@ pub const DEFAULT_FILE: &str = include_str!("../../../../sc.yaml");
 const CONTRACTS: &str = "smart_contracts";
 
 static DEFAULTS: LazyLock<Settings> = LazyLock::new(|| {
-    let mut settings = Settings { chain: ChainSettings::zeroed(), nodes: NodeSettings::zeroed() };
+    let mut settings = Settings {
+        chain: ChainSettings::zeroed(),
+        nodes: NodeSettings::zeroed(),
+        contracts: BTreeMap::new(),
+    };
     settings.read("sc.yaml", DEFAULT_FILE).expect("the compiled-in settings are valid");
     settings
 });
@@ -32,6 +39,9 @@ static DEFAULTS: LazyLock<Settings> = LazyLock::new(|| {
 pub struct Settings {
     pub chain: ChainSettings,
     pub nodes: NodeSettings,
+    /// Those of contracts that are not built in, as text, by keys such as `insurance.premium`.
+    #[serde(default)]
+    pub contracts: BTreeMap<String, String>,
 }
 
 impl Default for Settings {
@@ -44,6 +54,11 @@ fn all_keys() -> impl Iterator<Item = &'static str> {
     ChainSettings::KEYS.iter().chain(NodeSettings::KEYS).copied()
 }
 
+/// Whether `sc.yaml` has a section by this name.
+pub fn is_section(name: &str) -> bool {
+    name == CONTRACTS || all_keys().any(|key| key.split('.').next() == Some(name))
+}
+
 fn without_contracts(path: &str) -> &str {
     path.strip_prefix(CONTRACTS).and_then(|rest| rest.strip_prefix('.')).unwrap_or(path)
 }
@@ -51,9 +66,22 @@ fn without_contracts(path: &str) -> &str {
 impl Settings {
     /// Changes one key, given by its dotted path such as `storagesc.time_unit`.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        self.set_among(key, value, &[])
+    }
+
+    /// The same, where contracts have `declared` more keys.
+    pub fn set_among(
+        &mut self,
+        key: &str,
+        value: &str,
+        declared: &[DeclaredSetting],
+    ) -> Result<()> {
         let key = without_contracts(key.trim());
         let result = self.chain.set(key, value).or_else(|| self.nodes.set(key, value));
-        let result = result.ok_or_else(|| unknown::refusal(key))?;
+        let result = result.or_else(|| declared::set(&mut self.contracts, key, value, declared));
+        let result = result.ok_or_else(|| {
+            declared::refusal(key, declared).unwrap_or_else(|| unknown::refusal(key))
+        })?;
         if value.trim().is_empty() {
             return Err(Error::usage(format!(
                 "{key} has no value; give one, or leave the key out"
@@ -65,18 +93,41 @@ impl Settings {
     /// Changes the keys that a YAML file gives. Errors name the file and the line. What only Züs
     /// has a use for is listed in one warning.
     pub fn read(&mut self, file: &str, text: &str) -> Result<()> {
-        let entries: SettingEntries = from_yaml(file, text)?.unwrap_or_default();
+        self.read_among(file, text, &[])
+    }
+
+    /// The same, where contracts have `declared` more keys.
+    pub fn read_among(
+        &mut self,
+        file: &str,
+        text: &str,
+        declared: &[DeclaredSetting],
+    ) -> Result<()> {
+        let entries = match from_yaml(file, text)? {
+            None => SettingEntries::default(),
+            Some(entries) if declared.is_empty() => entries,
+            Some(_) => SettingEntries::read(file, text, None, declared)?,
+        };
         let mut unused = Vec::new();
         for SettingEntry { path, line, value } in entries.distinct(file)? {
-            if value.is_none() && unknown::is_unused(path) {
+            if value.is_none()
+                && unknown::is_unused(path)
+                && declared::refusal(path, declared).is_none()
+            {
                 unused.push(path.as_str());
                 continue;
             }
-            self.set(path, value.as_deref().unwrap_or_default())
+            self.set_among(path, value.as_deref().unwrap_or_default(), declared)
                 .map_err(|error| error.about(format_args!("{file}:{line}")))?;
         }
         unknown::warn_of_unused(file, &unused);
         Ok(())
+    }
+
+    /// Every key that the chain holds, with its value as text.
+    pub fn on_chain(&self) -> impl Iterator<Item = (String, String)> {
+        let built_in = self.chain.entries().into_iter().map(|(key, value)| (key.to_owned(), value));
+        built_in.chain(self.contracts.clone())
     }
 
     /// Refuses values that each parse but cannot work, alone or together.

@@ -4,9 +4,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use holdfast_base::text::from_yaml_with;
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_saphyr::Spanned;
 
+use super::declared::DeclaredSetting;
 use super::{CONTRACTS, all_keys, without_contracts};
 
 /// One key of a settings file.
@@ -20,6 +22,7 @@ pub struct SettingEntry {
 
 struct Section<'a> {
     prefix: String,
+    declared: &'a [DeclaredSetting],
     entries: &'a mut Vec<SettingEntry>,
 }
 
@@ -51,16 +54,48 @@ impl<'de> Visitor<'de> for Section<'_> {
             let path = format!("{}{}", self.prefix, name.value);
             let path = without_contracts(&path).to_owned();
             let prefix = if path == CONTRACTS { String::new() } else { format!("{path}.") };
-            let value = if all_keys().any(|key| key == path) {
+            let declared = self.declared;
+            let keys =
+                || declared.iter().map(|it| it.key.as_str()).chain(all_keys().map(|it| &*it));
+            let value = if keys().any(|key| key == path) {
                 Some(map.next_value::<Option<String>>()?.unwrap_or_default())
-            } else if all_keys().any(|key| key.starts_with(&prefix)) {
-                map.next_value_seed(Section { prefix, entries: self.entries })?;
+            } else if keys().any(|key| key.starts_with(&prefix)) {
+                map.next_value_seed(Section { prefix, declared, entries: self.entries })?;
                 continue;
             } else {
                 map.next_value::<IgnoredAny>()?;
                 None
             };
             self.entries.push(SettingEntry { path, line: name.referenced.line(), value });
+        }
+        Ok(())
+    }
+}
+
+/// One key of a file, whose value is a [`Section`].
+struct Under<'a>(&'a str, Section<'a>);
+
+impl<'de> DeserializeSeed<'de> for Under<'_> {
+    type Value = ();
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Under<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("`key: value` lines")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        let mut section = Some(self.1);
+        while let Some(key) = map.next_key::<String>()? {
+            match section.take_if(|_| key == self.0) {
+                Some(section) => map.next_value_seed(section)?,
+                None => drop(map.next_value::<IgnoredAny>()?),
+            }
         }
         Ok(())
     }
@@ -73,12 +108,29 @@ pub struct SettingEntries(pub Vec<SettingEntry>);
 impl<'de> serde::Deserialize<'de> for SettingEntries {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut entries = Vec::new();
-        Section { prefix: String::new(), entries: &mut entries }.deserialize(deserializer)?;
+        Section { prefix: String::new(), declared: &[], entries: &mut entries }
+            .deserialize(deserializer)?;
         Ok(Self(entries))
     }
 }
 
 impl SettingEntries {
+    /// Those of a whole file, or of its key `under`, where contracts have `declared` more keys.
+    pub fn read(
+        file: &str,
+        text: &str,
+        under: Option<&str>,
+        declared: &[DeclaredSetting],
+    ) -> holdfast_base::Result<Self> {
+        let mut entries = Vec::new();
+        let section = Section { prefix: String::new(), declared, entries: &mut entries };
+        match under {
+            Some(key) => from_yaml_with(file, text, Under(key, section))?,
+            None => from_yaml_with(file, text, section)?,
+        }
+        Ok(Self(entries))
+    }
+
     /// Refuses a key that is given twice, which YAML cannot see when it is spelled in two ways.
     pub fn distinct(&self, file: &str) -> holdfast_base::Result<&[SettingEntry]> {
         let mut lines = BTreeMap::new();

@@ -1,18 +1,17 @@
 use holdfast_base::{ClientId, Coin};
-use holdfast_chain::{ACCOUNTS, Context};
-use holdfast_protocol::calls::Envelope;
+use holdfast_chain::ACCOUNTS;
+use holdfast_chain::contract::{Callers, Contract, Function};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::{Account, Intent, Transaction};
 
 use super::*;
 use crate::{Secret, deal};
 
-struct NoOpContracts;
-
-impl Contracts for NoOpContracts {
-    fn call(&self, _: &mut Context<'_>, _: ClientId, _: &Envelope) -> Result<String> {
-        Ok(String::new())
-    }
+fn no_op_contracts() -> Result<Contracts> {
+    const OPEN: Function<serde_json::Value, ()> = Function::new("idle", "open");
+    Contracts::new([Contract::new("idle", "")
+        .function(OPEN, "", |_, _| Ok(()))
+        .only_for(Callers::Miner)])
 }
 
 const SEED: i64 = 7;
@@ -27,16 +26,12 @@ fn payer() -> KeyPair {
 }
 
 fn genesis() -> Genesis {
-    Genesis { balances: vec![(payer().id(), Coin(1 << 50))], ..Genesis::default() }
+    let balances = vec![(payer().id(), Coin(1 << 50))];
+    Genesis { balances, protocol: ProtocolVersion::LATEST, ..Genesis::default() }
 }
 
 fn open(space: Space, miner: u64, committee: &Committee, genesis: &Genesis) -> Result<Ledger> {
-    Ledger::open(
-        Miner::new(space, keys(miner), &NoOpContracts),
-        committee.clone(),
-        genesis,
-        &NoOpContracts,
-    )
+    Ledger::open(Miner::new(space, keys(miner), &no_op_contracts()?), committee.clone(), genesis)
 }
 
 /// The ledgers of a committee of four.
@@ -131,7 +126,7 @@ fn a_proposal_needs_the_leader_the_seed_its_own_time_and_its_own_events() -> Res
 
     let mut block = honest.with_events()?;
     let later = Proposal::new(link.parent, link.follows, link.millis + 1000, &block);
-    assert!(cause(&later, 0, SEED).contains("generate_challenge for this round"));
+    assert!(cause(&later, 0, SEED).contains("for this round"));
     block.events.push(Event::Account(PAYEE, Account { balance: Coin(1), nonce: 0 }));
     let padded = Proposal::new(link.parent, link.follows, link.millis, &block);
     assert!(cause(&padded, 0, SEED).contains("other events"));

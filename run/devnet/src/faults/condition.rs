@@ -1,5 +1,6 @@
 //! What is wrong with a node now, and when something was.
 
+use arrayvec::ArrayString;
 use holdfast_base::{Error, Hash, Rate, Result, Round, Seconds};
 use holdfast_host::NodeId;
 use holdfast_store::Table;
@@ -11,6 +12,8 @@ pub(crate) const CONDITIONS: Table<NodeId, Condition> = Table::new(0x04);
 pub(crate) const HISTORIES: Table<NodeId, FaultHistory> = Table::new(0x05);
 /// The proof that each blobber with [`CustodyCheat::Replay`] saved.
 pub(crate) const REPLAYED: Table<NodeId, Hash> = Table::new(0x20);
+
+pub(crate) type BehaviourName = ArrayString<32>;
 
 /// How a validator arrives at its tickets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,6 +50,9 @@ pub(crate) struct Condition {
     pub custody: Option<CustodyCheat>,
     #[serde(default)]
     pub delay_ms: u64,
+    /// One of a user's own, and the fraction that came with it.
+    #[serde(default)]
+    pub behaviour: Option<(BehaviourName, Rate)>,
 }
 
 impl Condition {

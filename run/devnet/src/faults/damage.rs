@@ -28,6 +28,12 @@ pub(super) struct Damage {
 }
 
 impl Damage {
+    /// The loss of a whole shard of this size.
+    pub fn all_of(size: u64) -> Self {
+        let blocks = (0..block_count(size)).map(|block| (block, Harm::Lost)).collect();
+        Self { blocks, ..Self::default() }
+    }
+
     /// A block that is lost stays lost.
     pub fn add(&mut self, new: Self) {
         for (block, harm) in new.blocks {

@@ -115,8 +115,7 @@ impl Disk {
             }
             DataLoss::Shards(share) => {
                 for (shard, _) in spread(&units(|_| 1), share, 0, draw) {
-                    let blocks = (0..block_count(sizes[shard])).map(|block| (block, Harm::Lost));
-                    damage.entry(shard).or_default().blocks.extend(blocks);
+                    damage.insert(shard, Damage::all_of(sizes[shard]));
                 }
             }
             DataLoss::OneBit => {
@@ -130,9 +129,18 @@ impl Disk {
             }
             DataLoss::Everything => return blobber.erase(),
         }
+        self.add_damage(damage.into_iter().map(|(shard, new)| (shards[shard].0, new)))
+    }
+
+    /// Loses these shards, which have these sizes.
+    pub fn drop_shards(&self, shards: &[(ShardName, u64)]) -> Result<()> {
+        self.add_damage(shards.iter().map(|(name, size)| (*name, Damage::all_of(*size))))
+    }
+
+    fn add_damage(&self, damage: impl Iterator<Item = (ShardName, Damage)>) -> Result<()> {
         let mut draft = self.rows.draft();
-        for (shard, new) in damage {
-            DAMAGE.update(&mut draft, &(self.node, shards[shard].0), |old| old.add(new))?;
+        for (name, new) in damage {
+            DAMAGE.update(&mut draft, &(self.node, name), |old| old.add(new))?;
         }
         Ok(draft.commit()?)
     }

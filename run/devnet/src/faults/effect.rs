@@ -1,10 +1,11 @@
 //! What each fault does to its node.
 
+use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::{Error, Result, ensure};
-use holdfast_host::NodeId;
+use holdfast_host::{Extensions, NodeId};
 
 use super::Fault;
-use super::condition::{Condition, CustodyCheat, TicketPolicy};
+use super::condition::{BehaviourName, Condition, CustodyCheat, TicketPolicy};
 use super::disk::DataLoss;
 
 pub const SLOWEST_MS: u64 = 86_400_000;
@@ -17,10 +18,13 @@ pub(crate) struct Effect {
 }
 
 impl Fault {
-    /// Refuses a node of another kind than it is for.
+    /// Refuses a node of another kind than it is for, and a behaviour that is not among `extensions`.
     #[doc(hidden)]
-    pub fn check_target(self, node: NodeId) -> Result<()> {
-        let kind = self.needs().unwrap_or(node.kind);
+    pub fn check_target(self, node: NodeId, extensions: &Extensions) -> Result<()> {
+        let mut kind = self.needs().unwrap_or(node.kind);
+        if let Self::Behaviour(name, _) = self {
+            kind = extensions.behaviour(name).ok_or_else(|| no_behaviour(name, extensions))?.role();
+        }
         ensure!(
             kind == node.kind,
             "invalid_fault",
@@ -60,8 +64,17 @@ impl Fault {
             Self::ShareCopy => both(DataLoss::AllButHashes, cheating(CustodyCheat::ShareCopy)),
             Self::HashesOnly => both(DataLoss::AllButHashes, cheating(CustodyCheat::HashesOnly)),
             Self::Collude => both(DataLoss::AllButHashes, cheating(CustodyCheat::Collude)),
+            Self::Behaviour(name, fraction) => {
+                let name = BehaviourName::from(name).map_err(Error::usage)?;
+                lasting(Condition { behaviour: Some((name, fraction)), ..before })
+            }
         })
     }
+}
+
+fn no_behaviour(name: &str, extensions: &Extensions) -> Error {
+    let hint = suggestion(name, extensions.behaviours().iter().map(|(known, _)| *known));
+    Error::invalid("invalid_fault", format!("no behaviour was added as `{}`{hint}", excerpt(name)))
 }
 
 fn check_delay(ms: u64) -> Result<u64> {

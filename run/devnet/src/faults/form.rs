@@ -2,6 +2,7 @@
 
 use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::{Error, Rate, Result};
+use holdfast_host::Extensions;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,12 @@ pub struct FaultForm {
     pub strategy: Option<String>,
 }
 
+#[derive(Clone, Copy)]
+enum Kind {
+    BuiltIn(&'static FaultKind),
+    Behaviour(&'static str),
+}
+
 fn look_up<T: Copy>(table: &[(&'static str, T)], what: &str, word: &str) -> Result<T> {
     let wanted = word.trim().to_lowercase().replace('-', "_");
     if let Some((_, value)) = table.iter().find(|(name, _)| *name == wanted) {
@@ -35,11 +42,21 @@ fn look_up<T: Copy>(table: &[(&'static str, T)], what: &str, word: &str) -> Resu
 }
 
 impl FaultForm {
-    /// The fault, if the form has just the fields that its kind takes.
-    pub fn fault(&self) -> Result<Fault> {
-        let kinds = Vec::from_iter(FaultKind::ALL.iter().map(|kind| (kind.name, kind)));
-        let kind = look_up(&kinds, "fault", &self.kind)?;
-        self.check_options(kind)?;
+    /// The fault or the behaviour, if the form has just the fields that its kind takes.
+    pub fn fault(&self, extensions: &Extensions) -> Result<Fault> {
+        let built_in = FaultKind::ALL.iter().map(|kind| (kind.name, Kind::BuiltIn(kind)));
+        let own = extensions.behaviours().iter().map(|(name, _)| (*name, Kind::Behaviour(name)));
+        match look_up(&Vec::from_iter(built_in.chain(own)), "fault", &self.kind)? {
+            Kind::BuiltIn(kind) => self.built_in(kind),
+            Kind::Behaviour(name) => {
+                self.check_options(self.fraction.map(|_| "fraction").as_slice())?;
+                Ok(Fault::Behaviour(name, self.fraction.unwrap_or(Rate::ONE)))
+            }
+        }
+    }
+
+    fn built_in(&self, kind: &FaultKind) -> Result<Fault> {
+        self.check_options(&kind.options())?;
         let strategy = match &self.strategy {
             Some(name) => look_up(FaultOptions::STRATEGIES, "strategy", name)?,
             None => Strategy::Steer,
@@ -51,13 +68,13 @@ impl FaultForm {
         }))
     }
 
-    fn check_options(&self, kind: &FaultKind) -> Result<()> {
+    fn check_options(&self, taken: &[&str]) -> Result<()> {
         for (option, is_given) in [
             ("ms", self.ms.is_some()),
             ("fraction", self.fraction.is_some()),
             ("strategy", self.strategy.is_some()),
         ] {
-            if is_given != kind.options().contains(&option) {
+            if is_given != taken.contains(&option) {
                 let verb = if is_given { "takes no" } else { "needs" };
                 return Err(Error::usage(format!("the fault `{}` {verb} `{option}`", self.kind)));
             }

@@ -54,13 +54,17 @@ macro_rules! faults {
         #[non_exhaustive]
         pub enum Fault {
             $(#[doc = $help] $variant $(($($type),+))?,)+
+            /// Acts as the behaviour that was added to its `Extensions` by this name, in place of any
+            /// other such. The behaviour is handed the fraction.
+            Behaviour(&'static str, Rate),
         }
 
         impl Fault {
-            /// The kind of node that it needs, if it is not for any.
+            /// The kind of node that it needs, if it is not for any. Only a network knows a behaviour's.
             pub fn needs(self) -> Option<NodeKind> {
                 match self {
                     $(Self::$variant { .. } => $target,)+
+                    Self::Behaviour(..) => None,
                 }
             }
         }

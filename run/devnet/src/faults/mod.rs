@@ -6,6 +6,7 @@
 //!                  └─▶ a DataLoss, once ─▶ the disk
 //! ```
 
+mod behaviours;
 mod condition;
 mod damage;
 mod disk;
@@ -15,6 +16,8 @@ mod kinds;
 mod prover;
 mod verdict;
 
+pub use behaviours::check_behaviour_names;
+pub(crate) use behaviours::{Acting, ActingBlobber};
 pub(crate) use condition::{
     CONDITIONS, Condition, CustodyCheat, FaultHistory, HISTORIES, REPLAYED,
 };

@@ -2,7 +2,7 @@
 
 use holdfast_base::wire::Base64;
 use holdfast_base::{Draw, Hash, Page, Result};
-use holdfast_blobber::{Blobber, Honest, Prover};
+use holdfast_blobber::{Blobber, Prover};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, LeafProof, Ticket};
 use holdfast_protocol::merkle::{fixed_root_from, leaf_of, leaf_spans};
 use holdfast_protocol::peers::{ChallengeFilter, Env};
@@ -13,11 +13,13 @@ use super::{Condition, Strategy};
 pub(crate) struct FaultyProver<'a> {
     condition: Condition,
     env: Env<'a>,
+    /// How it would answer but for the built-in faults.
+    usual: &'a dyn Prover,
 }
 
 impl<'a> FaultyProver<'a> {
-    pub fn new(condition: Condition, env: Env<'a>) -> Self {
-        Self { condition, env }
+    pub fn new(condition: Condition, env: Env<'a>, usual: &'a dyn Prover) -> Self {
+        Self { condition, env, usual }
     }
 
     /// The proofs of this blobber's latest passed challenges on the same allocation.
@@ -100,7 +102,7 @@ impl Prover for FaultyProver<'_> {
         if self.env.now.time < challenge.created.after(self.condition.delay()) {
             return Ok(None);
         }
-        let truth = Honest.prove(blobber, challenge)?;
+        let truth = self.usual.prove(blobber, challenge)?;
         let (Some(strategy), Some(lacking)) =
             (self.condition.cheat, truth.as_ref().filter(|truth| truth.challenge_proof.is_none()))
         else {
@@ -122,6 +124,7 @@ impl Prover for FaultyProver<'_> {
     }
 
     fn present(&self, tickets: Vec<Ticket>) -> Vec<Ticket> {
+        let tickets = self.usual.present(tickets);
         if self.condition.cheat != Some(Strategy::DuplicateTickets) {
             return tickets;
         }

@@ -148,7 +148,7 @@ fn check(router: &Router, _: &Request) -> Result<impl Reply> {
 fn inject(router: &Router, request: &Request) -> Result<FaultForm> {
     let form: FaultForm = body(request)?;
     let node = router.network.nodes.find(&form.node)?;
-    router.network.inject(node, form.fault()?)?;
+    router.network.inject(node, form.fault(&router.network.extensions)?)?;
     Ok(FaultForm { node: node.to_string(), ..form })
 }
 

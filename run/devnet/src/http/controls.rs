@@ -62,10 +62,15 @@ pub(super) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
         }
     }
     let snapshots = network.snapshots.lock().len();
+    let behaviours = network.extensions.behaviours().iter().map(|(name, behaviour)| KindView {
+        kind: name,
+        takes: vec!["fraction"],
+        on: Some(behaviour.role().name()),
+    });
     Ok(Controls {
         automine: router.automine,
         snapshots,
-        kinds: FaultKind::ALL.iter().map(describe).collect(),
+        kinds: FaultKind::ALL.iter().map(describe).chain(behaviours).collect(),
         strategies: FaultOptions::STRATEGIES.iter().map(|(name, _)| *name).collect(),
         faults,
     })

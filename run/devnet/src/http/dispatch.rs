@@ -93,6 +93,8 @@ impl Router {
                 sharder: &nodes.sharders[node.index],
                 index: nodes.index()?,
                 base: &self.base,
+                contracts: &network.contracts,
+                ask_miner: &|request| self.ask_any_miner(request),
             }
             .answer(request),
             NodeKind::Blobber => self.at_blobber(node, request),
@@ -109,6 +111,17 @@ impl Router {
             NodeKind::Client => Ok(None),
         };
         response?.ok_or_else(|| routes::no_such_route(node.kind, request))
+    }
+
+    /// The first answer that a miner which is online has to a question. It uses up no flaky one's draws.
+    fn ask_any_miner(&self, request: &Request) -> Result<Option<Response>> {
+        let mut answer = Err(Error::unreachable("no miner answers"));
+        for (index, miner) in self.network.nodes.miners.iter().enumerate() {
+            if answer.is_err() && !self.network.condition(NodeKind::Miner.at(index)).offline {
+                answer = holdfast_chain::routes::route(miner, request, &|_| Ok(()));
+            }
+        }
+        answer
     }
 
     fn at_blobber(&self, node: NodeId, request: &Request) -> Result<Option<Response>> {

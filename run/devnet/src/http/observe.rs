@@ -42,7 +42,8 @@ pub(super) fn answer(router: &Router, request: &Request) -> Result<Option<Respon
 }
 
 fn document(router: &Router) -> Value {
-    reference::document(&router.base, operations(control::ROUTES).chain(operations(ROUTES)))
+    let own = operations(control::ROUTES).chain(operations(ROUTES));
+    reference::document(&router.base, &router.network.contracts, own)
 }
 
 fn openapi(router: &Router, _: &Fields) -> Result<Value> {

@@ -14,15 +14,18 @@ use std::time::Duration;
 use bytes::Bytes;
 use holdfast_base::wire::{Base64, from_json, to_json};
 use holdfast_base::{Error, Result, Round, Timestamp};
-use holdfast_host::NetworkOptions;
+use holdfast_chain::contract::ExtensionNames;
+use holdfast_host::{Extensions, NetworkOptions};
 use holdfast_http::{Request, Response};
+use holdfast_protocol::rules::ProtocolVersion;
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
 use super::Router;
 use crate::Network;
 
-const FORMAT: u64 = 1;
+/// Every earlier one is read too.
+const FORMAT: u64 = 2;
 /// The longest line that is read: the largest reply in base64, with room to spare.
 const LINE_BYTES: u64 = 256 << 20;
 
@@ -41,6 +44,44 @@ struct Heading {
     validators: usize,
     auditors: usize,
     settings: BTreeMap<String, String>,
+    #[serde(default)]
+    protocol: ProtocolVersion,
+    #[serde(default)]
+    extensions: ExtensionNames,
+}
+
+impl Heading {
+    fn read(line: &[u8], file: &str) -> Result<Self> {
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        let heading: Self = from_json(line, "its first line").map_err(|error| {
+            Error::usage(format!(
+                "{file} is not a recording from `holdfast devnet --record`: {error}"
+            ))
+        })?;
+        match heading.holdfast_recording {
+            1..=FORMAT => Ok(heading),
+            format => {
+                Err(Error::usage(format!("{file} has format {format}; use a newer holdfast")))
+            }
+        }
+    }
+
+    fn options(&self, extensions: &Extensions) -> Result<NetworkOptions> {
+        Ok(NetworkOptions {
+            seed: Some(self.seed),
+            genesis_time: Some(self.genesis_time),
+            miners: Some(self.miners),
+            sharders: Some(self.sharders),
+            blobbers: Some(self.blobbers),
+            validators: Some(self.validators),
+            auditors: Some(self.auditors),
+            sets: self.settings.clone().into_iter().collect(),
+            block_time: Duration::from_millis(self.block_time_ms),
+            protocol: Some(self.protocol),
+            extensions: extensions.only(&self.extensions)?,
+            ..NetworkOptions::default()
+        })
+    }
 }
 
 /// Text where it is text, so that a recording can be read.
@@ -97,7 +138,9 @@ impl Recorder {
             blobbers: identity.blobbers,
             validators: identity.validators,
             auditors: identity.auditors,
-            settings: identity.options().sets.into_iter().collect(),
+            settings: identity.settings_as_text(),
+            protocol: identity.protocol,
+            extensions: identity.extensions.clone(),
         };
         let mut file = File::create(path).map_err(Error::at(path))?;
         writeln!(file, "{}", to_json(&heading)).map_err(Error::at(path))?;
@@ -136,6 +179,8 @@ impl Recorder {
 /// A fresh network like the recorded one, and the exchanges still to be sent to it.
 pub struct Replay {
     pub router: Router,
+    /// Whether an earlier release made the recording.
+    pub is_older: bool,
     lines: Box<dyn BufRead>,
     name: String,
     line: usize,
@@ -153,11 +198,15 @@ fn read_line(lines: &mut dyn BufRead) -> Result<Option<Vec<u8>>> {
 
 impl Replay {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::open_with(path, |_| ())
+        Self::open_with(path, &Extensions::new(), |_| ())
     }
 
-    /// Replays on a network whose options are not quite the recorded ones.
-    pub fn open_with(path: &Path, adjust: impl FnOnce(&mut NetworkOptions)) -> Result<Self> {
+    /// Replays with those of `extensions` that the recorded network had, and with its options adjusted.
+    pub fn open_with(
+        path: &Path,
+        extensions: &Extensions,
+        adjust: impl FnOnce(&mut NetworkOptions),
+    ) -> Result<Self> {
         let mut file = BufReader::new(File::open(path).map_err(Error::at(path))?);
         let name = path.display().to_string();
         let gzipped = file.fill_buf().map_err(Error::at(path))?.starts_with(&[0x1f, 0x8b]);
@@ -167,37 +216,13 @@ impl Replay {
             Box::new(file)
         };
         let first = read_line(&mut lines).map_err(|error| error.about(&name))?.unwrap_or_default();
-        let heading: Heading = from_json(
-            first.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&first),
-            "its first line",
-        )
-        .map_err(|error| {
-            Error::usage(format!(
-                "{name} is not a recording from `holdfast devnet --record`: {error}"
-            ))
-        })?;
-        if heading.holdfast_recording != FORMAT {
-            return Err(Error::usage(format!(
-                "{name} has format {}; use a newer holdfast",
-                heading.holdfast_recording
-            )));
-        }
-        let mut options = NetworkOptions {
-            seed: Some(heading.seed),
-            genesis_time: Some(heading.genesis_time),
-            miners: Some(heading.miners),
-            sharders: Some(heading.sharders),
-            blobbers: Some(heading.blobbers),
-            validators: Some(heading.validators),
-            auditors: Some(heading.auditors),
-            sets: heading.settings.into_iter().collect(),
-            block_time: Duration::from_millis(heading.block_time_ms),
-            ..NetworkOptions::default()
-        };
+        let heading = Heading::read(&first, &name)?;
+        let mut options = heading.options(extensions).map_err(|error| error.about(&name))?;
         adjust(&mut options);
         let network = Network::start(&options)?;
         Ok(Self {
             router: Router::new(Arc::new(network), heading.public_url, heading.automine),
+            is_older: heading.holdfast_recording < FORMAT,
             lines,
             name,
             line: 1,

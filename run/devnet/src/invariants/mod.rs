@@ -89,14 +89,12 @@ pub fn check_supply(network: &Network) -> Result<()> {
 }
 
 fn subject(network: &Network) -> Subject<'_> {
-    let miners = &network.nodes.miners;
     let sharders = &network.nodes.sharders;
-    let miner = miners.iter().rev().max_by_key(|miner| miner.head().ok().map(|head| head.round));
     let sharder =
         sharders.iter().rev().max_by_key(|sharder| sharder.head().ok().map(|head| head.round));
     Subject {
         network,
-        miner: miner.unwrap_or(&miners[0]),
+        miner: network.nodes.furthest_miner(),
         sharder: sharder.unwrap_or(&sharders[0]),
     }
 }

@@ -14,7 +14,7 @@ use super::Subject;
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     let state = subject.contract_state()?;
     let balance = ACCOUNTS.get_or_default(subject.miner.state(), &STORAGE)?.balance;
-    check_balance(&state, balance)?;
+    check_holdings(subject)?;
     check_open_challenges(&state)?;
     let held = held_slots(&state)?;
     check_blobber_totals(&state, &held)?;
@@ -25,22 +25,18 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
     ))
 }
 
-fn check_balance(state: &ContractState, balance: Coin) -> Result<()> {
-    let write_pools = state.allocations.iter().map(|allocation| allocation.write_pool);
-    let stake_pools =
-        state.providers.iter().flat_map(|provider| [provider.stake(), provider.uncollected()]);
-    let pools = Coin::sum(
-        write_pools
-            .chain(state.slots.iter().map(Slot::pool))
-            .chain(stake_pools)
-            .chain(state.read_pools.iter().copied())
-            .chain(state.requests.iter().map(|request| request.pay2play)),
-    )?;
-    ensure!(
-        pools == balance,
-        "invariant_broken",
-        "the pools come to {pools} tokens, and the contract holds {balance}"
-    );
+/// Each contract that says what its rows account for has exactly that many tokens.
+fn check_holdings(subject: &Subject<'_>) -> Result<()> {
+    for contract in subject.network.contracts.iter() {
+        let Some(pools) = subject.miner.read(|state| state.holdings(contract))? else { continue };
+        let balance = ACCOUNTS.get_or_default(subject.miner.state(), &contract.account)?.balance;
+        ensure!(
+            pools == balance,
+            "invariant_broken",
+            "the pools come to {pools} tokens, and the {} contract holds {balance}",
+            contract.name
+        );
+    }
     Ok(())
 }
 

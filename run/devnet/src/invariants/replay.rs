@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use holdfast_base::{Result, Round, ensure};
 use holdfast_chain::Miner;
-use holdfast_contracts::Builtin;
 use holdfast_host::NodeKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
@@ -32,7 +31,8 @@ fn are_equal(ours: &Space, theirs: &Space) -> Result<bool> {
 fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
     let network = subject.network;
     let state = Arc::new(MemoryStore::default());
-    let miner = Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &Builtin);
+    let miner =
+        Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &network.contracts);
     let sharder = Sharder::new(
         Space::new(store, "sharder"),
         network.nodes.miners.iter().map(|miner| miner.keys().public()),

@@ -4,8 +4,8 @@ import { get, orRefusal, Refusal, resolve, screst } from "../api.js";
 import { outcomes } from "../charts/outcomes.js";
 import { knownFaults } from "../faults.js";
 import { bytes, date, exactTokens, number, short, tokens } from "../format.js";
-import { url } from "../links.js";
-import { nameOf } from "../names.js";
+import { contractLink, url } from "../links.js";
+import { contractAt, nameOf } from "../names.js";
 import {
   amount,
   badge,
@@ -96,12 +96,14 @@ export async function account(text) {
   ]);
   const [provider, faults] = await Promise.all([providerAt(id), knownFaults()]);
   const title = nameOf(id) ?? `Account ${short(id)}`;
+  const contract = contractAt(id);
   return {
     title,
     body: [
       heading(
         [title, provider && health(provider), injected(id, faults)],
         wholeId(id),
+        contract && contractLink(contract, "Its functions and events"),
         provider && [
           quoted(provider.url),
           ` · last health check ${date(provider.last_health_check)}`,

@@ -20,6 +20,8 @@ function diagnose(error) {
   if (error.status === 0)
     return ["No answer", "Is it still running? This page recovers when it is back."];
   if (error.code === "no_page") return ["Not found", SEARCHABLE];
+  if (error.code === "no_contract")
+    return ["Not found", "A contract of your own exists only in the program that adds it."];
   if (error.status === 404)
     return ["Not found", "It may not exist yet, or a revert may have undone it."];
   if (error.status === 503)

@@ -1,13 +1,14 @@
 // One transaction, with what went in and what came out.
 
-import { resolve, screst } from "../api.js";
+import { get, orRefusal, Refusal, resolve, screst } from "../api.js";
 import { h } from "../dom.js";
 import { date, exactTokens, number, short, visible } from "../format.js";
 import { accountLink, idLink, roundLink } from "../links.js";
-import { card, empty, facts, heading, note, quoted, wholeId } from "../parts.js";
+import { card, empty, facts, heading, note, quoted, wholeId, withheld } from "../parts.js";
+import { BASE_UNITS, receiptTable } from "../sections/events.js";
 import { callOf, recipient, result } from "../sections/transactions.js";
 
-/** @import { Child, Page, Placed } from "../shapes.js" */
+/** @import { Child, Page, Placed, Receipt } from "../shapes.js" */
 
 const MOST_CHARACTERS = 50_000;
 
@@ -65,10 +66,18 @@ function subjects(it) {
   );
 }
 
+/** @param {Receipt | Refusal} receipt */
+function eventCard(receipt) {
+  if (receipt instanceof Refusal) return card("Events", null, withheld("Its events", receipt));
+  return card("Events", receipt.events.length > 0 && BASE_UNITS, receiptTable(receipt.events));
+}
+
 /** @type {Page} */
 export async function transaction(text) {
   /** @type {Placed} */
   const it = await screst("transaction", { transaction_hash: await resolve("transaction", text) });
+  /** @type {Receipt | Refusal} */
+  const receipt = await orRefusal(get("receipt", { hash: it.hash }));
   const title = `Transaction ${short(it.hash)}`;
   return {
     title,
@@ -90,6 +99,7 @@ export async function transaction(text) {
         ]),
       ),
       card(it.transaction_status === 1 ? "Output" : "Error", null, listing(it.transaction_output)),
+      eventCard(receipt),
       card("Data", null, listing(it.transaction_data)),
     ],
   };

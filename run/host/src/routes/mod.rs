@@ -6,10 +6,12 @@
 //!                        └─▶ role_at_root, or the node that the address names ─▶ RoleRoutes
 //! ```
 
+mod contracts;
 pub mod cross_origin;
 pub mod entrance;
 pub mod lookups;
 pub mod reference;
 mod roles;
 
+pub use contracts::check_filter;
 pub use roles::{RoleRoutes, no_such_route, role_at_root, sent_a_transaction};

@@ -1,13 +1,16 @@
 //! The API reference, made from the route tables.
 
-use holdfast_http::{Document, Operation, operations};
+use holdfast_chain::contract::{Contracts, Declaration, schema_alone};
+use holdfast_http::{Document, Operation, Reply, operations};
+use holdfast_protocol::receipt::{EventPage, family};
 use serde_json::{Value, json};
 
+use super::contracts::{self, RowPage};
 use super::{entrance, lookups};
 use crate::server::{EVENTS, is_control};
 
 /// The OpenAPI document of a network at `base`, whose driver adds the routes `own`.
-pub fn document(base: &str, own: impl Iterator<Item = Operation>) -> Value {
+pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Operation>) -> Value {
     let mut document = Document::default();
     let own =
         own.chain(operations(entrance::ROUTES)).chain(operations(lookups::ROUTES)).chain([EVENTS]);
@@ -21,6 +24,7 @@ pub fn document(base: &str, own: impl Iterator<Item = Operation>) -> Value {
     document.add("*", "", public);
     holdfast_chain::routes::describe(&mut document);
     holdfast_sharder::routes::describe(&mut document);
+    describe_contracts(&mut document, contracts);
     holdfast_blobber::routes::describe(&mut document);
     holdfast_validator::routes::describe(&mut document);
     holdfast_auditor::routes::describe(&mut document);
@@ -31,4 +35,58 @@ pub fn document(base: &str, own: impl Iterator<Item = Operation>) -> Value {
             units, of which a token has 10^10, and times are Unix seconds of chain time.",
     });
     document.finish(info, base)
+}
+
+/// Functions and events are no routes, so they stand among the schemas, as `CONTRACT.NAME`.
+fn describe_contracts(document: &mut Document, all: &Contracts) {
+    document.tag(
+        "contracts",
+        "Receipts, events and what contracts declare. A call is a transaction to a contract's address whose \
+         data is `{\"name\": FUNCTION, \"input\": INPUT}`. Among the types, `CONTRACT.FUNCTION` is a function's \
+         input, and `CONTRACT.event.TAG` an event's data.",
+    );
+    document.add("*", "", operations(contracts::ROUTES));
+    for contract in all.iter() {
+        for function in &contract.functions {
+            let fee = if function.is_free { " It costs no fee." } else { "" };
+            let name = format!("{}.{}", contract.name, function.name);
+            document.add_schema(name, format!("{}{fee}", function.about), true, function.input);
+        }
+        for event in &contract.events {
+            let name = format!("{}.event.{}", contract.name, event.tag);
+            document.add_schema(name, event.about.into(), false, event.data);
+        }
+        describe_screst(document, contract);
+    }
+}
+
+fn describe_screst(document: &mut Document, contract: &Declaration) {
+    let under = |route: &str| format!("/v1/screst/{}/{route}", contract.address);
+    if !contract.events.is_empty() && family(contract.name) == contract.name {
+        let events = Operation {
+            method: "GET",
+            path: "",
+            doc: "One contract's events, as `/v1/chain/events` gives them. The storage, audit and market \
+                  contracts each list the events of all three.",
+            inputs: "tag? transaction? allocation_id? blobber_id? from? to? after? limit?",
+            body: None,
+            reply: EventPage::content,
+        };
+        document.add(&under("events"), "", [events]);
+    }
+    let paging =
+        json!({ "properties": { "after": { "type": "string" }, "limit": { "type": "integer" } } });
+    for table in contract.tables.iter().filter(|_| !contract.is_built_in) {
+        let path = under(&format!("tables/{}", table.name));
+        document
+            .add_query(path, table.about, &paging, |schemas| schemas.subschema_for::<RowPage>());
+    }
+    for query in &contract.queries {
+        document.add_query(
+            under(query.name),
+            query.about,
+            &schema_alone(query.input),
+            query.output,
+        );
+    }
 }

@@ -3,7 +3,7 @@
 use holdfast_auditor::Auditor;
 use holdfast_base::{ChallengeId, Error, Result};
 use holdfast_blobber::Service;
-use holdfast_chain::Miner;
+use holdfast_chain::{Contracts, Miner};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
@@ -11,6 +11,7 @@ use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_sharder::Sharder;
 
+use super::contracts::Catalog;
 use crate::NodeKind;
 use crate::search::Index;
 
@@ -31,6 +32,8 @@ pub enum RoleRoutes<'a> {
         index: Index<'a>,
         /// The address that completes a provider's path, such as `/blobber01`.
         base: &'a str,
+        contracts: &'a Contracts,
+        ask_miner: &'a dyn Fn(&Request) -> Result<Option<Response>>,
     },
     Blobber {
         service: &'a Service<'a>,
@@ -58,9 +61,12 @@ impl RoleRoutes<'_> {
             Self::Miner { miner, broadcast, .. } => {
                 holdfast_chain::routes::route(miner, request, broadcast)
             }
-            Self::Sharder { sharder, index, base } => {
+            Self::Sharder { sharder, index, base, contracts, ask_miner } => {
                 let request = Request { query: index.complete(&request.query)?, ..request.clone() };
-                holdfast_sharder::routes::route(sharder, &request, base)
+                match holdfast_sharder::routes::route(sharder, &request, base)? {
+                    None => Catalog { sharder, contracts, ask_miner }.answer(&request),
+                    answered => Ok(answered),
+                }
             }
             Self::Blobber { service, custody } => {
                 match holdfast_blobber::routes::custody::route(custody, request)? {

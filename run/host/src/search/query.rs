@@ -12,7 +12,7 @@ fn subject(field: &str) -> Option<Subject> {
         "challenge" => Subject::Challenge,
         "id" | "client" | "client_id" | "to_client_id" | "provider_id" => Subject::Account,
         "block" | "block_hash" => Subject::Block,
-        "hash" | "transaction_hash" => Subject::Transaction,
+        "hash" | "transaction" | "transaction_hash" => Subject::Transaction,
         _ => return None,
     })
 }

@@ -144,6 +144,9 @@ fn genesis(identity: &Identity, owner: &Wallet, nodes: &[NewNode]) -> Result<Gen
         owner: owner.id(),
         balances: genesis.balances.into_iter().collect(),
         settings: settings.into_iter().map(|(key, value)| (key.into(), value)).collect(),
+        protocol: genesis.protocol,
+        extensions: genesis.extensions,
+        contract_settings: genesis.contract_settings,
     })
 }
 

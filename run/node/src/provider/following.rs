@@ -112,6 +112,7 @@ pub(super) fn find_chain(node: &NodeContext) -> Result<()> {
 fn next_head(node: &NodeContext, last: Option<(Round, Hash)>) -> Result<Header> {
     let seen = last.map(|(round, _)| round);
     let head = retry(node, || latest(node, seen, true))?;
+    head.protocol.rules()?;
     if let Some(last) = last {
         check_continues(node, last, &head)?;
     }

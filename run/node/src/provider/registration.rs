@@ -121,7 +121,8 @@ impl ProviderRole {
     /// Checks the settings against the chain's, and pays in what a new provider lacks.
     pub(super) fn prepare(&self, node: &NodeContext) -> Result<()> {
         let chain = retry(node, || node.remote.with_sharder(SharderApi::settings))?;
-        let settings = Settings { chain, nodes: self.config.settings.clone() };
+        let settings =
+            Settings { chain, nodes: self.config.settings.clone(), ..Settings::default() };
         settings.check()?;
         if last_nonce(node)? > 0 {
             return Ok(());

@@ -69,6 +69,8 @@ impl Coalition {
             Strategy::HooliganProvider => Box::new(non_filling(BidScope::EverySlot)),
             // A sticky provider bids as any holder does. Its attack is to refuse reads.
             Strategy::StickyProvider => return None,
+            // The devnet gives these their behaviour.
+            Strategy::Own(_) => return None,
             Strategy::WithholdingClient | Strategy::ControllingClient | Strategy::SpammyClient => {
                 return None;
             }

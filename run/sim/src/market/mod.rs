@@ -20,6 +20,7 @@ use self::bidders::Coalition;
 use self::owners::{Owner, TrackedRequest};
 use self::results::{Earnings, MarketResults};
 pub(crate) use self::results::{FEATURED, METRICS};
+use crate::metrics::contracts;
 use crate::plan::{MarketPlan, Plan, Strategy};
 use crate::run::{fund_reads, on_new_network};
 use crate::{Legend, Run};
@@ -42,6 +43,7 @@ pub(crate) fn run(plan: &Plan, market: &MarketPlan, seed: u64) -> Run {
         run.metrics.extend(metrics.into_iter().map(|(name, found)| (name.to_owned(), found)));
         run.legend = Legend { title: "Shards sent", columns: ["downloads", "slots_filled"] };
         run.history = results.history(start);
+        contracts::measure(network, plan.names(contracts::HOOKS_FAILED), run)?;
         invariants::check(network).into_result()
     })
 }
@@ -133,6 +135,14 @@ impl<'a> MarketRun<'a> {
             Some((node, self.coalition.bidder(*id, attack?, self.market.mechanism)?))
         }));
         let bidders = BTreeMap::from_iter(attackers.iter().map(|(node, own)| (*node, &**own)));
+
+        if let Some(Strategy::Own(behaviour)) = attack.map(|attack| attack.strategy) {
+            for node in
+                self.coalition.members.iter().filter_map(|id| self.network.nodes.with_account(*id))
+            {
+                self.network.inject(node, behaviour)?;
+            }
+        }
 
         let mut quiet_blocks = 0;
         for block in 0..self.plan.blocks {

@@ -2,6 +2,7 @@
 
 pub(crate) mod audits;
 pub(crate) mod challenges;
+pub(crate) mod contracts;
 pub(crate) mod costs;
 pub(crate) mod estimate;
 pub(crate) mod spot_checks;

@@ -8,7 +8,7 @@ use super::file::{ExpectEntry, ScenarioFile};
 use super::network::node_named;
 use super::reader::FieldReader;
 use crate::expect::{Comparison, Expectation};
-use crate::metrics::{audits, challenges, costs, is_rate};
+use crate::metrics::{audits, challenges, contracts, costs, is_rate};
 use crate::{market, timeline};
 
 /// The expectations for this point of the sweep. Those for other points are checked all the same.
@@ -33,7 +33,7 @@ pub(super) fn plotted(
     identity: &Identity,
 ) -> Result<Vec<String>> {
     let names = file.plot.iter().flatten();
-    names.map(|name| reader.with(name, |name| metric_named(name, identity))).collect()
+    names.map(|name| reader.with(name, |name| metric_named(reader, name, identity))).collect()
 }
 
 /// One expectation for each comparison that the entry has.
@@ -42,7 +42,7 @@ fn comparisons(
     entry: &ExpectEntry,
     identity: &Identity,
 ) -> Result<Vec<Expectation>> {
-    let metric = reader.with(&entry.metric, |name| metric_named(name, identity))?;
+    let metric = reader.with(&entry.metric, |name| metric_named(reader, name, identity))?;
     let line = entry.metric.referenced.line();
     if metric == costs::CPU {
         let cause = format!("`{metric}` differs between replays, so it can only be plotted");
@@ -94,18 +94,21 @@ fn applies(reader: &FieldReader<'_>, file: &ScenarioFile, entry: &ExpectEntry) -
 }
 
 /// The name as a run's metrics spell it, if there is such a metric.
-fn metric_named(name: &str, identity: &Identity) -> Result<String> {
+fn metric_named(reader: &FieldReader<'_>, name: &str, identity: &Identity) -> Result<String> {
     let Some((node, metric)) = name.split_once('.') else {
         let known = [
             challenges::OF_A_RUN,
             timeline::METRICS,
             audits::OF_A_RUN,
-            &[costs::BYTES, costs::CPU],
+            &[costs::BYTES, costs::CPU, contracts::HOOKS_FAILED],
             market::METRICS,
         ];
         check_known(name, &known.concat())?;
         return Ok(name.to_owned());
     };
+    if let Some(contract) = reader.contracts.iter().find(|it| it.name == node && !it.is_built_in) {
+        return contracts::check_known(contract, metric).map(|()| name.to_owned());
+    }
     let node = node_named(node, identity)?;
     if node.kind != NodeKind::Blobber {
         return Err(Error::usage(format!(

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use holdfast_base::text::from_yaml;
 use holdfast_base::{Error, Result};
-use holdfast_protocol::settings::SettingEntries;
+use holdfast_protocol::settings::{DeclaredSetting, SettingEntries};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_saphyr::Spanned;
@@ -46,6 +46,7 @@ pub(super) struct ScenarioFile {
     pub seed: Field,
     pub runs: Field,
     pub blocks: Field,
+    pub protocol: Field,
     pub network: Option<NetworkSection>,
     pub settings: Option<SettingEntries>,
     pub proofs: Field,
@@ -98,6 +99,10 @@ pub(super) struct TimelineEntry {
     pub warp: Field,
     pub stake: Field,
     pub check: Field,
+    pub call: Field,
+    pub input: Option<serde_json::Value>,
+    pub value: Field,
+    pub from: Field,
 }
 
 #[derive(Default, Deserialize)]
@@ -131,6 +136,7 @@ pub(super) struct AttackSection {
     pub by: Field,
     pub identities: Field,
     pub patience: Field,
+    pub fraction: Field,
 }
 
 #[derive(Deserialize)]
@@ -144,7 +150,12 @@ pub(super) struct ExpectEntry {
     pub when: Option<Pairs<Scalar>>,
 }
 
-pub(super) fn read(name: &str, text: &str) -> Result<ScenarioFile> {
-    from_yaml(name, text)?
-        .ok_or_else(|| Error::usage(format!("{name} is empty; a scenario needs at least `blocks`")))
+/// Its `settings` may have the keys that contracts have `declared`.
+pub(super) fn read(name: &str, text: &str, declared: &[DeclaredSetting]) -> Result<ScenarioFile> {
+    let empty = || Error::usage(format!("{name} is empty; a scenario needs at least `blocks`"));
+    let mut file: ScenarioFile = from_yaml(name, text)?.ok_or_else(empty)?;
+    if file.settings.is_some() && !declared.is_empty() {
+        file.settings = Some(SettingEntries::read(name, text, Some("settings"), declared)?);
+    }
+    Ok(file)
 }

@@ -2,9 +2,10 @@
 
 use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::units::{MIB, Size};
-use holdfast_base::{Error, Result};
+use holdfast_base::{Error, Rate, Result};
 use holdfast_client::Offer;
-use holdfast_host::Identity;
+use holdfast_devnet::Fault;
+use holdfast_host::{Extensions, Identity, NodeKind};
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
 use serde_saphyr::Spanned;
@@ -132,17 +133,30 @@ fn attack(
     let written = &entry.value;
     let line = entry.referenced.line();
     let unnamed = || reader.error_at(line, "an attack needs `by`, such as greedy_provider");
+    let by = written.by.as_ref().ok_or_else(unnamed)?;
+    let fraction = reader.parse(&written.fraction)?;
     Ok(Attack {
-        strategy: reader.with(written.by.as_ref().ok_or_else(unnamed)?, strategy_named)?,
+        strategy: reader
+            .with(by, |name| strategy_named(name, fraction, &reader.given.extensions))?,
         identities: reader.count(&written.identities, blobbers as u64)?.unwrap_or(1) as usize,
         patience: reader.count(&written.patience, u32::MAX.into())?.unwrap_or(10),
     })
 }
 
-fn strategy_named(text: &str) -> Result<Strategy> {
-    let found = STRATEGIES.iter().find(|(name, _)| *name == text);
-    found.map(|(_, strategy)| *strategy).ok_or_else(|| {
-        let hint = suggestion(text, STRATEGIES.iter().map(|(name, _)| *name));
-        Error::usage(format!("unknown attacker `{}`{hint}", excerpt(text)))
-    })
+fn strategy_named(text: &str, fraction: Option<Rate>, extensions: &Extensions) -> Result<Strategy> {
+    let own = extensions.behaviours().iter().filter(|(_, own)| own.role() == NodeKind::Blobber);
+    let own = own.map(|(name, _)| {
+        (*name, Strategy::Own(Fault::Behaviour(name, fraction.unwrap_or(Rate::ONE))))
+    });
+    let known = Vec::from_iter(own.chain(STRATEGIES));
+    match known.iter().find(|(name, _)| *name == text) {
+        Some((_, strategy)) if fraction.is_none() || matches!(strategy, Strategy::Own(_)) => {
+            Ok(*strategy)
+        }
+        Some(_) => Err(Error::usage(format!("the attacker `{text}` takes no `fraction`"))),
+        None => {
+            let hint = suggestion(text, known.iter().map(|(name, _)| *name));
+            Err(Error::usage(format!("unknown attacker `{}`{hint}", excerpt(text))))
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Turns a scenario file into one checked plan for each point of its sweep, and runs them.
 
+mod call;
 mod expect;
 mod file;
 mod market;
@@ -11,7 +12,8 @@ mod timeline;
 mod workload;
 
 use holdfast_base::Result;
-use holdfast_devnet::MAX_BLOCKS_PER_MINE;
+use holdfast_devnet::{MAX_BLOCKS_PER_MINE, check_behaviour_names};
+use holdfast_host::NetworkOptions;
 use rayon::prelude::*;
 
 use self::file::ScenarioFile;
@@ -29,13 +31,16 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// Reads and checks all of a file before anything runs. `sets` change settings after the file does.
-    pub fn read(name: &str, text: &str, sets: &[(String, String)]) -> Result<Self> {
-        let file = file::read(name, text)?;
-        let reader = FieldReader { file_name: name, sweep: &[] };
+    /// Reads and checks all of a file before anything runs. Of `given`, it takes the extensions, and
+    /// the single settings and the protocol version, which win over the file's.
+    pub fn read(name: &str, text: &str, given: &NetworkOptions) -> Result<Self> {
+        check_behaviour_names(&given.extensions)?;
+        let contracts = &given.extensions.contracts_of(&given.extensions.names())?;
+        let file = file::read(name, text, &contracts.settings())?;
+        let reader = FieldReader { file_name: name, sweep: &[], given, contracts };
         let plans: Vec<Plan> = sweep::points(&reader, &file)?
             .iter()
-            .map(|sweep| read_plan(&FieldReader { file_name: name, sweep }, &file, sets))
+            .map(|sweep| read_plan(&FieldReader { sweep, ..reader }, &file))
             .collect::<Result<_>>()?;
         let runs = reader.count(&file.runs, MAX_RUNS)?.unwrap_or(1);
         if runs == 0
@@ -94,12 +99,8 @@ impl Scenario {
     }
 }
 
-fn read_plan(
-    reader: &FieldReader<'_>,
-    file: &ScenarioFile,
-    sets: &[(String, String)],
-) -> Result<Plan> {
-    let (options, identity) = network::read(reader, file, sets)?;
+fn read_plan(reader: &FieldReader<'_>, file: &ScenarioFile) -> Result<Plan> {
+    let (options, identity) = network::read(reader, file)?;
     let blocks = reader
         .count(&file.blocks, MAX_BLOCKS_PER_MINE)?
         .ok_or_else(|| reader.error_at(1, "a scenario needs `blocks`, how long to run"))?;

@@ -4,17 +4,16 @@ use holdfast_base::text::excerpt;
 use holdfast_base::{Error, Result};
 use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind};
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::settings::{SettingEntry, Settings};
+use holdfast_protocol::settings::SettingEntry;
 
 use super::file::{NetworkSection, ScenarioFile};
 use super::proofs;
 use super::reader::FieldReader;
 
-/// Later settings win: the file's, its choice of proofs, `sets`, and then the sweep's.
+/// Later settings win: the file's, its choice of proofs, those that are given, and then the sweep's.
 pub(super) fn read(
     reader: &FieldReader<'_>,
     file: &ScenarioFile,
-    sets: &[(String, String)],
 ) -> Result<(NetworkOptions, Identity)> {
     let mut options = node_counts(reader, file.network.as_ref().unwrap_or(&Default::default()))?;
     options.sets.extend(settings(reader, file)?);
@@ -22,7 +21,11 @@ pub(super) fn read(
         options.sets.extend(reader.with(choice, proofs::only)?);
     }
     let swept = reader.sweep.iter().filter(|(name, _)| name.contains('.'));
-    options.sets.extend(sets.iter().chain(swept).cloned());
+    options.sets.extend(reader.given.sets.iter().chain(swept).cloned());
+    let written = reader.parse(&file.protocol)?;
+    let is_swept = file.protocol.as_ref().is_some_and(|text| text.value.trim().starts_with('$'));
+    options.protocol = if is_swept { written } else { reader.given.protocol.or(written) };
+    options.extensions = reader.given.extensions.clone();
     let identity = options.identity(None).map_err(|error| {
         Error::usage(error.to_string().replace("--", "network.")).about(reader.file_name)
     })?;
@@ -47,7 +50,7 @@ fn settings(reader: &FieldReader<'_>, file: &ScenarioFile) -> Result<Vec<(String
     let Some(entries) = &file.settings else { return Ok(Vec::new()) };
     let mut sets = Vec::new();
     for SettingEntry { path, line, value } in entries.distinct(reader.file_name)? {
-        let checked = |text: &str| Settings::default().set(path, text).map(|()| text.to_owned());
+        let checked = |text: &str| reader.check_setting(path, text).map(|()| text.to_owned());
         let value = reader.on_line(*line, value.as_deref().unwrap_or_default(), checked)?;
         sets.push((path.clone(), value));
     }
@@ -75,7 +78,7 @@ pub(super) fn node_named(name: &str, identity: &Identity) -> Result<NodeId> {
     };
     NodeId::named(name).filter(|node| node.index < count(node.kind)).ok_or_else(|| {
         let has = format!(
-            "{miners} miners, {sharders} sharders, {blobbers} blobbers and {validators} validators"
+            "{miners} miners, {sharders} sharders, {blobbers} blobbers, {validators} validators and {auditors} auditors"
         );
         Error::usage(format!(
             "the network has no node `{}`; it has {has}, named like blobber01",

@@ -6,13 +6,20 @@ use std::str::FromStr;
 use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::units::{parse_count, parse_flag};
 use holdfast_base::{Error, Result};
+use holdfast_chain::Contracts;
+use holdfast_host::NetworkOptions;
+use holdfast_protocol::settings::Settings;
 
 use super::file::{Field, Scalar};
 
+#[derive(Clone, Copy)]
 pub(super) struct FieldReader<'a> {
     pub file_name: &'a str,
     /// The value of each variable.
     pub sweep: &'a [(String, String)],
+    /// The settings, the protocol version and the extensions that come from outside the file.
+    pub given: &'a NetworkOptions,
+    pub contracts: &'a Contracts,
 }
 
 impl FieldReader<'_> {
@@ -58,6 +65,10 @@ impl FieldReader<'_> {
             count => Err(Error::usage(format!("{count} is over the limit of {most}"))),
         };
         field.as_ref().map(|text| self.with(text, bounded)).transpose()
+    }
+
+    pub fn check_setting(&self, key: &str, value: &str) -> Result<()> {
+        Settings::default().set_among(key, value, &self.contracts.settings())
     }
 
     pub fn flag(&self, field: &Field) -> Result<Option<bool>> {

@@ -1,7 +1,6 @@
 //! A scenario's `sweep`: variables, and the values that each takes.
 
 use holdfast_base::Result;
-use holdfast_protocol::settings::Settings;
 
 use super::file::{Scalar, ScenarioFile};
 use super::reader::FieldReader;
@@ -53,7 +52,7 @@ fn check_variable(
     let is_setting = name.value.contains('.');
     if is_setting {
         for value in values {
-            reader.with(value, |text| Settings::default().set(&name.value, text))?;
+            reader.with(value, |text| reader.check_setting(&name.value, text))?;
         }
     }
     Ok(())

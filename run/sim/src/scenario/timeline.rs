@@ -1,9 +1,10 @@
 //! A scenario's `timeline`.
 
-use holdfast_base::{Error, Result};
+use holdfast_base::Result;
 use holdfast_devnet::{FaultForm, SLOWEST_MS};
 use holdfast_host::{Identity, NodeId, NodeKind};
 
+use super::call;
 use super::file::{ScenarioFile, TimelineEntry};
 use super::network::node_named;
 use super::reader::FieldReader;
@@ -21,12 +22,16 @@ pub(super) fn read(
     let mut timeline = Vec::new();
     for written in file.timeline.iter().flatten() {
         let entry = &written.value;
-        let at = reader
-            .count(&entry.at, blocks)
-            .map_err(|error| Error::usage(format!("{error} blocks that the scenario runs")))?;
+        let at = reader.count(&entry.at, u64::MAX)?.unwrap_or(0);
         let line = written.referenced.line();
+        if at > blocks {
+            return Err(reader.error_at(
+                line,
+                format!("{at} is over the limit of {blocks} blocks that the scenario runs"),
+            ));
+        }
         let action = EntryReader { reader, entry, line, identity }.action()?;
-        timeline.push((at.unwrap_or(0), action));
+        timeline.push((at, action));
     }
     timeline.sort_by_key(|(at, _)| *at);
     Ok(timeline)
@@ -46,22 +51,30 @@ impl EntryReader<'_> {
         let warp = reader.parse(&entry.warp)?;
         let stake = reader.parse(&entry.stake)?;
         let check = reader.count(&entry.check, MAX_CHECKED_CHUNKS)?;
-        match (fault, warp, stake, check) {
-            (Some(kind), None, None, None) => self.fault(kind),
-            (None, Some(span), None, None) => Ok(Action::Warp(span)),
-            (None, None, Some(tokens), None)
+        if entry.call.is_none()
+            && (entry.input.is_some() || entry.value.is_some() || entry.from.is_some())
+        {
+            return Err(reader.error_at(self.line, "`input`, `value` and `from` go with a `call`"));
+        }
+        match (fault, warp, stake, check, &entry.call) {
+            (None, None, None, None, Some(function)) => {
+                call::read(reader, entry, function, self.identity).map(Action::Call)
+            }
+            (Some(kind), None, None, None, None) => self.fault(kind),
+            (None, Some(span), None, None, None) => Ok(Action::Warp(span)),
+            (None, None, Some(tokens), None, None)
                 if matches!(self.node()?.kind, NodeKind::Blobber | NodeKind::Validator) =>
             {
                 Ok(Action::Stake(self.node()?, tokens))
             }
-            (None, None, None, Some(chunks))
+            (None, None, None, Some(chunks), None)
                 if entry.node.is_none() || self.node()?.kind == NodeKind::Blobber =>
             {
                 Ok(Action::Check(self.node().ok(), chunks))
             }
             _ => Err(reader.error_at(
                 self.line,
-                "each entry has just one of `fault`, `warp`, `stake` on a provider, and `check` on blobbers",
+                "each entry has just one of `fault`, `call`, `warp`, `stake` on a provider, and `check` on blobbers",
             )),
         }
     }
@@ -76,8 +89,9 @@ impl EntryReader<'_> {
         let strategy = reader.parse(&entry.strategy)?;
         let node = self.node()?;
         let form = FaultForm { node: String::new(), kind, ms, fraction, strategy };
-        let fault = form.fault().map_err(|error| reader.error_at(line, error))?;
-        fault.check_target(node).map_err(|error| reader.error_at(line, error))?;
+        let extensions = &reader.given.extensions;
+        let fault = form.fault(extensions).map_err(|error| reader.error_at(line, error))?;
+        fault.check_target(node, extensions).map_err(|error| reader.error_at(line, error))?;
         Ok(Action::Inject(node, fault))
     }
 

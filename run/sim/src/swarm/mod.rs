@@ -9,7 +9,7 @@ use holdfast_base::units::MIB;
 use holdfast_base::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
 use holdfast_client::Client;
 use holdfast_devnet::{Fault, Network, invariants};
-use holdfast_host::{NodeId, NodeKind};
+use holdfast_host::{NetworkOptions, NodeId, NodeKind};
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::market::Mechanism;
@@ -22,6 +22,7 @@ use rayon::prelude::*;
 use self::draws::{draw_fault, draw_options, pick};
 use crate::metrics::Measure;
 use crate::metrics::challenges::measure;
+use crate::metrics::contracts::check_no_hook_failed;
 use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
 use crate::workload::{TrackedAllocation, is_bug};
 use crate::{Outcome, Run, seeds};
@@ -280,6 +281,7 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
         result.map_err(|error| error.about(format_args!("step {step}")))?;
     }
     swarm.heal(draw).map_err(|error| error.about("healing"))?;
+    check_no_hook_failed(network)?;
     let measured = measure(
         network,
         &swarm.client.challenges(ChallengeFilter::default())?,
@@ -308,11 +310,20 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     Ok(())
 }
 
-/// Runs `runs` seeds from `seed` on in parallel, and calls `done` as each ends.
-pub fn swarm(seed: u64, runs: u64, done: &(dyn Fn() + Sync)) -> Result<Outcome> {
+/// Runs `runs` seeds from `seed` on in parallel, and calls `done` as each ends. Of `given`, it takes
+/// the protocol version and the extensions.
+pub fn swarm(
+    seed: u64,
+    runs: u64,
+    given: &NetworkOptions,
+    done: &(dyn Fn() + Sync),
+) -> Result<Outcome> {
+    given.identity(None)?;
     let one = |seed| {
         let mut draw = Draw::new(seed, "swarm");
-        on_new_network(&draw_options(&mut draw), seed, |network, run| play(network, run, &mut draw))
+        let NetworkOptions { protocol, extensions, .. } = given.clone();
+        let options = NetworkOptions { protocol, extensions, ..draw_options(&mut draw) };
+        on_new_network(&options, seed, |network, run| play(network, run, &mut draw))
     };
     let runs: Vec<Run> =
         seeds(seed, runs, 1)?.into_par_iter().map(one).inspect(|_| done()).collect();

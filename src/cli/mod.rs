@@ -5,9 +5,11 @@ mod arguments;
 mod audits;
 mod challenges;
 mod cluster;
+mod contracts;
 mod control;
 mod demo;
 mod devnet;
+mod events;
 mod explain;
 mod files;
 mod global;
@@ -16,7 +18,9 @@ mod ids;
 mod init;
 mod node;
 mod output;
+mod protocol;
 mod replay;
+mod schema;
 mod session;
 mod sim;
 mod wallets;
@@ -26,24 +30,25 @@ use std::process::ExitCode;
 use clap::FromArgMatches;
 use holdfast_base::text::printable;
 use holdfast_base::{ErrorKind, Result};
+use holdfast_host::Extensions;
 
-use crate::arguments::{Arguments, Command};
-use crate::output::Output;
-use crate::session::Session;
+use self::arguments::{Arguments, Command};
+use self::output::Output;
+use self::session::Session;
 
-fn run(arguments: Arguments) -> Result<()> {
+fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
     let Arguments { command, global } = arguments;
     let out = Output { json: global.json };
     let session = || Session::new(&global);
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
-        Command::Devnet(devnet) => devnet::run(*devnet, &global, out),
-        Command::Node(node) => node::run(*node, &global, out),
-        Command::Cluster(command) => cluster::run(command, out),
+        Command::Devnet(devnet) => devnet::run(*devnet, &global, extensions, out),
+        Command::Node(node) => node::run(*node, &global, extensions, out),
+        Command::Cluster(command) => cluster::run(command, extensions, out),
         Command::Init { directory } => init::run(&directory, out),
         Command::Completions { shell } => help::completions(shell, out),
-        Command::Sim(sim) => sim::run(&sim, out),
-        Command::Replay { file } => replay::run(&file, out),
+        Command::Sim(sim) => sim::run(&sim, extensions, out),
+        Command::Replay { file } => replay::run(&file, &extensions, out),
         Command::Hash { kind, file } => files::hash(kind, &file, out),
         Command::Wallet(command) => wallets::run(command, &global, out),
         Command::Allocation(command) => allocations::run(command, &session()?, out),
@@ -51,16 +56,26 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
         Command::Explain { challenge } => explain::run(&challenge, &session()?, out),
         Command::Audits(command) => audits::run(command, &session()?, out),
+        Command::Contracts(command) => contracts::run(command, &session()?, out),
+        Command::Events(filter) => events::run(&filter, &session()?, out),
+        Command::Protocol(command) => protocol::run(command, &session()?, out),
         Command::Tokens(command) => wallets::tokens(command, &session()?, out),
         Command::Control(command) => control::run(command, &session()?, out),
     }
 }
 
-fn main() -> ExitCode {
+/// The whole `holdfast` command, whose devnets, scenarios and clusters have these extensions.
+///
+/// ```no_run
+/// fn main() -> std::process::ExitCode {
+///     holdfast::main(holdfast::Extensions::new())
+/// }
+/// ```
+pub fn main(extensions: Extensions) -> ExitCode {
     output::start_log();
     output::hide_caught_panics();
     let arguments = Arguments::from_arg_matches(&help::command().get_matches());
-    match run(arguments.unwrap_or_else(|error| error.exit())) {
+    match run(arguments.unwrap_or_else(|error| error.exit()), extensions) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output::note(&format!("error: {}", printable(&error.to_string())));

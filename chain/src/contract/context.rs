@@ -1,0 +1,163 @@
+//! What a running contract can do. Whatever can fail is counted against the budget first, so that a
+//! loop which ignores errors ends too.
+
+use std::any::Any;
+
+use holdfast_base::{ClientId, Coin, Draw, Error, Now, Result, Round, Timestamp};
+use holdfast_protocol::event::{CustomEvent, Event};
+use holdfast_protocol::settings::ChainSettings;
+
+use super::Context;
+use super::budget::Resource;
+use crate::accounts::{ACCOUNTS, GOVERNANCE, transfer};
+
+impl Context<'_> {
+    /// The wallet or the contract that made this call. In a hook it is the running contract.
+    pub fn sender(&self) -> ClientId {
+        self.sender
+    }
+
+    /// The tokens that the sender offers. They stay with it unless they are [collected](Self::collect).
+    pub fn value(&self) -> Coin {
+        self.value
+    }
+
+    /// The running contract's address.
+    pub fn address(&self) -> ClientId {
+        self.contract.address
+    }
+
+    /// The wallet that owns the chain's contracts.
+    pub fn owner(&self) -> ClientId {
+        self.owner
+    }
+
+    pub fn round(&self) -> Round {
+        self.header.round
+    }
+
+    /// The block's time.
+    pub fn time(&self) -> Timestamp {
+        self.header.creation_date
+    }
+
+    /// A random stream from the round's seed. It is the same for the same `purpose` within a block.
+    pub fn draw(&self, purpose: &str) -> Draw {
+        Draw::new(self.header.round_random_seed.cast_unsigned(), purpose)
+    }
+
+    pub fn balance_of(&self, account: ClientId) -> Result<Coin> {
+        self.charge(Resource::Reads, 1);
+        let account = ACCOUNTS.get_or_default(self.state, &account).map_err(Error::from);
+        Ok(self.budget.watch(account)?.balance)
+    }
+
+    /// Moves the offered tokens to the contract, and returns their amount. They move only once.
+    pub fn collect(&mut self) -> Result<Coin> {
+        self.collect_from(self.sender, if self.is_collected { Coin::ZERO } else { self.value })?;
+        self.is_collected = true;
+        Ok(self.value)
+    }
+
+    /// Pays from the contract's own tokens.
+    pub fn pay(&mut self, payee: ClientId, amount: Coin) -> Result<()> {
+        self.transfer(self.contract.account, payee, amount)
+    }
+
+    /// Refuses any sender but the [owner](Self::owner).
+    pub fn check_owner(&self) -> Result<()> {
+        if self.sender == self.owner {
+            return Ok(());
+        }
+        Err(Error::forbidden(format!("only the contract's owner, {}, may do this", self.owner)))
+    }
+
+    pub(super) fn charge(&self, resource: Resource, amount: usize) {
+        if !self.contract.is_built_in {
+            self.budget.charge(resource, amount);
+        }
+    }
+
+    fn transfer(&mut self, from: ClientId, to: ClientId, amount: Coin) -> Result<()> {
+        self.charge(Resource::Writes, 1);
+        self.budget.watch(transfer(self.state, from, to, amount))
+    }
+
+    fn check_own(&self, contract: &str, what: &str, name: &str) -> Result<()> {
+        let own = self.contract.name;
+        if contract == own {
+            return Ok(());
+        }
+        let cause =
+            format!("the {what} `{name}` is the {contract} contract's, and {own} is running");
+        Err(Error::forbidden(cause))
+    }
+
+    /// Stores a row, or with `None` deletes it.
+    pub(super) fn write(
+        &mut self,
+        contract: &str,
+        table: &str,
+        key: &[u8],
+        row: Result<Option<String>>,
+    ) -> Result<()> {
+        self.charge(Resource::Writes, 1);
+        self.check_own(contract, "table", table)?;
+        let key = [&self.contract.table(table)?.prefix, key].concat();
+        let row = row?;
+        self.charge(Resource::BytesWritten, key.len() + row.as_ref().map_or(0, String::len));
+        self.state.set(key, row.map(Into::into));
+        Ok(())
+    }
+
+    pub(super) fn emit_custom(
+        &mut self,
+        contract: &str,
+        tag: &str,
+        data: Result<String>,
+    ) -> Result<()> {
+        self.charge(Resource::Events, 1);
+        self.check_own(contract, "event", tag)?;
+        let tags = || self.contract.events.iter().map(|kind| kind.tag);
+        if !tags().any(|known| known == tag) {
+            return Err(self.contract.lacks("event", tag, tags()));
+        }
+        let event = CustomEvent { contract: contract.into(), tag: tag.into(), data: data? };
+        self.charge(Resource::BytesWritten, event.data.len());
+        self.emit(Event::Custom(event.into()));
+        Ok(())
+    }
+}
+
+/// For the built-in contracts.
+#[doc(hidden)]
+impl<'a> Context<'a> {
+    pub fn now(&self) -> Now {
+        self.header.now()
+    }
+
+    pub fn emit(&mut self, event: Event) {
+        self.events.push(event);
+    }
+
+    pub fn collect_from(&mut self, payer: ClientId, amount: Coin) -> Result<()> {
+        self.transfer(payer, self.contract.account, amount)
+    }
+
+    /// The value of this type that some contract has attached to its declaration.
+    pub fn attached<T: Any>(&self) -> Option<&'a T> {
+        self.contracts.0.iter().find_map(|contract| contract.attachment.as_ref()?.downcast_ref())
+    }
+
+    /// Changes the settings from the next block on.
+    pub fn change_settings(
+        &mut self,
+        change: impl FnOnce(&mut ChainSettings) -> Result<()>,
+    ) -> Result<()> {
+        let mut governance = GOVERNANCE.expect(self.state, &())?;
+        change(&mut governance.settings)?;
+        governance.settings.check()?;
+        self.events.push(governance.save(self.state));
+        Ok(())
+    }
+}

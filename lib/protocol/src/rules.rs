@@ -1,0 +1,138 @@
+//! Protocol versions, and what differs between them. `docs/protocol.md` has the reasons.
+//!
+//! A block runs under the rules of the version in its header, for ever. So a change to what miners
+//! compute is a new field of [`Rules`], and no other code compares versions.
+
+use std::fmt::{self, Display};
+use std::str::FromStr;
+
+use holdfast_base::text::excerpt;
+use holdfast_base::{Error, Result, Round};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A set of rules that miners run by.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(transparent)]
+pub struct ProtocolVersion(pub u64);
+
+/// Whatever was stored without a version has the first.
+impl Default for ProtocolVersion {
+    fn default() -> Self {
+        Self::FIRST
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rules {
+    /// A block hook that fails is undone alone, and reported in an event. Otherwise it fails the call
+    /// that opens the block, with every other hook.
+    pub isolates_hooks: bool,
+    /// No block may hold a call to a function that its contract lacks. Otherwise such a call is free,
+    /// and fails in its block.
+    pub refuses_unknown_functions: bool,
+    /// A large call to a free function pays the fee, unless a provider or an auditor sends it.
+    pub charges_large_free_calls: bool,
+    /// A genesis may have contracts and formulas that are not built in.
+    pub allows_extensions: bool,
+    /// What a cluster's miners vote on says which transaction emitted each event.
+    pub proposals_attribute_events: bool,
+}
+
+/// By version, from the first.
+const RULES: [Rules; 2] = [
+    Rules {
+        isolates_hooks: false,
+        refuses_unknown_functions: false,
+        charges_large_free_calls: false,
+        allows_extensions: false,
+        proposals_attribute_events: false,
+    },
+    Rules {
+        isolates_hooks: true,
+        refuses_unknown_functions: true,
+        charges_large_free_calls: true,
+        allows_extensions: true,
+        proposals_attribute_events: true,
+    },
+];
+
+impl ProtocolVersion {
+    pub const FIRST: Self = Self(1);
+    pub const LATEST: Self = Self(RULES.len() as u64);
+
+    /// The first version's encodings have no place for a version.
+    pub fn is_first(&self) -> bool {
+        *self == Self::FIRST
+    }
+
+    pub fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+
+    /// It is an error for a version that is newer than this build.
+    pub fn rules(self) -> Result<Rules> {
+        let index = usize::try_from(self.0.wrapping_sub(1)).unwrap_or(usize::MAX);
+        RULES.get(index).copied().ok_or_else(|| {
+            let latest = Self::LATEST;
+            let cause = format!(
+                "the chain needs protocol version {self}, and this holdfast has 1 to {latest}; use a newer holdfast"
+            );
+            Error::invalid("unknown_protocol", cause)
+        })
+    }
+}
+
+impl Display for ProtocolVersion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl FromStr for ProtocolVersion {
+    type Err = Error;
+
+    /// Takes only a version that this build has.
+    fn from_str(text: &str) -> Result<Self> {
+        let version = text.trim().parse().ok().map(Self).filter(|version| version.rules().is_ok());
+        version.ok_or_else(|| {
+            let latest = Self::LATEST;
+            let text = excerpt(text);
+            Error::usage(format!(
+                "`{text}` is not a protocol version; this holdfast has 1 to {latest}"
+            ))
+        })
+    }
+}
+
+/// A version, and the first round that runs under it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Upgrade {
+    pub version: ProtocolVersion,
+    pub round: Round,
+}
+
+impl Upgrade {
+    /// Refuses to go on to `round` if this build lacks the version that it runs under.
+    pub fn check_can_run(self, round: Round) -> Result<()> {
+        if round < self.round {
+            return Ok(());
+        }
+        let about = |error: Error| error.about(format_args!("from round {} on", self.round));
+        self.version.rules().map(drop).map_err(about)
+    }
+}
+
+/// The versions that a chain has had, and the one that its owner has named a round for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct ProtocolHistory {
+    /// That of the latest block.
+    pub version: ProtocolVersion,
+    /// The newest that the node which answers can run.
+    pub latest: ProtocolVersion,
+    pub history: Vec<Upgrade>,
+    pub scheduled: Option<Upgrade>,
+}

@@ -1,0 +1,57 @@
+//! Keeps a block's events, and notes its round under each tag, contract, allocation and blobber in them.
+
+use std::collections::BTreeSet;
+
+use holdfast_base::{Result, Round, ensure};
+use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::event_data::{label, subjects};
+use holdfast_protocol::receipt::family;
+use holdfast_store::{Draft, Key, Table, encode};
+
+use crate::tables::*;
+
+fn mark<K: Key>(
+    tables: &mut Draft,
+    index: &Table<(K, u64), u64>,
+    keys: impl IntoIterator<Item = K>,
+    round: Round,
+) -> Result<()> {
+    for key in keys {
+        let bit = 1 << (round.0 % ROUNDS_PER_ROW);
+        index.update(tables, &(key, round.0 / ROUNDS_PER_ROW), |rounds| *rounds |= bit)?;
+    }
+    Ok(())
+}
+
+/// Blocks get their events in order, and only once it is known which transaction emitted each.
+pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
+    let FinalBlock { block, events, event_ends } = next;
+    let round = block.header.round;
+    let follows = round.0 == 0 || BLOCK_EVENTS.contains(tables, &Round(round.0 - 1))?;
+    if !follows || !next.attributes_events() {
+        return Ok(());
+    }
+    ensure!(
+        event_ends.iter().chain(&[events.len() as u64]).is_sorted(),
+        "invalid_block",
+        "the transactions of block {round} claim other events than it has"
+    );
+    BLOCK_EVENTS.put_raw(tables, &round, encode(&(events, event_ends)));
+
+    let mut tags = BTreeSet::new();
+    let mut contracts = BTreeSet::new();
+    let mut allocations = BTreeSet::new();
+    let mut blobbers = BTreeSet::new();
+    for (index, event) in events.iter().enumerate() {
+        let Some((contract, tag)) = label(event) else { continue };
+        let (allocation, named) = subjects(events, index);
+        tags.insert(tag);
+        contracts.insert(family(contract));
+        allocations.extend(allocation);
+        blobbers.extend(named);
+    }
+    mark(tables, &EVENTS_BY_TAG, tags.into_iter().map(String::from), round)?;
+    mark(tables, &EVENTS_BY_CONTRACT, contracts.into_iter().map(String::from), round)?;
+    mark(tables, &EVENTS_BY_ALLOCATION, allocations, round)?;
+    mark(tables, &EVENTS_BY_BLOBBER, blobbers, round)
+}

@@ -1,0 +1,185 @@
+//! `contracts`, `call` and `tx`.
+
+use clap::Subcommand;
+use holdfast_base::text::{excerpt, printable, suggestion};
+use holdfast_base::wire::from_json;
+use holdfast_base::{Coin, Error, ErrorKind, Hash, Result};
+use holdfast_chain::contract::ContractView;
+use holdfast_client::{Network, failure};
+use holdfast_protocol::receipt::{ReceiptView, TransactionState};
+use holdfast_protocol::transaction::Intent;
+use serde_json::value::RawValue;
+
+use super::events::events_table;
+use super::ids::IdArgument;
+use super::output::{Output, table};
+use super::schema::outline;
+use super::session::Session;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the contracts, or describe one's functions, events, tables and settings
+    Contracts {
+        /// A name or an address
+        name: Option<String>,
+    },
+    /// Call a contract's function, and show the receipt; exits with 1 if the call fails
+    Call {
+        /// Its name, which may have its contract's before it, as in faucet.pour
+        function: String,
+        /// Its input, with amounts in base units and ids whole
+        #[arg(value_name = "JSON", default_value = "{}", allow_negative_numbers = true)]
+        input: String,
+        /// A name or an address [default: storage]
+        #[arg(long)]
+        contract: Option<String>,
+        /// Tokens to offer with the call
+        #[arg(long, value_name = "TOKENS", default_value = "0")]
+        value: Coin,
+    },
+    /// Show what became of a transaction, and its events
+    Tx { hash: IdArgument },
+}
+
+fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    let mut hint = suggestion(name, known);
+    if hint.is_empty() {
+        hint = "; `holdfast contracts` shows what there is".into();
+    }
+    Error::usage(format!("{what} `{}`{hint}", excerpt(name)))
+}
+
+fn find<'a>(all: &'a [ContractView], name: &str) -> Result<&'a ContractView> {
+    let found = all.iter().find(|it| it.name == name || name.parse() == Ok(it.address));
+    found.ok_or_else(|| {
+        unknown("this network has no contract", name, all.iter().map(|it| it.name.as_str()))
+    })
+}
+
+fn overview(all: &[ContractView]) -> String {
+    let row = |contract: &ContractView| {
+        let ContractView { name, functions, events, about, .. } = contract;
+        [name.clone(), functions.len().to_string(), events.len().to_string(), about.clone()]
+    };
+    let list = table(["contract", ">functions", ">events", ""], all.iter().map(row));
+    format!("{list}\n\n`holdfast contracts NAME` describes one.")
+}
+
+/// Each part is a line with its name and shape, and a line of help.
+fn section(title: &str, parts: impl Iterator<Item = (String, String)>) -> String {
+    let line = |text: String, indent| format!("\n{:indent$}{}", "", printable(&text));
+    let lines = parts.map(|(shape, about)| {
+        line(shape, 2) + &if about.is_empty() { about } else { line(about, 6) }
+    });
+    Some(String::from_iter(lines))
+        .filter(|lines| !lines.is_empty())
+        .map_or(String::new(), |lines| format!("\n\n{title}{lines}"))
+}
+
+fn describe(contract: &ContractView) -> String {
+    let ContractView { name, address, about, functions, events, tables, queries, settings, .. } =
+        contract;
+    let part =
+        |name: &str, schema, about: &str| (format!("{name} {}", outline(schema)), about.to_owned());
+    let functions = functions.iter().map(|it| {
+        let fee = if it.free { " It costs no fee." } else { "" };
+        part(&it.name, &it.input, &format!("{}{fee}", it.about))
+    });
+    [
+        printable(&format!("{name}: {about}")) + &format!("\nIts address is {address}."),
+        section("Functions", functions),
+        section("Events", events.iter().map(|it| part(&it.tag, &it.data, &it.about))),
+        section("Tables", tables.iter().map(|it| part(&it.name, &it.row, &it.about))),
+        section("Queries", queries.iter().map(|it| part(&it.name, &it.input, &it.about))),
+        section(
+            "Settings",
+            settings.iter().map(|it| (format!("{} = {}", it.key, it.value), it.about.clone())),
+        ),
+    ]
+    .concat()
+}
+
+fn intent(
+    all: &[ContractView],
+    contract: Option<&str>,
+    function: &str,
+    input: &str,
+) -> Result<Intent> {
+    let (contract, function) = match (contract, function.split_once('.')) {
+        (None, Some(both)) => both,
+        (contract, _) => (contract.unwrap_or("storage"), function),
+    };
+    let contract = find(all, contract)?;
+    let has_it = |contract: &&ContractView| contract.functions.iter().any(|it| it.name == function);
+    let Some(found) = contract.functions.iter().find(|it| it.name == function) else {
+        let lacks = format!("the {} contract has no function", contract.name);
+        return Err(match all.iter().find(has_it) {
+            Some(other) => {
+                Error::usage(format!("{lacks} `{function}`; try {}.{function}", other.name))
+            }
+            None => unknown(&lacks, function, contract.functions.iter().map(|it| it.name.as_str())),
+        });
+    };
+    let input: Box<RawValue> = from_json(input, "the input").map_err(Error::usage)?;
+    Ok(Intent::call(contract.address, function, input.get(), found.free).by_a_user())
+}
+
+/// A sharder may have a block a moment before it has the block's events.
+fn receipt(hash: Hash, session: &Session) -> Result<ReceiptView> {
+    let mut attempt = 0;
+    loop {
+        match session.network.get(&format!("/v1/receipt?hash={hash}")) {
+            Err(error) if error.kind() == ErrorKind::Unreachable && attempt < 20 => {
+                _ = session.network.wait(attempt)?
+            }
+            reply => return reply,
+        }
+        attempt += 1;
+    }
+}
+
+fn describe_receipt(receipt: &ReceiptView) -> String {
+    let ReceiptView { hash, state, round, success, output, events } = receipt;
+    let fate = match (state, success) {
+        (TransactionState::Pending, _) => "is pending".to_owned(),
+        (TransactionState::Dropped, _) => "was dropped".to_owned(),
+        (TransactionState::Confirmed, Some(true)) => {
+            format!("succeeded in round {}", round.unwrap_or_default())
+        }
+        (TransactionState::Confirmed, _) => {
+            format!("failed in round {}", round.unwrap_or_default())
+        }
+    };
+    let mut text = format!("Transaction {hash} {fate}.");
+    if !matches!(output.as_str(), "" | "null") {
+        text += &format!("\n{}", printable(output));
+    }
+    if !events.is_empty() {
+        text += &format!("\n\n{}", events_table(events));
+    }
+    text
+}
+
+pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
+    let all = || session.network.get::<Vec<ContractView>>("/v1/contracts");
+    match command {
+        Command::Contracts { name: None } => {
+            all().and_then(|all| out.show(&all, || overview(&all)))
+        }
+        Command::Contracts { name: Some(name) } => {
+            let all = all()?;
+            let contract = find(&all, &name)?;
+            out.show(contract, || describe(contract))
+        }
+        Command::Tx { hash } => {
+            let receipt = receipt(hash.transaction(session)?, session)?;
+            out.show(&receipt, || describe_receipt(&receipt))
+        }
+        Command::Call { function, input, contract, value } => {
+            let intent = intent(&all()?, contract.as_deref(), &function, &input)?;
+            let receipt = receipt(session.client()?.confirm(&intent.paying(value))?.hash, session)?;
+            out.show(&receipt, || describe_receipt(&receipt))?;
+            if receipt.success == Some(true) { Ok(()) } else { Err(failure(&receipt.output)) }
+        }
+    }
+}
