@@ -68,13 +68,13 @@ impl Devnet {
 
     /// `None` for a transaction that no block has and no miner remembers.
     pub fn receipt(&self, hash: Hash) -> Result<Option<Receipt>> {
-        Ok(self.network().receipt(hash)?.map(Receipt::from))
+        Ok(self.network().receipt(hash)?.map(Receipt::of))
     }
 
     /// Every event with this tag, oldest first.
     pub fn events<T: Data>(&self, tag: Tag<T>) -> Result<Vec<Event<T>>> {
         let found = self.network().events(tag.contract(), tag.name())?;
-        found.into_iter().map(|event| Event::from(event).typed()).collect()
+        found.into_iter().map(|event| Event::of(event).typed()).collect()
     }
 
     /// Each contract as `/v1/contracts` describes it.

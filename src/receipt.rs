@@ -3,7 +3,7 @@
 use holdfast_base::wire::from_json;
 use holdfast_base::{Hash, Result, Round};
 use holdfast_chain::contract::{Data, Tag};
-use holdfast_protocol::receipt::{self, EventView, ReceiptView, family};
+use holdfast_protocol::receipt::{self, EventView, ReceiptView, listed_under};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -18,13 +18,11 @@ pub struct Event<T = Value> {
     pub data: T,
 }
 
-impl From<EventView> for Event {
-    fn from(EventView { contract, tag, round, transaction, data, .. }: EventView) -> Self {
+impl Event {
+    pub(crate) fn of(EventView { contract, tag, round, transaction, data, .. }: EventView) -> Self {
         Self { contract, tag, round, transaction, data }
     }
-}
 
-impl Event {
     pub(crate) fn typed<T: Data>(self) -> Result<Event<T>> {
         let Self { contract, tag, round, transaction, data } = self;
         let data = from_json(data.to_string(), &format!("the data of {contract}.{tag}"))?;
@@ -58,23 +56,23 @@ pub struct Receipt {
     pub events: Vec<Event>,
 }
 
-impl From<ReceiptView> for Receipt {
-    fn from(ReceiptView { hash, state, round, success, output, events }: ReceiptView) -> Self {
+impl Receipt {
+    pub(crate) fn of(
+        ReceiptView { hash, state, round, success, output, events }: ReceiptView,
+    ) -> Self {
         let state = match state {
             receipt::TransactionState::Pending => TransactionState::Pending,
             receipt::TransactionState::Dropped => TransactionState::Dropped,
             receipt::TransactionState::Confirmed => TransactionState::Confirmed,
         };
-        let events = events.into_iter().map(Event::from).collect();
+        let events = events.into_iter().map(Event::of).collect();
         Self { hash, state, round, success: success == Some(true), output, events }
     }
-}
 
-impl Receipt {
     /// The data of its events with this tag.
     pub fn events_of<T: Data>(&self, tag: Tag<T>) -> Result<Vec<T>> {
         let has_tag = |event: &&Event| {
-            event.tag == tag.name() && family(&event.contract) == family(tag.contract())
+            event.tag == tag.name() && listed_under(&event.contract) == listed_under(tag.contract())
         };
         self.events.iter().filter(has_tag).map(|event| Ok(event.clone().typed()?.data)).collect()
     }

@@ -3,7 +3,7 @@
 //! A miner's tables with tags below 0x80 are the state, and the state root covers them. The chain
 //! uses tags below 0x10, the built-in contracts those up to 0x7e, and all other contracts share 0x7f.
 
-use holdfast_base::{ClientId, Coin, Result, ensure};
+use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::rules::Upgrade;
 use holdfast_protocol::settings::ChainSettings;
@@ -21,6 +21,13 @@ pub const UPGRADE: Table<(), Upgrade> = Table::new(0x03);
 pub struct Governance {
     pub owner: ClientId,
     pub settings: ChainSettings,
+}
+
+pub(crate) fn check_owner(sender: ClientId, owner: ClientId) -> Result<()> {
+    if sender == owner {
+        return Ok(());
+    }
+    Err(Error::forbidden(format!("only the contract's owner, {owner}, may do this")))
 }
 
 impl Governance {

@@ -4,12 +4,13 @@ use holdfast_base::text::excerpt;
 use holdfast_base::units::Size;
 use holdfast_base::wire::OrBlank;
 use holdfast_base::{ClientId, Error, Result, ensure, limits};
-use holdfast_protocol::calls::Envelope;
+use holdfast_protocol::calls::{Envelope, PROTOCOL};
 use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
 use holdfast_store::Draft;
 
+use crate::accounts::{GOVERNANCE, check_owner};
 use crate::contract::{Contracts, Declaration};
 
 pub(crate) enum Action<'a> {
@@ -18,13 +19,20 @@ pub(crate) enum Action<'a> {
     Call(&'a Declaration, Envelope),
 }
 
+/// See [`Rules::opens_protocol_contract`].
+fn is_closed(to: Option<ClientId>, rules: Rules) -> bool {
+    to == Some(PROTOCOL) && !rules.opens_protocol_contract
+}
+
 /// What a transaction asks for. Its type is not signed, so each recipient allows only one.
 pub(crate) fn action<'a>(
     contracts: &'a Contracts,
+    rules: Rules,
     transaction: &Transaction,
 ) -> Result<Action<'a>> {
     let to = transaction.to_client_id;
-    let contract = to.and_then(|to| contracts.at(to));
+    let is_plain_account = is_closed(to, rules) && transaction.kind == TRANSFER;
+    let contract = to.filter(|_| !is_plain_account).and_then(|to| contracts.at(to));
     let cause = match (transaction.kind, to, contract) {
         (CONTRACT_CALL, _, Some(contract)) => {
             return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
@@ -58,7 +66,10 @@ pub(crate) struct Admission<'a, 's> {
 impl<'a> Admission<'a, '_> {
     /// Checks all about a user's transaction that does not depend on its account or signature.
     pub fn admit(&self, transaction: &Transaction) -> Result<Action<'a>> {
-        let action = action(self.contracts, transaction)?;
+        let action = action(self.contracts, self.rules, transaction)?;
+        if matches!(action, Action::Call(..)) && is_closed(transaction.to_client_id, self.rules) {
+            check_owner(transaction.client_id, GOVERNANCE.expect(self.state, &())?.owner)?;
+        }
         let is_free = match &action {
             Action::Call(contract, call) => self.is_free(contract, &call.name)?,
             Action::Transfer(_) | Action::Data => false,

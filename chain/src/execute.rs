@@ -9,7 +9,7 @@ use holdfast_store::{Draft, Key, Savepoint, decode};
 
 use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds, transfer};
 use crate::admission::{Action, Admission, action};
-use crate::contract::{Contracts, Runtime};
+use crate::contract::{BytesWritten, Contracts, Runtime};
 use crate::trie;
 
 /// The call that opens every block. It comes first, so every root that it can challenge was fixed
@@ -51,6 +51,7 @@ pub(crate) struct Execution<'a> {
     governance: Governance,
     so_far: FinalBlock,
     data_bytes: usize,
+    written: BytesWritten,
 }
 
 /// The writes and the number of events to go back to if a transaction fails.
@@ -93,7 +94,15 @@ impl<'a> Execution<'a> {
         );
         let so_far = FinalBlock { block, events, event_ends: Vec::new() };
         let rules = protocol.rules()?;
-        let mut execution = Self { state, contracts, rules, governance, so_far, data_bytes: 0 };
+        let mut execution = Self {
+            state,
+            contracts,
+            rules,
+            governance,
+            so_far,
+            data_bytes: 0,
+            written: BytesWritten::new(),
+        };
         execution.open(opening)?;
         Ok(execution)
     }
@@ -105,7 +114,8 @@ impl<'a> Execution<'a> {
         if self.rules.isolates_hooks {
             checkpoint = self.checkpoint();
         }
-        let result = hooks.and_then(|()| self.perform(action(self.contracts, &opening)?, &opening));
+        let result = hooks
+            .and_then(|()| self.perform(action(self.contracts, self.rules, &opening)?, &opening));
         let receipt = self.receipt(checkpoint, &result)?;
         if let Some(error) = result.err().filter(|_| self.rules.isolates_hooks) {
             let (contract, function) = self.contracts.opening()?;
@@ -155,6 +165,7 @@ impl<'a> Execution<'a> {
             governance: &self.governance,
             header: &self.so_far.block.header,
             rules: self.rules,
+            written: &mut self.written,
             transaction,
         }
     }
@@ -190,6 +201,7 @@ impl<'a> Execution<'a> {
     fn append(&mut self, transaction: Transaction, receipt: Receipt) -> Result<()> {
         let first_event = self.so_far.event_ends.last().map_or(0, |end| *end as usize);
         self.runtime(&transaction).run_event_hooks(first_event)?;
+        self.written.clear();
         self.data_bytes += transaction.data.len();
         let FinalBlock { block, events, event_ends } = &mut self.so_far;
         event_ends.push(events.len() as u64);

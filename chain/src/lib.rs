@@ -34,10 +34,10 @@ mod admission;
 mod builder;
 pub mod contract;
 mod execute;
-mod fates;
 mod mempool;
 mod miner;
 pub mod routes;
+mod statuses;
 mod trie;
 
 pub use accounts::{ACCOUNTS, Governance, UPGRADE};

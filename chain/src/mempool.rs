@@ -15,7 +15,7 @@ use holdfast_store::{Draft, Space, Table};
 use serde::{Deserialize, Serialize};
 
 use crate::accounts::ACCOUNTS;
-use crate::fates::{self, Fate};
+use crate::statuses::{self, MempoolStatus};
 
 const QUEUE: Table<u64, (Round, Transaction)> = Table::new(0x90);
 const POSITIONS: Table<(ClientId, u64), u64> = Table::new(0x91);
@@ -84,7 +84,7 @@ pub(crate) fn add(
     check_room(draft, &load, transaction, min_fee)?;
     QUEUE.put(draft, &load.next, &(round, transaction.clone()));
     POSITIONS.put(draft, &(sender, nonce), &load.next);
-    fates::note_waiting(draft, transaction.hash);
+    statuses::note_waiting(draft, transaction.hash);
     load.next += 1;
     LOAD.put(draft, &(), &load);
     Ok(())
@@ -106,17 +106,21 @@ fn evict_same_nonce(draft: &mut Draft, transaction: &Transaction, account: &Acco
         "invalid_nonce",
         "invalid transaction nonce: another transaction with nonce {nonce} is waiting"
     );
-    remove(draft, &existing, Fate::Replaced)
+    remove(draft, &existing, MempoolStatus::Replaced)
 }
 
 /// Takes out the transaction with the same sender and nonce as `leaving`. If that is another, it is replaced.
-pub(crate) fn remove(draft: &mut Draft, leaving: &Transaction, fate: Fate) -> Result<()> {
+pub(crate) fn remove(
+    draft: &mut Draft,
+    leaving: &Transaction,
+    status: MempoolStatus,
+) -> Result<()> {
     let Transaction { client_id: sender, nonce, .. } = *leaving;
     let Some(position) = POSITIONS.get(draft, &(sender, nonce))? else { return Ok(()) };
     let (_, transaction) = QUEUE.expect(draft, &position)?;
     let bytes = transaction.data.len() as u64;
-    let fate = if transaction.hash == leaving.hash { fate } else { Fate::Replaced };
-    fates::note_departure(draft, position, transaction.hash, fate)?;
+    let status = if transaction.hash == leaving.hash { status } else { MempoolStatus::Replaced };
+    statuses::note_departure(draft, position, transaction.hash, status)?;
     QUEUE.delete(draft, &position);
     POSITIONS.delete(draft, &(sender, nonce));
     Ok(LOAD.update(draft, &(), |load| {
@@ -131,7 +135,7 @@ pub(crate) fn remove(draft: &mut Draft, leaving: &Transaction, fate: Fate) -> Re
 /// Drops what a block has made useless, and what has waited too long.
 pub(crate) fn prune(draft: &mut Draft, included: &[Transaction], round: Round) -> Result<()> {
     for transaction in included {
-        remove(draft, transaction, Fate::Mined)?;
+        remove(draft, transaction, MempoolStatus::Mined)?;
     }
     drop_stale(draft, round)
 }
@@ -147,7 +151,7 @@ fn drop_stale(draft: &mut Draft, round: Round) -> Result<()> {
         };
         match oldest {
             Some((_, (arrived, stale))) if arrived.0 + limits::MEMPOOL_ROUNDS < round.0 => {
-                remove(draft, &stale, Fate::Stale)?;
+                remove(draft, &stale, MempoolStatus::Stale)?;
             }
             Some((first, _)) if first > load.first => {
                 LOAD.put(draft, &(), &Load { first, ..load });

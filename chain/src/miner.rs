@@ -17,8 +17,8 @@ use crate::admission::{Action, Admission};
 use crate::builder::BlockBuilder;
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
 use crate::execute::{Execution, is_opening_call, opening_call, seal};
-use crate::fates::{self, Fate};
 use crate::mempool;
+use crate::statuses::{self, MempoolStatus};
 
 const HEAD: Table<(), Header> = Table::new(0x80);
 
@@ -30,7 +30,7 @@ pub struct Genesis {
     pub balances: Vec<(ClientId, Coin)>,
     pub protocol: ProtocolVersion,
     pub extensions: ExtensionNames,
-    /// The settings of the contracts among those.
+    /// The settings of the contracts that are not built in.
     pub contract_settings: BTreeMap<String, String>,
 }
 
@@ -146,13 +146,13 @@ impl Miner {
 
     /// Whether a transaction that it took is pending or was dropped, if it still knows of it.
     pub fn receipt(&self, hash: Hash) -> Result<Option<ReceiptView>> {
-        fates::receipt(&self.space, hash)
+        statuses::receipt(&self.space, hash)
     }
 
     /// Makes the transactions in a mempool of format 1 known by their hashes.
     pub fn index_mempool(&self) -> Result<()> {
         self.review_mempool(|draft, transaction| {
-            fates::note_waiting(draft, transaction.hash);
+            statuses::note_waiting(draft, transaction.hash);
             Ok(())
         })
     }
@@ -173,7 +173,7 @@ impl Miner {
             match admission.admit(&transaction) {
                 Ok(_) => Ok(()),
                 Err(error) if error.kind() == ErrorKind::Internal => Err(error),
-                Err(_) => mempool::remove(draft, &transaction, Fate::Disallowed),
+                Err(_) => mempool::remove(draft, &transaction, MempoolStatus::Disallowed),
             }
         })
     }

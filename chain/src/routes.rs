@@ -23,13 +23,13 @@ const ROUTES: &[Route<Handler>] = routes! {
     GET "/v1/fees_table" [] => fees;
     /// Whether a transaction that this miner took is `pending` or was `dropped`. `/v1/receipt` asks this
     /// for one that is in no block.
-    GET "/v1/transaction/get/fate" ["hash"] => fate;
+    GET "/v1/transaction/get/status" ["hash"] => status;
 };
 
 /// The path of the route that a sharder passes an unconfirmed transaction's hash to.
-pub const FATE: &str = "/v1/transaction/get/fate";
+pub const STATUS: &str = "/v1/transaction/get/status";
 
-fn fate(miner: &Miner, request: &Request, _: Broadcast<'_>) -> Result<ReceiptView> {
+fn status(miner: &Miner, request: &Request, _: Broadcast<'_>) -> Result<ReceiptView> {
     let hash = request.fields()?.required("hash")?;
     let unknown =
         || Error::not_found(format!("no block has transaction {hash}, and no miner knows of it"));

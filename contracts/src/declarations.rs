@@ -130,12 +130,10 @@ fn owners_calls(storage: Contract) -> Contract {
 }
 
 fn faucet() -> Contract {
-    let mut faucet =
-        Contract::new("faucet", "Free tokens.").built_in(FAUCET, FAUCET, "faucetsc").call::<Pour>(
-            "Gives the sender the value, or the usual amount if that is 0.",
-            |context, _| faucet::pour(context),
-        );
-    // Züs tools send all sorts of input, and none is read.
+    let about = "Gives the sender the value, or the usual amount if that is 0.";
+    let faucet = Contract::new("faucet", "Free tokens.").built_in(FAUCET, FAUCET, "faucetsc");
+    let mut faucet = faucet.call::<Pour>(about, |context, _| faucet::pour(context));
+    // Züs tools send all sorts of input, so the handler that would parse it is replaced.
     faucet.0.functions[0].run = Arc::new(|context, _| faucet::pour(context));
     faucet
 }

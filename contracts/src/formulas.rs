@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use holdfast_base::{AllocationId, BlobberId, Coin};
 use holdfast_chain::Context;
+use holdfast_chain::contract::catch_panic;
+use holdfast_protocol::event::{Event, HookFailure};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
 
@@ -11,7 +13,8 @@ use holdfast_protocol::slot::Slot;
 const HEAVIEST: u64 = 1 << 32;
 
 /// Replaces some of the storage contract's formulas. Each method is given the standard result, which is
-/// its default. Every miner runs it, so its result must follow from its arguments alone.
+/// its default. Every miner runs it, so its result must follow from its arguments alone. If it
+/// panics, the standard result is used, and there is a `TagHookFailed` event.
 pub trait Formulas: Send + Sync + 'static {
     /// What a blobber gets for a passed challenge, and for the time since its last one when its slot
     /// ends. Less leaves the rest in the allocation's write pool. More comes from there, as far as that goes.
@@ -59,27 +62,49 @@ impl SlotFacts {
     }
 }
 
-fn replaced<'a>(context: &Context<'a>) -> Option<&'a Arc<dyn Formulas>> {
-    context.attached()
+/// The standard result stands in for a formula that panics. Otherwise one slot could keep the hook that
+/// settles it from ever reaching the next.
+fn replaced<T: Copy>(
+    context: &mut Context<'_>,
+    name: &str,
+    standard: T,
+    formula: impl FnOnce(&dyn Formulas) -> T,
+) -> T {
+    let Some(own) = context.attached::<Arc<dyn Formulas>>() else { return standard };
+    catch_panic("the formula", || Ok(formula(&**own))).unwrap_or_else(|error| {
+        let failure = HookFailure::new("storage", name, &error);
+        context.emit(Event::HookFailed(failure.into()));
+        standard
+    })
 }
 
-pub(crate) fn pay(context: &Context<'_>, standard: Coin, slot: &Slot, holder: &Provider) -> Coin {
-    replaced(context).map_or(standard, |own| own.pay(standard, &SlotFacts::of(slot, holder)))
+pub(crate) fn pay(
+    context: &mut Context<'_>,
+    standard: Coin,
+    slot: &Slot,
+    holder: &Provider,
+) -> Coin {
+    replaced(context, "pay", standard, |own| own.pay(standard, &SlotFacts::of(slot, holder)))
 }
 
 pub(crate) fn slash(
-    context: &Context<'_>,
+    context: &mut Context<'_>,
     standard: Coin,
     value: Coin,
     slot: &Slot,
     holder: &Provider,
 ) -> Coin {
-    replaced(context)
-        .map_or(standard, |own| own.slash(standard, value, &SlotFacts::of(slot, holder)))
+    replaced(context, "slash", standard, |own| {
+        own.slash(standard, value, &SlotFacts::of(slot, holder))
+    })
 }
 
-pub(crate) fn weight(context: &Context<'_>, standard: u64, blobber: &Provider) -> u64 {
+pub(crate) fn weight(context: &mut Context<'_>, standard: u64, blobber: &Provider) -> u64 {
     let stored = blobber.storage.saved_data;
-    let own = replaced(context).filter(|_| stored > 0);
-    own.map_or(standard, |own| own.weight(standard, blobber.stake(), stored).min(HEAVIEST))
+    if stored == 0 {
+        return standard;
+    }
+    replaced(context, "weight", standard, |own| {
+        own.weight(standard, blobber.stake(), stored).min(HEAVIEST)
+    })
 }

@@ -8,7 +8,7 @@ use holdfast_base::{Error, Hash, Result, Round};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event_data::{data, label, subjects};
 use holdfast_protocol::receipt::{
-    EventFilter, EventId, EventPage, EventView, ReceiptView, TransactionState, family,
+    EventFilter, EventId, EventPage, EventView, ReceiptView, TransactionState, listed_under,
 };
 use holdfast_store::{Key, Order, Scan, View, decode};
 
@@ -61,7 +61,7 @@ fn view(block: &FinalBlock, index: usize) -> Result<(EventView, usize)> {
 
 /// The leading parts of the index rows that must all have a round's bit, the likely sparsest first.
 fn index_prefixes(filter: &EventFilter) -> Vec<Vec<u8>> {
-    let contract = filter.contract.as_deref().map(|name| family(name).to_owned());
+    let contract = filter.contract.as_deref().map(|name| listed_under(name).to_owned());
     let prefixes = [
         filter.allocation.map(|id| EVENTS_BY_ALLOCATION.key(&id)),
         filter.tag.as_ref().map(|tag| EVENTS_BY_TAG.key(tag)),
@@ -69,6 +69,10 @@ fn index_prefixes(filter: &EventFilter) -> Vec<Vec<u8>> {
         contract.map(|name| EVENTS_BY_CONTRACT.key(&name)),
     ];
     prefixes.into_iter().flatten().collect()
+}
+
+fn not_indexed(round: Round) -> Error {
+    Error::unreachable(format!("the sharder has yet to index the events of block {round}"))
 }
 
 /// A page that is being filled.
@@ -117,9 +121,8 @@ impl Sharder {
     }
 
     fn with_events(&self, round: Round) -> Result<FinalBlock> {
-        let (events, event_ends) = BLOCK_EVENTS.get(&self.space, &round)?.ok_or_else(|| {
-            Error::unreachable(format!("the sharder has yet to index the events of block {round}"))
-        })?;
+        let (events, event_ends) =
+            BLOCK_EVENTS.get(&self.space, &round)?.ok_or_else(|| not_indexed(round))?;
         Ok(FinalBlock { block: self.block(round)?, events, event_ends })
     }
 
@@ -149,8 +152,7 @@ impl Sharder {
         let page = EventPage { events: Vec::new(), next: None };
         let mut collector = Collector { filter, limit, bytes: 0, page };
         let Some(hash) = filter.transaction else {
-            self.collect_through(last, &mut collector)?;
-            return Ok(collector.page);
+            return self.search(last, collector);
         };
         let (round, place) = POSITIONS
             .get(&self.space, &hash)?
@@ -160,6 +162,18 @@ impl Sharder {
             collector.take(&block, emitted_by(&block, place as usize))?;
         }
         Ok(collector.page)
+    }
+
+    /// The indexes say nothing of blocks whose events it lacks, so no list may pass over those.
+    fn search(&self, last: Round, mut collector: Collector<'_>) -> Result<EventPage> {
+        let unindexed = self.first_without_events()?;
+        let last_indexed = unindexed.0.checked_sub(1).ok_or_else(|| not_indexed(unindexed))?;
+        self.collect_through(last.min(Round(last_indexed)), &mut collector)?;
+        let mut page = collector.page;
+        if last >= unindexed && page.next.is_none() {
+            page.next = Some(page.events.last().ok_or_else(|| not_indexed(unindexed))?.id);
+        }
+        Ok(page)
     }
 
     fn collect_through(&self, last: Round, collector: &mut Collector<'_>) -> Result<()> {

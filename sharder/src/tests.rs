@@ -10,6 +10,7 @@ use holdfast_protocol::block::{Block, FinalBlock, Header};
 use holdfast_protocol::challenge::{Challenge, ChallengeState, ChallengeView, Ending, Outcome};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
+use holdfast_protocol::receipt::EventFilter;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::transaction::{Account, Intent, Receipt, Transaction};
 use holdfast_protocol::view::ChallengeCounts;
@@ -285,5 +286,27 @@ fn a_second_record_of_a_shard_does_not_replace_the_first() -> Result<()> {
 
     let kept = sharder.signed_shards(ALLOCATION, 0, file)?;
     assert_eq!(Vec::from_iter(kept.iter().map(|shard| shard.size)), [100]);
+    Ok(())
+}
+
+#[test]
+fn no_list_of_events_passes_over_a_block_whose_events_are_not_indexed_yet() -> Result<()> {
+    let sharder = new_sharder()?;
+    let next = |events| {
+        Ok::<_, holdfast_base::Error>(signed_by("miner", block_after(&sharder.head()?, events)))
+    };
+    sharder.apply(&next(vec![balance(ALICE, 1)])?)?;
+    let second = next(vec![balance(ALICE, 2)])?;
+    // Ends that do not fit its transactions say no more than none do.
+    sharder.apply(&FinalBlock { event_ends: vec![0], ..second.clone() })?;
+
+    let filter = EventFilter { tag: Some("TagUpdateAccount".into()), ..EventFilter::default() };
+    let page = sharder.events(&filter, 10)?;
+    assert_eq!((page.events.len(), page.next), (1, Some(page.events[0].id)));
+    let rest = EventFilter { after: page.next, ..filter };
+    assert_eq!(sharder.events(&rest, 10).unwrap_err().code(), "unreachable");
+    sharder.add_events(&second)?;
+    let page = sharder.events(&rest, 10)?;
+    assert_eq!((page.events[0].round, page.next), (Round(2), None));
     Ok(())
 }

@@ -3,9 +3,9 @@
 use clap::Subcommand;
 use holdfast_base::text::{excerpt, printable, suggestion};
 use holdfast_base::wire::from_json;
-use holdfast_base::{Coin, Error, ErrorKind, Hash, Result};
+use holdfast_base::{Coin, Error, Hash, Result};
 use holdfast_chain::contract::ContractView;
-use holdfast_client::{Network, failure};
+use holdfast_client::failure;
 use holdfast_protocol::receipt::{ReceiptView, TransactionState};
 use holdfast_protocol::transaction::Intent;
 use serde_json::value::RawValue;
@@ -106,7 +106,9 @@ fn intent(
     input: &str,
 ) -> Result<Intent> {
     let (contract, function) = match (contract, function.split_once('.')) {
-        (None, Some(both)) => both,
+        (given, Some((named, function))) if given.is_none_or(|given| given == named) => {
+            (named, function)
+        }
         (contract, _) => (contract.unwrap_or("storage"), function),
     };
     let contract = find(all, contract)?;
@@ -124,23 +126,13 @@ fn intent(
     Ok(Intent::call(contract.address, function, input.get(), found.free).by_a_user())
 }
 
-/// A sharder may have a block a moment before it has the block's events.
 fn receipt(hash: Hash, session: &Session) -> Result<ReceiptView> {
-    let mut attempt = 0;
-    loop {
-        match session.network.get(&format!("/v1/receipt?hash={hash}")) {
-            Err(error) if error.kind() == ErrorKind::Unreachable && attempt < 20 => {
-                _ = session.network.wait(attempt)?
-            }
-            reply => return reply,
-        }
-        attempt += 1;
-    }
+    session.get_events(&format!("/v1/receipt?hash={hash}"))
 }
 
 fn describe_receipt(receipt: &ReceiptView) -> String {
     let ReceiptView { hash, state, round, success, output, events } = receipt;
-    let fate = match (state, success) {
+    let status = match (state, success) {
         (TransactionState::Pending, _) => "is pending".to_owned(),
         (TransactionState::Dropped, _) => "was dropped".to_owned(),
         (TransactionState::Confirmed, Some(true)) => {
@@ -150,7 +142,7 @@ fn describe_receipt(receipt: &ReceiptView) -> String {
             format!("failed in round {}", round.unwrap_or_default())
         }
     };
-    let mut text = format!("Transaction {hash} {fate}.");
+    let mut text = format!("Transaction {hash} {status}.");
     if !matches!(output.as_str(), "" | "null") {
         text += &format!("\n{}", printable(output));
     }

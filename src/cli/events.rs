@@ -1,9 +1,10 @@
 //! `holdfast events`
 
+use std::time::Duration;
+
 use clap::Args;
 use holdfast_base::text::clip;
 use holdfast_base::{Result, Round};
-use holdfast_client::Network;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::receipt::{EventPage, EventView};
 
@@ -13,8 +14,7 @@ use super::session::Session;
 
 /// How much of an event's data is shown to people.
 const DATA_CHARS: usize = 400;
-/// A pause between two looks at the chain is as long as that after so many attempts: a quarter of a second.
-const PAUSE: u32 = 49;
+const POLL_PAUSE: Duration = Duration::from_millis(250);
 
 #[derive(Args)]
 pub struct Filter {
@@ -74,13 +74,14 @@ fn fetch(query: &str, from: Option<Round>, to: Round, session: &Session) -> Resu
     let mut events = Vec::new();
     loop {
         let page: EventPage =
-            session.network.get(&format!("/v1/chain/events?{query}&to={to}{start}"))?;
+            session.get_events(&format!("/v1/chain/events?{query}&to={to}{start}"))?;
         events.extend(page.events);
         let Some(next) = page.next else { return Ok(events) };
         start = format!("&after={next}");
     }
 }
 
+#[expect(clippy::disallowed_methods, reason = "it watches another process in real time")]
 fn follow(query: &str, mut from: Option<Round>, session: &Session, out: Output) -> Result<()> {
     let mut seen = Round(0);
     loop {
@@ -96,7 +97,7 @@ fn follow(query: &str, mut from: Option<Round>, session: &Session, out: Output) 
             }
         }
         from = from.max(Some(head));
-        session.network.wait(PAUSE)?;
+        std::thread::sleep(POLL_PAUSE);
     }
 }
 

@@ -6,8 +6,8 @@ use std::sync::LazyLock;
 
 use holdfast_base::files::read_wallet;
 use holdfast_base::wire::from_json;
-use holdfast_base::{ClientId, Error, KeyPair, Result, Wallet};
-use holdfast_client::{Client, HttpNetwork};
+use holdfast_base::{ClientId, Error, ErrorKind, KeyPair, Result, Wallet};
+use holdfast_client::{Client, HttpNetwork, Network};
 use holdfast_devnet::http::ReadyLine;
 use holdfast_host::routes::lookups::NamedNode;
 use serde::de::DeserializeOwned;
@@ -56,6 +56,19 @@ impl Session {
             Err(error) if error.code() == "needs_devnet" => Ok(None),
             reply => reply.map(Some),
         }
+    }
+
+    /// A route with events. A sharder may have a block a moment before it has those.
+    pub fn get_events<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        for attempt in 0..20 {
+            match self.network.get(path) {
+                Err(error) if error.kind() == ErrorKind::Unreachable => {
+                    self.network.wait(attempt)?
+                }
+                reply => return reply,
+            };
+        }
+        self.network.get(path)
     }
 
     pub fn wallet(&self) -> Result<Wallet> {

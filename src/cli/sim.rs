@@ -47,6 +47,12 @@ fn quoted(word: &str) -> String {
     if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
+/// A program with extensions has a name of its own, and only it can replay its runs.
+fn program_name() -> String {
+    let path = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+    path.file_stem().map_or("holdfast".into(), |name| name.to_string_lossy().into())
+}
+
 impl Sim {
     fn replay_command(&self, run: &Run) -> String {
         let what = self
@@ -60,7 +66,11 @@ impl Sim {
             .collect();
         let protocol =
             self.protocol.map_or(String::new(), |version| format!(" --protocol {version}"));
-        format!("holdfast sim {what}{sets}{protocol} --seed {} --runs 1", run.seed)
+        format!(
+            "{} sim {what}{sets}{protocol} --seed {} --runs 1",
+            quoted(&program_name()),
+            run.seed
+        )
     }
 
     fn failures(&self, outcome: &Outcome) -> String {

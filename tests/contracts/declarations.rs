@@ -13,6 +13,10 @@ fn a_mistake_in_a_declaration_stops_the_start_and_is_named() {
     let function = |name| Function::<(), ()>::new("own", name);
     let own = |name| named("own").function(function(name), "", |_, ()| Ok(()));
     for (contract, cause) in [
+        (
+            named("own").on(Tag::<()>::new("protocol", "TagUpdateAccount"), |_, ()| Ok(())),
+            "after all hooks",
+        ),
         (named("storage"), "another contract has that name"),
         (named("blobber"), "a section of the settings has that name"),
         (named("My/Contract"), "lower-case letters"),

@@ -2,6 +2,7 @@
 
 use holdfast::contract::{Context, Contract, Function, Table, Tag, Value, json};
 use holdfast::{Coin, Error, Result};
+use holdfast_protocol::calls::STORAGE;
 
 use crate::bank::{DEPOSIT, SAVINGS, bank};
 use crate::{assert_fails, with};
@@ -13,7 +14,7 @@ const NOISE: Tag<String> = Tag::new("wild", "Noise");
 type Misdeed = fn(&mut Context<'_>) -> Result<String>;
 
 /// Each loop ignores its errors, so only the runtime can end it.
-const MISDEEDS: [(&str, Misdeed); 13] = [
+const MISDEEDS: [(&str, Misdeed); 14] = [
     ("the wild contract panicked: on purpose", |_| panic!("on purpose")),
     ("limit of 1000 writes", |context| {
         loop {
@@ -57,6 +58,7 @@ const MISDEEDS: [(&str, Misdeed); 13] = [
     ("insufficient balance", |context| {
         context.pay(context.sender(), Coin::tokens(2)).map(|()| String::new())
     }),
+    ("would be lost", |context| context.pay(STORAGE, Coin(1)).map(|()| String::new())),
     ("the wild contract is already running", |context| RUN.call(context, &0, Coin::ZERO)),
     // From a built-in contract, this kind of error means that the miner's own disk has failed.
     ("a broken disk", |_| Err(Error::internal("a broken disk"))),

@@ -62,6 +62,31 @@ fn no_formula_can_make_tokens_or_stop_a_hook() -> Result<()> {
     net.check_invariants()
 }
 
+struct Broken;
+
+impl Formulas for Broken {
+    fn pay(&self, _: Coin, _: &SlotFacts) -> Coin {
+        panic!("no pay")
+    }
+}
+
+#[test]
+fn the_standard_formula_stands_in_for_one_that_panics() -> Result<()> {
+    let rewards = |extensions| {
+        let (mut net, allocation) = one_holder(builder(extensions))?;
+        net.mine(5)?;
+        net.finalize(&allocation)?;
+        Ok::<_, holdfast::Error>((
+            net.rewards_of(allocation.blobbers[0])?,
+            net.events(HOOK_FAILED)?,
+        ))
+    };
+    let (paid, failures) = rewards(Extensions::new().formulas("broken", Broken))?;
+    assert_eq!((paid, vec![]), rewards(Extensions::new())?);
+    assert_eq!(failures[0].data["error"], "panicked: the formula panicked: no pay");
+    Ok(())
+}
+
 struct OnlyLarge;
 
 impl Formulas for OnlyLarge {

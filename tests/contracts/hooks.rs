@@ -136,3 +136,45 @@ fn calls_nest_eight_deep_and_no_deeper() -> Result<()> {
     assert_fails(net.call(down(0), &8).send(), "nest 8 deep at most");
     Ok(())
 }
+
+#[test]
+fn hooks_together_write_4_mib_in_a_transaction_and_a_page_of_their_rows_ends_at_8() -> Result<()> {
+    const START: Function<u64, ()> = Function::new("hoard", "start");
+    const MORE: Tag<u64> = Tag::new("hoard", "More");
+    const PILE: Table<u64, String> = Table::new("hoard", "pile");
+    let hoard = Contract::new("hoard", "")
+        .event(MORE, "")
+        .table(PILE, "")
+        .function(START, "", |context, first| {
+            (first..first + 10).try_for_each(|key| MORE.emit(context, &key))
+        })
+        .on(MORE, |context, key| PILE.put(context, &key, &"x".repeat(1_000_000)));
+    let mut net = with([hoard]).start()?;
+    for first in [0, 10, 20] {
+        assert_eq!(net.call(START, &first).receipt()?.events_of(HOOK_FAILED)?.len(), 6);
+    }
+    let http = holdfast_client::HttpNetwork::new(&net.serve()?, None)?;
+    let page: Value = http.get("/v1/screst/hoard/tables/pile")?;
+    let rest: Value = http
+        .get(&format!("/v1/screst/hoard/tables/pile?after={}", page["next"].as_str().unwrap()))?;
+    assert_eq!([&page, &rest].map(|it| it["rows"].as_array().unwrap().len()), [9, 3]);
+    Ok(())
+}
+
+#[test]
+fn a_table_of_many_rows_is_read_whole_and_in_order() -> Result<()> {
+    const FILL: Function<u64, usize> = Function::new("list", "fill");
+    const ROWS: Table<(u64, u64), ()> = Table::new("list", "rows");
+    let list = Contract::new("list", "").table(ROWS, "").function(FILL, "", |context, count| {
+        (0..count).try_for_each(|row| ROWS.put(context, &(count, row), &()))?;
+        Ok(ROWS.rows_under(context, &count)?.len())
+    });
+    let mut net = with([list]).start()?;
+    let mut expected = Vec::new();
+    for count in [31, 32, 33, 64, 200] {
+        assert_eq!(net.call(FILL, &count).send()? as u64, count);
+        expected.extend((0..count).map(|row| ((count, row), ())));
+    }
+    assert_eq!((ROWS.first(&net)?, ROWS.rows(&net)?), (Some(expected[0]), expected));
+    Ok(())
+}

@@ -66,6 +66,7 @@ fn a_mistake_in_a_call_or_a_metric_is_refused_by_its_line() {
         ("timeline: [{ call: bank.note, input: $alocation01 }]", "is no variable of the sweep"),
         ("timeline: [{ call: bank.note, input: $blobber09 }]", "has no node `blobber09`"),
         ("timeline: [{ call: bank.deposit, from: 10 }]", "over the limit of 9"),
+        ("timeline: [{ call: bank.deposit, node: blobber01 }]", "a `call` takes only"),
         ("timeline: [{ warp: 1h, value: 1 }]", "go with a `call`"),
         ("timeline: [{ node: miner01, fault: own }]", "is for a blobber"),
         ("expect: [{ metric: bank.Deposit, equals: 1 }]", "did you mean `Deposited`?"),

@@ -3,7 +3,7 @@
 use holdfast::contract::{Function, Tag, Value, json};
 use holdfast::{Coin, Devnet, Extensions, Result, Scenario, Timestamp};
 use holdfast_base::KeyPair;
-use holdfast_protocol::calls::{FAUCET, STORAGE};
+use holdfast_protocol::calls::{FAUCET, PROTOCOL, STORAGE};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::{Intent, Transaction};
 
@@ -41,6 +41,21 @@ fn only_version_1_stores_a_large_call_for_free() -> Result<()> {
         assert!(old.receipt(call.hash)?.unwrap().round.is_some());
         assert_fails(new.network().link().submit(&call), cause);
     }
+    Ok(())
+}
+
+/// The first release has no contract at this address, and must accept every block of version 1.
+#[test]
+fn under_version_1_the_protocol_contract_is_a_plain_account_to_all_but_the_owner() -> Result<()> {
+    let mut net = on(1).start()?;
+    net.transfer(PROTOCOL, Coin::TOKEN)?;
+    assert_eq!(net.balance_of(PROTOCOL)?, Coin::TOKEN);
+    let stranger = net.wallets()?.remove(1);
+    assert_fails(
+        net.call(UPGRADE, &json!({})).from(&stranger).receipt(),
+        "only the contract's owner",
+    );
+    assert_fails(on(2).start()?.transfer(PROTOCOL, Coin::TOKEN), "would be lost");
     Ok(())
 }
 

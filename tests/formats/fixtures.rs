@@ -57,15 +57,26 @@ fn assert_whole(network: &Network) -> Result<()> {
     invariants::check(network).into_result()
 }
 
-#[test]
-fn a_state_file_of_format_1_opens_whole() -> Result<()> {
+fn from_the_state_file() -> Result<NetworkOptions> {
     let mut bytes = Vec::new();
     flate2::read::GzDecoder::new(std::fs::File::open(here("1/network.state.gz"))?)
         .read_to_end(&mut bytes)?;
-    assert_whole(&Network::start(&NetworkOptions {
+    Ok(NetworkOptions {
         state: Some(("the fixture".into(), bytes.into())),
         ..NetworkOptions::default()
-    })?)
+    })
+}
+
+#[test]
+fn a_state_file_of_format_1_opens_whole() -> Result<()> {
+    assert_whole(&Network::start(&from_the_state_file()?)?)
+}
+
+#[test]
+fn it_opens_too_when_its_nodes_are_given_another_stake_than_the_genesis_funded() -> Result<()> {
+    let sets = vec![("blobber.stake".into(), "500".into())];
+    let network = Network::start(&NetworkOptions { sets, ..from_the_state_file()? })?;
+    invariants::check(&network).into_result()
 }
 
 #[cfg(feature = "rocksdb")]

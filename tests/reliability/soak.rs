@@ -52,6 +52,15 @@ fn all_at_once<C: Send, T: Send>(
     })
 }
 
+fn assert_memory_is_flat(samples: &[u64]) {
+    let mean = |part: &[u64]| part.iter().sum::<u64>() / part.len() as u64;
+    let quarter = samples.len() / 4;
+    let early = mean(&samples[quarter..2 * quarter]);
+    let late = mean(&samples[3 * quarter..]);
+    println!("{} resident in the second quarter, and {} in the last", Size(early), Size(late));
+    assert!(late <= early + early / 10, "memory grows");
+}
+
 fn a_long_run_keeps_its_invariants_its_files_and_its_size(store: StoreKind) {
     let blocks = setting("HOLDFAST_SOAK_BLOCKS", 200_000);
     let directory = tempfile::tempdir().unwrap();
@@ -101,12 +110,7 @@ fn a_long_run_keeps_its_invariants_its_files_and_its_size(store: StoreKind) {
     assert!(failed * 100 <= operations, "one faulty node should fail next to no operation");
 
     if blocks >= BLOCKS_TO_JUDGE_MEMORY {
-        let mean = |part: &[u64]| part.iter().sum::<u64>() / part.len() as u64;
-        let quarter = samples.len() / 4;
-        let early = mean(&samples[quarter..2 * quarter]);
-        let late = mean(&samples[3 * quarter..]);
-        println!("{} resident in the second quarter, and {} in the last", Size(early), Size(late));
-        assert!(late <= early + early / 10, "memory grows");
+        assert_memory_is_flat(&samples);
     }
 }
 

@@ -12,6 +12,8 @@ pub(super) const OUTPUT_BYTES: usize = 64 * KIB as usize;
 pub(super) const ERROR_CHARS: usize = 1000;
 /// For each transaction, the hooks that may run on the events of other hooks.
 pub(super) const CHAINED_HOOKS: usize = 100;
+/// Each hook has a budget of its own, and together they must fit in a block.
+const TRANSACTION_BYTES: usize = 4 * MIB as usize;
 
 #[derive(Clone, Copy)]
 pub(super) enum Resource {
@@ -38,13 +40,24 @@ impl Resource {
 
 #[derive(Default)]
 pub(super) struct Budget {
+    /// By the same contract, earlier in the transaction.
+    written_before: usize,
     used: [Cell<usize>; 6],
     /// A limit that was passed, or a failure of the miner's store. The contract cannot overrule it.
     ending: OnceCell<Error>,
 }
 
 impl Budget {
-    pub fn left(&self, resource: Resource) -> usize {
+    pub fn after(written_before: usize) -> Self {
+        Self { written_before, ..Self::default() }
+    }
+
+    /// In the whole transaction so far.
+    pub fn written(&self) -> usize {
+        self.written_before + self.used[Resource::BytesWritten as usize].get()
+    }
+
+    fn left(&self, resource: Resource) -> usize {
         resource.limit().0.saturating_sub(self.used[resource as usize].get())
     }
 
@@ -53,6 +66,13 @@ impl Budget {
         if amount > self.left(resource) {
             let (limit, what) = resource.limit();
             let cause = format!("a call or a hook has a limit of {limit} {what}");
+            self.ending.get_or_init(|| Error::too_large(cause));
+        }
+        if matches!(resource, Resource::BytesWritten) && self.written() + amount > TRANSACTION_BYTES
+        {
+            let cause = format!(
+                "a contract's call and hooks have a limit of {TRANSACTION_BYTES} bytes written in one transaction"
+            );
             self.ending.get_or_init(|| Error::too_large(cause));
         }
         if self.ending.get().is_some() {

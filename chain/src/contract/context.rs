@@ -9,7 +9,7 @@ use holdfast_protocol::settings::ChainSettings;
 
 use super::Context;
 use super::budget::Resource;
-use crate::accounts::{ACCOUNTS, GOVERNANCE, transfer};
+use crate::accounts::{ACCOUNTS, GOVERNANCE, check_owner, transfer};
 
 impl Context<'_> {
     /// The wallet or the contract that made this call. In a hook it is the running contract.
@@ -59,17 +59,20 @@ impl Context<'_> {
         Ok(self.value)
     }
 
-    /// Pays from the contract's own tokens.
+    /// Pays from the contract's own tokens. A built-in contract takes tokens only with a call.
     pub fn pay(&mut self, payee: ClientId, amount: Coin) -> Result<()> {
+        if !self.contract.is_built_in && self.contracts.at(payee).is_some_and(|it| it.is_built_in) {
+            self.charge(Resource::Writes, 1);
+            let cause =
+                "tokens paid straight to a built-in contract would be lost; call a function";
+            return Err(Error::invalid("invalid_payee", cause));
+        }
         self.transfer(self.contract.account, payee, amount)
     }
 
     /// Refuses any sender but the [owner](Self::owner).
     pub fn check_owner(&self) -> Result<()> {
-        if self.sender == self.owner {
-            return Ok(());
-        }
-        Err(Error::forbidden(format!("only the contract's owner, {}, may do this", self.owner)))
+        check_owner(self.sender, self.owner)
     }
 
     pub(super) fn charge(&self, resource: Resource, amount: usize) {

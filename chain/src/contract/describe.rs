@@ -81,7 +81,7 @@ fn standalone(schema: SchemaOf, settings: SchemaSettings) -> Value {
     root.ensure_object().clone().into()
 }
 
-/// That of an input.
+/// An input's schema, which refers to nothing outside itself.
 pub fn schema_alone(schema: SchemaOf) -> Value {
     standalone(schema, SchemaSettings::draft2020_12())
 }

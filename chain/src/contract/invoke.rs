@@ -1,5 +1,6 @@
 //! Running a function or a hook so that its failure, a panic included, undoes it and nothing else.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -114,6 +115,9 @@ fn check_callable(
     Ok(())
 }
 
+/// What each contract's call and hooks have written and emitted in one transaction, by its address.
+pub(crate) type BytesWritten = BTreeMap<ClientId, usize>;
+
 /// The contracts, while one transaction runs.
 pub(crate) struct Runtime<'a> {
     pub contracts: &'a Contracts,
@@ -122,6 +126,7 @@ pub(crate) struct Runtime<'a> {
     pub governance: &'a Governance,
     pub header: &'a Header,
     pub rules: Rules,
+    pub written: &'a mut BytesWritten,
     pub transaction: &'a Transaction,
 }
 
@@ -134,6 +139,7 @@ impl Runtime<'_> {
         input: &str,
         (sender, value): (ClientId, Coin),
     ) -> Result<String> {
+        let budget = &Budget::after(self.written.get(&contract.address).copied().unwrap_or(0));
         let context = Context {
             state: self.state,
             transaction: self.transaction,
@@ -148,9 +154,13 @@ impl Runtime<'_> {
             value,
             is_collected: false,
             events: self.events,
-            budget: &Budget::default(),
+            budget,
         };
-        context.run(handler, input)
+        let output = context.run(handler, input)?;
+        if budget.written() > 0 {
+            self.written.insert(contract.address, budget.written());
+        }
+        Ok(output)
     }
 
     /// The transaction's own call.
@@ -176,8 +186,7 @@ impl Runtime<'_> {
     }
 
     pub fn report(&mut self, contract: &Declaration, hook: &str, error: &Error) {
-        let error = format!("{}: {error}", error.code());
-        let failure = HookFailure { contract: contract.name.into(), hook: hook.into(), error };
+        let failure = HookFailure::new(contract.name, hook, error);
         self.events.push(Event::HookFailed(failure.into()));
     }
 

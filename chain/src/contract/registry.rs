@@ -115,6 +115,11 @@ impl Contracts {
     fn check_against_others(&self, contract: &Declaration) -> Result<(), String> {
         for ((emitter, tag), _) in &contract.event_hooks {
             let emitter = self.named(emitter).map_err(|error| error.to_string())?;
+            if (emitter.name, *tag) == ("protocol", "TagUpdateAccount") {
+                return Err(format!(
+                    "`{tag}` comes after all hooks have run, so none can be on it"
+                ));
+            }
             let tags = || emitter.events.iter().map(|kind| kind.tag);
             if !tags().any(|known| known == *tag) {
                 return Err(emitter.lacks("event", tag, tags()).to_string());

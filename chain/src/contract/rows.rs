@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::text::{excerpt, suggestion};
+use holdfast_base::units::MIB;
 use holdfast_base::wire::to_json;
 use holdfast_base::{Coin, Error, Result};
 use holdfast_protocol::event::ROWS;
@@ -16,6 +17,14 @@ use super::budget::Resource;
 use super::invoke::catch_panic;
 use super::registry::ExtensionNames;
 use super::{Context, Contracts, Declaration, DeclaredTable, State};
+
+/// A row can be large, so few are loaded before they are counted.
+const ROWS_AT_ONCE: usize = 32;
+const BYTES_PER_PAGE: usize = 8 * MIB as usize;
+
+type TablePage = (Vec<(String, String)>, Option<Vec<u8>>);
+/// Each with its own part of the key.
+type JsonRows = Vec<(Vec<u8>, String)>;
 
 /// Whatever tables and settings can be read from: a [`Context`], a [`State`] or a network.
 pub trait Reader {
@@ -154,23 +163,44 @@ impl<'a> State<'a> {
         table: &str,
         leading: &[u8],
         most: usize,
-    ) -> Result<Vec<(Vec<u8>, String)>> {
+    ) -> Result<JsonRows> {
         let table = self.table(contract, table)?;
-        let affordable = self.budget.map_or(usize::MAX, |budget| budget.left(Resource::Reads) + 1);
-        self.scan(
-            table,
-            Scan::prefix([&table.prefix, leading].concat()).limit(most.min(affordable)),
-        )
+        let scan = Scan::prefix([&table.prefix, leading].concat());
+        Ok(self.scan(table, scan, most, usize::MAX)?.0)
     }
 
-    fn scan(&self, table: &DeclaredTable, scan: Scan) -> Result<Vec<(Vec<u8>, String)>> {
-        let rows = self.watch(self.view.scan(&scan).map_err(Error::from))?;
-        self.charge(Resource::Reads, rows.len());
-        let own = |key: &[u8]| key[table.prefix.len()..].to_vec();
-        rows.iter().map(|(key, row)| Ok((own(key), self.row_json(table, row)?))).collect()
+    /// Up to `most` rows, or as many as first come to `bytes`, and whether there may be more.
+    fn scan(
+        &self,
+        table: &DeclaredTable,
+        mut scan: Scan,
+        most: usize,
+        bytes: usize,
+    ) -> Result<(JsonRows, bool)> {
+        let mut rows = Vec::new();
+        let mut read = 0;
+        while rows.len() < most {
+            let wanted = ROWS_AT_ONCE.min(most - rows.len());
+            let batch =
+                self.watch(self.view.scan(&scan.clone().limit(wanted)).map_err(Error::from))?;
+            for (key, row) in &batch {
+                if read >= bytes {
+                    return Ok((rows, true));
+                }
+                read += key.len() + row.len();
+                self.charge(Resource::Reads, 1);
+                self.charge(Resource::BytesRead, key.len());
+                rows.push((key[table.prefix.len()..].to_vec(), self.row_json(table, row)?));
+            }
+            match batch.last().filter(|_| batch.len() == wanted) {
+                Some((last, _)) => scan.start = [last, &[0][..]].concat(),
+                None => return Ok((rows, false)),
+            }
+        }
+        Ok((rows, true))
     }
 
-    /// The rows after the stored key `after`: each one's stored key, and its key and row as JSON.
+    /// The keys and rows after the stored key `after`, as JSON, and the `after` of the next page.
     #[doc(hidden)]
     pub fn page(
         &self,
@@ -178,15 +208,17 @@ impl<'a> State<'a> {
         table: &str,
         after: Option<&[u8]>,
         limit: usize,
-    ) -> Result<Vec<(Vec<u8>, String, String)>> {
+    ) -> Result<TablePage> {
         let table = self.table(contract, table)?;
-        let mut scan = Scan::prefix(table.prefix.clone()).limit(limit);
+        let mut scan = Scan::prefix(table.prefix.clone());
         scan.start.extend(after.iter().flat_map(|key| key.iter().chain(&[0])));
-        let with_key = |(key, row): (Vec<u8>, String)| {
-            let shown = (table.key_json)(&key).unwrap_or_else(|| "null".into());
-            (key, shown, row)
+        let (mut rows, is_cut) = self.scan(table, scan, limit + 1, BYTES_PER_PAGE)?;
+        rows.truncate(limit);
+        let next = rows.last().filter(|_| is_cut).map(|(key, _)| key.clone());
+        let shown = |(key, row): (Vec<u8>, String)| {
+            ((table.key_json)(&key).unwrap_or_else(|| "null".into()), row)
         };
-        Ok(self.scan(table, scan)?.into_iter().map(with_key).collect())
+        Ok((rows.into_iter().map(shown).collect(), next))
     }
 
     /// Every key of a contract's settings, with its value as text.

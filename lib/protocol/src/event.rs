@@ -1,7 +1,7 @@
 //! What contracts tell sharders. Sharders know nothing else.
 
 use bytes::Bytes;
-use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -102,6 +102,16 @@ pub struct HookFailure {
     pub hook: String,
     /// A code, a colon and the cause.
     pub error: String,
+}
+
+impl HookFailure {
+    pub fn new(contract: &str, hook: &str, error: &Error) -> Self {
+        Self {
+            contract: contract.into(),
+            hook: hook.into(),
+            error: format!("{}: {error}", error.code()),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

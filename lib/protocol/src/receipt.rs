@@ -82,13 +82,13 @@ pub struct EventFilter {
 }
 
 /// The name that a contract's events are listed under.
-pub fn family(contract: &str) -> &str {
+pub fn listed_under(contract: &str) -> &str {
     if matches!(contract, "audit" | "market") { "storage" } else { contract }
 }
 
 impl EventFilter {
     pub fn takes_contract(&self, contract: &str) -> bool {
-        self.contract.as_deref().is_none_or(|wanted| family(wanted) == family(contract))
+        self.contract.as_deref().is_none_or(|wanted| listed_under(wanted) == listed_under(contract))
     }
 }
 

@@ -35,6 +35,9 @@ pub struct Rules {
     pub refuses_unknown_functions: bool,
     /// A large call to a free function pays the fee, unless a provider or an auditor sends it.
     pub charges_large_free_calls: bool,
+    /// The protocol contract is like any other. Otherwise its address is a plain account but for the
+    /// owner's calls, since the first release has no contract there and must accept the same blocks.
+    pub opens_protocol_contract: bool,
     /// A genesis may have contracts and formulas that are not built in.
     pub allows_extensions: bool,
     /// What a cluster's miners vote on says which transaction emitted each event.
@@ -47,6 +50,7 @@ const RULES: [Rules; 2] = [
         isolates_hooks: false,
         refuses_unknown_functions: false,
         charges_large_free_calls: false,
+        opens_protocol_contract: false,
         allows_extensions: false,
         proposals_attribute_events: false,
     },
@@ -54,6 +58,7 @@ const RULES: [Rules; 2] = [
         isolates_hooks: true,
         refuses_unknown_functions: true,
         charges_large_free_calls: true,
+        opens_protocol_contract: true,
         allows_extensions: true,
         proposals_attribute_events: true,
     },

@@ -159,8 +159,10 @@ impl Network {
         Err(Error::internal("the providers could not register and stake"))
     }
 
+    /// From the identity that the network began with, since its nodes may have had other stakes then.
     pub(crate) fn genesis(&self) -> Result<Genesis> {
-        let settings = &self.identity.settings.nodes;
+        let identity = IDENTITY.get(&self.own, &())?.unwrap_or_else(|| self.identity.clone());
+        let settings = &identity.settings.nodes;
         let stake = |kind| {
             if kind == NodeKind::Blobber {
                 settings.blobber_stake
@@ -168,7 +170,7 @@ impl Network {
                 settings.validator_stake
             }
         };
-        self.identity
+        identity
             .genesis(&self.wallets, self.nodes.providers().map(|(node, id)| (id, stake(node.kind))))
     }
 

@@ -84,7 +84,7 @@ impl Network {
     }
 
     /// Lends `work` an empty store, on disk if the network is, for what may be as large as the chain.
-    /// There is one such store, so the caller holds the round's lock.
+    /// There is one such store, so the caller holds the round's lock, or the network has not started.
     pub fn with_scratch<T>(&self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
         self.storage.with_scratch(work)
     }

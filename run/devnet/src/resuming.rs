@@ -5,7 +5,7 @@ use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
 use holdfast_host::extensions::missing;
 use holdfast_host::{Backfill, NetworkOptions};
 use holdfast_protocol::block::{Block, FinalBlock};
-use holdfast_store::Space;
+use holdfast_store::{Draft, Space};
 
 use crate::Network;
 use crate::faults::CONDITIONS;
@@ -38,17 +38,18 @@ impl Network {
         if FORMAT_VERSION.expect(&self.own, &())? == FORMAT {
             return Ok(());
         }
-        self.storage.mark_as_current()?;
-        self.with_scratch(|store| self.backfill_events(Space::new(store, "backfill")))?;
-        self.nodes.miners.iter().try_for_each(|miner| miner.index_mempool())?;
         let mut draft = self.own.draft();
+        self.with_scratch(|store| self.backfill_events(Space::new(store, "backfill"), &mut draft))?;
+        // Up to here the earlier release can still open it.
+        self.storage.mark_as_current()?;
+        self.nodes.miners.iter().try_for_each(|miner| miner.index_mempool())?;
         FORMAT_VERSION.put(&mut draft, &(), &FORMAT);
         draft.commit()?;
         self.sync()
     }
 
     /// Format 1 kept no events, so every block is run again.
-    fn backfill_events(&self, scratch: Space) -> Result<()> {
+    fn backfill_events(&self, scratch: Space, own: &mut Draft) -> Result<()> {
         let last = HEAD.expect(&self.own, &())?.0.round;
         if last.0 >= BLOCKS_WORTH_A_NOTICE {
             tracing::warn!(
@@ -56,9 +57,9 @@ impl Network {
             );
         }
         let (backfill, first) = Backfill::open(scratch, &self.contracts, &self.genesis()?)?;
-        self.keep_events(&first)?;
+        self.keep_events(&first, own)?;
         for round in (1..=last.0).map(Round) {
-            backfill.run(&self.stored_block(round)?, |block| self.keep_events(block))?;
+            backfill.run(&self.stored_block(round)?, |block| self.keep_events(block, own))?;
         }
         Ok(())
     }
@@ -70,13 +71,11 @@ impl Network {
         }
     }
 
-    fn keep_events(&self, block: &FinalBlock) -> Result<()> {
-        self.nodes.sharders.iter().try_for_each(|sharder| sharder.add_events(block))?;
+    fn keep_events(&self, block: &FinalBlock, own: &mut Draft) -> Result<()> {
         let round = block.block.header.round;
-        let mut draft = self.own.draft();
-        if UNDELIVERED.contains(&draft, &round)? {
-            UNDELIVERED.put(&mut draft, &round, block);
+        if UNDELIVERED.contains(own, &round)? {
+            UNDELIVERED.put(own, &round, block);
         }
-        Ok(draft.commit()?)
+        self.nodes.sharders.iter().try_for_each(|sharder| sharder.add_events(block))
     }
 }

@@ -14,7 +14,7 @@ use serde_json::Value;
 /// It keeps no state and decides from its arguments alone, so that snapshots and seeds replay it.
 pub trait BlobberBehaviour: Send + Sync + 'static {
     /// Whether to keep one of the shards that it holds. Each is asked about once, when the blobber is
-    /// given the behaviour.
+    /// given the behaviour. Files with the same bytes share a shard, which stays if one of them is kept.
     fn keeps(&self, _me: &mut Actor, _shard: &HeldShard) -> bool {
         true
     }

@@ -87,7 +87,7 @@ pub(crate) struct GenesisText {
     pub protocol: ProtocolVersion,
     #[serde(default)]
     pub extensions: ExtensionNames,
-    /// Those of the contracts among the extensions.
+    /// The settings of the contracts that are not built in.
     #[serde(default)]
     pub contract_settings: BTreeMap<String, String>,
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use holdfast_base::{Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event_data::{label, subjects};
-use holdfast_protocol::receipt::family;
+use holdfast_protocol::receipt::listed_under;
 use holdfast_store::{Draft, Key, Table, encode};
 
 use crate::tables::*;
@@ -46,7 +46,7 @@ pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
         let Some((contract, tag)) = label(event) else { continue };
         let (allocation, named) = subjects(events, index);
         tags.insert(tag);
-        contracts.insert(family(contract));
+        contracts.insert(listed_under(contract));
         allocations.extend(allocation);
         blobbers.extend(named);
     }

@@ -55,11 +55,12 @@ impl<'de> Visitor<'de> for Section<'_> {
             let path = without_contracts(&path).to_owned();
             let prefix = if path == CONTRACTS { String::new() } else { format!("{path}.") };
             let declared = self.declared;
-            let keys =
-                || declared.iter().map(|it| it.key.as_str()).chain(all_keys().map(|it| &*it));
-            let value = if keys().any(|key| key == path) {
+            let any_key = |fits: &dyn Fn(&str) -> bool| {
+                all_keys().any(fits) || declared.iter().any(|it| fits(&it.key))
+            };
+            let value = if any_key(&|key| key == path) {
                 Some(map.next_value::<Option<String>>()?.unwrap_or_default())
-            } else if keys().any(|key| key.starts_with(&prefix)) {
+            } else if any_key(&|key| key.starts_with(&prefix)) {
                 map.next_value_seed(Section { prefix, declared, entries: self.entries })?;
                 continue;
             } else {

@@ -83,23 +83,24 @@ pub(crate) struct ActingBlobber<'a> {
 }
 
 impl ActingBlobber<'_> {
-    /// The shards that it does not keep, with their sizes.
+    /// The shards that it keeps for none of their paths, with their sizes.
     pub fn dropped_shards(&self) -> Result<Vec<(ShardName, u64)>> {
         let mut held = BTreeMap::new();
         for (allocation, sequence) in self.blobber.versions()? {
             for (path, file) in self.blobber.files(allocation, sequence)?.into_iter().flatten() {
                 let shard = HeldShard::new(allocation, path.to_string(), file.shard.size);
-                held.insert(shard_name(allocation, &file.shard), shard);
+                held.insert((shard_name(allocation, &file.shard), path), shard);
             }
         }
-        let mut dropped = Vec::new();
-        for (name, shard) in held {
+        let mut dropped =
+            BTreeMap::from_iter(held.iter().map(|((name, _), shard)| (*name, shard.bytes)));
+        for ((name, _), shard) in &held {
             let decision = format_args!("keep {} {}", shard.allocation, shard.path);
-            if !self.acting.decide(decision, |me| Ok(self.own.keeps(me, &shard)))? {
-                dropped.push((name, shard.bytes));
+            if self.acting.decide(decision, |me| Ok(self.own.keeps(me, shard)))? {
+                dropped.remove(name);
             }
         }
-        Ok(dropped)
+        Ok(dropped.into_iter().collect())
     }
 
     pub fn check_answers(&self, allocation: AllocationId) -> Result<()> {

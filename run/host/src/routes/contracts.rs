@@ -95,13 +95,15 @@ impl Catalog<'_> {
         let after = fields.bytes("after").map(const_hex::decode).transpose();
         let after = after
             .map_err(|_| Error::invalid("invalid_parameter", "after must be a page's `next`"))?;
-        let found =
-            self.read(|state| state.page(contract.name, table, after.as_deref(), limit + 1))?;
-        let next = (found.len() > limit).then(|| const_hex::encode_prefixed(&found[limit - 1].0));
-        let row = |(_, key, value): &(_, String, String)| {
+        let (rows, next) =
+            self.read(|state| state.page(contract.name, table, after.as_deref(), limit))?;
+        let row = |(key, value)| {
             Ok(Row { key: from_json(key, "a key")?, value: from_json(value, "a row")? })
         };
-        Ok(RowPage { rows: found.iter().take(limit).map(row).collect::<Result<_>>()?, next })
+        Ok(RowPage {
+            rows: rows.into_iter().map(row).collect::<Result<_>>()?,
+            next: next.map(const_hex::encode_prefixed),
+        })
     }
 }
 
@@ -155,7 +157,7 @@ fn receipt(catalog: &Catalog<'_>, fields: &Fields) -> Result<Either<ReceiptView,
     if let Some(receipt) = catalog.sharder.receipt(hash)? {
         return Ok(Either::Left(receipt));
     }
-    let path = holdfast_chain::routes::FATE.into();
+    let path = holdfast_chain::routes::STATUS.into();
     let request =
         Request { method: "GET".into(), path, query: format!("hash={hash}"), ..Request::default() };
     (catalog.ask_miner)(&request)?

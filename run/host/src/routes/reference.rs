@@ -2,7 +2,7 @@
 
 use holdfast_chain::contract::{Contracts, Declaration, schema_alone};
 use holdfast_http::{Document, Operation, Reply, operations};
-use holdfast_protocol::receipt::{EventPage, family};
+use holdfast_protocol::receipt::{EventPage, listed_under};
 use serde_json::{Value, json};
 
 use super::contracts::{self, RowPage};
@@ -62,7 +62,7 @@ fn describe_contracts(document: &mut Document, all: &Contracts) {
 
 fn describe_screst(document: &mut Document, contract: &Declaration) {
     let under = |route: &str| format!("/v1/screst/{}/{route}", contract.address);
-    if !contract.events.is_empty() && family(contract.name) == contract.name {
+    if !contract.events.is_empty() && listed_under(contract.name) == contract.name {
         let events = Operation {
             method: "GET",
             path: "",

@@ -17,6 +17,13 @@ pub(super) fn read(
     function: &Scalar,
     identity: &Identity,
 ) -> Result<CallPlan> {
+    if [&entry.node, &entry.ms, &entry.fraction, &entry.strategy]
+        .iter()
+        .any(|field| field.is_some())
+    {
+        let cause = "a `call` takes only `input`, `value`, and `from`, which is a wallet's number";
+        return Err(reader.error_at(function.referenced.line(), cause));
+    }
     let (contract, declared) = reader.with(function, |text| {
         let (contract, function) = text.split_once('.').unwrap_or(("storage", text));
         let contract = reader.contracts.named(contract)?;

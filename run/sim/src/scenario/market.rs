@@ -149,6 +149,11 @@ fn strategy_named(text: &str, fraction: Option<Rate>, extensions: &Extensions) -
         (*name, Strategy::Own(Fault::Behaviour(name, fraction.unwrap_or(Rate::ONE))))
     });
     let known = Vec::from_iter(own.chain(STRATEGIES));
+    if known.iter().filter(|(name, _)| *name == text).count() > 1 {
+        return Err(Error::usage(format!(
+            "`{text}` is a built-in attacker, so give the behaviour another name"
+        )));
+    }
     match known.iter().find(|(name, _)| *name == text) {
         Some((_, strategy)) if fraction.is_none() || matches!(strategy, Strategy::Own(_)) => {
             Ok(*strategy)

@@ -5,12 +5,12 @@ use holdfast_protocol::receipt::{ReceiptView, TransactionState};
 use holdfast_store::{Draft, Table, View};
 use serde::{Deserialize, Serialize};
 
-const FATES: Table<Hash, Fate> = Table::new(0x94);
+const STATUSES: Table<Hash, MempoolStatus> = Table::new(0x94);
 /// A ring of those that have left, by their positions in the mempool's queue.
 const DEPARTED: Table<u64, Hash> = Table::new(0x95);
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Fate {
+pub(crate) enum MempoolStatus {
     Waiting,
     Mined,
     Replaced,
@@ -19,38 +19,38 @@ pub(crate) enum Fate {
 }
 
 pub(crate) fn note_waiting(draft: &mut Draft, hash: Hash) {
-    FATES.put(draft, &hash, &Fate::Waiting);
+    STATUSES.put(draft, &hash, &MempoolStatus::Waiting);
 }
 
 pub(crate) fn note_departure(
     draft: &mut Draft,
     position: u64,
     hash: Hash,
-    fate: Fate,
+    status: MempoolStatus,
 ) -> Result<()> {
     let place = position % limits::REMEMBERED_TRANSACTIONS;
     // One that was dropped may have been sent again since.
     if let Some(oldest) = DEPARTED.get(draft, &place)?
-        && FATES.get(draft, &oldest)? != Some(Fate::Waiting)
+        && STATUSES.get(draft, &oldest)? != Some(MempoolStatus::Waiting)
     {
-        FATES.delete(draft, &oldest);
+        STATUSES.delete(draft, &oldest);
     }
     DEPARTED.put(draft, &place, &hash);
-    FATES.put(draft, &hash, &fate);
+    STATUSES.put(draft, &hash, &status);
     Ok(())
 }
 
 /// All that a miner knows. Only a sharder has what a transaction did in its block.
 pub(crate) fn receipt(view: &impl View, hash: Hash) -> Result<Option<ReceiptView>> {
-    let Some(fate) = FATES.get(view, &hash)? else { return Ok(None) };
+    let Some(status) = STATUSES.get(view, &hash)? else { return Ok(None) };
     let rounds = limits::MEMPOOL_ROUNDS;
-    let why_dropped = match fate {
-        Fate::Waiting | Fate::Mined => None,
-        Fate::Replaced => Some("another transaction took its nonce".into()),
-        Fate::Stale => {
+    let why_dropped = match status {
+        MempoolStatus::Waiting | MempoolStatus::Mined => None,
+        MempoolStatus::Replaced => Some("another transaction took its nonce".into()),
+        MempoolStatus::Stale => {
             Some(format!("it waited {rounds} rounds for an earlier nonce, its fee or room"))
         }
-        Fate::Disallowed => Some("the new protocol version does not allow it".into()),
+        MempoolStatus::Disallowed => Some("the new protocol version does not allow it".into()),
     };
     let state =
         if why_dropped.is_some() { TransactionState::Dropped } else { TransactionState::Pending };
