@@ -45,7 +45,7 @@ pub use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
     Round, Timestamp, ValidatorId,
 };
-pub use holdfast_contracts::{Formulas, SlotFacts};
+pub use holdfast_contracts::{BlobberFacts, Formulas, SlotFacts};
 pub use holdfast_devnet::{Fault, SnapshotId, Strategy};
 pub use holdfast_host::{Extensions, Status, StoreKind};
 pub use holdfast_protocol::challenge::ChallengeState;

@@ -29,8 +29,32 @@ pub trait Formulas: Send + Sync + 'static {
     }
 
     /// A blobber's weight in the draw of challenges, up to 2^32. One that stores nothing is never drawn.
-    fn weight(&self, standard: u64, _stake: Coin, _stored_bytes: u64) -> u64 {
+    fn weight(&self, standard: u64, _blobber: &BlobberFacts) -> u64 {
         standard
+    }
+}
+
+/// A blobber, each time that its record changes.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct BlobberFacts {
+    pub id: BlobberId,
+    pub stake: Coin,
+    pub stored_bytes: u64,
+    /// All that it has earned, and all that it has lost of its stake.
+    pub earned: Coin,
+    pub slashed: Coin,
+}
+
+impl BlobberFacts {
+    fn of(blobber: &Provider) -> Self {
+        Self {
+            id: blobber.id.into(),
+            stake: blobber.stake(),
+            stored_bytes: blobber.storage.saved_data,
+            earned: blobber.total_rewards,
+            slashed: blobber.total_penalty,
+        }
     }
 }
 
@@ -100,11 +124,10 @@ pub(crate) fn slash(
 }
 
 pub(crate) fn weight(context: &mut Context<'_>, standard: u64, blobber: &Provider) -> u64 {
-    let stored = blobber.storage.saved_data;
-    if stored == 0 {
+    if blobber.storage.saved_data == 0 {
         return standard;
     }
     replaced(context, "weight", standard, |own| {
-        own.weight(standard, blobber.stake(), stored).min(HEAVIEST)
+        own.weight(standard, &BlobberFacts::of(blobber)).min(HEAVIEST)
     })
 }

@@ -69,5 +69,5 @@ mod upgrade;
 
 pub use contract_state::ContractState;
 pub use declarations::built_in;
-pub use formulas::{Formulas, SlotFacts};
+pub use formulas::{BlobberFacts, Formulas, SlotFacts};
 pub use state::weights::blobber_weight;

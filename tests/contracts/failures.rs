@@ -14,7 +14,7 @@ const NOISE: Tag<String> = Tag::new("wild", "Noise");
 type Misdeed = fn(&mut Context<'_>) -> Result<String>;
 
 /// Each loop ignores its errors, so only the runtime can end it.
-const MISDEEDS: [(&str, Misdeed); 14] = [
+const MISDEEDS: [(&str, Misdeed); 17] = [
     ("the wild contract panicked: on purpose", |_| panic!("on purpose")),
     ("limit of 1000 writes", |context| {
         loop {
@@ -57,6 +57,15 @@ const MISDEEDS: [(&str, Misdeed); 14] = [
     }),
     ("insufficient balance", |context| {
         context.pay(context.sender(), Coin::tokens(2)).map(|()| String::new())
+    }),
+    ("`rows` was declared with other types", |context| {
+        Table::<u64, u8>::new("wild", "rows").put(context, &1, &1).map(|()| String::new())
+    }),
+    ("`Noise` was declared with other types", |context| {
+        Tag::<u8>::new("wild", "Noise").emit(context, &1).map(|()| String::new())
+    }),
+    ("has keys of another type", |context| {
+        Table::<(), Value>::new("wild", "rows").rows(context).map(|_| String::new())
     }),
     ("would be lost", |context| context.pay(STORAGE, Coin(1)).map(|()| String::new())),
     ("the wild contract is already running", |context| RUN.call(context, &0, Coin::ZERO)),

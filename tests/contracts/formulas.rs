@@ -1,7 +1,7 @@
 //! The storage contract with other formulas for pay, slash and draw weight.
 
 use holdfast::contract::storage::CHALLENGE_ENDED;
-use holdfast::{Coin, Extensions, Fault, Formulas, MIB, Result, Shards, SlotFacts};
+use holdfast::{BlobberFacts, Coin, Extensions, Fault, Formulas, MIB, Result, Shards, SlotFacts};
 
 use crate::{HOOK_FAILED, builder, one_holder};
 
@@ -44,7 +44,7 @@ impl Formulas for Boundless {
         Coin(u64::MAX)
     }
 
-    fn weight(&self, _: u64, _: Coin, _: u64) -> u64 {
+    fn weight(&self, _: u64, _: &BlobberFacts) -> u64 {
         u64::MAX
     }
 }
@@ -90,8 +90,8 @@ fn the_standard_formula_stands_in_for_one_that_panics() -> Result<()> {
 struct OnlyLarge;
 
 impl Formulas for OnlyLarge {
-    fn weight(&self, _: u64, _: Coin, stored_bytes: u64) -> u64 {
-        u64::from(stored_bytes > 100_000)
+    fn weight(&self, _: u64, blobber: &BlobberFacts) -> u64 {
+        u64::from(blobber.stored_bytes > 100_000)
     }
 }
 

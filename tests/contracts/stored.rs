@@ -53,7 +53,11 @@ fn stored_data_opens_with_what_it_needs_and_names_what_is_missing() -> Result<()
             open(Extensions::new()),
             "needs the contract `bank` and the formulas `standard`",
         );
-        assert_fails(open(all().formulas("other", Standard)), "needs the formulas `standard`");
+        assert_fails(
+            open(Extensions::new().contract(bank()).formulas("other", Standard)),
+            "needs the formulas `standard`",
+        );
+        assert_fails(open(all().formulas("other", Standard)), "a network has one set");
         assert_fails(
             open(Extensions::new().contract(bank()).formulas("standard", Standard)),
             "needs the behaviour `own` for blobber0",

@@ -1,7 +1,7 @@
 //! What a running contract can do. Whatever can fail is counted against the budget first, so that a
 //! loop which ignores errors ends too.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 
 use holdfast_base::{ClientId, Coin, Draw, Error, Now, Result, Round, Timestamp};
 use holdfast_protocol::event::{CustomEvent, Event};
@@ -96,8 +96,19 @@ impl Context<'_> {
         Err(Error::forbidden(cause))
     }
 
+    /// Other types would write what the published schema and the contract's own reads refuse.
+    fn check_declared_as(&self, name: &str, handle: TypeId) -> Result<()> {
+        if self.contract.handles.contains(&(name, handle)) {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "other_type",
+            format!("`{name}` was declared with other types than these"),
+        ))
+    }
+
     /// Stores a row, or with `None` deletes it.
-    pub(super) fn write(
+    pub(super) fn write<Handle: Any>(
         &mut self,
         contract: &str,
         table: &str,
@@ -107,13 +118,14 @@ impl Context<'_> {
         self.charge(Resource::Writes, 1);
         self.check_own(contract, "table", table)?;
         let key = [&self.contract.table(table)?.prefix, key].concat();
+        self.check_declared_as(table, TypeId::of::<Handle>())?;
         let row = row?;
         self.charge(Resource::BytesWritten, key.len() + row.as_ref().map_or(0, String::len));
         self.state.set(key, row.map(Into::into));
         Ok(())
     }
 
-    pub(super) fn emit_custom(
+    pub(super) fn emit_custom<Handle: Any>(
         &mut self,
         contract: &str,
         tag: &str,
@@ -125,6 +137,7 @@ impl Context<'_> {
         if !tags().any(|known| known == tag) {
             return Err(self.contract.lacks("event", tag, tags()));
         }
+        self.check_declared_as(tag, TypeId::of::<Handle>())?;
         let event = CustomEvent { contract: contract.into(), tag: tag.into(), data: data? };
         self.charge(Resource::BytesWritten, event.data.len());
         self.emit(Event::Custom(event.into()));

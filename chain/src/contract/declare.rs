@@ -1,5 +1,6 @@
 //! Declaring a contract, part by part.
 
+use std::any::TypeId;
 use std::fmt::Display;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -93,12 +94,13 @@ impl Contract {
     }
 
     /// Sharders keep a copy, and list its rows at `tables/NAME` under the contract's `screst` address.
-    pub fn table<K: Key + Serialize, V: Data>(
+    pub fn table<K: Key + Serialize + 'static, V: Data>(
         self,
         table: Table<K, V>,
         about: &'static str,
     ) -> Self {
         let mut contract = self.claim(table.contract(), table.name());
+        contract.0.handles.push((table.name(), TypeId::of::<Table<K, V>>()));
         contract.0.tables.push(DeclaredTable {
             name: table.name(),
             about,
@@ -129,6 +131,7 @@ impl Contract {
 
     pub fn event<T: Data>(self, tag: Tag<T>, about: &'static str) -> Self {
         let mut contract = self.claim(tag.contract(), tag.name());
+        contract.0.handles.push((tag.name(), TypeId::of::<Tag<T>>()));
         contract.0.events.push(EventKind {
             contract: tag.contract(),
             tag: tag.name(),

@@ -74,7 +74,7 @@ impl<I: Data, O: Data> Function<I, O> {
     }
 }
 
-impl<K: Key, V: Data> Table<K, V> {
+impl<K: Key + 'static, V: Data> Table<K, V> {
     fn parse(self, row: &str) -> Result<V> {
         from_json(row, "the stored row").map_err(|error| error.about(format_args!("{self:?}")))
     }
@@ -85,7 +85,9 @@ impl<K: Key, V: Data> Table<K, V> {
         let other_type =
             || Error::invalid("invalid_key", format!("{self:?} has keys of another type"));
         let typed = |(key, row): &(Vec<u8>, String)| {
-            Ok((K::read(&mut &key[..]).ok_or_else(other_type)?, self.parse(row)?))
+            let mut rest = &key[..];
+            let key = K::read(&mut rest).filter(|_| rest.is_empty()).ok_or_else(other_type)?;
+            Ok((key, self.parse(row)?))
         };
         rows.iter().map(typed).collect()
     }
@@ -112,11 +114,16 @@ impl<K: Key, V: Data> Table<K, V> {
     }
 
     pub fn put(self, context: &mut Context<'_>, key: &K, row: &V) -> Result<()> {
-        context.write(self.contract, self.name, &key_bytes(key), canonical_json(row).map(Some))
+        context.write::<Self>(
+            self.contract,
+            self.name,
+            &key_bytes(key),
+            canonical_json(row).map(Some),
+        )
     }
 
     pub fn delete(self, context: &mut Context<'_>, key: &K) -> Result<()> {
-        context.write(self.contract, self.name, &key_bytes(key), Ok(None))
+        context.write::<Self>(self.contract, self.name, &key_bytes(key), Ok(None))
     }
 }
 
@@ -131,7 +138,7 @@ impl<T: FromStr<Err: Display>> Setting<T> {
 impl<T: Data> Tag<T> {
     /// Sharders index the event by the fields `allocation_id` and `blobber_id`, if its data has them.
     pub fn emit(self, context: &mut Context<'_>, data: &T) -> Result<()> {
-        context.emit_custom(self.contract, self.name, canonical_json(data))
+        context.emit_custom::<Self>(self.contract, self.name, canonical_json(data))
     }
 }
 

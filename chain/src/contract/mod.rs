@@ -18,7 +18,7 @@ mod json;
 mod registry;
 mod rows;
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 pub use describe::{ContractView, FunctionView, schema_alone};
@@ -77,6 +77,8 @@ pub struct Declaration {
     pub is_provider: Option<fn(&Draft, ClientId) -> Result<bool>>,
     /// What its handlers get from [`Context::attached`].
     pub attachment: Option<Arc<dyn Any + Send + Sync>>,
+    /// The name and type of the handle that declared each table and event. Only such a one writes.
+    handles: Vec<(&'static str, TypeId)>,
     mistakes: Vec<String>,
 }
 

@@ -137,7 +137,7 @@ impl<'a> State<'a> {
         let contract = self.contracts.named(contract)?;
         if contract.is_built_in && !self.has_built_in_rows {
             let cause = format!(
-                "a sharder shows the {} contract's records on routes of their own",
+                "a query cannot read the {} contract's tables, since sharders keep no copy of them",
                 contract.name
             );
             return Err(Error::not_found(cause));

@@ -33,6 +33,8 @@ impl Behaviour {
 pub struct Extensions {
     contracts: Vec<Contract>,
     formulas: Option<(&'static str, Arc<dyn Formulas>)>,
+    /// The name of formulas that were given before those.
+    earlier_formulas: Option<&'static str>,
     behaviours: Vec<(&'static str, Behaviour)>,
 }
 
@@ -61,7 +63,8 @@ impl Extensions {
     /// Replaces the storage contract's formulas. A stored network opens only with formulas of the same
     /// `name`, so give changed ones another.
     pub fn formulas(self, name: &'static str, formulas: impl Formulas) -> Self {
-        Self { formulas: Some((name, Arc::new(formulas))), ..self }
+        let earlier_formulas = self.formulas.as_ref().map(|(name, _)| *name);
+        Self { earlier_formulas, formulas: Some((name, Arc::new(formulas))), ..self }
     }
 
     /// A behaviour that a blobber can be given as it is given a fault, by this `name`.
@@ -97,6 +100,12 @@ impl Extensions {
 
     /// Without the contracts and formulas that a network which began with `names` lacks.
     pub fn only(&self, names: &ExtensionNames) -> Result<Self> {
+        if let Some(earlier) = self.earlier_formulas {
+            let cause = "a network has one set, so put all the methods in one type";
+            return Err(Error::usage(format!(
+                "more formulas were added after `{earlier}`; {cause}"
+            )));
+        }
         self.check_has(names)?;
         let mut kept = self.clone();
         kept.contracts.retain(|contract| names.contracts.contains(contract.0.name));

@@ -75,9 +75,10 @@ impl Catalog<'_> {
         if let Some(table) = route.strip_prefix("tables/") {
             return Ok(Some(Response::json(&self.rows(contract, table, &request.fields()?)?)));
         }
-        let Some(query) = contract.queries.iter().find(|query| query.name == route) else {
-            return Ok(None);
-        };
+        let known = || contract.queries.iter();
+        let query = known().find(|query| query.name == route);
+        let query =
+            query.ok_or_else(|| contract.lacks("query", route, known().map(|it| it.name)))?;
         let input = query_input(query, &request.fields()?)?;
         let answer = self.read(|state| state.ask(contract.name, query.name, &input))?;
         Ok(Some(Response::typed("application/json", answer.into())))
