@@ -71,7 +71,8 @@ impl Stage {
     /// Every function, after its contract's address.
     pub fn functions(&self) -> impl Iterator<Item = (ClientId, &'static str)> {
         let contracts = self.network.contracts.iter();
-        contracts.flat_map(|contract| contract.functions.iter().map(|it| (contract.address, it.name)))
+        contracts
+            .flat_map(|contract| contract.functions.iter().map(|it| (contract.address, it.name)))
     }
 
     pub fn keys_of(&self, blobber: BlobberId) -> &KeyPair {

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 
 use holdfast::StoreKind;
 use holdfast_base::units::MIB;
+use holdfast_store::{RedbStore, Scan, Store, View};
 
 use crate::disks::{assert_goes_on, assert_stops, with_a_file};
 use crate::process::{Process, files_in, launch_in, start_in};
@@ -78,6 +79,20 @@ fn a_disk_that_something_else_fills_stops_the_devnet_until_there_is_space(store:
 
     fs::remove_file(ballast).unwrap();
     assert_goes_on(&start_in(store, &directory), &mut owner);
+}
+
+#[test]
+fn a_read_that_redb_refuses_after_a_failed_write_names_the_full_disk() {
+    let disk = SmallDisk::new();
+    let store = RedbStore::open(&disk.path.join("db.redb")).unwrap();
+    let row = |key: u16| vec![(key.to_be_bytes().to_vec(), Some(vec![1; 100_000].into()))];
+    let write = |key| store.write(row(key)).and_then(|()| store.sync());
+    let of_write = (0..1000).find_map(|key| write(key).err()).unwrap();
+    assert!(of_write.0.contains("No space left on device"), "{of_write}");
+
+    // More than the cache holds, so the file is needed.
+    let of_read = store.scan(&Scan::prefix(vec![0])).unwrap_err();
+    assert_eq!(of_read.0, of_write.0);
 }
 
 fn a_failed_sync_is_never_acknowledged_even_if_the_next_would_succeed(store: StoreKind) {

@@ -13,14 +13,14 @@ use crate::{Result, StoreError};
 pub(crate) struct FirstFailure(OnceLock<String>);
 
 impl FirstFailure {
-    /// Notes that a write or a sync of the database at `path` failed.
-    pub fn of_write(&self, path: &Path, cause: impl Display) -> StoreError {
+    /// Notes a failure to `verb` the database at `path`.
+    pub fn of(&self, verb: &str, path: &Path, cause: impl Display) -> StoreError {
         let cause = cause.to_string();
         // RocksDB gives the operating system's error only as text.
         let is_full = cause.contains("No space left");
         let remedy = if is_full { "free some space" } else { "mend the disk" };
         self.set(format!(
-            "cannot write to the database in {}: {cause}; {remedy} and start holdfast again",
+            "cannot {verb} the database in {}: {cause}; {remedy} and start holdfast again",
             path.display()
         ))
     }

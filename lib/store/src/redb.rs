@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use redb::{Database, Durability, ReadOnlyTable, ReadableDatabase, TableDefinition, TableHandle};
 
 use crate::failure::FirstFailure;
@@ -31,6 +31,8 @@ pub struct RedbStore {
     synced: AtomicU64,
     /// Held for each transaction, so that a sync covers exactly the batches counted before it.
     writing: Mutex<()>,
+    /// Shared by each use of the database until its failure, if any, is noted.
+    attempts: RwLock<()>,
     failure: FirstFailure,
 }
 
@@ -103,37 +105,37 @@ impl RedbStore {
             written: AtomicU64::new(0),
             synced: AtomicU64::new(0),
             writing: Mutex::new(()),
+            attempts: RwLock::new(()),
             failure: FirstFailure::default(),
         };
         // A reader cannot make the table.
         store.commit(Batch::new(), Durability::Immediate).map(|()| store)
     }
 
-    fn attempt<T>(&self, work: impl FnOnce(&Database) -> Attempt<T>) -> Attempt<T> {
-        guarded(|| work(self.db.as_ref().ok_or(redb::Error::DatabaseClosed)?))
-    }
-
-    /// Nothing more is written to a damaged file.
-    fn damaged(&self) -> StoreError {
-        self.failure.set(format!("cannot use {}: {DAMAGED}", self.path.display()))
-    }
-
-    fn unwritable(&self, error: redb::Error) -> StoreError {
-        if is_damage(&error) { self.damaged() } else { self.failure.of_write(&self.path, error) }
+    /// Does `work`, which is to `verb` the database. Any failure is final: redb refuses everything
+    /// after an error of the disk, and nothing more is written to a damaged file.
+    fn attempt<T>(&self, verb: &str, work: impl FnOnce(&Database) -> Attempt<T>) -> Result<T> {
+        let running = self.attempts.read();
+        guarded(|| work(self.db.as_ref().ok_or(redb::Error::DatabaseClosed)?)).map_err(|error| {
+            if is_damage(&error) {
+                return self.failure.set(format!("cannot use {}: {DAMAGED}", self.path.display()));
+            }
+            if matches!(error, redb::Error::PreviousIo) {
+                // Only the thread that met the error knows the cause, so let it speak first.
+                drop(running);
+                drop(self.attempts.write());
+            }
+            self.failure.of(verb, &self.path, error)
+        })
     }
 
     fn read<T>(&self, read: impl FnOnce(ReadOnlyTable<&[u8], &[u8]>) -> Attempt<T>) -> Result<T> {
-        self.attempt(|db| read(db.begin_read()?.open_table(ROWS)?)).map_err(|error| {
-            if is_damage(&error) {
-                return self.damaged();
-            }
-            StoreError(format!("cannot read the database {}: {error}", self.path.display()))
-        })
+        self.attempt("read", |db| read(db.begin_read()?.open_table(ROWS)?))
     }
 
     fn commit(&self, batch: Batch, durability: Durability) -> Result<()> {
         self.failure.check()?;
-        let committed = self.attempt(|db| {
+        self.attempt("write to", |db| {
             let mut transaction = db.begin_write()?;
             transaction.set_durability(durability)?;
             let mut rows = transaction.open_table(ROWS)?;
@@ -145,8 +147,7 @@ impl RedbStore {
             }
             drop(rows);
             Ok(transaction.commit()?)
-        });
-        committed.map_err(|error| self.unwritable(error))
+        })
     }
 }
 
@@ -209,12 +210,11 @@ impl Store for RedbStore {
     fn close(&self) -> Result<()> {
         let _writing = self.writing.lock();
         self.failure.check()?;
-        let closed = self.attempt(|db| {
+        let closed = self.attempt("write to", |db| {
             let mut transaction = db.begin_write()?;
             transaction.set_quick_repair(true);
             Ok(transaction.commit()?)
         });
-        let closed = closed.map_err(|error| self.unwritable(error));
         self.failure.set("holdfast is stopping".into());
         closed
     }

@@ -99,7 +99,7 @@ impl Store for RocksStore {
                 None => writes.delete(key),
             }
         }
-        self.db.write(writes).map_err(|error| self.failure.of_write(&self.path, error))
+        self.db.write(writes).map_err(|error| self.failure.of("write to", &self.path, error))
     }
 
     /// Costs nothing when nothing was written, and callers that wait together share one flush.
@@ -112,7 +112,7 @@ impl Store for RocksStore {
                 let covered = self.db.latest_sequence_number();
                 self.db
                     .flush_wal(true)
-                    .map_err(|error| self.failure.of_write(&self.path, error))?;
+                    .map_err(|error| self.failure.of("write to", &self.path, error))?;
                 self.synced.store(covered, Ordering::Release);
             }
         }
