@@ -54,9 +54,11 @@ smart_contracts:
     num_validators_rewarded: 10
     # Share of a missed challenge's pay that is taken from the blobber's stake.
     blobber_slash: 0.10
+    # The slash for an expired challenge is returned on a proof of its byte within this much live time.
+    slash_return_time: 1h
 
-    # Every trigger_period rounds, block_reward is shared among blobbers by the challenges they
-    # passed in that period, until the reserve set aside at genesis is used up.
+    # Every trigger_period rounds, block_reward is shared among that period's challenges, until the
+    # reserve set aside at genesis is used up. Each that was passed pays its blobber.
     block_reward:
       block_reward: 0
       trigger_period: 30
@@ -155,7 +157,7 @@ blobber:
   challenge_response:
     # New challenges that a blobber proves in one round.
     num_workers: 5
-    # Times it asks a silent validator, once a second at most, before deciding without it.
+    # Times it asks a silent validator once a second. After that it asks every 5s, until the deadline.
     validator_attempts: 30
     # Answers sent to the chain together, and the rest it takes when none is waiting.
     batch_size: 5
@@ -174,9 +176,10 @@ auditor:
   spot_checks:
     interval: 20
     holders: 2
-  # How long a suspect may stay silent before it is evicted.
+  # How long a suspect may stay silent, or refuse the writes that it missed, before it is evicted.
   outage: 5m
   # How long a slot may lack writes that k others have, before it is brought up to date.
+  # One that has a write which fewer than k took is rolled back after four times as long.
   lag: 30s
   # How long before it looks again at a suspect that proved sound, or offers a slot again.
   retry: 2m

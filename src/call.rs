@@ -40,7 +40,8 @@ impl<O: Data> Call<'_, O> {
     pub fn receipt(self) -> Result<Receipt> {
         let network = self.net.network();
         let keys = self.sender.map_or_else(|| network.keys(0), |wallet| Ok(wallet.0))?;
-        let hash = Client::new(&network.link(), &keys).confirm(&self.intent?)?.hash;
+        let intent = self.intent?;
+        let hash = network.settling(|| Client::new(&network.link(), &keys).confirm(&intent))?.hash;
         self.net.receipt(hash)?.ok_or_else(|| Error::internal("a confirmed call has no receipt"))
     }
 }

@@ -120,8 +120,9 @@ impl Devnet {
         })
     }
 
+    /// Returns once every holder that can be reached is settled.
     pub fn cancel(&mut self, allocation: &Allocation) -> Result<()> {
-        self.with_client(|client| client.cancel(allocation.id).map(drop))
+        self.with_client(|client| self.network.settling(|| client.cancel(allocation.id).map(drop)))
     }
 
     /// Warps to the allocation's expiry, if that is still ahead, and settles it.
@@ -133,7 +134,8 @@ impl Devnet {
                 .expiration_date
                 .since(self.status().time);
             self.network.warp(left)?;
-            client.send(&FinalizeAllocation { allocation_id: allocation.id }.intent()).map(drop)
+            let finalize = FinalizeAllocation { allocation_id: allocation.id }.intent();
+            self.network.settling(|| client.send(&finalize).map(drop))
         })
     }
 

@@ -2,7 +2,7 @@
 
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::AuditView;
-use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::challenge::{ChallengeView, Ending};
 use holdfast_protocol::repair;
 use holdfast_protocol::view::AllocationView;
 use serde::Serialize;
@@ -61,15 +61,15 @@ pub struct Challenge {
     /// The pay that it settles, and what of that the blobber got.
     pub value: Coin,
     pub reward: Coin,
-    /// What was taken from the blobber's stake.
+    /// What the blobber has lost of its stake for it, and what it got back by proving the byte after all.
     pub slashed: Coin,
+    pub slash_returned: Coin,
 }
 
 impl From<ChallengeView> for Challenge {
     fn from(view: ChallengeView) -> Self {
         let ChallengeView { challenge, validator_ids, state, reason, ending, .. } = view;
-        let (reward, slashed) =
-            ending.map(|ending| (ending.blobber_reward, ending.slashed)).unwrap_or_default();
+        let amount = |field: fn(&Ending) -> Coin| ending.as_ref().map(field).unwrap_or_default();
         Self {
             id: challenge.id,
             round: challenge.round_created_at,
@@ -79,8 +79,9 @@ impl From<ChallengeView> for Challenge {
             state,
             reason,
             value: challenge.value,
-            reward,
-            slashed,
+            reward: amount(|ending| ending.blobber_reward),
+            slashed: amount(|ending| ending.slashed),
+            slash_returned: amount(|ending| ending.slash_returned),
         }
     }
 }

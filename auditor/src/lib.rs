@@ -36,6 +36,7 @@ use holdfast_client::{Client, Inspection};
 use holdfast_protocol::audit::{AddAuditor, Ring};
 use holdfast_protocol::calls::Call;
 use holdfast_protocol::peers::{Env, SharderApi};
+use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_provider::Outbox;
 use holdfast_store::{Draft, Space, Table};
@@ -68,6 +69,7 @@ struct StepContext<'a> {
     env: Env<'a>,
     client: Client<'a>,
     ring: Ring,
+    rules: Rules,
     draft: Draft,
 }
 
@@ -96,12 +98,13 @@ impl Auditor {
     /// Does this round's work. It has some in every round, so it returns the present.
     pub fn step(&self, env: Env<'_>) -> Result<LiveTime> {
         let client = Client::of_node(env.peers, &self.keys);
-        let (ring, head) = client.ask(|chain| Ok((chain.ring()?, chain.head()?.round)))?;
+        let (ring, head) = client.ask(|chain| Ok((chain.ring()?, chain.head()?)))?;
+        let rules = head.protocol.rules()?;
         let mut context =
-            StepContext { auditor: self, env, client, ring, draft: self.space.draft() };
+            StepContext { auditor: self, env, client, ring, rules, draft: self.space.draft() };
         context.collect_confirmations()?;
         let is_listed = context.register()?;
-        if is_listed && head.0 + TOLERATED_LAG >= env.now.round.0 {
+        if is_listed && head.round.0 + TOLERATED_LAG >= env.now.round.0 {
             for duty in [epoch::step, spot::step, admission::step, repair::step] {
                 context.attempt(duty)?;
             }

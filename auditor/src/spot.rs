@@ -60,7 +60,24 @@ fn check(context: &StepContext<'_>, inspection: &mut Inspection<'_>) -> Result<V
         Reverse(rendezvous(owner, chunk.index, context.ring.epoch, holder))
     });
     holders.truncate(context.settings().spot_check_holders as usize);
-    let check =
-        |slot| inspection.spot_check(slot, &chunk, context.env.now.time, &mut draw).transpose();
-    holders.into_iter().filter_map(check).collect()
+    let now = context.env.now.time;
+    let mut checks = Vec::new();
+    for slot in holders {
+        checks.extend(inspection.spot_check(slot, &chunk, now, &mut draw)?);
+    }
+    for slot in strays(context, inspection) {
+        checks.extend(inspection.check_own_version(slot, now, &mut draw)?);
+    }
+    Ok(checks)
+}
+
+/// The holders that lack the allocation's version, unless a write may still be on its way to them.
+fn strays(context: &StepContext<'_>, inspection: &Inspection<'_>) -> Vec<usize> {
+    let slots = &inspection.view.slots;
+    let markers = slots.iter().filter_map(|slot| slot.last_write_marker.as_ref());
+    let last_write = markers.map(|marker| marker.timestamp).max().unwrap_or_default();
+    let is_settled = context.env.now.time.since(last_write) >= context.settings().lag;
+    let is_stray =
+        |slot: &usize| !slots[*slot].vacant && slots[*slot].version() != inspection.version;
+    (0..slots.len()).filter(|slot| is_settled && is_stray(slot)).collect()
 }

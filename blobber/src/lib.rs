@@ -5,11 +5,12 @@
 //! ```text
 //! upload, edit ─▶ connection ─commit─▶ version ─▶ commit_connection
 //! openchallenges ─▶ pending challenge ─▶ proof ─▶ tickets ─▶ challenge_response ─▶ confirmation
+//! openclaims ─▶ pending claim ─▶ the same
 //! openings ─▶ ask_slot ─▶ delivery ─▶ proof ─▶ tickets ─▶ fill_slot
 //! ```
 //!
 //! `state` has the tables. Above it, `service` answers requests, which `routes` reads from HTTP, and
-//! `worker`, `market` and `upkeep` do what is due in a [`Blobber::step`].
+//! `worker`, `claims`, `market` and `upkeep` do what is due in a [`Blobber::step`].
 //!
 //! ```
 //! use std::sync::Arc;
@@ -27,12 +28,14 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod claims;
 mod contents;
 mod market;
 mod proof;
 pub mod routes;
 mod service;
 mod state;
+mod tickets;
 mod upkeep;
 mod worker;
 
@@ -117,10 +120,15 @@ impl Blobber {
         let next = self.change(|batch| {
             self.collect_confirmations(batch, env)?;
             let health = self.membership.step(&mut batch.draft, &self.outbox(), env)?;
-            let challenges = worker::step(self, &mut batch.draft, env, prover)?;
+            let chain = (env, env.peers.sharder()?);
+            let challenges = worker::step(self, &mut batch.draft, chain, prover)?;
+            let claims = claims::step(self, &mut batch.draft, chain, prover)?;
             let market = market::step(self, batch, env, bidder)?;
             let upkeep = upkeep::step(self, batch, env)?;
-            Ok(challenges.into_iter().chain(market).chain(upkeep).fold(health, LiveTime::min))
+            Ok([challenges, claims, market, upkeep]
+                .into_iter()
+                .flatten()
+                .fold(health, LiveTime::min))
         })?;
         Ok(if self.send(env)? { env.now.live } else { next })
     }
@@ -138,6 +146,7 @@ impl Blobber {
                 OutboxNote::Bid(allocation) => {
                     market::confirmed(self, batch, env, allocation, &confirmation)?
                 }
+                OutboxNote::Claim(key) => claims::confirmed(&mut batch.draft, key)?,
                 OutboxNote::Read | OutboxNote::Leave => {}
             }
         }

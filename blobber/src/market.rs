@@ -1,8 +1,10 @@
 //! Bidding for open slots: one in each allocation at a time, from the bid to the fill.
 
-use holdfast_base::{AllocationId, BlobberId, LiveTime, Rate, Result, Seconds, all_pages};
+use holdfast_base::{
+    AllocationId, BlobberId, LiveTime, Rate, Result, Seconds, Signature, all_pages,
+};
 use holdfast_protocol::calls::Call;
-use holdfast_protocol::challenge::{Tally, Ticket, Verdict};
+use holdfast_protocol::challenge::{ChallengeRequest, Tally, Ticket, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{
     AskSlot, FillSlot, INTERVALS, LeaveSlot, Mechanism, Opening, Window,
@@ -18,7 +20,10 @@ use crate::state::outbox::OutboxNote;
 use crate::state::reviews::{self, ASSIGNED_IN};
 use crate::state::shards::WriteBatch;
 use crate::state::{cleanup, versions};
-use crate::{Blobber, Honest, Prover};
+use crate::{Blobber, Honest};
+
+/// Offers that others get of a slot whose data it has lost, before it asks for that slot again.
+const OFFERS_TO_OTHERS: u64 = 3;
 
 /// Open slots of one allocation that a blobber may ask for now.
 pub struct OpenSlots<'a> {
@@ -136,7 +141,7 @@ fn advance_bids(
             (opening.allocation_id, opening.slot, opening.opened) == (*id, bid.slot, bid.opened)
         };
         match openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id())) {
-            Some(opening) => fill(blobber, batch, env, bidder, opening)?,
+            Some(opening) => fill(blobber, batch, env, bidder, opening, bid.delivery_note)?,
             None => give_up(blobber, batch, env, *id)?,
         }
     }
@@ -161,8 +166,18 @@ fn choose<'a>(
     }
     let provider = sharder.blobber(me)?;
     let view = sharder.allocation(openings[0].allocation_id)?;
+    // A delivery replaces what it has of the allocation, which a claim may be on.
+    if view.claimants.contains(&me) {
+        return Ok(None);
+    }
+    let chain = (env.now.live, sharder.head()?.protocol.rules()?);
+    let has_data = versions::latest(draft, view.allocation.id)?.is_some();
     eligible.retain(|opening| {
-        opening.check_fit(&provider, &view.allocation, &view.slots, env.now.live).is_ok()
+        let was_own = view.slots[opening.slot as usize].is_or_was_held_by(me);
+        opening.check_fit(&provider, &view.allocation, &view.slots, chain).is_ok()
+            && (!was_own
+                || opening.attempt >= OFFERS_TO_OTHERS
+                || (has_data && is_last_holder(&view, me)))
     });
     eligible.sort_by_key(|opening| opening.window.distance(me, 0));
     if eligible.is_empty() {
@@ -175,6 +190,11 @@ fn choose<'a>(
         OpenSlots { blobber: &provider, view: &view, openings: &eligible, renewed, promised };
     let chosen = bidder.choose(env, &open)?;
     Ok(eligible.into_iter().find(|opening| Some(opening.slot) == chosen))
+}
+
+/// Whether a blobber holds a slot, or lost one that nobody has filled since.
+fn is_last_holder(view: &AllocationView, me: BlobberId) -> bool {
+    view.slots.iter().any(|slot| slot.blobber_id == me)
 }
 
 /// The blobber's slot in the allocation that `view` renews.
@@ -203,8 +223,10 @@ fn promised_bytes(sharder: &dyn SharderApi, draft: &Draft) -> Result<u64> {
 /// Begins a bid.
 fn ask(blobber: &Blobber, batch: &mut WriteBatch, env: Env<'_>, opening: &Opening) -> Result<()> {
     let id = opening.allocation_id;
-    // Whatever it has of this allocation is from a slot that it no longer holds.
-    cleanup::forget(batch, id)?;
+    // The last holder of a vacant slot still serves it. Any other has only leftovers of this allocation.
+    if !is_last_holder(&env.peers.sharder()?.allocation(id)?, blobber.id()) {
+        cleanup::forget(batch, id)?;
+    }
     let draft = &mut batch.draft;
     reviews::note_held(draft, env, id)?;
     ASSIGNED_IN.put(draft, &id, &opening.opened);
@@ -220,6 +242,7 @@ fn fill(
     env: Env<'_>,
     bidder: &dyn Bidder,
     opening: &Opening,
+    delivery_note: Option<Signature>,
 ) -> Result<()> {
     let id = opening.allocation_id;
     let Some(posted) = &opening.posted else { return Ok(()) };
@@ -228,20 +251,26 @@ fn fill(
     if held != wanted || !bidder.fills(env, opening)? {
         return Ok(());
     }
-    let Some(tickets) = pass_trial(blobber, env, opening)? else { return Ok(()) };
+    let Some(tickets) = pass_trial(blobber, env, opening, delivery_note)? else { return Ok(()) };
     ACTIVE_BIDS.put(
         &mut batch.draft,
         &id,
-        &ActiveBid { is_filling: true, ..ActiveBid::new(opening) },
+        &ActiveBid { is_filling: true, delivery_note, ..ActiveBid::new(opening) },
     );
     let call = FillSlot { allocation_id: id, slot: opening.slot, tickets };
     blobber.outbox().push(&mut batch.draft, env, call.intent(), OutboxNote::Bid(id))
 }
 
 /// The tickets that a fill needs, or `None` if too few of the trial's validators approve.
-fn pass_trial(blobber: &Blobber, env: Env<'_>, opening: &Opening) -> Result<Option<Vec<Ticket>>> {
+fn pass_trial(
+    blobber: &Blobber,
+    env: Env<'_>,
+    opening: &Opening,
+    delivery_note: Option<Signature>,
+) -> Result<Option<Vec<Ticket>>> {
     let Some(trial) = opening.trial(blobber.id()) else { return Ok(Some(Vec::new())) };
-    let Some(proof) = Honest.prove(blobber, &trial)? else { return Ok(None) };
+    let Ok(trial) = trial.drawn_by(delivery_note) else { return Ok(None) };
+    let proof = ChallengeRequest { delivery_note, ..blobber.prove_byte(&trial, trial.offset())? };
     let replies = trial.validators.iter().map(|validator| env.peers.validate(validator, &proof));
     let tickets = Vec::from_iter(replies.filter_map(Result::ok));
     let verdict = Tally::of(&trial.count(&tickets)).verdict(trial.validators.len());
@@ -256,8 +285,7 @@ fn give_up(
     id: AllocationId,
 ) -> Result<()> {
     ACTIVE_BIDS.delete(&mut batch.draft, &id);
-    let view = env.peers.sharder()?.allocation(id)?;
-    let has_won = view.slots.iter().any(|slot| slot.blobber_id == blobber.id());
+    let has_won = is_last_holder(&env.peers.sharder()?.allocation(id)?, blobber.id());
     if has_won { Ok(()) } else { cleanup::forget(batch, id) }
 }
 
@@ -274,7 +302,7 @@ pub(crate) fn confirmed(
         (true, true) => {
             let sequence =
                 versions::latest(&batch.draft, id)?.map_or(0, |version| version.sequence);
-            versions::redeemed(batch, env, id, sequence, confirmation)?;
+            versions::mark_redeemed(&mut batch.draft, id, sequence, confirmation)?;
             ACTIVE_BIDS.delete(&mut batch.draft, &id);
         }
         (false, false) => give_up(blobber, batch, env, id)?,

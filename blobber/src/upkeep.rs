@@ -6,11 +6,11 @@ use holdfast_protocol::peers::Env;
 use crate::Blobber;
 use crate::state::bids::ACTIVE_BIDS;
 use crate::state::challenges::WORKER_STATE;
-use crate::state::cleanup;
 use crate::state::connections::{self, CONNECTIONS};
 use crate::state::reviews::{self, HELD, REVIEW_INTERVAL, REVIEWS};
 use crate::state::shards::WriteBatch;
 use crate::state::versions::{self, UNPRUNED, VERSIONS};
+use crate::state::{claims, cleanup};
 
 /// How long a replaced version stays for readers that began with it.
 const READING_TIME: Seconds = Seconds(60);
@@ -44,9 +44,9 @@ fn review(
 ) -> Result<()> {
     let view = env.peers.sharder()?.allocation(allocation)?;
     let is_holder = view.slots.iter().any(|slot| slot.blobber_id == blobber.id());
-    if view.allocation.finalized
-        || !(is_holder || ACTIVE_BIDS.contains(&batch.draft, &allocation)?)
-    {
+    let has_ended = view.allocation.finalized
+        || !(is_holder || ACTIVE_BIDS.contains(&batch.draft, &allocation)?);
+    if has_ended && !view.claimants.contains(&blobber.id()) {
         return cleanup::forget(batch, allocation);
     }
     for (key, open) in CONNECTIONS.rows(&batch.draft, CONNECTIONS.under(&allocation))? {
@@ -60,7 +60,7 @@ fn review(
 /// Drops versions from the oldest on. The last two always stay, for a rollback.
 ///
 /// The chain can challenge a version up to the block that redeems the next one. So it may go once
-/// that block's challenges have been fetched and none in hand names it.
+/// that block's challenges and claims have been fetched and none in hand names it.
 fn prune(
     batch: &mut WriteBatch,
     env: Env<'_>,
@@ -81,7 +81,11 @@ fn prune(
             pending.challenge.allocation_id == allocation
                 && pending.challenge.sequence == oldest.sequence
         });
-        if is_challenged || next.redeemed.is_none_or(|(round, _)| round > worker.synced) {
+        let is_claimed = claims::needs(&batch.draft, allocation, oldest.sequence)?;
+        if is_challenged
+            || is_claimed
+            || next.redeemed.is_none_or(|(round, _)| round > worker.synced)
+        {
             return Ok(Some(env.now.live.after(READING_TIME)));
         }
         versions::drop_oldest(batch, allocation, oldest.sequence, next.sequence)?;

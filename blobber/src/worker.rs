@@ -1,10 +1,9 @@
 //! The challenge worker: fetches open challenges, gathers tickets, and answers in batches.
 
-use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round, Seconds};
-use holdfast_protocol::calls::{Call, ChallengeResponse};
-use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Tally, Verdict};
+use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round};
+use holdfast_protocol::challenge::{Challenge, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
-use holdfast_protocol::peers::Env;
+use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_store::{Draft, Order};
 
 use crate::state::challenges::{
@@ -14,19 +13,19 @@ use crate::state::challenges::{
 use crate::state::file_stats::FILE_STATS;
 use crate::state::outbox::OutboxNote;
 use crate::state::reviews::HELD;
-use crate::{Blobber, Prover};
+use crate::{Blobber, Prover, tickets};
 
 /// Returns when the worker next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
     draft: &mut Draft,
-    env: Env<'_>,
+    (env, sharder): (Env<'_>, &dyn SharderApi),
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
     let mut state = WORKER_STATE.get_or_default(draft, &())?;
     let mut challenges = state.pending(draft)?;
     let stored = challenges.len();
-    challenges.extend(fetch(blobber, draft, env, &mut state)?);
+    challenges.extend(fetch(blobber, draft, (env, sharder), &mut state)?);
 
     let mut worker = Worker {
         blobber,
@@ -38,9 +37,12 @@ pub(crate) fn step(
     };
     for (place, pending) in challenges.iter_mut().enumerate() {
         let before = (pending.status(), pending.attempts);
-        worker.expire(pending);
-        worker.validate(pending)?;
-        worker.submit(draft, pending)?;
+        if pending.challenge.is_overdue(env.now) {
+            expire(pending, env.now, sharder)?;
+        } else {
+            worker.validate(pending)?;
+            worker.submit(draft, pending)?;
+        }
         let is_new = place >= stored;
         if is_new || before != (pending.status(), pending.attempts) {
             pending.save(draft);
@@ -53,10 +55,9 @@ pub(crate) fn step(
 fn fetch(
     blobber: &Blobber,
     draft: &mut Draft,
-    env: Env<'_>,
+    (env, sharder): (Env<'_>, &dyn SharderApi),
     state: &mut WorkerState,
 ) -> Result<Vec<PendingChallenge>> {
-    let sharder = env.peers.sharder()?;
     // Read first: by the time the pages come, the sharder has at least this round.
     let head = sharder.head()?.round;
     let mut fetched = Vec::new();
@@ -75,6 +76,20 @@ fn fetch(
             return Ok(fetched);
         }
     }
+}
+
+/// Closes an overdue challenge, unless its response is on its way. It waits for the chain to end it too,
+/// since its version must stay until the claim on its slash is in hand.
+fn expire(pending: &mut PendingChallenge, now: Now, sharder: &dyn SharderApi) -> Result<()> {
+    let status = match pending.status() {
+        ResponseStatus::Submitted => return Ok(()),
+        ResponseStatus::Accepted if pending.attempts > 0 => ResponseStatus::Cancelled,
+        _ => ResponseStatus::Expired,
+    };
+    if sharder.challenge(pending.challenge.id)?.ending.is_some() {
+        pending.reach(status, now.time);
+    }
+    Ok(())
 }
 
 /// A batch of responses waits for the pause to end, and for the batch before it to be confirmed.
@@ -104,14 +119,6 @@ struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    /// Closes an overdue challenge, unless its response is on its way and the chain will decide.
-    fn expire(&self, pending: &mut PendingChallenge) {
-        let now = self.env.now;
-        if pending.status() != ResponseStatus::Submitted && pending.challenge.is_overdue(now) {
-            pending.reach(ResponseStatus::Expired, now.time);
-        }
-    }
-
     /// Makes one attempt to get a verdict, if one is due. Only the first takes a worker, so dead
     /// validators delay no other challenge.
     fn validate(&mut self, pending: &mut PendingChallenge) -> Result<()> {
@@ -128,39 +135,15 @@ impl Worker<'_> {
             self.free_workers -= 1;
         }
         pending.note_proof(&proof);
-        self.gather_tickets(pending, &proof);
         pending.attempts += 1;
-        pending.retry_at = now.after(Seconds(1));
-        self.decide(pending);
+        pending.retry_at = now.after(tickets::backoff(pending.attempts, &self.blobber.settings));
+        if let Some(verdict) =
+            tickets::gather(self.env, &pending.challenge, &proof, &mut pending.tickets)
+        {
+            pending.timing.passed = verdict == Verdict::Passed;
+            pending.reach(ResponseStatus::Processed, self.env.now.time);
+        }
         Ok(())
-    }
-
-    /// Asks each validator that has not given a valid ticket.
-    fn gather_tickets(&self, pending: &mut PendingChallenge, proof: &ChallengeRequest) {
-        let PendingChallenge { challenge, tickets, .. } = pending;
-        for validator in &challenge.validators {
-            if tickets.iter().all(|ticket| ticket.ticket().validator_id != validator.id) {
-                let reply = self.env.peers.validate(validator, proof).ok();
-                let ticket = reply.filter(|ticket| ticket.validator_id == validator.id);
-                tickets.extend(challenge.count(&ticket));
-            }
-        }
-    }
-
-    /// Takes the verdict once the silent validators cannot change it, or were asked often enough.
-    fn decide(&self, pending: &mut PendingChallenge) {
-        let tally = Tally::of(&pending.tickets);
-        let assigned = pending.challenge.validators.len();
-        if tally.is_open(assigned) && pending.attempts < self.blobber.settings.validator_attempts {
-            return;
-        }
-        let verdict = tally.verdict(assigned);
-        let status = match verdict {
-            Verdict::Passed | Verdict::Failed => ResponseStatus::Processed,
-            Verdict::Cancelled => ResponseStatus::Cancelled,
-        };
-        pending.timing.passed = verdict == Verdict::Passed;
-        pending.reach(status, self.env.now.time);
     }
 
     /// Puts a decided challenge's response in the outbox, if this step's batch has room for it.
@@ -169,13 +152,9 @@ impl Worker<'_> {
         if pending.status() != ResponseStatus::Processed || !has_room {
             return Ok(());
         }
-        let tickets = pending.tickets.iter().map(|ticket| ticket.ticket().clone()).collect();
-        let response = ChallengeResponse {
-            challenge_id: pending.challenge.id,
-            validation_tickets: self.prover.present(tickets),
-        };
+        let response = tickets::response(&pending.challenge, &pending.tickets, self.prover);
         let note = OutboxNote::Answer(pending.challenge.round_created_at);
-        self.blobber.outbox().push(draft, self.env, response.intent(), note)?;
+        self.blobber.outbox().push(draft, self.env, response, note)?;
         pending.reach(ResponseStatus::Submitted, self.env.now.time);
         self.submitted += 1;
         Ok(())
@@ -218,7 +197,12 @@ pub(crate) fn confirmed(
     confirmation: &Confirmation,
 ) -> Result<()> {
     let mut pending = PENDING_CHALLENGES.expect(draft, &round)?;
-    let is_taken = confirmation.txn.succeeded();
+    let mut is_taken = confirmation.txn.succeeded();
+    if is_taken && pending.challenge.is_overdue(env.now) {
+        // What came after the expiry has answered only the claim on its slash.
+        let ending = env.peers.sharder()?.challenge(pending.challenge.id)?.ending;
+        is_taken = ending.is_none_or(|ending| ending.transaction == confirmation.hash);
+    }
     let status = if is_taken { ResponseStatus::Committed } else { ResponseStatus::Expired };
     pending.reach(status, env.now.time);
     pending.save(draft);

@@ -1,9 +1,10 @@
 //! Runs one block's transactions. Building and verifying share all of it.
 
-use holdfast_base::{ClientId, Coin, ErrorKind, Result, Round, ensure, limits};
+use holdfast_base::{ClientId, Coin, ErrorKind, Result, Round, Seconds, ensure, limits};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::{Event, ROWS};
 use holdfast_protocol::rules::{ProtocolVersion, Rules};
+use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Intent, Receipt, Transaction};
 use holdfast_store::{Draft, Key, Savepoint, decode};
 
@@ -44,6 +45,14 @@ fn advance_protocol(state: &mut Draft, previous: &Header, turn: &Turn) -> Result
     Ok(version)
 }
 
+/// The live time that passes between two blocks which are `gap` apart.
+fn live_gap(gap: Seconds, settings: &ChainSettings, rules: Rules) -> Seconds {
+    if gap <= settings.max_block_gap || !rules.shortens_jumps {
+        return gap.min(settings.max_block_gap);
+    }
+    Seconds(settings.max_challenge_completion_time.0 / 4).clamp(Seconds(1), settings.max_block_gap)
+}
+
 pub(crate) struct Execution<'a> {
     pub state: Draft,
     contracts: &'a Contracts,
@@ -76,8 +85,9 @@ impl<'a> Execution<'a> {
             previous.creation_date
         );
         let governance = GOVERNANCE.expect(&state, &())?;
-        let gap = turn.time.since(previous.creation_date).min(governance.settings.max_block_gap);
         let protocol = advance_protocol(&mut state, previous, turn)?;
+        let rules = protocol.rules()?;
+        let gap = live_gap(turn.time.since(previous.creation_date), &governance.settings, rules);
         let header = Header {
             protocol,
             prev_hash: previous.hash,
@@ -93,7 +103,6 @@ impl<'a> Execution<'a> {
             (protocol != previous.protocol).then_some(Event::ProtocolBegan(protocol)),
         );
         let so_far = FinalBlock { block, events, event_ends: Vec::new() };
-        let rules = protocol.rules()?;
         let mut execution = Self {
             state,
             contracts,

@@ -3,6 +3,7 @@
 use holdfast_base::{Coin, Result, Timestamp};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::market::{Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
@@ -10,6 +11,7 @@ use holdfast_store::{Space, View};
 
 use crate::market::opening::OPENINGS;
 use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
+use crate::state::claims::{self, CLAIMS};
 use crate::state::providers::PROVIDERS;
 use crate::state::requests::REQUESTS;
 use crate::state::slots::SLOTS;
@@ -21,6 +23,7 @@ pub struct ContractState {
     pub allocations: Vec<Allocation>,
     pub slots: Vec<Slot>,
     pub open_challenges: Vec<Challenge>,
+    pub open_claims: Vec<Claim>,
     pub read_pools: Vec<Coin>,
     pub requests: Vec<Request>,
     pub openings: Vec<Opening>,
@@ -32,12 +35,22 @@ impl ContractState {
         Ok(EXPIRIES.first(state, EXPIRIES.all())?.map(|((expiry, _), ())| expiry))
     }
 
+    /// The number of the newest claim, which is one row too.
+    pub fn newest_claim(state: &Space) -> Result<u64> {
+        claims::newest(state)
+    }
+
+    pub fn open_claims(state: &Space) -> Result<Vec<Claim>> {
+        Ok(CLAIMS.values(state, CLAIMS.all())?)
+    }
+
     pub fn read(state: &dyn View) -> Result<Self> {
         Ok(Self {
             providers: PROVIDERS.values(state, PROVIDERS.all())?,
             allocations: ALLOCATIONS.values(state, ALLOCATIONS.all())?,
             slots: SLOTS.values(state, SLOTS.all())?,
             open_challenges: CHALLENGES.values(state, CHALLENGES.all())?,
+            open_claims: CLAIMS.values(state, CLAIMS.all())?,
             read_pools: READ_POOLS.values(state, READ_POOLS.all())?,
             requests: REQUESTS.values(state, REQUESTS.all())?,
             openings: OPENINGS.values(state, OPENINGS.all())?,
@@ -52,6 +65,7 @@ impl ContractState {
         Coin::sum(
             write_pools
                 .chain(self.slots.iter().map(Slot::pool))
+                .chain(self.open_claims.iter().map(|claim| claim.amount))
                 .chain(stake_pools)
                 .chain(self.read_pools.iter().copied())
                 .chain(self.requests.iter().map(|request| request.pay2play)),

@@ -17,7 +17,7 @@ use crate::contract_state::ContractState;
 use crate::cross_contract::{close_allocation, update_allocation};
 use crate::formulas::Formulas;
 use crate::market::{bid, fill, opening, repair, request, vacate};
-use crate::state::{allocations, providers, requests, ring, slots};
+use crate::state::{allocations, claims, providers, requests, ring, slots};
 use crate::storage::{
     allocation, block_reward, challenge, governance, health, provider, read, stake, write,
 };
@@ -46,6 +46,7 @@ fn storage() -> Contract {
     let about = "Providers and their stake, allocations, writes, reads and challenges.";
     let contract = sharing_pools(Contract::new("storage", about), STORAGE, "storagesc")
         .each_block("expire_challenges", challenge::expire_overdue)
+        .each_block("expire_claims", challenge::expire_claims)
         .each_block("finalize_allocations", close_allocation::finalize_expired)
         .each_block("drop_silent_validators", health::drop_silent_validators)
         .each_block("pay_block_reward", block_reward::pay_if_due)
@@ -53,6 +54,7 @@ fn storage() -> Contract {
         .shows("slots", "Every slot, by its allocation and index.", &slots::SLOTS)
         .shows("providers", "Every blobber and validator, by its id.", &providers::PROVIDERS)
         .shows("challenges", "The challenges that are open, by their ids.", &challenge::CHALLENGES)
+        .shows("claims", "The claims that are open, by their challenges' ids.", &claims::CLAIMS)
         .shows("read_pools", "Each wallet's read pool.", &read::READ_POOLS)
         .holds(|state| ContractState::read(state.view)?.pooled());
     owners_calls(providers_calls(contract))
@@ -65,7 +67,7 @@ fn providers_calls(storage: Contract) -> Contract {
             |context, _| challenge::generate(context),
         )
         .only_for(Callers::Miner)
-        .call("Answers a challenge with the validators' tickets.", challenge::respond)
+        .call("Answers a challenge or a claim with the validators' tickets.", challenge::respond)
         .call("Redeems an owner's write marker, as its blobber.", write::commit_connection)
         .call("Redeems a read marker, as its blobber.", read::redeem)
         .call::<BlobberHealthCheck>("Says that the sending blobber is up.", |context, _| {

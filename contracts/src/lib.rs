@@ -46,6 +46,9 @@
 //! | 0x1d, 0x1e | `storage::allocation::free` |
 //! | 0x1f | `storage::write` |
 //! | 0x20, 0x21 | `state::weights` |
+//! | 0x22 to 0x25 | `state::claims` |
+//! | 0x26 | `storage::challenge::claim` |
+//! | 0x27 | `storage::block_reward` |
 //! | 0x30 to 0x32 | `storage::health` |
 //! | 0x33 to 0x35 | `state::slots` |
 //! | 0x40 | `state::ring` |
@@ -55,6 +58,7 @@
 //! | 0x51 | `market::request` |
 //! | 0x52 to 0x54 | `market::opening` |
 //! | 0x55 | `market::repair` |
+//! | 0x56 | `market::opening` |
 
 mod audit;
 mod contract_state;

@@ -8,7 +8,9 @@ use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
+use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
@@ -19,7 +21,7 @@ use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::transaction::Account;
 use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
-use holdfast_store::{Key, Scan, Table};
+use holdfast_store::{Key, Order, Scan, Table};
 
 use crate::Sharder;
 use crate::paging::{self, page_after};
@@ -42,6 +44,22 @@ impl Sharder {
     pub fn block(&self, round: Round) -> Result<Block> {
         let block = BLOCKS.get(&self.space, &round)?;
         block.ok_or_else(|| Error::not_found(format!("there is no block at round {round} yet")))
+    }
+
+    /// A block's events, as its contracts emitted them.
+    pub fn events_of(&self, round: Round) -> Result<Vec<Event>> {
+        let (events, _) = BLOCK_EVENTS.expect(&self.space, &round)?;
+        Ok(events)
+    }
+
+    /// The round in which a marker of the allocation was last redeemed, or 0.
+    pub fn last_write(&self, id: AllocationId) -> Result<Round> {
+        let last = WRITES.first(&self.space, WRITES.under(&id).order(Order::Descending))?;
+        Ok(last.map_or(Round(0), |((_, round, _), _)| round))
+    }
+
+    pub fn all_claims(&self) -> Result<Vec<Claim>> {
+        Ok(CLAIMS.values(&self.space, CLAIMS.all())?)
     }
 
     pub fn provider(&self, role: Option<Role>, id: ClientId) -> Result<Provider> {
@@ -91,6 +109,12 @@ impl Sharder {
         Ok(Endpoint { id: slot.blobber_id, url })
     }
 
+    fn claim_page(&self, index: Scan, page: Page) -> Result<Vec<Claim>> {
+        let _reading = self.indexing.read_recursive();
+        let numbers = paging::page(&CLAIMS_OF, &self.space, index, page)?;
+        numbers.into_iter().map(|number| Ok(CLAIMS.expect(&self.space, &number)?)).collect()
+    }
+
     fn challenge_page(&self, scan: Scan, page: Page) -> Result<Vec<ChallengeView>> {
         let _reading = self.indexing.read_recursive();
         let ids = paging::page(&BY_ROUND, &self.space, scan, page)?;
@@ -138,9 +162,12 @@ impl SharderApi for Sharder {
             false => Vec::new(),
         };
         let fullest = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
+        let claimed = CLAIMED.rows(&self.space, CLAIMED.under(&id))?;
+        let waiting = claimed.iter().map(|(_, (_, amount))| *amount);
         Ok(AllocationView {
             tx: id,
-            challenge_pool: Coin::sum(slots.iter().map(Slot::pool))?,
+            challenge_pool: Coin::sum(slots.iter().map(Slot::pool).chain(waiting))?,
+            claimants: claimed.iter().map(|((_, blobber), _)| *blobber).collect(),
             blobbers: slots.iter().map(|slot| self.holder_endpoint(slot)).collect::<Result<_>>()?,
             stats: AllocationStats {
                 used_size: fullest.saturating_mul(allocation.data_shards),
@@ -187,9 +214,13 @@ impl SharderApi for Sharder {
     }
 
     fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
-        let found = match CHALLENGES.get(&self.space, &id)? {
-            None => self.trial(id)?.map(|trial| (trial, None)),
-            found => found,
+        let found = if let Some(drawn) = CHALLENGES.get(&self.space, &id)? {
+            Some(drawn)
+        } else if let Some(number) = CLAIM_NUMBERS.get(&self.space, &id)? {
+            let claim = CLAIMS.expect(&self.space, &number)?;
+            Some((claim.challenge, claim.ending))
+        } else {
+            self.trial(id)?.map(|trial| (trial, None))
         };
         let (challenge, ending) =
             found.ok_or_else(|| Error::not_found(format!("no challenge has the id {id}")))?;
@@ -213,6 +244,17 @@ impl SharderApi for Sharder {
         page: Page,
     ) -> Result<Vec<ChallengeView>> {
         self.challenge_page(OPEN.from(&blobber, &after.next()), page)
+    }
+
+    fn claims(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Claim>> {
+        match allocation {
+            Some(id) => self.claim_page(CLAIMS_OF.under(&id), page),
+            None => paging::page(&CLAIMS, &self.space, CLAIMS.all(), page),
+        }
+    }
+
+    fn open_claims(&self, blobber: BlobberId, after: u64) -> Result<Vec<Claim>> {
+        self.claim_page(OPEN_CLAIMS.from(&blobber, &after.saturating_add(1)), Page::FULL)
     }
 
     fn blobber(&self, id: BlobberId) -> Result<Provider> {

@@ -8,6 +8,7 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{Challenge, Ending};
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::{ReadMarker, WriteMarker};
 use holdfast_protocol::market::{Bid, Opening, Request};
@@ -72,6 +73,14 @@ pub const BLOBBER_COUNTS: Table<BlobberId, ChallengeCounts> = Table::new(0x37);
 pub const TOTAL_COUNTS: Table<(), ChallengeCounts> = Table::new(0x38);
 /// For each allocation and provider: passed challenges that paid it, and what they paid.
 pub const EARNINGS: Table<(AllocationId, ClientId), (u64, Coin)> = Table::new(0x39);
+/// Claims by number, and indexes of those numbers.
+pub const CLAIMS: Table<u64, Claim> = Table::new(0x3a);
+pub const CLAIMS_OF: Table<(AllocationId, u64), u64> = Table::new(0x3b);
+pub const OPEN_CLAIMS: Table<(BlobberId, u64), u64> = Table::new(0x3c);
+/// The claims that are not about a challenge of `CHALLENGES`.
+pub const CLAIM_NUMBERS: Table<ChallengeId, u64> = Table::new(0x3d);
+/// How many open claims a blobber has on an allocation, and their sum.
+pub const CLAIMED: Table<(AllocationId, BlobberId), (u64, Coin)> = Table::new(0x3e);
 
 pub const RING: Table<(), Ring> = Table::new(0x40);
 pub const SPOT_TOTALS: Table<(), SpotTotals> = Table::new(0x41);

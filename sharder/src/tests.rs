@@ -93,6 +93,7 @@ fn challenge_made(round: u8, blobber: BlobberId) -> Vec<Event> {
         deadline_round: Round(100),
         deadline_live_time: LiveTime(100),
         attested: false,
+        supplier: None,
     };
     vec![
         Event::AddChallenge(challenge.into()),
@@ -112,6 +113,7 @@ fn challenge_ended(round: u8, outcome: Outcome) -> Vec<Event> {
         validator_rewards: vec![],
         returned: Coin::ZERO,
         slashed: Coin::ZERO,
+        slash_returned: Coin::ZERO,
     };
     let passed = outcome == Outcome::Passed;
     vec![

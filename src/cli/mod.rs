@@ -2,8 +2,10 @@
 
 mod allocations;
 mod arguments;
+mod attack;
 mod audits;
 mod challenges;
+mod claims;
 mod cluster;
 mod contracts;
 mod control;
@@ -54,6 +56,7 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
         Command::Allocation(command) => allocations::run(command, &session()?, out),
         Command::Files(command) => files::run(command, &session()?, out),
         Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
+        Command::Claims(filter) => claims::run(&filter, &session()?, out),
         Command::Explain { challenge } => explain::run(&challenge, &session()?, out),
         Command::Audits(command) => audits::run(command, &session()?, out),
         Command::Contracts(command) => contracts::run(command, &session()?, out),

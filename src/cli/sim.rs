@@ -1,5 +1,6 @@
 //! `holdfast sim`
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -16,19 +17,24 @@ use super::output::{Bar, Output, columns, count};
 
 /// How many failed runs are described to people.
 const SHOWN: usize = 20;
+const ATTACK_RUNS: u64 = 100;
+const PROGRESS: &str = "{msg} {wide_bar} {pos}/{len} runs, {eta} left";
 
 #[derive(Args)]
 pub struct Sim {
     /// A scenario, such as scenarios/lost-disk.yaml
-    #[arg(required_unless_present = "swarm", value_name = "SCENARIO.yaml")]
+    #[arg(required_unless_present_any = ["swarm", "attack"], value_name = "SCENARIO.yaml")]
     scenario: Option<PathBuf>,
     /// Draw the network, settings, workload and faults from the seed instead
     #[arg(long, conflicts_with_all = ["scenario", "sets"])]
     swarm: bool,
+    /// Search for a blobber's strategy that earns more than its proofs account for
+    #[arg(long, conflicts_with_all = ["scenario", "sets", "swarm", "report"])]
+    attack: bool,
     /// The first run's seed; each further run adds one [default: the scenario's, or 0]
     #[arg(long)]
     seed: Option<u64>,
-    /// Runs for each point of the sweep [default: the scenario's, or 1]
+    /// Runs for each point of the sweep [default: the scenario's, 100 for --attack, or 1]
     #[arg(long)]
     runs: Option<u64>,
     /// Change one setting, such as storagesc.blobber_slash=0.5
@@ -54,11 +60,12 @@ fn program_name() -> String {
 }
 
 impl Sim {
-    fn replay_command(&self, run: &Run) -> String {
+    fn replay_command(&self, seed: u64) -> String {
+        let search = if self.attack { "--attack" } else { "--swarm" };
         let what = self
             .scenario
             .as_ref()
-            .map_or("--swarm".into(), |path| quoted(&path.display().to_string()));
+            .map_or(search.into(), |path| quoted(&path.display().to_string()));
         let sets: String = self
             .sets
             .iter()
@@ -66,11 +73,7 @@ impl Sim {
             .collect();
         let protocol =
             self.protocol.map_or(String::new(), |version| format!(" --protocol {version}"));
-        format!(
-            "{} sim {what}{sets}{protocol} --seed {} --runs 1",
-            quoted(&program_name()),
-            run.seed
-        )
+        format!("{} sim {what}{sets}{protocol} --seed {seed} --runs 1", quoted(&program_name()))
     }
 
     fn failures(&self, outcome: &Outcome) -> String {
@@ -81,7 +84,7 @@ impl Sim {
                 "seed {} {}\n{problems}  replay it with: {}\n",
                 run.seed,
                 printable(&run.point()),
-                printable(&self.replay_command(run))
+                printable(&self.replay_command(run.seed))
             )
         };
         outcome.runs.iter().filter(|run| !run.passed).take(SHOWN).map(describe).collect()
@@ -100,6 +103,9 @@ impl Sim {
             );
         }
         text += ".";
+        if self.swarm {
+            text += &format!("\nFaults drawn: {}.", faults_drawn(outcome));
+        }
         if let Some(directory) = &self.report {
             text += &format!(" The report is {}.", directory.join("index.html").display());
         }
@@ -107,18 +113,37 @@ impl Sim {
     }
 }
 
+/// "3 offline, 1 wipe", over all the runs of a swarm.
+fn faults_drawn(outcome: &Outcome) -> String {
+    let mut totals = BTreeMap::<&str, f64>::new();
+    for (name, measure) in outcome.runs.iter().flat_map(|run| &run.metrics) {
+        if let Some(kind) = name.strip_prefix("faults.") {
+            #[expect(clippy::float_arithmetic, reason = "they are small whole numbers")]
+            totals
+                .entry(kind)
+                .and_modify(|total| *total += measure.value())
+                .or_insert(measure.value());
+        }
+    }
+    let kinds = Vec::from_iter(totals.iter().map(|(kind, total)| format!("{total} {kind}")));
+    if kinds.is_empty() { "none".into() } else { kinds.join(", ") }
+}
+
+fn search_attacks(sim: &Sim, given: &NetworkOptions, out: Output) -> Result<()> {
+    let runs = sim.runs.unwrap_or(ATTACK_RUNS);
+    let bar = Bar::new("searching", PROGRESS);
+    bar.start(runs);
+    let attacks = holdfast_sim::attack(sim.seed.unwrap_or(0), runs, given, &|| bar.advance(1));
+    drop(bar);
+    super::attack::report(&attacks?, &|seed| sim.replay_command(seed), out)
+}
+
 /// Runs the scenario, or else the swarm, behind a progress bar.
-fn simulate(sim: &Sim, extensions: Extensions) -> Result<Outcome> {
-    let given = NetworkOptions {
-        sets: sim.sets.clone(),
-        protocol: sim.protocol,
-        extensions,
-        ..NetworkOptions::default()
-    };
+fn simulate(sim: &Sim, given: &NetworkOptions) -> Result<Outcome> {
     let read =
-        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, &given);
+        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, given);
     let scenario = sim.scenario.as_ref().map(read).transpose()?;
-    let bar = Bar::new("running", "{msg} {wide_bar} {pos}/{len} runs, {eta} left");
+    let bar = Bar::new("running", PROGRESS);
     let done = || bar.advance(1);
     match scenario {
         Some(scenario) => {
@@ -128,13 +153,22 @@ fn simulate(sim: &Sim, extensions: Extensions) -> Result<Outcome> {
         None => {
             let runs = sim.runs.unwrap_or(1);
             bar.start(runs);
-            holdfast_sim::swarm(sim.seed.unwrap_or(0), runs, &given, &done)
+            holdfast_sim::swarm(sim.seed.unwrap_or(0), runs, given, &done)
         }
     }
 }
 
 pub fn run(sim: &Sim, extensions: Extensions, out: Output) -> Result<()> {
-    let outcome = simulate(sim, extensions)?;
+    let given = NetworkOptions {
+        sets: sim.sets.clone(),
+        protocol: sim.protocol,
+        extensions,
+        ..NetworkOptions::default()
+    };
+    if sim.attack {
+        return search_attacks(sim, &given, out);
+    }
+    let outcome = simulate(sim, &given)?;
     let reported = sim
         .report
         .as_ref()

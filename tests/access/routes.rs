@@ -198,6 +198,7 @@ pub const ROUTES: &[Route] = &[
     route("POST", "/v1/connection/redeem/", Marker, redeem),
     route("POST", "/v1/marketplace/shareinfo/", Owner, share),
     route("DELETE", "/v1/marketplace/shareinfo/", Owner, |_, _| query(&[("path", "/file")])),
+    route("POST", "/v1/custody/shares/", Auditor, |_, _| body(())),
     route("GET", "/v1/file/latestwritemarker/", Owner, |_, _| query(&[])),
     Route {
         prepare: pay_for_a_block,

@@ -15,6 +15,7 @@ pub(crate) fn check(
     allocation: &Allocation,
     request: &ChallengeRequest,
 ) -> Result<()> {
+    let challenge = &challenge.drawn_by(request.delivery_note)?;
     let Some(path) = &request.object_path else {
         return Err(Error::invalid("missing_object_path", "the blobber sent no object path"));
     };

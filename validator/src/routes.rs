@@ -2,7 +2,7 @@
 
 use holdfast_base::{ChallengeId, Result};
 use holdfast_http::{Document, Request, Response, Route, find, operations, routes};
-use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::challenge::{ChallengeRequest, PROOF_ROUTE, Ticket};
 use serde::Deserialize;
 
 /// The one field of a body that must be readable for there to be a ticket.
@@ -18,7 +18,7 @@ type Handler = fn(&Request, Validate<'_>) -> Result<Response>;
 const ROUTES: &[Route<Handler>] = routes! {
     (request, validate);
     /// Checks a blobber's proof, and signs a ticket for or against it.
-    POST "/v1/storage/challenge/new" [] {ChallengeRequest} => ticket;
+    POST (PROOF_ROUTE) [] {ChallengeRequest} => ticket;
 };
 
 fn ticket(request: &Request, validate: Validate<'_>) -> Result<Ticket> {

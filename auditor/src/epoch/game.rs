@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use holdfast_base::{BlobberId, Draw, Hash, Round};
-use holdfast_client::{Inspection, is_linear};
+use holdfast_client::Inspection;
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::custody::{Object, RangeQuery};
 use holdfast_protocol::{RemotePath, TzHash};
@@ -94,7 +94,7 @@ impl Game {
         Self {
             path: path.clone(),
             meta_hash: member.meta_hash,
-            is_linear: is_linear(file),
+            is_linear: inspection.code.is_linear(file),
             length: member.size,
             object_hash: member.header(slot).unwrap_or_default().hash,
             cuts: cut(member.size, draw),

@@ -3,6 +3,7 @@
 
 mod file;
 mod game;
+mod sample;
 mod task;
 mod verdict;
 
@@ -143,9 +144,10 @@ fn queue_groups(context: &mut StepContext<'_>, epoch: u64, id: AllocationId) -> 
         return Ok(());
     }
     let folders = inspection.grouped_folders();
-    let result = AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() };
+    let mut result =
+        AuditResult { epoch, allocation: id, complete: true, ..AuditResult::default() };
     match folders.len() as u64 {
-        0 => context.send(&result)?,
+        0 => sample::test_holders(context, &mut result).and_then(|()| context.send(&result))?,
         groups => RESULTS.put(&mut context.draft, &(epoch, id), &(result, groups)),
     }
     for folder in folders {
@@ -170,5 +172,6 @@ fn conclude(
         return Ok(());
     }
     RESULTS.delete(&mut context.draft, &(epoch, id));
+    sample::test_holders(context, &mut result)?;
     context.send(&result)
 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{AllocationId, Draw, Result};
-use holdfast_client::{Inspection, is_linear};
+use holdfast_client::Inspection;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::group::{Group, Header, Members, totals};
@@ -218,7 +218,7 @@ fn signed_totals(group: &Group, objects: &[AuditedFile]) -> Vec<Header> {
 
 /// Whether all its shards are the same. Only identical copies can play each other.
 fn is_mirrored(inspection: &Inspection<'_>, object: &AuditedFile) -> bool {
-    inspection.code.data_shards() == 1 && is_linear(&object.file)
+    inspection.code.data_shards() == 1 && inspection.code.is_linear(&object.file)
 }
 
 /// Enough to read the object, or to make a pair.

@@ -1,6 +1,8 @@
 //! Looks after allocations in trouble: confirms evidence, supplies those that bid for a freed slot,
-//! and brings up to date a slot that missed writes.
+//! and brings up to date a slot that missed writes, or has one that failed.
 
+mod catch_up;
+mod patience;
 mod probe;
 mod rebuild;
 mod state;
@@ -11,6 +13,7 @@ use std::collections::BTreeMap;
 use holdfast_base::{AllocationId, Result, Round};
 use holdfast_client::Inspection;
 
+use self::catch_up::CatchUp;
 use self::state::{AllocationState, TROUBLED};
 use crate::StepContext;
 
@@ -58,16 +61,30 @@ fn repair_slots<'a>(
 ) -> Result<bool> {
     let mut is_under_way = false;
     let mut room = room_to_evict(inspection);
-    for slot in inspection.view.slots.clone() {
-        let index = slot.index as usize;
-        let state = allocation.of_slot(&slot);
-        if slot.vacant {
-            is_under_way |=
-                supply::offer_and_serve(context, inspection, index, &mut state.rebuild)?;
-        } else if room > 0 && probe::evict_if_confirmed(context, inspection, index, state)? {
+    let slots = inspection.view.slots.clone();
+    for slot in slots.iter().filter(|slot| !slot.vacant) {
+        let state = allocation.of_slot(slot);
+        if room > 0 && probe::evict_if_confirmed(context, inspection, slot.index as usize, state)? {
             room -= 1;
-        } else {
-            is_under_way |= supply::catch_up(context, inspection, index, &mut state.rebuild)?;
+            state.rebuild.next_attempt = context.env.now.round.next();
+        }
+    }
+    // Holders are probed at their last markers, so this comes second.
+    inspection.look_back();
+    for slot in &slots {
+        let index = slot.index as usize;
+        let state = &mut allocation.of_slot(slot).rebuild;
+        if slot.vacant {
+            is_under_way |= supply::offer_and_serve(context, inspection, index, state)?;
+            continue;
+        }
+        match catch_up::step(context, inspection, index, state)? {
+            CatchUp::UnderWay => is_under_way = true,
+            CatchUp::Refused if room > 0 && context.rules.evicts_lagging_holders => {
+                probe::free(context, slot)?;
+                room -= 1;
+            }
+            CatchUp::Refused | CatchUp::Idle => {}
         }
     }
     Ok(is_under_way)

@@ -9,6 +9,7 @@ use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::{Cause, Effort, FreeSlot, evidence};
 use holdfast_protocol::slot::Slot;
 
+use super::patience;
 use super::state::SlotState;
 use crate::StepContext;
 use crate::pieces::{PieceFetcher, shows_loss};
@@ -44,17 +45,21 @@ pub(super) fn evict_if_confirmed(
                 false
             }
             Err(error) if shows_loss(&error) => true,
-            Err(_) => now.since(*state.silent_since.get_or_insert(now)) >= settings.outage,
+            Err(_) => {
+                patience::is_exhausted(context, &mut state.silent_since, &mut state.last_silent)
+            }
         },
     };
     if is_confirmed {
-        context.send(&FreeSlot {
-            allocation_id: slot.allocation_id,
-            slot: slot.index,
-            holder: slot.blobber_id,
-        })?;
+        free(context, &slot)?;
     }
     Ok(is_confirmed)
+}
+
+/// Asks the chain to put a slot on offer.
+pub(super) fn free(context: &mut StepContext<'_>, slot: &Slot) -> Result<()> {
+    let Slot { allocation_id, index, blobber_id: holder, .. } = *slot;
+    context.send(&FreeSlot { allocation_id, slot: index, holder })
 }
 
 /// The bytes of a slot whose challenges its holder last missed, and a few at random.
@@ -84,21 +89,12 @@ fn probe(
     index: usize,
     offsets: &[u64],
 ) -> Result<()> {
-    // The sizes that lead to a file come from another holder where there is one, or the suspect could steer.
-    let current_holders = inspection.current_holders();
-    let lister = current_holders
-        .iter()
-        .copied()
-        .find(|other| *other != index && current_holders.contains(&index));
     let mut fetcher = PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default());
     inspection.ask(index, |blobber, caller| blobber.groups(caller, &()))?;
     let mut read = BTreeSet::new();
     for offset in offsets.iter().copied() {
-        let located = lister.and_then(|lister| inspection.locate(lister, offset).ok());
-        let (path, ..) = located.map_or_else(|| inspection.locate(index, offset), Ok)?;
-        if read.insert(path.clone())
-            && let Some(file) = inspection.file(index, &path)?
-        {
+        let (path, file, _) = inspection.locate_for(index, offset)?;
+        if read.insert(path.clone()) {
             for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
                 fetcher.fetch_piece(inspection, index, &path, &file.shard, segment)?;
             }

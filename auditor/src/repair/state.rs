@@ -30,6 +30,8 @@ pub struct SlotState {
     pub silent_since: Option<LiveTime>,
     pub cleared_until: LiveTime,
     pub rebuild: RebuildState,
+    #[serde(default)]
+    pub last_silent: LiveTime,
 }
 
 /// The rebuilding of a slot, for as long as that has the same marker.
@@ -45,6 +47,11 @@ pub struct RebuildState {
     /// Whether it has been rebuilt for nobody, to find the files that are lost.
     pub had_dry_run: bool,
     pub effort: Effort,
+    /// Since when its holder has not taken up the writes that it was sent, and when it last did not.
+    #[serde(default)]
+    pub refusing_since: Option<LiveTime>,
+    #[serde(default)]
+    pub last_refusal: LiveTime,
 }
 
 impl AllocationState {

@@ -4,9 +4,10 @@ use holdfast_base::{BlobberId, Result, Round, Seconds, all_pages};
 use holdfast_client::{Inspection, Recipient};
 use holdfast_protocol::market::{Bid, Content, Opening};
 use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::repair::{Effort, FreeSlot, ReportRepair};
+use holdfast_protocol::repair::{Effort, ReportRepair};
 use holdfast_protocol::slot::Slot;
 
+use super::probe;
 use super::rebuild::{self, RebuildOutcome};
 use super::state::RebuildState;
 use crate::StepContext;
@@ -18,10 +19,24 @@ const TIME_TO_FILL: u64 = 8;
 /// Blocks before a slot with a lost file is tried again.
 const TIME_AFTER_LOSS: u64 = 30;
 
-/// Whether a rebuild has now waited as long as a slot may lag.
-fn has_waited(context: &StepContext<'_>, state: &mut RebuildState) -> bool {
+/// What came of one block's share of a rebuild.
+#[derive(PartialEq)]
+pub(super) enum Attempt {
+    Unfinished,
+    NobodyReady,
+    /// All of it went to those that would take it.
+    Sent,
+    Lost,
+}
+
+/// Whether a rebuild has now waited for this long.
+pub(super) fn has_waited(
+    context: &StepContext<'_>,
+    state: &mut RebuildState,
+    wait: Seconds,
+) -> bool {
     let now = context.env.now.live;
-    now.since(*state.waiting_since.get_or_insert(now)) >= context.settings().lag
+    now.since(*state.waiting_since.get_or_insert(now)) >= wait
 }
 
 /// Keeps a vacant slot on offer, and sends it to those that ask. Returns whether to look again in
@@ -43,15 +58,18 @@ pub(super) fn offer_and_serve<'a>(
         state.waiting_since = None;
     }
     // No k slots agree while a write is halfway through them.
-    if now.round < state.next_attempt || !(inspection.has_quorum || has_waited(context, state)) {
+    let lag = context.settings().lag;
+    if now.round < state.next_attempt || !(inspection.has_quorum || has_waited(context, state, lag))
+    {
         return Ok(true);
     }
     let bidders = bidders(context, &opening)?;
     if !bidders.is_empty() {
         attempt(context, inspection, slot, bidders, state)?;
-    } else if opening.attempt > 0 && !state.had_dry_run {
-        // Nobody takes the slot, and the owner should still hear of any file that is lost.
-        state.had_dry_run = attempt(context, inspection, slot, bidders, state)?;
+    } else if state.effort.files_lost > 0 || (opening.attempt > 0 && !state.had_dry_run) {
+        // Nobody takes the slot, and the owner should still hear of any file that is lost, or is no longer.
+        state.had_dry_run =
+            attempt(context, inspection, slot, bidders, state)? != Attempt::Unfinished;
     }
     Ok(true)
 }
@@ -64,11 +82,7 @@ fn offer_again(context: &mut StepContext<'_>, slot: &Slot, state: &mut RebuildSt
     if now.since(*state.closed_at.get_or_insert(now)) < pause {
         return Ok(());
     }
-    context.send(&FreeSlot {
-        allocation_id: slot.allocation_id,
-        slot: slot.index,
-        holder: slot.blobber_id,
-    })
+    probe::free(context, slot)
 }
 
 /// The latest of those that may still fill it.
@@ -96,43 +110,15 @@ fn bidders(context: &StepContext<'_>, opening: &Opening) -> Result<Vec<Endpoint<
     Ok(bidders)
 }
 
-/// Brings a holder that has long missed writes up to the allocation's version. Returns whether that
-/// is under way.
-pub(super) fn catch_up<'a>(
-    context: &mut StepContext<'a>,
-    inspection: &mut Inspection<'a>,
-    slot: usize,
-    state: &mut RebuildState,
-) -> Result<bool> {
-    let slots = &inspection.view.slots;
-    let sources = inspection.sources();
-    let written_at =
-        |slot: &usize| slots[*slot].last_write_marker.as_ref().map(|marker| marker.timestamp);
-    // A slot that is ahead of the rest has a write that its owner may yet finish or roll back.
-    if !inspection.has_quorum
-        || sources.is_empty()
-        || sources.contains(&slot)
-        || written_at(&slot) > sources.iter().map(written_at).max().flatten()
-    {
-        state.waiting_since = None;
-        return Ok(false);
-    }
-    if !has_waited(context, state) || context.env.now.round < state.next_attempt {
-        return Ok(false);
-    }
-    let holder = inspection.view.blobbers[slot].clone();
-    attempt(context, inspection, slot, vec![holder], state).map(|is_over| !is_over)
-}
-
-/// Does one block's share of a rebuild. Returns whether the attempt is over. With no
-/// `blobbers` it is a dry run, which only finds the files that are lost.
-fn attempt<'a>(
+/// Does one block's share of a rebuild. With no `blobbers` it is a dry run, which only finds the files that
+/// are lost.
+pub(super) fn attempt<'a>(
     context: &mut StepContext<'a>,
     inspection: &mut Inspection<'a>,
     slot: usize,
     blobbers: Vec<Endpoint<BlobberId>>,
     state: &mut RebuildState,
-) -> Result<bool> {
+) -> Result<Attempt> {
     let id = inspection.view.allocation.id;
     let is_dry_run = blobbers.is_empty();
     let mut recipients = Vec::from_iter(
@@ -140,33 +126,34 @@ fn attempt<'a>(
     );
     recipients.retain_mut(Recipient::is_ready);
     if recipients.is_empty() && !is_dry_run {
-        return Ok(true);
+        return Ok(Attempt::NobodyReady);
     }
     let known_lost = state.effort.files_lost;
     let (outcome, effort) =
         rebuild::step(context, inspection, slot, &mut recipients, state.effort.clone())?;
-    if !is_dry_run || effort.files_lost > 0 {
+    if !is_dry_run || effort.files_lost > 0 || known_lost > 0 {
         state.effort = effort;
     }
     let round = context.env.now.round.0;
     match outcome {
-        RebuildOutcome::Unfinished => return Ok(false),
-        RebuildOutcome::Whole(content)
-            if recipients.iter().any(|recipient| recipient.status.is_ok()) =>
-        {
-            state.next_attempt = Round(round + TIME_TO_FILL);
-            report(context, inspection, slot, Some(*content), &state.effort)?;
+        RebuildOutcome::Unfinished => Ok(Attempt::Unfinished),
+        RebuildOutcome::Whole(content) => {
+            state.next_attempt = Round(if is_dry_run { round } else { round + TIME_TO_FILL });
+            let is_taken = recipients.iter().any(|recipient| recipient.status.is_ok());
+            let is_found_again = known_lost > 0 && inspection.view.slots[slot].vacant;
+            if is_taken || is_found_again {
+                report(context, inspection, slot, Some(*content), &state.effort)?;
+            }
+            Ok(Attempt::Sent)
         }
-        RebuildOutcome::Whole(_) if is_dry_run => state.next_attempt = Round(round),
-        RebuildOutcome::Whole(_) => state.next_attempt = Round(round + TIME_TO_FILL),
         RebuildOutcome::Lost => {
             state.next_attempt = Round(round + TIME_AFTER_LOSS);
             if state.effort.files_lost != known_lost {
                 report(context, inspection, slot, None, &state.effort)?;
             }
+            Ok(Attempt::Lost)
         }
     }
-    Ok(true)
 }
 
 fn report(

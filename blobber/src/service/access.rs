@@ -48,20 +48,30 @@ impl Service<'_> {
         let view = self.env.peers.sharder()?.allocation(id)?;
         view.check_active(self.env.now.time)?;
         let is_unstarted = view.is_unstarted();
+        let is_claimant = view.claimants.contains(&self.blobber.id());
         let slot = view.slots.into_iter().find(|slot| slot.blobber_id == self.blobber.id());
         let slot = slot.ok_or_else(|| {
             Error::not_found(format!("this blobber holds no slot of allocation {id}"))
         })?;
-        self.forget_earlier_assignment(id, &slot)?;
+        self.forget_earlier_assignment(id, &slot, is_claimant)?;
         Ok(HeldSlot { allocation: view.allocation, slot, is_unstarted })
     }
 
-    /// What it kept from an earlier time as the holder is not the slot's any more.
-    fn forget_earlier_assignment(&self, id: AllocationId, slot: &Slot) -> Result<()> {
+    /// What it kept from an earlier time as the holder is not the slot's any more. The new time begins only
+    /// when it has no claim left to prove on that.
+    fn forget_earlier_assignment(
+        &self,
+        id: AllocationId,
+        slot: &Slot,
+        is_claimant: bool,
+    ) -> Result<()> {
         let is_new =
             |view: &dyn View| Ok::<_, Error>(ASSIGNED_IN.get(view, &id)? < Some(slot.emptied_in));
         if !is_new(&self.blobber.space)? {
             return Ok(());
+        }
+        if is_claimant {
+            return Err(Error::unreachable("it has yet to prove what it held before; try again"));
         }
         self.change(|batch| {
             if is_new(&batch.draft)? {

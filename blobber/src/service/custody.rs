@@ -4,7 +4,7 @@ use holdfast_base::wire::Base64;
 use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::custody::{
     ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, Object, Parcel, PieceQuery, PieceReply,
-    RangeQuery, SampleQuery, Timed,
+    RangeQuery, SampleQuery, Share, ShareId, Timed,
 };
 use holdfast_protocol::files::{Caller, Target};
 use holdfast_protocol::group::{Group, Header};
@@ -162,6 +162,10 @@ impl Custody for Service<'_> {
         })?;
         let name = thumbnail_name(caller.allocation, thumbnail.hash);
         Ok(Base64(self.blobber.read(&name, &object.path, 0..thumbnail.size)?.into()))
+    }
+
+    fn shares(&self, caller: &Caller, after: &Option<ShareId>) -> Result<Vec<(ShareId, Share)>> {
+        self.shares_after(caller, *after)
     }
 
     fn lacking(&self, caller: &Caller, shards: &[SignedShard]) -> Result<Vec<usize>> {

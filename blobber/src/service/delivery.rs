@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use bytes::Bytes;
 use holdfast_base::units::Size;
-use holdfast_base::{AllocationId, Error, Hash, LiveTime, Result, ensure, limits};
+use holdfast_base::{AllocationId, Error, Hash, Result, Signature, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
@@ -19,11 +19,11 @@ use holdfast_store::{Draft, ShardName};
 
 use super::Service;
 use super::shard_checks::{check_pieces, merkle_trees};
-use crate::state::bids::ACTIVE_BIDS;
+use crate::state::bids::{ACTIVE_BIDS, ActiveBid};
 use crate::state::deliveries::{self, DELIVERED, DELIVERED_BYTES, DELIVERED_ENTRIES, staging_name};
+use crate::state::nodes;
 use crate::state::shards::{SHARDS, WriteBatch, name_of, shards_of, thumbnail_name};
 use crate::state::versions::{self, Difference, Version};
-use crate::state::{locks, nodes};
 
 /// The most files and folders of a delivered tree.
 const ENTRIES: u64 = 1_000_000;
@@ -110,15 +110,23 @@ impl Delivery {
         })
     }
 
-    /// Copies a shard from the allocation that this one renews, if it has it there and it is sound.
-    fn reuse(&self, service: &Service<'_>, shard: &SignedShard) -> Result<()> {
-        let earlier = self
-            .view
-            .request
-            .as_ref()
-            .and_then(|request| request.renews)
-            .map(|earlier| name_of(earlier, shard));
-        let earlier = earlier.ok_or_else(|| Error::not_found("the request renews nothing"))?;
+    /// Whether it has a shard. What it kept of a slot that it lost counts only once it is found sound.
+    fn has(&self, service: &Service<'_>, shard: &SignedShard) -> Result<bool> {
+        let space = &service.blobber.space;
+        let name = name_of(self.id(), shard);
+        if !SHARDS.contains(space, &name)? {
+            let renewed = self.view.request.as_ref().and_then(|request| request.renews);
+            return Ok(renewed.is_some_and(|id| self.reuse(service, id, shard).is_ok()));
+        }
+        let is_returning = self.is_for_bid() && self.slot.blobber_id == service.blobber.id();
+        Ok(!is_returning
+            || DELIVERED.contains(space, &(self.id(), name))?
+            || self.reuse(service, self.id(), shard).is_ok())
+    }
+
+    /// Copies a shard that it has in the allocation `from`, if it is sound.
+    fn reuse(&self, service: &Service<'_>, from: AllocationId, shard: &SignedShard) -> Result<()> {
+        let earlier = name_of(from, shard);
         for start in (0..shard.size).step_by(PARCEL_BYTES) {
             let bytes = service.blobber.read(
                 &earlier,
@@ -183,14 +191,20 @@ impl Delivery {
     }
 
     /// Makes what was delivered the version after the one numbered `sequence`.
-    fn finish(&self, service: &Service<'_>, marker: &WriteMarker, sequence: u64) -> Result<()> {
+    fn finish(
+        &self,
+        service: &Service<'_>,
+        marker: &WriteMarker,
+        sequence: u64,
+        delivery_note: Option<Signature>,
+    ) -> Result<()> {
         self.check_marker(service, marker)?;
         service.change(|batch| {
             let last = versions::latest(&batch.draft, self.id())?;
-            let is_repeat =
-                self.is_for_bid() && last.as_ref().is_some_and(|last| last.marker == *marker);
+            let is_same = |last: &Version| last.marker == *marker && last.sequence == sequence + 1;
+            let is_repeat = self.is_for_bid() && last.as_ref().is_some_and(is_same);
             if !is_repeat {
-                self.check_replaceable(&batch.draft, sequence, service.env.now.live)?;
+                self.check_replaceable(&batch.draft, sequence)?;
                 let last_root = last.and_then(|last| last.root);
                 let (root, difference) = self.save_tree(batch, sequence + 1, last_root)?;
                 self.check_root(marker, &root)?;
@@ -209,6 +223,9 @@ impl Delivery {
                     service.add_version(batch, &version, &difference, Vec::new(), false)?;
                 }
             }
+            if let Some(bid) = ACTIVE_BIDS.get(&batch.draft, &self.id())? {
+                ACTIVE_BIDS.put(&mut batch.draft, &self.id(), &ActiveBid { delivery_note, ..bid });
+            }
             deliveries::clear(batch, self.id())
         })?;
         service.acknowledge()
@@ -226,8 +243,9 @@ impl Delivery {
         Ok(())
     }
 
-    /// The slot must be as it was when the delivery began, with no fill or write under way.
-    fn check_replaceable(&self, draft: &Draft, sequence: u64, now: LiveTime) -> Result<()> {
+    /// The slot must be as it was when the delivery began, with no fill under way. The write lock does not
+    /// count, or an owner could hold it until the auditor took the slot away.
+    fn check_replaceable(&self, draft: &Draft, sequence: u64) -> Result<()> {
         let id = self.id();
         let newest = if self.is_for_bid() {
             self.slot.sequence
@@ -244,7 +262,7 @@ impl Delivery {
                 "its fill of the content before this one is on its way",
             ));
         }
-        locks::check_free(draft, (id, Hash::default()), now)
+        Ok(())
     }
 
     /// Stores the delivered tree in place of the whole of the last one.
@@ -310,11 +328,7 @@ pub(crate) fn lacking(
     let mut lacking = Vec::new();
     let mut named = BTreeSet::new();
     for (place, shard) in shards.iter().enumerate() {
-        let name = name_of(caller.allocation, shard);
-        if named.insert(name)
-            && !SHARDS.contains(&service.blobber.space, &name)?
-            && delivery.reuse(service, shard).is_err()
-        {
+        if named.insert(name_of(caller.allocation, shard)) && !delivery.has(service, shard)? {
             lacking.push(place);
         }
     }
@@ -330,6 +344,9 @@ pub(super) fn take(service: &Service<'_>, caller: &Caller, parcel: &Parcel) -> R
         Parcel::Entries { first, entries } => {
             service.change(|batch| delivery.take_entries(&mut batch.draft, *first, entries))
         }
-        Parcel::Finish { marker, sequence } => delivery.finish(service, marker, *sequence),
+        Parcel::Finish { marker, sequence, note } => {
+            delivery.finish(service, marker, *sequence, *note)
+        }
+        Parcel::Shares(shares) => service.take_shares(delivery.id(), shares),
     }
 }

@@ -13,11 +13,10 @@ use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
 use curve25519_dalek::scalar::Scalar;
 use holdfast_base::wire::{Base64, from_json};
 use holdfast_base::{Error, KeyPair, Result, ensure};
+use holdfast_protocol::custody::Share;
 use holdfast_protocol::merkle::BLOCK_BYTES;
 use serde::Deserialize;
 use sha2::{Digest, Sha512};
-
-use crate::state::shares::Share;
 
 const HEADER_BYTES: usize = 256;
 

@@ -1,16 +1,59 @@
 //! Registering and revoking the shares that auth tickets depend on.
 
-use holdfast_base::{ClientId, Error, Result, Timestamp, limits};
+use holdfast_base::{AllocationId, ClientId, Error, Result, Timestamp, limits};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::custody::{PARCEL_ENTRIES, Share, ShareId};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::AuthTicket;
 
 use super::{Service, tickets};
 use crate::state::nodes::NodeLoader;
 use crate::state::reviews;
-use crate::state::shares::{self, SHARES, Share};
+use crate::state::shares::{self, SHARES};
+
+fn check_keys(recipient_key: &str, re_encryption_key: &str) -> Result<()> {
+    let most = limits::METADATA_BYTES;
+    if recipient_key.len().max(re_encryption_key.len()) > most {
+        return Err(Error::too_large(format!("a key may be {most} bytes at most")));
+    }
+    Ok(())
+}
 
 impl Service<'_> {
+    pub(super) fn shares_after(
+        &self,
+        caller: &Caller,
+        after: Option<ShareId>,
+    ) -> Result<Vec<(ShareId, Share)>> {
+        self.auditor(caller)?;
+        let mut scan = SHARES.under(&caller.allocation).limit(PARCEL_ENTRIES);
+        if let Some(after) = after {
+            scan.start = [SHARES.key(&(caller.allocation, after)), vec![0]].concat();
+        }
+        let rows = SHARES.rows(&self.blobber.space, scan)?;
+        Ok(rows.into_iter().map(|((_, id), share)| (id, share)).collect())
+    }
+
+    /// Keeps the shares that come with a repair.
+    pub(super) fn take_shares(
+        &self,
+        allocation: AllocationId,
+        shares: &[(ShareId, Share)],
+    ) -> Result<()> {
+        if shares.len() > PARCEL_ENTRIES {
+            return Err(Error::too_large(format!(
+                "a parcel may have {PARCEL_ENTRIES} shares at most"
+            )));
+        }
+        self.change(|batch| {
+            shares.iter().try_for_each(|(id, share)| {
+                check_keys(&share.recipient_key, &share.re_encryption_key)?;
+                SHARES.put(&mut batch.draft, &(allocation, *id), share);
+                Ok(())
+            })
+        })
+    }
+
     pub(crate) fn share(
         &self,
         caller: &Caller,
@@ -19,12 +62,7 @@ impl Service<'_> {
         available_after: Timestamp,
     ) -> Result<()> {
         tickets::verify(ticket, &self.owner(caller)?.allocation)?;
-        if recipient_key.len().max(ticket.re_encryption_key.len()) > limits::METADATA_BYTES {
-            return Err(Error::too_large(format!(
-                "a key may be {} bytes at most",
-                limits::METADATA_BYTES
-            )));
-        }
+        check_keys(&recipient_key, &ticket.re_encryption_key)?;
         let path = NodeLoader::new(&self.blobber.space, caller.allocation)
             .path_of(ticket.file_path_hash)?;
         let now = self.env.now.time;

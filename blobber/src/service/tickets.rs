@@ -3,11 +3,12 @@
 use holdfast_base::{ClientId, Error, ErrorKind, Result};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::custody::Share;
 use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::tree::TreeNode;
 
 use super::Service;
-use crate::state::shares::{self, SHARES, Share};
+use crate::state::shares::{self, SHARES};
 
 /// A valid ticket, and its share.
 pub(crate) struct Grant {

@@ -1,6 +1,6 @@
 //! The open slots that a blobber is bidding for, one in each allocation at most.
 
-use holdfast_base::{AllocationId, Round};
+use holdfast_base::{AllocationId, Round, Signature};
 use holdfast_protocol::market::Opening;
 use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
@@ -15,11 +15,20 @@ pub(crate) struct ActiveBid {
     /// Whether its `ask_slot`, or its `fill_slot`, is sent and not yet confirmed.
     pub is_asking: bool,
     pub is_filling: bool,
+    /// What the supplier signed once it had delivered the latest content.
+    #[serde(default)]
+    pub delivery_note: Option<Signature>,
 }
 
 impl ActiveBid {
     /// A bid with no transaction on its way.
     pub fn new(opening: &Opening) -> Self {
-        Self { slot: opening.slot, opened: opening.opened, is_asking: false, is_filling: false }
+        Self {
+            slot: opening.slot,
+            opened: opening.opened,
+            is_asking: false,
+            is_filling: false,
+            delivery_note: None,
+        }
     }
 }

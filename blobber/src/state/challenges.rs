@@ -23,7 +23,7 @@ pub enum ResponseStatus {
     Submitted,
     /// The chain took the answer.
     Committed,
-    /// Too few validators answered.
+    /// Too few validators had answered by its deadline.
     Cancelled,
     /// Its deadline passed, or the chain had ended it by the time the answer came.
     Expired,

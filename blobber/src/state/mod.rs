@@ -8,7 +8,7 @@
 //! 03               nodes          31            readers       52 53 54   spot_checks
 //! 07 08 09         reviews        32            file_stats    60         bids
 //! 10 11 12 13 14   shards         40 41 42 43   challenges    61 62 63   deliveries
-//! 20 21 22         connections
+//! 20 21 22         connections    44 45 46      claims
 //! 23               locks
 //! ```
 //!
@@ -16,6 +16,7 @@
 
 pub(crate) mod bids;
 pub(crate) mod challenges;
+pub(crate) mod claims;
 pub(crate) mod cleanup;
 pub(crate) mod connections;
 pub(crate) mod deliveries;

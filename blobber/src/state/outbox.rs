@@ -3,6 +3,8 @@
 use holdfast_base::{AllocationId, Round};
 use serde::{Deserialize, Serialize};
 
+use super::claims::ClaimKey;
+
 /// What a transaction in the outbox is for.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum OutboxNote {
@@ -14,4 +16,6 @@ pub(crate) enum OutboxNote {
     /// An ask or a fill.
     Bid(AllocationId),
     Leave,
+    /// The response to a claim.
+    Claim(ClaimKey),
 }

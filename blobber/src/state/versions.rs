@@ -3,8 +3,10 @@
 
 use std::collections::BTreeSet;
 
+use holdfast_base::wire::from_json;
 use holdfast_base::{AllocationId, Hash, LiveTime, PublicKey, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::calls::{CommitConnection, Envelope};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
@@ -151,14 +153,56 @@ pub(crate) fn redeemed(
     sequence: u64,
     confirmation: &Confirmation,
 ) -> Result<()> {
-    if !confirmation.txn.succeeded() {
-        // The slot closed or changed hands while the marker was on its way.
-        tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
-        return reviews::schedule(&mut batch.draft, allocation, env.now.live);
+    if confirmation.txn.succeeded() {
+        return mark_redeemed(&mut batch.draft, allocation, sequence, confirmation);
     }
-    if let Some(mut version) = VERSIONS.get(&batch.draft, &(allocation, sequence))? {
+    // The slot closed or changed hands while the marker was on its way, or the chain had seen it before.
+    tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
+    let call = Envelope::parse(&confirmation.txn.transaction.data)?;
+    let refused: CommitConnection = from_json(call.input(), "its own call")?;
+    let version = VERSIONS.get(&batch.draft, &(allocation, sequence))?;
+    if version.is_some_and(|version| version.marker == refused.write_marker) {
+        take_back(batch, allocation, sequence)?;
+    }
+    reviews::schedule(&mut batch.draft, allocation, env.now.live)
+}
+
+pub(crate) fn mark_redeemed(
+    draft: &mut Draft,
+    allocation: AllocationId,
+    sequence: u64,
+    confirmation: &Confirmation,
+) -> Result<()> {
+    if let Some(mut version) = VERSIONS.get(draft, &(allocation, sequence))? {
         version.redeemed = Some((confirmation.round, confirmation.hash));
-        VERSIONS.put(&mut batch.draft, &(allocation, sequence), &version);
+        VERSIONS.put(draft, &(allocation, sequence), &version);
     }
+    Ok(())
+}
+
+/// Drops a version that the chain has refused, and those that build on it, so that the next gets the
+/// number that the chain will give it.
+fn take_back(batch: &mut WriteBatch, allocation: AllocationId, first: u64) -> Result<()> {
+    let mut is_rolled_back = false;
+    let mut doomed = Vec::new();
+    let newest_first = VERSIONS.from(&allocation, &first).order(Order::Descending);
+    for version in VERSIONS.values(&batch.draft, newest_first)? {
+        let key = (allocation, version.sequence);
+        let difference = DIFFERENCES.expect(&batch.draft, &key)?;
+        // A rollback lists as retired what the version before it created.
+        is_rolled_back = version.marker.is_rollback();
+        doomed =
+            if is_rolled_back { difference.retired } else { [doomed, difference.created].concat() };
+        if !is_rolled_back {
+            nodes::free(batch, allocation, std::mem::take(&mut doomed))?;
+        }
+        VERSIONS.delete(&mut batch.draft, &key);
+        DIFFERENCES.delete(&mut batch.draft, &key);
+    }
+    if is_rolled_back {
+        let undone = Difference { created: doomed, retired: Vec::new() };
+        DIFFERENCES.put(&mut batch.draft, &(allocation, first - 1), &undone);
+    }
+    SEQUENCES.put(&mut batch.draft, &allocation, &(first - 1));
     Ok(())
 }

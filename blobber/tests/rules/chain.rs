@@ -9,7 +9,10 @@ use holdfast_base::{
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
-use holdfast_protocol::challenge::{Challenge, ChallengeRequest, ChallengeView, Ticket};
+use holdfast_protocol::challenge::{
+    Challenge, ChallengeRequest, ChallengeView, Ending, Outcome, Ticket,
+};
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
@@ -32,6 +35,8 @@ pub struct FakeChain {
     pub challenges: Vec<Challenge>,
     /// Whether blocks take transactions. If not, those wait in the mempool.
     pub takes_transactions: bool,
+    /// Whether the transactions that a block takes fail there.
+    pub refuses_calls: bool,
     /// Whether validators answer. One that does always approves.
     pub validators_answer: bool,
     /// The challenge of each proof that was sent to a validator.
@@ -53,6 +58,7 @@ impl FakeChain {
             allocation,
             challenges: Vec::new(),
             takes_transactions: true,
+            refuses_calls: false,
             validators_answer: true,
             proofs_sent: Mutex::default(),
             mempool: Mutex::default(),
@@ -68,7 +74,10 @@ impl FakeChain {
             return;
         }
         let transactions = Vec::from_iter(std::mem::take(self.mempool.get_mut()).into_values());
-        let receipts = vec![Receipt { succeeded: true, output: String::new() }; transactions.len()];
+        let receipts = vec![
+            Receipt { succeeded: !self.refuses_calls, output: String::new() };
+            transactions.len()
+        ];
         let mut block = Block { header: self.header(), transactions, receipts };
         block.header = block.header_for(&[]);
         for confirmation in (0..).map_while(|index| Confirmation::new(&block, index)) {
@@ -141,6 +150,24 @@ impl SharderApi for FakeChain {
         Ok(newer.take(page.limit).map(|open| ChallengeView::new(open.clone(), None)).collect())
     }
 
+    /// It expires as soon as it is overdue.
+    fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
+        let challenge =
+            self.challenges.iter().find(|known| known.id == id).expect("the chain made it");
+        let expired = Ending {
+            outcome: Outcome::Expired,
+            round: self.now.round,
+            transaction: Hash::default(),
+            reason: String::new(),
+            blobber_reward: Coin::ZERO,
+            validator_rewards: Vec::new(),
+            returned: Coin::ZERO,
+            slashed: Coin::ZERO,
+            slash_returned: Coin::ZERO,
+        };
+        Ok(ChallengeView::new(challenge.clone(), challenge.is_overdue(self.now).then_some(expired)))
+    }
+
     fn openings(&self, _: Option<(AllocationId, u64)>) -> Result<Vec<Opening>> {
         Ok(Vec::new())
     }
@@ -150,9 +177,10 @@ impl SharderApi for FakeChain {
         terms(BlobberId) -> Terms;
         allocations(ClientId, Page) -> Vec<AllocationView>;
         blobbers_for(&Demand) -> Vec<BlobberId>;
-        challenge(ChallengeId) -> ChallengeView;
         challenges(ChallengeFilter, Page) -> Vec<ChallengeView>;
         blobber(BlobberId) -> Provider;
+        claims(Option<AllocationId>, Page) -> Vec<Claim>;
+        open_claims(BlobberId, u64) -> Vec<Claim>;
         ring() -> Ring;
         containers(Option<AllocationId>) -> Vec<AllocationId>;
         troubled() -> Vec<AllocationId>;

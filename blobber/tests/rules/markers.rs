@@ -41,3 +41,18 @@ fn a_marker_is_not_taken_twice_when_its_root_comes_round_again() -> Result<()> {
     assert_eq!(refusal.to_string(), "the write marker was already used");
     world.commit_with(WriteMarker { timestamp: Timestamp(1), ..used })
 }
+
+#[test]
+fn a_marker_that_the_chain_refuses_is_taken_back_with_those_after_it() -> Result<()> {
+    let mut world = World::new()?;
+    world.write("/a", b"a")?;
+    world.advance(0)?;
+    world.chain.refuses_calls = true;
+    world.write("/b", b"b")?;
+    world.write("/c", b"c")?;
+    assert_eq!((world.versions()?, world.stored_shards()?), (vec![1, 2, 3], 3));
+    world.advance(0)?;
+    assert_eq!((world.versions()?, world.stored_shards()?), (vec![1], 1));
+    assert_eq!(world.latest_sequence()?, 1);
+    Ok(())
+}

@@ -33,7 +33,8 @@ fn five_new_challenges_are_proved_in_a_round_and_those_that_wait_hold_no_worker(
 }
 
 #[test]
-fn silent_validators_are_asked_once_a_second_and_thirty_times_in_all() -> Result<()> {
+fn silent_validators_are_asked_once_a_second_thirty_times_and_then_every_five_until_the_deadline()
+-> Result<()> {
     let mut world = World::new()?;
     world.write("/a", b"a")?;
     world.chain.validators_answer = false;
@@ -46,11 +47,13 @@ fn silent_validators_are_asked_once_a_second_and_thirty_times_in_all() -> Result
         assert_eq!(attempts(&world, &challenge), [second]);
         assert_eq!(wake_at.0, second as u64 + 1);
     }
+    for _ in 30..=600 {
+        world.advance(1)?;
+    }
     assert_eq!(statuses(&world, &challenge)?, [Accepted]);
     world.advance(1)?;
     assert_eq!(statuses(&world, &challenge)?, [Cancelled]);
-    world.advance(1)?;
-    assert_eq!(attempts(&world, &challenge), [30]);
+    assert_eq!(attempts(&world, &challenge), [30 + (600 - 30) / 5]);
     assert_eq!(world.blobber.last_nonce()?, nonce, "a cancelled challenge gets no response");
     Ok(())
 }

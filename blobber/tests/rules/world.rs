@@ -181,6 +181,7 @@ impl World {
             deadline_round: Round(now.round.0 + 1200),
             deadline_live_time: now.live.after(Seconds(600)),
             attested: false,
+            supplier: None,
         });
         id
     }
@@ -197,6 +198,10 @@ impl World {
     }
 
     /// How many shards have bytes in the store, staged ones included.
+    pub fn latest_sequence(&self) -> Result<u64> {
+        Ok(self.service().latest_markers(&self.caller)?.sequence)
+    }
+
     pub fn stored_shards(&self) -> Result<usize> {
         Ok(self.shards.names()?.len())
     }
@@ -254,5 +259,6 @@ fn allocation(owner: &KeyPair, holder: BlobberId) -> AllocationView {
         stats: AllocationStats { used_size: 0, num_of_writes: 0, num_of_reads: 0, challenges },
         request: None,
         openings: Vec::new(),
+        claimants: Vec::new(),
     }
 }

@@ -1,6 +1,6 @@
 //! Changing an allocation's size, expiry, blobbers or options.
 
-use holdfast_base::{BlobberId, ClientId, Coin, Error, Rate, Result, Timestamp, ensure};
+use holdfast_base::{BlobberId, ClientId, Coin, Error, Result, Timestamp, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
@@ -9,6 +9,7 @@ use holdfast_protocol::slot::Slot;
 
 use crate::market;
 use crate::state::allocations::{self, EXPIRIES};
+use crate::state::requests::REQUESTS;
 use crate::state::{pools, providers, slots};
 use crate::storage::allocation::{assign, check_options, release};
 
@@ -113,12 +114,36 @@ fn change_blobbers(
     }
     let Some(leaving) = input.remove_blobber_id else {
         allocation.parity_shards += 1;
-        slots.push(assign(context, allocation, slots.len() as u64, blobber, None)?);
+        slots.push(place(context, allocation, slots.len() as u64, blobber)?);
         return allocation.demand().check(context.settings);
     };
     let index =
         index_of(leaving).ok_or_else(|| refuse(format!("blobber {leaving} holds no slot")))?;
     replace_holder(context, allocation, &mut slots[index], blobber)
+}
+
+/// Gives a blobber an empty slot. In a request it pledges the collateral, and its pay is held.
+fn place(
+    context: &mut Context<'_>,
+    allocation: &Allocation,
+    index: u64,
+    mut blobber: Provider,
+) -> Result<Slot> {
+    let request = REQUESTS.get(context.state, &allocation.id)?;
+    let Some(request) = request.filter(|_| context.rules.binds_placed_holders) else {
+        return assign(context, allocation, index, blobber, None);
+    };
+    let collateral = request.collateral;
+    let offer = price_of(allocation.demand().slot_size(), blobber.storage.terms.write_price)?;
+    ensure!(
+        offer.plus(collateral)? <= blobber.free_stake(),
+        "invalid_allocation",
+        "blobber {} lacks the free stake for the slot and the request's collateral of {collateral} tokens",
+        blobber.id
+    );
+    blobber.storage.collateral.credit(collateral)?;
+    let slot = assign(context, allocation, index, blobber, None)?;
+    Ok(Slot { collateral, holds_pay: true, ..slot })
 }
 
 fn replace_holder(
@@ -129,14 +154,14 @@ fn replace_holder(
 ) -> Result<()> {
     let leaving = slot.blobber_id;
     market::withdraw(context, allocation.id, slot.index)?;
-    release(context, allocation, slot, Rate::ZERO)?;
+    release(context, allocation, slot, Coin::ZERO)?;
     let mut past_holders = std::mem::take(&mut slot.past_holders);
     past_holders.retain(|holder| *holder != leaving);
     past_holders.push(leaving);
     *slot = Slot {
         past_holders,
         sequence: slot.sequence,
-        ..assign(context, allocation, slot.index, blobber, None)?
+        ..place(context, allocation, slot.index, blobber)?
     };
     Ok(())
 }

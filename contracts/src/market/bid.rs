@@ -23,7 +23,7 @@ pub fn ask(context: &mut Context<'_>, input: AskSlot) -> Result<String> {
         &blobber,
         &allocation,
         &slots::of_allocation(context, allocation_id)?,
-        now.live,
+        (now.live, context.rules),
     )?;
     let endpoint = Endpoint { id, url: blobber.url.clone() };
 

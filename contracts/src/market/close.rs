@@ -14,7 +14,7 @@ use super::request::UNPOSTED;
 use super::{collateral, repair};
 use crate::state::requests::{self, REQUESTS};
 use crate::state::{allocations, providers, slots};
-use crate::storage::allocation::settle;
+use crate::storage::allocation::{Charge, settle};
 
 /// Closes any allocation, since one that was never a request may have slots under repair. Its
 /// holders get `charge` of their slots' price, unless it never ran.
@@ -23,8 +23,7 @@ pub fn close_allocation(
     mut allocation: Allocation,
     charge: Rate,
 ) -> Result<String> {
-    let has_run = leave_market(context, &mut allocation)?;
-    let charge = if has_run { charge } else { Rate::ZERO };
+    let charge = leave_market(context, &mut allocation, charge)?;
     settle(context, allocation, charge)
 }
 
@@ -36,17 +35,23 @@ pub fn withdraw(context: &mut Context<'_>, allocation: AllocationId, slot: u64) 
     repair::end(context, allocation, slot, |repair| repair.state = RepairState::Dropped)
 }
 
-/// The market's part in closing an allocation, before its holders are released. Returns whether the
-/// allocation ever ran.
-fn leave_market(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<bool> {
+/// The market's part in closing an allocation, before its holders are released. Returns what they
+/// are to earn: `share` of their slots' price if it ever ran, and their part of a Pay2Play fee.
+fn leave_market(
+    context: &mut Context<'_>,
+    allocation: &mut Allocation,
+    share: Rate,
+) -> Result<Charge> {
+    let mut charge = Charge { share, flat: Coin::ZERO };
     let id = allocation.id;
     let slots = slots::of_allocation(context, id)?;
     let (vacant, held): (Vec<Slot>, Vec<Slot>) = slots.into_iter().partition(|slot| slot.vacant);
     vacant.iter().try_for_each(|slot| withdraw(context, id, slot.index))?;
-    let Some(mut request) = REQUESTS.get(context.state, &id)? else { return Ok(true) };
+    opening::forget_fills(context, id)?;
+    let Some(mut request) = REQUESTS.get(context.state, &id)? else { return Ok(charge) };
     let pay2play = std::mem::take(&mut request.pay2play);
-    let has_run = request.state != RequestState::Open;
-    let state = if !has_run {
+    let state = if request.state == RequestState::Open {
+        charge.share = Rate::ZERO;
         UNPOSTED.delete(context.state, &(request.content_due, id));
         context.pay(BURN, pay2play)?;
         RequestState::Expired
@@ -54,13 +59,17 @@ fn leave_market(context: &mut Context<'_>, allocation: &mut Allocation) -> Resul
         burn_all_collateral(context, held)?;
         allocation.write_pool.credit(pay2play)?;
         RequestState::Failed
+    } else if context.rules.pays_on_proof {
+        charge.flat = pay2play.share(1, held.len() as u64);
+        allocation.write_pool.credit(pay2play)?;
+        RequestState::Finished
     } else {
         let remainder = share_among_holders(context, held, pay2play)?;
         allocation.write_pool.credit(remainder)?;
         RequestState::Finished
     };
     requests::save(context, Request { state, ..request });
-    Ok(has_run)
+    Ok(charge)
 }
 
 fn burn_all_collateral(context: &mut Context<'_>, held: Vec<Slot>) -> Result<()> {

@@ -54,11 +54,12 @@ pub fn fill(context: &mut Context<'_>, input: FillSlot) -> Result<String> {
     let reward = fill_reward(context, &opening, winner);
     let filled = Some(Filled { blobber: winner, reward });
     opening::close(context, Opening { filled, ..opening.clone() })?;
+    opening::note_fill(context, &opening);
 
     let mut allocation = allocations::get(context, id)?;
     let slots = slots::of_allocation(context, id)?;
     let mut blobber = providers::get(context, Role::Blobber, winner)?;
-    opening.check_fit(&blobber, &allocation, &slots, context.now().live)?;
+    opening.check_fit(&blobber, &allocation, &slots, (context.now().live, context.rules))?;
     blobber.storage.collateral.credit(opening.collateral)?;
     let request = REQUESTS.get(context.state, &id)?;
     let bytes = content.size;
@@ -97,8 +98,10 @@ fn fill_reward(context: &Context<'_>, opening: &Opening, winner: BlobberId) -> C
 
 /// A newly `assigned` slot, with the history of the `vacant` one and the content that was posted.
 fn filled_slot(assigned: Slot, vacant: &Slot, opening: &Opening, content: Content) -> Slot {
+    let mut past_holders = [&vacant.past_holders[..], &[vacant.blobber_id]].concat();
+    past_holders.retain(|holder| *holder != assigned.blobber_id);
     Slot {
-        past_holders: [&vacant.past_holders[..], &[vacant.blobber_id]].concat(),
+        past_holders,
         sequence: opening.sequence,
         last_write_marker: content.marker,
         size_root: content.size_root,

@@ -1,12 +1,14 @@
 //! Putting a slot on offer, widening its window block by block, and taking it off again.
 
 use holdfast_base::units::MIB;
-use holdfast_base::{AllocationId, BlobberId, Error, Hash, Rate, Result, Seconds, ensure};
+use holdfast_base::{
+    AllocationId, BlobberId, Error, Hash, LiveTime, Rate, Result, Seconds, ensure,
+};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{
-    Content, Mechanism, Opening, Posted, Request, RequestState, Window,
+    Content, Mechanism, Opening, Posted, Request, RequestState, Reservation, Window,
 };
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
@@ -22,6 +24,8 @@ pub const OPENINGS: Table<(AllocationId, u64), Opening> = Table::new(0x52);
 pub const OPENING_COUNT: Table<(), u64> = Table::new(0x53);
 /// Who has asked for each of them.
 pub const BIDDERS: Table<(AllocationId, u64, BlobberId), ()> = Table::new(0x54);
+/// When a slot of each allocation was last filled under a reservation.
+const LAST_FILLS: Table<AllocationId, LiveTime> = Table::new(0x56);
 
 /// A slot gets one more second for each this many bytes that must reach its next holder.
 const BYTES_PER_SECOND: u64 = 16 * MIB;
@@ -96,11 +100,13 @@ fn new_window(context: &Context<'_>, slot: &Slot, request: Option<&Request>) -> 
 }
 
 /// Checks what a supplier says that a slot is to hold, and draws who will judge the proofs of it.
+/// The supplier is the sender.
 pub fn post(
     context: &Context<'_>,
     allocation: &Allocation,
     slot: &Slot,
     content: Content,
+    signs_deliveries: bool,
 ) -> Result<Posted> {
     const CODE: &str = "invalid_content";
     if let Some(marker) = &content.marker {
@@ -130,7 +136,22 @@ pub fn post(
         round: context.now().round,
         seed: context.header.round_random_seed,
         validators,
+        supplier: (signs_deliveries && context.rules.draws_trials_on_delivery)
+            .then_some(context.transaction.public_key),
     })
+}
+
+pub fn note_fill(context: &mut Context<'_>, opening: &Opening) {
+    if context.rules.forfeits_only_beside_fills && opening.mechanism == Mechanism::Reservations {
+        LAST_FILLS.put(context.state, &opening.allocation_id, &context.now().live);
+    }
+}
+
+pub fn forget_fills(context: &mut Context<'_>, id: AllocationId) -> Result<()> {
+    if LAST_FILLS.contains(context.state, &id)? {
+        LAST_FILLS.delete(context.state, &id);
+    }
+    Ok(())
 }
 
 /// Reservations that have not run out get their collateral back.
@@ -171,12 +192,25 @@ fn expire_reservations(context: &mut Context<'_>, opening: &mut Opening) -> Resu
     let (expired, running) =
         opening.reservations.iter().partition(|reservation| reservation.expires <= now);
     opening.reservations = running;
-    // Before an auditor has rebuilt the slot, nobody could have filled it.
-    let is_forfeited = opening.posted.is_some();
     for reservation in &expired {
+        let is_forfeited = could_have_filled(context, opening, reservation)?;
         collateral::end_reservation(context, reservation, is_forfeited)?;
     }
     Ok(())
+}
+
+/// Nobody can fill a slot before its content is posted, nor while its supplier or the validators are away.
+/// The chain sees that they were at work only if another bidder got through.
+fn could_have_filled(
+    context: &Context<'_>,
+    opening: &Opening,
+    reservation: &Reservation,
+) -> Result<bool> {
+    if opening.posted.is_none() || !context.rules.forfeits_only_beside_fills {
+        return Ok(opening.posted.is_some());
+    }
+    let last_fill = LAST_FILLS.get(context.state, &opening.allocation_id)?;
+    Ok(last_fill.is_some_and(|fill| fill.after(opening.reservation_time) > reservation.expires))
 }
 
 fn widen_window(context: &Context<'_>, opening: &mut Opening) {

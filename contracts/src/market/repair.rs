@@ -89,7 +89,7 @@ fn report_on_vacant_slot(
     let repair = REPAIRS.expect(context.state, &(allocation.id, slot.index))?;
     save(context, Repair { state, effort, ..repair });
     if let Some(content) = content {
-        let posted = Some(opening::post(context, allocation, slot, content)?);
+        let posted = Some(opening::post(context, allocation, slot, content, true)?);
         let opening = opening::get(context, allocation.id, slot.index)?;
         opening::save(context, Opening { posted, ..opening });
     }

@@ -144,7 +144,7 @@ pub fn post(context: &mut Context<'_>, input: PostRequest) -> Result<String> {
     }
     for (slot, content) in slots.iter().zip(input.contents) {
         check_first_marker(&allocation, slot, &content)?;
-        let posted = opening::post(context, &allocation, slot, content)?;
+        let posted = opening::post(context, &allocation, slot, content, input.signs_deliveries)?;
         let opening = opening::open(context, slot, Some(&request), posted.content.size)?;
         opening::save(context, Opening { posted: Some(posted), ..opening });
     }

@@ -6,7 +6,7 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::market::{LeaveSlot, Opening};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::{Cause, FreeSlot, Repair, evidence};
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::slot::{Slot, shared_version};
 
 use super::close::close_allocation;
 use super::collateral;
@@ -21,7 +21,25 @@ use crate::storage::challenge;
 pub fn leave(context: &mut Context<'_>, input: LeaveSlot) -> Result<String> {
     let allocation = allocations::running(context, input.allocation_id)?;
     let slot = slots::held_by(context, allocation.id, context.sender().into())?;
+    let parity = allocation.parity_shards;
+    ensure!(
+        !context.rules.limits_leaving || vacancies(context, &allocation)? < parity,
+        "no_parity_left",
+        "the allocation has {parity} parity shards, and no more slots than that may be vacant; leave once one is filled"
+    );
     vacate(context, allocation, slot, Cause::WalkedAway)
+}
+
+fn vacancies(context: &Context<'_>, allocation: &Allocation) -> Result<u64> {
+    let slots = slots::of_allocation(context, allocation.id)?;
+    Ok(slots.iter().filter(|slot| slot.vacant).count() as u64)
+}
+
+/// Whether enough other slots share a version that this one lacks.
+fn lags(context: &Context<'_>, allocation: &Allocation, slot: &Slot) -> Result<bool> {
+    let slots = slots::of_allocation(context, allocation.id)?;
+    let shared = shared_version(&slots, allocation.data_shards);
+    Ok(context.rules.evicts_lagging_holders && shared.is_some() && slot.version() != shared)
 }
 
 pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
@@ -39,7 +57,12 @@ pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
         return offer(context, &slot, REPAIRS.expect(context.state, &key)?);
     }
     let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
-    let cause = evidence(&slot, &holder, context.now().live, context.settings);
+    let cause = evidence(&slot, &holder, context.now().live, context.settings).or(lags(
+        context,
+        &allocation,
+        &slot,
+    )?
+    .then_some(Cause::MissedWrites));
     let cause = cause.ok_or_else(|| {
         Error::invalid("no_evidence", "the chain holds nothing against the slot's holder")
     })?;
@@ -53,15 +76,14 @@ fn vacate(
     cause: Cause,
 ) -> Result<String> {
     let slashed = penalize(context, &mut allocation, &mut slot)?;
-    release(context, &mut allocation, &mut slot, Rate::ZERO)?;
+    release(context, &mut allocation, &mut slot, Coin::ZERO)?;
     let slot = Slot { vacant: true, missed_in_a_row: 0, failed_audit: false, ..slot };
     slots::save(context, slot.clone());
     let output =
         offer(context, &slot, Repair { slashed, ..repair::new_record(context, &slot, cause) })?;
 
-    let lost =
-        slots::of_allocation(context, allocation.id)?.iter().filter(|slot| slot.vacant).count();
-    if lost as u64 > allocation.parity_shards && REQUESTS.contains(context.state, &allocation.id)? {
+    let lost = vacancies(context, &allocation)?;
+    if lost > allocation.parity_shards && REQUESTS.contains(context.state, &allocation.id)? {
         return close_allocation(context, allocation, Rate::ZERO);
     }
     allocations::save(context, allocation);
@@ -77,7 +99,11 @@ fn penalize(
 ) -> Result<Coin> {
     if slot.holds_pay {
         pools::accrue(slot, allocation.expiration_date, context.now().time)?;
-        challenge::drop_open(context, slot)?;
+        if context.rules.pays_on_proof {
+            challenge::detach_open(context, slot, Coin::ZERO, false)?;
+        } else {
+            challenge::drop_open(context, slot)?;
+        }
         let unpaid = std::mem::take(&mut slot.held_pay).plus(std::mem::take(&mut slot.accrued))?;
         pools::return_to_write_pool(allocation, slot, unpaid)?;
     }

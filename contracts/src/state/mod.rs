@@ -3,6 +3,7 @@
 //! Saving a row also emits it to the sharders, so the two cannot drift apart.
 
 pub mod allocations;
+pub mod claims;
 pub mod indexed_set;
 pub mod pools;
 pub mod providers;

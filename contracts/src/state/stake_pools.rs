@@ -1,6 +1,6 @@
 //! How rewards and penalties fall on a provider's delegates.
 
-use holdfast_base::{Coin, Result};
+use holdfast_base::{ClientId, Coin, Result};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::slot::Slot;
 
@@ -26,19 +26,44 @@ pub fn pay_holder(slot: &mut Slot, holder: &mut Provider, amount: Coin) -> Resul
     if slot.holds_pay { slot.held_pay.credit(amount) } else { reward(holder, amount) }
 }
 
+/// What each delegate lost in one slash.
+pub type Losses = Vec<(ClientId, Coin)>;
+
 /// Takes `amount` from the delegates by stake, or all they have, and returns what it took.
-/// What rounding leaves falls on the later ones.
 pub fn slash(provider: &mut Provider, amount: Coin) -> Result<Coin> {
+    Coin::sum(slash_each(provider, amount)?.into_iter().map(|(_, lost)| lost))
+}
+
+/// The same, by delegate. What rounding leaves falls on the later ones.
+pub fn slash_each(provider: &mut Provider, amount: Coin) -> Result<Losses> {
     let mut stake = provider.stake();
     let taken = amount.min(stake);
     let mut owed = taken;
+    let mut losses = Losses::new();
     for delegate in &mut provider.delegates {
         let share = owed.share(delegate.balance.0, stake.0);
         stake.debit(delegate.balance)?;
         owed.debit(share)?;
         delegate.balance.debit(share)?;
         delegate.total_penalty.tally(share);
+        losses.extend((share > Coin::ZERO).then_some((delegate.delegate_id, share)));
     }
     provider.total_penalty.tally(taken);
-    Ok(taken)
+    Ok(losses)
+}
+
+/// Undoes a slash. Returns the losses of the delegates that have left since.
+pub fn restore(provider: &mut Provider, losses: Losses) -> Result<Losses> {
+    let mut departed = Losses::new();
+    for (id, lost) in losses {
+        provider.total_penalty = provider.total_penalty.saturating_minus(lost);
+        match provider.delegates.iter_mut().find(|delegate| delegate.delegate_id == id) {
+            Some(delegate) => {
+                delegate.balance.credit(lost)?;
+                delegate.total_penalty = delegate.total_penalty.saturating_minus(lost);
+            }
+            None => departed.push((id, lost)),
+        }
+    }
+    Ok(departed)
 }

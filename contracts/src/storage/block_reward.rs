@@ -1,31 +1,56 @@
 //! A subsidy from the reserve, shared among blobbers by the challenges they passed.
 
-use holdfast_base::{BlobberId, Coin, Result};
+use holdfast_base::{BlobberId, Coin, Result, Round};
 use holdfast_chain::{ACCOUNTS, Context};
 use holdfast_protocol::calls::RESERVE;
+use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
-use holdfast_store::Table;
+use holdfast_store::{Scan, Table};
 
 use crate::state::{providers, stake_pools};
 
 /// Challenges passed since the last block reward.
 const RECENT_PASSES: Table<BlobberId, u64> = Table::new(0x1c);
+/// The rounds of the challenges that are not passed, and that no block reward has counted.
+const UNPASSED: Table<Round, ()> = Table::new(0x27);
 
-pub fn note_pass(context: &mut Context<'_>, blobber: BlobberId) -> Result<()> {
+/// Rounds after which a challenge that is not passed counts as missed here. Waiting for its deadline
+/// would make silence pay better than failing.
+const ROUNDS_TO_PASS: u64 = 16;
+
+pub fn note_challenge(context: &mut Context<'_>) {
+    if context.rules.withholds_missed_block_rewards && context.settings.block_reward > Coin::ZERO {
+        UNPASSED.put(context.state, &context.now().round, &());
+    }
+}
+
+pub fn note_pass(context: &mut Context<'_>, challenge: &Challenge) -> Result<()> {
     if context.settings.block_reward > Coin::ZERO {
-        RECENT_PASSES.update(context.state, &blobber, |passes| *passes += 1)?;
+        RECENT_PASSES.update(context.state, &challenge.blobber_id, |passes| *passes += 1)?;
+        if UNPASSED.contains(context.state, &challenge.round_created_at)? {
+            UNPASSED.delete(context.state, &challenge.round_created_at);
+        }
     }
     Ok(())
 }
 
-/// What rounding leaves stays in the reserve.
+/// Counts each missed challenge once.
+fn take_missed(context: &mut Context<'_>) -> Result<u64> {
+    let young = Round(context.now().round.0.saturating_sub(ROUNDS_TO_PASS));
+    let missed =
+        UNPASSED.keys(context.state, Scan { end: UNPASSED.key(&young), ..UNPASSED.all() })?;
+    missed.iter().for_each(|round| UNPASSED.delete(context.state, round));
+    Ok(missed.len() as u64)
+}
+
+/// The shares of missed challenges, and what rounding leaves, stay in the reserve.
 pub fn pay_if_due(context: &mut Context<'_>) -> Result<()> {
     if !context.now().round.0.is_multiple_of(context.settings.block_reward_period) {
         return Ok(());
     }
     let passes = RECENT_PASSES.rows(context.state, RECENT_PASSES.all())?;
-    let total = passes.iter().map(|(_, count)| count).sum();
+    let total = passes.iter().map(|(_, count)| count).sum::<u64>() + take_missed(context)?;
     let reserve = ACCOUNTS.get_or_default(context.state, &RESERVE)?.balance;
     let reward = context.settings.block_reward.min(reserve);
     for (id, count) in passes {

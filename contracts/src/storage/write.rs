@@ -1,15 +1,18 @@
 //! Write markers, and the write pool that pays for them.
 
-use holdfast_base::{AllocationId, Error, Hash, Result, Timestamp, ensure};
+use holdfast_base::{AllocationId, Coin, Error, Hash, Result, Timestamp, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
+use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::{Succession, WriteMarker};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
+use super::challenge;
+use crate::formulas;
 use crate::state::{allocations, pools, providers, requests, ring, slots};
 
 /// The hash of every marker redeemed for each allocation.
@@ -30,6 +33,9 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     ensure!(used == 0 || size_root.is_some(), "invalid_write_marker", "the size root is missing");
     refund_and_charge(&mut allocation, &mut slot, inherited.min(used), used, now)?;
 
+    if context.rules.pays_on_proof && needs_proof_first(&slot, inherited.min(used))? {
+        claim_accrued(context, &mut allocation, &mut slot)?;
+    }
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     slots::set_used(context, &mut slot, &mut holder, used)?;
     slot.sequence += 1;
@@ -47,6 +53,27 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     slots::save(context, slot);
     allocations::save(context, allocation);
     Ok(output)
+}
+
+/// Whether what a slot has accrued must be proved on the version that earned it, before a write that
+/// keeps this many bytes. Under a thousandth of a time unit's pay may wait for the next version, unless
+/// bytes go, so that a run of uploads needs no proofs.
+fn needs_proof_first(slot: &Slot, kept: u64) -> Result<bool> {
+    let small = price_of(slot.used_size, slot.terms.write_price)?.share(1, 1000);
+    let may_wait = if kept < slot.used_size { Coin::ZERO } else { small };
+    Ok(slot.used_size > 0 && slot.accrued > may_wait)
+}
+
+fn claim_accrued(
+    context: &mut Context<'_>,
+    allocation: &mut Allocation,
+    slot: &mut Slot,
+) -> Result<()> {
+    let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+    let accrued = std::mem::take(&mut slot.accrued);
+    let wanted = formulas::pay(context, accrued, slot, &holder);
+    let pay = pools::adjust_pay(allocation, slot, accrued, wanted)?;
+    challenge::claim_pay(context, ClaimKind::Write, (allocation, slot), pay, Coin::ZERO)
 }
 
 fn mark_redeemed(context: &mut Context<'_>, id: AllocationId, marker: &WriteMarker) -> Result<()> {

@@ -3,11 +3,14 @@
 use crate::units::{GIB, KIB, MIB};
 
 pub const BODY_BYTES: usize = 16 * MIB as usize;
+/// A proof's body. It lists each folder on the way to a file, and holds 1/1024 of that file's shard. This has
+/// room for the deepest path through the fullest folders to the largest shard.
+pub const PROOF_BYTES: u64 = 1536 * MIB;
 /// A request's first line and its headers.
 pub const HEAD_BYTES: usize = 128 * KIB as usize;
 /// The defaults of `--max-connections`, `--max-in-flight` and `--max-memory`.
 pub const CONNECTIONS: usize = 1024;
-pub const IN_FLIGHT_BYTES: u64 = GIB;
+pub const IN_FLIGHT_BYTES: u64 = PROOF_BYTES;
 pub const MEMORY_BYTES: u64 = 4 * GIB;
 pub const FORM_FIELDS: usize = 32;
 pub const TRANSACTION_DATA_BYTES: usize = MIB as usize;

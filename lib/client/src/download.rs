@@ -1,15 +1,16 @@
 //! Streams one file out of any k good shards.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, BufRead, Read};
 
 use bytes::{Buf, Bytes};
-use holdfast_base::{Coin, Error, Hash, Result, ensure};
+use holdfast_base::{Coin, Error, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, TreeNode};
 use rayon::prelude::*;
@@ -19,6 +20,9 @@ use crate::digest::Digester;
 use crate::empty_file::true_size;
 use crate::replica::{Holder, Replica};
 use crate::replica_set::{FileInfo, ReplicaSet};
+
+/// The most choices of k shards that are decoded in search of a file's MD5.
+const MOST_CHOICES: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct ShardSource<'a> {
@@ -47,6 +51,7 @@ impl<'a> ReplicaSet<'a> {
         let mut sources = Vec::new();
         let mut problem = self.absent.first().cloned();
         let mut found = None;
+        let mut written_at = BTreeMap::new();
         for replica in &mut self.replicas {
             match signed_file(replica, path, info.meta_hash, &self.view.allocation) {
                 Ok(file) => {
@@ -54,11 +59,15 @@ impl<'a> ReplicaSet<'a> {
                         holder: replica.holder.clone(),
                         shard: file.shard.clone(),
                     });
+                    let marker = replica.markers.latest_write_marker.as_ref();
+                    written_at
+                        .insert(replica.holder.index(), marker.map(|marker| marker.timestamp));
                     found = Some(file);
                 }
                 Err(error) => problem = Some(replica.holder.blame(error)),
             }
         }
+        self.drop_stale_twins(&mut sources, &written_at)?;
         let code = Code::new(self.view.allocation.data_shards, self.view.allocation.parity_shards)?;
         let Some(file) = found else { return Err(too_few(path, 0, &code, problem.as_ref())) };
         let padded = file.actual_size.div_ceil(code.data_shards() as u64);
@@ -68,6 +77,38 @@ impl<'a> ReplicaSet<'a> {
             "{path} is encrypted, and only the Züs SDK can decrypt it"
         );
         Ok(FileReader { problem, ..FileReader::new(code, path.clone(), sources, file) })
+    }
+
+    /// The format knows a file by its MD5, so a holder that missed writes may have other bytes that pass for
+    /// it. Such holders are left out if the owner has ever signed two files with this MD5.
+    fn drop_stale_twins(
+        &self,
+        sources: &mut Vec<ShardSource<'a>>,
+        written_at: &BTreeMap<usize, Option<Timestamp>>,
+    ) -> Result<()> {
+        let markers = self.view.slots.iter().map(|slot| slot.last_write_marker.as_ref());
+        let mut times = Vec::from_iter(markers.map(|marker| marker.map(|marker| marker.timestamp)));
+        times.sort_unstable();
+        // Every write that succeeded reached k slots.
+        let last_write = times[times.len() - self.view.allocation.data_shards as usize];
+        let is_recent = |source: &ShardSource<'_>| written_at[&source.holder.index()] >= last_write;
+        if sources.iter().all(is_recent) {
+            return Ok(());
+        }
+        let ShardSource { holder, shard } = &sources[0];
+        let mut has_twins = false;
+        for slot in &self.view.slots {
+            let ask = |chain: &dyn SharderApi| {
+                chain.signed_shards(self.id(), slot.index, shard.actual_file_hash)
+            };
+            let signed = holder.client.ask(ask)?.into_iter().filter(|other| {
+                other.size == shard.size
+                    && other.is_signed_by(&self.view.allocation.owner_public_key)
+            });
+            has_twins |= signed.count() > 1;
+        }
+        sources.retain(|source| !has_twins || is_recent(source));
+        Ok(())
     }
 }
 
@@ -180,6 +221,23 @@ impl<'a> FileReader<'a> {
         }
     }
 
+    /// Gives `read` the whole file. If the shards that it came from do not give its MD5, `read` gets it again
+    /// from others.
+    pub fn read_whole<T>(self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        let mut choices = choices(self.sources.len(), self.code.data_shards()).take(MOST_CHOICES);
+        let mut result = read(&mut self.reopen());
+        while result.as_ref().is_err_and(|error| error.code() == "invalid_file")
+            && let Some(choice) = choices.next()
+        {
+            let sources = choice.into_iter().map(|place| self.sources[place].clone()).collect();
+            result = match read(&mut Self { sources, ..self.reopen() }) {
+                Err(error) if error.code() == "too_few_shards" => result,
+                other => other,
+            };
+        }
+        result
+    }
+
     /// Another reader of the same file, from its start.
     pub fn reopen(&self) -> Self {
         let fresh =
@@ -263,6 +321,16 @@ impl<'a> FileReader<'a> {
     }
 }
 
+/// Each choice of `k` of `count` places. Those that leave out one of the first k come soonest.
+fn choices(count: usize, k: usize) -> impl Iterator<Item = Vec<usize>> {
+    let next = move |last: &Vec<usize>| {
+        let limit = |place: usize| last.get(place + 1).copied().unwrap_or(count);
+        let place = (0..k).find(|place| last[*place] + 1 < limit(*place))?;
+        Some((0..place).chain([last[place] + 1]).chain(last[place + 1..].iter().copied()).collect())
+    };
+    std::iter::successors((count > k).then(|| (0..k).collect()), next)
+}
+
 impl BufRead for FileReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.ready.is_empty() && self.bytes_left > 0 {
@@ -286,5 +354,17 @@ impl Read for FileReader<'_> {
         let count = self.fill_buf()?.read(buffer)?;
         self.consume(count);
         Ok(count)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn choices_cover_every_pair_and_begin_by_leaving_out_one_of_the_first() {
+        let pairs = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
+        assert_eq!(Vec::from_iter(choices(4, 2)), pairs);
+        assert_eq!(choices(2, 2).count(), 0);
     }
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use holdfast_base::{Error, Result, ensure};
 use holdfast_protocol::merkle::BLOCK_BYTES;
+use holdfast_protocol::tree::File;
 use holdfast_simd::reed_solomon::derive;
 
 const CODE: &str = "erasure_coding";
@@ -32,6 +33,13 @@ impl Code {
 
     pub fn shards(&self) -> usize {
         self.shards
+    }
+
+    /// Whether a file's shards can be rebuilt from each other. Encryption comes after the coding, so it ends
+    /// that. It also lengthens the shards, and hashes cover their size, so a holder cannot feign it.
+    pub fn is_linear(&self, file: &File) -> bool {
+        file.encrypted_key.is_empty()
+            || file.shard.size == file.actual_size.div_ceil(self.data as u64)
     }
 
     /// How many blocks of each shard travel together: at most 16 MiB over all shards, and a power of

@@ -8,6 +8,7 @@ use holdfast_protocol::tree::{File, Kind};
 
 use crate::batch::{CHANGES_PER_COMMIT, WriteBatch};
 use crate::change::MIME_TYPE;
+use crate::download::FileReader;
 use crate::replica_set::ReplicaSet;
 use crate::{Change, Client, Transfer, TransferProgress};
 
@@ -42,13 +43,19 @@ impl<'a> Client<'a> {
 
     /// A whole file, verified.
     pub fn read(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.open(allocation, path)?.read_to_end(&mut bytes)?;
-        Ok(bytes)
+        self.reader(allocation, path)?.read_whole(|reader| {
+            let mut bytes = Vec::new();
+            reader.read_to_end(&mut bytes)?;
+            Ok(bytes)
+        })
     }
 
     /// A file as a stream. Each block is verified before it is given out, and the MD5 at the end.
     pub fn open(&self, allocation: AllocationId, path: &RemotePath) -> Result<impl BufRead + 'a> {
+        self.reader(allocation, path)
+    }
+
+    fn reader(&self, allocation: AllocationId, path: &RemotePath) -> Result<FileReader<'a>> {
         let mut replica_set = ReplicaSet::fetch(*self, allocation)?;
         let info = replica_set.existing(path)?;
         ensure!(info.kind == Kind::File, "invalid_path", "{path} is a folder, not a file");

@@ -13,7 +13,6 @@ use holdfast_protocol::piece::Action;
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_tzhash::Hasher;
 
-use crate::inspection::is_linear;
 use crate::{Client, Inspection, TransferProgress};
 
 /// What grouping an allocation's files did.
@@ -107,7 +106,8 @@ impl Inspection<'_> {
     /// Hashes every slot's shard of a file, from k that are downloaded where the rest follow from them.
     fn hash_shards(&mut self, path: &RemotePath, file: &File) -> Result<Member> {
         let mut hashers = vec![Hasher::default(); self.code.shards()];
-        let needed = if is_linear(file) { self.code.data_shards() } else { self.code.shards() };
+        let needed =
+            if self.code.is_linear(file) { self.code.data_shards() } else { self.code.shards() };
         let step = self.code.blocks_per_piece() as u64;
         let end = block_count(file.shard.size);
         for first in (0..end).step_by(step as usize) {

@@ -7,16 +7,16 @@ use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
-use holdfast_protocol::files::{Blocks, Caller};
+use holdfast_protocol::files::{Blocks, Caller, ListQuery, Target};
+use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
 use holdfast_protocol::shard::SignedShard;
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::slot::{Slot, shared_version};
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
 use crate::replica::{Holder, Replica};
-use crate::replica_set::elect_version;
 use crate::{Client, Code, retry};
 
 pub struct Inspection<'a> {
@@ -26,7 +26,7 @@ pub struct Inspection<'a> {
     pub version: Option<Hash>,
     pub has_quorum: bool,
     pub(crate) client: Client<'a>,
-    /// One for each slot, at the root that it last redeemed.
+    /// One for each slot, at the root that it last redeemed, unless [`Inspection::look_back`] chose another.
     replicas: Vec<Replica<'a>>,
 }
 
@@ -36,11 +36,6 @@ pub struct VerifiedBlocks {
     pub signed: Option<SignedPiece>,
 }
 
-/// Whether shards can be rebuilt from each other. Encryption comes after the coding, so it ends that.
-pub fn is_linear(file: &File) -> bool {
-    file.encrypted_key.is_empty()
-}
-
 impl<'a> Inspection<'a> {
     pub fn new(client: Client<'a>, view: AllocationView) -> Result<Self> {
         let replica = |(slot, endpoint): (&Slot, _)| {
@@ -48,14 +43,8 @@ impl<'a> Inspection<'a> {
             replica.select_version(slot.last_write_marker.clone());
             replica
         };
-        let written = || {
-            view.slots
-                .iter()
-                .filter(|slot| slot.root().is_some())
-                .map(|slot| slot.last_write_marker.as_ref())
-        };
-        let shared = elect_version(written(), view.allocation.data_shards as usize);
-        let version = shared.or_else(|| elect_version(written(), 1)).flatten();
+        let shared = shared_version(&view.slots, view.allocation.data_shards);
+        let version = shared.or_else(|| shared_version(&view.slots, 1));
         Ok(Self {
             code: Code::new(view.allocation.data_shards, view.allocation.parity_shards)?,
             has_quorum: shared.is_some() || version.is_none(),
@@ -66,21 +55,86 @@ impl<'a> Inspection<'a> {
         })
     }
 
-    /// The slots whose last marker is for the allocation's version, those that are vacant included.
+    /// Allows for a write that stopped halfway. The slots that took it still have the version before, so
+    /// they vote for that one and are read at it.
+    pub fn look_back(&mut self) {
+        let k = self.code.data_shards();
+        let mut candidates = vec![self.version];
+        if !self.has_quorum {
+            let mut markers = Vec::from_iter(self.written());
+            markers.sort_by_key(|marker| std::cmp::Reverse(marker.timestamp));
+            candidates = markers.iter().map(|marker| marker.file_meta_root).collect();
+            candidates.dedup();
+        }
+        for version in candidates.into_iter().flatten() {
+            let slots = 0..self.replicas.len();
+            let earlier =
+                Vec::from_iter(slots.filter_map(|slot| self.before_last_write(slot, version)));
+            let current = self.view.slots.iter().filter(|slot| slot.version() == Some(version));
+            if current.count() + earlier.len() >= k {
+                for replica in earlier {
+                    let slot = replica.holder.index();
+                    self.replicas[slot] = replica;
+                }
+                self.version = Some(version);
+                self.has_quorum = true;
+                return;
+            }
+        }
+        // A first write that fewer than k took has left the allocation empty.
+        if self.written().count() < k
+            && self.written().all(|marker| marker.prev_allocation_root.is_none())
+        {
+            self.version = None;
+            self.has_quorum = true;
+        }
+    }
+
+    fn written(&self) -> impl Iterator<Item = &WriteMarker> {
+        let written = self.view.slots.iter().filter(|slot| slot.root().is_some());
+        written.filter_map(|slot| slot.last_write_marker.as_ref())
+    }
+
+    /// A slot at the root that its last marker follows, if that is not for `version` and the root is.
+    fn before_last_write(&self, slot: usize, version: Hash) -> Option<Replica<'a>> {
+        let record = Some(&self.view.slots[slot]).filter(|slot| slot.version() != Some(version))?;
+        let root = record.last_write_marker.as_ref()?.prev_allocation_root?;
+        let mut replica = Replica::empty(self.replicas[slot].holder.clone());
+        replica.select_roots(Some((root, version)));
+        replica.find(&RemotePath::root()).ok()?;
+        Some(replica)
+    }
+
+    /// Whether a slot is read at its last marker, which its holder answers for.
+    pub fn is_at_last_marker(&self, slot: usize) -> bool {
+        self.replicas[slot].holder.root == self.view.slots[slot].root()
+    }
+
+    /// The slots that are read at the allocation's version, those that are vacant included.
     pub fn sources(&self) -> Vec<usize> {
-        let has_it = |slot: &usize| {
-            self.version.is_some() && self.view.slots[*slot].version() == self.version
-        };
+        let has_it =
+            |slot: &usize| self.version.is_some() && self.replicas[*slot].version == self.version;
         (0..self.replicas.len()).filter(has_it).collect()
     }
 
     /// The slots whose holders answer for the allocation's version.
     pub fn current_holders(&self) -> Vec<usize> {
-        self.sources().into_iter().filter(|slot| !self.view.slots[*slot].vacant).collect()
+        let answers =
+            |slot: &usize| !self.view.slots[*slot].vacant && self.is_at_last_marker(*slot);
+        self.sources().into_iter().filter(answers).collect()
+    }
+
+    /// The version that a slot's holder says it is at, which the chain may not know yet.
+    pub fn latest_version(&self, slot: usize) -> Result<Hash> {
+        let query =
+            ListQuery { target: Target::Path(RemotePath::root()), root: None, offset: 0, limit: 1 };
+        let listing =
+            self.replicas[slot].holder.ask(|blobber, caller| blobber.list(caller, &query))?;
+        Ok(listing.meta_data.file_meta_hash.unwrap_or_default())
     }
 
     pub fn object(&self, slot: usize, path: &RemotePath) -> Object {
-        Object { root: self.view.slots[slot].root(), path: path.clone() }
+        Object { root: self.replicas[slot].holder.root, path: path.clone() }
     }
 
     pub fn ask<T>(
@@ -156,6 +210,18 @@ impl<'a> Inspection<'a> {
             "invalid_listing",
             format!("the sizes that it lists in {path} do not add up"),
         ))
+    }
+
+    /// The same for a holder that is being tested. The sizes that lead to the file come from another holder
+    /// where there is one, or this one could steer.
+    pub fn locate_for(&mut self, slot: usize, offset: u64) -> Result<(RemotePath, File, u64)> {
+        let holders = self.current_holders();
+        let other = holders.iter().find(|other| **other != slot && holders.contains(&slot));
+        let located = other.and_then(|other| self.locate(*other, offset).ok());
+        let (path, _, offset) = located.map_or_else(|| self.locate(slot, offset), Ok)?;
+        let lacks = || Error::invalid("invalid_listing", format!("its tree lacks {path}"));
+        let file = self.file(slot, &path)?.ok_or_else(lacks)?;
+        Ok((path, file, offset))
     }
 
     /// Blocks of one segment. An owner pays for them as for any read, and an auditor signs a limit.

@@ -48,13 +48,14 @@ use holdfast_protocol::allocation::{Demand, price_of};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::{ChallengeFilter, Peers, SharderApi};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
 pub use http::{CallOut, HttpNetwork, is_loopback};
-pub use inspection::{Inspection, VerifiedBlocks, is_linear};
+pub use inspection::{Inspection, VerifiedBlocks};
 pub use local::{LocalFile, local_files};
 pub use market::{Delivery, Offer, RequestUpload};
 pub use random::random;
@@ -205,6 +206,11 @@ impl<'a> Client<'a> {
     /// Every audit result, oldest first.
     pub fn audits(&self, allocation: Option<AllocationId>) -> Result<Vec<AuditView>> {
         all_pages(|known| self.ask(|chain| chain.audits(allocation, Page::past(known))))
+    }
+
+    /// Every claim, oldest first.
+    pub fn claims(&self, allocation: Option<AllocationId>) -> Result<Vec<Claim>> {
+        all_pages(|known| self.ask(|chain| chain.claims(allocation, Page::past(known))))
     }
 
     /// Every repair, oldest first.

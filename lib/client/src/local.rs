@@ -14,6 +14,7 @@ use holdfast_protocol::tree::Kind;
 use self::partial::PartialFile;
 use self::plan::UploadPlan;
 pub use self::plan::{LocalFile, local_files};
+use crate::download::FileReader;
 use crate::replica_set::ReplicaSet;
 use crate::{Client, Transfer, TransferProgress};
 
@@ -65,13 +66,13 @@ fn copy(
 
 /// Writes a file so that no part of it is ever under the final name. A link at `target` stays, and
 /// the file that it leads to is replaced.
-fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn TransferProgress) -> Result<u64> {
+fn save(mut reader: FileReader<'_>, target: &Path, progress: &dyn TransferProgress) -> Result<u64> {
     let existing = fs::metadata(target).ok();
     let real = match &existing {
         // A device or a pipe cannot be replaced, and a folder refuses this.
         Some(found) if !found.is_file() => {
             let mut file = fs::File::create(target).map_err(Error::at(target))?;
-            return copy(reader, &mut file, target, progress);
+            return copy(&mut reader, &mut file, target, progress);
         }
         Some(_) => fs::canonicalize(target).map_err(Error::at(target))?,
         None if target.is_symlink() => {
@@ -79,12 +80,14 @@ fn save(reader: &mut dyn BufRead, target: &Path, progress: &dyn TransferProgress
         }
         None => target.to_owned(),
     };
-    let mut partial = PartialFile::beside(&real)?;
-    if let Some(existing) = existing {
-        partial.file.set_permissions(existing.permissions()).map_err(Error::at(target))?;
-    }
-    let length = copy(reader, &mut partial.file, target, progress)?;
-    partial.finish(&real).map(|()| length).map_err(Error::at(target))
+    reader.read_whole(|reader| {
+        let mut partial = PartialFile::beside(&real)?;
+        if let Some(existing) = &existing {
+            partial.file.set_permissions(existing.permissions()).map_err(Error::at(target))?;
+        }
+        let length = copy(reader, &mut partial.file, target, progress)?;
+        partial.finish(&real).map(|()| length).map_err(Error::at(target))
+    })
 }
 
 impl Client<'_> {
@@ -150,8 +153,10 @@ impl Client<'_> {
             );
             make_folders(path, info.kind, &target)?;
             if info.kind == Kind::File {
-                let opened = replica_set.open(path, info);
-                match opened.and_then(|mut reader| save(&mut reader, &target, progress)) {
+                match replica_set
+                    .open(path, info)
+                    .and_then(|reader| save(reader, &target, progress))
+                {
                     Ok(length) => {
                         done.files += 1;
                         done.bytes += length;

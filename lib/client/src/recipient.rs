@@ -6,6 +6,7 @@ use bytes::Bytes;
 use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, BlobberId, Result, limits};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::challenge::delivered;
 use holdfast_protocol::custody::{Custody, PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::group::Group;
@@ -83,7 +84,9 @@ impl<'a> Recipient<'a> {
             let page = entries[first..entries.len().min(first + PARCEL_ENTRIES)].to_vec();
             self.send(&Parcel::Entries { first: first as u64, entries: page });
         }
-        self.send(&Parcel::Finish { marker: marker.clone(), sequence });
+        let sign = |root| self.client.keys.sign(&delivered(self.blobber.id, root).0);
+        let note = marker.allocation_root.map(sign);
+        self.send(&Parcel::Finish { marker: marker.clone(), sequence, note });
     }
 
     /// Other holders have the group too, so a refusal spoils nothing.

@@ -110,7 +110,13 @@ impl<'a> Replica<'a> {
 
     /// Reads from here on the version that `marker` names.
     pub fn select_version(&mut self, marker: Option<WriteMarker>) {
-        let roots = marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root));
+        self.select_roots(
+            marker.and_then(|marker| marker.allocation_root.zip(marker.file_meta_root)),
+        );
+    }
+
+    /// The same, by the allocation root and the root of the files' metadata.
+    pub fn select_roots(&mut self, roots: Option<(Hash, Hash)>) {
         self.holder.root = roots.map(|(root, _)| root);
         self.version = roots.map(|(_, version)| version);
         let closed =

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use holdfast_base::{AllocationId, Error, Hash, Result};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::LatestMarkers;
-use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::marker::{WriteMarker, elect_version};
 use holdfast_protocol::tree::{Folder, Kind, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
@@ -51,22 +51,6 @@ pub(crate) struct ReplicaSet<'a> {
     /// Why each of the other holders is left out.
     pub absent: Vec<Error>,
     pub version: Option<Hash>,
-}
-
-/// The newest version that at least `quorum` slots vote for.
-pub(crate) fn elect_version<'a>(
-    votes: impl Iterator<Item = Option<&'a WriteMarker>>,
-    quorum: usize,
-) -> Option<Option<Hash>> {
-    let mut tally = BTreeMap::<_, (usize, _)>::new();
-    for marker in votes {
-        let (count, newest) =
-            tally.entry(marker.and_then(|marker| marker.file_meta_root)).or_default();
-        *count += 1;
-        *newest = marker.map(|marker| marker.timestamp).max(*newest);
-    }
-    let elected = tally.into_iter().filter(|(_, (count, _))| *count >= quorum);
-    elected.max_by_key(|(_, (count, newest))| (*newest, *count)).map(|(version, _)| version)
 }
 
 /// The allocation's version, from the last two markers of each slot.

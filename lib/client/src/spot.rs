@@ -15,7 +15,6 @@ use holdfast_protocol::spot::{
 };
 use holdfast_protocol::view::AllocationView;
 
-use crate::inspection::is_linear;
 use crate::random::random;
 use crate::{Client, Inspection, TransferProgress};
 
@@ -76,16 +75,37 @@ impl Inspection<'_> {
             if size == 0 {
                 continue;
             }
-            match self.locate(slot, draw.below(size)) {
-                Ok((path, file, offset)) => {
-                    let index = (offset / BLOCK_BYTES as u64) as u32;
-                    let length = chunk_length(file.shard.size, index);
-                    return Ok(Chunk { path, index, length, is_linear: is_linear(&file) });
-                }
+            match self.chunk_at(slot, draw.below(size)) {
+                Ok(chunk) => return Ok(chunk),
                 Err(error) => failures.push(self.conclude(slot, Err(error), self.unmeasured(slot))),
             }
         }
         Err(failures)
+    }
+
+    fn chunk_at(&mut self, slot: usize, offset: u64) -> Result<Chunk> {
+        let (path, file, offset) = self.locate(slot, offset)?;
+        let index = (offset / BLOCK_BYTES as u64) as u32;
+        let length = chunk_length(file.shard.size, index);
+        Ok(Chunk { path, index, length, is_linear: self.code.is_linear(&file) })
+    }
+
+    /// Checks a holder that lacks the allocation's version on the one that it has. The other shards say
+    /// nothing of that, so its own Merkle proof decides.
+    pub fn check_own_version(
+        &mut self,
+        slot: usize,
+        now: Timestamp,
+        draw: &mut Draw,
+    ) -> Result<Option<SpotCheck>> {
+        let size = self.view.slots[slot].used_size;
+        if size == 0 {
+            return Ok(None);
+        }
+        match self.chunk_at(slot, draw.below(size)) {
+            Ok(chunk) => self.spot_check(slot, &Chunk { is_linear: false, ..chunk }, now, draw),
+            Err(error) => Ok(Some(self.conclude(slot, Err(error), self.unmeasured(slot)))),
+        }
     }
 
     /// What the other shards say that `slot` has at the sampled bytes.
@@ -200,6 +220,24 @@ impl Inspection<'_> {
         Ok(())
     }
 
+    /// Whether the clock explains a holder's refusal with this code. The sharder may not show the jump yet,
+    /// so the holder is believed too if another refuses alike.
+    fn has_clock_jumped(&self, slot: usize, challenge: SpotChallenge, code: &str) -> Result<bool> {
+        let now = self.client.ask(|chain| chain.head())?.creation_date.max(challenge.timestamp);
+        if !challenge.is_fresh(now) || now >= self.view.allocation.expiration_date {
+            return Ok(true);
+        }
+        let refuses_alike = |other: usize| {
+            let nonce = Hash::sha256(&[b"again", &challenge.nonce.0]);
+            let root = self.view.slots[other].root();
+            let query = SampleQuery { root, challenge: SpotChallenge { nonce, ..challenge } };
+            let answer = self.ask(other, |blobber, caller| blobber.spot_check(caller, &query));
+            answer.is_err_and(|error| error.code() == code)
+        };
+        let mut others = self.current_holders().into_iter().filter(|other| *other != slot);
+        Ok(matches!(code, "stale_spot_check" | "allocation_closed") && others.any(refuses_alike))
+    }
+
     /// Checks one holder. There is no result if the clock jumped meanwhile, or if an owner cannot
     /// pay for the chunk that would decide.
     pub fn spot_check(
@@ -222,9 +260,7 @@ impl Inspection<'_> {
         let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         let is_void = match verdict.as_ref().map_err(Error::code) {
             Err("not_enough_tokens") => is_owner,
-            Err(_) => {
-                !challenge.is_fresh(self.client.ask(|chain| chain.head())?.creation_date.max(now))
-            }
+            Err(code) => self.has_clock_jumped(slot, challenge, code)?,
             Ok(()) => false,
         };
         let verdict = verdict
@@ -250,7 +286,11 @@ impl Client<'_> {
         for _ in 0..chunks {
             let chunk = match inspection.draw_chunk(&mut draw) {
                 Ok(chunk) => chunk,
-                Err(failures) => return Ok([checks, failures].concat()),
+                Err(failures) => {
+                    let now = self.ask(|chain| chain.head())?.creation_date;
+                    self.allocation(allocation)?.check_active(now)?;
+                    return Ok([checks, failures].concat());
+                }
             };
             for slot in inspection.current_holders() {
                 checks.extend(inspection.spot_check(slot, &chunk, now, &mut draw)?);

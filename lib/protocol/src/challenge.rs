@@ -2,8 +2,8 @@
 
 use holdfast_base::wire::{Base64, nullable};
 use holdfast_base::{
-    AllocationId, BlobberId, ChallengeId, Coin, Draw, Hash, KeyPair, LiveTime, Now, PublicKey,
-    Round, Signature, Timestamp, ValidatorId,
+    AllocationId, BlobberId, ChallengeId, Coin, Draw, Error, Hash, KeyPair, LiveTime, Now,
+    PublicKey, Round, Signature, Timestamp, ValidatorId,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -39,6 +39,14 @@ pub struct Challenge {
     /// An auditor signed the marker, and not the owner.
     #[serde(default)]
     pub attested: bool,
+    /// For a fill's trial, the key whose delivery note draws the byte.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub supplier: Option<PublicKey>,
+}
+
+/// What a supplier signs, as its delivery note, once it has handed a bidder the tree with this root.
+pub fn delivered(bidder: BlobberId, root: Hash) -> Hash {
+    Hash::sha256(&[b"delivered", &bidder.0, &root.0])
 }
 
 impl Challenge {
@@ -50,6 +58,19 @@ impl Challenge {
     /// The byte that is challenged, counted through all the slot's shards in tree order.
     pub fn offset(&self) -> u64 {
         Draw::new(self.seed.cast_unsigned(), "challenged byte").below(self.size)
+    }
+
+    /// The challenge with the byte that a delivery note draws, if it has a supplier. A bidder gets the
+    /// note last, so it cannot know that byte during its download.
+    pub fn drawn_by(&self, note: Option<Signature>) -> holdfast_base::Result<Self> {
+        let Some(supplier) = self.supplier else { return Ok(self.clone()) };
+        let signed = delivered(self.blobber_id, self.allocation_root);
+        let note = note.filter(|note| supplier.verifies(&signed.0, note)).ok_or_else(|| {
+            let cause = "the proof lacks the supplier's note that it delivered this slot";
+            Error::invalid("invalid_delivery_note", cause)
+        })?;
+        let seed = Hash::sha256(&[&self.seed.to_be_bytes(), &note.0]).leading_word().cast_signed();
+        Ok(Self { seed, ..self.clone() })
     }
 
     pub fn is_overdue(&self, now: Now) -> bool {
@@ -90,7 +111,7 @@ pub enum Outcome {
     Late,
     /// Its deadline passed with no answer.
     Expired,
-    /// Its slot was closed first. This is not held against the blobber.
+    /// Its slot was closed first, under protocol version 1. This is not held against the blobber.
     Dropped,
 }
 
@@ -104,7 +125,14 @@ pub struct Ending {
     pub blobber_reward: Coin,
     pub validator_rewards: Vec<(ValidatorId, Coin)>,
     pub returned: Coin,
+    /// Net of `slash_returned`, which a sharder fills in once the byte is proved after all.
     pub slashed: Coin,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub slash_returned: Coin,
+}
+
+fn is_zero(amount: &Coin) -> bool {
+    *amount == Coin::ZERO
 }
 
 #[derive(
@@ -161,6 +189,9 @@ impl ChallengeView {
     }
 }
 
+/// The validator's route that takes a [`ChallengeRequest`].
+pub const PROOF_ROUTE: &str = "/v1/storage/challenge/new";
+
 /// What a blobber sends a validator.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ChallengeRequest {
@@ -172,6 +203,9 @@ pub struct ChallengeRequest {
     pub write_markers: Vec<KeyedMarker>,
     #[serde(default)]
     pub challenge_proof: Option<LeafProof>,
+    /// For a trial that has a supplier.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delivery_note: Option<Signature>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -317,6 +351,21 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_largest_proof_that_the_limits_allow_fits_a_request() {
+        use holdfast_base::limits::*;
+        use holdfast_base::wire::to_json;
+
+        let entry =
+            SizedChild { hash: Hash::default(), size: u64::MAX, size_hash: Hash::default() };
+        let list = (to_json(&entry).len() + 1) * FOLDER_ENTRIES;
+        // JSON may spend six characters on each byte of a path.
+        let folder = list + 6 * (PATH_BYTES + 64) + 64;
+        let leaf = (SHARD_BYTES / 1024).div_ceil(3) * 4;
+        let the_rest = 1 << 20;
+        assert!((folder * PATH_DEPTH) as u64 + leaf + the_rest <= PROOF_BYTES);
+    }
 
     #[test]
     fn a_verdict_needs_a_strict_majority() {

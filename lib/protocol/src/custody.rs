@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use holdfast_base::wire::Base64;
-use holdfast_base::{AllocationId, Hash, Result};
+use holdfast_base::{AllocationId, ClientId, Hash, Result, Signature, Timestamp};
 use holdfast_tzhash::TzHash;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,7 @@ use crate::tree::TreeNode;
 /// An applicant's sample chunks belong to no allocation, and are asked for under this id.
 pub const ADMISSION: AllocationId = AllocationId([0; 32]);
 pub const ADMISSION_CHUNKS: usize = 3;
-/// The most shard bytes, and the most files and folders, in one parcel.
+/// The most shard bytes, and the most files and folders or shares, in one parcel.
 pub const PARCEL_BYTES: usize = 4 << 20;
 pub const PARCEL_ENTRIES: usize = 200;
 
@@ -68,6 +68,20 @@ pub struct PieceReply {
     pub signed: Option<SignedPiece>,
 }
 
+/// The hash of a shared path and its recipient; then the auth ticket's timestamp and expiration.
+pub type ShareId = ((Hash, ClientId), (u64, u64));
+
+/// What a blobber keeps of an auth ticket that its owner registered.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub struct Share {
+    pub path: RemotePath,
+    /// In block time. A ticket's own times are on the owner's clock, so only their differences count.
+    pub opens: Timestamp,
+    pub closes: Option<Timestamp>,
+    pub re_encryption_key: String,
+    pub recipient_key: String,
+}
+
 /// One step of handing a blobber a whole slot. Shards go first, one at a time, then the tree.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -94,7 +108,12 @@ pub enum Parcel {
     Finish {
         marker: WriteMarker,
         sequence: u64,
+        /// The supplier's signature of [`delivered`](crate::challenge::delivered).
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        note: Option<Signature>,
     },
+    /// The allocation's shares, from an auditor.
+    Shares(Vec<(ShareId, Share)>),
 }
 
 /// An answer, and how long it took as the driver measured it.
@@ -120,6 +139,8 @@ pub trait Custody {
     /// For auditors alone, who pay for no reads.
     fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply>;
     fn thumbnail(&self, caller: &Caller, object: &Object) -> Result<Base64>;
+    /// For auditors alone: a page of the shares that come after one.
+    fn shares(&self, caller: &Caller, after: &Option<ShareId>) -> Result<Vec<(ShareId, Share)>>;
     /// Which of these shards a delivery has yet to bring, by their places in the list.
     fn lacking(&self, caller: &Caller, shards: &[SignedShard]) -> Result<Vec<usize>>;
     fn deliver(&self, caller: &Caller, parcel: &Parcel) -> Result<()>;
@@ -149,6 +170,8 @@ macro_rules! custody_calls {
             piece($crate::custody::PieceQuery) -> $crate::custody::PieceReply;
             /// A file's thumbnail shard.
             thumbnail($crate::custody::Object) -> holdfast_base::wire::Base64;
+            /// A page of the allocation's shares, for a repair.
+            shares(Option<$crate::custody::ShareId>) -> Vec<($crate::custody::ShareId, $crate::custody::Share)>;
             /// Which of these shards the blobber still needs.
             lacking([$crate::shard::SignedShard]) -> Vec<usize>;
             /// Takes part of a slot's content.

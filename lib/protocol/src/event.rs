@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::allocation::Allocation;
 use crate::audit::{AuditPay, AuditResult, Ring};
 use crate::challenge::{Challenge, Ending};
+use crate::claim::Claim;
 use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
 use crate::provider::Provider;
@@ -93,6 +94,8 @@ pub enum Event {
     Custom(Box<CustomEvent>),
     /// The new value of a row of such a contract, for the sharders' copy of its tables.
     Row(Bytes, Option<Bytes>),
+    /// A claim was made, or ended.
+    Claim(Box<Claim>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -11,6 +11,7 @@ use serde_json::Value;
 use crate::allocation::Allocation;
 use crate::audit::{AuditPay, AuditResult, Ring};
 use crate::challenge::{Challenge, Ending, Outcome};
+use crate::claim::Claim;
 use crate::event::{Event, HookFailure};
 use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
@@ -115,6 +116,8 @@ built_in! {
     /// A challenge's end counts for its blobber.
     storage TagUpdateBlobberChallenge: Event::UpdateBlobberChallenge { passed, .. } => ChallengeCounted =
         ChallengeCounted { ids: ids(), passed };
+    /// Pay or a slash began to wait for a proof, or that claim ended.
+    storage TagUpdateClaim: Event::Claim(it) => Claim = *it;
     /// A blobber or a validator registered or changed, its stake pool included.
     storage TagUpdateProvider: Event::Provider(it) => Provider = *it;
     /// An allocation was made or changed.
@@ -208,6 +211,7 @@ pub fn subjects(events: &[Event], index: usize) -> (Option<AllocationId>, Vec<Bl
             (Some(ids.allocation_id), vec![ids.blobber_id])
         }
         Event::Provider(it) if it.role == Role::Blobber => (None, vec![it.id.into()]),
+        Event::Claim(it) => (Some(it.challenge.allocation_id), vec![it.challenge.blobber_id]),
         Event::Allocation(it) => (Some(it.id), vec![]),
         Event::Slot(it) => (Some(it.allocation_id), vec![it.blobber_id]),
         Event::Write { marker, .. } => (Some(marker.allocation_id), vec![marker.blobber_id]),

@@ -22,6 +22,7 @@ pub mod block;
 pub mod calls;
 pub mod challenge;
 mod choice;
+pub mod claim;
 pub mod confirmation;
 pub mod custody;
 pub mod event;

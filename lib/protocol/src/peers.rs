@@ -10,6 +10,7 @@ use crate::allocation::Demand;
 use crate::audit::{AuditView, Ring};
 use crate::block::Header;
 use crate::challenge::{ChallengeRequest, ChallengeView, Ticket};
+use crate::claim::Claim;
 use crate::confirmation::Confirmation;
 use crate::custody::Custody;
 use crate::files::{
@@ -87,6 +88,9 @@ pub trait SharderApi {
         after: Round,
         page: Page,
     ) -> Result<Vec<ChallengeView>>;
+    fn claims(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Claim>>;
+    /// A page of a blobber's open claims after the one with this number, oldest first.
+    fn open_claims(&self, blobber: BlobberId, after: u64) -> Result<Vec<Claim>>;
 
     fn blobber(&self, id: BlobberId) -> Result<Provider>;
     fn ring(&self) -> Result<Ring>;

@@ -23,7 +23,7 @@ choices! {
         Unhealthy "unhealthy",
         ShutDown "shut_down",
         WalkedAway "walked_away",
-        /// The holder stays, and is brought up to date.
+        /// The holder is brought up to date, and loses its slot only if it will not be.
         MissedWrites "missed_writes",
     }
 }

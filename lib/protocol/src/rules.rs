@@ -42,6 +42,30 @@ pub struct Rules {
     pub allows_extensions: bool,
     /// What a cluster's miners vote on says which transaction emitted each event.
     pub proposals_attribute_events: bool,
+    /// Pay that no challenge has settled becomes a claim, and a challenge outlives its slot. Otherwise a
+    /// slot's end drops its challenges, and pays by the pass rate.
+    pub pays_on_proof: bool,
+    /// The slash for a challenge that expired becomes a claim.
+    pub returns_slashes: bool,
+    /// The block reward of a challenge that is not passed stays in the reserve. Otherwise those who
+    /// passed others share it.
+    pub withholds_missed_block_rewards: bool,
+    /// The supplier's delivery note draws the byte that a fill must prove.
+    pub draws_trials_on_delivery: bool,
+    /// A reservation that runs out is forfeited only if some slot of its allocation was filled meanwhile.
+    pub forfeits_only_beside_fills: bool,
+    /// No holder may leave once as many slots are vacant as there is parity.
+    pub limits_leaving: bool,
+    /// A blobber that an owner puts in a request's slot is held to the request's terms.
+    pub binds_placed_holders: bool,
+    /// A blobber may take back a slot that it lost, if nobody took the first offer.
+    pub readmits_holders: bool,
+    /// Lacking the allocation's version is evidence against a holder.
+    pub evicts_lagging_holders: bool,
+    /// A jump of the clock uses a quarter of the time to answer a challenge at most.
+    pub shortens_jumps: bool,
+    /// In an audit, each holder must also serve one block that is drawn by bytes.
+    pub samples_audited_holders: bool,
 }
 
 /// By version, from the first.
@@ -53,6 +77,17 @@ const RULES: [Rules; 2] = [
         opens_protocol_contract: false,
         allows_extensions: false,
         proposals_attribute_events: false,
+        pays_on_proof: false,
+        returns_slashes: false,
+        withholds_missed_block_rewards: false,
+        draws_trials_on_delivery: false,
+        forfeits_only_beside_fills: false,
+        limits_leaving: false,
+        binds_placed_holders: false,
+        readmits_holders: false,
+        evicts_lagging_holders: false,
+        shortens_jumps: false,
+        samples_audited_holders: false,
     },
     Rules {
         isolates_hooks: true,
@@ -61,6 +96,17 @@ const RULES: [Rules; 2] = [
         opens_protocol_contract: true,
         allows_extensions: true,
         proposals_attribute_events: true,
+        pays_on_proof: true,
+        returns_slashes: true,
+        withholds_missed_block_rewards: true,
+        draws_trials_on_delivery: true,
+        forfeits_only_beside_fills: true,
+        limits_leaving: true,
+        binds_placed_holders: true,
+        readmits_holders: true,
+        evicts_lagging_holders: true,
+        shortens_jumps: true,
+        samples_audited_holders: true,
     },
 ];
 

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::price_of;
-use crate::marker::WriteMarker;
+use crate::marker::{WriteMarker, elect_version};
 use crate::provider::Terms;
 
 /// One shard position of an allocation. It outlives its holders.
@@ -63,6 +63,12 @@ pub struct Slot {
     /// What filling it earned. In a new request, that is paid at the start.
     #[serde(default)]
     pub fill_reward: Coin,
+}
+
+/// The newest version that the last markers of `quorum` of these slots are for.
+pub fn shared_version(slots: &[Slot], quorum: u64) -> Option<Hash> {
+    let written = slots.iter().filter(|slot| slot.root().is_some());
+    elect_version(written.map(|slot| slot.last_write_marker.as_ref()), quorum as usize).flatten()
 }
 
 impl Slot {

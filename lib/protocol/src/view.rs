@@ -39,6 +39,7 @@ pub struct AllocationView {
     pub allocation: Allocation,
     /// The same as the id.
     pub tx: AllocationId,
+    /// What its slots and its open claims hold.
     pub challenge_pool: Coin,
     /// In shard order.
     pub blobbers: Vec<Endpoint<BlobberId>>,
@@ -51,6 +52,9 @@ pub struct AllocationView {
     /// Its slots that are on offer now.
     #[serde(default)]
     pub openings: Vec<Opening>,
+    /// The blobbers that have an open claim on it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub claimants: Vec<BlobberId>,
 }
 
 impl AllocationView {

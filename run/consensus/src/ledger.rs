@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use commonware_cryptography::sha256::Digest;
-use holdfast_base::{Error, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
+use holdfast_base::{Error, ErrorKind, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
 use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_protocol::rules::ProtocolVersion;
@@ -169,6 +169,12 @@ impl Ledger {
         let Some(miner) = self.miner_after(&mut execution, ancestors)? else { return Ok(None) };
         let executed =
             proposal.block().and_then(|block| run(&miner, proposal, &block, leader, seed));
+        // A vote against a block says that it is invalid for everyone, which this miner's disk cannot show.
+        if let Err(own) = &executed
+            && own.kind() == ErrorKind::Internal
+        {
+            return Err(own.clone());
+        }
         let verdict = executed.map(|executed| {
             execution.pending.insert(proposal.link.digest(), executed);
         });

@@ -131,7 +131,10 @@ impl Network {
     ) -> Result<()> {
         let mut draft = self.own.draft();
         CONDITIONS.put(&mut draft, &node, &condition);
-        HISTORIES.put(&mut draft, &node, history);
+        let mut history = history.clone();
+        history.changed = self.now().round;
+        history.has_lied |= condition.may_lie() || self.condition(node).may_lie();
+        HISTORIES.put(&mut draft, &node, &history);
         if condition.custody != Some(CustodyCheat::Replay) {
             REPLAYED.delete(&mut draft, &node);
         }

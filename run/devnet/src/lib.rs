@@ -29,6 +29,7 @@ mod outside;
 mod resuming;
 mod rounds;
 mod schedule;
+mod settling;
 mod snapshot;
 mod storage;
 

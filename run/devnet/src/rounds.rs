@@ -45,11 +45,14 @@ impl Network {
     /// Mines one block at least `span` after the last, and more if it takes more to settle the
     /// allocations that have expired. Deadlines run on live time, which hardly moves.
     pub fn warp(&self, span: Seconds) -> Result<Status> {
-        let mut status = self.run_round(span.0.saturating_mul(1000).max(self.block_millis))?;
-        while self.has_expired_by(status.time)? {
-            status = self.run_round(self.block_millis)?;
-        }
-        self.sync().map(|()| status)
+        self.settling(|| {
+            let mut status = self.run_round(span.0.saturating_mul(1000).max(self.block_millis))?;
+            while self.has_expired_by(status.time)? {
+                status = self.run_round(self.block_millis)?;
+            }
+            Ok(())
+        })?;
+        self.sync().map(|()| self.status())
     }
 
     /// Whether further blocks would settle an allocation that has expired.
@@ -107,14 +110,17 @@ impl Network {
             self.nodes.of(NodeKind::Blobber).for_each(|(node, _)| self.wake(node));
         }
         for event in &block.events {
-            match event {
-                Event::AddChallenge(challenge) => self
-                    .nodes
-                    .with_account(challenge.blobber_id)
-                    .into_iter()
-                    .for_each(|node| self.wake(node)),
-                Event::Settings { .. } => self.wake_providers(),
-                _ => {}
+            let named = match event {
+                Event::AddChallenge(challenge) => challenge.blobber_id,
+                Event::Claim(claim) if claim.ending.is_none() => claim.challenge.blobber_id,
+                Event::Settings { .. } => {
+                    self.wake_providers();
+                    continue;
+                }
+                _ => continue,
+            };
+            if let Some(node) = self.nodes.with_account(named) {
+                self.wake(node);
             }
         }
     }

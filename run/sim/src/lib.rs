@@ -19,6 +19,7 @@
 //! ```
 #![allow(clippy::float_arithmetic, reason = "statistics never reach the chain")]
 
+mod attack;
 mod call;
 mod expect;
 mod market;
@@ -34,6 +35,7 @@ mod workload;
 
 use std::collections::BTreeMap;
 
+pub use attack::{Attack, attack};
 pub use expect::Judgement;
 use holdfast_base::{Error, Hash, Result};
 pub use metrics::Measure;

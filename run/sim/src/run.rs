@@ -1,6 +1,6 @@
 //! The steps that timelines, markets and the swarm all take on their network.
 
-use holdfast_base::{Coin, ErrorKind, Result};
+use holdfast_base::{Coin, Draw, ErrorKind, Result};
 use holdfast_client::Client;
 use holdfast_devnet::Network;
 use holdfast_host::{NetworkOptions, NodeId};
@@ -26,6 +26,10 @@ pub(crate) fn on_new_network(
     Run { passed: run.problems.is_empty(), ..run }
 }
 
+pub(crate) fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
+    choices[draw.below(choices.len() as u64) as usize]
+}
+
 /// Whether something that makes a block could, as it cannot while every miner is offline.
 pub(crate) fn unless_halted<T>(result: Result<T>) -> Result<bool> {
     match result {
@@ -49,8 +53,10 @@ pub(crate) fn clear_all(network: &Network, nodes: impl IntoIterator<Item = NodeI
 pub(crate) fn finalize_all(network: &Network, client: Client<'_>) -> Result<()> {
     let last = client.allocations()?.iter().map(|view| view.allocation.expiration_date).max();
     network.warp(last.unwrap_or_default().since(network.now().time))?;
-    for view in client.allocations()?.iter().filter(|view| !view.allocation.finalized) {
-        client.send(&FinalizeAllocation { allocation_id: view.allocation.id }.intent())?;
-    }
-    Ok(())
+    network.settling(|| {
+        for view in client.allocations()?.iter().filter(|view| !view.allocation.finalized) {
+            client.send(&FinalizeAllocation { allocation_id: view.allocation.id }.intent())?;
+        }
+        Ok(())
+    })
 }

@@ -21,6 +21,11 @@ pub(crate) fn is_bug(error: &Error) -> bool {
     error.kind() == ErrorKind::Internal
 }
 
+/// Under faults anything may be refused, but nothing may break.
+pub(crate) fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
+    result.map(Some).or_else(|error| if is_bug(&error) { Err(error) } else { Ok(None) })
+}
+
 /// Notes whether a transfer warned of anything.
 #[derive(Default)]
 struct WarningFlag(Cell<bool>);

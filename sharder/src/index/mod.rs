@@ -3,6 +3,7 @@
 mod allocations;
 mod audits;
 mod challenges;
+mod claims;
 pub mod events;
 mod market;
 mod providers;
@@ -97,6 +98,7 @@ fn apply_event(tables: &mut Draft, round: Round, index: u64, event: &Event) -> R
         Event::UpdateBlobberChallenge { blobber, passed } => {
             count_ended(tables, &BLOBBER_COUNTS, blobber, *passed)?;
         }
+        Event::Claim(claim) => claims::save(tables, claim)?,
         Event::UpgradeScheduled(upgrade) => SCHEDULED_UPGRADE.put(tables, &(), upgrade),
         Event::ProtocolBegan(version) => {
             UPGRADES.put(tables, &round, &Upgrade { version: *version, round });

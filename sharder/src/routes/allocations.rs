@@ -1,6 +1,6 @@
 //! Allocations, their pools and their markers.
 
-use holdfast_base::{Error, FileDigest, Result};
+use holdfast_base::{Coin, Error, FileDigest, Result};
 use holdfast_http::{Reply, object};
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::calls::UpdateAllocation;
@@ -73,11 +73,10 @@ pub fn update_lock(query: &Query<'_>) -> Result<impl Reply> {
     let joining =
         update.add_blobber_id.map(|id| query.sharder.provider(Some(Role::Blobber), id.into()));
     let joining = joining.transpose()?.map(|blobber| blobber.storage.terms);
-    let prices = staying.map(|slot| slot.terms).chain(joining).map(|terms| terms.write_price);
+    let prices =
+        staying.clone().map(|slot| slot.terms).chain(joining).map(|terms| terms.write_price);
     let cost = update.resize(&view.allocation, now)?.full_cost(prices, now)?;
-    let leaving = view.slots.iter().find(|slot| Some(slot.blobber_id) == update.remove_blobber_id);
-    let funds = view.allocation.write_pool.plus(view.challenge_pool)?;
-    let funds = funds.saturating_minus(leaving.map(|slot| slot.pool()).unwrap_or_default());
+    let funds = Coin::sum(staying.map(|slot| slot.pool()).chain([view.allocation.write_pool]))?;
     Ok(object! { min_lock_demand: cost.plus(cost.share(1, 1000))?.saturating_minus(funds) })
 }
 

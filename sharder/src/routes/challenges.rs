@@ -1,10 +1,11 @@
-//! Challenges, their counts and what they paid.
+//! Challenges and claims, their counts and what they paid.
 
 use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure};
 use holdfast_http::{Reply, object};
-use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::challenge::{Challenge, ChallengeView};
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Role, full_url};
 
@@ -12,10 +13,19 @@ use super::Query;
 use crate::tables::EARNINGS;
 
 pub fn with_full_urls(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
-    for validator in views.iter_mut().flat_map(|view| &mut view.challenge.validators) {
+    views.iter_mut().for_each(|view| complete_urls(query, &mut view.challenge));
+    views
+}
+
+fn claims_with_full_urls(query: &Query<'_>, mut claims: Vec<Claim>) -> Vec<Claim> {
+    claims.iter_mut().for_each(|claim| complete_urls(query, &mut claim.challenge));
+    claims
+}
+
+fn complete_urls(query: &Query<'_>, challenge: &mut Challenge) {
+    for validator in &mut challenge.validators {
         validator.url = full_url(query.base, &validator.url);
     }
-    views
 }
 
 fn known_blobber(query: &Query<'_>, field: &str) -> Result<BlobberId> {
@@ -80,6 +90,17 @@ pub fn all(query: &Query<'_>) -> Result<impl Reply> {
         query,
         query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?,
     ))
+}
+
+pub fn claims(query: &Query<'_>) -> Result<impl Reply> {
+    let allocation = if_given(query, "allocation_id", || known_allocation(query))?;
+    Ok(claims_with_full_urls(query, query.sharder.claims(allocation, query.fields.page()?)?))
+}
+
+pub fn open_claims(query: &Query<'_>) -> Result<impl Reply> {
+    let blobber = known_blobber(query, "blobber")?;
+    let open = query.sharder.open_claims(blobber, query.fields.or_default("after")?)?;
+    Ok(claims_with_full_urls(query, open))
 }
 
 pub fn count(query: &Query<'_>) -> Result<impl Reply> {

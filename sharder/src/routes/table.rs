@@ -59,6 +59,10 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     /// Challenges in the order of their rounds.
     GET "all-challenges" ["allocation_id? blobber_id? from? to? offset? limit? sort?"]
         => challenges::all;
+    /// Pay and slashes that wait for a proof, or did.
+    GET "claims" ["allocation_id? offset? limit? sort?"] => challenges::claims;
+    /// The claims that a blobber has yet to prove, after the one with the number `after`.
+    GET "openclaims" ["blobber after?"] => challenges::open_claims;
     /// How many of an allocation's challenges each blobber passed.
     GET "passed-challenges" ["allocation_id"] => challenges::passed;
     /// Counts of challenges, for the chain, one allocation or one blobber.

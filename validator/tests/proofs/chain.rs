@@ -9,6 +9,7 @@ use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, ChallengeView, Ticket};
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
@@ -82,6 +83,8 @@ impl SharderApi for FakeChain {
         challenges(ChallengeFilter, Page) -> Vec<ChallengeView>;
         open_challenges(BlobberId, Round, Page) -> Vec<ChallengeView>;
         blobber(BlobberId) -> Provider;
+        claims(Option<AllocationId>, Page) -> Vec<Claim>;
+        open_claims(BlobberId, u64) -> Vec<Claim>;
         ring() -> Ring;
         containers(Option<AllocationId>) -> Vec<AllocationId>;
         troubled() -> Vec<AllocationId>;

@@ -71,6 +71,7 @@ impl World {
             ..WriteMarker::default()
         };
         let proof = ChallengeRequest {
+            delivery_note: None,
             challenge_id: challenge.id,
             write_markers: vec![signed(marker, &owner())],
             object_path: Some(ObjectPath {
@@ -172,6 +173,7 @@ fn challenge_in_second_block(
         deadline_round: Round(1202),
         deadline_live_time: LiveTime(620),
         attested: false,
+        supplier: None,
     };
     let second_block = SIZE_OF_A + BLOCK..SIZE_OF_A + 2 * BLOCK;
     while !second_block.contains(&challenge.offset()) {

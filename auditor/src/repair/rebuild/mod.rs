@@ -3,10 +3,10 @@
 //! Each block starts again from the tree and asks the recipients what they lack, so a write in
 //! between costs only its own files.
 
+mod listings;
 mod shards;
+mod shares;
 mod tree;
-
-use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Hash, Result};
 use holdfast_client::{Inspection, Recipient};
@@ -16,6 +16,7 @@ use holdfast_protocol::piece::Action;
 use holdfast_protocol::repair::{Effort, LOST_FILES_NAMED, LostFile};
 use holdfast_protocol::tree::{File, TreeNode};
 
+use self::listings::Listings;
 use super::state::LOST;
 use crate::StepContext;
 use crate::pieces::PieceFetcher;
@@ -29,15 +30,6 @@ pub enum RebuildOutcome {
 }
 
 type TreeEntries = Vec<(RemotePath, TreeNode)>;
-
-/// The same for files that have the same shards.
-fn content_id(file: &File) -> Hash {
-    Hash::sha256(&[
-        &file.shard.actual_file_hash.0,
-        &file.shard.size.to_be_bytes(),
-        file.encrypted_key.as_bytes(),
-    ])
-}
 
 fn files(entries: &TreeEntries) -> impl Iterator<Item = (&RemotePath, &File)> {
     entries.iter().filter_map(|(path, node)| {
@@ -54,8 +46,7 @@ struct SlotRebuild<'j, 'a> {
     fetcher: PieceFetcher,
     /// The other slots that have the version.
     sources: Vec<usize>,
-    /// What the slot's last holder can still list, by content.
-    last_holders_files: BTreeMap<Hash, (RemotePath, File)>,
+    listings: Listings,
 }
 
 /// Does one block's share. The effort that it returns includes `effort`.
@@ -68,10 +59,7 @@ pub fn step<'a>(
 ) -> Result<(RebuildOutcome, Effort)> {
     let fetcher = PieceFetcher::new(context, inspection, Action::GetRepair, effort);
     let sources = inspection.sources().into_iter().filter(|source| *source != slot).collect();
-    let listed = inspection.entries(slot).unwrap_or_default();
-    let last_holders_files = files(&listed)
-        .map(|(path, file)| (content_id(file), (path.clone(), file.clone())))
-        .collect();
+    let listings = Listings::fetch(inspection, slot);
     let mut rebuild = SlotRebuild {
         id: inspection.view.allocation.id,
         context,
@@ -79,7 +67,7 @@ pub fn step<'a>(
         slot,
         fetcher,
         sources,
-        last_holders_files,
+        listings,
     };
     let outcome = rebuild.run(recipients)?;
     Ok((outcome, rebuild.into_effort()))
@@ -92,13 +80,13 @@ impl SlotRebuild<'_, '_> {
 
     fn run(&mut self, recipients: &mut [Recipient<'_>]) -> Result<RebuildOutcome> {
         if self.inspection.version.is_none() {
+            self.record_lost(&[]);
             return Ok(RebuildOutcome::Whole(Box::default()));
         }
         // The slot's own listing comes first, since only that is sure to have its ids.
         let mut listers = self.inspection.sources();
         listers.sort_by_key(|lister| *lister != self.slot);
-        let Some(entries) = listers.iter().find_map(|lister| self.inspection.entries(*lister).ok())
-        else {
+        let Some(entries) = listers.iter().find_map(|lister| self.listings.agreed(*lister)) else {
             let reason = "no holder can list the files".into();
             self.record_lost(&[LostFile { path: RemotePath::root(), reason }]);
             return Ok(RebuildOutcome::Lost);
@@ -126,7 +114,8 @@ impl SlotRebuild<'_, '_> {
     fn take_lost_files(&mut self, entries: &TreeEntries) -> Result<Vec<LostFile>> {
         let mut lost = Vec::new();
         for (path, file) in files(entries) {
-            let reason = LOST.get(&self.context.draft, &self.key(content_id(file)))?;
+            let reason =
+                LOST.get(&self.context.draft, &self.key(self.listings.content_id(path, file)))?;
             lost.extend(reason.map(|reason| LostFile { path: path.clone(), reason }));
         }
         LOST.clear(&mut self.context.draft, LOST.under(&(self.id, self.slot as u64)))?;
@@ -142,7 +131,8 @@ impl SlotRebuild<'_, '_> {
     /// What it has taken so far, with the holders whose pieces were bad.
     fn into_effort(self) -> Effort {
         let PieceFetcher { mut effort, bad, .. } = self.fetcher;
-        for holder in bad.into_keys().filter_map(|bad| self.inspection.view.slots[bad].holder()) {
+        let blamed = bad.into_keys().filter(|bad| self.inspection.is_at_last_marker(*bad));
+        for holder in blamed.filter_map(|bad| self.inspection.view.slots[bad].holder()) {
             if !effort.bad_holders.contains(&holder) {
                 effort.bad_holders.push(holder);
             }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use bytes::Bytes;
 use holdfast_base::units::MIB;
 use holdfast_base::{Hash, Result, ensure};
-use holdfast_client::{Recipient, is_linear};
+use holdfast_client::Recipient;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::merkle::ShardHasher;
@@ -13,7 +13,7 @@ use holdfast_protocol::piece::{Layout, sign_pieces};
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::File;
 
-use super::{SlotRebuild, TreeEntries, content_id, files};
+use super::{SlotRebuild, TreeEntries, files};
 use crate::repair::state::{LOST, REBUILT};
 
 /// No further file is begun in a block once this much has been downloaded, or this many were done.
@@ -21,18 +21,32 @@ const BYTES_PER_BLOCK: u64 = 256 * MIB;
 const FILES_PER_BLOCK: usize = 5000;
 
 impl SlotRebuild<'_, '_> {
-    /// What the owner has signed for this slot's shard of a file.
-    fn signed_shards(&self, file: &File) -> Result<Vec<SignedShard>> {
-        let listed = &file.shard;
-        let allocation = &self.inspection.view.allocation;
-        let mut found = self
-            .context
-            .ask(|chain| chain.signed_shards(self.id, self.slot as u64, listed.actual_file_hash))?;
+    /// The holders' records of this slot's shard of a file, where the owner's signatures hold.
+    fn listed_shards(&self, path: &RemotePath, file: &File) -> impl Iterator<Item = &SignedShard> {
+        let code = self.inspection.code;
+        let mut records = self.listings.records(path, file);
         // With one data shard, all shards are the same.
-        found.extend((allocation.data_shards == 1).then(|| listed.clone()));
-        found.retain(|shard| {
-            shard.size == listed.size && shard.is_signed_by(&allocation.owner_public_key)
+        records.retain(|(slot, _)| {
+            code.data_shards() == 1 && code.is_linear(file) && self.sources.contains(slot)
         });
+        if records.is_empty() {
+            records.extend(self.listings.own(path, file).map(|(_, own)| (self.slot, own)));
+        }
+        let owner = &self.inspection.view.allocation.owner_public_key;
+        records
+            .into_iter()
+            .map(|(_, record)| &record.shard)
+            .filter(|shard| shard.is_signed_by(owner))
+    }
+
+    /// What the owner has signed for this slot's shard of any file with this one's MD5.
+    fn signed_shards(&self, path: &RemotePath, file: &File) -> Result<Vec<SignedShard>> {
+        let digest = file.shard.actual_file_hash;
+        let owner = &self.inspection.view.allocation.owner_public_key;
+        let mut found =
+            self.context.ask(|chain| chain.signed_shards(self.id, self.slot as u64, digest))?;
+        found.retain(|shard| shard.size == file.shard.size && shard.is_signed_by(owner));
+        found.extend(self.listed_shards(path, file).cloned());
         Ok(found)
     }
 
@@ -44,11 +58,11 @@ impl SlotRebuild<'_, '_> {
         recipients: &mut [Recipient<'_>],
     ) -> Result<Option<BTreeMap<Hash, SignedShard>>> {
         let contents = BTreeMap::from_iter(
-            files(entries).map(|(path, file)| (content_id(file), (path, file))),
+            files(entries).map(|(path, file)| (self.listings.content_id(path, file), (path, file))),
         );
         let mut shards = BTreeMap::new();
-        for (content, (_, file)) in &contents {
-            shards.extend(self.known_shard(*content, file)?.map(|shard| (*content, shard)));
+        for (content, (path, file)) in &contents {
+            shards.extend(self.known_shard(*content, path, file)?.map(|shard| (*content, shard)));
         }
         let held = held_by_each(recipients, &shards);
         let is_dry_run = recipients.is_empty();
@@ -74,7 +88,7 @@ impl SlotRebuild<'_, '_> {
                 return Ok(None);
             }
             done += 1;
-            let signed = self.signed_shards(file)?;
+            let signed = self.signed_shards(path, file)?;
             match self.send_shard(path, file, &signed, &mut wanting) {
                 Ok(shard) => {
                     REBUILT.put(&mut self.context.draft, &key, &shard);
@@ -87,12 +101,14 @@ impl SlotRebuild<'_, '_> {
     }
 
     /// The slot's shard of a content, if its roots are known without rebuilding it.
-    fn known_shard(&self, content: Hash, file: &File) -> Result<Option<SignedShard>> {
-        let own = self.last_holders_files.get(&content).map(|(_, own)| own.shard.clone());
-        match REBUILT.get(&self.context.draft, &self.key(content))?.or(own) {
-            None if is_linear(file) => Ok(self.signed_shards(file)?.pop()),
-            known => Ok(known),
-        }
+    fn known_shard(
+        &self,
+        content: Hash,
+        path: &RemotePath,
+        file: &File,
+    ) -> Result<Option<SignedShard>> {
+        let rebuilt = REBUILT.get(&self.context.draft, &self.key(content))?;
+        Ok(rebuilt.or_else(|| self.listed_shards(path, file).next().cloned()))
     }
 
     /// The slot's piece of one segment, from k others. The last holder's own is the last resort, and
@@ -100,7 +116,7 @@ impl SlotRebuild<'_, '_> {
     fn piece(&mut self, path: &RemotePath, file: &File, segment: u64) -> Result<Bytes> {
         let piece = match self.rebuild_piece(path, file, segment) {
             Ok(piece) => piece,
-            Err(error) => self.last_holders_piece(file, segment).ok_or(error)?,
+            Err(error) => self.last_holders_piece(path, file, segment).ok_or(error)?,
         };
         self.fetcher.effort.segments += 1;
         Ok(piece)
@@ -108,17 +124,27 @@ impl SlotRebuild<'_, '_> {
 
     fn rebuild_piece(&mut self, path: &RemotePath, file: &File, segment: u64) -> Result<Bytes> {
         ensure!(
-            is_linear(file),
+            self.inspection.code.is_linear(file),
             "encrypted_file",
             "its shards were encrypted after coding, so only its owner can rebuild one"
         );
+        // A slot that is at another version serves the files that it has too.
+        let listing = self.listings.records(path, file).into_iter().map(|(slot, _)| slot);
+        let sources = Vec::from_iter(listing.filter(|slot| *slot != self.slot));
+        let strays =
+            Vec::from_iter(sources.iter().copied().filter(|slot| !self.sources.contains(slot)));
         let pieces =
-            self.fetcher.fetch_segment(self.inspection, path, segment, &self.sources, &[])?;
+            self.fetcher.fetch_segment(self.inspection, path, segment, &sources, &strays)?;
         self.inspection.code.rebuild(&pieces, self.slot)
     }
 
-    fn last_holders_piece(&mut self, file: &File, segment: u64) -> Option<Bytes> {
-        let (path, own) = self.last_holders_files.get(&content_id(file))?;
+    fn last_holders_piece(
+        &mut self,
+        path: &RemotePath,
+        file: &File,
+        segment: u64,
+    ) -> Option<Bytes> {
+        let (path, own) = self.listings.own(path, file)?;
         let fetched =
             self.fetcher.fetch_piece(self.inspection, self.slot, path, &own.shard, segment);
         Some(fetched.ok()?.data)
@@ -143,7 +169,7 @@ impl SlotRebuild<'_, '_> {
         let validation_root = validation.root().unwrap_or_default();
         let shard = SignedShard {
             fixed_merkle_root: fixed.root(),
-            ..self.shard_with_root(file, signed, validation_root)
+            ..shard_with_root(file, signed, validation_root)
         };
 
         let slots = self.inspection.code.shards() as u64;
@@ -158,24 +184,18 @@ impl SlotRebuild<'_, '_> {
         recipients.iter_mut().for_each(|recipient| recipient.send(&seal));
         Ok(shard)
     }
+}
 
-    /// The shard with this root and the owner's signature of it. If there is no such signature, the
-    /// owner missed this slot or signed shards that do not fit together.
-    fn shard_with_root(
-        &self,
-        file: &File,
-        signed: &[SignedShard],
-        validation_root: Hash,
-    ) -> SignedShard {
-        let own = self.last_holders_files.get(&content_id(file)).map(|(_, own)| &own.shard);
-        match signed.iter().chain(own).find(|shard| shard.validation_root == validation_root) {
-            Some(shard) => shard.clone(),
-            None => SignedShard {
-                validation_root,
-                validation_root_signature: Default::default(),
-                ..file.shard.clone()
-            },
-        }
+/// The shard with this root and the owner's signature of it. If there is no such signature, the
+/// owner missed this slot or signed shards that do not fit together.
+fn shard_with_root(file: &File, signed: &[SignedShard], validation_root: Hash) -> SignedShard {
+    match signed.iter().find(|shard| shard.validation_root == validation_root) {
+        Some(shard) => shard.clone(),
+        None => SignedShard {
+            validation_root,
+            validation_root_signature: Default::default(),
+            ..file.shard.clone()
+        },
     }
 }
 

@@ -1,18 +1,19 @@
-//! Puts together a rebuilt slot's tree and marker, and sends them with its thumbnails and groups.
+//! Puts together a rebuilt slot's tree and marker, and sends them with its thumbnails, groups and shares.
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, Error, Hash, Result};
-use holdfast_client::{Recipient, is_linear};
+use holdfast_client::Recipient;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, Summary, Thumbnail, TreeNode};
 
-use super::{SlotRebuild, TreeEntries, content_id};
+use super::listings::Listings;
+use super::{SlotRebuild, TreeEntries};
 
 /// A holder's listing, with the rebuilt slot's shards in place of that holder's.
 pub(super) struct SlotTree {
@@ -25,11 +26,12 @@ impl SlotTree {
     fn new(
         id: AllocationId,
         mut entries: TreeEntries,
+        listings: &Listings,
         shards: &BTreeMap<Hash, SignedShard>,
     ) -> Option<Self> {
-        for (_, node) in &mut entries {
+        for (path, node) in &mut entries {
             if let TreeNode::File(file) = node {
-                file.shard = shards.get(&content_id(file))?.clone();
+                file.shard = shards.get(&listings.content_id(path, file))?.clone();
             }
         }
         let tree = TreeNode::assemble(entries.clone()).ok()?;
@@ -50,10 +52,10 @@ impl SlotRebuild<'_, '_> {
         if let Some(found) = self.tree_of_last_marker(listers, shards) {
             return Ok(found);
         }
-        let tree = SlotTree::new(self.id, first, shards).ok_or_else(|| {
+        let tree = SlotTree::new(self.id, first, &self.listings, shards).ok_or_else(|| {
             Error::invalid("invalid_listing", "the holders' tree cannot be put together")
         })?;
-        let marker = self.attest(&tree.root, listers);
+        let marker = self.attest(&tree.root);
         Ok((tree, marker))
     }
 
@@ -63,23 +65,23 @@ impl SlotRebuild<'_, '_> {
         shards: &BTreeMap<Hash, SignedShard>,
     ) -> Option<(SlotTree, WriteMarker)> {
         let slot = &self.inspection.view.slots[self.slot];
-        if !slot.vacant || !listers.contains(&self.slot) {
+        if !slot.vacant || slot.version() != self.inspection.version {
             return None;
         }
         let marker = slot.last_write_marker.clone()?;
         let mut trees = listers.iter().filter_map(|lister| {
-            SlotTree::new(self.id, self.inspection.entries(*lister).ok()?, shards)
+            SlotTree::new(self.id, self.listings.agreed(*lister)?, &self.listings, shards)
         });
         let tree = trees.find(|tree| Some(tree.root.hash) == marker.allocation_root)?;
         Some((tree, marker))
     }
 
     /// This auditor's marker for the whole tree with `root`.
-    fn attest(&self, root: &Summary, listers: &[usize]) -> WriteMarker {
+    fn attest(&self, root: &Summary) -> WriteMarker {
         let slot = &self.inspection.view.slots[self.slot];
-        let markers = listers
-            .iter()
-            .filter_map(|lister| self.inspection.view.slots[*lister].last_write_marker.as_ref());
+        let slots = self.inspection.view.slots.iter();
+        let current = slots.filter(|slot| slot.version() == self.inspection.version);
+        let markers = current.filter_map(|slot| slot.last_write_marker.as_ref());
         let marker = WriteMarker {
             allocation_root: Some(root.hash),
             file_meta_root: Some(root.meta_hash),
@@ -106,7 +108,12 @@ impl SlotRebuild<'_, '_> {
             Some((slot, fetched.ok()?.0)).filter(|(_, bytes)| bytes.len() as u64 == size)
         };
         let mut pieces = vec![None; inspection.code.shards()];
-        let others = self.sources.iter().copied().filter(|_| is_linear(file)).filter_map(fetch);
+        let others = self
+            .sources
+            .iter()
+            .copied()
+            .filter(|_| inspection.code.is_linear(file))
+            .filter_map(fetch);
         for (slot, bytes) in others.take(inspection.code.data_shards()) {
             pieces[slot] = Some(bytes);
         }
@@ -120,6 +127,7 @@ impl SlotRebuild<'_, '_> {
         recipients: &mut [Recipient<'_>],
     ) {
         self.send_thumbnails(entries, recipients);
+        self.send_shares(recipients);
         let sequence = self.inspection.view.slots[self.slot].sequence;
         recipients.iter_mut().for_each(|recipient| recipient.send_tree(entries, marker, sequence));
         self.send_groups(recipients);

@@ -6,4 +6,4 @@ mod settle;
 
 pub use create::{assign, check_options, create, new_allocation};
 pub use free::{add_assigner, create_free};
-pub use settle::{release, settle};
+pub use settle::{Charge, release, settle};

@@ -1,4 +1,4 @@
-//! Ends the challenges that were not answered by their deadlines, oldest first.
+//! Ends the challenges and claims that were not answered by their deadlines, oldest first.
 
 use holdfast_base::limits::EXPIRIES_PER_BLOCK;
 use holdfast_base::{Result, Round};
@@ -7,7 +7,10 @@ use holdfast_protocol::challenge::Outcome;
 use holdfast_store::Table;
 
 use super::queue::{CHALLENGE_QUEUE, CHALLENGES};
-use super::settle;
+use super::{claim, settle};
+use crate::state::claims::{self, CLAIMS};
+
+const UNANSWERED: &str = "it was not answered in time";
 
 /// The round before which no challenge is open.
 const QUEUE_START: Table<(), Round> = Table::new(0x18);
@@ -27,11 +30,20 @@ pub fn expire_overdue(context: &mut Context<'_>) -> Result<()> {
         if !challenge.is_overdue(context.now()) {
             break;
         }
-        settle::miss(context, &challenge, Outcome::Expired, "it was not answered in time".into())?;
+        settle::miss(context, &challenge, Outcome::Expired, UNANSWERED.into())?;
     }
     // A store may keep tombstones for ended challenges. Moving the start now and then skips them.
     if oldest > Round(start.0 + 32) {
         QUEUE_START.put(context.state, &(), &oldest);
+    }
+    Ok(())
+}
+
+pub fn expire_claims(context: &mut Context<'_>) -> Result<()> {
+    for id in claims::overdue(context)? {
+        if let Some(overdue) = CLAIMS.get(context.state, &id)? {
+            claim::deny(context, overdue, Outcome::Expired, UNANSWERED.into())?;
+        }
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Draws a blobber, one of its slots and the validators from the round seed.
 
-use holdfast_base::{Error, Result, Round, ValidatorId};
+use holdfast_base::{ChallengeId, Coin, Error, Result, Round, ValidatorId};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
@@ -11,6 +11,7 @@ use holdfast_protocol::slot::Slot;
 use super::queue;
 use crate::state::slots::{self, FILLED_SLOTS, SLOTS};
 use crate::state::{allocations, pools, weights};
+use crate::storage::block_reward;
 use crate::storage::health::{HEALTHY_VALIDATORS, draw_validators};
 
 /// A round without a challenge is no failure: the output says why there is none.
@@ -52,6 +53,42 @@ fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
     Ok(None)
 }
 
+/// A challenge of no value on what a slot holds now, with this id and seed.
+pub fn on_slot(
+    context: &Context<'_>,
+    allocation: &Allocation,
+    slot: &Slot,
+    (id, seed): (ChallengeId, i64),
+    validators: Vec<Endpoint<ValidatorId>>,
+) -> Result<Challenge> {
+    let now = context.now();
+    let (Some(marker), Some(allocation_root), Some(size_root)) =
+        (&slot.last_write_marker, slot.root(), slot.size_root)
+    else {
+        return Err(Error::internal("a slot that holds data has no roots"));
+    };
+    Ok(Challenge {
+        id,
+        created: now.time,
+        round_created_at: now.round,
+        allocation_id: allocation.id,
+        slot: slot.index,
+        blobber_id: slot.blobber_id,
+        validators,
+        seed,
+        allocation_root,
+        timestamp: marker.timestamp,
+        attested: marker.is_attested(allocation),
+        sequence: slot.sequence,
+        size_root,
+        size: slot.used_size,
+        value: Coin::ZERO,
+        deadline_round: Round(now.round.0 + context.settings.max_challenge_completion_rounds),
+        deadline_live_time: now.live.after(context.settings.max_challenge_completion_time),
+        supplier: None,
+    })
+}
+
 /// Makes the challenge. It takes all that the slot has accrued since the one before.
 fn open(
     context: &mut Context<'_>,
@@ -61,33 +98,14 @@ fn open(
 ) -> Result<String> {
     let now = context.now();
     pools::accrue(&mut slot, allocation.expiration_date, now.time)?;
-    let (Some(marker), Some(allocation_root), Some(size_root)) =
-        (&slot.last_write_marker, slot.root(), slot.size_root)
-    else {
-        return Err(Error::internal("a slot that holds data has no roots"));
-    };
-    let challenge = Challenge {
-        id: Challenge::id_for(context.transaction.hash, context.header.prev_hash),
-        created: now.time,
-        round_created_at: now.round,
-        allocation_id: allocation.id,
-        slot: slot.index,
-        blobber_id: slot.blobber_id,
-        validators,
-        seed: context.draw("challenge seed").word().cast_signed(),
-        allocation_root,
-        timestamp: marker.timestamp,
-        attested: marker.is_attested(allocation),
-        sequence: slot.sequence,
-        size_root,
-        size: slot.used_size,
-        value: std::mem::take(&mut slot.accrued),
-        deadline_round: Round(now.round.0 + context.settings.max_challenge_completion_rounds),
-        deadline_live_time: now.live.after(context.settings.max_challenge_completion_time),
-    };
+    let id = Challenge::id_for(context.transaction.hash, context.header.prev_hash);
+    let seed = context.draw("challenge seed").word().cast_signed();
+    let mut challenge = on_slot(context, allocation, &slot, (id, seed), validators)?;
+    challenge.value = std::mem::take(&mut slot.accrued);
     slot.at_stake.credit(challenge.value)?;
     slot.open_rounds.push(now.round);
     queue::add(context.state, &challenge);
+    block_reward::note_challenge(context);
 
     let output = format!("challenge {}", challenge.id);
     context.emit(Event::AddChallenge(challenge.into()));

@@ -4,15 +4,21 @@ use holdfast_base::text::clip;
 use holdfast_base::{Error, Result, ValidatorId, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::ChallengeResponse;
-use holdfast_protocol::challenge::{Challenge, Outcome, Tally, Verdict, VerifiedTicket};
+use holdfast_protocol::challenge::{Challenge, Outcome, Tally, Ticket, Verdict, VerifiedTicket};
 
 use super::queue::CHALLENGES;
-use super::settle;
+use super::{claim, settle};
+use crate::state::claims::CLAIMS;
 
-/// An error changes nothing, and the challenge stays open.
-///
-/// Closing a slot ends its challenges, so an open one always has an open allocation and the holder
-/// that it names, and one that was answered before is no longer there.
+/// What a response comes to.
+enum Finding {
+    /// With the validators that approved.
+    Proved(Vec<ValidatorId>),
+    Missed(Outcome, String),
+}
+
+/// Answers the open challenge with this id, or else the claim. An error changes nothing, and that stays
+/// open. One that was answered before is no longer there.
 pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<String> {
     let ChallengeResponse { challenge_id: id, validation_tickets: tickets } = input;
     let most = limits::TICKETS_PER_RESPONSE;
@@ -21,9 +27,22 @@ pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<St
         "invalid_response",
         "a response has 1 to {most} tickets"
     );
-    let challenge = CHALLENGES.get(context.state, &id)?.ok_or_else(|| {
+    if let Some(challenge) = CHALLENGES.get(context.state, &id)? {
+        return match judge(context, &challenge, &tickets)? {
+            Finding::Proved(approvers) => settle::pass(context, &challenge, &approvers),
+            Finding::Missed(outcome, reason) => settle::miss(context, &challenge, outcome, reason),
+        };
+    }
+    let open = CLAIMS.get(context.state, &id)?.ok_or_else(|| {
         Error::not_found(format!("challenge {id} is not open: it has ended, or never existed"))
     })?;
+    match judge(context, &open.challenge, &tickets)? {
+        Finding::Proved(_) => claim::grant(context, open),
+        Finding::Missed(outcome, reason) => claim::deny(context, open, outcome, reason),
+    }
+}
+
+fn judge(context: &Context<'_>, challenge: &Challenge, tickets: &[Ticket]) -> Result<Finding> {
     if context.sender() != challenge.blobber_id.into() {
         return Err(Error::forbidden(format!(
             "only blobber {} may answer it",
@@ -31,26 +50,18 @@ pub fn respond(context: &mut Context<'_>, input: ChallengeResponse) -> Result<St
         )));
     }
     if challenge.is_overdue(context.now()) {
-        let reason = "it was answered after its deadline".into();
-        return settle::miss(context, &challenge, Outcome::Late, reason);
+        return Ok(Finding::Missed(Outcome::Late, "it was answered after its deadline".into()));
     }
-    settle_by_verdict(context, &challenge, &challenge.count(&tickets))
-}
-
-fn settle_by_verdict(
-    context: &mut Context<'_>,
-    challenge: &Challenge,
-    counted: &[VerifiedTicket],
-) -> Result<String> {
+    let counted = &challenge.count(tickets);
     let assigned = challenge.validators.len();
     let tally = Tally::of(counted);
     match tally.verdict(assigned) {
-        Verdict::Passed => settle::pass(context, challenge, &approvers(counted)),
+        Verdict::Passed => Ok(Finding::Proved(approvers(counted))),
         Verdict::Failed => {
             let why = first_rejection(counted).unwrap_or_default();
             let reason =
                 format!("{} of {assigned} validators rejected it: {why}", tally.rejections);
-            settle::miss(context, challenge, Outcome::Failed, reason)
+            Ok(Finding::Missed(Outcome::Failed, reason))
         }
         Verdict::Cancelled => Err(Error::invalid(
             "too_few_tickets",

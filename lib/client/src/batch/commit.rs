@@ -32,6 +32,8 @@ impl<'a> WriteBatch<'a> {
         let now = self.marker_time(&replica_set)?;
         // Every marker is ready before the first is sent, so that a write that cannot reach enough
         // holders reaches none.
+        self.replaces_twin =
+            self.writers.iter().any(|writer| writer.replaces_twin(&mut replica_set));
         let commits = self.sign_commits(&mut replica_set, now)?;
         let awaited = self.send_commits(&commits)?;
         let reached = Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
@@ -164,6 +166,22 @@ impl<'a> WriteBatch<'a> {
 }
 
 impl Writer<'_> {
+    /// Whether a staged file has the MD5 and size of the one that it replaces, and other bytes.
+    fn replaces_twin(&self, replica_set: &mut ReplicaSet<'_>) -> bool {
+        let mut replicas = replica_set.replicas.iter_mut();
+        let Some(replica) = replicas.find(|replica| replica.holder.index() == self.holder.index())
+        else {
+            return false;
+        };
+        self.staged.iter().any(|(path, staged)| match (staged, replica.find(path)) {
+            (StagedChange::File(new), Ok(Some(TreeNode::File(old)))) => {
+                new.identity(path).meta_hash() == old.identity(path).meta_hash()
+                    && new.shard.validation_root != old.shard.validation_root
+            }
+            _ => false,
+        })
+    }
+
     /// Makes the staged changes to the holder's tree, and signs the root that they give.
     fn prepare(
         &self,
@@ -173,7 +191,9 @@ impl Writer<'_> {
     ) -> Result<Commit> {
         let last = replica.markers.latest_write_marker.clone();
         let root = RemotePath::root();
-        replica.select_version(last.clone());
+        if replica.holder.root != last.as_ref().and_then(|last| last.allocation_root) {
+            replica.select_version(last.clone());
+        }
         let Replica { holder, tree, .. } = replica;
         let allocation = holder.slot.allocation_id;
         let before = tree.open(&root, holder)?.summary(allocation, &root)?;

@@ -49,6 +49,9 @@ pub(crate) struct WriteBatch<'a> {
     catching_up: bool,
     /// Whether more batches follow before that holder is caught up.
     pub partial: bool,
+    /// Whether it replaces a file by other bytes with the same MD5. The format could not tell a holder
+    /// that missed this from the others, so none may.
+    replaces_twin: bool,
 }
 
 impl<'a> WriteBatch<'a> {
@@ -83,6 +86,7 @@ impl<'a> WriteBatch<'a> {
             known_ids: BTreeMap::new(),
             catching_up: behind.is_some(),
             partial: false,
+            replaces_twin: false,
         };
         batch.drop_failed(Vec::new())?;
         Ok(batch)
@@ -103,13 +107,19 @@ impl<'a> WriteBatch<'a> {
             false
         });
         let left = self.writers.len();
-        let needed = if self.catching_up { 1 } else { self.code.data_shards() };
+        let needed = match (self.catching_up, self.replaces_twin) {
+            (true, _) => 1,
+            (false, true) => self.code.shards(),
+            (false, false) => self.code.data_shards(),
+        };
         if left >= needed {
             return Ok(());
         }
         let refusal = self.problems.iter().rfind(|error| error.kind() != ErrorKind::Unreachable);
         let cause = refusal.or(self.problems.last()).cloned().unwrap_or_else(missed_writes);
-        Err(cause.about(format_args!("a write needs {needed} blobbers, and {left} took it")))
+        let what =
+            if self.replaces_twin { "replacing a file by another with its MD5" } else { "a write" };
+        Err(cause.about(format_args!("{what} needs {needed} blobbers, and {left} took it")))
     }
 
     pub fn make_folder(&mut self, path: &RemotePath) -> Result<()> {

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use holdfast_base::wire::{from_json, to_json};
 use holdfast_base::{BlobberId, ClientId, Error, Result, ValidatorId};
 use holdfast_http::{Request, Response, error_from};
-use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
+use holdfast_protocol::challenge::{ChallengeRequest, PROOF_ROUTE, Ticket};
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::{Caller, header};
 use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
@@ -96,7 +96,8 @@ impl HttpNetwork {
         self.guard.as_ref().is_some_and(|guard| guard.is_failing(&self.url))
     }
 
-    /// Sends a request and reads its reply. A guard's timeout takes the place of `timeout`.
+    /// Sends a request and reads its reply. A guard's timeout takes the place of `timeout`, with a
+    /// second more for each MiB that is sent.
     fn transmit(&self, outgoing: HttpRequest<'_>, timeout: Option<Duration>) -> Result<HttpReply> {
         let guard = self.guard.as_ref();
         let unreachable = |error| self.note_no_answer(&outgoing.url, &error);
@@ -106,7 +107,8 @@ impl HttpNetwork {
         }
         let request =
             request.body(&outgoing.body[..]).map_err(|error| unreachable(error.into()))?;
-        let timeout = guard.map(|guard| guard.timeout).or(timeout);
+        let sending = Duration::from_secs(outgoing.body.len() as u64 >> 20);
+        let timeout = guard.map(|guard| guard.timeout + sending).or(timeout);
         let request = self.agent.configure_request(request).timeout_global(timeout);
         let mut response = self.agent.run(request.build()).map_err(unreachable)?;
         let limit = if timeout.is_none() { u64::MAX } else { REPLY_BYTES };
@@ -261,7 +263,7 @@ impl Peers for HttpNetwork {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
-        let url = format!("{}/v1/storage/challenge/new", self.allowed_url(&validator.url)?);
+        let url = format!("{}{PROOF_ROUTE}", self.allowed_url(&validator.url)?);
         self.json("POST", url, Some(to_json(request)))
     }
 }

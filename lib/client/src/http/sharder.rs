@@ -12,6 +12,7 @@ use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
@@ -133,6 +134,17 @@ impl SharderApi for HttpNetwork {
             // A blobber asks from its first step on, and the route refuses one that is not registered.
             Err(error) if error.code() == "not_found" => Ok(Vec::new()),
             reply => Ok(field!(reply? => challenges: Vec<ChallengeView>)),
+        }
+    }
+
+    fn claims(&self, allocation: Option<AllocationId>, page: Page) -> Result<Vec<Claim>> {
+        self.paged("claims", &[("allocation_id", &OrBlank(&allocation))], page)
+    }
+
+    fn open_claims(&self, blobber: BlobberId, after: u64) -> Result<Vec<Claim>> {
+        match self.screst("openclaims", &[("blobber", &blobber), ("after", &after)]) {
+            Err(error) if error.code() == "not_found" => Ok(Vec::new()),
+            reply => reply,
         }
     }
 

@@ -1,7 +1,7 @@
 //! A request's first content: hashed and signed before any slot has a holder, and read again for
 //! the blobbers that ask.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{Error, KeyPair, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
@@ -31,6 +31,9 @@ pub struct RequestUpload<'a, 'f> {
     files: Vec<SealedFile<'f>>,
     slots: Vec<SignedTree>,
     head_starts: BTreeMap<u64, Round>,
+    signs_deliveries: bool,
+    /// The bids that have been sent their delivery notes, by slot and number.
+    noted: BTreeSet<(u64, u64)>,
     pub transfer: Transfer,
 }
 
@@ -104,13 +107,25 @@ impl<'a, 'f> RequestUpload<'a, 'f> {
         }
         let sign = |(slot, tree)| SignedTree::new(client.keys, allocation, slot, tree);
         let slots = (0..).zip(trees).map(sign).collect::<Result<_>>()?;
-        Ok(Self { client, view, code, files, slots, head_starts: BTreeMap::new(), transfer })
+        let rules = client.ask(|chain| chain.head())?.protocol.rules()?;
+        Ok(Self {
+            client,
+            view,
+            code,
+            files,
+            slots,
+            head_starts: BTreeMap::new(),
+            signs_deliveries: rules.draws_trials_on_delivery,
+            noted: BTreeSet::new(),
+            transfer,
+        })
     }
 
     /// The transaction that opens the slots.
     pub fn draft_post(&self) -> Intent {
         let contents = self.slots.iter().map(|slot| slot.content.clone()).collect();
-        PostRequest { allocation_id: self.view.allocation.id, contents }.intent()
+        let signs_deliveries = self.signs_deliveries;
+        PostRequest { allocation_id: self.view.allocation.id, contents, signs_deliveries }.intent()
     }
 
     /// Opens the slots, unless an earlier run did so with the same content.
@@ -135,6 +150,8 @@ impl<'a, 'f> RequestUpload<'a, 'f> {
         for place in 0..self.files.len() {
             self.send_file(place, &mut bidders)?;
         }
+        let served = bidders.iter().filter(|bidder| bidder.recipient.status.is_ok());
+        self.noted.extend(served.map(|bidder| (bidder.bid.slot, bidder.bid.number)));
         let slots = &self.slots;
         Ok(bidders.into_par_iter().map(|bidder| bidder.finish(slots)).collect())
     }
@@ -146,6 +163,14 @@ impl<'a, 'f> RequestUpload<'a, 'f> {
             Some(file.shards.get(bid.slot as usize)?.as_ref()?.file.shard.clone())
         };
         let lacks = recipient.lacks(&Vec::from_iter(self.files.iter().filter_map(shard)));
+        // It could have taken the note to learn its trial's byte, and would now keep only that.
+        if self.signs_deliveries
+            && self.noted.contains(&(bid.slot, bid.number))
+            && lacks.contains(&true)
+        {
+            let cause = "it has dropped what it was delivered";
+            recipient.status = Err(Error::invalid("invalid_delivery", cause));
+        }
         Bidder { bid, recipient, lacks }
     }
 

@@ -81,6 +81,9 @@ pub struct NewRequest {
 pub struct PostRequest {
     pub allocation_id: AllocationId,
     pub contents: Vec<Content>,
+    /// The owner ends each delivery with a note, and no bidder can fill a slot without one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub signs_deliveries: bool,
 }
 
 /// Asks for a slot's data. Where the mechanism has reservations, it takes one.

@@ -1,8 +1,8 @@
 //! A slot that is on offer, who may go for it, and what filling it earns.
 
 use holdfast_base::{
-    AllocationId, BlobberId, ChallengeId, Coin, Error, Hash, LiveTime, Result, Round, Seconds,
-    ValidatorId, ensure,
+    AllocationId, BlobberId, ChallengeId, Coin, Error, Hash, LiveTime, PublicKey, Result, Round,
+    Seconds, ValidatorId, ensure,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,7 @@ use crate::allocation::{Allocation, price_of};
 use crate::challenge::Challenge;
 use crate::marker::WriteMarker;
 use crate::provider::{Endpoint, Provider, full_url};
+use crate::rules::Rules;
 use crate::settings::ChainSettings;
 use crate::slot::Slot;
 
@@ -40,6 +41,9 @@ pub struct Posted {
     pub round: Round,
     pub seed: i64,
     pub validators: Vec<Endpoint<ValidatorId>>,
+    /// The key that signs delivery notes, if trials need them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub supplier: Option<PublicKey>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -154,14 +158,20 @@ impl Opening {
         blobber: &Provider,
         allocation: &Allocation,
         slots: &[Slot],
-        now: LiveTime,
+        (now, rules): (LiveTime, Rules),
     ) -> Result<()> {
         const CODE: &str = "not_eligible";
         let id = blobber.id.into();
+        let mut blobber = blobber.clone();
         for slot in slots.iter().filter(|slot| slot.is_or_was_held_by(id)) {
-            ensure!(slot.index != self.slot, CODE, "a holder cannot take back a slot that it lost");
+            let is_own = slot.index == self.slot;
             ensure!(
-                slot.blobber_id != id,
+                !is_own || rules.readmits_holders,
+                CODE,
+                "a holder cannot take back a slot that it lost"
+            );
+            ensure!(
+                is_own || slot.blobber_id != id,
                 CODE,
                 "a blobber holds one slot of an allocation at most"
             );
@@ -170,9 +180,13 @@ impl Opening {
                 CODE,
                 "a blobber that lost a slot of this allocation gets another only if nobody else takes it"
             );
+            if is_own {
+                // The outage that cost it the slot has often excluded it too.
+                blobber.reputation.excluded_until = LiveTime::default();
+            }
         }
         let demand = allocation.demand();
-        if let Some(why) = demand.obstacle(blobber, now) {
+        if let Some(why) = demand.obstacle(&blobber, now) {
             return Err(Error::invalid(CODE, why));
         }
         let offer =
@@ -253,6 +267,7 @@ impl Opening {
             deadline_round: Round(i64::MAX as u64),
             deadline_live_time: self.closes_at,
             attested: posted.attested,
+            supplier: posted.supplier,
         })
     }
 }

@@ -8,12 +8,12 @@ use super::market::{Curve, Mechanism, Pay2Play};
 use super::values::{Factor, SettingValue};
 
 macro_rules! settings {
-    ($(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {
+    ($(#[$doc:meta])* $name:ident in $part:ident { $($(#[$stored:meta])* $key:literal $field:ident: $type:ty,)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
         #[serde(default)]
         pub struct $name {
-            $(#[doc = concat!("`", $key, "`")] pub $field: $type,)+
+            $(#[doc = concat!("`", $key, "`")] $(#[$stored])* pub $field: $type,)+
         }
 
         impl Default for $name {
@@ -119,7 +119,18 @@ settings! {
         "marketsc.reservations.last_collateral" last_reservation_collateral: Coin,
         "marketsc.reservations.first_reward" first_reservation_reward: Coin,
         "marketsc.reservations.last_reward" last_reservation_reward: Coin,
+        #[serde(default = "an_hour", skip_serializing_if = "is_an_hour")]
+        "storagesc.slash_return_time" slash_return_time: Seconds,
     }
+}
+
+/// The settings are hashed, and protocol version 1 has no such field. So this value is never stored.
+fn an_hour() -> Seconds {
+    Seconds(3600)
+}
+
+fn is_an_hour(span: &Seconds) -> bool {
+    *span == an_hour()
 }
 
 settings! {

@@ -31,6 +31,7 @@ impl ChainSettings {
             ("storagesc.time_unit", self.time_unit),
             ("storagesc.health_check_period", self.health_check_period),
             ("storagesc.max_challenge_completion_time", self.max_challenge_completion_time),
+            ("storagesc.slash_return_time", self.slash_return_time),
             ("chain.max_block_gap", self.max_block_gap),
             ("auditsc.exclusion_period", self.exclusion_period),
             ("marketsc.request_expiry", self.request_expiry),

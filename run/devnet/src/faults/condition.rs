@@ -61,6 +61,12 @@ impl Condition {
         Seconds(self.slow_ms.div_ceil(1000))
     }
 
+    /// Whether it may make a validator sign what is not so.
+    pub fn may_lie(&self) -> bool {
+        self.behaviour.is_some()
+            || matches!(self.tickets, TicketPolicy::RejectAll | TicketPolicy::AcceptAll)
+    }
+
     pub fn spot_check_ms(&self) -> u64 {
         self.slow_ms + self.delay_ms
     }
@@ -81,6 +87,12 @@ pub(crate) struct FaultHistory {
     periods: Vec<(Round, Option<Round>)>,
     /// When it first lost data.
     pub damaged: Option<Round>,
+    /// When it last got a fault, or had them cleared.
+    #[serde(default)]
+    pub changed: Round,
+    /// Whether it has been in a condition that [may lie](Condition::may_lie).
+    #[serde(default)]
+    pub has_lied: bool,
 }
 
 impl FaultHistory {
@@ -97,10 +109,21 @@ impl FaultHistory {
         }
     }
 
+    /// Whether it had a fault between two rounds, or had lost data by then.
     pub fn was_faulty(&self, from: Round, to: Round) -> bool {
+        self.damaged.is_some_and(|round| round <= to) || self.was_in_fault(from, to)
+    }
+
+    /// The same, for faults that last until they are cleared.
+    pub fn was_in_fault(&self, from: Round, to: Round) -> bool {
         let overlaps = |(start, end): &(Round, Option<Round>)| {
             *start <= to && end.is_none_or(|end| end >= from)
         };
-        self.damaged.is_some_and(|round| round <= to) || self.periods.iter().any(overlaps)
+        self.periods.iter().any(overlaps)
+    }
+
+    /// The rounds in which a faulty period began or ended.
+    pub fn turns(&self) -> impl Iterator<Item = Round> {
+        self.periods.iter().flat_map(|(start, end)| end.iter().chain([start]).copied())
     }
 }

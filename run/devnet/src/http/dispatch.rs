@@ -164,11 +164,9 @@ impl Router {
             && result.is_ok()
             && !self.network.outside.is_follower(transaction.client_id)
         {
-            self.network.mine_until_confirmed(
-                transaction.client_id,
-                transaction.nonce,
-                CONFIRMATIONS,
-            )?;
+            let Transaction { client_id: sender, nonce, .. } = *transaction;
+            let network = &self.network;
+            network.settling(|| network.mine_until_confirmed(sender, nonce, CONFIRMATIONS))?;
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{AllocationId, BlobberId, ChallengeId, Result, ensure};
 use holdfast_protocol::challenge::ChallengeState;
+use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::view::ChallengeCounts;
 
@@ -47,11 +48,30 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
     if subject.miner.head()?.round == now.round {
         check_contract_agrees(subject, &open)?;
     }
+    check_claims(subject)?;
     let all = counted.get(&(None, None)).copied().unwrap_or_default();
     Ok(format!(
         "of {} challenges, {} passed, {} did not and {} are open",
         all.total, all.passed, all.failed, all.open
     ))
+}
+
+/// No claim is open past its deadline, unless the last block ended as many as one may.
+fn check_claims(subject: &Subject<'_>) -> Result<()> {
+    let now = subject.sharder.head()?.now();
+    let claims = subject.claims()?;
+    let just_ended =
+        claims.iter().filter(|it| it.ending.as_ref().is_some_and(|it| it.round == now.round));
+    let is_backlogged = just_ended.count() >= holdfast_base::limits::EXPIRIES_PER_BLOCK;
+    for claim in claims.iter().filter(|it| it.ending.is_none() && it.kind != ClaimKind::Challenge) {
+        let number = claim.number;
+        ensure!(
+            is_backlogged || !claim.is_overdue(now),
+            "invariant_broken",
+            "claim {number} is open past its deadline"
+        );
+    }
+    Ok(())
 }
 
 fn check_counters(subject: &Subject<'_>, counted: &Counted) -> Result<()> {

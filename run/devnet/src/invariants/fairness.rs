@@ -1,97 +1,114 @@
-//! An honest, reachable blobber misses no challenge while most of that challenge's validators are
-//! honest and reachable. A blobber needs a sound miner and a sound sharder to be reachable at all.
-//! One that never had a fault loses no audit and is not evicted, whatever the validators do.
+//! An honest, reachable blobber misses no challenge that it had time to answer. One that never had a fault
+//! loses no audit and is not evicted, whatever the other nodes do.
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{Page, Result, Round, all_pages, ensure};
-use holdfast_host::{NodeId, NodeKind};
-use holdfast_protocol::challenge::Outcome;
+use holdfast_base::{BlobberId, Page, Result, Round, all_pages, ensure};
+use holdfast_host::NodeKind;
+use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::Cause;
 
 use super::Subject;
-use crate::faults::{FaultHistory, HISTORIES};
+use super::excuses::Excuses;
+
+/// For each blobber, the rounds from and to which it owed each answer to a challenge or a claim.
+pub struct Backlogs(BTreeMap<BlobberId, Vec<(Round, Option<Round>)>>);
+
+impl Backlogs {
+    pub fn read(subject: &Subject<'_>) -> Result<Self> {
+        let mut owed = BTreeMap::<_, Vec<_>>::new();
+        let mut add = |challenge: &Challenge, ending: &Option<Ending>| {
+            let span = (challenge.round_created_at, ending.as_ref().map(|ending| ending.round));
+            owed.entry(challenge.blobber_id).or_default().push(span);
+        };
+        subject.each_challenge(|view| {
+            add(&view.challenge, &view.ending);
+            Ok(())
+        })?;
+        subject.claims()?.iter().for_each(|claim| add(&claim.challenge, &claim.ending));
+        Ok(Self(owed))
+    }
+
+    pub fn at(&self, blobber: BlobberId, round: Round) -> u64 {
+        let spans = self.0.get(&blobber).into_iter().flatten();
+        spans.filter(|(from, to)| *from <= round && to.is_none_or(|to| to >= round)).count() as u64
+    }
+}
+
+/// Whether a fault explains that a challenge or a claim ended so.
+pub fn is_explained(
+    excuses: &Excuses<'_>,
+    backlogs: &Backlogs,
+    challenge: &Challenge,
+    ending: &Ending,
+) -> bool {
+    let span @ (from, to) = (challenge.round_created_at, ending.round);
+    let blobber = challenge.blobber_id;
+    excuses.was_faulty(blobber, from, to)
+        || match ending.outcome {
+            Outcome::Passed | Outcome::Dropped => true,
+            Outcome::Failed => excuses.was_lied_about(challenge, to),
+            Outcome::Late | Outcome::Expired => {
+                excuses.had_no_time(challenge, span, |round| backlogs.at(blobber, round))
+            }
+        }
+}
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let nodes = &subject.network.nodes;
+    let excuses = Excuses::read(subject.network)?;
+    let backlogs = Backlogs::read(subject)?;
+    let promised_from = subject.first_round_with(|rules| rules.returns_slashes)?;
     let mut excused = 0;
-    let records = BTreeMap::from_iter(HISTORIES.rows(&subject.network.own, HISTORIES.all())?);
-    subject.each_challenge(|view| {
+    subject.each_demand(|view| {
         let challenge = &view.challenge;
-        let Some(ending) = view
-            .ending
-            .filter(|ending| !matches!(ending.outcome, Outcome::Passed | Outcome::Dropped))
-        else {
-            return Ok(());
-        };
-        // A provider that is not one of this network's nodes cannot be vouched for.
-        let faulty = |node: Option<NodeId>| {
-            node.is_none_or(|node| {
-                records.get(&node).is_some_and(|record| {
-                    record.was_faulty(challenge.round_created_at, ending.round)
-                })
-            })
-        };
-        let sound = challenge
-            .validators
-            .iter()
-            .filter(|validator| !faulty(nodes.with_account(validator.id)))
-            .count();
-        let cut_off = [NodeKind::Miner, NodeKind::Sharder]
-            .iter()
-            .any(|kind| nodes.of(*kind).all(|(node, _)| faulty(Some(node))));
+        let is_miss =
+            |ending: &Ending| !matches!(ending.outcome, Outcome::Passed | Outcome::Dropped);
+        let Some(ending) = view.ending.filter(is_miss) else { return Ok(()) };
+        let from = challenge.round_created_at;
+        // The first release's blobbers gave up on validators early, and their chains are still stored.
+        let gave_up = from < promised_from && excuses.was_cut_off(challenge, from, ending.round);
         ensure!(
-            faulty(nodes.with_account(challenge.blobber_id))
-                || sound * 2 <= challenge.validators.len()
-                || cut_off,
+            gave_up || is_explained(&excuses, &backlogs, challenge, &ending),
             "invariant_broken",
-            "honest blobber {} missed challenge {} of round {}: {}",
+            "honest blobber {} missed challenge {} of round {from}: {}",
             challenge.blobber_id.short(),
             challenge.id,
-            challenge.round_created_at,
             ending.reason
         );
         excused += 1;
         Ok(())
     })?;
-    let blamed = check_blame(subject, &records)?;
+    let blamed = check_blame(subject, &excuses, promised_from)?;
     Ok(format!(
         "a fault explains each of the {excused} missed challenges, and of the {blamed} lost audits and evictions"
     ))
 }
 
 /// Returns how many audits were lost and holders evicted.
-fn check_blame(subject: &Subject<'_>, records: &BTreeMap<NodeId, FaultHistory>) -> Result<usize> {
-    let nodes = &subject.network.nodes;
+fn check_blame(
+    subject: &Subject<'_>,
+    excuses: &Excuses<'_>,
+    promised_from: Round,
+) -> Result<usize> {
     let sharder = subject.sharder;
     let mut blamed = Vec::new();
     for audit in all_pages(|known| sharder.audits(None, Page::past(known)))? {
-        blamed.extend(
-            audit
-                .result
-                .losers
-                .into_iter()
-                .map(|loser| (loser.blobber, audit.round, false, loser.reason)),
-        );
+        let losers = audit.result.losers.into_iter();
+        blamed.extend(losers.map(|loser| (loser.blobber, audit.round, false, loser.reason)));
     }
     for repair in all_pages(|known| sharder.repairs(None, Page::past(known)))? {
-        if !matches!(repair.cause, Cause::ShutDown | Cause::WalkedAway | Cause::MissedWrites) {
-            blamed.push((
-                repair.from,
-                repair.began,
-                repair.cause != Cause::FailedAudit,
-                format!("it was evicted as {}", repair.cause),
-            ));
+        let kept_slot = repair.cause == Cause::MissedWrites && repair.offers == 0;
+        if !kept_slot && !matches!(repair.cause, Cause::ShutDown | Cause::WalkedAway) {
+            let may_be_outage = repair.began < promised_from && repair.cause != Cause::FailedAudit;
+            let reason = format!("it was evicted as {}", repair.cause);
+            blamed.push((repair.from, repair.began, may_be_outage, reason));
         }
     }
-    for (blobber, round, may_be_silence, reason) in &blamed {
-        let faulty = |node: NodeId| {
-            records.get(&node).is_some_and(|record| record.was_faulty(Round(0), *round))
-        };
-        let cut_off = *may_be_silence && nodes.of(NodeKind::Sharder).all(|(node, _)| faulty(node));
+    for (blobber, round, may_be_outage, reason) in &blamed {
         ensure!(
-            nodes.with_account(*blobber).is_none_or(faulty) || cut_off,
+            excuses.was_faulty(*blobber, Round(0), *round)
+                || (*may_be_outage && excuses.were_all_faulty(NodeKind::Sharder, Round(0), *round)),
             "invariant_broken",
             "honest blobber {} was blamed in round {round}: {reason}",
             blobber.short()

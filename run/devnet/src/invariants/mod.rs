@@ -3,17 +3,25 @@
 
 mod agreement;
 mod endings;
+mod excuses;
 mod fairness;
 mod files;
+mod holdings;
+mod pay;
 mod pools;
+mod repairs;
 mod replay;
+mod stake;
 mod supply;
 
-use holdfast_base::{Error, Page, Result};
+use holdfast_base::{Error, Page, Result, Round};
 use holdfast_chain::Miner;
 use holdfast_contracts::ContractState;
 use holdfast_protocol::challenge::ChallengeView;
+use holdfast_protocol::claim::{Claim, ClaimKind};
+use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
+use holdfast_protocol::rules::Rules;
 use holdfast_sharder::Sharder;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -59,6 +67,35 @@ impl Subject<'_> {
         ContractState::read(self.miner.state())
     }
 
+    /// The first round under rules that make a promise, which no round is if the chain has had none such.
+    fn first_round_with(&self, promises: fn(Rules) -> bool) -> Result<Round> {
+        for began in self.sharder.protocol()?.history {
+            if promises(began.version.rules()?) {
+                return Ok(began.round);
+            }
+        }
+        Ok(Round(u64::MAX))
+    }
+
+    fn claims(&self) -> Result<Vec<Claim>> {
+        self.sharder.all_claims()
+    }
+
+    /// Every challenge, and every claim that is proved on a byte of its own.
+    fn each_demand(&self, mut visit: impl FnMut(ChallengeView) -> Result<()>) -> Result<()> {
+        self.each_challenge(&mut visit)?;
+        let is_own = |claim: &Claim| matches!(claim.kind, ClaimKind::Closing | ClaimKind::Write);
+        let mut claims = self.claims()?.into_iter().filter(is_own);
+        claims.try_for_each(|claim| visit(ChallengeView::new(claim.challenge, claim.ending)))
+    }
+
+    fn each_event(&self, mut visit: impl FnMut(Round, Event) -> Result<()>) -> Result<()> {
+        for round in (0..=self.sharder.head()?.round.0).map(Round) {
+            self.sharder.events_of(round)?.into_iter().try_for_each(|event| visit(round, event))?;
+        }
+        Ok(())
+    }
+
     fn each_challenge(&self, mut visit: impl FnMut(ChallengeView) -> Result<()>) -> Result<()> {
         let mut filter = ChallengeFilter::default();
         loop {
@@ -72,7 +109,7 @@ impl Subject<'_> {
 
 type Checker = fn(&Subject<'_>) -> Result<String>;
 
-const CHECKERS: [(&str, Checker); 7] = [
+const CHECKERS: [(&str, Checker); 10] = [
     ("supply_conserved", supply::check),
     ("pools_equal_their_parts", pools::check),
     ("challenges_end_once", endings::check),
@@ -80,12 +117,21 @@ const CHECKERS: [(&str, Checker); 7] = [
     ("miners_agree", agreement::check),
     ("honest_blobbers_pass", fairness::check),
     ("files_intact", files::check),
+    ("pay_follows_proof", pay::check),
+    ("honest_stake_is_kept", stake::check),
+    ("repairs_are_made", repairs::check),
 ];
 
 /// The one invariant that is cheap enough to check after every block.
 pub fn check_supply(network: &Network) -> Result<()> {
     let _round = network.round.lock();
     supply::check(&subject(network)).map(drop)
+}
+
+/// Each slot that the auditors could mend and have not, however short the time that they have had.
+pub fn unrepaired(network: &Network) -> Result<Vec<String>> {
+    let _round = network.round.lock();
+    Ok(repairs::unrepaired(&subject(network))?.into_iter().map(|slot| slot.what).collect())
 }
 
 fn subject(network: &Network) -> Subject<'_> {

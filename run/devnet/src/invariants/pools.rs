@@ -1,6 +1,6 @@
 //! Every total equals the sum of what it stands for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{ClientId, Coin, Result, ensure};
 use holdfast_chain::ACCOUNTS;
@@ -40,10 +40,11 @@ fn check_holdings(subject: &Subject<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Each slot has at stake what its open challenges are worth.
+/// Each slot has at stake what its open challenges are worth, but for those that a claim has taken over.
 fn check_open_challenges(state: &ContractState) -> Result<()> {
     let mut staked = BTreeMap::<_, (Coin, Vec<_>)>::new();
-    for challenge in &state.open_challenges {
+    let claimed = BTreeSet::from_iter(state.open_claims.iter().map(|claim| claim.challenge.id));
+    for challenge in state.open_challenges.iter().filter(|it| !claimed.contains(&it.id)) {
         let (value, rounds) = staked.entry((challenge.allocation_id, challenge.slot)).or_default();
         value.credit(challenge.value)?;
         rounds.push(challenge.round_created_at);
@@ -97,6 +98,8 @@ fn check_blobber_totals(state: &ContractState, held: &[&Slot]) -> Result<()> {
     let mut sums = BTreeMap::<ClientId, Totals>::new();
     let reservations = state.openings.iter().flat_map(|opening| &opening.reservations);
     let pledges = reservations.map(|reservation| (reservation.blobber, reservation.collateral));
+    let pledges =
+        pledges.chain(state.open_claims.iter().map(|it| (it.challenge.blobber_id, it.pledge)));
     for (blobber, pledge) in
         pledges.chain(state.slots.iter().map(|it| (it.blobber_id, it.collateral)))
     {

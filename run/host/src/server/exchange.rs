@@ -9,6 +9,7 @@ use bytes::Bytes;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Result, limits};
 use holdfast_http::{Request, Response};
+use holdfast_protocol::challenge::PROOF_ROUTE;
 use http_body_util::BodyExt;
 
 use super::events;
@@ -55,9 +56,16 @@ pub fn is_control(path: &str) -> bool {
 }
 
 /// Memory is taken as bytes arrive, so a length that is only announced costs nothing.
-async fn read_body(client: &Client, mut body: Body, charge: &mut Charge) -> Result<Bytes> {
+async fn read_body(
+    client: &Client,
+    path: &str,
+    mut body: Body,
+    charge: &mut Charge,
+) -> Result<Bytes> {
     let in_flight = client.shared.traffic.max_bytes();
-    let limit = in_flight.min(limits::BODY_BYTES as u64);
+    let is_proof = path.ends_with(PROOF_ROUTE);
+    let limit =
+        in_flight.min(if is_proof { limits::PROOF_BYTES } else { limits::BODY_BYTES as u64 });
     let too_large = || {
         let flag = if limit == in_flight { " (--max-in-flight)" } else { "" };
         Error::too_large(format!("a request's body may be {} at most{flag}", Size(limit)))
@@ -102,7 +110,8 @@ async fn read(
         headers: headers.collect(),
         ..Request::default()
     };
-    let body = tokio::time::timeout(BODY_TIME, read_body(client, body, charge)).await;
+    let body =
+        tokio::time::timeout(BODY_TIME, read_body(client, &request.path, body, charge)).await;
     let late = |_| Error::too_large(format!("a body must arrive within {BODY_TIME:?}"));
     Ok(Request { body: body.map_err(late)??, ..request })
 }

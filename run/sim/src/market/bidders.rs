@@ -152,7 +152,8 @@ impl Bidder for SwitchingBidder {
             freed.storage.allocated = freed.storage.allocated.saturating_sub(slot.size);
             for opening in &openings {
                 let view = sharder.allocation(opening.allocation_id)?;
-                let fits = |me| opening.check_fit(me, &view.allocation, &view.slots, now).is_ok();
+                let chain = (now, sharder.head()?.protocol.rules()?);
+                let fits = |me| opening.check_fit(me, &view.allocation, &view.slots, chain).is_ok();
                 let worth = worth_of(opening, &view, now, &settings)?;
                 if view.is_unstarted() && !fits(&record) && fits(&freed) && worth > slot.offer()? {
                     self.sought.borrow_mut().remove(&held.allocation.id);

@@ -4,12 +4,15 @@ use holdfast_base::{Draw, Rate};
 use holdfast_devnet::{Fault, FaultKind, FaultOptions};
 use holdfast_host::{NetworkOptions, NodeKind};
 
+use crate::run::pick;
+
 /// Each setting that is drawn, and its values.
 const SETTINGS: &[(&str, &[&str])] = &[
     ("storagesc.time_unit", &["2h", "24h", "720h"]),
-    ("storagesc.challenge_generation_gap", &["1", "1", "3"]),
+    ("storagesc.challenge_generation_gap", &["1", "1", "3", "40", "100000"]),
     ("storagesc.max_challenge_completion_time", &["60s", "2m", "10m"]),
     ("storagesc.max_challenge_completion_rounds", &["50", "1200"]),
+    ("storagesc.slash_return_time", &["2m", "1h", "1h"]),
     ("storagesc.health_check_period", &["45s", "1h"]),
     ("storagesc.finalize_per_block", &["0", "1", "16"]),
     ("storagesc.blobber_slash", &["0", "0.1", "1"]),
@@ -40,9 +43,7 @@ const SETTINGS: &[(&str, &[&str])] = &[
     ("auditor.retry", &["5s"]),
 ];
 
-pub fn pick<T: Copy>(draw: &mut Draw, choices: &[T]) -> T {
-    choices[draw.below(choices.len() as u64) as usize]
-}
+pub const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
 
 pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
     let validators = 1 + draw.below(6);
@@ -69,15 +70,16 @@ pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
     }
 }
 
-/// Any fault that a node of this kind can have. An outage is twice as likely as each of the others.
-pub fn draw_fault(draw: &mut Draw, node: NodeKind) -> Fault {
+/// Any fault that a node of this kind can have, with its name. Going offline is twice as likely as each of the others.
+pub fn draw_fault(draw: &mut Draw, node: NodeKind) -> (&'static str, Fault) {
     let options = FaultOptions {
         fraction: Rate::percent(pick(draw, &[1, 10, 30, 50, 100])),
         ms: pick(draw, &[300, 2000, 9000]),
         strategy: pick(draw, FaultOptions::STRATEGIES).1,
     };
     let fitting = FaultKind::ALL.iter().filter(|kind| kind.target.is_none_or(|kind| kind == node));
-    let faults = fitting.map(|kind| kind.with(options)).chain([Fault::Offline]);
+    let faults =
+        fitting.map(|kind| (kind.name, kind.with(options))).chain([("offline", Fault::Offline)]);
     pick(draw, &Vec::from_iter(faults))
 }
 
@@ -92,9 +94,9 @@ mod tests {
         let mut draw = Draw::new(0, "faults");
         let mut names = BTreeSet::new();
         for node in [NodeKind::Miner, NodeKind::Blobber, NodeKind::Validator] {
-            for fault in (0..200).map(|_| draw_fault(&mut draw, node)) {
+            for (name, fault) in (0..200).map(|_| draw_fault(&mut draw, node)) {
                 assert_eq!(fault.needs().unwrap_or(node), node, "{fault:?}");
-                names.extend(format!("{fault:?}").split('(').next().map(String::from));
+                names.insert(name);
             }
         }
         assert_eq!(names.len(), FaultKind::ALL.len(), "{names:?}");

@@ -2,52 +2,48 @@
 //! invariants must hold throughout, and once the faults are healed the network must work again.
 
 mod draws;
+mod dying;
+mod faults;
+mod healing;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::units::MIB;
-use holdfast_base::{AllocationId, ClientId, Coin, Draw, Result, Seconds, ensure};
+use holdfast_base::{ClientId, Coin, Draw, Result, Seconds, ensure};
 use holdfast_client::Client;
-use holdfast_devnet::{Fault, Network, invariants};
-use holdfast_host::{NetworkOptions, NodeId, NodeKind};
+use holdfast_devnet::{Network, invariants};
+use holdfast_host::{NetworkOptions, NodeId};
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::challenge::ChallengeState;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::ChallengeFilter;
-use holdfast_protocol::repair::{Repair, RepairState};
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::transaction::Intent;
 use rayon::prelude::*;
 
-use self::draws::{draw_fault, draw_options, pick};
+use self::draws::{FILE_SIZES, draw_options};
 use crate::metrics::Measure;
 use crate::metrics::challenges::measure;
 use crate::metrics::contracts::check_no_hook_failed;
-use crate::run::{clear_all, finalize_all, fund_reads, on_new_network, unless_halted};
-use crate::workload::{TrackedAllocation, is_bug};
+use crate::run::{fund_reads, on_new_network, pick, unless_halted};
+use crate::workload::{TrackedAllocation, tolerate};
 use crate::{Outcome, Run, seeds};
 
 const STEPS: u64 = 100;
 const CHECK_EVERY: u64 = 50;
-const BLOCKS_TO_HEAL: u64 = 200;
-const FILE_SIZES: [u64; 8] = [0, 1, 63, 1000, 4097, 65_535, 65_537, 140_000];
 
 /// What the swarm knows of its network. A revert takes this back too.
 #[derive(Clone, Default)]
 struct SwarmState {
     owned: Vec<TrackedAllocation>,
     faulty: BTreeSet<NodeId>,
+    /// How many faults of each kind it has drawn, by the metric's name.
+    drawn: BTreeMap<String, u64>,
 }
 
 struct Swarm<'a> {
     network: &'a Network,
     client: Client<'a>,
     state: SwarmState,
-}
-
-/// Under faults anything may be refused, but nothing may break.
-fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
-    result.map(Some).or_else(|error| if is_bug(&error) { Err(error) } else { Ok(None) })
 }
 
 impl Swarm<'_> {
@@ -74,25 +70,6 @@ impl Swarm<'_> {
             self.state.owned.push(owned);
         }
         Ok(())
-    }
-
-    fn inject(&mut self, draw: &mut Draw) -> Result<()> {
-        use NodeKind::*;
-        let kinds =
-            [Auditor, Miner, Sharder, Blobber, Blobber, Blobber, Blobber, Validator, Validator];
-        let kind = pick(draw, &kinds[usize::from(self.network.identity.auditors == 0)..]);
-        let (node, _) = pick(draw, &self.network.nodes.of(kind).collect::<Vec<_>>());
-        let fault = draw_fault(draw, kind);
-        tracing::debug!("round {}: {node} gets {fault:?}", self.network.now().round);
-        self.state.faulty.insert(node);
-        self.network.inject(node, fault)
-    }
-
-    fn wipe_a_holder(&mut self, id: AllocationId, draw: &mut Draw) -> Result<()> {
-        let Some(view) = tolerate(self.client.allocation(id))? else { return Ok(()) };
-        let holder = view.slots[draw.below(view.slots.len() as u64) as usize].blobber_id;
-        let Some(node) = self.network.nodes.with_account(holder) else { return Ok(()) };
-        self.network.inject(node, Fault::Wipe)
     }
 
     /// One thing that a user or the world might do, and then a block.
@@ -123,6 +100,9 @@ impl Swarm<'_> {
             42..44 => drop(tolerate(
                 client.send(&Intent::transfer(ClientId(draw.array()), Coin(draw.below(1000)))),
             )?),
+            46 => self.outage(draw)?,
+            47..49 if count > 0 => self.write_partway(place, draw)?,
+            49..53 if count > 0 => self.write_and_die(place, draw)?,
             _ => {}
         }
         unless_halted(network.mine(1))?;
@@ -146,120 +126,6 @@ impl Swarm<'_> {
             "the same steps after a revert gave another chain"
         );
         Ok(())
-    }
-
-    /// Every file must come back unless its allocation has lost more shards than it may have.
-    fn check_files(&self) -> Result<()> {
-        let mut damaged_blobbers = Vec::new();
-        for (node, id) in self.network.nodes.of(NodeKind::Blobber) {
-            if self.network.has_lost_data(node)? {
-                damaged_blobbers.push(id);
-            }
-        }
-        for owned in &self.state.owned {
-            let view = self.client.allocation(owned.id)?;
-            let is_damaged = |slot: &&Slot| {
-                damaged_blobbers.iter().any(|id| slot.is_or_was_held_by((*id).into()))
-            };
-            let damaged = view.slots.iter().filter(is_damaged).count() as u64;
-            let open = view.check_active(self.network.now().time).is_ok();
-            if open && let Some(error) = owned.read_all(self.client)?.1.pop() {
-                let excused = damaged > if owned.degraded { 0 } else { owned.parity };
-                ensure!(
-                    excused || error.code() == "allocation_closed",
-                    "invariant_broken",
-                    "a file with enough good shards cannot be read: {error}"
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// A freed slot that some blobber could take, and whose files are not lost.
-    fn stuck_repair(&self) -> Result<Option<Repair>> {
-        let sharder = self.network.link().live_sharder()?;
-        for repair in self
-            .client
-            .repairs(None)?
-            .into_iter()
-            .filter(|repair| repair.state == RepairState::Open)
-        {
-            let view = self.client.allocation(repair.allocation)?;
-            let can_take = |(_, id): (NodeId, ClientId)| {
-                let is_new = view.slots.iter().all(|slot| slot.blobber_id != id.into())
-                    && !view.slots[repair.slot as usize].is_or_was_held_by(id.into());
-                is_new
-                    && sharder.provider(None, id).is_ok_and(|blobber| {
-                        view.allocation
-                            .demand()
-                            .obstacle(&blobber, self.network.now().live)
-                            .is_none()
-                    })
-            };
-            if view.check_active(self.network.now().time).is_ok()
-                && self.network.nodes.of(NodeKind::Blobber).any(can_take)
-            {
-                return Ok(Some(repair));
-            }
-        }
-        Ok(None)
-    }
-
-    fn await_repairs(&self) -> Result<()> {
-        for _ in 0..BLOCKS_TO_HEAL {
-            if self.stuck_repair()?.is_none() {
-                return Ok(());
-            }
-            self.network.mine(1)?;
-        }
-        let stuck = self.stuck_repair()?;
-        ensure!(
-            stuck.is_none(),
-            "invariant_broken",
-            "a slot that could be repaired is not: {stuck:?}"
-        );
-        Ok(())
-    }
-
-    /// With every fault cleared, freed slots must be repaired, and new data must be stored, challenged, paid for and settled.
-    fn heal(&mut self, draw: &mut Draw) -> Result<()> {
-        let network = self.network;
-        let client = self.client;
-        clear_all(network, std::mem::take(&mut self.state.faulty))?;
-        network.mine(12)?;
-        self.await_repairs()?;
-        self.check_files()?;
-        for view in client.allocations()?.iter().filter(|view| !view.allocation.finalized) {
-            tolerate(client.cancel(view.allocation.id))?;
-        }
-        finalize_all(network, client)?;
-
-        // Exclusions end meanwhile.
-        network.mine(12)?;
-        let mut fresh = self.allocate(draw, None)?;
-        fresh.write(client, vec![(TrackedAllocation::path(0)?, Some((draw.word(), 70_000)))])?;
-        network.mine(15)?;
-        let challenges = client
-            .challenges(ChallengeFilter { allocation: Some(fresh.id), ..Default::default() })?;
-        let progress = !fresh.degraded
-            && fresh.read_all(client)?.1.is_empty()
-            && challenges.iter().any(|view| view.passed);
-        ensure!(
-            progress,
-            "invariant_broken",
-            "after healing, a new file was not stored whole, read back and challenged"
-        );
-        finalize_all(network, client)?;
-        let open = client
-            .challenges(ChallengeFilter::default())?
-            .into_iter()
-            .find(|view| view.state == ChallengeState::Open);
-        ensure!(
-            open.is_none(),
-            "invariant_broken",
-            "a challenge is open after every allocation has closed"
-        );
-        invariants::check(network).into_result()
     }
 }
 
@@ -288,6 +154,8 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
         &Default::default(),
     )?;
     run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
+    let drawn = swarm.state.drawn.iter();
+    run.metrics.extend(drawn.map(|(name, count)| (name.clone(), Measure::Count(*count))));
     let total = |field: fn(&TrackedAllocation) -> u64| {
         Measure::Count(swarm.state.owned.iter().map(field).sum())
     };

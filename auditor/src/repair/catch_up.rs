@@ -1,0 +1,83 @@
+//! Brings a holder to the allocation's version: forward if it missed writes, and back if it has one that
+//! too few others took.
+
+use holdfast_base::{Result, Seconds};
+use holdfast_client::Inspection;
+
+use super::patience;
+use super::state::RebuildState;
+use super::supply::{self, Attempt};
+use crate::StepContext;
+
+/// A write that its owner may yet finish or undo is left this many times as long as a missed one.
+const PATIENCE_WITH_OWNERS: u64 = 4;
+
+pub(super) enum CatchUp {
+    Idle,
+    UnderWay,
+    /// The holder has long failed to take up what it was sent.
+    Refused,
+}
+
+pub(super) fn step<'a>(
+    context: &mut StepContext<'a>,
+    inspection: &mut Inspection<'a>,
+    slot: usize,
+    state: &mut RebuildState,
+) -> Result<CatchUp> {
+    let version = inspection.version;
+    if !inspection.has_quorum
+        || version.is_none()
+        || inspection.view.slots[slot].version() == version
+    {
+        state.waiting_since = None;
+        state.refusing_since = None;
+        return Ok(CatchUp::Idle);
+    }
+    let is_ahead = is_ahead(inspection, slot);
+    let lag = context.settings().lag;
+    let wait = if is_ahead { Seconds(lag.0.saturating_mul(PATIENCE_WITH_OWNERS)) } else { lag };
+    if !supply::has_waited(context, state, wait)
+        || context.env.now.round < state.next_attempt
+        || (is_ahead && may_yet_succeed(inspection, slot))
+    {
+        return Ok(CatchUp::Idle);
+    }
+    let holder = inspection.view.blobbers[slot].clone();
+    Ok(match supply::attempt(context, inspection, slot, vec![holder], state)? {
+        Attempt::Unfinished => CatchUp::UnderWay,
+        Attempt::Lost => {
+            state.refusing_since = None;
+            CatchUp::Idle
+        }
+        // One that takes it redeems the marker, and this state is forgotten.
+        Attempt::Sent | Attempt::NobodyReady => {
+            let is_first = state.refusing_since.is_none();
+            let (since, last) = (&mut state.refusing_since, &mut state.last_refusal);
+            let is_exhausted = patience::is_exhausted(context, since, last);
+            if is_exhausted && !is_first { CatchUp::Refused } else { CatchUp::Idle }
+        }
+    })
+}
+
+fn is_ahead(inspection: &Inspection<'_>, slot: usize) -> bool {
+    let slots = &inspection.view.slots;
+    let written_at =
+        |slot: usize| slots[slot].last_write_marker.as_ref().map(|marker| marker.timestamp);
+    let mut current =
+        (0..slots.len()).filter(|other| slots[*other].version() == inspection.version);
+    current.all(|other| written_at(other) < written_at(slot))
+}
+
+/// Whether the write that a slot has may have reached k holders, of which some have yet to tell the chain.
+/// To roll that back would lose what its owner takes for stored.
+fn may_yet_succeed(inspection: &Inspection<'_>, slot: usize) -> bool {
+    let slots = &inspection.view.slots;
+    let may_have_it = |other: &usize| {
+        let written = slots[slot].version();
+        let may_say_so =
+            || inspection.latest_version(*other).ok().is_none_or(|it| Some(it) == written);
+        slots[*other].version() == written || (!slots[*other].vacant && may_say_so())
+    };
+    (0..slots.len()).filter(may_have_it).count() >= inspection.code.data_shards()
+}

@@ -1,0 +1,28 @@
+//! How long a holder has kept an auditor waiting. A holder that cannot reach a sharder answers nobody, so
+//! only the time counts in which the auditor was at work and the sharders answered it.
+
+use holdfast_base::{LiveTime, Seconds};
+
+use crate::StepContext;
+
+/// The most that the time between two looks counts for. More means that the auditor was away.
+const LONGEST_GAP: Seconds = Seconds(20);
+/// Questions in a row that a sharder must answer at the first try.
+const STEADY_ANSWERS: usize = 8;
+
+/// Notes that a holder has failed again. Returns whether it has for `auditor.outage` by now. `since` moves
+/// on by the time that does not count, and `last` is when it failed before.
+pub(super) fn is_exhausted(
+    context: &StepContext<'_>,
+    since: &mut Option<LiveTime>,
+    last: &mut LiveTime,
+) -> bool {
+    let now = context.env.now.live;
+    let answers = |_| context.env.peers.sharder().and_then(|sharder| sharder.head()).is_ok();
+    let is_steady = (0..STEADY_ANSWERS).all(answers);
+    let gap = now.since(std::mem::replace(last, now));
+    let counted = if is_steady { gap.min(LONGEST_GAP) } else { Seconds(0) };
+    let began = since.map_or(now, |since| since.after(Seconds(gap.0 - counted.0)).min(now));
+    *since = Some(began);
+    is_steady && now.since(began) >= context.settings().outage
+}

@@ -1,0 +1,109 @@
+//! Proving claims: the pay of a slot that has ended or changed, and the slashes for expired challenges.
+
+use holdfast_base::{LiveTime, Result, limits};
+use holdfast_protocol::claim::ClaimKind;
+use holdfast_protocol::peers::{Env, SharderApi};
+use holdfast_store::Draft;
+
+use crate::state::claims::{
+    CLAIM_PROGRESS, CLAIM_QUEUE, ClaimKey, ClaimProgress, PENDING_CLAIMS, PendingClaim,
+};
+use crate::state::outbox::OutboxNote;
+use crate::{Blobber, Prover, tickets};
+
+/// The most claims that are proved in a step, or have a response on its way.
+const CLAIMS_AT_ONCE: u64 = 32;
+
+/// Returns when there is next something to do. `sharder` is the one that challenges were just fetched from,
+/// so one that has expired is here.
+pub(crate) fn step(
+    blobber: &Blobber,
+    draft: &mut Draft,
+    (env, sharder): (Env<'_>, &dyn SharderApi),
+    prover: &dyn Prover,
+) -> Result<Option<LiveTime>> {
+    let rules = sharder.head()?.protocol.rules()?;
+    if !rules.pays_on_proof && !rules.returns_slashes {
+        return Ok(None);
+    }
+    let before = CLAIM_PROGRESS.get_or_default(draft, &())?;
+    let mut progress = before;
+    fetch(blobber, draft, sharder, &mut progress)?;
+    let mut next = None;
+    if progress.queued > 0 {
+        // Answers to new challenges queue behind these responses, so they must not fill the blocks.
+        let most = (sharder.settings()?.max_block_transactions / 8).clamp(1, CLAIMS_AT_ONCE);
+        let room = most.saturating_sub(progress.submitted) as usize;
+        let soonest = CLAIM_QUEUE.rows(draft, CLAIM_QUEUE.all().limit(room.max(1)))?;
+        for (due, key) in soonest.into_iter().take(room).filter(|((at, _), _)| *at <= env.now.live)
+        {
+            CLAIM_QUEUE.delete(draft, &due);
+            progress.queued -= 1;
+            attempt(blobber, draft, env, prover, key, &mut progress)?;
+        }
+        next = CLAIM_QUEUE.first(draft, CLAIM_QUEUE.all())?.map(|((at, _), _)| at);
+    }
+    if progress != before {
+        CLAIM_PROGRESS.put(draft, &(), &progress);
+    }
+    Ok(next)
+}
+
+fn fetch(
+    blobber: &Blobber,
+    draft: &mut Draft,
+    sharder: &dyn SharderApi,
+    progress: &mut ClaimProgress,
+) -> Result<()> {
+    loop {
+        let page = sharder.open_claims(blobber.id(), progress.synced)?;
+        let is_last = page.len() < limits::PAGE;
+        for claim in page {
+            progress.synced = progress.synced.max(claim.number);
+            // The worker has a challenge that outlived its slot.
+            if claim.kind != ClaimKind::Challenge {
+                let key = (claim.challenge.allocation_id, claim.challenge.sequence, claim.number);
+                let pending =
+                    PendingClaim { challenge: claim.challenge, tickets: Vec::new(), attempts: 0 };
+                progress.enqueue(draft, key, &pending, LiveTime::default());
+            }
+        }
+        if is_last {
+            return Ok(());
+        }
+    }
+}
+
+/// Sends a claim's response if its validators decide, and otherwise queues it again until its deadline.
+fn attempt(
+    blobber: &Blobber,
+    draft: &mut Draft,
+    env: Env<'_>,
+    prover: &dyn Prover,
+    key: ClaimKey,
+    progress: &mut ClaimProgress,
+) -> Result<()> {
+    let mut claim = PENDING_CLAIMS.expect(draft, &key)?;
+    if claim.challenge.is_overdue(env.now) {
+        PENDING_CLAIMS.delete(draft, &key);
+        return Ok(());
+    }
+    let verdict = prover
+        .prove(blobber, &claim.challenge)?
+        .and_then(|proof| tickets::gather(env, &claim.challenge, &proof, &mut claim.tickets));
+    if verdict.is_none() {
+        claim.attempts += 1;
+        let at = env.now.live.after(tickets::backoff(claim.attempts, &blobber.settings));
+        progress.enqueue(draft, key, &claim, at);
+        return Ok(());
+    }
+    progress.submitted += 1;
+    let response = tickets::response(&claim.challenge, &claim.tickets, prover);
+    blobber.outbox().push(draft, env, response, OutboxNote::Claim(key))
+}
+
+/// Closes a claim whose response is now in a block.
+pub(crate) fn confirmed(draft: &mut Draft, key: ClaimKey) -> Result<()> {
+    PENDING_CLAIMS.delete(draft, &key);
+    Ok(CLAIM_PROGRESS.update(draft, &(), |progress| progress.submitted -= 1)?)
+}
