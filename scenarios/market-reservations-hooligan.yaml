@@ -1,7 +1,8 @@
 name: A hooligan, and whether reservation collateral may reach zero
 about: >
-  Half of the providers reserve whatever they can, again and again, and fill nothing. The
-  collateral falls from 0.05 to the last value.
+  Half of the providers reserve whatever they can, again and again, and fill nothing. They forfeit only
+  the reservations during which another slot of the request was filled. The collateral falls from 0.05
+  to the last value.
 blocks: 600
 network: { miners: 1, blobbers: 12, validators: 3, auditors: 0 }
 settings:

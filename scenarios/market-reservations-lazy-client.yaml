@@ -1,7 +1,7 @@
 name: A lazy client
 about: >
-  It posts two requests and supplies nobody. Those who reserve its slots forfeit their collateral,
-  and it pays only four fees of 0.001. Nothing stops this.
+  It posts two requests and supplies nobody, for four fees of 0.001. No slot is filled, so those who
+  reserve one get their collateral back, and lose only time.
 blocks: 600
 network: { miners: 1, blobbers: 12, validators: 3, auditors: 0 }
 settings:
@@ -17,5 +17,8 @@ market:
   attack: { by: lazy_client }
 expect:
   - { metric: attacker_profit, equals: -0.004 }
-  - { metric: victims_forfeit, at_least: 0.1 }
+  - { metric: requests_expired, equals: 2 }
+  - { metric: unserved_bids, at_least: 8 }
+  - { metric: victims_forfeit, equals: 0 }
+  - { metric: burned, equals: 0 }
 plot: [attacker_profit, victims_forfeit, unserved_bids]

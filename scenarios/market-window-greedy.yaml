@@ -1,7 +1,8 @@
 name: A greedy provider, under a window
 about: >
-  Its identities go for different slots of each request. Once they have more than the parity they
-  walk away together, and the request fails. Nothing stops this but what it costs.
+  Its identities go for different slots of each request. Once they have more than the parity they all
+  try to walk away, to make the request fail. The contract lets only as many go as there is parity, and
+  each of those loses its collateral.
 blocks: 600
 network: { miners: 1, blobbers: 12, validators: 3, auditors: 0 }
 settings:
@@ -19,6 +20,10 @@ sweep:
   identities: [3, 9]
 expect:
   - { metric: started, equals: 4 }
-  - { metric: requests_failed, at_least: 1, when: { identities: 9 } }
+  - { metric: requests_failed, equals: 0 }
+  - { metric: files_lost, equals: 0 }
+  - { metric: victims_forfeit, equals: 0 }
+  # Two at most from each of four requests.
+  - { metric: slots_abandoned, at_least: 2, at_most: 8, when: { identities: 9 } }
   - { metric: advantage, at_most: -0.3, when: { identities: 9 } }
-plot: [attacker_profit, honest_profit, advantage, attacker_slots, requests_failed, victims_forfeit]
+plot: [attacker_profit, honest_profit, advantage, attacker_slots, slots_abandoned, requests_failed]
