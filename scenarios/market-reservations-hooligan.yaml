@@ -19,6 +19,8 @@ sweep:
   marketsc.reservations.last_collateral: [0, 0.005, 0.05]
 expect:
   - { metric: attacker_slots, equals: 0 }
-  - { metric: attacker_profit, at_most: -0.05 }
+  # Honest providers fill some slots here, so it forfeits something.
+  - { metric: attacker_profit, at_most: -0.03 }
+  - { metric: advantage, at_most: -0.3 }
   - { metric: victims_forfeit, equals: 0 }
 plot: [attacker_profit, honest_profit, advantage, delay, starts_lost, wasted_downloads]
