@@ -1,6 +1,6 @@
 //! Proving claims: the pay of a slot that has ended or changed, and the slashes for expired challenges.
 
-use holdfast_base::{LiveTime, Result, limits};
+use holdfast_base::{LiveTime, Result, Seconds, limits};
 use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_store::Draft;
@@ -39,7 +39,12 @@ pub(crate) fn step(
         {
             CLAIM_QUEUE.delete(draft, &due);
             progress.queued -= 1;
-            attempt(blobber, draft, env, prover, key, &mut progress)?;
+            let claim = PENDING_CLAIMS.expect(draft, &key)?;
+            if claim.challenge.is_overdue(env.now) {
+                expire(blobber, draft, (env, sharder), (key, claim), &mut progress)?;
+            } else {
+                attempt(blobber, draft, env, prover, (key, claim), &mut progress)?;
+            }
         }
         next = CLAIM_QUEUE.first(draft, CLAIM_QUEUE.all())?.map(|((at, _), _)| at);
     }
@@ -74,20 +79,34 @@ fn fetch(
     }
 }
 
+/// Forgets an overdue claim once the chain has ended it too, since its version must stay until the claim on
+/// its slash is in hand.
+fn expire(
+    blobber: &Blobber,
+    draft: &mut Draft,
+    (env, sharder): (Env<'_>, &dyn SharderApi),
+    (key, claim): (ClaimKey, PendingClaim),
+    progress: &mut ClaimProgress,
+) -> Result<()> {
+    let (_, _, number) = key;
+    let open = sharder.open_claims(blobber.id(), number.saturating_sub(1))?;
+    if open.first().is_some_and(|first| first.number == number) {
+        progress.enqueue(draft, key, &claim, env.now.live.after(Seconds(1)));
+        return Ok(());
+    }
+    PENDING_CLAIMS.delete(draft, &key);
+    fetch(blobber, draft, sharder, progress)
+}
+
 /// Sends a claim's response if its validators decide, and otherwise queues it again until its deadline.
 fn attempt(
     blobber: &Blobber,
     draft: &mut Draft,
     env: Env<'_>,
     prover: &dyn Prover,
-    key: ClaimKey,
+    (key, mut claim): (ClaimKey, PendingClaim),
     progress: &mut ClaimProgress,
 ) -> Result<()> {
-    let mut claim = PENDING_CLAIMS.expect(draft, &key)?;
-    if claim.challenge.is_overdue(env.now) {
-        PENDING_CLAIMS.delete(draft, &key);
-        return Ok(());
-    }
     let verdict = prover
         .prove(blobber, &claim.challenge)?
         .and_then(|proof| tickets::gather(env, &claim.challenge, &proof, &mut claim.tickets));

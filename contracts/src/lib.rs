@@ -49,6 +49,7 @@
 //! | 0x22 to 0x25 | `state::claims` |
 //! | 0x26 | `storage::challenge::claim` |
 //! | 0x27 | `storage::block_reward` |
+//! | 0x28 | `storage::health` |
 //! | 0x30 to 0x32 | `storage::health` |
 //! | 0x33 to 0x35 | `state::slots` |
 //! | 0x40 | `state::ring` |

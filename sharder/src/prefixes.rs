@@ -4,13 +4,16 @@ use holdfast_base::{Hash, IdPrefix, Result};
 use holdfast_store::{Key, Table};
 
 use crate::Sharder;
-use crate::tables::{ACCOUNTS, ALLOCATIONS, CHALLENGES, POSITIONS, PROVIDERS, ROUNDS};
+use crate::tables::{
+    ACCOUNTS, ALLOCATIONS, CHALLENGES, CLAIM_NUMBERS, POSITIONS, PROVIDERS, ROUNDS,
+};
 
 /// The tables that are keyed by an id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IdKind {
     Allocations,
     Challenges,
+    Claims,
     Providers,
     Accounts,
     Blocks,
@@ -23,6 +26,7 @@ impl Sharder {
         let mut ids = match kind {
             IdKind::Allocations => self.ids_from(&ALLOCATIONS, prefix, most, |id| id.0),
             IdKind::Challenges => self.ids_from(&CHALLENGES, prefix, most, |id| id.0),
+            IdKind::Claims => self.ids_from(&CLAIM_NUMBERS, prefix, most, |id| id.0),
             IdKind::Providers => self.ids_from(&PROVIDERS, prefix, most, |id| id.0),
             IdKind::Accounts => self.ids_from(&ACCOUNTS, prefix, most, |id| id.0),
             IdKind::Blocks => self.ids_from(&ROUNDS, prefix, most, |id| id.0),

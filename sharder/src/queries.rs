@@ -58,6 +58,12 @@ impl Sharder {
         Ok(last.map_or(Round(0), |((_, round, _), _)| round))
     }
 
+    /// The claim on pay that is answered under this id.
+    pub fn claim_of(&self, id: ChallengeId) -> Result<Option<Claim>> {
+        let number = CLAIM_NUMBERS.get(&self.space, &id)?;
+        Ok(number.map(|number| CLAIMS.expect(&self.space, &number)).transpose()?)
+    }
+
     pub fn all_claims(&self) -> Result<Vec<Claim>> {
         Ok(CLAIMS.values(&self.space, CLAIMS.all())?)
     }
@@ -216,8 +222,7 @@ impl SharderApi for Sharder {
     fn challenge(&self, id: ChallengeId) -> Result<ChallengeView> {
         let found = if let Some(drawn) = CHALLENGES.get(&self.space, &id)? {
             Some(drawn)
-        } else if let Some(number) = CLAIM_NUMBERS.get(&self.space, &id)? {
-            let claim = CLAIMS.expect(&self.space, &number)?;
+        } else if let Some(claim) = self.claim_of(id)? {
             Some((claim.challenge, claim.ending))
         } else {
             self.trial(id)?.map(|trial| (trial, None))

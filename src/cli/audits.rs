@@ -221,11 +221,14 @@ fn repairs(
     session: &Session,
     out: Output,
 ) -> Result<()> {
-    let is_shown = |repair: &Repair| {
-        all || repair.state == RepairState::Lost || repair.to.is_some_and(|to| to != repair.from)
+    let is_shown = |repair: &holdfast_protocol::repair::Repair| {
+        let was_refilled = repair.to.is_some_and(|to| to != repair.from || repair.offers > 0);
+        all || repair.state == RepairState::Lost || was_refilled
     };
     let found = session.anonymous_client().repairs(allocation)?;
-    let (shown, hidden): (Vec<_>, Vec<_>) = found.into_iter().map(Repair::from).partition(is_shown);
+    let (shown, hidden): (Vec<_>, Vec<_>) = found.into_iter().partition(is_shown);
+    let [shown, hidden] =
+        [shown, hidden].map(|part| Vec::from_iter(part.into_iter().map(Repair::from)));
     out.show(&shown, || {
         let mut paragraphs = vec![repairs_table(&shown, session)];
         let lost = shown.iter().filter(|repair| repair.state == RepairState::Lost);

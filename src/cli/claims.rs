@@ -59,6 +59,7 @@ pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
     found.retain(|claim| blobber.is_none_or(|blobber| blobber == claim.blobber));
     let row = |claim: &ListedClaim| {
         [
+            claim.challenge.short(),
             claim.round.to_string(),
             claim.kind.to_string(),
             claim.allocation.short(),
@@ -71,7 +72,16 @@ pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
     out.show(&found, || match found.len() {
         0 => "No claims. One is made when a slot ends, or a challenge expires.".into(),
         _ => table(
-            [">round", "kind", "allocation", "blobber", ">tokens", "state", "reason"],
+            [
+                "challenge",
+                ">drawn in",
+                "kind",
+                "allocation",
+                "blobber",
+                ">tokens",
+                "state",
+                "reason",
+            ],
             found.iter().map(row),
         ),
     })

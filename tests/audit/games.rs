@@ -22,13 +22,14 @@ fn honest_holders_win_whatever_the_size_of_the_object() -> Result<()> {
 }
 
 #[test]
-fn copies_are_audited_by_hashes_alone_and_coded_shards_by_downloading_k() -> Result<()> {
+fn copies_are_audited_by_hashes_and_a_block_each_and_coded_shards_by_k_more() -> Result<()> {
     let bytes = |data| {
         let (mut net, _) = storing(audited(), Shards::new(data, data), 256 * KIB)?;
         Ok::<_, holdfast::Error>(net.next_audits()[0].bytes)
     };
-    // Each holder gives a header of 72 bytes twice, and three hashes at 80 bytes with their ranges.
-    assert_eq!([bytes(1)?, bytes(2)?], [2 * 384, 4 * 384 + 256 * KIB]);
+    // Each holder gives a header of 72 bytes twice, three hashes at 80 bytes with their ranges, and a block.
+    let each = 384 + 64 * KIB;
+    assert_eq!([bytes(1)?, bytes(2)?], [2 * each, 4 * each + 256 * KIB]);
     Ok(())
 }
 
@@ -123,20 +124,16 @@ fn writes_during_a_game_cost_no_honest_holder_anything() -> Result<()> {
 }
 
 #[test]
-fn two_colluding_copies_pass_until_one_meets_an_honest_partner() -> Result<()> {
+fn two_colluding_copies_win_no_audit_with_or_without_an_honest_partner() -> Result<()> {
     for parity in [1, 2] {
         let (mut net, allocation) = storing(audited(), Shards::new(1, parity), 100 * KIB)?;
         net.end_epoch();
         let pair = &allocation.blobbers[..2];
         pair.iter().try_for_each(|holder| net.inject(*holder, Fault::Collude))?;
         let audit = net.next_audits().remove(0);
-        if parity == 1 {
-            assert_eq!(audit.winners, sorted(pair));
-            assert!(net.download(&allocation, "/file").is_err());
-        } else {
-            assert!(!audit.losers.is_empty() && audit.losers.iter().all(|it| pair.contains(it)));
-            assert!(audit.winners.contains(&allocation.blobbers[2]));
-        }
+        assert!(audit.losers.iter().all(|loser| pair.contains(loser)));
+        assert_eq!(audit.losers.is_empty(), parity == 1, "with no partner they only keep silent");
+        assert_eq!(audit.winners, allocation.blobbers[2..]);
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ use holdfast_chain::ACCOUNTS;
 use holdfast_devnet::invariants;
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::{Challenge, Ending};
+use holdfast_protocol::provider::Provider;
 use holdfast_protocol::transaction::Account;
 use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{Draft, Table};
@@ -18,9 +19,11 @@ use crate::album::{Album, assert_fails, builder};
 const SHARDER_ACCOUNTS: Table<ClientId, Account> = Table::new(0x07);
 const SHARDER_CHALLENGES: Table<ChallengeId, (Challenge, Option<Ending>)> = Table::new(0x30);
 const SHARDER_COUNTS: Table<(), ChallengeCounts> = Table::new(0x38);
+const SHARDER_PROVIDERS: Table<ClientId, Provider> = Table::new(0x10);
+const FAULT_HISTORIES: Table<holdfast_host::NodeId, ()> = Table::new(0x05);
 const BLOBBER_VERSIONS: Table<(AllocationId, u64), ()> = Table::new(0x01);
 
-const NAMES: [&str; 7] = [
+const NAMES: [&str; 10] = [
     "supply_conserved",
     "pools_equal_their_parts",
     "challenges_end_once",
@@ -28,6 +31,9 @@ const NAMES: [&str; 7] = [
     "miners_agree",
     "honest_blobbers_pass",
     "files_intact",
+    "pay_follows_proof",
+    "honest_stake_is_kept",
+    "repairs_are_made",
 ];
 
 fn sound() -> Result<Album> {
@@ -176,8 +182,82 @@ fn a_shard_that_changed_without_a_fault_breaks_files_intact() -> Result<()> {
     Ok(())
 }
 
+fn tamper_with_holder(album: &Album, change: fn(&mut Provider)) -> Result<()> {
+    tamper(album, &["sharder01"], |draft| {
+        let mut holder = SHARDER_PROVIDERS.expect(draft, &album.holder.into())?;
+        change(&mut holder);
+        SHARDER_PROVIDERS.put(draft, &holder.id, &holder);
+        Ok(())
+    })
+}
+
+/// This one is broken, whatever else is.
+#[track_caller]
+fn assert_reports(album: &Album, name: &str, detail: &str) {
+    let checks = invariants::check(album.net.network()).checks;
+    let check = checks.iter().find(|check| check.name == name).unwrap();
+    assert!(!check.ok && check.detail.contains(detail), "wanted `{detail}`: {check:?}");
+}
+
 #[test]
-fn the_route_and_the_command_list_all_seven() {
+fn one_unit_of_pay_with_no_proof_breaks_pay_follows_proof_whatever_the_faults() -> Result<()> {
+    let mut album = sound()?;
+    album.net.inject(album.holder, Fault::Offline)?;
+    tamper_with_holder(&album, |holder| holder.total_rewards.0 += 1)?;
+    assert_reports(&album, "pay_follows_proof", "and its proofs account for");
+    Ok(())
+}
+
+#[test]
+fn one_unit_of_stake_that_no_rule_took_breaks_honest_stake_is_kept() -> Result<()> {
+    let album = sound()?;
+    tamper_with_holder(&album, |holder| holder.total_penalty.0 += 1)?;
+    assert_reports(&album, "honest_stake_is_kept", "and the rules account for 0");
+    Ok(())
+}
+
+#[test]
+fn a_slash_that_stays_lost_without_an_outage_breaks_honest_stake_is_kept() -> Result<()> {
+    let mut album = Album::on(builder().set("storagesc.slash_return_time", "10s"))?;
+    album.net.inject(album.holder, Fault::Offline)?;
+    album.net.mine(60)?;
+    album.net.check_invariants()?;
+    forget_faults(&album)?;
+    assert_reports(&album, "honest_stake_is_kept", "has not got back");
+    Ok(())
+}
+
+/// The nodes keep their faults, and the checkers no longer know of them.
+fn forget_faults(album: &Album) -> Result<()> {
+    let mut draft = album.net.network().own_tables().draft();
+    FAULT_HISTORIES.clear(&mut draft, FAULT_HISTORIES.all())?;
+    Ok(draft.commit()?)
+}
+
+#[test]
+fn an_auditor_that_idles_without_a_fault_breaks_repairs_are_made() -> Result<()> {
+    let mut album = Album::on(builder().auditors(1).set("auditor.lag", "5s"))?;
+    album.net.inject("auditor01", Fault::Offline)?;
+    album.net.inject(album.holder, Fault::RefuseCommits)?;
+    album.net.upload(&album.photos, "/missed", b"by one holder")?;
+    album.net.clear(album.holder)?;
+    album.net.mine(150)?;
+    album.net.check_invariants()?;
+    forget_faults(&album)?;
+    assert_broken(&album, &["repairs_are_made"], "is at another version than the allocation");
+    Ok(())
+}
+
+#[test]
+fn a_chain_on_version_1_is_not_held_to_later_promises() -> Result<()> {
+    let net = builder().protocol(1).start()?;
+    let checks = invariants::check(net.network()).checks;
+    assert_eq!(Vec::from_iter(checks.iter().map(|check| &check.name)), NAMES[..7]);
+    Ok(())
+}
+
+#[test]
+fn the_route_and_the_command_list_them_all() {
     let net = HOLDFAST.devnet(&["--automine"]);
     let report = net.get("/dev/invariants");
     let checks = report["checks"].as_array().unwrap();

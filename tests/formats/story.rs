@@ -293,9 +293,25 @@ fn move_to_version_2(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     network.mine(1).map(|_| observe(&network))
 }
 
+/// A slash that waits to be returned while the validator is away for longer than it counts as healthy.
+fn expire_a_challenge(observe: &mut dyn FnMut(&Network)) -> Result<()> {
+    let builder = holdfast::Devnet::builder().seed(1).miners(1).blobbers(1).validators(1);
+    let mut net = builder
+        .auditors(0)
+        .set("storagesc.validators_per_challenge", 1)
+        .set("storagesc.max_challenge_completion_rounds", 2)
+        .set("storagesc.health_check_period", "30s")
+        .start()?;
+    let allocation = net.allocate(holdfast::Shards::new(1, 0), 1 << 20)?;
+    net.upload(&allocation, "/a", noise(1 << 20, 0))?;
+    net.inject("validator01", Fault::Offline)?;
+    net.mine(35).map(|_| observe(net.network()))
+}
+
 /// Shows the network to `observe` between blocks, and returns it as it is at the end.
 pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Router> {
     move_to_version_2(observe)?;
+    expire_a_challenge(observe)?;
     let router = Router::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
     let link = router.network().link();
     let owner = router.network().keys(0)?;

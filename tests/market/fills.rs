@@ -1,9 +1,13 @@
 //! What it takes to fill a slot.
 
-use holdfast::{Error, Fault, Mechanism, Result};
+use holdfast::{Coin, Error, Fault, Mechanism, Result};
+use holdfast_base::KeyPair;
 use holdfast_client::Offer;
+use holdfast_protocol::calls::{Call, UpdateAllocation};
+use holdfast_protocol::challenge::delivered;
+use holdfast_protocol::market::RequestState;
 
-use crate::{Market, assert_refused, offer, tokens};
+use crate::{CONTENT, Market, assert_refused, offer, tokens};
 
 #[test]
 fn a_fill_needs_a_bid_and_the_approval_of_most_validators() -> Result<()> {
@@ -30,6 +34,44 @@ fn a_fill_needs_a_bid_and_the_approval_of_most_validators() -> Result<()> {
     assert_eq!((market.holders(id), market.pledged(me)), (vec![me], tokens("0.1")));
     assert_refused(market.ask(other, id, 0), "is not on offer");
     Ok(())
+}
+
+#[test]
+fn the_byte_that_a_fill_proves_is_drawn_by_the_suppliers_note() -> Result<()> {
+    let market = Market::start(2, &[])?.frozen()?;
+    let id = market.open(1, 0, offer(Mechanism::Race))?;
+    let [me, other] = market.blobbers.clone().try_into().unwrap();
+    let trial = market.opening(id, 0).trial(me).unwrap();
+    let owner = market.net.network().keys(0)?;
+    let note =
+        |keys: &KeyPair, bidder| Some(keys.sign(&delivered(bidder, trial.allocation_root).0));
+    for false_note in [None, note(&market.keys_of(me), me), note(&owner, other)] {
+        assert_refused(trial.drawn_by(false_note), "lacks the supplier's note");
+    }
+    assert_ne!(trial.drawn_by(note(&owner, me))?.seed, trial.seed);
+    Ok(())
+}
+
+#[test]
+fn a_holder_that_the_owner_places_pledges_collateral_for_itself_alone() -> Result<()> {
+    let mut market = Market::with_auditors(1, 3, &[])?;
+    let id = market.request(2, 0, offer(Mechanism::Race))?;
+    market.upload(id, CONTENT)?;
+    let holders = market.holders(id);
+    let spare = market.blobbers.iter().copied().find(|it| !holders.contains(it)).unwrap();
+    let swap = UpdateAllocation {
+        id,
+        add_blobber_id: Some(spare),
+        remove_blobber_id: Some(holders[0]),
+        ..UpdateAllocation::default()
+    };
+    market.owner(|client| client.send(&swap.intent()))?;
+    assert_eq!(market.pledged(spare), tokens("0.1"));
+
+    market.evict(holders[1], id)?;
+    assert_eq!(market.state(id), RequestState::Failed);
+    assert_eq!([market.pledged(spare), market.forfeited(spare)], [Coin::ZERO; 2]);
+    market.net.check_invariants()
 }
 
 #[test]

@@ -16,7 +16,7 @@ use holdfast::{AllocationId, BlobberId, Coin, Devnet, Fault, KIB, Mechanism, Res
 use holdfast_base::{KeyPair, Page};
 use holdfast_client::{Change, Client, Delivery, Offer, RequestUpload};
 use holdfast_harness::Binary;
-use holdfast_protocol::calls::{BURN, Call};
+use holdfast_protocol::calls::{BURN, Call, ShutdownBlobber};
 use holdfast_protocol::challenge::Ticket;
 use holdfast_protocol::market::{AskSlot, Bid, FillSlot, LeaveSlot, Opening, RequestState};
 use holdfast_protocol::peers::SharderApi;
@@ -53,13 +53,18 @@ struct Market {
 
 impl Market {
     fn start(blobbers: usize, sets: &[(&str, &str)]) -> Result<Self> {
+        Self::with_auditors(0, blobbers, sets)
+    }
+
+    fn with_auditors(auditors: usize, blobbers: usize, sets: &[(&str, &str)]) -> Result<Self> {
         let usual = [
             ("storagesc.challenge_enabled", "false"),
             ("storagesc.min_alloc_size", "1"),
             ("storagesc.max_write_price", "2000"),
             ("marketsc.request_expiry", "256s"),
         ];
-        let builder = Devnet::builder().miners(1).blobbers(blobbers).validators(3).auditors(0);
+        let builder =
+            Devnet::builder().miners(1).blobbers(blobbers).validators(3).auditors(auditors);
         let builder = usual.iter().chain(sets).fold(builder, |all, (key, to)| all.set(key, to));
         let net = builder.start()?;
         Ok(Self { blobbers: net.blobbers(), funds: net.balance_of(net.wallet())?, net })
@@ -156,6 +161,19 @@ impl Market {
 
     fn leave(&self, from: BlobberId, allocation_id: AllocationId) -> Result<()> {
         self.send(from, LeaveSlot { allocation_id })
+    }
+
+    /// Shuts a holder down, and mines until an auditor has freed its slot.
+    fn evict(&mut self, holder: BlobberId, id: AllocationId) -> Result<()> {
+        self.owner(|client| client.send(&ShutdownBlobber { provider_id: holder.into() }.intent()))?;
+        let is_free = |market: &Self| !market.holders(id).contains(&holder);
+        for _ in 0..10 {
+            if !is_free(self) {
+                self.net.mine(1)?;
+            }
+        }
+        assert!(is_free(self));
+        Ok(())
     }
 
     /// What the three validators would sign if a blobber proved that it has slot 0, or failed to.

@@ -40,24 +40,36 @@ fn a_slot_has_three_reservations_and_only_their_holders_may_fill_it() -> Result<
 
 #[test]
 fn a_deserter_forfeits_and_may_reserve_only_twice_in_a_row() -> Result<()> {
-    let mut market = market(2)?.frozen()?;
-    let id = market.open(1, 0, offer(Mechanism::Reservations))?;
-    let [me, other] = market.blobbers.clone().try_into().unwrap();
-    market.ask(me, id, 0)?;
-    market.net.mine(9)?;
+    let mut market = market(3)?.frozen()?;
+    let id = market.open(1, 1, offer(Mechanism::Reservations))?;
+    let [me, other, diligent] = market.blobbers.clone().try_into().unwrap();
+    market.ask(me, id, 1)?;
+    market.ask(diligent, id, 0)?;
+    market.fill(diligent, id, &market.tickets(diligent, id, Ok(())))?;
+    market.net.mine(7)?;
     assert_eq!((market.pledged(me), market.forfeited(me)), (tokens("0.051"), Coin(0)));
     market.net.mine(1)?;
     assert_eq!((market.pledged(me), market.forfeited(me)), (Coin(0), tokens("0.051")));
+    assert_eq!(market.burned(), tokens("0.051"));
+
+    market.ask(me, id, 1)?;
+    market.net.mine(10)?;
+    assert_refused(market.ask(me, id, 1), "twice in a row");
+    market.ask(other, id, 1)?;
+    market.ask(me, id, 1)
+}
+
+#[test]
+fn a_client_that_supplies_nobody_burns_no_reservation() -> Result<()> {
+    let mut market = market(2)?.frozen()?;
+    let id = market.open(1, 0, offer(Mechanism::Reservations))?;
+    let me = market.blobbers[0];
+    market.ask(me, id, 0)?;
+    assert_eq!(market.pledged(me), tokens("0.051"));
+    market.net.mine(10)?;
+    assert_eq!([market.pledged(me), market.forfeited(me), market.burned()], [Coin(0); 3]);
     let tickets = market.tickets(me, id, Ok(()));
     assert_refused(market.fill(me, id, &tickets), "holds a reservation of it");
-
-    // This is the 13th block since the opening, so it pledges 0.0486.
-    market.ask(me, id, 0)?;
-    market.net.mine(10)?;
-    assert_eq!((market.forfeited(me), market.burned()), (tokens("0.0996"), tokens("0.0996")));
-    assert_refused(market.ask(me, id, 0), "twice in a row");
-    market.ask(other, id, 0)?;
-    market.ask(me, id, 0)?;
     market.net.check_invariants()
 }
 

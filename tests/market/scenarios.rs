@@ -35,13 +35,13 @@ sweep: { mechanism: [race, window, reservations] }
     Ok(())
 }
 
-/// All four blobbers hold a slot. Three leave, so the fourth forfeits its collateral.
+/// All four blobbers hold a slot. Three want to leave, and the two that may forfeit 0.1 each.
 #[test]
-fn a_greedy_provider_with_more_slots_than_the_parity_wrecks_a_request_at_a_loss() -> Result<()> {
+fn a_greedy_provider_with_more_slots_than_the_parity_cannot_wreck_a_request() -> Result<()> {
     let names = ["requests_failed", "slots_abandoned", "victims_forfeit", "burned", "advantage"];
     let found = figures(SMALL, names)?[0];
-    assert_eq!(found[..4], [1.0, 3.0, 0.1, 0.4]);
-    assert!(found[4] < -0.3, "{found:?}");
+    assert_eq!(found[..4], [0.0, 2.0, 0.0, 0.2]);
+    assert!(found[4] < -0.2, "{found:?}");
     let too_few = figures(&SMALL.replace("identities: 3", "identities: 2"), names)?[0];
     assert_eq!(too_few, [0.0; 5]);
     Ok(())

@@ -55,7 +55,7 @@ fn a_request_with_one_slot_unfilled_expires_and_costs_its_holders_nothing() -> R
 
 #[test]
 fn losing_more_slots_than_the_parity_fails_it_and_every_holder_forfeits() -> Result<()> {
-    let market = Market::start(3, &[])?;
+    let mut market = Market::with_auditors(1, 3, &[])?;
     let id = market.request(2, 1, offer(Mechanism::Race))?;
     market.upload(id, CONTENT)?;
     let [first, second, loyal] = market.holders(id).try_into().unwrap();
@@ -63,7 +63,8 @@ fn losing_more_slots_than_the_parity_fails_it_and_every_holder_forfeits() -> Res
 
     market.leave(first, id)?;
     assert_eq!(market.state(id), RequestState::Started);
-    market.leave(second, id)?;
+    assert_refused(market.leave(second, id), "no more slots may be vacant");
+    market.evict(second, id)?;
     assert_eq!(market.state(id), RequestState::Failed);
 
     // Those that left lose a tenth of the slot's price too, and that goes to the owner.
@@ -71,9 +72,10 @@ fn losing_more_slots_than_the_parity_fails_it_and_every_holder_forfeits() -> Res
     assert_eq!(lost, ["0.11", "0.11", "0.1"].map(tokens));
     assert_eq!(market.burned(), tokens("0.3"));
     let pay = Coin(1_000_000_000 * market.net.status().time.since(start).0 / (720 * 3600));
+    market.net.mine(2)?;
     assert_eq!(market.earned(loyal), pay);
     let balance = market.net.balance_of(market.net.wallet())?;
-    assert_eq!(balance, market.funds.plus(tokens("0.018"))?.minus(pay)?);
+    assert_eq!(balance, market.funds.plus(tokens("0.017"))?.minus(pay)?);
     assert_refused(market.upload(id, b"more"), "lost more slots than it has parity");
     market.net.check_invariants()
 }

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod blocks;
+mod claims;
 mod command_line;
 mod determinism;
 mod endings;

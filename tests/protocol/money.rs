@@ -18,7 +18,7 @@ const FEE: u64 = 10_000_000;
 const STAKE: u64 = Coin::tokens(1024).0;
 const FUNDS: u64 = Coin::tokens(100_000).0;
 
-fn round_prices() -> Builder {
+pub fn round_prices() -> Builder {
     Devnet::builder()
         .blobbers(1)
         .validators(3)
@@ -27,7 +27,7 @@ fn round_prices() -> Builder {
 }
 
 /// What the blobber earned, what it lost, and what the owner holds.
-fn accounts(net: &Devnet) -> Result<[u64; 3]> {
+pub fn accounts(net: &Devnet) -> Result<[u64; 3]> {
     let slashed = STAKE - net.stake_of("blobber01")?.0;
     Ok([net.rewards_of("blobber01")?.0, slashed, net.balance_of(net.wallet())?.0])
 }
@@ -87,16 +87,19 @@ fn a_failure_returns_its_pay_and_a_tenth_as_much_stake_to_the_write_pool() -> Re
 
 #[test]
 fn a_blobber_that_never_answers_again_still_pays() -> Result<()> {
-    let (mut net, allocation) =
-        one_holder(round_prices().set("storagesc.max_challenge_completion_rounds", 5))?;
+    let short_deadlines = round_prices()
+        .set("storagesc.max_challenge_completion_rounds", 5)
+        .set("storagesc.slash_return_time", "30s");
+    let (mut net, allocation) = one_holder(short_deadlines)?;
     net.inject("blobber01", Fault::Offline)?;
     net.mine(16)?;
     // Challenge n expires in block n + 6.
     assert_eq!(accounts(&net)?[..2], [0, 10_000]);
 
-    // The block of the expiry ends an 11th. A pass rate of 0 earns nothing of what is left.
+    // It proves nothing at the end either, so it misses all 999 s × 10,000 and loses a tenth as much.
     net.finalize(&allocation)?;
-    assert_eq!(accounts(&net)?, [0, 11_000, FUNDS + 11_000 - 2 * FEE]);
+    net.mine(40)?;
+    assert_eq!(accounts(&net)?, [0, 999_000, FUNDS + 999_000 - 2 * FEE]);
     net.check_invariants()
 }
 
@@ -105,8 +108,8 @@ fn expiry_pays_a_faultless_blobber_all_that_is_left() -> Result<()> {
     let (mut net, allocation) = one_holder(round_prices())?;
     net.mine(4)?;
     net.finalize(&allocation)?;
-    // 3 × 9,751, and 996 s × 10,000.
-    assert_eq!(accounts(&net)?, [9_989_253, 0, FUNDS - 9_990_000 - 2 * FEE]);
+    // 4 × 9,751, and 995 s × 10,000 on the closing proof, which pays no validator.
+    assert_eq!(accounts(&net)?, [9_989_004, 0, FUNDS - 9_990_000 - 2 * FEE]);
     net.check_invariants()
 }
 
@@ -115,21 +118,34 @@ fn cancelling_pays_for_the_time_served_and_a_fifth_of_the_price() -> Result<()> 
     let (mut net, allocation) = one_holder(round_prices())?;
     net.mine(10)?;
     net.cancel(&allocation)?;
-    // 10 × 9,751, the open 11th challenge's 10,000, and 20% of 10 MiB × 10^7.
-    assert_eq!(accounts(&net)?, [20_107_510, 0, FUNDS - 20_110_000 - 2 * FEE]);
+    // 11 × 9,751, the last for the challenge that was open, and 20% of 10 MiB × 10^7.
+    assert_eq!(accounts(&net)?, [20_107_261, 0, FUNDS - 20_110_000 - 2 * FEE]);
     net.check_invariants()
 }
 
 #[test]
-fn a_blobber_that_passed_half_gets_half_of_the_final_payment() -> Result<()> {
+fn a_blobber_that_fails_its_closing_proof_gets_no_final_payment() -> Result<()> {
     let (mut net, allocation) = one_holder(round_prices())?;
     net.mine(4)?;
     net.inject("blobber01", Fault::Lose(Rate::ONE))?;
     net.mine(4)?;
     net.cancel(&allocation)?;
-    // 4 passed and 4 failed: 4 × 9,751 + (10,000 + 20,000,000) ÷ 2. The owner also paid the
-    // validators 4 × 249, and gets the slashes.
-    assert_eq!(accounts(&net)?, [10_044_004, 4_000, FUNDS - 10_045_000 + 4_000 - 2 * FEE]);
+    // 4 passed, and 5 failed with the one that was open. The owner gets the slashes.
+    assert_eq!(accounts(&net)?, [39_004, 5_000, FUNDS - 40_000 + 5_000 - 2 * FEE]);
+    net.check_invariants()
+}
+
+#[test]
+fn each_miss_costs_its_share_of_the_cancellation_charge() -> Result<()> {
+    let (mut net, allocation) = one_holder(round_prices())?;
+    net.mine(4)?;
+    let liars = ["validator01", "validator02"];
+    liars.iter().try_for_each(|liar| net.inject(*liar, Fault::RejectAll))?;
+    net.mine(4)?;
+    liars.iter().try_for_each(|liar| net.clear(*liar))?;
+    net.cancel(&allocation)?;
+    // 5 of 9 challenges and the closing proof pass: 5 × 9,751 + 20,000,000 × 6 ÷ 10.
+    assert_eq!(accounts(&net)?, [12_048_755, 4_000, FUNDS - 12_050_000 + 4_000 - 2 * FEE]);
     net.check_invariants()
 }
 
@@ -147,8 +163,10 @@ fn a_delete_refunds_its_share_of_what_has_not_accrued() -> Result<()> {
     assert_eq!(pools(&net, &allocation), [9_987_070_000, 12_930_000]);
 
     net.upload(&allocation, "/byte", [1])?;
-    // At second 101, charged as 64 KiB: 899 s × 625.
-    assert_eq!(pools(&net, &allocation), [9_986_508_125, 13_491_875]);
+    // At second 101, charged as 64 KiB: 899 s × 625. What had accrued before the delete is proved by now:
+    // 99 s × 10,000 + 98 s × 30,000.
+    assert_eq!(pools(&net, &allocation), [9_986_508_125, 13_491_875 - 3_930_000]);
+    assert_eq!(accounts(&net)?[0], 3_930_000);
     net.check_invariants()
 }
 

@@ -128,9 +128,14 @@ fn a_response_counts_in_the_last_round_allowed_and_not_in_the_next() -> Result<(
         let mut open =
             Open::new(Devnet::builder().set("storagesc.max_challenge_completion_rounds", 10))?;
         open.net.mine(wait)?;
-        let taken = open.respond(&open.blobber, &open.approvals).is_ok();
+        open.respond(&open.blobber, &open.approvals)?;
         let view = open.net.sharder().challenge(open.challenge.id)?;
-        assert_eq!((taken, view.state, view.responded), (wait == 9, state, responded));
+        assert_eq!((view.state, view.responded), (state, responded));
+        // The late one earns nothing, and only brings the slash back.
+        let ending = view.ending.unwrap();
+        let is_late = wait == 10;
+        assert_eq!(ending.blobber_reward == Coin::ZERO, is_late);
+        assert_eq!([ending.slashed, ending.slash_returned], [Coin::ZERO, Coin(is_late.into())]);
     }
     Ok(())
 }

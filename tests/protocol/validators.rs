@@ -47,7 +47,7 @@ fn one_validator_of_three_that_accepts_everything_saves_no_blobber() -> Result<(
 }
 
 #[test]
-fn with_two_validators_down_the_blobber_cancels_and_the_challenge_expires() -> Result<()> {
+fn with_two_validators_down_the_blobber_tries_until_the_challenge_expires() -> Result<()> {
     let (mut net, allocation) =
         one_holder(three().set("storagesc.max_challenge_completion_time", "1m"))?;
     let blobber = allocation.blobbers[0];
@@ -57,12 +57,13 @@ fn with_two_validators_down_the_blobber_cancels_and_the_challenge_expires() -> R
 
     net.mine(60)?;
     let timing = net.blobber(blobber).timing(first.id)?;
-    assert_eq!((timing.status, timing.txn_submission.0), (ResponseStatus::Cancelled, 0));
+    assert_eq!((timing.status, timing.txn_submission.0), (ResponseStatus::Accepted, 0));
     assert_eq!((net.count(Expired), net.stake_of(blobber)?), (0, Coin::tokens(1024)));
 
     net.mine(1)?;
     assert_eq!([Passed, Failed, Expired].map(|state| net.count(state)), [0, 0, 1]);
     assert!(net.stake_of(blobber)? < Coin::tokens(1024));
+    assert_eq!(net.blobber(blobber).timing(first.id)?.status, ResponseStatus::Cancelled);
     net.check_invariants()
 }
 

@@ -16,6 +16,8 @@ fn the_chain_refuses_a_marker_that_is_replayed_forged_or_too_large() -> Result<(
     let first = net.view(&allocation).slots.remove(0);
     // The slot is then empty, and the first marker would fit it again.
     net.remove(&allocation, "/file")?;
+    // The claim on what the file had earned is settled meanwhile.
+    net.mine(2)?;
     net.inject(first.blobber_id, Fault::Offline)?;
     let blobber = net.keys_of(first.blobber_id);
     let owner = net.network().keys(0)?;

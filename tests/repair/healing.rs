@@ -51,7 +51,7 @@ fn every_mechanism_repairs_and_downloads_once_however_many_bid() -> Result<()> {
 }
 
 #[test]
-fn an_evicted_holder_is_slashed_cannot_return_and_keeps_its_data_until_the_slot_is_filled()
+fn an_evicted_holder_is_slashed_gives_way_to_others_and_keeps_its_data_until_the_slot_is_filled()
 -> Result<()> {
     let mut vault = Vault::on(builder().blobbers(5).set("marketsc.repair_mechanism", "race"))?;
     let leaving = vault.holder(0);
@@ -68,7 +68,7 @@ fn an_evicted_holder_is_slashed_cannot_return_and_keeps_its_data_until_the_slot_
     assert_eq!(vault.net.holders(&vault.allocation)?[0], None);
     let ask = AskSlot { allocation_id: vault.allocation.id, slot: 0 }.intent();
     let refusal = vault.send(&vault.keys_of(&leaving.to_string()), ask).unwrap_err();
-    assert!(refusal.to_string().contains("cannot take back"), "{refusal}");
+    assert!(refusal.to_string().contains("only if nobody else takes it"), "{refusal}");
 
     vault.net.mine(620)?;
     vault.assert_readable_from([0, 1]);

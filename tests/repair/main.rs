@@ -3,7 +3,9 @@
 
 mod evidence;
 mod healing;
+mod identity;
 mod pieces;
+mod strays;
 mod writes;
 
 use std::collections::BTreeMap;

@@ -26,7 +26,15 @@ const FROM_BLOCK_HASHES: [&str; 18] = [
     "transactions",
 ];
 
-fn same(place: &str, old: &Value, new: &Value) {
+/// Whether a recording is replayed under the rules that it was made with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rules {
+    Recorded,
+    /// Amounts, rounds and counts may differ, and so may the list of invariants.
+    Later,
+}
+
+fn same(rules: Rules, place: &str, old: &Value, new: &Value) {
     match (old, new) {
         (Value::Object(fields), Value::Object(_)) => {
             let header = fields.contains_key("prev_hash");
@@ -35,7 +43,10 @@ fn same(place: &str, old: &Value, new: &Value) {
                 let place = format!("{place} .{key}");
                 let varies = FROM_BLOCK_HASHES.contains(&key.as_str())
                     || (header && matches!(key.as_str(), "hash" | "signature"))
-                    || (challenge && key == "id");
+                    || (challenge && key == "id")
+                    || (rules == Rules::Later
+                        && (value.is_number()
+                            || matches!(key.as_str(), "checks" | "txn_output_hash")));
                 if varies {
                     assert_eq!(
                         std::mem::discriminant(value),
@@ -43,7 +54,7 @@ fn same(place: &str, old: &Value, new: &Value) {
                         "{place}"
                     );
                 } else {
-                    same(&place, value, &new[key]);
+                    same(rules, &place, value, &new[key]);
                 }
             }
         }
@@ -56,20 +67,34 @@ fn same(place: &str, old: &Value, new: &Value) {
             old.iter()
                 .zip(new)
                 .filter(|(old, _)| !own(old))
-                .for_each(|(old, new)| same(place, old, new));
+                .for_each(|(old, new)| same(rules, place, old, new));
+        }
+        (Value::String(old), Value::String(new))
+            if rules == Rules::Later && old.ends_with("tokens are refunded") =>
+        {
+            assert_eq!(
+                old.replace(char::is_numeric, ""),
+                new.replace(char::is_numeric, ""),
+                "{place}"
+            )
         }
         _ => assert_eq!(old, new, "{place}"),
     }
 }
 
 /// Returns both replies if they are JSON.
-pub fn replies(place: &str, recorded: &Exchange, reply: &Response) -> Option<(Value, Value)> {
+pub fn replies(
+    rules: Rules,
+    place: &str,
+    recorded: &Exchange,
+    reply: &Response,
+) -> Option<(Value, Value)> {
     assert_eq!(recorded.status, reply.status, "{place}: {}", String::from_utf8_lossy(&reply.body));
     let Ok(old) = serde_json::from_slice(&recorded.reply.bytes()) else {
         assert!(recorded.reply.bytes() == reply.body, "{place}: the bytes differ");
         return None;
     };
     let new = serde_json::from_slice(&reply.body).unwrap();
-    same(place, &old, &new);
+    same(rules, place, &old, &new);
     Some((old, new))
 }

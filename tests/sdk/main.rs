@@ -12,13 +12,14 @@ use holdfast_devnet::invariants;
 use holdfast_host::Extensions;
 
 use crate::blocks::Blocks;
+use crate::compare::Rules;
 
 fn recording(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/sdk/recordings/{name}.jsonl.gz"))
 }
 
 /// Returns how many of the blocks that were seen have another hash than they had.
-fn replay(mut replay: Replay) -> usize {
+fn replay(mut replay: Replay, rules: Rules) -> usize {
     let mut blocks = Blocks::default();
     let mut requests = 0;
     while let Some((line, recorded, reply)) =
@@ -26,7 +27,7 @@ fn replay(mut replay: Replay) -> usize {
     {
         let place =
             format!("line {line}, {} {}?{}", recorded.method, recorded.path, recorded.query);
-        if let Some((old, new)) = compare::replies(&place, &recorded, &reply) {
+        if let Some((old, new)) = compare::replies(rules, &place, &recorded, &reply) {
             blocks.check(&recorded, &old, &new);
         }
         requests += 1;
@@ -40,8 +41,10 @@ macro_rules! recordings {
     ($($claim:ident: $name:literal,)+) => {$(
         #[test]
         fn $claim() {
-            // On the latest protocol version, which is where the SDK meets a new network.
-            replay(Replay::open_with(&recording($name), &Extensions::new(), |options| options.protocol = None).unwrap());
+            replay(Replay::open(&recording($name)).unwrap(), Rules::Recorded);
+            // The latest protocol version is where the SDK meets a new network.
+            let latest = Replay::open_with(&recording($name), &Extensions::new(), |options| options.protocol = None);
+            replay(latest.unwrap(), Rules::Later);
         }
     )+};
 }
@@ -75,7 +78,7 @@ recordings! {
 /// On its own protocol version, under which a call to an unknown function fails only in its block.
 #[test]
 fn what_holdfast_lacks_is_refused_by_name() {
-    replay(Replay::open(&recording("unsupported")).unwrap());
+    replay(Replay::open(&recording("unsupported")).unwrap(), Rules::Recorded);
 }
 
 #[test]
@@ -85,6 +88,6 @@ fn the_recordings_do_not_depend_on_block_hashes() {
             Replay::open_with(&recording(name), &Extensions::new(), |options| {
                 options.miners = Some(4)
             });
-        assert!(replay(with_another_miner.unwrap()) > 0, "{name}");
+        assert!(replay(with_another_miner.unwrap(), Rules::Recorded) > 0, "{name}");
     }
 }

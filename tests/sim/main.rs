@@ -52,6 +52,20 @@ fn a_fixed_batch_of_the_swarm_passes_and_one_seed_replays_alone() {
 }
 
 #[test]
+fn the_attack_search_finds_a_cheat_under_version_1_that_version_2_does_not_pay() {
+    let search = |flags: &[&str]| HOLDFAST.run(&[&["sim", "--attack", "--json"], flags].concat());
+    let found = search(&["--protocol", "1", "--seed", "8", "--runs", "3"]);
+    found.assert_refused(1, "a cheat earns more than its proofs account for");
+    let best = &serde_json::from_str::<Value>(&found.stdout).unwrap()["best"];
+    assert_eq!((&best["seed"], &best["pays"]), (&json!(9), &json!(true)));
+    let replay = best["replay"].as_str().unwrap();
+    assert!(replay.contains("--protocol 1") && replay.ends_with("--seed 9 --runs 1"), "{replay}");
+
+    let mended = search(&["--seed", "0", "--runs", "12"]).json();
+    assert_eq!((&mended["paying"], &mended["broken"]), (&json!(0), &json!([])));
+}
+
+#[test]
 fn the_seed_and_the_settings_decide_a_run() {
     let hash = |flags: &[&str]| sim(SMALL, flags).json()["runs"][0]["block_hash"].clone();
     assert_eq!(hash(&[]), hash(&["--runs", "3"]));

@@ -39,7 +39,7 @@ pub(super) fn step<'a>(
     let wait = if is_ahead { Seconds(lag.0.saturating_mul(PATIENCE_WITH_OWNERS)) } else { lag };
     if !supply::has_waited(context, state, wait)
         || context.env.now.round < state.next_attempt
-        || (is_ahead && may_yet_succeed(inspection, slot))
+        || (is_ahead && may_yet_succeed(context, inspection, slot, state))
     {
         return Ok(CatchUp::Idle);
     }
@@ -70,14 +70,26 @@ fn is_ahead(inspection: &Inspection<'_>, slot: usize) -> bool {
 }
 
 /// Whether the write that a slot has may have reached k holders, of which some have yet to tell the chain.
-/// To roll that back would lose what its owner takes for stored.
-fn may_yet_succeed(inspection: &Inspection<'_>, slot: usize) -> bool {
+/// To roll that back would lose what its owner takes for stored. A holder that only says so is believed for
+/// as long as a silent one keeps its slot.
+fn may_yet_succeed(
+    context: &StepContext<'_>,
+    inspection: &Inspection<'_>,
+    slot: usize,
+    state: &mut RebuildState,
+) -> bool {
     let slots = &inspection.view.slots;
-    let may_have_it = |other: &usize| {
-        let written = slots[slot].version();
-        let may_say_so =
-            || inspection.latest_version(*other).ok().is_none_or(|it| Some(it) == written);
-        slots[*other].version() == written || (!slots[*other].vacant && may_say_so())
-    };
-    (0..slots.len()).filter(may_have_it).count() >= inspection.code.data_shards()
+    let written = slots[slot].version();
+    let (redeemed, others): (Vec<_>, Vec<_>) =
+        slots.iter().partition(|other| other.version() == written);
+    let held = others.into_iter().filter(|other| !other.vacant);
+    let answers = Vec::from_iter(held.map(|it| inspection.latest_version(it.index as usize).ok()));
+    let count = |answer| answers.iter().filter(|it| **it == answer).count();
+    let k = inspection.code.data_shards();
+    let possible = redeemed.len() + count(None);
+    let (since, last) = (&mut state.unredeemed_since, &mut state.last_unredeemed);
+    possible >= k
+        || (written.is_some()
+            && possible + count(written) >= k
+            && !patience::is_exhausted(context, since, last))
 }

@@ -52,6 +52,11 @@ pub struct RebuildState {
     pub refusing_since: Option<LiveTime>,
     #[serde(default)]
     pub last_refusal: LiveTime,
+    /// Since when other holders have said that they have its write, and not told the chain, and when last.
+    #[serde(default)]
+    pub unredeemed_since: Option<LiveTime>,
+    #[serde(default)]
+    pub last_unredeemed: LiveTime,
 }
 
 impl AllocationState {

@@ -143,7 +143,7 @@ fn place(
     );
     blobber.storage.collateral.credit(collateral)?;
     let slot = assign(context, allocation, index, blobber, None)?;
-    Ok(Slot { collateral, holds_pay: true, ..slot })
+    Ok(Slot { collateral, holds_pay: true, placed: true, ..slot })
 }
 
 fn replace_holder(

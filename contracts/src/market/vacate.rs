@@ -25,7 +25,7 @@ pub fn leave(context: &mut Context<'_>, input: LeaveSlot) -> Result<String> {
     ensure!(
         !context.rules.limits_leaving || vacancies(context, &allocation)? < parity,
         "no_parity_left",
-        "the allocation has {parity} parity shards, and no more slots than that may be vacant; leave once one is filled"
+        "no more slots may be vacant than the allocation has parity shards, which is {parity}; wait for a repair, or shut the blobber down to hand its shards over"
     );
     vacate(context, allocation, slot, Cause::WalkedAway)
 }

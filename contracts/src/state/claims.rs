@@ -88,7 +88,7 @@ fn take_overdue<T: Key + Copy>(
     Ok(ids)
 }
 
-/// The claims that this block is to expire. One that is past both of its deadlines is there twice.
+/// The claims that this block is to expire, each once.
 pub fn overdue(context: &mut Context<'_>) -> Result<Vec<ChallengeId>> {
     let mut counts = COUNTS.get_or_default(context.state, &())?;
     if counts.open == 0 {
@@ -96,7 +96,9 @@ pub fn overdue(context: &mut Context<'_>) -> Result<Vec<ChallengeId>> {
     }
     let now = context.now();
     let mut ids = take_overdue(context.state, &BY_LAST_ROUND, &mut counts.swept.0, now.round)?;
-    ids.extend(take_overdue(context.state, &BY_LAST_TIME, &mut counts.swept.1, now.live)?);
+    let mut by_time = take_overdue(context.state, &BY_LAST_TIME, &mut counts.swept.1, now.live)?;
+    by_time.retain(|id| !ids.contains(id));
+    ids.extend(by_time);
     COUNTS.put(context.state, &(), &counts);
     Ok(ids)
 }

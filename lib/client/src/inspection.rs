@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use holdfast_base::{Error, Hash, Result, ensure};
+use holdfast_base::{Error, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
 use holdfast_protocol::files::{Blocks, Caller, ListQuery, Target};
@@ -17,6 +17,7 @@ use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
 use crate::replica::{Holder, Replica};
+use crate::replica_set::newer_than;
 use crate::{Client, Code, retry};
 
 pub struct Inspection<'a> {
@@ -59,15 +60,12 @@ impl<'a> Inspection<'a> {
     /// they vote for that one and are read at it.
     pub fn look_back(&mut self) {
         let k = self.code.data_shards();
-        let mut candidates = vec![self.version];
-        if !self.has_quorum {
-            let mut markers = Vec::from_iter(self.written());
-            markers.sort_by_key(|marker| std::cmp::Reverse(marker.timestamp));
-            candidates = markers.iter().map(|marker| marker.file_meta_root).collect();
-            candidates.dedup();
-        }
-        for version in candidates.into_iter().flatten() {
-            let slots = 0..self.replicas.len();
+        for (version, since) in self.candidates() {
+            let has_moved_on = |slot: &usize| {
+                let last = self.view.slots[*slot].last_write_marker.as_ref();
+                last.map(|marker| marker.timestamp) > since
+            };
+            let slots = (0..self.replicas.len()).filter(has_moved_on);
             let earlier =
                 Vec::from_iter(slots.filter_map(|slot| self.before_last_write(slot, version)));
             let current = self.view.slots.iter().filter(|slot| slot.version() == Some(version));
@@ -88,6 +86,19 @@ impl<'a> Inspection<'a> {
             self.version = None;
             self.has_quorum = true;
         }
+    }
+
+    /// The versions that k slots may have between their last two, newest first. One that is to beat a
+    /// quorum counts only the slots that were written to after a time, since files can return to an old state.
+    fn candidates(&self) -> Vec<(Hash, Option<Timestamp>)> {
+        let shared = self.version.filter(|_| self.has_quorum);
+        let newer = newer_than(self.written(), shared).into_iter();
+        let candidate =
+            |marker: &WriteMarker| Some((marker.file_meta_root?, shared.map(|_| marker.timestamp)));
+        let mut candidates = Vec::from_iter(newer.filter_map(candidate));
+        candidates.extend(shared.map(|version| (version, None)));
+        candidates.dedup();
+        candidates
     }
 
     fn written(&self) -> impl Iterator<Item = &WriteMarker> {

@@ -1,5 +1,6 @@
 //! What each blobber of an allocation holds, and which version is the allocation's.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Error, Hash, Result};
@@ -67,9 +68,38 @@ fn current_version(votes: &[LatestMarkers], quorum: usize) -> Option<Hash> {
     let unwritten = latest().flatten().all(|marker| marker.prev_allocation_root.is_none());
     let either = latest().chain(previous).filter(|marker| marker.is_some() || unwritten);
     elect_version(filled(), quorum)
+        .map(|shared| overtaken_version(votes, shared, quorum).or(shared))
         .or_else(|| elect_version(either, quorum))
         .or_else(|| elect_version(filled(), 1))
         .flatten()
+}
+
+/// A version after `shared` that a quorum took, of which some have since taken a commit that stopped halfway.
+/// Its owner takes it for stored, though as many slots may still be at `shared`.
+fn overtaken_version(votes: &[LatestMarkers], shared: Option<Hash>, quorum: usize) -> Option<Hash> {
+    let latest = || votes.iter().filter_map(|vote| vote.latest_write_marker.as_ref());
+    let supporters = |candidate: &WriteMarker| {
+        let has_it = |marker: &WriteMarker| marker.file_meta_root == candidate.file_meta_root;
+        let supports = |vote: &&LatestMarkers| {
+            vote.latest_write_marker.as_ref().is_some_and(|last| {
+                let moved_on = last.timestamp > candidate.timestamp && !last.is_rollback();
+                has_it(last) || (moved_on && vote.prev_write_marker.as_ref().is_some_and(has_it))
+            })
+        };
+        votes.iter().filter(supports).count()
+    };
+    let newer = newer_than(latest(), shared);
+    newer.into_iter().find(|marker| supporters(marker) >= quorum)?.file_meta_root
+}
+
+/// The markers that come after all those for `version`, newest first.
+pub(crate) fn newer_than<'m>(
+    markers: impl Iterator<Item = &'m WriteMarker>,
+    version: Option<Hash>,
+) -> Vec<&'m WriteMarker> {
+    let mut markers = Vec::from_iter(markers);
+    markers.sort_by_key(|marker| (Reverse(marker.timestamp), marker.file_meta_root != version));
+    markers.into_iter().take_while(|marker| marker.file_meta_root != version).collect()
 }
 
 /// A holder's latest marker, or the one before if only that is for `version`.

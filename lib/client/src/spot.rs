@@ -221,11 +221,15 @@ impl Inspection<'_> {
     }
 
     /// Whether the clock explains a holder's refusal with this code. The sharder may not show the jump yet,
-    /// so the holder is believed too if another refuses alike.
+    /// so an owner believes the holder too if another refuses alike. An auditor does not, or two holders could
+    /// void all their checks.
     fn has_clock_jumped(&self, slot: usize, challenge: SpotChallenge, code: &str) -> Result<bool> {
         let now = self.client.ask(|chain| chain.head())?.creation_date.max(challenge.timestamp);
         if !challenge.is_fresh(now) || now >= self.view.allocation.expiration_date {
             return Ok(true);
+        }
+        if self.client.keys.id() != self.view.allocation.owner_id {
+            return Ok(false);
         }
         let refuses_alike = |other: usize| {
             let nonce = Hash::sha256(&[b"again", &challenge.nonce.0]);

@@ -63,6 +63,9 @@ pub struct Slot {
     /// What filling it earned. In a new request, that is paid at the start.
     #[serde(default)]
     pub fill_reward: Coin,
+    /// The owner gave its holder this slot of a request, so that holder answers only for itself.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub placed: bool,
 }
 
 /// The newest version that the last markers of `quorum` of these slots are for.

@@ -122,6 +122,7 @@ fn with_prefix(index: Index<'_>, prefix: &IdPrefix, wanted: Option<Subject>) -> 
     for (register, kind) in [
         (IdKind::Allocations, Subject::Allocation),
         (IdKind::Challenges, Subject::Challenge),
+        (IdKind::Claims, Subject::Challenge),
         (IdKind::Accounts, Subject::Account),
         (IdKind::Blocks, Subject::Block),
         (IdKind::Transactions, Subject::Transaction),

@@ -20,7 +20,7 @@ fn add(tables: &mut Draft, claim: &Claim) -> Result<()> {
     let allocation = challenge.allocation_id;
     CLAIMS_OF.put(tables, &(allocation, *number), number);
     OPEN_CLAIMS.put(tables, &(challenge.blobber_id, *number), number);
-    if matches!(claim.kind, ClaimKind::Closing | ClaimKind::Write) {
+    if claim.kind != ClaimKind::Slash {
         CLAIM_NUMBERS.put(tables, &challenge.id, number);
     }
     Ok(CLAIMED.update(tables, &(allocation, challenge.blobber_id), |(count, total)| {
@@ -43,7 +43,7 @@ fn end(tables: &mut Draft, claim: &Claim, slash_returned: Coin) -> Result<()> {
     Ok(())
 }
 
-/// Makes the slash net, in the record of the challenge or the claim that took it.
+/// Makes the slash net, in the records of the challenge and the claim that took it.
 fn return_slash(tables: &mut Draft, id: &ChallengeId, amount: Coin) -> Result<()> {
     let net = |ending: Option<Ending>| {
         ending.map(|it| Ending {
@@ -55,8 +55,8 @@ fn return_slash(tables: &mut Draft, id: &ChallengeId, amount: Coin) -> Result<()
     if let Some(number) = CLAIM_NUMBERS.get(tables, id)? {
         let missed = CLAIMS.expect(tables, &number)?;
         CLAIMS.put(tables, &number, &Claim { ending: net(missed.ending), ..missed });
-    } else {
-        let (missed, ending) = CHALLENGES.expect(tables, id)?;
+    }
+    if let Some((missed, ending)) = CHALLENGES.get(tables, id)? {
         CHALLENGES.put(tables, id, &(missed, net(ending)));
     }
     Ok(())

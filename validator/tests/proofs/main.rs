@@ -23,6 +23,13 @@ fn verdict(alter: impl FnOnce(&mut World)) -> Result<String> {
     Ok(ticket.message_code)
 }
 
+#[test]
+fn a_trial_is_rejected_without_its_suppliers_note() -> Result<()> {
+    let code = verdict(|world| world.chain.challenge.supplier = Some(owner().public()))?;
+    assert_eq!(code, "invalid_delivery_note");
+    Ok(())
+}
+
 impl World {
     fn marker(&mut self) -> &mut KeyedMarker {
         &mut self.proof.write_markers[0]

@@ -94,10 +94,11 @@ fn claim_the_rest(
     Ok(Coin::ZERO)
 }
 
-/// The bytes that a slot holds if it has the allocation's version.
+/// The bytes that a slot holds if it has the allocation's version. With no such version the fullest slot
+/// counts, or a holder could earn the charge by never redeeming a write.
 fn bytes_due(allocation: &Allocation, slots: &[Slot]) -> u64 {
-    let Some(version) = shared_version(slots, allocation.data_shards) else { return 0 };
-    let current = slots.iter().filter(|slot| slot.version() == Some(version));
+    let version = shared_version(slots, allocation.data_shards);
+    let current = slots.iter().filter(|slot| version.is_none() || slot.version() == version);
     current.map(|slot| slot.used_size).max().unwrap_or(0)
 }
 

@@ -14,7 +14,7 @@ use super::ledger::{Ledger, penalty, unpaid_ending};
 use super::queue;
 use crate::state::stake_pools::Losses;
 use crate::state::{claims, pools, providers, stake_pools};
-use crate::storage::health::draw_validators;
+use crate::storage::health::draw_for_claim;
 
 /// Whose stake each claim on a slash came from.
 const LOSSES: Table<ChallengeId, Losses> = Table::new(0x26);
@@ -34,7 +34,7 @@ pub fn claim_pay(
     let number = claims::newest(context.state)? + 1;
     let id = Hash::sha256(&[b"claim", &context.header.prev_hash.0, &number.to_be_bytes()]);
     let seed = context.draw(&format!("seed of claim {number}")).word().cast_signed();
-    let validators = draw_validators(context, &format!("validators of claim {number}"))?;
+    let validators = draw_for_claim(context, &format!("validators of claim {number}"))?;
     let drawn = on_slot(context, allocation, slot, (ChallengeId(id.0), seed), validators)?;
     let challenge = Challenge { value: amount, ..drawn };
     let pledge = penalty(pay, context.settings.blobber_slash);
@@ -119,7 +119,11 @@ pub fn deny(
         return finish(context, ledger, claim, ending);
     }
     let pay = claim.amount.minus(claim.charge)?;
-    let (slashed, returnable) = ledger.slash(context, pay, outcome)?;
+    // On a chain with no validators nobody could have proved it.
+    let (slashed, returnable) = match claim.challenge.validators.is_empty() {
+        true => (Coin::ZERO, None),
+        false => ledger.slash(context, pay, outcome)?,
+    };
     ending.slashed = slashed;
     pools::return_to_write_pool(&mut ledger.allocation, &mut ledger.slot, pay)?;
     ledger.allocation.write_pool.credit(claim.charge)?;

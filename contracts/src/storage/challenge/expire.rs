@@ -41,9 +41,8 @@ pub fn expire_overdue(context: &mut Context<'_>) -> Result<()> {
 
 pub fn expire_claims(context: &mut Context<'_>) -> Result<()> {
     for id in claims::overdue(context)? {
-        if let Some(overdue) = CLAIMS.get(context.state, &id)? {
-            claim::deny(context, overdue, Outcome::Expired, UNANSWERED.into())?;
-        }
+        let overdue = CLAIMS.expect(context.state, &id)?;
+        claim::deny(context, overdue, Outcome::Expired, UNANSWERED.into())?;
     }
     Ok(())
 }

@@ -1,8 +1,12 @@
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytes::Bytes;
 use holdfast_base::{ClientId, Coin};
 use holdfast_chain::ACCOUNTS;
 use holdfast_chain::contract::{Callers, Contract, Function};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::{Account, Intent, Transaction};
+use holdfast_store::{Batch, Store, StoreError};
 
 use super::*;
 use crate::{Secret, deal};
@@ -56,6 +60,53 @@ pub fn extend(ledger: &Ledger, chain: &mut Vec<Proposal>) -> Result<()> {
 
 fn paid(ledger: &Ledger) -> Result<u64> {
     Ok(ACCOUNTS.get_or_default(ledger.miner.state(), &PAYEE)?.balance.0)
+}
+
+/// A disk on which the payer's account cannot be read once `is_broken` is set.
+#[derive(Default)]
+struct BadSector {
+    rows: MemoryStore,
+    is_broken: AtomicBool,
+}
+
+impl View for BadSector {
+    fn get(&self, key: &[u8]) -> holdfast_store::Result<Option<Bytes>> {
+        if self.is_broken.load(Ordering::Relaxed) && key.ends_with(&payer().id().0) {
+            return Err(StoreError("input/output error".into()));
+        }
+        self.rows.get(key)
+    }
+
+    fn scan(&self, scan: &Scan) -> holdfast_store::Result<Vec<(Vec<u8>, Bytes)>> {
+        self.rows.scan(scan)
+    }
+}
+
+impl Store for BadSector {
+    fn write(&self, batch: Batch) -> holdfast_store::Result<()> {
+        self.rows.write(batch)
+    }
+
+    fn sync(&self) -> holdfast_store::Result<()> {
+        self.rows.sync()
+    }
+}
+
+#[test]
+fn a_miners_own_disk_error_is_no_verdict_on_a_block() -> Result<()> {
+    let builder = ledgers()?.0.remove(0);
+    let disk = Arc::new(BadSector::default());
+    let voter = open(Space::new(disk.clone(), "miner"), 1, &builder.committee, &genesis())?;
+    let mut chain = vec![builder.origin.clone()];
+    builder.miner.submit(&payment(1, 100))?;
+    extend(&builder, &mut chain)?;
+    let verify = || voter.verify(&chain[..1], &chain[1], keys(0).public(), SEED);
+
+    disk.is_broken.store(true, Ordering::Relaxed);
+    assert!(verify().unwrap_err().to_string().contains("input/output error"));
+    disk.is_broken.store(false, Ordering::Relaxed);
+    assert!(matches!(verify()?, Some(Ok(()))));
+    Ok(())
 }
 
 #[test]

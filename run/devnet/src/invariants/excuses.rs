@@ -73,11 +73,12 @@ impl<'a> Excuses<'a> {
     }
 
     /// Whether outages left a blobber no stretch long enough to answer in, between two rounds. `backlog` gives
-    /// how many answers it owed in a round.
+    /// how many answers it owed in a round, and `owed_since` is the round of the oldest that it owed at first.
     pub fn had_no_time(
         &self,
         challenge: &Challenge,
         (from, to): (Round, Round),
+        owed_since: Round,
         backlog: impl Fn(Round) -> u64,
     ) -> bool {
         let turns = self.histories.values().flat_map(FaultHistory::turns);
@@ -91,6 +92,6 @@ impl<'a> Excuses<'a> {
             is_calm(ROUNDS_TO_ANSWER)
                 && is_calm(ROUNDS_TO_ANSWER + ROUNDS_PER_BACKLOG * backlog(start))
         };
-        self.was_cut_off(challenge, from, to) && !starts.any(has_time_from)
+        self.was_cut_off(challenge, owed_since, to) && !starts.any(has_time_from)
     }
 }

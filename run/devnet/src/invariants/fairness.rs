@@ -30,9 +30,12 @@ impl Backlogs {
         Ok(Self(owed))
     }
 
-    pub fn at(&self, blobber: BlobberId, round: Round) -> u64 {
+    /// The rounds since which it has owed the answers that it owes in this one.
+    fn at(&self, blobber: BlobberId, round: Round) -> impl Iterator<Item = Round> {
         let spans = self.0.get(&blobber).into_iter().flatten();
-        spans.filter(|(from, to)| *from <= round && to.is_none_or(|to| to >= round)).count() as u64
+        let open =
+            spans.filter(move |(from, to)| *from <= round && to.is_none_or(|to| to >= round));
+        open.map(|(from, _)| *from)
     }
 }
 
@@ -50,7 +53,9 @@ pub fn is_explained(
             Outcome::Passed | Outcome::Dropped => true,
             Outcome::Failed => excuses.was_lied_about(challenge, to),
             Outcome::Late | Outcome::Expired => {
-                excuses.had_no_time(challenge, span, |round| backlogs.at(blobber, round))
+                let owed_since = backlogs.at(blobber, from).min().unwrap_or(from);
+                let backlog = |round| backlogs.at(blobber, round).count() as u64;
+                excuses.had_no_time(challenge, span, owed_since, backlog)
             }
         }
 }

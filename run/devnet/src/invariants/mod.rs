@@ -55,6 +55,8 @@ impl Report {
     }
 }
 
+const NEVER: Round = Round(u64::MAX);
+
 /// What the checkers read: the miner and the sharder that are furthest along.
 struct Subject<'a> {
     network: &'a Network,
@@ -67,14 +69,14 @@ impl Subject<'_> {
         ContractState::read(self.miner.state())
     }
 
-    /// The first round under rules that make a promise, which no round is if the chain has had none such.
+    /// The first round under rules that make a promise, or `NEVER`.
     fn first_round_with(&self, promises: fn(Rules) -> bool) -> Result<Round> {
         for began in self.sharder.protocol()?.history {
             if promises(began.version.rules()?) {
                 return Ok(began.round);
             }
         }
-        Ok(Round(u64::MAX))
+        Ok(NEVER)
     }
 
     fn claims(&self) -> Result<Vec<Claim>> {
@@ -109,7 +111,7 @@ impl Subject<'_> {
 
 type Checker = fn(&Subject<'_>) -> Result<String>;
 
-const CHECKERS: [(&str, Checker); 10] = [
+const CHECKERS: [(&str, Checker); 7] = [
     ("supply_conserved", supply::check),
     ("pools_equal_their_parts", pools::check),
     ("challenges_end_once", endings::check),
@@ -117,6 +119,10 @@ const CHECKERS: [(&str, Checker); 10] = [
     ("miners_agree", agreement::check),
     ("honest_blobbers_pass", fairness::check),
     ("files_intact", files::check),
+];
+
+/// These judge promises that protocol version 1 does not make, so a chain that is on it has none of them.
+const PROMISES: [(&str, Checker); 3] = [
     ("pay_follows_proof", pay::check),
     ("honest_stake_is_kept", stake::check),
     ("repairs_are_made", repairs::check),
@@ -159,6 +165,9 @@ pub fn check(network: &Network) -> Report {
             detail: result.unwrap_or_else(|error| error.to_string()),
         }
     };
-    let checks = CHECKERS.map(run).to_vec();
+    let mut checks = CHECKERS.map(run).to_vec();
+    if subject.first_round_with(|rules| rules.pays_on_proof).ok() != Some(NEVER) {
+        checks.extend(PROMISES.map(run));
+    }
     Report { ok: checks.iter().all(|check| check.ok), checks }
 }

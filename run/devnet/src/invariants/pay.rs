@@ -84,8 +84,9 @@ impl Earnings {
         // Only a write empties an allocation. The ends of its slots, one after another, do not.
         if slot.sequence != old.sequence || slot.used_size > 0 || slot.vacant {
             let version = shared_version(slots, quorum);
-            let has_data =
-                |slot: &Slot| slot.used_size > 0 && version.is_some() && slot.version() == version;
+            let has_data = |slot: &Slot| {
+                slot.used_size > 0 && (version.is_none() || slot.version() == version)
+            };
             match slots.iter().any(has_data) {
                 true => self.held_data.insert(slot.allocation_id),
                 false => self.held_data.remove(&slot.allocation_id),

@@ -31,6 +31,8 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         returned += u64::from(ending.slash_returned > Coin::ZERO);
         let is_explained = match slashes.get(&challenge.id) {
             _ if ending.slashed == Coin::ZERO => true,
+            _ if challenge.validators.is_empty() => false,
+            Some(Claim { ending: Some(last), .. }) if last.round == ending.round => false,
             Some(Claim { ending: None, .. }) => true,
             Some(Claim { ending: Some(last), .. }) => {
                 last.outcome != Outcome::Passed
@@ -84,7 +86,7 @@ impl Penalties {
                 self.allow(repair.from, repair.slashed)
             }
             Event::Opening(opening) => self.note_opening(*opening),
-            Event::Slot(slot) if slot.collateral > Coin::ZERO => {
+            Event::Slot(slot) if slot.collateral > Coin::ZERO && !slot.placed => {
                 let pledges = self.collateral.entry(slot.allocation_id).or_default();
                 pledges.insert(slot.index, (slot.blobber_id, slot.collateral));
             }

@@ -6,6 +6,7 @@ use holdfast_base::{Coin, Result, Timestamp, limits};
 use holdfast_blobber::{ResponseStatus, Timing};
 use holdfast_protocol::calls::ChallengeResponse;
 use holdfast_protocol::challenge::{Challenge, ChallengeView, Ending, Outcome};
+use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
 use serde::Deserialize;
@@ -41,18 +42,34 @@ fn meaning(code: &str) -> Option<&'static str> {
     })
 }
 
-fn draw(challenge: &Challenge, blobber: &NamedAccount, round_seed: i64) -> Vec<String> {
+/// `claim` is the kind of claim that this is, if it was not drawn as a challenge.
+fn draw(
+    challenge: &Challenge,
+    claim: Option<ClaimKind>,
+    blobber: &str,
+    round_seed: i64,
+) -> Vec<String> {
     let Challenge { round_created_at: round, slot, seed, size, sequence, .. } = challenge;
+    let slot = format!(
+        "slot {slot} of allocation {}, which held {} at version {sequence}",
+        challenge.allocation_id.short(),
+        Size(*size)
+    );
+    let [who, what] = match claim {
+        None => [
+            format!(
+                "The seed of round {round}, {round_seed}, picked {blobber} from the blobbers that hold data, weighted by stake and by bytes stored."
+            ),
+            format!("Of that blobber's slots it picked {slot}."),
+        ],
+        Some(kind) => [
+            format!("This is a {kind} claim of {blobber}, on {slot}."),
+            format!("The seed of round {round}, {round_seed}, drew the proof that it needs."),
+        ],
+    };
     vec![
-        format!(
-            "The seed of round {round}, {round_seed}, picked {} from the blobbers that hold data, weighted by stake and by bytes stored.",
-            blobber.name
-        ),
-        format!(
-            "Of that blobber's slots it picked slot {slot} of allocation {}, which held {} at version {sequence}.",
-            challenge.allocation_id.short(),
-            Size(*size)
-        ),
+        who,
+        what,
         format!(
             "It picked {} of the healthy validators. More than half of them must approve the proof.",
             challenge.validators.len()
@@ -234,7 +251,10 @@ fn money(name_of: NameOf<'_>, ending: &Ending, name: &str) -> Vec<Transfer> {
         all.push(transfer(pool, &NamedAccount::of(name_of, *id).name, *paid, "pay for checking"));
     }
     all.push(transfer(pool, owner, ending.returned, "pay that was not earned"));
-    all.push(transfer(&format!("{name}'s stake"), owner, ending.slashed, "slashed"));
+    let stake = format!("{name}'s stake");
+    all.push(transfer(&stake, owner, ending.slashed, "slashed"));
+    all.push(transfer(&stake, pool, ending.slash_returned, "slashed"));
+    all.push(transfer(pool, &stake, ending.slash_returned, "returned on a later proof"));
     all.retain(|transfer| transfer.amount > Coin::ZERO);
     all
 }
@@ -265,6 +285,8 @@ pub fn explain(
     let tickets = votes(name_of, challenge, response(sharder, ending)?.as_ref());
     let (headline, why) = verdict(view, &blobber.name, &tickets, record);
     let round_seed = sharder.block(challenge.round_created_at)?.header.round_random_seed;
+    let claim = sharder.claim_of(challenge.id)?.map(|claim| claim.kind);
+    let claim = claim.filter(|kind| *kind != ClaimKind::Challenge);
     Ok(Explanation {
         id: challenge.id,
         state: view.state,
@@ -273,7 +295,7 @@ pub fn explain(
         slot: challenge.slot,
         headline,
         why,
-        draw: draw(challenge, &blobber, round_seed),
+        draw: draw(challenge, claim, &blobber.name, round_seed),
         tickets,
         timeline: timeline(sharder, view, record)?,
         money: ending.map(|ending| money(name_of, ending, &blobber.name)).unwrap_or_default(),

@@ -5,11 +5,14 @@
 
 /// Rounding, and audits from before the cheat drops its data, may make up this much of an honest income.
 const TOLERANCE: f64 = 0.03;
-/// The share of the stake that is bet on each trial.
-const BET: f64 = 0.9;
+/// The stake is split evenly among these, each the share of its part that is bet on a trial. A bold bet shows
+/// a sure gain soon, and a careful one survives the losses of a gamble.
+const BETS: [f64; 2] = [0.9, 0.4];
 const ODDS_AGAINST_LUCK: f64 = 1e6;
 /// The growth of the stake's logarithm per trial, below which more trials are not worth their time.
 const PROMISING: f64 = 0.06;
+/// How far that logarithm may fall behind, so that two unlucky trials do not end a run.
+const SLACK: f64 = 1.2;
 
 /// A cheat's income in one trial, and the most that it is promised, as shares of its twin's.
 #[derive(Clone, Copy, Default)]
@@ -20,14 +23,16 @@ pub struct Observation {
 
 #[derive(Default)]
 pub struct Evidence {
-    log_stake: f64,
+    log_stakes: [f64; BETS.len()],
     total: Observation,
     pub trials: u64,
 }
 
 impl Evidence {
     pub fn add(&mut self, Observation { income, bound }: Observation) {
-        self.log_stake += (1.0 - BET + BET * income.max(0.0) / (bound + TOLERANCE)).ln();
+        for (log_stake, bet) in self.log_stakes.iter_mut().zip(BETS) {
+            *log_stake += (1.0 - bet + bet * income.max(0.0) / (bound + TOLERANCE)).ln();
+        }
         self.total.income += income;
         self.total.bound += bound;
         self.trials += 1;
@@ -38,13 +43,19 @@ impl Evidence {
         Observation { income: self.total.income / trials, bound: self.total.bound / trials }
     }
 
+    /// The logarithm of how much the best part has grown.
+    fn log_growth(&self) -> f64 {
+        self.log_stakes.into_iter().fold(f64::MIN, f64::max)
+    }
+
     /// The bet counts a loss of stake as no income, so the mean must bear it out.
     pub fn shows_edge(&self) -> bool {
-        self.log_stake >= ODDS_AGAINST_LUCK.ln() && self.total.income > self.total.bound
+        self.log_growth() >= (ODDS_AGAINST_LUCK * BETS.len() as f64).ln()
+            && self.total.income > self.total.bound
     }
 
     pub fn is_open(&self) -> bool {
-        !self.shows_edge() && self.log_stake >= PROMISING * self.trials as f64
+        !self.shows_edge() && self.log_growth() + SLACK >= PROMISING * self.trials as f64
     }
 }
 
@@ -75,8 +86,13 @@ mod tests {
     }
 
     #[test]
+    fn a_gamble_that_pays_four_times_its_bound_is_mostly_reported() {
+        assert!(reported(0.15, 60) > 1600);
+    }
+
+    #[test]
     fn a_full_income_for_no_data_takes_five_trials_to_show() {
-        // Each multiplies the stake by 0.1 + 0.9 / 0.03 = 30.1, and 30.1⁴ < 10⁶ < 30.1⁵.
+        // Each multiplies the stake by 0.1 + 0.9 / 0.03 = 30.1, and 30.1⁴ < 2 × 10⁶ < 30.1⁵.
         let mut evidence = Evidence::default();
         let shown = [(); 5].map(|()| {
             evidence.add(Observation { income: 1.0, bound: 0.0 });

@@ -20,7 +20,7 @@ use self::strategy::Strategy;
 use crate::seeds;
 
 /// The trials that every run may have, and those that it may have if no other run has shown a cheat by then.
-const FIRST_TRIALS: u64 = 12;
+const FIRST_TRIALS: u64 = 30;
 const MOST_TRIALS: u64 = 200;
 
 /// What came of one strategy on one kind of network.

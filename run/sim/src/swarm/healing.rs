@@ -51,10 +51,13 @@ impl Swarm<'_> {
         let challenges = self.client.challenges(ChallengeFilter::default())?;
         let challenge = challenges.iter().find(|view| view.state == ChallengeState::Open);
         let claim = self.client.claims(None)?.into_iter().find(|claim| claim.ending.is_none());
-        let open = challenge.map(|view| format!("challenge {}", view.challenge.id));
-        Ok(open
-            .or(claim.map(|claim| format!("claim {}", claim.number)))
-            .map(|open| open + " is open"))
+        let challenge = challenge.map(|view| format!("challenge {}", view.challenge.id));
+        let claim = claim.map(|claim| {
+            tracing::debug!("{claim:?} is open at {:?}", self.network.now());
+            let blobber = claim.challenge.blobber_id.short();
+            format!("{} claim {} of blobber {blobber}", claim.kind, claim.number)
+        });
+        Ok(challenge.or(claim).map(|open| open + " is open"))
     }
 
     /// Every file must come back unless its allocation has lost more shards than it may have.

@@ -1,0 +1,118 @@
+//! Holders that are at another version than the rest, or were away: none of them stops a repair.
+
+use holdfast::{Cause, Fault, KIB, Rate, RepairState, Result, Shards};
+
+use crate::{Vault, builder};
+
+impl Vault {
+    /// A write that only the first `reached` holders commit.
+    fn write_halfway(&mut self, reached: usize) -> Result<()> {
+        let refusing = self.allocation.blobbers[reached..].to_vec();
+        refusing.iter().try_for_each(|holder| self.net.inject(*holder, Fault::RefuseCommits))?;
+        assert!(self.net.upload(&self.allocation, "/half", b"never stored").is_err());
+        refusing.iter().try_for_each(|holder| self.net.clear(*holder))
+    }
+
+    #[track_caller]
+    fn assert_fully_redundant(&mut self) -> Result<()> {
+        let slots = self.view().slots;
+        assert!(slots.iter().all(|it| !it.vacant && it.version() == slots[0].version()));
+        for (path, bytes) in &self.files {
+            assert!(self.net.download(&self.allocation, path)? == *bytes, "{path} changed");
+        }
+        self.net.check_invariants()
+    }
+}
+
+fn four_and_two(blobbers: usize) -> Result<Vault> {
+    let impatient = builder()
+        .set("storagesc.max_challenge_completion_time", "20s")
+        .set("auditor.outage", "30s");
+    let mut vault = Vault::empty(impatient.blobbers(blobbers), Shards::new(4, 2))?;
+    vault.put("/keep", 300 * KIB)?;
+    Ok(vault)
+}
+
+#[test]
+fn a_file_outlives_three_disks_after_a_write_that_reached_too_few_holders() -> Result<()> {
+    let mut vault = four_and_two(10)?;
+    vault.write_halfway(2)?;
+    for slot in [5, 4, 3] {
+        let wiped = vault.holder(slot);
+        vault.net.inject(wiped, Fault::Wipe)?;
+        vault.until(wiped, RepairState::Done);
+    }
+    vault.net.mine(150)?;
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_write_that_k_took_survives_a_half_done_one_while_k_others_lag() -> Result<()> {
+    let mut vault = Vault::on(builder().blobbers(4).set("auditor.lag", "5s"))?;
+    let [_, second, third, fourth] = vault.allocation.blobbers.clone().try_into().unwrap();
+    [third, fourth].iter().try_for_each(|away| vault.net.inject(*away, Fault::Offline))?;
+    vault.put("/acknowledged", 70 * KIB)?;
+    vault.net.inject(second, Fault::RefuseCommits)?;
+    assert!(vault.net.upload(&vault.allocation, "/half", b"never stored").is_err());
+    [second, third, fourth].iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    assert_eq!(
+        vault.net.download(&vault.allocation, "/acknowledged")?,
+        vault.files["/acknowledged"]
+    );
+    vault.net.mine(100)?;
+    vault.assert_readable_from([2, 3]);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_half_done_delete_is_not_taken_for_the_version_before_the_upload() -> Result<()> {
+    let mut vault = Vault::on(builder().set("auditor.lag", "5s"))?;
+    vault.put("/kept", 1000)?;
+    let refusing = vault.allocation.blobbers[1..].to_vec();
+    refusing.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::RefuseCommits))?;
+    assert!(vault.net.remove(&vault.allocation, "/kept").is_err());
+    refusing.iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    assert_eq!(vault.net.download(&vault.allocation, "/kept")?, vault.files["/kept"]);
+    vault.net.mine(100)?;
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_slot_that_is_ahead_is_rolled_back_and_its_holder_loses_nothing() -> Result<()> {
+    let mut vault = Vault::on(builder().set("auditor.lag", "5s"))?;
+    let ahead = vault.holder(0);
+    let staked = vault.net.stake_of(ahead)?;
+    vault.write_halfway(1)?;
+    vault.net.mine(2)?;
+    assert_ne!(vault.view().slots[0].version(), vault.view().slots[1].version());
+    assert_eq!(vault.until(ahead, RepairState::Done).to, Some(ahead));
+    assert_eq!(vault.net.stake_of(ahead)?, staked);
+    vault.assert_readable_from([0, 3]);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_holder_that_serves_nobody_is_replaced_though_it_is_a_write_behind() -> Result<()> {
+    let mut vault = Vault::on(builder().set("auditor.outage", "30s"))?;
+    let deaf = vault.holder(0);
+    vault.net.inject(deaf, Fault::Flaky(Rate::ONE))?;
+    vault.put("/missed", 2)?;
+    let repair = vault.until(deaf, RepairState::Done);
+    assert!(repair.to != Some(deaf) && repair.cause != Cause::WalkedAway, "{repair:?}");
+    vault.assert_readable_from([0, 1]);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn holders_that_return_with_their_data_take_their_slots_back() -> Result<()> {
+    let mut vault = four_and_two(6)?;
+    let away = vault.allocation.blobbers[..3].to_vec();
+    away.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::Offline))?;
+    vault.net.mine(250)?;
+    assert!(vault.view().slots.iter().any(|slot| slot.vacant));
+    away.iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    vault.net.mine(250)?;
+    let repairs = vault.net.repairs()?;
+    assert!(repairs.iter().all(|repair| repair.state == RepairState::Done), "{repairs:?}");
+    vault.assert_fully_redundant()
+}
