@@ -7,7 +7,8 @@ use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::Opening;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::repair::Repair;
+use holdfast_protocol::repair::{Repair, RepairState};
+use holdfast_protocol::slot::shared_version;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_store::Scan;
 
@@ -56,7 +57,23 @@ impl Sharder {
     ) -> Result<Vec<Repair>> {
         let scan = allocation.map_or_else(|| REPAIR_ORDER.all(), |id| REPAIRS_OF.under(&id));
         let keys = paging::page(&REPAIR_ORDER, &self.space, scan, page)?;
-        keys.into_iter().map(|key| Ok(REPAIRS.expect(&self.space, &key)?)).collect()
+        keys.into_iter().map(|key| self.as_it_stands(REPAIRS.expect(&self.space, &key)?)).collect()
+    }
+
+    /// A catch-up that found files lost ends at once. They are lost no more once the slot has moved on.
+    fn as_it_stands(&self, repair: Repair) -> Result<Repair> {
+        let Some(ended) = repair.ended.filter(|_| repair.state == RepairState::Lost) else {
+            return Ok(repair);
+        };
+        let view = self.allocation(repair.allocation)?;
+        let Some(slot) = view.slots.get(repair.slot as usize) else { return Ok(repair) };
+        let reported = self.block(ended)?.header.creation_date;
+        let shared = shared_version(&view.slots, view.allocation.data_shards);
+        let has_moved_on = slot.holder() != Some(repair.from)
+            || slot.last_write_marker.as_ref().is_some_and(|marker| marker.timestamp > reported)
+            || (shared.is_some() && slot.version() == shared);
+        let is_stale = repair.offers == 0 && has_moved_on;
+        Ok(if is_stale { Repair { state: RepairState::Dropped, ..repair } } else { repair })
     }
 
     pub(crate) fn troubled_allocations(&self) -> Result<Vec<AllocationId>> {

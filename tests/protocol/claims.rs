@@ -71,6 +71,31 @@ fn a_delete_does_not_free_a_holder_from_proving_what_was_deleted() -> Result<()>
 }
 
 #[test]
+fn emptying_an_allocation_before_a_cancel_earns_no_charge_without_a_proof() -> Result<()> {
+    // The charge is a fifth of 10 MiB × 10^7. With the validators away the write claim is open at the cancel.
+    for (is_lost, is_slow, earned) in
+        [(false, false, 20_100_000), (false, true, 20_100_000), (true, false, 0), (true, true, 0)]
+    {
+        let (mut net, allocation) =
+            one_holder(unchallenged().set("storagesc.cancellation_charge", 0.2))?;
+        net.mine(9)?;
+        if is_lost {
+            net.inject("blobber01", Fault::Lose(Rate::ONE))?;
+        }
+        if is_slow {
+            set_validators(&mut net, Some(Fault::Offline))?;
+        }
+        net.remove(&allocation, "/file")?;
+        net.cancel(&allocation)?;
+        set_validators(&mut net, None)?;
+        net.mine(10)?;
+        assert_eq!(accounts(&net)?[0], earned, "{is_lost} {is_slow}");
+        net.check_invariants()?;
+    }
+    Ok(())
+}
+
+#[test]
 fn a_claim_that_passes_both_deadlines_at_once_still_has_its_slash_returned() -> Result<()> {
     let (mut net, allocation) = one_holder(unchallenged())?;
     net.mine(9)?;

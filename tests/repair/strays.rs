@@ -77,6 +77,40 @@ fn a_half_done_delete_is_not_taken_for_the_version_before_the_upload() -> Result
     vault.assert_fully_redundant()
 }
 
+/// Two holders miss a new version of a file, and the first of the two that took it has this fault.
+fn with_a_file_on_one_holder(fault: Fault) -> Result<Vault> {
+    let mut vault = Vault::on(builder().set("auditor.lag", "5s"))?;
+    let lagging = vault.allocation.blobbers[2..].to_vec();
+    lagging.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::RefuseCommits))?;
+    vault.put("/deep/er/b", 2000)?;
+    lagging.iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    vault.net.inject(vault.holder(0), fault)?;
+    vault.until(lagging[0], RepairState::Lost);
+    Ok(vault)
+}
+
+#[test]
+fn a_lost_file_can_be_removed_though_it_keeps_holders_from_catching_up() -> Result<()> {
+    let mut vault = with_a_file_on_one_holder(Fault::Wipe)?;
+    vault.net.mine(80)?;
+    assert!(vault.put("/new", 10).is_err());
+    vault.net.remove(&vault.allocation, "/deep/er/b")?;
+    vault.files.remove("/deep/er/b");
+    vault.put("/new", 10)?;
+    vault.net.mine(150)?;
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_catch_up_that_found_a_file_lost_says_so_no_more_once_it_is_done() -> Result<()> {
+    let mut vault = with_a_file_on_one_holder(Fault::Offline)?;
+    vault.net.clear(vault.holder(0))?;
+    vault.net.mine(60)?;
+    let repairs = vault.net.repairs()?;
+    assert!(repairs.iter().all(|repair| repair.state != RepairState::Lost), "{repairs:?}");
+    vault.assert_fully_redundant()
+}
+
 #[test]
 fn a_slot_that_is_ahead_is_rolled_back_and_its_holder_loses_nothing() -> Result<()> {
     let mut vault = Vault::on(builder().set("auditor.lag", "5s"))?;

@@ -5,7 +5,7 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
 use holdfast_protocol::provider::{Provider, Role};
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::slot::{Slot, Tenure};
 
 use crate::market;
 use crate::state::allocations::{self, EXPIRIES};
@@ -143,7 +143,8 @@ fn place(
     );
     blobber.storage.collateral.credit(collateral)?;
     let slot = assign(context, allocation, index, blobber, None)?;
-    Ok(Slot { collateral, holds_pay: true, placed: true, ..slot })
+    let tenure = Tenure { placed: true, unproved: None };
+    Ok(Slot { collateral, holds_pay: true, tenure, ..slot })
 }
 
 fn replace_holder(

@@ -73,7 +73,7 @@ fn leave_market(
 }
 
 fn burn_all_collateral(context: &mut Context<'_>, held: Vec<Slot>) -> Result<()> {
-    for mut slot in held.into_iter().filter(|slot| !slot.placed) {
+    for mut slot in held.into_iter().filter(|slot| !slot.tenure.placed) {
         let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
         let burned = collateral::burn(context, &mut holder, std::mem::take(&mut slot.collateral))?;
         slot.penalty.tally(burned);

@@ -73,7 +73,10 @@ fn claim_accrued(
     let accrued = std::mem::take(&mut slot.accrued);
     let wanted = formulas::pay(context, accrued, slot, &holder);
     let pay = pools::adjust_pay(allocation, slot, accrued, wanted)?;
-    challenge::claim_pay(context, ClaimKind::Write, (allocation, slot), pay, Coin::ZERO)
+    let claim =
+        challenge::claim_pay(context, ClaimKind::Write, (allocation, slot), pay, Coin::ZERO)?;
+    slot.tenure.unproved = claim.or(slot.tenure.unproved);
+    Ok(())
 }
 
 fn mark_redeemed(context: &mut Context<'_>, id: AllocationId, marker: &WriteMarker) -> Result<()> {

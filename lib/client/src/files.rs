@@ -75,6 +75,13 @@ impl<'a> Client<'a> {
         if replica_set.view.is_unstarted() {
             return self.supply(replica_set.view, changes, progress);
         }
+        let writable = replica_set.current().len() as u64;
+        if writable < replica_set.view.allocation.data_shards
+            && !replica_set.behind().is_empty()
+            && let Some(paths) = deleted_paths(&changes)
+        {
+            return self.remove_one_by_one(replica_set, &paths).map(|()| Transfer::default());
+        }
         let spot_checks = Some(self.check_before_write(&replica_set.view, progress)?);
         let template = File { mimetype: MIME_TYPE.into(), ..File::default() };
         let mut done = Transfer { spot_checks, ..Transfer::default() };
@@ -97,6 +104,15 @@ impl<'a> Client<'a> {
         }
         Ok(done)
     }
+}
+
+/// `None` unless every change is a deletion.
+fn deleted_paths(changes: &[Change<'_>]) -> Option<Vec<RemotePath>> {
+    let deleted = |change: &Change<'_>| match change {
+        Change::Delete(path) => Some(path.clone()),
+        Change::File(..) | Change::Folder(_) => None,
+    };
+    changes.iter().map(deleted).collect()
 }
 
 /// Refuses a change that cannot be made, before any bytes are sent.

@@ -167,7 +167,12 @@ impl<'a> ReplicaSet<'a> {
                 == self.version
     }
 
-    /// The places among the replicas of the holders that have missed writes.
+    /// The places among the replicas of the holders that can be written to.
+    pub fn current(&self) -> Vec<usize> {
+        (0..self.replicas.len()).filter(|place| self.is_current(&self.replicas[*place])).collect()
+    }
+
+    /// The same of those that have missed writes.
     pub fn behind(&self) -> Vec<usize> {
         let is_behind =
             |replica: &Replica<'_>| !replica.holder.slot.vacant && !self.is_current(replica);

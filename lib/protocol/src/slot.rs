@@ -1,7 +1,7 @@
 //! A slot: one shard position of an allocation, with its holder, markers and money.
 
 use holdfast_base::wire::blank;
-use holdfast_base::{AllocationId, BlobberId, Coin, Hash, Result, Round, Timestamp};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, Coin, Hash, Result, Round, Timestamp};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -63,9 +63,24 @@ pub struct Slot {
     /// What filling it earned. In a new request, that is paid at the start.
     #[serde(default)]
     pub fill_reward: Coin,
-    /// The owner gave its holder this slot of a request, so that holder answers only for itself.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    /// Rows are stored by position, so only the last field can be left out, as this is under protocol version 1.
+    #[serde(default, skip_serializing_if = "Tenure::is_plain")]
+    pub tenure: Tenure,
+}
+
+/// What bears on a holder's money when its slot ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Tenure {
+    /// The owner gave it this slot of a request, so it answers only for itself.
     pub placed: bool,
+    /// Its last write claim, until it proves that.
+    pub unproved: Option<ChallengeId>,
+}
+
+impl Tenure {
+    fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// The newest version that the last markers of `quorum` of these slots are for.

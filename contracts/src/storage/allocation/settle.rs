@@ -72,7 +72,8 @@ fn pay_by_pass_rate(
 /// Makes claims of what has accrued and of the charge. Returns what needs no proof, since the slot is empty.
 ///
 /// The charge is cut into a share for each of the slot's challenges and one for the closing proof. A miss
-/// loses its share whether it comes before the end or after, so that silence saves nothing.
+/// loses its share whether it comes before the end or after, so that silence saves nothing. For a slot that was
+/// emptied, the proof of what it held last is the closing proof.
 fn claim_the_rest(
     context: &mut Context<'_>,
     allocation: &mut Allocation,
@@ -88,7 +89,11 @@ fn claim_the_rest(
     let for_closing = charge.minus(for_open.scaled(open.into(), 1)?)?;
     challenge::detach_open(context, slot, for_open, true)?;
     if slot.used_size == 0 {
-        return pay.plus(for_closing);
+        let Some(last_claim) = slot.tenure.unproved else { return pay.plus(for_closing) };
+        if !challenge::claim_again(context, last_claim, for_closing)? {
+            allocation.write_pool.credit(for_closing)?;
+        }
+        return Ok(pay);
     }
     challenge::claim_pay(context, ClaimKind::Closing, (allocation, slot), pay, for_closing)?;
     Ok(Coin::ZERO)

@@ -12,6 +12,7 @@ use holdfast_store::Table;
 use super::generate::on_slot;
 use super::ledger::{Ledger, penalty, unpaid_ending};
 use super::queue;
+use crate::state::claims::CLAIMS;
 use crate::state::stake_pools::Losses;
 use crate::state::{claims, pools, providers, stake_pools};
 use crate::storage::health::draw_for_claim;
@@ -19,29 +20,53 @@ use crate::storage::health::draw_for_claim;
 /// Whose stake each claim on a slash came from.
 const LOSSES: Table<ChallengeId, Losses> = Table::new(0x26);
 
-/// Sets `pay` and `charge` aside until the holder proves a byte of what the slot holds now.
+fn next_id(context: &Context<'_>) -> Result<(u64, ChallengeId)> {
+    let number = claims::newest(context.state)? + 1;
+    let id = Hash::sha256(&[b"claim", &context.header.prev_hash.0, &number.to_be_bytes()]);
+    Ok((number, ChallengeId(id.0)))
+}
+
+/// Sets `pay` and `charge` aside until the holder proves a byte of what the slot holds now. Returns the claim's
+/// id, unless both are zero.
 pub fn claim_pay(
     context: &mut Context<'_>,
     kind: ClaimKind,
     (allocation, slot): (&Allocation, &Slot),
     pay: Coin,
     charge: Coin,
-) -> Result<()> {
+) -> Result<Option<ChallengeId>> {
     let amount = pay.plus(charge)?;
     if amount == Coin::ZERO {
-        return Ok(());
+        return Ok(None);
     }
-    let number = claims::newest(context.state)? + 1;
-    let id = Hash::sha256(&[b"claim", &context.header.prev_hash.0, &number.to_be_bytes()]);
+    let (number, id) = next_id(context)?;
     let seed = context.draw(&format!("seed of claim {number}")).word().cast_signed();
     let validators = draw_for_claim(context, &format!("validators of claim {number}"))?;
-    let drawn = on_slot(context, allocation, slot, (ChallengeId(id.0), seed), validators)?;
+    let drawn = on_slot(context, allocation, slot, (id, seed), validators)?;
     let challenge = Challenge { value: amount, ..drawn };
     let pledge = penalty(pay, context.settings.blobber_slash);
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     holder.storage.collateral.credit(pledge)?;
     providers::save(context, holder)?;
-    claims::open(context, Claim { charge, pledge, ..claims::new(kind, challenge, amount) })
+    claims::open(context, Claim { charge, pledge, ..claims::new(kind, challenge, amount) })?;
+    Ok(Some(id))
+}
+
+/// Sets `charge` aside on the same byte as an open write claim, since a second draw would be a second chance.
+/// Returns false if that claim was missed.
+pub fn claim_again(context: &mut Context<'_>, earlier: ChallengeId, charge: Coin) -> Result<bool> {
+    let open = CLAIMS.get(context.state, &earlier)?.filter(|it| it.kind == ClaimKind::Write);
+    let Some(Claim { challenge, .. }) = open.filter(|it| !it.is_overdue(context.now())) else {
+        return Ok(false);
+    };
+    if charge > Coin::ZERO {
+        let challenge = Challenge { id: next_id(context)?.1, value: charge, ..challenge };
+        claims::open(
+            context,
+            Claim { charge, ..claims::new(ClaimKind::Closing, challenge, charge) },
+        )?;
+    }
+    Ok(true)
 }
 
 /// Lets the open challenges of a slot that is ending go on without it, so that each still settles on
@@ -95,6 +120,7 @@ pub fn grant(context: &mut Context<'_>, claim: Claim) -> Result<String> {
         ending.slash_returned = claim.amount;
     } else {
         ledger.pay(claim.amount)?;
+        ledger.slot.tenure.unproved.take_if(|id| *id == claim.challenge.id);
         match claim.kind {
             ClaimKind::Closing => ledger.slot.final_reward.tally(claim.amount),
             _ => ledger.slot.challenge_reward.tally(claim.amount),

@@ -14,7 +14,7 @@ mod queue;
 mod respond;
 mod settle;
 
-pub use claim::{claim_pay, detach_open};
+pub use claim::{claim_again, claim_pay, detach_open};
 pub use expire::{expire_claims, expire_overdue};
 pub use generate::generate;
 pub use queue::CHALLENGES;

@@ -3,9 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Result, Round};
+use holdfast_base::{ClientId, Error, Result, Round};
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::peers::SharderApi;
 
 use crate::Network;
 use crate::faults::{FaultHistory, HISTORIES};
@@ -57,6 +58,16 @@ impl<'a> Excuses<'a> {
         2 * sound <= validators.len()
             || self.were_all_faulty(NodeKind::Miner, from, to)
             || self.were_all_faulty(NodeKind::Sharder, from, to)
+    }
+
+    /// Whether the chain had no room for an answer between two rounds, as when it works off what an outage left.
+    pub fn were_blocks_full(&self, from: Round, to: Round) -> bool {
+        let sharder = super::subject(self.network).sharder;
+        let is_full = |round| {
+            let most = sharder.settings()?.max_block_transactions;
+            Ok::<_, Error>(sharder.block(Round(round))?.transactions.len() as u64 >= most)
+        };
+        (from.0 + 1..to.0).all(|round| is_full(round).unwrap_or(false)) && from.next() < to
     }
 
     /// Whether enough of a challenge's validators were lying to keep it from passing.

@@ -56,6 +56,7 @@ pub fn is_explained(
                 let owed_since = backlogs.at(blobber, from).min().unwrap_or(from);
                 let backlog = |round| backlogs.at(blobber, round).count() as u64;
                 excuses.had_no_time(challenge, span, owed_since, backlog)
+                    || excuses.were_blocks_full(from, to)
             }
         }
 }

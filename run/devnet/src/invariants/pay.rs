@@ -94,7 +94,10 @@ impl Earnings {
         }
         let earned = if !is_judged {
             slot.held_pay.saturating_minus(old.held_pay)
-        } else if old.used_size == 0 && !self.held_data.contains(&slot.allocation_id) {
+        } else if old.used_size == 0
+            && old.tenure.unproved.is_none()
+            && !self.held_data.contains(&slot.allocation_id)
+        {
             slot.final_reward.saturating_minus(old.final_reward)
         } else {
             Coin::ZERO

@@ -52,7 +52,7 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
     })?;
     check_penalties(subject)?;
     Ok(format!(
-        "a rule and a fault explain all stake that was lost, and {returned} slashes were returned"
+        "a rule and a fault explain all stake that was lost, with {returned} of the slashes returned"
     ))
 }
 
@@ -86,7 +86,7 @@ impl Penalties {
                 self.allow(repair.from, repair.slashed)
             }
             Event::Opening(opening) => self.note_opening(*opening),
-            Event::Slot(slot) if slot.collateral > Coin::ZERO && !slot.placed => {
+            Event::Slot(slot) if slot.collateral > Coin::ZERO && !slot.tenure.placed => {
                 let pledges = self.collateral.entry(slot.allocation_id).or_default();
                 pledges.insert(slot.index, (slot.blobber_id, slot.collateral));
             }

@@ -184,7 +184,10 @@ fn verdict(
             format!("{name} did not answer in time"),
             vec![
                 format!("No answer had reached the chain by round {}.", ending.round),
-                blobber_progress(name, record),
+                match ending.slash_returned {
+                    Coin::ZERO => blobber_progress(name, record),
+                    _ => format!("{name} proved the byte later, and got its slash back."),
+                },
             ],
         ),
         Outcome::Dropped => (
