@@ -8,7 +8,6 @@ use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::market::Opening;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Repair, RepairState};
-use holdfast_protocol::slot::shared_version;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_store::Scan;
 
@@ -65,13 +64,12 @@ impl Sharder {
         let Some(ended) = repair.ended.filter(|_| repair.state == RepairState::Lost) else {
             return Ok(repair);
         };
-        let view = self.allocation(repair.allocation)?;
-        let Some(slot) = view.slots.get(repair.slot as usize) else { return Ok(repair) };
+        let slot = SLOTS.expect(&self.space, &(repair.allocation, repair.slot))?;
         let reported = self.block(ended)?.header.creation_date;
-        let shared = shared_version(&view.slots, view.allocation.data_shards);
+        let later = REPAIRS_OF.from(&repair.allocation, &ended.next()).limit(Page::FULL.limit);
         let has_moved_on = slot.holder() != Some(repair.from)
-            || slot.last_write_marker.as_ref().is_some_and(|marker| marker.timestamp > reported)
-            || (shared.is_some() && slot.version() == shared);
+            || slot.last_write_marker.is_some_and(|marker| marker.timestamp > reported)
+            || REPAIRS_OF.keys(&self.space, later)?.iter().any(|(_, _, it)| *it == repair.slot);
         let is_stale = repair.offers == 0 && has_moved_on;
         Ok(if is_stale { Repair { state: RepairState::Dropped, ..repair } } else { repair })
     }

@@ -102,6 +102,25 @@ fn a_lost_file_can_be_removed_though_it_keeps_holders_from_catching_up() -> Resu
 }
 
 #[test]
+fn a_removal_that_too_few_holders_can_take_changes_none_of_them() -> Result<()> {
+    let mut vault = Vault::on(builder().auditors(0))?;
+    let [first, _, third, fourth] = vault.allocation.blobbers.clone().try_into().unwrap();
+    [third, fourth].iter().try_for_each(|away| vault.net.inject(*away, Fault::Offline))?;
+    vault.put("/b", 100)?;
+    vault.put("/c", 100)?;
+    vault.net.inject(first, Fault::RefuseCommits)?;
+    assert!(vault.net.upload(&vault.allocation, "/b", b"half done").is_err());
+    [third, fourth].iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    vault.net.inject(first, Fault::Offline)?;
+
+    let refusal = vault.net.remove(&vault.allocation, "/b").unwrap_err().to_string();
+    assert!(refusal.contains("needs 2 blobbers, and 1 can take it"), "{refusal}");
+    vault.net.clear(first)?;
+    vault.put("/next", 1)?;
+    vault.assert_fully_redundant()
+}
+
+#[test]
 fn a_catch_up_that_found_a_file_lost_says_so_no_more_once_it_is_done() -> Result<()> {
     let mut vault = with_a_file_on_one_holder(Fault::Offline)?;
     vault.net.clear(vault.holder(0))?;

@@ -4,11 +4,11 @@ use holdfast_base::{AllocationId, Error, Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::{Kind, TreeNode};
 
-use crate::batch::{CHANGES_PER_COMMIT, WriteBatch};
+use crate::batch::{CHANGES_PER_COMMIT, Goal, WriteBatch, missed_writes};
 use crate::lock::WriteLock;
 use crate::replica::Replica;
 use crate::replica_set::{Children, FileInfo, ReplicaSet, children_of};
-use crate::{Client, TransferProgress};
+use crate::{Client, Inspection, TransferProgress};
 
 /// A path at which a holder differs from the allocation's version.
 struct Difference {
@@ -35,7 +35,7 @@ impl<'a> Client<'a> {
             return Ok(replica_set);
         }
         for place in behind {
-            if let Err(error) = self.catch_up(&mut replica_set, place, &[]) {
+            if let Err(error) = self.catch_up(&mut replica_set, place) {
                 let slot = replica_set.replicas[place].holder.index();
                 progress.warn(&format!(
                     "shard {slot} missed writes, and could not be caught up: {error}"
@@ -46,61 +46,86 @@ impl<'a> Client<'a> {
     }
 
     /// Removes paths while fewer than k holders can take a write. The others may lag only for want of a lost
-    /// file among those paths, so each holder is brought on its own to the version without them.
+    /// file among those paths, so each holder is brought on its own to the version without them. Nothing is
+    /// committed until k are ready, or a removal that fails could cost that version its quorum.
     pub(crate) fn remove_one_by_one(
         &self,
         mut replica_set: ReplicaSet<'a>,
         paths: &[RemotePath],
+        progress: &dyn TransferProgress,
     ) -> Result<()> {
-        let behind = replica_set.behind();
-        let current = replica_set.current();
-        let needed = replica_set.view.allocation.data_shards as usize;
+        let id = replica_set.id();
+        let mut places = [replica_set.behind(), replica_set.current()].concat();
+        // The oldest go first, so that those that vouch for the version do so until k have the next.
+        places.sort_by_key(|place| {
+            let last = &replica_set.replicas[*place].markers.latest_write_marker;
+            last.as_ref().map(|marker| marker.timestamp)
+        });
         let mut problem = replica_set.absent.first().cloned();
-        let mut ready = current.len();
-        for place in behind {
-            match self.catch_up(&mut replica_set, place, paths) {
-                Ok(()) => ready += 1,
+        let mut ready = Vec::new();
+        for place in places {
+            match self.stage_removal(&mut replica_set, place, paths) {
+                Ok(batch) => ready.push(batch),
                 Err(error) => problem = Some(error),
             }
         }
-        if ready < needed {
+        let needed = replica_set.view.allocation.data_shards as usize;
+        if ready.len() < needed {
             let cause = problem.unwrap_or_else(|| Error::unreachable("the other slots are vacant"));
-            return Err(cause
-                .about(format_args!("a write needs {needed} blobbers, and {ready} can take it")));
+            let what = format!("a write needs {needed} blobbers, and {} can take it", ready.len());
+            return Err(cause.about(what));
         }
-        // These come last, since the others are rebuilt from them.
-        current.into_iter().try_for_each(|place| self.catch_up(&mut replica_set, place, paths))?;
-        let mut after = ReplicaSet::fetch(*self, replica_set.id())?;
-        for path in paths {
-            let is_gone = match path.is_root() {
-                true => after.children(path)?.is_empty(),
-                false => after.info(path)?.is_none(),
-            };
-            ensure!(
-                is_gone,
-                "too_few_shards",
-                "too few blobbers are left to agree that {path} is removed"
-            );
+        ready.into_iter().flatten().try_for_each(|batch| batch.commit().map(drop))?;
+        let removals = paths.iter().map(|path| (path.clone(), None)).collect();
+        if !self.ask(|chain| chain.ring())?.auditors.is_empty()
+            && let Err(error) = Inspection::new(*self, self.allocation(id)?)?.regroup(removals)
+        {
+            progress.warn(&format!("written without storage groups: {error}"));
         }
         Ok(())
     }
 
-    /// Brings one holder to the allocation's version less the paths that are `omitted`, rebuilding its shards
-    /// from the others'.
-    fn catch_up(
+    /// The batch that brings one holder to the allocation's version less these paths, unless it is there.
+    fn stage_removal(
         &self,
         replica_set: &mut ReplicaSet<'a>,
         place: usize,
-        omitted: &[RemotePath],
-    ) -> Result<()> {
+        paths: &[RemotePath],
+    ) -> Result<Option<WriteBatch<'a>>> {
+        let replica = &replica_set.replicas[place];
+        let last = replica.markers.latest_write_marker.clone();
+        let is_written = last.is_some();
+        let mut holder = Replica::empty(replica.holder.clone());
+        holder.select_version(last);
+        let differences = differences(replica_set, &mut holder, paths)?;
+        if differences.is_empty() {
+            // With no marker it has no vote.
+            return if is_written { Ok(None) } else { Err(missed_writes()) };
+        }
+        ensure!(
+            differences.len() <= CHANGES_PER_COMMIT,
+            "too_many_changes",
+            "shard {} is over {CHANGES_PER_COMMIT} changes behind",
+            holder.holder.index()
+        );
+        let mut batch = WriteBatch::new(*self, replica_set, Some(holder.holder.index()))?;
+        batch.goal = Goal::Follow(holder.holder.root);
+        differences.iter().try_for_each(|it| stage(&mut batch, replica_set, it))?;
+        Ok(Some(batch))
+    }
+
+    /// Brings one holder to the allocation's version, rebuilding its shards from the others'.
+    fn catch_up(&self, replica_set: &mut ReplicaSet<'a>, place: usize) -> Result<()> {
         let replica = &replica_set.replicas[place];
         let mut lagging = Replica::empty(replica.holder.clone());
         lagging.select_version(replica.markers.latest_write_marker.clone());
-        let differences = differences(replica_set, &mut lagging, omitted)?;
+        let differences = differences(replica_set, &mut lagging, &[])?;
         let mut chunks = differences.chunks(CHANGES_PER_COMMIT).peekable();
         while let Some(chunk) = chunks.next() {
             let mut batch = WriteBatch::new(*self, replica_set, Some(lagging.holder.index()))?;
-            batch.partial = chunks.peek().is_some() || !omitted.is_empty();
+            if chunks.peek().is_some() {
+                batch.goal = Goal::Partway;
+            }
             for difference in chunk {
                 stage(&mut batch, replica_set, difference)?;
             }
@@ -110,7 +135,7 @@ impl<'a> Client<'a> {
     }
 }
 
-/// Where `lagging` differs, each folder before what it holds.
+/// Where `lagging` differs from the allocation's version less the `omitted` paths, each folder before what it holds.
 fn differences(
     replica_set: &mut ReplicaSet<'_>,
     lagging: &mut Replica<'_>,

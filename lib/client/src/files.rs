@@ -80,7 +80,9 @@ impl<'a> Client<'a> {
             && !replica_set.behind().is_empty()
             && let Some(paths) = deleted_paths(&changes)
         {
-            return self.remove_one_by_one(replica_set, &paths).map(|()| Transfer::default());
+            return self
+                .remove_one_by_one(replica_set, &paths, progress)
+                .map(|()| Transfer::default());
         }
         let spot_checks = Some(self.check_before_write(&replica_set.view, progress)?);
         let template = File { mimetype: MIME_TYPE.into(), ..File::default() };

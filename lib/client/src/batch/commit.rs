@@ -10,7 +10,7 @@ use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::tree::{Label, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
-use super::{StagedChange, WriteBatch, Writer, file_id, missed_writes};
+use super::{Goal, StagedChange, WriteBatch, Writer, file_id, missed_writes};
 use crate::Inspection;
 use crate::encode::{SealedShard, member};
 use crate::lock::WriteLock;
@@ -89,10 +89,11 @@ impl<'a> WriteBatch<'a> {
         let is_current = replica_set.is_current(&replica_set.replicas[place]);
         let replica = &mut replica_set.replicas[place];
         let commit = writer.prepare(replica, now, &self.known_ids)?;
-        let fits = if self.catching_up {
-            self.partial || commit.marker.file_meta_root == replica_set.version
-        } else {
-            is_current
+        let fits = match self.goal {
+            _ if !self.catching_up => is_current,
+            Goal::Version => commit.marker.file_meta_root == replica_set.version,
+            Goal::Partway => true,
+            Goal::Follow(root) => commit.marker.prev_allocation_root == root,
         };
         if !fits {
             return Err(missed_writes());

@@ -32,6 +32,17 @@ struct Writer<'a> {
     staged: Vec<(RemotePath, StagedChange)>,
 }
 
+/// What a batch that catches one holder up must come to, for its commit to be signed.
+#[derive(Clone, Copy)]
+pub(crate) enum Goal {
+    /// The allocation's version.
+    Version,
+    /// Anything, since more batches follow.
+    Partway,
+    /// Anything, if the holder is still at the root that its changes were worked out from.
+    Follow(Option<Hash>),
+}
+
 pub(crate) struct WriteBatch<'a> {
     client: Client<'a>,
     code: Code,
@@ -47,8 +58,7 @@ pub(crate) struct WriteBatch<'a> {
     pub known_ids: BTreeMap<RemotePath, String>,
     /// Whether this brings one holder up to the allocation's version, rather than making a new one.
     catching_up: bool,
-    /// Whether more batches follow before that holder is caught up.
-    pub partial: bool,
+    pub goal: Goal,
     /// Whether it replaces a file by other bytes with the same MD5. The format could not tell a holder
     /// that missed this from the others, so none may.
     replaces_twin: bool,
@@ -85,7 +95,7 @@ impl<'a> WriteBatch<'a> {
             written: Vec::new(),
             known_ids: BTreeMap::new(),
             catching_up: behind.is_some(),
-            partial: false,
+            goal: Goal::Version,
             replaces_twin: false,
         };
         batch.drop_failed(Vec::new())?;
@@ -168,7 +178,7 @@ fn why_left_out(replica: &Replica<'_>) -> Error {
     replica.holder.blame(cause)
 }
 
-fn missed_writes() -> Error {
+pub(crate) fn missed_writes() -> Error {
     Error::new(ErrorKind::Unreachable, "missed_writes", "it missed earlier writes")
 }
 
