@@ -40,6 +40,7 @@ impl<'a> WriteBatch<'a> {
         drop(lock);
 
         let view = self.wait_until_redeemed(&awaited)?;
+        self.check_quorum_redeemed(&view, &awaited, reached.len())?;
         if self.is_audited() {
             if let Err(error) = self.publish_shards(&reached) {
                 self.problems.push(error.about("signatures for a repair"));
@@ -139,6 +140,26 @@ impl<'a> WriteBatch<'a> {
             );
             Ok(redeemed.then_some(view))
         })
+    }
+
+    /// A holder that loses its slot between its commit and its redemption does not count for the write.
+    fn check_quorum_redeemed(
+        &self,
+        view: &AllocationView,
+        awaited: &[(usize, u64)],
+        reached: usize,
+    ) -> Result<()> {
+        let is_evicted = |(slot, sequence): &&(usize, u64)| {
+            view.slots.get(*slot).is_none_or(|slot| slot.sequence < *sequence)
+        };
+        let left = reached - awaited.iter().filter(is_evicted).count();
+        let needed = self.code.data_shards();
+        ensure!(
+            self.catching_up || left >= needed,
+            "too_few_shards",
+            "a write needs {needed} blobbers, and only {left} kept their slots until the chain had it"
+        );
+        Ok(())
     }
 
     /// Puts on the chain what the owner signed for the slots that this did not reach, so that their

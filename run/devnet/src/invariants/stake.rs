@@ -32,7 +32,11 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
         let is_explained = match slashes.get(&challenge.id) {
             _ if ending.slashed == Coin::ZERO => true,
             _ if challenge.validators.is_empty() => false,
-            Some(Claim { ending: Some(last), .. }) if last.round == ending.round => false,
+            Some(Claim { ending: Some(last), .. })
+                if (last.round, last.outcome) == (ending.round, Outcome::Expired) =>
+            {
+                false
+            }
             Some(Claim { ending: None, .. }) => true,
             Some(Claim { ending: Some(last), .. }) => {
                 last.outcome != Outcome::Passed
