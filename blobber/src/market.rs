@@ -177,7 +177,7 @@ fn choose<'a>(
         opening.check_fit(&provider, &view.allocation, &view.slots, chain).is_ok()
             && (!was_own
                 || opening.attempt >= OFFERS_TO_OTHERS
-                || (has_data && is_last_holder(&view, me)))
+                || (has_data && view.is_last_holder(me)))
     });
     eligible.sort_by_key(|opening| opening.window.distance(me, 0));
     if eligible.is_empty() {
@@ -190,11 +190,6 @@ fn choose<'a>(
         OpenSlots { blobber: &provider, view: &view, openings: &eligible, renewed, promised };
     let chosen = bidder.choose(env, &open)?;
     Ok(eligible.into_iter().find(|opening| Some(opening.slot) == chosen))
-}
-
-/// Whether a blobber holds a slot, or lost one that nobody has filled since.
-fn is_last_holder(view: &AllocationView, me: BlobberId) -> bool {
-    view.slots.iter().any(|slot| slot.blobber_id == me)
 }
 
 /// The blobber's slot in the allocation that `view` renews.
@@ -224,7 +219,7 @@ fn promised_bytes(sharder: &dyn SharderApi, draft: &Draft) -> Result<u64> {
 fn ask(blobber: &Blobber, batch: &mut WriteBatch, env: Env<'_>, opening: &Opening) -> Result<()> {
     let id = opening.allocation_id;
     // The last holder of a vacant slot still serves it. Any other has only leftovers of this allocation.
-    if !is_last_holder(&env.peers.sharder()?.allocation(id)?, blobber.id()) {
+    if !env.peers.sharder()?.allocation(id)?.is_last_holder(blobber.id()) {
         cleanup::forget(batch, id)?;
     }
     let draft = &mut batch.draft;
@@ -285,7 +280,7 @@ fn give_up(
     id: AllocationId,
 ) -> Result<()> {
     ACTIVE_BIDS.delete(&mut batch.draft, &id);
-    let has_won = is_last_holder(&env.peers.sharder()?.allocation(id)?, blobber.id());
+    let has_won = env.peers.sharder()?.allocation(id)?.is_last_holder(blobber.id());
     if has_won { Ok(()) } else { cleanup::forget(batch, id) }
 }
 

@@ -43,7 +43,7 @@ fn review(
     allocation: AllocationId,
 ) -> Result<()> {
     let view = env.peers.sharder()?.allocation(allocation)?;
-    let is_holder = view.slots.iter().any(|slot| slot.blobber_id == blobber.id());
+    let is_holder = view.is_last_holder(blobber.id());
     let has_ended = view.allocation.finalized
         || !(is_holder || ACTIVE_BIDS.contains(&batch.draft, &allocation)?);
     if has_ended && !view.claimants.contains(&blobber.id()) {

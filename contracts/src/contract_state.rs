@@ -40,7 +40,7 @@ impl ContractState {
         claims::newest(state)
     }
 
-    pub fn open_claims(state: &Space) -> Result<Vec<Claim>> {
+    pub fn open_claims(state: &dyn View) -> Result<Vec<Claim>> {
         Ok(CLAIMS.values(state, CLAIMS.all())?)
     }
 
@@ -50,7 +50,7 @@ impl ContractState {
             allocations: ALLOCATIONS.values(state, ALLOCATIONS.all())?,
             slots: SLOTS.values(state, SLOTS.all())?,
             open_challenges: CHALLENGES.values(state, CHALLENGES.all())?,
-            open_claims: CLAIMS.values(state, CLAIMS.all())?,
+            open_claims: Self::open_claims(state)?,
             read_pools: READ_POOLS.values(state, READ_POOLS.all())?,
             requests: REQUESTS.values(state, REQUESTS.all())?,
             openings: OPENINGS.values(state, OPENINGS.all())?,

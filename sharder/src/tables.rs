@@ -77,7 +77,7 @@ pub const EARNINGS: Table<(AllocationId, ClientId), (u64, Coin)> = Table::new(0x
 pub const CLAIMS: Table<u64, Claim> = Table::new(0x3a);
 pub const CLAIMS_OF: Table<(AllocationId, u64), u64> = Table::new(0x3b);
 pub const OPEN_CLAIMS: Table<(BlobberId, u64), u64> = Table::new(0x3c);
-/// The claims that are not about a challenge of `CHALLENGES`.
+/// The claims on pay, by the id that answers each.
 pub const CLAIM_NUMBERS: Table<ChallengeId, u64> = Table::new(0x3d);
 /// How many open claims a blobber has on an allocation, and their sum.
 pub const CLAIMED: Table<(AllocationId, BlobberId), (u64, Coin)> = Table::new(0x3e);

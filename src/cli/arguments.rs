@@ -57,7 +57,7 @@ pub enum Command {
     /// List challenges, oldest first
     Challenges(challenges::Filter),
     /// List the pay and the slashes that wait for a proof, or did, oldest first
-    Claims(super::claims::Filter),
+    Claims(challenges::Filter),
     /// Tell how a challenge was drawn, what its proof and tickets show, and what money it moved
     Explain {
         /// Its id, or the start of it

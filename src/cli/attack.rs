@@ -51,17 +51,17 @@ impl Search<'_> {
 
 /// `replay` gives the command for one seed.
 pub fn report(attacks: &[Attack], replay: &dyn Fn(u64) -> String, out: Output) -> Result<()> {
-    let with_replay = |attack: &'_ Attack| replay(attack.seed);
+    let with_replay = |attack| Best { attack, replay: replay(attack.seed) };
     let best =
         attacks.iter().filter(|attack| attack.problem.is_none()).max_by(|a, b| a.cmp_gain(b));
     let broken = attacks.iter().filter(|attack| attack.problem.is_some());
-    let broken = Vec::from_iter(broken.map(|attack| Best { attack, replay: with_replay(attack) }));
+    let broken = Vec::from_iter(broken.map(with_replay));
     let paying = attacks.iter().filter(|attack| attack.pays).count();
     let search = Search {
         passed: paying == 0 && broken.is_empty(),
         runs: attacks.len(),
         paying,
-        best: best.map(|attack| Best { attack, replay: with_replay(attack) }),
+        best: best.map(with_replay),
         broken,
     };
     out.show(&search, || search.describe())?;

@@ -18,6 +18,14 @@ pub struct Filter {
     blobber: Option<IdArgument>,
 }
 
+impl Filter {
+    pub fn resolve(&self, session: &Session) -> Result<ChallengeFilter> {
+        let blobber = self.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
+        let allocation = allocation_filter(self.allocation.as_ref(), session)?;
+        Ok(ChallengeFilter { allocation, blobber, ..Default::default() })
+    }
+}
+
 /// "3 challenges: 2 passed, 1 failed"
 pub fn tally(challenges: &[Challenge]) -> String {
     let states = [
@@ -38,12 +46,7 @@ pub fn tally(challenges: &[Challenge]) -> String {
 }
 
 pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
-    let blobber = filter.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
-    let found = session.anonymous_client().challenges(ChallengeFilter {
-        allocation: allocation_filter(filter.allocation.as_ref(), session)?,
-        blobber,
-        ..Default::default()
-    })?;
+    let found = session.anonymous_client().challenges(filter.resolve(session)?)?;
     let found: Vec<_> = found.into_iter().map(Challenge::from).collect();
     let row = |challenge: &Challenge| {
         let Challenge { round, id, allocation, blobber, state, reason, .. } = challenge;

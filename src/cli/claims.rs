@@ -1,23 +1,14 @@
 //! `holdfast claims`
 
-use clap::Args;
 use holdfast_base::{AllocationId, BlobberId, ChallengeId, Coin, Result, Round};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView};
 use holdfast_protocol::claim::{Claim, ClaimKind};
+use holdfast_protocol::peers::ChallengeFilter;
 use serde::Serialize;
 
-use super::ids::{IdArgument, allocation_filter};
+use super::challenges::Filter;
 use super::output::{Output, table};
 use super::session::Session;
-
-#[derive(Args)]
-pub struct Filter {
-    #[arg(long, value_name = "ID")]
-    allocation: Option<IdArgument>,
-    /// An id, or a name such as blobber01
-    #[arg(long, value_name = "ID")]
-    blobber: Option<IdArgument>,
-}
 
 #[derive(Serialize)]
 struct ListedClaim {
@@ -51,10 +42,8 @@ impl From<Claim> for ListedClaim {
 }
 
 pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
-    let blobber = filter.blobber.as_ref().map(|given| given.blobber(session)).transpose()?;
-    let found = session
-        .anonymous_client()
-        .claims(allocation_filter(filter.allocation.as_ref(), session)?)?;
+    let ChallengeFilter { allocation, blobber, .. } = filter.resolve(session)?;
+    let found = session.anonymous_client().claims(allocation)?;
     let mut found = Vec::from_iter(found.into_iter().map(ListedClaim::from));
     found.retain(|claim| blobber.is_none_or(|blobber| blobber == claim.blobber));
     let row = |claim: &ListedClaim| {

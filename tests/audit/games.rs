@@ -134,6 +134,9 @@ fn two_colluding_copies_win_no_audit_with_or_without_an_honest_partner() -> Resu
         assert!(audit.losers.iter().all(|loser| pair.contains(loser)));
         assert_eq!(audit.losers.is_empty(), parity == 1, "with no partner they only keep silent");
         assert_eq!(audit.winners, allocation.blobbers[2..]);
+        if parity == 1 {
+            assert!(net.download(&allocation, "/file").is_err());
+        }
     }
     Ok(())
 }

@@ -57,12 +57,10 @@ pub fn free(context: &mut Context<'_>, input: FreeSlot) -> Result<String> {
         return offer(context, &slot, REPAIRS.expect(context.state, &key)?);
     }
     let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
-    let cause = evidence(&slot, &holder, context.now().live, context.settings).or(lags(
-        context,
-        &allocation,
-        &slot,
-    )?
-    .then_some(Cause::MissedWrites));
+    let cause = match evidence(&slot, &holder, context.now().live, context.settings) {
+        None if lags(context, &allocation, &slot)? => Some(Cause::MissedWrites),
+        found => found,
+    };
     let cause = cause.ok_or_else(|| {
         Error::invalid("no_evidence", "the chain holds nothing against the slot's holder")
     })?;

@@ -29,9 +29,13 @@ pub fn pay_holder(slot: &mut Slot, holder: &mut Provider, amount: Coin) -> Resul
 /// What each delegate lost in one slash.
 pub type Losses = Vec<(ClientId, Coin)>;
 
+pub fn total(losses: &Losses) -> Result<Coin> {
+    Coin::sum(losses.iter().map(|(_, lost)| *lost))
+}
+
 /// Takes `amount` from the delegates by stake, or all they have, and returns what it took.
 pub fn slash(provider: &mut Provider, amount: Coin) -> Result<Coin> {
-    Coin::sum(slash_each(provider, amount)?.into_iter().map(|(_, lost)| lost))
+    total(&slash_each(provider, amount)?)
 }
 
 /// The same, by delegate. What rounding leaves falls on the later ones.

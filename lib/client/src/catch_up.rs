@@ -93,10 +93,8 @@ impl<'a> Client<'a> {
         paths: &[RemotePath],
     ) -> Result<Option<WriteBatch<'a>>> {
         let replica = &replica_set.replicas[place];
-        let last = replica.markers.latest_write_marker.clone();
-        let is_written = last.is_some();
-        let mut holder = Replica::empty(replica.holder.clone());
-        holder.select_version(last);
+        let is_written = replica.markers.latest_write_marker.is_some();
+        let mut holder = replica.at_latest();
         let differences = differences(replica_set, &mut holder, paths)?;
         if differences.is_empty() {
             // With no marker it has no vote.
@@ -116,9 +114,7 @@ impl<'a> Client<'a> {
 
     /// Brings one holder to the allocation's version, rebuilding its shards from the others'.
     fn catch_up(&self, replica_set: &mut ReplicaSet<'a>, place: usize) -> Result<()> {
-        let replica = &replica_set.replicas[place];
-        let mut lagging = Replica::empty(replica.holder.clone());
-        lagging.select_version(replica.markers.latest_write_marker.clone());
+        let mut lagging = replica_set.replicas[place].at_latest();
         let differences = differences(replica_set, &mut lagging, &[])?;
         let mut chunks = differences.chunks(CHANGES_PER_COMMIT).peekable();
         while let Some(chunk) = chunks.next() {

@@ -108,6 +108,13 @@ impl<'a> Replica<'a> {
         Self { holder, markers: LatestMarkers::default(), version: None, tree: TreeNode::default() }
     }
 
+    /// The same holder read at its latest marker, whatever the allocation's version is.
+    pub fn at_latest(&self) -> Self {
+        let mut latest = Self::empty(self.holder.clone());
+        latest.select_version(self.markers.latest_write_marker.clone());
+        latest
+    }
+
     /// Reads from here on the version that `marker` names.
     pub fn select_version(&mut self, marker: Option<WriteMarker>) {
         self.select_roots(

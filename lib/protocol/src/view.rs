@@ -58,6 +58,11 @@ pub struct AllocationView {
 }
 
 impl AllocationView {
+    /// Whether a blobber holds a slot, or lost one that nobody has filled since.
+    pub fn is_last_holder(&self, blobber: BlobberId) -> bool {
+        self.slots.iter().any(|slot| slot.blobber_id == blobber)
+    }
+
     /// Whether it is a request that has yet to start.
     pub fn is_unstarted(&self) -> bool {
         self.request.as_ref().is_some_and(|request| request.state == RequestState::Open)

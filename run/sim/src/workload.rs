@@ -128,8 +128,7 @@ impl TrackedAllocation {
         let exists =
             self.files.get(&path).is_some_and(|possible| possible.iter().all(Option::is_some));
         let content = (!exists || draw.below(3) > 0).then(|| (draw.word(), size));
-        self.write(client, vec![(path, content)])
-            .or_else(|error| if is_bug(&error) { Err(error) } else { Ok(()) })
+        tolerate(self.write(client, vec![(path, content)])).map(drop)
     }
 
     /// Downloads every file. Returns how many there are, and the error of each that cannot be read.

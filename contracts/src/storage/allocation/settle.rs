@@ -108,7 +108,7 @@ fn bytes_due(allocation: &Allocation, slots: &[Slot]) -> u64 {
 }
 
 /// What each holder is to earn from the write pool as its allocation closes.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Charge {
     /// Of its slot's price.
     pub share: Rate,

@@ -96,7 +96,7 @@ pub fn detach_open(
 
 /// Holds a slash until the blobber has had a second chance to prove the same byte to the same validators.
 pub fn claim_slash(context: &mut Context<'_>, challenge: &Challenge, losses: Losses) -> Result<()> {
-    let amount = Coin::sum(losses.iter().map(|(_, lost)| *lost))?;
+    let amount = stake_pools::total(&losses)?;
     let challenge = Challenge {
         deadline_round: Round(i64::MAX as u64),
         deadline_live_time: context.now().live.after(context.settings.slash_return_time),

@@ -54,7 +54,7 @@ impl Ledger {
         let standard = penalty(value, context.settings.blobber_slash);
         let owed = formulas::slash(context, standard, value, &self.slot, &self.blobber);
         let losses = stake_pools::slash_each(&mut self.blobber, owed)?;
-        let slashed = Coin::sum(losses.iter().map(|(_, lost)| *lost))?;
+        let slashed = stake_pools::total(&losses)?;
         self.slot.penalty.tally(slashed);
         if context.rules.returns_slashes && outcome != Outcome::Failed && slashed > Coin::ZERO {
             return Ok((slashed, Some(losses)));

@@ -91,7 +91,7 @@ impl<'a> WriteBatch<'a> {
         let replica = &mut replica_set.replicas[place];
         let commit = writer.prepare(replica, now, &self.known_ids)?;
         let fits = match self.goal {
-            _ if !self.catching_up => is_current,
+            Goal::NewVersion => is_current,
             Goal::Version => commit.marker.file_meta_root == replica_set.version,
             Goal::Partway => true,
             Goal::Follow(root) => commit.marker.prev_allocation_root == root,
@@ -155,7 +155,7 @@ impl<'a> WriteBatch<'a> {
         let left = reached - awaited.iter().filter(is_evicted).count();
         let needed = self.code.data_shards();
         ensure!(
-            self.catching_up || left >= needed,
+            self.is_catching_up() || left >= needed,
             "too_few_shards",
             "a write needs {needed} blobbers, and only {left} kept their slots until the chain had it"
         );

@@ -32,9 +32,11 @@ struct Writer<'a> {
     staged: Vec<(RemotePath, StagedChange)>,
 }
 
-/// What a batch that catches one holder up must come to, for its commit to be signed.
-#[derive(Clone, Copy)]
+/// What a batch must come to, for its commits to be signed. All but the first catch one holder up.
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Goal {
+    /// A new version, on the holders that have the allocation's.
+    NewVersion,
     /// The allocation's version.
     Version,
     /// Anything, since more batches follow.
@@ -56,8 +58,6 @@ pub(crate) struct WriteBatch<'a> {
     written: Vec<(RemotePath, Vec<Option<SealedShard>>)>,
     /// The ids that files and folders have on the other holders, so that all trees stay alike.
     pub known_ids: BTreeMap<RemotePath, String>,
-    /// Whether this brings one holder up to the allocation's version, rather than making a new one.
-    catching_up: bool,
     pub goal: Goal,
     /// Whether it replaces a file by other bytes with the same MD5. The format could not tell a holder
     /// that missed this from the others, so none may.
@@ -94,17 +94,20 @@ impl<'a> WriteBatch<'a> {
             ring: client.ask(|chain| chain.ring())?,
             written: Vec::new(),
             known_ids: BTreeMap::new(),
-            catching_up: behind.is_some(),
-            goal: Goal::Version,
+            goal: if behind.is_some() { Goal::Version } else { Goal::NewVersion },
             replaces_twin: false,
         };
         batch.drop_failed(Vec::new())?;
         Ok(batch)
     }
 
+    fn is_catching_up(&self) -> bool {
+        self.goal != Goal::NewVersion
+    }
+
     /// Whether it keeps storage groups, and signs for slots that it cannot reach.
     fn is_audited(&self) -> bool {
-        !self.catching_up && !self.ring.auditors.is_empty()
+        !self.is_catching_up() && !self.ring.auditors.is_empty()
     }
 
     /// Drops the writers whose result is an error, and fails if too few are left.
@@ -117,7 +120,7 @@ impl<'a> WriteBatch<'a> {
             false
         });
         let left = self.writers.len();
-        let needed = match (self.catching_up, self.replaces_twin) {
+        let needed = match (self.is_catching_up(), self.replaces_twin) {
             (true, _) => 1,
             (false, true) => self.code.shards(),
             (false, false) => self.code.data_shards(),

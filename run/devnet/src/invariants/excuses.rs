@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Error, Result, Round};
+use holdfast_base::{ClientId, Result, Round};
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::peers::SharderApi;
@@ -63,11 +63,11 @@ impl<'a> Excuses<'a> {
     /// Whether the chain had no room for an answer between two rounds, as when it works off what an outage left.
     pub fn were_blocks_full(&self, from: Round, to: Round) -> bool {
         let sharder = super::subject(self.network).sharder;
+        let Ok(most) = sharder.settings().map(|it| it.max_block_transactions) else { return false };
         let is_full = |round| {
-            let most = sharder.settings()?.max_block_transactions;
-            Ok::<_, Error>(sharder.block(Round(round))?.transactions.len() as u64 >= most)
+            sharder.block(Round(round)).is_ok_and(|it| it.transactions.len() as u64 >= most)
         };
-        (from.0 + 1..to.0).all(|round| is_full(round).unwrap_or(false)) && from.next() < to
+        from.next() < to && (from.0 + 1..to.0).all(is_full)
     }
 
     /// Whether enough of a challenge's validators were lying to keep it from passing.

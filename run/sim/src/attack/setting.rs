@@ -14,7 +14,7 @@ pub const BLOCKS: u64 = 60;
 pub const CHANGE_AT: u64 = 45;
 pub const DEADLINE: u64 = 12;
 
-/// The bytes of each slot's shard of each file. A write is charged for 64 KiB at least, so none is smaller.
+/// The bytes of each slot's shard of each file. They are one write, which is charged for 64 KiB at least.
 pub const FIRST_FILES: [u64; 4] = [8 * KIB, 16 * KIB, 40 * KIB, 64 * KIB];
 pub const LATER_FILE: u64 = 256 * KIB;
 

@@ -11,8 +11,8 @@ use super::dying::DyingClient;
 use crate::run::{clear_all, pick, unless_halted};
 use crate::workload::tolerate;
 
-/// Blocks, and the seconds between them. The first outlasts locks and old versions, the second the longest time
-/// to answer and the mempool's patience, and the last all that takes an hour.
+/// Blocks, and the seconds between them. 55 blocks outlast the shortest deadline in rounds, 130 the longest in
+/// time, and 730 all that takes an hour.
 const OUTAGES: [(u64, u64); 8] =
     [(15, 5), (15, 5), (15, 5), (30, 5), (30, 5), (55, 1), (130, 5), (730, 5)];
 /// More requests than one write makes of one holder.
