@@ -78,6 +78,6 @@ fn strays(context: &StepContext<'_>, inspection: &Inspection<'_>) -> Vec<usize> 
     let last_write = markers.map(|marker| marker.timestamp).max().unwrap_or_default();
     let is_settled = context.env.now.time.since(last_write) >= context.settings().lag;
     let is_stray =
-        |slot: &usize| !slots[*slot].vacant && slots[*slot].version() != inspection.version;
+        |slot: &usize| !slots[*slot].vacant && slots[*slot].version() != inspection.version();
     (0..slots.len()).filter(|slot| is_settled && is_stray(slot)).collect()
 }

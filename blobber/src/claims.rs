@@ -6,7 +6,7 @@ use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_store::Draft;
 
 use crate::state::claims::{
-    CLAIM_PROGRESS, CLAIM_QUEUE, ClaimKey, ClaimProgress, PENDING_CLAIMS, PendingClaim,
+    CLAIM_PROGRESS, ClaimKey, ClaimProgress, PENDING_CLAIMS, PendingClaim, next_due, take_due,
 };
 use crate::state::outbox::OutboxNote;
 use crate::{Blobber, Prover, tickets};
@@ -34,10 +34,7 @@ pub(crate) fn step(
         // Answers to new challenges queue behind these responses, so they must not fill the blocks.
         let most = (sharder.settings()?.max_block_transactions / 8).clamp(1, CLAIMS_AT_ONCE);
         let room = most.saturating_sub(progress.submitted) as usize;
-        let soonest = CLAIM_QUEUE.rows(draft, CLAIM_QUEUE.all().limit(room.max(1)))?;
-        for (due, key) in soonest.into_iter().take(room).filter(|((at, _), _)| *at <= env.now.live)
-        {
-            CLAIM_QUEUE.delete(draft, &due);
+        for key in take_due(draft, env.now.live, room)? {
             progress.queued -= 1;
             let claim = PENDING_CLAIMS.expect(draft, &key)?;
             if claim.challenge.is_overdue(env.now) {
@@ -46,7 +43,7 @@ pub(crate) fn step(
                 attempt(blobber, draft, env, prover, (key, claim), &mut progress)?;
             }
         }
-        next = CLAIM_QUEUE.first(draft, CLAIM_QUEUE.all())?.map(|((at, _), _)| at);
+        next = next_due(draft)?;
     }
     if progress != before {
         CLAIM_PROGRESS.put(draft, &(), &progress);
@@ -68,8 +65,12 @@ fn fetch(
             // The worker has a challenge that outlived its slot.
             if claim.kind != ClaimKind::Challenge {
                 let key = (claim.challenge.allocation_id, claim.challenge.sequence, claim.number);
-                let pending =
-                    PendingClaim { challenge: claim.challenge, tickets: Vec::new(), attempts: 0 };
+                let pending = PendingClaim {
+                    challenge: claim.challenge,
+                    tickets: Vec::new(),
+                    attempts: 0,
+                    is_for_slash: claim.kind == ClaimKind::Slash,
+                };
                 progress.enqueue(draft, key, &pending, LiveTime::default());
             }
         }

@@ -47,10 +47,14 @@ fn advance_protocol(state: &mut Draft, previous: &Header, turn: &Turn) -> Result
 
 /// The live time that passes between two blocks which are `gap` apart.
 fn live_gap(gap: Seconds, settings: &ChainSettings, rules: Rules) -> Seconds {
-    if gap <= settings.max_block_gap || !rules.shortens_jumps {
-        return gap.min(settings.max_block_gap);
+    let deadline = settings.max_challenge_completion_time.0;
+    let is_jump = gap > settings.max_block_gap || gap.0 > deadline / 2;
+    let counted = gap.min(settings.max_block_gap);
+    if rules.shortens_jumps && is_jump {
+        counted.min(Seconds((deadline / 4).max(1)))
+    } else {
+        counted
     }
-    Seconds(settings.max_challenge_completion_time.0 / 4).clamp(Seconds(1), settings.max_block_gap)
 }
 
 pub(crate) struct Execution<'a> {

@@ -11,6 +11,7 @@ use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::event::Event;
+use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Role, Terms};
@@ -191,6 +192,10 @@ impl SharderApi for Sharder {
     fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {
         let ids = paging::page(&BY_OWNER, &self.space, BY_OWNER.under(&owner), page)?;
         ids.into_iter().map(|id| self.allocation(id)).collect()
+    }
+
+    fn write_markers(&self, allocation: AllocationId, page: Page) -> Result<Vec<WriteMarker>> {
+        paging::page(&WRITES, &self.space, WRITES.under(&allocation), page)
     }
 
     /// The least loaded come first, with as many again to spare in case some fill up meanwhile.

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use holdfast::{Allocation, Devnet, Fault, KIB, Rate, Result, Shards};
+use holdfast_base::{Draw, Seconds};
 use holdfast_client::{Change, SpotCheck, TransferProgress};
 use holdfast_protocol::spot::{SpotOutcome, SpotTotals};
 use serde_json::{Value, json};
@@ -138,5 +139,27 @@ fn a_shared_copy_passes_only_while_an_identical_one_exists() -> Result<()> {
     let (mut net, coded) = storing(quiet(), Shards::new(2, 2), 100 * KIB)?;
     net.inject(coded.blobbers[1], Fault::ShareCopy)?;
     assert_eq!(passes(&net.as_owner(|owner| owner.check(coded.id, 5))?, 4), [5, 0, 5, 5]);
+    Ok(())
+}
+
+#[test]
+fn a_warp_during_a_check_gets_no_holder_blamed() -> Result<()> {
+    // A spot check is stale after an hour, and the allocation expires after 30 days.
+    for days in [1, 31] {
+        let (net, allocation) = storing(quiet(), Shards::new(2, 2), 100 * KIB)?;
+        let draw = &mut Draw::new(0, "checks");
+        let began = net.status().time;
+        net.inspect(&allocation, |mut listed| {
+            let chunk = listed.draw_chunk(draw).unwrap();
+            assert!(listed.spot_check(0, &chunk, began, draw)?.is_some());
+            net.inspect(&allocation, |mut unlisted| {
+                net.network().warp(Seconds(days * 86_400))?;
+                assert!(listed.spot_check(0, &chunk, began, draw)?.is_none());
+                assert!(unlisted.draw_chunk(draw).err().unwrap_or_default().is_empty());
+                assert!(unlisted.check_own_version(1, began, draw)?.is_none());
+                Ok::<_, holdfast::Error>(())
+            })
+        })?;
+    }
     Ok(())
 }

@@ -1,7 +1,11 @@
 //! Providers that join a running devnet.
 
+use std::time::Duration;
+
+use holdfast_client::{CallOut, HttpNetwork};
 use holdfast_harness::Running;
-use serde_json::{Value, json};
+use holdfast_protocol::peers::Peers;
+use serde_json::{Value, from_value, json};
 
 use crate::{Desk, HOLDFAST, count, port_of, text};
 
@@ -156,4 +160,22 @@ fn a_devnet_calls_beyond_loopback_only_when_told_to() {
     };
     assert_eq!(passed(&[]), 0);
     assert!(passed(&["--call-out", "anywhere"]) > 0);
+}
+
+#[test]
+fn a_proof_of_over_16_mib_travels_from_a_node_to_a_validator_in_another_process() {
+    let desk = Desk::new();
+    let devnet = HOLDFAST.devnet(&["--automine", "--blobbers", "1", "--validators", "2"]);
+    let validator = desk.node("validator", &["--join", &devnet.url]);
+    desk.store(&devnet, "1", "0");
+    mine(&devnet, 1);
+    let challenge = &devnet.screst("all-challenges")[0]["id"];
+    // This is as long as the leaf of a 20 GiB shard.
+    let leaf = json!({ "leaf_ind": 0, "data": "AAAA".repeat(7 << 20), "proof": [] });
+    let proof = json!({ "challenge_id": challenge, "write_markers": [], "challenge_proof": leaf });
+    let endpoint = json!({ "id": validator.ready["id"], "url": validator.url });
+    let as_node = HttpNetwork::new(&devnet.url, None).unwrap();
+    let as_node = as_node.guarded(CallOut::Loopback, Duration::from_secs(60));
+    let ticket = as_node.validate(&from_value(endpoint).unwrap(), &from_value(proof).unwrap());
+    assert_eq!(ticket.unwrap().message_code, "missing_object_path");
 }

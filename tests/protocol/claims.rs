@@ -172,6 +172,38 @@ fn every_slash_of_an_outage_comes_back_and_the_pay_does_not() -> Result<()> {
 }
 
 #[test]
+fn a_closing_proof_does_not_wait_behind_the_slashes_of_an_outage() -> Result<()> {
+    // With blocks this small, a blobber proves one claim in each.
+    let crowded = unchallenged()
+        .set("storagesc.challenge_enabled", true)
+        .set("storagesc.slash_return_time", "1h")
+        .set("storagesc.cancellation_charge", 0.2)
+        .set("chain.max_block_transactions", 8);
+    let (mut net, allocation) = one_holder(crowded)?;
+    net.inject("blobber01", Fault::Offline)?;
+    net.mine(120)?;
+    net.clear("blobber01")?;
+    net.mine(20)?;
+    net.cancel(&allocation)?;
+    net.mine(25)?;
+    let claims = claims(&net)?;
+    assert!(claims.iter().any(|it| matches!(it, (Slash, _, ChallengeState::Open))));
+    assert!(claims.iter().any(|it| matches!(it, (Closing, _, Passed))), "{claims:?}");
+    Ok(())
+}
+
+#[test]
+fn a_cancel_over_http_returns_with_its_holder_paid() -> Result<()> {
+    let (mut net, allocation) = one_holder(unchallenged())?;
+    net.mine(9)?;
+    let served = net.in_the_binary();
+    served.cli(&["allocation", "cancel", &allocation.id.to_string()]).json();
+    let listed = served.cli(&["claims"]).json();
+    assert_eq!([&listed[0]["kind"], &listed[0]["state"]], ["closing", "passed"]);
+    Ok(())
+}
+
+#[test]
 fn a_slash_stays_lost_if_the_byte_is_gone() -> Result<()> {
     let (mut net, allocation) = one_holder(unchallenged())?;
     net.mine(9)?;
@@ -203,9 +235,9 @@ fn a_warp_expires_no_honest_answer_however_short_the_deadline() -> Result<()> {
     let (mut net, _) = one_holder(
         Devnet::builder().blobbers(1).set("storagesc.max_challenge_completion_time", "4s"),
     )?;
-    for _ in 0..5 {
+    for seconds in [3600, 5, 3600, 4, 86_400] {
         net.mine(2)?;
-        net.warp(Duration::from_secs(3600))?;
+        net.warp(Duration::from_secs(seconds))?;
     }
     assert_eq!([net.count(Passed) >= 14, net.count(Expired) == 0], [true; 2]);
     net.check_invariants()

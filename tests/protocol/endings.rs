@@ -43,7 +43,7 @@ fn settles_with_open_challenges(close: fn(&mut Devnet, &Allocation) -> Result<()
 
     close(&mut net, &allocation)?;
     let made = net.challenges()?.len();
-    // The silent blobber comes back to find its challenges gone.
+    // The silent blobber comes back once its slot has ended.
     net.clear(allocation.blobbers[0])?;
     net.mine(40)?;
 

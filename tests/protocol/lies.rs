@@ -216,6 +216,7 @@ fn passes_after_pinning(sizes: [u64; 2]) -> Result<(usize, usize)> {
         size_root,
         shards: Vec::new(),
         adopts: false,
+        sequence: None,
     };
     net.send(&net.keys_of(id), pin.intent())?;
 

@@ -38,6 +38,7 @@ fn the_chain_refuses_a_marker_that_is_replayed_forged_or_too_large() -> Result<(
             size_root: first.size_root,
             shards: Vec::new(),
             adopts: false,
+            sequence: None,
         };
         let refusal = net.send(sender, call.intent()).unwrap_err().to_string();
         assert!(refusal.contains(cause), "{refusal}");
@@ -201,4 +202,23 @@ fn one_warp_settles_more_allocations_than_one_block_may() -> Result<()> {
     // Nothing was stored, so all but three fees of 0.001 tokens comes back.
     assert_eq!(net.balance_of(net.wallet())?.0, before.0 - 30_000_000);
     Ok(())
+}
+
+#[test]
+fn a_marker_is_redeemed_only_under_the_number_that_its_blobber_gave_it() -> Result<()> {
+    let (net, allocation) = one_holder(Devnet::builder().blobbers(1))?;
+    let slot = net.view(&allocation).slots.remove(0);
+    let fresh = WriteMarker { chain_hash: None, ..slot.last_write_marker.unwrap() };
+    let redeem = |sequence| {
+        let call = CommitConnection {
+            write_marker: fresh.clone().signed(&net.network().keys(0)?),
+            size_root: slot.size_root,
+            shards: Vec::new(),
+            adopts: false,
+            sequence: Some(sequence),
+        };
+        net.send(&net.keys_of(slot.blobber_id), call.intent())
+    };
+    assert!(redeem(3).unwrap_err().to_string().contains("next, which is number 2"));
+    redeem(2).map(drop)
 }

@@ -5,7 +5,7 @@ use holdfast_base::Timestamp;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{Share, ShareId};
 use holdfast_protocol::tree::{File, TreeNode};
-use holdfast_store::{Space, Table};
+use holdfast_store::Table;
 
 use crate::{Vault, builder};
 
@@ -29,11 +29,6 @@ fn twins() -> [Vec<u8>; 2] {
 }
 
 impl Vault {
-    fn tables_of(&self, blobber: BlobberId) -> Space {
-        let network = self.net.network();
-        network.tables(network.nodes.with_account(blobber).unwrap())
-    }
-
     fn file_on(&self, blobber: BlobberId, path: &str) -> Result<File> {
         let nodes = NODES.values(&self.tables_of(blobber), NODES.all())?;
         let found = nodes.into_iter().find_map(|(at, node)| match node {
@@ -75,35 +70,88 @@ fn files_with_one_md5_each_keep_their_own_bytes_through_a_repair() -> Result<()>
 #[test]
 fn a_holder_that_still_has_a_files_twin_does_not_spoil_the_download() -> Result<()> {
     let [old, new] = twins();
-    let mut vault = Vault::empty(builder().auditors(0), Shards::new(2, 2))?;
+    let mut vault = Vault::empty(builder().auditors(0), Shards::new(1, 1))?;
     vault.net.upload(&vault.allocation, "/a", old)?;
-    let away = vault.holder(0);
-    vault.net.inject(away, Fault::Offline)?;
-    vault.net.remove(&vault.allocation, "/a")?;
-    vault.net.upload(&vault.allocation, "/a", &new)?;
-    vault.net.clear(away)?;
+    vault.net.inject(vault.holder(0), Fault::RefuseCommits)?;
+    assert!(vault.net.upload(&vault.allocation, "/a", &new).is_err());
+    vault.net.mine(2)?;
     assert_eq!(vault.net.download(&vault.allocation, "/a")?, new);
     Ok(())
 }
 
 #[test]
-fn a_holder_that_lists_false_fields_neither_blocks_nor_taints_its_repair() -> Result<()> {
-    let mut vault = Vault::on(builder())?;
-    let truth = vault.file_on(vault.holder(1), "/a")?;
-    let mut draft = vault.tables_of(vault.holder(0)).draft();
-    for (key, (path, node)) in NODES.rows(&draft, NODES.all())? {
-        if let TreeNode::File(mut file) = node {
-            file.encrypted_key = "a key that nobody has".into();
-            file.mimetype = "text/html".into();
-            file.label.custom_meta = "forged".into();
-            NODES.put(&mut draft, &key, &(path, TreeNode::File(file)));
-        }
-    }
-    draft.commit()?;
-    let next = vault.replace(0)?;
-    let File { encrypted_key, mimetype, label, .. } = vault.file_on(next, "/a")?;
-    assert_eq!([encrypted_key, mimetype, label.custom_meta], ["", truth.mimetype.as_str(), ""]);
+fn a_files_twin_takes_its_place_only_once_no_holder_can_keep_the_old_bytes() -> Result<()> {
+    let [old, new] = twins();
+    let mut vault = Vault::empty(builder().auditors(0), Shards::new(2, 2))?;
+    vault.net.upload(&vault.allocation, "/a", old)?;
+    let away = [vault.holder(0), vault.holder(1)];
+    away.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::Offline))?;
+    vault.net.remove(&vault.allocation, "/a")?;
+    let refusal = vault.net.upload(&vault.allocation, "/a", &new).unwrap_err().to_string();
+    assert!(refusal.contains("a file with the MD5 of another needs 4 blobbers"), "{refusal}");
+
+    away.iter().try_for_each(|holder| vault.net.clear(*holder))?;
+    vault.net.upload(&vault.allocation, "/a", &new)?;
+    vault.files.insert("/a".into(), new);
     vault.assert_readable_from([0, 1]);
+    Ok(())
+}
+
+impl Vault {
+    fn falsify_listing(&self, slot: usize, encrypted_key: &str) -> Result<()> {
+        let mut draft = self.tables_of(self.holder(slot)).draft();
+        for (key, (path, mut node)) in NODES.rows(&draft, NODES.all())? {
+            match &mut node {
+                TreeNode::File(file) => {
+                    file.encrypted_key = encrypted_key.into();
+                    file.mimetype = "text/html".into();
+                    file.label.custom_meta = "forged".into();
+                }
+                TreeNode::Folder(folder) => folder.label.custom_meta = "forged".into(),
+                TreeNode::Closed(_) => {}
+            }
+            NODES.put(&mut draft, &key, &(path, node));
+        }
+        Ok(draft.commit()?)
+    }
+
+    #[track_caller]
+    fn assert_lists_the_truth(&self, blobber: BlobberId) -> Result<()> {
+        let File { encrypted_key, mimetype, label, .. } = self.file_on(blobber, "/a")?;
+        assert_eq!(
+            [encrypted_key, mimetype, label.custom_meta],
+            ["", "application/octet-stream", ""]
+        );
+        Ok(())
+    }
+}
+
+#[test]
+fn a_holder_that_lists_false_fields_neither_blocks_nor_taints_its_repair() -> Result<()> {
+    for key in ["a key that nobody has", ""] {
+        let mut vault = Vault::on(builder())?;
+        vault.falsify_listing(0, key)?;
+        let next = vault.replace(0)?;
+        vault.assert_lists_the_truth(next)?;
+        for (path, node) in NODES.values(&vault.tables_of(next), NODES.all())? {
+            assert!(node.label().is_none_or(|label| label.custom_meta.is_empty()), "{path}");
+        }
+        vault.assert_readable_from([0, 1]);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_false_key_loses_even_a_tied_vote() -> Result<()> {
+    for liar in [1, 2] {
+        let mut vault = Vault::empty(builder(), Shards::new(2, 1))?;
+        vault.put("/a", 1000)?;
+        vault.falsify_listing(liar, "a key that nobody has")?;
+        let wiped = vault.holder(0);
+        vault.net.inject(wiped, Fault::Wipe)?;
+        let next = vault.until(wiped, RepairState::Done).to.unwrap();
+        vault.assert_lists_the_truth(next)?;
+    }
     Ok(())
 }
 

@@ -20,6 +20,7 @@ use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
+use holdfast_store::Space;
 
 const HOLDFAST: Binary = Binary(env!("CARGO_BIN_EXE_holdfast"));
 
@@ -72,6 +73,11 @@ impl Vault {
 
     fn send(&self, keys: &KeyPair, intent: Intent) -> Result<Confirmation> {
         Client::new(&self.net.network().link(), keys).send(&intent)
+    }
+
+    fn tables_of(&self, blobber: BlobberId) -> Space {
+        let network = self.net.network();
+        network.tables(network.nodes.with_account(blobber).unwrap())
     }
 
     fn shards_on(&self, blobber: BlobberId) -> usize {

@@ -1,15 +1,18 @@
 use holdfast::{Cause, Fault, KIB, MIB, RepairState, Result, Shards};
 use holdfast_base::{FileDigest, Hash, KeyPair, Timestamp};
-use holdfast_client::{Client, Inspection};
+use holdfast_client::{Client, Code, Inspection};
 use holdfast_harness::noise;
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::calls::Call;
 use holdfast_protocol::files::{Caller, Commit, Expect, Piece, UploadMeta};
 use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::market::LeaveSlot;
 use holdfast_protocol::merkle::{ShardHasher, ValidationTree};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::piece::{Action, Layout, Order, OrderLimit, SignedPiece, sign_pieces};
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::{File, Label, TreeNode};
+use md5::{Digest, Md5};
 
 use crate::{Vault, builder};
 
@@ -85,9 +88,11 @@ struct Handmade {
 
 impl Handmade {
     fn new(owner: &KeyPair, seed: u64) -> Self {
-        let bytes = noise(100 * KIB, seed);
+        Self::of(owner, noise(100 * KIB, seed), FileDigest([7; 16]))
+    }
+
+    fn of(owner: &KeyPair, bytes: Vec<u8>, digest: FileDigest) -> Self {
         let mut hasher = ShardHasher::default();
-        let digest = FileDigest([7; 16]);
         hasher.update(&bytes);
         let (fixed, tree) = hasher.finish();
         let mut shard = SignedShard {
@@ -231,5 +236,44 @@ fn nobody_is_blamed_for_bogus_shards_that_the_owner_signed() -> Result<()> {
     assert_eq!((repair.attested, repair.pieces_downloaded, repair.pieces_rejected), (true, 2, 0));
     vault.assert_passes(0);
     assert_eq!(vault.net.repairs()?.len(), 1);
+    Ok(())
+}
+
+#[test]
+fn a_download_whose_first_shards_miss_the_md5_tries_others() -> Result<()> {
+    let file = noise(100 * KIB, 1);
+    let digest = FileDigest(Md5::digest(&file).into());
+    for bogus in [&[0][..], &[0, 1], &[0, 1, 2]] {
+        let mut vault = Vault::empty(builder().auditors(0), Shards::new(2, 2))?;
+        let owner = vault.net.network().keys(0)?;
+        for (slot, shard) in Code::new(2, 2)?.encode(&file)?.iter().enumerate() {
+            let bytes = if bogus.contains(&slot) { noise(50 * KIB, 2) } else { shard.to_vec() };
+            Handmade::of(&owner, bytes, digest).upload(&vault, slot, Vec::new())?;
+        }
+        vault.net.mine(2)?;
+        match vault.net.download(&vault.allocation, "/file") {
+            Ok(bytes) => assert!(bytes == file && bogus.len() <= 2),
+            Err(error) => assert_eq!((error.code(), bogus.len()), ("invalid_file", 3)),
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_bidder_that_knows_its_trials_byte_is_not_supplied_again() -> Result<()> {
+    let racing = builder().blobbers(5).set("marketsc.repair_mechanism", "race");
+    let mut vault = Vault::on(racing.set("marketsc.repair_expiry", "100s"))?;
+    let spare = vault.net.blobbers().into_iter().find(|it| !vault.allocation.blobbers.contains(it));
+    let spare = spare.unwrap();
+    // With no tickets to be had, the slot stays on offer after the delivery.
+    vault.net.validators().into_iter().try_for_each(|it| vault.net.inject(it, Fault::Offline))?;
+    let leaving = vault.keys_of(&vault.holder(0).to_string());
+    vault.send(&leaving, LeaveSlot { allocation_id: vault.allocation.id }.intent())?;
+    vault.net.mine(8)?;
+    assert_eq!(vault.shards_on(spare), 3);
+
+    vault.net.inject(spare, Fault::Wipe)?;
+    vault.net.mine(30)?;
+    assert_eq!(vault.shards_on(spare), 0);
     Ok(())
 }

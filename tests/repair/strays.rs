@@ -1,6 +1,9 @@
 //! Holders that are at another version than the rest, or were away: none of them stops a repair.
 
 use holdfast::{Cause, Fault, KIB, Rate, RepairState, Result, Shards};
+use holdfast_client::{Change, Client};
+use holdfast_protocol::calls::{Call, UpdateAllocation};
+use holdfast_store::Table;
 
 use crate::{Vault, builder};
 
@@ -61,6 +64,94 @@ fn a_write_that_k_took_survives_a_half_done_one_while_k_others_lag() -> Result<(
     );
     vault.net.mine(100)?;
     vault.assert_readable_from([2, 3]);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_write_that_k_took_is_not_undone_while_the_one_that_went_past_it_is_away() -> Result<()> {
+    let mut vault = Vault::on(builder().blobbers(4).set("auditor.lag", "5s"))?;
+    let [first, second, third, fourth] = vault.allocation.blobbers.clone().try_into().unwrap();
+    [third, fourth].iter().try_for_each(|away| vault.net.inject(*away, Fault::Offline))?;
+    vault.put("/a", 70 * KIB)?;
+    vault.net.inject(second, Fault::RefuseCommits)?;
+    assert!(vault.net.upload(&vault.allocation, "/half", b"never stored").is_err());
+    vault.net.inject(first, Fault::Offline)?;
+    [second, third, fourth].iter().try_for_each(|holder| vault.net.clear(*holder))?;
+
+    // Two holders have the older `/a`, and one the newer. Neither a reader, a writer nor the auditor goes back.
+    assert_eq!(vault.net.download(&vault.allocation, "/a").unwrap_err().code(), "too_few_shards");
+    assert!(vault.put("/meanwhile", 10).is_err());
+    vault.net.mine(60)?;
+    vault.net.clear(first)?;
+    vault.net.mine(100)?;
+    vault.assert_readable_from([2, 3]);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_copy_that_is_caught_up_in_several_commits_is_not_taken_for_the_newest() -> Result<()> {
+    let mut vault = Vault::empty(builder().auditors(0), Shards::new(1, 1))?;
+    vault.put("/a", 10)?;
+    let away = vault.holder(1);
+    vault.net.inject(away, Fault::Offline)?;
+    let folders = (0..1001).map(|it| Ok(Change::Folder(format!("/{it}").parse()?)));
+    let folders = folders.collect::<Result<_>>()?;
+    let network = vault.net.network();
+    Client::new(&network.link(), &network.keys(0)?).write(vault.allocation.id, folders, &())?;
+    vault.put("/z", 10)?;
+    vault.net.clear(away)?;
+
+    vault.put("/next", 10)?;
+    assert_eq!(vault.net.list(&vault.allocation, "/")?.len(), 1004);
+    vault.assert_fully_redundant()
+}
+
+#[test]
+fn a_holder_that_shows_a_write_and_never_redeems_it_delays_a_rollback_only_for_a_while()
+-> Result<()> {
+    const OUTBOX: Table<u64, ()> = Table::new(0xf0);
+    const NONCES: Table<(), (u64, u64)> = Table::new(0xf1);
+    let mut vault = Vault::on(builder().set("auditor.lag", "2s").set("auditor.outage", "60s"))?;
+    let [_, liar, third, fourth] = vault.allocation.blobbers.clone().try_into().unwrap();
+    [third, fourth].iter().try_for_each(|it| vault.net.inject(*it, Fault::RefuseCommits))?;
+    vault.net.mine(5)?;
+    vault.net.inject("miner01", Fault::Offline)?;
+    assert!(vault.net.upload(&vault.allocation, "/half", b"on two holders").is_err());
+    let mut draft = vault.tables_of(liar).draft();
+    OUTBOX.clear(&mut draft, OUTBOX.all())?;
+    NONCES.update(&mut draft, &(), |(unconfirmed, next)| *next = *unconfirmed)?;
+    draft.commit()?;
+    vault.net.clear("miner01")?;
+
+    let is_ahead =
+        |vault: &Vault| vault.view().slots[0].version() != vault.view().slots[2].version();
+    vault.net.mine(50)?;
+    assert!(is_ahead(&vault));
+    vault.net.mine(50)?;
+    assert!(!is_ahead(&vault));
+    Ok(())
+}
+
+#[test]
+fn a_holder_that_gets_its_slot_back_keeps_it_while_it_waits_to_prove_its_first_time() -> Result<()>
+{
+    let mut vault = Vault::on(builder().set("auditor.lag", "5s").set("auditor.outage", "10s"))?;
+    let holder = vault.holder(0);
+    let staked = vault.net.stake_of(holder)?;
+    let spare = vault.net.blobbers().into_iter().find(|it| !vault.allocation.blobbers.contains(it));
+    vault.net.warp(std::time::Duration::from_secs(3600))?;
+    vault.net.mine(5)?;
+    vault.net.validators().into_iter().try_for_each(|it| vault.net.inject(it, Fault::Offline))?;
+    for (remove_blobber_id, add_blobber_id) in [(Some(holder), spare), (spare, Some(holder))] {
+        let id = vault.allocation.id;
+        let swap = UpdateAllocation { id, add_blobber_id, remove_blobber_id, ..Default::default() };
+        vault.send(&vault.net.network().keys(0)?, swap.intent())?;
+    }
+    vault.net.mine(60)?;
+    assert!(vault.view().claimants.contains(&holder));
+    vault.net.validators().into_iter().try_for_each(|it| vault.net.clear(it))?;
+    vault.net.mine(100)?;
+    assert_eq!((vault.holder(0), vault.net.stake_of(holder)?), (holder, staked));
     vault.assert_fully_redundant()
 }
 
@@ -163,6 +254,7 @@ fn holders_that_return_with_their_data_take_their_slots_back() -> Result<()> {
     away.iter().try_for_each(|holder| vault.net.inject(*holder, Fault::Offline))?;
     vault.net.mine(250)?;
     assert!(vault.view().slots.iter().any(|slot| slot.vacant));
+    assert!(vault.net.repairs()?.iter().any(|repair| repair.state == RepairState::Lost));
     away.iter().try_for_each(|holder| vault.net.clear(*holder))?;
     vault.net.mine(250)?;
     let repairs = vault.net.repairs()?;

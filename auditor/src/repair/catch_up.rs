@@ -3,6 +3,7 @@
 
 use holdfast_base::{Result, Seconds};
 use holdfast_client::Inspection;
+use holdfast_protocol::election::Write;
 
 use super::patience;
 use super::state::RebuildState;
@@ -25,10 +26,11 @@ pub(super) fn step<'a>(
     slot: usize,
     state: &mut RebuildState,
 ) -> Result<CatchUp> {
-    let version = inspection.version;
-    if !inspection.has_quorum
+    let version = inspection.version();
+    if !inspection.elected.has_quorum
         || version.is_none()
         || inspection.view.slots[slot].version() == version
+        || has_earlier_claim(inspection, slot)
     {
         state.waiting_since = None;
         state.refusing_since = None;
@@ -60,13 +62,16 @@ pub(super) fn step<'a>(
     })
 }
 
+/// Whether an owner has given a slot back to a blobber that has yet to prove what it held before. Until then it
+/// must keep those bytes, and takes no others.
+fn has_earlier_claim(inspection: &Inspection<'_>, slot: usize) -> bool {
+    let slot = &inspection.view.slots[slot];
+    slot.last_write_marker.is_none() && inspection.view.claimants.contains(&slot.blobber_id)
+}
+
 fn is_ahead(inspection: &Inspection<'_>, slot: usize) -> bool {
-    let slots = &inspection.view.slots;
-    let written_at =
-        |slot: usize| slots[slot].last_write_marker.as_ref().map(|marker| marker.timestamp);
-    let mut current =
-        (0..slots.len()).filter(|other| slots[*other].version() == inspection.version);
-    current.all(|other| written_at(other) < written_at(slot))
+    let written_at = |write: Option<Write>| write.map(|write| write.timestamp);
+    written_at(inspection.view.slots[slot].vote().last) > written_at(inspection.elected.write)
 }
 
 /// Whether the write that a slot has may have reached k holders, of which some have yet to tell the chain.

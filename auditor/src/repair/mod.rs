@@ -70,7 +70,7 @@ fn repair_slots<'a>(
         }
     }
     // Holders are probed at their last markers, so this comes second.
-    inspection.look_back();
+    inspection.look_back()?;
     for slot in &slots {
         let index = slot.index as usize;
         let state = &mut allocation.of_slot(slot).rebuild;

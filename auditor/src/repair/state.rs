@@ -1,6 +1,6 @@
 //! What an auditor remembers of an allocation in trouble, from one block to the next.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{AllocationId, BlobberId, Hash, LiveTime, Result, Round};
 use holdfast_protocol::repair::Effort;
@@ -57,6 +57,25 @@ pub struct RebuildState {
     pub unredeemed_since: Option<LiveTime>,
     #[serde(default)]
     pub last_unredeemed: LiveTime,
+    #[serde(default)]
+    pub notes: SentNotes,
+}
+
+/// The bidders that were sent their delivery notes, in one offer of a slot and for one version.
+#[derive(Default, Serialize, Deserialize)]
+pub struct SentNotes {
+    offer: (Round, Option<Hash>),
+    bidders: BTreeSet<BlobberId>,
+}
+
+impl SentNotes {
+    /// Another offer or version has other trials, so it begins with none.
+    pub fn of(&mut self, opened: Round, version: Option<Hash>) -> &mut BTreeSet<BlobberId> {
+        if self.offer != (opened, version) {
+            *self = Self { offer: (opened, version), bidders: BTreeSet::new() };
+        }
+        &mut self.bidders
+    }
 }
 
 impl AllocationState {

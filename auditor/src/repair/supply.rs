@@ -54,12 +54,13 @@ pub(super) fn offer_and_serve<'a>(
     };
     state.attempt = opening.attempt;
     state.closed_at = None;
-    if inspection.has_quorum {
+    if inspection.elected.has_quorum {
         state.waiting_since = None;
     }
     // No k slots agree while a write is halfway through them.
     let lag = context.settings().lag;
-    if now.round < state.next_attempt || !(inspection.has_quorum || has_waited(context, state, lag))
+    if now.round < state.next_attempt
+        || !(inspection.elected.has_quorum || has_waited(context, state, lag))
     {
         return Ok(true);
     }
@@ -129,8 +130,7 @@ pub(super) fn attempt<'a>(
         return Ok(Attempt::NobodyReady);
     }
     let known_lost = state.effort.files_lost;
-    let (outcome, effort) =
-        rebuild::step(context, inspection, slot, &mut recipients, state.effort.clone())?;
+    let (outcome, effort) = rebuild_for(context, inspection, slot, &mut recipients, state)?;
     if !is_dry_run || effort.files_lost > 0 || known_lost > 0 {
         state.effort = effort;
     }
@@ -154,6 +154,26 @@ pub(super) fn attempt<'a>(
             Ok(Attempt::Lost)
         }
     }
+}
+
+/// Keeps track of the bidders that have had their delivery notes.
+fn rebuild_for<'a>(
+    context: &mut StepContext<'a>,
+    inspection: &mut Inspection<'a>,
+    slot: usize,
+    recipients: &mut [Recipient<'a>],
+    state: &mut RebuildState,
+) -> Result<(RebuildOutcome, Effort)> {
+    let effort = state.effort.clone();
+    let opening = inspection.view.opening(slot as u64);
+    let Some(opening) = opening.filter(|_| context.rules.draws_trials_on_delivery) else {
+        return rebuild::step(context, inspection, slot, recipients, effort);
+    };
+    let noted = state.notes.of(opening.opened, inspection.version());
+    recipients.iter_mut().for_each(|it| it.has_note = noted.contains(&it.blobber.id));
+    let done = rebuild::step(context, inspection, slot, recipients, effort)?;
+    noted.extend(recipients.iter().filter(|it| it.has_note).map(|it| it.blobber.id));
+    Ok(done)
 }
 
 fn report(

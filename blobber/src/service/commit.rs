@@ -41,12 +41,16 @@ impl Service<'_> {
     ) -> Result<()> {
         let allocation = version.marker.allocation_id;
         let draft = &mut batch.draft;
+        // Any other marker names the root before it, and so stands or falls with that one.
+        let may_overtake = version.marker.prev_allocation_root.is_none()
+            && versions::latest(draft, allocation)?.is_some_and(|last| last.redeemed.is_none());
         versions::add(draft, version, difference)?;
         let call = CommitConnection {
             write_marker: version.marker.clone(),
             size_root: version.root.map(|root| root.size_hash),
             shards,
             adopts,
+            sequence: may_overtake.then_some(version.sequence),
         };
         self.blobber.outbox().push(
             draft,

@@ -197,11 +197,11 @@ impl World {
         Ok(kept)
     }
 
-    /// How many shards have bytes in the store, staged ones included.
     pub fn latest_sequence(&self) -> Result<u64> {
         Ok(self.service().latest_markers(&self.caller)?.sequence)
     }
 
+    /// How many shards have bytes in the store, staged ones included.
     pub fn stored_shards(&self) -> Result<usize> {
         Ok(self.shards.names()?.len())
     }

@@ -41,7 +41,7 @@ pub fn record_failed_audit(
         "invalid_audit",
         "{blobber} never held a slot of allocation {allocation}"
     );
-    if let Ok(slot) = slots::held_by(context, allocation, blobber) {
+    if let Some(slot) = slots::find_held(context, allocation, blobber)? {
         slots::save(context, Slot { failed_audit: true, ..slot });
     }
     let mut holder = providers::get(context, Role::Blobber, blobber)?;

@@ -24,7 +24,7 @@ pub fn cancel(context: &mut Context<'_>, input: CancelAllocation) -> Result<Stri
 /// nearly always gets there first, so asking after that is no mistake.
 pub fn finalize(context: &mut Context<'_>, input: FinalizeAllocation) -> Result<String> {
     let allocation = allocations::get(context, input.allocation_id)?;
-    if slots::held_by(context, allocation.id, context.sender().into()).is_err() {
+    if slots::find_held(context, allocation.id, context.sender().into())?.is_none() {
         allocation.check_owner(context.sender())?;
     }
     ensure!(

@@ -57,7 +57,7 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
     );
     normalize(&mut effort);
     for bad in &effort.bad_holders {
-        if slots::held_by(context, id, *bad).is_ok_and(|slot| !slot.failed_audit) {
+        if slots::find_held(context, id, *bad)?.is_some_and(|slot| !slot.failed_audit) {
             record_failed_audit(context, id, *bad)?;
         }
     }

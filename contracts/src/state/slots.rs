@@ -23,8 +23,16 @@ pub fn get(context: &Context<'_>, id: AllocationId, index: u64) -> Result<Slot> 
 }
 
 /// The slot of an allocation that a blobber holds now.
+pub fn find_held(
+    context: &Context<'_>,
+    id: AllocationId,
+    blobber: BlobberId,
+) -> Result<Option<Slot>> {
+    Ok(of_allocation(context, id)?.into_iter().find(|slot| slot.holder() == Some(blobber)))
+}
+
 pub fn held_by(context: &Context<'_>, id: AllocationId, blobber: BlobberId) -> Result<Slot> {
-    let slot = of_allocation(context, id)?.into_iter().find(|slot| slot.holder() == Some(blobber));
+    let slot = find_held(context, id, blobber)?;
     slot.ok_or_else(|| Error::forbidden(format!("{blobber} holds no slot of allocation {id}")))
 }
 

@@ -19,7 +19,7 @@ use crate::state::{allocations, pools, providers, requests, ring, slots};
 const REDEEMED: Table<(AllocationId, Hash), ()> = Table::new(0x1f);
 
 pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> Result<String> {
-    let CommitConnection { write_marker: marker, size_root, shards, adopts } = input;
+    let CommitConnection { write_marker: marker, size_root, shards, adopts, sequence } = input;
     let now = context.now().time;
     let mut allocation = allocations::get(context, marker.allocation_id)?;
     let mut slot = slots::held_by(context, allocation.id, context.sender().into())?;
@@ -27,6 +27,12 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     requests::check_started(context, allocation.id)?;
     ring::verify_marker(context, &marker, &allocation)?;
     mark_redeemed(context, allocation.id, &marker)?;
+    let next = slot.sequence + 1;
+    ensure!(
+        !context.rules.checks_marker_numbers || sequence.is_none_or(|it| it == next),
+        "invalid_write_marker",
+        "the write marker is not the slot's next, which is number {next}"
+    );
 
     let inherited = inherited_size(&allocation, &slot, &marker, adopts)?;
     let used = size_after(&slot, &marker, inherited)?;

@@ -70,9 +70,8 @@ impl<'a> ReplicaSet<'a> {
         self.drop_stale_twins(&mut sources, &written_at)?;
         let code = Code::new(self.view.allocation.data_shards, self.view.allocation.parity_shards)?;
         let Some(file) = found else { return Err(too_few(path, 0, &code, problem.as_ref())) };
-        let padded = file.actual_size.div_ceil(code.data_shards() as u64);
         ensure!(
-            file.shard.size == padded,
+            code.has_plain_size(&file),
             "encrypted_file",
             "{path} is encrypted, and only the Züs SDK can decrypt it"
         );
@@ -224,7 +223,9 @@ impl<'a> FileReader<'a> {
     /// Gives `read` the whole file. If the shards that it came from do not give its MD5, `read` gets it again
     /// from others.
     pub fn read_whole<T>(self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
-        let mut choices = choices(self.sources.len(), self.code.data_shards()).take(MOST_CHOICES);
+        // The first read takes the first choice, or finds that it cannot be had.
+        let mut choices =
+            choices(self.sources.len(), self.code.data_shards()).take(MOST_CHOICES).skip(1);
         let mut result = read(&mut self.reopen());
         while result.as_ref().is_err_and(|error| error.code() == "invalid_file")
             && let Some(choice) = choices.next()

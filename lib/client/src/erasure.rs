@@ -38,8 +38,12 @@ impl Code {
     /// Whether a file's shards can be rebuilt from each other. Encryption comes after the coding, so it ends
     /// that. It also lengthens the shards, and hashes cover their size, so a holder cannot feign it.
     pub fn is_linear(&self, file: &File) -> bool {
-        file.encrypted_key.is_empty()
-            || file.shard.size == file.actual_size.div_ceil(self.data as u64)
+        file.encrypted_key.is_empty() || self.has_plain_size(file)
+    }
+
+    /// Whether a file's shards are as long as they are without encryption.
+    pub fn has_plain_size(&self, file: &File) -> bool {
+        file.shard.size == file.actual_size.div_ceil(self.data as u64)
     }
 
     /// How many blocks of each shard travel together: at most 16 MiB over all shards, and a power of

@@ -4,28 +4,26 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use holdfast_base::{Error, Hash, Result, Timestamp, ensure};
+use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{Custody, Object, PieceQuery};
-use holdfast_protocol::files::{Blocks, Caller, ListQuery, Target};
-use holdfast_protocol::marker::WriteMarker;
+use holdfast_protocol::election::{self, Elected};
+use holdfast_protocol::files::{Blocks, Caller};
 use holdfast_protocol::piece::{Action, Layout, OrderLimit, SignedPiece};
 use holdfast_protocol::shard::SignedShard;
-use holdfast_protocol::slot::{Slot, shared_version};
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
-use crate::replica::{Holder, Replica};
-use crate::replica_set::newer_than;
+use crate::replica::{Holder, Replica, elect};
 use crate::{Client, Code, retry};
 
 pub struct Inspection<'a> {
     pub view: AllocationView,
     pub code: Code,
-    /// The newest version that k slots share, or failing that the newest of all.
-    pub version: Option<Hash>,
-    pub has_quorum: bool,
+    /// The allocation's version, by the slots' last markers alone until [`Inspection::look_back`].
+    pub elected: Elected,
     pub(crate) client: Client<'a>,
     /// One for each slot, at the root that it last redeemed, unless [`Inspection::look_back`] chose another.
     replicas: Vec<Replica<'a>>,
@@ -44,13 +42,12 @@ impl<'a> Inspection<'a> {
             replica.select_version(slot.last_write_marker.clone());
             replica
         };
-        let shared = shared_version(&view.slots, view.allocation.data_shards);
-        let version = shared.or_else(|| shared_version(&view.slots, 1));
+        let votes = Vec::from_iter(view.slots.iter().map(Slot::vote));
+        let elected = election::elect(&votes, view.allocation.data_shards as usize);
         Ok(Self {
             code: Code::new(view.allocation.data_shards, view.allocation.parity_shards)?,
-            has_quorum: shared.is_some() || version.is_none(),
             replicas: view.slots.iter().zip(&view.blobbers).map(replica).collect(),
-            version,
+            elected,
             client,
             view,
         })
@@ -58,62 +55,14 @@ impl<'a> Inspection<'a> {
 
     /// Allows for a write that stopped halfway. The slots that took it still have the version before, so
     /// they vote for that one and are read at it.
-    pub fn look_back(&mut self) {
-        let k = self.code.data_shards();
-        for (version, since) in self.candidates() {
-            let has_moved_on = |slot: &usize| {
-                let last = self.view.slots[*slot].last_write_marker.as_ref();
-                last.map(|marker| marker.timestamp) > since
-            };
-            let slots = (0..self.replicas.len()).filter(has_moved_on);
-            let earlier =
-                Vec::from_iter(slots.filter_map(|slot| self.before_last_write(slot, version)));
-            let current = self.view.slots.iter().filter(|slot| slot.version() == Some(version));
-            if current.count() + earlier.len() >= k {
-                for replica in earlier {
-                    let slot = replica.holder.index();
-                    self.replicas[slot] = replica;
-                }
-                self.version = Some(version);
-                self.has_quorum = true;
-                return;
-            }
-        }
-        // A first write that fewer than k took has left the allocation empty.
-        if self.written().count() < k
-            && self.written().all(|marker| marker.prev_allocation_root.is_none())
-        {
-            self.version = None;
-            self.has_quorum = true;
-        }
+    pub fn look_back(&mut self) -> Result<()> {
+        let votes = self.view.slots.iter().map(Slot::vote).collect();
+        self.elected = elect(self.client, &self.view.allocation, votes, &mut self.replicas)?;
+        Ok(())
     }
 
-    /// The versions that k slots may have between their last two, newest first. One that is to beat a
-    /// quorum counts only the slots that were written to after a time, since files can return to an old state.
-    fn candidates(&self) -> Vec<(Hash, Option<Timestamp>)> {
-        let shared = self.version.filter(|_| self.has_quorum);
-        let newer = newer_than(self.written(), shared).into_iter();
-        let candidate =
-            |marker: &WriteMarker| Some((marker.file_meta_root?, shared.map(|_| marker.timestamp)));
-        let mut candidates = Vec::from_iter(newer.filter_map(candidate));
-        candidates.extend(shared.map(|version| (version, None)));
-        candidates.dedup();
-        candidates
-    }
-
-    fn written(&self) -> impl Iterator<Item = &WriteMarker> {
-        let written = self.view.slots.iter().filter(|slot| slot.root().is_some());
-        written.filter_map(|slot| slot.last_write_marker.as_ref())
-    }
-
-    /// A slot at the root that its last marker follows, if that is not for `version` and the root is.
-    fn before_last_write(&self, slot: usize, version: Hash) -> Option<Replica<'a>> {
-        let record = Some(&self.view.slots[slot]).filter(|slot| slot.version() != Some(version))?;
-        let root = record.last_write_marker.as_ref()?.prev_allocation_root?;
-        let mut replica = Replica::empty(self.replicas[slot].holder.clone());
-        replica.select_roots(Some((root, version)));
-        replica.find(&RemotePath::root()).ok()?;
-        Some(replica)
+    pub fn version(&self) -> Option<Hash> {
+        self.elected.version()
     }
 
     /// Whether a slot is read at its last marker, which its holder answers for.
@@ -123,8 +72,9 @@ impl<'a> Inspection<'a> {
 
     /// The slots that are read at the allocation's version, those that are vacant included.
     pub fn sources(&self) -> Vec<usize> {
-        let has_it =
-            |slot: &usize| self.version.is_some() && self.replicas[*slot].version == self.version;
+        let has_it = |slot: &usize| {
+            self.version().is_some() && self.replicas[*slot].version == self.version()
+        };
         (0..self.replicas.len()).filter(has_it).collect()
     }
 
@@ -137,11 +87,7 @@ impl<'a> Inspection<'a> {
 
     /// The version that a slot's holder says it is at, which the chain may not know yet.
     pub fn latest_version(&self, slot: usize) -> Result<Hash> {
-        let query =
-            ListQuery { target: Target::Path(RemotePath::root()), root: None, offset: 0, limit: 1 };
-        let listing =
-            self.replicas[slot].holder.ask(|blobber, caller| blobber.list(caller, &query))?;
-        Ok(listing.meta_data.file_meta_hash.unwrap_or_default())
+        self.replicas[slot].holder.listed_version(None)
     }
 
     pub fn object(&self, slot: usize, path: &RemotePath) -> Object {

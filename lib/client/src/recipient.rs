@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bytes::Bytes;
 use holdfast_base::wire::Base64;
-use holdfast_base::{AllocationId, BlobberId, Result, limits};
+use holdfast_base::{AllocationId, BlobberId, Error, Result, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::challenge::delivered;
 use holdfast_protocol::custody::{Custody, PARCEL_BYTES, PARCEL_ENTRIES, Parcel};
@@ -25,12 +25,14 @@ pub struct Recipient<'a> {
     pub status: Result<()>,
     /// Shard bytes that it has been sent.
     pub bytes: u64,
+    /// Whether it has been sent the note that draws the byte of its trial.
+    pub has_note: bool,
 }
 
 impl<'a> Recipient<'a> {
     pub fn new(client: Client<'a>, allocation: AllocationId, blobber: Endpoint<BlobberId>) -> Self {
         let caller = Caller::signed(client.keys, allocation, &blobber.url);
-        Self { client, caller, blobber, status: Ok(()), bytes: 0 }
+        Self { client, caller, blobber, status: Ok(()), bytes: 0, has_note: false }
     }
 
     fn ask<T: Default>(&mut self, request: impl Fn(&dyn Custody, &Caller) -> Result<T>) -> T {
@@ -46,13 +48,18 @@ impl<'a> Recipient<'a> {
         self.ask(|blobber, caller| blobber.lacking(caller, &[]).map(|_| true))
     }
 
-    /// Whether it lacks each of these.
+    /// Whether it lacks each of these. One that has its note is sent no more, since it would need only the
+    /// file with that byte.
     pub fn lacks(&mut self, shards: &[SignedShard]) -> Vec<bool> {
         let mut lacks = Vec::new();
         for page in shards.chunks(limits::LISTING_ENTRIES) {
             let places =
                 BTreeSet::from_iter(self.ask(|blobber, caller| blobber.lacking(caller, page)));
             lacks.extend((0..page.len()).map(|place| places.contains(&place)));
+        }
+        if self.has_note && lacks.contains(&true) {
+            let cause = "it has dropped what it was delivered";
+            self.status = Err(Error::invalid("invalid_delivery", cause));
         }
         lacks
     }
@@ -86,6 +93,7 @@ impl<'a> Recipient<'a> {
         }
         let sign = |root| self.client.keys.sign(&delivered(self.blobber.id, root).0);
         let note = marker.allocation_root.map(sign);
+        self.has_note |= self.status.is_ok();
         self.send(&Parcel::Finish { marker: marker.clone(), sequence, note });
     }
 

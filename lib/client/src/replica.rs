@@ -1,12 +1,14 @@
 //! One holder of an allocation, and its tree as far as verified listings have opened it.
 
-use holdfast_base::{BlobberId, Error, Hash, Result, ensure, limits};
+use holdfast_base::{BlobberId, Error, Hash, Result, Timestamp, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::election::{self, Elected, Vote, Write};
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::provider::Endpoint;
+use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{Folder, Summary, TreeNode, TreeSource};
 
@@ -45,7 +47,55 @@ impl<'a> Holder<'a> {
                 "it shows another's marker"
             );
         }
+        self.check_order(&markers)?;
         Ok(markers)
+    }
+
+    /// Whether markers that it has yet to redeem come after those that it has. An old marker of the owner's
+    /// would otherwise take its vote from the newer version.
+    fn check_order(&self, markers: &LatestMarkers) -> Result<()> {
+        let redeemed = self.slot.last_write_marker.as_ref();
+        let Some((shown, redeemed)) = markers.latest_write_marker.as_ref().zip(redeemed) else {
+            return Ok(());
+        };
+        let mut both = markers.prev_write_marker.iter().chain([shown]);
+        ensure!(
+            markers.sequence <= self.slot.sequence
+                || shown.timestamp >= redeemed.timestamp
+                || both.any(|marker| marker.prev_allocation_root == redeemed.allocation_root),
+            "invalid_write_marker",
+            "it shows an older marker than it has redeemed"
+        );
+        Ok(())
+    }
+
+    /// Whether the owner has ever signed for its slot another shard with this one's size and file's MD5.
+    pub fn has_had_twin_of(&self, shard: &SignedShard, allocation: &Allocation) -> Result<bool> {
+        let signed = self.client.ask(|chain| {
+            chain.signed_shards(allocation.id, self.slot.index, shard.actual_file_hash)
+        })?;
+        Ok(signed.iter().any(|other| {
+            other.size == shard.size
+                && other.validation_root != shard.validation_root
+                && other.is_signed_by(&allocation.owner_public_key)
+        }))
+    }
+
+    /// The version that it lists at a root, or at its latest.
+    pub fn listed_version(&self, root: Option<Hash>) -> Result<Hash> {
+        let query =
+            ListQuery { target: Target::Path(RemotePath::root()), root, offset: 0, limit: 1 };
+        let listing = self.ask(|blobber, caller| blobber.list(caller, &query))?;
+        Ok(listing.meta_data.file_meta_hash.unwrap_or_default())
+    }
+
+    /// The version at a root, if its listing hashes to both.
+    fn proved_version(&self, root: Hash) -> Result<Hash> {
+        let version = self.listed_version(Some(root))?;
+        let mut replica = Replica::empty(self.clone());
+        replica.select_roots(Some((root, version)));
+        replica.find(&RemotePath::root())?;
+        Ok(version)
     }
 
     pub fn index(&self) -> usize {
@@ -134,4 +184,37 @@ impl<'a> Replica<'a> {
     pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut TreeNode>> {
         self.tree.find(path, &mut self.holder)
     }
+}
+
+/// Elects the allocation's version from a vote for each slot. Each replica that has gone past that version by
+/// one write is then read at it.
+pub(crate) fn elect(
+    client: Client<'_>,
+    allocation: &Allocation,
+    mut votes: Vec<Vote>,
+    replicas: &mut [Replica<'_>],
+) -> Result<Elected> {
+    let k = allocation.data_shards as usize;
+    if !election::is_settled(&votes, k) {
+        let redeemed = |page| client.ask(|chain| chain.write_markers(allocation.id, page));
+        election::learn_from_chain(&mut votes, redeemed)?;
+        // The marker that came with a fill is not among those.
+        for Replica { holder, .. } in &*replicas {
+            let vote = &mut votes[holder.index()];
+            if let Some(root) = vote.previous_root.filter(|_| vote.lacks_previous()) {
+                let undated = |version| Write { version, timestamp: Timestamp::default() };
+                vote.previous = holder.proved_version(root).ok().map(undated);
+            }
+        }
+    }
+    let elected = election::elect(&votes, k);
+    for replica in replicas {
+        let vote = votes[replica.holder.index()];
+        if let Some(version) = elected.version()
+            && let Some(root) = vote.earlier_root_of(version)
+        {
+            replica.select_roots(Some((root, version)));
+        }
+    }
+    Ok(elected)
 }

@@ -1,18 +1,18 @@
 //! What each blobber of an allocation holds, and which version is the allocation's.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use holdfast_base::{AllocationId, Error, Hash, Result};
+use holdfast_base::{AllocationId, Error, Hash, Result, Timestamp};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::election::Vote;
 use holdfast_protocol::files::LatestMarkers;
-use holdfast_protocol::marker::{WriteMarker, elect_version};
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{Folder, Kind, TreeNode};
 use holdfast_protocol::view::AllocationView;
 
 use crate::Client;
 use crate::empty_file::true_size;
-use crate::replica::{Holder, Replica};
+use crate::replica::{Holder, Replica, elect};
 
 /// A file or folder as all that hold the same version see it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,68 +52,15 @@ pub(crate) struct ReplicaSet<'a> {
     /// Why each of the other holders is left out.
     pub absent: Vec<Error>,
     pub version: Option<Hash>,
+    /// The time on the marker that elected the version.
+    pub written_at: Timestamp,
 }
 
-/// The allocation's version, from the last two markers of each slot.
-fn current_version(votes: &[LatestMarkers], quorum: usize) -> Option<Hash> {
-    let latest = || votes.iter().map(|vote| vote.latest_write_marker.as_ref());
-    let filled = || latest().filter(Option::is_some);
-    // A commit that stopped halfway may leave a quorum only for the version before it.
-    let changed = votes.iter().filter(|vote| {
-        vote.latest_write_marker.as_ref().is_some_and(|marker| !marker.is_rollback())
-    });
-    let previous = changed.map(|vote| vote.prev_write_marker.as_ref());
-    // Slots that are empty because they are new must not outvote the files. No files is the
-    // allocation's version only if nothing has been written but a first commit.
-    let unwritten = latest().flatten().all(|marker| marker.prev_allocation_root.is_none());
-    let either = latest().chain(previous).filter(|marker| marker.is_some() || unwritten);
-    elect_version(filled(), quorum)
-        .map(|shared| overtaken_version(votes, shared, quorum).or(shared))
-        .or_else(|| elect_version(either, quorum))
-        .or_else(|| elect_version(filled(), 1))
-        .flatten()
-}
-
-/// A version after `shared` that a quorum took, of which some have since taken a commit that stopped halfway.
-/// Its owner takes it for stored, though as many slots may still be at `shared`.
-fn overtaken_version(votes: &[LatestMarkers], shared: Option<Hash>, quorum: usize) -> Option<Hash> {
-    let latest = || votes.iter().filter_map(|vote| vote.latest_write_marker.as_ref());
-    let supporters = |candidate: &WriteMarker| {
-        let has_it = |marker: &WriteMarker| marker.file_meta_root == candidate.file_meta_root;
-        let supports = |vote: &&LatestMarkers| {
-            vote.latest_write_marker.as_ref().is_some_and(|last| {
-                let moved_on = last.timestamp > candidate.timestamp && !last.is_rollback();
-                has_it(last) || (moved_on && vote.prev_write_marker.as_ref().is_some_and(has_it))
-            })
-        };
-        votes.iter().filter(supports).count()
-    };
-    let newer = newer_than(latest(), shared);
-    newer.into_iter().find(|marker| supporters(marker) >= quorum)?.file_meta_root
-}
-
-/// The markers that come after all those for `version`, newest first.
-pub(crate) fn newer_than<'m>(
-    markers: impl Iterator<Item = &'m WriteMarker>,
-    version: Option<Hash>,
-) -> Vec<&'m WriteMarker> {
-    let mut markers = Vec::from_iter(markers);
-    markers.sort_by_key(|marker| (Reverse(marker.timestamp), marker.file_meta_root != version));
-    markers.into_iter().take_while(|marker| marker.file_meta_root != version).collect()
-}
-
-/// A holder's latest marker, or the one before if only that is for `version`.
-fn marker_to_read(markers: &LatestMarkers, version: Option<Hash>) -> Option<WriteMarker> {
-    let is_for_version = |marker: &Option<WriteMarker>| {
-        marker.as_ref().and_then(|marker| marker.file_meta_root) == version
-    };
-    let latest = &markers.latest_write_marker;
-    let previous = &markers.prev_write_marker;
-    if !is_for_version(latest) && is_for_version(previous) {
-        previous.clone()
-    } else {
-        latest.clone()
-    }
+/// A holder's vote by the markers that it shows.
+fn vote_of(markers: &LatestMarkers) -> Vote {
+    let mut vote = Vote::new(markers.latest_write_marker.as_ref());
+    markers.prev_write_marker.iter().for_each(|marker| vote.learn(marker));
+    vote
 }
 
 impl<'a> ReplicaSet<'a> {
@@ -126,34 +73,36 @@ impl<'a> ReplicaSet<'a> {
             // Its files are not there until every slot has them.
             let empty = |(slot, endpoint)| Replica::empty(Holder::new(client, slot, endpoint));
             let replicas = view.slots.iter().zip(&view.blobbers).map(empty).collect();
-            return Ok(Self { view, replicas, absent: Vec::new(), version: None });
+            let written_at = Timestamp::default();
+            return Ok(Self { view, replicas, absent: Vec::new(), version: None, written_at });
         }
 
         let mut replicas = Vec::new();
         let mut absent = Vec::new();
-        let mut votes = Vec::new();
+        // The chain speaks for each holder that has nothing newer to show, so that a stale version is never
+        // mistaken for the allocation's.
+        let mut votes = Vec::from_iter(view.slots.iter().map(Slot::vote));
         for (slot, endpoint) in view.slots.iter().zip(&view.blobbers) {
             let holder = Holder::new(client, slot, endpoint);
-            let answer = holder.markers(&view.allocation);
-            // The chain speaks for a holder that is silent or behind, so that a stale version is
-            // never mistaken for the allocation's.
-            votes.push(match &answer {
-                Ok(markers) if markers.sequence >= slot.sequence => markers.clone(),
-                _ => LatestMarkers {
-                    latest_write_marker: slot.last_write_marker.clone(),
-                    ..Default::default()
-                },
-            });
-            match answer {
-                Ok(markers) => replicas.push(Replica { markers, ..Replica::empty(holder) }),
+            match holder.markers(&view.allocation) {
+                Ok(markers) => {
+                    let latest = &markers.latest_write_marker;
+                    if (markers.sequence > slot.sequence && latest.is_some())
+                        || *latest == slot.last_write_marker
+                    {
+                        votes[holder.index()] = vote_of(&markers);
+                    }
+                    let mut replica = Replica::empty(holder);
+                    replica.select_version(latest.clone());
+                    replicas.push(Replica { markers, ..replica });
+                }
                 Err(error) => absent.push(holder.blame(error)),
             }
         }
-        let version = current_version(&votes, view.allocation.data_shards as usize);
-        for replica in &mut replicas {
-            replica.select_version(marker_to_read(&replica.markers, version));
-        }
-        Ok(Self { view, replicas, absent, version })
+        let write = elect(client, &view.allocation, votes, &mut replicas)?.write;
+        let version = write.map(|write| write.version);
+        let written_at = write.map(|write| write.timestamp).unwrap_or_default();
+        Ok(Self { view, replicas, absent, version, written_at })
     }
 
     pub fn id(&self) -> AllocationId {

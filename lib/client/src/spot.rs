@@ -59,6 +59,34 @@ impl Inspection<'_> {
         }
     }
 
+    /// The check of a holder that could not list its files. There is none if the clock explains that.
+    fn conclude_unlisted(&self, slot: usize, error: Error) -> Option<SpotCheck> {
+        let is_void = error.code() == "allocation_closed" && self.has_closed(slot).unwrap_or(true);
+        (!is_void).then(|| self.conclude(slot, Err(error), self.unmeasured(slot)))
+    }
+
+    /// Whether the allocation has closed since it was fetched, as this slot's holder says. The sharder may not
+    /// show that yet, so an owner also believes it if another holder says so too. An auditor does not, or
+    /// holders could void all their checks.
+    fn has_closed(&self, slot: usize) -> Result<bool> {
+        let now = self.client.ask(|chain| chain.head())?.creation_date;
+        if self.client.allocation(self.view.allocation.id)?.check_active(now).is_err() {
+            return Ok(true);
+        }
+        let agrees = |other: usize| {
+            self.latest_version(other).is_err_and(|error| error.code() == "allocation_closed")
+        };
+        Ok(self.is_owner() && self.is_seconded(slot, agrees))
+    }
+
+    fn is_seconded(&self, slot: usize, agrees: impl Fn(usize) -> bool) -> bool {
+        self.current_holders().into_iter().filter(|other| *other != slot).any(agrees)
+    }
+
+    fn is_owner(&self) -> bool {
+        self.client.keys.id() == self.view.allocation.owner_id
+    }
+
     /// The current holders in a random order.
     pub fn shuffled_holders(&self, draw: &mut Draw) -> Vec<usize> {
         let current_holders = self.current_holders();
@@ -77,7 +105,7 @@ impl Inspection<'_> {
             }
             match self.chunk_at(slot, draw.below(size)) {
                 Ok(chunk) => return Ok(chunk),
-                Err(error) => failures.push(self.conclude(slot, Err(error), self.unmeasured(slot))),
+                Err(error) => failures.extend(self.conclude_unlisted(slot, error)),
             }
         }
         Err(failures)
@@ -104,7 +132,7 @@ impl Inspection<'_> {
         }
         match self.chunk_at(slot, draw.below(size)) {
             Ok(chunk) => self.spot_check(slot, &Chunk { is_linear: false, ..chunk }, now, draw),
-            Err(error) => Ok(Some(self.conclude(slot, Err(error), self.unmeasured(slot)))),
+            Err(error) => Ok(self.conclude_unlisted(slot, error)),
         }
     }
 
@@ -155,7 +183,7 @@ impl Inspection<'_> {
             match self.ask(slot, |blobber, caller| blobber.spot_check(caller, &query)) {
                 Err(error) if error.code() == "used_nonce" && nonces.next().is_some() => {
                     // An owner may write any number of times between two blocks. A node has only its seed.
-                    challenge.nonce = match self.client.keys.id() == self.view.allocation.owner_id {
+                    challenge.nonce = match self.is_owner() {
                         true => Hash(random()?),
                         false => Hash::sha256(&[&challenge.nonce.0]),
                     };
@@ -220,15 +248,16 @@ impl Inspection<'_> {
         Ok(())
     }
 
-    /// Whether the clock explains a holder's refusal with this code. The sharder may not show the jump yet,
-    /// so an owner believes the holder too if another refuses alike. An auditor does not, or two holders could
-    /// void all their checks.
+    /// Whether the clock explains a holder's refusal with this code. Who is believed is as in `has_closed`.
     fn has_clock_jumped(&self, slot: usize, challenge: SpotChallenge, code: &str) -> Result<bool> {
         let now = self.client.ask(|chain| chain.head())?.creation_date.max(challenge.timestamp);
         if !challenge.is_fresh(now) || now >= self.view.allocation.expiration_date {
             return Ok(true);
         }
-        if self.client.keys.id() != self.view.allocation.owner_id {
+        if code == "allocation_closed" {
+            return self.has_closed(slot);
+        }
+        if code != "stale_spot_check" || !self.is_owner() {
             return Ok(false);
         }
         let refuses_alike = |other: usize| {
@@ -238,8 +267,7 @@ impl Inspection<'_> {
             let answer = self.ask(other, |blobber, caller| blobber.spot_check(caller, &query));
             answer.is_err_and(|error| error.code() == code)
         };
-        let mut others = self.current_holders().into_iter().filter(|other| *other != slot);
-        Ok(matches!(code, "stale_spot_check" | "allocation_closed") && others.any(refuses_alike))
+        Ok(self.is_seconded(slot, refuses_alike))
     }
 
     /// Checks one holder. There is no result if the clock jumped meanwhile, or if an owner cannot
@@ -260,10 +288,9 @@ impl Inspection<'_> {
             now,
             draw,
         );
-        let is_owner = self.client.keys.id() == allocation.owner_id;
         let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         let is_void = match verdict.as_ref().map_err(Error::code) {
-            Err("not_enough_tokens") => is_owner,
+            Err("not_enough_tokens") => self.is_owner(),
             Err(code) => self.has_clock_jumped(slot, challenge, code)?,
             Ok(()) => false,
         };

@@ -176,6 +176,10 @@ pub struct CommitConnection {
     /// signs such a marker, since it is not shown the auditor's.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub adopts: bool,
+    /// The number that its blobber gave the marker. One with no previous root could otherwise be redeemed
+    /// after the chain has refused those before it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sequence: Option<u64>,
 }
 
 /// The owner's signatures for a slot that missed a write, so that a repair can serve them.

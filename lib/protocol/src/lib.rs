@@ -25,6 +25,7 @@ mod choice;
 pub mod claim;
 pub mod confirmation;
 pub mod custody;
+pub mod election;
 pub mod event;
 pub mod event_data;
 pub mod files;

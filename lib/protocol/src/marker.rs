@@ -1,7 +1,5 @@
 //! What owners and readers sign for blobbers: write markers, read markers and auth tickets.
 
-use std::collections::BTreeMap;
-
 use holdfast_base::wire::{OrBlank, blank};
 use holdfast_base::{
     AllocationId, BlobberId, ClientId, Hash, KeyPair, PublicKey, Result, Signature, Timestamp,
@@ -132,22 +130,6 @@ impl WriteMarker {
         );
         Ok(Succession::Change)
     }
-}
-
-/// The newest version that at least `quorum` slots vote for. No marker is a vote for no files.
-pub fn elect_version<'a>(
-    votes: impl Iterator<Item = Option<&'a WriteMarker>>,
-    quorum: usize,
-) -> Option<Option<Hash>> {
-    let mut tally = BTreeMap::<_, (usize, _)>::new();
-    for marker in votes {
-        let (count, newest) =
-            tally.entry(marker.and_then(|marker| marker.file_meta_root)).or_default();
-        *count += 1;
-        *newest = marker.map(|marker| marker.timestamp).max(*newest);
-    }
-    let elected = tally.into_iter().filter(|(_, (count, _))| *count >= quorum);
-    elected.max_by_key(|(_, (count, newest))| (*newest, *count)).map(|(version, _)| version)
 }
 
 /// A reader's running count of the blocks that it has paid one blobber for.

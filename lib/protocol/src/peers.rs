@@ -16,7 +16,7 @@ use crate::custody::Custody;
 use crate::files::{
     BlockQuery, Blocks, Caller, Commit, Edit, LatestMarkers, ListQuery, Listing, Piece,
 };
-use crate::marker::ReadMarker;
+use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening};
 use crate::piece::{Layout, Order};
 use crate::provider::{Endpoint, Provider, Terms};
@@ -77,6 +77,8 @@ pub trait SharderApi {
     fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>>;
     fn allocation(&self, id: AllocationId) -> Result<AllocationView>;
     fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>>;
+    /// The markers that were redeemed for an allocation, of all its slots.
+    fn write_markers(&self, allocation: AllocationId, page: Page) -> Result<Vec<WriteMarker>>;
     /// Blobbers that can take a slot, best first, and at least as many as are needed.
     fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>>;
     fn challenge(&self, id: ChallengeId) -> Result<ChallengeView>;

@@ -66,6 +66,8 @@ pub struct Rules {
     pub shortens_jumps: bool,
     /// In an audit, each holder must also serve one block that is drawn by bytes.
     pub samples_audited_holders: bool,
+    /// A write marker is refused if its blobber gives it another number than the slot would.
+    pub checks_marker_numbers: bool,
 }
 
 /// By version, from the first.
@@ -88,6 +90,7 @@ const RULES: [Rules; 2] = [
         evicts_lagging_holders: false,
         shortens_jumps: false,
         samples_audited_holders: false,
+        checks_marker_numbers: false,
     },
     Rules {
         isolates_hooks: true,
@@ -107,6 +110,7 @@ const RULES: [Rules; 2] = [
         evicts_lagging_holders: true,
         shortens_jumps: true,
         samples_audited_holders: true,
+        checks_marker_numbers: true,
     },
 ];
 

@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::allocation::price_of;
-use crate::marker::{WriteMarker, elect_version};
+use crate::election::{Vote, elect};
+use crate::marker::WriteMarker;
 use crate::provider::Terms;
 
 /// One shard position of an allocation. It outlives its holders.
@@ -85,8 +86,9 @@ impl Tenure {
 
 /// The newest version that the last markers of `quorum` of these slots are for.
 pub fn shared_version(slots: &[Slot], quorum: u64) -> Option<Hash> {
-    let written = slots.iter().filter(|slot| slot.root().is_some());
-    elect_version(written.map(|slot| slot.last_write_marker.as_ref()), quorum as usize).flatten()
+    let votes = Vec::from_iter(slots.iter().map(Slot::vote));
+    let elected = elect(&votes, quorum as usize);
+    elected.version().filter(|_| elected.has_quorum)
 }
 
 impl Slot {
@@ -97,6 +99,11 @@ impl Slot {
     /// Which files it holds. It is the same for slots that hold the same.
     pub fn version(&self) -> Option<Hash> {
         self.root().and(self.last_write_marker.as_ref()?.file_meta_root)
+    }
+
+    /// Its vote on the allocation's version, as far as its last marker tells.
+    pub fn vote(&self) -> Vote {
+        Vote::new(self.last_write_marker.as_ref())
     }
 
     pub fn holder(&self) -> Option<BlobberId> {

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::thread;
 
 use holdfast_base::{Error, Result};
+use holdfast_host::NodeKind;
 use holdfast_host::routes::{cross_origin, no_such_route};
 use holdfast_host::server::{Capacity, Handling, Listening, Port, Site};
 use holdfast_http::{Request, Response};
+use holdfast_protocol::challenge::PROOF_ROUTE;
 
 use crate::context::NodeContext;
 use crate::entrance::{self, NodeEntrance};
@@ -33,6 +35,10 @@ impl Site for NodeSite {
         cross_origin::around(Some(self.node.kind), request, |request| {
             self.route(&request).unwrap_or_else(Response::from)
         })
+    }
+
+    fn takes_proofs_at(&self, path: &str) -> bool {
+        self.node.kind == NodeKind::Validator && path == PROOF_ROUTE
     }
 
     fn sync(&self) -> Result<()> {

@@ -10,7 +10,7 @@ use holdfast_protocol::view::AllocationView;
 
 use super::Query;
 use crate::paging;
-use crate::tables::{LATEST_READS, READS, SIGNED_SHARDS, WRITES};
+use crate::tables::{LATEST_READS, READS, SIGNED_SHARDS};
 
 pub fn with_full_urls(query: &Query<'_>, mut view: AllocationView) -> AllocationView {
     view.blobbers.iter_mut().for_each(|blobber| blobber.url = full_url(query.base, &blobber.url));
@@ -81,8 +81,7 @@ pub fn update_lock(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn write_markers(query: &Query<'_>) -> Result<impl Reply> {
-    let scan = WRITES.under(&requested_allocation(query)?.allocation.id);
-    paging::page(&WRITES, &query.sharder.space, scan, query.fields.page()?)
+    query.sharder.write_markers(requested_allocation(query)?.allocation.id, query.fields.page()?)
 }
 
 pub fn read_markers(query: &Query<'_>) -> Result<impl Reply> {

@@ -13,6 +13,7 @@ use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
+use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{BlobberApi, ChallengeFilter, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
@@ -79,6 +80,7 @@ impl SharderApi for FakeChain {
         terms(BlobberId) -> Terms;
         allocation(AllocationId) -> AllocationView;
         allocations(ClientId, Page) -> Vec<AllocationView>;
+        write_markers(AllocationId, Page) -> Vec<WriteMarker>;
         blobbers_for(&Demand) -> Vec<BlobberId>;
         challenges(ChallengeFilter, Page) -> Vec<ChallengeView>;
         open_challenges(BlobberId, Round, Page) -> Vec<ChallengeView>;

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::Hash;
-use holdfast_client::Inspection;
+use holdfast_client::{Code, Inspection};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::{File, Thumbnail, TreeNode};
 
@@ -13,6 +13,7 @@ use super::TreeEntries;
 pub(super) struct Listings {
     /// The slot that is being rebuilt.
     slot: usize,
+    code: Code,
     /// By slot, of those that answered with what their markers are for.
     trees: BTreeMap<usize, BTreeMap<RemotePath, TreeNode>>,
 }
@@ -42,7 +43,8 @@ impl Listings {
     pub fn fetch(inspection: &mut Inspection<'_>, slot: usize) -> Self {
         let slots = 0..inspection.view.slots.len();
         let tree = |slot| Some((slot, BTreeMap::from_iter(inspection.entries(slot).ok()?)));
-        Self { slot, trees: slots.filter_map(tree).collect() }
+        let trees = slots.filter_map(tree).collect();
+        Self { slot, code: inspection.code, trees }
     }
 
     pub fn has(&self, slot: usize) -> bool {
@@ -103,7 +105,14 @@ impl Listings {
     }
 
     fn agreed_file(&self, path: &RemotePath, listed: &File) -> File {
-        let records = self.records(path, listed);
+        let mut records = self.records(path, listed);
+        // A shard's size is hashed, and gives away a holder that lies about encryption.
+        let is_credible = |(_, file): &(usize, &File)| {
+            file.encrypted_key.is_empty() == self.code.has_plain_size(file)
+        };
+        if records.iter().any(is_credible) {
+            records.retain(is_credible);
+        }
         let described = elect(&records, self.slot, |file| {
             (
                 &file.encrypted_key,

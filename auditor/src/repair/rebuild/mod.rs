@@ -79,7 +79,7 @@ impl SlotRebuild<'_, '_> {
     }
 
     fn run(&mut self, recipients: &mut [Recipient<'_>]) -> Result<RebuildOutcome> {
-        if self.inspection.version.is_none() {
+        if self.inspection.version().is_none() {
             self.record_lost(&[]);
             return Ok(RebuildOutcome::Whole(Box::default()));
         }

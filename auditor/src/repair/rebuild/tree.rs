@@ -65,7 +65,7 @@ impl SlotRebuild<'_, '_> {
         shards: &BTreeMap<Hash, SignedShard>,
     ) -> Option<(SlotTree, WriteMarker)> {
         let slot = &self.inspection.view.slots[self.slot];
-        if !slot.vacant || slot.version() != self.inspection.version {
+        if !slot.vacant || slot.version() != self.inspection.version() {
             return None;
         }
         let marker = slot.last_write_marker.clone()?;
@@ -80,8 +80,9 @@ impl SlotRebuild<'_, '_> {
     fn attest(&self, root: &Summary) -> WriteMarker {
         let slot = &self.inspection.view.slots[self.slot];
         let slots = self.inspection.view.slots.iter();
-        let current = slots.filter(|slot| slot.version() == self.inspection.version);
+        let current = slots.filter(|slot| slot.version() == self.inspection.version());
         let markers = current.filter_map(|slot| slot.last_write_marker.as_ref());
+        let elected = self.inspection.elected.write.map(|write| write.timestamp);
         let marker = WriteMarker {
             allocation_root: Some(root.hash),
             file_meta_root: Some(root.meta_hash),
@@ -91,7 +92,11 @@ impl SlotRebuild<'_, '_> {
             // This sets it apart from any earlier marker for the same tree.
             chain_hash: Some(Hash::sha256(&[&slot.sequence.to_be_bytes()])),
             blobber_id: slot.blobber_id,
-            timestamp: markers.map(|marker| marker.timestamp).max().unwrap_or_default(),
+            timestamp: markers
+                .map(|marker| marker.timestamp)
+                .chain(elected)
+                .max()
+                .unwrap_or_default(),
             ..WriteMarker::default()
         };
         marker.signed(&self.context.auditor.keys)

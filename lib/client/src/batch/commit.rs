@@ -32,8 +32,8 @@ impl<'a> WriteBatch<'a> {
         let now = self.marker_time(&replica_set)?;
         // Every marker is ready before the first is sent, so that a write that cannot reach enough
         // holders reaches none.
-        self.replaces_twin =
-            self.writers.iter().any(|writer| writer.replaces_twin(&mut replica_set));
+        self.has_twin = self.writers.iter().any(|writer| writer.replaces_twin(&mut replica_set))
+            || self.may_leave_a_twin()?;
         let commits = self.sign_commits(&mut replica_set, now)?;
         let awaited = self.send_commits(&commits)?;
         let reached = Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
@@ -54,12 +54,35 @@ impl<'a> WriteBatch<'a> {
 
     /// The chain's time, unless it takes a later one to come after every marker so far.
     fn marker_time(&self, replica_set: &ReplicaSet<'_>) -> Result<Timestamp> {
+        if self.goal == Goal::Partway {
+            // With one data shard a single holder is a quorum, so this must not pass for the newest write.
+            return Ok(Timestamp(replica_set.written_at.0.saturating_sub(1)));
+        }
         let held = replica_set.replicas.iter().map(|replica| &replica.markers.latest_write_marker);
         let redeemed = replica_set.view.slots.iter().map(|slot| &slot.last_write_marker);
         let markers = held.chain(redeemed).flatten();
         let after_all = markers.map(|marker| Timestamp(marker.timestamp.0 + 1)).max();
         let now = self.client.ask(|chain| chain.head())?.creation_date;
         Ok(now.max(after_all.unwrap_or_default()))
+    }
+
+    /// Whether this write leaves out a holder, and the allocation has had a file with the MD5 of one of its
+    /// files and other bytes. That holder may have missed that file's removal too.
+    fn may_leave_a_twin(&self) -> Result<bool> {
+        if self.is_catching_up() || self.writers.len() == self.code.shards() {
+            return Ok(false);
+        }
+        // Two files differ in at least one of any k shards.
+        for writer in self.writers.iter().take(self.code.data_shards()) {
+            for (_, staged) in &writer.staged {
+                if let StagedChange::File(file) = staged
+                    && writer.holder.has_had_twin_of(&file.shard, &self.allocation)?
+                {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// A commit for each slot. The writers for which there is none are dropped.

@@ -59,9 +59,9 @@ pub(crate) struct WriteBatch<'a> {
     /// The ids that files and folders have on the other holders, so that all trees stay alike.
     pub known_ids: BTreeMap<RemotePath, String>,
     pub goal: Goal,
-    /// Whether it replaces a file by other bytes with the same MD5. The format could not tell a holder
-    /// that missed this from the others, so none may.
-    replaces_twin: bool,
+    /// Whether it writes a file with the MD5 of other bytes that a holder may still have there. The format
+    /// could not tell a holder that missed this from the others, so none may.
+    has_twin: bool,
 }
 
 impl<'a> WriteBatch<'a> {
@@ -95,7 +95,7 @@ impl<'a> WriteBatch<'a> {
             written: Vec::new(),
             known_ids: BTreeMap::new(),
             goal: if behind.is_some() { Goal::Version } else { Goal::NewVersion },
-            replaces_twin: false,
+            has_twin: false,
         };
         batch.drop_failed(Vec::new())?;
         Ok(batch)
@@ -120,7 +120,7 @@ impl<'a> WriteBatch<'a> {
             false
         });
         let left = self.writers.len();
-        let needed = match (self.is_catching_up(), self.replaces_twin) {
+        let needed = match (self.is_catching_up(), self.has_twin) {
             (true, _) => 1,
             (false, true) => self.code.shards(),
             (false, false) => self.code.data_shards(),
@@ -130,8 +130,7 @@ impl<'a> WriteBatch<'a> {
         }
         let refusal = self.problems.iter().rfind(|error| error.kind() != ErrorKind::Unreachable);
         let cause = refusal.or(self.problems.last()).cloned().unwrap_or_else(missed_writes);
-        let what =
-            if self.replaces_twin { "replacing a file by another with its MD5" } else { "a write" };
+        let what = if self.has_twin { "a file with the MD5 of another" } else { "a write" };
         Err(cause.about(format_args!("{what} needs {needed} blobbers, and {left} took it")))
     }
 

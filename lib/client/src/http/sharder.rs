@@ -14,6 +14,7 @@ use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
+use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Endpoint, Provider, Terms};
@@ -101,6 +102,10 @@ impl SharderApi for HttpNetwork {
 
     fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {
         self.paged("allocations", &[("client", &owner)], page)
+    }
+
+    fn write_markers(&self, allocation: AllocationId, page: Page) -> Result<Vec<WriteMarker>> {
+        self.paged("getWriteMarkers", &[("allocation_id", &allocation)], page)
     }
 
     fn blobbers_for(&self, demand: &Demand) -> Result<Vec<BlobberId>> {

@@ -159,18 +159,11 @@ impl<'a, 'f> RequestUpload<'a, 'f> {
     /// Asks a bidder which shards of its slot it lacks.
     fn ask_bidder(&self, bid: Bid) -> Bidder<'a> {
         let mut recipient = Recipient::new(self.client, bid.allocation_id, bid.blobber.clone());
+        recipient.has_note = self.signs_deliveries && self.noted.contains(&(bid.slot, bid.number));
         let shard = |file: &SealedFile<'_>| {
             Some(file.shards.get(bid.slot as usize)?.as_ref()?.file.shard.clone())
         };
         let lacks = recipient.lacks(&Vec::from_iter(self.files.iter().filter_map(shard)));
-        // It could have taken the note to learn its trial's byte, and would now keep only that.
-        if self.signs_deliveries
-            && self.noted.contains(&(bid.slot, bid.number))
-            && lacks.contains(&true)
-        {
-            let cause = "it has dropped what it was delivered";
-            recipient.status = Err(Error::invalid("invalid_delivery", cause));
-        }
         Bidder { bid, recipient, lacks }
     }
 

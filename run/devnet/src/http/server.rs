@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 
 use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_client::CallOut;
+use holdfast_host::NodeKind;
 use holdfast_host::server::{Activity, Capacity, Handling, Listening, Port, Site, is_control};
 use holdfast_http::{Request, Response};
+use holdfast_protocol::challenge::PROOF_ROUTE;
 
 use super::Router;
 use super::guard::{Guard, host_of};
@@ -104,6 +106,12 @@ impl Site for DevnetSite {
             self.steered.fetch_add(1, Ordering::Release);
         }
         response
+    }
+
+    fn takes_proofs_at(&self, path: &str) -> bool {
+        let node = path.strip_suffix(PROOF_ROUTE).and_then(|path| path.strip_prefix('/'));
+        let node = node.and_then(|name| self.router.network.nodes.find(name).ok());
+        node.is_some_and(|node| node.kind == NodeKind::Validator)
     }
 
     fn sync(&self) -> Result<()> {

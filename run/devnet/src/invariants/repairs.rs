@@ -8,9 +8,10 @@ use holdfast_base::{Hash, Page, Result, Round, Seconds, all_pages, ensure};
 use holdfast_client::Code;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::allocation::price_of;
+use holdfast_protocol::election;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::RepairState;
-use holdfast_protocol::slot::{Slot, shared_version};
+use holdfast_protocol::slot::Slot;
 use holdfast_protocol::view::AllocationView;
 
 use super::Subject;
@@ -95,18 +96,15 @@ impl Inspector<'_> {
         Ok(found)
     }
 
-    /// The version that k slots share. Without one a write has stopped halfway, and it is the oldest.
-    fn version(view: &AllocationView) -> Option<Hash> {
-        let oldest = || {
-            let markers = view.slots.iter().filter_map(|slot| slot.last_write_marker.as_ref());
-            let is_first_write =
-                markers.clone().all(|marker| marker.prev_allocation_root.is_none());
-            markers
-                .filter(|_| !is_first_write)
-                .min_by_key(|marker| marker.timestamp)?
-                .file_meta_root
-        };
-        shared_version(&view.slots, view.allocation.data_shards).or_else(oldest)
+    /// The newest version that k slots took. If the chain's markers show none, the write that stopped halfway
+    /// came after a fill, and it is the oldest.
+    fn version(&self, view: &AllocationView) -> Result<Option<Hash>> {
+        let mut votes = Vec::from_iter(view.slots.iter().map(Slot::vote));
+        let redeemed = |page| self.subject.sharder.write_markers(view.allocation.id, page);
+        election::learn_from_chain(&mut votes, redeemed)?;
+        let elected = election::elect(&votes, view.allocation.data_shards as usize);
+        let oldest = votes.iter().filter_map(|vote| vote.last).min_by_key(|write| write.timestamp);
+        Ok(if elected.has_quorum { elected.write } else { oldest }.map(|write| write.version))
     }
 
     /// Whether each file of the allocation's version has k good shards on holders that are at work, and is
@@ -115,7 +113,7 @@ impl Inspector<'_> {
         let network = self.subject.network;
         let allocation = &view.allocation;
         let code = Code::new(allocation.data_shards, allocation.parity_shards)?;
-        let Some(version) = Self::version(view) else {
+        let Some(version) = self.version(view)? else {
             return Ok(view.slots.iter().all(|slot| slot.root().is_none()));
         };
         let Some(wanted) = self.files_of(view, version)? else { return Ok(false) };
@@ -188,9 +186,11 @@ impl Inspector<'_> {
         }
         let wait =
             nodes.lag.0.saturating_mul(4).saturating_add(if is_sound { 0 } else { nodes.outage.0 });
-        if holder.is_none() || !(is_sound || may_evict) {
+        // A holder that was given its slot back first proves what it held before.
+        let is_proving = slot.root().is_none() && view.claimants.contains(&slot.blobber_id);
+        if holder.is_none() || is_proving || !(is_sound || may_evict) {
             Ok(None)
-        } else if slot.version() != Self::version(view) {
+        } else if slot.version() != self.version(view)? {
             found("is at another version than the allocation", Some(wait))
         } else if may_evict
             && slot.used_size > 0

@@ -9,7 +9,6 @@ use bytes::Bytes;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Result, limits};
 use holdfast_http::{Request, Response};
-use holdfast_protocol::challenge::PROOF_ROUTE;
 use http_body_util::BodyExt;
 
 use super::events;
@@ -63,7 +62,7 @@ async fn read_body(
     charge: &mut Charge,
 ) -> Result<Bytes> {
     let in_flight = client.shared.traffic.max_bytes();
-    let is_proof = path.ends_with(PROOF_ROUTE);
+    let is_proof = client.shared.site.takes_proofs_at(path);
     let limit =
         in_flight.min(if is_proof { limits::PROOF_BYTES } else { limits::BODY_BYTES as u64 });
     let too_large = || {

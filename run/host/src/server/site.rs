@@ -22,6 +22,11 @@ pub trait Site: Send + Sync + 'static {
         Ok(Handling::AT_ONCE)
     }
 
+    /// Whether a path is a validator's route for proofs, whose body may be larger than any other.
+    fn takes_proofs_at(&self, _: &str) -> bool {
+        false
+    }
+
     /// What `/v1/events` watches, for a site that has that route.
     fn activity(&self) -> Option<Activity> {
         None

@@ -12,9 +12,9 @@ use crate::run::{clear_all, pick, unless_halted};
 use crate::workload::tolerate;
 
 /// Blocks, and the seconds between them. 55 blocks outlast the shortest deadline in rounds, 130 the longest in
-/// time, and 730 all that takes an hour.
+/// time, and 860 that and the hour in which a slash can come back.
 const OUTAGES: [(u64, u64); 8] =
-    [(15, 5), (15, 5), (15, 5), (30, 5), (30, 5), (55, 1), (130, 5), (730, 5)];
+    [(15, 5), (15, 5), (15, 5), (30, 5), (30, 5), (55, 1), (130, 5), (860, 5)];
 /// More requests than one write makes of one holder.
 const MOST_REQUESTS: u64 = 20;
 

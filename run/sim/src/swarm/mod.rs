@@ -109,6 +109,23 @@ impl Swarm<'_> {
         invariants::check_supply(network)
     }
 
+    fn play(&mut self, draw: &mut Draw) -> Result<()> {
+        let network = self.network;
+        fund_reads(network, self.client)?;
+        self.add_allocation(draw)?;
+        let twice_at = draw.below(2 * STEPS);
+        for step in 1..=STEPS {
+            let mut result =
+                if step == twice_at { self.step_twice(draw.word()) } else { self.step(draw) };
+            if step % CHECK_EVERY == 0 {
+                result = result.and_then(|()| invariants::check(network).into_result());
+            }
+            result.map_err(|error| error.about(format_args!("step {step}")))?;
+        }
+        self.heal(draw).map_err(|error| error.about("healing"))?;
+        check_no_hook_failed(network)
+    }
+
     /// The same steps after a revert must give the same chain.
     fn step_twice(&mut self, seed: u64) -> Result<()> {
         let snapshot = self.network.snapshot()?;
@@ -135,27 +152,16 @@ fn play(network: &Network, run: &mut Run, draw: &mut Draw) -> Result<()> {
     let keys = network.keys(0)?;
     let mut swarm =
         Swarm { network, client: Client::new(&link, &keys), state: SwarmState::default() };
-    fund_reads(network, swarm.client)?;
-    swarm.add_allocation(draw)?;
-    let twice_at = draw.below(2 * STEPS);
-    for step in 1..=STEPS {
-        let mut result =
-            if step == twice_at { swarm.step_twice(draw.word()) } else { swarm.step(draw) };
-        if step % CHECK_EVERY == 0 {
-            result = result.and_then(|()| invariants::check(network).into_result());
-        }
-        result.map_err(|error| error.about(format_args!("step {step}")))?;
-    }
-    swarm.heal(draw).map_err(|error| error.about("healing"))?;
-    check_no_hook_failed(network)?;
+    let played = swarm.play(draw);
+    let drawn = swarm.state.drawn.iter();
+    run.metrics.extend(drawn.map(|(name, count)| (name.clone(), Measure::Count(*count))));
+    played?;
     let measured = measure(
         network,
         &swarm.client.challenges(ChallengeFilter::default())?,
         &Default::default(),
     )?;
-    run.metrics = measured.into_iter().filter(|(name, _)| !name.contains('.')).collect();
-    let drawn = swarm.state.drawn.iter();
-    run.metrics.extend(drawn.map(|(name, count)| (name.clone(), Measure::Count(*count))));
+    run.metrics.extend(measured.into_iter().filter(|(name, _)| !name.contains('.')));
     let total = |field: fn(&TrackedAllocation) -> u64| {
         Measure::Count(swarm.state.owned.iter().map(field).sum())
     };
