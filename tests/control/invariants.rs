@@ -245,6 +245,12 @@ fn an_auditor_that_idles_without_a_fault_breaks_repairs_are_made() -> Result<()>
     album.net.check_invariants()?;
     forget_faults(&album)?;
     assert_broken(&album, &["repairs_are_made"], "is at another version than the allocation");
+
+    // With every shard gone nothing can be repaired, which must not hide that it could have been.
+    for blobber in album.net.blobbers() {
+        album.net.inject(blobber, Fault::Wipe)?;
+    }
+    assert_broken(&album, &["repairs_are_made"], "is at another version than the allocation");
     Ok(())
 }
 

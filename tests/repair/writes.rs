@@ -1,5 +1,10 @@
-use holdfast::{Cause, Fault, KIB, RepairState, Result};
+use holdfast::{Cause, Fault, KIB, RepairState, Result, Shards};
+use holdfast_base::KeyPair;
 use holdfast_client::{Client, Inspection};
+use holdfast_protocol::calls::{Call, ShutdownBlobber};
+use holdfast_protocol::peers::{Peers, SharderApi};
+use holdfast_protocol::repair::FreeSlot;
+use holdfast_protocol::transaction::Intent;
 
 use crate::{Vault, builder};
 
@@ -78,4 +83,26 @@ fn a_holder_that_the_owner_caught_up_is_later_repaired_to_the_root_that_the_owne
     assert!(!vault.until(holder, RepairState::Done).attested);
     vault.assert_readable_from([2, 0]);
     vault.net.check_invariants()
+}
+
+#[test]
+fn a_write_that_an_eviction_leaves_short_of_k_holders_is_not_acknowledged() -> Result<()> {
+    let mut vault = Vault::empty(builder(), Shards::new(2, 0))?;
+    vault.put("/first", 10)?;
+    let holder = vault.holder(0);
+    let network = vault.net.network();
+    let sharder = &network.nodes.sharders[0];
+    let submit = |keys: &KeyPair, intent: Intent| {
+        let nonce = sharder.account(keys.id())?.nonce + 1;
+        let fee = sharder.settings()?.min_fee;
+        network.link().submit(&intent.sign(keys, nonce, fee, network.now().time))
+    };
+    // Both wait for the block in which the holder would redeem its marker.
+    submit(&network.keys(0)?, ShutdownBlobber { provider_id: holder.into() }.intent())?;
+    let eviction = FreeSlot { allocation_id: vault.allocation.id, slot: 0, holder };
+    submit(&vault.keys_of("auditor01"), eviction.intent())?;
+
+    let refusal = vault.put("/second", 10).unwrap_err().to_string();
+    assert!(refusal.contains("only 1 kept their slots until the chain had it"), "{refusal}");
+    Ok(())
 }

@@ -51,15 +51,6 @@ fn a_fixed_batch_of_the_swarm_passes_and_one_seed_replays_alone() {
     );
 }
 
-/// In both, a holder of an allocation with no parity is evicted between its commit and its redemption.
-#[test]
-fn a_write_that_an_eviction_leaves_short_of_k_holders_is_not_acknowledged() {
-    for seed in ["588", "607"] {
-        let outcome = HOLDFAST.run(&["sim", "--swarm", "--seed", seed, "--json"]).json();
-        assert_eq!(outcome["passed"], true, "{seed}");
-    }
-}
-
 #[test]
 fn the_attack_search_finds_a_cheat_under_version_1_that_version_2_does_not_pay() {
     let search = |flags: &[&str]| HOLDFAST.run(&[&["sim", "--attack", "--json"], flags].concat());

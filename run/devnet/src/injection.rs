@@ -4,11 +4,11 @@ use holdfast_base::{Draw, Error, Rate, Result, ensure};
 use holdfast_host::NodeId;
 use holdfast_store::{ShardName, Table};
 
-use crate::Network;
 use crate::faults::{
     Acting, ActingBlobber, CONDITIONS, Condition, CustodyCheat, Fault, FaultHistory, HISTORIES,
     REPLAYED,
 };
+use crate::{Network, invariants};
 
 /// How many random draws faults have made for each pair of nodes.
 const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
@@ -24,6 +24,7 @@ impl Network {
         let effect = fault.effect(before)?;
         let mut history = HISTORIES.get_or_default(&self.own, &node)?;
         if let Some(loss) = effect.loss {
+            invariants::remember_overdue_repair(self)?;
             // The history goes first, or a crash could leave damage that no fault explains.
             history.damaged.get_or_insert(now);
             self.set_condition(node, before, &history)?;

@@ -140,6 +140,11 @@ pub fn unrepaired(network: &Network) -> Result<Vec<String>> {
     Ok(repairs::unrepaired(&subject(network))?.into_iter().map(|slot| slot.what).collect())
 }
 
+/// Called under the round's lock, before a fault takes data.
+pub(crate) fn remember_overdue_repair(network: &Network) -> Result<()> {
+    repairs::remember_overdue(&subject(network))
+}
+
 fn subject(network: &Network) -> Subject<'_> {
     let sharders = &network.nodes.sharders;
     let sharder =

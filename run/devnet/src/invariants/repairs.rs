@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{Hash, Page, Result, Round, Seconds, all_pages, ensure};
+use holdfast_base::{AllocationId, Error, Hash, Page, Result, Round, Seconds, all_pages};
 use holdfast_client::Code;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::allocation::price_of;
@@ -13,6 +13,7 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::view::AllocationView;
+use holdfast_store::Table;
 
 use super::Subject;
 use super::excuses::Excuses;
@@ -20,6 +21,9 @@ use super::holdings::{self, FileVersion};
 
 /// Blocks that the steps of a repair take, besides the time that the settings make it wait.
 const ROUNDS_TO_REPAIR: u64 = 120;
+
+/// The first repair that was overdue when a fault took more data.
+const OVERDUE: Table<(), String> = Table::new(0x21);
 
 /// A slot that the auditors could mend.
 pub struct Unrepaired {
@@ -34,30 +38,64 @@ struct Inspector<'a> {
 }
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let inspector = Inspector { subject, excuses: Excuses::read(subject.network)? };
-    let head = subject.sharder.head()?;
-    let found = inspector.unrepaired()?;
-    // An auditor looks at eight allocations in a block.
-    let rounds = ROUNDS_TO_REPAIR * (1 + subject.sharder.troubled()?.len() as u64 / 8);
-    for (view, Unrepaired { what, wait }) in &found {
-        let Some(wait) = wait else { continue };
-        let ready = Round(inspector.quiet_since(view)?.0 + rounds);
-        ensure!(
-            ready > head.round
-                || subject.sharder.block(ready)?.header.live_time.after(*wait) > head.live_time,
-            "invariant_broken",
-            "{what}, and could have been repaired by now"
-        );
+    let inspector = Inspector::new(subject)?;
+    let found = inspector.unrepaired(running(subject)?)?;
+    match OVERDUE.get(&subject.network.own, &())?.or(inspector.first_overdue(&found)?) {
+        Some(overdue) => Err(Error::invalid("invariant_broken", overdue)),
+        None => Ok(format!("{} slots can be repaired, and none has waited too long", found.len())),
     }
-    Ok(format!("{} slots can be repaired, and none has waited too long", found.len()))
+}
+
+/// Keeps the finding that a repair is overdue. A further loss may leave nothing to repair, and so hide it.
+pub fn remember_overdue(subject: &Subject<'_>) -> Result<()> {
+    let inspector = Inspector::new(subject)?;
+    let own = &subject.network.own;
+    let now = subject.sharder.head()?.round;
+    if inspector.excuses.last_change().0 + ROUNDS_TO_REPAIR > now.0 || OVERDUE.contains(own, &())? {
+        return Ok(());
+    }
+    let found = inspector.unrepaired(subject.sharder.troubled()?)?;
+    let mut draft = own.draft();
+    if let Some(overdue) = inspector.first_overdue(&found)? {
+        OVERDUE.put(&mut draft, &(), &overdue);
+    }
+    Ok(draft.commit()?)
 }
 
 pub fn unrepaired(subject: &Subject<'_>) -> Result<Vec<Unrepaired>> {
-    let inspector = Inspector { subject, excuses: Excuses::read(subject.network)? };
-    Ok(inspector.unrepaired()?.into_iter().map(|(_, slot)| slot).collect())
+    let found = Inspector::new(subject)?.unrepaired(running(subject)?)?;
+    Ok(found.into_iter().map(|(_, slot)| slot).collect())
 }
 
-impl Inspector<'_> {
+fn running(subject: &Subject<'_>) -> Result<Vec<AllocationId>> {
+    all_pages(|known| subject.sharder.containers(known.last().copied()))
+}
+
+impl<'a> Inspector<'a> {
+    fn new(subject: &'a Subject<'a>) -> Result<Self> {
+        Ok(Self { subject, excuses: Excuses::read(subject.network)? })
+    }
+
+    fn first_overdue(&self, found: &[(AllocationView, Unrepaired)]) -> Result<Option<String>> {
+        let sharder = self.subject.sharder;
+        let head = sharder.head()?;
+        // An auditor looks at eight allocations in a block.
+        let rounds = ROUNDS_TO_REPAIR * (1 + sharder.troubled()?.len() as u64 / 8);
+        for (view, Unrepaired { what, wait }) in found {
+            let Some(wait) = wait else { continue };
+            let ready = Round(self.quiet_since(view)?.0 + rounds);
+            if ready <= head.round
+                && sharder.block(ready)?.header.live_time.after(*wait) <= head.live_time
+            {
+                return Ok(Some(format!(
+                    "{what} in round {}, and could have been repaired by then",
+                    head.round
+                )));
+            }
+        }
+        Ok(None)
+    }
+
     /// Whether every node that a repair may depend on is at work.
     fn can_repair(&self) -> Result<bool> {
         let nodes = &self.subject.network.nodes;
@@ -75,13 +113,13 @@ impl Inspector<'_> {
             && ring.auditors.iter().all(|auditor| nodes.with_account(auditor.id).is_some()))
     }
 
-    fn unrepaired(&self) -> Result<Vec<(AllocationView, Unrepaired)>> {
+    fn unrepaired(&self, ids: Vec<AllocationId>) -> Result<Vec<(AllocationView, Unrepaired)>> {
         let sharder = self.subject.sharder;
         let mut found = Vec::new();
         if !self.can_repair()? {
             return Ok(found);
         }
-        for id in all_pages(|known| sharder.containers(known.last().copied()))? {
+        for id in ids {
             let view = sharder.allocation(id)?;
             let is_running =
                 view.check_active(sharder.head()?.creation_date).is_ok() && !view.is_unstarted();
