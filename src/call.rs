@@ -8,21 +8,42 @@ use holdfast_client::{Client, failure};
 use holdfast_protocol::transaction::Intent;
 use serde_json::{Value, json};
 
-use crate::{Devnet, Event, Receipt, Wallet};
+use crate::{Devnet, Event, Node, Receipt, Wallet};
 
 /// A call that is yet to be sent, and whose output is an `O`.
 #[must_use = "a call does nothing until it is sent"]
 pub struct Call<'a, O> {
     net: &'a mut Devnet,
     intent: Result<Intent>,
-    sender: Option<Wallet>,
+    sender: Sender,
     output: PhantomData<fn() -> O>,
+}
+
+enum Sender {
+    Wallet(Box<Wallet>),
+    Account(Node),
 }
 
 impl<O: Data> Call<'_, O> {
     /// By default it is from the first wallet.
     pub fn from(self, wallet: &Wallet) -> Self {
-        Self { sender: Some(wallet.clone()), ..self }
+        Self { sender: Sender::Wallet(wallet.clone().into()), ..self }
+    }
+
+    /// Sends it in the name of a node or of any other account, with no key.
+    pub fn impersonating(self, account: impl Into<Node>) -> Self {
+        Self { sender: Sender::Account(account.into()), ..self }
+    }
+
+    /// Leaves it in the mempool, and returns its hash.
+    pub fn submit(self) -> Result<Hash> {
+        let network = self.net.network();
+        match self.sender {
+            Sender::Wallet(wallet) => Client::new(&network.link(), &wallet.0).submit(&self.intent?),
+            Sender::Account(account) => {
+                network.submit_as(network.find_account(&account.0)?, self.intent?)
+            }
+        }
     }
 
     /// Offers tokens with it.
@@ -39,8 +60,13 @@ impl<O: Data> Call<'_, O> {
     /// Mines until it is in a block, and returns its receipt whether or not it failed there.
     pub fn receipt(self) -> Result<Receipt> {
         let network = self.net.network();
-        let keys = self.sender.map_or_else(|| network.keys(0), |wallet| Ok(wallet.0))?;
         let intent = self.intent?;
+        let keys = match self.sender {
+            Sender::Wallet(wallet) => wallet.0,
+            Sender::Account(account) => {
+                return network.call_as(network.find_account(&account.0)?, intent).map(Receipt::of);
+            }
+        };
         let hash = network.settling(|| Client::new(&network.link(), &keys).confirm(&intent))?.hash;
         self.net.receipt(hash)?.ok_or_else(|| Error::internal("a confirmed call has no receipt"))
     }
@@ -54,7 +80,8 @@ impl Devnet {
             Ok(Intent::call(contract.address, function.name(), &canonical_json(input)?, is_free)
                 .by_a_user())
         });
-        Call { net: self, intent, sender: None, output: PhantomData }
+        let sender = Sender::Wallet(Wallet(self.keys.clone()).into());
+        Call { net: self, intent, sender, output: PhantomData }
     }
 
     /// The ten funded wallets. The first is [`Devnet::wallet`], and owns the contracts.

@@ -20,7 +20,7 @@ use crate::{
 
 /// A node, by its id or by a name such as `"blobber01"`.
 #[derive(Clone, Debug)]
-pub struct Node(String);
+pub struct Node(pub(crate) String);
 
 macro_rules! names_a_node {
     ($($type:ty),+) => {$(
@@ -36,7 +36,7 @@ names_a_node!(&str, String, BlobberId, ValidatorId, ClientId);
 /// A running network and its first wallet. Blocks come only when a call needs or asks for them.
 pub struct Devnet {
     network: Arc<Network>,
-    keys: KeyPair,
+    pub(crate) keys: KeyPair,
     server: Option<Server>,
 }
 
@@ -55,7 +55,7 @@ impl Devnet {
         work(Client::new(&self.network.link(), &self.keys))
     }
 
-    fn find(&self, node: impl Into<Node>) -> Result<NodeId> {
+    pub(crate) fn find(&self, node: impl Into<Node>) -> Result<NodeId> {
         self.network.nodes.find(&node.into().0)
     }
 
@@ -204,7 +204,7 @@ impl Devnet {
 
     /// Returns after every node has done the last round's work.
     pub fn mine(&mut self, blocks: u64) -> Result<Status> {
-        self.network.mine(blocks)
+        self.network.mining_run(None).blocks(blocks)
     }
 
     /// Mines one block at least this much later. Payments and expiry follow; deadlines do not.

@@ -30,7 +30,9 @@ mod builder;
 mod call;
 mod cli;
 pub mod contract;
+mod control;
 mod devnet;
+mod query;
 mod receipt;
 mod records;
 mod scenario;
@@ -39,6 +41,7 @@ mod wallet;
 pub use builder::Builder;
 pub use call::Call;
 pub use cli::main;
+pub use control::{AimedChallenge, ProviderKind};
 pub use devnet::{Devnet, Node};
 pub use holdfast_base::units::{GIB, KIB, MIB};
 pub use holdfast_base::{
@@ -46,14 +49,16 @@ pub use holdfast_base::{
     Round, Timestamp, ValidatorId,
 };
 pub use holdfast_contracts::{BlobberFacts, Formulas, SlotFacts};
-pub use holdfast_devnet::{Fault, SnapshotId, Strategy};
+pub use holdfast_devnet::{
+    Challenge, Fault, MiningMode, SnapshotId, Strategy, Until, WaitingTransaction,
+};
 pub use holdfast_host::{Extensions, Status, StoreKind};
 pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};
 pub use holdfast_protocol::reputation::Standing;
 pub use receipt::{Event, Receipt, TransactionState};
-pub use records::{Allocation, Audit, Challenge, LostFile, Repair, Shards};
+pub use records::{Allocation, Audit, LostFile, Repair, Shards};
 pub use scenario::{Outcome, Run, Scenario};
 pub use wallet::Wallet;
 

@@ -1,16 +1,12 @@
-//! What the embedding API and the command line say of allocations, challenges, audits and repairs.
+//! What the embedding API and the command line say of allocations, audits and repairs.
 
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::AuditView;
-use holdfast_protocol::challenge::{ChallengeView, Ending};
 use holdfast_protocol::repair;
 use holdfast_protocol::view::AllocationView;
 use serde::Serialize;
 
-use crate::{
-    AllocationId, BlobberId, Cause, ChallengeId, ChallengeState, ClientId, Coin, RepairState,
-    Round, ValidatorId,
-};
+use crate::{AllocationId, BlobberId, Cause, ClientId, Coin, RepairState, Round};
 
 /// A file is cut into `data` shards, and any `data` of the `data + parity` give it back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,45 +39,6 @@ impl From<&AllocationView> for Allocation {
         Self {
             id: view.allocation.id,
             blobbers: view.slots.iter().filter_map(|slot| slot.holder()).collect(),
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Challenge {
-    pub id: ChallengeId,
-    pub round: Round,
-    pub allocation: AllocationId,
-    pub blobber: BlobberId,
-    pub validators: Vec<ValidatorId>,
-    pub state: ChallengeState,
-    /// Why it did not pass, or nothing.
-    pub reason: String,
-    /// The pay that it settles, and what of that the blobber got.
-    pub value: Coin,
-    pub reward: Coin,
-    /// What the blobber has lost of its stake for it, and what it got back by proving the byte after all.
-    pub slashed: Coin,
-    pub slash_returned: Coin,
-}
-
-impl From<ChallengeView> for Challenge {
-    fn from(view: ChallengeView) -> Self {
-        let ChallengeView { challenge, validator_ids, state, reason, ending, .. } = view;
-        let amount = |field: fn(&Ending) -> Coin| ending.as_ref().map(field).unwrap_or_default();
-        Self {
-            id: challenge.id,
-            round: challenge.round_created_at,
-            allocation: challenge.allocation_id,
-            blobber: challenge.blobber_id,
-            validators: validator_ids,
-            state,
-            reason,
-            value: challenge.value,
-            reward: amount(|ending| ending.blobber_reward),
-            slashed: amount(|ending| ending.slashed),
-            slash_returned: amount(|ending| ending.slash_returned),
         }
     }
 }

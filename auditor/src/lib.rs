@@ -102,7 +102,7 @@ impl Auditor {
         let rules = head.protocol.rules()?;
         let mut context =
             StepContext { auditor: self, env, client, ring, rules, draft: self.space.draft() };
-        context.collect_confirmations()?;
+        self.outbox().collect(&mut context.draft, env)?;
         let is_listed = context.register()?;
         if is_listed && head.round.0 + TOLERATED_LAG >= env.now.round.0 {
             for duty in [epoch::step, spot::step, admission::step, repair::step] {
@@ -115,16 +115,6 @@ impl Auditor {
 }
 
 impl<'a> StepContext<'a> {
-    fn collect_confirmations(&mut self) -> Result<()> {
-        for ((), confirmation) in self.auditor.outbox().collect(&mut self.draft, self.env)? {
-            let call = confirmation.txn;
-            if !call.succeeded() {
-                tracing::debug!("an auditor's call was refused: {}", call.transaction_output);
-            }
-        }
-        Ok(())
-    }
-
     /// Applies to the chain, unless it has. Returns whether the chain lists it.
     fn register(&mut self) -> Result<bool> {
         let auditor = self.auditor;
@@ -144,7 +134,7 @@ impl<'a> StepContext<'a> {
         let savepoint = self.draft.savepoint();
         match work(self) {
             Err(error) if error.kind() != ErrorKind::Internal => {
-                tracing::debug!("an auditor will try again: {error}");
+                tracing::debug!("will try again: {error}");
                 self.draft.roll_back(savepoint);
                 Ok(())
             }
@@ -160,7 +150,8 @@ impl<'a> StepContext<'a> {
         self.client.ask(question)
     }
 
-    fn send(&mut self, call: &impl Call) -> Result<()> {
+    fn send<C: Call>(&mut self, call: &C) -> Result<()> {
+        tracing::debug!("sends {}", C::NAME);
         self.auditor.outbox().push(&mut self.draft, self.env, call.intent(), ())
     }
 

@@ -110,6 +110,11 @@ impl Blobber {
         self.outbox().last_nonce(&self.space)
     }
 
+    /// Tells it that something else has sent a transaction in its name, so that its next one is not held up.
+    pub fn skip_used_nonce(&self, nonce: u64) -> Result<()> {
+        self.change(|batch| self.outbox().skip_used(&mut batch.draft, nonce))
+    }
+
     fn outbox(&self) -> Outbox<'_, OutboxNote> {
         Outbox::new(&self.keys)
     }

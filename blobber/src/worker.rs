@@ -136,10 +136,19 @@ impl Worker<'_> {
         }
         pending.note_proof(&proof);
         pending.attempts += 1;
+        tracing::debug!(
+            "sends its proof of challenge {} to the validators, attempt {}",
+            pending.challenge.id.short(),
+            pending.attempts
+        );
         pending.retry_at = now.after(tickets::backoff(pending.attempts, &self.blobber.settings));
         if let Some(verdict) =
             tickets::gather(self.env, &pending.challenge, &proof, &mut pending.tickets)
         {
+            tracing::debug!(
+                "the tickets for challenge {} say {verdict:?}",
+                pending.challenge.id.short()
+            );
             pending.timing.passed = verdict == Verdict::Passed;
             pending.reach(ResponseStatus::Processed, self.env.now.time);
         }

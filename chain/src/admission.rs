@@ -3,11 +3,11 @@
 use holdfast_base::text::excerpt;
 use holdfast_base::units::Size;
 use holdfast_base::wire::OrBlank;
-use holdfast_base::{ClientId, Error, Result, ensure, limits};
-use holdfast_protocol::calls::{Envelope, PROTOCOL};
+use holdfast_base::{ClientId, Coin, Error, Result, ensure, limits};
+use holdfast_protocol::calls::PROTOCOL;
 use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::ChainSettings;
-use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, TRANSFER, Transaction};
+use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, Envelope, TRANSFER, Transaction};
 use holdfast_store::Draft;
 
 use crate::accounts::{GOVERNANCE, check_owner};
@@ -75,7 +75,8 @@ impl<'a> Admission<'a, '_> {
             Action::Transfer(_) | Action::Data => false,
         };
         let fee = transaction.fee;
-        let least = self.settings.min_fee;
+        // A devnet waives the fee of an account that cannot pay it.
+        let least = if transaction.is_impersonated() { Coin::ZERO } else { self.settings.min_fee };
         let most = self.settings.max_fee;
         let total = transaction.value.0.checked_add(fee.0).and_then(|sum| i64::try_from(sum).ok());
         ensure!(

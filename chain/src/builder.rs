@@ -2,12 +2,28 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, ErrorKind, Result};
+use holdfast_base::{ClientId, Error, ErrorKind, Result};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Draft;
 
 use crate::execute::Execution;
+
+/// What a devnet's user wants of one block. By default it is left to the seed and the mempool.
+#[derive(Clone, Default)]
+pub struct BlockPlan {
+    /// JSON for the opening call.
+    pub aim: Option<String>,
+    /// The users' transactions, in order. Only providers' own come after them.
+    pub transactions: Option<Vec<Transaction>>,
+}
+
+impl BlockPlan {
+    /// A block with no transaction of a user's.
+    pub fn of_providers() -> Self {
+        Self { aim: None, transactions: Some(Vec::new()) }
+    }
+}
 
 pub(crate) struct BlockBuilder<'a> {
     execution: Execution<'a>,
@@ -46,6 +62,17 @@ impl<'a> BlockBuilder<'a> {
             }
         }
         Ok(true)
+    }
+
+    /// Includes a transaction next, or says why it cannot come next.
+    pub fn insist(&mut self, transaction: Transaction) -> Result<()> {
+        let hash = transaction.hash;
+        if !self.execution.has_room_for(&transaction) {
+            return Err(Error::too_large(format!("the block has no room for transaction {hash}")));
+        }
+        let action = self.execution.check(&transaction);
+        let action = action.map_err(|error| error.about(format_args!("transaction {hash}")))?;
+        self.execution.include(action, transaction)
     }
 
     pub fn finish(self) -> Result<(FinalBlock, Draft)> {

@@ -15,9 +15,19 @@ use crate::trie;
 
 /// The call that opens every block. It comes first, so every root that it can challenge was fixed
 /// before this round's seed was known.
-pub(crate) fn opening_call(contracts: &Contracts, round: Round) -> Result<Intent> {
+pub(crate) fn opening_call(
+    contracts: &Contracts,
+    round: Round,
+    aim: Option<&str>,
+) -> Result<Intent> {
     let (contract, function) = contracts.opening()?;
-    Ok(Intent::call(contract.address, function.name, &format!(r#"{{"round":{round}}}"#), true))
+    let aim = aim.map(|aim| format!(r#","aim":{aim}"#)).unwrap_or_default();
+    Ok(Intent::call(contract.address, function.name, &format!(r#"{{"round":{round}{aim}}}"#), true))
+}
+
+/// The JSON that a devnet has added to an opening call's input.
+pub(crate) fn aim_of(opening: &Transaction) -> Option<&str> {
+    opening.data.split_once(r#","aim":"#)?.1.strip_suffix("}}")
 }
 
 /// Whether a transaction is the `expected` opening call, from this turn's miner and at no cost.
@@ -135,6 +145,10 @@ impl<'a> Execution<'a> {
             self.runtime(&opening).report(contract, function.name, &error);
         }
         self.append(opening, receipt)
+    }
+
+    pub fn rules(&self) -> Rules {
+        self.rules
     }
 
     pub fn has_room_for(&self, transaction: &Transaction) -> bool {

@@ -41,5 +41,6 @@ mod statuses;
 mod trie;
 
 pub use accounts::{ACCOUNTS, Governance, UPGRADE};
+pub use builder::BlockPlan;
 pub use contract::{Context, Contracts};
 pub use miner::{ExecutedBlock, Genesis, Miner};

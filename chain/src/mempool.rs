@@ -11,7 +11,7 @@ use holdfast_base::{ClientId, Coin, Error, Result, Round, ensure, limits};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_store::{Draft, Space, Table};
+use holdfast_store::{Draft, Space, Table, View};
 use serde::{Deserialize, Serialize};
 
 use crate::accounts::ACCOUNTS;
@@ -41,6 +41,20 @@ pub(crate) fn waiting(view: &Draft, sender: ClientId, nonce: u64) -> Result<Opti
 /// Whether this very transaction waits, which means that its signature has been checked.
 pub(crate) fn holds(view: &Draft, transaction: &Transaction) -> Result<bool> {
     Ok(waiting(view, transaction.client_id, transaction.nonce)?.as_ref() == Some(transaction))
+}
+
+/// Whether a staked provider or an auditor signed it.
+pub(crate) fn is_from_provider(view: &impl View, transaction: &Transaction) -> Result<bool> {
+    Ok(!transaction.is_impersonated() && STAKED.contains(view, &transaction.client_id)?)
+}
+
+/// The first of a sender's nonces that is neither used nor waiting.
+pub(crate) fn free_nonce(view: &Draft, sender: ClientId) -> Result<u64> {
+    let mut nonce = ACCOUNTS.get_or_default(view, &sender)?.nonce + 1;
+    while POSITIONS.contains(view, &(sender, nonce))? {
+        nonce += 1;
+    }
+    Ok(nonce)
 }
 
 /// Refuses a transaction that brings the load past what its kind may fill.

@@ -6,7 +6,7 @@ use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Tim
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::receipt::ReceiptView;
-use holdfast_protocol::rules::ProtocolVersion;
+use holdfast_protocol::rules::{ProtocolVersion, Rules};
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
 use holdfast_store::{Draft, Space, Table};
@@ -14,9 +14,9 @@ use parking_lot::Mutex;
 
 use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds};
 use crate::admission::{Action, Admission};
-use crate::builder::BlockBuilder;
+use crate::builder::{BlockBuilder, BlockPlan};
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
-use crate::execute::{Execution, is_opening_call, opening_call, seal};
+use crate::execute::{Execution, aim_of, is_opening_call, opening_call, seal};
 use crate::mempool;
 use crate::statuses::{self, MempoolStatus};
 
@@ -61,13 +61,42 @@ pub struct Miner {
     space: Space,
     keys: KeyPair,
     contracts: Contracts,
+    /// No setting or block can turn this on, so a cluster takes no dev calls.
+    is_of_devnet: bool,
     /// Held while the mempool changes.
     writing: Mutex<()>,
 }
 
 impl Miner {
     pub fn new(space: Space, keys: KeyPair, contracts: &Contracts) -> Self {
-        Self { space, keys, contracts: contracts.clone(), writing: Mutex::new(()) }
+        Self {
+            space,
+            keys,
+            contracts: contracts.clone(),
+            is_of_devnet: false,
+            writing: Mutex::new(()),
+        }
+    }
+
+    /// One that takes impersonated transactions and aimed challenges, where the rules allow them.
+    pub fn of_devnet(self) -> Self {
+        Self { is_of_devnet: true, ..self }
+    }
+
+    fn check_dev_call(&self, rules: Rules) -> Result<()> {
+        if self.is_of_devnet && rules.allows_dev_calls {
+            return Ok(());
+        }
+        Err(Error::forbidden("this chain takes no impersonated transaction or aimed challenge"))
+    }
+
+    /// Checks the signature of a transaction, or that it may do without one.
+    fn authenticate(&self, transaction: &Transaction, rules: Rules) -> Result<()> {
+        if transaction.is_impersonated() {
+            self.check_dev_call(rules).and_then(|()| transaction.check_form())
+        } else {
+            transaction.verify()
+        }
     }
 
     /// Writes the genesis state into an empty store, and returns block 0.
@@ -121,6 +150,16 @@ impl Miner {
     /// Checks a transaction and keeps it for a block.
     pub fn submit(&self, transaction: &Transaction) -> Result<()> {
         transaction.verify()?;
+        self.keep(transaction)
+    }
+
+    /// The same for one that may be impersonated. No public route leads here.
+    pub fn submit_for_devnet(&self, transaction: &Transaction) -> Result<()> {
+        self.authenticate(transaction, self.head()?.protocol.rules()?)?;
+        self.keep(transaction)
+    }
+
+    fn keep(&self, transaction: &Transaction) -> Result<()> {
         let _writing = self.writing.lock();
         let mut draft = self.space.draft();
         let settings = self.settings()?;
@@ -142,6 +181,30 @@ impl Miner {
     pub fn waiting(&self, sender: ClientId, nonce: u64) -> Result<Option<Transaction>> {
         let _writing = self.writing.lock();
         mempool::waiting(&self.space.draft(), sender, nonce)
+    }
+
+    /// Every waiting transaction, oldest first.
+    pub fn mempool(&self) -> Result<Vec<Transaction>> {
+        let _writing = self.writing.lock();
+        let mut all = Vec::new();
+        mempool::visit(&self.space, |transaction| {
+            all.push(transaction);
+            Ok(true)
+        })?;
+        Ok(all)
+    }
+
+    /// The first of a sender's nonces that is neither used nor waiting.
+    pub fn free_nonce(&self, sender: ClientId) -> Result<u64> {
+        let _writing = self.writing.lock();
+        mempool::free_nonce(&self.space.draft(), sender)
+    }
+
+    pub fn drop_waiting(&self, is_dropped: impl Fn(&Transaction) -> bool) -> Result<()> {
+        self.review_mempool(|draft, transaction| match is_dropped(&transaction) {
+            true => mempool::remove(draft, &transaction, MempoolStatus::Removed),
+            false => Ok(()),
+        })
     }
 
     /// Whether a transaction that it took is pending or was dropped, if it still knows of it.
@@ -179,7 +242,13 @@ impl Miner {
     }
 
     fn begin(&self, turn: &Turn, opening: Transaction) -> Result<Execution<'_>> {
-        Execution::begin(self.space.draft(), &self.contracts, &self.head()?, turn, opening)
+        let is_aimed = aim_of(&opening).is_some();
+        let execution =
+            Execution::begin(self.space.draft(), &self.contracts, &self.head()?, turn, opening)?;
+        if is_aimed {
+            self.check_dev_call(execution.rules())?;
+        }
+        Ok(execution)
     }
 
     /// Builds and signs the next block from the mempool.
@@ -189,13 +258,27 @@ impl Miner {
 
     /// Builds a block that takes at most `room` transactions from the mempool.
     pub fn build_at_most(&self, turn: &Turn, room: usize) -> Result<ExecutedBlock> {
-        let opening =
-            opening_call(&self.contracts, turn.round)?.sign(&self.keys, 0, Coin::ZERO, turn.time);
+        self.build_with(turn, room, &BlockPlan::default())
+    }
+
+    pub fn build_with(&self, turn: &Turn, room: usize, plan: &BlockPlan) -> Result<ExecutedBlock> {
+        let opening = opening_call(&self.contracts, turn.round, plan.aim.as_deref())?;
+        let opening = opening.sign(&self.keys, 0, Coin::ZERO, turn.time);
         let mut builder = BlockBuilder::new(self.begin(turn, opening)?, room);
-        for transaction in mempool::prioritized(&self.space, &self.settings()?)? {
-            builder.offer(transaction)?;
+        for transaction in plan.transactions.iter().flatten() {
+            builder.insist(transaction.clone())?;
         }
-        mempool::visit(&self.space, |transaction| builder.offer(transaction))?;
+        let mut offer = |transaction| {
+            if plan.transactions.is_some() && !mempool::is_from_provider(&self.space, &transaction)?
+            {
+                return Ok(true);
+            }
+            builder.offer(transaction)
+        };
+        for transaction in mempool::prioritized(&self.space, &self.settings()?)? {
+            offer(transaction)?;
+        }
+        mempool::visit(&self.space, offer)?;
         let (mut block, state) = builder.finish()?;
         block.block.header.signature = self.keys.sign(&block.block.header.seal().0);
         Ok(ExecutedBlock { block, state })
@@ -209,7 +292,8 @@ impl Miner {
         if block.header.round_random_seed != turn.seed {
             return Err(refuse("does not have the round's seed"));
         }
-        let expected = opening_call(&self.contracts, turn.round)?;
+        let aim = block.transactions.first().and_then(aim_of);
+        let expected = opening_call(&self.contracts, turn.round, aim)?;
         let split = block.transactions.split_first();
         let Some((opening, rest)) =
             split.filter(|(first, _)| is_opening_call(first, &expected, turn))
@@ -223,7 +307,7 @@ impl Miner {
             if !execution.has_room_for(transaction) {
                 return Err(refuse("is too large"));
             }
-            re_execute(&mut execution, transaction)?;
+            self.re_execute(&mut execution, transaction)?;
         }
         let (mut own, state) = execution.finish()?;
         own.block.header.signature = block.header.signature;
@@ -250,15 +334,15 @@ impl Miner {
         }
         Ok(block)
     }
-}
 
-/// Checks and runs a user's transaction from another miner's block.
-fn re_execute(execution: &mut Execution<'_>, transaction: &Transaction) -> Result<()> {
-    let about = |error: Error| error.about(format_args!("transaction {}", transaction.hash));
-    let is_verified = mempool::holds(&execution.state, transaction).unwrap_or(false);
-    if !is_verified {
-        transaction.verify().map_err(about)?;
+    /// Checks and runs a user's transaction from another miner's block.
+    fn re_execute(&self, execution: &mut Execution<'_>, transaction: &Transaction) -> Result<()> {
+        let about = |error: Error| error.about(format_args!("transaction {}", transaction.hash));
+        let is_verified = mempool::holds(&execution.state, transaction).unwrap_or(false);
+        if !is_verified {
+            self.authenticate(transaction, execution.rules()).map_err(about)?;
+        }
+        let action = execution.check(transaction).map_err(about)?;
+        execution.include(action, transaction.clone())
     }
-    let action = execution.check(transaction).map_err(about)?;
-    execution.include(action, transaction.clone())
 }

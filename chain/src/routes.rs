@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::{Coin, Error, Result};
-use holdfast_http::{Document, Reply, Request, Response, Route, find, object, operations, routes};
-use holdfast_protocol::receipt::ReceiptView;
+use holdfast_http::{Document, Reply, Request, Response, Route, find, operations, routes};
+use holdfast_protocol::receipt::{ReceiptView, TransactionState};
 use holdfast_protocol::transaction::Transaction;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use crate::Miner;
 
@@ -36,10 +38,26 @@ fn status(miner: &Miner, request: &Request, _: Broadcast<'_>) -> Result<ReceiptV
     miner.receipt(hash)?.ok_or_else(unknown)
 }
 
-fn put(_: &Miner, request: &Request, broadcast: Broadcast<'_>) -> Result<impl Reply> {
+/// A transaction is `pending` if no block can have it before one with an earlier nonce is sent.
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+struct Taken {
+    r#async: bool,
+    entity: Transaction,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<TransactionState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+}
+
+fn put(miner: &Miner, request: &Request, broadcast: Broadcast<'_>) -> Result<impl Reply> {
     let transaction: Transaction = request.json("the transaction")?;
     broadcast(&transaction)?;
-    Ok(object! { r#async: true, entity: transaction })
+    let missing = miner.free_nonce(transaction.client_id)?;
+    let reason = (missing < transaction.nonce)
+        .then(|| format!("it waits for a transaction with nonce {missing}"));
+    let state = reason.as_ref().map(|_| TransactionState::Pending);
+    Ok(Taken { r#async: true, entity: transaction, state, reason })
 }
 
 fn fees(miner: &Miner, _: &Request, _: Broadcast<'_>) -> Result<impl Reply> {

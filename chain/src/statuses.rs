@@ -16,6 +16,7 @@ pub(crate) enum MempoolStatus {
     Replaced,
     Stale,
     Disallowed,
+    Removed,
 }
 
 pub(crate) fn note_waiting(draft: &mut Draft, hash: Hash) {
@@ -51,6 +52,7 @@ pub(crate) fn receipt(view: &impl View, hash: Hash) -> Result<Option<ReceiptView
             Some(format!("it waited {rounds} rounds for an earlier nonce, its fee or room"))
         }
         MempoolStatus::Disallowed => Some("the new protocol version does not allow it".into()),
+        MempoolStatus::Removed => Some("it was dropped through /dev/mempool".into()),
     };
     let state =
         if why_dropped.is_some() { TransactionState::Dropped } else { TransactionState::Pending };

@@ -1,11 +1,11 @@
-//! A full read of the contracts' records, for checking invariants. No block ever does this.
+//! Reads of the contracts' records for a devnet, up to the full one that checks invariants. No block does these.
 
-use holdfast_base::{Coin, Result, Timestamp};
+use holdfast_base::{BlobberId, ClientId, Coin, Result, Timestamp};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::market::{Opening, Request};
-use holdfast_protocol::provider::Provider;
+use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::slot::Slot;
 use holdfast_store::{Space, View};
 
@@ -13,8 +13,9 @@ use crate::market::opening::OPENINGS;
 use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
 use crate::state::claims::{self, CLAIMS};
 use crate::state::providers::PROVIDERS;
+use crate::state::registry::REGISTERED;
 use crate::state::requests::REQUESTS;
-use crate::state::slots::SLOTS;
+use crate::state::slots::{FILLED_SLOTS, SLOTS};
 use crate::storage::challenge::CHALLENGES;
 use crate::storage::read::READ_POOLS;
 
@@ -38,6 +39,23 @@ impl ContractState {
     /// The number of the newest claim, which is one row too.
     pub fn newest_claim(state: &Space) -> Result<u64> {
         claims::newest(state)
+    }
+
+    /// How many providers have ever registered in a role.
+    pub fn registered(state: &Space, role: Role) -> Result<usize> {
+        Ok(REGISTERED.get_or_default(state, &role.into())? as usize)
+    }
+
+    pub fn provider(state: &Space, id: ClientId) -> Result<Option<Provider>> {
+        Ok(PROVIDERS.get(state, &id)?)
+    }
+
+    /// The slots in which a blobber holds data.
+    pub fn filled_slots(state: &Space, blobber: BlobberId) -> Result<Vec<Slot>> {
+        let state = state.draft();
+        let slot =
+            |position| SLOTS.expect(&state, &FILLED_SLOTS.member(&state, blobber, position)?);
+        Ok((0..FILLED_SLOTS.size(&state, blobber)?).map(slot).collect::<Result<_, _>>()?)
     }
 
     pub fn open_claims(state: &dyn View) -> Result<Vec<Claim>> {

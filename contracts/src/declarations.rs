@@ -21,7 +21,7 @@ use crate::state::{allocations, claims, providers, requests, ring, slots};
 use crate::storage::{
     allocation, block_reward, challenge, governance, health, provider, read, stake, write,
 };
-use crate::{audit, faucet, market, upgrade};
+use crate::{audit, balance, faucet, market, upgrade};
 
 /// The built-in contracts, with `formulas` in place of the storage contract's own.
 pub fn built_in(formulas: Option<Arc<dyn Formulas>>) -> [Contract; 5] {
@@ -62,10 +62,7 @@ fn storage() -> Contract {
 
 fn providers_calls(storage: Contract) -> Contract {
     storage
-        .call::<GenerateChallenge>(
-            "Draws the round's challenge. Only a miner sends it.",
-            |context, _| challenge::generate(context),
-        )
+        .call("Draws the round's challenge. Only a miner sends it.", challenge::generate)
         .only_for(Callers::Miner)
         .call("Answers a challenge or a claim with the validators' tickets.", challenge::respond)
         .call("Redeems an owner's write marker, as its blobber.", write::commit_connection)
@@ -182,4 +179,5 @@ fn protocol() -> Contract {
         "Names the round of the next protocol version, as the contracts' owner.",
         upgrade::schedule,
     )
+    .call("Sets a balance, from or to the reserve. Only a devnet sends it.", balance::set)
 }

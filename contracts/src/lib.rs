@@ -23,7 +23,7 @@
 //! | `declarations`, `contract_state` | each contract's functions, hooks and tables; a full read for checking invariants |
 //! | `cross_contract` | the calls that span contracts |
 //! | `market` | requests, open slots, bids and repairs |
-//! | `storage`, `audit`, `faucet`, `upgrade` | those contracts' own rules |
+//! | `storage`, `audit`, `faucet`, `upgrade`, `balance` | those contracts' own rules |
 //! | `state` | the rows that contracts share, and the bookkeeping on them |
 //! | `formulas` | pay, slash and weight, where a network replaces them |
 //!
@@ -62,6 +62,7 @@
 //! | 0x56 | `market::opening` |
 
 mod audit;
+mod balance;
 mod contract_state;
 mod cross_contract;
 mod declarations;

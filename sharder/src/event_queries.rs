@@ -59,6 +59,28 @@ fn view(block: &FinalBlock, index: usize) -> Result<(EventView, usize)> {
     Ok((view, json.len()))
 }
 
+/// The event at an index of a block.
+pub fn event_in(block: &FinalBlock, index: usize) -> Result<EventView> {
+    Ok(view(block, index)?.0)
+}
+
+/// The receipt of the transaction at a place in a block.
+pub fn receipt_in(block: &FinalBlock, place: usize) -> Result<ReceiptView> {
+    let found = block.block.transactions.get(place).zip(block.block.receipts.get(place));
+    let (transaction, receipt) =
+        found.ok_or_else(|| Error::internal("an indexed transaction is missing"))?;
+    Ok(ReceiptView {
+        hash: transaction.hash,
+        state: TransactionState::Confirmed,
+        round: Some(block.block.header.round),
+        success: Some(receipt.succeeded),
+        output: receipt.output.clone(),
+        events: emitted_by(block, place)
+            .map(|index| event_in(block, index))
+            .collect::<Result<_>>()?,
+    })
+}
+
 /// The leading parts of the index rows that must all have a round's bit, the likely sparsest first.
 fn index_prefixes(filter: &EventFilter) -> Vec<Vec<u8>> {
     let contract = filter.contract.as_deref().map(|name| listed_under(name).to_owned());
@@ -120,7 +142,7 @@ impl Sharder {
         Ok(draft.commit()?)
     }
 
-    fn with_events(&self, round: Round) -> Result<FinalBlock> {
+    pub fn with_events(&self, round: Round) -> Result<FinalBlock> {
         let (events, event_ends) =
             BLOCK_EVENTS.get(&self.space, &round)?.ok_or_else(|| not_indexed(round))?;
         Ok(FinalBlock { block: self.block(round)?, events, event_ends })
@@ -129,19 +151,7 @@ impl Sharder {
     /// `None` while the transaction is in no block.
     pub fn receipt(&self, hash: Hash) -> Result<Option<ReceiptView>> {
         let Some((round, place)) = POSITIONS.get(&self.space, &hash)? else { return Ok(None) };
-        let block = self.with_events(round)?;
-        let receipt = block.block.receipts.get(place as usize);
-        let receipt =
-            receipt.ok_or_else(|| Error::internal("an indexed transaction is missing"))?;
-        let events = emitted_by(&block, place as usize).map(|index| Ok(view(&block, index)?.0));
-        Ok(Some(ReceiptView {
-            hash,
-            state: TransactionState::Confirmed,
-            round: Some(round),
-            success: Some(receipt.succeeded),
-            output: receipt.output.clone(),
-            events: events.collect::<Result<_>>()?,
-        }))
+        receipt_in(&self.with_events(round)?, place as usize).map(Some)
     }
 
     /// The first `limit` events that match, oldest first.

@@ -31,6 +31,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
+pub use event_queries::{event_in, receipt_in};
 use holdfast_base::{ClientId, Error, PublicKey, Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::rules::{ProtocolHistory, ProtocolVersion, Upgrade};

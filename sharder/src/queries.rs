@@ -1,8 +1,8 @@
 //! What other nodes and the routes ask of the tables.
 
 use holdfast_base::{
-    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Page, Result,
-    Round,
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, Page, PublicKey,
+    Result, Round,
 };
 use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::audit::{AuditView, Ring};
@@ -88,6 +88,21 @@ impl Sharder {
             (None, Some(id)) => BLOBBER_COUNTS.get_or_default(&self.space, &id)?,
             (None, None) => TOTAL_COUNTS.get_or_default(&self.space, &())?,
         })
+    }
+
+    /// How many of those were aimed, and not drawn.
+    pub fn aimed_challenges(
+        &self,
+        allocation: Option<AllocationId>,
+        blobber: Option<BlobberId>,
+    ) -> Result<u64> {
+        let key = (allocation.unwrap_or_default(), blobber.unwrap_or_default());
+        Ok(AIMED.get_or_default(&self.space, &key)?)
+    }
+
+    /// The key of an account that has signed a transaction.
+    pub fn public_key(&self, account: ClientId) -> Result<Option<PublicKey>> {
+        Ok(KEYS.get(&self.space, &account)?)
     }
 
     /// Shows providers to `visit` in the order of an index, until it returns false.

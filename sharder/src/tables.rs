@@ -81,6 +81,8 @@ pub const OPEN_CLAIMS: Table<(BlobberId, u64), u64> = Table::new(0x3c);
 pub const CLAIM_NUMBERS: Table<ChallengeId, u64> = Table::new(0x3d);
 /// How many open claims a blobber has on an allocation, and their sum.
 pub const CLAIMED: Table<(AllocationId, BlobberId), (u64, Coin)> = Table::new(0x3e);
+/// How many challenges were aimed: on the whole chain, at an allocation and at a blobber.
+pub const AIMED: Table<(AllocationId, BlobberId), u64> = Table::new(0x3f);
 
 pub const RING: Table<(), Ring> = Table::new(0x40);
 pub const SPOT_TOTALS: Table<(), SpotTotals> = Table::new(0x41);

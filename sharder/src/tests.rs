@@ -93,7 +93,7 @@ fn challenge_made(round: u8, blobber: BlobberId) -> Vec<Event> {
         deadline_round: Round(100),
         deadline_live_time: LiveTime(100),
         attested: false,
-        supplier: None,
+        byte: None,
     };
     vec![
         Event::AddChallenge(challenge.into()),

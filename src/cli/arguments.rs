@@ -6,8 +6,8 @@ use clap::{Parser, Subcommand};
 
 use super::global::Global;
 use super::{
-    allocations, audits, challenges, cluster, contracts, control, demo, devnet, events, files,
-    node, protocol, sim, wallets,
+    allocations, audits, challenges, cluster, contracts, control, demo, devnet, events, faults,
+    files, mining, node, protocol, query, settings, sim, wallets,
 };
 
 const EXAMPLES: &str = "\
@@ -69,6 +69,8 @@ pub enum Command {
     Contracts(contracts::Command),
     /// List the events that contracts emitted, oldest first
     Events(events::Filter),
+    /// Read a screst route through every page, and print its JSON
+    Query(query::Query),
     #[command(flatten)]
     Protocol(protocol::Command),
     /// Make or show a wallet
@@ -76,6 +78,13 @@ pub enum Command {
     Wallet(wallets::Command),
     #[command(flatten)]
     Tokens(wallets::Tokens),
+    #[command(flatten)]
+    Mining(mining::Command),
+    /// Give a node a fault, or clear its faults
+    #[command(after_help = faults::help())]
+    Fault(faults::Fault),
+    #[command(flatten)]
+    Settings(settings::Command),
     #[command(flatten)]
     Control(control::Command),
     /// Send a recording's requests to a fresh network, and report where the replies differ

@@ -49,13 +49,13 @@ pub fn run(filter: &Filter, session: &Session, out: Output) -> Result<()> {
     let found = session.anonymous_client().challenges(filter.resolve(session)?)?;
     let found: Vec<_> = found.into_iter().map(Challenge::from).collect();
     let row = |challenge: &Challenge| {
-        let Challenge { round, id, allocation, blobber, state, reason, .. } = challenge;
+        let Challenge { round, id, allocation, blobber, state, reason, aimed, .. } = challenge;
         [
             round.to_string(),
             id.short(),
             allocation.short(),
             session.name_of(*blobber),
-            state.to_string(),
+            format!("{state}{}", if *aimed { " (aimed)" } else { "" }),
             reason.clone(),
         ]
     };

@@ -1,14 +1,17 @@
 //! `contracts`, `call` and `tx`.
 
-use clap::Subcommand;
+use clap::{Args, Subcommand};
 use holdfast_base::text::{excerpt, printable, suggestion};
 use holdfast_base::wire::from_json;
 use holdfast_base::{Coin, Error, Hash, Result};
-use holdfast_chain::contract::ContractView;
+use holdfast_chain::contract::{ContractView, FunctionView};
 use holdfast_client::failure;
+use holdfast_http::object;
 use holdfast_protocol::receipt::{ReceiptView, TransactionState};
 use holdfast_protocol::transaction::Intent;
+use serde::Deserialize;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::events::events_table;
 use super::ids::IdArgument;
@@ -24,21 +27,30 @@ pub enum Command {
         name: Option<String>,
     },
     /// Call a contract's function, and show the receipt; exits with 1 if the call fails
-    Call {
-        /// Its name, which may have its contract's before it, as in faucet.pour
-        function: String,
-        /// Its input, with amounts in base units and ids whole
-        #[arg(value_name = "JSON", default_value = "{}", allow_negative_numbers = true)]
-        input: String,
-        /// A name or an address [default: storage]
-        #[arg(long)]
-        contract: Option<String>,
-        /// Tokens to offer with the call
-        #[arg(long, value_name = "TOKENS", default_value = "0")]
-        value: Coin,
-    },
+    Call(Call),
     /// Show what became of a transaction, and its events
     Tx { hash: IdArgument },
+}
+
+#[derive(Args)]
+pub struct Call {
+    /// Its name, which may have its contract's before it, as in faucet.pour
+    function: String,
+    /// Its input, with amounts in base units; with --wallet its ids must be whole
+    #[arg(value_name = "JSON", default_value = "{}", allow_negative_numbers = true)]
+    input: String,
+    /// A name or an address [default: storage]
+    #[arg(long)]
+    contract: Option<String>,
+    /// Tokens to offer with the call
+    #[arg(long, value_name = "TOKENS", default_value = "0")]
+    value: Coin,
+    /// On a devnet, send it as a wallet's number, a node's name or any id, with no key
+    #[arg(long = "as", value_name = "ACCOUNT")]
+    from: Option<String>,
+    /// Print its hash, and do not wait for its block
+    #[arg(long)]
+    no_wait: bool,
 }
 
 fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
@@ -49,7 +61,7 @@ fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> 
     Error::usage(format!("{what} `{}`{hint}", excerpt(name)))
 }
 
-fn find<'a>(all: &'a [ContractView], name: &str) -> Result<&'a ContractView> {
+pub fn find<'a>(all: &'a [ContractView], name: &str) -> Result<&'a ContractView> {
     let found = all.iter().find(|it| it.name == name || name.parse() == Ok(it.address));
     found.ok_or_else(|| {
         unknown("this network has no contract", name, all.iter().map(|it| it.name.as_str()))
@@ -99,12 +111,13 @@ fn describe(contract: &ContractView) -> String {
     .concat()
 }
 
-fn intent(
-    all: &[ContractView],
-    contract: Option<&str>,
-    function: &str,
-    input: &str,
-) -> Result<Intent> {
+/// The contract and the function that a call names.
+fn callee<'a>(
+    all: &'a [ContractView],
+    call: &Call,
+) -> Result<(&'a ContractView, &'a FunctionView)> {
+    let contract = call.contract.as_deref();
+    let function = call.function.as_str();
     let (contract, function) = match (contract, function.split_once('.')) {
         (given, Some((named, function))) if given.is_none_or(|given| given == named) => {
             (named, function)
@@ -122,8 +135,45 @@ fn intent(
             None => unknown(&lacks, function, contract.functions.iter().map(|it| it.name.as_str())),
         });
     };
-    let input: Box<RawValue> = from_json(input, "the input").map_err(Error::usage)?;
-    Ok(Intent::call(contract.address, function, input.get(), found.free).by_a_user())
+    Ok((contract, found))
+}
+
+/// A devnet makes the call itself, unless it is to be signed with a wallet's file.
+fn call(call: &Call, all: &[ContractView], session: &Session, out: Output) -> Result<()> {
+    let (contract, function) = callee(all, call)?;
+    let input: Box<RawValue> = from_json(&call.input, "the input").map_err(Error::usage)?;
+    let Call { from, value, no_wait, .. } = call;
+    if from.is_some() && session.has_own_wallet() {
+        return Err(Error::usage("give --as or --wallet, not both"));
+    }
+    let sent =
+        |hash: Hash| out.show(&json!({ "hash": hash }), || format!("Sent transaction {hash}."));
+    let receipt = if from.is_some()
+        || (!session.has_own_wallet() && session.inspect::<Value>("status")?.is_some())
+    {
+        let body = object! {
+            from: from, contract: &contract.name, function: &function.name, input: &input, value: value, wait: !no_wait,
+        };
+        let reply = session.network.control("POST", "call", Some(&body))?;
+        if *no_wait {
+            return sent(from_json::<Sent>(reply, "the devnet's reply")?.hash);
+        }
+        from_json(reply, "the devnet's reply")?
+    } else {
+        let intent = Intent::call(contract.address, &function.name, input.get(), function.free);
+        let intent = intent.by_a_user().paying(*value);
+        if *no_wait {
+            return sent(session.client()?.submit(&intent)?);
+        }
+        receipt(session.client()?.confirm(&intent)?.hash, session)?
+    };
+    out.show(&receipt, || describe_receipt(&receipt))?;
+    if receipt.success == Some(true) { Ok(()) } else { Err(failure(&receipt.output)) }
+}
+
+#[derive(Deserialize)]
+struct Sent {
+    hash: Hash,
 }
 
 fn receipt(hash: Hash, session: &Session) -> Result<ReceiptView> {
@@ -167,11 +217,6 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             let receipt = receipt(hash.transaction(session)?, session)?;
             out.show(&receipt, || describe_receipt(&receipt))
         }
-        Command::Call { function, input, contract, value } => {
-            let intent = intent(&all()?, contract.as_deref(), &function, &input)?;
-            let receipt = receipt(session.client()?.confirm(&intent.paying(value))?.hash, session)?;
-            out.show(&receipt, || describe_receipt(&receipt))?;
-            if receipt.success == Some(true) { Ok(()) } else { Err(failure(&receipt.output)) }
-        }
+        Command::Call(arguments) => call(&arguments, &all()?, session, out),
     }
 }

@@ -9,14 +9,15 @@ use holdfast_base::files::{read_text, read_wallet, write_secret};
 use holdfast_base::units::{MIB, Size, parse_duration};
 use holdfast_base::{Error, Hash, Result, Timestamp, Wallet, limits};
 use holdfast_client::CallOut;
-use holdfast_devnet::Network;
 use holdfast_devnet::http::{NodeInfo, ReadyLine, Server, ServerOptions};
+use holdfast_devnet::{MiningMode, Network};
 use holdfast_host::server::Listening;
 use holdfast_host::{Extensions, NetworkOptions, StoreKind};
 use holdfast_protocol::rules::ProtocolVersion;
 use serde_json::json;
 
 use super::global::Global;
+use super::log::{Activity, LogOptions};
 use super::output::{Output, table};
 
 #[derive(Args)]
@@ -51,9 +52,9 @@ pub struct Devnet {
     /// The protocol version of a new network, which a stored one moves to [default: the latest]
     #[arg(long, value_name = "N")]
     protocol: Option<ProtocolVersion>,
-    /// Time between blocks
-    #[arg(long, default_value = "1s", value_parser = parse_duration, value_name = "TIME")]
-    block_time: Duration,
+    /// Time between blocks [default: 1s]
+    #[arg(long, value_parser = parse_duration, value_name = "TIME")]
+    block_time: Option<Duration>,
     /// No timer: mine only for a transaction, a commit, `mine` or `warp`
     #[arg(long, conflicts_with = "block_time")]
     automine: bool,
@@ -93,6 +94,8 @@ pub struct Devnet {
     /// Connections to keep open; past it, the one that has been silent longest is closed
     #[arg(long, value_name = "N", default_value_t = limits::CONNECTIONS, value_parser = connections)]
     max_connections: usize,
+    #[command(flatten)]
+    log: LogOptions,
 }
 
 fn memory(text: &str) -> Result<Size> {
@@ -127,6 +130,19 @@ pub fn wall_clock() -> Timestamp {
 }
 
 impl Devnet {
+    pub fn activity(&self, global: &Global) -> Activity {
+        Activity { options: self.log.clone(), may_use_stderr: !global.json, is_one_node: false }
+    }
+
+    fn start(&self, options: &NetworkOptions) -> Result<Arc<Network>> {
+        let network = Network::start(options)?;
+        if self.automine || self.block_time.is_some() {
+            network.forget_mining()?;
+        }
+        network.why_no_challenges()?.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(Arc::new(network))
+    }
+
     fn options(&self, extensions: Extensions) -> Result<NetworkOptions> {
         let config = self
             .config
@@ -149,7 +165,7 @@ impl Devnet {
             auditors: self.auditors,
             config: config.transpose()?,
             sets: self.sets.clone(),
-            block_time: self.block_time,
+            block_time: self.block_time.unwrap_or(Duration::from_secs(1)),
             data_dir: self.data_dir.clone(),
             store: self.store,
             state: state.transpose()?,
@@ -193,22 +209,27 @@ pub fn export_config(directory: &Path, url: &str, own: &Wallet, sharders: usize)
     std::fs::write(&config, text).map_err(Error::at(&config))
 }
 
+pub fn describe_mining(mode: MiningMode, block_time: &str) -> String {
+    match mode {
+        MiningMode::Auto => "on demand".into(),
+        MiningMode::Interval => format!("every {block_time}"),
+        _ => "only when asked for".into(),
+    }
+}
+
 fn banner(devnet: &Devnet, server: &Server, ready: &ReadyLine, token: Option<&str>) -> String {
     let names = |nodes: &[NodeInfo]| match nodes {
         [] => "none".to_owned(),
         [only] => only.name.clone(),
         [first, .., last] => format!("{} to {}", first.name, last.name),
     };
-    let blocks = if devnet.automine {
-        "on demand".to_owned()
-    } else {
-        format!("one every {:?}", devnet.block_time)
-    };
+    let network = server.router().network();
+    let blocks =
+        describe_mining(network.mining().mode, &format!("{:?}", network.mining().block_time()));
     let stored = devnet
         .data_dir
         .as_ref()
         .map_or("in memory, until it stops".into(), |path| format!("in {}", path.display()));
-    let network = server.router().network();
     let contracts = Vec::from_iter(network.contracts.iter().map(|contract| contract.name));
     let facts = [
         ("blocks", format!("{blocks}, now at round {}", network.status().round)),
@@ -252,7 +273,7 @@ pub fn run(devnet: Devnet, global: &Global, extensions: Extensions, out: Output)
     };
     let serving = ServerOptions {
         public_url: devnet.public_url.clone(),
-        block_time: (!devnet.automine).then_some(devnet.block_time),
+        automine: devnet.automine,
         token: token.clone(),
         record: devnet.record.clone(),
         max_memory: Some(devnet.max_memory.0),
@@ -260,17 +281,15 @@ pub fn run(devnet: Devnet, global: &Global, extensions: Extensions, out: Output)
         max_connections: devnet.max_connections,
         call_out: devnet.call_out,
     };
-    Server::start(listening, Arc::new(Network::start(&options)?), serving)?.run_until_signal(
-        |server| {
-            let ready = server.router().ready_line();
-            devnet.export_config.as_deref().map_or(Ok(()), |directory| {
-                export_config(directory, &ready.url, &ready.wallets[0], ready.sharders.len())
-            })?;
-            let mut line = json!(ready);
-            if let Some(token) = &token {
-                line["token"] = json!(token);
-            }
-            out.show(&line, || banner(&devnet, server, &ready, token.as_deref()))
-        },
-    )
+    Server::start(listening, devnet.start(&options)?, serving)?.run_until_signal(|server| {
+        let ready = server.router().ready_line();
+        devnet.export_config.as_deref().map_or(Ok(()), |directory| {
+            export_config(directory, &ready.url, &ready.wallets[0], ready.sharders.len())
+        })?;
+        let mut line = json!(ready);
+        if let Some(token) = &token {
+            line["token"] = json!(token);
+        }
+        out.show(&line, || banner(&devnet, server, &ready, token.as_deref()))
+    })
 }

@@ -13,17 +13,22 @@ mod demo;
 mod devnet;
 mod events;
 mod explain;
+mod faults;
 mod files;
 mod global;
 mod help;
 mod ids;
 mod init;
+mod log;
+mod mining;
 mod node;
 mod output;
 mod protocol;
+mod query;
 mod replay;
 mod schema;
 mod session;
+mod settings;
 mod sim;
 mod wallets;
 
@@ -41,6 +46,11 @@ use self::session::Session;
 fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
     let Arguments { command, global } = arguments;
     let out = Output { json: global.json };
+    log::start(match &command {
+        Command::Devnet(devnet) => Some(devnet.activity(&global)),
+        Command::Node(node) => Some(node.activity(&global)),
+        _ => None,
+    })?;
     let session = || Session::new(&global);
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
@@ -63,6 +73,10 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
         Command::Events(filter) => events::run(&filter, &session()?, out),
         Command::Protocol(command) => protocol::run(command, &session()?, out),
         Command::Tokens(command) => wallets::tokens(command, &session()?, out),
+        Command::Query(query) => query::run(&query, &session()?, out),
+        Command::Mining(command) => mining::run(command, &session()?, out),
+        Command::Fault(fault) => faults::run(fault, &session()?, out),
+        Command::Settings(command) => settings::run(command, &session()?, out),
         Command::Control(command) => control::run(command, &session()?, out),
     }
 }
@@ -75,7 +89,6 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
 /// }
 /// ```
 pub fn main(extensions: Extensions) -> ExitCode {
-    output::start_log();
     output::hide_caught_panics();
     let arguments = Arguments::from_arg_matches(&help::command().get_matches());
     match run(arguments.unwrap_or_else(|error| error.exit()), extensions) {

@@ -10,6 +10,7 @@ use holdfast_node::{NodeOptions, check_url};
 
 use super::devnet::key_and_value;
 use super::global::Global;
+use super::log::{Activity, LogOptions};
 use super::output::Output;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -53,6 +54,19 @@ pub struct NodeArguments {
     /// Stop when standard input closes
     #[arg(long)]
     supervised: bool,
+    #[command(flatten)]
+    log: LogOptions,
+}
+
+impl NodeArguments {
+    /// `cluster up` gives each node a file for its stderr.
+    pub fn activity(&self, global: &Global) -> Activity {
+        Activity {
+            options: self.log.clone(),
+            may_use_stderr: !global.json || self.supervised,
+            is_one_node: true,
+        }
+    }
 }
 
 pub fn run(

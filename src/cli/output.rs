@@ -8,9 +8,6 @@ use holdfast_base::{Error, Result, Timestamp};
 use holdfast_client::TransferProgress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use tracing_subscriber::field::MakeExt;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
 
 #[derive(Clone, Copy)]
 pub struct Output {
@@ -60,27 +57,6 @@ fn print(text: &str) -> Result<bool> {
 
 pub fn note(line: &str) {
     _ = writeln!(std::io::stderr(), "{}", inert_lines(line));
-}
-
-/// Sends the log to stderr, from warnings up unless `RUST_LOG` says otherwise. An event is one
-/// line, whatever names it quotes.
-pub fn start_log() {
-    let wanted = std::env::var("RUST_LOG").unwrap_or_default();
-    let directives = Vec::from_iter(wanted.split(',').map(str::trim).filter(|it| !it.is_empty()));
-    let filter = match directives.join(",").parse() {
-        Ok(filter) if !directives.is_empty() => filter,
-        _ => Targets::new().with_default(LevelFilter::WARN),
-    };
-    let fields = tracing_subscriber::fmt::format::debug_fn(|line, field, value| {
-        if field.name() != "message" {
-            write!(line, "{field}=")?;
-        }
-        line.write_str(&printable(&format!("{value:?}")))
-    });
-    let lines = tracing_subscriber::fmt::layer().fmt_fields(fields.delimited(" "));
-    let lines = lines.with_ansi(false).with_writer(std::io::stderr);
-    // A program that has set up a log of its own keeps it.
-    _ = tracing_subscriber::registry().with(lines).with(filter).try_init();
 }
 
 /// A damaged database is reported as an error, without the panic that found it.

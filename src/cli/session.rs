@@ -47,7 +47,11 @@ impl Session {
         route: &str,
         body: Option<Value>,
     ) -> Result<T> {
-        from_json(self.network.control(method, route, body.as_ref())?, "the devnet's reply")
+        let as_usage = |error: Error| {
+            if error.code() == "invalid_usage" { Error::usage(error) } else { error }
+        };
+        let reply = self.network.control(method, route, body.as_ref()).map_err(as_usage)?;
+        from_json(reply, "the devnet's reply")
     }
 
     /// A `/dev` route's reply, or `None` from a cluster, which has no such routes.
@@ -69,6 +73,10 @@ impl Session {
             };
         }
         self.network.get(path)
+    }
+
+    pub fn has_own_wallet(&self) -> bool {
+        self.wallet.is_some()
     }
 
     pub fn wallet(&self) -> Result<Wallet> {

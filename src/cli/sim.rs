@@ -104,7 +104,8 @@ impl Sim {
         }
         text += ".";
         if self.swarm {
-            text += &format!("\nFaults drawn: {}.", faults_drawn(outcome));
+            text += &format!("\nFaults drawn: {}.", drawn(outcome, "faults."));
+            text += &format!("\nControls used: {}.", drawn(outcome, "controls."));
         }
         if let Some(directory) = &self.report {
             text += &format!(" The report is {}.", directory.join("index.html").display());
@@ -114,10 +115,10 @@ impl Sim {
 }
 
 /// "3 offline, 1 wipe", over all the runs of a swarm.
-fn faults_drawn(outcome: &Outcome) -> String {
+fn drawn(outcome: &Outcome, prefix: &str) -> String {
     let mut totals = BTreeMap::<&str, f64>::new();
     for (name, measure) in outcome.runs.iter().flat_map(|run| &run.metrics) {
-        if let Some(kind) = name.strip_prefix("faults.") {
+        if let Some(kind) = name.strip_prefix(prefix) {
             #[expect(clippy::float_arithmetic, reason = "they are small whole numbers")]
             totals
                 .entry(kind)

@@ -70,7 +70,7 @@ fn live_a_little(devnet: &Running, file: &str) -> BTreeMap<&'static str, String>
         ("allocation allocation_id q", id.clone()),
         ("blobber blobber_id provider_id id", text(&holders[1])),
         ("{blobber}", text(&holder["name"])),
-        ("validator_id", "validator01".into()),
+        ("validator_id node", "validator01".into()),
         ("challenge challenge_id", text(&challenge["id"])),
         ("client client_id", text(&sent["client_id"])),
         ("hash transaction_hash", text(&sent["transaction"])),
@@ -102,8 +102,12 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
                 query.append_pair(name, &values[if is_allocation { "allocation" } else { *name }]);
             }
             let path = template.replace("{blobber}", &values["{blobber}"]);
-            // Lists of events refuse a field that they do not know.
-            let extra = if path.ends_with("/events") { "" } else { "round=5&" };
+            // A block is asked for by one of two fields, so neither is required.
+            let extra = if path.contains("/block") || path.ends_with("/transactions") {
+                "round=5&"
+            } else {
+                ""
+            };
             let path = format!("{path}?{extra}{}", query.finish());
             send(devnet, reference, "GET", &path, &Value::Null)
         };
@@ -114,7 +118,7 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
     }
 }
 
-fn steer(devnet: &Running, reference: &mut Reference) {
+fn steer(devnet: &Running, reference: &mut Reference, blobber: &str) {
     for (method, path, body) in [
         ("POST", "/dev/snapshot", Value::Null),
         ("POST", "/dev/mine", json!({ "blocks": 2 })),
@@ -122,7 +126,20 @@ fn steer(devnet: &Running, reference: &mut Reference) {
         ("POST", "/dev/fault", json!({ "node": "validator01", "kind": "flaky", "fraction": 0.5 })),
         ("GET", "/dev/controls", Value::Null),
         ("DELETE", "/dev/fault", json!({ "node": "validator01" })),
+        ("POST", "/dev/mining", json!({ "mode": "manual", "block_time": "2s" })),
+        ("POST", "/dev/balance", json!({ "account": "blobber01", "balance": 5 })),
+        ("POST", "/dev/call", json!({ "from": 1, "function": "new_read_pool" })),
+        ("POST", "/dev/call", json!({ "from": "blobber01", "to": 2, "value": 1, "wait": false })),
+        ("GET", "/dev/mempool", Value::Null),
+        ("DELETE", "/dev/mempool", json!({})),
+        ("POST", "/dev/set", json!({ "auditsc.epoch": 30, "storagesc.challenge_enabled": true })),
+        ("POST", "/dev/nodes", json!({ "kind": "blobber", "settings": { "write_price": 0.5 } })),
+        ("POST", "/dev/challenge", json!({ "blobber": blobber })),
+        ("POST", "/dev/mine", json!({ "until": { "tag": "TagAddChallenge" } })),
+        ("DELETE", "/dev/mine", Value::Null),
+        ("POST", "/dev/reset", Value::Null),
         ("POST", "/dev/revert", json!({ "id": 1 })),
+        ("DELETE", "/dev/snapshot", json!({ "id": 1 })),
     ] {
         assert_eq!(send(devnet, reference, method, path, &body), 200, "{path}");
     }
@@ -176,7 +193,7 @@ fn every_route_is_in_the_document_and_every_reply_fits_it() {
     let values = live_a_little(&devnet, file.to_str().unwrap());
     replay(&recording, reference);
     ask_as_documented(&devnet, reference, &values);
-    steer(&devnet, reference);
+    steer(&devnet, reference, &values["blobber"]);
     use_the_rest(&devnet, reference, &values);
 
     let recordings = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sdk/recordings");

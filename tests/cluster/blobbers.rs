@@ -31,6 +31,9 @@ fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> 
     let gateway = HttpNetwork::new(&cluster.url, None)?;
     assert_eq!(list(&ready["miners"]).len(), 4);
     assert_eq!(gateway.get::<Value>("/dev/info").unwrap_err().code(), "needs_devnet");
+    for route in ["call", "balance", "set", "mining", "challenge", "nodes", "reset"] {
+        assert_eq!(gateway.control("POST", route, None::<&()>).unwrap_err().code(), "needs_devnet");
+    }
 
     let made =
         cluster.cli(&["allocation", "new", "--data", "2", "--parity", "1", "--size", "64MiB"]);

@@ -28,7 +28,7 @@ fn the_manual_lists_each_fault_with_its_options_and_its_target() {
         let options = String::from_iter(kind.options().iter().map(|name| format!(" --{name}")));
         format!("{target} {}{options}", kind.name)
     });
-    assert_eq!(in_the_manual(), declared.collect());
+    assert_eq!(in_the_manual(), declared.chain(["any partition --peers NODES".into()]).collect());
 }
 
 #[test]
@@ -42,9 +42,13 @@ fn the_help_shows_a_fault_under_its_target_with_its_options() {
         section("Kinds for any node")[..3],
         ["offline", "slow --ms N", "flaky --fraction F"]
     );
-    assert!(section("Kinds for any node").contains(&"clear"));
+    assert!(section("Kinds for any node").contains(&"clear [KIND]"));
     assert!(section("Kinds for a validator").contains(&"garbage"));
     assert!(!section("Kinds for a validator").contains(&"wipe"));
     assert!(section("Kinds for a blobber").contains(&"cheat --fraction F --strategy S"));
-    assert!(help.contains("steer, forge_root, replay, duplicate_tickets, own_marker"), "{help}");
+    assert_eq!(
+        section("Strategies"),
+        ["steer", "forge_root", "replay", "duplicate_tickets", "own_marker"]
+    );
+    assert!(FaultKind::ALL.iter().all(|kind| help.contains(kind.help())), "{help}");
 }

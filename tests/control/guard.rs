@@ -21,8 +21,16 @@ const ROUTES: [(&str, &str, &str); 10] = [
 
 #[track_caller]
 fn assert_shut(net: &Running, headers: &[(&str, &str)], cause: &str) {
-    for (method, path, body) in ROUTES {
-        let (status, reply) = net.request(method, path, headers, body.as_bytes());
+    let document = net.get("/openapi.json");
+    let paths =
+        document["paths"].as_object().unwrap().iter().filter(|(path, _)| path.starts_with("/dev/"));
+    let all = paths.flat_map(|(path, methods)| {
+        methods.as_object().unwrap().keys().map(move |it| (it.to_uppercase(), path))
+    });
+    let all = Vec::from_iter(all);
+    assert!(all.len() > ROUTES.len());
+    for (method, path) in all {
+        let (status, reply) = net.request(&method, path, headers, b"");
         assert_eq!(status, 403, "{method} {path} with {headers:?}");
         let reply: Value = serde_json::from_slice(&reply).unwrap();
         assert_eq!(reply["code"], "forbidden");

@@ -1,8 +1,11 @@
-//! Steering a devnet: faults, snapshots, time, invariants, and who may use `/dev`.
+//! Steering a devnet: calls, mining, faults, snapshots, time, invariants, the log, and who may use `/dev`.
 
 #![allow(clippy::unwrap_used)]
 
+mod activity;
+mod aims;
 mod album;
+mod calls;
 mod cheats;
 mod data_dir;
 mod disks;
@@ -10,8 +13,14 @@ mod fault_table;
 mod guard;
 mod half_uploads;
 mod invariants;
+mod kept;
+mod mining;
 mod outages;
+mod partitions;
+mod providers;
+mod queries;
 mod routes;
+mod script;
 mod snapshots;
 mod state_files;
 mod stores;

@@ -1,15 +1,12 @@
 //! Names stay text: on a blobber's disk, in headers, in the log and in the terminal.
 
 use std::net::TcpStream;
-use std::sync::Arc;
 
 use holdfast::{MIB, Result};
-use holdfast_blobber::Blobber;
 use holdfast_client::{Change, Client};
 use holdfast_devnet::Network;
-use holdfast_host::{NetworkOptions, NodeKind};
+use holdfast_host::NetworkOptions;
 use holdfast_protocol::allocation::Demand;
-use holdfast_store::DiskShards;
 
 use crate::HOLDFAST;
 use crate::folders::{Scratch, read};
@@ -120,17 +117,13 @@ fn a_name_in_a_request_never_reaches_the_headers_of_its_reply() {
 #[test]
 fn a_blobber_names_the_files_on_its_disk_by_hash() -> Result<()> {
     let disk = Scratch::with(&[]);
-    let mut network =
-        Network::start(&NetworkOptions { blobbers: Some(1), ..NetworkOptions::default() })?;
+    let data_dir = Some(disk.at("a/b").into());
+    let network = Network::start(&NetworkOptions {
+        blobbers: Some(1),
+        data_dir,
+        ..NetworkOptions::default()
+    })?;
     let keys = network.keys(0)?;
-    network.nodes.blobbers[0] = Blobber::new(
-        network.tables(NodeKind::Blobber.at(0)),
-        Arc::new(DiskShards::new(disk.at("a/b/shards").into())),
-        network.nodes.blobbers[0].keys().clone(),
-        "/blobber01",
-        keys.id(),
-        network.identity.settings.nodes.clone(),
-    );
     let link = network.link();
     let client = Client::new(&link, &keys);
     let allocation = client.allocate(Demand::at_any_price(1, 0, MIB), None)?.allocation.id;
@@ -141,12 +134,9 @@ fn a_blobber_names_the_files_on_its_disk_by_hash() -> Result<()> {
 
     let stored = read(&disk.0);
     assert!(names.iter().all(|name| stored.values().any(|bytes| bytes == name)), "{stored:?}");
-    for path in stored.keys() {
-        assert!(
-            path.strip_prefix("a/b/shards/")
-                .is_some_and(|name| name.parse::<holdfast::Hash>().is_ok()),
-            "{path}"
-        );
+    for (path, _) in stored.iter().filter(|(_, bytes)| names.iter().any(|name| bytes == name)) {
+        let name = path.strip_prefix("a/b/shards/blobber01/");
+        assert!(name.is_some_and(|name| name.parse::<holdfast::Hash>().is_ok()), "{path}");
     }
     Ok(())
 }

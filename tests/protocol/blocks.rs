@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use holdfast::{Coin, Devnet, ErrorKind, Hash, MIB, Result, Round, Shards, Timestamp};
 use holdfast_base::KeyPair;
-use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_chain::{BlockPlan, Contracts, Genesis, Miner};
 use holdfast_contracts::built_in;
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_protocol::calls::{Call, GenerateChallenge, NewAllocation, STORAGE};
@@ -14,6 +14,7 @@ use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::transaction::{Account, Intent};
 use holdfast_sharder::Sharder;
 use holdfast_store::{MemoryStore, Space};
+use serde_json::json;
 
 use crate::Inside;
 
@@ -79,8 +80,12 @@ impl Proposal {
 #[test]
 fn a_miner_refuses_a_block_that_is_wrong_however_well_it_is_signed() -> Result<()> {
     let proposal = Proposal::new()?;
-    let second_draw =
-        GenerateChallenge { round: Round(1) }.intent().sign(&keys("builder"), 1, FEE, Timestamp(1));
+    let second_draw = GenerateChallenge { round: Round(1), aim: None }.intent().sign(
+        &keys("builder"),
+        1,
+        FEE,
+        Timestamp(1),
+    );
     let forgeries: [(&str, Forgery<'_>); 10] = [
         ("wrong state root", &|b| b.header.state_hash = Hash::of("other")),
         ("the round's seed", &|b| b.header.round_random_seed = 8),
@@ -160,7 +165,7 @@ fn the_round_seed_does_not_depend_on_what_is_in_the_blocks() -> Result<()> {
 #[test]
 fn a_user_cannot_send_generate_challenge() -> Result<()> {
     let net = Devnet::builder().start()?;
-    let call = GenerateChallenge { round: net.status().round.next() }.intent();
+    let call = GenerateChallenge { round: net.status().round.next(), aim: None }.intent();
     for sender in [net.network().keys(0)?, keys("miner01")] {
         assert_eq!(net.send(&sender, call.clone()).unwrap_err().kind(), ErrorKind::Forbidden);
     }
@@ -203,5 +208,48 @@ fn transfers_that_arrive_out_of_order_run_in_order_of_nonce() -> Result<()> {
     confirmation.verify(pay(2, 20).hash)?;
     confirmation.txn.transaction_output.push('!');
     assert!(confirmation.verify(pay(2, 20).hash).is_err());
+    Ok(())
+}
+
+#[test]
+fn only_a_devnets_miner_takes_an_impersonated_transaction_or_an_aimed_challenge() -> Result<()> {
+    let contracts = Contracts::new(built_in(None))?;
+    let miner = |protocol, of_devnet: bool| {
+        let miner = Miner::new(
+            Space::new(Arc::new(MemoryStore::default()), "miner"),
+            keys("miner"),
+            &contracts,
+        );
+        miner.start(&Genesis { protocol, ..Genesis::default() })?;
+        Ok::<_, holdfast::Error>(if of_devnet { miner.of_devnet() } else { miner })
+    };
+    let protocol = ProtocolVersion::LATEST;
+    let turn = Turn {
+        round: Round(1),
+        time: Timestamp(1),
+        seed: 1,
+        miner: keys("miner").public(),
+        protocol,
+    };
+    let alice = (keys("alice").id(), keys("alice").public());
+    let unsigned = Intent::transfer(keys("bob").id(), Coin::ZERO).impersonate(
+        alice,
+        1,
+        Coin::ZERO,
+        Timestamp(1),
+    );
+    let aim = json!({ "allocation_id": Hash::default(), "slot": 0, "offset": 0, "validators": [] });
+    for plan in [
+        BlockPlan { transactions: Some(vec![unsigned.clone()]), aim: None },
+        BlockPlan { transactions: None, aim: Some(aim.to_string()) },
+    ] {
+        let built = miner(protocol, true)?.build_with(&turn, 1, &plan)?;
+        miner(protocol, true)?.verify(&turn, built.block())?;
+        let refusal = miner(protocol, false)?.verify(&turn, built.block()).err().unwrap();
+        assert_eq!(refusal.kind(), ErrorKind::Forbidden);
+    }
+    for refusing in [miner(protocol, false)?, miner(ProtocolVersion::FIRST, true)?] {
+        assert_eq!(refusing.submit_for_devnet(&unsigned).unwrap_err().kind(), ErrorKind::Forbidden);
+    }
     Ok(())
 }

@@ -109,7 +109,10 @@ impl Validator {
             ));
         }
         let allocation = self.allocation(sharder, challenge.allocation_id)?;
-        Ok(Ticket::new(&challenge, check(&challenge, &allocation), &self.keys, env.now.time))
+        let ticket =
+            Ticket::new(&challenge, check(&challenge, &allocation), &self.keys, env.now.time);
+        tracing::debug!("signs for challenge {}: {}", id.short(), ticket.message);
+        Ok(ticket)
     }
 
     /// The ticket for what came with a challenge's id: a proof, or the reason why it is none.

@@ -51,6 +51,7 @@ pub(super) fn evict_if_confirmed(
         },
     };
     if is_confirmed {
+        tracing::debug!("has seen for itself that the holder of slot {index} is to be evicted");
         free(context, &slot)?;
     }
     Ok(is_confirmed)

@@ -6,11 +6,12 @@ use std::collections::BTreeSet;
 use holdfast_base::wire::from_json;
 use holdfast_base::{AllocationId, Hash, LiveTime, PublicKey, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::calls::{CommitConnection, Envelope};
+use holdfast_protocol::calls::CommitConnection;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::slot::Slot;
+use holdfast_protocol::transaction::Envelope;
 use holdfast_protocol::tree::{Kind, Summary};
 use holdfast_store::{Draft, Order, Table, View};
 use schemars::JsonSchema;
@@ -157,7 +158,6 @@ pub(crate) fn redeemed(
         return mark_redeemed(&mut batch.draft, allocation, sequence, confirmation);
     }
     // The slot closed or changed hands while the marker was on its way, or the chain had seen it before.
-    tracing::debug!("a write marker was refused: {}", confirmation.txn.transaction_output);
     let call = Envelope::parse(&confirmation.txn.transaction.data)?;
     let refused: CommitConnection = from_json(call.input(), "its own call")?;
     let version = VERSIONS.get(&batch.draft, &(allocation, sequence))?;

@@ -181,7 +181,7 @@ impl World {
             deadline_round: Round(now.round.0 + 1200),
             deadline_live_time: now.live.after(Seconds(600)),
             attested: false,
-            supplier: None,
+            byte: None,
         });
         id
     }

@@ -3,12 +3,16 @@
 
 use std::any::{Any, TypeId};
 
-use holdfast_base::{ClientId, Coin, Draw, Error, Now, Result, Round, Timestamp};
+use holdfast_base::{
+    ClientId, Coin, Draw, Error, Now, PublicKey, Result, Round, Timestamp, ensure,
+};
 use holdfast_protocol::event::{CustomEvent, Event};
 use holdfast_protocol::settings::ChainSettings;
+use holdfast_protocol::transaction::Transaction;
 
 use super::Context;
 use super::budget::Resource;
+use super::rows::setting_key;
 use crate::accounts::{ACCOUNTS, GOVERNANCE, check_owner, transfer};
 
 impl Context<'_> {
@@ -152,6 +156,17 @@ impl<'a> Context<'a> {
         self.header.now()
     }
 
+    /// The transaction's key. An account that a devnet impersonates may never have shown one.
+    pub fn sender_key(&self) -> Result<PublicKey> {
+        let Transaction { public_key, client_id, .. } = *self.transaction;
+        ensure!(
+            public_key.id() == client_id,
+            "unknown_key",
+            "this call needs the public key of {client_id}, which has never signed a transaction"
+        );
+        Ok(public_key)
+    }
+
     pub fn emit(&mut self, event: Event) {
         self.events.push(event);
     }
@@ -163,6 +178,18 @@ impl<'a> Context<'a> {
     /// The value of this type that some contract has attached to its declaration.
     pub fn attached<T: Any>(&self) -> Option<&'a T> {
         self.contracts.0.iter().find_map(|contract| contract.attachment.as_ref()?.downcast_ref())
+    }
+
+    /// Changes a setting of a contract that is not built in. Returns `None` if none has the key.
+    pub fn change_declared_setting(&mut self, key: &str, text: &str) -> Option<Result<()>> {
+        let mut declared = self.contracts.iter().flat_map(|contract| &contract.settings);
+        let value = (declared.find(|setting| setting.key == key)?.normalize)(text);
+        Some(value.map(|value| self.state.set(setting_key(key), Some(value.into()))))
+    }
+
+    /// Moves tokens between any two accounts.
+    pub fn move_tokens(&mut self, from: ClientId, to: ClientId, amount: Coin) -> Result<()> {
+        self.transfer(from, to, amount)
     }
 
     /// Changes the settings from the next block on.

@@ -55,7 +55,7 @@ pub(super) fn prefix(contract: &str, table: &str) -> Vec<u8> {
     key_bytes(&([ROWS], contract.to_owned(), table.to_owned()))
 }
 
-fn setting_key(key: &str) -> Vec<u8> {
+pub(super) fn setting_key(key: &str) -> Vec<u8> {
     let (contract, name) = key.split_once('.').unwrap_or_default();
     [prefix(contract, ""), key_bytes(&name.to_owned())].concat()
 }

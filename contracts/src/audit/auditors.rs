@@ -20,7 +20,7 @@ pub fn previous_span(context: &Context<'_>) -> Result<Seconds> {
 
 pub fn add(context: &mut Context<'_>, input: AddAuditor) -> Result<String> {
     let id = context.sender();
-    let key = context.transaction.public_key;
+    let key = context.sender_key()?;
     let warrant = AddAuditor::warrant_for(id);
     if input.owner_key.id() != context.owner()
         || !input.owner_key.verifies(&warrant.0, &input.warrant)

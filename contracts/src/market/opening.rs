@@ -137,7 +137,8 @@ pub fn post(
         seed: context.header.round_random_seed,
         validators,
         supplier: (signs_deliveries && context.rules.draws_trials_on_delivery)
-            .then_some(context.transaction.public_key),
+            .then(|| context.sender_key())
+            .transpose()?,
     })
 }
 

@@ -95,6 +95,6 @@ fn validator_at(context: &Context<'_>, position: u64) -> Result<Endpoint<Validat
     endpoint(context, HEALTHY_VALIDATORS.member(context.state, (), position)?)
 }
 
-fn endpoint(context: &Context<'_>, id: ValidatorId) -> Result<Endpoint<ValidatorId>> {
+pub fn endpoint(context: &Context<'_>, id: ValidatorId) -> Result<Endpoint<ValidatorId>> {
     Ok(Endpoint { id, url: providers::get(context, Role::Validator, id)?.url })
 }

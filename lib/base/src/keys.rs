@@ -112,13 +112,17 @@ impl Wallet {
     fn new(mnemonic: &Mnemonic) -> Self {
         let mut seed = [0; 32];
         seed.copy_from_slice(&mnemonic.to_seed(PASSPHRASE)[..32]);
-        let keys = KeyPair::from_seed(&seed);
+        Self { mnemonics: mnemonic.to_string(), ..Self::of(&KeyPair::from_seed(&seed)) }
+    }
+
+    /// The wallet of a key that no words spell.
+    pub fn of(keys: &KeyPair) -> Self {
         let private_key = const_hex::encode(keys.secret.to_keypair_bytes());
         Self {
             client_id: keys.id,
             client_key: keys.public(),
             keys: vec![WalletKey { public_key: keys.public(), private_key }],
-            mnemonics: mnemonic.to_string(),
+            mnemonics: String::new(),
             version: version(),
         }
     }

@@ -16,6 +16,7 @@ pub mod files;
 mod hash;
 mod keys;
 pub mod limits;
+pub mod log;
 mod money;
 mod page;
 mod prefix;

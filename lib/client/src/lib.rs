@@ -151,7 +151,7 @@ impl<'a> Client<'a> {
     }
 
     /// Signs a transaction with the next free nonce and hands it to the miners. Returns its hash.
-    fn submit(&self, intent: &Intent) -> Result<Hash> {
+    pub fn submit(&self, intent: &Intent) -> Result<Hash> {
         let (fee, now) =
             self.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?;
         let mut nonce = 0;

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
@@ -21,6 +23,8 @@ pub struct Request {
     pub query: String,
     pub headers: BTreeMap<String, String>,
     pub body: Bytes,
+    /// A server sets it once nobody waits for the reply.
+    pub abandoned: Arc<AtomicBool>,
 }
 
 /// Named values from a query, a form or headers. An empty value counts as absent.
@@ -47,6 +51,16 @@ impl Request {
             fields.add_encoded(&self.body)?;
         }
         Ok(fields)
+    }
+
+    /// Its query, with these fields in place of any that have their names.
+    pub fn query_with(&self, fields: &[(&str, String)]) -> String {
+        let kept = form_urlencoded::parse(self.query.as_bytes())
+            .filter(|(name, _)| fields.iter().all(|(replaced, _)| replaced != name));
+        form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(kept)
+            .extend_pairs(fields)
+            .finish()
     }
 
     pub fn json<T: DeserializeOwned>(&self, what: &str) -> Result<T> {
@@ -195,6 +209,17 @@ impl Response {
     pub fn header(mut self, name: &'static str, value: String) -> Self {
         self.headers.push((name, value));
         self
+    }
+
+    /// Says that a list goes on, at the same path with this query.
+    pub fn with_next_page(self, query: &str) -> Self {
+        self.header("link", format!("<?{query}>; rel=\"next\""))
+    }
+
+    /// The query of a list's next page.
+    pub fn next_page(&self) -> Option<&str> {
+        let (_, link) = self.headers.iter().find(|(name, _)| *name == "link")?;
+        link.strip_prefix("<?")?.strip_suffix(">; rel=\"next\"")
     }
 }
 

@@ -20,6 +20,16 @@ pub struct Operation {
     pub reply: fn(&mut SchemaGenerator) -> Content,
 }
 
+impl Operation {
+    pub fn input_names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.inputs.split_whitespace().map(|word| word.trim_end_matches('?'))
+    }
+
+    pub fn takes(&self, name: &str) -> bool {
+        self.input_names().any(|input| input == name)
+    }
+}
+
 /// Stands for a request's body that is bytes and not JSON.
 pub struct RawBody;
 

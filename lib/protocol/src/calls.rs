@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::wire::{blank, from_json, nullable, to_json};
+use holdfast_base::wire::{blank, nullable, to_json};
 use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, PublicKey, Rate, Result,
-    Round, Signature, Timestamp,
+    Round, Signature, Timestamp, ValidatorId,
 };
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 
 use crate::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
 use crate::audit::{AddAuditor, AdmitBlobber, AuditResult, ReportChecks, ReportLoad};
@@ -41,6 +40,9 @@ pub const PROTOCOL: ClientId = address(0xf3);
 pub const BURN: ClientId = ClientId([0; 32]);
 /// Funded at genesis. It pays for block rewards and free allocations.
 pub const RESERVE: ClientId = ClientId([0xee; 32]);
+/// What a devnet's own calls come from. It may do what the owner and any delegate wallet may. No key
+/// hashes to it, so it can send nothing on a cluster.
+pub const DEVNET: ClientId = ClientId([0xde; 32]);
 
 /// The input of one contract function.
 pub trait Call: Serialize + DeserializeOwned + JsonSchema {
@@ -51,25 +53,6 @@ pub trait Call: Serialize + DeserializeOwned + JsonSchema {
 
     fn intent(&self) -> Intent {
         Intent::call(Self::CONTRACT, Self::NAME, &to_json(self), Self::FREE)
-    }
-}
-
-/// A contract call's data, with the input not yet parsed.
-#[derive(Deserialize)]
-pub struct Envelope {
-    pub name: String,
-    #[serde(default)]
-    input: Option<Box<RawValue>>,
-}
-
-impl Envelope {
-    pub fn parse(data: &str) -> Result<Self> {
-        from_json(data, r#"a contract call's data, {"name": …, "input": …},"#)
-    }
-
-    /// As JSON. An input that is absent or `null` is an empty object.
-    pub fn input(&self) -> &str {
-        self.input.as_deref().map_or("{}", RawValue::get)
     }
 }
 
@@ -128,6 +111,7 @@ calls! {
     MARKET "free_slot" true FreeSlot;
     MARKET "report_repair" true ReportRepair;
     PROTOCOL "upgrade" false Upgrade;
+    PROTOCOL "set_balance" false SetBalance;
 }
 
 /// Declares several inputs that have the same fields.
@@ -154,6 +138,25 @@ pub struct Pour {}
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct GenerateChallenge {
     pub round: Round,
+    /// Only on a devnet, in place of the draw.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub aim: Option<Aim>,
+}
+
+/// The byte of a slot that is to be challenged.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Aim {
+    pub allocation_id: AllocationId,
+    pub slot: u64,
+    pub offset: u64,
+    /// With none, they are drawn.
+    pub validators: Vec<ValidatorId>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct SetBalance {
+    pub client_id: ClientId,
+    pub balance: Coin,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -381,7 +384,7 @@ impl FreeMarker {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct UpdateSettings {
-    /// Keys below `storagesc`, with their new values as text.
+    /// Keys as `--set` spells them, with their new values as text. `storagesc.` may be left out.
     #[serde(alias = "Fields")]
     pub fields: BTreeMap<String, String>,
 }

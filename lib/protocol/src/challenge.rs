@@ -39,9 +39,18 @@ pub struct Challenge {
     /// An auditor signed the marker, and not the owner.
     #[serde(default)]
     pub attested: bool,
-    /// For a fill's trial, the key whose delivery note draws the byte.
+    /// Absent if the seed alone draws the byte.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub supplier: Option<PublicKey>,
+    pub byte: Option<ByteChoice>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ByteChoice {
+    /// For a fill's trial, the key whose delivery note draws it.
+    Supplier(PublicKey),
+    /// Its offset, for a challenge that a devnet's user aimed.
+    Aimed(u64),
 }
 
 /// What a supplier signs, as its delivery note, once it has handed a bidder the tree with this root.
@@ -57,13 +66,22 @@ impl Challenge {
 
     /// The byte that is challenged, counted through all the slot's shards in tree order.
     pub fn offset(&self) -> u64 {
-        Draw::new(self.seed.cast_unsigned(), "challenged byte").below(self.size)
+        match self.byte {
+            Some(ByteChoice::Aimed(offset)) => offset,
+            Some(ByteChoice::Supplier(_)) | None => {
+                Draw::new(self.seed.cast_unsigned(), "challenged byte").below(self.size)
+            }
+        }
+    }
+
+    pub fn is_aimed(&self) -> bool {
+        matches!(self.byte, Some(ByteChoice::Aimed(_)))
     }
 
     /// The challenge with the byte that a delivery note draws, if it has a supplier. A bidder gets the
     /// note last, so it cannot know that byte during its download.
     pub fn drawn_by(&self, note: Option<Signature>) -> holdfast_base::Result<Self> {
-        let Some(supplier) = self.supplier else { return Ok(self.clone()) };
+        let Some(ByteChoice::Supplier(supplier)) = self.byte else { return Ok(self.clone()) };
         let signed = delivered(self.blobber_id, self.allocation_root);
         let note = note.filter(|note| supplier.verifies(&signed.0, note)).ok_or_else(|| {
             let cause = "the proof lacks the supplier's note that it delivered this slot";
@@ -165,6 +183,9 @@ pub struct ChallengeView {
     pub state: ChallengeState,
     pub reason: String,
     pub ending: Option<Ending>,
+    /// A devnet's user chose it, and no seed drew it.
+    #[serde(default)]
+    pub aimed: bool,
 }
 
 impl ChallengeView {
@@ -183,6 +204,7 @@ impl ChallengeView {
             passed: state == ChallengeState::Passed,
             state,
             reason: ending.as_ref().map(|ending| ending.reason.clone()).unwrap_or_default(),
+            aimed: challenge.is_aimed(),
             challenge,
             ending,
         }

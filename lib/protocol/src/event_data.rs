@@ -52,7 +52,7 @@ data! {
     RedeemedRead { read_marker: ReadMarker, blocks: u64, paid: Coin }
     BlockReward { blobber_id: BlobberId, amount: Coin }
     ChallengeIds { challenge_id: ChallengeId, allocation_id: AllocationId, blobber_id: BlobberId }
-    NewChallenge { challenge_id: ChallengeId, #[serde(flatten)] challenge: Challenge }
+    NewChallenge { challenge_id: ChallengeId, aimed: bool, #[serde(flatten)] challenge: Challenge }
     ChallengeCounted { #[serde(flatten)] ids: ChallengeIds, passed: bool }
     ChallengeEnded { #[serde(flatten)] counted: ChallengeCounted, #[serde(flatten)] ending: Ending }
     SpotChecks { results: Vec<SpotResult> }
@@ -98,9 +98,9 @@ macro_rules! built_in {
 
 built_in! {
     ids;
-    /// A challenge was drawn.
+    /// A challenge was drawn, or aimed.
     storage TagAddChallenge: Event::AddChallenge(it) => NewChallenge =
-        NewChallenge { challenge_id: it.id, challenge: *it };
+        NewChallenge { challenge_id: it.id, aimed: it.is_aimed(), challenge: *it };
     /// A new challenge counts for its allocation.
     storage TagAddChallengeToAllocation: Event::AddChallengeToAllocation(_) => ChallengeIds = ids();
     /// A new challenge counts for its blobber.

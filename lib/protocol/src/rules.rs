@@ -68,6 +68,11 @@ pub struct Rules {
     pub samples_audited_holders: bool,
     /// A write marker is refused if its blobber gives it another number than the slot would.
     pub checks_marker_numbers: bool,
+    /// A devnet's miners take transactions that nobody signed, and a challenge that was aimed.
+    pub allows_dev_calls: bool,
+    /// `update_settings` takes any key on the chain, as `--set` spells it. Otherwise it takes only those
+    /// below `storagesc`, without that word.
+    pub updates_any_setting: bool,
 }
 
 /// By version, from the first.
@@ -91,6 +96,8 @@ const RULES: [Rules; 2] = [
         shortens_jumps: false,
         samples_audited_holders: false,
         checks_marker_numbers: false,
+        allows_dev_calls: false,
+        updates_any_setting: false,
     },
     Rules {
         isolates_hooks: true,
@@ -111,6 +118,8 @@ const RULES: [Rules; 2] = [
         shortens_jumps: true,
         samples_audited_holders: true,
         checks_marker_numbers: true,
+        allows_dev_calls: true,
+        updates_any_setting: true,
     },
 ];
 

@@ -1,16 +1,21 @@
 //! Transactions, their receipts, and the accounts that send them.
 
-use holdfast_base::wire::{OrBlank, blank, to_json};
+use holdfast_base::text::excerpt;
+use holdfast_base::wire::{OrBlank, blank, from_json, to_json};
 use holdfast_base::{
     ClientId, Coin, Hash, KeyPair, PublicKey, Result, Signature, Timestamp, ensure, limits,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
 pub const TRANSFER: u32 = 0;
 /// Puts its data on the chain and does nothing else.
 pub const DATA: u32 = 10;
 pub const CONTRACT_CALL: u32 = 1000;
+
+/// Stands for the signature of a transaction that a devnet sent in an account's name.
+const IMPERSONATED: Signature = Signature([0xde; 64]);
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Transaction {
@@ -32,6 +37,25 @@ pub struct Transaction {
     pub fee: Coin,
     #[serde(rename = "transaction_nonce")]
     pub nonce: u64,
+}
+
+/// A contract call's data, with the input not yet parsed.
+#[derive(Deserialize)]
+pub struct Envelope {
+    pub name: String,
+    #[serde(default)]
+    input: Option<Box<RawValue>>,
+}
+
+impl Envelope {
+    pub fn parse(data: &str) -> Result<Self> {
+        from_json(data, r#"a contract call's data, {"name": …, "input": …},"#)
+    }
+
+    /// As JSON. An input that is absent or `null` is an empty object.
+    pub fn input(&self) -> &str {
+        self.input.as_deref().map_or("{}", RawValue::get)
+    }
 }
 
 /// What a transaction is to do, before it has a sender.
@@ -66,22 +90,32 @@ impl Intent {
     }
 
     pub fn sign(self, keys: &KeyPair, nonce: u64, fee: Coin, at: Timestamp) -> Transaction {
-        let mut transaction = Transaction {
+        let unsigned = self.impersonate((keys.id(), keys.public()), nonce, fee, at);
+        Transaction { signature: keys.sign(&unsigned.hash.0), ..unsigned }
+    }
+
+    /// A transaction that only a devnet's miners take. The key need not be the sender's.
+    pub fn impersonate(
+        self,
+        (client_id, public_key): (ClientId, PublicKey),
+        nonce: u64,
+        fee: Coin,
+        at: Timestamp,
+    ) -> Transaction {
+        let transaction = Transaction {
             hash: Hash::default(),
-            client_id: keys.id(),
-            public_key: keys.public(),
+            client_id,
+            public_key,
             to_client_id: Some(self.to),
             data: self.data,
             value: self.value,
-            signature: Signature::default(),
+            signature: IMPERSONATED,
             creation_date: at,
             kind: self.kind,
             fee: if self.free { Coin::ZERO } else { fee },
             nonce,
         };
-        transaction.hash = transaction.compute_hash();
-        transaction.signature = keys.sign(&transaction.hash.0);
-        transaction
+        Transaction { hash: transaction.compute_hash(), ..transaction }
     }
 }
 
@@ -94,8 +128,21 @@ impl Transaction {
         Hash::of_text(format_args!("{creation_date}:{nonce}:{client_id}:{to}:{value}:{data}"))
     }
 
-    /// Checks all that needs no state: the size, the hash, the key and the signature.
-    pub fn verify(&self) -> Result<()> {
+    pub fn is_impersonated(&self) -> bool {
+        self.signature == IMPERSONATED
+    }
+
+    /// The function that it calls, or `transfer` or `data`.
+    pub fn function(&self) -> String {
+        match self.kind {
+            TRANSFER => "transfer".into(),
+            DATA => "data".into(),
+            _ => Envelope::parse(&self.data).map(|call| excerpt(&call.name)).unwrap_or_default(),
+        }
+    }
+
+    /// Checks the size and the hash.
+    pub fn check_form(&self) -> Result<()> {
         let size = self.data.len();
         let limit = limits::TRANSACTION_DATA_BYTES;
         if size > limit {
@@ -110,13 +157,19 @@ impl Transaction {
         );
         let hash = self.compute_hash();
         ensure!(hash == self.hash, "hash_mismatch", "the transaction's fields hash to {hash}");
+        Ok(())
+    }
+
+    /// Checks all that needs no state: the form, the key and the signature.
+    pub fn verify(&self) -> Result<()> {
+        self.check_form()?;
         ensure!(
             self.public_key.id() == self.client_id,
             "invalid_public_key",
             "the public key does not hash to the client id"
         );
         ensure!(
-            self.public_key.verifies(&hash.0, &self.signature),
+            self.public_key.verifies(&self.hash.0, &self.signature),
             "invalid_signature",
             "the transaction's signature is not valid for its public key"
         );

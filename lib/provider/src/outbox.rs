@@ -2,7 +2,8 @@
 
 use std::marker::PhantomData;
 
-use holdfast_base::{Coin, KeyPair, Result, Round};
+use holdfast_base::text::clip;
+use holdfast_base::{Coin, KeyPair, Result, Round, limits, log};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::{Intent, Transaction};
@@ -35,6 +36,21 @@ struct Sent<P> {
 fn intent_of(transaction: Transaction) -> Intent {
     let Transaction { to_client_id, kind, data, value, fee, .. } = transaction;
     Intent { to: to_client_id.unwrap_or_default(), kind, data, value, free: fee == Coin::ZERO }
+}
+
+/// A provider in a process of its own has these lines as its activity. A passed challenge is no news.
+fn log_outcome(confirmation: &Confirmation) {
+    const TARGET: &str = log::OWN_ACTIVITY;
+    let Confirmation { round, txn, .. } = confirmation;
+    let function = || txn.transaction.function();
+    let output = || clip(&txn.transaction_output, limits::REASON_CHARS);
+    if !txn.succeeded() {
+        tracing::info!(target: TARGET, "round {round}: its {} failed: {}", function(), output());
+    } else if txn.transaction_output == "challenge passed" {
+        tracing::debug!(target: TARGET, "round {round}: it passed a challenge");
+    } else {
+        tracing::info!(target: TARGET, "round {round}: its {}: {}", function(), output());
+    }
 }
 
 /// A node's unconfirmed transactions, each with a note `P` of what it was for.
@@ -79,26 +95,38 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         }
         let sharder = env.peers.sharder()?;
         let used = sharder.account(self.keys.id())?.nonce;
+        let mut displaced = Vec::new();
         for nonce in first..next.min(used + 1) {
             let Sent { transaction, purpose, .. } = Self::SENT.expect(draft, &nonce)?;
             Self::SENT.delete(draft, &nonce);
             NONCES.update(draft, &(), |(unconfirmed, _)| *unconfirmed = nonce + 1)?;
             let Some(confirmation) = sharder.confirmation(transaction.hash)? else {
-                // Something else spent this nonce with the node's key.
-                self.push_for(draft, env, intent_of(transaction), purpose)?;
+                displaced.push((intent_of(transaction), purpose));
                 continue;
             };
             confirmation.verify(transaction.hash)?;
+            log_outcome(&confirmation);
             match purpose {
                 Purpose::Own(note) => done.push((note, confirmation)),
-                _ if !confirmation.txn.succeeded() => {
-                    tracing::debug!("{}", confirmation.txn.transaction_output)
-                }
-                Purpose::Stake => REGISTERED.put(draft, &(), &()),
-                Purpose::Routine => {}
+                Purpose::Stake if confirmation.txn.succeeded() => REGISTERED.put(draft, &(), &()),
+                Purpose::Stake | Purpose::Routine => {}
             }
         }
+        // Something else spent their nonces in the node's name.
+        self.skip_used(draft, used)?;
+        for (intent, purpose) in displaced {
+            self.push_for(draft, env, intent, purpose)?;
+        }
         Ok(done)
+    }
+
+    /// Goes on after the nonce `used`, unless a transaction is still unconfirmed.
+    pub fn skip_used(&self, draft: &mut Draft, used: u64) -> Result<()> {
+        let (first, next) = NONCES.get_or_default(draft, &())?;
+        if first == next && next <= used {
+            NONCES.put(draft, &(), &(used + 1, used + 1));
+        }
+        Ok(())
     }
 
     /// The nonce of the last transaction that was pushed.

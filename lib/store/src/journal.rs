@@ -16,8 +16,19 @@ type OldValues = BTreeMap<Vec<u8>, Option<Bytes>>;
 
 pub struct Journal {
     store: Box<dyn Store>,
-    snapshots: Mutex<Vec<OldValues>>,
+    snapshots: Mutex<Snapshots>,
     meter: Meter,
+}
+
+#[derive(Default)]
+struct Snapshots {
+    /// Those that have not been released, by index.
+    kept: BTreeMap<usize, OldValues>,
+    taken: usize,
+}
+
+fn no_snapshot(index: usize) -> StoreError {
+    StoreError(format!("there is no snapshot {index}"))
 }
 
 fn size(key: &[u8], value: &Option<Bytes>) -> usize {
@@ -34,37 +45,53 @@ impl Journal {
         Self { store, snapshots: Mutex::default(), meter }
     }
 
-    /// Marks the present contents and returns the mark's index. Marks last until the process ends.
+    /// Marks the present contents and returns the mark's index, which is never used again.
     pub fn snapshot(&self) -> usize {
         let mut snapshots = self.snapshots.lock();
-        snapshots.push(OldValues::new());
-        snapshots.len() - 1
+        let index = snapshots.taken;
+        snapshots.kept.insert(index, OldValues::new());
+        snapshots.taken += 1;
+        index
     }
 
     pub fn has_snapshots(&self) -> bool {
-        !self.snapshots.lock().is_empty()
+        !self.snapshots.lock().kept.is_empty()
     }
 
     /// Restores the contents at a mark.
     pub fn revert(&self, index: usize) -> Result<()> {
         let mut snapshots = self.snapshots.lock();
-        if index >= snapshots.len() {
-            return Err(StoreError(format!("there is no snapshot {index}")));
+        if !snapshots.kept.contains_key(&index) {
+            return Err(no_snapshot(index));
         }
-        let newest_first = snapshots[index..].iter().rev().flatten();
+        let newest_first = snapshots.kept.range(index..).rev().flat_map(|(_, old)| old);
         let mut wanted = OldValues::new();
         wanted.extend(newest_first.map(|(key, value)| (key.clone(), value.clone())));
         self.write_remembering(&mut snapshots, wanted.into_iter().collect())?;
-        if index + 1 == snapshots.len() {
-            for (key, value) in std::mem::take(&mut snapshots[index]) {
+        if let Some(mut last) = snapshots.kept.last_entry().filter(|last| *last.key() == index) {
+            for (key, value) in std::mem::take(last.get_mut()) {
                 self.meter.remove(size(&key, &value));
             }
         }
         Ok(())
     }
 
-    fn write_remembering(&self, snapshots: &mut [OldValues], batch: Batch) -> Result<()> {
-        if let Some(old) = snapshots.last_mut() {
+    /// Forgets a mark. The one before it takes over the old values that it still needs.
+    pub fn release(&self, index: usize) -> Result<()> {
+        let kept = &mut self.snapshots.lock().kept;
+        let released = kept.remove(&index).ok_or_else(|| no_snapshot(index))?;
+        let mut earlier = kept.range_mut(..index).next_back().map(|(_, old)| old);
+        for (key, value) in released {
+            match &mut earlier {
+                Some(earlier) if !earlier.contains_key(&key) => drop(earlier.insert(key, value)),
+                _ => self.meter.remove(size(&key, &value)),
+            }
+        }
+        Ok(())
+    }
+
+    fn write_remembering(&self, snapshots: &mut Snapshots, batch: Batch) -> Result<()> {
+        if let Some(old) = snapshots.kept.values_mut().next_back() {
             for (key, _) in &batch {
                 if let Entry::Vacant(entry) = old.entry(key.clone()) {
                     self.meter.add(size(key, entry.insert(self.store.get(key)?)));

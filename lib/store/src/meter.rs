@@ -21,7 +21,7 @@ impl Meter {
         self.0.fetch_add(bytes as u64 + ENTRY_BYTES, Relaxed);
     }
 
-    pub(crate) fn remove(&self, bytes: usize) {
+    pub fn remove(&self, bytes: usize) {
         self.0.fetch_sub(bytes as u64 + ENTRY_BYTES, Relaxed);
     }
 }

@@ -1,12 +1,15 @@
 //! Giving a node a fault, clearing its faults, and letting them stop a request.
 
+use std::collections::BTreeSet;
+
 use holdfast_base::{Draw, Error, Rate, Result, ensure};
 use holdfast_host::NodeId;
+use holdfast_protocol::block::FinalBlock;
 use holdfast_store::{ShardName, Table};
 
 use crate::faults::{
-    Acting, ActingBlobber, CONDITIONS, Condition, CustodyCheat, Fault, FaultHistory, HISTORIES,
-    REPLAYED,
+    Acting, ActingBlobber, CONDITIONS, Condition, CustodyCheat, Fault, FaultAim, FaultHistory,
+    HISTORIES, REPLAYED,
 };
 use crate::{Network, invariants};
 
@@ -16,9 +19,15 @@ const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
 impl Network {
     /// Adds a fault to those that a node has.
     pub fn inject(&self, node: NodeId, fault: Fault) -> Result<()> {
+        self.inject_at(node, fault, &FaultAim::default())
+    }
+
+    /// The same for a fault that takes data, and takes it only from some files.
+    pub fn inject_at(&self, node: NodeId, fault: Fault, aim: &FaultAim) -> Result<()> {
         fault.check_target(node, &self.extensions)?;
-        ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
         let _paused = self.pause();
+        self.check_has(node)?;
+        let only = self.aimed_shards(node, fault, aim)?;
         let now = self.now().round;
         let before = self.condition(node);
         let effect = fault.effect(before)?;
@@ -29,7 +38,8 @@ impl Network {
             history.damaged.get_or_insert(now);
             self.set_condition(node, before, &history)?;
             let blobber = &self.nodes.blobbers[node.index];
-            self.nodes.disks[node.index].lose(blobber, loss, &mut self.fault_draw(node, node)?)?;
+            let draw = &mut self.fault_draw(node, node)?;
+            self.nodes.disks[node.index].lose(blobber, loss, only.as_ref(), draw)?;
         }
         let after = effect.condition.unwrap_or(before);
         if matches!(fault, Fault::Behaviour(..)) {
@@ -43,7 +53,36 @@ impl Network {
         if effect.condition.is_some() {
             history.begin(now);
         }
-        self.set_condition(node, after, &history)
+        self.set_condition(node, after, &history)?;
+        self.log(format_args!("{node} has the fault {fault}{aim}"));
+        // Another group of miners may be the largest now.
+        if self.cuts.read().is_empty() { Ok(()) } else { self.deliver(None) }
+    }
+
+    pub(crate) fn check_has(&self, node: NodeId) -> Result<()> {
+        ensure!(self.nodes.account(node).is_some(), "invalid_fault", "this network has no {node}");
+        Ok(())
+    }
+
+    fn aimed_shards(
+        &self,
+        node: NodeId,
+        fault: Fault,
+        aim: &FaultAim,
+    ) -> Result<Option<BTreeSet<ShardName>>> {
+        if *aim == FaultAim::default() {
+            return Ok(None);
+        }
+        ensure!(
+            fault.can_be_aimed(),
+            "invalid_fault",
+            "the fault {fault} cannot be aimed at files"
+        );
+        let names = aim.shards(&self.nodes.blobbers[node.index])?;
+        if names.is_empty() {
+            return Err(Error::not_found(format!("{node} holds no bytes{aim}")));
+        }
+        Ok(Some(names))
     }
 
     /// The shards that a node does not keep, if it is a blobber with a behaviour in this condition.
@@ -86,14 +125,52 @@ impl Network {
         self.behaviour_panic.lock().take().map_or(Ok(()), Err)
     }
 
-    /// Clears a node's faults. Lost bytes stay lost.
+    /// Clears a node's faults, and joins its cut links again. Lost bytes stay lost.
     pub fn clear(&self, node: NodeId) -> Result<()> {
         let _paused = self.pause();
+        self.join_links(node)?;
+        self.recover(node, Condition::default())?;
+        self.log(format_args!("the faults of {node} are cleared"));
+        Ok(())
+    }
+
+    /// Clears a node's fault of one kind.
+    pub fn clear_kind(&self, node: NodeId, kind: &str) -> Result<()> {
+        let fault = Fault::of_kind(kind, &self.extensions)?;
+        let _paused = self.pause();
+        match fault {
+            Some(fault) => self.recover(node, fault.ended_in(self.condition(node))?)?,
+            None => self.join_links(node)?,
+        }
+        self.log(format_args!("the fault {kind} of {node} is cleared"));
+        Ok(())
+    }
+
+    /// Puts a node in a condition that is no worse than its present one, and lets it catch up.
+    pub(crate) fn recover(&self, node: NodeId, condition: Condition) -> Result<()> {
         let mut history = HISTORIES.get_or_default(&self.own, &node)?;
-        history.end(self.now().round);
-        self.set_condition(node, Condition::default(), &history)?;
+        if self.cuts.read().is_fault_of(node) {
+            history.begin(self.now().round);
+        } else if condition == Condition::default() {
+            history.end(self.now().round);
+        }
+        self.set_condition(node, condition, &history)?;
         self.wake(node);
         self.deliver(None)
+    }
+
+    /// A node in whose name a user has sent a transaction has lost that nonce, and is no longer vouched for.
+    pub(crate) fn note_impersonated_nodes(&self, block: &FinalBlock) -> Result<()> {
+        for transaction in block.block.transactions.iter().filter(|it| it.is_impersonated()) {
+            let Some(node) = self.nodes.with_account(transaction.client_id) else { continue };
+            if let Some(blobber) = self.nodes.blobber(transaction.client_id.into()) {
+                blobber.skip_used_nonce(transaction.nonce)?;
+            }
+            let mut draft = self.own.draft();
+            HISTORIES.update(&mut draft, &node, |history| history.note_lapse(self.now().round))?;
+            draft.commit()?;
+        }
+        Ok(())
     }
 
     /// Whether a fault has ever taken data from this node's disk.
@@ -106,6 +183,9 @@ impl Network {
         let condition = self.condition(to);
         if condition.offline {
             return Err(Error::unreachable(format!("{to} is offline")));
+        }
+        if self.cuts.read().has(from, to) {
+            return Err(Error::unreachable(format!("{to} is behind a partition")));
         }
         if condition.flaky > Rate::ZERO && self.fault_draw(from, to)?.chance(condition.flaky) {
             return Err(Error::unreachable(format!("{to} dropped the request")));

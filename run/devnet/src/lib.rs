@@ -16,28 +16,37 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod control;
 mod faults;
 pub mod http;
 mod injection;
 pub mod invariants;
 mod lifecycle;
 mod link;
+mod mining;
 mod network;
 mod nodes;
 mod ordering;
 mod outside;
+mod partitions;
 mod resuming;
+mod roster;
 mod rounds;
 mod schedule;
 mod settling;
 mod snapshot;
 mod storage;
+mod summary;
 
+pub use control::{ChallengeAim, MiningRun, UNTIL_BLOCKS, Until, WaitingTransaction};
 pub use faults::{
-    Fault, FaultForm, FaultKind, FaultOptions, SLOWEST_MS, Strategy, check_behaviour_names,
+    Fault, FaultAim, FaultForm, FaultKind, FaultOptions, PARTITION, SLOWEST_MS, Strategy,
+    check_behaviour_names,
 };
 pub use lifecycle::WALLETS;
 pub use link::Link;
+pub use mining::{Mining, MiningMode};
 pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;
 pub use snapshot::SnapshotId;
+pub use summary::Challenge;

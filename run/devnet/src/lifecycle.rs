@@ -1,22 +1,24 @@
-//! Starting a network, new or stored, and stopping it.
-
-use std::sync::Arc;
+//! Starting a network, new or stored, starting it again, and stopping it.
 
 use holdfast_base::{Draw, Error, Result, Wallet};
 use holdfast_chain::Genesis;
+use holdfast_contracts::ContractState;
 use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
-use holdfast_host::{Identity, NetworkOptions, NodeKind};
+use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind, Status, why_no_challenges};
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider::Role;
 use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::Store;
 use parking_lot::{Mutex, RwLock};
 use rayon::prelude::*;
 
 use crate::Network;
-use crate::faults::{Disk, check_behaviour_names};
-use crate::nodes::Nodes;
+use crate::faults::check_behaviour_names;
+use crate::mining::{Mining, MiningMode};
+use crate::nodes::NodeSets;
 use crate::outside::Outside;
 use crate::resuming::check_can_resume;
+use crate::roster::ROSTER;
 use crate::schedule::Schedule;
 use crate::snapshot::SavedState;
 use crate::storage::{HEAD, IDENTITY, SAVED_SCHEDULE, Storage};
@@ -73,26 +75,27 @@ impl Network {
         let is_stored = storage.identity()?.is_some();
         let identity = identity(options, &storage, saved.as_ref())?;
         let contracts = options.extensions.contracts_of(&identity.extensions)?;
-        let wallets = funded_wallets(identity.seed);
-        let disks = (0..identity.blobbers)
-            .map(|index| Arc::new(Disk::new(&storage, NodeKind::Blobber.at(index))));
+        let mining =
+            Mining { mode: MiningMode::Auto, block_millis: options.block_time.as_millis() as u64 };
         let mut network = Self {
-            nodes: Nodes::new(
-                &identity,
-                &storage,
-                &contracts,
-                &wallets[0].key_pair()?,
-                disks.collect(),
-            ),
+            nodes: NodeSets::new(&identity, &storage, &contracts),
+            wallets: funded_wallets(identity.seed),
             identity,
-            wallets,
             contracts,
             extensions: options.extensions.clone(),
             protocol: options.protocol.unwrap_or(ProtocolVersion::LATEST),
             behaviour_panic: Mutex::default(),
             own: storage.own(),
             storage,
-            block_millis: options.block_time.as_millis() as u64,
+            loaded: options.state.as_ref().map(|(_, bytes)| bytes.clone()),
+            first_mining: mining.into(),
+            mining: mining.into(),
+            timer: Default::default(),
+            stops: Default::default(),
+            stop_at: Mutex::default(),
+            configuring: Mutex::default(),
+            activity: Default::default(),
+            cuts: RwLock::default(),
             world: RwLock::default(),
             round: Mutex::default(),
             broadcast: Mutex::default(),
@@ -104,12 +107,61 @@ impl Network {
             outside: Outside::default(),
             started: false,
         };
-        match saved {
-            Some(saved) => saved.restore(&network)?,
-            None => network.begin(is_stored)?,
-        }
+        network.open(saved, is_stored, options)?;
         network.started = true;
         Ok(network)
+    }
+
+    fn open(
+        &self,
+        saved: Option<SavedState>,
+        is_stored: bool,
+        options: &NetworkOptions,
+    ) -> Result<()> {
+        match saved {
+            Some(saved) => saved.restore(self)?,
+            None => self.begin(is_stored)?,
+        }
+        self.prefer_options(options)
+    }
+
+    /// A setting that a network is started with wins over one that `/dev/set` gave all providers before.
+    fn prefer_options(&self, options: &NetworkOptions) -> Result<()> {
+        let Some(mut roster) = ROSTER.get(&self.own, &())? else { return Ok(()) };
+        let first = IDENTITY.expect(&self.own, &())?.settings_as_text();
+        let given = self.identity.settings_as_text();
+        let is_named = |key: &str| options.sets.iter().any(|(named, _)| named.trim() == key);
+        roster.shared.retain(|key, _| first.get(key) == given.get(key) && !is_named(key));
+        let mut draft = self.own.draft();
+        ROSTER.put(&mut draft, &(), &roster);
+        draft.commit()?;
+        self.switch_nodes(roster)
+    }
+
+    /// Goes back to the state file that it began from, or else to its genesis with the providers registered.
+    pub fn reset(&self) -> Result<Status> {
+        let start = match &self.loaded {
+            Some(file) => SavedState::read(file)?,
+            None => {
+                let block_time = self.first_mining.read().block_time();
+                Self::start(&self.identity.options(&self.extensions, block_time)?)?.saved_state()?
+            }
+        };
+        let _paused = self.pause();
+        self.stop_mining();
+        self.activity.restart();
+        start.restore(self)?;
+        self.forget_mining()?;
+        self.nodes.sweep()?;
+        self.log("the network is reset");
+        self.sync().map(|()| self.status())
+    }
+
+    /// Why no challenge can be drawn on it, as far as its own nodes and the providers that joined it show.
+    pub fn why_no_challenges(&self) -> Result<Option<String>> {
+        let miner = self.nodes.furthest_miner();
+        let count = |role| ContractState::registered(miner.state(), role);
+        Ok(why_no_challenges(&miner.settings()?, count(Role::Blobber)?, count(Role::Validator)?))
     }
 
     /// Stores the schedule for the next start, and closes the store. Nothing may happen to the
@@ -134,9 +186,10 @@ impl Network {
     }
 
     fn begin(&self, resuming: bool) -> Result<()> {
+        self.switch_nodes(ROSTER.get_or_default(&self.own, &())?)?;
         if resuming {
             self.migrate()?;
-            self.nodes.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
+            self.nodes.sweep()?;
         } else {
             self.write_genesis()?;
         }
@@ -170,8 +223,12 @@ impl Network {
                 settings.validator_stake
             }
         };
-        identity
-            .genesis(&self.wallets, self.nodes.providers().map(|(node, id)| (id, stake(node.kind))))
+        let founders = self.nodes.providers().filter(|(node, _)| self.is_founder(*node));
+        identity.genesis(&self.wallets, founders.map(|(node, id)| (id, stake(node.kind))))
+    }
+
+    fn is_founder(&self, node: NodeId) -> bool {
+        node.index < self.identity.count(node.kind)
     }
 
     fn write_genesis(&self) -> Result<()> {
@@ -191,7 +248,8 @@ impl Network {
     }
 
     fn is_ready(&self, resuming: bool) -> Result<bool> {
-        for provider in self.nodes.stepping().filter_map(|node| self.nodes.provider(node)) {
+        let founders = self.nodes.stepping().filter(|node| self.is_founder(*node));
+        for provider in founders.filter_map(|node| self.nodes.provider(node)) {
             if !provider.is_registered()? {
                 return Ok(false);
             }

@@ -52,17 +52,15 @@ impl<'a> Link<'a> {
         node.map(|node| self.network.reach(self.from, node).map(|()| node)).transpose()
     }
 
-    /// The first node of a kind that answers, with slow ones last.
+    /// The first node of a kind that answers. Slow ones come later, and those that get no blocks last.
     pub(crate) fn first_live(&self, kind: NodeKind) -> Result<NodeId> {
-        let all = |slow: bool| {
-            self.network
-                .nodes
-                .of(kind)
-                .filter(move |(node, _)| (self.network.condition(*node).slow_ms > 0) == slow)
-        };
-        let live = all(false)
-            .chain(all(true))
-            .find(|(node, _)| self.network.reach(self.from, *node).is_ok());
+        let network = self.network;
+        let rank = |node| (network.is_cut_off(node), network.condition(node).slow_ms > 0);
+        let ranks = [(false, false), (false, true), (true, false), (true, true)].into_iter();
+        let mut all = ranks.flat_map(|wanted| {
+            network.nodes.of(kind).filter(move |(node, _)| rank(*node) == wanted)
+        });
+        let live = all.find(|(node, _)| network.reach(self.from, *node).is_ok());
         live.map(|(node, _)| node)
             .ok_or_else(|| Error::unreachable(format!("no {} answers", kind.name())))
     }
@@ -92,6 +90,7 @@ impl<'a> Link<'a> {
         id: ChallengeId,
         request: Result<&ChallengeRequest>,
     ) -> Result<Ticket> {
+        let _deciding = tracing::debug_span!("ticket", %node).entered();
         let link = Self::new(self.network, node);
         let env = Env { now: self.network.now(), peers: &link };
         crate::faults::ticket(

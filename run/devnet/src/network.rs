@@ -1,32 +1,39 @@
 //! What a network is made of, and the locks that keep it whole.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use holdfast_base::{Error, Hash, KeyPair, Now, Result, Wallet};
+use bytes::Bytes;
+use holdfast_base::{ClientId, Error, Hash, KeyPair, Now, Result, Round, Wallet, log};
 use holdfast_chain::contract::{Contracts, State};
 use holdfast_host::routes::check_filter;
-use holdfast_host::{Extensions, Identity, NodeId, Status};
+use holdfast_host::server::Period;
+use holdfast_host::{ActivityLog, Extensions, Identity, NodeId, Status};
 use holdfast_protocol::block::Header;
+use holdfast_protocol::calls::DEVNET;
 use holdfast_protocol::receipt::{EventFilter, EventView, ReceiptView};
 use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{Space, Store};
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 
-use crate::faults::{CONDITIONS, Condition};
-use crate::nodes::Nodes;
+use crate::faults::{CONDITIONS, Condition, Cuts};
+use crate::mining::{MINING, Mining, check_block_time};
+use crate::nodes::{NodeSets, Parts};
 use crate::outside::Outside;
+use crate::roster::{ROSTER, Roster};
 use crate::schedule::Schedule;
 use crate::storage::{HEAD, Storage};
 
 /// All that a network knows is in its store, but for the schedule and copies of a few rows.
 ///
-/// Locks are taken in this order: `world`, `round`, a blobber's own, `broadcast`, a miner's own.
+/// Locks are taken in this order: `configuring`, `world`, `round`, a blobber's own, `broadcast`, a miner's own.
 /// Only `pause` differs.
 pub struct Network {
     pub identity: Identity,
-    pub nodes: Nodes,
+    pub nodes: NodeSets,
     pub wallets: Vec<Wallet>,
     pub contracts: Contracts,
     pub(crate) extensions: Extensions,
@@ -35,7 +42,19 @@ pub struct Network {
     pub(crate) behaviour_panic: Mutex<Option<Error>>,
     pub(crate) storage: Storage,
     pub(crate) own: Space,
-    pub(crate) block_millis: u64,
+    /// The state file that it began from, for a reset.
+    pub(crate) loaded: Option<Bytes>,
+    /// How it mines at the start, and now.
+    pub(crate) first_mining: RwLock<Mining>,
+    pub(crate) mining: RwLock<Mining>,
+    pub(crate) timer: Period,
+    /// Counts what ends the runs of mining that are under way.
+    pub(crate) stops: AtomicU64,
+    /// In a replay, the round at which the recorded run was stopped.
+    pub(crate) stop_at: Mutex<Option<Round>>,
+    /// Held while the settings or the providers change, which takes several rounds.
+    pub(crate) configuring: Mutex<()>,
+    pub(crate) activity: ActivityLog,
     /// Read by each request to a node, and written by whatever replaces or copies all state.
     pub(crate) world: RwLock<()>,
     /// Held for the length of one round.
@@ -45,11 +64,18 @@ pub struct Network {
     pub(crate) drawing: Mutex<()>,
     pub(crate) head: RwLock<(Header, u64)>,
     pub(crate) conditions: RwLock<BTreeMap<NodeId, Condition>>,
+    pub(crate) cuts: RwLock<Cuts>,
     pub(crate) schedule: Mutex<Schedule>,
-    /// The schedule at each snapshot.
-    pub(crate) snapshots: Mutex<Vec<Schedule>>,
+    pub(crate) snapshots: Mutex<Snapshots>,
     pub(crate) outside: Outside,
     pub(crate) started: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Snapshots {
+    /// The schedule at each that has not been freed, by its id.
+    pub kept: BTreeMap<u64, Schedule>,
+    pub last_id: u64,
 }
 
 impl Network {
@@ -59,7 +85,40 @@ impl Network {
         self.outside.announce(&self.head.read().0);
         *self.conditions.write() =
             CONDITIONS.rows(&self.own, CONDITIONS.all())?.into_iter().collect();
+        *self.cuts.write() = Cuts::read(&self.own)?;
+        self.reload_mining()?;
+        self.switch_nodes(ROSTER.get_or_default(&self.own, &())?)
+    }
+
+    pub(crate) fn reload_mining(&self) -> Result<()> {
+        let mining = MINING.get(&self.own, &())?.unwrap_or(*self.first_mining.read());
+        check_block_time(mining.block_time())?;
+        *self.mining.write() = mining;
+        self.timer.set(mining.period());
         Ok(())
+    }
+
+    pub(crate) fn switch_nodes(&self, roster: Roster) -> Result<()> {
+        let parts =
+            Parts { identity: &self.identity, storage: &self.storage, owner: self.keys(0)? };
+        self.nodes.switch_to(roster, &parts)
+    }
+
+    pub fn mining(&self) -> Mining {
+        *self.mining.read()
+    }
+
+    /// The name of the node or the funded wallet with an account.
+    pub(crate) fn name_of(&self, account: ClientId) -> Option<String> {
+        let wallet = || self.wallets.iter().position(|wallet| wallet.id() == account);
+        let node = self.nodes.with_account(account).map(|node| node.to_string());
+        node.or_else(|| wallet().map(|number| format!("wallet {number}")))
+            .or_else(|| (account == DEVNET).then(|| "the devnet".into()))
+    }
+
+    /// Puts a line in the activity log.
+    pub(crate) fn log(&self, line: impl Display) {
+        tracing::info!(target: log::ACTIVITY, "round {}: {line}", self.now().round);
     }
 
     /// Waits until no request or round is under way, and keeps it so.

@@ -1,84 +1,213 @@
 //! The nodes of a network.
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use holdfast_auditor::Auditor;
-use holdfast_base::{BlobberId, ClientId, Error, KeyPair, Result};
+use holdfast_base::{BlobberId, ClientId, Error, KeyPair, Result, Seconds};
 use holdfast_blobber::Blobber;
 use holdfast_chain::{Contracts, Miner};
 use holdfast_host::search::Index;
 use holdfast_host::{Identity, NodeId, NodeKind, ProviderRef};
 use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::settings::NodeSettings;
 use holdfast_sharder::Sharder;
 use holdfast_validator::Validator;
+use parking_lot::Mutex;
 
 use crate::faults::Disk;
+use crate::roster::Roster;
 use crate::storage::Storage;
 
+/// About what a node adds to each set that it is in.
+const BYTES_PER_NODE: usize = 200;
+
+/// Each set of nodes that a network has had. It stands for the present one.
+///
+/// Nodes are lent out for as long as the network lives, so no set is dropped. One that a revert brings back
+/// is used again.
+pub struct NodeSets {
+    all: boxcar::Vec<Nodes>,
+    present: AtomicUsize,
+    /// A disk outlives its blobber, since a snapshot may need its bytes.
+    disks: Mutex<Vec<Arc<Disk>>>,
+}
+
 pub struct Nodes {
-    pub miners: Vec<Miner>,
-    pub sharders: Vec<Sharder>,
-    pub blobbers: Vec<Blobber>,
-    pub validators: Vec<Validator>,
-    pub auditors: Vec<Auditor>,
+    pub miners: Arc<[Miner]>,
+    pub sharders: Arc<[Sharder]>,
+    pub blobbers: Vec<Arc<Blobber>>,
+    pub validators: Vec<Arc<Validator>>,
+    pub auditors: Vec<Arc<Auditor>>,
     pub(crate) disks: Vec<Arc<Disk>>,
     pub(crate) accounts: BTreeMap<NodeId, ClientId>,
     by_account: BTreeMap<ClientId, NodeId>,
+    /// `None` for the first set, which has only miners and sharders.
+    roster: Option<Roster>,
+    /// Those of most providers, and then of each that has its own.
+    settings: Vec<NodeSettings>,
+}
+
+/// What a network's providers are made from.
+pub(crate) struct Parts<'a> {
+    pub identity: &'a Identity,
+    pub storage: &'a Storage,
+    /// The delegate wallet of every provider, which also warrants the auditors.
+    pub owner: KeyPair,
+}
+
+pub(crate) fn keys_of(identity: &Identity, node: NodeId) -> KeyPair {
+    KeyPair::derive(identity.seed, &node.to_string())
+}
+
+impl Deref for NodeSets {
+    type Target = Nodes;
+
+    fn deref(&self) -> &Nodes {
+        &self.all[self.present.load(Ordering::Acquire)]
+    }
+}
+
+impl NodeSets {
+    pub(crate) fn new(identity: &Identity, storage: &Storage, contracts: &Contracts) -> Self {
+        let all = |kind: NodeKind| (0..identity.count(kind)).map(move |index| kind.at(index));
+        let space = |node: NodeId| storage.space(&node.to_string());
+        let miner = |node| Miner::new(space(node), keys_of(identity, node), contracts).of_devnet();
+        let miners: Arc<[Miner]> = all(NodeKind::Miner).map(miner).collect();
+        let sharder = |node| Sharder::new(space(node), miners.iter().map(|it| it.keys().public()));
+        let nodes = all(NodeKind::Miner).chain(all(NodeKind::Sharder));
+        let first = Nodes {
+            sharders: all(NodeKind::Sharder).map(sharder).collect(),
+            miners,
+            blobbers: Vec::new(),
+            validators: Vec::new(),
+            auditors: Vec::new(),
+            disks: Vec::new(),
+            accounts: nodes.map(|node| (node, keys_of(identity, node).id())).collect(),
+            by_account: BTreeMap::new(),
+            roster: None,
+            settings: Vec::new(),
+        };
+        Self { all: boxcar::vec![first], present: AtomicUsize::new(0), disks: Mutex::default() }
+    }
+
+    /// Goes over to the providers of a roster. No request or round may be under way.
+    pub(crate) fn switch_to(&self, roster: Roster, parts: &Parts<'_>) -> Result<()> {
+        let known = self.all.iter().find(|(_, nodes)| nodes.roster.as_ref() == Some(&roster));
+        let place = match known {
+            Some((place, _)) => place,
+            None => {
+                let nodes = self.make(roster, parts)?;
+                if self.roster.is_some() {
+                    parts.storage.memory.meter.add(nodes.accounts.len() * BYTES_PER_NODE);
+                }
+                self.all.push(nodes)
+            }
+        };
+        self.present.store(place, Ordering::Release);
+        Ok(())
+    }
+
+    fn disks(&self, count: usize, storage: &Storage) -> Vec<Arc<Disk>> {
+        let mut disks = self.disks.lock();
+        for index in disks.len()..count {
+            disks.push(Arc::new(Disk::new(storage, NodeKind::Blobber.at(index))));
+        }
+        disks[..count].to_vec()
+    }
+
+    fn make(&self, roster: Roster, parts: &Parts<'_>) -> Result<Nodes> {
+        use NodeKind as Kind;
+        let Parts { identity, storage, owner } = parts;
+        let disks = self.disks(roster.count(identity, Kind::Blobber)?, storage);
+        let space = |node: NodeId| storage.space(&node.to_string());
+        let blobber = |node: NodeId, keys, settings| {
+            let disk = disks[node.index].clone();
+            Blobber::new(space(node), disk, keys, &node.path(), owner.id(), settings)
+        };
+        let validator = |node: NodeId, keys, settings| {
+            Validator::new(space(node), keys, &node.path(), owner.id(), &settings)
+        };
+        let auditor = |node: NodeId, keys: KeyPair, settings| {
+            let application = AddAuditor::warranted(keys.id(), &node.path(), owner);
+            Auditor::new(space(node), keys, application, settings)
+        };
+        let blobbers = self.renew(&self.blobbers, Kind::Blobber, &roster, identity, blobber)?;
+        let validators =
+            self.renew(&self.validators, Kind::Validator, &roster, identity, validator)?;
+        let auditors = self.renew(&self.auditors, Kind::Auditor, &roster, identity, auditor)?;
+        let mut accounts = self.all[0].accounts.clone();
+        accounts.extend(numbered(Kind::Blobber, blobbers.iter().map(|it| it.keys())));
+        accounts.extend(numbered(Kind::Validator, validators.iter().map(|it| it.keys())));
+        accounts.extend(numbered(Kind::Auditor, auditors.iter().map(|it| it.keys())));
+        let with_own = [None].into_iter().chain(roster.own.keys().copied().map(Some));
+        let settings = with_own.map(|node| roster.settings(identity, node));
+        Ok(Nodes {
+            miners: self.miners.clone(),
+            sharders: self.sharders.clone(),
+            blobbers,
+            validators,
+            auditors,
+            disks,
+            by_account: accounts.iter().map(|(node, account)| (*account, *node)).collect(),
+            accounts,
+            settings: settings.collect::<Result<_>>()?,
+            roster: Some(roster),
+        })
+    }
+
+    /// The providers of a kind under a roster. Each present one stays if its settings do.
+    fn renew<T>(
+        &self,
+        present: &[Arc<T>],
+        kind: NodeKind,
+        roster: &Roster,
+        identity: &Identity,
+        make: impl Fn(NodeId, KeyPair, NodeSettings) -> T,
+    ) -> Result<Vec<Arc<T>>> {
+        let provider = |index| {
+            let node = kind.at(index);
+            let is_same = |old: &Roster| {
+                (&old.shared, old.own.get(&node)) == (&roster.shared, roster.own.get(&node))
+            };
+            match present.get(index).filter(|_| self.roster.as_ref().is_some_and(is_same)) {
+                Some(kept) => Ok(kept.clone()),
+                None => Ok(Arc::new(make(
+                    node,
+                    keys_of(identity, node),
+                    roster.settings(identity, Some(node))?,
+                ))),
+            }
+        };
+        (0..roster.count(identity, kind)?).map(provider).collect()
+    }
+
+    /// Removes the bytes that no present blobber knows of, unless a snapshot may need them.
+    pub(crate) fn sweep(&self) -> Result<()> {
+        self.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
+        self.disks.lock().iter().skip(self.blobbers.len()).try_for_each(|disk| disk.empty())
+    }
+
+    /// For when the last snapshot is gone.
+    pub(crate) fn unpin(&self) {
+        self.disks.lock().iter().for_each(|disk| disk.unpin());
+    }
+}
+
+fn numbered<'a>(
+    kind: NodeKind,
+    keys: impl Iterator<Item = &'a KeyPair>,
+) -> impl Iterator<Item = (NodeId, ClientId)> {
+    keys.enumerate().map(move |(index, keys)| (kind.at(index), keys.id()))
 }
 
 impl Nodes {
-    /// `owner` is the delegate wallet of every provider, and warrants the auditors.
-    pub(crate) fn new(
-        identity: &Identity,
-        storage: &Storage,
-        contracts: &Contracts,
-        owner: &KeyPair,
-        disks: Vec<Arc<Disk>>,
-    ) -> Self {
-        let manager = owner.id();
-        let mut accounts = BTreeMap::new();
-        let mut each = |kind: NodeKind, count| {
-            let parts = (0..count).map(|index| kind.at(index)).map(|node| {
-                let keys = KeyPair::derive(identity.seed, &node.to_string());
-                accounts.insert(node, keys.id());
-                (node, storage.space(&node.to_string()), keys)
-            });
-            parts.collect::<Vec<_>>().into_iter()
-        };
-        let settings = &identity.settings.nodes;
-        let miners: Vec<_> = each(NodeKind::Miner, identity.miners)
-            .map(|(_, space, keys)| Miner::new(space, keys, contracts))
-            .collect();
-        let sharders = each(NodeKind::Sharder, identity.sharders)
-            .map(|(_, space, _)| {
-                Sharder::new(space, miners.iter().map(|miner| miner.keys().public()))
-            })
-            .collect();
-        let blobbers = each(NodeKind::Blobber, identity.blobbers)
-            .map(|(node, space, keys)| {
-                Blobber::new(
-                    space,
-                    disks[node.index].clone(),
-                    keys,
-                    &node.path(),
-                    manager,
-                    settings.clone(),
-                )
-            })
-            .collect();
-        let validators = each(NodeKind::Validator, identity.validators)
-            .map(|(node, space, keys)| Validator::new(space, keys, &node.path(), manager, settings))
-            .collect();
-        let auditors = each(NodeKind::Auditor, identity.auditors)
-            .map(|(node, space, keys)| {
-                let application = AddAuditor::warranted(keys.id(), &node.path(), owner);
-                Auditor::new(space, keys, application, settings.clone())
-            })
-            .collect();
-        let by_account = accounts.iter().map(|(node, account)| (*account, *node)).collect();
-        Self { miners, sharders, blobbers, validators, auditors, disks, accounts, by_account }
+    /// The longest that any provider has of a span in its settings.
+    pub(crate) fn longest(&self, span: fn(&NodeSettings) -> Seconds) -> Seconds {
+        self.settings.iter().map(span).max().unwrap_or_default()
     }
 
     /// Every node of a kind, with its account.
@@ -95,9 +224,11 @@ impl Nodes {
     /// `None` for a miner, a sharder, or a node that this network lacks.
     pub(crate) fn provider(&self, node: NodeId) -> Option<ProviderRef<'_>> {
         match node.kind {
-            NodeKind::Blobber => self.blobbers.get(node.index).map(ProviderRef::Blobber),
-            NodeKind::Validator => self.validators.get(node.index).map(ProviderRef::Validator),
-            NodeKind::Auditor => self.auditors.get(node.index).map(ProviderRef::Auditor),
+            NodeKind::Blobber => self.blobbers.get(node.index).map(|it| ProviderRef::Blobber(it)),
+            NodeKind::Validator => {
+                self.validators.get(node.index).map(|it| ProviderRef::Validator(it))
+            }
+            NodeKind::Auditor => self.auditors.get(node.index).map(|it| ProviderRef::Auditor(it)),
             NodeKind::Miner | NodeKind::Sharder | NodeKind::Client => None,
         }
     }
@@ -124,7 +255,7 @@ impl Nodes {
     /// The blobber with this id, if it is one of these.
     pub(crate) fn blobber(&self, id: BlobberId) -> Option<&Blobber> {
         let node = self.with_account(id).filter(|node| node.kind == NodeKind::Blobber)?;
-        self.blobbers.get(node.index)
+        self.blobbers.get(node.index).map(Arc::as_ref)
     }
 
     pub fn account(&self, node: NodeId) -> Option<ClientId> {

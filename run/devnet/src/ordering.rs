@@ -4,7 +4,7 @@
 //! and a seed, and it delivers each final block to every miner and sharder at least once.
 
 use holdfast_base::{Draw, Error, ErrorKind, Result, Round, Seconds, Timestamp};
-use holdfast_chain::{ExecutedBlock, Miner};
+use holdfast_chain::{BlockPlan, ExecutedBlock, Miner};
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::block::{FinalBlock, Header, Turn};
 use holdfast_protocol::peers::SharderApi;
@@ -30,19 +30,20 @@ impl Network {
         })
     }
 
-    /// The miners that are online, from the one whose turn it is, with slow ones last.
+    /// The miners that make blocks, from the one whose turn it is, with slow ones last.
     fn builders(&self, round: Round) -> Vec<&Miner> {
         let count = self.nodes.miners.len();
         let from_next =
             (0..count).map(|step| NodeKind::Miner.at(((round.0 - 1) as usize + step) % count));
-        let mut live: Vec<_> = from_next.filter(|node| !self.condition(*node).offline).collect();
+        let building = self.building_miners();
+        let mut live: Vec<_> = from_next.filter(|node| building.contains(node)).collect();
         live.sort_by_key(|node| self.condition(*node).slow_ms > 0);
         live.iter().map(|node| &self.nodes.miners[node.index]).collect()
     }
 
     /// Makes the next block at `millis` on the chain's clock. A miner that is offline or slow misses
     /// its turn, and so does one whose block another refuses.
-    pub(crate) fn order_block(&self, millis: u64) -> Result<FinalBlock> {
+    pub(crate) fn order_block(&self, millis: u64, plan: &BlockPlan) -> Result<FinalBlock> {
         self.storage.memory.check_room()?;
         let round = self.now().round.next();
         let time = Timestamp(millis / 1000);
@@ -50,7 +51,12 @@ impl Network {
         let mut refusal = Error::unreachable("no block can be made: every miner is offline");
         for (place, builder) in live.iter().enumerate() {
             let turn = self.turn(round, time, builder);
-            let built = builder.build(&turn)?;
+            let built = builder.build_with(&turn, usize::MAX, plan)?;
+            let sent = built.block().transactions.len() - 1;
+            tracing::debug!(
+                "{} builds block {round}, with {sent} transactions",
+                self.name_of(builder.keys().id()).unwrap_or_default()
+            );
             let others = live.iter().enumerate().filter(|(other, _)| *other != place);
             let verified: Result<Vec<(&Miner, ExecutedBlock)>> = others
                 .map(|(_, miner)| Ok((*miner, miner.verify(&turn, built.block())?)))
@@ -81,7 +87,7 @@ impl Network {
         Ok(())
     }
 
-    /// Brings every miner and sharder that is online up to date. `latest` saves reading that block.
+    /// Brings every miner and sharder that gets blocks up to date. `latest` saves reading that block.
     pub(crate) fn deliver(&self, latest: Option<&FinalBlock>) -> Result<()> {
         let mut everyone_had = self.now().round;
         let mut everyone_has = everyone_had;
@@ -118,7 +124,8 @@ impl Network {
         let now = self.now();
         let condition = self.condition(node);
         let delay = if node.kind == NodeKind::Sharder { condition.delay() } else { Seconds(0) };
-        while head < now.round && !condition.offline {
+        let gets_blocks = head < now.round && self.gets_blocks(node);
+        while head < now.round && gets_blocks {
             let next = match latest {
                 Some(latest) if latest.block.header.round == head.next() => latest,
                 _ => &UNDELIVERED.expect(&self.own, &head.next())?,

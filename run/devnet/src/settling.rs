@@ -47,7 +47,7 @@ impl Network {
     fn patience(&self) -> u64 {
         let slowest = self.conditions.read().values().map(|condition| condition.delay()).max();
         let Seconds(delay) = slowest.unwrap_or_default();
-        let rest = self.identity.settings.nodes.pause.0.saturating_add(delay);
-        (PATIENCE + rest.min(MOST_PATIENCE) * 1000 / self.block_millis).min(MOST_PATIENCE)
+        let rest = self.nodes.longest(|settings| settings.pause).0.saturating_add(delay);
+        (PATIENCE + rest.min(MOST_PATIENCE) * 1000 / self.mining().block_millis).min(MOST_PATIENCE)
     }
 }

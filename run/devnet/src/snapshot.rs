@@ -1,11 +1,12 @@
 //! Going back in time, and carrying a whole network in a file.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure, limits};
 use holdfast_host::directory::{DEVNET_SPACE, FORMAT, check_format};
-use holdfast_host::{Identity, Status};
+use holdfast_host::{Identity, NodeKind, Status};
 use holdfast_store::{
     MemoryStore, Scan, ShardName, ShardStore, Space, Store, View, decode, encode,
 };
@@ -14,13 +15,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::Network;
 use crate::faults::STAGED;
+use crate::network::Snapshots;
+use crate::roster::{ROSTER, Roster};
 use crate::schedule::Schedule;
 
 const MAX_SNAPSHOTS: usize = 100_000;
 const MAGIC: &[u8] = b"holdfast state\n";
 const PIECE_BYTES: u64 = 16 << 20;
 
-/// A point that a network can go back to, any number of times, until its process ends.
+/// A point that a network can go back to, any number of times, until it is freed or its process ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 pub struct SnapshotId(pub u64);
@@ -43,9 +46,9 @@ impl Network {
     pub fn snapshot(&self) -> Result<SnapshotId> {
         let _paused = self.pause();
         let mut snapshots = self.snapshots.lock();
-        if snapshots.len() >= MAX_SNAPSHOTS {
+        if snapshots.kept.len() >= MAX_SNAPSHOTS {
             return Err(Error::too_large(format!(
-                "a network keeps {MAX_SNAPSHOTS} snapshots at most; one can be reverted to many times"
+                "a network keeps {MAX_SNAPSHOTS} snapshots at most; free one, or revert to one many times"
             )));
         }
         self.storage.memory.check_room()?;
@@ -53,34 +56,51 @@ impl Network {
             self.nodes.disks[node.index].pin(name, offset, length);
         }
         let schedule = self.schedule.lock().clone();
-        // Its maps take about three times the room of its encoding.
-        self.storage.memory.meter.add(3 * encode(&schedule).len());
-        snapshots.push(schedule);
-        Ok(SnapshotId(self.storage.store.snapshot() as u64 + 1))
+        self.storage.memory.meter.add(room_for(&schedule));
+        let id = self.storage.store.snapshot() as u64 + 1;
+        snapshots.kept.insert(id, schedule);
+        snapshots.last_id = id;
+        self.log(format_args!("snapshot {id} is taken"));
+        Ok(SnapshotId(id))
     }
 
+    /// Ends any run of mining that is under way.
     pub fn revert(&self, id: SnapshotId) -> Result<Status> {
         let _paused = self.pause();
         let snapshots = self.snapshots.lock();
-        let index = usize::try_from(id.0)
-            .ok()
-            .and_then(|id| id.checked_sub(1))
-            .filter(|index| *index < snapshots.len());
-        let index = index.ok_or_else(|| {
-            Error::not_found(format!(
-                "there is no snapshot {}; {} have been taken",
-                id.0,
-                snapshots.len()
-            ))
-        })?;
-        self.storage.store.revert(index)?;
-        *self.schedule.lock() = snapshots[index].clone();
+        let schedule = snapshots.kept.get(&id.0).ok_or_else(|| no_snapshot(id, &snapshots))?;
+        self.stop_mining();
+        self.activity.restart();
+        self.storage.store.revert(id.0 as usize - 1)?;
+        *self.schedule.lock() = schedule.clone();
         self.reload()?;
+        self.log(format_args!("the network is back at snapshot {}", id.0));
         self.sync().map(|()| self.status())
+    }
+
+    /// Frees the rows that only this snapshot needs, and with the last one the shards that were deleted.
+    pub fn free_snapshot(&self, id: SnapshotId) -> Result<()> {
+        let _paused = self.pause();
+        let mut snapshots = self.snapshots.lock();
+        let Some(schedule) = snapshots.kept.remove(&id.0) else {
+            return Err(no_snapshot(id, &snapshots));
+        };
+        self.storage.memory.meter.remove(room_for(&schedule));
+        self.storage.store.release(id.0 as usize - 1)?;
+        if snapshots.kept.is_empty() {
+            self.nodes.unpin();
+            self.nodes.sweep()?;
+        }
+        Ok(())
     }
 
     /// The whole network, as a file for `--load-state`.
     pub fn save_state(&self) -> Result<Vec<u8>> {
+        let body = encode(&self.saved_state()?);
+        Ok([MAGIC, &FORMAT.to_be_bytes(), &Hash::sha256(&[&body]).0, &body].concat())
+    }
+
+    pub(crate) fn saved_state(&self) -> Result<SavedState> {
         let _paused = self.pause();
         let mut shards = Vec::new();
         for (blobber, disk) in self.nodes.blobbers.iter().zip(&self.nodes.disks) {
@@ -98,15 +118,27 @@ impl Network {
         }
         let rows = self.storage.store.scan(&Scan::prefix(Vec::new()))?;
         let rows = rows.into_iter().map(|(key, value)| (key.into(), value)).collect();
-        let body = encode(&SavedState {
+        Ok(SavedState {
             identity: self.identity.clone(),
             rows,
             schedule: self.schedule.lock().clone(),
             shards,
             staged,
-        });
-        Ok([MAGIC, &FORMAT.to_be_bytes(), &Hash::sha256(&[&body]).0, &body].concat())
+        })
     }
+}
+
+/// Its maps take about three times the room of its encoding.
+fn room_for(schedule: &Schedule) -> usize {
+    3 * encode(schedule).len()
+}
+
+fn no_snapshot(SnapshotId(id): SnapshotId, snapshots: &Snapshots) -> Error {
+    let taken = snapshots.last_id;
+    Error::not_found(match (1..=taken).contains(&id) {
+        true => format!("snapshot {id} has been freed"),
+        false => format!("there is no snapshot {id}; {taken} have been taken"),
+    })
 }
 
 fn pieces(store: &dyn ShardStore, name: &ShardName, size: u64) -> Result<Vec<Bytes>> {
@@ -143,7 +175,7 @@ impl SavedState {
         })?;
         let saved: Self = decode(body).map_err(Error::usage)?;
         ensure!(
-            saved.shards.len() == saved.identity.blobbers
+            saved.shards.len() == saved.roster()?.count(&saved.identity, NodeKind::Blobber)?
                 && saved.staged.iter().all(|(blobber, ..)| *blobber < saved.shards.len()),
             "invalid_state",
             "it has shards for another number of blobbers"
@@ -163,8 +195,13 @@ impl SavedState {
         Ok(Space::new(Arc::new(store), DEVNET_SPACE))
     }
 
-    /// The shards go first, so that a crash leaves no row without its bytes.
+    fn roster(&self) -> Result<Roster> {
+        ROSTER.get_or_default(&self.own_tables()?, &()).map_err(Error::usage)
+    }
+
+    /// Replaces all that a network holds. The shards go first, so that a crash leaves no row without its bytes.
     pub fn restore(self, network: &Network) -> Result<()> {
+        network.switch_nodes(self.roster()?)?;
         for (shards, disk) in self.shards.into_iter().zip(&network.nodes.disks) {
             for (name, pieces) in shards {
                 let staged = Hash::sha256(&[&name.0]).0;
@@ -180,10 +217,11 @@ impl SavedState {
         for (blobber, name, offset, piece) in self.staged {
             network.nodes.disks[blobber].sound().stage(&name.0, offset, piece)?;
         }
-        network
-            .storage
-            .store
-            .write(self.rows.into_iter().map(|(key, value)| (key.into(), Some(value))).collect())?;
+        let store = &network.storage.store;
+        let present =
+            store.scan(&Scan::prefix(Vec::new()))?.into_iter().map(|(key, _)| (key, None));
+        let saved = self.rows.into_iter().map(|(key, value)| (key.into(), Some(value)));
+        store.write(BTreeMap::from_iter(present.chain(saved)).into_iter().collect())?;
         for ((node, _, offset), length) in STAGED.rows(&network.own, STAGED.all())? {
             ensure!(
                 node.index < network.nodes.disks.len(),

@@ -13,7 +13,8 @@ use holdfast_store::{Journal, MemoryStore, ShardStore, Space, Store, Table};
 use self::memory::MemoryLimit;
 use crate::schedule::Schedule;
 
-// The driver's own tables. Tags 0x04 to 0x08 and 0x20 are those of faults, and 0x21 is an invariant's.
+// The driver's own tables. Tags 0x04 to 0x08, 0x20 and 0x22 are those of faults, 0x0a to 0x0c those of
+// `mining` and `roster`, and 0x21 is an invariant's.
 
 /// This one and `FORMAT_VERSION` are written last, so they mark a finished genesis.
 pub(crate) const IDENTITY: Table<(), Identity> = Table::new(0x01);

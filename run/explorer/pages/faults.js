@@ -22,6 +22,7 @@ export const lasting = ({ condition }) =>
     if (value === true) return words(field);
     if (field === "slow_ms") return `slow ${value} ms`;
     if (field === "behaviour" && Array.isArray(value)) return `${words(value[0])} ${value[1]}`;
+    if (field === "partition" && Array.isArray(value)) return `cut off from ${value.join(", ")}`;
     const detail = words(typeof value === "string" ? value : JSON.stringify(value));
     return field === "temper" ? detail : `${words(field)} ${detail}`;
   });

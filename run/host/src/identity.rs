@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -14,10 +15,14 @@ use holdfast_protocol::settings::{ChainSettings, DeclaredSetting, Settings};
 use holdfast_store::StoreKind;
 use serde::{Deserialize, Serialize};
 
+use crate::NodeKind;
 use crate::extensions::Extensions;
 
 /// The end of the year 9999.
 pub const LAST_TIME: Timestamp = Timestamp(253_402_300_799);
+
+pub const BLOCK_TIMES: RangeInclusive<Duration> =
+    Duration::from_millis(1)..=Duration::from_secs(86_400);
 
 const WALLET_BALANCE: Coin = Coin::tokens(100_000);
 const FAUCET_BALANCE: Coin = Coin::tokens(10_000_000);
@@ -156,12 +161,10 @@ impl NetworkOptions {
         let (protocol, extensions) = self.beginning(stored)?;
         let settings =
             self.settings(stored, &self.extensions.contracts_of(&extensions)?.settings())?;
-        let count = |flag,
-                     given,
-                     field: fn(&Identity) -> usize,
-                     default,
-                     range: std::ops::RangeInclusive<usize>| {
-            let count = pick(flag, given, stored.map(field), default)?;
+        let count = |kind: NodeKind, given, default| {
+            let flag = &format!("--{}s", kind.name());
+            let range = kind.counts();
+            let count = pick(flag, given, stored.map(|it| it.count(kind)), default)?;
             let refusal = || {
                 Error::usage(format!("{flag} must be from {} to {}", range.start(), range.end()))
             };
@@ -178,7 +181,7 @@ impl NetworkOptions {
                 "--genesis-time is in seconds since 1970, and ends with the year 9999",
             ));
         }
-        if !(Duration::from_millis(1)..=Duration::from_secs(86_400)).contains(&self.block_time) {
+        if !BLOCK_TIMES.contains(&self.block_time) {
             return Err(Error::usage(
                 "--block-time must be from 1ms to 24h; --automine makes blocks on demand",
             ));
@@ -186,11 +189,11 @@ impl NetworkOptions {
         Ok(Identity {
             seed: pick("--seed", self.seed, stored.map(|s| s.seed), 0)?,
             genesis_time,
-            miners: count("--miners", self.miners, |s| s.miners, 3, 1..=100)?,
-            sharders: count("--sharders", self.sharders, |s| s.sharders, 1, 1..=100)?,
-            blobbers: count("--blobbers", self.blobbers, |s| s.blobbers, 6, 0..=20_000)?,
-            validators: count("--validators", self.validators, |s| s.validators, 4, 0..=2000)?,
-            auditors: count("--auditors", self.auditors, |s| s.auditors, 1, 0..=100)?,
+            miners: count(NodeKind::Miner, self.miners, 3)?,
+            sharders: count(NodeKind::Sharder, self.sharders, 1)?,
+            blobbers: count(NodeKind::Blobber, self.blobbers, 6)?,
+            validators: count(NodeKind::Validator, self.validators, 4)?,
+            auditors: count(NodeKind::Auditor, self.auditors, 1)?,
             settings,
             protocol,
             extensions,
@@ -199,6 +202,36 @@ impl NetworkOptions {
 }
 
 impl Identity {
+    /// How many nodes of a kind it begins with.
+    pub fn count(&self, kind: NodeKind) -> usize {
+        match kind {
+            NodeKind::Miner => self.miners,
+            NodeKind::Sharder => self.sharders,
+            NodeKind::Blobber => self.blobbers,
+            NodeKind::Validator => self.validators,
+            NodeKind::Auditor => self.auditors,
+            NodeKind::Client => 0,
+        }
+    }
+
+    /// What starts a new network that is just like it, given the same extensions.
+    pub fn options(&self, extensions: &Extensions, block_time: Duration) -> Result<NetworkOptions> {
+        Ok(NetworkOptions {
+            seed: Some(self.seed),
+            genesis_time: Some(self.genesis_time),
+            miners: Some(self.miners),
+            sharders: Some(self.sharders),
+            blobbers: Some(self.blobbers),
+            validators: Some(self.validators),
+            auditors: Some(self.auditors),
+            sets: self.settings_as_text().into_iter().collect(),
+            block_time,
+            protocol: Some(self.protocol),
+            extensions: extensions.only(&self.extensions)?,
+            ..NetworkOptions::default()
+        })
+    }
+
     /// Every key of its settings, with its value as text.
     pub fn settings_as_text(&self) -> BTreeMap<String, String> {
         let of_nodes = self.settings.nodes.entries().into_iter();
@@ -238,6 +271,27 @@ impl Identity {
             contract_settings: self.settings.contracts.clone(),
         })
     }
+}
+
+/// Why a network with these settings and this many providers can draw no challenge, if it cannot.
+pub fn why_no_challenges(
+    settings: &ChainSettings,
+    blobbers: usize,
+    validators: usize,
+) -> Option<String> {
+    let needed = settings.validators_per_challenge;
+    let cause = if !settings.challenge_enabled {
+        "storagesc.challenge_enabled is false".to_owned()
+    } else if (validators as u64) < needed {
+        format!(
+            "a challenge needs {needed} validators, and it has {validators}; add more, or lower storagesc.validators_per_challenge"
+        )
+    } else if blobbers == 0 {
+        "it has no blobbers".to_owned()
+    } else {
+        return None;
+    };
+    Some(format!("this network can draw no challenge: {cause}"))
 }
 
 /// What a new provider needs: its stake, the fees for registering and staking, and a token to spare.

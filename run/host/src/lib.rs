@@ -13,6 +13,7 @@
 //! assert_eq!(routes::role_at_root("/v1/transaction/put"), Some(NodeKind::Miner));
 //! ```
 
+mod activity;
 mod backfill;
 pub mod behaviour;
 pub mod directory;
@@ -26,10 +27,13 @@ pub mod search;
 pub mod server;
 mod status;
 
+pub use activity::ActivityLog;
 pub use backfill::Backfill;
 pub use extensions::Extensions;
 pub use holdfast_store::{StoreKind, is_panic_caught};
-pub use identity::{Identity, LAST_TIME, NetworkOptions, funds_to_stake};
+pub use identity::{
+    BLOCK_TIMES, Identity, LAST_TIME, NetworkOptions, funds_to_stake, why_no_challenges,
+};
 pub use node_id::{NodeId, NodeKind};
 pub use provider::ProviderRef;
 pub use status::{Status, log_notable_events};

@@ -56,6 +56,8 @@ impl Exposition {
         self.one("challenges_open", "Challenges that await an answer.", counts.open);
         let ended = [("passed", counts.passed), ("not_passed", counts.failed)];
         self.by(("challenges_total", "outcome"), "Challenges that have ended.", ended);
+        let aimed = sharder.aimed_challenges(None, None)?;
+        self.one("challenges_aimed_total", "Challenges that were aimed, and not drawn.", aimed);
         let spot = sharder.spot_totals()?;
         let checked =
             [("passed", spot.passed), ("not_passed", spot.checks.saturating_sub(spot.passed))];

@@ -35,6 +35,17 @@ impl NodeKind {
         }
     }
 
+    /// How many of them a network may have.
+    pub fn counts(self) -> std::ops::RangeInclusive<usize> {
+        match self {
+            Self::Miner | Self::Sharder => 1..=100,
+            Self::Blobber => 0..=20_000,
+            Self::Validator => 0..=2000,
+            Self::Auditor => 0..=holdfast_base::limits::MAX_AUDITORS,
+            Self::Client => 0..=0,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         ["miner", "sharder", "blobber", "validator", "client", "auditor"][self as usize]
     }

@@ -16,7 +16,7 @@ use holdfast_explorer::explanation::BlobberRecord;
 use holdfast_host::routes::lookups::{self, Lookups};
 use holdfast_host::routes::{RoleRoutes, role_at_root};
 use holdfast_host::search::Index;
-use holdfast_host::{NodeKind, log_notable_events};
+use holdfast_host::{ActivityLog, NodeKind, log_notable_events};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::peers::SharderApi;
@@ -35,6 +35,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(50);
 const POLL_PAUSE: Duration = Duration::from_secs(1);
 /// The blocks without events that are run again for each page of new ones.
 const OLD_BLOCKS_PER_PULL: usize = 200;
+const BLOCKS_PER_SUMMARY: u64 = 100;
 
 struct SharderRole {
     sharder: Sharder,
@@ -42,6 +43,7 @@ struct SharderRole {
     contracts: Contracts,
     /// Held while a page is indexed, so that the latest round never goes back.
     indexing: Mutex<EventBacklog>,
+    activity: ActivityLog,
 }
 
 /// A miner, and what was last wrong with it, which is logged only once.
@@ -68,7 +70,13 @@ pub(crate) fn start(
     node.latest_round.set(sharder.head()?.round);
     sharder.check_can_go_on()?;
     let indexing = Mutex::new(EventBacklog::new(Space::new(node.store.clone(), "backfill")));
-    Ok(Box::new(SharderRole { sharder, cluster: cluster.clone(), contracts, indexing }))
+    Ok(Box::new(SharderRole {
+        sharder,
+        cluster: cluster.clone(),
+        contracts,
+        indexing,
+        activity: ActivityLog::default(),
+    }))
 }
 
 impl BlockSource<'_> {
@@ -102,7 +110,12 @@ impl SharderRole {
         for block in blocks.iter().filter(|block| block.block.header.round > known) {
             self.sharder.apply(block)?;
             log_notable_events(block);
+            self.activity.block(block, &|id| {
+                let mut members = self.cluster.members.iter();
+                members.find(|member| member.id == id).map(|member| member.node.to_string())
+            });
         }
+        self.activity.sum_up(BLOCKS_PER_SUMMARY);
         let most = blocks.len() + OLD_BLOCKS_PER_PULL;
         backlog.work_off(&self.sharder, &self.contracts, &self.cluster.genesis, most)?;
         node.store.sync()?;

@@ -18,6 +18,12 @@ pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
     BY_ALLOCATION.put(tables, &(allocation, round), &id);
     BY_BOTH.put(tables, &((allocation, blobber), round), &id);
     OPEN.put(tables, &(blobber, round), &id);
+    if challenge.is_aimed() {
+        let all @ (any_allocation, any_blobber) = Default::default();
+        for key in [all, (allocation, any_blobber), (any_allocation, blobber)] {
+            AIMED.update(tables, &key, |count| *count += 1)?;
+        }
+    }
     count_opened(tables, &TOTAL_COUNTS, &())
 }
 

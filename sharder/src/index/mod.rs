@@ -46,7 +46,8 @@ fn add_transactions(tables: &mut Draft, block: &Block) {
                 RECEIVED.put(tables, &(to, position), &position);
             }
         }
-        if transaction.nonce == 1 {
+        // An account that a devnet impersonates may have no key.
+        if transaction.nonce == 1 && transaction.public_key.id() == transaction.client_id {
             KEYS.put(tables, &transaction.client_id, &transaction.public_key);
         }
     }

@@ -2,15 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::text::excerpt;
 use holdfast_base::{BlobberId, Page, Result, Round, ensure};
 use holdfast_http::Reply;
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
-use holdfast_protocol::transaction::Transaction;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::Query;
 use crate::tables::{ALLOCATIONS, HOLDINGS};
@@ -28,19 +26,10 @@ struct BlockSummary {
     failed: usize,
 }
 
-fn function_of(transaction: &Transaction) -> String {
-    #[derive(Deserialize)]
-    struct Named {
-        name: String,
-    }
-    let call = serde_json::from_str::<Named>(&transaction.data);
-    call.map_or_else(|_| "transfer".into(), |call| excerpt(&call.name))
-}
-
 fn summary(block: Block) -> BlockSummary {
     let mut calls = BTreeMap::new();
     for transaction in block.transactions.iter().skip(1) {
-        *calls.entry(function_of(transaction)).or_default() += 1;
+        *calls.entry(transaction.function()).or_default() += 1;
     }
     let failed = block.receipts.iter().filter(|receipt| !receipt.succeeded).count();
     BlockSummary { header: block.header, calls, failed }
@@ -172,7 +161,9 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
     let after = Round((first * width).saturating_sub(1));
     visit_back(query, ChallengeFilter { after, ..filter }, |view| {
         let index = (view.challenge.round_created_at.0 / width).checked_sub(first);
-        if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize)) {
+        if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize))
+            && !view.aimed
+        {
             bucket.count(view.state);
         }
         true

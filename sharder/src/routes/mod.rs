@@ -6,11 +6,12 @@ mod blocks;
 mod challenges;
 mod history;
 mod market;
+mod next_page;
 mod providers;
 mod table;
 
 use holdfast_base::Result;
-use holdfast_http::{Document, Fields, Request, Response, find, operations};
+use holdfast_http::{Document, Fields, Operation, Request, Response, Route, operations};
 use holdfast_protocol::calls::{AUDIT, FAUCET, MARKET, STORAGE};
 
 use crate::Sharder;
@@ -24,7 +25,7 @@ struct Query<'a> {
 
 type Handler = fn(&Query<'_>) -> Result<Response>;
 
-fn handler(request: &Request) -> Option<Handler> {
+fn find(request: &Request) -> Option<&'static Route<Handler>> {
     let (table, name) = match request.path.strip_prefix("/v1/screst/") {
         None => (table::CHAIN, request.path.as_str()),
         Some(rest) => {
@@ -37,13 +38,24 @@ fn handler(request: &Request) -> Option<Handler> {
             }
         }
     };
-    find(table, &request.method, name)
+    table.iter().find(|Route(it, _)| it.path == name && it.method == request.method)
 }
 
-/// Answers a request, or returns `None` for a route that a sharder lacks.
+/// The route that a request is for, if a sharder has it.
+pub fn operation(request: &Request) -> Option<Operation> {
+    find(request).map(|route| route.0)
+}
+
+/// Answers a request, or returns `None` for a route that a sharder lacks. The reply to a list that goes on
+/// has a link to its next page.
 pub fn route(sharder: &Sharder, request: &Request, base: &str) -> Result<Option<Response>> {
-    let Some(handler) = handler(request) else { return Ok(None) };
-    handler(&Query { sharder, fields: request.fields()?, base }).map(Some)
+    let Some(Route(operation, handler)) = find(request) else { return Ok(None) };
+    let answer = |request: &Request| handler(&Query { sharder, fields: request.fields()?, base });
+    let response = answer(request)?;
+    Ok(Some(match next_page::query(operation, request, &response, answer)? {
+        Some(query) => response.with_next_page(&query),
+        None => response,
+    }))
 }
 
 pub fn describe(document: &mut Document) {

@@ -65,7 +65,7 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "openclaims" ["blobber after?"] => challenges::open_claims;
     /// How many of an allocation's challenges each blobber passed.
     GET "passed-challenges" ["allocation_id"] => challenges::passed;
-    /// Counts of challenges, for the chain, one allocation or one blobber.
+    /// Counts of challenges, for the chain, one allocation or one blobber. `aimed` of them were not drawn.
     GET "count-challenges" ["allocation_id? blobber_id?"] => challenges::count;
     /// What an allocation's challenges paid, by role.
     GET "total-challenge-rewards" ["allocation_id"] => challenges::total_rewards;
@@ -139,7 +139,7 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "recent-blocks" ["to? limit?"] => history::blocks;
     /// Challenges, newest first. `state` is `open`, `passed`, `failed`, `expired` or `missed`.
     GET "recent-challenges" ["allocation_id? blobber_id? state? to? limit?"] => history::challenges;
-    /// Counts of outcomes in runs of rounds.
+    /// Counts of the outcomes of drawn challenges, in runs of rounds.
     GET "challenge-outcomes" ["allocation_id? blobber_id? rounds? to?"] => history::outcomes;
     /// Every owner's allocations, or those that a blobber holds.
     GET "all-allocations" ["blobber_id? after? limit?"] => history::allocations;

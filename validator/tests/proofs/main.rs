@@ -25,7 +25,10 @@ fn verdict(alter: impl FnOnce(&mut World)) -> Result<String> {
 
 #[test]
 fn a_trial_is_rejected_without_its_suppliers_note() -> Result<()> {
-    let code = verdict(|world| world.chain.challenge.supplier = Some(owner().public()))?;
+    let code = verdict(|world| {
+        world.chain.challenge.byte =
+            Some(holdfast_protocol::challenge::ByteChoice::Supplier(owner().public()))
+    })?;
     assert_eq!(code, "invalid_delivery_note");
     Ok(())
 }

@@ -96,6 +96,7 @@ impl World {
             query: String::new(),
             headers: Default::default(),
             body: body.into(),
+            ..Request::default()
         };
         let env = Env { now: Now::default(), peers: &self.chain };
         let response = routes::route(&request, &|id, proof| {
@@ -173,7 +174,7 @@ fn challenge_in_second_block(
         deadline_round: Round(1202),
         deadline_live_time: LiveTime(620),
         attested: false,
-        supplier: None,
+        byte: None,
     };
     let second_block = SIZE_OF_A + BLOCK..SIZE_OF_A + 2 * BLOCK;
     while !second_block.contains(&challenge.offset()) {

@@ -86,7 +86,7 @@ pub fn new_allocation(
     let demand = input.demand();
     let now = context.now().time;
     demand.check(context.settings)?;
-    let owner_public_key = input.owner_public_key.unwrap_or(context.transaction.public_key);
+    let owner_public_key = input.owner_public_key.map_or_else(|| context.sender_key(), Ok)?;
     let owner_id = input.owner_id.unwrap_or_else(|| owner_public_key.id());
     ensure!(
         owner_public_key.id() == owner_id,

@@ -1,9 +1,10 @@
 //! Draws a blobber, one of its slots and the validators from the round seed.
 
-use holdfast_base::{ChallengeId, Coin, Error, Result, Round, ValidatorId};
+use holdfast_base::{ChallengeId, Coin, Error, ErrorKind, Result, Round, ValidatorId, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
-use holdfast_protocol::challenge::Challenge;
+use holdfast_protocol::calls::{Aim, GenerateChallenge};
+use holdfast_protocol::challenge::{ByteChoice, Challenge};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::slot::Slot;
@@ -12,10 +13,19 @@ use super::queue;
 use crate::state::slots::{self, FILLED_SLOTS, SLOTS};
 use crate::state::{allocations, pools, weights};
 use crate::storage::block_reward;
-use crate::storage::health::{HEALTHY_VALIDATORS, draw_validators};
+use crate::storage::health::{HEALTHY_VALIDATORS, draw_validators, endpoint};
 
 /// A round without a challenge is no failure: the output says why there is none.
-pub fn generate(context: &mut Context<'_>) -> Result<String> {
+pub fn generate(context: &mut Context<'_>, input: GenerateChallenge) -> Result<String> {
+    if let Some(aim) = input.aim {
+        return match target(context, &aim) {
+            Ok((allocation, slot, validators)) => {
+                open(context, &allocation, slot, validators, Some(ByteChoice::Aimed(aim.offset)))
+            }
+            Err(error) if error.kind() == ErrorKind::Internal => Err(error),
+            Err(error) => Ok(format!("no challenge: {error}")),
+        };
+    }
     let settings = context.settings;
     if !settings.challenge_enabled {
         return Ok("no challenge: challenges are turned off".into());
@@ -23,12 +33,8 @@ pub fn generate(context: &mut Context<'_>) -> Result<String> {
     if !context.now().round.0.is_multiple_of(settings.challenge_generation_gap) {
         return Ok("no challenge: this round is in the gap between challenges".into());
     }
-    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
-    let needed = settings.validators_per_challenge;
-    if healthy < needed {
-        return Ok(format!(
-            "no challenge: {healthy} validators are healthy, and {needed} are needed"
-        ));
+    if let Some(shortage) = validator_shortage(context)? {
+        return Ok(format!("no challenge: {shortage}"));
     }
     let Some((allocation, slot)) = draw_slot(context)? else {
         return Ok(
@@ -36,7 +42,31 @@ pub fn generate(context: &mut Context<'_>) -> Result<String> {
         );
     };
     let validators = draw_validators(context, "validators")?;
-    open(context, &allocation, slot, validators)
+    open(context, &allocation, slot, validators, None)
+}
+
+fn validator_shortage(context: &Context<'_>) -> Result<Option<String>> {
+    let healthy = HEALTHY_VALIDATORS.size(context.state, ())?;
+    let needed = context.settings.validators_per_challenge;
+    Ok((healthy < needed)
+        .then(|| format!("{healthy} validators are healthy, and {needed} are needed")))
+}
+
+/// What an aim names, if it can be challenged in this block.
+fn target(
+    context: &Context<'_>,
+    aim: &Aim,
+) -> Result<(Allocation, Slot, Vec<Endpoint<ValidatorId>>)> {
+    const CODE: &str = "invalid_aim";
+    let allocation = allocations::running(context, aim.allocation_id)?;
+    let slot = slots::get(context, allocation.id, aim.slot)?;
+    ensure!(!slot.vacant && aim.offset < slot.used_size, CODE, "the slot does not hold that byte");
+    if aim.validators.is_empty() {
+        validator_shortage(context)?.map_or(Ok(()), |cause| Err(Error::invalid(CODE, cause)))?;
+        return Ok((allocation, slot, draw_validators(context, "validators")?));
+    }
+    let validators = aim.validators.iter().map(|id| endpoint(context, *id));
+    Ok((allocation, slot, validators.collect::<Result<_>>()?))
 }
 
 fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
@@ -85,7 +115,7 @@ pub fn on_slot(
         value: Coin::ZERO,
         deadline_round: Round(now.round.0 + context.settings.max_challenge_completion_rounds),
         deadline_live_time: now.live.after(context.settings.max_challenge_completion_time),
-        supplier: None,
+        byte: None,
     })
 }
 
@@ -95,12 +125,14 @@ fn open(
     allocation: &Allocation,
     mut slot: Slot,
     validators: Vec<Endpoint<ValidatorId>>,
+    byte: Option<ByteChoice>,
 ) -> Result<String> {
     let now = context.now();
     pools::accrue(&mut slot, allocation.expiration_date, now.time)?;
     let id = Challenge::id_for(context.transaction.hash, context.header.prev_hash);
     let seed = context.draw("challenge seed").word().cast_signed();
     let mut challenge = on_slot(context, allocation, &slot, (id, seed), validators)?;
+    challenge.byte = byte;
     challenge.value = std::mem::take(&mut slot.accrued);
     slot.at_stake.credit(challenge.value)?;
     slot.open_rounds.push(now.round);

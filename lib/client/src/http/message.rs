@@ -55,6 +55,7 @@ pub(super) struct HttpReply {
     pub status: u16,
     pub content_type: Option<String>,
     pub proof: Option<String>,
+    pub link: Option<String>,
     pub body: Bytes,
 }
 

@@ -122,6 +122,7 @@ impl HttpNetwork {
             status: response.status().as_u16(),
             content_type: text("content-type"),
             proof: text(header::PROOF),
+            link: text("link"),
             body: body.into(),
         })
     }
@@ -161,7 +162,9 @@ impl HttpNetwork {
             return Ok(Response { status: reply.status, body: reply.body, ..refusal });
         }
         let content_type = reply.content_type.as_deref().unwrap_or("application/octet-stream");
-        Ok(Response::typed(content_type, reply.body).status(reply.status))
+        let mut response = Response::typed(content_type, reply.body).status(reply.status);
+        response.headers.extend(reply.link.map(|link| ("link", link)));
+        Ok(response)
     }
 
     /// Reads a route at the network's root that answers with bytes.

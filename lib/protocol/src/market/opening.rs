@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{INTERVALS, Mechanism, Window};
 use crate::allocation::{Allocation, price_of};
-use crate::challenge::Challenge;
+use crate::challenge::{ByteChoice, Challenge};
 use crate::marker::WriteMarker;
 use crate::provider::{Endpoint, Provider, full_url};
 use crate::rules::Rules;
@@ -267,7 +267,7 @@ impl Opening {
             deadline_round: Round(i64::MAX as u64),
             deadline_live_time: self.closes_at,
             attested: posted.attested,
-            supplier: posted.supplier,
+            byte: posted.supplier.map(ByteChoice::Supplier),
         })
     }
 }

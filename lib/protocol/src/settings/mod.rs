@@ -59,7 +59,8 @@ pub fn is_section(name: &str) -> bool {
     name == CONTRACTS || all_keys().any(|key| key.split('.').next() == Some(name))
 }
 
-fn without_contracts(path: &str) -> &str {
+/// A key as it is known by, whether or not its path begins with `smart_contracts`.
+pub fn without_contracts(path: &str) -> &str {
     path.strip_prefix(CONTRACTS).and_then(|rest| rest.strip_prefix('.')).unwrap_or(path)
 }
 

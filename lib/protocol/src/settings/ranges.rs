@@ -140,6 +140,11 @@ impl ChainSettings {
 impl NodeSettings {
     pub(super) fn check(&self, chain: &ChainSettings) -> Result<()> {
         self.check_offers(chain)?;
+        self.check_work()
+    }
+
+    /// Checks all but what providers offer.
+    pub fn check_work(&self) -> Result<()> {
         self.check_auditor()?;
         self.check_challenge_worker()
     }

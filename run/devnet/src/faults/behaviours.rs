@@ -21,7 +21,8 @@ use super::condition::BehaviourName;
 
 /// Refuses a name that could not be typed as a fault's, or that already means something.
 pub fn check_behaviour_names(extensions: &Extensions) -> Result<()> {
-    let mut taken = Vec::from_iter(FaultKind::ALL.iter().map(|kind| kind.name).chain(["clear"]));
+    let mut taken =
+        Vec::from_iter(FaultKind::ALL.iter().map(|kind| kind.name).chain(["clear", "partition"]));
     for (name, _) in extensions.behaviours() {
         let refusal = |cause| Error::usage(format!("the behaviour `{}`: {cause}", excerpt(name)));
         let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';

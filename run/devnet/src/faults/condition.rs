@@ -37,7 +37,7 @@ pub(crate) enum CustodyCheat {
 }
 
 /// The faults that a node has now. `/dev/controls` shows these fields under their serialized names.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Condition {
     pub offline: bool,
     pub slow_ms: u64,
@@ -106,6 +106,13 @@ impl FaultHistory {
     pub fn end(&mut self, now: Round) {
         if let Some((_, end)) = self.periods.last_mut() {
             end.get_or_insert(now);
+        }
+    }
+
+    /// Notes a fault that lasts for one round.
+    pub fn note_lapse(&mut self, now: Round) {
+        if !self.was_in_fault(now, now) {
+            self.periods.push((now, Some(now)));
         }
     }
 

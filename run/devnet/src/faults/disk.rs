@@ -1,14 +1,16 @@
 //! A blobber's disk, with damage laid over it. The bytes underneath never change, so a snapshot need
 //! not copy them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Display};
 use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_base::{Draw, Rate, Result};
-use holdfast_blobber::Blobber;
+use holdfast_base::{AllocationId, Draw, Rate, Result};
+use holdfast_blobber::{Blobber, shard_name};
 use holdfast_host::NodeId;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::block_count;
 use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space, Table};
 use parking_lot::Mutex;
@@ -32,6 +34,41 @@ pub(crate) enum DataLoss {
     AllButHashes,
     /// Its tables too.
     Everything,
+}
+
+/// The files that a fault is to take from. With neither field it takes from all that a blobber holds.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct FaultAim {
+    pub allocation: Option<AllocationId>,
+    /// A file or a folder.
+    pub path: Option<RemotePath>,
+}
+
+impl Display for FaultAim {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.iter().try_for_each(|path| write!(f, " at {path}"))?;
+        self.allocation.iter().try_for_each(|id| write!(f, " in allocation {}", id.short()))
+    }
+}
+
+impl FaultAim {
+    /// The shards of those files, in every version that the blobber keeps.
+    pub(crate) fn shards(&self, blobber: &Blobber) -> Result<BTreeSet<ShardName>> {
+        let mut names = BTreeSet::new();
+        for (allocation, sequence) in blobber.versions()? {
+            if self.allocation.is_some_and(|wanted| wanted != allocation) {
+                continue;
+            }
+            for (path, file) in blobber.files(allocation, sequence)?.unwrap_or_default() {
+                if file.shard.size > 0
+                    && self.path.as_ref().is_none_or(|wanted| path.is_within(wanted))
+                {
+                    names.insert(shard_name(allocation, &file.shard));
+                }
+            }
+        }
+        Ok(names)
+    }
 }
 
 pub(crate) struct Disk {
@@ -91,9 +128,25 @@ impl Disk {
         cleared.and_then(|()| draft.commit()).map_err(io::Error::other)
     }
 
-    /// Takes `loss` from what the blobber holds now.
-    pub fn lose(&self, blobber: &Blobber, loss: DataLoss, draw: &mut Draw) -> Result<()> {
-        let shards = blobber.shards()?;
+    pub fn unpin(&self) {
+        self.pinned.lock().clear();
+    }
+
+    /// Removes every shard, unless a snapshot may need it.
+    pub fn empty(&self) -> Result<()> {
+        Ok(self.names()?.iter().try_for_each(|name| self.remove(name))?)
+    }
+
+    /// Takes `loss` from what the blobber holds now, or from `only` these shards.
+    pub fn lose(
+        &self,
+        blobber: &Blobber,
+        loss: DataLoss,
+        only: Option<&BTreeSet<ShardName>>,
+        draw: &mut Draw,
+    ) -> Result<()> {
+        let mut shards = blobber.shards()?;
+        shards.retain(|(name, _)| only.is_none_or(|only| only.contains(name)));
         let sizes = Vec::from_iter(shards.iter().map(|(_, info)| info.size));
         let units = |in_shard: fn(u64) -> u64| Vec::from_iter(sizes.iter().copied().map(in_shard));
         let mut damage = BTreeMap::<usize, Damage>::new();
@@ -125,7 +178,10 @@ impl Disk {
             }
             DataLoss::AllButHashes => {
                 blobber.hash_shards()?;
-                return self.lose(blobber, DataLoss::Blocks(Rate::ONE), draw);
+                return self.lose(blobber, DataLoss::Blocks(Rate::ONE), only, draw);
+            }
+            DataLoss::Everything if only.is_some() => {
+                return self.lose(blobber, DataLoss::Shards(Rate::ONE), only, draw);
             }
             DataLoss::Everything => return blobber.erase(),
         }

@@ -34,6 +34,45 @@ impl Fault {
         Ok(())
     }
 
+    /// Whether it can take from some of a blobber's files, and leave the rest.
+    pub(crate) fn can_be_aimed(self) -> bool {
+        let loss = self.effect(Condition::default()).ok().and_then(|effect| effect.loss);
+        loss.is_some_and(|loss| !matches!(loss, DataLoss::AllButHashes))
+    }
+
+    /// A condition without this kind of fault, whatever options it was given.
+    pub(crate) fn ended_in(self, before: Condition) -> Result<Condition> {
+        let sound = Condition::default();
+        let Some(own) = self.effect(sound)?.condition else { return Ok(before) };
+        Ok(match self {
+            Self::Offline => Condition { offline: false, ..before },
+            Self::Slow(_) => Condition { slow_ms: 0, ..before },
+            Self::Delay(_) => Condition { delay_ms: 0, ..before },
+            Self::Flaky(_) => Condition { flaky: sound.flaky, ..before },
+            Self::RefuseCommits => Condition { refuses_commits: false, ..before },
+            Self::Cheat(..) => Condition { cheat: None, ..before },
+            Self::Behaviour(name, _) => {
+                Condition { behaviour: before.behaviour.filter(|(it, _)| it != name), ..before }
+            }
+            Self::RejectAll | Self::AcceptAll | Self::Garbage => {
+                let tickets = Some(before.tickets).filter(|it| *it != own.tickets);
+                Condition { tickets: tickets.unwrap_or_default(), ..before }
+            }
+            Self::ReplayAnswers
+            | Self::Guess
+            | Self::LyingHelper
+            | Self::ShareCopy
+            | Self::HashesOnly
+            | Self::Collude => Condition {
+                custody: before.custody.filter(|it| Some(*it) != own.custody),
+                ..before
+            },
+            Self::Lose(_) | Self::Corrupt(_) | Self::Partial(_) | Self::Bitrot | Self::Wipe => {
+                before
+            }
+        })
+    }
+
     /// Its effect on a node that is in the condition `before`.
     pub(crate) fn effect(self, before: Condition) -> Result<Effect> {
         let lasting = |condition| Effect { loss: None, condition: Some(condition) };

@@ -69,6 +69,20 @@ macro_rules! faults {
             }
         }
 
+        /// As `holdfast fault` takes it, such as `lose --fraction 0.5`.
+        impl std::fmt::Display for Fault {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                match self {
+                    $(Self::$variant $(($($option),+))? => {
+                        f.write_str($name)?;
+                        $($(write!(f, " --{} {}", stringify!($option), $option)?;)+)?
+                        Ok(())
+                    })+
+                    Self::Behaviour(name, fraction) => write!(f, "{name} --fraction {fraction}"),
+                }
+            }
+        }
+
         impl FaultKind {
             pub const ALL: &[Self] = &[$(Self {
                 name: $name,
@@ -131,6 +145,19 @@ macro_rules! strategies {
         #[non_exhaustive]
         pub enum Strategy {
             $(#[doc = $help] #[serde(rename = $name)] $variant,)+
+        }
+
+        impl Strategy {
+            #[doc(hidden)]
+            pub fn help(self) -> &'static str {
+                match self { $(Self::$variant => $help.trim(),)+ }
+            }
+        }
+
+        impl std::fmt::Display for Strategy {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $(Self::$variant => $name,)+ })
+            }
         }
 
         impl FaultOptions {

@@ -8,6 +8,7 @@
 
 mod behaviours;
 mod condition;
+mod cuts;
 mod damage;
 mod disk;
 mod effect;
@@ -21,9 +22,11 @@ pub(crate) use behaviours::{Acting, ActingBlobber};
 pub(crate) use condition::{
     CONDITIONS, Condition, CustodyCheat, FaultHistory, HISTORIES, REPLAYED,
 };
+pub(crate) use cuts::Cuts;
+pub use disk::FaultAim;
 pub(crate) use disk::{Disk, STAGED};
 pub use effect::SLOWEST_MS;
-pub use form::FaultForm;
+pub use form::{FaultForm, PARTITION};
 pub use kinds::{Fault, FaultKind, FaultOptions, Strategy};
 pub(crate) use prover::FaultyProver;
 pub(crate) use verdict::ticket;

@@ -1,72 +1,15 @@
-//! The `/dev` routes.
+//! The `/dev` routes that steer a network.
 
-use holdfast_base::wire::from_json;
-use holdfast_base::{ClientId, Result, Seconds, Wallet};
-use holdfast_host::{NodeKind, Status};
+use holdfast_base::{Result, Seconds};
+use holdfast_host::Status;
 use holdfast_http::{Binary, Reply, Request, Response, Route, find, object, routes};
 use schemars::JsonSchema;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::Router;
+use super::body::{SettingFields, body};
+use super::info::ReadyLine;
+use super::{Router, calls, faults, mining, providers};
 use crate::{FaultForm, SnapshotId, invariants};
-
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct NodeInfo {
-    pub name: String,
-    pub id: ClientId,
-    pub url: String,
-}
-
-/// All that a script needs to use a network.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct ReadyLine {
-    pub url: String,
-    pub seed: u64,
-    pub genesis_time: u64,
-    pub automine: bool,
-    pub miners: Vec<NodeInfo>,
-    pub sharders: Vec<NodeInfo>,
-    pub blobbers: Vec<NodeInfo>,
-    pub validators: Vec<NodeInfo>,
-    pub auditors: Vec<NodeInfo>,
-    pub wallets: Vec<Wallet>,
-}
-
-impl Router {
-    pub fn ready_line(&self) -> ReadyLine {
-        let network = &self.network;
-        let of = |kind| {
-            network
-                .nodes
-                .of(kind)
-                .map(|(node, id)| NodeInfo { name: node.to_string(), id, url: self.url_of(node) })
-                .collect()
-        };
-        ReadyLine {
-            url: self.base.clone(),
-            seed: network.identity.seed,
-            genesis_time: network.identity.genesis_time.0,
-            automine: self.automine,
-            miners: of(NodeKind::Miner),
-            sharders: of(NodeKind::Sharder),
-            blobbers: of(NodeKind::Blobber),
-            validators: of(NodeKind::Validator),
-            auditors: of(NodeKind::Auditor),
-            wallets: network.wallets.clone(),
-        }
-    }
-}
-
-fn body<T: DeserializeOwned>(request: &Request) -> Result<T> {
-    from_json(if request.body.is_empty() { b"{}" } else { &request.body[..] }, "the request's body")
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Mine {
-    blocks: Option<u64>,
-}
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -80,11 +23,6 @@ struct Revert {
     id: SnapshotId,
 }
 
-#[derive(Deserialize, JsonSchema)]
-struct Clear {
-    node: String,
-}
-
 type Handler = fn(&Router, &Request) -> Result<Response>;
 
 pub(super) const ROUTES: &[Route<Handler>] = routes! {
@@ -93,23 +31,55 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/dev/info" [] => info;
     /// The latest round, time, block hash and state root.
     GET "/dev/status" [] => status;
-    /// Makes blocks, one by default.
-    POST "/dev/mine" [] {Mine} => mine;
+    /// Calls a contract as any account. It gives the receipt once the call is in a block, or with `wait` false
+    /// its hash alone. A call that fails in its block has `success` false.
+    POST "/dev/call" [] {calls::DevCall} => calls::call;
+    /// Sets a balance. The reserve gives or takes the difference.
+    POST "/dev/balance" [] {calls::NewBalance} => calls::set_balance;
+    /// Changes keys of `sc.yaml`, as `--set` spells them. With `node`, it changes one provider's.
+    POST "/dev/set" [] {SettingFields} => providers::set;
+    /// Makes blocks: so many, until something happens, or one with chosen transactions.
+    POST "/dev/mine" [] {mining::Mine} => mining::mine;
+    /// Stops every `/dev/mine` and `/dev/challenge` that is under way.
+    DELETE "/dev/mine" [] => mining::stop;
+    /// The mining mode.
+    GET "/dev/mining" [] => mining::mode;
+    /// Changes the mining mode.
+    POST "/dev/mining" [] {mining::NewMining} => mining::set_mode;
+    /// The transactions that wait for a block, oldest first.
+    GET "/dev/mempool" [] => calls::mempool;
+    /// Drops a waiting transaction, or all.
+    DELETE "/dev/mempool" [] {calls::DropWaiting} => calls::drop_waiting;
+    /// Challenges a blobber in the next block. It mines until that has ended, unless `wait` is false.
+    POST "/dev/challenge" [] {mining::AimedChallenge} => mining::challenge;
+    /// Adds a blobber, a validator or an auditor.
+    POST "/dev/nodes" [] {providers::NewNode} => providers::add;
+    /// A node's key, as a wallet.
+    GET "/dev/keys" ["node"] => providers::keys;
     /// Moves chain time ahead.
     POST "/dev/warp" [] {Warp} => warp;
     /// Remembers the whole network as it is.
     POST "/dev/snapshot" [] => snapshot;
+    /// Frees a snapshot.
+    DELETE "/dev/snapshot" [] {Revert} => free_snapshot;
     /// Goes back to a snapshot.
     POST "/dev/revert" [] {Revert} => revert;
+    /// Goes back to the start.
+    POST "/dev/reset" [] => reset;
     /// The whole network as a state file.
     GET "/dev/state" [] => state;
     /// Checks every invariant.
     GET "/dev/invariants" [] => check;
     /// Gives a node a fault.
-    POST "/dev/fault" [] {FaultForm} => inject;
-    /// Clears a node's faults. Lost data stays lost.
-    DELETE "/dev/fault" [] {Clear} => clear;
+    POST "/dev/fault" [] {FaultForm} => faults::inject;
+    /// Clears a node's faults, or one kind. Lost data stays lost.
+    DELETE "/dev/fault" [] {faults::Clear} => faults::clear;
 };
+
+/// A reset takes no fields. One that is sent some may be meant as something else, and would lose all.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Reset {}
 
 fn info(router: &Router, _: &Request) -> Result<ReadyLine> {
     Ok(router.ready_line())
@@ -117,10 +87,6 @@ fn info(router: &Router, _: &Request) -> Result<ReadyLine> {
 
 fn status(router: &Router, _: &Request) -> Result<Status> {
     Ok(router.network.status())
-}
-
-fn mine(router: &Router, request: &Request) -> Result<Status> {
-    router.network.mine(body::<Mine>(request)?.blocks.unwrap_or(1))
 }
 
 fn warp(router: &Router, request: &Request) -> Result<Status> {
@@ -131,8 +97,21 @@ fn snapshot(router: &Router, _: &Request) -> Result<impl Reply> {
     Ok(object! { id: router.network.snapshot()? })
 }
 
+fn free_snapshot(router: &Router, request: &Request) -> Result<impl Reply> {
+    let Revert { id } = body(request)?;
+    router.network.free_snapshot(id)?;
+    Ok(object! { id: id })
+}
+
 fn revert(router: &Router, request: &Request) -> Result<Status> {
     let status = router.network.revert(body::<Revert>(request)?.id)?;
+    router.recent.lock().clear();
+    Ok(status)
+}
+
+fn reset(router: &Router, request: &Request) -> Result<Status> {
+    let Reset {} = body(request)?;
+    let status = router.network.reset()?;
     router.recent.lock().clear();
     Ok(status)
 }
@@ -143,19 +122,6 @@ fn state(router: &Router, _: &Request) -> Result<Binary> {
 
 fn check(router: &Router, _: &Request) -> Result<impl Reply> {
     Ok(invariants::check(&router.network))
-}
-
-fn inject(router: &Router, request: &Request) -> Result<FaultForm> {
-    let form: FaultForm = body(request)?;
-    let node = router.network.nodes.find(&form.node)?;
-    router.network.inject(node, form.fault(&router.network.extensions)?)?;
-    Ok(FaultForm { node: node.to_string(), ..form })
-}
-
-fn clear(router: &Router, request: &Request) -> Result<impl Reply> {
-    let node = router.network.nodes.find(&body::<Clear>(request)?.node)?;
-    router.network.clear(node)?;
-    Ok(object! { node: node.to_string() })
 }
 
 pub(super) fn route(router: &Router, request: &Request) -> Result<Response> {

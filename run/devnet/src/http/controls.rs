@@ -10,13 +10,14 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Router;
-use crate::faults::{Condition, FaultKind, FaultOptions, HISTORIES};
+use crate::faults::{Condition, FaultKind, FaultOptions, HISTORIES, PARTITION};
+use crate::partitions::peer_name;
 
 #[derive(Serialize, JsonSchema)]
 struct Controls {
     automine: bool,
-    /// Their ids run from 1 to this.
-    snapshots: usize,
+    /// The id of the last one. Those from 1 to this are kept, unless they have been freed.
+    snapshots: u64,
     kinds: Vec<KindView>,
     strategies: Vec<&'static str>,
     faults: Vec<FaultyNode>,
@@ -56,19 +57,23 @@ pub(super) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
     let _world = router.network.world.read();
     let mut faults = Vec::new();
     for (node, history) in HISTORIES.rows(&network.own, HISTORIES.all())? {
-        let condition = differences(&network.condition(node));
+        let mut condition = differences(&network.condition(node));
+        let peers = Vec::from_iter(network.cuts.read().peers_of(node).map(peer_name));
+        if !peers.is_empty() {
+            condition.insert(PARTITION.into(), json!(peers));
+        }
         if !condition.is_empty() || history.damaged.is_some() {
             faults.push(FaultyNode { node: node.to_string(), condition, damaged: history.damaged });
         }
     }
-    let snapshots = network.snapshots.lock().len();
+    let snapshots = network.snapshots.lock().last_id;
     let behaviours = network.extensions.behaviours().iter().map(|(name, behaviour)| KindView {
         kind: name,
         takes: vec!["fraction"],
         on: Some(behaviour.role().name()),
     });
     Ok(Controls {
-        automine: router.automine,
+        automine: router.is_automining(),
         snapshots,
         kinds: FaultKind::ALL.iter().map(describe).chain(behaviours).collect(),
         strategies: FaultOptions::STRATEGIES.iter().map(|(name, _)| *name).collect(),

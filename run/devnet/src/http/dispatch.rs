@@ -11,8 +11,8 @@ use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 
 use super::{Router, control, explain, observe};
-use crate::Link;
 use crate::link::ServedBlobber;
+use crate::{Link, Network};
 
 /// The SDK trusts a transaction once this many blocks follow its own.
 const CONFIRMATIONS: u64 = 2;
@@ -79,6 +79,10 @@ impl Router {
         let network = &*self.network;
         let _world = network.world.read();
         let nodes = &network.nodes;
+        // A revert may have taken a provider away since it was looked up.
+        nodes
+            .account(node)
+            .ok_or_else(|| Error::not_found(format!("this network has no {node}")))?;
         let link = network.link();
         let response = match node.kind {
             NodeKind::Miner => RoleRoutes::Miner {
@@ -132,7 +136,7 @@ impl Router {
         let served = ServedBlobber::new(network, node, self.url_of(node));
         let response = served
             .with(|service| RoleRoutes::Blobber { service, custody: &served }.answer(request))?;
-        if self.automine && routes::sent_a_transaction(request, response.as_ref()) {
+        if self.is_automining() && routes::sent_a_transaction(request, response.as_ref()) {
             let blobber = &network.nodes.blobbers[node.index];
             // The blobber has the write. If no block can be made now, it redeems the marker later.
             _ = network.mine_until_confirmed(blobber.keys().id(), blobber.last_nonce()?, 0);
@@ -159,15 +163,44 @@ impl Router {
         recent.push_front((transaction.hash, miner));
         recent.truncate(RECENT_TRANSACTIONS);
         drop(recent);
+        if result.is_ok() { self.confirm(miner, transaction) } else { Ok(()) }
+    }
+
+    /// Under automine, mines until a transaction that a miner has just taken is trusted.
+    fn confirm(&self, miner: NodeId, transaction: &Transaction) -> Result<()> {
+        let network = &self.network;
+        let Transaction { client_id: sender, nonce, hash, .. } = *transaction;
         // A follower's answers must make no blocks, which would bring new challenges without end.
-        if self.automine
-            && result.is_ok()
-            && !self.network.outside.is_follower(transaction.client_id)
-        {
-            let Transaction { client_id: sender, nonce, .. } = *transaction;
-            let network = &self.network;
-            network.settling(|| network.mine_until_confirmed(sender, nonce, CONFIRMATIONS))?;
+        if !self.is_automining() || network.outside.is_follower(sender) {
+            return Ok(());
         }
-        Ok(())
+        let missing = network.nodes.miners[miner.index].free_nonce(sender)?;
+        if missing < nonce {
+            let hash = hash.short();
+            network.log(format_args!(
+                "transaction {hash} is pending: it has nonce {nonce}, and {missing} is missing"
+            ));
+            // Version 1's recordings count on the blocks that were mined in vain.
+            if network.head.read().0.protocol.rules()?.allows_dev_calls {
+                return Ok(());
+            }
+        }
+        network.settling(|| network.mine_until_confirmed(sender, nonce, CONFIRMATIONS))
+    }
+
+    /// What the sharder that is furthest on answers, past its faults and with no socket.
+    pub fn query(network: &Network, request: &Request) -> Result<Response> {
+        let _world = network.world.read();
+        let index = network.nodes.index()?;
+        let routes = RoleRoutes::Sharder {
+            sharder: index.sharder,
+            index,
+            base: "",
+            contracts: &network.contracts,
+            ask_miner: &|request| {
+                holdfast_chain::routes::route(network.nodes.furthest_miner(), request, &|_| Ok(()))
+            },
+        };
+        routes.answer(request)?.ok_or_else(|| routes::no_such_route(NodeKind::Sharder, request))
     }
 }

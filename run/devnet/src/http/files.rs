@@ -45,7 +45,7 @@ fn reader(network: &Network, allocation: &Allocation) -> Result<KeyPair> {
     match wallets.find(|keys| keys.id() == allocation.owner_id) {
         Some(owner) => Ok(owner),
         None => (network.nodes.of(NodeKind::Auditor).next())
-            .map(|(node, _)| KeyPair::derive(network.identity.seed, &node.to_string()))
+            .map(|(node, _)| network.keys_of(node))
             .ok_or_else(|| {
                 Error::invalid(
                     "no_reader",

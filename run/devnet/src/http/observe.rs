@@ -74,7 +74,7 @@ impl Entrance for Router {
         let urls = |kind| self.network.nodes.of(kind).map(|(node, _)| self.url_of(node)).collect();
         Ok(Addresses {
             url: self.base.clone(),
-            automine: self.automine,
+            automine: self.is_automining(),
             cluster: false,
             miners: urls(NodeKind::Miner),
             sharders: urls(NodeKind::Sharder),

@@ -22,7 +22,8 @@ use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
 use super::Router;
-use crate::Network;
+use crate::control::STOPPED;
+use crate::{MiningMode, Network};
 
 /// Every earlier one is read too.
 const FORMAT: u64 = 2;
@@ -119,6 +120,9 @@ pub struct Exchange {
     pub body: Body,
     pub status: u16,
     pub reply: Body,
+    /// The round at which its mining was stopped, which no request after it could bring about in a replay.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopped_at: Option<Round>,
 }
 
 pub(super) struct Recorder(Mutex<File>);
@@ -129,8 +133,8 @@ impl Recorder {
         let heading = Heading {
             holdfast_recording: FORMAT,
             public_url: router.base.clone(),
-            automine: router.automine,
-            block_time_ms: router.network.block_millis,
+            automine: router.is_automining(),
+            block_time_ms: router.network.mining().block_millis,
             seed: identity.seed,
             genesis_time: identity.genesis_time,
             miners: identity.miners,
@@ -156,7 +160,11 @@ impl Recorder {
         let mut file = self.0.lock();
         let round = router.network.now().round;
         let response = router.answer(request.clone());
-        let Request { method, path, query, mut headers, body } = request;
+        let Request { method, path, query, mut headers, body, .. } = request;
+        let is_stopped = response
+            .headers
+            .iter()
+            .any(|(name, code)| *name == "x-app-error-code" && code == STOPPED);
         // Only what a route reads is kept, which leaves out the token.
         headers.retain(|name, _| name == "content-type" || name.starts_with("x-"));
         let exchange = Exchange {
@@ -168,6 +176,7 @@ impl Recorder {
             body: Body::new(&body),
             status: response.status,
             reply: Body::new(&response.body),
+            stopped_at: is_stopped.then(|| router.network.now().round),
         };
         if let Err(error) = file.write_all((to_json(&exchange) + "\n").as_bytes()) {
             tracing::error!("the recording is incomplete: {error}");
@@ -245,16 +254,18 @@ impl Replay {
         let Some(line) = read_line(&mut self.lines).map_err(place)? else { return Ok(None) };
         let exchange: Exchange = from_json(line, "the exchange").map_err(place)?;
         let network = &self.router.network;
-        if !self.router.automine {
+        if network.mining().mode == MiningMode::Interval {
             network.mine(exchange.round.0.saturating_sub(network.now().round.0))?;
         }
         let Exchange { method, path, query, headers, body, .. } = exchange.clone();
+        *network.stop_at.lock() = exchange.stopped_at;
         let response = self.router.answer(Request {
             method,
             path,
             query: rewrite(query),
             headers,
             body: body.bytes(),
+            ..Request::default()
         });
         Ok(Some((self.line, exchange, response)))
     }

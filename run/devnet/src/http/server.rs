@@ -23,8 +23,8 @@ const LAST_ROUND: Duration = Duration::from_secs(5);
 #[derive(Clone, Debug)]
 pub struct ServerOptions {
     pub public_url: Option<String>,
-    /// With none, blocks come only on demand.
-    pub block_time: Option<Duration>,
+    /// Otherwise a timer makes a block in each of the network's block times.
+    pub automine: bool,
     pub token: Option<String>,
     pub record: Option<PathBuf>,
     /// Bytes of rows, shards and snapshots in memory.
@@ -40,7 +40,7 @@ impl Default for ServerOptions {
     fn default() -> Self {
         Self {
             public_url: None,
-            block_time: None,
+            automine: true,
             token: None,
             record: None,
             max_memory: None,
@@ -92,7 +92,15 @@ impl Site for DevnetSite {
         if request.method == "GET" && request.path == "/dev/follow" {
             return self.follow(request);
         }
-        let lengthy = control && !matches!(request.path.as_str(), "/dev/info" | "/dev/status");
+        let route = (request.method.as_str(), request.path.as_str());
+        let is_stop = route == ("DELETE", "/dev/mine");
+        // These may have to wait for a worker or for the recorder, which a long run of mining holds.
+        if is_stop
+            || (self.recorder.is_some() && matches!(route, ("POST", "/dev/revert" | "/dev/reset")))
+        {
+            self.router.network.stop_mining();
+        }
+        let lengthy = control && !is_stop && !matches!(route.1, "/dev/info" | "/dev/status");
         Ok(Handling::Work { delay: self.router.delay(&request.path), lengthy })
     }
 
@@ -151,15 +159,13 @@ impl Server {
         if options.record.is_none() {
             network.outside.allow(options.call_out);
         }
-        let router = Router::new(network, base, options.block_time.is_none());
+        let router = Router::new(network, base, options.automine);
         let recorder = options.record.map(|path| Recorder::create(&path, &router)).transpose()?;
         let devnet = Arc::new(DevnetSite { router, guard, recorder, steered: AtomicU64::new(0) });
         let capacity =
             Capacity { connections: options.max_connections, in_flight: options.max_in_flight };
         let port = Port::serve(listening, devnet.clone(), capacity)?;
-        if let Some(period) = options.block_time {
-            mine_every(period, &port, devnet.clone());
-        }
+        mine_on_timer(&port, devnet.clone());
         Ok(Self { port, devnet, url })
     }
 
@@ -178,6 +184,7 @@ impl Server {
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         self.port.run_until_signal(|| ready(&self))?;
         let network = &self.devnet.router.network;
+        network.stop_mining();
         let deadline = Instant::now() + LAST_ROUND;
         let world = network.world.try_write_until(deadline);
         match world.zip(network.round.try_lock_until(deadline)) {
@@ -193,13 +200,14 @@ impl Server {
 }
 
 /// A problem is logged once for as long as it lasts.
-fn mine_every(period: Duration, port: &Port, devnet: Arc<DevnetSite>) {
+fn mine_on_timer(port: &Port, devnet: Arc<DevnetSite>) {
+    let period = devnet.router.network.timer.clone();
     let mine = move || {
         let _between_requests = devnet.recorder.as_ref().map(Recorder::pause);
-        devnet.router.network.mine(1).err()
+        devnet.router.network.mine_on_timer().err()
     };
     let mut reported = None;
-    port.every(period, mine, move |problem| {
+    port.every(&period, mine, move |problem| {
         match &problem {
             Some(error) if problem != reported && error.kind() == ErrorKind::Unreachable => {
                 tracing::warn!("{error}")

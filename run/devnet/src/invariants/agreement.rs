@@ -30,7 +30,7 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
             );
         } else {
             ensure!(
-                network.condition(node).offline,
+                !network.gets_blocks(node),
                 "invariant_broken",
                 "{node} is online and stuck at round {}",
                 head.round

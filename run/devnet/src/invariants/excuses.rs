@@ -10,6 +10,7 @@ use holdfast_protocol::peers::SharderApi;
 
 use crate::Network;
 use crate::faults::{FaultHistory, HISTORIES};
+use crate::roster::RECONFIGURED;
 
 /// The rounds without an outage in which an honest blobber answers, and those that each answer ahead of
 /// this one adds.
@@ -19,12 +20,17 @@ const ROUNDS_PER_BACKLOG: u64 = 4;
 pub struct Excuses<'a> {
     network: &'a Network,
     histories: BTreeMap<NodeId, FaultHistory>,
+    reconfigured: Round,
 }
 
 impl<'a> Excuses<'a> {
     pub fn read(network: &'a Network) -> Result<Self> {
         let histories = HISTORIES.rows(&network.own, HISTORIES.all())?.into_iter().collect();
-        Ok(Self { network, histories })
+        Ok(Self {
+            network,
+            histories,
+            reconfigured: RECONFIGURED.get_or_default(&network.own, &())?,
+        })
     }
 
     /// Whether a provider had a fault between two rounds, or had lost data. One that is not among this
@@ -40,10 +46,11 @@ impl<'a> Excuses<'a> {
         self.histories.get(&node).is_some_and(|history| history.was_in_fault(next, next))
     }
 
-    /// The last round in which any node got a fault or had one cleared.
+    /// The last round in which any node got a fault or had one cleared, or a user changed the settings or
+    /// the providers.
     pub fn last_change(&self) -> Round {
         let changes = self.histories.values().flat_map(|it| it.turns().chain([it.changed]));
-        changes.max().unwrap_or_default()
+        changes.fold(self.reconfigured, Round::max)
     }
 
     /// Whether every node of a kind had a fault at some time between two rounds.

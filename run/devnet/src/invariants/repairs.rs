@@ -193,7 +193,7 @@ impl<'a> Inspector<'a> {
 
     fn trouble_with(&self, view: &AllocationView, slot: &Slot) -> Result<Option<Unrepaired>> {
         let network = self.subject.network;
-        let nodes = &network.identity.settings.nodes;
+        let retry = network.nodes.longest(|it| it.retry).0;
         let chain = self.subject.sharder.settings()?;
         let name = format!("slot {} of {}", slot.index, slot.allocation_id);
         let found = |what: &str, wait: Option<u64>| {
@@ -208,11 +208,8 @@ impl<'a> Inspector<'a> {
             let has_data = is_sound && holdings::current_shards(network, slot)?.is_some();
             let (taker, newcomer) = self.takers(view, slot)?;
             // Offers come up to four retries apart, and one that lost the data lets three go by.
-            let offers = if newcomer || has_data {
-                3 * offer + 4 * nodes.retry.0
-            } else {
-                6 * offer + 11 * nodes.retry.0
-            };
+            let offers =
+                if newcomer || has_data { 3 * offer + 4 * retry } else { 6 * offer + 11 * retry };
             return match self.lost_since(slot)? {
                 Some(began) if began >= self.excuses.last_change() => {
                     found("is called lost", Some(0))
@@ -222,8 +219,8 @@ impl<'a> Inspector<'a> {
                 None => Ok(None),
             };
         }
-        let wait =
-            nodes.lag.0.saturating_mul(4).saturating_add(if is_sound { 0 } else { nodes.outage.0 });
+        let outage = if is_sound { 0 } else { network.nodes.longest(|it| it.outage).0 };
+        let wait = network.nodes.longest(|it| it.lag).0.saturating_mul(4).saturating_add(outage);
         // A holder that was given its slot back first proves what it held before.
         let is_proving = slot.root().is_none() && view.claimants.contains(&slot.blobber_id);
         if holder.is_none() || is_proving || !(is_sound || may_evict) {

@@ -32,7 +32,8 @@ fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
     let network = subject.network;
     let state = Arc::new(MemoryStore::default());
     let miner =
-        Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &network.contracts);
+        Miner::new(Space::new(state, "miner"), subject.miner.keys().clone(), &network.contracts)
+            .of_devnet();
     let sharder = Sharder::new(
         Space::new(store, "sharder"),
         network.nodes.miners.iter().map(|miner| miner.keys().public()),

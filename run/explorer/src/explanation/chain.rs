@@ -55,6 +55,16 @@ fn draw(
         challenge.allocation_id.short(),
         Size(*size)
     );
+    if challenge.is_aimed() {
+        return vec![
+            format!("This challenge was aimed at {blobber} through /dev/challenge, and not drawn."),
+            format!("It is on byte {} of {slot}.", challenge.offset()),
+            format!(
+                "More than half of its {} validators must approve the proof.",
+                challenge.validators.len()
+            ),
+        ];
+    }
     let [who, what] = match claim {
         None => [
             format!(

@@ -7,7 +7,9 @@ use holdfast_base::{Error, Result, Round, ensure};
 use holdfast_chain::contract::{
     ContractView, Contracts, Declaration, DeclaredQuery, State, schema_alone,
 };
-use holdfast_http::{Either, Fields, Request, Response, Route, find, routes};
+use holdfast_http::{
+    Either, Fields, Operation, Reply, Request, Response, Route, find, operations, routes,
+};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::receipt::{EventFilter, EventId, EventPage, ReceiptView};
 use holdfast_sharder::Sharder;
@@ -27,10 +29,10 @@ pub(super) struct Catalog<'a> {
     pub ask_miner: &'a dyn Fn(&Request) -> Result<Option<Response>>,
 }
 
-type Handler = fn(&Catalog<'_>, &Fields) -> Result<Response>;
+type Handler = fn(&Catalog<'_>, &Request) -> Result<Response>;
 
 pub(super) const ROUTES: &[Route<Handler>] = routes! {
-    (catalog, fields);
+    (catalog, request);
     /// Every contract, with the JSON Schema of each function's input and each event's data.
     GET "/v1/contracts" [] => list;
     /// What became of a transaction, with its events. One that no block has and no miner remembers is a 404.
@@ -39,6 +41,33 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/v1/chain/events" ["contract? tag? transaction? allocation_id? blobber_id? from? to? after? limit?"]
         => all_events;
 };
+
+/// The route under each contract's address.
+pub(super) const OWN_EVENTS: Operation = Operation {
+    method: "GET",
+    path: "",
+    doc: "One contract's events, as `/v1/chain/events` gives them. The storage, audit and market \
+          contracts each list the events of all three.",
+    inputs: "tag? transaction? allocation_id? blobber_id? from? to? after? limit?",
+    body: None,
+    reply: EventPage::content,
+};
+
+/// The route that a request is for, unless its parameters are a contract's own.
+pub(super) fn operation(request: &Request) -> Option<Operation> {
+    let under_contract = request.path.strip_prefix(SCREST).and_then(|rest| rest.split_once('/'));
+    let own = under_contract.filter(|(_, route)| *route == "events").map(|_| OWN_EVENTS);
+    own.or_else(|| operations(ROUTES).find(|it| it.path == request.path))
+}
+
+/// A page as a reply, with a link to the one that comes after `next`.
+fn linked(request: &Request, page: &impl Serialize, next: Option<impl ToString>) -> Response {
+    let response = Response::json(page);
+    match next {
+        Some(next) => response.with_next_page(&request.query_with(&[("after", next.to_string())])),
+        None => response,
+    }
+}
 
 #[derive(Serialize, JsonSchema)]
 pub(super) struct RowPage {
@@ -58,7 +87,7 @@ impl Catalog<'_> {
     /// Returns `None` for any other route.
     pub fn answer(&self, request: &Request) -> Result<Option<Response>> {
         if let Some(handler) = find(ROUTES, &request.method, &request.path) {
-            return handler(self, &request.fields()?).map(Some);
+            return handler(self, request).map(Some);
         }
         let route = request.path.strip_prefix(SCREST).and_then(|rest| rest.split_once('/'));
         let Some((address, route)) = route.filter(|_| request.method == "GET") else {
@@ -66,14 +95,14 @@ impl Catalog<'_> {
         };
         let Ok(contract) = self.contracts.named(address) else { return Ok(None) };
         if route == "events" {
-            let page = events(self, &request.fields()?, Some(contract))?;
-            return Ok(Some(Response::json(&page)));
+            return events(self, request, Some(contract)).map(Some);
         }
         if contract.is_built_in {
             return Ok(None);
         }
         if let Some(table) = route.strip_prefix("tables/") {
-            return Ok(Some(Response::json(&self.rows(contract, table, &request.fields()?)?)));
+            let page = self.rows(contract, table, &request.fields()?)?;
+            return Ok(Some(linked(request, &page, page.next.as_ref())));
         }
         let known = || contract.queries.iter();
         let query = known().find(|query| query.name == route);
@@ -148,13 +177,13 @@ fn allows_text(schema: &Value) -> bool {
         || any(&schema["anyOf"], allows_text)
 }
 
-fn list(catalog: &Catalog<'_>, _: &Fields) -> Result<Vec<ContractView>> {
+fn list(catalog: &Catalog<'_>, _: &Request) -> Result<Vec<ContractView>> {
     catalog
         .read(|state| catalog.contracts.iter().map(|contract| state.describe(contract)).collect())
 }
 
-fn receipt(catalog: &Catalog<'_>, fields: &Fields) -> Result<Either<ReceiptView, Response>> {
-    let hash = fields.required("hash")?;
+fn receipt(catalog: &Catalog<'_>, request: &Request) -> Result<Either<ReceiptView, Response>> {
+    let hash = request.fields()?.required("hash")?;
     if let Some(receipt) = catalog.sharder.receipt(hash)? {
         return Ok(Either::Left(receipt));
     }
@@ -166,28 +195,17 @@ fn receipt(catalog: &Catalog<'_>, fields: &Fields) -> Result<Either<ReceiptView,
         .ok_or_else(|| request.unsupported("the miner"))
 }
 
-fn all_events(catalog: &Catalog<'_>, fields: &Fields) -> Result<EventPage> {
-    events(catalog, fields, None)
+fn all_events(catalog: &Catalog<'_>, request: &Request) -> Result<Either<EventPage, Response>> {
+    events(catalog, request, None).map(Either::Right)
 }
 
 /// `within` is the contract whose address the route is under, if any.
 fn events(
     catalog: &Catalog<'_>,
-    fields: &Fields,
+    request: &Request,
     within: Option<&Declaration>,
-) -> Result<EventPage> {
-    let known = [
-        "contract",
-        "tag",
-        "transaction",
-        "allocation_id",
-        "blobber_id",
-        "from",
-        "to",
-        "after",
-        "limit",
-    ];
-    check_fields(fields, &known[usize::from(within.is_some())..])?;
+) -> Result<Response> {
+    let fields = &request.fields()?;
     let named = fields.optional::<String>("contract")?.map(|name| catalog.contracts.named(&name));
     let after_round = |round| EventId { round: Round(round), index: u32::MAX };
     let filter = EventFilter {
@@ -200,7 +218,8 @@ fn events(
         through: fields.optional("to")?.map(Round),
     };
     check_filter(catalog.contracts, &filter)?;
-    catalog.sharder.events(&filter, limit(fields)?)
+    let page = catalog.sharder.events(&filter, limit(fields)?)?;
+    Ok(linked(request, &page, page.next))
 }
 
 /// Refuses a tag that no event under this filter can have, since an empty list would hide the mistake.

@@ -10,8 +10,10 @@ mod contracts;
 pub mod cross_origin;
 pub mod entrance;
 pub mod lookups;
+mod parameters;
 pub mod reference;
 mod roles;
 
 pub use contracts::check_filter;
+pub use parameters::check_unknown;
 pub use roles::{RoleRoutes, no_such_route, role_at_root, sent_a_transaction};

@@ -1,8 +1,8 @@
 //! The API reference, made from the route tables.
 
 use holdfast_chain::contract::{Contracts, Declaration, schema_alone};
-use holdfast_http::{Document, Operation, Reply, operations};
-use holdfast_protocol::receipt::{EventPage, listed_under};
+use holdfast_http::{Document, Operation, operations};
+use holdfast_protocol::receipt::listed_under;
 use serde_json::{Value, json};
 
 use super::contracts::{self, RowPage};
@@ -32,7 +32,9 @@ pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Ope
         "title": "holdfast",
         "version": env!("CARGO_PKG_VERSION"),
         "description": "Every node of a devnet, behind one port. Ids are hex, amounts are base \
-            units, of which a token has 10^10, and times are Unix seconds of chain time.",
+            units, of which a token has 10^10, and times are Unix seconds of chain time. Amounts and \
+            seeds have 64 bits, and `JSON.parse` rounds those above 2^53. The manual's `api.md` \
+            gives how a transaction, a marker and a ticket are hashed and signed.",
     });
     document.finish(info, base)
 }
@@ -63,16 +65,7 @@ fn describe_contracts(document: &mut Document, all: &Contracts) {
 fn describe_screst(document: &mut Document, contract: &Declaration) {
     let under = |route: &str| format!("/v1/screst/{}/{route}", contract.address);
     if !contract.events.is_empty() && listed_under(contract.name) == contract.name {
-        let events = Operation {
-            method: "GET",
-            path: "",
-            doc: "One contract's events, as `/v1/chain/events` gives them. The storage, audit and market \
-                  contracts each list the events of all three.",
-            inputs: "tag? transaction? allocation_id? blobber_id? from? to? after? limit?",
-            body: None,
-            reply: EventPage::content,
-        };
-        document.add(&under("events"), "", [events]);
+        document.add(&under("events"), "", [contracts::OWN_EVENTS]);
     }
     let paging =
         json!({ "properties": { "after": { "type": "string" }, "limit": { "type": "integer" } } });

@@ -11,7 +11,8 @@ use holdfast_protocol::peers::Env;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_sharder::Sharder;
 
-use super::contracts::Catalog;
+use super::contracts::{self, Catalog};
+use super::parameters;
 use crate::NodeKind;
 use crate::search::Index;
 
@@ -62,11 +63,7 @@ impl RoleRoutes<'_> {
                 holdfast_chain::routes::route(miner, request, broadcast)
             }
             Self::Sharder { sharder, index, base, contracts, ask_miner } => {
-                let request = Request { query: index.complete(&request.query)?, ..request.clone() };
-                match holdfast_sharder::routes::route(sharder, &request, base)? {
-                    None => Catalog { sharder, contracts, ask_miner }.answer(&request),
-                    answered => Ok(answered),
-                }
+                at_sharder(&Catalog { sharder, contracts, ask_miner }, index, base, request)
             }
             Self::Blobber { service, custody } => {
                 match holdfast_blobber::routes::custody::route(custody, request)? {
@@ -80,6 +77,27 @@ impl RoleRoutes<'_> {
             }
         }
     }
+}
+
+fn at_sharder(
+    catalog: &Catalog<'_>,
+    index: Index<'_>,
+    base: &str,
+    request: &Request,
+) -> Result<Option<Response>> {
+    let operation =
+        holdfast_sharder::routes::operation(request).or_else(|| contracts::operation(request));
+    let query = match operation {
+        Some(operation) => parameters::respell(request, &Vec::from_iter(operation.input_names()))?,
+        None => request.query.clone(),
+    };
+    let request = Request { query: index.complete(&query)?, ..request.clone() };
+    let response = match holdfast_sharder::routes::route(catalog.sharder, &request, base)? {
+        None => catalog.answer(&request)?,
+        answered => answered,
+    };
+    response.iter().try_for_each(|response| parameters::note_cut(&request, response))?;
+    Ok(response)
 }
 
 pub fn no_such_route(role: NodeKind, request: &Request) -> Error {

@@ -1,16 +1,20 @@
-//! Lets a sharder's queries name things as the search does.
+//! Lets a sharder's queries, and a devnet's calls, name things as the search does.
 
 use holdfast_base::{Hash, Result};
+use serde_json::Value;
 
 use super::{Index, Subject};
 
 fn subject(field: &str) -> Option<Subject> {
     Some(match field {
         "allocation" | "allocation_id" => Subject::Allocation,
-        "blobber" | "blobber_id" => Subject::Blobber,
+        "blobber" | "blobber_id" | "blobbers" | "add_blobber_id" | "remove_blobber_id"
+        | "holder" => Subject::Blobber,
         "validator_id" => Subject::Validator,
-        "challenge" => Subject::Challenge,
-        "id" | "client" | "client_id" | "to_client_id" | "provider_id" => Subject::Account,
+        "challenge" | "challenge_id" => Subject::Challenge,
+        "id" | "client" | "client_id" | "to_client_id" | "provider_id" | "delegate_wallet" => {
+            Subject::Account
+        }
         "block" | "block_hash" => Subject::Block,
         "hash" | "transaction" | "transaction_hash" => Subject::Transaction,
         _ => return None,
@@ -18,6 +22,35 @@ fn subject(field: &str) -> Option<Subject> {
 }
 
 impl Index<'_> {
+    /// Puts whole ids in place of the names and prefixes in `value`, which is that of a field. Returns whether
+    /// there were any.
+    pub fn complete_json(self, field: &str, value: &mut Value) -> Result<bool> {
+        let mut is_changed = false;
+        match value {
+            Value::String(text) if !text.is_empty() && text.parse::<Hash>().is_err() => {
+                let Some(kind) = subject(field) else { return Ok(false) };
+                let found = self.resolve(text, kind).or_else(|error| match field {
+                    "id" => self.resolve(text, Subject::Allocation).map_err(|_| error),
+                    _ => Err(error),
+                });
+                *text = found.map_err(|error| error.about(field))?.to_string();
+                is_changed = true;
+            }
+            Value::Array(items) => {
+                for item in items {
+                    is_changed |= self.complete_json(field, item)?;
+                }
+            }
+            Value::Object(fields) => {
+                for (name, inner) in fields {
+                    is_changed |= self.complete_json(name, inner)?;
+                }
+            }
+            Value::String(_) | Value::Null | Value::Bool(_) | Value::Number(_) => {}
+        }
+        Ok(is_changed)
+    }
+
     /// The query with whole ids in place of names and prefixes. One that stands for nothing stays as it
     /// is, for the route to refuse.
     pub fn complete(self, query: &str) -> Result<String> {

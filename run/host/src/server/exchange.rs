@@ -1,14 +1,17 @@
 //! One request: read within the limits, answered on a worker, and made durable before the reply.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::State;
+use axum::http::{Method, Uri};
 use bytes::Bytes;
+use holdfast_base::text::clip;
 use holdfast_base::units::Size;
-use holdfast_base::{Error, Result, limits};
-use holdfast_http::{Request, Response};
+use holdfast_base::{Error, Result, limits, log};
+use holdfast_http::{Request, Response, error_from};
 use http_body_util::BodyExt;
 
 use super::events;
@@ -46,6 +49,25 @@ struct Outgoing {
 impl AsRef<[u8]> for Outgoing {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
+    }
+}
+
+/// Tells a request's handler when its connection has closed.
+struct Waiting(Arc<AtomicBool>);
+
+impl Drop for Waiting {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Release);
+    }
+}
+
+/// The query is left out, since it may hold a share's ticket.
+fn log_refusal(method: &Method, uri: &Uri, status: u16, body: &[u8]) {
+    if status >= 400 && tracing::enabled!(target: log::ACTIVITY, tracing::Level::INFO) {
+        let error = error_from(status, body);
+        let cause = clip(&error.to_string(), limits::REASON_CHARS);
+        let request = clip(&format!("{method} {}", uri.path()), 200);
+        tracing::info!(target: log::ACTIVITY, "refused {request}: {}: {cause}", error.code());
     }
 }
 
@@ -132,6 +154,7 @@ async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Res
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;
     }
+    let _waiting = Waiting(request.abandoned.clone());
     let working = client.slot.work()?;
     let workers = if lengthy { &shared.lengthy_workers } else { &shared.workers };
     let worker = workers.clone().acquire_owned().await.map_err(Error::internal)?;
@@ -150,7 +173,8 @@ pub(super) async fn handle(
     State(client): State<Arc<Client>>,
     incoming: axum::extract::Request,
 ) -> axum::response::Response {
-    let control = is_control(incoming.uri().path());
+    let method = incoming.method().clone();
+    let uri = incoming.uri().clone();
     let mut charge = client.slot.charge();
     let Response { status, headers, body } = match read(&client, incoming, &mut charge).await {
         Ok(request)
@@ -165,9 +189,10 @@ pub(super) async fn handle(
         // The rest of the body is in the way of any next request.
         Err(error) => Response::from(error).header("connection", "close".to_owned()),
     };
+    log_refusal(&method, &uri, status, &body);
     let mut charge = client.slot.charge();
     // A saved state may be larger than the whole limit, and only the devnet's owner can ask for one.
-    if !control {
+    if !is_control(uri.path()) {
         // The work is done, so its reply goes out even if no room could be made.
         _ = charge.raise(body.len() as u64);
     }

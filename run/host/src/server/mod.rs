@@ -13,5 +13,5 @@ mod traffic;
 pub(crate) use events::EVENTS;
 pub use exchange::is_control;
 pub use latest_round::LatestRound;
-pub use port::{Capacity, Listening, Port, Stopper};
+pub use port::{Capacity, Listening, Period, Port, Stopper};
 pub use site::{Activity, Handling, Site};

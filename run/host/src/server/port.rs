@@ -7,7 +7,7 @@ use std::time::Duration;
 use holdfast_base::{Error, Result, limits};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
-use tokio::time::{Instant, MissedTickBehavior};
+use tokio::time::Instant;
 
 use super::shared::{LENGTHY_WORKERS, Shared, WORKERS};
 use super::site::Site;
@@ -16,6 +16,8 @@ use super::traffic::Traffic;
 
 /// How long a stop waits for replies to go out.
 const LAST_REPLIES: Duration = Duration::from_secs(1);
+/// A timer that is later than this does not try to catch up.
+const LATE: Duration = Duration::from_millis(5);
 
 /// What a port takes on at once.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +86,16 @@ impl Stopper {
     }
 }
 
+/// The time between the runs of [`Port::every`], which may change. With none, nothing runs.
+#[derive(Clone, Default)]
+pub struct Period(watch::Sender<Option<Duration>>);
+
+impl Period {
+    pub fn set(&self, period: Option<Duration>) {
+        self.0.send_if_modified(|present| std::mem::replace(present, period) != period);
+    }
+}
+
 /// Serves until it is dropped.
 pub struct Port {
     runtime: Option<Runtime>,
@@ -110,17 +122,33 @@ impl Port {
     /// A run that takes longer than the period delays the next.
     pub fn every<T: Send + 'static>(
         &self,
-        period: Duration,
+        period: &Period,
         work: impl Fn() -> T + Clone + Send + 'static,
         mut report: impl FnMut(T) + Send + 'static,
     ) {
         let Some(runtime) = &self.runtime else { return };
         let shared = self.shared.clone();
+        let mut period = period.0.subscribe();
         runtime.spawn(async move {
-            let mut timer = tokio::time::interval_at(Instant::now() + period, period);
-            timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
+            let mut last = Instant::now();
             loop {
-                timer.tick().await;
+                let due = period.borrow_and_update().map(|period| last + period);
+                let is_due = async {
+                    match due {
+                        Some(due) => tokio::time::sleep_until(due).await,
+                        None => std::future::pending().await,
+                    }
+                };
+                tokio::select! {
+                    () = is_due => {}
+                    changed = period.changed() => {
+                        let Ok(()) = changed else { return };
+                        last = Instant::now();
+                        continue;
+                    }
+                }
+                let now = Instant::now();
+                last = due.filter(|due| now - *due < LATE).unwrap_or(now);
                 let shared = shared.clone();
                 let work = work.clone();
                 let done = tokio::task::spawn_blocking(move || {

@@ -38,6 +38,13 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     check_built()?;
     let identity = plan.network.identity(None)?;
     let hosts = hosts(&plan.hosts)?;
+    if let Some(warning) = holdfast_host::why_no_challenges(
+        &identity.settings.chain,
+        identity.blobbers,
+        identity.validators,
+    ) {
+        tracing::warn!("{warning}");
+    }
     let names = node_names(&identity)?;
     check_empty(directory)?;
     let ports = ports(plan.base_port, names.len() + identity.miners)?;

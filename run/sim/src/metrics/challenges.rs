@@ -40,12 +40,13 @@ impl Income {
     }
 }
 
-/// The metrics of these challenges, for the run and for each blobber.
+/// The metrics of those of these challenges that were drawn, for the run and for each blobber.
 pub(crate) fn measure(
     network: &Network,
     challenges: &[ChallengeView],
     first_faults: &FirstFaults,
 ) -> Result<Metrics> {
+    let challenges = &Vec::from_iter(challenges.iter().filter(|view| !view.aimed).cloned());
     let mut metrics = Metrics::new();
     record(&mut metrics, "", outcomes(&Vec::from_iter(challenges), Round(0)));
     record(&mut metrics, "", states(challenges));

@@ -88,7 +88,7 @@ impl EntryReader<'_> {
         let fraction = reader.parse(&entry.fraction)?;
         let strategy = reader.parse(&entry.strategy)?;
         let node = self.node()?;
-        let form = FaultForm { node: String::new(), kind, ms, fraction, strategy };
+        let form = FaultForm { kind, ms, fraction, strategy, ..FaultForm::default() };
         let extensions = &reader.given.extensions;
         let fault = form.fault(extensions).map_err(|error| reader.error_at(line, error))?;
         fault.check_target(node, extensions).map_err(|error| reader.error_at(line, error))?;

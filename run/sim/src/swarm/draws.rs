@@ -70,6 +70,18 @@ pub fn draw_options(draw: &mut Draw) -> NetworkOptions {
     }
 }
 
+/// A key and a value for a running network. Admission stays as it began, since it needs an auditor, and so
+/// does the price of reads, which needs a read pool.
+pub fn draw_change(draw: &mut Draw) -> (String, String) {
+    let changeable = Vec::from_iter(
+        SETTINGS
+            .iter()
+            .filter(|(key, _)| !key.contains("admission") && *key != "blobber.read_price"),
+    );
+    let (key, choices) = pick(draw, &changeable);
+    (key.to_string(), pick(draw, choices).to_owned())
+}
+
 /// Any fault that a node of this kind can have, with its name. Going offline is twice as likely as each of the others.
 pub fn draw_fault(draw: &mut Draw, node: NodeKind) -> (&'static str, Fault) {
     let options = FaultOptions {

@@ -23,7 +23,7 @@ impl Swarm<'_> {
         *self.state.drawn.entry(format!("faults.{kind}")).or_default() += 1;
     }
 
-    fn nodes(&self, kind: NodeKind) -> Vec<NodeId> {
+    pub(super) fn nodes(&self, kind: NodeKind) -> Vec<NodeId> {
         self.network.nodes.of(kind).map(|(node, _)| node).collect()
     }
 

@@ -1,6 +1,7 @@
 //! Runs that nobody wrote: the network, settings, workload and faults all come from the seed. The
 //! invariants must hold throughout, and once the faults are healed the network must work again.
 
+mod controls;
 mod draws;
 mod dying;
 mod faults;
@@ -36,7 +37,7 @@ const CHECK_EVERY: u64 = 50;
 struct SwarmState {
     owned: Vec<TrackedAllocation>,
     faulty: BTreeSet<NodeId>,
-    /// How many faults of each kind it has drawn, by the metric's name.
+    /// How many faults and controls of each kind it has drawn, by the metric's name.
     drawn: BTreeMap<String, u64>,
 }
 
@@ -78,6 +79,7 @@ impl Swarm<'_> {
         let client = self.client;
         let count = self.state.owned.len();
         let place = draw.below(count as u64) as usize;
+        let has_controls = network.identity.protocol.rules()?.allows_dev_calls;
         match draw.below(100) {
             0..20 if count > 0 => {
                 let size = pick(draw, &FILE_SIZES);
@@ -103,6 +105,7 @@ impl Swarm<'_> {
             46 => self.outage(draw)?,
             47..49 if count > 0 => self.write_partway(place, draw)?,
             49..53 if count > 0 => self.write_and_die(place, draw)?,
+            53..61 if has_controls => self.control(draw)?,
             _ => {}
         }
         unless_halted(network.mine(1))?;
@@ -136,6 +139,7 @@ impl Swarm<'_> {
         };
         let first = steps(self)?;
         self.network.revert(snapshot)?;
+        self.network.free_snapshot(snapshot)?;
         self.state = state;
         ensure!(
             steps(self)? == first,

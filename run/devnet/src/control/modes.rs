@@ -1,0 +1,91 @@
+//! Changing the mining mode, and the blocks that each mode makes unasked.
+
+use std::time::Duration;
+
+use holdfast_base::Result;
+use holdfast_chain::{ACCOUNTS, BlockPlan};
+
+use crate::Network;
+use crate::mining::{MINING, Mining, MiningMode, check_block_time};
+
+/// The most blocks that automine makes for what has been waiting.
+const BLOCKS_FOR_A_BACKLOG: usize = 100;
+const TIMED_BLOCKS_PER_SUMMARY: u64 = 60;
+
+impl Network {
+    /// Without a `block_time`, blocks stay as far apart as they were.
+    pub fn set_mining(&self, mode: MiningMode, block_time: Option<Duration>) -> Result<Mining> {
+        let round = self.round.lock();
+        let block_time = block_time.unwrap_or(self.mining().block_time());
+        check_block_time(block_time)?;
+        let mining = Mining { mode, block_millis: block_time.as_millis() as u64 };
+        let mut draft = self.own.draft();
+        MINING.put(&mut draft, &(), &mining);
+        draft.commit()?;
+        self.reload_mining()?;
+        drop(round);
+        let mode = format!("{mode:?}").to_lowercase();
+        self.log(format_args!("mining is {mode}, with blocks {block_time:?} apart"));
+        if !self.building_miners().is_empty() {
+            self.automine()?;
+        }
+        self.sync().map(|()| mining)
+    }
+
+    /// Goes back to mining as it was started, whatever was set before.
+    pub fn forget_mining(&self) -> Result<()> {
+        if MINING.contains(&self.own, &())? {
+            let mut draft = self.own.draft();
+            MINING.delete(&mut draft, &());
+            draft.commit()?;
+        }
+        self.reload_mining()
+    }
+
+    /// Sets how it mines while no user has said otherwise.
+    pub(crate) fn begin_mining(&self, mode: MiningMode) {
+        let stored = MINING.get(&self.own, &()).ok().flatten();
+        let first = stored.unwrap_or(Mining { mode, ..*self.first_mining.read() });
+        *self.first_mining.write() = first;
+        *self.mining.write() = first;
+        self.timer.set(first.period());
+    }
+
+    /// Under automine, mines until no user's transaction waits that could be in the next block.
+    pub fn automine(&self) -> Result<()> {
+        if self.mining().mode != MiningMode::Auto {
+            return Ok(());
+        }
+        let mut before = Vec::new();
+        for _ in 0..BLOCKS_FOR_A_BACKLOG {
+            let mut ready = Vec::new();
+            for transaction in self.waiting()? {
+                let sender = transaction.client_id;
+                let is_a_nodes =
+                    self.nodes.with_account(sender).is_some() || self.outside.is_follower(sender);
+                let next =
+                    ACCOUNTS.get_or_default(self.nodes.furthest_miner().state(), &sender)?.nonce
+                        + 1;
+                if transaction.nonce == next && (transaction.is_impersonated() || !is_a_nodes) {
+                    ready.push(transaction.hash);
+                }
+            }
+            if ready.is_empty() || ready == before {
+                break;
+            }
+            self.settling(|| self.mine(1))?;
+            before = ready;
+        }
+        Ok(())
+    }
+
+    /// Mines a block, unless the mode has changed since the timer went off.
+    pub(crate) fn mine_on_timer(&self) -> Result<()> {
+        let round = self.round.lock();
+        if self.mining().mode == MiningMode::Interval {
+            self.run_planned(round, &BlockPlan::default())?;
+            self.activity.sum_up(TIMED_BLOCKS_PER_SUMMARY);
+        }
+        Ok(())
+    }
+}
