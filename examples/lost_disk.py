@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""An integration test: a blobber loses its disk, is caught, and is slashed.
+"""An integration test: a blobber loses its disk, is slashed, and is replaced.
 
 It needs only the standard library. HOLDFAST names the binary, if it is not on the path.
 """
@@ -15,14 +15,13 @@ from pathlib import Path
 from typing import Any
 
 HOLDFAST = os.environ.get("HOLDFAST", "holdfast")
-STORAGE = "6dba10422e368813802877a85039d3985d96760ed844092319743fb3a76712d7"
 
 
 class Devnet:
     """A devnet process on a free port. Blocks come only when they are needed or asked for."""
 
     def __init__(self) -> None:
-        flags = ["--port", "0", "--automine", "--auditors", "0", "--json"]
+        flags = ["--port", "0", "--automine", "--json"]
         self.process = subprocess.Popen([HOLDFAST, "devnet", *flags], stdout=subprocess.PIPE)
         assert self.process.stdout is not None
         # It prints one line when it is ready, so there is nothing to poll.
@@ -40,21 +39,12 @@ class Devnet:
     def dev(self, route: str, **body: object) -> Any:
         return self.http(f"/dev/{route}", json.dumps(body).encode())
 
-    def screst(self, route: str) -> Any:
-        return self.http(f"/v1/screst/{STORAGE}/{route}")
-
     def client(self, *words: str | Path) -> Any:
         return json.loads(subprocess.check_output([HOLDFAST, "--url", self.url, "--json", *words]))
 
-    def stake(self, blobber: str) -> int:
-        return int(self.screst(f"getBlobber?blobber_id={blobber}")["total_stake"])
-
-    def failures(self, blobber: str) -> int:
-        return int(self.screst(f"count-challenges?blobber_id={blobber}")["failed"])
-
 
 class LostDisk(unittest.TestCase):
-    def test_a_blobber_that_lost_its_disk_is_slashed(self) -> None:
+    def test_a_blobber_that_lost_its_disk_is_slashed_and_replaced(self) -> None:
         net, work = Devnet(), tempfile.TemporaryDirectory()
         self.addCleanup(net.stop)
         self.addCleanup(work.cleanup)
@@ -64,24 +54,19 @@ class LostDisk(unittest.TestCase):
         photos = net.client("allocation", "new", "--data", "2", "--parity", "2", "--size", "64MiB")
         net.client("upload", photos["id"], cat, "/cat.jpg")
         careless = photos["blobbers"][0]
-        staked = net.stake(careless)
         healthy = net.dev("snapshot")["id"]
 
-        # A day's pay rides on the blobber's next challenge.
-        net.dev("fault", node=careless, kind="lose", fraction=1)
-        net.dev("warp", seconds=86400)
-        net.dev("mine", blocks=60)
-
-        self.assertGreater(net.failures(careless), 0)
-        self.assertLess(net.stake(careless), staked)
+        net.dev("fault", node=careless, kind="wipe")
+        challenge = net.dev("challenge", blobber=careless, path="/cat.jpg")
+        self.assertEqual(challenge["state"], "failed")
+        self.assertGreater(challenge["slashed"], 0)
+        repair = net.dev("mine", until="repaired")["event"]["data"]
+        self.assertNotEqual(repair["to"], careless)
         net.client("download", photos["id"], "/cat.jpg", copy)
         self.assertEqual(copy.read_bytes(), cat.read_bytes())
 
-        # The same day again, with the disk intact.
         net.dev("revert", id=healthy)
-        net.dev("warp", seconds=86400)
-        net.dev("mine", blocks=60)
-        self.assertEqual((net.failures(careless), net.stake(careless)), (0, staked))
+        self.assertEqual(net.dev("challenge", blobber=careless)["state"], "passed")
         self.assertTrue(net.http("/dev/invariants")["ok"])
 
 

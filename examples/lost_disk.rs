@@ -1,19 +1,10 @@
-//! An integration test with the network inside the process: a blobber loses its disk, is caught, and
-//! is slashed. In your own crate, the body of `main` is the body of a `#[test]`.
+//! An integration test with the network inside the process: a blobber loses its disk, is slashed, and
+//! is replaced. In your own crate, the body of `main` is the body of a `#[test]`.
 
-use std::time::Duration;
-
-use holdfast::{BlobberId, ChallengeState, Devnet, Fault, MIB, Rate, Result, Shards};
-
-const DAY: Duration = Duration::from_secs(86_400);
-
-fn failures(net: &Devnet, blobber: BlobberId) -> Result<usize> {
-    let its = net.challenges()?.into_iter().filter(|challenge| challenge.blobber == blobber);
-    Ok(its.filter(|challenge| challenge.state == ChallengeState::Failed).count())
-}
+use holdfast::{ChallengeState, Devnet, Fault, MIB, Result, Shards, Until};
 
 fn main() -> Result<()> {
-    let mut net = Devnet::builder().seed(7).auditors(0).start()?;
+    let mut net = Devnet::builder().seed(7).start()?;
     let photos = net.allocate(Shards::new(2, 2), 64 * MIB)?;
     let cat: Vec<u8> = (0..MIB).map(|at| (at % 251) as u8).collect();
     net.upload(&photos, "/cat.jpg", &cat)?;
@@ -21,24 +12,18 @@ fn main() -> Result<()> {
     let staked = net.stake_of(careless)?;
     let healthy = net.snapshot()?;
 
-    // A day's pay rides on the blobber's next challenge.
-    net.inject(careless, Fault::Lose(Rate::ONE))?;
-    net.warp(DAY)?;
-    net.mine(60)?;
-
-    let failed = failures(&net, careless)?;
+    net.inject(careless, Fault::Wipe)?;
+    let challenge = net.challenge(careless).at(&photos, "/cat.jpg").run()?;
+    assert_eq!(challenge.state, ChallengeState::Failed);
+    net.mine_until(Until::Repaired)?;
     let left = net.stake_of(careless)?;
-    assert!(failed > 0, "the blobber was not caught");
     assert!(left < staked, "the blobber was not slashed");
-    assert!(net.download(&photos, "/cat.jpg")? == cat, "the other shards give the file back");
+    assert!(net.download(&photos, "/cat.jpg")? == cat, "the file did not come back");
 
-    // The same day again, with the disk intact.
     net.revert(healthy)?;
-    net.warp(DAY)?;
-    net.mine(60)?;
-    assert_eq!((failures(&net, careless)?, net.stake_of(careless)?), (0, staked));
+    assert_eq!(net.challenge(careless).run()?.state, ChallengeState::Passed);
     net.check_invariants()?;
 
-    println!("ok: the blobber failed {failed} challenges and lost {} tokens", staked.minus(left)?);
+    println!("ok: the blobber lost its slot and {} tokens", staked.minus(left)?);
     Ok(())
 }

@@ -109,9 +109,9 @@ impl Devnet {
         self.network().set_mining(mode, block_time).map(drop)
     }
 
-    /// The transactions that wait for a block, oldest first. Providers' own are among them.
+    /// The users' transactions that wait for a block, oldest first.
     pub fn mempool(&self) -> Result<Vec<WaitingTransaction>> {
-        self.network().mempool()
+        self.network().mempool(false)
     }
 
     /// Drops one waiting transaction, or with `None` all, and returns their hashes.

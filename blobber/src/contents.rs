@@ -99,13 +99,15 @@ impl Blobber {
         Ok(Some(files))
     }
 
-    /// Removes bytes that no table knows of, which a crash can leave.
-    pub fn sweep(&self) -> Result<()> {
+    /// Removes bytes that no table knows of, which a crash can leave. A delivery's unfinished shard is
+    /// among them, unless it `is_spared`.
+    pub fn sweep(&self, is_spared: impl Fn(ShardName) -> Result<bool>) -> Result<()> {
         let _writing = self.writing.lock();
         let uploads = UPLOADS.keys(&self.space, UPLOADS.all())?;
         let staged = BTreeSet::from_iter(uploads.iter().map(staging_name));
         for name in self.store.names()? {
-            if !staged.contains(&name) && !SHARDS.contains(&self.space, &name)? {
+            if !staged.contains(&name) && !SHARDS.contains(&self.space, &name)? && !is_spared(name)?
+            {
                 self.store.remove(&name)?;
             }
         }

@@ -104,19 +104,21 @@ pub(crate) fn add(
     Ok(())
 }
 
-/// A waiting transaction gives up its nonce only if its sender can no longer pay its fee.
+/// A waiting transaction gives up its nonce only if its sender can no longer pay its fee, or if it was sent in the
+/// name of a provider whose own markers and answers would be stuck behind it.
 fn evict_same_nonce(draft: &mut Draft, transaction: &Transaction, account: &Account) -> Result<()> {
     let sender = transaction.client_id;
     let nonce = transaction.nonce;
     let Some(existing) = waiting(draft, sender, nonce)? else { return Ok(()) };
-    let is_unpayable = existing.fee > account.balance;
+    let gives_way = existing.fee > account.balance
+        || (existing.is_impersonated() && is_from_provider(draft, transaction)?);
     ensure!(
-        is_unpayable || existing.hash != transaction.hash,
+        gives_way || existing.hash != transaction.hash,
         "duplicate_transaction",
         "the transaction with nonce {nonce} is already waiting for a block"
     );
     ensure!(
-        is_unpayable,
+        gives_way,
         "invalid_nonce",
         "invalid transaction nonce: another transaction with nonce {nonce} is waiting"
     );

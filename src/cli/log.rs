@@ -41,13 +41,8 @@ fn wanted(directives: &str) -> Targets {
         _ => directive.to_owned(),
     };
     let directives = directives.split(',').map(str::trim).filter(|it| !it.is_empty()).map(own);
-    let filter: Option<Targets> = Vec::from_iter(directives).join(",").parse().ok();
-    let filter = filter.filter(|it| {
-        it.iter().any(|(target, _)| !target.is_empty()) || it.default_level().is_some()
-    });
-    let filter = filter.unwrap_or_default();
-    let default = filter.default_level().unwrap_or(LevelFilter::WARN);
-    filter.with_default(default)
+    let directives = Vec::from_iter(["warn".to_owned()].into_iter().chain(directives));
+    directives.join(",").parse().unwrap_or_else(|_| Targets::new().with_default(LevelFilter::WARN))
 }
 
 /// An event is one line, whatever names it quotes.

@@ -35,7 +35,7 @@ pub enum Command {
         #[arg(long, value_name = "TIME", requires = "mode")]
         block_time: Option<String>,
     },
-    /// List the transactions that wait for a block, or drop them
+    /// List users' transactions that wait for a block, or drop them
     Mempool {
         /// Drop this one
         #[arg(long, value_name = "HASH")]
@@ -43,6 +43,9 @@ pub enum Command {
         /// Drop them all
         #[arg(long, conflicts_with = "drop")]
         clear: bool,
+        /// List providers' own transactions too
+        #[arg(long, conflicts_with_all = ["drop", "clear"])]
+        all: bool,
     },
     /// Challenge a blobber in the next block, and mine until that has ended
     Challenge(Aim),
@@ -177,8 +180,9 @@ fn mining(
     })
 }
 
-fn mempool(session: &Session, out: Output) -> Result<()> {
-    let waiting: Vec<WaitingTransaction> = session.control("GET", "mempool", None)?;
+fn mempool(all: bool, session: &Session, out: Output) -> Result<()> {
+    let waiting: Vec<WaitingTransaction> =
+        session.control("GET", &format!("mempool?all={all}"), None)?;
     let row = |it: &WaitingTransaction| {
         [it.hash.short(), session.name_of(it.from), it.nonce.to_string(), it.function.clone()]
     };
@@ -218,7 +222,7 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
     match command {
         Command::Mine(arguments) => mine(arguments, session, out),
         Command::Mining { mode, block_time } => mining(mode, block_time, session, out),
-        Command::Mempool { drop: None, clear: false } => mempool(session, out),
+        Command::Mempool { drop: None, clear: false, all } => mempool(all, session, out),
         Command::Mempool { drop, .. } => drop_waiting(drop, session, out),
         Command::Challenge(aim) => challenge(&aim, session, out),
     }

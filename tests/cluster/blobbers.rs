@@ -77,6 +77,10 @@ fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> 
     let mut up = cluster.release("up");
     signal(up.id().into(), Signal::TERM);
     assert!(up.wait()?.success());
+    let log = std::fs::read_to_string(cluster.path("sharder01/node.log"))?;
+    for words in ["called new_allocation_request", "commit by", "is evicted from slot 0"] {
+        assert!(log.contains(words), "{words}: {log}");
+    }
     assert!(TcpStream::connect(cluster.field("miner01", "p2p")).is_err());
     Ok(())
 }

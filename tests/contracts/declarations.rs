@@ -54,6 +54,16 @@ fn a_declared_setting_is_checked_like_any_other() -> Result<()> {
 }
 
 #[test]
+fn a_declared_setting_changes_on_a_running_network() -> Result<()> {
+    let mut net = with([bank()]).start()?;
+    assert_fails(net.set(&[("bank.limit", "much")]), "bank.limit");
+    net.set(&[("bank.limit", "3")])?;
+    assert_eq!(LIMIT.get(&net)?, Coin::tokens(3));
+    assert_fails(net.call(DEPOSIT, &()).paying(Coin::tokens(4)).send(), "over the limit");
+    net.check_invariants()
+}
+
+#[test]
 fn its_functions_rows_queries_and_events_are_served() -> Result<()> {
     let mut net = with([bank()]).start()?;
     for (wallet, tokens) in net.wallets()?.iter().zip(1..=3) {

@@ -168,6 +168,19 @@ fn the_public_route_takes_no_impersonated_transaction() {
 }
 
 #[test]
+fn an_account_that_was_impersonated_first_shows_its_key_once_it_signs() {
+    let net = devnet(&[]);
+    let keys = holdfast_base::KeyPair::from_seed(&[9; 32]);
+    net.post("/dev/call", &json!({ "from": keys.id(), "function": "faucet.pour" }));
+    let signed = Intent::transfer(stranger().parse().unwrap(), Coin(1));
+    net.post("/v1/transaction/put", &json!(signed.sign(&keys, 2, Coin(FEE), Timestamp(1))));
+    assert_eq!(
+        net.get(&format!("/v1/client/get?id={}", keys.id()))["public_key"],
+        json!(keys.public())
+    );
+}
+
+#[test]
 fn under_version_1_what_has_no_place_in_a_block_is_refused_by_name() {
     let net = devnet(&["--protocol", "1"]);
     for (path, body) in [

@@ -93,6 +93,11 @@ fn a_data_directory_keeps_them_through_a_kill() {
     assert_eq!(course(&again), course(&twin));
     again.assert_sound();
     again.post("/dev/reset", &Value::Null);
+    assert_eq!(again.get("/dev/mining"), json!({ "mode": "interval", "block_time": "1s" }));
+    again.post("/dev/mining", &json!({ "mode": "manual" }));
+    drop(again);
+    let again = devnet(&flags);
+    again.post("/dev/reset", &Value::Null);
     drop(again);
     assert_eq!(course(&devnet(&flags)), course(&devnet(&[])));
 }

@@ -48,12 +48,17 @@ fn two_waiting_transactions_go_into_one_block_in_a_chosen_order() {
         json!({ "hash": first, "from": from, "nonce": 1, "function": "new_read_pool" })
     );
 
+    assert_eq!(net.cli(&["mempool", "--all"]).json()[0]["function"], "report_load");
+
     let round = &net.post("/dev/mine", &json!({ "transactions": [second, first] }))["round"];
     let block = net.screst(&format!("transactions?round={round}"));
     assert_eq!(
         Vec::from_iter(list(&block).iter().skip(1).map(|it| &it["hash"])),
         [&second, &first]
     );
+    let own = net.screst(&format!("transactions?round={round}&client_id={}", text(from)));
+    assert_eq!(Vec::from_iter(list(&own).iter().map(|it| &it["hash"])), [&first]);
+    assert_eq!(net.screst(&format!("transactions?round=1&client_id={}", text(from))), json!([]));
     assert_eq!(state(&net, &third), "pending");
     net.assert_sound();
 }
@@ -88,8 +93,7 @@ fn a_control_mines_no_waiting_transaction_and_a_dropped_one_says_so() {
         json!({ "dropped": [first] })
     );
     // A hash in the query must not be taken for none, which would drop all.
-    let by_query =
-        net.call("DELETE", &format!("/dev/mempool?hash={}", text(&second)), &Value::Null);
+    let by_query = net.call("DELETE", &format!("/dev/mempool?hash={}", text(&second)), &json!({}));
     assert_eq!(by_query.1, json!({ "dropped": [second] }));
     net.assert_refused(
         "DELETE",
@@ -103,6 +107,17 @@ fn a_control_mines_no_waiting_transaction_and_a_dropped_one_says_so() {
         ["dropped", "dropped", "confirmed"]
     );
     assert_eq!(state(&net, &send(&net, 1)), "confirmed");
+}
+
+#[test]
+fn a_call_that_waits_in_a_blobbers_name_gives_way_to_its_own_answer() {
+    let net = devnet(&[]);
+    net.store_pets();
+    net.post("/dev/mining", &json!({ "mode": "manual" }));
+    let call = json!({ "from": "blobber01", "function": "new_read_pool", "wait": false });
+    let waiting = net.post("/dev/call", &call);
+    assert_eq!(net.post("/dev/challenge", &json!({ "blobber": "blobber01" }))["state"], "passed");
+    assert_eq!(state(&net, &waiting["hash"]), "dropped");
 }
 
 #[test]

@@ -53,6 +53,13 @@ fn one_kind_is_cleared_and_the_others_stay() {
     assert_eq!(left("guess"), json!({ "refuses_commits": true }));
     assert_eq!(left("clear"), Value::Null);
 
+    let peers = ["validator01", "validator02"];
+    net.post("/dev/fault", &json!({ "node": "blobber01", "kind": "partition", "peers": peers }));
+    net.call("DELETE", "/dev/fault?node=blobber01", &json!({ "peers": ["validator01"] }));
+    assert_eq!(left("offline"), json!({ "partition": ["validator02"] }));
+
+    let misnamed = json!({ "node": "blobber01", "knd": "offline" });
+    net.assert_refused("DELETE", "/dev/fault", misnamed, "did you mean `kind`");
     net.assert_refused(
         "DELETE",
         "/dev/fault",

@@ -13,7 +13,7 @@ fn the_audit_epoch_changes_on_a_running_network() {
         "/dev/set",
         &json!({ "auditsc.epoch": 12, "smart_contracts.storagesc.time_unit": "120m" }),
     );
-    assert_eq!(kept, json!({ "auditsc.epoch": "12", "storagesc.time_unit": "2h" }));
+    assert_eq!(kept, json!({ "auditsc.epoch": "12", "storagesc.time_unit": "2h0m0s" }));
     let next_epoch =
         || net.post("/dev/mine", &json!({ "until": "TagUpdateRing" }))["round"].as_u64().unwrap();
     let began = next_epoch();

@@ -16,8 +16,10 @@ const KINDS: [(&str, &[&str]); 5] = [
 ];
 
 /// Tables that the story cannot show: an applicant's, a lost file's reason between two blocks of
-/// one repair, and the schedule after a clean stop, which the data directory's fixture has.
-const UNSEEN: [(&str, u8); 3] = [("sharder", 0x46), ("auditor", 0x22), ("devnet", 0x09)];
+/// one repair, the schedule after a clean stop, which the data directory's fixture has, and the note of a broken
+/// invariant.
+const UNSEEN: [(&str, u8); 4] =
+    [("sharder", 0x46), ("auditor", 0x22), ("devnet", 0x09), ("devnet", 0x21)];
 
 fn spaces(network: &Network, kind: &str) -> Vec<Space> {
     let nodes = (1..).map_while(|number| network.nodes.find(&format!("{kind}{number}")).ok());

@@ -308,10 +308,24 @@ fn expire_a_challenge(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     net.mine(35).map(|_| observe(net.network()))
 }
 
+/// What a devnet's controls leave in its tables and on its chain.
+fn use_controls(observe: &mut dyn FnMut(&Network)) -> Result<()> {
+    let builder = holdfast::Devnet::builder().seed(1).miners(1).blobbers(1).validators(3);
+    let mut net = builder.auditors(0).start()?;
+    let allocation = net.allocate(holdfast::Shards::new(1, 0), 1 << 20)?;
+    net.upload(&allocation, "/a", noise(9, 0))?;
+    net.add_node(holdfast::ProviderKind::Blobber, &[("write_price", "2")])?;
+    net.set(&[("auditsc.epoch", "20"), ("auditor.pool_size", "1")])?;
+    net.set_mining(holdfast::MiningMode::Manual, None)?;
+    net.partition("blobber01", ["validator01"])?;
+    net.challenge("blobber01").open().map(|_| observe(net.network()))
+}
+
 /// Shows the network to `observe` between blocks, and returns it as it is at the end.
 pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Router> {
     move_to_version_2(observe)?;
     expire_a_challenge(observe)?;
+    use_controls(observe)?;
     let router = Router::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
     let link = router.network().link();
     let owner = router.network().keys(0)?;

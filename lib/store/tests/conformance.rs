@@ -67,9 +67,9 @@ proptest! {
     #![proptest_config(config())]
 
     #[test]
-    fn a_store_is_an_ordered_map_and_any_snapshot_comes_back(
+    fn a_store_is_an_ordered_map_and_any_snapshot_that_is_kept_comes_back(
         batches in vec(batch(), 1..6),
-        reverts in vec(any::<usize>(), 1..6),
+        reverts in vec((any::<usize>(), any::<Option<usize>>()), 1..6),
     ) {
         let directory = tempfile::tempdir().unwrap();
         for store in stores(&directory) {
@@ -82,7 +82,12 @@ proptest! {
                 apply(&mut model, batch);
                 assert_holds(&store, &model);
             }
-            for choice in &reverts {
+            for (choice, released) in &reverts {
+                if let Some(released) = released.filter(|_| marks.len() > 1) {
+                    let (mark, _) = marks.remove(released % marks.len());
+                    store.release(mark).unwrap();
+                    prop_assert!(store.revert(mark).is_err());
+                }
                 let (mark, then) = &marks[choice % marks.len()];
                 store.revert(*mark).unwrap();
                 assert_holds(&store, then);

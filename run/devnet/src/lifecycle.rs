@@ -1,5 +1,7 @@
 //! Starting a network, new or stored, starting it again, and stopping it.
 
+use std::sync::atomic::Ordering;
+
 use holdfast_base::{Draw, Error, Result, Wallet};
 use holdfast_chain::Genesis;
 use holdfast_contracts::ContractState;
@@ -88,6 +90,8 @@ impl Network {
             own: storage.own(),
             storage,
             loaded: options.state.as_ref().map(|(_, bytes)| bytes.clone()),
+            named_settings: options.sets.iter().map(|(key, _)| key.clone()).collect(),
+            has_mining_flags: Default::default(),
             first_mining: mining.into(),
             mining: mining.into(),
             timer: Default::default(),
@@ -107,30 +111,25 @@ impl Network {
             outside: Outside::default(),
             started: false,
         };
-        network.open(saved, is_stored, options)?;
+        network.open(saved, is_stored)?;
         network.started = true;
         Ok(network)
     }
 
-    fn open(
-        &self,
-        saved: Option<SavedState>,
-        is_stored: bool,
-        options: &NetworkOptions,
-    ) -> Result<()> {
+    fn open(&self, saved: Option<SavedState>, is_stored: bool) -> Result<()> {
         match saved {
             Some(saved) => saved.restore(self)?,
             None => self.begin(is_stored)?,
         }
-        self.prefer_options(options)
+        self.prefer_options()
     }
 
     /// A setting that a network is started with wins over one that `/dev/set` gave all providers before.
-    fn prefer_options(&self, options: &NetworkOptions) -> Result<()> {
+    fn prefer_options(&self) -> Result<()> {
         let Some(mut roster) = ROSTER.get(&self.own, &())? else { return Ok(()) };
         let first = IDENTITY.expect(&self.own, &())?.settings_as_text();
         let given = self.identity.settings_as_text();
-        let is_named = |key: &str| options.sets.iter().any(|(named, _)| named.trim() == key);
+        let is_named = |key: &str| self.named_settings.iter().any(|named| named.trim() == key);
         roster.shared.retain(|key, _| first.get(key) == given.get(key) && !is_named(key));
         let mut draft = self.own.draft();
         ROSTER.put(&mut draft, &(), &roster);
@@ -147,12 +146,16 @@ impl Network {
                 Self::start(&self.identity.options(&self.extensions, block_time)?)?.saved_state()?
             }
         };
+        let _configuring = self.configuring.lock();
         let _paused = self.pause();
         self.stop_mining();
         self.activity.restart();
         start.restore(self)?;
-        self.forget_mining()?;
-        self.nodes.sweep()?;
+        self.prefer_options()?;
+        if self.has_mining_flags.load(Ordering::Acquire) {
+            self.forget_mining()?;
+        }
+        self.sweep()?;
         self.log("the network is reset");
         self.sync().map(|()| self.status())
     }
@@ -189,7 +192,7 @@ impl Network {
         self.switch_nodes(ROSTER.get_or_default(&self.own, &())?)?;
         if resuming {
             self.migrate()?;
-            self.nodes.sweep()?;
+            self.nodes.sweep(&Default::default())?;
         } else {
             self.write_genesis()?;
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -44,7 +44,10 @@ pub struct Network {
     pub(crate) own: Space,
     /// The state file that it began from, for a reset.
     pub(crate) loaded: Option<Bytes>,
-    /// How it mines at the start, and now.
+    /// The keys that `--set` named, and whether a flag gave the mining mode. Both win over what is stored.
+    pub(crate) named_settings: Vec<String>,
+    pub(crate) has_mining_flags: AtomicBool,
+    /// How it mines unless a user has said otherwise, and how it mines now.
     pub(crate) first_mining: RwLock<Mining>,
     pub(crate) mining: RwLock<Mining>,
     pub(crate) timer: Period,

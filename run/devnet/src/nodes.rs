@@ -1,6 +1,6 @@
 //! The nodes of a network.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -15,6 +15,7 @@ use holdfast_protocol::audit::AddAuditor;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_sharder::Sharder;
+use holdfast_store::ShardName;
 use holdfast_validator::Validator;
 use parking_lot::Mutex;
 
@@ -186,8 +187,10 @@ impl NodeSets {
     }
 
     /// Removes the bytes that no present blobber knows of, unless a snapshot may need them.
-    pub(crate) fn sweep(&self) -> Result<()> {
-        self.blobbers.iter().try_for_each(|blobber| blobber.sweep())?;
+    pub(crate) fn sweep(&self, spared: &BTreeSet<(NodeId, ShardName)>) -> Result<()> {
+        for (index, blobber) in self.blobbers.iter().enumerate() {
+            blobber.sweep(|name| Ok(spared.contains(&(NodeKind::Blobber.at(index), name))))?;
+        }
         self.disks.lock().iter().skip(self.blobbers.len()).try_for_each(|disk| disk.empty())
     }
 

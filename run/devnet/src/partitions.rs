@@ -33,6 +33,16 @@ impl Network {
         Ok(())
     }
 
+    /// Joins a node's links to these peers again, and leaves its others as they are.
+    pub fn join(&self, node: NodeId, peers: &[NodeId]) -> Result<()> {
+        let _paused = self.pause();
+        self.check_has(node)?;
+        self.set_links(node, peers, false)?;
+        let peers = Vec::from_iter(peers.iter().copied().map(peer_name)).join(", ");
+        self.log(format_args!("{node} reaches {peers} again"));
+        Ok(())
+    }
+
     pub(crate) fn join_links(&self, node: NodeId) -> Result<()> {
         let peers = Vec::from_iter(self.cuts.read().peers_of(node));
         if peers.is_empty() { Ok(()) } else { self.set_links(node, &peers, false) }

@@ -44,6 +44,7 @@ pub(crate) struct SavedState {
 impl Network {
     /// Costs nothing now. From here on each row's old value is kept, and no shard is deleted.
     pub fn snapshot(&self) -> Result<SnapshotId> {
+        let _configuring = self.configuring.lock();
         let _paused = self.pause();
         let mut snapshots = self.snapshots.lock();
         if snapshots.kept.len() >= MAX_SNAPSHOTS {
@@ -66,6 +67,7 @@ impl Network {
 
     /// Ends any run of mining that is under way.
     pub fn revert(&self, id: SnapshotId) -> Result<Status> {
+        let _configuring = self.configuring.lock();
         let _paused = self.pause();
         let snapshots = self.snapshots.lock();
         let schedule = snapshots.kept.get(&id.0).ok_or_else(|| no_snapshot(id, &snapshots))?;
@@ -89,9 +91,15 @@ impl Network {
         self.storage.store.release(id.0 as usize - 1)?;
         if snapshots.kept.is_empty() {
             self.nodes.unpin();
-            self.nodes.sweep()?;
+            self.sweep()?;
         }
         Ok(())
+    }
+
+    /// Removes the bytes that nothing needs. Uploads and deliveries that are under way go on.
+    pub(crate) fn sweep(&self) -> Result<()> {
+        let staged = STAGED.keys(&self.own, STAGED.all())?;
+        self.nodes.sweep(&staged.into_iter().map(|(node, name, _)| (node, name)).collect())
     }
 
     /// The whole network, as a file for `--load-state`.
@@ -101,6 +109,7 @@ impl Network {
     }
 
     pub(crate) fn saved_state(&self) -> Result<SavedState> {
+        let _configuring = self.configuring.lock();
         let _paused = self.pause();
         let mut shards = Vec::new();
         for (blobber, disk) in self.nodes.blobbers.iter().zip(&self.nodes.disks) {

@@ -54,7 +54,7 @@ impl OwnedProvider {
                 let delegate = delegate_wallet(node, config, wallet)?;
                 let shards = directory.shards("own", node.store.clone()).into();
                 let blobber = Blobber::new(space, shards, keys, url, delegate, settings);
-                blobber.sweep()?;
+                blobber.sweep(|_| Ok(false))?;
                 Ok(Self::Blobber(blobber.into()))
             }
             NodeKind::Validator => {

@@ -20,7 +20,7 @@ use crate::tables::*;
 
 pub fn block(mut draft: Draft, next: &FinalBlock) -> Result<()> {
     add_block(&mut draft, &next.block)?;
-    add_transactions(&mut draft, &next.block);
+    add_transactions(&mut draft, &next.block)?;
     for (index, event) in (0..).zip(&next.events) {
         apply_event(&mut draft, next.block.header.round, index, event)?;
     }
@@ -36,7 +36,7 @@ fn add_block(tables: &mut Draft, block: &Block) -> Result<()> {
     Ok(TRANSACTION_COUNT.update(tables, &(), |count| *count += header.num_txns)?)
 }
 
-fn add_transactions(tables: &mut Draft, block: &Block) {
+fn add_transactions(tables: &mut Draft, block: &Block) -> Result<()> {
     for (index, transaction) in (0..).zip(&block.transactions) {
         let position = (block.header.round, index);
         POSITIONS.put(tables, &transaction.hash, &position);
@@ -46,11 +46,14 @@ fn add_transactions(tables: &mut Draft, block: &Block) {
                 RECEIVED.put(tables, &(to, position), &position);
             }
         }
-        // An account that a devnet impersonates may have no key.
-        if transaction.nonce == 1 && transaction.public_key.id() == transaction.client_id {
+        // An account that a devnet impersonates may show its key only later, or never.
+        let is_new = transaction.nonce == 1
+            || (index > 0 && !KEYS.contains(tables, &transaction.client_id)?);
+        if is_new && transaction.public_key.id() == transaction.client_id {
             KEYS.put(tables, &transaction.client_id, &transaction.public_key);
         }
     }
+    Ok(())
 }
 
 #[expect(clippy::too_many_lines, reason = "a flat match with one arm for each event")]

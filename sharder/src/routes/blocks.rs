@@ -153,19 +153,26 @@ fn sent_between(space: &Space, from: ClientId, to: ClientId, page: Page) -> Resu
     Ok(sent.into_iter().filter(received).skip(page.offset).take(page.limit).collect())
 }
 
-/// By sender, recipient, both, or block.
+/// By any of the sender, the recipient and the block.
 pub fn transactions(query: &Query<'_>) -> Result<impl Reply> {
     let space = &query.sharder.space;
     let page = query.fields.page()?;
     let from = query.fields.optional::<ClientId>("client_id")?;
-    let positions = match (from, query.fields.optional::<ClientId>("to_client_id")?) {
-        (Some(from), None) => paging::page(&SENT, space, SENT.under(&from), page)?,
-        (None, Some(to)) => paging::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
-        (Some(from), Some(to)) => sent_between(space, from, to, page)?,
-        (None, None) => {
+    let to = query.fields.optional::<ClientId>("to_client_id")?;
+    let names_a_block =
+        ["round", "block_hash"].iter().any(|name| query.fields.bytes(name).is_some());
+    let positions = match (from, to, names_a_block) {
+        (Some(from), None, false) => paging::page(&SENT, space, SENT.under(&from), page)?,
+        (None, Some(to), false) => paging::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
+        (Some(from), Some(to), false) => sent_between(space, from, to, page)?,
+        (None, None, _) | (_, _, true) => {
             let block = find(query, "block_hash")
                 .map_err(|error| error.about("give client_id, to_client_id or a block"))?;
-            let on_page = executed(&block).skip(page.offset).take(page.limit);
+            let matching = executed(&block).filter(|Executed { transaction: it, .. }| {
+                from.is_none_or(|from| from == it.client_id)
+                    && (to.is_none() || to == it.to_client_id)
+            });
+            let on_page = matching.skip(page.offset).take(page.limit);
             return Ok(on_page
                 .map(|transaction| in_block(&block, transaction))
                 .collect::<Vec<_>>());

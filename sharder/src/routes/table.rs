@@ -42,7 +42,7 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "block" ["round? block_hash?"] => blocks::by_round_or_hash;
     /// A transaction and its outcome.
     GET "transaction" ["transaction_hash"] => blocks::transaction;
-    /// Transactions by sender, recipient, both, or block.
+    /// Transactions by any of the sender, the recipient and the block.
     GET "transactions" ["client_id? to_client_id? round? block_hash? offset? limit? sort?"]
         => blocks::transactions;
     /// The storage contract's settings.

@@ -151,12 +151,13 @@ impl Network {
         let round = self.round.lock();
         let sent = intents.iter().map(|intent| self.enqueue(from, intent.clone()));
         let sent = sent.collect::<Result<Vec<_>>>()?;
-        let last = sent.last().map_or(0, |last| last.nonce);
+        let first = sent.first().map_or(0, |first| first.nonce);
         let mut own = self.waiting()?;
-        own.retain(|it| it.client_id == from && it.nonce <= last);
+        own.retain(|it| it.client_id == from && it.nonce < first);
         own.sort_by_key(|it| it.nonce);
         own.dedup_by_key(|it| it.nonce);
-        let places = 1 + own.len().saturating_sub(sent.len())..1 + own.len();
+        let places = 1 + own.len()..1 + own.len() + sent.len();
+        own.extend(sent.iter().cloned());
         let plan = BlockPlan { transactions: Some(own), ..BlockPlan::default() };
         match self.run_planned(round, &plan) {
             Ok(block) => places.map(|place| receipt_in(&block, place)).collect(),

@@ -39,8 +39,15 @@ impl Network {
         Ok(all)
     }
 
-    /// Providers' own transactions are among them.
-    pub fn mempool(&self) -> Result<Vec<WaitingTransaction>> {
+    /// Whether a user sent it, and not a node that did so by itself.
+    pub(super) fn is_a_users(&self, transaction: &Transaction) -> bool {
+        let sender = transaction.client_id;
+        transaction.is_impersonated()
+            || !(self.nodes.with_account(sender).is_some() || self.outside.is_follower(sender))
+    }
+
+    /// Users' transactions, or with `all` providers' own too.
+    pub fn mempool(&self, all: bool) -> Result<Vec<WaitingTransaction>> {
         let _world = self.world.read();
         let _round = self.round.lock();
         let shown = |it: Transaction| WaitingTransaction {
@@ -49,7 +56,7 @@ impl Network {
             nonce: it.nonce,
             function: it.function(),
         };
-        Ok(self.waiting()?.into_iter().map(shown).collect())
+        Ok(self.waiting()?.into_iter().filter(|it| all || self.is_a_users(it)).map(shown).collect())
     }
 
     /// The hash of the one waiting transaction that begins with these digits.
@@ -59,7 +66,7 @@ impl Network {
         }
         let prefix = IdPrefix::new(text)?;
         let mut found =
-            self.mempool()?.into_iter().map(|it| it.hash).filter(|it| prefix.begins(*it));
+            self.mempool(true)?.into_iter().map(|it| it.hash).filter(|it| prefix.begins(*it));
         let first = found.next().ok_or_else(|| not_waiting(prefix.digits()))?;
         ensure!(
             found.next().is_none(),
@@ -74,10 +81,11 @@ impl Network {
         self.nodes.miners.iter().try_for_each(|miner| miner.drop_waiting(&is_dropped))
     }
 
-    /// Drops one transaction or all, and returns their hashes. A provider sends its own again.
+    /// Drops one transaction or all of the users', and returns their hashes. A provider sends its own again.
     pub fn drop_transactions(&self, only: Option<Hash>) -> Result<Vec<Hash>> {
         let _paused = self.pause();
-        let is_dropped = |it: &Transaction| only.is_none_or(|only| only == it.hash);
+        let is_dropped =
+            |it: &Transaction| only.map_or_else(|| self.is_a_users(it), |only| only == it.hash);
         let dropped =
             Vec::from_iter(self.waiting()?.into_iter().filter(is_dropped).map(|it| it.hash));
         if let Some(hash) = only.filter(|_| dropped.is_empty()) {

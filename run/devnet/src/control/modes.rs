@@ -1,5 +1,6 @@
 //! Changing the mining mode, and the blocks that each mode makes unasked.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use holdfast_base::Result;
@@ -32,8 +33,9 @@ impl Network {
         self.sync().map(|()| mining)
     }
 
-    /// Goes back to mining as it was started, whatever was set before.
+    /// Mines as it was started, whatever is stored, now and after each reset.
     pub fn forget_mining(&self) -> Result<()> {
+        self.has_mining_flags.store(true, Ordering::Release);
         if MINING.contains(&self.own, &())? {
             let mut draft = self.own.draft();
             MINING.delete(&mut draft, &());
@@ -44,11 +46,10 @@ impl Network {
 
     /// Sets how it mines while no user has said otherwise.
     pub(crate) fn begin_mining(&self, mode: MiningMode) {
-        let stored = MINING.get(&self.own, &()).ok().flatten();
-        let first = stored.unwrap_or(Mining { mode, ..*self.first_mining.read() });
-        *self.first_mining.write() = first;
-        *self.mining.write() = first;
-        self.timer.set(first.period());
+        self.first_mining.write().mode = mode;
+        let mining = MINING.get(&self.own, &()).ok().flatten().unwrap_or(*self.first_mining.read());
+        *self.mining.write() = mining;
+        self.timer.set(mining.period());
     }
 
     /// Under automine, mines until no user's transaction waits that could be in the next block.
@@ -61,12 +62,10 @@ impl Network {
             let mut ready = Vec::new();
             for transaction in self.waiting()? {
                 let sender = transaction.client_id;
-                let is_a_nodes =
-                    self.nodes.with_account(sender).is_some() || self.outside.is_follower(sender);
                 let next =
                     ACCOUNTS.get_or_default(self.nodes.furthest_miner().state(), &sender)?.nonce
                         + 1;
-                if transaction.nonce == next && (transaction.is_impersonated() || !is_a_nodes) {
+                if transaction.nonce == next && self.is_a_users(&transaction) {
                     ready.push(transaction.hash);
                 }
             }

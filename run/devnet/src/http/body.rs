@@ -16,21 +16,23 @@ use serde_json::{Map, Value};
 
 use crate::{FaultAim, Network};
 
-/// An empty body is an empty object. Some clients can send no body with DELETE, so its query does as well.
+/// An empty body is an empty object. Some clients can send no body with DELETE, so its query counts as well.
 pub(super) fn body<T: DeserializeOwned>(request: &Request) -> Result<T> {
     let query = Request { query: request.query.clone(), ..Request::default() }.fields()?;
-    if request.method == "DELETE" && request.body.is_empty() {
+    let json = if request.body.is_empty() { b"{}" } else { &request.body[..] };
+    if request.method == "DELETE" && query.names().next().is_some() {
         let field = |name: &str| {
             let text: String = query.or_default(name)?;
             let number = text.parse::<u64>().ok().filter(|_| name == "id");
             Ok((name.to_owned(), number.map_or_else(|| text.into(), Value::from)))
         };
-        let fields = query.names().map(field).collect::<Result<Map<_, _>>>()?;
+        let mut fields = query.names().map(field).collect::<Result<Map<_, _>>>()?;
+        fields.extend(from_json::<Map<_, _>>(json, "the request's body")?);
         return from_json(to_json(&fields), "the request's query");
     }
     let place = format!("the query of {}", request.path);
     query.names().try_for_each(|name| check_unknown(&place, name, &[]))?;
-    from_json(if request.body.is_empty() { b"{}" } else { &request.body[..] }, "the request's body")
+    from_json(json, "the request's body")
 }
 
 /// A string, a number or a boolean. A number keeps every digit.

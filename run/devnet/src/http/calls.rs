@@ -96,8 +96,8 @@ pub(super) fn set_balance(router: &Router, request: &Request) -> Result<impl Rep
     Ok(object! { account: account, balance: balance })
 }
 
-pub(super) fn mempool(router: &Router, _: &Request) -> Result<Vec<WaitingTransaction>> {
-    router.network.mempool()
+pub(super) fn mempool(router: &Router, request: &Request) -> Result<Vec<WaitingTransaction>> {
+    router.network.mempool(request.fields()?.or_default("all")?)
 }
 
 pub(super) fn drop_waiting(router: &Router, request: &Request) -> Result<impl Reply + use<>> {

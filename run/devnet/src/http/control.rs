@@ -46,9 +46,9 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     GET "/dev/mining" [] => mining::mode;
     /// Changes the mining mode.
     POST "/dev/mining" [] {mining::NewMining} => mining::set_mode;
-    /// The transactions that wait for a block, oldest first.
-    GET "/dev/mempool" [] => calls::mempool;
-    /// Drops a waiting transaction, or all.
+    /// The users' transactions that wait for a block, oldest first. With `all=true`, providers' own too.
+    GET "/dev/mempool" ["all?"] => calls::mempool;
+    /// Drops a waiting transaction, or all of the users'.
     DELETE "/dev/mempool" [] {calls::DropWaiting} => calls::drop_waiting;
     /// Challenges a blobber in the next block. It mines until that has ended, unless `wait` is false.
     POST "/dev/challenge" [] {mining::AimedChallenge} => mining::challenge;
