@@ -59,9 +59,9 @@ class LostDisk(unittest.TestCase):
         net.dev("fault", node=careless, kind="wipe")
         challenge = net.dev("challenge", blobber=careless, path="/cat.jpg")
         self.assertEqual(challenge["state"], "failed")
-        self.assertGreater(challenge["slashed"], 0)
         repair = net.dev("mine", until="repaired")["event"]["data"]
         self.assertNotEqual(repair["to"], careless)
+        self.assertGreater(repair["slashed"], 0)
         net.client("download", photos["id"], "/cat.jpg", copy)
         self.assertEqual(copy.read_bytes(), cat.read_bytes())
 

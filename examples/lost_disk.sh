@@ -28,9 +28,9 @@ client upload "$allocation" "$work/cat.jpg" /cat.jpg >/dev/null
 healthy=$(dev snapshot)
 
 dev fault '{"node": "blobber01", "kind": "wipe"}' >/dev/null
-challenge=$(dev challenge '{"blobber": "blobber01", "path": "/cat.jpg"}')
-expect '.state == "failed" and .slashed > 0' "the blobber was not slashed" <<<"$challenge"
-dev mine '{"until": "repaired"}' | expect '.event.data | .to != .from' "the blobber kept its slot"
+dev challenge '{"blobber": "blobber01", "path": "/cat.jpg"}' | expect '.state == "failed"' "the blobber was not caught"
+repair=$(dev mine '{"until": "repaired"}' | jq .event.data)
+expect '.to != .from and .slashed > 0' "the blobber kept its slot or its stake" <<<"$repair"
 client download "$allocation" /cat.jpg "$work/copy.jpg" >/dev/null
 cmp "$work/cat.jpg" "$work/copy.jpg" || fail "the file did not come back"
 
@@ -38,4 +38,4 @@ dev revert "$healthy" >/dev/null
 dev challenge '{"blobber": "blobber01"}' | expect '.state == "passed"' "the revert did not bring the disk back"
 http "$url/dev/invariants" | expect .ok "an invariant is broken"
 
-echo "ok: the blobber lost its slot and $(jq .slashed <<<"$challenge") base units of stake"
+echo "ok: the blobber lost its slot and $(jq .slashed <<<"$repair") base units of stake"

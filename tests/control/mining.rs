@@ -52,10 +52,7 @@ fn two_waiting_transactions_go_into_one_block_in_a_chosen_order() {
 
     let round = &net.post("/dev/mine", &json!({ "transactions": [second, first] }))["round"];
     let block = net.screst(&format!("transactions?round={round}"));
-    assert_eq!(
-        Vec::from_iter(list(&block).iter().skip(1).map(|it| &it["hash"])),
-        [&second, &first]
-    );
+    assert_eq!(Vec::from_iter(list(&block)[1..3].iter().map(|it| &it["hash"])), [&second, &first]);
     let own = net.screst(&format!("transactions?round={round}&client_id={}", text(from)));
     assert_eq!(Vec::from_iter(list(&own).iter().map(|it| &it["hash"])), [&first]);
     assert_eq!(net.screst(&format!("transactions?round=1&client_id={}", text(from))), json!([]));

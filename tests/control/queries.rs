@@ -15,6 +15,7 @@ fn a_filter_is_taken_under_any_routes_spelling_and_a_near_miss_is_refused() {
     let id = net.store_pets();
     net.post("/dev/mine", &json!({ "blocks": 30 }));
     let own = net.screst("count-challenges?blobber_id=blobber01");
+    assert_eq!(net.get("/v1/screst/storage/count-challenges?blobber_id=blobber01"), own);
     assert!(own["total"].as_u64() < net.screst("count-challenges")["total"].as_u64());
     for (spelt, usual) in [
         ("count-challenges?blobber=blobber01", "count-challenges?blobber_id=blobber01"),

@@ -67,13 +67,21 @@ fn what_only_zus_uses_is_listed_in_one_notice() {
     let text = format!("{MINE}{FOREIGN}");
     assert_eq!(in_force(&text), mine());
 
-    let log = Watched::start(&["--config", Saved::new("my.yaml", text).path()], None).log();
+    let log_of = |text: &str| {
+        let file = Saved::new("my.yaml", text);
+        Watched::start(
+            &["--config", file.path(), "--set", "storagesc.challenge_enabled=true"],
+            None,
+        )
+        .log()
+    };
+    let log = log_of(&text);
     let unused = "my.yaml: holdfast does not use storagesc.owner_id, storagesc.cost, \
                   storagesc.stakepool.min_lock, storagesc.block_reward.some_curve, \
                   faucetsc.pour_limit, minersc, latersc\n";
     assert!(log.ends_with(unused) && log.lines().count() == 1, "{log}");
 
-    assert_eq!(Watched::start(&["--config", Saved::new("my.yaml", MINE).path()], None).log(), "");
+    assert_eq!(log_of(MINE), "");
 }
 
 #[test]

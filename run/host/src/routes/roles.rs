@@ -79,12 +79,23 @@ impl RoleRoutes<'_> {
     }
 }
 
+/// A contract's name does for its address in a `screst` path.
+fn with_address(path: &str, contracts: &Contracts) -> String {
+    let parts = path.strip_prefix("/v1/screst/").and_then(|rest| rest.split_once('/'));
+    match parts.and_then(|(name, route)| Some((contracts.named(name).ok()?, route))) {
+        Some((contract, route)) => format!("/v1/screst/{}/{route}", contract.address),
+        None => path.to_owned(),
+    }
+}
+
 fn at_sharder(
     catalog: &Catalog<'_>,
     index: Index<'_>,
     base: &str,
     request: &Request,
 ) -> Result<Option<Response>> {
+    let request =
+        &Request { path: with_address(&request.path, catalog.contracts), ..request.clone() };
     let operation =
         holdfast_sharder::routes::operation(request).or_else(|| contracts::operation(request));
     let query = match operation {
