@@ -1,6 +1,7 @@
 //! A contract's route, read through every page.
 
 use holdfast_base::Result;
+use holdfast_base::text::printable;
 use holdfast_base::wire::from_json;
 use holdfast_http::{Request, Response, error_from};
 use serde_json::Value;
@@ -36,6 +37,9 @@ pub(crate) fn all_pages(
         let response = answer(&request)?;
         if response.status != 200 {
             return Err(error_from(response.status, &response.body));
+        }
+        for (_, names) in response.headers.iter().filter(|(name, _)| *name == Response::IGNORED) {
+            tracing::warn!("{route} does not take {}, and ignored that", printable(names));
         }
         append(&mut all, from_json(&response.body, "the reply")?);
         match response.next_page().filter(|_| parameters.iter().all(|(name, _)| *name != "limit")) {

@@ -139,6 +139,9 @@ impl Devnet {
         if self.automine || self.block_time.is_some() {
             network.forget_mining()?;
         }
+        for unheeded in network.unheeded_settings()? {
+            tracing::warn!("--set: {unheeded}; see `holdfast set`");
+        }
         network.why_no_challenges()?.iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(Arc::new(network))
     }

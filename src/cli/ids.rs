@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use holdfast_base::text::excerpt;
 use holdfast_base::{AllocationId, BlobberId, ClientId, Error, Hash, IdPrefix, Result};
+use holdfast_devnet::http::ReadyLine;
 use holdfast_host::NodeId;
 use holdfast_host::search::Found;
 
@@ -50,7 +51,14 @@ impl IdArgument {
         self.resolve(session, "transaction")
     }
 
+    /// On a devnet, one digit is a wallet's number, as it is under `/dev`.
     pub fn account(&self, session: &Session) -> Result<ClientId> {
+        if let Some(number) = self.0.parse::<usize>().ok().filter(|_| self.0.len() == 1)
+            && let Some(ready) = session.inspect::<ReadyLine>("info")?
+            && let Some(wallet) = ready.wallets.get(number)
+        {
+            return Ok(wallet.id());
+        }
         self.resolve(session, "account").map(|id| ClientId(id.0))
     }
 }

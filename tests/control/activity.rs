@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::process::{Command, Stdio};
 
 use holdfast_client::HttpNetwork;
+use holdfast_harness::Running;
 use serde_json::{Value, json};
 
 use crate::HOLDFAST;
@@ -48,34 +49,52 @@ fn debug_shows_what_each_node_decides_and_nothing_of_a_dependency() {
     assert!(log.lines().all(|line| line.contains(" holdfast")), "{log}");
 }
 
-#[test]
-fn each_thing_that_matters_is_one_line_and_the_rest_is_summed_up() {
-    let folder = tempfile::tempdir().unwrap();
-    let file = folder.path().join("log");
-    let net = devnet(&["--blobbers", "7", "--log-file", file.to_str().unwrap()]);
-    let mut read = 0;
-    let mut news = || {
-        let log = std::fs::read_to_string(&file).unwrap();
-        log[std::mem::replace(&mut read, log.len())..].to_owned()
-    };
-    let count = |log: &str, words: &str| log.lines().filter(|line| line.contains(words)).count();
+/// A devnet with a log file, and how much of that has been read.
+struct Logged {
+    net: Running,
+    file: tempfile::NamedTempFile,
+    read: usize,
+}
 
-    let id = &net.store_pets()[..8];
-    let log = news();
-    assert_eq!(
-        (count(&log, "wallet 0 called new_allocation_request"), count(&log, ": commit by blobber")),
-        (1, 4),
+impl Logged {
+    fn start() -> Self {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let net = devnet(&["--blobbers", "7", "--log-file", file.path().to_str().unwrap()]);
+        Self { net, file, read: 0 }
+    }
+
+    fn news(&mut self) -> String {
+        let log = std::fs::read_to_string(&self.file).unwrap();
+        log[std::mem::replace(&mut self.read, log.len())..].to_owned()
+    }
+}
+
+fn count(log: &str, words: &str) -> usize {
+    log.lines().filter(|line| line.contains(words)).count()
+}
+
+#[test]
+fn calls_and_commits_are_listed_and_passed_challenges_are_summed_up() {
+    let mut logged = Logged::start();
+    logged.net.store_pets();
+    let log = logged.news();
+    assert_eq!(count(&log, "wallet 0 called new_allocation_request"), 1, "{log}");
+    assert_eq!(count(&log, ": commit by blobber"), 4, "{log}");
+    logged.net.post("/dev/mine", &json!({ "blocks": 200 }));
+    let passed = &logged.net.screst("count-challenges")["passed"];
+    let log = logged.news();
+    assert!(
+        log.lines().count() == 1 && log.ends_with(&format!("blocks, {passed} challenges passed\n")),
         "{log}"
     );
-    net.post("/dev/mine", &json!({ "blocks": 200 }));
-    let passed = &net.screst("count-challenges")["passed"];
-    assert!(
-        news()
-            .trim_end()
-            .split('\n')
-            .all(|line| line.ends_with(&format!("blocks, {passed} challenges passed")))
-    );
+}
 
+#[test]
+fn each_thing_that_goes_wrong_is_one_line() {
+    let mut logged = Logged::start();
+    let net = &logged.net;
+    let id = &net.store_pets()[..8];
+    net.post("/dev/mine", &json!({ "blocks": 30 }));
     net.post("/dev/fault", &json!({ "node": "blobber01", "kind": "wipe" }));
     let failed = net.post("/dev/challenge", &json!({ "blobber": "blobber01" }));
     net.post("/dev/mine", &json!({ "until": "evicted" }));
@@ -88,7 +107,7 @@ fn each_thing_that_matters_is_one_line_and_the_rest_is_summed_up() {
     net.screst("getblobbers?colour=blue");
     net.screst("all-challenges");
     net.call("GET", "/v1/nothing", &Value::Null);
-    let log = news();
+    let log = logged.news();
     for line in [
         "blobber01 has the fault wipe",
         "blobber02 has the fault corrupt --fraction 1 at /docs/note",

@@ -93,6 +93,7 @@ fn a_bad_call_is_refused_by_name_and_makes_no_block() {
         (json!({ "function": "new_read_pool", "from": 10 }), "the wallets are 0 to 9"),
         (json!({ "function": "new_read_pool", "from": "blobber99" }), "it has 6 blobbers"),
         (json!({ "function": "new_read_pool", "sender": 1 }), "unknown field `sender`"),
+        (json!({ "function": "new_read_pool", "wait": "no" }), "wait: "),
         (json!({ "function": "new_read_pool", "value": "lots" }), "value: `lots`"),
         (
             json!({ "function": "kill_blobber", "input": { "providerid": "blobber01" } }),
@@ -152,7 +153,7 @@ fn forged_tickets_answer_a_challenge_in_one_call() {
             &json!({ "from": "blobber01", "function": "challenge_response", "input": input }),
         )
     };
-    assert_eq!(answer("validator01")["success"], false);
+    assert!(text(&answer("validator01")["output"]).ends_with("since its signature is not valid"));
     assert_eq!(answer("validator04")["output"], "challenge passed");
     net.assert_sound();
 }

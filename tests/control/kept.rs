@@ -1,7 +1,11 @@
 //! Snapshots, resets, state files, data directories and recordings keep all that the controls change.
 
 use holdfast::{Devnet, MIB, Result, Shards};
+use holdfast_base::KeyPair;
+use holdfast_base::wire::Base64;
+use holdfast_client::{Client, Recipient};
 use holdfast_harness::{Running, noise};
+use holdfast_protocol::custody::Parcel;
 use serde_json::{Value, json};
 
 use crate::HOLDFAST;
@@ -152,4 +156,36 @@ fn freeing_a_snapshot_keeps_the_others_and_the_last_gives_the_memory_back() -> R
     assert!(memory() <= used);
     assert_eq!(net.reset()?, Devnet::builder().auditors(0).start()?.status());
     net.check_invariants()
+}
+
+#[test]
+fn freeing_the_last_snapshot_keeps_the_bytes_of_a_delivery_under_way() -> Result<()> {
+    let mut net = Devnet::builder().start()?;
+    let id = net.allocate(Shards::new(1, 1), 64 * MIB)?.id;
+    let before = net.save_state()?.len() as u64;
+    {
+        let (link, auditor) = (net.network().link(), KeyPair::derive(0, "auditor01"));
+        let client = Client::new(&link, &auditor);
+        let mut recipient = Recipient::new(client, id, client.allocation(id)?.blobbers.remove(0));
+        recipient.send(&Parcel::Bytes { offset: 0, data: Base64::copy_of(&noise(MIB, 1)) });
+        recipient.status?;
+    }
+    let snapshot = net.snapshot()?;
+    net.free_snapshot(snapshot)?;
+    assert!(net.save_state()?.len() as u64 > before + MIB);
+    Ok(())
+}
+
+#[test]
+fn a_restart_warns_of_each_setting_that_the_stored_chain_does_not_follow() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = ["--automine", "--data-dir", folder.path().to_str().unwrap()];
+    HOLDFAST.devnet(&flags).post("/dev/set", &json!({ "auditsc.epoch": 20 }));
+    let sets = ["--set", "auditsc.epoch=300", "--set", "blobber.write_price=2"];
+    let log =
+        HOLDFAST.launch(&[], &[&flags[..], &sets].concat()).until_ready().unwrap().kill().stderr;
+    assert!(
+        log.contains("auditsc.epoch stays 20") && log.contains("blobber.write_price counts only"),
+        "{log}"
+    );
 }

@@ -118,6 +118,22 @@ fn a_call_that_waits_in_a_blobbers_name_gives_way_to_its_own_answer() {
 }
 
 #[test]
+fn a_command_that_waits_for_a_manual_block_says_so() {
+    let net = manual();
+    let mut command = std::process::Command::new(crate::HOLDFAST.0);
+    command.args(["--url", &net.url, "send", "1", "5"]).env_remove("RUST_LOG");
+    let piped = std::process::Stdio::piped;
+    let mut sending = command.stdout(piped()).stderr(piped()).spawn().unwrap();
+    let mut lines =
+        std::io::BufRead::lines(std::io::BufReader::new(sending.stderr.take().unwrap()));
+    assert!(lines.next().unwrap().unwrap().contains("the devnet's mining is manual"));
+    net.post("/dev/mining", &json!({ "mode": "auto" }));
+    assert!(sending.wait().unwrap().success());
+    let balance = net.balance(text(&net.ready["wallets"][1]["client_id"]));
+    assert_eq!(balance, 100_005 * crate::script::TOKEN);
+}
+
+#[test]
 fn a_timer_is_turned_on_and_off() {
     let net = devnet(&[]);
     net.assert_refused(
@@ -181,7 +197,7 @@ fn mining_until_a_repair_is_done_stops_in_its_block() {
         "POST",
         "/dev/mine",
         json!({ "until": "repaired", "blocks": 7 }),
-        "did not happen in 7 blocks",
+        "did not happen in 7 blocks; the last repair, of slot 1",
     );
     assert_eq!(net.round(), round + 7);
 }
@@ -203,6 +219,8 @@ fn mining_waits_for_an_event_with_given_fields_and_refuses_one_that_cannot_come(
         (json!("repared"), "did you mean `repaired`"),
         (json!("TagAddChalenge"), "did you mean `TagAddChallenge`"),
         (json!({ "tag": "TagUpdateChallenge", "pased": true }), "did you mean `passed`"),
+        (json!({ "tag": "TagUpdateChallenge", "outcome": "pass" }), r#"one of "passed", "failed""#),
+        (json!({ "tag": "TagUpdateChallenge", "passed": "true" }), "one of true, false"),
         (json!({ "passed": true }), "needs the `tag`"),
         (json!(5), "repaired, challenge_failed, evicted, audited"),
         (json!({ "tag": "TagUpdateChallenge", "blobber_id": "blobber06" }), "did not happen"),

@@ -22,6 +22,14 @@ fn the_audit_epoch_changes_on_a_running_network() {
 }
 
 #[test]
+fn providers_stay_healthy_when_the_health_period_grows() -> Result<()> {
+    let mut net = Devnet::builder().set("storagesc.health_check_period", "30s").start()?;
+    net.set(&[("storagesc.health_check_period", "1h")])?;
+    net.mine(40)?;
+    net.allocate(holdfast::Shards::new(3, 3), holdfast::MIB).map(drop)
+}
+
+#[test]
 fn update_settings_takes_keys_as_set_spells_them() {
     let net = devnet(&[]);
     let update = |fields| {

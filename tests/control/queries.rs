@@ -27,6 +27,10 @@ fn a_filter_is_taken_under_any_routes_spelling_and_a_near_miss_is_refused() {
     ] {
         assert_eq!(net.screst(spelt), net.screst(usual), "{spelt}");
     }
+    let warned = net.cli(&["query", "all-challenges", "state=failed"]).stderr;
+    assert!(warned.contains("all-challenges does not take state"), "{warned}");
+    let unmatched = path("events?transaction=ffffffff");
+    net.assert_refused("GET", &unmatched, Value::Null, "`ffffffff`");
     for route in
         ["count-challenges?blobberId=blobber01", "all-challenges?bloberr_id=x", "events?blober=x"]
     {

@@ -216,6 +216,19 @@ impl Response {
         self.header("link", format!("<?{query}>; rel=\"next\""))
     }
 
+    /// Names the request's parameters that played no part, if any.
+    pub fn with_ignored(self, names: &[String]) -> Self {
+        if names.is_empty() {
+            return self;
+        }
+        let encoded = names
+            .iter()
+            .map(|name| String::from_iter(form_urlencoded::byte_serialize(name.as_bytes())));
+        self.header(Self::IGNORED, Vec::from_iter(encoded).join(", "))
+    }
+
+    pub const IGNORED: &str = "x-ignored-parameters";
+
     /// The query of a list's next page.
     pub fn next_page(&self) -> Option<&str> {
         let (_, link) = self.headers.iter().find(|(name, _)| *name == "link")?;

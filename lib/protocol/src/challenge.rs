@@ -103,18 +103,29 @@ impl Challenge {
     pub fn count<'a>(&self, tickets: impl IntoIterator<Item = &'a Ticket>) -> Vec<VerifiedTicket> {
         let mut counted: Vec<VerifiedTicket> = Vec::new();
         for ticket in tickets {
-            let validator = ticket.validator_id;
-            let counts = (ticket.challenge_id, ticket.blobber_id) == (self.id, self.blobber_id)
-                && self.is_assigned(validator)
-                && validator.0 != self.blobber_id.0
-                && counted.iter().all(|earlier| earlier.0.validator_id != validator)
-                && ticket.validator_key.id() == validator.into()
-                && ticket.validator_key.verifies(&ticket.hash().0, &ticket.signature);
-            if counts {
+            let is_repeated =
+                counted.iter().any(|earlier| earlier.0.validator_id == ticket.validator_id);
+            if !is_repeated && self.fault_in(ticket).is_none() {
                 counted.push(VerifiedTicket(ticket.clone()));
             }
         }
         counted
+    }
+
+    /// Why a ticket does not count, whatever others come with it.
+    pub fn fault_in(&self, ticket: &Ticket) -> Option<&'static str> {
+        let validator = ticket.validator_id;
+        if (ticket.challenge_id, ticket.blobber_id) != (self.id, self.blobber_id) {
+            Some("it is for another challenge or blobber")
+        } else if !self.is_assigned(validator) || validator.0 == self.blobber_id.0 {
+            Some("its validator is not one of the challenge's")
+        } else if ticket.validator_key.id() != validator.into() {
+            Some("its key is not its validator's")
+        } else if !ticket.validator_key.verifies(&ticket.hash().0, &ticket.signature) {
+            Some("its signature is not valid")
+        } else {
+            None
+        }
     }
 }
 

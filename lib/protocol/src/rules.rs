@@ -73,6 +73,8 @@ pub struct Rules {
     /// `update_settings` takes any key on the chain, as `--set` spells it. Otherwise it takes only those
     /// below `storagesc`, without that word.
     pub updates_any_setting: bool,
+    /// A response with too few tickets is told why one of them does not count.
+    pub names_bad_tickets: bool,
 }
 
 /// By version, from the first.
@@ -98,6 +100,7 @@ const RULES: [Rules; 2] = [
         checks_marker_numbers: false,
         allows_dev_calls: false,
         updates_any_setting: false,
+        names_bad_tickets: false,
     },
     Rules {
         isolates_hooks: true,
@@ -120,6 +123,7 @@ const RULES: [Rules; 2] = [
         checks_marker_numbers: true,
         allows_dev_calls: true,
         updates_any_setting: true,
+        names_bad_tickets: true,
     },
 ];
 

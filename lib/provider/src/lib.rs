@@ -7,7 +7,7 @@
 //!              a node's own transactions ──────▶   ◀──confirmations───── a sharder
 //! ```
 //!
-//! The outbox has the tags 0xf0, 0xf1 and 0xf3, and membership 0xf2 and 0xf4.
+//! The outbox has the tags 0xf0, 0xf1 and 0xf3, and membership 0xf2, 0xf4 and 0xf5.
 
 mod caller;
 mod membership;

@@ -14,6 +14,8 @@ use crate::outbox::{NONCES, Outbox, Purpose, REGISTERED};
 
 const LAST_HEALTH_CHECK: Table<(), LiveTime> = Table::new(0xf2);
 const HEALTH_CHECK_NONCE: Table<(), u64> = Table::new(0xf4);
+/// The shortest health period since the last check was sent. That check holds no longer if the period grows.
+const SHORTEST_PERIOD: Table<(), Seconds> = Table::new(0xf5);
 
 /// A stake pool that takes as many delegates as the chain allows.
 pub fn stake_pool(
@@ -55,9 +57,11 @@ impl Membership {
         env: Env<'_>,
     ) -> Result<LiveTime> {
         let chain = env.peers.sharder()?.settings()?;
-        let interval = Seconds(chain.health_check_period.0 / 3);
+        let period = chain.health_check_period;
+        let shortest = shortest_period(draft, period)?;
+        let due = |last: LiveTime, period: Seconds| last.after(Seconds(period.0 / 3));
         match LAST_HEALTH_CHECK.get(draft, &())? {
-            Some(last) if env.now.live < last.after(interval) => return Ok(last.after(interval)),
+            Some(last) if env.now.live < due(last, shortest) => return Ok(due(last, shortest)),
             // Checks that piled up during an outage would hold back the answers behind them.
             Some(_) if is_health_check_unconfirmed(draft)? => return Ok(env.now.live),
             Some(_) => {
@@ -73,7 +77,8 @@ impl Membership {
             }
         }
         LAST_HEALTH_CHECK.put(draft, &(), &env.now.live);
-        Ok(env.now.live.after(interval))
+        SHORTEST_PERIOD.put(draft, &(), &period);
+        Ok(due(env.now.live, period))
     }
 
     fn health_check(&self) -> Intent {
@@ -82,6 +87,14 @@ impl Membership {
             Role::Validator => ValidatorHealthCheck {}.intent(),
         }
     }
+}
+
+fn shortest_period(draft: &mut Draft, present: Seconds) -> Result<Seconds> {
+    if let Some(earlier) = SHORTEST_PERIOD.get(draft, &())?.filter(|earlier| *earlier <= present) {
+        return Ok(earlier);
+    }
+    SHORTEST_PERIOD.put(draft, &(), &present);
+    Ok(present)
 }
 
 fn is_health_check_unconfirmed(draft: &Draft) -> Result<bool> {

@@ -101,11 +101,14 @@ fn count(number: u64, noun: &str) -> String {
 /// "failed" or "expired", with the reason and the slash.
 fn miss(ending: &Ending) -> String {
     let verb = if ending.outcome == Outcome::Failed { "failed" } else { "expired" };
-    let slash = match ending.slashed {
+    format!("{verb}: {}{}", clip(&ending.reason, limits::REASON_CHARS), slash(ending.slashed))
+}
+
+fn slash(slashed: Coin) -> String {
+    match slashed {
         Coin::ZERO => String::new(),
         slashed => format!("; {slashed} tokens slashed"),
-    };
-    format!("{verb}: {}{slash}", clip(&ending.reason, limits::REASON_CHARS))
+    }
 }
 
 impl Narrator<'_> {
@@ -175,7 +178,8 @@ impl Narrator<'_> {
                 let holder = self.holder(marker.blobber_id, marker.allocation_id);
                 let sign = if marker.size < 0 { '-' } else { '+' };
                 let size = Size(marker.size.unsigned_abs());
-                self.say(format_args!("commit by {holder}: {sign}{size}"));
+                let what = if marker.is_rollback() { "rollback" } else { "commit" };
+                self.say(format_args!("{what} by {holder}: {sign}{size}"));
             }
             Event::Repair(repair) => self.repair(repair),
             Event::Audit { result, .. } => {
@@ -220,9 +224,11 @@ impl Narrator<'_> {
             (RepairState::Open, _) if repair.cause == Cause::WalkedAway => {
                 Some(format!("{from} left {slot}"))
             }
-            (RepairState::Open, _) => {
-                Some(format!("{from} is evicted from {slot}: {}", repair.cause))
-            }
+            (RepairState::Open, _) => Some(format!(
+                "{from} is evicted from {slot}: {}{}",
+                repair.cause,
+                slash(repair.slashed)
+            )),
             (RepairState::Done, Some(to)) => {
                 Some(format!("{slot} is repaired, on {}", self.name(to)))
             }

@@ -63,10 +63,18 @@ fn judge(context: &Context<'_>, challenge: &Challenge, tickets: &[Ticket]) -> Re
                 format!("{} of {assigned} validators rejected it: {why}", tally.rejections);
             Ok(Finding::Missed(Outcome::Failed, reason))
         }
-        Verdict::Cancelled => Err(Error::invalid(
-            "too_few_tickets",
-            format!("{} tickets count, and more than half of {assigned} are needed", counted.len()),
-        )),
+        Verdict::Cancelled => {
+            let mut cause = format!(
+                "{} tickets count, and more than half of {assigned} are needed",
+                counted.len()
+            );
+            if context.rules.names_bad_tickets
+                && let Some(fault) = tickets.iter().find_map(|ticket| challenge.fault_in(ticket))
+            {
+                cause += &format!("; one does not, since {fault}");
+            }
+            Err(Error::invalid("too_few_tickets", cause))
+        }
     }
 }
 

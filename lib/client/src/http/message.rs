@@ -55,7 +55,8 @@ pub(super) struct HttpReply {
     pub status: u16,
     pub content_type: Option<String>,
     pub proof: Option<String>,
-    pub link: Option<String>,
+    /// The headers that a gateway passes on.
+    pub relayed: Vec<(&'static str, String)>,
     pub body: Bytes,
 }
 

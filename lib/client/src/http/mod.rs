@@ -122,7 +122,10 @@ impl HttpNetwork {
             status: response.status().as_u16(),
             content_type: text("content-type"),
             proof: text(header::PROOF),
-            link: text("link"),
+            relayed: ["link", Response::IGNORED]
+                .into_iter()
+                .filter_map(|name| Some((name, text(name)?)))
+                .collect(),
             body: body.into(),
         })
     }
@@ -163,8 +166,15 @@ impl HttpNetwork {
         }
         let content_type = reply.content_type.as_deref().unwrap_or("application/octet-stream");
         let mut response = Response::typed(content_type, reply.body).status(reply.status);
-        response.headers.extend(reply.link.map(|link| ("link", link)));
+        response.headers.extend(reply.relayed);
         Ok(response)
+    }
+
+    fn is_mining_manual(&self) -> bool {
+        let mining = self.control("GET", "mining", None::<&()>).ok();
+        let mining =
+            mining.and_then(|json| serde_json::from_slice::<serde_json::Value>(&json).ok());
+        mining.is_some_and(|mining| mining["mode"] == "manual")
     }
 
     /// Reads a route at the network's root that answers with bytes.
@@ -274,6 +284,13 @@ impl Peers for HttpNetwork {
 impl Network for HttpNetwork {
     #[expect(clippy::disallowed_methods, reason = "a client outside the network can only poll it")]
     fn wait(&self, attempt: u32) -> Result<bool> {
+        /// About a second.
+        const ATTEMPTS_IN_SILENCE: u32 = 20;
+        if attempt == ATTEMPTS_IN_SILENCE && self.is_mining_manual() {
+            tracing::warn!(
+                "waiting for a block: the devnet's mining is manual, so run `holdfast mine` or `holdfast mining auto`"
+            );
+        }
         std::thread::sleep(
             Duration::from_millis(u64::from(attempt + 1) * 5).min(Duration::from_millis(500)),
         );

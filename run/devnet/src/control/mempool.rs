@@ -23,7 +23,9 @@ pub struct WaitingTransaction {
 }
 
 fn not_waiting(hash: impl std::fmt::Display) -> Error {
-    Error::not_found(format!("no transaction `{hash}` is waiting for a block"))
+    Error::not_found(format!(
+        "no transaction `{hash}` is waiting for a block; only with mining `manual` do they stay waiting"
+    ))
 }
 
 impl Network {

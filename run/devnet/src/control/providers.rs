@@ -33,6 +33,11 @@ impl Network {
         let changes = self.read_changes(Some(node), given)?;
         changes.settings.check()?;
         self.allow_dev_calls("adding a provider")?;
+        if !self.nodes.of(NodeKind::Sharder).any(|(sharder, _)| self.gets_blocks(sharder)) {
+            return Err(Error::unreachable(
+                "no provider can join: every sharder is offline or cut off",
+            ));
+        }
         let id = self.keys_of(node).id();
         self.fund(kind, id, &changes.settings)?;
         self.reconfigure(|roster| {

@@ -13,6 +13,7 @@ use holdfast_protocol::transaction::Intent;
 
 use crate::Network;
 use crate::roster::{RECONFIGURED, ROSTER, Roster, SettingTexts};
+use crate::storage::IDENTITY;
 
 /// The keys whose values a provider has registered on the chain.
 const OFFERS: [&str; 5] = [
@@ -107,6 +108,24 @@ impl Network {
             .filter(|(key, _)| keys.contains(key))
             .partition(|(key, _)| NodeSettings::KEYS.contains(&key.as_str()));
         Ok(Changes { settings, on_chain, of_nodes })
+    }
+
+    /// The keys of `--set` that a stored chain does not follow, each with the reason.
+    pub fn unheeded_settings(&self) -> Result<Vec<String>> {
+        let given = self.identity.settings_as_text();
+        let first = IDENTITY.expect(&self.own, &())?.settings_as_text();
+        let present = self.nodes.furthest_miner().settings()?.entries();
+        let unheeded = |key: &str| {
+            let value = given.get(key)?;
+            if let Some((_, now)) = present.iter().find(|(it, now)| *it == key && now != value) {
+                return Some(format!("{key} stays {now}, as it was changed on the stored chain"));
+            }
+            let is_registered = OFFERS.contains(&key) || STAKES.contains(&key);
+            (is_registered && first.get(key) != Some(value))
+                .then(|| format!("{key} counts only for providers that have yet to register"))
+        };
+        let keys = self.named_settings.iter().map(|key| without_contracts(key.trim()));
+        Ok(keys.filter_map(unheeded).collect())
     }
 
     /// Changes the roster, and the nodes with it.

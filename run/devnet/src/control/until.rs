@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use holdfast_base::text::{excerpt, suggestion};
-use holdfast_base::{AllocationId, BlobberId, Error, Result};
+use holdfast_base::{AllocationId, BlobberId, Error, Page, Result};
 use holdfast_chain::contract::schema_alone;
 use holdfast_host::NodeId;
 use holdfast_host::routes::check_filter;
@@ -12,6 +12,7 @@ use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::challenge::Outcome;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::event_data::{data, label, subjects};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::receipt::EventFilter;
 use holdfast_protocol::repair::{Cause, RepairState};
 use serde_json::{Map, Value};
@@ -84,17 +85,22 @@ impl Until {
     /// What a user may have overlooked, if it never came.
     pub(super) fn hint(&self, network: &Network) -> String {
         let cause = match self {
-            Self::Repaired | Self::Evicted | Self::Audited => {
-                network.nodes.auditors.is_empty().then(|| "this network has no auditor".to_owned())
-            }
+            Self::Repaired => last_repair(network).ok(),
             Self::ChallengeFailed => network.why_no_challenges().ok().flatten(),
-            Self::Event(..) => None,
+            Self::Evicted | Self::Audited | Self::Event(..) => None,
         };
         cause.map(|cause| format!("; {cause}")).unwrap_or_default()
     }
 
-    /// Refuses a tag or a field that no event has, since waiting for it would hide the mistake.
+    /// Refuses what cannot happen, since waiting for it would hide the mistake.
     pub(super) fn resolve(&self, network: &Network) -> Result<Awaited> {
+        if matches!(self, Self::Repaired | Self::Evicted | Self::Audited) && !has_auditor(network)?
+        {
+            return Err(Error::invalid(
+                "not_reached",
+                format!("{self} cannot happen: this network has no auditor"),
+            ));
+        }
         let Self::Event(tag, fields) = self else {
             return Ok(Awaited { until: self.clone(), allocation: None, blobber: None });
         };
@@ -119,6 +125,31 @@ impl Until {
     }
 }
 
+fn has_auditor(network: &Network) -> Result<bool> {
+    let _world = network.world.read();
+    Ok(!network.nodes.auditors.is_empty()
+        || !network.nodes.index()?.sharder.ring()?.auditors.is_empty())
+}
+
+fn last_repair(network: &Network) -> Result<String> {
+    let _world = network.world.read();
+    let newest = Page { limit: 1, newest_first: true, ..Page::FULL };
+    let Some(repair) = network.nodes.index()?.sharder.repairs(None, newest)?.pop() else {
+        return Ok("no slot has needed a repair".into());
+    };
+    let state = match repair.state {
+        RepairState::Open => "is open, and may lack a blobber that can take the slot",
+        RepairState::Lost => "found files lost",
+        RepairState::Done => "was done before",
+        RepairState::Dropped => "was dropped",
+    };
+    Ok(format!(
+        "the last repair, of slot {} of allocation {}, {state}",
+        repair.slot,
+        repair.allocation.short()
+    ))
+}
+
 fn words() -> String {
     WORDS.map(|(word, _)| word).join(", ")
 }
@@ -132,11 +163,36 @@ fn complete(network: &Network, name: &str, value: &mut Value) -> Result<()> {
     Ok(())
 }
 
+/// All that a schema allows, if it lists that. Otherwise none.
+fn values_of(schema: &Value) -> Vec<Value> {
+    if let Some(choices) = schema["oneOf"].as_array() {
+        let each = Vec::from_iter(choices.iter().map(values_of));
+        return if each.iter().any(Vec::is_empty) { Vec::new() } else { each.concat() };
+    }
+    match (schema["enum"].as_array(), schema.get("const")) {
+        (Some(values), _) => values.clone(),
+        (None, Some(value)) => vec![value.clone()],
+        (None, None) if schema["type"] == "boolean" => vec![true.into(), false.into()],
+        (None, None) => Vec::new(),
+    }
+}
+
 fn check_fields(network: &Network, tag: &str, fields: &Map<String, Value>) -> Result<()> {
     let kinds = network.contracts.iter().flat_map(|it| &it.events).filter(|kind| kind.tag == tag);
     let schemas = Vec::from_iter(kinds.map(|kind| schema_alone(kind.data)));
     let properties = schemas.iter().filter_map(|schema| schema["properties"].as_object());
     let known = Vec::from_iter(properties.flat_map(|all| all.keys().map(String::as_str)));
+    for (name, wanted) in fields {
+        let schema = schemas.iter().find_map(|schema| schema["properties"].get(name));
+        let values = schema.map(values_of).unwrap_or_default();
+        if !values.is_empty() && !values.contains(wanted) {
+            let values = Vec::from_iter(values.iter().map(Value::to_string)).join(", ");
+            let wanted = excerpt(&wanted.to_string());
+            return Err(Error::usage(format!(
+                "until: `{name}` is never {wanted}; it is one of {values}"
+            )));
+        }
+    }
     let Some(unknown) =
         fields.keys().find(|name| !known.is_empty() && !known.contains(&name.as_str()))
     else {

@@ -28,11 +28,24 @@ pub(super) fn body<T: DeserializeOwned>(request: &Request) -> Result<T> {
         };
         let mut fields = query.names().map(field).collect::<Result<Map<_, _>>>()?;
         fields.extend(from_json::<Map<_, _>>(json, "the request's body")?);
-        return from_json(to_json(&fields), "the request's query");
+        return parse(to_json(&fields).as_bytes(), "the request's query");
     }
     let place = format!("the query of {}", request.path);
     query.names().try_for_each(|name| check_unknown(&place, name, &[]))?;
-    from_json(json, "the request's body")
+    parse(json, "the request's body")
+}
+
+/// An error names the field that it is in.
+fn parse<T: DeserializeOwned>(json: &[u8], what: &str) -> Result<T> {
+    from_json(json, what).map_err(|error| {
+        let again = serde_path_to_error::deserialize::<_, T>(
+            &mut serde_json::Deserializer::from_slice(json),
+        );
+        match again.err().filter(|it| it.inner().is_data() && it.path().iter().len() > 0) {
+            Some(located) => error.about(excerpt(&located.path().to_string())),
+            None => error,
+        }
+    })
 }
 
 /// A string, a number or a boolean. A number keeps every digit.

@@ -37,8 +37,9 @@ pub(super) struct Mined {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct NewMining {
-    mode: MiningMode,
-    /// Seconds, or a duration such as `200ms`. It stays as it is by default.
+    /// What is not given stays as it is.
+    mode: Option<MiningMode>,
+    /// Seconds, or a duration such as `200ms`.
     block_time: Option<Scalar>,
 }
 
@@ -101,6 +102,7 @@ pub(super) fn mode(router: &Router, _: &Request) -> Result<MiningView> {
 
 pub(super) fn set_mode(router: &Router, request: &Request) -> Result<MiningView> {
     let NewMining { mode, block_time } = body(request)?;
+    let mode = mode.unwrap_or(router.network.mining().mode);
     let parse = |given: Scalar| {
         let unit = if given.is_text() { "" } else { "s" };
         parse_duration(&(given.text("block_time")? + unit))

@@ -55,10 +55,11 @@ fn route_name(request: &Request) -> String {
     excerpt(route.map_or(&request.path, |(_, name)| name))
 }
 
-/// The query in the route's own spellings, and without what it does not take.
-pub(super) fn respell(request: &Request, known: &[&str]) -> Result<String> {
+/// The query in the route's own spellings, and the names that it does not take.
+pub(super) fn respell(request: &Request, known: &[&str]) -> Result<(String, Vec<String>)> {
     let fields = request.fields()?;
     let mut query = Vec::<(&str, String)>::new();
+    let mut ignored = Vec::new();
     for name in fields.names() {
         let Some(value) = fields.optional::<String>(name)? else { continue };
         // A bare `id` is for the one thing that a route is about.
@@ -68,6 +69,7 @@ pub(super) fn respell(request: &Request, known: &[&str]) -> Result<String> {
             .filter(|first| name == "id" && SPELLINGS.iter().any(|names| names.contains(first)));
         let Some(own) = own_name(name, known).or(subject) else {
             check_unknown(&route_name(request), name, known)?;
+            ignored.push(excerpt(name));
             continue;
         };
         ensure!(
@@ -77,7 +79,7 @@ pub(super) fn respell(request: &Request, known: &[&str]) -> Result<String> {
         );
         query.push((own, value));
     }
-    Ok(Request::default().query_with(&query))
+    Ok((Request::default().query_with(&query), ignored))
 }
 
 /// Logs that a list was cut shorter than its reader asked for.
@@ -96,7 +98,7 @@ mod tests {
 
     fn respelt(query: &str, known: &[&str]) -> Result<String, String> {
         let request = Request { path: "/route".into(), query: query.into(), ..Request::default() };
-        respell(&request, known).map_err(|error| error.to_string())
+        respell(&request, known).map(|(query, _)| query).map_err(|error| error.to_string())
     }
 
     #[test]

@@ -98,17 +98,18 @@ fn at_sharder(
         &Request { path: with_address(&request.path, catalog.contracts), ..request.clone() };
     let operation =
         holdfast_sharder::routes::operation(request).or_else(|| contracts::operation(request));
-    let query = match operation {
+    let (query, ignored) = match operation {
         Some(operation) => parameters::respell(request, &Vec::from_iter(operation.input_names()))?,
-        None => request.query.clone(),
+        None => (request.query.clone(), Vec::new()),
     };
     let request = Request { query: index.complete(&query)?, ..request.clone() };
-    let response = match holdfast_sharder::routes::route(catalog.sharder, &request, base)? {
-        None => catalog.answer(&request)?,
-        answered => answered,
+    let answer = || match holdfast_sharder::routes::route(catalog.sharder, &request, base)? {
+        None => catalog.answer(&request),
+        answered => Ok(answered),
     };
+    let response = answer().map_err(|refusal| index.explain_refusal(&request.query, refusal))?;
     response.iter().try_for_each(|response| parameters::note_cut(&request, response))?;
-    Ok(response)
+    Ok(response.map(|response| response.with_ignored(&ignored)))
 }
 
 pub fn no_such_route(role: NodeKind, request: &Request) -> Error {

@@ -1,6 +1,6 @@
 //! Lets a sharder's queries, and a devnet's calls, name things as the search does.
 
-use holdfast_base::{Hash, Result};
+use holdfast_base::{Error, ErrorKind, Hash, Result};
 use serde_json::Value;
 
 use super::{Index, Subject};
@@ -69,5 +69,18 @@ impl Index<'_> {
         // No route has more fields than this, so the rest need no search.
         let pairs = query.splitn(16, '&').map(complete);
         Ok(pairs.collect::<Result<Vec<_>>>()?.join("&"))
+    }
+
+    /// Adds to a query's refusal that a name or a short id in it matches nothing, if that is so.
+    pub fn explain_refusal(self, query: &str, refusal: Error) -> Error {
+        let unmatched = query.splitn(16, '&').find_map(|pair| {
+            let (field, value) =
+                pair.split_once('=').filter(|(_, it)| it.parse::<Hash>().is_err())?;
+            self.resolve(value, subject(field)?).err().filter(|it| it.kind() == ErrorKind::NotFound)
+        });
+        match unmatched.filter(|_| refusal.kind() == ErrorKind::Invalid) {
+            Some(cause) => refusal.about(cause),
+            None => refusal,
+        }
     }
 }
