@@ -22,6 +22,13 @@ fn signal(pid: u64, signal: Signal) {
     kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
 }
 
+fn assert_has_no_controls(gateway: &HttpNetwork) {
+    assert_eq!(gateway.get::<Value>("/dev/info").unwrap_err().code(), "needs_devnet");
+    for route in ["call", "balance", "set", "mining", "challenge", "nodes", "reset"] {
+        assert_eq!(gateway.control("POST", route, None::<&()>).unwrap_err().code(), "needs_devnet");
+    }
+}
+
 #[test]
 fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> Result<()> {
     let mut cluster =
@@ -30,10 +37,7 @@ fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> 
     let content = noise(300_000, 1);
     let gateway = HttpNetwork::new(&cluster.url, None)?;
     assert_eq!(list(&ready["miners"]).len(), 4);
-    assert_eq!(gateway.get::<Value>("/dev/info").unwrap_err().code(), "needs_devnet");
-    for route in ["call", "balance", "set", "mining", "challenge", "nodes", "reset"] {
-        assert_eq!(gateway.control("POST", route, None::<&()>).unwrap_err().code(), "needs_devnet");
-    }
+    assert_has_no_controls(&gateway);
 
     let made =
         cluster.cli(&["allocation", "new", "--data", "2", "--parity", "1", "--size", "64MiB"]);

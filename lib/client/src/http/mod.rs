@@ -49,6 +49,8 @@ struct NetworkInfo {
     url: String,
     #[serde(default)]
     automine: bool,
+    #[serde(default)]
+    cluster: bool,
 }
 
 impl HttpNetwork {
@@ -171,6 +173,9 @@ impl HttpNetwork {
     }
 
     fn is_mining_manual(&self) -> bool {
+        if self.network_info().is_none_or(|network_info| network_info.cluster) {
+            return false;
+        }
         let mining = self.control("GET", "mining", None::<&()>).ok();
         let mining =
             mining.and_then(|json| serde_json::from_slice::<serde_json::Value>(&json).ok());
