@@ -78,6 +78,11 @@ impl Builder {
         Self(NetworkOptions { protocol: Some(ProtocolVersion(version)), ..self.0 })
     }
 
+    /// That of the ten wallets. The chain takes both.
+    pub fn signature_scheme(self, scheme: crate::SignatureScheme) -> Self {
+        Self(NetworkOptions { signature_scheme: Some(scheme), ..self.0 })
+    }
+
     /// Your own contracts, formulas and behaviours. A stored network needs those that it has used.
     pub fn extensions(self, extensions: Extensions) -> Self {
         Self(NetworkOptions { extensions, ..self.0 })

@@ -46,7 +46,7 @@ pub use devnet::{Devnet, Node};
 pub use holdfast_base::units::{GIB, KIB, MIB};
 pub use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, ErrorKind, Hash, Rate, Result,
-    Round, Timestamp, ValidatorId,
+    Round, SignatureScheme, Timestamp, ValidatorId,
 };
 pub use holdfast_contracts::{BlobberFacts, Formulas, SlotFacts};
 pub use holdfast_devnet::{

@@ -44,7 +44,7 @@ impl Auditor {
     pub(crate) fn order(&self, layout: &Layout, segment: u64, slots: u64) -> Order {
         let secret =
             self.keys.sign(&[b"the key of segment ", &layout.segment_id(segment).0[..]].concat());
-        let piece_secret = Hash::sha256(&[&secret.0]);
+        let piece_secret = Hash::sha256(&[secret.as_bytes()]);
         let key = Some(KeyPair::from_seed(&piece_secret.0).public());
         let limit = |slot| OrderLimit::new(&self.keys, Action::Put, (layout, segment, slot), key);
         Order { piece_secret, limits: (0..slots).map(limit).collect() }

@@ -236,7 +236,7 @@ mod tests {
 
     #[test]
     fn pieces_are_fetched_until_k_share_a_key_even_if_the_odd_one_came_first() {
-        let [odd, usual] = [1, 2].map(|byte| PieceAuth::Key(PublicKey([byte; 32])));
+        let [odd, usual] = [1, 2].map(|byte| PieceAuth::Key(PublicKey::Ed25519([byte; 32])));
         assert_eq!(sharing_a_key(&[odd, usual], 2), None);
         assert_eq!(sharing_a_key(&[odd, usual, usual], 2), Some(vec![1, 2]));
         assert_eq!(sharing_a_key(&[usual, PieceAuth::RootOnly], 2), Some(vec![0, 1]));

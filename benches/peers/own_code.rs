@@ -33,11 +33,11 @@ fn signatures() -> Result {
     let keys = KeyPair::derive(0, "frequent");
     let key = keys.public();
     let signed = Vec::from_iter((0..CALLS).map(|number| keys.sign(&number.to_le_bytes())));
-    let dalek = VerifyingKey::from_bytes(&key.0)?;
+    let dalek = VerifyingKey::try_from(key.as_bytes())?;
     let own = |number: u32| key.verifies(&number.to_le_bytes(), &signed[number as usize]);
     let other = |number: u32| {
-        let signature = Signature::from_bytes(&signed[number as usize].0);
-        dalek.verify(&number.to_le_bytes(), &signature).is_ok()
+        let signature = Signature::from_slice(signed[number as usize].as_bytes());
+        signature.and_then(|signature| dalek.verify(&number.to_le_bytes(), &signature)).is_ok()
     };
     compare("checking a frequent key's signature", &own, ("ed25519-dalek", &other))
 }

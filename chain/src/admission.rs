@@ -3,7 +3,7 @@
 use holdfast_base::text::excerpt;
 use holdfast_base::units::Size;
 use holdfast_base::wire::OrBlank;
-use holdfast_base::{ClientId, Coin, Error, Result, ensure, limits};
+use holdfast_base::{ClientId, Coin, Error, Result, SignatureScheme, ensure, limits};
 use holdfast_protocol::calls::PROTOCOL;
 use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::ChainSettings;
@@ -66,6 +66,11 @@ pub(crate) struct Admission<'a, 's> {
 impl<'a> Admission<'a, '_> {
     /// Checks all about a user's transaction that does not depend on its account or signature.
     pub fn admit(&self, transaction: &Transaction) -> Result<Action<'a>> {
+        ensure!(
+            self.rules.accepts_bls || transaction.public_key.scheme() == SignatureScheme::Ed25519,
+            "needs_protocol",
+            "a bls0chain key needs protocol version 2, and this chain takes only ed25519"
+        );
         let action = action(self.contracts, self.rules, transaction)?;
         if matches!(action, Action::Call(..)) && is_closed(transaction.to_client_id, self.rules) {
             check_owner(transaction.client_id, GOVERNANCE.expect(self.state, &())?.owner)?;

@@ -205,7 +205,9 @@ impl<'a> Execution<'a> {
                     .map(|()| format!("sent {} tokens to {to}", transaction.value))
             }
             Action::Call(contract, call) => {
-                self.runtime(transaction).call(contract, &call.name, call.input())
+                let accepts_bls = self.rules.accepts_bls;
+                let mut run = || self.runtime(transaction).call(contract, &call.name, call.input());
+                if accepts_bls { run() } else { holdfast_base::without_bls(run) }
             }
         }
     }

@@ -44,7 +44,7 @@ fn write(step: &Step) -> Option<bool> {
     let allocation = &STAGE.allocation.allocation;
     let view = STAGE.network.nodes.sharders[0].allocation(allocation.id).unwrap();
     let last = view.slots[0].last_write_marker.clone()?;
-    let root = Some(Hash::of(last.signature.0));
+    let root = Some(Hash::of(last.signature.as_bytes()));
     let older = last.prev_allocation_root;
     let (allocation_root, prev_allocation_root, size) = match step.kind {
         Kind::Rollback => (older, older, last.size.wrapping_neg()),

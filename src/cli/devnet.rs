@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use clap::Args;
 use holdfast_base::files::{read_text, read_wallet, write_secret};
 use holdfast_base::units::{MIB, Size, parse_duration};
-use holdfast_base::{Error, Hash, Result, Timestamp, Wallet, limits};
+use holdfast_base::{Error, Hash, Result, SignatureScheme, Timestamp, Wallet, limits};
 use holdfast_client::CallOut;
 use holdfast_devnet::http::{NodeInfo, ReadyLine, Server, ServerOptions};
 use holdfast_devnet::{MiningMode, Network};
@@ -52,6 +52,9 @@ pub struct Devnet {
     /// The protocol version of a new network, which a stored one moves to [default: the latest]
     #[arg(long, value_name = "N")]
     protocol: Option<ProtocolVersion>,
+    /// That of the ten wallets, ed25519 or bls0chain; the chain takes both [default: ed25519]
+    #[arg(long, value_name = "SCHEME")]
+    signature_scheme: Option<SignatureScheme>,
     /// Time between blocks [default: 1s]
     #[arg(long, value_parser = parse_duration, value_name = "TIME")]
     block_time: Option<Duration>,
@@ -173,6 +176,7 @@ impl Devnet {
             store: self.store,
             state: state.transpose()?,
             protocol: self.protocol,
+            signature_scheme: self.signature_scheme,
             extensions,
         })
     }
@@ -201,12 +205,13 @@ pub fn export_config(directory: &Path, url: &str, own: &Wallet, sharders: usize)
         std::fs::remove_file(&wallet).map_err(Error::at(&wallet))?;
     }
     write_secret(own, &wallet)?;
-    let settings = "signature_scheme: ed25519\nmin_submit: 50\nmin_confirmation: 50\nconfirmation_chain_length: 3\n\
+    let settings = "min_submit: 50\nmin_confirmation: 50\nconfirmation_chain_length: 3\n\
                     max_txn_query: 5\nquery_sleep_time: 1\n";
     let text = format!(
-        "{}block_worker: {}\n{settings}sharder_consensous: {}\n",
+        "{}block_worker: {}\nsignature_scheme: {}\n{settings}sharder_consensous: {}\n",
         mark(own.id()),
         url,
+        own.scheme(),
         sharders.min(3)
     );
     std::fs::write(&config, text).map_err(Error::at(&config))

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Subcommand;
 use holdfast_base::files::write_secret;
 use holdfast_base::text::printable;
-use holdfast_base::{ClientId, Coin, Error, Hash, Result, Wallet};
+use holdfast_base::{ClientId, Coin, Error, Hash, Result, SignatureScheme, Wallet};
 use holdfast_client::Client;
 use holdfast_protocol::calls::{Call, ReadPoolLock, ReadPoolUnlock};
 use holdfast_protocol::transaction::Intent;
@@ -25,6 +25,9 @@ pub enum Command {
         /// Recover the wallet of these BIP-39 words instead
         #[arg(long, value_name = "WORDS")]
         mnemonic: Option<String>,
+        /// ed25519, or bls0chain as Züs's tools have by default
+        #[arg(long, value_name = "SCHEME", default_value_t)]
+        signature_scheme: SignatureScheme,
     },
     /// Show the wallet's id and public key
     Show,
@@ -54,8 +57,8 @@ fn pretty(wallet: &Wallet) -> String {
 
 pub fn run(command: Command, global: &Global, out: Output) -> Result<()> {
     match command {
-        Command::New { file, mnemonic } => {
-            new(file.as_deref().or(global.wallet.as_deref()), mnemonic, out)
+        Command::New { file, mnemonic, signature_scheme } => {
+            new(file.as_deref().or(global.wallet.as_deref()), mnemonic, signature_scheme, out)
         }
         Command::Show => show(&Session::new(global)?, out),
     }
@@ -70,11 +73,16 @@ fn show(session: &Session, out: Output) -> Result<()> {
 }
 
 #[expect(clippy::disallowed_methods, reason = "a new wallet must not be predictable")]
-fn new(file: Option<&Path>, mnemonic: Option<String>, out: Output) -> Result<()> {
+fn new(
+    file: Option<&Path>,
+    mnemonic: Option<String>,
+    scheme: SignatureScheme,
+    out: Output,
+) -> Result<()> {
     let wallet = match mnemonic {
-        Some(words) => Wallet::from_mnemonic(&words)
+        Some(words) => Wallet::from_mnemonic(&words, scheme)
             .map_err(|error| Error::usage(error).about("--mnemonic"))?,
-        None => Wallet::from_entropy(&holdfast_client::random()?),
+        None => Wallet::from_entropy(&holdfast_client::random()?, scheme),
     };
     let Some(path) = file else {
         return out.show(&wallet, || pretty(&wallet));

@@ -39,6 +39,29 @@ fn a_filter_is_taken_under_any_routes_spelling_and_a_near_miss_is_refused() {
 }
 
 #[test]
+fn the_filters_of_zuss_own_test_suite_narrow_their_lists() {
+    let net = devnet(&[]);
+    net.store_pets();
+    net.post("/dev/mine", &json!({ "blocks": 30 }));
+    let [second, fifth] = [1, 4].map(|index| text(&net.ready["blobbers"][index]["id"]));
+    assert_eq!(
+        net.screst(&format!("count-challenges?query=blobber_id+%3D+%27{second}%27")),
+        net.screst("count-challenges?blobber_id=blobber02")
+    );
+    net.assert_refused(
+        "GET",
+        &path("count-challenges?query=passed%3Dtrue"),
+        Value::Null,
+        "`query` must be",
+    );
+    let chosen = net.screst(&format!("getblobbers?blobber_ids=%5B%22{fifth}%22,%22{second}%22%5D"));
+    assert_eq!(
+        Vec::from_iter(list(&chosen["Nodes"]).iter().map(|it| text(&it["id"]))),
+        [fifth, second]
+    );
+}
+
+#[test]
 fn a_list_that_was_cut_links_to_the_rest_and_query_reads_it_all() {
     let net = devnet(&["--blobbers", "60"]);
     net.store_pets();

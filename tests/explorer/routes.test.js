@@ -155,7 +155,7 @@ test("another origin may read a sharder, and nothing of /dev", async () => {
     assert.deepEqual(await from(path, "OPTIONS"), [204, "*"]);
   }
   assert.deepEqual(await from(`${SCREST}/allocation`), [400, "*"]);
-  assert.equal((await from("/v1/transaction/put", "OPTIONS", "POST"))[1], null);
+  assert.deepEqual(await from("/v1/transaction/put", "OPTIONS", "POST"), [204, "*"]);
   for (const path of [
     "info",
     "controls",

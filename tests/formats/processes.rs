@@ -159,7 +159,8 @@ fn the_tables_of_a_node_are_as_pinned() {
         HOLDFAST.devnet(&["--automine", "--genesis-time", "1800000000", "--protocol", "1"]);
     let home = tempfile::tempdir().unwrap();
     let key = inside(&home, "key.json");
-    std::fs::write(&key, json!(Wallet::from_entropy(&[7; 32])).to_string()).unwrap();
+    std::fs::write(&key, json!(Wallet::from_entropy(&[7; 32], Default::default())).to_string())
+        .unwrap();
     let warranted_by_itself = ["--wallet", &key, "--join", &devnet.url];
     let node = ["node", "auditor", "--data-dir", &inside(&home, "")];
     let node = HOLDFAST.serve(&[&node[..], &warranted_by_itself].concat());

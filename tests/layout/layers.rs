@@ -4,8 +4,9 @@ use std::path::Path;
 
 use crate::{cargo, packages};
 
-/// Layer 1 first. A crate imports only from lower layers.
+/// Layer 0 first. A crate imports only from lower layers.
 const LAYERS: &[&[&str]] = &[
+    &["lib/bls"],
     &["lib/base", "lib/simd", "lib/tzhash"],
     &["lib/store"],
     &["lib/http", "lib/protocol"],

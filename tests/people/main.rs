@@ -12,6 +12,7 @@ mod relay;
 mod reports;
 mod saved;
 mod scenarios;
+mod schemes;
 mod secrets;
 mod settings;
 mod wallets;

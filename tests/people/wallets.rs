@@ -55,7 +55,10 @@ fn a_bad_wallet_is_refused_with_its_line_and_never_with_its_key() {
     let private = format!("{SECRET}{PUBLIC}");
     for (text, error) in [
         (plain.replace(ID, &private), ":2: the value is not a client id: expected 64 hex digits"),
-        (plain.replacen(PUBLIC, &private, 1), "BLS wallets do not work here"),
+        (
+            plain.replacen(PUBLIC, &private, 1),
+            ":6: each private_key must be the 64 hex digits of a bls0chain key",
+        ),
         (plain.replace("[{", &format!("[\"{private}\", {{")), ":4: expected `public_key` and"),
         (format!("\"{private}\""), ":1: expected a wallet"),
         (plain.replace(&private, SECRET), ":6: keys[0].private_key must be the 128 hex digits"),

@@ -95,7 +95,9 @@ fn a_miner_refuses_a_block_that_is_wrong_however_well_it_is_signed() -> Result<(
         }),
         ("wrong state root", &|b| b.transactions[1].fee.0 += 1),
         ("the least is 0.001", &|b| b.transactions[1].fee = Coin::ZERO),
-        ("signature is not valid", &|b| b.transactions[1].signature.0[0] ^= 1),
+        ("signature is not valid", &|b| {
+            b.transactions[1].signature = b.transactions[1].signature.spoiled()
+        }),
         ("its nonce is 1, and the next is 2", &|b| b.transactions.push(b.transactions[1].clone())),
         ("differs from what its transactions give", &|b| b.receipts[1].succeeded = false),
         ("differs from what its transactions give", &|b| b.header.prev_hash = Hash::of("other")),

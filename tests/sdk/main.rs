@@ -72,6 +72,7 @@ recordings! {
     the_sdk_reads_and_writes_after_every_holder_is_replaced: "healing",
     the_sdk_reads_around_an_attested_slot_and_adopts_it: "attested",
     the_sdk_uses_an_allocation_that_the_market_filled: "market",
+    zbox_with_a_new_bls_wallet_shares_a_folder_and_reads_after_a_repair: "zbox-bls",
     the_sdk_works_on_a_timer: "downloads-on-a-timer",
 }
 

@@ -101,6 +101,10 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
     let reader = call.as_owner()?;
     let mut browser = call.browser()?;
     let found = browser.find(&call.target()?, &reader)?;
+    // zbox tells a folder from a file by this refusal.
+    let TreeNode::File(file) = &found.node else {
+        return Err(Error::invalid("invalid_parameters", "Path is not a file."));
+    };
     let entry = browser.describe(&found);
     let space = &call.service.blobber.space;
     let allocation = call.caller.allocation;
@@ -113,7 +117,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
         kept.filter_map(|version| version.redeemed).next_back().map(|(_, transaction)| transaction);
     Ok(Stats {
         counts: FILE_STATS.get_or_default(space, &(allocation, Hash::of(&entry.file_id)))?,
-        num_of_updates: if let TreeNode::File(file) = &found.node { file.updates + 1 } else { 1 },
+        num_of_updates: file.updates + 1,
         write_marker_txn: OrBlank(&redeemed).to_string(),
         entry,
     })

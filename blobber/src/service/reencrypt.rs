@@ -65,7 +65,7 @@ pub(crate) fn for_recipient(
         }
         // A node owns no randomness. Its signature is as secret, and differs for each block and share.
         let secret = keys.sign(&[b"re-encryption", whole, &r2.0].concat());
-        let t = Scalar::from_bytes_mod_order_wide(&sha512(&[&secret.0]));
+        let t = Scalar::from_bytes_mod_order_wide(&sha512(&[secret.as_bytes()]));
         let public = EdwardsPoint::mul_base(&t).compress().0;
         let shared = (recipient * t).compress().0;
         let beta = Scalar::from_bytes_mod_order_wide(&sha512(&[

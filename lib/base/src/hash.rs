@@ -10,7 +10,7 @@ use sha3::{Digest, Sha3_256};
 
 use crate::{Error, Result, cost};
 
-fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
+pub(crate) fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
     let trimmed = text.trim();
     const_hex::decode_to_array(trimmed.strip_prefix("0X").unwrap_or(trimmed)).map_err(|_| {
         let shown = crate::quote::excerpt(text);
@@ -125,10 +125,6 @@ byte_strings! {
     ChallengeId, 32, "a challenge id";
     /// The MD5 of a whole file, which Züs calls its actual hash.
     FileDigest, 16, "an MD5 digest";
-    /// An ed25519 public key.
-    PublicKey, 32, "an ed25519 public key";
-    /// An ed25519 signature.
-    Signature, 64, "an ed25519 signature";
 }
 
 macro_rules! same_bytes {

@@ -8,27 +8,34 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::text::from_edited_json;
-use crate::{ClientId, Draw, Error, Hash, PublicKey, Result, Signature, cost, ensure};
+use crate::{ClientId, Draw, Error, PublicKey, Result, Signature, SignatureScheme, cost, ensure};
 
-const PASSPHRASE: &str = "0chain-client-ed25519-key";
-
-impl PublicKey {
-    pub fn id(&self) -> ClientId {
-        ClientId(Hash::of(self.0).0)
-    }
+#[derive(Clone)]
+enum Secret {
+    Ed25519(SigningKey),
+    Bls(holdfast_bls::SigningKey),
 }
 
 /// A signing key with its public key and account id.
 #[derive(Clone)]
 pub struct KeyPair {
-    secret: SigningKey,
+    secret: Secret,
+    public: PublicKey,
     id: ClientId,
 }
 
 impl KeyPair {
+    fn new(secret: Secret) -> Self {
+        let public = match &secret {
+            Secret::Ed25519(key) => PublicKey::Ed25519(key.verifying_key().to_bytes()),
+            Secret::Bls(key) => PublicKey::Bls(key.public()),
+        };
+        Self { secret, public, id: public.id() }
+    }
+
+    /// An ed25519 key.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
-        let secret = SigningKey::from_bytes(seed);
-        Self { id: PublicKey(secret.verifying_key().to_bytes()).id(), secret }
+        Self::new(Secret::Ed25519(SigningKey::from_bytes(seed)))
     }
 
     /// The predictable key of the node called `name` in the network with this seed.
@@ -41,12 +48,15 @@ impl KeyPair {
     }
 
     pub fn public(&self) -> PublicKey {
-        PublicKey(self.secret.verifying_key().to_bytes())
+        self.public
     }
 
     pub fn sign(&self, message: &[u8]) -> Signature {
         cost::note(|cost| cost.signatures += 1);
-        Signature(self.secret.sign(message).to_bytes())
+        match &self.secret {
+            Secret::Ed25519(key) => Signature::Ed25519(key.sign(message).to_bytes()),
+            Secret::Bls(key) => Signature::Bls(key.sign(message)),
+        }
     }
 }
 
@@ -81,22 +91,24 @@ struct WalletKey {
     private_key: String,
 }
 
+impl WalletKey {
+    fn private<const N: usize>(&self) -> Option<[u8; N]> {
+        const_hex::decode_to_array(self.private_key.trim().to_lowercase()).ok()
+    }
+}
+
 impl Wallet {
     /// The wallet whose 24 words spell `entropy`.
-    pub fn from_entropy(entropy: &[u8; 32]) -> Self {
-        Self::new(&Mnemonic::from_entropy(entropy).expect("256 bits are a valid BIP-39 length"))
+    pub fn from_entropy(entropy: &[u8; 32], scheme: SignatureScheme) -> Self {
+        Self::new(
+            &Mnemonic::from_entropy(entropy).expect("256 bits are a valid BIP-39 length"),
+            scheme,
+        )
     }
 
     /// Reads the text of the wallet file called `file`, and checks that its keys belong together.
     pub fn read(file: &str, text: &str) -> Result<Self> {
-        let wallet: Self = from_edited_json(file, text).map_err(|error| {
-            if !error.to_string().contains("an ed25519 public key") {
-                return error;
-            }
-            Error::usage(format!(
-                "{error}; Züs's default BLS wallets do not work here, so make one with `holdfast wallet new`"
-            ))
-        })?;
+        let wallet: Self = from_edited_json(file, text)?;
         wallet.key_pair().map_err(|error| {
             let line = text.lines().position(|line| line.contains("\"private_key\"")).unwrap_or(0);
             Error::usage(error).about(format_args!("{file}:{}", line + 1))
@@ -104,20 +116,29 @@ impl Wallet {
         Ok(wallet)
     }
 
-    pub fn from_mnemonic(words: &str) -> Result<Self> {
+    /// The same words give unrelated wallets under the two schemes.
+    pub fn from_mnemonic(words: &str, scheme: SignatureScheme) -> Result<Self> {
         let mnemonic = Mnemonic::parse(words.to_lowercase());
-        Ok(Self::new(&mnemonic.map_err(|error| Error::invalid("invalid_mnemonic", error))?))
+        Ok(Self::new(&mnemonic.map_err(|error| Error::invalid("invalid_mnemonic", error))?, scheme))
     }
 
-    fn new(mnemonic: &Mnemonic) -> Self {
-        let mut seed = [0; 32];
-        seed.copy_from_slice(&mnemonic.to_seed(PASSPHRASE)[..32]);
-        Self { mnemonics: mnemonic.to_string(), ..Self::of(&KeyPair::from_seed(&seed)) }
+    fn new(mnemonic: &Mnemonic, scheme: SignatureScheme) -> Self {
+        let seed = |passphrase: &str| mnemonic.to_seed(passphrase).as_chunks::<32>().0[0];
+        let keys = match scheme {
+            SignatureScheme::Ed25519 => KeyPair::from_seed(&seed("0chain-client-ed25519-key")),
+            SignatureScheme::Bls => KeyPair::new(Secret::Bls(holdfast_bls::SigningKey::from_seed(
+                &seed("0chain-client-split-key"),
+            ))),
+        };
+        Self { mnemonics: mnemonic.to_string(), ..Self::of(&keys) }
     }
 
     /// The wallet of a key that no words spell.
     pub fn of(keys: &KeyPair) -> Self {
-        let private_key = const_hex::encode(keys.secret.to_keypair_bytes());
+        let private_key = match &keys.secret {
+            Secret::Ed25519(key) => const_hex::encode(key.to_keypair_bytes()),
+            Secret::Bls(key) => const_hex::encode(key.to_bytes()),
+        };
         Self {
             client_id: keys.id,
             client_key: keys.public(),
@@ -131,20 +152,39 @@ impl Wallet {
         self.client_id
     }
 
+    pub fn scheme(&self) -> SignatureScheme {
+        self.client_key.scheme()
+    }
+
+    fn secret(&self) -> Result<Secret> {
+        let refusal = |cause| Error::invalid("invalid_wallet", cause);
+        match self.scheme() {
+            SignatureScheme::Ed25519 => {
+                let bytes = self.keys.first().and_then(WalletKey::private::<64>);
+                let key = bytes.map(|bytes| SigningKey::from_bytes(&bytes.as_chunks().0[0]));
+                let cause = "keys[0].private_key must be the 128 hex digits of an ed25519 key";
+                key.map(Secret::Ed25519).ok_or_else(|| refusal(cause))
+            }
+            SignatureScheme::Bls => {
+                let parts: Option<Vec<_>> = self.keys.iter().map(WalletKey::private).collect();
+                let key = parts.and_then(|parts| holdfast_bls::SigningKey::from_parts(&parts));
+                let cause = "each private_key must be the 64 hex digits of a bls0chain key, since client_key is one";
+                key.map(Secret::Bls).ok_or_else(|| refusal(cause))
+            }
+        }
+    }
+
     /// The signing key, once it is seen to belong to the wallet's id.
     pub fn key_pair(&self) -> Result<KeyPair> {
-        let private = self.keys.first().map_or("", |key| key.private_key.trim());
-        let bytes: [u8; 64] = const_hex::decode_to_array(private.to_lowercase()).map_err(|_| {
-            let cause = "keys[0].private_key must be the 128 hex digits of an ed25519 key";
-            Error::invalid("invalid_wallet", cause)
-        })?;
-        let mut seed = [0; 32];
-        seed.copy_from_slice(&bytes[..32]);
-        let keys = KeyPair::from_seed(&seed);
+        let keys = KeyPair::new(self.secret()?);
+        let hint = match self.scheme() {
+            SignatureScheme::Ed25519 => "",
+            SignatureScheme::Bls => "; a split wallet needs all of its keys",
+        };
         ensure!(
             keys.id == self.client_id && keys.public() == self.client_key,
             "invalid_wallet",
-            "the private key does not belong to client {}",
+            "the private key does not belong to client {}{hint}",
             self.client_id
         );
         Ok(keys)

@@ -22,6 +22,7 @@ mod page;
 mod prefix;
 mod quote;
 mod schema;
+mod signature;
 pub mod text;
 mod time;
 pub mod units;
@@ -30,12 +31,10 @@ pub mod wire;
 
 pub use draw::Draw;
 pub use error::{Error, ErrorKind, Result};
-pub use hash::{
-    AllocationId, BlobberId, ChallengeId, ClientId, FileDigest, Hash, PublicKey, Signature,
-    ValidatorId,
-};
+pub use hash::{AllocationId, BlobberId, ChallengeId, ClientId, FileDigest, Hash, ValidatorId};
 pub use keys::{KeyPair, Wallet};
 pub use money::{Coin, Rate};
 pub use page::{Page, all_pages};
 pub use prefix::IdPrefix;
+pub use signature::{PublicKey, Signature, SignatureScheme, without_bls};
 pub use time::{LiveTime, Now, Round, Seconds, Timestamp};

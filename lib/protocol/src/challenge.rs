@@ -87,7 +87,8 @@ impl Challenge {
             let cause = "the proof lacks the supplier's note that it delivered this slot";
             Error::invalid("invalid_delivery_note", cause)
         })?;
-        let seed = Hash::sha256(&[&self.seed.to_be_bytes(), &note.0]).leading_word().cast_signed();
+        let seed =
+            Hash::sha256(&[&self.seed.to_be_bytes(), note.as_bytes()]).leading_word().cast_signed();
         Ok(Self { seed, ..self.clone() })
     }
 

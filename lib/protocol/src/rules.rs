@@ -75,6 +75,8 @@ pub struct Rules {
     pub updates_any_setting: bool,
     /// A response with too few tickets is told why one of them does not count.
     pub names_bad_tickets: bool,
+    /// A wallet's key may be `bls0chain`.
+    pub accepts_bls: bool,
 }
 
 /// By version, from the first.
@@ -101,6 +103,7 @@ const RULES: [Rules; 2] = [
         allows_dev_calls: false,
         updates_any_setting: false,
         names_bad_tickets: false,
+        accepts_bls: false,
     },
     Rules {
         isolates_hooks: true,
@@ -124,6 +127,7 @@ const RULES: [Rules; 2] = [
         allows_dev_calls: true,
         updates_any_setting: true,
         names_bad_tickets: true,
+        accepts_bls: true,
     },
 ];
 

@@ -18,7 +18,7 @@ pub struct SignedShard {
 impl SignedShard {
     /// What the second signature covers: the first, then the validation root.
     pub fn signed_root(&self) -> Vec<u8> {
-        [&self.actual_file_hash_signature.0[..], &self.validation_root.0].concat()
+        [self.actual_file_hash_signature.as_bytes(), &self.validation_root.0].concat()
     }
 
     /// An auditor rebuilt it, and the owner has never signed its root.

@@ -15,7 +15,7 @@ pub const DATA: u32 = 10;
 pub const CONTRACT_CALL: u32 = 1000;
 
 /// Stands for the signature of a transaction that a devnet sent in an account's name.
-const IMPERSONATED: Signature = Signature([0xde; 64]);
+const IMPERSONATED: Signature = Signature::Ed25519([0xde; 64]);
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Transaction {

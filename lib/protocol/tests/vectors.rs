@@ -43,7 +43,9 @@ fn shard_roots_match_the_sdk() {
 #[test]
 fn a_wallet_signs_as_the_sdk_does() {
     let vectors = vectors();
-    let wallet = Wallet::from_mnemonic(vectors["wallet"]["mnemonics"].as_str().unwrap()).unwrap();
+    let wallet =
+        Wallet::from_mnemonic(vectors["wallet"]["mnemonics"].as_str().unwrap(), Default::default())
+            .unwrap();
     let saved = serde_json::to_value(&wallet).unwrap();
     for field in ["client_id", "client_key", "keys", "mnemonics"] {
         assert_eq!(saved[field], vectors["wallet"][field]);

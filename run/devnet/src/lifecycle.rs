@@ -37,8 +37,10 @@ impl Drop for Network {
     }
 }
 
-fn funded_wallets(seed: u64) -> Vec<Wallet> {
-    let wallet = |index| Wallet::from_entropy(&Draw::new(seed, &format!("wallet {index}")).array());
+fn funded_wallets(&Identity { seed, signature_scheme, .. }: &Identity) -> Vec<Wallet> {
+    let wallet = |index| {
+        Wallet::from_entropy(&Draw::new(seed, &format!("wallet {index}")).array(), signature_scheme)
+    };
     (0..WALLETS).into_par_iter().map(wallet).collect()
 }
 
@@ -81,7 +83,7 @@ impl Network {
             Mining { mode: MiningMode::Auto, block_millis: options.block_time.as_millis() as u64 };
         let mut network = Self {
             nodes: NodeSets::new(&identity, &storage, &contracts),
-            wallets: funded_wallets(identity.seed),
+            wallets: funded_wallets(&identity),
             identity,
             contracts,
             extensions: options.extensions.clone(),

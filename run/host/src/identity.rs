@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use holdfast_base::{ClientId, Coin, Error, Result, Timestamp, Wallet};
+use holdfast_base::{ClientId, Coin, Error, Result, SignatureScheme, Timestamp, Wallet};
 use holdfast_chain::contract::ExtensionNames;
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
@@ -53,6 +53,8 @@ pub struct NetworkOptions {
     /// The version that a new network begins on, and that a stored one moves to. By default it is the latest.
     pub protocol: Option<ProtocolVersion>,
     pub extensions: Extensions,
+    /// That of the ten wallets.
+    pub signature_scheme: Option<SignatureScheme>,
 }
 
 impl Default for NetworkOptions {
@@ -74,6 +76,7 @@ impl Default for NetworkOptions {
             state: None,
             protocol: None,
             extensions: Extensions::default(),
+            signature_scheme: None,
         }
     }
 }
@@ -94,6 +97,8 @@ pub struct Identity {
     pub protocol: ProtocolVersion,
     #[serde(default)]
     pub extensions: ExtensionNames,
+    #[serde(default)]
+    pub signature_scheme: SignatureScheme,
 }
 
 fn conflict(what: &str, stored: impl Display, given: impl Display) -> Error {
@@ -156,6 +161,20 @@ impl NetworkOptions {
         Ok((protocol, names))
     }
 
+    fn signature_scheme(
+        &self,
+        stored: Option<&Identity>,
+        protocol: ProtocolVersion,
+    ) -> Result<SignatureScheme> {
+        let stored = stored.map(|stored| stored.signature_scheme);
+        let scheme =
+            pick("--signature-scheme", self.signature_scheme, stored, SignatureScheme::Ed25519)?;
+        if scheme == SignatureScheme::Bls && !protocol.rules()?.accepts_bls {
+            return Err(Error::usage("bls0chain wallets need protocol version 2"));
+        }
+        Ok(scheme)
+    }
+
     /// The identity that these options give, alone or on top of a stored one that they must agree with.
     pub fn identity(&self, stored: Option<&Identity>) -> Result<Identity> {
         let (protocol, extensions) = self.beginning(stored)?;
@@ -197,6 +216,7 @@ impl NetworkOptions {
             settings,
             protocol,
             extensions,
+            signature_scheme: self.signature_scheme(stored, protocol)?,
         })
     }
 }
@@ -227,6 +247,7 @@ impl Identity {
             sets: self.settings_as_text().into_iter().collect(),
             block_time,
             protocol: Some(self.protocol),
+            signature_scheme: Some(self.signature_scheme),
             extensions: extensions.only(&self.extensions)?,
             ..NetworkOptions::default()
         })

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use holdfast_base::{Error, KeyPair, Result, Wallet, files};
+use holdfast_base::{Error, KeyPair, Result, SignatureScheme, Wallet, files};
 use holdfast_host::NodeKind;
 use holdfast_host::directory::Directory;
 use holdfast_store::{RedbStore, Space};
@@ -36,10 +36,16 @@ fn keys(home: &Path, role: NodeKind, own: &Space) -> Result<KeyPair> {
     let path = home.join(file_names::KEY);
     let stored = OWNER.get(own, &())?;
     if stored.is_none() && role.is_provider() && !path.exists() {
-        files::write_secret(&Wallet::from_entropy(&holdfast_client::random()?), &path)?;
+        files::write_secret(
+            &Wallet::from_entropy(&holdfast_client::random()?, SignatureScheme::Ed25519),
+            &path,
+        )?;
         holdfast_store::sync_directory(home).map_err(Error::at(home))?;
     }
     let keys = files::read_wallet(&path)?.key_pair()?;
+    if keys.public().scheme() != SignatureScheme::Ed25519 {
+        return Err(Error::usage(format!("{}: a node's key must be ed25519", path.display())));
+    }
     if let Some((kind, id)) = stored.filter(|stored| *stored != (role, keys.id())) {
         return Err(Error::usage(format!(
             "{} has the data of {} {id}, and this is {} {}; give another --data-dir",

@@ -6,7 +6,7 @@ use std::thread;
 
 use holdfast_base::{Error, Result};
 use holdfast_host::NodeKind;
-use holdfast_host::routes::{cross_origin, no_such_route};
+use holdfast_host::routes::no_such_route;
 use holdfast_host::server::{Capacity, Handling, Listening, Port, Site};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::PROOF_ROUTE;
@@ -32,9 +32,7 @@ impl Site for NodeSite {
     }
 
     fn answer(&self, request: Request) -> Response {
-        cross_origin::around(Some(self.node.kind), request, |request| {
-            self.route(&request).unwrap_or_else(Response::from)
-        })
+        self.route(&request).unwrap_or_else(Response::from)
     }
 
     fn takes_proofs_at(&self, path: &str) -> bool {

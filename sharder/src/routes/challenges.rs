@@ -103,8 +103,31 @@ pub fn open_claims(query: &Query<'_>) -> Result<impl Reply> {
     Ok(claims_with_full_urls(query, open))
 }
 
+/// Züs takes any SQL condition here. holdfast takes the two that choose an allocation or a blobber.
+fn with_condition(filter: ChallengeFilter, condition: &str) -> Result<ChallengeFilter> {
+    let parts =
+        condition.split_once('=').map(|(column, id)| (column.trim(), id.trim().trim_matches('\'')));
+    match parts {
+        Some(("allocation_id", id)) if filter.allocation.is_none() => {
+            Ok(ChallengeFilter { allocation: Some(id.parse()?), ..filter })
+        }
+        Some(("blobber_id", id)) if filter.blobber.is_none() => {
+            Ok(ChallengeFilter { blobber: Some(id.parse()?), ..filter })
+        }
+        _ => Err(Error::invalid(
+            "invalid_parameter",
+            "`query` must be allocation_id = 'ID' or blobber_id = 'ID', in place of that parameter",
+        )),
+    }
+}
+
 pub fn count(query: &Query<'_>) -> Result<impl Reply> {
-    let ChallengeFilter { allocation, blobber, .. } = filter(query, "blobber_id")?;
+    let filter = filter(query, "blobber_id")?;
+    let ChallengeFilter { allocation, blobber, .. } =
+        match query.fields.optional::<String>("query")? {
+            Some(condition) => with_condition(filter, &condition)?,
+            None => filter,
+        };
     ensure!(
         allocation.and(blobber).is_none(),
         "invalid_parameter",

@@ -82,8 +82,18 @@ fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
 }
 
 pub fn blobbers(query: &Query<'_>) -> Result<impl Reply> {
-    let found = list(query, Role::Blobber, query.fields.page()?)?.into_iter();
-    let views = found.map(|blobber| blobber_view(query, blobber));
+    let page = query.fields.page()?;
+    let found = match query.fields.bytes("blobber_ids") {
+        None => list(query, Role::Blobber, page)?,
+        Some(_) => {
+            let ids = query.fields.json::<Vec<_>>("blobber_ids")?.into_iter();
+            let on_page = ids.skip(page.offset).take(page.limit);
+            on_page
+                .map(|id| query.sharder.provider(Some(Role::Blobber), id))
+                .collect::<Result<_>>()?
+        }
+    };
+    let views = found.into_iter().map(|blobber| blobber_view(query, blobber));
     Ok(object! { Nodes: views.collect::<Result<Vec<_>>>()? })
 }
 

@@ -66,7 +66,8 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     /// How many of an allocation's challenges each blobber passed.
     GET "passed-challenges" ["allocation_id"] => challenges::passed;
     /// Counts of challenges, for the chain, one allocation or one blobber. `aimed` of them were not drawn.
-    GET "count-challenges" ["allocation_id? blobber_id?"] => challenges::count;
+    /// `query` may give the id instead, as in `allocation_id = '…'`.
+    GET "count-challenges" ["allocation_id? blobber_id? query?"] => challenges::count;
     /// What an allocation's challenges paid, by role.
     GET "total-challenge-rewards" ["allocation_id"] => challenges::total_rewards;
     /// What an allocation's challenges paid each provider.
@@ -95,8 +96,8 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     /// The owner's signatures on shards that were rebuilt for a slot.
     GET "signed-shards" ["allocation_id slot actual_file_hash? offset? limit? sort?"]
         => allocations::signed_shards;
-    /// Blobbers in the order that they joined.
-    GET "getblobbers" ["active? stakable? offset? limit?"] => providers::blobbers;
+    /// Blobbers in the order that they joined, or those in the JSON list `blobber_ids`.
+    GET "getblobbers" ["blobber_ids? active? stakable? offset? limit?"] => providers::blobbers;
     /// One blobber.
     GET "getBlobber" ["blobber_id"] => providers::blobber;
     /// The ids of blobbers. `blobber_urls` is a JSON list.

@@ -1,7 +1,7 @@
 //! Transactions in the name of any account.
 
 use holdfast_base::wire::{from_json, to_json};
-use holdfast_base::{ClientId, Coin, Error, Hash, PublicKey, Result, ensure};
+use holdfast_base::{ClientId, Coin, Error, Hash, Result, ensure};
 use holdfast_chain::contract::schema_alone;
 use holdfast_chain::{ACCOUNTS, BlockPlan, Miner};
 use holdfast_client::failure;
@@ -122,7 +122,7 @@ impl Network {
         let node = self.nodes.with_account(from).map(|node| keys_of(&self.identity, node));
         let key = match wallet.or(node) {
             Some(keys) => keys.public(),
-            None => self.nodes.index()?.sharder.public_key(from)?.unwrap_or(PublicKey([0; 32])),
+            None => self.nodes.index()?.sharder.public_key(from)?.unwrap_or_default(),
         };
         let fee = if can_pay { fee } else { Coin::ZERO };
         Ok(intent.impersonate((from, key), nonce, fee, head.creation_date))

@@ -36,7 +36,7 @@ pub(crate) fn ticket(
         ticket = reconsider(validator, acting, env, ticket)?;
     }
     if condition.tickets == TicketPolicy::Garbage {
-        ticket.signature.0[0] ^= 0xff;
+        ticket.signature = ticket.signature.spoiled();
     }
     Ok(ticket)
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use holdfast_base::{Error, Result};
-use holdfast_host::routes::{self, RoleRoutes, cross_origin, entrance, lookups};
+use holdfast_host::routes::{self, RoleRoutes, entrance, lookups};
 use holdfast_host::server::is_control;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_http::{Request, Response};
@@ -19,12 +19,7 @@ const CONFIRMATIONS: u64 = 2;
 const RECENT_TRANSACTIONS: usize = 256;
 
 impl Router {
-    pub fn answer(&self, request: Request) -> Response {
-        let node = self.addressee(&request.path).map(|(node, _)| node.kind);
-        cross_origin::around(node, request, |request| self.dispatch(request))
-    }
-
-    fn dispatch(&self, mut request: Request) -> Response {
+    pub fn answer(&self, mut request: Request) -> Response {
         let answer = match self.addressee(&request.path) {
             Some((node, rest)) => {
                 request.path = rest.to_owned();

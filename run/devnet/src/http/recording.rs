@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use holdfast_base::wire::{Base64, from_json, to_json};
-use holdfast_base::{Error, Result, Round, Timestamp};
+use holdfast_base::{Error, Result, Round, SignatureScheme, Timestamp};
 use holdfast_chain::contract::ExtensionNames;
 use holdfast_host::{Extensions, NetworkOptions};
 use holdfast_http::{Request, Response};
@@ -49,6 +49,8 @@ struct Heading {
     protocol: ProtocolVersion,
     #[serde(default)]
     extensions: ExtensionNames,
+    #[serde(default)]
+    signature_scheme: SignatureScheme,
 }
 
 impl Heading {
@@ -79,6 +81,7 @@ impl Heading {
             sets: self.settings.clone().into_iter().collect(),
             block_time: Duration::from_millis(self.block_time_ms),
             protocol: Some(self.protocol),
+            signature_scheme: Some(self.signature_scheme),
             extensions: extensions.only(&self.extensions)?,
             ..NetworkOptions::default()
         })
@@ -143,6 +146,7 @@ impl Recorder {
             validators: identity.validators,
             auditors: identity.auditors,
             settings: identity.settings_as_text(),
+            signature_scheme: identity.signature_scheme,
             protocol: identity.protocol,
             extensions: identity.extensions.clone(),
         };

@@ -1,13 +1,12 @@
 //! Which code answers a request. A devnet and a cluster make each of these decisions here.
 //!
 //! ```text
-//! request ─▶ cross_origin ─▶ entrance   /, /healthz, /network
-//!                        ├─▶ lookups    /v1/search, /v1/explain, /v1/nodes
-//!                        └─▶ role_at_root, or the node that the address names ─▶ RoleRoutes
+//! request ─┬─▶ entrance   /, /healthz, /network
+//!          ├─▶ lookups    /v1/search, /v1/explain, /v1/nodes
+//!          └─▶ role_at_root, or the node that the address names ─▶ RoleRoutes
 //! ```
 
 mod contracts;
-pub mod cross_origin;
 pub mod entrance;
 pub mod lookups;
 mod parameters;

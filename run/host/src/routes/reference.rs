@@ -35,7 +35,7 @@ pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Ope
             units, of which a token has 10^10, and times are Unix seconds of chain time. Amounts and \
             seeds have 64 bits, and `JSON.parse` rounds those above 2^53. A transaction's hash is the \
             SHA3-256 of `creation_date:transaction_nonce:client_id:to_client_id:transaction_value:DATA`, \
-            where DATA is the SHA3-256 of `transaction_data` in hex, and its signature is ed25519 over \
+            where DATA is the SHA3-256 of `transaction_data` in hex, and its signature is over \
             that hash's bytes. The manual's `api.md` has the same for markers and tickets, with examples.",
     });
     document.finish(info, base)

@@ -14,10 +14,10 @@ use holdfast_base::{Error, Result, limits, log};
 use holdfast_http::{Request, Response, error_from};
 use http_body_util::BodyExt;
 
-use super::events;
 use super::shared::Shared;
 use super::site::Handling;
 use super::traffic::{Charge, ConnectionSlot};
+use super::{cross_origin, events};
 
 const BODY_TIME: Duration = Duration::from_secs(300);
 const HOLD_TIME: Duration = Duration::from_secs(5);
@@ -125,7 +125,8 @@ async fn read(
         (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned())
     });
     let request = Request {
-        method: parts.method.to_string(),
+        // hyper leaves out the body of the reply.
+        method: if parts.method == Method::HEAD { Method::GET } else { parts.method }.to_string(),
         path: parts.uri.path().to_owned(),
         query: parts.uri.query().unwrap_or_default().to_owned(),
         headers: headers.collect(),
@@ -138,6 +139,10 @@ async fn read(
 }
 
 async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Response> {
+    if let Some(allowed) = cross_origin::preflight(&request).filter(|_| !is_control(&request.path))
+    {
+        return Ok(allowed);
+    }
     let shared = client.shared.clone();
     let (delay, lengthy) = match shared.site.receive(&request)? {
         Handling::Reply(response) => return Ok(response),
@@ -176,7 +181,7 @@ pub(super) async fn handle(
     let method = incoming.method().clone();
     let uri = incoming.uri().clone();
     let mut charge = client.slot.charge();
-    let Response { status, headers, body } = match read(&client, incoming, &mut charge).await {
+    let response = match read(&client, incoming, &mut charge).await {
         Ok(request)
             if events::is_asked_for(&request) && client.shared.site.activity().is_some() =>
         {
@@ -189,6 +194,8 @@ pub(super) async fn handle(
         // The rest of the body is in the way of any next request.
         Err(error) => Response::from(error).header("connection", "close".to_owned()),
     };
+    let Response { status, headers, body } =
+        if is_control(uri.path()) { response } else { cross_origin::shared(response) };
     log_refusal(&method, &uri, status, &body);
     let mut charge = client.slot.charge();
     // A saved state may be larger than the whole limit, and only the devnet's owner can ask for one.

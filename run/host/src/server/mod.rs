@@ -1,6 +1,7 @@
 //! The HTTP server: it moves bytes between sockets and a [`Site`], within limits on connections, bytes
 //! and workers. It is the only async code outside `holdfast-consensus`.
 
+mod cross_origin;
 mod events;
 mod exchange;
 mod latest_round;

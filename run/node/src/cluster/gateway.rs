@@ -6,7 +6,7 @@ use std::time::Duration;
 use holdfast_base::Result;
 use holdfast_client::Network;
 use holdfast_host::NodeKind;
-use holdfast_host::routes::{cross_origin, role_at_root};
+use holdfast_host::routes::role_at_root;
 use holdfast_host::server::{Handling, Site};
 use holdfast_http::{Request, Response};
 
@@ -61,9 +61,7 @@ impl Site for Gateway {
     }
 
     fn answer(&self, request: Request) -> Response {
-        cross_origin::around(None, request, |request| {
-            self.route(&request).unwrap_or_else(Response::from)
-        })
+        self.route(&request).unwrap_or_else(Response::from)
     }
 
     fn sync(&self) -> Result<()> {

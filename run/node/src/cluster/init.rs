@@ -76,7 +76,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
 
 #[expect(clippy::disallowed_methods, reason = "a cluster's keys must not be predictable")]
 fn fresh_wallet() -> Result<Wallet> {
-    Ok(Wallet::from_entropy(&holdfast_client::random()?))
+    Ok(Wallet::from_entropy(&holdfast_client::random()?, holdfast_base::SignatureScheme::Ed25519))
 }
 
 fn hosts(given: &[String]) -> Result<Vec<Host>> {

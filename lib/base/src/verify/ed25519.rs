@@ -13,8 +13,6 @@ use curve25519_dalek::{EdwardsPoint, Scalar};
 use ed25519_dalek::{Verifier, VerifyingKey};
 use sha2::{Digest, Sha512};
 
-use crate::{PublicKey, Signature, cost};
-
 /// Past either count, all keys are forgotten. A table is 215 KiB.
 const KEYS: usize = 4096;
 const TABLES: usize = 32;
@@ -69,18 +67,13 @@ impl Multiples {
     }
 
     /// Whether `key`, of whose negation these are the multiples, signed `message`.
-    fn verify(
-        &self,
-        key: &PublicKey,
-        message: &[u8],
-        signature: &ed25519_dalek::Signature,
-    ) -> bool {
+    fn verify(&self, key: &[u8; 32], message: &[u8], signature: &ed25519_dalek::Signature) -> bool {
         static BASE: LazyLock<Multiples> =
             LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT, BASE_DIGIT_BITS));
         let Some(s) = Scalar::from_canonical_bytes(*signature.s_bytes()).into_option() else {
             return false;
         };
-        let hash = Sha512::new().chain_update(signature.r_bytes()).chain_update(key.0);
+        let hash = Sha512::new().chain_update(signature.r_bytes()).chain_update(key);
         let k = Scalar::from_bytes_mod_order_wide(&hash.chain_update(message).finalize().into());
         let mut sum = EdwardsPoint::identity();
         BASE.add_to(&mut sum, &s);
@@ -99,7 +92,7 @@ enum Known {
 }
 
 struct Keyring {
-    keys: BTreeMap<PublicKey, Known>,
+    keys: BTreeMap<[u8; 32], Known>,
     tables: usize,
 }
 
@@ -108,12 +101,12 @@ static KEYRING: Mutex<Keyring> = Mutex::new(Keyring::EMPTY);
 impl Keyring {
     const EMPTY: Self = Self { keys: BTreeMap::new(), tables: 0 };
 
-    fn look_up(&mut self, key: &PublicKey) -> Known {
+    fn look_up(&mut self, key: &[u8; 32]) -> Known {
         if self.keys.len() >= KEYS || self.tables >= TABLES {
             *self = Self::EMPTY;
         }
         let known = self.keys.entry(*key).or_insert_with(|| {
-            let point = VerifyingKey::from_bytes(&key.0).ok().filter(|point| !point.is_weak());
+            let point = VerifyingKey::from_bytes(key).ok().filter(|point| !point.is_weak());
             point.map_or(Known::Unusable, |point| Known::Seen(point.into(), 0))
         });
         if let Known::Seen(point, checks) = known {
@@ -127,17 +120,13 @@ impl Keyring {
     }
 }
 
-impl PublicKey {
-    /// Whether this key signed `message`. A key of small order, for which anyone can sign, never did.
-    pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
-        cost::note(|cost| cost.verifications += 1);
-        let known = KEYRING.lock().unwrap_or_else(PoisonError::into_inner).look_up(self);
-        let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        match known {
-            Known::Unusable => false,
-            Known::Seen(point, _) => point.verify(message, &signature).is_ok(),
-            Known::Frequent(multiples) => multiples.verify(self, message, &signature),
-        }
+pub(super) fn verifies(key: &[u8; 32], message: &[u8], signature: &[u8; 64]) -> bool {
+    let known = KEYRING.lock().unwrap_or_else(PoisonError::into_inner).look_up(key);
+    let signature = ed25519_dalek::Signature::from_bytes(signature);
+    match known {
+        Known::Unusable => false,
+        Known::Seen(point, _) => point.verify(message, &signature).is_ok(),
+        Known::Frequent(multiples) => multiples.verify(key, message, &signature),
     }
 }
 
@@ -177,14 +166,14 @@ mod tests {
         for (twist, accepted) in EIGHT_TORSION.iter().zip(&mut accepted) {
             let secret = scalar(&mut draw);
             let point = EdwardsPoint::mul_base(&secret) + twist;
-            let key = PublicKey(point.compress().0);
+            let key = point.compress().0;
             let table = Multiples::of(-point, KEY_DIGIT_BITS);
-            let reference = VerifyingKey::from_bytes(&key.0).unwrap();
+            let reference = VerifyingKey::from_bytes(&key).unwrap();
             for case in 0..64 {
                 let message = draw.bytes(case);
                 let nonce = scalar(&mut draw);
                 let r = (EdwardsPoint::mul_base(&nonce) + EIGHT_TORSION[case % 8]).compress().0;
-                let hash = Sha512::digest([&r[..], &key.0, &message].concat()).into();
+                let hash = Sha512::digest([&r[..], &key, &message].concat()).into();
                 let s = (nonce + Scalar::from_bytes_mod_order_wide(&hash) * secret).to_bytes();
                 let good = ed25519_dalek::Signature::from_components(r, s).to_bytes();
 
@@ -214,7 +203,7 @@ mod tests {
         let mut keyring = Keyring::EMPTY;
         let mut most = 0;
         for number in 0..2 * TABLES as u64 {
-            let key = crate::KeyPair::derive(number, "busy").public();
+            let key = EdwardsPoint::mul_base(&Scalar::from(number + 1)).compress().0;
             (0..=CHECKS_BEFORE_A_TABLE).for_each(|_| drop(keyring.look_up(&key)));
             let tables = keyring.keys.values().filter(|known| matches!(known, Known::Frequent(_)));
             most = most.max(tables.count());
