@@ -14,7 +14,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (x, y) = hex.split_at(hex.len() / 2);
     let signature = KEYS.sign(bytes);
     assert!(KEYS.public().verifies(bytes, &signature));
-    for text in [&String::from_utf8_lossy(bytes), &*hex, &format!("04{hex}"), &format!("({x},{y})")] {
+    for text in [
+        String::from_utf8_lossy(bytes).into(),
+        format!("04{hex}"),
+        format!("({x},{y})"),
+        hex.clone(),
+    ] {
         if let Ok(key) = text.parse::<PublicKey>() {
             assert_eq!(key.to_string().parse(), Ok(key));
             assert_eq!(key.verifies(bytes, &signature), key == KEYS.public());
