@@ -166,7 +166,9 @@ fn drop_stale(draft: &mut Draft, round: Round) -> Result<()> {
             QUEUE.first(draft, QUEUE.from(&(), &load.first))?
         };
         match oldest {
-            Some((_, (arrived, stale))) if arrived.0 + limits::MEMPOOL_ROUNDS < round.0 => {
+            Some((_, (arrived, stale)))
+                if round.0.saturating_sub(arrived.0) > limits::MEMPOOL_ROUNDS =>
+            {
                 remove(draft, &stale, MempoolStatus::Stale)?;
             }
             Some((first, _)) if first > load.first => {

@@ -265,3 +265,24 @@ fn the_root_routes_go_to_the_first_node_that_is_live() {
     assert_eq!(net.get("/v1/current-round"), status["round"]);
     net.cli(&["faucet"]).json();
 }
+
+#[test]
+fn an_auditor_whose_own_transactions_are_stuck_queues_no_eviction() -> Result<()> {
+    let asks_to_evict = |is_stuck: bool| {
+        let impatient = builder().miners(1).auditors(1).set("auditor.outage", "30s");
+        let mut album = Album::on(impatient.set("storagesc.max_challenge_completion_time", "10s"))?;
+        if is_stuck {
+            album.net.inject("miner01", Fault::Flaky(Rate::ONE))?;
+            album.net.mine(150)?;
+        }
+        album.net.inject(album.holder, Fault::Offline)?;
+        album.net.mine(200)?;
+        album.net.clear(album.holder)?;
+        album.net.clear("miner01")?;
+        album.net.mine(30)?;
+        let sent = album.net.query("transactions", &[("client_id", "auditor01")])?;
+        Ok::<_, holdfast::Error>(sent.to_string().contains("free_slot"))
+    };
+    assert_eq!([asks_to_evict(false)?, asks_to_evict(true)?], [true, false]);
+    Ok(())
+}

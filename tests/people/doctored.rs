@@ -4,7 +4,7 @@ use holdfast::{Devnet, Hash, MIB, Result, Shards};
 use holdfast_host::NodeKind;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta};
 use holdfast_protocol::peers::{Peers, SharderApi};
-use holdfast_protocol::transaction::Intent;
+use holdfast_protocol::transaction::{Intent, Transaction};
 use holdfast_store::{Draft, Table};
 
 use crate::HOLDFAST;
@@ -12,6 +12,7 @@ use crate::saved::Saved;
 
 /// The first place, the next place, the count and the bytes.
 const MEMPOOL_LOAD: Table<(), [u64; 4]> = Table::new(0x92);
+const MEMPOOL_QUEUE: Table<u64, (u64, Transaction)> = Table::new(0x90);
 const WEIGHT_SUMS: Table<u64, u64> = Table::new(0x21);
 
 /// Where the checksum is, after the first line and the format.
@@ -80,6 +81,28 @@ fn a_mempool_that_counts_less_than_it_holds_is_still_emptied() -> Result<()> {
         reloaded(&net, |draft| MEMPOOL_LOAD.update(draft, &(), |load| load[2] = 0).unwrap())?;
     loaded.mine(1)?;
     assert_eq!(loaded.balance_of(payee)?, fee);
+    Ok(())
+}
+
+#[test]
+fn a_transaction_that_arrived_in_the_last_round_of_all_goes_on_waiting() -> Result<()> {
+    let net = Devnet::builder().miners(1).auditors(0).start()?;
+    let fee = net.network().identity.settings.chain.min_fee;
+    let transfer = Intent::transfer(holdfast::ClientId([1; 32]), fee);
+    net.network().link().submit(&transfer.sign(
+        &net.network().keys(0)?,
+        2,
+        fee,
+        net.status().time,
+    ))?;
+
+    let mut loaded = reloaded(&net, |draft| {
+        let (place, (_, waiting)) =
+            MEMPOOL_QUEUE.first(draft, MEMPOOL_QUEUE.all()).unwrap().unwrap();
+        MEMPOOL_QUEUE.put(draft, &place, &(u64::MAX, waiting));
+    })?;
+    loaded.mine(1)?;
+    assert_eq!(loaded.mempool()?.len(), 1);
     Ok(())
 }
 

@@ -1,7 +1,8 @@
-//! How long a holder has kept an auditor waiting. A holder that cannot reach a sharder answers nobody, so
-//! only the time counts in which the auditor was at work and the sharders answered it.
+//! How long a holder has kept an auditor waiting. A holder that cannot reach a sharder answers nobody, and one
+//! whose transactions are stuck cannot show that it has caught up. So only the time counts in which the auditor
+//! was at work, the sharders answered it and the chain took its own transactions.
 
-use holdfast_base::{LiveTime, Seconds};
+use holdfast_base::{LiveTime, Round, Seconds};
 
 use crate::StepContext;
 
@@ -9,6 +10,18 @@ use crate::StepContext;
 const LONGEST_GAP: Seconds = Seconds(20);
 /// Questions in a row that a sharder must answer at the first try.
 const STEADY_ANSWERS: usize = 8;
+/// Rounds that its own transactions may have waited. An eviction behind them would come too late to be true.
+const LONGEST_BACKLOG: u64 = 100;
+
+fn keeps_up(context: &StepContext<'_>) -> bool {
+    let is_recent =
+        |since: Round| context.env.now.round.0.saturating_sub(since.0) <= LONGEST_BACKLOG;
+    context
+        .auditor
+        .outbox()
+        .waiting_since(&context.draft)
+        .is_ok_and(|since| since.is_none_or(is_recent))
+}
 
 /// Notes that a holder has failed again. Returns whether it has for `auditor.outage` by now. `since` moves
 /// on by the time that does not count, and `last` is when it failed before.
@@ -19,7 +32,7 @@ pub(super) fn is_exhausted(
 ) -> bool {
     let now = context.env.now.live;
     let answers = |_| context.env.peers.sharder().and_then(|sharder| sharder.head()).is_ok();
-    let is_steady = (0..STEADY_ANSWERS).all(answers);
+    let is_steady = (0..STEADY_ANSWERS).all(answers) && keeps_up(context);
     let gap = now.since(std::mem::replace(last, now));
     let counted = if is_steady { gap.min(LONGEST_GAP) } else { Seconds(0) };
     let began = since.map_or(now, |since| since.after(Seconds(gap.0 - counted.0)).min(now));

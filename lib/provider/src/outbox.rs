@@ -129,6 +129,12 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         Ok(())
     }
 
+    /// The round in which the oldest transaction that is unconfirmed was pushed.
+    pub fn waiting_since(&self, draft: &Draft) -> Result<Option<Round>> {
+        let (first, _) = NONCES.get_or_default(draft, &())?;
+        Ok(Self::SENT.get(draft, &first)?.map(|sent| sent.round))
+    }
+
     /// The nonce of the last transaction that was pushed.
     pub fn last_nonce(&self, space: &Space) -> Result<u64> {
         let (_, next) = NONCES.get_or_default(space, &())?;
