@@ -110,9 +110,10 @@ impl PieceFetcher {
             Err(error) => error.code() == "invalid_blocks",
         };
         if has_arrived {
-            self.effort.pieces_downloaded += 1;
-            self.effort.pieces_rejected += u64::from(fetched.is_err());
-            self.effort.bytes_downloaded += length;
+            self.effort.pieces_downloaded = self.effort.pieces_downloaded.saturating_add(1);
+            self.effort.pieces_rejected =
+                self.effort.pieces_rejected.saturating_add(u64::from(fetched.is_err()));
+            self.effort.bytes_downloaded = self.effort.bytes_downloaded.saturating_add(length);
             self.effort.peak_bytes = self.effort.peak_bytes.max(length);
         }
         fetched.inspect_err(|error| self.note_if_bad(slot, path, error))
@@ -189,7 +190,8 @@ impl PieceFetcher {
         };
         let in_memory = good.iter().map(|(_, data)| data.len() as u64).sum();
         self.effort.peak_bytes = self.effort.peak_bytes.max(in_memory);
-        self.effort.pieces_rejected += (good.len() - k) as u64;
+        self.effort.pieces_rejected =
+            self.effort.pieces_rejected.saturating_add((good.len() - k) as u64);
         let mut pieces = vec![None; inspection.code.shards()];
         for (slot, data) in chosen.into_iter().map(|place| &good[place]) {
             pieces[*slot] = Some(data.clone());

@@ -35,7 +35,7 @@ pub(crate) fn step(
         let most = (sharder.settings()?.max_block_transactions / 8).clamp(1, CLAIMS_AT_ONCE);
         let room = most.saturating_sub(progress.submitted) as usize;
         for key in take_due(draft, env.now.live, room)? {
-            progress.queued -= 1;
+            progress.queued = progress.queued.saturating_sub(1);
             let claim = PENDING_CLAIMS.expect(draft, &key)?;
             if claim.challenge.is_overdue(env.now) {
                 expire(blobber, draft, (env, sharder), (key, claim), &mut progress)?;
@@ -112,12 +112,12 @@ fn attempt(
         .prove(blobber, &claim.challenge)?
         .and_then(|proof| tickets::gather(env, &claim.challenge, &proof, &mut claim.tickets));
     if verdict.is_none() {
-        claim.attempts += 1;
+        claim.attempts = claim.attempts.saturating_add(1);
         let at = env.now.live.after(tickets::backoff(claim.attempts, &blobber.settings));
         progress.enqueue(draft, key, &claim, at);
         return Ok(());
     }
-    progress.submitted += 1;
+    progress.submitted = progress.submitted.saturating_add(1);
     let response = tickets::response(&claim.challenge, &claim.tickets, prover);
     blobber.outbox().push(draft, env, response, OutboxNote::Claim(key))
 }
@@ -125,5 +125,6 @@ fn attempt(
 /// Closes a claim whose response is now in a block.
 pub(crate) fn confirmed(draft: &mut Draft, key: ClaimKey) -> Result<()> {
     PENDING_CLAIMS.delete(draft, &key);
-    Ok(CLAIM_PROGRESS.update(draft, &(), |progress| progress.submitted -= 1)?)
+    Ok(CLAIM_PROGRESS
+        .update(draft, &(), |progress| progress.submitted = progress.submitted.saturating_sub(1))?)
 }

@@ -135,7 +135,7 @@ impl Worker<'_> {
             self.free_workers -= 1;
         }
         pending.note_proof(&proof);
-        pending.attempts += 1;
+        pending.attempts = pending.attempts.saturating_add(1);
         tracing::debug!(
             "sends its proof of challenge {} to the validators, attempt {}",
             pending.challenge.id.short(),
@@ -223,9 +223,9 @@ pub(crate) fn confirmed(
     {
         FILE_STATS.update(draft, &(allocation, file), |stats| {
             if pending.timing.passed {
-                stats.num_of_challenges += 1;
+                stats.num_of_challenges = stats.num_of_challenges.saturating_add(1);
             } else {
-                stats.num_of_failed_challenges += 1;
+                stats.num_of_failed_challenges = stats.num_of_failed_challenges.saturating_add(1);
             }
             stats.last_challenge_txn = Some(confirmation.hash);
         })?;

@@ -53,7 +53,7 @@ impl<'a> BlockBuilder<'a> {
                 Ok(action) => {
                     self.execution.include(action, transaction)?;
                     self.room -= 1;
-                    next = self.deferred.remove(&(sender, nonce + 1));
+                    next = self.deferred.remove(&(sender, nonce.saturating_add(1)));
                 }
                 Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
                 Err(_) => {

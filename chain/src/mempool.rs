@@ -52,7 +52,7 @@ pub(crate) fn is_from_provider(view: &impl View, transaction: &Transaction) -> R
 pub(crate) fn free_nonce(view: &Draft, sender: ClientId) -> Result<u64> {
     let mut nonce = ACCOUNTS.get_or_default(view, &sender)?.nonce + 1;
     while POSITIONS.contains(view, &(sender, nonce))? {
-        nonce += 1;
+        nonce = nonce.saturating_add(1);
     }
     Ok(nonce)
 }
@@ -93,13 +93,13 @@ pub(crate) fn add(
     );
     evict_same_nonce(draft, transaction, account)?;
     let mut load = LOAD.get_or_default(draft, &())?;
-    load.count += 1;
-    load.bytes += transaction.data.len() as u64;
+    load.count = load.count.saturating_add(1);
+    load.bytes = load.bytes.saturating_add(transaction.data.len() as u64);
     check_room(draft, &load, transaction, min_fee)?;
     QUEUE.put(draft, &load.next, &(round, transaction.clone()));
     POSITIONS.put(draft, &(sender, nonce), &load.next);
     statuses::note_waiting(draft, transaction.hash);
-    load.next += 1;
+    load.next = load.next.saturating_add(1);
     LOAD.put(draft, &(), &load);
     Ok(())
 }
@@ -220,7 +220,7 @@ pub(crate) fn prioritized(space: &Space, settings: &ChainSettings) -> Result<Vec
             break;
         }
         chosen.push(transaction);
-        let key = (provider, nonce + 1);
+        let key = (provider, nonce.saturating_add(1));
         positions.extend(POSITIONS.get(space, &key)?.map(|position| (position, key)));
     }
     Ok(chosen)
@@ -235,7 +235,7 @@ pub(crate) fn visit(
     let mut position = load.first;
     while position < load.next {
         let page = QUEUE.rows(space, QUEUE.from(&(), &position).limit(128))?;
-        position = page.last().map_or(load.next, |(last, _)| last + 1);
+        position = page.last().map_or(load.next, |(last, _)| last.saturating_add(1));
         for (_, (_, transaction)) in page {
             if !visit(transaction)? {
                 return Ok(());

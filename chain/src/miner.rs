@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp};
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp, ensure};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::receipt::ReceiptView;
@@ -17,8 +17,8 @@ use crate::admission::{Action, Admission};
 use crate::builder::{BlockBuilder, BlockPlan};
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
 use crate::execute::{Execution, aim_of, is_opening_call, opening_call, seal};
-use crate::mempool;
 use crate::statuses::{self, MempoolStatus};
+use crate::{mempool, trie};
 
 const HEAD: Table<(), Header> = Table::new(0x80);
 
@@ -126,6 +126,18 @@ impl Miner {
 
     pub fn head(&self) -> Result<Header> {
         Ok(HEAD.expect(&self.space, &())?)
+    }
+
+    /// Fails unless its rows give the state root of its last block.
+    pub fn check_state_root(&self) -> Result<()> {
+        let head = self.head()?;
+        ensure!(
+            trie::root_of_rows(&self.space)? == head.state_hash,
+            "invalid_state",
+            "its rows do not give the state root of block {}",
+            head.round
+        );
+        Ok(())
     }
 
     pub fn settings(&self) -> Result<ChainSettings> {

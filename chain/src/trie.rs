@@ -1,11 +1,15 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
+use std::sync::Arc;
+
 use holdfast_base::{Error, Hash, Result, Round, cost};
-use holdfast_store::{Draft, View};
+use holdfast_store::{Draft, MemoryStore, Scan, Space, View};
 use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
 use jmt::{JellyfishMerkleTree, KeyHash, OwnedValue, SimpleHasher, Version};
 use sha2::{Digest, Sha256};
 
+/// From here on, tables are a miner's own: its head, this trie and its mempool.
+const FIRST_TAG_OUTSIDE_STATE: u8 = 0x80;
 const NODES: u8 = 0x81;
 
 /// SHA-256 that reports its work to `cost`.
@@ -105,13 +109,22 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
     Ok((Hash(roots[0].0), count))
 }
 
+/// The root that a miner's rows give, whatever its stored trie says.
+pub(crate) fn root_of_rows(space: &Space) -> Result<Hash> {
+    let mut fresh = Space::new(Arc::new(MemoryStore::default()), "rows").draft();
+    for tag in 0..FIRST_TAG_OUTSIDE_STATE {
+        for (key, value) in space.scan(&Scan::prefix(vec![tag]))? {
+            fresh.set(key, Some(value));
+        }
+    }
+    Ok(update(&mut fresh, Round(0))?.0)
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeMap;
-    use std::sync::Arc;
 
     use holdfast_base::Draw;
-    use holdfast_store::{MemoryStore, Scan, Space};
 
     use super::*;
 

@@ -115,7 +115,7 @@ impl Sharder {
         loop {
             let rows = index.rows(&self.space, scan.clone().limit(64))?;
             let Some(((first, last), _)) = rows.last() else { return Ok(()) };
-            scan.start = index.key(&(*first, last + 1));
+            scan.start = index.key(&(*first, last.saturating_add(1)));
             for (_, id) in rows {
                 if !visit(self.provider(None, id)?) {
                     return Ok(());

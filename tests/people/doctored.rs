@@ -13,6 +13,8 @@ use crate::saved::Saved;
 /// The first place, the next place, the count and the bytes.
 const MEMPOOL_LOAD: Table<(), [u64; 4]> = Table::new(0x92);
 const MEMPOOL_QUEUE: Table<u64, (u64, Transaction)> = Table::new(0x90);
+/// A sharder's: all challenges, and those open, passed and failed.
+const TOTAL_COUNTS: Table<(), [u64; 4]> = Table::new(0x38);
 const WEIGHT_SUMS: Table<u64, u64> = Table::new(0x21);
 
 /// Where the checksum is, after the first line and the format.
@@ -107,12 +109,34 @@ fn a_transaction_that_arrived_in_the_last_round_of_all_goes_on_waiting() -> Resu
 }
 
 #[test]
-fn weights_that_do_not_add_up_are_an_error() -> Result<()> {
-    let mut net = Devnet::builder().miners(1).blobbers(1).start()?;
+fn rows_that_do_not_give_the_state_root_are_refused() -> Result<()> {
+    let changes: [fn(&mut Draft); 3] = [
+        |draft| WEIGHT_SUMS.put(draft, &1, &0),
+        |draft| WEIGHT_SUMS.put(draft, &900, &1),
+        |draft| WEIGHT_SUMS.delete(draft, &1),
+    ];
+    for change in changes {
+        let mut net = Devnet::builder().miners(1).blobbers(1).start()?;
+        let allocation = net.allocate(Shards::new(1, 0), 4 * MIB)?;
+        net.upload(&allocation, "/light", "x")?;
+        let error = reloaded(&net, change).err().expect("it is refused").to_string();
+        assert!(error.contains("miner01 has been changed: its rows do not give"), "{error}");
+    }
+    Ok(())
+}
+
+#[test]
+fn counts_that_no_root_covers_stop_at_the_largest_number() -> Result<()> {
+    let mut net = Devnet::builder().miners(1).start()?;
     let allocation = net.allocate(Shards::new(1, 0), 4 * MIB)?;
-    net.upload(&allocation, "/light", "x")?;
-    let mut loaded = reloaded(&net, |draft| WEIGHT_SUMS.put(draft, &1, &0))?;
-    let error = loaded.upload(&allocation, "/heavy", vec![1; 3 * MIB as usize]).unwrap_err();
-    assert!(error.to_string().contains("weights of blobbers do not add up"), "{error}");
+    net.upload(&allocation, "/file", "x")?;
+    let mut index = net.network().tables(NodeKind::Sharder.at(0)).draft();
+    TOTAL_COUNTS.put(&mut index, &(), &[u64::MAX; 4]);
+    index.commit()?;
+
+    let mut loaded = reloaded(&net, |_| ())?;
+    loaded.mine(10)?;
+    let index = loaded.network().tables(NodeKind::Sharder.at(0));
+    assert_eq!(TOTAL_COUNTS.expect(&index, &())?[0], u64::MAX);
     Ok(())
 }

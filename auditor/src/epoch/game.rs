@@ -136,7 +136,7 @@ impl Game {
                     player.answers[part] = inspection
                         .ask(player.slot, |blobber, caller| blobber.range_hash(caller, &query))
                         .ok();
-                    findings.bytes += RANGE_BYTES;
+                    findings.bytes = findings.bytes.saturating_add(RANGE_BYTES);
                 }
             }
         }

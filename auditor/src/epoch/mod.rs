@@ -47,7 +47,7 @@ pub fn step(context: &mut StepContext<'_>) -> Result<()> {
     }
     fill_pool(context, progress.epoch)?;
     let tasks = TASKS.rows(&context.draft, TASKS.all())?;
-    progress.busy += u64::from(!tasks.is_empty());
+    progress.busy = progress.busy.saturating_add(u64::from(!tasks.is_empty()));
     progress.is_idle = tasks.is_empty()
         && QUEUED_GROUPS.first(&context.draft, QUEUED_GROUPS.all())?.is_none()
         && QUEUED_CONTAINERS.first(&context.draft, QUEUED_CONTAINERS.all())?.is_none();

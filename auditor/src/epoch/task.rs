@@ -67,7 +67,8 @@ impl AuditTask {
             let folder = inspection.object(slot, &group.folder);
             let headers = inspection.ask(slot, |blobber, caller| blobber.headers(caller, &folder));
             let headers = BTreeMap::from_iter(headers.unwrap_or_default());
-            self.findings.bytes += HEADER_BYTES * headers.len() as u64;
+            self.findings.bytes =
+                self.findings.bytes.saturating_add(HEADER_BYTES * headers.len() as u64);
             let claimed = |object: &AuditedFile| headers.get(object.path.name()).copied();
             let differs = |object: &&AuditedFile| claimed(object) != object.member.header(slot);
             if Header::total(objects.iter().filter_map(claimed)) == signed[slot] {
@@ -172,11 +173,11 @@ impl AuditTask {
             }
         }
         if holders.len() < k {
-            self.findings.fail += 1;
+            self.findings.fail = self.findings.fail.saturating_add(1);
         } else if is_miss {
-            self.findings.miss += 1;
+            self.findings.miss = self.findings.miss.saturating_add(1);
         } else {
-            self.findings.hit += 1;
+            self.findings.hit = self.findings.hit.saturating_add(1);
         }
         holders
     }
@@ -184,7 +185,7 @@ impl AuditTask {
     fn has_copy(&mut self, inspection: &Inspection<'_>, slot: usize, object: &AuditedFile) -> bool {
         let query = inspection.object(slot, &object.path);
         let headers = inspection.ask(slot, |blobber, caller| blobber.headers(caller, &query));
-        self.findings.bytes += HEADER_BYTES;
+        self.findings.bytes = self.findings.bytes.saturating_add(HEADER_BYTES);
         headers.is_ok_and(|headers| {
             headers.first().is_some_and(|(_, header)| Some(*header) == object.member.header(slot))
         })

@@ -140,7 +140,7 @@ impl Judge {
 
     /// Adds what was downloaded, and the holders whose pieces turned out bad on the way.
     pub fn close(self, inspection: &Inspection<'_>, findings: &mut AuditResult) {
-        findings.bytes += self.fetcher.effort.bytes_downloaded;
+        findings.bytes = findings.bytes.saturating_add(self.fetcher.effort.bytes_downloaded);
         for (slot, reason) in self.fetcher.bad {
             Verdict::Lost(reason).record(inspection.view.slots[slot].blobber_id, findings);
         }

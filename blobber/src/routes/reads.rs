@@ -117,7 +117,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
         kept.filter_map(|version| version.redeemed).next_back().map(|(_, transaction)| transaction);
     Ok(Stats {
         counts: FILE_STATS.get_or_default(space, &(allocation, Hash::of(&entry.file_id)))?,
-        num_of_updates: file.updates + 1,
+        num_of_updates: file.updates.saturating_add(1),
         write_marker_txn: OrBlank(&redeemed).to_string(),
         entry,
     })

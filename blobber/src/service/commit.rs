@@ -189,7 +189,7 @@ pub(crate) fn roll_back(
         let undone = DIFFERENCES.expect(&batch.draft, &(allocation, last.sequence))?;
         DIFFERENCES.put(&mut batch.draft, &(allocation, last.sequence), &Difference::default());
         let version = Version {
-            sequence: last.sequence + 1,
+            sequence: last.sequence.saturating_add(1),
             marker: marker.clone(),
             root,
             made_at: service.env.now.live,

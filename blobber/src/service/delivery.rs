@@ -201,15 +201,18 @@ impl Delivery {
         self.check_marker(service, marker)?;
         service.change(|batch| {
             let last = versions::latest(&batch.draft, self.id())?;
-            let is_same = |last: &Version| last.marker == *marker && last.sequence == sequence + 1;
+            let is_same = |last: &Version| {
+                last.marker == *marker && last.sequence == sequence.saturating_add(1)
+            };
             let is_repeat = self.is_for_bid() && last.as_ref().is_some_and(is_same);
             if !is_repeat {
                 self.check_replaceable(&batch.draft, sequence)?;
                 let last_root = last.and_then(|last| last.root);
-                let (root, difference) = self.save_tree(batch, sequence + 1, last_root)?;
+                let (root, difference) =
+                    self.save_tree(batch, sequence.saturating_add(1), last_root)?;
                 self.check_root(marker, &root)?;
                 let version = Version {
-                    sequence: sequence + 1,
+                    sequence: sequence.saturating_add(1),
                     marker: marker.clone(),
                     owner_key: self.view.allocation.owner_public_key,
                     root: Some(root),

@@ -44,7 +44,9 @@ pub(super) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery)
             readers::charge(draft, (allocation, reader.client), count)?;
         }
         let key = (allocation, Hash::of(&file.label.file_id));
-        Ok(FILE_STATS.update(draft, &key, |stats| stats.num_of_block_downloads += count)?)
+        Ok(FILE_STATS.update(draft, &key, |stats| {
+            stats.num_of_block_downloads = stats.num_of_block_downloads.saturating_add(count)
+        })?)
     })?;
     let tree = VALIDATION_TREES.get_raw(&blobber.space, &name)?.map(ValidationTree);
     let proof = tree.map(|tree| tree.prove(run, total)).unwrap_or_default();

@@ -162,7 +162,7 @@ fn stage(
         Some(upload) => upload,
         None => begin(&mut batch.draft, &mut connection, held, &piece)?,
     };
-    connection.bytes += upload.extend_to(piece.span.end);
+    connection.bytes = connection.bytes.saturating_add(upload.extend_to(piece.span.end));
     let room = Size(held.slot.size);
     ensure!(
         connection.bytes <= room.0,

@@ -48,7 +48,7 @@ impl ClaimProgress {
         PENDING_CLAIMS.put(draft, &key, claim);
         let lane = if claim.is_for_slash { SLASH_LANE } else { PAY_LANE };
         CLAIM_QUEUE.put(draft, &(lane, at, number), &key);
-        self.queued += 1;
+        self.queued = self.queued.saturating_add(1);
     }
 }
 

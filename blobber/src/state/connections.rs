@@ -162,7 +162,7 @@ impl Upload {
             apart
         });
         self.received.insert(self.received.partition_point(|known| known.start < span.start), span);
-        self.pieces += 1;
+        self.pieces = self.pieces.saturating_add(1);
         match self.received.len() {
             0..=WAITING_RANGES => Ok(()),
             _ => Err(Error::too_large(format!("an upload may have {WAITING_RANGES} gaps at most"))),

@@ -26,7 +26,7 @@ impl Lock {
     /// Counts a refusal of a contender, and returns how many that has had.
     fn refuse(&mut self, contender: Hash) -> u32 {
         let earlier = self.refused.iter().position(|(refused, _)| *refused == contender);
-        let times = earlier.map_or(0, |place| self.refused.remove(place).1) + 1;
+        let times = earlier.map_or(0, |place| self.refused.remove(place).1).saturating_add(1);
         self.refused.insert(0, (contender, times));
         self.refused.truncate(CONTENDERS);
         times

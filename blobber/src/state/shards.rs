@@ -52,7 +52,8 @@ impl WriteBatch {
     }
 
     pub fn retain(&mut self, name: ShardName, size: u64) -> Result<()> {
-        let references = SHARDS.get(&self.draft, &name)?.map_or(0, |info| info.references) + 1;
+        let references =
+            SHARDS.get(&self.draft, &name)?.map_or(0, |info| info.references).saturating_add(1);
         SHARDS.put(&mut self.draft, &name, &ShardInfo { size, references });
         self.freed.retain(|freed| *freed != name);
         Ok(())
@@ -60,7 +61,7 @@ impl WriteBatch {
 
     pub fn release(&mut self, name: ShardName) -> Result<()> {
         let mut info = SHARDS.expect(&self.draft, &name)?;
-        info.references -= 1;
+        info.references = info.references.saturating_sub(1);
         if info.references > 0 {
             SHARDS.put(&mut self.draft, &name, &info);
             return Ok(());

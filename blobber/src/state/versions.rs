@@ -201,8 +201,8 @@ fn take_back(batch: &mut WriteBatch, allocation: AllocationId, first: u64) -> Re
     }
     if is_rolled_back {
         let undone = Difference { created: doomed, retired: Vec::new() };
-        DIFFERENCES.put(&mut batch.draft, &(allocation, first - 1), &undone);
+        DIFFERENCES.put(&mut batch.draft, &(allocation, first.saturating_sub(1)), &undone);
     }
-    SEQUENCES.put(&mut batch.draft, &allocation, &(first - 1));
+    SEQUENCES.put(&mut batch.draft, &allocation, &(first.saturating_sub(1)));
     Ok(())
 }

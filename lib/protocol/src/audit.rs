@@ -127,10 +127,10 @@ impl AuditResult {
             all.extend(more);
             all.truncate(GROUPS_PER_RESULT);
         }
-        self.hit += other.hit;
-        self.miss += other.miss;
-        self.fail += other.fail;
-        self.bytes += other.bytes;
+        self.hit = self.hit.saturating_add(other.hit);
+        self.miss = self.miss.saturating_add(other.miss);
+        self.fail = self.fail.saturating_add(other.fail);
+        self.bytes = self.bytes.saturating_add(other.bytes);
         for loser in other.losers {
             if !self.has_lost(loser.blobber) {
                 self.losers.push(loser);

@@ -82,7 +82,7 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         let (first, next) = NONCES.get(draft, &())?.unwrap_or((1, 1));
         let transaction = intent.sign(self.keys, next, fee, env.now.time);
         Self::SENT.put(draft, &next, &Sent { transaction, round: env.now.round, purpose });
-        NONCES.put(draft, &(), &(first, next + 1));
+        NONCES.put(draft, &(), &(first, next.saturating_add(1)));
         Ok(())
     }
 
@@ -96,7 +96,7 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         let sharder = env.peers.sharder()?;
         let used = sharder.account(self.keys.id())?.nonce;
         let mut displaced = Vec::new();
-        for nonce in first..next.min(used + 1) {
+        for nonce in first..next.min(used.saturating_add(1)) {
             let Sent { transaction, purpose, .. } = Self::SENT.expect(draft, &nonce)?;
             Self::SENT.delete(draft, &nonce);
             NONCES.update(draft, &(), |(unconfirmed, _)| *unconfirmed = nonce + 1)?;
@@ -124,7 +124,7 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
     pub fn skip_used(&self, draft: &mut Draft, used: u64) -> Result<()> {
         let (first, next) = NONCES.get_or_default(draft, &())?;
         if first == next && next <= used {
-            NONCES.put(draft, &(), &(used + 1, used + 1));
+            NONCES.put(draft, &(), &(used.saturating_add(1), used.saturating_add(1)));
         }
         Ok(())
     }

@@ -199,7 +199,7 @@ impl Network {
         let _counting = self.drawing.lock();
         let mut draft = self.own.draft();
         let count = DRAWS.get_or_default(&draft, &(from, to))?;
-        DRAWS.put(&mut draft, &(from, to), &(count + 1));
+        DRAWS.put(&mut draft, &(from, to), &(count.saturating_add(1)));
         draft.commit()?;
         Ok(Draw::new(self.identity.seed, &format!("fault {from} {to} {count}")))
     }

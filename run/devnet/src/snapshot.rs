@@ -239,6 +239,11 @@ impl SavedState {
             );
             check_piece(offset, length)?;
         }
+        for (index, miner) in network.nodes.miners.iter().enumerate() {
+            let subject =
+                format!("the saved state of {} has been changed", NodeKind::Miner.at(index));
+            miner.check_state_root().map_err(|error| error.about(subject))?;
+        }
 
         network.migrate()?;
         *network.schedule.lock() = self.schedule;

@@ -21,7 +21,7 @@ pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
     if challenge.is_aimed() {
         let all @ (any_allocation, any_blobber) = Default::default();
         for key in [all, (allocation, any_blobber), (any_allocation, blobber)] {
-            AIMED.update(tables, &key, |count| *count += 1)?;
+            AIMED.update(tables, &key, |count| *count = count.saturating_add(1))?;
         }
     }
     count_opened(tables, &TOTAL_COUNTS, &())
@@ -46,7 +46,7 @@ fn add_earnings(tables: &mut Draft, challenge: &Challenge, ending: &Ending) -> R
     let blobber = (challenge.blobber_id.into(), ending.blobber_reward);
     for (provider, paid) in validators.chain([blobber]) {
         EARNINGS.update(tables, &(challenge.allocation_id, provider), |(count, total)| {
-            *count += 1;
+            *count = count.saturating_add(1);
             total.tally(paid);
         })?;
     }
@@ -59,8 +59,8 @@ pub fn count_opened<K: Key>(
     key: &K,
 ) -> Result<()> {
     Ok(table.update(tables, key, |counts| {
-        counts.total += 1;
-        counts.open += 1;
+        counts.total = counts.total.saturating_add(1);
+        counts.open = counts.open.saturating_add(1);
     })?)
 }
 
@@ -76,9 +76,9 @@ pub fn count_ended<K: Key>(
         .checked_sub(1)
         .ok_or_else(|| Error::internal("a challenge ended that was not open"))?;
     if passed {
-        counts.passed += 1;
+        counts.passed = counts.passed.saturating_add(1);
     } else {
-        counts.failed += 1;
+        counts.failed = counts.failed.saturating_add(1);
     }
     table.put(tables, key, &counts);
     Ok(())

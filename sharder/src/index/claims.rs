@@ -24,7 +24,7 @@ fn add(tables: &mut Draft, claim: &Claim) -> Result<()> {
         CLAIM_NUMBERS.put(tables, &challenge.id, number);
     }
     Ok(CLAIMED.update(tables, &(allocation, challenge.blobber_id), |(count, total)| {
-        *count += 1;
+        *count = count.saturating_add(1);
         total.tally(*amount);
     })?)
 }
@@ -35,7 +35,9 @@ fn end(tables: &mut Draft, claim: &Claim, slash_returned: Coin) -> Result<()> {
     let key = (challenge.allocation_id, challenge.blobber_id);
     match CLAIMED.expect(tables, &key)? {
         (1, _) => CLAIMED.delete(tables, &key),
-        (count, total) => CLAIMED.put(tables, &key, &(count - 1, total.minus(*amount)?)),
+        (count, total) => {
+            CLAIMED.put(tables, &key, &(count.saturating_sub(1), total.minus(*amount)?))
+        }
     }
     if slash_returned > Coin::ZERO {
         return_slash(tables, &challenge.id, slash_returned)?;

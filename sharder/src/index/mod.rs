@@ -33,7 +33,8 @@ fn add_block(tables: &mut Draft, block: &Block) -> Result<()> {
     HEAD.put(tables, &(), header);
     BLOCKS.put(tables, &header.round, block);
     ROUNDS.put(tables, &header.hash, &header.round);
-    Ok(TRANSACTION_COUNT.update(tables, &(), |count| *count += header.num_txns)?)
+    Ok(TRANSACTION_COUNT
+        .update(tables, &(), |count| *count = count.saturating_add(header.num_txns))?)
 }
 
 fn add_transactions(tables: &mut Draft, block: &Block) -> Result<()> {

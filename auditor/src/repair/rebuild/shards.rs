@@ -118,7 +118,7 @@ impl SlotRebuild<'_, '_> {
             Ok(piece) => piece,
             Err(error) => self.last_holders_piece(path, file, segment).ok_or(error)?,
         };
-        self.fetcher.effort.segments += 1;
+        self.fetcher.effort.segments = self.fetcher.effort.segments.saturating_add(1);
         Ok(piece)
     }
 
