@@ -17,6 +17,8 @@ smart_contracts:
     cancellation_charge: 0.2
     # Expired allocations that each block settles by itself. With 0 they wait for finalize_allocation.
     finalize_per_block: 16
+    # With true, growing or extending an allocation gives each slot its blobber's present prices.
+    reprice_on_extension: false
     writepool:
       min_lock: 0.1
     readpool:
@@ -33,6 +35,8 @@ smart_contracts:
     max_delegates: 200
     # The highest service charge.
     max_charge: 0.5
+    # Whether a provider may name its own account as its delegate wallet.
+    allow_self_delegate: true
     stakepool:
       # Share of its stake that a killed provider loses.
       kill_slash: 0.5
@@ -77,6 +81,17 @@ smart_contracts:
     # What `pour` gives when the transaction asks for nothing, and the most it gives.
     pour_amount: 10
     max_pour_amount: 100
+    # With false, a pour that asks for more than the most gives pour_amount.
+    refuse_large_pours: true
+
+  minersc:
+    # Stakes on miners and sharders, with the meanings that these keys have under storagesc.
+    min_stake: 0.01
+    max_stake: 20000
+    max_delegates: 200
+    max_charge: 0.5
+    # The share of each fee that goes to the block's miner. Sharders take turns at the rest.
+    share_ratio: 1
 
   auditsc:
     # Blocks in an audit epoch.
@@ -137,13 +152,19 @@ smart_contracts:
       last_reward: 0.01
 
 chain:
-  # Fees go to the block's miner. `pour` and a provider's routine calls are free.
+  # `pour` and a provider's routine calls are free.
   min_fee: 0.001
   # A signature does not cover the fee, so this bounds what a relay could raise it to.
   max_fee: 10
   max_block_transactions: 1000
   # The most live time that passes between two blocks.
   max_block_gap: 5s
+  allow_self_transfer: true
+  screst:
+    # With true, a `limit` over 50 is refused. Otherwise the page has 50.
+    refuse_long_pages: false
+    # With true, all-challenges without a `limit` gives up to 100,000. Otherwise it gives 20.
+    list_all_challenges: false
 
 # The rest configures the nodes, not the chain.
 blobber:
@@ -154,6 +175,13 @@ blobber:
   service_charge: 0.1
   # The Züs SDK does not sign a listing. With true, its listings are refused.
   require_signed_listing: false
+  # With true, X-App-Client-Signature will do alone. It names no blobber, so any that has seen it can read
+  # the owner's files at all the others.
+  accept_old_signature: false
+  # With true, a download needs only the owner's id, which is public, so anyone can read unencrypted files.
+  allow_unsigned_download: false
+  # The HTTP status for a signature that is missing or wrong: 400 or 403.
+  bad_signature_status: 403
   challenge_response:
     # New challenges that a blobber proves in one round.
     num_workers: 5

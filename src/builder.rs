@@ -51,6 +51,11 @@ impl Builder {
         Self(NetworkOptions { auditors: Some(count), ..self.0 })
     }
 
+    /// Begins from these settings in place of the defaults. [`set`](Self::set) wins over them.
+    pub fn preset(self, preset: crate::Preset) -> Self {
+        Self(NetworkOptions { preset: Some(preset), ..self.0 })
+    }
+
     /// Changes one key of `sc.yaml`, such as `storagesc.validators_per_challenge`.
     pub fn set(mut self, key: &str, value: impl ToString) -> Self {
         self.0.sets.push((key.to_owned(), value.to_string()));

@@ -57,6 +57,7 @@ pub use holdfast_protocol::challenge::ChallengeState;
 pub use holdfast_protocol::market::Mechanism;
 pub use holdfast_protocol::repair::{Cause, RepairState};
 pub use holdfast_protocol::reputation::Standing;
+pub use holdfast_protocol::settings::Preset;
 pub use receipt::{Event, Receipt, TransactionState};
 pub use records::{Allocation, Audit, LostFile, Repair, Shards};
 pub use scenario::{Outcome, Run, Scenario};

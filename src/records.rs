@@ -127,10 +127,30 @@ pub struct Repair {
     /// How many files cannot be rebuilt, and the first hundred of them.
     pub files_lost: u64,
     pub lost: Vec<LostFile>,
+    /// The command by which the owner can rebuild the encrypted files among those.
+    pub owner_command: Option<String>,
+}
+
+fn owner_command(repair: &repair::Repair) -> Option<String> {
+    let repair::Repair { allocation, from, state, ended, effort, .. } = repair;
+    effort
+        .lost
+        .iter()
+        .find(|file| *state == RepairState::Lost && file.reason == repair::ENCRYPTED)?;
+    // Only the repair of a vacant slot goes on, and such a slot takes no writes.
+    Some(match ended {
+        Some(_) => format!(
+            "zbox --configDir YOUR_CONFIG start-repair --allocation {allocation} --repairpath / --rootpath \"$(mktemp -d)\""
+        ),
+        None => format!(
+            "zbox --configDir YOUR_CONFIG updateallocation --allocation {allocation} --remove_blobber {from} --add_blobber SPARE_BLOBBER_ID --lock TOKENS"
+        ),
+    })
 }
 
 impl From<repair::Repair> for Repair {
     fn from(repair: repair::Repair) -> Self {
+        let owner_command = owner_command(&repair);
         let repair::Repair {
             allocation,
             slot,
@@ -175,6 +195,7 @@ impl From<repair::Repair> for Repair {
             pieces_rejected,
             bytes_downloaded,
             peak_bytes,
+            owner_command,
             files_lost,
             lost,
         }

@@ -1,4 +1,4 @@
-//! The chain's own part of the state: accounts, the settings and the next protocol version.
+//! The chain's own part of the state: accounts, the settings, the next protocol version and the magic block.
 //!
 //! A miner's tables with tags below 0x80 are the state, and the state root covers them. The chain
 //! uses tags below 0x10, the built-in contracts those up to 0x7e, and all other contracts share 0x7f.
@@ -6,6 +6,7 @@
 use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_protocol::calls::DEVNET;
 use holdfast_protocol::event::Event;
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::rules::Upgrade;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::Account;
@@ -16,6 +17,7 @@ pub const ACCOUNTS: Table<ClientId, Account> = Table::new(0x01);
 pub(crate) const GOVERNANCE: Table<(), Governance> = Table::new(0x02);
 /// There from the owner's call until its round comes.
 pub const UPGRADE: Table<(), Upgrade> = Table::new(0x03);
+pub const MAGIC_BLOCK: Table<(), MagicBlock> = Table::new(0x04);
 
 /// The settings, and the account that may change them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

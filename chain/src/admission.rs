@@ -4,7 +4,7 @@ use holdfast_base::text::excerpt;
 use holdfast_base::units::Size;
 use holdfast_base::wire::OrBlank;
 use holdfast_base::{ClientId, Coin, Error, Result, SignatureScheme, ensure, limits};
-use holdfast_protocol::calls::PROTOCOL;
+use holdfast_protocol::calls::{PROTOCOL, absent_contract};
 use holdfast_protocol::rules::Rules;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{CONTRACT_CALL, DATA, Envelope, TRANSFER, Transaction};
@@ -17,11 +17,29 @@ pub(crate) enum Action<'a> {
     Transfer(ClientId),
     Data,
     Call(&'a Declaration, Envelope),
+    /// A call to a contract of Züs's that holdfast lacks, with that cause. zwallet shows it only from a receipt.
+    Unsupported(String),
 }
 
 /// See [`Rules::opens_protocol_contract`].
 fn is_closed(to: Option<ClientId>, rules: Rules) -> bool {
     to == Some(PROTOCOL) && !rules.opens_protocol_contract
+}
+
+fn why_no_contract(contracts: &Contracts, transaction: &Transaction) -> Result<String> {
+    let to = transaction.to_client_id;
+    let function = excerpt(&Envelope::parse(&transaction.data)?.name);
+    Ok(if let Some(later) = to.and_then(|to| contracts.at(to)) {
+        format!("the {} contract needs protocol version 2 to run `{function}`", later.name)
+    } else if let Some(name) = to.and_then(absent_contract) {
+        format!("holdfast has no {name} contract to run `{function}`")
+    } else {
+        let names = contracts.names();
+        format!(
+            "holdfast has no contract at `{}` to run `{function}`; it has {names}",
+            OrBlank(&to)
+        )
+    })
 }
 
 /// What a transaction asks for. Its type is not signed, so each recipient allows only one.
@@ -33,18 +51,18 @@ pub(crate) fn action<'a>(
     let to = transaction.to_client_id;
     let is_plain_account = is_closed(to, rules) && transaction.kind == TRANSFER;
     let contract = to.filter(|_| !is_plain_account).and_then(|to| contracts.at(to));
-    let cause = match (transaction.kind, to, contract) {
+    let cause = match (transaction.kind, to, contract.filter(|it| it.exists_under(rules))) {
         (CONTRACT_CALL, _, Some(contract)) => {
             return Ok(Action::Call(contract, Envelope::parse(&transaction.data)?));
         }
         (TRANSFER, Some(to), None) => return Ok(Action::Transfer(to)),
         (DATA, None, _) if transaction.value.0 == 0 => return Ok(Action::Data),
-        (CONTRACT_CALL, ..) => format!(
-            "holdfast has no contract at `{}` to run `{}`; it has {}",
-            OrBlank(&to),
-            excerpt(&Envelope::parse(&transaction.data)?.name),
-            contracts.names()
-        ),
+        (CONTRACT_CALL, Some(to), None)
+            if rules.has_later_calls && absent_contract(to).is_some() =>
+        {
+            return why_no_contract(contracts, transaction).map(Action::Unsupported);
+        }
+        (CONTRACT_CALL, ..) => why_no_contract(contracts, transaction)?,
         (TRANSFER, None, _) => "a transfer needs a recipient".into(),
         (TRANSFER, ..) => {
             "tokens sent straight to a contract would be lost; call a function".into()
@@ -75,8 +93,19 @@ impl<'a> Admission<'a, '_> {
         if matches!(action, Action::Call(..)) && is_closed(transaction.to_client_id, self.rules) {
             check_owner(transaction.client_id, GOVERNANCE.expect(self.state, &())?.owner)?;
         }
-        let is_free = match &action {
+        ensure!(
+            self.settings.allow_self_transfer
+                || !matches!(action, Action::Transfer(to) if to == transaction.client_id),
+            "invalid_transaction",
+            "the sender is the recipient, and chain.allow_self_transfer is false"
+        );
+        self.check_fee(&action, transaction).map(|()| action)
+    }
+
+    fn check_fee(&self, action: &Action<'_>, transaction: &Transaction) -> Result<()> {
+        let is_free = match action {
             Action::Call(contract, call) => self.is_free(contract, &call.name)?,
+            Action::Unsupported(_) => transaction.data.len() <= limits::FREE_DATA_BYTES,
             Action::Transfer(_) | Action::Data => false,
         };
         let fee = transaction.fee;
@@ -95,7 +124,7 @@ impl<'a> Admission<'a, '_> {
             "the fee is {fee} tokens, and the least is {least}"
         );
         ensure!(fee <= most, "invalid_fee", "the fee is {fee} tokens, and the most is {most}");
-        if let Action::Call(contract, _) = &action {
+        if let Action::Call(contract, _) = action {
             ensure!(
                 fee >= least || self.may_store_for_free(contract, transaction)?,
                 "invalid_fee",
@@ -103,7 +132,7 @@ impl<'a> Admission<'a, '_> {
                 Size(limits::FREE_DATA_BYTES as u64)
             );
         }
-        Ok(action)
+        Ok(())
     }
 
     fn is_free(&self, contract: &Declaration, function: &str) -> Result<bool> {
@@ -112,7 +141,7 @@ impl<'a> Admission<'a, '_> {
         }
         // The SDK offers no fee for a function that the fee table lacks. Either way, the error that it
         // gets names the function and not the fee.
-        match contract.function(function) {
+        match contract.function_under(self.rules, function) {
             Ok(function) => Ok(function.is_free),
             Err(unknown) if self.rules.refuses_unknown_functions => Err(unknown),
             Err(_) => Ok(true),

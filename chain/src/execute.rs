@@ -1,6 +1,6 @@
 //! Runs one block's transactions. Building and verifying share all of it.
 
-use holdfast_base::{ClientId, Coin, ErrorKind, Result, Round, Seconds, ensure, limits};
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Result, Round, Seconds, ensure, limits};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::{Event, ROWS};
 use holdfast_protocol::rules::{ProtocolVersion, Rules};
@@ -174,6 +174,7 @@ impl<'a> Execution<'a> {
         let sender = transaction.client_id;
         ACCOUNTS.update(&mut self.state, &sender, |account| account.nonce = transaction.nonce)?;
         transfer(&mut self.state, sender, self.so_far.block.header.miner_id, transaction.fee)?;
+        self.runtime(&transaction).run_fee_hooks()?;
         let checkpoint = self.checkpoint();
         let result = self.perform(action, &transaction);
         let receipt = self.receipt(checkpoint, &result)?;
@@ -200,6 +201,7 @@ impl<'a> Execution<'a> {
     fn perform(&mut self, action: Action<'_>, transaction: &Transaction) -> Result<String> {
         match action {
             Action::Data => Ok(String::new()),
+            Action::Unsupported(cause) => Err(Error::invalid("unsupported_function", cause)),
             Action::Transfer(to) => {
                 transfer(&mut self.state, transaction.client_id, to, transaction.value)
                     .map(|()| format!("sent {} tokens to {to}", transaction.value))

@@ -40,7 +40,7 @@ pub mod routes;
 mod statuses;
 mod trie;
 
-pub use accounts::{ACCOUNTS, Governance, UPGRADE};
+pub use accounts::{ACCOUNTS, Governance, MAGIC_BLOCK, UPGRADE};
 pub use builder::BlockPlan;
 pub use contract::{Context, Contracts};
 pub use miner::{ExecutedBlock, Genesis, Miner};

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp, ensure};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::receipt::ReceiptView;
 use holdfast_protocol::rules::{ProtocolVersion, Rules};
 use holdfast_protocol::settings::ChainSettings;
@@ -12,7 +13,7 @@ use holdfast_protocol::transaction::{Account, Transaction};
 use holdfast_store::{Draft, Space, Table};
 use parking_lot::Mutex;
 
-use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds};
+use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, MAGIC_BLOCK, UPGRADE, check_funds};
 use crate::admission::{Action, Admission};
 use crate::builder::{BlockBuilder, BlockPlan};
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
@@ -32,6 +33,7 @@ pub struct Genesis {
     pub extensions: ExtensionNames,
     /// The settings of the contracts that are not built in.
     pub contract_settings: BTreeMap<String, String>,
+    pub magic_block: MagicBlock,
 }
 
 /// A block that a miner has run, and the writes that committing it would make.
@@ -108,6 +110,9 @@ impl Miner {
         }
         let events = vec![genesis.governance.clone().save(&mut state)];
         write_genesis(&mut state, &genesis.extensions, &genesis.contract_settings);
+        if !genesis.magic_block.is_empty() {
+            MAGIC_BLOCK.put(&mut state, &(), &genesis.magic_block);
+        }
         let header =
             Header { creation_date: genesis.time, protocol: genesis.protocol, ..Header::default() };
         let block = Block { header, transactions: vec![], receipts: vec![] };
@@ -181,7 +186,7 @@ impl Miner {
             Admission { contracts: &self.contracts, rules, settings: &settings, state: &draft };
         let needed = match admission.admit(transaction)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
-            Action::Data | Action::Call(..) => transaction.fee,
+            Action::Data | Action::Call(..) | Action::Unsupported(_) => transaction.fee,
         };
         let account = ACCOUNTS.get_or_default(&draft, &transaction.client_id)?;
         mempool::add(&mut draft, transaction, &account, settings.min_fee, head.round)?;

@@ -10,6 +10,7 @@ use holdfast_protocol::slot::Slot;
 use holdfast_store::{Space, View};
 
 use crate::market::opening::OPENINGS;
+use crate::miner::pools::NODE_POOLS;
 use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
 use crate::state::claims::{self, CLAIMS};
 use crate::state::providers::PROVIDERS;
@@ -21,6 +22,8 @@ use crate::storage::read::READ_POOLS;
 
 pub struct ContractState {
     pub providers: Vec<Provider>,
+    /// Those of miners and sharders.
+    pub node_pools: Vec<Provider>,
     pub allocations: Vec<Allocation>,
     pub slots: Vec<Slot>,
     pub open_challenges: Vec<Challenge>,
@@ -65,6 +68,7 @@ impl ContractState {
     pub fn read(state: &dyn View) -> Result<Self> {
         Ok(Self {
             providers: PROVIDERS.values(state, PROVIDERS.all())?,
+            node_pools: NODE_POOLS.values(state, NODE_POOLS.all())?,
             allocations: ALLOCATIONS.values(state, ALLOCATIONS.all())?,
             slots: SLOTS.values(state, SLOTS.all())?,
             open_challenges: CHALLENGES.values(state, CHALLENGES.all())?,
@@ -78,8 +82,8 @@ impl ContractState {
     /// The tokens in all pools, which the storage contract's account holds.
     pub fn pooled(&self) -> Result<Coin> {
         let write_pools = self.allocations.iter().map(|allocation| allocation.write_pool);
-        let stake_pools =
-            self.providers.iter().flat_map(|provider| [provider.stake(), provider.uncollected()]);
+        let providers = self.providers.iter().chain(&self.node_pools);
+        let stake_pools = providers.flat_map(|provider| [provider.stake(), provider.uncollected()]);
         Coin::sum(
             write_pools
                 .chain(self.slots.iter().map(Slot::pool))

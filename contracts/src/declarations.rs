@@ -9,7 +9,7 @@ use std::sync::Arc;
 use holdfast_base::{ClientId, Result};
 use holdfast_chain::contract::{Callers, Contract};
 use holdfast_protocol::calls::*;
-use holdfast_protocol::provider::Role::{Blobber, Validator};
+use holdfast_protocol::provider::Role::{Blobber, Miner, Sharder, Validator};
 use holdfast_store::Draft;
 
 use crate::audit::{auditors, checks, results};
@@ -17,15 +17,16 @@ use crate::contract_state::ContractState;
 use crate::cross_contract::{close_allocation, update_allocation};
 use crate::formulas::Formulas;
 use crate::market::{bid, fill, opening, repair, request, vacate};
-use crate::state::{allocations, claims, providers, requests, ring, slots};
-use crate::storage::{
-    allocation, block_reward, challenge, governance, health, provider, read, stake, write,
-};
+use crate::miner::{fees, governance, pools};
+use crate::state::{allocations, claims, providers, requests, ring, settings, slots};
+use crate::storage::{allocation, block_reward, challenge, health, provider, read, stake, write};
 use crate::{audit, balance, faucet, market, upgrade};
 
+const SETTINGS: &str = "Changes settings from the next block on, as the contract's owner.";
+
 /// The built-in contracts, with `formulas` in place of the storage contract's own.
-pub fn built_in(formulas: Option<Arc<dyn Formulas>>) -> [Contract; 5] {
-    let mut all = [storage(), faucet(), audit(), market(), protocol()];
+pub fn built_in(formulas: Option<Arc<dyn Formulas>>) -> [Contract; 6] {
+    let mut all = [storage(), faucet(), audit(), market(), protocol(), miner()];
     all[0].0.attachment = formulas.map(|formulas| Arc::new(formulas) as _);
     all
 }
@@ -103,7 +104,10 @@ fn owners_calls(storage: Contract) -> Contract {
         .call("Pays out the sender's rewards from a provider.", stake::collect_reward)
         .call("Makes an allocation whose write pool is the value.", allocation::create)
         .only_for(Callers::Wallets)
-        .call("Grows or extends an allocation, or changes its blobbers.", update_allocation::update)
+        .call(
+            "Grows, extends or transfers an allocation, or changes its blobbers.",
+            update_allocation::update,
+        )
         .call("Ends an allocation early, as its owner.", close_allocation::cancel)
         .call("Settles an allocation that has expired.", close_allocation::finalize)
         .call("Makes an allocation from an assigner's marker.", allocation::create_free)
@@ -118,23 +122,74 @@ fn owners_calls(storage: Contract) -> Contract {
         .call::<ReadPoolUnlock>("Takes back the sender's read pool.", |context, _| {
             read::unlock(context)
         })
-        .call(
-            "Changes settings from the next block on, as the contract's owner.",
-            governance::update_settings,
-        )
+        .call::<UpdateSettings>(SETTINGS, |context, input| {
+            settings::update(context, "storagesc.", &input.fields)
+        })
         .call(
             "Publishes the owner's signatures for a slot that missed a write.",
             write::publish_shards,
         )
+        .call(
+            "Confirms a blobber's counts of bytes, as the contract's owner.",
+            provider::reset_stats,
+        )
+        .later()
 }
 
 fn faucet() -> Contract {
     let about = "Gives the sender the value, or the usual amount if that is 0.";
     let faucet = Contract::new("faucet", "Free tokens.").built_in(FAUCET, FAUCET, "faucetsc");
-    let mut faucet = faucet.call::<Pour>(about, |context, _| faucet::pour(context));
-    // Züs tools send all sorts of input, so the handler that would parse it is replaced.
+    let mut faucet = faucet
+        .call::<Pour>(about, |context, _| faucet::pour(context))
+        .call::<Refill>("Gives the value to the faucet.", |context, _| faucet::refill(context))
+        .later()
+        .call::<UpdateFaucetSettings>(SETTINGS, |context, input| {
+            settings::update(context, "faucetsc.", &input.fields)
+        })
+        .later();
+    // Züs tools send all sorts of input, so the handlers that would parse it are replaced.
     faucet.0.functions[0].run = Arc::new(|context, _| faucet::pour(context));
+    faucet.0.functions[1].run = Arc::new(|context, _| faucet::refill(context));
     faucet
+}
+
+fn miner() -> Contract {
+    let about = "Stake on miners and sharders, and the fees that they share with it.";
+    let fixed = "Always fails, since the miners and sharders are fixed.";
+    Contract::new("miner", about)
+        .built_in(MINER, STORAGE, "minersc")
+        .later()
+        .on_fee(fees::share)
+        .shows(
+            "pools",
+            "The stake pools that a call has touched, by their nodes' ids.",
+            &pools::NODE_POOLS,
+        )
+        .call("Stakes the value on a miner or a sharder.", pools::lock)
+        .call("Takes back the sender's whole stake on a node, with its rewards.", pools::unlock)
+        .call("Pays out the sender's rewards from a node.", pools::collect_reward)
+        .call::<UpdateMiner>(
+            "Changes a miner's terms, as its delegate wallet.",
+            |context, input| pools::update(context, Miner, input.simple_miner, input.stake_pool),
+        )
+        .call::<UpdateSharder>(
+            "Changes a sharder's terms, as its delegate wallet.",
+            |context, input| pools::update(context, Sharder, input.simple_miner, input.stake_pool),
+        )
+        .call::<UpdateMinerSettings>(SETTINGS, |context, input| {
+            settings::update(context, "minersc.", &input.fields)
+        })
+        .call(
+            "Changes the chain's settings by Züs's names, as the owner.",
+            governance::update_globals,
+        )
+        .call("Records names and rounds, as the owner. No rule changes.", governance::add_hardfork)
+        .call(
+            "Lists the miners and sharders if the genesis did not, as the owner.",
+            governance::set_magic_block,
+        )
+        .call::<KillMiner>(fixed, |_, _| Err(governance::fixed_set()))
+        .call::<KillSharder>(fixed, |_, _| Err(governance::fixed_set()))
 }
 
 fn audit() -> Contract {

@@ -1,4 +1,4 @@
-//! The built-in contracts: storage, audit, market, faucet and protocol. They see only the state, the
+//! The built-in contracts: storage, audit, market, faucet, miner and protocol. They see only the state, the
 //! block and the transaction: no clock, no node and no randomness but the round seed.
 //!
 //! ```text
@@ -23,7 +23,7 @@
 //! | `declarations`, `contract_state` | each contract's functions, hooks and tables; a full read for checking invariants |
 //! | `cross_contract` | the calls that span contracts |
 //! | `market` | requests, open slots, bids and repairs |
-//! | `storage`, `audit`, `faucet`, `upgrade`, `balance` | those contracts' own rules |
+//! | `storage`, `audit`, `faucet`, `miner`, `upgrade`, `balance` | those contracts' own rules |
 //! | `state` | the rows that contracts share, and the bookkeeping on them |
 //! | `formulas` | pay, slash and weight, where a network replaces them |
 //!
@@ -60,6 +60,7 @@
 //! | 0x52 to 0x54 | `market::opening` |
 //! | 0x55 | `market::repair` |
 //! | 0x56 | `market::opening` |
+//! | 0x60 | `miner::pools` |
 
 mod audit;
 mod balance;
@@ -69,6 +70,7 @@ mod declarations;
 mod faucet;
 mod formulas;
 mod market;
+mod miner;
 mod state;
 mod storage;
 mod upgrade;

@@ -17,6 +17,9 @@ use crate::{Sharder, paging};
 /// The most troubled allocations in one reply. The rest come up as those are repaired.
 const MAX_TROUBLED: usize = 4096;
 
+/// The markers after a report among which its slot's is looked for.
+const LATER_WRITES: usize = 1000;
+
 impl Sharder {
     pub fn spot_totals(&self) -> Result<SpotTotals> {
         Ok(SPOT_TOTALS.get_or_default(&self.space, &())?)
@@ -65,10 +68,10 @@ impl Sharder {
             return Ok(repair);
         };
         let slot = SLOTS.expect(&self.space, &(repair.allocation, repair.slot))?;
-        let reported = self.block(ended)?.header.creation_date;
+        let written = WRITES.from(&repair.allocation, &ended.next()).limit(LATER_WRITES);
         let later = REPAIRS_OF.from(&repair.allocation, &ended.next()).limit(Page::FULL.limit);
         let has_moved_on = slot.holder() != Some(repair.from)
-            || slot.last_write_marker.is_some_and(|marker| marker.timestamp > reported)
+            || WRITES.keys(&self.space, written)?.iter().any(|(_, _, (it, _))| *it == repair.slot)
             || REPAIRS_OF.keys(&self.space, later)?.iter().any(|(_, _, it)| *it == repair.slot);
         let is_stale = repair.offers == 0 && has_moved_on;
         Ok(if is_stale { Repair { state: RepairState::Dropped, ..repair } } else { repair })

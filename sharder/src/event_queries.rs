@@ -218,7 +218,7 @@ impl Sharder {
         Ok(round)
     }
 
-    fn next_indexed(&self, prefix: &[u8], from: Round) -> Result<Round> {
+    pub(crate) fn next_indexed(&self, prefix: &[u8], from: Round) -> Result<Round> {
         let first_row = from.0 / ROUNDS_PER_ROW;
         let mut scan = Scan::prefix(prefix.to_vec()).limit(2);
         first_row.write(&mut scan.start);

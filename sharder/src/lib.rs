@@ -24,6 +24,7 @@ mod index;
 mod paging;
 mod prefixes;
 mod queries;
+mod reward_queries;
 pub mod routes;
 mod tables;
 #[cfg(test)]
@@ -34,6 +35,7 @@ use std::collections::BTreeMap;
 pub use event_queries::{event_in, receipt_in};
 use holdfast_base::{ClientId, Error, PublicKey, Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::magic_block::Member;
 use holdfast_protocol::rules::{ProtocolHistory, ProtocolVersion, Upgrade};
 use holdfast_store::Space;
 use parking_lot::RwLock;
@@ -42,6 +44,7 @@ pub use prefixes::IdKind;
 pub struct Sharder {
     space: Space,
     miners: BTreeMap<ClientId, PublicKey>,
+    members: Vec<Member>,
     /// Keeps a reply that reads several rows from seeing two blocks.
     indexing: RwLock<()>,
 }
@@ -50,7 +53,12 @@ impl Sharder {
     /// A sharder that takes blocks signed by these miners.
     pub fn new(space: Space, miners: impl IntoIterator<Item = PublicKey>) -> Self {
         let miners = miners.into_iter().map(|key| (key.id(), key)).collect();
-        Self { space, miners, indexing: RwLock::new(()) }
+        Self { space, miners, members: Vec::new(), indexing: RwLock::new(()) }
+    }
+
+    /// One whose routes list these miners and sharders.
+    pub fn among(self, members: Vec<Member>) -> Self {
+        Self { members, ..self }
     }
 
     /// Indexes the genesis block, which nobody signs.

@@ -196,6 +196,7 @@ impl SharderApi for Sharder {
                 num_of_writes: slots.iter().map(|slot| slot.sequence).sum(),
                 num_of_reads: BLOCKS_READ.get_or_default(&self.space, &id)?,
                 challenges: self.challenge_counts(Some(id), None)?,
+                latest_closed_challenge: None,
             },
             request: REQUESTS.get(&self.space, &id)?,
             openings,

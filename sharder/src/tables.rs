@@ -14,6 +14,7 @@ use holdfast_protocol::marker::{ReadMarker, WriteMarker};
 use holdfast_protocol::market::{Bid, Opening, Request};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::repair::Repair;
+use holdfast_protocol::reward::Reward;
 use holdfast_protocol::rules::Upgrade;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::shard::SignedShard;
@@ -48,6 +49,12 @@ pub const BY_URL: Table<Hash, ClientId> = Table::new(0x13);
 pub const STAKES: Table<(ClientId, ClientId), ClientId> = Table::new(0x14);
 pub const READ_POOLS: Table<ClientId, Coin> = Table::new(0x15);
 pub const BLOCK_REWARDS: Table<BlobberId, Coin> = Table::new(0x16);
+/// The stake pools of miners and sharders that a call has touched.
+pub const NODE_POOLS: Table<ClientId, Provider> = Table::new(0x17);
+/// The sum of a provider's rewards of one type, from one allocation or from none.
+pub const REWARDS: Table<(ClientId, u64, AllocationId), Reward> = Table::new(0x18);
+/// By the hash of the name.
+pub const HARDFORKS: Table<Hash, Round> = Table::new(0x19);
 
 pub const ALLOCATIONS: Table<AllocationId, Allocation> = Table::new(0x20);
 pub const SLOTS: Table<(AllocationId, u64), Slot> = Table::new(0x21);

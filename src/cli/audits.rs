@@ -274,5 +274,8 @@ fn lost_files(repair: &Repair) -> String {
     for file in &repair.lost {
         text += &format!("\n  {}", printable(&format!("{}: {}", file.path, file.reason)));
     }
+    if let Some(command) = &repair.owner_command {
+        text += &format!("\nIts owner can repair the slot with\n  {command}");
+    }
     text
 }

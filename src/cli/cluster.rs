@@ -10,6 +10,7 @@ use holdfast_base::{Error, Result};
 use holdfast_host::{Extensions, NetworkOptions};
 use holdfast_node::cluster::{self, Launch, MAX_BLOCK_TIME, Plan, Running};
 use holdfast_protocol::rules::ProtocolVersion;
+use holdfast_protocol::settings::Preset;
 use serde_json::json;
 
 use super::devnet::{export_config, key_and_value, wall_clock};
@@ -53,6 +54,9 @@ pub struct Init {
     /// The least time between blocks
     #[arg(long, default_value = "1s", value_parser = block_time, value_name = "TIME")]
     block_time: Duration,
+    /// zus behaves as Züs does where the defaults differ, and lets anyone download; --config and --set win over it
+    #[arg(long, value_name = "NAME")]
+    preset: Option<Preset>,
     /// A settings file like sc.yaml, which may give only the keys it changes
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -97,6 +101,7 @@ fn init(init: Init, extensions: Extensions, out: Output) -> Result<()> {
         blobbers: init.blobbers,
         validators: init.validators,
         auditors: init.auditors,
+        preset: init.preset,
         config: config.transpose()?,
         sets: init.sets,
         block_time: init.block_time,

@@ -14,6 +14,7 @@ use holdfast_devnet::{MiningMode, Network};
 use holdfast_host::server::Listening;
 use holdfast_host::{Extensions, NetworkOptions, StoreKind};
 use holdfast_protocol::rules::ProtocolVersion;
+use holdfast_protocol::settings::Preset;
 use serde_json::json;
 
 use super::global::Global;
@@ -61,6 +62,9 @@ pub struct Devnet {
     /// No timer: mine only for a transaction, a commit, `mine` or `warp`
     #[arg(long, conflicts_with = "block_time")]
     automine: bool,
+    /// zus behaves as Züs does where the defaults differ, and lets anyone download; --config and --set win over it
+    #[arg(long, value_name = "NAME")]
+    preset: Option<Preset>,
     /// A settings file like sc.yaml, which may give only the keys it changes
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -169,6 +173,7 @@ impl Devnet {
             blobbers: self.blobbers,
             validators: self.validators,
             auditors: self.auditors,
+            preset: self.preset,
             config: config.transpose()?,
             sets: self.sets.clone(),
             block_time: self.block_time.unwrap_or(Duration::from_secs(1)),

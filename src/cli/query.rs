@@ -13,7 +13,7 @@ use crate::query::all_pages;
 
 #[derive(Args)]
 pub struct Query {
-    /// Such as getblobbers; /openapi lists them
+    /// Such as getblobbers, or miner/getMinerList for another contract's; /openapi lists them
     route: String,
     /// Its parameters; with a limit, only one page is read
     #[arg(value_name = "KEY=VALUE", value_parser = key_and_value)]
@@ -30,15 +30,17 @@ pub fn run(query: &Query, session: &Session, out: Output) -> Result<()> {
             "`{route}` is not a route's name; parameters follow it as KEY=VALUE"
         )));
     }
-    let address = match &query.contract {
-        Some(name) => {
-            find(&session.network.get::<Vec<ContractView>>("/v1/contracts")?, name)?.address
+    let contracts = || session.network.get::<Vec<ContractView>>("/v1/contracts");
+    let (address, route) = match (&query.contract, query.route.split_once('/')) {
+        (Some(name), _) => (find(&contracts()?, name)?.address, query.route.as_str()),
+        (None, Some((name, route))) if name != "tables" => {
+            (find(&contracts()?, name)?.address, route)
         }
-        None => holdfast_protocol::calls::STORAGE,
+        (None, _) => (holdfast_protocol::calls::STORAGE, query.route.as_str()),
     };
     let parameters =
         Vec::from_iter(query.parameters.iter().map(|(name, value)| (name.as_str(), value.clone())));
-    let all = all_pages(&address.to_string(), &query.route, &parameters, |request| {
+    let all = all_pages(&address.to_string(), route, &parameters, |request| {
         session.network.relay(request)
     })?;
     out.show(&all, || format!("{all:#}"))

@@ -74,7 +74,7 @@ impl Reference {
     ) -> Result<(), String> {
         let method = method.to_lowercase();
         let mut path = path.split('?').next().unwrap();
-        if path.starts_with("/sharder") || path.starts_with("/miner") {
+        if (path.starts_with("/sharder") || path.starts_with("/miner")) && !path.contains("/_nh/") {
             path = &path[path[1..].find('/').unwrap() + 1..];
         }
         let paths = self.document["paths"].as_object().unwrap();

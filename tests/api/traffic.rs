@@ -7,7 +7,7 @@ use holdfast_base::wire::to_json;
 use holdfast_base::{Coin, Timestamp, Wallet};
 use holdfast_devnet::http::recording::Replay;
 use holdfast_harness::{Running, noise};
-use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::calls::{FAUCET, STORAGE};
 use holdfast_protocol::transaction::Intent;
 use serde_json::{Value, json};
 
@@ -59,6 +59,11 @@ fn live_a_little(devnet: &Running, file: &str) -> BTreeMap<&'static str, String>
     let challenge = &devnet.screst(&format!("blobber-challenges?id={}", text(&holders[1])))[0];
     let offer = &devnet.screst(&format!("offers?allocation_id={id}"))[0];
     let sent = devnet.cli(&["faucet"]).json();
+    let stake = r#"{"provider_type": 1, "provider_id": "miner01"}"#;
+    devnet.cli(&["call", "--contract", "miner", "--value", "1", "addToDelegatePool", stake]).json();
+    devnet
+        .cli(&["call", "--contract", "miner", "add_hardfork", r#"{"fields": {"electra": "9"}}"#])
+        .json();
     let range = json!({ "min": 0, "max": u32::MAX });
     let demand = json!({
         "data_shards": 1, "parity_shards": 1, "size": 1 << 20,
@@ -72,8 +77,12 @@ fn live_a_little(devnet: &Running, file: &str) -> BTreeMap<&'static str, String>
         ("{blobber}", text(&holder["name"])),
         ("validator_id node", "validator01".into()),
         ("challenge challenge_id", text(&challenge["id"])),
-        ("client client_id", text(&sent["client_id"])),
+        ("client client_id client-id pool_id key", text(&sent["client_id"])),
         ("hash transaction_hash", text(&sent["transaction"])),
+        ("start end searchString magic_block_number", "1".into()),
+        ("sc_address", FAUCET.to_string()),
+        ("query", "reward_type = 8".into()),
+        ("name", "electra".into()),
         ("slot", text(&offer["slot"])),
         ("opened", text(&offer["opened"])),
         ("allocation_data", to_json(&demand)),
@@ -99,9 +108,12 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
             let mut query = form_urlencoded::Serializer::new(String::new());
             for name in required.iter().filter(|name| **name != left_out) {
                 let is_allocation = template == "/{blobber}/allocation";
-                query.append_pair(name, &values[if is_allocation { "allocation" } else { *name }]);
+                let value = &values[if is_allocation { "allocation" } else { *name }];
+                let is_node = *name == "id" && template.contains("/node");
+                query.append_pair(name, if is_node { "miner01" } else { value });
             }
-            let path = template.replace("{blobber}", &values["{blobber}"]);
+            let path =
+                template.replace("{blobber}", &values["{blobber}"]).replace("{miner}", "miner01");
             // A block is asked for by one of two fields, so neither is required.
             let extra = if path.contains("/block") || path.ends_with("/transactions") {
                 "round=5&"
@@ -119,7 +131,21 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
 }
 
 fn steer(devnet: &Running, reference: &mut Reference, blobber: &str) {
+    let wallet = &devnet.ready["wallets"][0];
     for (method, path, body) in [
+        ("POST", "/v1/block/get/latest_finalized", Value::Null),
+        ("POST", "/v1/block/get/latest_finalized_magic_block", Value::Null),
+        ("POST", "/v1/block/get/recent_finalized", Value::Null),
+        (
+            "POST",
+            &format!(
+                "/v1/scstate/get?sc_address={FAUCET}&key={}",
+                wallet["client_id"].as_str().unwrap()
+            ),
+            Value::Null,
+        ),
+        ("POST", "/v1/estimate_txn_fee", json!({})),
+        ("POST", "/v1/client/put", json!({ "public_key": wallet["client_key"] })),
         ("POST", "/dev/snapshot", Value::Null),
         ("POST", "/dev/mine", json!({ "blocks": 2 })),
         ("POST", "/dev/warp", json!({ "seconds": 5 })),

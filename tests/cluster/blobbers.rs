@@ -14,6 +14,10 @@ use crate::processes::{Cluster, until};
 const IMPATIENT: &str = "--set auditor.spot_checks.interval=1 --set auditor.spot_checks.holders=4 \
     --set auditor.outage=1s --set marketsc.repair_mechanism=race";
 
+const NODES: &str = "--blobbers 4 --validators 3 --block-time 200ms";
+/// The owner's wallet is then BLS.
+const LIKE_ZUS: &str = "--preset zus --set storagesc.challenge_generation_gap=1";
+
 fn list(value: &Value) -> &[Value] {
     value.as_array().expect("it is a list")
 }
@@ -31,8 +35,7 @@ fn assert_has_no_controls(gateway: &HttpNetwork) {
 
 #[test]
 fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> Result<()> {
-    let mut cluster =
-        Cluster::init(&format!("--blobbers 4 --validators 3 --block-time 200ms {IMPATIENT}"));
+    let mut cluster = Cluster::init(&format!("{NODES} {LIKE_ZUS} {IMPATIENT}"));
     let ready = cluster.up();
     let content = noise(300_000, 1);
     let gateway = HttpNetwork::new(&cluster.url, None)?;

@@ -19,7 +19,7 @@ impl Cluster {
     fn read<T: DeserializeOwned>(&self, file: &str, pointer: &str) -> Result<T> {
         let whole: Value =
             serde_json::from_slice(&std::fs::read(self.path(file))?).map_err(Error::internal)?;
-        T::deserialize(whole.pointer(pointer).expect("the file has that")).map_err(Error::internal)
+        T::deserialize(whole.pointer(pointer).unwrap_or(&Value::Null)).map_err(Error::internal)
     }
 
     fn genesis(&self) -> Result<Genesis> {
@@ -33,6 +33,7 @@ impl Cluster {
             governance: Governance { owner, settings: settings.chain },
             balances: balances.into_iter().collect(),
             protocol: self.read("cluster.json", "/genesis/protocol")?,
+            magic_block: self.read("cluster.json", "/genesis/magic_block").unwrap_or_default(),
             ..Genesis::default()
         })
     }

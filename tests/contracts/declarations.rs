@@ -76,8 +76,8 @@ fn its_functions_rows_queries_and_events_are_served() -> Result<()> {
     let described: Vec<Value> = http.get("/v1/contracts")?;
     assert_eq!(described, net.contracts()?);
     let note = json!({ "name": "note", "about": "Counts bytes.", "free": true, "input": { "type": "string" } });
-    assert_eq!((&described[5]["name"], &described[5]["functions"][2]), (&json!("bank"), &note));
-    assert_eq!(described[5]["events"][0]["data"]["required"], json!(["by", "amount"]));
+    assert_eq!((&described[6]["name"], &described[6]["functions"][2]), (&json!("bank"), &note));
+    assert_eq!(described[6]["events"][0]["data"]["required"], json!(["by", "amount"]));
     let document: Value = http.get("/openapi.json")?;
     assert_eq!(document["components"]["schemas"]["bank.note"]["type"], "string");
     assert!(document["paths"][format!("{screst}/savers")]["get"].is_object());
@@ -101,7 +101,7 @@ fn every_built_in_function_and_event_has_help_and_a_valid_schema() {
     let names = Vec::from_iter(
         all.as_array().unwrap().iter().map(|contract| contract["name"].as_str().unwrap()),
     );
-    assert_eq!(names, ["storage", "faucet", "audit", "market", "protocol"]);
+    assert_eq!(names, ["storage", "faucet", "audit", "market", "protocol", "miner"]);
     for contract in all.as_array().unwrap() {
         for (list, field) in [("functions", "input"), ("events", "data")] {
             for part in contract[list].as_array().unwrap() {

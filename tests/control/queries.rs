@@ -52,7 +52,7 @@ fn the_filters_of_zuss_own_test_suite_narrow_their_lists() {
         "GET",
         &path("count-challenges?query=passed%3Dtrue"),
         Value::Null,
-        "`query` must be",
+        "`query` cannot have `passed=true`",
     );
     let chosen = net.screst(&format!("getblobbers?blobber_ids=%5B%22{fifth}%22,%22{second}%22%5D"));
     assert_eq!(
@@ -82,6 +82,7 @@ fn a_list_that_was_cut_links_to_the_rest_and_query_reads_it_all() {
     assert_eq!([next("getblobbers", "offset=40"), next("validators", "")], [None, None]);
 
     let all = |words: &[&str]| net.cli(&[&["query"], words].concat()).json();
+    assert_eq!(all(&["faucet/faucet-config"])["fields"]["pour_amount"], "10");
     let ids = |list: &[Value]| Vec::from_iter(list.iter().map(|it| text(&it["id"]).to_owned()));
     let mut blobbers = ids(list(&all(&["getblobbers"])["Nodes"]));
     let mut expected = ids(list(&net.ready["blobbers"]));

@@ -2,6 +2,8 @@
 
 use holdfast_base::{AllocationId, Coin, KeyPair, Seconds, Timestamp};
 use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, PriceRange};
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
 
 /// The methods of a trait that the role under test has no reason to call.
 macro_rules! unexpected {
@@ -35,5 +37,27 @@ pub fn allocation(id: AllocationId, owner: &KeyPair, size: u64) -> Allocation {
         moved_to_validators: Coin::ZERO,
         finalized: false,
         canceled: false,
+        former_owner_keys: Vec::new(),
+    }
+}
+
+pub fn view(allocation: Allocation, slots: impl IntoIterator<Item = Slot>) -> AllocationView {
+    let challenges = ChallengeCounts::default();
+    AllocationView {
+        tx: allocation.id,
+        allocation,
+        challenge_pool: Coin::ZERO,
+        blobbers: Vec::new(),
+        slots: Vec::from_iter(slots),
+        stats: AllocationStats {
+            latest_closed_challenge: None,
+            used_size: 0,
+            num_of_writes: 0,
+            num_of_reads: 0,
+            challenges,
+        },
+        request: None,
+        openings: Vec::new(),
+        claimants: Vec::new(),
     }
 }

@@ -16,12 +16,15 @@ use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_http::Request;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::calls::{AddAssigner, Call, FreeAllocation, FreeMarker, ReadPoolLock};
+use holdfast_protocol::calls::{
+    AddAssigner, AddHardfork, AddToDelegatePool, Call, FreeAllocation, FreeMarker, ReadPoolLock,
+};
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::files::{Caller, Expect, Piece, UploadMeta, header};
 use holdfast_protocol::marker::AuthTicket;
 use holdfast_protocol::market::Mechanism;
 use holdfast_protocol::peers::Peers;
+use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::RepairState;
 use holdfast_protocol::rules::{ProtocolVersion, Upgrade};
 use holdfast_protocol::transaction::Intent;
@@ -308,7 +311,7 @@ fn expire_a_challenge(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     net.mine(35).map(|_| observe(net.network()))
 }
 
-/// What a devnet's controls leave in its tables and on its chain.
+/// What a devnet's controls and the miner contract leave in its tables and on its chain.
 fn use_controls(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     let builder = holdfast::Devnet::builder().seed(1).miners(1).blobbers(1).validators(3);
     let mut net = builder.auditors(0).start()?;
@@ -316,6 +319,13 @@ fn use_controls(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     net.upload(&allocation, "/a", noise(9, 0))?;
     net.add_node(holdfast::ProviderKind::Blobber, &[("write_price", "2")])?;
     net.set(&[("auditsc.epoch", "20"), ("auditor.pool_size", "1")])?;
+    let network = net.network();
+    let (link, owner) = (network.link(), network.keys(0)?);
+    let provider_id = network.nodes.miners[0].keys().id();
+    let stake = AddToDelegatePool { provider_type: Role::Miner, provider_id };
+    Client::new(&link, &owner).send(&stake.intent().paying(Coin::TOKEN))?;
+    let fork = AddHardfork { fields: [("next".into(), "9".into())].into() };
+    Client::new(&link, &owner).send(&fork.intent())?;
     net.set_mining(holdfast::MiningMode::Manual, None)?;
     net.partition("blobber01", ["validator01"])?;
     net.challenge("blobber01").open().map(|_| observe(net.network()))

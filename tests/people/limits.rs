@@ -38,12 +38,16 @@ fn list(item: &str, count: usize) -> String {
 fn nesting_stops_at_32_levels() {
     let limit = "it is nested deeper than the limit of 32 levels";
     // These get past the reading, to the next mistake.
-    check_config(format!("minersc: {}", brackets(31))).assert_refused(2, "--miners must be");
+    check_config(format!("vestingsc: {}", brackets(31))).assert_refused(2, "--miners must be");
     show_wallet(format!("{{\"notes\": {}}}", brackets(31))).assert_refused(2, "missing field");
 
     for depth in [32, 400_000] {
-        assert_refused(CONFIG, &format!("\nminersc: {}", brackets(depth)), &format!(":2: {limit}"));
-        assert_refused(CONFIG, &format!("minersc:\n{}x", "- ".repeat(depth)), limit);
+        assert_refused(
+            CONFIG,
+            &format!("\nvestingsc: {}", brackets(depth)),
+            &format!(":2: {limit}"),
+        );
+        assert_refused(CONFIG, &format!("vestingsc:\n{}x", "- ".repeat(depth)), limit);
         assert_refused(
             WALLET,
             &format!("{{\n\"a\": {}}}", brackets(depth)),
@@ -53,7 +57,7 @@ fn nesting_stops_at_32_levels() {
     }
     let through_aliases: String =
         (1..40).map(|level| format!("  a{level}: &a{level} [*a{}]\n", level - 1)).collect();
-    assert_refused(CONFIG, &format!("minersc:\n  a0: &a0 x\n{through_aliases}"), limit);
+    assert_refused(CONFIG, &format!("vestingsc:\n  a0: &a0 x\n{through_aliases}"), limit);
 }
 
 #[test]
@@ -61,7 +65,7 @@ fn aliases_expand_only_so_far() {
     let items = "its aliases expand past the limit of 100000 items";
     let level = |n: usize| format!("  a{n}: &a{n} {}\n", list(&format!("*a{}", n - 1), 10));
     let billion: String = (1..10).map(level).collect();
-    assert_refused(CONFIG, &format!("minersc:\n  a0: &a0 x\n{billion}"), items);
+    assert_refused(CONFIG, &format!("vestingsc:\n  a0: &a0 x\n{billion}"), items);
 
     let moments = format!("timeline: [&a {{ at: 0, warp: 1s }}{}]", ", *a".repeat(20_000));
     assert_refused(&["sim"], &moments, items);
@@ -69,13 +73,13 @@ fn aliases_expand_only_so_far() {
     let long = format!("about: &a {}\nplot: {}", "x".repeat(500_000), list("*a", 50_000));
     assert_refused(&["sim"], &long, "its aliases expand past the limit of 4 MiB");
 
-    let modest = format!("minersc:\n  a: &a {}\n  b: {}", list("x", 20), list("*a", 1000));
+    let modest = format!("vestingsc:\n  a: &a {}\n  b: {}", list("x", 20), list("*a", 1000));
     check_config(modest).assert_refused(2, "--miners must be");
 }
 
 #[test]
 fn a_file_has_a_limit_in_items_and_in_bytes() {
-    let text = format!("minersc: {}", list("x", 250_000));
+    let text = format!("vestingsc: {}", list("x", 250_000));
     assert_refused(CONFIG, &text, "it holds more than the limit of 250000 items");
     for command in [CONFIG, WALLET, &["sim"]] {
         assert_refused(command, &"#".repeat(1_048_577), "over the limit of 1048576 bytes");

@@ -59,7 +59,7 @@ fn a_name_cannot_steer_the_terminal_or_forge_a_line() {
 
 #[test]
 fn a_name_in_the_log_stays_on_its_line() {
-    let disk = Scratch::with(&[(NAME, "minersc: {}")]);
+    let disk = Scratch::with(&[(NAME, "vestingsc: {}")]);
     let log = Watched::start(&["--config", &disk.at(NAME)], None).log();
     assert!(log.contains(SHOWN) && log.lines().count() == 1, "{log:?}");
 }

@@ -68,8 +68,8 @@ fn what_is_unclear_in_a_scenario_is_refused_with_its_line_and_cause() {
         ("storagesc.challenge_generation_gap", "minersc.max_n", ":6: unknown key `max_n`"),
         (
             "storagesc.challenge_generation_gap: 2",
-            "minersc: { max_n: 2 }",
-            ":6: unknown key `minersc`",
+            "vestingsc: { max_n: 2 }",
+            ":6: unknown key `vestingsc`",
         ),
         ("    - { data", "    { data", ":9: expected a list"),
         ("90m", "90", ":12: `90` is not a duration such as 90s, 1h30m or 30d: it needs a unit"),

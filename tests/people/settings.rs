@@ -58,7 +58,7 @@ const FOREIGN: &str = "    owner_id: 00aa
   faucetsc:
     pour_limit: 4
   minersc:
-    max_stake: 5
+    epoch: 5
   latersc:
 ";
 
@@ -78,7 +78,7 @@ fn what_only_zus_uses_is_listed_in_one_notice() {
     let log = log_of(&text);
     let unused = "my.yaml: holdfast does not use storagesc.owner_id, storagesc.cost, \
                   storagesc.stakepool.min_lock, storagesc.block_reward.some_curve, \
-                  faucetsc.pour_limit, minersc, latersc\n";
+                  faucetsc.pour_limit, minersc.epoch, latersc\n";
     assert!(log.ends_with(unused) && log.lines().count() == 1, "{log}");
 
     assert_eq!(log_of(MINE), "");

@@ -7,9 +7,11 @@ mod compare;
 
 use std::path::{Path, PathBuf};
 
+use holdfast_base::Page;
 use holdfast_devnet::http::recording::Replay;
 use holdfast_devnet::invariants;
 use holdfast_host::Extensions;
+use holdfast_protocol::peers::SharderApi;
 
 use crate::blocks::Blocks;
 use crate::compare::Rules;
@@ -27,7 +29,10 @@ fn replay(mut replay: Replay, rules: Rules) -> usize {
     {
         let place =
             format!("line {line}, {} {}?{}", recorded.method, recorded.path, recorded.query);
-        if let Some((old, new)) = compare::replies(rules, &place, &recorded, &reply) {
+        let is_new_route = recorded.status == 404 && recorded.path.ends_with("/globalSettings");
+        if !is_new_route
+            && let Some((old, new)) = compare::replies(rules, &place, &recorded, &reply)
+        {
             blocks.check(&recorded, &old, &new);
         }
         requests += 1;
@@ -73,6 +78,9 @@ recordings! {
     the_sdk_reads_around_an_attested_slot_and_adopts_it: "attested",
     the_sdk_uses_an_allocation_that_the_market_filled: "market",
     zbox_with_a_new_bls_wallet_shares_a_folder_and_reads_after_a_repair: "zbox-bls",
+    the_tools_stake_on_miners_restrict_transfer_and_repair_encrypted_files: "zbox-preset",
+    version_1_18_works_under_the_preset: "v1.18",
+    the_wasm_sdk_uploads_and_downloads_in_a_browser: "wasm",
     the_sdk_works_on_a_timer: "downloads-on-a-timer",
 }
 
@@ -91,4 +99,15 @@ fn the_recordings_do_not_depend_on_block_hashes() {
             });
         assert!(replay(with_another_miner.unwrap(), Rules::Recorded) > 0, "{name}");
     }
+}
+
+#[test]
+fn a_lost_encrypted_shard_is_reported_with_the_owners_command() {
+    let mut replay = Replay::open(&recording("zbox-preset")).unwrap();
+    while !replay.step_with(|query| query).unwrap().unwrap().1.path.ends_with("/repairs") {}
+    let repairs = replay.router.network().nodes.sharders[0].repairs(None, Page::FULL).unwrap();
+    let repair = holdfast::Repair::from(repairs[0].clone());
+    let command = repair.owner_command.unwrap();
+    assert!(command.contains(&format!("start-repair --allocation {}", repair.allocation)));
+    assert_eq!(repair.files_lost, 2);
 }

@@ -42,7 +42,7 @@ pub struct Validator {
     space: Space,
     keys: KeyPair,
     membership: Membership,
-    /// An allocation's id fixes its owner, so what was once confirmed stays true.
+    /// Each as it was made. Its id fixes its first owner, so what was once confirmed stays true.
     allocations: Mutex<BTreeMap<AllocationId, Allocation>>,
 }
 
@@ -88,9 +88,14 @@ impl Validator {
     /// Signs a verdict on a proof. It is an error, and no ticket, only when the challenge is not
     /// this validator's or the chain cannot be read.
     pub fn validate(&self, env: Env<'_>, request: &ChallengeRequest) -> Result<Ticket> {
-        self.judge(env, request.challenge_id, |challenge, allocation| {
-            proof::check(challenge, allocation, request)
-        })
+        let sharder = env.peers.sharder()?;
+        let (challenge, mut allocation) = self.assignment(sharder, request.challenge_id)?;
+        let mut owners_markers = request.write_markers.iter().skip(usize::from(challenge.attested));
+        // It may have been transferred since.
+        if owners_markers.any(|keyed| keyed.write_marker.client_id != allocation.owner_id) {
+            allocation = sharder.allocation(allocation.id)?.allocation;
+        }
+        Ok(self.sign(env, &challenge, proof::check(&challenge, &allocation, request)))
     }
 
     /// Signs whatever `check` says of an assigned challenge.
@@ -100,7 +105,15 @@ impl Validator {
         id: ChallengeId,
         check: impl FnOnce(&Challenge, &Allocation) -> Result<()>,
     ) -> Result<Ticket> {
-        let sharder = env.peers.sharder()?;
+        let (challenge, allocation) = self.assignment(env.peers.sharder()?, id)?;
+        Ok(self.sign(env, &challenge, check(&challenge, &allocation)))
+    }
+
+    fn assignment(
+        &self,
+        sharder: &dyn SharderApi,
+        id: ChallengeId,
+    ) -> Result<(Challenge, Allocation)> {
         let challenge = sharder.challenge(id)?.challenge;
         if !challenge.is_assigned(self.keys.id().into()) {
             return Err(Error::invalid(
@@ -109,10 +122,13 @@ impl Validator {
             ));
         }
         let allocation = self.allocation(sharder, challenge.allocation_id)?;
-        let ticket =
-            Ticket::new(&challenge, check(&challenge, &allocation), &self.keys, env.now.time);
-        tracing::debug!("signs for challenge {}: {}", id.short(), ticket.message);
-        Ok(ticket)
+        Ok((challenge, allocation))
+    }
+
+    fn sign(&self, env: Env<'_>, challenge: &Challenge, verdict: Result<()>) -> Ticket {
+        let ticket = Ticket::new(challenge, verdict, &self.keys, env.now.time);
+        tracing::debug!("signs for challenge {}: {}", challenge.id.short(), ticket.message);
+        ticket
     }
 
     /// The ticket for what came with a challenge's id: a proof, or the reason why it is none.

@@ -44,7 +44,7 @@ fn check_markers(
     // The contract checked an auditor's marker when it took it, and the challenge names its root.
     for KeyedMarker { client_key, write_marker } in &markers[usize::from(challenge.attested)..] {
         ensure!(
-            client_key.id() == allocation.owner_id && write_marker.client_id == allocation.owner_id,
+            allocation.key_of_owner(write_marker.client_id) == Some(*client_key),
             "foreign_write_marker",
             "a write marker's key is not the allocation's owner's"
         );

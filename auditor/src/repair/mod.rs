@@ -1,7 +1,9 @@
 //! Looks after allocations in trouble: confirms evidence, supplies those that bid for a freed slot,
 //! and brings up to date a slot that missed writes, or has one that failed.
 
+mod calls;
 mod catch_up;
+mod encrypted;
 mod patience;
 mod probe;
 mod rebuild;
@@ -81,7 +83,7 @@ fn repair_slots<'a>(
         match catch_up::step(context, inspection, index, state)? {
             CatchUp::UnderWay => is_under_way = true,
             CatchUp::Refused if room > 0 && context.rules.evicts_lagging_holders => {
-                probe::free(context, slot)?;
+                calls::free(context, slot)?;
                 room -= 1;
             }
             CatchUp::Refused | CatchUp::Idle => {}

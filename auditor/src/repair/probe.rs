@@ -6,11 +6,12 @@ use holdfast_base::{Page, Result};
 use holdfast_client::Inspection;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::piece::{Action, Layout};
-use holdfast_protocol::repair::{Cause, Effort, FreeSlot, evidence};
+use holdfast_protocol::repair::{Cause, Effort, evidence};
 use holdfast_protocol::slot::Slot;
 
-use super::patience;
+use super::calls::free;
 use super::state::SlotState;
+use super::{encrypted, patience};
 use crate::StepContext;
 use crate::pieces::{PieceFetcher, shows_loss};
 
@@ -27,7 +28,6 @@ pub(super) fn evict_if_confirmed(
 ) -> Result<bool> {
     let slot = inspection.view.slots[index].clone();
     let now = context.env.now.live;
-    let settings = context.settings();
     let (holder, chain_settings) =
         context.ask(|chain| Ok((chain.blobber(slot.blobber_id)?, chain.settings()?)))?;
     let is_confirmed = match evidence(&slot, &holder, now, &chain_settings) {
@@ -35,20 +35,9 @@ pub(super) fn evict_if_confirmed(
             state.silent_since = None;
             false
         }
-        // The first is the holder's own word, and the second an auditor's finding.
-        Some(Cause::ShutDown | Cause::FailedAudit) => true,
-        Some(_) if now < state.cleared_until => false,
-        Some(_) => match probe(context, inspection, index, &offsets_to_probe(context, &slot)?) {
-            Ok(()) => {
-                state.silent_since = None;
-                state.cleared_until = now.after(settings.retry);
-                false
-            }
-            Err(error) if shows_loss(&error) => true,
-            Err(_) => {
-                patience::is_exhausted(context, &mut state.silent_since, &mut state.last_silent)
-            }
-        },
+        // This is the holder's own word.
+        Some(Cause::ShutDown) => true,
+        Some(cause) => confirm(context, inspection, index, cause, state)?,
     };
     if is_confirmed {
         tracing::debug!("has seen for itself that the holder of slot {index} is to be evicted");
@@ -57,10 +46,41 @@ pub(super) fn evict_if_confirmed(
     Ok(is_confirmed)
 }
 
-/// Asks the chain to put a slot on offer.
-pub(super) fn free(context: &mut StepContext<'_>, slot: &Slot) -> Result<()> {
-    let Slot { allocation_id, index, blobber_id: holder, .. } = *slot;
-    context.send(&FreeSlot { allocation_id, slot: index, holder })
+fn confirm(
+    context: &mut StepContext<'_>,
+    inspection: &mut Inspection<'_>,
+    index: usize,
+    cause: Cause,
+    state: &mut SlotState,
+) -> Result<bool> {
+    let now = context.env.now.live;
+    // A failed audit is an auditor's finding, and needs no probe.
+    let is_found = cause == Cause::FailedAudit;
+    if now < state.cleared_until && (!is_found || state.waits_for_owner) {
+        return Ok(false);
+    }
+    let has_lost = is_found || {
+        let offsets = offsets_to_probe(context, &inspection.view.slots[index])?;
+        match probe(context, inspection, index, &offsets) {
+            Ok(()) => false,
+            Err(error) if shows_loss(&error) => true,
+            Err(_) => {
+                return Ok(patience::is_exhausted(
+                    context,
+                    &mut state.silent_since,
+                    &mut state.last_silent,
+                ));
+            }
+        }
+    };
+    state.waits_for_owner =
+        has_lost && encrypted::report_if_lost(context, inspection, index, &mut state.rebuild)?;
+    if has_lost && !state.waits_for_owner {
+        return Ok(true);
+    }
+    state.silent_since = None;
+    state.cleared_until = now.after(context.settings().retry);
+    Ok(false)
 }
 
 /// The bytes of a slot whose challenges its holder last missed, and a few at random.

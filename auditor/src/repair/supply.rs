@@ -1,13 +1,13 @@
-//! When a slot is rebuilt, for whom, and what the chain is told of it.
+//! When a slot is rebuilt, and for whom.
 
 use holdfast_base::{BlobberId, Result, Round, Seconds, all_pages};
 use holdfast_client::{Inspection, Recipient};
-use holdfast_protocol::market::{Bid, Content, Opening};
+use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::repair::{Effort, ReportRepair};
+use holdfast_protocol::repair::Effort;
 use holdfast_protocol::slot::Slot;
 
-use super::probe;
+use super::calls::{free, report};
 use super::rebuild::{self, RebuildOutcome};
 use super::state::RebuildState;
 use crate::StepContext;
@@ -83,7 +83,7 @@ fn offer_again(context: &mut StepContext<'_>, slot: &Slot, state: &mut RebuildSt
     if now.since(*state.closed_at.get_or_insert(now)) < pause {
         return Ok(());
     }
-    probe::free(context, slot)
+    free(context, slot)
 }
 
 /// The latest of those that may still fill it.
@@ -174,22 +174,4 @@ fn rebuild_for<'a>(
     let done = rebuild::step(context, inspection, slot, recipients, effort)?;
     noted.extend(recipients.iter().filter(|it| it.has_note).map(|it| it.blobber.id));
     Ok(done)
-}
-
-fn report(
-    context: &mut StepContext<'_>,
-    inspection: &Inspection<'_>,
-    slot: usize,
-    content: Option<Content>,
-    effort: &Effort,
-) -> Result<()> {
-    let slot = &inspection.view.slots[slot];
-    context.send(&ReportRepair {
-        allocation_id: slot.allocation_id,
-        slot: slot.index,
-        holder: slot.blobber_id,
-        sequence: slot.sequence,
-        content,
-        effort: effort.clone(),
-    })
 }

@@ -1,7 +1,9 @@
 //! A blobber's HTTP routes: which path goes where, and who is asking.
 
 pub mod custody;
+mod public;
 mod reads;
+mod refs;
 mod table;
 mod writes;
 

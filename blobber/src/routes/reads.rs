@@ -1,21 +1,20 @@
-//! The routes that only read.
+//! The routes that read files, folders and markers.
 
 use holdfast_base::wire::{OrBlank, to_json};
-use holdfast_base::{AllocationId, Error, Hash, Result, Round, ensure, limits};
-use holdfast_http::{Binary, Either, Fields, Json, Reply, Response, object};
+use holdfast_base::{Error, Hash, Result, limits};
+use holdfast_http::{Binary, Either, Json, Reply, Response};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{BlockQuery, ListQuery, ProvenBlocks, Ref, Target, header};
 use holdfast_protocol::peers::BlobberApi;
-use holdfast_protocol::tree::{Kind, TreeNode};
+use holdfast_protocol::tree::TreeNode;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Call;
-use crate::Service;
-use crate::service::access::{HeldSlot, Reader};
+use crate::service::access::Reader;
 use crate::service::browse::{Browser, FoundNode, RefTree};
 use crate::state::file_stats::{FILE_STATS, FileStats};
-use crate::state::versions::{self, Version};
+use crate::state::versions;
 
 /// Tells the SDK to chain its markers' hashes.
 const MARKER_VERSION: &str = "v2";
@@ -33,16 +32,16 @@ fn versioned<T: Json>(body: T) -> Result<Versioned<T>> {
 }
 
 impl Call<'_> {
-    fn browser(&self) -> Result<Browser<'_>> {
+    pub(super) fn browser(&self) -> Result<Browser<'_>> {
         Browser::new(self.service, &self.caller, None)
     }
 
-    fn as_owner(&self) -> Result<Reader> {
+    pub(super) fn as_owner(&self) -> Result<Reader> {
         let held = self.service.owner(&self.caller)?;
         Ok(Reader { client: held.allocation.owner_id, held, grant: None })
     }
 
-    fn everything(&self) -> Result<Vec<Ref>> {
+    pub(super) fn everything(&self) -> Result<Vec<Ref>> {
         let reader = self.as_owner()?;
         let mut browser = self.browser()?;
         let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
@@ -50,7 +49,7 @@ impl Call<'_> {
     }
 
     /// A count from the query, where the SDK sends 0 or -1 for no preference.
-    fn count(&self, field: &str, default: usize) -> Result<usize> {
+    pub(super) fn count(&self, field: &str, default: usize) -> Result<usize> {
         let count: i64 = self.fields.or_default(field)?;
         Ok(usize::try_from(count).ok().filter(|count| *count > 0).unwrap_or(default))
     }
@@ -85,6 +84,7 @@ pub fn meta(call: &Call<'_>) -> Result<impl Reply> {
     let reader = call.service.reader(&call.caller)?;
     let mut browser = call.browser()?;
     let found = browser.find(&call.target()?, &reader)?;
+    browser.find_lost(call.service, &reader, &found.path)?;
     Ok(Either::Left(browser.describe(&found)))
 }
 
@@ -125,6 +125,7 @@ pub fn stats(call: &Call<'_>) -> Result<impl Reply> {
 
 fn with_marker(
     mut browser: Browser<'_>,
+    reader: &Reader,
     top: &FoundNode,
     expand: &dyn Fn(&RemotePath) -> bool,
 ) -> Result<impl Reply + use<>> {
@@ -136,7 +137,8 @@ fn with_marker(
         latest_write_marker: M,
     }
     let tree = browser.tree(top, expand)?;
-    let latest_write_marker = browser.version.and_then(Version::owners_marker);
+    let latest_write_marker =
+        browser.version.and_then(|version| version.owners_marker(reader.client));
     versioned(Marked { tree, latest_write_marker })
 }
 
@@ -155,59 +157,17 @@ pub fn reference_path(call: &Call<'_>) -> Result<impl Reply> {
             .collect::<Result<_>>()?,
     };
     let root = browser.find(&Target::Path(RemotePath::root()), &reader)?;
-    with_marker(browser, &root, &|folder| paths.iter().any(|path| path.is_within(folder)))
+    with_marker(browser, &reader, &root, &|folder| paths.iter().any(|path| path.is_within(folder)))
 }
 
 pub fn object_tree(call: &Call<'_>) -> Result<impl Reply> {
-    call.as_owner()?;
+    let reader = call.as_owner()?;
     let path: RemotePath = call.fields.required("path")?;
     let mut browser = call.browser()?;
     let found = browser
         .at(&path)?
         .ok_or_else(|| Error::not_found(format!("there is no file or folder {path}")))?;
-    with_marker(browser, &found, &|_| true)
-}
-
-/// A node and all below it in path order, a page after `offsetPath` at a time.
-pub fn refs(call: &Call<'_>) -> Result<impl Reply> {
-    let reader = call.service.reader(&call.caller)?;
-    let mut browser = call.browser()?;
-    let fields = &call.fields;
-    ensure!(
-        matches!(fields.or_default::<String>("refType")?.as_str(), "" | "regular")
-            && fields.bytes("updatedDate").or(fields.bytes("offsetDate")).is_none(),
-        "unsupported_route",
-        "holdfast lists refs by path only: refType must be regular, with no updatedDate or offsetDate"
-    );
-    let level = call.count("level", 0)?;
-    let limit = call.count("pageLimit", 100)?.min(limits::LISTING_ENTRIES);
-    let kind: String = fields.or_default("fileType")?;
-    let after: String = fields.or_default("offsetPath")?;
-    let found = browser.find(&call.target()?, &reader)?;
-    let mut refs = browser.flatten(&found, level)?;
-    refs.retain(|entry| {
-        (level == 0 || entry.level == level)
-            && (kind.is_empty() || (kind == "f") == (entry.kind == Kind::File))
-    });
-    let total_pages = refs.len().div_ceil(limit);
-    let refs: Vec<_> = refs.into_iter().filter(|entry| entry.path > after).take(limit).collect();
-    let offset_path = refs.last().map(|last| last.path.clone()).unwrap_or_default();
-    Ok(object! { total_pages: total_pages, offset_path: offset_path, refs: refs })
-}
-
-/// Files made since `from-date` on the owner's clock, newest first.
-pub fn recent_refs(call: &Call<'_>) -> Result<impl Reply> {
-    let since = call.count("from-date", 0)? as u64;
-    let offset = call.count("offset", 0)?;
-    let mut refs = call.everything()?;
-    refs.retain(|entry| entry.kind == Kind::File && entry.created_at.0 >= since);
-    refs.sort_by_key(|entry| std::cmp::Reverse(entry.created_at));
-    let refs: Vec<_> = refs
-        .into_iter()
-        .skip(offset)
-        .take(call.count("limit", 100)?.min(limits::LISTING_ENTRIES))
-        .collect();
-    Ok(object! { offset: offset.saturating_add(refs.len()), refs: refs })
+    with_marker(browser, &reader, &found, &|_| true)
 }
 
 pub fn download(call: &Call<'_>) -> Result<impl Reply> {
@@ -231,41 +191,4 @@ pub fn download(call: &Call<'_>) -> Result<impl Reply> {
         bytes = bytes.header(header::PROOF, to_json(&proof));
     }
     Ok(Either::Right(Binary(bytes)))
-}
-
-pub fn timings(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
-    service.blobber.timings(Round(fields.or_default("from")?), fields.page()?)
-}
-
-pub fn timing(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
-    service.blobber.timing(fields.required("challenge_id")?)
-}
-
-/// The SDK does not sign this, so it shows only what the chain does.
-pub fn allocation(service: &Service<'_>, fields: &Fields) -> Result<impl Reply> {
-    let id: AllocationId = fields.required("id")?;
-    let HeldSlot { allocation, slot, .. } = service.held_slot(id)?;
-    let latest = versions::latest(&service.blobber.space, id)?;
-    let root = OrBlank(&slot.root()).to_string();
-    let terms = object! {
-        BlobberID: slot.blobber_id,
-        AllocationID: id,
-        ReadPrice: slot.terms.read_price,
-        WritePrice: slot.terms.write_price,
-    };
-    Ok(object! {
-        ID: id,
-        Tx: id,
-        TotalSize: allocation.size,
-        UsedSize: slot.used_size,
-        BlobberSize: slot.size,
-        BlobberSizeUsed: slot.used_size,
-        OwnerID: allocation.owner_id,
-        OwnerPublicKey: allocation.owner_public_key,
-        Expiration: allocation.expiration_date,
-        AllocationRoot: root.clone(),
-        LatestRedeemedWM: root,
-        IsRedeemRequired: latest.is_some_and(|latest| latest.sequence > slot.sequence),
-        Terms: [terms],
-    })
 }

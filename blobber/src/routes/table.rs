@@ -3,7 +3,7 @@
 use holdfast_base::Result;
 use holdfast_http::{Fields, Response, Route, routes};
 
-use super::{Call, reads, writes};
+use super::{Call, public, reads, refs, writes};
 use crate::Service;
 
 type Handler = fn(&Call<'_>) -> Result<Response>;
@@ -13,11 +13,13 @@ type PublicHandler = fn(&Service<'_>, &Fields) -> Result<Response>;
 pub(super) const PUBLIC: &[Route<PublicHandler>] = routes! {
     (service, fields);
     /// When each challenge was seen, proved and answered.
-    GET "/challengetimings" ["from? offset? limit? sort?"] => reads::timings;
+    GET "/challengetimings" ["from? offset? limit? sort?"] => public::timings;
     /// The timings of one challenge.
-    GET "/challenge-timings-by-challengeId" ["challenge_id"] => reads::timing;
+    GET "/challenge-timings-by-challengeId" ["challenge_id"] => public::timing;
+    /// What this blobber offers and holds, as a sign of life.
+    GET "/_stats" [] => public::stats;
     /// This blobber's view of the allocation with this `id`.
-    GET "/allocation" ["id"] => reads::allocation;
+    GET "/allocation" ["id"] => public::allocation;
 };
 
 /// The allocation's id follows each of these.
@@ -69,15 +71,22 @@ pub(super) const FILES: &[Route<Handler>] = routes! {
     POST "/v1/file/meta/" ["path? path_hash? name? auth_token?"] => reads::meta;
     /// A file with its counts of updates, downloads and challenges.
     POST "/v1/file/stats/" ["path? path_hash?"] => reads::stats;
+    /// One file or folder, as POST gives it.
+    GET "/v1/file/meta/" ["path? path_hash? name? auth_token?"] => reads::meta;
+    /// A file with its counts, as POST gives it.
+    GET "/v1/file/stats/" ["path? path_hash?"] => reads::stats;
+    /// The whole tree, with what each hash is made from.
+    GET "/v1/hashnode/root/" [] => refs::hashnode;
     /// The tree, opened down to some paths. `paths` is a JSON list.
     GET "/v1/file/referencepath/" ["path? paths?"] => reads::reference_path;
     /// The whole tree below a path.
     GET "/v1/file/objecttree/" ["path"] => reads::object_tree;
     /// Files made since a Unix time, newest first.
-    GET "/v1/file/refs/recent/" ["from-date? offset? limit?"] => reads::recent_refs;
-    /// Everything below a path, a page after `offsetPath` at a time.
-    GET "/v1/file/refs/" ["path? path_hash? level? fileType? offsetPath? pageLimit? auth_token?"]
-        => reads::refs;
+    GET "/v1/file/refs/recent/" ["from-date? offset? limit?"] => refs::recent;
+    /// Everything below a path, a page after `offsetPath` at a time. `updatedDate` leaves out what has not changed
+    /// since. With `refType=updated` they are in order of that change, and a page is after `offsetDate` too.
+    GET "/v1/file/refs/" ["path? path_hash? level? fileType? refType? updatedDate? offsetDate? offsetPath? pageLimit? auth_token?"]
+        => refs::refs;
     /// Blocks of a shard. `x-verify-download: true` wraps them in JSON with their proof, and
     /// `x-merkle-proof: true` puts the proof in a header of that name.
     GET "/v1/file/download/" ["x-path-hash x-block-num? x-num-blocks? x-mode? x-verify-download? x-merkle-proof? x-allocation-root? x-auth-token?"]

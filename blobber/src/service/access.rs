@@ -84,7 +84,19 @@ impl Service<'_> {
 
     /// The client whose key signed this request for this allocation and this blobber.
     pub(crate) fn signer(&self, caller: &Caller) -> Result<ClientId> {
-        caller.signer(self.url)
+        let settings = &self.blobber.settings;
+        let has_only_old = caller.signature.is_none() && caller.old_signature.is_some();
+        let signer = match has_only_old {
+            false => caller.signer(self.url),
+            true if settings.accept_old_signature => caller.old_signer(self.url),
+            true => Err(Error::forbidden(
+                "the request lacks X-App-Client-Signature-V2, and blobber.accept_old_signature is false",
+            )),
+        };
+        signer.map_err(|refusal| match settings.bad_signature_status {
+            400 => Error::invalid("invalid_signature", refusal),
+            _ => refusal,
+        })
     }
 
     /// The ring, if one of its auditors signed this request.
@@ -120,6 +132,20 @@ impl Service<'_> {
 
     pub(crate) fn reader(&self, caller: &Caller) -> Result<Reader> {
         self.reader_as(caller, self.signer(caller)?)
+    }
+
+    /// Some versions of the SDK do not sign a download, so a setting lets the claimed id be believed.
+    pub(crate) fn downloader(&self, caller: &Caller) -> Result<Reader> {
+        let is_unsigned = caller.signature.or(caller.old_signature).is_none();
+        match caller.client_id.filter(|_| is_unsigned) {
+            Some(claimed) if self.blobber.settings.allow_unsigned_download => {
+                self.reader_as(caller, claimed)
+            }
+            Some(_) => self
+                .reader(caller)
+                .map_err(|error| error.about("blobber.allow_unsigned_download is false")),
+            None => self.reader(caller),
+        }
     }
 
     /// The SDK does not sign a listing, so unless a setting forbids it the claimed id is believed.

@@ -7,8 +7,8 @@ use holdfast_protocol::tree::{File, Kind, Summary, TreeNode, TreeSource};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Service;
 use super::access::Reader;
+use super::{Service, losses};
 use crate::state::nodes::{NodeLoader, missing};
 use crate::state::versions::{self, Version};
 
@@ -33,9 +33,9 @@ impl FoundNode {
 /// A node and the part of the tree below it that was asked for.
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct RefTree {
-    meta_data: Ref,
+    pub meta_data: Ref,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    list: Vec<RefTree>,
+    pub list: Vec<RefTree>,
 }
 
 /// One version of an allocation's tree.
@@ -44,6 +44,8 @@ pub(crate) struct Browser<'a> {
     pub version: Option<Version>,
     /// Whether the reader named the version, as holdfast's client does and the SDK does not.
     is_named: bool,
+    /// The files whose shards it has lost, and that only the owner can rebuild.
+    lost: Vec<RemotePath>,
 }
 
 impl<'a> Browser<'a> {
@@ -62,7 +64,29 @@ impl<'a> Browser<'a> {
                     Error::invalid("version_gone", "that version is no longer kept")
                 })?);
         }
-        Ok(Self { nodes: NodeLoader::new(space, allocation), version, is_named: root.is_some() })
+        let nodes = NodeLoader::new(space, allocation);
+        Ok(Self { nodes, version, is_named: root.is_some(), lost: Vec::new() })
+    }
+
+    /// Finds which files within `top` it has lost, among those that an auditor has reported.
+    pub fn find_lost(
+        &mut self,
+        service: &Service<'_>,
+        reader: &Reader,
+        top: &RemotePath,
+    ) -> Result<()> {
+        if self.is_named || reader.grant.is_some() {
+            return Ok(());
+        }
+        for path in losses::reported(service, &reader.held.slot)? {
+            if path.is_within(top)
+                && let Some(FoundNode { node: TreeNode::File(file), .. }) = self.at(&path)?
+                && !losses::is_sound(service, self.nodes.allocation, &file.shard)
+            {
+                self.lost.push(path);
+            }
+        }
+        Ok(())
     }
 
     fn root(&self) -> Option<Summary> {
@@ -119,13 +143,14 @@ impl<'a> Browser<'a> {
         })
     }
 
-    /// The SDK cannot use a shard that the owner has not signed. It is shown such a file, and the
-    /// folders above it, with a meta hash that no other blobber has, so that its repair uploads it.
+    /// The SDK cannot use a shard that is lost, or that the owner has not signed. It is shown such a file, and
+    /// the folders above it, with a meta hash that no other blobber has, so that its repair uploads it.
     pub fn describe(&self, found: &FoundNode) -> Ref {
         let mut summary = found.summary;
-        if let Some(summary) =
-            summary.as_mut().filter(|summary| summary.unsigned > 0 && !self.is_named)
-        {
+        let has_lost = self.lost.iter().any(|lost| lost.is_within(&found.path));
+        let is_unusable =
+            |summary: &&mut Summary| has_lost || (summary.unsigned > 0 && !self.is_named);
+        if let Some(summary) = summary.as_mut().filter(is_unusable) {
             summary.meta_hash = summary.hash;
         }
         Ref::new(self.nodes.allocation, &found.path, &found.node, summary.as_ref())
@@ -189,6 +214,7 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
     let reader = service.lister(caller)?;
     let mut browser = Browser::new(service, caller, query.root)?;
     let found = browser.find(&query.target, &reader)?;
+    browser.find_lost(service, &reader, &found.path)?;
     let allocation_root = browser.root().map(|root| root.hash);
     if let Some(parent) = found.path.parent().filter(|_| found.node.kind() == Kind::File) {
         let mut meta_data = Ref::new(caller.allocation, &parent, &TreeNode::default(), None);
@@ -205,17 +231,17 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
 }
 
 pub(crate) fn latest_markers(service: &Service<'_>, caller: &Caller) -> Result<LatestMarkers> {
-    service.owner(caller)?;
+    let owner = service.owner(caller)?.allocation.owner_id;
     let mut kept = versions::newest(&service.blobber.space, caller.allocation, 2)?.into_iter();
     let Some(latest) = kept.next() else { return Ok(LatestMarkers::default()) };
     // A rollback cannot be undone, and the SDK knows that when both markers have one root.
     let previous = if latest.marker.is_rollback() { Some(latest.clone()) } else { kept.next() };
     Ok(LatestMarkers {
         sequence: latest.sequence,
-        attested_marker: latest.is_attested().then(|| latest.marker.clone()),
+        attested_marker: latest.is_foreign_to(owner).then(|| latest.marker.clone()),
         prev_write_marker: previous
-            .filter(|_| !latest.is_attested())
-            .and_then(Version::owners_marker),
-        latest_write_marker: latest.owners_marker(),
+            .filter(|_| !latest.is_foreign_to(owner))
+            .and_then(|version| version.owners_marker(owner)),
+        latest_write_marker: latest.owners_marker(owner),
     })
 }

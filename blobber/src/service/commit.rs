@@ -22,6 +22,7 @@ impl Service<'_> {
     fn check_marker(&self, allocation: AllocationId, marker: &WriteMarker) -> Result<HeldSlot> {
         let held = self.held_slot(allocation)?;
         marker.verify(&held.allocation)?;
+        held.allocation.check_owner(marker.client_id)?;
         held.check_writable()?;
         // The SDK's rollback names whichever holder the marker that it undoes did.
         let is_ours = marker.blobber_id == self.blobber.id()
@@ -68,10 +69,11 @@ impl Service<'_> {
 }
 
 /// Checks that a marker follows the last version's. Returns whether it adopts a version that an
-/// auditor attested: the SDK is not shown that marker, so its own names no previous root.
+/// auditor or a former owner signed: the SDK is not shown that marker, so its own names no previous root.
 fn check_order(marker: &WriteMarker, last: Option<&Version>) -> Result<bool> {
     let has_root = last.is_some_and(|last| last.root.is_some());
-    let adopts = last.is_some_and(Version::is_attested) && marker.prev_allocation_root.is_none();
+    let is_foreign = last.is_some_and(|last| last.is_foreign_to(marker.client_id));
+    let adopts = is_foreign && marker.prev_allocation_root.is_none();
     let expected = if has_root && !adopts { Succession::Change } else { Succession::Restart };
     ensure!(
         marker.follows(last.map(|last| &last.marker))? == expected,
@@ -148,7 +150,8 @@ pub(super) fn connection(
         let EditedTree { mut tree, retired, shards } =
             apply_changes(&batch.draft, key, base, &commit)?;
 
-        let sequence = versions::last_sequence(&batch.draft, allocation, &held.slot)? + 1;
+        let sequence =
+            versions::last_sequence(&batch.draft, allocation, &held.slot)?.saturating_add(1);
         let (root, created) = nodes::save(batch, allocation, sequence, &mut tree)?;
         check_result(&held, marker, base.map_or(0, |base| base.size), &root, service)?;
         let version = Version {
@@ -171,7 +174,7 @@ pub(crate) fn roll_back(
     allocation: AllocationId,
     marker: &WriteMarker,
 ) -> Result<()> {
-    service.check_marker(allocation, marker)?;
+    let held = service.check_marker(allocation, marker)?;
     service.change(|batch| {
         let mut kept = versions::newest(&batch.draft, allocation, 2)?.into_iter();
         let last = kept.next().ok_or_else(|| {
@@ -194,7 +197,7 @@ pub(crate) fn roll_back(
             root,
             made_at: service.env.now.live,
             redeemed: None,
-            ..last
+            owner_key: held.allocation.owner_public_key,
         };
         service.add_version(
             batch,

@@ -211,10 +211,13 @@ impl Delivery {
                 let (root, difference) =
                     self.save_tree(batch, sequence.saturating_add(1), last_root)?;
                 self.check_root(marker, &root)?;
+                let allocation = &self.view.allocation;
                 let version = Version {
                     sequence: sequence.saturating_add(1),
                     marker: marker.clone(),
-                    owner_key: self.view.allocation.owner_public_key,
+                    owner_key: allocation
+                        .key_of_owner(marker.client_id)
+                        .unwrap_or(allocation.owner_public_key),
                     root: Some(root),
                     made_at: service.env.now.live,
                     redeemed: None,

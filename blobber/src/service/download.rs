@@ -21,7 +21,7 @@ use crate::state::shards::{VALIDATION_TREES, name_of, thumbnail_name};
 pub(super) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
     let blobber = service.blobber;
     let allocation = caller.allocation;
-    let reader = service.reader(caller)?;
+    let reader = service.downloader(caller)?;
     let found = Browser::new(service, caller, query.root)?.find(&query.target, &reader)?;
     let (path, file) = found.into_file()?;
     let (name, size) = match &file.thumbnail {

@@ -8,6 +8,7 @@ mod delivery;
 pub(crate) mod download;
 mod edit;
 mod groups;
+mod losses;
 mod reencrypt;
 mod shard_checks;
 mod sharing;

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use holdfast_base::wire::from_json;
-use holdfast_base::{AllocationId, Hash, LiveTime, PublicKey, Result, Round, ensure};
+use holdfast_base::{AllocationId, ClientId, Hash, LiveTime, PublicKey, Result, Round, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::CommitConnection;
 use holdfast_protocol::confirmation::Confirmation;
@@ -43,14 +43,15 @@ pub(crate) struct Version {
 }
 
 impl Version {
-    pub fn is_attested(&self) -> bool {
-        self.marker.client_id != self.owner_key.id()
+    /// Whether an auditor or a former owner signed it.
+    pub fn is_foreign_to(&self, owner: ClientId) -> bool {
+        self.marker.client_id != owner
     }
 
     /// The marker as the SDK may see it. It would take one with no root for a version, and would
-    /// refuse an auditor's.
-    pub fn owners_marker(self) -> Option<WriteMarker> {
-        (self.root.is_some() && !self.is_attested()).then_some(self.marker)
+    /// refuse any but its own.
+    pub fn owners_marker(self, owner: ClientId) -> Option<WriteMarker> {
+        (self.root.is_some() && !self.is_foreign_to(owner)).then_some(self.marker)
     }
 }
 

@@ -18,7 +18,7 @@ use holdfast_protocol::settings::NodeSettings;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{File, Label, Summary, TreeNode, Whole};
-use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
+use holdfast_protocol::view::AllocationView;
 use holdfast_store::{MemoryShards, MemoryStore, ShardStore, Space};
 
 use crate::chain::{FakeChain, validators};
@@ -249,16 +249,5 @@ fn allocation(owner: &KeyPair, holder: BlobberId) -> AllocationView {
     let allocation = fakes::allocation(ALLOCATION, owner, SLOT_BYTES);
     let slot =
         Slot { allocation_id: ALLOCATION, blobber_id: holder, size: SLOT_BYTES, ..Slot::default() };
-    let challenges = ChallengeCounts::default();
-    AllocationView {
-        allocation,
-        tx: ALLOCATION,
-        challenge_pool: Coin::ZERO,
-        blobbers: Vec::new(),
-        slots: vec![slot],
-        stats: AllocationStats { used_size: 0, num_of_writes: 0, num_of_reads: 0, challenges },
-        request: None,
-        openings: Vec::new(),
-        claimants: Vec::new(),
-    }
+    fakes::view(allocation, [slot])
 }

@@ -72,6 +72,7 @@ impl Contract {
             name: function.name(),
             about,
             is_free: false,
+            is_later: false,
             callers: Callers::Anyone,
             input: |schemas| schemas.subschema_for::<I>(),
             run: Arc::new(move |context, input| {
@@ -215,6 +216,7 @@ impl Contract {
             name: T::NAME,
             about,
             is_free: T::FREE,
+            is_later: false,
             callers: Callers::Anyone,
             input: |schemas| schemas.subschema_for::<T>(),
             run: Arc::new(move |context, input| run(context, from_json(input, INPUT)?)),
@@ -225,6 +227,20 @@ impl Contract {
     /// Narrows who may call the function that was declared last.
     pub fn only_for(mut self, callers: Callers) -> Self {
         self.0.functions.last_mut().into_iter().for_each(|last| last.callers = callers);
+        self
+    }
+
+    /// Keeps from protocol version 1 the function that was declared last, or with none yet the contract.
+    pub fn later(mut self) -> Self {
+        match self.0.functions.last_mut() {
+            Some(last) => last.is_later = true,
+            None => self.0.is_later = true,
+        }
+        self
+    }
+
+    pub fn on_fee(mut self, run: fn(&mut Context<'_>) -> Result<()>) -> Self {
+        self.0.fee_hook = Some(hook(move |context, _| run(context)));
         self
     }
 

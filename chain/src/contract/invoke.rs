@@ -28,10 +28,23 @@ pub fn catch_panic<T>(what: impl Display, work: impl FnOnce() -> Result<T>) -> R
 
 impl Declaration {
     pub fn function(&self, name: &str) -> Result<&DeclaredFunction> {
-        self.functions.iter().find(|function| function.name == name).ok_or_else(|| {
+        self.find_function(name, true)
+    }
+
+    pub(crate) fn function_under(&self, rules: Rules, name: &str) -> Result<&DeclaredFunction> {
+        self.find_function(name, rules.has_later_calls)
+    }
+
+    pub(crate) fn exists_under(&self, rules: Rules) -> bool {
+        rules.has_later_calls || !self.is_later
+    }
+
+    fn find_function(&self, name: &str, has_later: bool) -> Result<&DeclaredFunction> {
+        let known = || self.functions.iter().filter(|function| has_later || !function.is_later);
+        known().find(|function| function.name == name).ok_or_else(|| {
             let contract = self.name;
             let function = excerpt(name);
-            let hint = suggestion(name, self.functions.iter().map(|function| function.name));
+            let hint = suggestion(name, known().map(|function| function.name));
             let cause =
                 format!("holdfast's {contract} contract has no function `{function}`{hint}");
             Error::invalid("unsupported_function", cause)
@@ -166,7 +179,20 @@ impl Runtime<'_> {
     /// The transaction's own call.
     pub fn call(&mut self, contract: &Declaration, function: &str, input: &str) -> Result<String> {
         let offer = (self.transaction.client_id, self.transaction.value);
-        self.run(contract, &contract.function(function)?.run, input, offer)
+        self.run(contract, &contract.function_under(self.rules, function)?.run, input, offer)
+    }
+
+    /// Lets contracts share out the transaction's fee, which the block's miner has just been paid.
+    pub fn run_fee_hooks(&mut self) -> Result<()> {
+        let offer = (self.header.miner_id, self.transaction.fee);
+        let rules = self.rules;
+        for contract in self.contracts.iter().filter(|it| it.exists_under(rules)) {
+            if let Some(hook) = contract.fee_hook.as_ref().filter(|_| offer.1 > Coin::ZERO) {
+                let result = self.run(contract, hook, "{}", offer);
+                self.isolate(contract, "share_fee", result)?;
+            }
+        }
+        Ok(())
     }
 
     fn run_hook(
@@ -176,7 +202,17 @@ impl Runtime<'_> {
         hook: &Handler,
         data: &str,
     ) -> Result<()> {
-        match self.run(contract, hook, data, (contract.address, Coin::ZERO)) {
+        let result = self.run(contract, hook, data, (contract.address, Coin::ZERO));
+        self.isolate(contract, name, result)
+    }
+
+    fn isolate(
+        &mut self,
+        contract: &Declaration,
+        name: &str,
+        result: Result<String>,
+    ) -> Result<()> {
+        match result {
             Err(error) if self.rules.isolates_hooks && error.kind() != ErrorKind::Internal => {
                 self.report(contract, name, &error);
                 Ok(())

@@ -63,6 +63,8 @@ pub struct Declaration {
     /// Its rows, events and settings have the encodings that protocol version 1 hashed. Its own rules
     /// bound its work, so it has no budget, and an internal error of its own is the miner's.
     pub is_built_in: bool,
+    /// See [`Rules::has_later_calls`].
+    pub is_later: bool,
     pub functions: Vec<DeclaredFunction>,
     pub tables: Vec<DeclaredTable>,
     pub settings: Vec<DeclaredSetting>,
@@ -70,6 +72,8 @@ pub struct Declaration {
     pub block_hooks: Vec<(&'static str, Handler)>,
     /// By the contract and the tag of the event.
     pub event_hooks: Vec<((&'static str, &'static str), Handler)>,
+    /// Runs once the block's miner has been paid a fee, with the miner as sender and the fee as value.
+    pub fee_hook: Option<Handler>,
     pub queries: Vec<DeclaredQuery>,
     /// The tokens that its rows account for.
     pub holdings: Option<ReadsState<Coin>>,
@@ -97,6 +101,8 @@ pub struct DeclaredFunction {
     pub name: &'static str,
     pub about: &'static str,
     pub is_free: bool,
+    /// See [`Rules::has_later_calls`].
+    pub is_later: bool,
     pub callers: Callers,
     pub input: SchemaOf,
     pub run: Handler,

@@ -80,7 +80,9 @@ impl Declaration {
 
     fn check_parts(&self) -> Result<(), String> {
         self.mistakes.first().cloned().map_or(Ok(()), Err)?;
-        check_names("function", self.functions.iter().map(|it| it.name))?;
+        // The built-in functions have the names that Züs gave them.
+        let functions = self.functions.iter().filter(|_| !self.is_built_in);
+        check_names("function", functions.map(|it| it.name))?;
         check_names("table", self.tables.iter().map(|it| it.name))?;
         check_names("event", self.events.iter().map(|it| it.tag))?;
         check_names("block hook", self.block_hooks.iter().map(|(name, _)| *name))?;

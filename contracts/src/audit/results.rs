@@ -8,6 +8,7 @@ use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::{AuditPay, AuditResult, GROUPS_PER_RESULT, Ring};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::reward::RewardType;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
 
@@ -148,7 +149,7 @@ fn pay(
         if reward > Coin::ZERO {
             let mut holder = providers::get(context, Role::Blobber, winner)?;
             allocation.write_pool.debit(reward)?;
-            stake_pools::pay_holder(&mut slot, &mut holder, reward)?;
+            stake_pools::pay_holder(context, &mut slot, &mut holder, reward, RewardType::Audit)?;
             providers::save(context, holder)?;
             slots::save(context, slot);
             paid.rewards.push((winner, reward));

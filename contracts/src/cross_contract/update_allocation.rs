@@ -1,6 +1,6 @@
-//! Changing an allocation's size, expiry, blobbers or options.
+//! Changing an allocation's size, expiry, blobbers, options or owner.
 
-use holdfast_base::{BlobberId, ClientId, Coin, Error, Result, Timestamp, ensure};
+use holdfast_base::{BlobberId, Coin, Error, PublicKey, Result, Timestamp, ensure, limits};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::UpdateAllocation;
@@ -11,12 +11,12 @@ use crate::market;
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::requests::REQUESTS;
 use crate::state::{pools, providers, slots};
-use crate::storage::allocation::{assign, check_options, release};
+use crate::storage::allocation::{assign, check_options, release, restricted};
 
 pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<String> {
     let old = allocations::running(context, input.id)?;
     let now = context.now().time;
-    check_allowed(&old, &input, context.sender())?;
+    check_allowed(context, &old, &input)?;
 
     let mut allocation = input.resize(&old, now)?;
     allocation.write_pool.credit(context.collect()?)?;
@@ -29,7 +29,10 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     if changes_blobbers(&input) {
         change_blobbers(context, &mut allocation, &mut slots, &input)?;
     }
-    if grows(&input) || changes_blobbers(&input) {
+    if input.grows() && context.settings.reprice_on_extension {
+        reprice(context, &allocation, &mut slots)?;
+    }
+    if input.grows() || changes_blobbers(&input) {
         check_funded(&allocation, &slots, now)?;
     }
     for mut slot in slots {
@@ -39,35 +42,86 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     }
     EXPIRIES.delete(context.state, &(old.expiration_date, old.id));
     EXPIRIES.put(context.state, &(allocation.expiration_date, old.id), &());
+    if let Some(key) = new_owner(&old, &input) {
+        transfer(&mut allocation, key)?;
+    }
     allocations::save(context, allocation);
     Ok("the allocation is updated".into())
-}
-
-fn grows(input: &UpdateAllocation) -> bool {
-    input.size != 0 || input.extend
 }
 
 fn changes_blobbers(input: &UpdateAllocation) -> bool {
     input.add_blobber_id.is_some() || input.remove_blobber_id.is_some()
 }
 
+fn new_owner(old: &Allocation, input: &UpdateAllocation) -> Option<PublicKey> {
+    input.owner_public_key.filter(|key| *key != old.owner_public_key)
+}
+
 /// Anyone may grow an allocation that third parties can extend. All else is for its owner.
-fn check_allowed(old: &Allocation, input: &UpdateAllocation, sender: ClientId) -> Result<()> {
+fn check_allowed(context: &Context<'_>, old: &Allocation, input: &UpdateAllocation) -> Result<()> {
     let changes_options = input.file_options_changed
         || (input.set_third_party_extendable && !old.third_party_extendable);
     if !old.third_party_extendable || changes_blobbers(input) || changes_options {
-        old.check_owner(sender)?;
+        old.check_owner(context.sender())?;
     }
-    if input.owner_public_key.is_some_and(|key| key != old.owner_public_key) {
-        let cause =
-            "holdfast cannot transfer an allocation: its markers and shards name the owner's key";
-        return Err(Error::invalid("unsupported_function", cause));
+    if let Some(key) = input.owner_public_key.filter(|_| context.rules.transfers_allocations) {
+        ensure!(
+            input.owner_id.is_empty() || input.owner_id.parse().ok() == Some(key.id()),
+            "invalid_public_key",
+            "owner_public_key is the key of {}, which is not owner_id",
+            key.id()
+        );
+    }
+    if new_owner(old, input).is_some() {
+        ensure!(
+            context.rules.transfers_allocations,
+            "unsupported_function",
+            "holdfast cannot transfer an allocation: its markers and shards name the owner's key"
+        );
+        return old.check_owner(context.sender());
     }
     ensure!(
-        grows(input) || changes_blobbers(input) || changes_options,
+        input.grows() || changes_blobbers(input) || changes_options,
         "invalid_allocation",
         "the update changes nothing"
     );
+    Ok(())
+}
+
+/// The old key is kept, since the files and markers that it signed stay.
+fn transfer(allocation: &mut Allocation, key: PublicKey) -> Result<()> {
+    let former = &mut allocation.former_owner_keys;
+    former.retain(|known| *known != key);
+    former.push(std::mem::replace(&mut allocation.owner_public_key, key));
+    allocation.owner_id = key.id();
+    let most = limits::FORMER_OWNERS;
+    if former.len() > most {
+        return Err(Error::too_large(format!("an allocation has {most} former owners at most")));
+    }
+    Ok(())
+}
+
+/// Gives each slot its holder's present prices. A request has named its own.
+fn reprice(context: &mut Context<'_>, allocation: &Allocation, slots: &mut [Slot]) -> Result<()> {
+    if REQUESTS.contains(context.state, &allocation.id)? {
+        return Ok(());
+    }
+    for slot in slots.iter_mut().filter(|slot| !slot.vacant) {
+        let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+        if holder.storage.terms == slot.terms {
+            continue;
+        }
+        holder.storage.total_offers.debit(slot.offer()?)?;
+        slot.terms = holder.storage.terms;
+        ensure!(
+            allocation.demand().accepts(slot.terms) && slot.offer()? <= holder.free_stake(),
+            "invalid_allocation",
+            "the present prices of blobber {} are outside the allocation's range, or its stake does not cover them",
+            slot.blobber_id
+        );
+        holder.storage.total_offers.credit(slot.offer()?)?;
+        providers::save(context, holder)?;
+    }
     Ok(())
 }
 
@@ -109,7 +163,11 @@ fn change_blobbers(
         .ok_or_else(|| refuse("a removed blobber needs a replacement".into()))?;
     ensure!(index_of(id).is_none(), "invalid_allocation", "blobber {id} already holds a slot");
     let blobber = providers::get(context, Role::Blobber, id)?;
-    if let Some(why) = allocation.demand().obstacle(&blobber, context.now().live) {
+    let ticket = &input.add_blobber_auth_ticket;
+    let live = context.now().live;
+    if let Some(why) =
+        restricted::obstacle(&allocation.demand(), &blobber, allocation.owner_id, ticket, live)
+    {
         return Err(refuse(format!("blobber {id} cannot take the slot: {why}")));
     }
     let Some(leaving) = input.remove_blobber_id else {

@@ -9,6 +9,7 @@ use holdfast_protocol::market::{
 };
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::RepairState;
+use holdfast_protocol::reward::RewardType;
 use holdfast_protocol::slot::Slot;
 
 use super::opening::{self, BIDDERS};
@@ -154,6 +155,12 @@ fn activate_slot(
     slots::set_used(context, slot, &mut holder, bytes)?;
     slot.fill_reward = slot.fill_reward.min(allocation.write_pool);
     allocation.write_pool.debit(slot.fill_reward)?;
-    stake_pools::reward(&mut holder, slot.fill_reward)?;
+    stake_pools::reward(
+        context,
+        &mut holder,
+        slot.fill_reward,
+        RewardType::Fill,
+        Some(allocation.id),
+    )?;
     providers::save(context, holder)
 }

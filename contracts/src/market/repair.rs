@@ -6,8 +6,9 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::market::{Content, Opening};
+use holdfast_protocol::provider::Role;
 use holdfast_protocol::repair::{
-    Cause, Effort, LOST_FILES_NAMED, Repair, RepairState, ReportRepair,
+    Cause, Effort, LOST_FILES_NAMED, Repair, RepairState, ReportRepair, evidence,
 };
 use holdfast_protocol::slot::Slot;
 use holdfast_store::Table;
@@ -15,7 +16,7 @@ use holdfast_store::Table;
 use super::opening;
 use crate::audit::results::record_failed_audit;
 use crate::state::ring::check_auditor;
-use crate::state::{allocations, slots};
+use crate::state::{allocations, providers, slots};
 
 /// Repairs that have not ended.
 pub const REPAIRS: Table<(AllocationId, u64), Repair> = Table::new(0x55);
@@ -64,7 +65,7 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
     if slot.vacant {
         report_on_vacant_slot(context, &allocation, &slot, content, effort)?;
     } else {
-        report_on_held_slot(context, &slot, content.is_some(), effort);
+        report_on_held_slot(context, &slot, content.is_some(), effort)?;
     }
     Ok("the repair is recorded".into())
 }
@@ -97,17 +98,26 @@ fn report_on_vacant_slot(
 }
 
 /// Records a repair of missed writes, which ends at once. The holder redeems the attested marker
-/// itself, in order with the owner's.
-fn report_on_held_slot(context: &mut Context<'_>, slot: &Slot, is_rebuilt: bool, effort: Effort) {
+/// itself, in order with the owner's. A holder also keeps a slot that only the owner can repair.
+fn report_on_held_slot(
+    context: &mut Context<'_>,
+    slot: &Slot,
+    is_rebuilt: bool,
+    effort: Effort,
+) -> Result<()> {
+    let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+    let against = evidence(slot, &holder, context.now().live, context.settings);
+    let cause = against.filter(|_| !is_rebuilt && context.rules.names_cause_of_held_loss);
     let repair = Repair {
         to: is_rebuilt.then_some(slot.blobber_id),
         state: if is_rebuilt { RepairState::Done } else { RepairState::Lost },
         ended: Some(context.now().round),
         attested: is_rebuilt,
         effort,
-        ..new_record(context, slot, Cause::MissedWrites)
+        ..new_record(context, slot, cause.unwrap_or(Cause::MissedWrites))
     };
     save(context, repair);
+    Ok(())
 }
 
 /// Ends the slot's repair, if it has one.

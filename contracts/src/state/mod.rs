@@ -4,12 +4,15 @@
 
 pub mod allocations;
 pub mod claims;
+pub mod delegates;
 pub mod indexed_set;
+pub mod pool_settings;
 pub mod pools;
 pub mod providers;
 pub mod registry;
 pub mod requests;
 pub mod ring;
+pub mod settings;
 pub mod slots;
 pub mod stake_pools;
 pub mod weights;

@@ -2,6 +2,7 @@
 
 use holdfast_base::{ClientId, Hash, Result, ensure, limits};
 use holdfast_chain::Context;
+use holdfast_protocol::address::Address;
 use holdfast_protocol::provider::Provider;
 use holdfast_store::Table;
 
@@ -24,16 +25,24 @@ pub fn check_url(url: &str) -> Result<()> {
 /// Gives a provider an address that no other has. Requests are signed for one address.
 pub fn set_url(context: &mut Context<'_>, provider: &mut Provider, url: String) -> Result<()> {
     check_url(&url)?;
-    let holder = URLS.get(context.state, &Hash::of(&url))?;
-    ensure!(
-        holder.is_none_or(|id| id == provider.id),
-        "invalid_provider",
-        "another provider has the url {url}"
-    );
+    let plain = context.rules.normalizes_urls.then(|| Address::of(&url).plain());
+    for spelling in plain.iter().chain([&url]) {
+        ensure!(
+            URLS.get(context.state, &Hash::of(spelling))?.is_none_or(|id| id == provider.id),
+            "invalid_provider",
+            "another provider has the url {spelling}"
+        );
+    }
     if !provider.url.is_empty() {
         URLS.delete(context.state, &Hash::of(&provider.url));
+        let old_plain = Hash::of(Address::of(&provider.url).plain());
+        if plain.is_some() && URLS.get(context.state, &old_plain)? == Some(provider.id) {
+            URLS.delete(context.state, &old_plain);
+        }
     }
-    URLS.put(context.state, &Hash::of(&url), &provider.id);
+    for spelling in plain.iter().chain([&url]) {
+        URLS.put(context.state, &Hash::of(spelling), &provider.id);
+    }
     provider.url = url;
     Ok(())
 }

@@ -1,29 +1,55 @@
 //! How rewards and penalties fall on a provider's delegates.
 
-use holdfast_base::{ClientId, Coin, Result};
+use holdfast_base::{AllocationId, ClientId, Coin, Result};
+use holdfast_chain::Context;
+use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Provider;
+use holdfast_protocol::reward::{Reward, RewardType};
 use holdfast_protocol::slot::Slot;
 
 /// Shares out a reward by stake after the service charge, which also keeps what rounding leaves.
-pub fn reward(provider: &mut Provider, amount: Coin) -> Result<()> {
+pub fn reward(
+    context: &mut Context<'_>,
+    provider: &mut Provider,
+    amount: Coin,
+    reward_type: RewardType,
+    allocation_id: Option<AllocationId>,
+) -> Result<()> {
     let stake = provider.stake();
     let for_delegates = amount.minus(amount.times(provider.settings.service_charge))?;
     let mut charge = amount;
+    let mut delegates = Vec::new();
     for delegate in provider.delegates.iter_mut().filter(|delegate| delegate.balance > Coin::ZERO) {
         let share = for_delegates.share(delegate.balance.0, stake.0);
         delegate.rewards.credit(share)?;
         delegate.total_reward.tally(share);
         charge.debit(share)?;
+        delegates.extend((share > Coin::ZERO).then_some((delegate.delegate_id, share)));
     }
     provider.uncollected_service_charge.credit(charge)?;
     provider.total_service_charge.tally(charge);
     provider.total_rewards.tally(amount);
+    if context.rules.reports_rewards && amount > Coin::ZERO {
+        let provider_id = provider.id;
+        let reward = Reward { provider_id, reward_type, allocation_id, amount: charge, delegates };
+        let event = if provider.role.makes_the_chain() { Event::FeeReward } else { Event::Reward };
+        context.emit(event(reward.into()));
+    }
     Ok(())
 }
 
 /// Rewards the holder of a slot, or keeps the pay in the slot until its request finishes.
-pub fn pay_holder(slot: &mut Slot, holder: &mut Provider, amount: Coin) -> Result<()> {
-    if slot.holds_pay { slot.held_pay.credit(amount) } else { reward(holder, amount) }
+pub fn pay_holder(
+    context: &mut Context<'_>,
+    slot: &mut Slot,
+    holder: &mut Provider,
+    amount: Coin,
+    reward_type: RewardType,
+) -> Result<()> {
+    if slot.holds_pay {
+        return slot.held_pay.credit(amount);
+    }
+    reward(context, holder, amount, reward_type, Some(slot.allocation_id))
 }
 
 /// What each delegate lost in one slash.

@@ -6,6 +6,7 @@ use holdfast_protocol::calls::RESERVE;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::reward::RewardType;
 use holdfast_store::{Scan, Table};
 
 use crate::state::{providers, stake_pools};
@@ -58,7 +59,7 @@ pub fn pay_if_due(context: &mut Context<'_>) -> Result<()> {
         let share = reward.share(count, total);
         let mut blobber = providers::get(context, Role::Blobber, id)?;
         context.collect_from(RESERVE, share)?;
-        stake_pools::reward(&mut blobber, share)?;
+        stake_pools::reward(context, &mut blobber, share, RewardType::Block, None)?;
         providers::save(context, blobber)?;
         context.emit(Event::BlockReward(id, share));
     }

@@ -4,7 +4,6 @@
 pub mod allocation;
 pub mod block_reward;
 pub mod challenge;
-pub mod governance;
 pub mod health;
 pub mod provider;
 pub mod read;

@@ -1,9 +1,10 @@
 //! A provider's life: registration, new settings and the end.
 
-use holdfast_base::{ClientId, Coin, Error, Result, ensure};
+use holdfast_base::{ClientId, Error, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::calls::{
-    AddBlobber, AddValidator, BURN, DEVNET, StakePoolChange, UpdateBlobber, UpdateValidator,
+    AddBlobber, AddValidator, BURN, ResetBlobberStats, StakePoolChange, UpdateBlobber,
+    UpdateValidator,
 };
 use holdfast_protocol::provider::{Provider, Role, StakePoolSettings, Storage};
 use holdfast_protocol::reputation::{Reputation, is_work};
@@ -12,31 +13,14 @@ use holdfast_protocol::settings::ChainSettings;
 use super::health::{mark_healthy, save_with_eligibility};
 use crate::state::providers::{self, PROVIDERS, in_service};
 use crate::state::registry::{REGISTERED, set_url};
-use crate::state::stake_pools;
+use crate::state::{pool_settings, stake_pools};
 
 fn check(provider: &Provider, settings: &ChainSettings) -> Result<()> {
-    check_stake_pool(&provider.settings, settings)?;
+    pool_settings::check(provider, settings)?;
     match provider.role {
         Role::Blobber => check_storage(&provider.storage, settings),
-        Role::Validator => Ok(()),
+        Role::Validator | Role::Miner | Role::Sharder => Ok(()),
     }
-}
-
-fn check_stake_pool(pool: &StakePoolSettings, settings: &ChainSettings) -> Result<()> {
-    let StakePoolSettings { num_delegates, service_charge, .. } = *pool;
-    let most = settings.max_delegates;
-    let highest = settings.max_charge;
-    ensure!(
-        (1..=most).contains(&num_delegates),
-        "invalid_provider",
-        "num_delegates must be from 1 to {most}"
-    );
-    ensure!(
-        service_charge <= highest,
-        "invalid_provider",
-        "the service charge may be {highest} at most"
-    );
-    Ok(())
 }
 
 fn check_storage(storage: &Storage, settings: &ChainSettings) -> Result<()> {
@@ -80,24 +64,7 @@ fn register(
     );
     let index = REGISTERED.get_or_default(context.state, &role.into())?;
     REGISTERED.put(context.state, &role.into(), &(index + 1));
-    let mut provider = Provider {
-        id,
-        role,
-        index,
-        url: String::new(),
-        settings,
-        delegates: Vec::new(),
-        uncollected_service_charge: Coin::ZERO,
-        total_service_charge: Coin::ZERO,
-        total_rewards: Coin::ZERO,
-        total_penalty: Coin::ZERO,
-        last_health_check: Default::default(),
-        healthy_until: Default::default(),
-        is_killed: false,
-        is_shutdown: false,
-        storage,
-        reputation,
-    };
+    let mut provider = Provider { index, storage, reputation, ..Provider::new(id, role, settings) };
     check(&provider, context.settings)?;
     set_url(context, &mut provider, url)?;
     mark_healthy(context, provider)?;
@@ -130,11 +97,7 @@ pub fn add_validator(context: &mut Context<'_>, input: AddValidator) -> Result<S
 
 fn managed_by_sender(context: &Context<'_>, role: Role, id: ClientId) -> Result<Provider> {
     let provider = in_service(providers::get(context, role, id)?)?;
-    let wallet = provider.settings.delegate_wallet;
-    if ![wallet, DEVNET].contains(&context.sender()) {
-        return Err(Error::forbidden(format!("only its delegate wallet, {wallet}, manages {id}")));
-    }
-    Ok(provider)
+    pool_settings::check_manager(context, &provider).map(|()| provider)
 }
 
 fn update(
@@ -146,11 +109,7 @@ fn update(
     if let Some(url) = url {
         set_url(context, &mut provider, url)?;
     }
-    let pool = pool.unwrap_or_default();
-    let settings = &mut provider.settings;
-    settings.delegate_wallet = pool.delegate_wallet.unwrap_or(settings.delegate_wallet);
-    settings.num_delegates = pool.num_delegates.unwrap_or(settings.num_delegates);
-    settings.service_charge = pool.service_charge.unwrap_or(settings.service_charge);
+    pool_settings::change(&mut provider, pool.unwrap_or_default());
     check(&provider, context.settings)?;
     providers::save(context, provider)?;
     Ok("settings updated".into())
@@ -159,7 +118,7 @@ fn update(
 /// New prices apply to new slots only.
 pub fn update_blobber(context: &mut Context<'_>, input: UpdateBlobber) -> Result<String> {
     let mut blobber = managed_by_sender(context, Role::Blobber, input.id)?;
-    if input.is_restricted == Some(true) {
+    if input.is_restricted == Some(true) && !context.rules.restricts_blobbers {
         return Err(Error::invalid("unsupported_function", "holdfast has no restricted blobbers"));
     }
     let terms = input.terms.unwrap_or_default();
@@ -168,12 +127,28 @@ pub fn update_blobber(context: &mut Context<'_>, input: UpdateBlobber) -> Result
     storage.terms.write_price = terms.write_price.unwrap_or(storage.terms.write_price);
     storage.capacity = input.capacity.unwrap_or(storage.capacity);
     storage.not_available = input.not_available.unwrap_or(storage.not_available);
+    storage.is_restricted = input.is_restricted.unwrap_or(storage.is_restricted);
     update(context, blobber, input.url, input.stake_pool_settings)
 }
 
 pub fn update_validator(context: &mut Context<'_>, input: UpdateValidator) -> Result<String> {
     let validator = managed_by_sender(context, Role::Validator, input.id)?;
     update(context, validator, input.url, input.stake_pool_settings)
+}
+
+/// Züs has this for counts that have drifted. Here each is the sum of the blobber's slots, and stays so.
+pub fn reset_stats(context: &mut Context<'_>, input: ResetBlobberStats) -> Result<String> {
+    context.check_owner()?;
+    let Storage { allocated, saved_data, .. } =
+        providers::get(context, Role::Blobber, input.blobber_id)?.storage;
+    let previous = (input.prev_allocated, input.prev_saved_data);
+    let new = (input.new_allocated, input.new_saved_data);
+    ensure!(
+        [previous, new] == [(allocated, saved_data); 2],
+        "invalid_stats",
+        "the blobber's slots come to {allocated} bytes allocated and {saved_data} saved, and it can have no other counts"
+    );
+    Ok("the blobber's counts are those of its slots".into())
 }
 
 /// A retired provider gets no new work. A blobber is still challenged on its slots until an auditor

@@ -7,6 +7,7 @@ use holdfast_protocol::calls::ReadRedeem;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::reward::RewardType;
 use holdfast_store::Table;
 
 use crate::state::{allocations, providers, slots, stake_pools};
@@ -67,7 +68,7 @@ pub fn redeem(context: &mut Context<'_>, input: ReadRedeem) -> Result<String> {
     let paid =
         price_of(blocks.saturating_mul(BLOCK_BYTES as u64), slot.terms.read_price)?.min(pool);
     let mut blobber = providers::get(context, Role::Blobber, slot.blobber_id)?;
-    stake_pools::reward(&mut blobber, paid)?;
+    stake_pools::reward(context, &mut blobber, paid, RewardType::Read, Some(allocation.id))?;
     slot.read_reward.tally(paid);
     save_read_pool(context, marker.client_id, pool.minus(paid)?);
     providers::save(context, blobber)?;

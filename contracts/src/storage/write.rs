@@ -26,6 +26,9 @@ pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> 
     allocation.check_active(now)?;
     requests::check_started(context, allocation.id)?;
     ring::verify_marker(context, &marker, &allocation)?;
+    if !marker.is_attested(&allocation) {
+        allocation.check_owner(marker.client_id)?;
+    }
     mark_redeemed(context, allocation.id, &marker)?;
     let next = slot.sequence + 1;
     ensure!(
@@ -112,7 +115,7 @@ fn inherited_size(
     };
     ensure!(is_for_slot, "invalid_write_marker", "the write marker is for another blobber");
     ensure!(
-        !adopts || last.is_some_and(|last| last.is_attested(allocation)),
+        !adopts || last.is_some_and(|last| last.client_id != allocation.owner_id),
         "invalid_write_marker",
         "the slot has no attested root to adopt"
     );

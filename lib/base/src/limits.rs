@@ -53,3 +53,10 @@ pub const DEFAULT_PAGE: usize = 20;
 pub const PAGE: usize = 50;
 /// The largest settings, scenario or wallet file.
 pub const TEXT_FILE_BYTES: u64 = MIB;
+
+/// Of each role, on one chain.
+pub const MINERS_OR_SHARDERS: usize = 100;
+/// The keys that an allocation remembers from its transfers.
+pub const FORMER_OWNERS: usize = 16;
+/// The rounds that one question about rewards or transactions may span.
+pub const ROUNDS_PER_QUERY: u64 = 100_000;

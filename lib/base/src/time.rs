@@ -8,7 +8,10 @@ use std::str::FromStr;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use time::UtcDateTime;
+use time::format_description::well_known::Rfc3339;
 
+use crate::text::excerpt;
 use crate::{Error, Result, ensure, units};
 
 macro_rules! counters {
@@ -39,6 +42,32 @@ counters! {
 impl Round {
     pub fn next(self) -> Self {
         Self(self.0.saturating_add(1))
+    }
+}
+
+impl Timestamp {
+    /// As RFC 3339, in UTC.
+    pub fn date(self) -> Result<String> {
+        let utc =
+            i64::try_from(self.0).ok().and_then(|it| UtcDateTime::from_unix_timestamp(it).ok());
+        let text = utc.and_then(|utc| utc.format(&Rfc3339).ok());
+        text.ok_or_else(|| {
+            Error::invalid("invalid_date", format!("time {self} is past the year 9999"))
+        })
+    }
+
+    /// Reads Unix seconds or an RFC 3339 date, which is in UTC if it names no zone.
+    pub fn from_date(text: &str) -> Result<Self> {
+        let parse = |text: &str| UtcDateTime::parse(text, &Rfc3339).ok();
+        let date =
+            || parse(text).or_else(|| parse(&format!("{text}Z")))?.unix_timestamp().try_into().ok();
+        text.parse().ok().or_else(date).map(Self).ok_or_else(|| {
+            let cause = format!(
+                "`{}` is neither Unix seconds nor a date such as 2030-01-31T12:00:00Z",
+                excerpt(text)
+            );
+            Error::invalid("invalid_date", cause)
+        })
     }
 }
 

@@ -100,10 +100,10 @@ impl<'a> ReplicaSet<'a> {
             let ask = |chain: &dyn SharderApi| {
                 chain.signed_shards(self.id(), slot.index, shard.actual_file_hash)
             };
-            let signed = holder.client.ask(ask)?.into_iter().filter(|other| {
-                other.size == shard.size
-                    && other.is_signed_by(&self.view.allocation.owner_public_key)
-            });
+            let signed =
+                holder.client.ask(ask)?.into_iter().filter(|other| {
+                    other.size == shard.size && self.view.allocation.has_signed(other)
+                });
             has_twins |= signed.count() > 1;
         }
         sources.retain(|source| !has_twins || is_recent(source));
@@ -125,7 +125,7 @@ fn signed_file(
     };
     // A rebuilt shard's root is vouched for by the marker that its listing leads to.
     ensure!(
-        file.shard.is_signed_by(&allocation.owner_public_key) || file.shard.is_unsigned(),
+        allocation.has_signed(&file.shard) || file.shard.is_unsigned(),
         "invalid_signature",
         "the owner did not sign its shard"
     );

@@ -77,7 +77,7 @@ impl<'a> Holder<'a> {
         Ok(signed.iter().any(|other| {
             other.size == shard.size
                 && other.validation_root != shard.validation_root
-                && other.is_signed_by(&allocation.owner_public_key)
+                && allocation.has_signed(other)
         }))
     }
 

@@ -8,9 +8,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::merkle::BLOCK_BYTES;
-use crate::provider::Provider;
+use crate::provider::{Provider, Terms};
 use crate::reputation::Standing;
 use crate::settings::ChainSettings;
+use crate::shard::SignedShard;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct PriceRange {
@@ -103,6 +104,11 @@ impl Demand {
         Ok(())
     }
 
+    pub fn accepts(&self, terms: Terms) -> bool {
+        self.write_price_range.holds(terms.write_price)
+            && self.read_price_range.holds(terms.read_price)
+    }
+
     /// Why a blobber cannot take one of the slots, if it cannot.
     pub fn obstacle(&self, blobber: &Provider, now: LiveTime) -> Option<String> {
         let storage = &blobber.storage;
@@ -111,13 +117,13 @@ impl Demand {
         let standing = blobber.reputation.standing(now);
         if !blobber.is_healthy(now) || storage.not_available {
             Some("it is not healthy, or takes no allocations".into())
+        } else if storage.is_restricted {
+            Some("it is restricted, and takes a slot only with its auth ticket".into())
         } else if standing == Standing::Excluded {
             Some("it is excluded for failing ten spot checks in a row".into())
         } else if standing == Standing::Applicant {
             Some("no auditor has admitted it yet".into())
-        } else if !self.write_price_range.holds(storage.terms.write_price)
-            || !self.read_price_range.holds(storage.terms.read_price)
-        {
+        } else if !self.accepts(storage.terms) {
             Some("its prices are outside the range asked for".into())
         } else if storage.capacity.saturating_sub(storage.allocated) < size {
             Some(format!("it has no room for {}", Size(size)))
@@ -171,6 +177,9 @@ pub struct Allocation {
     pub moved_to_validators: Coin,
     pub finalized: bool,
     pub canceled: bool,
+    /// Those that owned it before, whose markers and shards it may still hold.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former_owner_keys: Vec<PublicKey>,
 }
 
 /// Go's JSON gives a duration in nanoseconds.
@@ -220,6 +229,24 @@ impl Allocation {
         Err(Error::forbidden(format!(
             "allocation {id} belongs to another wallet: its owner is {owner}"
         )))
+    }
+
+    /// The owner's key, and then those of its former owners.
+    pub fn owner_keys(&self) -> impl Iterator<Item = &PublicKey> {
+        [&self.owner_public_key].into_iter().chain(&self.former_owner_keys)
+    }
+
+    /// The key of an account that owns it or once did.
+    pub fn key_of_owner(&self, client: ClientId) -> Option<PublicKey> {
+        if client == self.owner_id {
+            return Some(self.owner_public_key);
+        }
+        self.former_owner_keys.iter().copied().find(|key| key.id() == client)
+    }
+
+    /// Whether its owner or a former one signed a shard.
+    pub fn has_signed(&self, shard: &SignedShard) -> bool {
+        self.owner_keys().any(|key| shard.is_signed_by(key))
     }
 
     pub fn check_allows(&self, operation: Operation) -> Result<()> {

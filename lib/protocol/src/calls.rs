@@ -9,11 +9,13 @@ use holdfast_base::{
 };
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 
 use crate::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
 use crate::audit::{AddAuditor, AdmitBlobber, AuditResult, ReportChecks, ReportLoad};
 use crate::challenge::Ticket;
+use crate::magic_block::MagicBlock;
 use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{AskSlot, FillSlot, LeaveSlot, NewRequest, PostRequest};
 use crate::provider::{Role, StakePoolSettings, Terms};
@@ -22,15 +24,21 @@ use crate::rules::Upgrade;
 use crate::shard::SignedShard;
 use crate::transaction::Intent;
 
-const fn address(last: u8) -> ClientId {
-    let hex = b"6dba10422e368813802877a85039d3985d96760ed844092319743fb3a7671200";
-    let Ok(mut bytes) = const_hex::const_decode_to_array::<32>(hex) else { unreachable!() };
-    bytes[31] = last;
+const fn id(hex: &[u8; 64]) -> ClientId {
+    let Ok(bytes) = const_hex::const_decode_to_array(hex) else { unreachable!() };
     ClientId(bytes)
+}
+
+const fn address(last: u8) -> ClientId {
+    let mut address = id(b"6dba10422e368813802877a85039d3985d96760ed844092319743fb3a7671200");
+    address.0[31] = last;
+    address
 }
 
 pub const STORAGE: ClientId = address(0xd7);
 pub const FAUCET: ClientId = address(0xd3);
+/// It keeps its tokens in the storage contract's account.
+pub const MINER: ClientId = address(0xd9);
 /// These two are holdfast's own. They keep their tokens in the storage contract's account.
 pub const AUDIT: ClientId = address(0xf1);
 pub const MARKET: ClientId = address(0xf2);
@@ -43,6 +51,18 @@ pub const RESERVE: ClientId = ClientId([0xee; 32]);
 /// What a devnet's own calls come from. It may do what the owner and any delegate wallet may. No key
 /// hashes to it, so it can send nothing on a cluster.
 pub const DEVNET: ClientId = ClientId([0xde; 32]);
+
+/// The contracts that Züs has and holdfast lacks.
+pub const ABSENT: [(ClientId, &str); 3] = [
+    (id(b"2bba5b05949ea59c80aed3ac3474d7379d3be737e8eb5a968c52295e48333ead"), "vesting"),
+    (id(b"27b5ef7120252b79f9dd9c05505dd28f328c80f6863ee446daede08a84d651a7"), "multisig"),
+    (address(0xe0), "bridge"),
+];
+
+/// The name of the contract that Züs has at an address, if holdfast lacks it.
+pub fn absent_contract(address: ClientId) -> Option<&'static str> {
+    ABSENT.iter().find(|(known, _)| *known == address).map(|(_, name)| *name)
+}
 
 /// The input of one contract function.
 pub trait Call: Serialize + DeserializeOwned + JsonSchema {
@@ -68,6 +88,8 @@ macro_rules! calls {
 
 calls! {
     FAUCET "pour" true Pour;
+    FAUCET "refill" true Refill;
+    FAUCET "update-settings" false UpdateFaucetSettings;
     STORAGE "generate_challenge" true GenerateChallenge;
     STORAGE "challenge_response" true ChallengeResponse;
     STORAGE "commit_connection" true CommitConnection;
@@ -98,6 +120,18 @@ calls! {
     STORAGE "read_pool_unlock" false ReadPoolUnlock;
     STORAGE "update_settings" false UpdateSettings;
     STORAGE "publish_shards" false PublishShards;
+    STORAGE "reset_blobber_stats" false ResetBlobberStats;
+    MINER "addToDelegatePool" false AddToDelegatePool;
+    MINER "deleteFromDelegatePool" false DeleteFromDelegatePool;
+    MINER "collect_reward" false CollectFees;
+    MINER "update_miner_settings" false UpdateMiner;
+    MINER "update_sharder_settings" false UpdateSharder;
+    MINER "update_settings" false UpdateMinerSettings;
+    MINER "update_globals" false UpdateGlobals;
+    MINER "add_hardfork" false AddHardfork;
+    MINER "set_magic_block" false MagicBlock;
+    MINER "kill_miner" false KillMiner;
+    MINER "kill_sharder" false KillSharder;
     AUDIT "add_auditor" true AddAuditor;
     AUDIT "report_checks" true ReportChecks;
     AUDIT "report_audit" true AuditResult;
@@ -125,15 +159,62 @@ macro_rules! inputs {
 inputs! { BlobberHealthCheck, ValidatorHealthCheck, NewReadPool, ReadPoolLock, ReadPoolUnlock: {} }
 inputs! { CancelAllocation, FinalizeAllocation, WritePoolLock, WritePoolUnlock: { pub allocation_id: AllocationId } }
 inputs! {
-    ShutdownBlobber, ShutdownValidator, KillBlobber, KillValidator: { pub provider_id: ClientId }
+    ShutdownBlobber, ShutdownValidator, KillBlobber, KillValidator, KillMiner, KillSharder: {
+        pub provider_id: ClientId
+    }
 }
 inputs! {
-    StakePoolLock, StakePoolUnlock, CollectReward: { pub provider_type: Role, pub provider_id: ClientId }
+    StakePoolLock, StakePoolUnlock, CollectReward: {
+        #[serde(deserialize_with = "Role::of_storage")]
+        pub provider_type: Role,
+        pub provider_id: ClientId
+    }
+}
+inputs! {
+    AddToDelegatePool, DeleteFromDelegatePool, CollectFees: { pub provider_type: Role, pub provider_id: ClientId }
+}
+inputs! { UpdateMiner, UpdateSharder: { pub simple_miner: NamedNode, pub stake_pool: PoolChange } }
+inputs! { NamedNode: { pub id: ClientId } }
+inputs! { PoolChange: { pub settings: StakePoolChange } }
+inputs! {
+    UpdateFaucetSettings, UpdateMinerSettings, UpdateGlobals: {
+        /// Keys, with their new values as text.
+        #[serde(alias = "Fields")]
+        pub fields: BTreeMap<String, String>
+    }
+}
+inputs! {
+    AddHardfork: {
+        /// Names, with their rounds as text.
+        #[serde(alias = "Fields")]
+        pub fields: BTreeMap<String, String>
+    }
+}
+inputs! {
+    ResetBlobberStats: {
+        pub blobber_id: BlobberId,
+        pub prev_allocated: u64,
+        pub prev_saved_data: u64,
+        pub new_allocated: u64,
+        pub new_saved_data: u64
+    }
 }
 
 /// The amount is the transaction's value. Züs tools send all sorts of input, and none is read.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Pour {}
+
+/// The same holds here.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Refill {}
+
+/// A field that protocol version 1 passes over, so that no value of it may fail a call.
+fn lenient<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    let json = Box::<RawValue>::deserialize(deserializer)?;
+    Ok(serde_json::from_str(json.get()).unwrap_or_default())
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct GenerateChallenge {
@@ -175,8 +256,8 @@ pub struct CommitConnection {
     pub size_root: Option<Hash>,
     #[serde(default, deserialize_with = "nullable")]
     pub shards: Vec<SignedShard>,
-    /// The marker names no previous root, yet changes the tree that an auditor attested. The SDK
-    /// signs such a marker, since it is not shown the auditor's.
+    /// The marker names no previous root, yet changes the tree that an auditor or a former owner signed. The
+    /// SDK signs such a marker, since it is shown only its own.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub adopts: bool,
     /// The number that its blobber gave the marker. One with no previous root could otherwise be redeemed
@@ -268,6 +349,9 @@ pub struct NewAllocation {
     pub file_options_changed: bool,
     pub file_options: u16,
     pub is_enterprise: bool,
+    /// For each of `blobbers` that is restricted, at its place, a ticket for the owner.
+    #[serde(deserialize_with = "lenient", skip_serializing_if = "Vec::is_empty")]
+    pub blobber_auth_tickets: Vec<String>,
 }
 
 impl NewAllocation {
@@ -317,9 +401,19 @@ pub struct UpdateAllocation {
     #[serde(with = "blank")]
     #[schemars(with = "String")]
     pub owner_public_key: Option<PublicKey>,
+    /// If it comes with that key, it must be the key's.
+    #[serde(deserialize_with = "lenient", skip_serializing_if = "String::is_empty")]
+    pub owner_id: String,
+    /// The ticket for the owner, if the blobber that is added is restricted.
+    #[serde(deserialize_with = "lenient", skip_serializing_if = "String::is_empty")]
+    pub add_blobber_auth_ticket: String,
 }
 
 impl UpdateAllocation {
+    pub fn grows(&self) -> bool {
+        self.size != 0 || self.extend
+    }
+
     /// The allocation with its new size and expiry. As in Züs, growing it extends it too.
     pub fn resize(&self, allocation: &Allocation, now: Timestamp) -> Result<Allocation> {
         let size = u64::try_from(self.size).ok().and_then(|more| allocation.size.checked_add(more));

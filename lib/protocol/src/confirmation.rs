@@ -1,5 +1,7 @@
 //! The proof that a transaction is in a block.
 
+use std::borrow::Cow;
+
 use holdfast_base::{ClientId, Hash, Result, Round, Timestamp, ensure};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -7,6 +9,11 @@ use serde::{Deserialize, Serialize};
 use crate::block::{Block, Header};
 use crate::merkle::MerklePath;
 use crate::transaction::{Receipt, Transaction};
+
+/// The id that Züs's tools give a chain by default. No signature covers it, and holdfast reads none.
+pub const CHAIN_ID: &str = "0afc093ffb509f059c55478bc1a60351cef7b4e9c008a53a6cc8241ca8617dfe";
+/// What Züs gives as the version of a transaction or a client.
+pub const ENTITY_VERSION: &str = "1.0";
 
 /// A transaction with its receipt, as Züs shows one that is in a block.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -17,6 +24,10 @@ pub struct Executed {
     pub txn_output_hash: Hash,
     /// 1 for success, 2 for failed and charged.
     pub transaction_status: u8,
+    #[serde(default)]
+    pub version: Cow<'static, str>,
+    #[serde(default)]
+    pub chain_id: Cow<'static, str>,
 }
 
 impl Executed {
@@ -26,6 +37,8 @@ impl Executed {
             transaction_output: receipt.output.clone(),
             txn_output_hash: receipt.hash(),
             transaction_status: if receipt.succeeded { 1 } else { 2 },
+            version: ENTITY_VERSION.into(),
+            chain_id: CHAIN_ID.into(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! What contracts tell sharders. Sharders know nothing else.
 
 use bytes::Bytes;
-use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Round};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,7 @@ use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
 use crate::provider::Provider;
 use crate::repair::Repair;
+use crate::reward::Reward;
 use crate::rules::{ProtocolVersion, Upgrade};
 use crate::settings::ChainSettings;
 use crate::shard::SignedShard;
@@ -96,6 +97,13 @@ pub enum Event {
     Row(Bytes, Option<Bytes>),
     /// A claim was made, or ended.
     Claim(Box<Claim>),
+    /// A blobber or a validator was paid.
+    Reward(Box<Reward>),
+    /// A miner or a sharder that has stake got its part of a fee.
+    FeeReward(Box<Reward>),
+    /// The new value of a miner's or a sharder's stake pool.
+    NodePool(Box<Provider>),
+    Hardfork(String, Round),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use holdfast_base::wire::to_json;
-use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Coin, Round};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::Value;
@@ -17,6 +17,7 @@ use crate::marker::{ReadMarker, WriteMarker};
 use crate::market::{Bid, Opening, Request};
 use crate::provider::{Provider, Role};
 use crate::repair::Repair;
+use crate::reward::{Reward, RewardType};
 use crate::rules::{ProtocolVersion, Upgrade};
 use crate::settings::ChainSettings;
 use crate::shard::SignedShard;
@@ -59,6 +60,7 @@ data! {
     AuditReport { auditor_id: ClientId, allocation_id: AllocationId, result: AuditResult }
     AuditPayment { epoch: u64, allocation_id: AllocationId, pay: AuditPay }
     PublishedShards { allocation_id: AllocationId, slot: u64, shards: Vec<SignedShard> }
+    Hardfork { name: String, round: Round }
     UpgradeScheduled { upgrade: Option<Upgrade> }
     ProtocolBegan { version: ProtocolVersion }
 }
@@ -139,6 +141,8 @@ built_in! {
     /// A blobber got its share of the block reward.
     storage TagBlockReward: Event::BlockReward(blobber_id, amount) => BlockReward =
         BlockReward { blobber_id, amount };
+    /// A blobber or a validator was paid, and shared that with its delegates.
+    storage TagReward: Event::Reward(it) => Reward = *it;
     /// The chain's settings from the next block on.
     storage TagUpdateSettings: Event::Settings { owner, settings } => SettingsUpdate =
         SettingsUpdate { owner_id: owner, settings: texts(&settings) };
@@ -160,6 +164,12 @@ built_in! {
     market TagAddBid: Event::Bid(it) => Bid = *it;
     /// A repair began, went on or ended.
     market TagUpdateRepair: Event::Repair(it) => Repair = *it;
+    /// A miner's or a sharder's stake pool changed.
+    miner TagUpdateNodePool: Event::NodePool(it) => Provider = *it;
+    /// A miner or a sharder shared its part of a fee with its delegates.
+    miner TagFeeReward: Event::FeeReward(it) => Reward = *it;
+    /// The owner recorded the round of a hard fork.
+    miner TagAddHardfork: Event::Hardfork(name, round) => Hardfork = Hardfork { name, round };
     /// An account as a block left it. It belongs to no transaction.
     protocol TagUpdateAccount: Event::Account(client_id, it) => AccountUpdate =
         AccountUpdate { client_id, balance: it.balance, nonce: it.nonce };
@@ -230,8 +240,13 @@ pub fn subjects(events: &[Event], index: usize) -> (Option<AllocationId>, Vec<Bl
         }
         Event::Bid(it) => (Some(it.allocation_id), vec![it.blobber.id]),
         Event::Repair(it) => (Some(it.allocation), it.to.into_iter().chain([it.from]).collect()),
+        Event::Reward(it) if it.reward_type == RewardType::Validation => (it.allocation_id, vec![]),
+        Event::Reward(it) => (it.allocation_id, vec![it.provider_id.into()]),
         Event::Custom(it) => named_in(&it.data),
         Event::Provider(_)
+        | Event::FeeReward(_)
+        | Event::NodePool(_)
+        | Event::Hardfork(..)
         | Event::Account(..)
         | Event::Settings { .. }
         | Event::ReadPool(..)

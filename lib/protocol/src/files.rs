@@ -23,6 +23,7 @@ pub mod header {
     pub const CLIENT_ID: &str = "x-app-client-id";
     pub const CLIENT_KEY: &str = "x-app-client-key";
     pub const SIGNATURE: &str = "x-app-client-signature-v2";
+    pub const OLD_SIGNATURE: &str = "x-app-client-signature";
     pub const PATH_HASH: &str = "x-path-hash";
     pub const FIRST_BLOCK: &str = "x-block-num";
     pub const BLOCK_COUNT: &str = "x-num-blocks";
@@ -42,6 +43,8 @@ pub struct Caller {
     pub client_key: Option<PublicKey>,
     /// Of [`Caller::challenge_for`]. It names the blobber, so no blobber can replay it to another.
     pub signature: Option<Signature>,
+    /// Of the allocation's id alone. The SDK before v1.17.5 sends no other.
+    pub old_signature: Option<Signature>,
     pub ticket: Option<AuthTicket>,
 }
 
@@ -52,7 +55,16 @@ impl Caller {
 
     /// The client whose key signed this for its allocation and the node at `url`.
     pub fn signer(&self, url: &str) -> Result<ClientId> {
-        let Some((key, signature)) = self.client_key.zip(self.signature) else {
+        self.check(self.signature, Self::challenge_for(self.allocation, url), url)
+    }
+
+    /// The client whose key signed its allocation's id, for whichever node.
+    pub fn old_signer(&self, url: &str) -> Result<ClientId> {
+        self.check(self.old_signature, Hash::of_text(format_args!("{}", self.allocation)), url)
+    }
+
+    fn check(&self, signature: Option<Signature>, signed: Hash, url: &str) -> Result<ClientId> {
+        let Some((key, signature)) = self.client_key.zip(signature) else {
             return Err(Error::forbidden(
                 "the request lacks X-App-Client-Key or X-App-Client-Signature-V2",
             ));
@@ -60,7 +72,7 @@ impl Caller {
         if self.client_id.is_some_and(|id| id != key.id()) {
             return Err(Error::forbidden("the client's key does not hash to its id"));
         }
-        if !key.verifies(&Self::challenge_for(self.allocation, url).0, &signature) {
+        if !key.verifies(&signed.0, &signature) {
             return Err(Error::forbidden(format!(
                 "the signature is not for this allocation at {url}"
             )));
@@ -74,7 +86,7 @@ impl Caller {
             client_id: Some(keys.id()),
             client_key: Some(keys.public()),
             signature: Some(keys.sign(&Self::challenge_for(allocation, blobber_url).0)),
-            ticket: None,
+            ..Self::default()
         }
     }
 }

@@ -103,7 +103,7 @@ impl Group {
         }
         ensure!(
             self.allocation_id == allocation.id
-                && allocation.owner_public_key.verifies(&self.hash().0, &self.signature),
+                && allocation.owner_keys().any(|key| key.verifies(&self.hash().0, &self.signature)),
             "invalid_group",
             "the storage group is not signed by this allocation's owner"
         );

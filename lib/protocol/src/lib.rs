@@ -16,6 +16,7 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+pub mod address;
 pub mod allocation;
 pub mod audit;
 pub mod block;
@@ -30,6 +31,7 @@ pub mod event;
 pub mod event_data;
 pub mod files;
 pub mod group;
+pub mod magic_block;
 pub mod marker;
 pub mod market;
 pub mod merkle;
@@ -40,6 +42,7 @@ pub mod provider;
 pub mod receipt;
 pub mod repair;
 pub mod reputation;
+pub mod reward;
 pub mod rules;
 pub mod settings;
 pub mod shard;

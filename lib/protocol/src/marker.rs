@@ -73,15 +73,17 @@ impl WriteMarker {
         self
     }
 
-    /// Checks that the allocation's owner signed this for that allocation.
+    /// Checks that the allocation's owner, or a former one, signed this for that allocation.
     pub fn verify(&self, allocation: &Allocation) -> Result<()> {
         const CODE: &str = "invalid_write_marker";
         let refuse = |cause: &str| Err(holdfast_base::Error::invalid(CODE, cause));
         if self.allocation_id != allocation.id {
             return refuse("the write marker is for another allocation");
         }
-        allocation.check_owner(self.client_id)?;
-        if !allocation.owner_public_key.verifies(&self.hash().0, &self.signature) {
+        let Some(key) = allocation.key_of_owner(self.client_id) else {
+            return allocation.check_owner(self.client_id);
+        };
+        if !key.verifies(&self.hash().0, &self.signature) {
             return refuse("the write marker's signature is not the owner's");
         }
         if i64::try_from(self.timestamp.0).is_err() {
@@ -90,9 +92,9 @@ impl WriteMarker {
         Ok(())
     }
 
-    /// Whether it claims to be an auditor's, and not the owner's.
+    /// Whether it claims to be an auditor's, and not an owner's.
     pub fn is_attested(&self, allocation: &Allocation) -> bool {
-        self.client_id != allocation.owner_id
+        allocation.key_of_owner(self.client_id).is_none()
     }
 
     pub fn is_rollback(&self) -> bool {

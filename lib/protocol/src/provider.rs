@@ -1,10 +1,11 @@
-//! Blobbers and validators as the chain records them, with their stake pools.
+//! Providers as the chain records them, with their stake pools. Of a miner or a sharder it has only the pool.
 
 use holdfast_base::{ClientId, Coin, LiveTime, Rate, Round, Timestamp};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::reputation::Reputation;
+use crate::settings::ChainSettings;
 
 /// Where a node answers. An embedded node's `url` is a path, which the HTTP layer completes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -22,20 +23,39 @@ pub fn full_url(base: &str, url: &str) -> String {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "u64", into = "u64")]
 pub enum Role {
+    Miner = 1,
+    Sharder = 2,
     Blobber = 3,
     Validator = 4,
 }
 
 holdfast_base::schema!(Role: {
-    "type": "integer", "enum": [3, 4], "description": "3 is a blobber, and 4 a validator."
+    "type": "integer", "enum": [1, 2, 3, 4],
+    "description": "1 is a miner, 2 a sharder, 3 a blobber, and 4 a validator."
 });
 
 impl Role {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Miner => "miner",
+            Self::Sharder => "sharder",
             Self::Blobber => "blobber",
             Self::Validator => "validator",
         }
+    }
+
+    /// Whether the miner contract has its stake pool, and not the storage contract.
+    pub fn makes_the_chain(self) -> bool {
+        matches!(self, Self::Miner | Self::Sharder)
+    }
+
+    /// Reads one of the storage contract's two. Receipts of protocol version 1 have this error's text.
+    pub(crate) fn of_storage<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let number = u64::deserialize(deserializer)?;
+        Self::try_from(number).ok().filter(|role| !role.makes_the_chain()).ok_or_else(|| {
+            let cause = format!("provider type {number} is neither 3 (blobber) nor 4 (validator)");
+            serde::de::Error::custom(cause)
+        })
     }
 }
 
@@ -48,9 +68,11 @@ impl From<Role> for u64 {
 impl TryFrom<u64> for Role {
     type Error = holdfast_base::Error;
     fn try_from(number: u64) -> holdfast_base::Result<Self> {
-        let role = [Self::Blobber, Self::Validator].into_iter().find(|role| *role as u64 == number);
-        role.ok_or_else(|| {
-            let cause = format!("provider type {number} is neither 3 (blobber) nor 4 (validator)");
+        let all = [Self::Miner, Self::Sharder, Self::Blobber, Self::Validator];
+        all.into_iter().find(|role| *role as u64 == number).ok_or_else(|| {
+            let cause = format!(
+                "provider type {number} is not 1 (miner), 2 (sharder), 3 (blobber) or 4 (validator)"
+            );
             holdfast_base::Error::invalid("invalid_provider_type", cause)
         })
     }
@@ -97,6 +119,9 @@ pub struct Storage {
     /// Stake that it has pledged for slots and reservations in the market.
     #[serde(default)]
     pub collateral: Coin,
+    /// It takes a slot only from an owner with its ticket. Protocol version 1 has no place for this.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_restricted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -122,6 +147,43 @@ pub struct Provider {
 }
 
 impl Provider {
+    /// One with an empty pool, that offers nothing yet.
+    pub fn new(id: ClientId, role: Role, settings: StakePoolSettings) -> Self {
+        Self {
+            id,
+            role,
+            index: 0,
+            url: String::new(),
+            settings,
+            delegates: Vec::new(),
+            uncollected_service_charge: Coin::ZERO,
+            total_service_charge: Coin::ZERO,
+            total_rewards: Coin::ZERO,
+            total_penalty: Coin::ZERO,
+            last_health_check: Timestamp::default(),
+            healthy_until: LiveTime::default(),
+            is_killed: false,
+            is_shutdown: false,
+            storage: Storage::default(),
+            reputation: Reputation::default(),
+        }
+    }
+
+    /// The pool of a miner or a sharder that no call has touched. The contracts' owner manages it.
+    pub fn untouched(id: ClientId, role: Role, owner: ClientId, chain: &ChainSettings) -> Self {
+        let settings = StakePoolSettings {
+            delegate_wallet: owner,
+            num_delegates: chain.node_max_delegates,
+            service_charge: Rate::percent(10).min(chain.node_max_charge),
+        };
+        Self::new(id, role, settings)
+    }
+
+    /// Whether one more account could stake on it.
+    pub fn has_room_for_a_delegate(&self) -> bool {
+        !self.is_retired() && (self.delegates.len() as u64) < self.settings.num_delegates
+    }
+
     /// Stakes are parts of the token supply, so their sum fits.
     pub fn stake(&self) -> Coin {
         Coin(self.delegates.iter().map(|delegate| delegate.balance.0).sum())

@@ -14,6 +14,9 @@ use crate::slot::Slot;
 
 /// The most lost files that a report names. It counts them all.
 pub const LOST_FILES_NAMED: usize = 100;
+/// The reason that a report gives for an encrypted file.
+pub const ENCRYPTED: &str =
+    "its shards were encrypted after coding, so only its owner can rebuild one";
 
 choices! {
     Cause {

@@ -77,6 +77,18 @@ pub struct Rules {
     pub names_bad_tickets: bool,
     /// A wallet's key may be `bls0chain`.
     pub accepts_bls: bool,
+    /// There is a miner contract, and the functions of other contracts that are declared as later ones.
+    pub has_later_calls: bool,
+    /// An owner may hand an allocation to another wallet.
+    pub transfers_allocations: bool,
+    /// A blobber may take allocations only from wallets that have its ticket.
+    pub restricts_blobbers: bool,
+    /// Each reward is an event, with what each delegate got.
+    pub reports_rewards: bool,
+    /// A provider's URL is taken if another's is the same but for its spelling.
+    pub normalizes_urls: bool,
+    /// Files that are lost in a slot which is kept are recorded with the evidence against its holder.
+    pub names_cause_of_held_loss: bool,
 }
 
 /// By version, from the first.
@@ -104,6 +116,12 @@ const RULES: [Rules; 2] = [
         updates_any_setting: false,
         names_bad_tickets: false,
         accepts_bls: false,
+        has_later_calls: false,
+        transfers_allocations: false,
+        restricts_blobbers: false,
+        reports_rewards: false,
+        normalizes_urls: false,
+        names_cause_of_held_loss: false,
     },
     Rules {
         isolates_hooks: true,
@@ -128,6 +146,12 @@ const RULES: [Rules; 2] = [
         updates_any_setting: true,
         names_bad_tickets: true,
         accepts_bls: true,
+        has_later_calls: true,
+        transfers_allocations: true,
+        restricts_blobbers: true,
+        reports_rewards: true,
+        normalizes_urls: true,
+        names_cause_of_held_loss: true,
     },
 ];
 

@@ -1,6 +1,7 @@
 //! An allocation as a sharder shows it, with its slots, its request and its counts.
 
-use holdfast_base::{AllocationId, BlobberId, Coin, Error, Result, Timestamp};
+use holdfast_base::wire::blank;
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, Coin, Error, Result, Timestamp};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,10 @@ pub struct AllocationStats {
     pub num_of_reads: u64,
     #[serde(flatten)]
     pub challenges: ChallengeCounts,
+    /// The newest of its challenges that has ended. Only the HTTP routes look for it.
+    #[serde(default, with = "blank")]
+    #[schemars(with = "String")]
+    pub latest_closed_challenge: Option<ChallengeId>,
 }
 
 /// An allocation as a sharder shows it.

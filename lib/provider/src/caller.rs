@@ -11,6 +11,8 @@ pub fn caller(allocation: &str, headers: &Fields) -> Result<Caller> {
         client_id: headers.optional(header::CLIENT_ID)?,
         client_key: headers.optional(header::CLIENT_KEY)?,
         signature: headers.optional(header::SIGNATURE)?,
+        // Most blobbers never read it, so it cannot be wrong.
+        old_signature: headers.optional(header::OLD_SIGNATURE).unwrap_or_default(),
         ticket: None,
     })
 }

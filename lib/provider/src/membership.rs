@@ -82,9 +82,9 @@ impl Membership {
     }
 
     fn health_check(&self) -> Intent {
-        match self.role {
-            Role::Blobber => BlobberHealthCheck {}.intent(),
-            Role::Validator => ValidatorHealthCheck {}.intent(),
+        match self.role == Role::Blobber {
+            true => BlobberHealthCheck {}.intent(),
+            false => ValidatorHealthCheck {}.intent(),
         }
     }
 }

@@ -7,6 +7,7 @@ use holdfast_chain::Genesis;
 use holdfast_contracts::ContractState;
 use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
 use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind, Status, why_no_challenges};
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::rules::ProtocolVersion;
@@ -229,7 +230,14 @@ impl Network {
             }
         };
         let founders = self.nodes.providers().filter(|(node, _)| self.is_founder(*node));
-        identity.genesis(&self.wallets, founders.map(|(node, id)| (id, stake(node.kind))))
+        let ids = |kind| self.nodes.of(kind).map(|(_, id)| id).collect();
+        let magic_block =
+            MagicBlock { miners: ids(NodeKind::Miner), sharders: ids(NodeKind::Sharder) };
+        identity.genesis(
+            &self.wallets,
+            founders.map(|(node, id)| (id, stake(node.kind))),
+            magic_block,
+        )
     }
 
     fn is_founder(&self, node: NodeId) -> bool {

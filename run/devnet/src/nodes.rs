@@ -12,7 +12,9 @@ use holdfast_chain::{Contracts, Miner};
 use holdfast_host::search::Index;
 use holdfast_host::{Identity, NodeId, NodeKind, ProviderRef};
 use holdfast_protocol::audit::AddAuditor;
+use holdfast_protocol::magic_block::Member;
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider::Role;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_sharder::Sharder;
 use holdfast_store::ShardName;
@@ -64,6 +66,12 @@ pub(crate) fn keys_of(identity: &Identity, node: NodeId) -> KeyPair {
     KeyPair::derive(identity.seed, &node.to_string())
 }
 
+fn member(identity: &Identity, node: NodeId) -> Member {
+    let key = keys_of(identity, node).public();
+    let role = if node.kind == NodeKind::Miner { Role::Miner } else { Role::Sharder };
+    Member { role, name: node.to_string(), id: key.id(), url: node.path(), public_key: Some(key) }
+}
+
 impl Deref for NodeSets {
     type Target = Nodes;
 
@@ -78,8 +86,12 @@ impl NodeSets {
         let space = |node: NodeId| storage.space(&node.to_string());
         let miner = |node| Miner::new(space(node), keys_of(identity, node), contracts).of_devnet();
         let miners: Arc<[Miner]> = all(NodeKind::Miner).map(miner).collect();
-        let sharder = |node| Sharder::new(space(node), miners.iter().map(|it| it.keys().public()));
         let nodes = all(NodeKind::Miner).chain(all(NodeKind::Sharder));
+        let members = Vec::from_iter(nodes.clone().map(|node| member(identity, node)));
+        let sharder = |node| {
+            Sharder::new(space(node), miners.iter().map(|it| it.keys().public()))
+                .among(members.clone())
+        };
         let first = Nodes {
             sharders: all(NodeKind::Sharder).map(sharder).collect(),
             miners,
@@ -87,7 +99,7 @@ impl NodeSets {
             validators: Vec::new(),
             auditors: Vec::new(),
             disks: Vec::new(),
-            accounts: nodes.map(|node| (node, keys_of(identity, node).id())).collect(),
+            accounts: nodes.zip(members.iter().map(|member| member.id)).collect(),
             by_account: BTreeMap::new(),
             roster: None,
             settings: Vec::new(),

@@ -6,13 +6,14 @@ use holdfast_base::text::clip;
 use holdfast_base::units::Size;
 use holdfast_base::{AllocationId, ClientId, Coin, Round, limits, log};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::calls::{Call, FreeAllocation, NewAllocation};
 use holdfast_protocol::challenge::{Ending, Outcome};
 use holdfast_protocol::claim::{Claim, ClaimKind};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::event_data::subjects;
 use holdfast_protocol::repair::{Cause, Repair, RepairState};
 use holdfast_protocol::spot::SpotOutcome;
-use holdfast_protocol::transaction::{Receipt, TRANSFER, Transaction};
+use holdfast_protocol::transaction::{Envelope, Receipt, TRANSFER, Transaction};
 use parking_lot::Mutex;
 
 /// What providers send all the time. Their events tell what is worth knowing of them.
@@ -111,6 +112,16 @@ fn slash(slashed: Coin) -> String {
     }
 }
 
+/// The storage format that a new allocation asks for, unless it is the one that holdfast has.
+fn later_storage_version(transaction: &Transaction) -> Option<u64> {
+    let call = Envelope::parse(&transaction.data).ok()?;
+    if ![NewAllocation::NAME, FreeAllocation::NAME].contains(&call.name.as_str()) {
+        return None;
+    }
+    let input: serde_json::Value = serde_json::from_str(call.input()).ok()?;
+    input["storage_version"].as_u64().filter(|version| *version > 0)
+}
+
 impl Narrator<'_> {
     fn say(&self, line: impl std::fmt::Display) {
         tracing::info!(target: log::ACTIVITY, "round {}: {line}", self.round);
@@ -150,6 +161,10 @@ impl Narrator<'_> {
             "{sender} {what} in transaction {}: {result}",
             transaction.hash.short()
         ));
+        if let Some(version) = later_storage_version(transaction).filter(|_| receipt.succeeded) {
+            let allocation = transaction.hash.short();
+            self.say(format_args!("allocation {allocation} asked for storage version {version}, and is served as version 0"));
+        }
     }
 
     /// "blobber01 on allocation 3fa9…"

@@ -10,8 +10,9 @@ use holdfast_base::{ClientId, Coin, Error, Result, SignatureScheme, Timestamp, W
 use holdfast_chain::contract::ExtensionNames;
 use holdfast_chain::{Genesis, Governance};
 use holdfast_protocol::calls::{FAUCET, RESERVE};
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::rules::ProtocolVersion;
-use holdfast_protocol::settings::{ChainSettings, DeclaredSetting, Settings};
+use holdfast_protocol::settings::{ChainSettings, DeclaredSetting, Preset, Settings};
 use holdfast_store::StoreKind;
 use serde::{Deserialize, Serialize};
 
@@ -40,7 +41,8 @@ pub struct NetworkOptions {
     pub blobbers: Option<usize>,
     pub validators: Option<usize>,
     pub auditors: Option<usize>,
-    /// A settings file's name and text, and then single keys.
+    /// A preset, then a settings file's name and text, and then single keys.
+    pub preset: Option<Preset>,
     pub config: Option<(String, String)>,
     pub sets: Vec<(String, String)>,
     /// How far each block moves the chain's clock.
@@ -68,6 +70,7 @@ impl Default for NetworkOptions {
             blobbers: None,
             validators: None,
             auditors: None,
+            preset: None,
             config: None,
             sets: Vec::new(),
             block_time: Duration::from_secs(1),
@@ -124,11 +127,15 @@ impl NetworkOptions {
     fn settings(
         &self,
         stored: Option<&Identity>,
+        protocol: ProtocolVersion,
         declared: &[DeclaredSetting],
     ) -> Result<Settings> {
         let mut settings = stored.map(|stored| stored.settings.clone()).unwrap_or_default();
         for setting in declared.iter().filter(|_| stored.is_none()) {
             settings.contracts.insert(setting.key.clone(), (setting.normalize)(setting.default)?);
+        }
+        if let Some(preset) = self.preset {
+            settings.apply(preset)?;
         }
         if let Some((name, text)) = &self.config {
             settings.read_among(name, text, declared)?;
@@ -136,6 +143,10 @@ impl NetworkOptions {
         for (key, value) in &self.sets {
             settings.set_among(key, value, declared)?;
         }
+        if !protocol.rules()?.has_later_calls {
+            settings.forget_miner_contract()?;
+        }
+        settings.fit_default_stakes();
         settings.check()?;
         let Some(stored) = stored else { return Ok(settings) };
         let before = BTreeMap::from_iter(stored.settings.on_chain());
@@ -167,9 +178,11 @@ impl NetworkOptions {
         protocol: ProtocolVersion,
     ) -> Result<SignatureScheme> {
         let stored = stored.map(|stored| stored.signature_scheme);
+        let accepts_bls = protocol.rules()?.accepts_bls;
+        let default = self.preset.filter(|_| accepts_bls).map(Preset::signature_scheme);
         let scheme =
-            pick("--signature-scheme", self.signature_scheme, stored, SignatureScheme::Ed25519)?;
-        if scheme == SignatureScheme::Bls && !protocol.rules()?.accepts_bls {
+            pick("--signature-scheme", self.signature_scheme, stored, default.unwrap_or_default())?;
+        if scheme == SignatureScheme::Bls && !accepts_bls {
             return Err(Error::usage("bls0chain wallets need protocol version 2"));
         }
         Ok(scheme)
@@ -178,8 +191,11 @@ impl NetworkOptions {
     /// The identity that these options give, alone or on top of a stored one that they must agree with.
     pub fn identity(&self, stored: Option<&Identity>) -> Result<Identity> {
         let (protocol, extensions) = self.beginning(stored)?;
-        let settings =
-            self.settings(stored, &self.extensions.contracts_of(&extensions)?.settings())?;
+        let settings = self.settings(
+            stored,
+            protocol,
+            &self.extensions.contracts_of(&extensions)?.settings(),
+        )?;
         let count = |kind: NodeKind, given, default| {
             let flag = &format!("--{}s", kind.name());
             let range = kind.counts();
@@ -268,6 +284,7 @@ impl Identity {
         &self,
         wallets: &[Wallet],
         providers: impl Iterator<Item = (ClientId, Coin)>,
+        magic_block: MagicBlock,
     ) -> Result<Genesis> {
         let chain = &self.settings.chain;
         let mut balances = vec![(FAUCET, FAUCET_BALANCE), (RESERVE, RESERVE_BALANCE)];
@@ -290,6 +307,11 @@ impl Identity {
             protocol: self.protocol,
             extensions: self.extensions.clone(),
             contract_settings: self.settings.contracts.clone(),
+            magic_block: if self.protocol.rules()?.has_later_calls {
+                magic_block
+            } else {
+                MagicBlock::default()
+            },
         })
     }
 }

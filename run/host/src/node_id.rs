@@ -38,7 +38,7 @@ impl NodeKind {
     /// How many of them a network may have.
     pub fn counts(self) -> std::ops::RangeInclusive<usize> {
         match self {
-            Self::Miner | Self::Sharder => 1..=100,
+            Self::Miner | Self::Sharder => 1..=holdfast_base::limits::MINERS_OR_SHARDERS,
             Self::Blobber => 0..=20_000,
             Self::Validator => 0..=2000,
             Self::Auditor => 0..=holdfast_base::limits::MAX_AUDITORS,

@@ -114,6 +114,8 @@ fn with_prefix(index: Index<'_>, prefix: &IdPrefix, wanted: Option<Subject>) -> 
         .for_each(|(node, id)| add(Found::node(node, id)));
     for id in sharder.ids_with(prefix, IdKind::Providers, LISTED + 1)? {
         let kind = match sharder.provider(None, ClientId(id.0))?.role {
+            Role::Miner => Subject::Miner,
+            Role::Sharder => Subject::Sharder,
             Role::Blobber => Subject::Blobber,
             Role::Validator => Subject::Validator,
         };

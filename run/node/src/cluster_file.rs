@@ -11,6 +11,7 @@ use holdfast_chain::{Genesis, Governance};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::Committee;
 use holdfast_host::{Extensions, LAST_TIME, NodeId, NodeKind};
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_protocol::settings::Settings;
 use serde::{Deserialize, Serialize};
@@ -90,6 +91,8 @@ pub(crate) struct GenesisText {
     /// The settings of the contracts that are not built in.
     #[serde(default)]
     pub contract_settings: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "MagicBlock::is_empty")]
+    pub magic_block: MagicBlock,
 }
 
 impl MemberText {
@@ -129,6 +132,7 @@ impl GenesisText {
             protocol: self.protocol,
             extensions: self.extensions,
             contract_settings: self.contract_settings,
+            magic_block: self.magic_block,
         })
     }
 }

@@ -19,7 +19,9 @@ use holdfast_host::search::Index;
 use holdfast_host::{ActivityLog, NodeKind, log_notable_events};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::magic_block::Member;
 use holdfast_protocol::peers::SharderApi;
+use holdfast_protocol::provider;
 use holdfast_sharder::Sharder;
 use holdfast_store::{Scan, Space, View};
 use parking_lot::Mutex;
@@ -52,12 +54,30 @@ struct BlockSource<'a> {
     last_error_code: Mutex<Option<String>>,
 }
 
+fn members(cluster: &Cluster) -> Vec<Member> {
+    let keys = cluster.committee.miners();
+    let mut members = Vec::new();
+    for (kind, role) in
+        [(NodeKind::Miner, provider::Role::Miner), (NodeKind::Sharder, provider::Role::Sharder)]
+    {
+        members.extend(cluster.of(kind).map(|member| Member {
+            role,
+            name: member.node.to_string(),
+            id: member.id,
+            url: member.url.clone(),
+            public_key: keys.iter().copied().find(|key| key.id() == member.id),
+        }));
+    }
+    members
+}
+
 pub(crate) fn start(
     node: &NodeContext,
     cluster: &Cluster,
     contracts: Contracts,
 ) -> Result<Box<dyn Role>> {
-    let sharder = Sharder::new(node.space.clone(), cluster.committee.miners());
+    let sharder =
+        Sharder::new(node.space.clone(), cluster.committee.miners()).among(members(cluster));
     let first = first_block(&cluster.genesis, &contracts)?;
     if node.space.scan(&Scan::prefix(Vec::new()).limit(1))?.is_empty() {
         sharder.start(&first)?;

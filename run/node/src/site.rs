@@ -7,6 +7,7 @@ use std::thread;
 use holdfast_base::{Error, Result};
 use holdfast_host::NodeKind;
 use holdfast_host::routes::no_such_route;
+use holdfast_host::routes::whoami::{self, Introduction};
 use holdfast_host::server::{Capacity, Handling, Listening, Port, Site};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::PROOF_ROUTE;
@@ -52,6 +53,13 @@ impl NodeSite {
             NodeEntrance { remote: &node.remote, url: &node.url, round: node.latest_round.round() };
         if let Some(response) = entrance.answer(request)? {
             return Ok(response);
+        }
+        if let Some(handler) = whoami::handler(request) {
+            return handler(&Introduction {
+                kind: node.kind,
+                url: node.url.clone(),
+                keys: &node.keys,
+            });
         }
         role.route(node, request)?.ok_or_else(|| no_such_route(node.kind, request))
     }

@@ -11,9 +11,17 @@ use super::trouble;
 use crate::tables::*;
 
 pub fn save(tables: &mut Draft, round: Round, allocation: &Allocation) -> Result<()> {
-    if !ALLOCATIONS.contains(tables, &allocation.id)? {
-        BY_OWNER.put(tables, &(allocation.owner_id, round, allocation.id), &allocation.id);
-        CONTAINERS.put(tables, &allocation.id, &());
+    let id = allocation.id;
+    let old_owner = ALLOCATIONS.get(tables, &id)?.map(|old| old.owner_id);
+    if old_owner != Some(allocation.owner_id) {
+        match old_owner {
+            None => CONTAINERS.put(tables, &id, &()),
+            Some(owner) => {
+                let listed = BY_OWNER.keys(tables, BY_OWNER.under(&owner))?.into_iter();
+                listed.filter(|key| key.2 == id).for_each(|key| BY_OWNER.delete(tables, &key));
+            }
+        }
+        BY_OWNER.put(tables, &(allocation.owner_id, round, id), &id);
     }
     if allocation.finalized {
         trouble::close(tables, allocation.id)?;

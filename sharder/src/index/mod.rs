@@ -9,7 +9,7 @@ mod market;
 mod providers;
 mod trouble;
 
-use holdfast_base::{Result, Round, ensure};
+use holdfast_base::{Hash, Result, Round, ensure};
 use holdfast_protocol::block::{Block, FinalBlock};
 use holdfast_protocol::event::{Event, ROWS};
 use holdfast_protocol::rules::Upgrade;
@@ -112,6 +112,9 @@ fn apply_event(tables: &mut Draft, round: Round, index: u64, event: &Event) -> R
             ensure!(key.starts_with(&[ROWS]), "invalid_block", "block {round} has a stray row");
             tables.set(key.to_vec(), value.clone());
         }
+        Event::Reward(reward) | Event::FeeReward(reward) => providers::add_reward(tables, reward)?,
+        Event::NodePool(pool) => NODE_POOLS.put(tables, &pool.id, pool),
+        Event::Hardfork(name, round) => HARDFORKS.put(tables, &Hash::of(name), round),
         Event::HookFailed(_) | Event::Custom(_) => {}
     }
     Ok(())

@@ -1,7 +1,8 @@
-//! Rows for providers, and the indexes by load, role, URL and delegate.
+//! Rows for providers and their rewards, and the indexes by load, role, URL and delegate.
 
 use holdfast_base::{ClientId, Hash, Result};
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::reward::Reward;
 use holdfast_store::Draft;
 
 use super::trouble;
@@ -18,6 +19,15 @@ pub fn save(tables: &mut Draft, provider: &Provider) -> Result<()> {
         remove_from_indexes(tables, old);
     }
     add_to_indexes(tables, provider);
+    Ok(())
+}
+
+pub fn add_reward(tables: &mut Draft, reward: &Reward) -> Result<()> {
+    let key =
+        (reward.provider_id, reward.reward_type.into(), reward.allocation_id.unwrap_or_default());
+    let mut sum = REWARDS.get(tables, &key)?.unwrap_or_else(|| reward.zero());
+    sum.add(reward);
+    REWARDS.put(tables, &key, &sum);
     Ok(())
 }
 

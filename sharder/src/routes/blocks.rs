@@ -1,30 +1,26 @@
-//! Blocks, transactions, accounts and settings.
+//! Blocks, and counts over them.
 
-use std::collections::BTreeMap;
-
-use holdfast_base::{ClientId, Coin, Error, Hash, Page, Result, Round};
+use holdfast_base::{Coin, Error, Hash, Result, Round};
 use holdfast_http::{Either, Reply, object};
 use holdfast_protocol::block::{Block, Header};
-use holdfast_protocol::confirmation::{Confirmation, Executed};
+use holdfast_protocol::confirmation::Executed;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_store::Space;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Query;
-use crate::paging;
-use crate::tables::{
-    KEYS, POSITIONS, Position, RECEIVED, ROUNDS, SENT, SETTINGS, TRANSACTION_COUNT,
-};
+use crate::tables::{ROUNDS, TRANSACTION_COUNT};
+
+const RECENT_BLOCKS: usize = 10;
 
 #[derive(Serialize, JsonSchema)]
-struct BlockView {
+pub struct BlockView {
     #[serde(flatten)]
     header: Header,
     transactions: Vec<Executed>,
 }
 
-fn executed(block: &Block) -> impl Iterator<Item = Executed> {
+pub fn executed(block: &Block) -> impl Iterator<Item = Executed> {
     block
         .transactions
         .iter()
@@ -32,12 +28,12 @@ fn executed(block: &Block) -> impl Iterator<Item = Executed> {
         .map(|(sent, receipt)| Executed::new(sent, receipt))
 }
 
-fn view(block: Block) -> BlockView {
+pub fn view(block: Block) -> BlockView {
     BlockView { transactions: executed(&block).collect(), header: block.header }
 }
 
 /// The block with the hash in the field `hash_field`, or else the one at `round`.
-fn find(query: &Query<'_>, hash_field: &str) -> Result<Block> {
+pub fn find(query: &Query<'_>, hash_field: &str) -> Result<Block> {
     let round = match query.fields.optional::<Hash>(hash_field)? {
         Some(hash) => ROUNDS
             .get(&query.sharder.space, &hash)?
@@ -49,6 +45,31 @@ fn find(query: &Query<'_>, hash_field: &str) -> Result<Block> {
 
 pub fn latest(query: &Query<'_>) -> Result<impl Reply> {
     query.sharder.head()
+}
+
+pub fn recent(query: &Query<'_>) -> Result<impl Reply> {
+    let rounds = (0..=query.sharder.head()?.round.0).rev().take(RECENT_BLOCKS);
+    rounds.map(|round| Ok(query.sharder.block(Round(round))?.header)).collect::<Result<Vec<_>>>()
+}
+
+pub fn in_rounds(query: &Query<'_>) -> Result<impl Reply> {
+    let page = query.fields.page()?;
+    let is_full = ["content", "contents"]
+        .iter()
+        .any(|name| query.fields.bytes(name).is_some_and(|it| it == "full"));
+    let mut rounds = Vec::from_iter(query.rounds()?);
+    if page.newest_first {
+        rounds.reverse();
+    }
+    let shown = |round| {
+        let block = query.sharder.block(Round(round))?;
+        Ok(if is_full {
+            view(block)
+        } else {
+            BlockView { header: block.header, transactions: Vec::new() }
+        })
+    };
+    rounds.into_iter().skip(page.offset).take(page.limit).map(shown).collect::<Result<Vec<_>>>()
 }
 
 pub fn protocol(query: &Query<'_>) -> Result<impl Reply> {
@@ -95,127 +116,8 @@ pub fn chain_stats(query: &Query<'_>) -> Result<impl Reply> {
     })
 }
 
-fn unconfirmed(hash: Hash) -> Error {
-    Error::not_found(format!("transaction {hash} is in no block"))
-}
-
-#[derive(Serialize, JsonSchema)]
-struct WithLatest {
-    latest_finalized_block: Header,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    confirmation: Option<Confirmation>,
-}
-
-pub fn confirmation(query: &Query<'_>) -> Result<impl Reply> {
-    let hash = query.fields.required("hash")?;
-    let confirmation = query.sharder.confirmation(hash)?;
-    if query.fields.or_default::<String>("content")? != "lfb" {
-        return confirmation.map(Either::Left).ok_or_else(|| unconfirmed(hash));
-    }
-    Ok(Either::Right(WithLatest { latest_finalized_block: query.sharder.head()?, confirmation }))
-}
-
-#[derive(Serialize, JsonSchema)]
-#[schemars(rename = "Placed")]
-struct TransactionInBlock {
-    #[serde(flatten)]
-    transaction: Executed,
-    round: Round,
-    block_hash: Hash,
-}
-
-fn in_block(block: &Block, transaction: Executed) -> TransactionInBlock {
-    TransactionInBlock { transaction, round: block.header.round, block_hash: block.header.hash }
-}
-
-fn transaction_at(query: &Query<'_>, (round, index): Position) -> Result<TransactionInBlock> {
-    let block = query.sharder.block(round)?;
-    let transaction =
-        block.transactions.get(index as usize).zip(block.receipts.get(index as usize));
-    let (sent, receipt) =
-        transaction.ok_or_else(|| Error::internal("an indexed transaction is missing"))?;
-    Ok(in_block(&block, Executed::new(sent, receipt)))
-}
-
-pub fn transaction(query: &Query<'_>) -> Result<impl Reply> {
-    let hash = query.fields.required("transaction_hash")?;
-    let position = POSITIONS.get(&query.sharder.space, &hash)?.ok_or_else(|| unconfirmed(hash))?;
-    transaction_at(query, position)
-}
-
-fn sent_between(space: &Space, from: ClientId, to: ClientId, page: Page) -> Result<Vec<Position>> {
-    let mut sent = SENT.values(space, SENT.under(&from))?;
-    if page.newest_first {
-        sent.reverse();
-    }
-    let received =
-        |position: &Position| RECEIVED.contains(space, &(to, *position)).unwrap_or(false);
-    Ok(sent.into_iter().filter(received).skip(page.offset).take(page.limit).collect())
-}
-
-/// By any of the sender, the recipient and the block.
-pub fn transactions(query: &Query<'_>) -> Result<impl Reply> {
-    let space = &query.sharder.space;
-    let page = query.fields.page()?;
-    let from = query.fields.optional::<ClientId>("client_id")?;
-    let to = query.fields.optional::<ClientId>("to_client_id")?;
-    let names_a_block =
-        ["round", "block_hash"].iter().any(|name| query.fields.bytes(name).is_some());
-    let positions = match (from, to, names_a_block) {
-        (Some(from), None, false) => paging::page(&SENT, space, SENT.under(&from), page)?,
-        (None, Some(to), false) => paging::page(&RECEIVED, space, RECEIVED.under(&to), page)?,
-        (Some(from), Some(to), false) => sent_between(space, from, to, page)?,
-        (None, None, _) | (_, _, true) => {
-            let block = find(query, "block_hash")
-                .map_err(|error| error.about("give client_id, to_client_id or a block"))?;
-            let matching = executed(&block).filter(|Executed { transaction: it, .. }| {
-                from.is_none_or(|from| from == it.client_id)
-                    && (to.is_none() || to == it.to_client_id)
-            });
-            let on_page = matching.skip(page.offset).take(page.limit);
-            return Ok(on_page
-                .map(|transaction| in_block(&block, transaction))
-                .collect::<Vec<_>>());
-        }
-    };
-    positions
-        .into_iter()
-        .map(|position| transaction_at(query, position))
-        .collect::<Result<Vec<_>>>()
-}
-
-pub fn client(query: &Query<'_>) -> Result<impl Reply> {
-    let id: ClientId = query.fields.required("id")?;
-    let key = KEYS.get(&query.sharder.space, &id)?;
-    let key = key.ok_or_else(|| {
-        Error::not_found(format!("{id} has sent no transaction, so its key is unknown"))
-    })?;
-    Ok(object! { id: id, public_key: key, version: "1.0" })
-}
-
-pub fn balance(query: &Query<'_>) -> Result<impl Reply> {
-    let id: ClientId = query.fields.required("client_id")?;
-    let account = query.sharder.account(id)?;
-    Ok(object! { client_id: id, balance: account.balance, nonce: account.nonce })
-}
-
-/// The settings whose keys begin with `section`, as text, which is how Züs gives them.
-fn config(query: &Query<'_>, section: &str) -> Result<impl Reply + use<>> {
-    let (owner, settings) = SETTINGS.expect(&query.sharder.space, &())?;
-    let entries = settings.entries().into_iter();
-    let entries = entries.filter_map(|(key, value)| Some((key.strip_prefix(section)?, value)));
-    let fields: BTreeMap<_, _> = entries.chain([("owner_id", owner.to_string())]).collect();
-    Ok(object! { fields: fields })
-}
-
-pub fn storage_config(query: &Query<'_>) -> Result<impl Reply> {
-    config(query, "storagesc.")
-}
-
-pub fn faucet_config(query: &Query<'_>) -> Result<impl Reply> {
-    config(query, "faucetsc.")
-}
-
-pub fn all_settings(query: &Query<'_>) -> Result<impl Reply> {
-    config(query, "")
+pub fn sharder_stats(query: &Query<'_>) -> Result<impl Reply> {
+    let round = query.sharder.head()?.round;
+    let transactions = TRANSACTION_COUNT.get_or_default(&query.sharder.space, &())?;
+    Ok(object! { last_finalized_round: round, average_block_size: transactions / round.0.max(1) })
 }

@@ -2,15 +2,48 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Error, Result, Round, ensure};
+use holdfast_base::{
+    AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Result, Round, Timestamp, ensure,
+};
 use holdfast_http::{Reply, object};
 use holdfast_protocol::challenge::{Challenge, ChallengeView};
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Role, full_url};
+use holdfast_protocol::reward::RewardType;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::Query;
+use super::condition::Condition;
 use crate::tables::EARNINGS;
+
+/// The most that `chain.screst.list_all_challenges` lets one reply have.
+const ALL_CHALLENGES: usize = 100_000;
+
+/// A challenge with the fields that Züs's lists have as well.
+#[derive(Serialize, JsonSchema)]
+struct ListedChallenge {
+    #[serde(flatten)]
+    view: ChallengeView,
+    challenge_id: ChallengeId,
+    created_at: Timestamp,
+    /// With commas between.
+    validators_id: String,
+    /// The round in which it ended, or 0.
+    round_responded: Round,
+}
+
+fn listed(query: &Query<'_>, views: Vec<ChallengeView>) -> Vec<ListedChallenge> {
+    let listed = |view: ChallengeView| ListedChallenge {
+        challenge_id: view.challenge.id,
+        created_at: view.challenge.created,
+        validators_id: Vec::from_iter(view.validator_ids.iter().map(ToString::to_string)).join(","),
+        round_responded: view.ending.as_ref().map(|ending| ending.round).unwrap_or_default(),
+        view,
+    };
+    with_full_urls(query, views).into_iter().map(listed).collect()
+}
 
 pub fn with_full_urls(query: &Query<'_>, mut views: Vec<ChallengeView>) -> Vec<ChallengeView> {
     views.iter_mut().for_each(|view| complete_urls(query, &mut view.challenge));
@@ -55,15 +88,10 @@ fn filter(query: &Query<'_>, blobber_field: &str) -> Result<ChallengeFilter> {
 }
 
 pub fn open(query: &Query<'_>) -> Result<impl Reply> {
-    #[derive(serde::Serialize, schemars::JsonSchema)]
-    struct Open {
-        blobber_id: BlobberId,
-        challenges: Vec<ChallengeView>,
-    }
     let blobber_id = known_blobber(query, "blobber")?;
     let after = Round(query.fields.or_default("from")?);
     let open = query.sharder.open_challenges(blobber_id, after, query.fields.page()?)?;
-    Ok(Open { blobber_id, challenges: with_full_urls(query, open) })
+    Ok(object! { blobber_id: blobber_id, challenges: listed(query, open) })
 }
 
 pub fn one(query: &Query<'_>) -> Result<impl Reply> {
@@ -82,14 +110,15 @@ pub fn one(query: &Query<'_>) -> Result<impl Reply> {
 pub fn of_blobber(query: &Query<'_>) -> Result<impl Reply> {
     let filter =
         ChallengeFilter { blobber: Some(known_blobber(query, "id")?), ..filter(query, "id")? };
-    Ok(with_full_urls(query, query.sharder.challenges(filter, query.fields.page()?)?))
+    Ok(listed(query, query.sharder.challenges(filter, query.fields.page()?)?))
 }
 
 pub fn all(query: &Query<'_>) -> Result<impl Reply> {
-    Ok(with_full_urls(
-        query,
-        query.sharder.challenges(filter(query, "blobber_id")?, query.fields.page()?)?,
-    ))
+    let mut page = query.fields.page()?;
+    if query.fields.bytes("limit").is_none() && query.sharder.settings()?.list_all_challenges {
+        page.limit = ALL_CHALLENGES;
+    }
+    Ok(listed(query, query.sharder.challenges(filter(query, "blobber_id")?, page)?))
 }
 
 pub fn claims(query: &Query<'_>) -> Result<impl Reply> {
@@ -103,22 +132,17 @@ pub fn open_claims(query: &Query<'_>) -> Result<impl Reply> {
     Ok(claims_with_full_urls(query, open))
 }
 
-/// Züs takes any SQL condition here. holdfast takes the two that choose an allocation or a blobber.
-fn with_condition(filter: ChallengeFilter, condition: &str) -> Result<ChallengeFilter> {
-    let parts =
-        condition.split_once('=').map(|(column, id)| (column.trim(), id.trim().trim_matches('\'')));
-    match parts {
-        Some(("allocation_id", id)) if filter.allocation.is_none() => {
-            Ok(ChallengeFilter { allocation: Some(id.parse()?), ..filter })
-        }
-        Some(("blobber_id", id)) if filter.blobber.is_none() => {
-            Ok(ChallengeFilter { blobber: Some(id.parse()?), ..filter })
-        }
-        _ => Err(Error::invalid(
-            "invalid_parameter",
-            "`query` must be allocation_id = 'ID' or blobber_id = 'ID', in place of that parameter",
-        )),
-    }
+fn with_condition(filter: ChallengeFilter, text: &str) -> Result<ChallengeFilter> {
+    let Condition { allocation, provider, .. } =
+        Condition::parse(text, &["allocation_id", "blobber_id"])?;
+    let blobber = provider.map(BlobberId::from);
+    ensure!(
+        filter.allocation.and(allocation).is_none() && filter.blobber.and(blobber).is_none(),
+        "invalid_parameter",
+        "`query` gives an id in place of its parameter, and not beside it"
+    );
+    let allocation = allocation.or(filter.allocation);
+    Ok(ChallengeFilter { allocation, blobber: blobber.or(filter.blobber), ..filter })
 }
 
 pub fn count(query: &Query<'_>) -> Result<impl Reply> {
@@ -173,10 +197,20 @@ pub fn total_rewards(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn allocation_rewards(query: &Query<'_>) -> Result<impl Reply> {
+    let allocation = known_allocation(query)?;
     let mut rewards = BTreeMap::new();
-    for role in [Role::Blobber, Role::Validator] {
+    for (role, kind) in
+        [(Role::Blobber, RewardType::Challenge), (Role::Validator, RewardType::Validation)]
+    {
         for (id, (_, paid)) in earnings(query, role)? {
-            rewards.insert(id, object! { amount: paid, total: paid, provider_type: role });
+            let shares = query.sharder.reward_sum(id, kind, allocation)?.map(|sum| sum.delegates);
+            let shown = object! {
+                amount: paid,
+                total: paid,
+                provider_type: role,
+                delegate_rewards: BTreeMap::from_iter(shares.unwrap_or_default()),
+            };
+            rewards.insert(id, shown);
         }
     }
     Ok(rewards)

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Coin, Error, Hash, Page, Result};
+use holdfast_base::units::GIB;
+use holdfast_base::wire::OrBlank;
+use holdfast_base::{BlobberId, ClientId, Coin, Error, Hash, Page, Result};
 use holdfast_http::{Json, Reply, object};
+use holdfast_protocol::merkle::BLOCK_BYTES;
 use holdfast_protocol::peers::SharderApi;
-use holdfast_protocol::provider::{Delegate, Provider, Role, full_url};
+use holdfast_protocol::provider::{Delegate, Provider, Role, Storage, full_url};
 
-use super::Query;
+use super::{Query, nodes};
 use crate::paging;
-use crate::tables::{BLOCK_REWARDS, BY_ROLE, BY_URL, STAKES};
+use crate::tables::{BLOCK_REWARDS, BY_ROLE, BY_URL, HOLDINGS, LATEST_READS, STAKES};
 
 /// The most validators in one reply. The SDK asks for them all at once.
 const VALIDATORS_PER_PAGE: usize = 10_000;
@@ -34,6 +37,7 @@ fn common_view(query: &Query<'_>, provider: &Provider) -> Result<impl Json + use
 fn validator_view(query: &Query<'_>, provider: Provider) -> Result<impl Json> {
     Ok(object! {
         validator_id: provider.id,
+        public_key: OrBlank(&query.sharder.public_key(provider.id)?).to_string(),
         stake_total: provider.stake(),
         ..common: common_view(query, &provider)?,
         ..settings: provider.settings,
@@ -68,9 +72,9 @@ fn list(query: &Query<'_>, role: Role, page: Page) -> Result<Vec<Provider>> {
     let first = if active || stakable { 0 } else { std::mem::take(&mut skip) as u64 };
     let scan = BY_ROLE.from(&u64::from(role), &first);
     query.sharder.visit_providers(&BY_ROLE, scan, |provider| {
-        let has_room = !provider.is_retired()
-            && (provider.delegates.len() as u64) < provider.settings.num_delegates;
-        if (!active || provider.is_healthy(now)) && (!stakable || has_room) {
+        if (!active || provider.is_healthy(now))
+            && (!stakable || provider.has_room_for_a_delegate())
+        {
             match skip.checked_sub(1) {
                 Some(rest) => skip = rest,
                 None => found.push(provider),
@@ -108,7 +112,19 @@ pub fn validators(query: &Query<'_>) -> Result<impl Reply> {
 
 pub fn blobber(query: &Query<'_>) -> Result<impl Reply> {
     let id = query.fields.required("blobber_id")?;
-    blobber_view(query, query.sharder.provider(Some(Role::Blobber), id)?)
+    let view = blobber_view(query, query.sharder.provider(Some(Role::Blobber), id)?)?;
+    Ok(object! { read_data: bytes_read(query, id.into())?, ..view: view })
+}
+
+/// What the read markers of the allocations that it holds have paid for.
+fn bytes_read(query: &Query<'_>, blobber: BlobberId) -> Result<u64> {
+    let space = &query.sharder.space;
+    let mut blocks = 0u64;
+    for (_, allocation) in HOLDINGS.keys(space, HOLDINGS.under(&blobber))? {
+        let markers = LATEST_READS.values(space, LATEST_READS.under(&(allocation, blobber)))?;
+        blocks = markers.iter().fold(blocks, |sum, marker| sum.saturating_add(marker.counter));
+    }
+    Ok(blocks.saturating_mul(BLOCK_BYTES as u64).min(i64::MAX as u64))
 }
 
 pub fn validator(query: &Query<'_>) -> Result<impl Reply> {
@@ -146,7 +162,15 @@ pub fn stake_pool(query: &Query<'_>) -> Result<impl Reply> {
         Some(id) => id,
         None => query.fields.required("provider_id")?,
     };
-    let provider = query.sharder.provider(role, id)?;
+    let provider = match role.filter(|role| role.makes_the_chain()) {
+        Some(_) => nodes::pool(query, nodes::member(query, role, id)?)?,
+        None => query.sharder.provider(role, id)?,
+    };
+    let Storage { capacity, allocated, terms, total_offers, .. } = provider.storage;
+    // The bytes that its stake could still back, within its capacity.
+    let backed = (u128::from(provider.free_stake().0) * u128::from(GIB))
+        .checked_div(terms.write_price.0.into());
+    let free = u128::from(capacity.saturating_sub(allocated)).min(backed.unwrap_or(u128::MAX));
     let delegates = provider.delegates.iter().map(|delegate| delegate_view(&provider, delegate));
     Ok(object! {
         pool_id: provider.id,
@@ -157,6 +181,10 @@ pub fn stake_pool(query: &Query<'_>) -> Result<impl Reply> {
         total_rewards: provider.total_rewards,
         penalty: provider.total_penalty,
         settings: provider.settings,
+        free: free as u64,
+        capacity: capacity,
+        write_price: terms.write_price,
+        offers_total: total_offers,
     })
 }
 

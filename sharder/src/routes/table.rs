@@ -2,7 +2,10 @@
 
 use holdfast_http::{Route, routes};
 
-use super::{Handler, allocations, audits, blocks, challenges, history, market, providers};
+use super::{
+    Handler, allocations, audits, blocks, challenges, config, history, market, nodes, providers,
+    rewards, search, transactions, wallets,
+};
 
 pub(super) const CHAIN: &[Route<Handler>] = routes! {
     (query);
@@ -15,25 +18,67 @@ pub(super) const CHAIN: &[Route<Handler>] = routes! {
     GET "/v1/block/get" ["round? block? content?"] => blocks::get;
     /// The latest header.
     GET "/v1/block/get/latest_finalized" [] => blocks::latest;
+    /// The latest header, as GET gives it.
+    POST "/v1/block/get/latest_finalized" [] => blocks::latest;
+    /// The latest ten headers, newest first.
+    GET "/v1/block/get/recent_finalized" [] => blocks::recent;
+    /// The latest ten headers, as GET gives them.
+    POST "/v1/block/get/recent_finalized" [] => blocks::recent;
+    /// The genesis header, with the miners and sharders.
+    GET "/v1/block/get/latest_finalized_magic_block" [] => nodes::magic_block;
+    /// The magic block, as GET gives it.
+    POST "/v1/block/get/latest_finalized_magic_block" [] => nodes::magic_block;
+    /// A magic block by its number. The only one is number 1.
+    GET "/v1/block/magic/get" ["magic_block_number?"] => nodes::magic_block;
+    /// How far this sharder has got.
+    GET "/v1/sharder/get/stats" [] => blocks::sharder_stats;
+    /// What the wallet with the id `key` has poured. `sc_address` must be the faucet's.
+    GET "/v1/scstate/get" ["sc_address key"] => wallets::contract_state;
+    /// What a wallet has poured, as GET gives it.
+    POST "/v1/scstate/get" ["sc_address key"] => wallets::contract_state;
     /// The fees in the latest block.
     GET "/v1/block/get/fee_stats" [] => blocks::fee_stats;
     /// Counts of blocks and transactions.
     GET "/v1/chain/get/stats" [] => blocks::chain_stats;
     /// A transaction with its Merkle proofs. `content=lfb` puts it beside the latest header, and is
     /// no error before it is mined.
-    GET "/v1/transaction/get/confirmation" ["hash content?"] => blocks::confirmation;
+    GET "/v1/transaction/get/confirmation" ["hash content?"] => transactions::confirmation;
     /// The chain's protocol version, the round at which each began, and any that is scheduled.
     GET "/v1/protocol" [] => blocks::protocol;
     /// The public key of a wallet that has sent a transaction.
-    GET "/v1/client/get" ["id"] => blocks::client;
+    GET "/v1/client/get" ["id"] => wallets::client;
     /// A wallet's balance and nonce.
-    GET "/v1/client/get/balance" ["client_id"] => blocks::balance;
+    GET "/v1/client/get/balance" ["client_id"] => wallets::balance;
 };
 
 pub(super) const FAUCET: &[Route<Handler>] = routes! {
     (query);
     /// The faucet's settings.
-    GET "faucet-config" [] => blocks::faucet_config;
+    GET "faucet-config" [] => config::faucet_config;
+};
+
+pub(super) const MINER: &[Route<Handler>] = routes! {
+    (query);
+    /// The miners, with their stake pools. All are active, and none is killed.
+    GET "getMinerList" ["active? stakable? killed? offset? limit?"] => nodes::miners;
+    /// The sharders, as `getMinerList` gives the miners.
+    GET "getSharderList" ["active? stakable? killed? offset? limit?"] => nodes::sharders;
+    /// One miner or sharder.
+    GET "nodeStat" ["id"] => nodes::one;
+    /// The stake that the wallet `pool_id` has on the node `id`.
+    GET "nodePoolStat" ["id pool_id"] => nodes::one_stake;
+    /// A wallet's stakes on miners and sharders.
+    GET "getUserPools" ["client_id"] => nodes::stakes_of_client;
+    /// The miner contract's settings.
+    GET "configs" [] => config::miner_config;
+    /// The chain's settings that Züs has too, by its names.
+    GET "globalSettings" [] => config::globals;
+    /// The round that `add_hardfork` recorded for a name.
+    GET "hardfork" ["name"] => config::hardfork;
+    /// Providers' own parts of their rewards, oldest first, from round `start` and before `end`.
+    GET "provider-rewards" ["id? start end offset? limit?"] => rewards::of_providers;
+    /// Delegates' parts of the same rewards.
+    GET "delegate-rewards" ["pool_id? start end offset? limit?"] => rewards::of_delegates;
 };
 
 pub(super) const STORAGE: &[Route<Handler>] = routes! {
@@ -41,14 +86,28 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     /// A block with its transactions. Give `round` or `block_hash`.
     GET "block" ["round? block_hash?"] => blocks::by_round_or_hash;
     /// A transaction and its outcome.
-    GET "transaction" ["transaction_hash"] => blocks::transaction;
-    /// Transactions by any of the sender, the recipient and the block.
-    GET "transactions" ["client_id? to_client_id? round? block_hash? offset? limit? sort?"]
-        => blocks::transactions;
+    GET "transaction" ["transaction_hash"] => transactions::transaction;
+    /// The blocks from round `start` and before `end`. `content=full` fills in their transactions.
+    GET "get_blocks" ["start end content? contents? offset? limit? sort?"] => blocks::in_rounds;
+    /// Transactions by any of the sender, the recipient, and a block or the rounds from `start` and before `end`.
+    GET "transactions" ["client_id? to_client_id? round? block_hash? start? end? offset? limit? sort?"]
+        => transactions::transactions;
+    /// A transaction's error, in a list that is empty if it succeeded.
+    GET "errors" ["transaction_hash"] => transactions::errors;
+    /// The transaction, wallet or block with this hash or id, or the block of this round.
+    GET "search" ["searchString"] => search::exact;
+    /// The sums of the rewards that meet a condition, such as `provider_id = '…' AND reward_type = 8`.
+    GET "query-rewards" ["query"] => rewards::totals;
+    /// The same sums for each delegate.
+    GET "query-delegate-rewards" ["query"] => rewards::by_delegate;
+    /// What an allocation's reads paid each blobber, and its delegates.
+    GET "read-rewards" ["allocation_id"] => rewards::for_reads;
+    /// What a wallet has taken with `collect_reward`, between two rounds or Unix times that both count.
+    GET "collected_reward" ["client-id start-block? end-block? start-date? end-date?"] => wallets::collected;
     /// The storage contract's settings.
-    GET "storage-config" [] => blocks::storage_config;
+    GET "storage-config" [] => config::storage_config;
     /// Every setting that is on the chain.
-    GET "chain-settings" [] => blocks::all_settings;
+    GET "chain-settings" [] => config::all_settings;
     /// The challenges that a blobber has yet to answer.
     GET "openchallenges" ["blobber from? offset? limit? sort?"] => challenges::open;
     /// One challenge.
@@ -76,6 +135,12 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "allocation" ["allocation"] => allocations::one;
     /// A wallet's allocations.
     GET "allocations" ["client offset? limit? sort?"] => allocations::of_client;
+    /// The allocations in which a blobber holds a slot, in order of id.
+    GET "blobber-allocations" ["blobber_id offset? limit? sort?"] => allocations::of_blobber;
+    /// The ids of a blobber's allocations that have expired and are not yet settled.
+    GET "getExpiredAllocations" ["blobber_id"] => allocations::expired;
+    /// The prices of an allocation's slots.
+    GET "alloc-blobber-term" ["allocation_id blobber_id? offset? limit?"] => allocations::terms;
     /// An allocation's challenge pool.
     GET "getChallengePoolStat" ["allocation_id"] => allocations::challenge_pool;
     /// A wallet's read pool.
@@ -89,6 +154,12 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "allocation-update-min-lock" ["data"] => allocations::update_lock;
     /// An allocation's redeemed write markers.
     GET "getWriteMarkers" ["allocation_id offset? limit? sort?"] => allocations::write_markers;
+    /// All redeemed write markers, by allocation and then by round.
+    GET "writemarkers" ["offset? limit? sort?"] => allocations::all_write_markers;
+    /// How many write markers were redeemed for an allocation.
+    GET "alloc_write_marker_count" ["allocation_id"] => allocations::write_marker_count;
+    /// How many read markers were redeemed for an allocation.
+    GET "count_readmarkers" ["allocation_id"] => allocations::read_marker_count;
     /// An allocation's redeemed read markers.
     GET "readmarkers" ["allocation_id offset? limit? sort?"] => allocations::read_markers;
     /// The last read marker of a wallet's that a blobber redeemed.

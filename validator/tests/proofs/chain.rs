@@ -1,6 +1,6 @@
 //! A fake of a validator's peers: a sharder that knows one challenge and one allocation.
 
-use holdfast_base::wire::to_json;
+use holdfast_base::wire::{from_json, to_json};
 use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, FileDigest, Hash, KeyPair, Page,
     Result, Round, Timestamp, ValidatorId,
@@ -68,6 +68,10 @@ impl SharderApi for FakeChain {
         Ok(ChallengeView::new(self.challenge.clone(), None))
     }
 
+    fn allocation(&self, _: AllocationId) -> Result<AllocationView> {
+        Ok(fakes::view(from_json(&self.confirmation.txn.transaction_output, "the allocation")?, []))
+    }
+
     fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>> {
         Ok((transaction == self.confirmation.hash).then(|| self.confirmation.clone()))
     }
@@ -78,7 +82,6 @@ impl SharderApi for FakeChain {
         account(ClientId) -> Account;
         read_pool(ClientId) -> Coin;
         terms(BlobberId) -> Terms;
-        allocation(AllocationId) -> AllocationView;
         allocations(ClientId, Page) -> Vec<AllocationView>;
         write_markers(AllocationId, Page) -> Vec<WriteMarker>;
         blobbers_for(&Demand) -> Vec<BlobberId>;

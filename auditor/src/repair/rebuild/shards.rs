@@ -10,6 +10,7 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::Parcel;
 use holdfast_protocol::merkle::ShardHasher;
 use holdfast_protocol::piece::{Layout, sign_pieces};
+use holdfast_protocol::repair::ENCRYPTED;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::File;
 
@@ -32,20 +33,20 @@ impl SlotRebuild<'_, '_> {
         if records.is_empty() {
             records.extend(self.listings.own(path, file).map(|(_, own)| (self.slot, own)));
         }
-        let owner = &self.inspection.view.allocation.owner_public_key;
+        let allocation = &self.inspection.view.allocation;
         records
             .into_iter()
             .map(|(_, record)| &record.shard)
-            .filter(|shard| shard.is_signed_by(owner))
+            .filter(|shard| allocation.has_signed(shard))
     }
 
     /// What the owner has signed for this slot's shard of any file with this one's MD5.
     fn signed_shards(&self, path: &RemotePath, file: &File) -> Result<Vec<SignedShard>> {
         let digest = file.shard.actual_file_hash;
-        let owner = &self.inspection.view.allocation.owner_public_key;
+        let allocation = &self.inspection.view.allocation;
         let mut found =
             self.context.ask(|chain| chain.signed_shards(self.id, self.slot as u64, digest))?;
-        found.retain(|shard| shard.size == file.shard.size && shard.is_signed_by(owner));
+        found.retain(|shard| shard.size == file.shard.size && allocation.has_signed(shard));
         found.extend(self.listed_shards(path, file).cloned());
         Ok(found)
     }
@@ -123,11 +124,7 @@ impl SlotRebuild<'_, '_> {
     }
 
     fn rebuild_piece(&mut self, path: &RemotePath, file: &File, segment: u64) -> Result<Bytes> {
-        ensure!(
-            self.inspection.code.is_linear(file),
-            "encrypted_file",
-            "its shards were encrypted after coding, so only its owner can rebuild one"
-        );
+        ensure!(self.inspection.code.is_linear(file), "encrypted_file", "{ENCRYPTED}");
         // A slot that is at another version serves the files that it has too.
         let listing = self.listings.records(path, file).into_iter().map(|(slot, _)| slot);
         let sources = Vec::from_iter(listing.filter(|slot| *slot != self.slot));

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use holdfast_base::wire::to_json;
-use holdfast_base::{BlobberId, Coin, Error, Result, ensure};
+use holdfast_base::{ClientId, Coin, Error, Result, ensure};
 use holdfast_chain::Context;
-use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation, Demand};
+use holdfast_protocol::allocation::{ALL_OPERATIONS, Allocation};
 use holdfast_protocol::calls::NewAllocation;
 use holdfast_protocol::provider::{Provider, Role, Terms};
 use holdfast_protocol::slot::Slot;
 
+use super::restricted;
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::{providers, slots};
 
@@ -24,17 +25,15 @@ pub fn check_options(options: u16) -> Result<u16> {
 }
 
 /// The first candidates that fit, one for each slot.
-fn choose(
-    context: &Context<'_>,
-    demand: &Demand,
-    candidates: &[BlobberId],
-) -> Result<Vec<Provider>> {
+fn choose(context: &Context<'_>, input: &NewAllocation, owner: ClientId) -> Result<Vec<Provider>> {
+    let demand = &input.demand();
     let mut chosen = Vec::new();
     let mut seen = BTreeSet::new();
     let mut obstacle = None;
-    for id in candidates.iter().filter(|id| seen.insert(**id)) {
+    for (place, id) in input.blobbers.iter().enumerate().filter(|(_, id)| seen.insert(**id)) {
         let blobber = providers::get(context, Role::Blobber, *id)?;
-        match demand.obstacle(&blobber, context.now().live) {
+        let ticket = input.blobber_auth_tickets.get(place).map_or("", String::as_str);
+        match restricted::obstacle(demand, &blobber, owner, ticket, context.now().live) {
             Some(why) => obstacle = Some(format!("blobber {id} cannot: {why}")),
             None => chosen.push(blobber),
         }
@@ -113,15 +112,15 @@ pub fn new_allocation(
         moved_to_validators: Coin::ZERO,
         finalized: false,
         canceled: false,
+        former_owner_keys: Vec::new(),
     })
 }
 
 /// Makes an allocation whose write pool is `lock`, which the contract already holds.
 pub fn open(context: &mut Context<'_>, input: &NewAllocation, lock: Coin) -> Result<String> {
     let allocation = new_allocation(context, input, lock)?;
-    let demand = input.demand();
     let now = context.now().time;
-    let blobbers = choose(context, &demand, &input.blobbers)?;
+    let blobbers = choose(context, input, allocation.owner_id)?;
     let prices = blobbers.iter().map(|blobber| blobber.storage.terms.write_price);
     let cost = allocation.full_cost(prices, now)?;
     ensure!(

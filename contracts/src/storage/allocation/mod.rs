@@ -2,6 +2,7 @@
 
 mod create;
 mod free;
+pub mod restricted;
 mod settle;
 
 pub use create::{assign, check_options, create, new_allocation};

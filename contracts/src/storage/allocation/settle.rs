@@ -5,6 +5,7 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::reward::RewardType;
 use holdfast_protocol::slot::{Slot, shared_version};
 
 use crate::formulas;
@@ -32,7 +33,8 @@ pub fn release(
     };
     let held = std::mem::take(&mut slot.held_pay);
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
-    stake_pools::reward(&mut holder, slot.final_reward.plus(held)?)?;
+    let due = slot.final_reward.plus(held)?;
+    stake_pools::reward(context, &mut holder, due, RewardType::Settlement, Some(allocation.id))?;
     holder.storage.collateral.debit(std::mem::take(&mut slot.collateral))?;
     slots::set_used(context, slot, &mut holder, 0)?;
     holder.storage.allocated -= slot.size;

@@ -119,7 +119,7 @@ pub fn grant(context: &mut Context<'_>, claim: Claim) -> Result<String> {
         ledger.slot.penalty = ledger.slot.penalty.saturating_minus(claim.amount);
         ending.slash_returned = claim.amount;
     } else {
-        ledger.pay(claim.amount)?;
+        ledger.pay(context, claim.amount.minus(claim.charge)?, claim.charge)?;
         ledger.slot.tenure.unproved.take_if(|id| *id == claim.challenge.id);
         match claim.kind {
             ClaimKind::Closing => ledger.slot.final_reward.tally(claim.amount),

@@ -5,6 +5,7 @@ use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::reward::RewardType;
 use holdfast_protocol::slot::Slot;
 
 use crate::formulas;
@@ -35,12 +36,17 @@ impl Ledger {
         })
     }
 
-    /// A request holds pay back only while the slot lasts.
-    pub fn pay(&mut self, amount: Coin) -> Result<()> {
-        if self.slot.vacant || self.allocation.finalized {
-            return stake_pools::reward(&mut self.blobber, amount);
+    /// Pays for storage, and any part of a cancellation charge. A request holds those back only while the slot lasts.
+    pub fn pay(&mut self, context: &mut Context<'_>, pay: Coin, charge: Coin) -> Result<()> {
+        let Self { allocation, slot, blobber, .. } = self;
+        for (amount, kind) in [(pay, RewardType::Challenge), (charge, RewardType::Cancellation)] {
+            if slot.vacant || allocation.finalized {
+                stake_pools::reward(context, blobber, amount, kind, Some(allocation.id))?;
+            } else {
+                stake_pools::pay_holder(context, slot, blobber, amount, kind)?;
+            }
         }
-        stake_pools::pay_holder(&mut self.slot, &mut self.blobber, amount)
+        Ok(())
     }
 
     /// Slashes the blobber for a miss of this much pay. Returns how much, and what each delegate lost if the

@@ -6,6 +6,7 @@ use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::provider::Role;
+use holdfast_protocol::reward::RewardType;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::slot::Slot;
 
@@ -98,7 +99,8 @@ pub fn pass(
     ending.blobber_reward = pay;
     for id in paid.into_iter().filter(|_| each > Coin::ZERO) {
         let mut validator = providers::get(context, Role::Validator, id)?;
-        stake_pools::reward(&mut validator, each)?;
+        let allocation = Some(challenge.allocation_id);
+        stake_pools::reward(context, &mut validator, each, RewardType::Validation, allocation)?;
         providers::save(context, validator)?;
         ledger.allocation.moved_to_validators.tally(each);
         ending.blobber_reward.debit(each)?;
@@ -109,7 +111,7 @@ pub fn pass(
     ending.blobber_reward =
         pools::adjust_pay(&mut ledger.allocation, &mut ledger.slot, standard, wanted)?;
     ending.returned = standard.saturating_minus(ending.blobber_reward);
-    ledger.pay(ending.blobber_reward.plus(charge)?)?;
+    ledger.pay(context, ending.blobber_reward, charge)?;
     ledger.slot.missed_in_a_row = 0;
     ledger.slot.challenge_reward.tally(ending.blobber_reward);
     ledger.slot.final_reward.tally(charge);

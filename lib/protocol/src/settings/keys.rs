@@ -1,19 +1,49 @@
 //! Each key's path, field and type. Settings are stored in field order: add new ones at the end.
+//!
+//! The settings are hashed, and protocol version 1 lacks those under `later`. So those are stored only once one
+//! of them leaves its default, and their defaults can never change.
 
 use holdfast_base::units::Size;
 use holdfast_base::{Coin, Rate, Result, Seconds};
-use serde::{Deserialize, Serialize};
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::market::{Curve, Mechanism, Pay2Play};
 use super::values::{Factor, SettingValue};
 
 macro_rules! settings {
-    ($(#[$doc:meta])* $name:ident in $part:ident { $($(#[$stored:meta])* $key:literal $field:ident: $type:ty,)+ }) => {
+    (
+        $(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }
+        later { $($later_key:literal $later:ident: $later_type:ty,)+ }
+    ) => {
+        settings! {
+            @all $(#[$doc])* $name in $part { $($key $field: $type,)+ $($later_key $later: $later_type,)+ }
+        }
+
+        impl $name {
+            /// The keys that the first release lacks.
+            pub const LATER_KEYS: &[&str] = &[$($later_key),+];
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                let has_later = $(self.$later != super::DEFAULTS.$part.$later)||+;
+                let length = Self::KEYS.len() - if has_later { 0 } else { Self::LATER_KEYS.len() };
+                let mut fields = serializer.serialize_struct(stringify!($name), length)?;
+                $(fields.serialize_field(stringify!($field), &self.$field)?;)+
+                if has_later {
+                    $(fields.serialize_field(stringify!($later), &self.$later)?;)+
+                }
+                fields.end()
+            }
+        }
+    };
+    (@all $(#[$doc:meta])* $name:ident in $part:ident { $($key:literal $field:ident: $type:ty,)+ }) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
         #[serde(default)]
         pub struct $name {
-            $(#[doc = concat!("`", $key, "`")] $(#[$stored])* pub $field: $type,)+
+            $(#[doc = concat!("`", $key, "`")] pub $field: $type,)+
         }
 
         impl Default for $name {
@@ -119,18 +149,21 @@ settings! {
         "marketsc.reservations.last_collateral" last_reservation_collateral: Coin,
         "marketsc.reservations.first_reward" first_reservation_reward: Coin,
         "marketsc.reservations.last_reward" last_reservation_reward: Coin,
-        #[serde(default = "an_hour", skip_serializing_if = "is_an_hour")]
-        "storagesc.slash_return_time" slash_return_time: Seconds,
     }
-}
-
-/// The settings are hashed, and protocol version 1 has no such field. So this value is never stored.
-fn an_hour() -> Seconds {
-    Seconds(3600)
-}
-
-fn is_an_hour(span: &Seconds) -> bool {
-    *span == an_hour()
+    later {
+        "storagesc.slash_return_time" slash_return_time: Seconds,
+        "storagesc.reprice_on_extension" reprice_on_extension: bool,
+        "storagesc.allow_self_delegate" allow_self_delegate: bool,
+        "faucetsc.refuse_large_pours" refuse_large_pours: bool,
+        "minersc.min_stake" node_min_stake: Coin,
+        "minersc.max_stake" node_max_stake: Coin,
+        "minersc.max_delegates" node_max_delegates: u64,
+        "minersc.max_charge" node_max_charge: Rate,
+        "minersc.share_ratio" share_ratio: Rate,
+        "chain.allow_self_transfer" allow_self_transfer: bool,
+        "chain.screst.refuse_long_pages" refuse_long_pages: bool,
+        "chain.screst.list_all_challenges" list_all_challenges: bool,
+    }
 }
 
 settings! {
@@ -155,6 +188,11 @@ settings! {
         "auditor.outage" outage: Seconds,
         "auditor.lag" lag: Seconds,
         "auditor.retry" retry: Seconds,
+    }
+    later {
+        "blobber.accept_old_signature" accept_old_signature: bool,
+        "blobber.allow_unsigned_download" allow_unsigned_download: bool,
+        "blobber.bad_signature_status" bad_signature_status: u64,
     }
 }
 

@@ -5,6 +5,7 @@ mod keys;
 pub(crate) mod market;
 mod ranges;
 mod unknown;
+mod upstream;
 mod values;
 mod yaml;
 
@@ -16,6 +17,7 @@ use holdfast_base::text::from_yaml;
 use holdfast_base::{Error, Result};
 pub use keys::{ChainSettings, NodeSettings};
 use serde::{Deserialize, Serialize};
+pub use upstream::{GLOBALS, Preset};
 pub use values::Factor;
 pub use yaml::{SettingEntries, SettingEntry};
 
@@ -24,6 +26,7 @@ pub const DEFAULT_FILE: &str = include_str!("../../../../sc.yaml");
 
 /// The section that a key's path leaves out.
 const CONTRACTS: &str = "smart_contracts";
+const MINERS: &str = "minersc";
 
 static DEFAULTS: LazyLock<Settings> = LazyLock::new(|| {
     let mut settings = Settings {
@@ -118,8 +121,11 @@ impl Settings {
                 unused.push(path.as_str());
                 continue;
             }
-            self.set_among(path, value.as_deref().unwrap_or_default(), declared)
-                .map_err(|error| error.about(format_args!("{file}:{line}")))?;
+            let place = format!("{file}:{line}");
+            let value = value.as_deref().unwrap_or_default();
+            let converted = upstream::pour_in_tokens(&place, path, value);
+            self.set_among(path, converted.as_deref().unwrap_or(value), declared)
+                .map_err(|error| error.about(place))?;
         }
         unknown::warn_of_unused(file, &unused);
         Ok(())
@@ -157,6 +163,18 @@ mod tests {
         known.sort();
         assert_eq!(given, known);
         Settings::default().check().unwrap();
+    }
+
+    #[test]
+    fn the_defaults_that_are_not_stored_stay_as_they_are() {
+        let Settings { chain, nodes, .. } = Settings::default();
+        let later = [ChainSettings::LATER_KEYS, NodeSettings::LATER_KEYS].concat();
+        let entries = chain.entries().into_iter().chain(nodes.entries());
+        let values = entries.filter(|(key, _)| later.contains(key)).map(|(_, value)| value);
+        assert_eq!(
+            Vec::from_iter(values).join(" "),
+            "1h0m0s false true true 0.01 20000 200 0.5 1 true false false false false 403"
+        );
     }
 
     #[test]

@@ -53,6 +53,7 @@ impl ChainSettings {
             ("storagesc.max_blobbers_per_allocation", self.max_blobbers_per_allocation, 1, 256),
             ("storagesc.finalize_per_block", self.finalize_per_block, 0, 10_000),
             ("storagesc.max_delegates", self.max_delegates, 1, 10_000),
+            ("minersc.max_delegates", self.node_max_delegates, 1, 10_000),
             ("storagesc.challenge_generation_gap", self.challenge_generation_gap, 1, MANY),
             ("storagesc.validators_per_challenge", self.validators_per_challenge, 1, tickets),
             (
@@ -87,6 +88,7 @@ impl ChainSettings {
         for (key, amount, most) in [
             ("storagesc.min_write_price", self.min_write_price, self.max_write_price),
             ("storagesc.min_stake", self.min_stake, self.max_stake),
+            ("minersc.min_stake", self.node_min_stake, self.node_max_stake),
             ("faucetsc.pour_amount", self.pour_amount, self.max_pour_amount),
             ("chain.min_fee", self.min_fee, self.max_fee),
         ] {
@@ -145,6 +147,11 @@ impl NodeSettings {
 
     /// Checks all but what providers offer.
     pub fn check_work(&self) -> Result<()> {
+        let status = self.bad_signature_status;
+        if ![400, 403].contains(&status) {
+            let cause = format!("blobber.bad_signature_status is {status}; it must be 400 or 403");
+            return Err(Error::usage(cause));
+        }
         self.check_auditor()?;
         self.check_challenge_worker()
     }

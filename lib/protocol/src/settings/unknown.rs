@@ -9,13 +9,16 @@ use std::sync::{Mutex, PoisonError};
 use holdfast_base::text::{clip, excerpt, nearest};
 use holdfast_base::{Error, Hash};
 
-use super::{CONTRACTS, all_keys};
+use super::{CONTRACTS, MINERS, all_keys};
 
 /// The contracts that Züs has too.
 const SHARED: [&str; 2] = ["storagesc", "faucetsc"];
 
 /// Züs's keys that look like one of holdfast's in the wrong section.
-const LOOKALIKES: [&str; 1] = ["storagesc.stakepool.min_lock"];
+const LOOKALIKES: [&str; 2] = [
+    "storagesc.stakepool.min_lock",
+    "storagesc.free_allocation_settings.max_challenge_completion_time",
+];
 
 /// Room for all that a Züs file holds, several times over.
 const NOTICE_CHARS: usize = 4000;
@@ -79,19 +82,27 @@ pub(super) fn is_unused(path: &str) -> bool {
         let candidates: Vec<_> = known_paths().filter(is_candidate).collect();
         return LOOKALIKES.contains(&path) || likely_meant(path, &candidates).is_none();
     }
+    // Most of Züs's keys for miners are about its consensus, and many share a name with another section's.
+    if contract == MINERS {
+        return true;
+    }
     // The name of every Züs contract ends so.
-    contract.ends_with("sc") && nearest(contract, all_keys().map(first_name)).is_none()
+    let others = all_keys().map(first_name).filter(|section| *section != MINERS);
+    contract.ends_with("sc") && nearest(contract, others).is_none()
 }
 
-/// Warns of a file's unused keys, once however often a process reads that file.
+/// Warns of a file's unused keys.
 pub(super) fn warn_of_unused(file: &str, unused: &[&str]) {
-    static WARNED: Mutex<BTreeSet<Hash>> = Mutex::new(BTreeSet::new());
-    if unused.is_empty() {
-        return;
+    if !unused.is_empty() {
+        let keys = clip(&unused.join(", "), NOTICE_CHARS);
+        warn_once(&format!("{file}: holdfast does not use {keys}"));
     }
-    let keys = clip(&unused.join(", "), NOTICE_CHARS);
-    let notice = format!("{file}: holdfast does not use {keys}");
-    if WARNED.lock().unwrap_or_else(PoisonError::into_inner).insert(Hash::of(&notice)) {
+}
+
+/// A process may read one file many times.
+pub(super) fn warn_once(notice: &str) {
+    static WARNED: Mutex<BTreeSet<Hash>> = Mutex::new(BTreeSet::new());
+    if WARNED.lock().unwrap_or_else(PoisonError::into_inner).insert(Hash::of(notice)) {
         tracing::warn!("{notice}");
     }
 }

@@ -80,6 +80,7 @@ pub(super) fn call(router: &Router, request: &Request) -> Result<impl Reply + us
         .as_ref()
         .map_or(Ok(network.wallets[0].id()), |from| account(network, from, "from"))?;
     let intent = call.intent(network)?;
+    router.check_url(from, Some(intent.to), &intent.data)?;
     if call.wait != Some(false) {
         return network.call_as(from, intent).map(Either::Left);
     }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use holdfast_base::{Error, Result};
+use holdfast_host::routes::whoami::{self, Introduction};
 use holdfast_host::routes::{self, RoleRoutes, entrance, lookups};
 use holdfast_host::server::is_control;
 use holdfast_host::{NodeId, NodeKind};
@@ -12,6 +13,7 @@ use holdfast_protocol::transaction::Transaction;
 
 use super::{Router, control, explain, observe};
 use crate::link::ServedBlobber;
+use crate::nodes::keys_of;
 use crate::{Link, Network};
 
 /// The SDK trusts a transaction once this many blocks follow its own.
@@ -78,8 +80,18 @@ impl Router {
         nodes
             .account(node)
             .ok_or_else(|| Error::not_found(format!("this network has no {node}")))?;
+        if let Some(handler) = whoami::handler(request) {
+            let keys = &keys_of(&network.identity, node);
+            return handler(&Introduction { kind: node.kind, url: self.url_of(node), keys });
+        }
+        self.at_role(node, request)?.ok_or_else(|| routes::no_such_route(node.kind, request))
+    }
+
+    fn at_role(&self, node: NodeId, request: &Request) -> Result<Option<Response>> {
+        let network = &*self.network;
+        let nodes = &network.nodes;
         let link = network.link();
-        let response = match node.kind {
+        match node.kind {
             NodeKind::Miner => RoleRoutes::Miner {
                 miner: &nodes.miners[node.index],
                 broadcast: &|transaction| self.submit(node, transaction),
@@ -108,8 +120,7 @@ impl Router {
             }
             .answer(request),
             NodeKind::Client => Ok(None),
-        };
-        response?.ok_or_else(|| routes::no_such_route(node.kind, request))
+        }
     }
 
     /// The first answer that a miner which is online has to a question. It uses up no flaky one's draws.
@@ -142,6 +153,7 @@ impl Router {
     /// The SDK sends one transaction to several miners at once. Each but the first has it already,
     /// which is no error; the same transaction sent to the same miner again is one.
     fn submit(&self, miner: NodeId, transaction: &Transaction) -> Result<()> {
+        self.check_url(transaction.client_id, transaction.to_client_id, &transaction.data)?;
         let mut recent = self.recent.lock();
         let told: Vec<_> = recent
             .iter()

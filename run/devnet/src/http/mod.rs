@@ -16,6 +16,7 @@ mod observe;
 mod providers;
 pub mod recording;
 mod server;
+mod urls;
 
 use std::collections::VecDeque;
 use std::sync::Arc;

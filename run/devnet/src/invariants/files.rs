@@ -17,6 +17,10 @@ use md5::{Digest, Md5};
 use super::Subject;
 use super::holdings::{self, FileVersion, HeldShard};
 
+/// For shards that each have the root that their owner signed.
+const SIGNED_SO: &str = "; its owner signed them so. If the Züs SDK uploaded it, that is the likely cause: \
+    up to v1.17.11 it corrupts small files that it uploads at once";
+
 struct GoodShard {
     slot: usize,
     file: File,
@@ -106,7 +110,9 @@ fn rebuild(allocation: &Allocation, mut good: Vec<GoodShard>) -> Result<()> {
         return Ok(());
     }
     if let Some(slot) = misfit {
-        let cause = format!("shard {slot} does not fit the others, so they give different bytes");
+        let cause = format!(
+            "shard {slot} does not fit the others, so they give different bytes{SIGNED_SO}"
+        );
         return Err(Error::invalid("invariant_broken", cause));
     }
     // An empty file is stored as its digest.
@@ -114,7 +120,7 @@ fn rebuild(allocation: &Allocation, mut good: Vec<GoodShard>) -> Result<()> {
     ensure!(
         [Md5::digest([]), digest.finalize()].iter().any(|it| FileDigest((*it).into()) == signed),
         "invariant_broken",
-        "its shards do not give its MD5"
+        "its shards do not give its MD5{SIGNED_SO}"
     );
     Ok(())
 }

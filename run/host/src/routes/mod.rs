@@ -12,6 +12,7 @@ pub mod lookups;
 mod parameters;
 pub mod reference;
 mod roles;
+pub mod whoami;
 
 pub use contracts::check_filter;
 pub use parameters::check_unknown;

@@ -6,7 +6,7 @@ use holdfast_protocol::receipt::listed_under;
 use serde_json::{Value, json};
 
 use super::contracts::{self, RowPage};
-use super::{entrance, lookups};
+use super::{entrance, lookups, whoami};
 use crate::server::{EVENTS, is_control};
 
 /// The OpenAPI document of a network at `base`, whose driver adds the routes `own`.
@@ -23,6 +23,7 @@ pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Ope
     document.tag("network", "The network as a whole.");
     document.add("*", "", public);
     holdfast_chain::routes::describe(&mut document);
+    document.add("/{miner}*", "", operations(whoami::ROUTES));
     holdfast_sharder::routes::describe(&mut document);
     describe_contracts(&mut document, contracts);
     holdfast_blobber::routes::describe(&mut document);

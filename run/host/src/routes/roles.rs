@@ -16,8 +16,15 @@ use super::parameters;
 use crate::NodeKind;
 use crate::search::Index;
 
-/// Routes that the SDK asks of a miner, and that holdfast answers from a sharder's tables.
-const FROM_A_SHARDER: [&str; 2] = ["/v1/block/get/fee_stats", "/v1/client/get"];
+/// Routes that Züs's clients ask of a miner, and that holdfast answers from a sharder's tables.
+const FROM_A_SHARDER: [&str; 6] = [
+    "/v1/block/get/fee_stats",
+    "/v1/block/get/latest_finalized",
+    "/v1/block/get/latest_finalized_magic_block",
+    "/v1/block/get/recent_finalized",
+    "/v1/chain/get/stats",
+    "/v1/client/get",
+];
 
 /// A node, with what its driver must supply for it to answer requests.
 pub enum RoleRoutes<'a> {
@@ -61,6 +68,9 @@ impl RoleRoutes<'_> {
             }
             Self::Miner { miner, broadcast, .. } => {
                 holdfast_chain::routes::route(miner, request, broadcast)
+            }
+            Self::Sharder { ask_miner, .. } if request.path == holdfast_chain::routes::FEES => {
+                ask_miner(request)
             }
             Self::Sharder { sharder, index, base, contracts, ask_miner } => {
                 at_sharder(&Catalog { sharder, contracts, ask_miner }, index, base, request)

@@ -3,10 +3,13 @@
 use std::fs;
 use std::path::Path;
 
-use holdfast_base::{ClientId, Coin, Error, KeyPair, PublicKey, Result, Wallet, files};
+use holdfast_base::{
+    ClientId, Coin, Error, KeyPair, PublicKey, Result, SignatureScheme, Wallet, files,
+};
 #[cfg(feature = "cluster")]
 use holdfast_consensus::{Secret, deal};
 use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind};
+use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::settings::NodeSettings;
 
 use super::check_built;
@@ -49,7 +52,7 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     check_empty(directory)?;
     let ports = ports(plan.base_port, names.len() + identity.miners)?;
 
-    let owner = fresh_wallet()?;
+    let owner = fresh_wallet(identity.signature_scheme)?;
     let owner_keys = owner.key_pair()?;
     let nodes = place_nodes(&names, &hosts, &ports)?;
     let (committee, secrets) = deal(&miner_keys(&nodes)?)?;
@@ -75,8 +78,8 @@ pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
 }
 
 #[expect(clippy::disallowed_methods, reason = "a cluster's keys must not be predictable")]
-fn fresh_wallet() -> Result<Wallet> {
-    Ok(Wallet::from_entropy(&holdfast_client::random()?, holdfast_base::SignatureScheme::Ed25519))
+fn fresh_wallet(scheme: SignatureScheme) -> Result<Wallet> {
+    Ok(Wallet::from_entropy(&holdfast_client::random()?, scheme))
 }
 
 fn hosts(given: &[String]) -> Result<Vec<Host>> {
@@ -128,7 +131,7 @@ fn place_nodes(names: &[NodeId], hosts: &[Host], ports: &[u16]) -> Result<Vec<Ne
     for (place, name) in names.iter().enumerate() {
         nodes.push(NewNode {
             name: *name,
-            wallet: fresh_wallet()?,
+            wallet: fresh_wallet(SignatureScheme::Ed25519)?,
             host: hosts[place % hosts.len()].clone(),
             port: http_ports[place],
             p2p_port: p2p_ports.get(place).copied(),
@@ -144,7 +147,11 @@ fn miner_keys(nodes: &[NewNode]) -> Result<Vec<PublicKey>> {
 
 fn genesis(identity: &Identity, owner: &Wallet, nodes: &[NewNode]) -> Result<GenesisText> {
     let stakes = nodes.iter().filter_map(|node| node.stake(&identity.settings.nodes));
-    let genesis = identity.genesis(std::slice::from_ref(owner), stakes)?;
+    let ids = |kind| {
+        nodes.iter().filter(|node| node.name.kind == kind).map(|node| node.wallet.id()).collect()
+    };
+    let magic_block = MagicBlock { miners: ids(NodeKind::Miner), sharders: ids(NodeKind::Sharder) };
+    let genesis = identity.genesis(std::slice::from_ref(owner), stakes, magic_block)?;
     let settings = identity.settings.chain.entries();
     Ok(GenesisText {
         time: genesis.time,
@@ -154,6 +161,7 @@ fn genesis(identity: &Identity, owner: &Wallet, nodes: &[NewNode]) -> Result<Gen
         protocol: genesis.protocol,
         extensions: genesis.extensions,
         contract_settings: genesis.contract_settings,
+        magic_block: genesis.magic_block,
     })
 }
 
