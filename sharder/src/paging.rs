@@ -31,3 +31,13 @@ pub fn page_after<K: Key, V>(table: &Table<K, V>, after: Option<K>) -> Scan {
     }
     scan
 }
+
+/// Every row of a scan, unless there are too many for one question.
+pub fn whole(space: &Space, scan: Scan) -> Result<Vec<(Vec<u8>, impl AsRef<[u8]>)>> {
+    let most = limits::ROWS_PER_QUERY;
+    let rows = space.scan(&scan.limit(most + 1))?;
+    if rows.len() > most {
+        return Err(Error::too_large(format!("a question may count or sum {most} rows at most")));
+    }
+    Ok(rows)
+}

@@ -6,8 +6,8 @@ use holdfast_base::{AllocationId, ClientId, Error, Result, Round, limits};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::reward::{Reward, RewardType};
 
-use crate::Sharder;
 use crate::tables::{EVENTS_BY_TAG, HEAD, REWARDS};
+use crate::{Sharder, paging};
 
 const TAGS: [&str; 2] = ["TagReward", "TagFeeReward"];
 
@@ -50,7 +50,10 @@ impl Sharder {
     /// The sums by type and allocation, of one provider or of all.
     pub(crate) fn reward_sums(&self, provider: Option<ClientId>) -> Result<Vec<Reward>> {
         let scan = provider.map_or_else(|| REWARDS.all(), |id| REWARDS.under(&id));
-        Ok(REWARDS.values(&self.space, scan)?)
+        paging::whole(&self.space, scan)?
+            .iter()
+            .map(|(_, sum)| Ok(holdfast_store::decode(sum.as_ref())?))
+            .collect()
     }
 
     pub(crate) fn reward_sum(

@@ -1,9 +1,12 @@
 //! Handing an allocation to another wallet, and one that a BLS key gives away.
 
+use holdfast_base::Coin;
 use holdfast_harness::noise;
+use holdfast_protocol::calls::STORAGE;
+use holdfast_protocol::transaction::Intent;
 use serde_json::{Value, json};
 
-use crate::net::{FILE_BYTES, Net, assert_failed, assert_ok, text};
+use crate::net::{FEE, FILE_BYTES, Net, TOKEN, assert_failed, assert_ok, number, text};
 
 fn transfer(net: &Net, id: &str, from: usize, to: usize) -> Value {
     let input = json!({ "id": id, "owner_public_key": net.keys(to).public() });
@@ -63,6 +66,34 @@ fn a_former_owners_marker_is_redeemed_no_more() {
     let call =
         json!({ "from": slot["blobber_id"], "function": "commit_connection", "input": input });
     assert_failed(net.post("/dev/call", &call), "belongs to another wallet");
+}
+
+#[test]
+fn version_1_passes_over_the_fields_that_it_lacks_whatever_they_hold() {
+    let net = Net::new(&["--protocol", "1"]);
+    let id = net.with_file();
+    let input = format!(r#"{{"id":"{id}","extend":true,"owner_id":1,"owner_id":[]}}"#);
+    let nonce =
+        number(&net.get(&format!("/v1/client/get/balance?client_id={}", net.wallet(0)))["nonce"]);
+    let call =
+        Intent::call(STORAGE, "update_allocation_request", &input, false).paying(Coin::TOKEN);
+    let call = call.sign(&net.keys(0), nonce + 1, Coin(FEE), Default::default());
+    net.post("/v1/transaction/put", &json!(call));
+    assert_ok(net.get(&format!("/v1/receipt?hash={}", call.hash)));
+}
+
+#[test]
+fn no_auditor_is_given_an_allocation_and_no_stranger_reprices_one() {
+    let net = Net::new(&["--set", "storagesc.reprice_on_extension=true"]);
+    let id = net.with_file();
+    let update =
+        |from, input| net.send(from, "storage.update_allocation_request", input, 10 * TOKEN);
+    let auditor = net.screst("ring")["auditors"][0]["key"].clone();
+    assert_failed(update(0, json!({ "id": id, "owner_public_key": auditor })), "an auditor");
+    assert_ok(update(0, json!({ "id": id, "set_third_party_extendable": true })));
+    net.cli(&["set", "blobber.write_price=2"]).json();
+    assert_ok(update(1, json!({ "id": id, "extend": true })));
+    assert_eq!(net.allocation(&id)["blobber_details"][0]["terms"]["write_price"], TOKEN);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! Nobody but its owner can rebuild an encrypted file's shard, and a vacant slot takes no writes. So a holder
-//! that has lost one keeps its slot until the owner has acted.
+//! that has lost one keeps its slot for a while, so that the owner can act.
 
 use holdfast_base::Result;
 use holdfast_base::units::MIB;
@@ -16,6 +16,7 @@ use crate::pieces::{PieceFetcher, shows_loss};
 
 /// No further file is read once this much has been.
 const BYTES_PER_LOOK: u64 = 256 * MIB;
+const FILES_PER_LOOK: usize = 5000;
 
 const MENDED_WITH_THEM: &str = "the owner's repair of the encrypted files rebuilds it too";
 
@@ -29,7 +30,7 @@ fn files(inspection: &mut Inspection<'_>, slot: usize) -> [Vec<RemotePath>; 2] {
     let mut files = [Vec::new(), Vec::new()];
     for (path, node) in entries.into_iter().flatten() {
         if let TreeNode::File(file) = node {
-            files[usize::from(code.is_linear(&file))].push(path);
+            files[usize::from(code.has_plain_size(&file))].push(path);
         }
     }
     files
@@ -57,8 +58,8 @@ fn find_lost(
     reason: &str,
 ) -> Option<Vec<LostFile>> {
     let mut lost = Vec::new();
-    for path in paths {
-        if fetcher.effort.bytes_downloaded >= BYTES_PER_LOOK {
+    for path in paths.into_iter().take(FILES_PER_LOOK) {
+        if fetcher.effort.bytes_downloaded >= BYTES_PER_LOOK || lost.len() >= LOST_FILES_NAMED {
             break;
         }
         match read(fetcher, inspection, slot, &path) {
@@ -70,7 +71,7 @@ fn find_lost(
     Some(lost)
 }
 
-/// Returns whether the holder answers and has lost an encrypted file. If so the chain is told of all that it lost.
+/// Returns whether the holder has lost an encrypted file, or falls silent when asked for one. If it has, the chain is told of all that it lost.
 pub(super) fn report_if_lost(
     context: &mut StepContext<'_>,
     inspection: &mut Inspection<'_>,
@@ -83,7 +84,10 @@ pub(super) fn report_if_lost(
     }
     let mut fetcher = PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default());
     let lost = find_lost(&mut fetcher, inspection, slot, encrypted, ENCRYPTED);
-    let Some(mut lost) = lost.filter(|lost| !lost.is_empty()) else { return Ok(false) };
+    let Some(mut lost) = lost else { return Ok(true) };
+    if lost.is_empty() {
+        return Ok(false);
+    }
     lost.extend(
         find_lost(&mut fetcher, inspection, slot, plain, MENDED_WITH_THEM).unwrap_or_default(),
     );

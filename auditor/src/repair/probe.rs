@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use holdfast_base::{Page, Result};
+use holdfast_base::{Page, Result, Seconds};
 use holdfast_client::Inspection;
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::piece::{Action, Layout};
@@ -18,6 +18,8 @@ use crate::pieces::{PieceFetcher, shows_loss};
 /// The missed challenges whose files are read, and the random bytes whose files are read as well.
 const MISSES_PROBED: usize = 4;
 const RANDOM_PROBES: usize = 4;
+/// How long a holder that has lost an encrypted file keeps its slot.
+const OWNERS_TIME: Seconds = Seconds(3600);
 
 /// Returns whether it has asked the chain to free the slot.
 pub(super) fn evict_if_confirmed(
@@ -33,6 +35,7 @@ pub(super) fn evict_if_confirmed(
     let is_confirmed = match evidence(&slot, &holder, now, &chain_settings) {
         None => {
             state.silent_since = None;
+            state.waits_for_owner = None;
             false
         }
         // This is the holder's own word.
@@ -56,7 +59,7 @@ fn confirm(
     let now = context.env.now.live;
     // A failed audit is an auditor's finding, and needs no probe.
     let is_found = cause == Cause::FailedAudit;
-    if now < state.cleared_until && (!is_found || state.waits_for_owner) {
+    if now < state.cleared_until && (!is_found || state.waits_for_owner.is_some()) {
         return Ok(false);
     }
     let has_lost = is_found || {
@@ -73,11 +76,15 @@ fn confirm(
             }
         }
     };
-    state.waits_for_owner =
-        has_lost && encrypted::report_if_lost(context, inspection, index, &mut state.rebuild)?;
-    if has_lost && !state.waits_for_owner {
+    // The loss is only the holder's word, so the wait has an end. A request's rules allow for none.
+    let since = state.waits_for_owner.unwrap_or(now);
+    let may_wait = now.since(since) < OWNERS_TIME && inspection.view.request.is_none();
+    if has_lost
+        && !(may_wait && encrypted::report_if_lost(context, inspection, index, &mut state.rebuild)?)
+    {
         return Ok(true);
     }
+    state.waits_for_owner = has_lost.then_some(since);
     state.silent_since = None;
     state.cleared_until = now.after(context.settings().retry);
     Ok(false)

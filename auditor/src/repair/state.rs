@@ -32,9 +32,9 @@ pub struct SlotState {
     pub rebuild: RebuildState,
     #[serde(default)]
     pub last_silent: LiveTime,
-    /// Whether its holder has lost an encrypted file, which the owner must upload again.
+    /// Since when its holder has lost an encrypted file, which the owner must upload again.
     #[serde(default)]
-    pub waits_for_owner: bool,
+    pub waits_for_owner: Option<LiveTime>,
 }
 
 /// The rebuilding of a slot, for as long as that has the same marker.

@@ -78,10 +78,11 @@ impl<'a> Browser<'a> {
         if self.is_named || reader.grant.is_some() {
             return Ok(());
         }
-        for path in losses::reported(service, &reader.held.slot)? {
+        let Some(report) = losses::reported(service, &reader.held.slot)? else { return Ok(()) };
+        for path in report.effort.lost.iter().map(|file| file.path.clone()) {
             if path.is_within(top)
                 && let Some(FoundNode { node: TreeNode::File(file), .. }) = self.at(&path)?
-                && !losses::is_sound(service, self.nodes.allocation, &file.shard)
+                && !losses::is_sound(service, &report, &file.shard)?
             {
                 self.lost.push(path);
             }

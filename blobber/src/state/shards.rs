@@ -1,7 +1,7 @@
 //! Shards are named by their content and counted by what refers to them, so a copy costs nothing
 //! and bytes go only when the last version that has them does.
 
-use holdfast_base::{AllocationId, Hash, Result, ensure};
+use holdfast_base::{AllocationId, Hash, Result, Round, ensure};
 use holdfast_protocol::TzHash;
 use holdfast_protocol::merkle::{FixedTree, ValidationTree};
 use holdfast_protocol::piece::SignedPiece;
@@ -16,6 +16,8 @@ pub(crate) const VALIDATION_TREES: Table<ShardName, ()> = Table::new(0x12);
 /// Each shard's order limits and piece hashes, and its homomorphic hash once that was asked for.
 pub(crate) const PIECES: Table<ShardName, Vec<SignedPiece>> = Table::new(0x13);
 pub(crate) const OBJECT_HASHES: Table<ShardName, TzHash> = Table::new(0x14);
+/// Whether a shard was sound, and the round of the auditor's report that had it checked.
+pub(crate) const CHECKED: Table<ShardName, (Round, bool)> = Table::new(0x15);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ShardInfo {
@@ -71,6 +73,7 @@ impl WriteBatch {
         VALIDATION_TREES.delete(&mut self.draft, &name);
         PIECES.delete(&mut self.draft, &name);
         OBJECT_HASHES.delete(&mut self.draft, &name);
+        CHECKED.delete(&mut self.draft, &name);
         self.discard(name);
         Ok(())
     }
@@ -104,6 +107,7 @@ impl WriteBatch {
         FIXED_TREES.put_raw(&mut self.draft, &name, fixed.0.into());
         VALIDATION_TREES.put_raw(&mut self.draft, &name, validation.0.into());
         OBJECT_HASHES.delete(&mut self.draft, &name);
+        CHECKED.delete(&mut self.draft, &name);
         if !pieces.is_empty() {
             PIECES.put(&mut self.draft, &name, &pieces.to_vec());
         }

@@ -219,7 +219,13 @@ impl Contract {
             is_later: false,
             callers: Callers::Anyone,
             input: |schemas| schemas.subschema_for::<T>(),
-            run: Arc::new(move |context, input| run(context, from_json(input, INPUT)?)),
+            run: Arc::new(move |context, json| {
+                let mut input: T = from_json(json, INPUT)?;
+                if context.rules.has_later_calls {
+                    input.read_later_fields(json)?;
+                }
+                run(context, input)
+            }),
         });
         self
     }

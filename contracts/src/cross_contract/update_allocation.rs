@@ -10,6 +10,7 @@ use holdfast_protocol::slot::{Slot, Tenure};
 use crate::market;
 use crate::state::allocations::{self, EXPIRIES};
 use crate::state::requests::REQUESTS;
+use crate::state::ring::RING;
 use crate::state::{pools, providers, slots};
 use crate::storage::allocation::{assign, check_options, release, restricted};
 
@@ -29,7 +30,8 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     if changes_blobbers(&input) {
         change_blobbers(context, &mut allocation, &mut slots, &input)?;
     }
-    if input.grows() && context.settings.reprice_on_extension {
+    // A holder could otherwise raise its own price, by extending the allocation as a third party.
+    if input.grows() && context.settings.reprice_on_extension && context.sender() == old.owner_id {
         reprice(context, &allocation, &mut slots)?;
     }
     if input.grows() || changes_blobbers(&input) {
@@ -43,6 +45,9 @@ pub fn update(context: &mut Context<'_>, input: UpdateAllocation) -> Result<Stri
     EXPIRIES.delete(context.state, &(old.expiration_date, old.id));
     EXPIRIES.put(context.state, &(allocation.expiration_date, old.id), &());
     if let Some(key) = new_owner(&old, &input) {
+        // Whose key signed a marker is what tells an auditor's from an owner's.
+        let is_auditor = RING.get_or_default(context.state, &())?.key_of(key.id()).is_some();
+        ensure!(!is_auditor, "invalid_allocation", "an allocation cannot be given to an auditor");
         transfer(&mut allocation, key)?;
     }
     allocations::save(context, allocation);

@@ -58,5 +58,7 @@ pub const TEXT_FILE_BYTES: u64 = MIB;
 pub const MINERS_OR_SHARDERS: usize = 100;
 /// The keys that an allocation remembers from its transfers.
 pub const FORMER_OWNERS: usize = 16;
+/// The rows that one question counts or sums.
+pub const ROWS_PER_QUERY: usize = 100_000;
 /// The rounds that one question about rewards or transactions may span.
 pub const ROUNDS_PER_QUERY: u64 = 100_000;

@@ -8,8 +8,8 @@ use std::str::FromStr;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use time::UtcDateTime;
 use time::format_description::well_known::Rfc3339;
+use time::{OffsetDateTime, UtcDateTime};
 
 use crate::text::excerpt;
 use crate::{Error, Result, ensure, units};
@@ -58,7 +58,7 @@ impl Timestamp {
 
     /// Reads Unix seconds or an RFC 3339 date, which is in UTC if it names no zone.
     pub fn from_date(text: &str) -> Result<Self> {
-        let parse = |text: &str| UtcDateTime::parse(text, &Rfc3339).ok();
+        let parse = |text: &str| OffsetDateTime::parse(text, &Rfc3339).ok();
         let date =
             || parse(text).or_else(|| parse(&format!("{text}Z")))?.unix_timestamp().try_into().ok();
         text.parse().ok().or_else(date).map(Self).ok_or_else(|| {
@@ -120,4 +120,15 @@ pub struct Now {
     pub round: Round,
     pub time: Timestamp,
     pub live: LiveTime,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_date_whose_zone_carries_it_past_the_year_9999_is_read() {
+        // The year 10000 begins at 253,402,300,800.
+        assert_eq!(Timestamp::from_date("9999-12-31T23:00:00-01:00").unwrap().0, 253_402_300_800);
+    }
 }

@@ -47,6 +47,15 @@ impl<'a> Holder<'a> {
                 "it shows another's marker"
             );
         }
+        let latest = &markers.latest_write_marker;
+        let is_former = |marker: &WriteMarker| {
+            marker.client_id != allocation.owner_id && !marker.is_attested(allocation)
+        };
+        ensure!(
+            !latest.as_ref().is_some_and(is_former) || *latest == self.slot.last_write_marker,
+            "invalid_write_marker",
+            "it shows a former owner's marker that the chain does not have"
+        );
         self.check_order(&markers)?;
         Ok(markers)
     }

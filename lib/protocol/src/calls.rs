@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::wire::{blank, nullable, to_json};
+use holdfast_base::wire::{blank, from_json, nullable, to_json};
 use holdfast_base::{
     AllocationId, BlobberId, ChallengeId, ClientId, Coin, Error, Hash, PublicKey, Rate, Result,
     Round, Signature, Timestamp, ValidatorId,
 };
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::value::RawValue;
+use serde::{Deserialize, Serialize};
 
 use crate::allocation::{ALL_OPERATIONS, Allocation, Demand, PriceRange};
 use crate::audit::{AddAuditor, AdmitBlobber, AuditResult, ReportChecks, ReportLoad};
@@ -74,15 +73,35 @@ pub trait Call: Serialize + DeserializeOwned + JsonSchema {
     fn intent(&self) -> Intent {
         Intent::call(Self::CONTRACT, Self::NAME, &to_json(self), Self::FREE)
     }
+
+    /// Fills in the fields that protocol version 1 lacks. Serde skips those, since under that version no
+    /// value of one may fail a call.
+    fn read_later_fields(&mut self, _json: &str) -> Result<()> {
+        Ok(())
+    }
 }
 
 macro_rules! calls {
-    ($($contract:ident $name:literal $free:literal $input:ident;)+) => {
+    ($($contract:ident $name:literal $free:literal $input:ident $(later $later:tt)?;)+) => {
         $(impl Call for $input {
             const CONTRACT: ClientId = $contract;
             const NAME: &str = $name;
             const FREE: bool = $free;
+            $(calls!(@later $later);)?
         })+
+    };
+    (@later { $($field:ident: $type:ty),+ }) => {
+        fn read_later_fields(&mut self, json: &str) -> Result<()> {
+            #[derive(Deserialize)]
+            struct Later {
+                $(#[serde(default, deserialize_with = "nullable")] $field: $type,)+
+            }
+            if json.trim_start().starts_with('{') {
+                let later: Later = from_json(json, "the call's input")?;
+                $(self.$field = later.$field;)+
+            }
+            Ok(())
+        }
     };
 }
 
@@ -92,7 +111,7 @@ calls! {
     FAUCET "update-settings" false UpdateFaucetSettings;
     STORAGE "generate_challenge" true GenerateChallenge;
     STORAGE "challenge_response" true ChallengeResponse;
-    STORAGE "commit_connection" true CommitConnection;
+    STORAGE "commit_connection" true CommitConnection later { sequence: Option<u64> };
     STORAGE "read_redeem" true ReadRedeem;
     STORAGE "blobber_health_check" true BlobberHealthCheck;
     STORAGE "validator_health_check" true ValidatorHealthCheck;
@@ -107,8 +126,9 @@ calls! {
     STORAGE "stake_pool_lock" false StakePoolLock;
     STORAGE "stake_pool_unlock" false StakePoolUnlock;
     STORAGE "collect_reward" false CollectReward;
-    STORAGE "new_allocation_request" false NewAllocation;
-    STORAGE "update_allocation_request" false UpdateAllocation;
+    STORAGE "new_allocation_request" false NewAllocation later { blobber_auth_tickets: Vec<String> };
+    STORAGE "update_allocation_request" false UpdateAllocation
+        later { owner_id: String, add_blobber_auth_ticket: String };
     STORAGE "cancel_allocation" false CancelAllocation;
     STORAGE "finalize_allocation" false FinalizeAllocation;
     STORAGE "free_allocation_request" false FreeAllocation;
@@ -138,7 +158,7 @@ calls! {
     AUDIT "report_load" true ReportLoad;
     AUDIT "admit_blobber" true AdmitBlobber;
     MARKET "new_request" false NewRequest;
-    MARKET "post_request" false PostRequest;
+    MARKET "post_request" false PostRequest later { signs_deliveries: bool };
     MARKET "ask_slot" true AskSlot;
     MARKET "fill_slot" true FillSlot;
     MARKET "leave_slot" true LeaveSlot;
@@ -208,14 +228,6 @@ pub struct Pour {}
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Refill {}
 
-/// A field that protocol version 1 passes over, so that no value of it may fail a call.
-fn lenient<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(
-    deserializer: D,
-) -> Result<T, D::Error> {
-    let json = Box::<RawValue>::deserialize(deserializer)?;
-    Ok(serde_json::from_str(json.get()).unwrap_or_default())
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct GenerateChallenge {
     pub round: Round,
@@ -262,7 +274,8 @@ pub struct CommitConnection {
     pub adopts: bool,
     /// The number that its blobber gave the marker. One with no previous root could otherwise be redeemed
     /// after the chain has refused those before it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    #[schemars(!skip_deserializing)]
     pub sequence: Option<u64>,
 }
 
@@ -350,7 +363,8 @@ pub struct NewAllocation {
     pub file_options: u16,
     pub is_enterprise: bool,
     /// For each of `blobbers` that is restricted, at its place, a ticket for the owner.
-    #[serde(deserialize_with = "lenient", skip_serializing_if = "Vec::is_empty")]
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(!skip_deserializing)]
     pub blobber_auth_tickets: Vec<String>,
 }
 
@@ -402,10 +416,12 @@ pub struct UpdateAllocation {
     #[schemars(with = "String")]
     pub owner_public_key: Option<PublicKey>,
     /// If it comes with that key, it must be the key's.
-    #[serde(deserialize_with = "lenient", skip_serializing_if = "String::is_empty")]
+    #[serde(skip_deserializing, skip_serializing_if = "String::is_empty")]
+    #[schemars(!skip_deserializing)]
     pub owner_id: String,
     /// The ticket for the owner, if the blobber that is added is restricted.
-    #[serde(deserialize_with = "lenient", skip_serializing_if = "String::is_empty")]
+    #[serde(skip_deserializing, skip_serializing_if = "String::is_empty")]
+    #[schemars(!skip_deserializing)]
     pub add_blobber_auth_ticket: String,
 }
 

@@ -162,8 +162,8 @@ impl ReadMarker {
     /// Checks that its reader signed it, for this blobber and allocation.
     pub fn verify(&self, allocation: &Allocation, blobber: BlobberId) -> Result<()> {
         ensure!(
-            (self.allocation_id, self.owner_id, self.blobber_id)
-                == (allocation.id, allocation.owner_id, blobber),
+            (self.allocation_id, self.blobber_id) == (allocation.id, blobber)
+                && allocation.key_of_owner(self.owner_id).is_some(),
             "invalid_read_marker",
             "the read marker is for another allocation, owner or blobber"
         );

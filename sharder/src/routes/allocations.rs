@@ -189,12 +189,12 @@ pub fn all_write_markers(query: &Query<'_>) -> Result<impl Reply> {
 
 pub fn write_marker_count(query: &Query<'_>) -> Result<impl Reply> {
     let scan = WRITES.under(&requested_allocation(query)?.allocation.id);
-    Ok(object! { count: WRITES.keys(&query.sharder.space, scan)?.len() })
+    Ok(object! { count: paging::whole(&query.sharder.space, scan)?.len() })
 }
 
 pub fn read_marker_count(query: &Query<'_>) -> Result<impl Reply> {
     let scan = READS.under(&requested_allocation(query)?.allocation.id);
-    Ok(object! { read_markers_count: READS.keys(&query.sharder.space, scan)?.len() })
+    Ok(object! { read_markers_count: paging::whole(&query.sharder.space, scan)?.len() })
 }
 
 pub fn read_markers(query: &Query<'_>) -> Result<impl Reply> {

@@ -82,7 +82,8 @@ pub struct PostRequest {
     pub allocation_id: AllocationId,
     pub contents: Vec<Content>,
     /// The owner ends each delivery with a note, and no bidder can fill a slot without one.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_deserializing, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(!skip_deserializing)]
     pub signs_deliveries: bool,
 }
 
