@@ -182,6 +182,8 @@ blobber:
   allow_unsigned_download: false
   # The HTTP status for a signature that is missing or wrong: 400 or 403.
   bad_signature_status: 403
+  # How long the files that the last write removed or replaced are kept, so that it can be rolled back.
+  rollback_time: 5m
   challenge_response:
     # New challenges that a blobber proves in one round.
     num_workers: 5

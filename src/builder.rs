@@ -88,6 +88,12 @@ impl Builder {
         Self(NetworkOptions { signature_scheme: Some(scheme), ..self.0 })
     }
 
+    /// Has every miner run every block, and every node check every signature. The hashes are the same
+    /// either way. While such a network lives, no other in the process shares a signature's check either.
+    pub fn verify_all(self) -> Self {
+        Self(NetworkOptions { verify_all: true, ..self.0 })
+    }
+
     /// Your own contracts, formulas and behaviours. A stored network needs those that it has used.
     pub fn extensions(self, extensions: Extensions) -> Self {
         Self(NetworkOptions { extensions, ..self.0 })

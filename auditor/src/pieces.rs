@@ -6,13 +6,12 @@ use std::ops::Range;
 use bytes::Bytes;
 use holdfast_base::{Draw, Error, PublicKey, Result};
 use holdfast_client::{Inspection, VerifiedBlocks};
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::piece::{Action, Layout, hash_piece};
 use holdfast_protocol::repair::Effort;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
-use holdfast_protocol::{RemotePath, TzHash};
-use holdfast_tzhash::Hasher;
 
 use crate::StepContext;
 
@@ -55,6 +54,12 @@ fn take_faster_of_two(
     let places = draw.distinct(2, slots.len() as u64).into_iter().map(|place| place as usize);
     let faster = places.min_by_key(|place| latency(slots[*place]))?;
     Some(slots.remove(faster))
+}
+
+/// A segment, or only some of its blocks.
+pub struct Part {
+    pub segment: u64,
+    pub blocks: Option<Range<u64>>,
 }
 
 pub struct PieceFetcher {
@@ -100,8 +105,20 @@ impl PieceFetcher {
         shard: &SignedShard,
         segment: u64,
     ) -> Result<VerifiedBlocks> {
+        let blocks = Layout::of(&inspection.view.allocation, shard).blocks(segment);
+        self.fetch_blocks(inspection, slot, path, shard, blocks)
+    }
+
+    /// The same for some blocks of one segment.
+    pub fn fetch_blocks(
+        &mut self,
+        inspection: &Inspection<'_>,
+        slot: usize,
+        path: &RemotePath,
+        shard: &SignedShard,
+        blocks: Range<u64>,
+    ) -> Result<VerifiedBlocks> {
         let layout = Layout::of(&inspection.view.allocation, shard);
-        let blocks = layout.blocks(segment);
         let bytes = layout.bytes(&blocks);
         let length = bytes.end - bytes.start;
         let fetched = inspection.fetch(slot, path, shard, blocks, self.action);
@@ -130,14 +147,19 @@ impl PieceFetcher {
         inspection: &mut Inspection<'_>,
         slot: usize,
         path: &RemotePath,
-        segment: u64,
+        Part { segment, blocks }: &Part,
     ) -> Result<(Bytes, PieceAuth)> {
         let file =
             inspection.file(slot, path).inspect_err(|error| self.note_if_bad(slot, path, error))?;
         let shard = file.ok_or_else(|| Error::not_found(format!("it has no {path}")))?.shard;
+        let layout = Layout::of(&inspection.view.allocation, &shard);
+        let whole = layout.blocks(*segment);
+        let blocks = blocks.clone().unwrap_or(whole.clone());
         let VerifiedBlocks { data, signed } =
-            self.fetch_piece(inspection, slot, path, &shard, segment)?;
-        let place = (&Layout::of(&inspection.view.allocation, &shard), segment, slot as u64);
+            self.fetch_blocks(inspection, slot, path, &shard, blocks.clone())?;
+        // A piece's hash says nothing of a part of it.
+        let signed = signed.filter(|_| blocks == whole);
+        let place = (&layout, *segment, slot as u64);
         let auth = match signed.map(|signed| signed.verify(&self.ring, place, hash_piece(&data))) {
             Some(Ok(key)) => PieceAuth::Key(key),
             Some(Err(_)) => PieceAuth::Invalid,
@@ -151,7 +173,7 @@ impl PieceFetcher {
         &mut self,
         inspection: &mut Inspection<'_>,
         path: &RemotePath,
-        segment: u64,
+        part: &Part,
         sources: &[usize],
         ask_last: &[usize],
     ) -> Result<Vec<Option<Bytes>>> {
@@ -177,10 +199,13 @@ impl PieceFetcher {
                 }
                 return Err(Error::invalid(
                     "too_few_shards",
-                    format!("segment {segment} needs {k} good pieces, and fewer are left{problem}"),
+                    format!(
+                        "segment {} needs {k} good pieces, and fewer are left{problem}",
+                        part.segment
+                    ),
                 ));
             };
-            match self.fetch_with_auth(inspection, slot, path, segment) {
+            match self.fetch_with_auth(inspection, slot, path, part) {
                 Ok((data, auth)) => {
                     good.push((slot, data));
                     auths.push(auth);
@@ -202,33 +227,6 @@ impl PieceFetcher {
     fn is_suspect(&self, inspection: &Inspection<'_>, slot: usize) -> bool {
         let record = &inspection.view.slots[slot];
         self.bad.contains_key(&slot) || record.failed_audit || record.vacant
-    }
-}
-
-/// Hashes several ranges of a shard whose pieces come in order.
-pub struct RangeHashers {
-    ranges: Vec<(Range<u64>, Hasher)>,
-    offset: u64,
-}
-
-impl RangeHashers {
-    pub fn new(ranges: impl IntoIterator<Item = Range<u64>>) -> Self {
-        Self {
-            ranges: ranges.into_iter().map(|range| (range, Hasher::default())).collect(),
-            offset: 0,
-        }
-    }
-
-    pub fn update(&mut self, piece: &[u8]) {
-        let within = |at: u64| at.saturating_sub(self.offset).min(piece.len() as u64) as usize;
-        for (range, hasher) in &mut self.ranges {
-            hasher.update(&piece[within(range.start)..within(range.end)]);
-        }
-        self.offset += piece.len() as u64;
-    }
-
-    pub fn finish(&self) -> Vec<TzHash> {
-        self.ranges.iter().map(|(_, hasher)| hasher.finish()).collect()
     }
 }
 
@@ -264,13 +262,5 @@ mod tests {
             firsts[0] > firsts[1] && firsts[1] > firsts[2] && firsts[2] > 0 && firsts[3] == 0,
             "{firsts:?}"
         );
-    }
-
-    #[test]
-    fn ranges_hash_the_same_however_the_pieces_fall() {
-        let bytes = Vec::from_iter(0..100);
-        let mut hashers = RangeHashers::new([0..31, 31..31, 31..100]);
-        bytes.chunks(30).for_each(|piece| hashers.update(piece));
-        assert_eq!(hashers.finish(), [&bytes[..31], &[], &bytes[31..]].map(holdfast_tzhash::hash));
     }
 }

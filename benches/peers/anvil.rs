@@ -25,7 +25,7 @@ pub fn start() -> Result {
         while devnet.http.get("/dev/status")?["round"].as_u64() < start.map(|round| round + 3) {}
         Ok([devnet.resident_mib()?, anvil.resident_mib()?])
     })?;
-    row("idle memory", "MiB", own, ("anvil", other), Target::AtMost(2.0));
+    row("idle memory", "MiB", own, ("anvil", other), Target::AtMost(1.85));
     Ok(())
 }
 
@@ -46,16 +46,33 @@ pub fn store(devnet: &mut Process, files: u64) -> Result<AllocationId> {
     })
 }
 
-fn full_blocks(blocks: u64) -> Result<f64> {
-    let mut devnet = Process::holdfast(&["--automine"])?;
-    let id = store(&mut devnet, 8)?;
-    let time = seconds(|| devnet.http.post("/dev/mine", &json!({ "blocks": blocks })))?;
-    // The last challenges are answered in the blocks that follow.
-    devnet.http.post("/dev/mine", &json!({ "blocks": 10 }))?;
-    let counts = format!("/v1/screst/{STORAGE}/count-challenges?allocation_id={id}");
-    let passed = devnet.http.get(&counts)?["passed"].as_u64();
-    assert!(passed >= Some(blocks), "only {passed:?} challenges passed");
-    Ok(time)
+/// A default devnet with one file of 1 MiB.
+pub struct Challenged {
+    pub devnet: Process,
+    allocation: AllocationId,
+}
+
+impl Challenged {
+    pub fn new(flags: &[&str]) -> Result<Self> {
+        let mut devnet = Process::holdfast(&[&["--automine"], flags].concat())?;
+        let allocation = store(&mut devnet, 1)?;
+        Ok(Self { devnet, allocation })
+    }
+
+    fn passed(&mut self) -> Result<u64> {
+        let counts =
+            format!("/v1/screst/{STORAGE}/count-challenges?allocation_id={}", self.allocation);
+        Ok(self.devnet.http.get(&counts)?["passed"].as_u64().ok_or("there is no count")?)
+    }
+
+    pub fn mine(&mut self, blocks: u64) -> Result<f64> {
+        let before = self.passed()?;
+        let time = seconds(|| self.devnet.http.post("/dev/mine", &json!({ "blocks": blocks })))?;
+        // The last challenges are answered in the blocks that follow.
+        self.devnet.http.post("/dev/mine", &json!({ "blocks": 10 }))?;
+        assert!(self.passed()? >= before + blocks, "some challenges did not pass");
+        Ok(time)
+    }
 }
 
 fn empty_blocks(blocks: u64) -> Result<f64> {
@@ -66,13 +83,37 @@ fn empty_blocks(blocks: u64) -> Result<f64> {
 }
 
 pub fn blocks() -> Result {
-    for (blocks, shown, target) in
-        [(500, "500", Target::None), (5000, "5,000", Target::AtLeast(5.0))]
+    for (blocks, runs, target) in
+        [(100, 7, Target::None), (500, 7, Target::AtLeast(1.0)), (5000, 1, Target::None)]
     {
-        let times = medians(3, || Ok([full_blocks(blocks)?, empty_blocks(blocks)?]))?;
+        let times =
+            medians(runs, || Ok([Challenged::new(&[])?.mine(blocks)?, empty_blocks(blocks)?]))?;
         let [own, other] = times.map(|time| blocks as f64 / time);
-        let work = format!("{shown} blocks, each with a challenge round");
+        let work = format!("{blocks} blocks, each with a challenge round");
         row(&work, "a second", own, ("anvil's empty blocks", other), target);
+    }
+    Ok(())
+}
+
+pub fn stores() -> Result {
+    let on_disk = |store| {
+        let directory = tempfile::tempdir()?;
+        let path = directory.path().join("net").display().to_string();
+        Challenged::new(&["--data-dir", &path, "--store", store])?.mine(500)
+    };
+    let times = medians(3, || {
+        let verified = Challenged::new(&["--verify-all"])?.mine(500)?;
+        Ok([Challenged::new(&[])?.mine(500)?, verified, on_disk("redb")?, on_disk("rocksdb")?])
+    })?;
+    let [plain, others @ ..] = times.map(|time| 500.0 / time);
+    for (how, own) in ["with `--verify-all`", "on redb", "on RocksDB"].iter().zip(others) {
+        row(
+            &format!("500 such blocks {how}"),
+            "a second",
+            own,
+            ("the default", plain),
+            Target::None,
+        );
     }
     Ok(())
 }

@@ -4,8 +4,11 @@
 #![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
 
 mod anvil;
+mod audit;
 mod clients;
 mod connection;
+mod folders;
+mod history;
 mod index;
 mod kernels;
 mod own_code;
@@ -19,12 +22,19 @@ mod transfer;
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Group = (&'static str, fn() -> Result);
 
-const GROUPS: [Group; 14] = [
+const GROUPS: [Group; 20] = [
     ("start", anvil::start),
     ("blocks", anvil::blocks),
+    ("stores", anvil::stores),
+    ("history", history::blocks),
     ("transfers", anvil::transfers),
     ("round", round::run),
+    ("test", round::test),
     ("snapshots", snapshots::run),
+    ("reverts", history::reverts),
+    ("tree", folders::tree),
+    ("wide", folders::wide),
+    ("audit", audit::run),
     ("kernels", kernels::run),
     ("file", transfer::run),
     ("clients", clients::run),
@@ -33,7 +43,6 @@ const GROUPS: [Group; 14] = [
     ("blobbers", scale::blobbers),
     ("allocations", scale::allocations),
     ("files", scale::files),
-    ("history", scale::history),
 ];
 
 fn main() -> Result {

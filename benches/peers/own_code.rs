@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use ed25519_dalek::{Signature, Verifier, VerifyingKey};
 use holdfast::{Devnet, MIB, Shards};
-use holdfast_base::KeyPair;
+use holdfast_base::{KeyPair, VerifyAll};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::slot::Slot;
 use holdfast_store::{decode, encode};
@@ -33,6 +33,7 @@ fn signatures() -> Result {
     let keys = KeyPair::derive(0, "frequent");
     let key = keys.public();
     let signed = Vec::from_iter((0..CALLS).map(|number| keys.sign(&number.to_le_bytes())));
+    let _each_is_checked = VerifyAll::begin();
     let dalek = VerifyingKey::try_from(key.as_bytes())?;
     let own = |number: u32| key.verifies(&number.to_le_bytes(), &signed[number as usize]);
     let other = |number: u32| {
@@ -40,6 +41,14 @@ fn signatures() -> Result {
         signature.and_then(|signature| dalek.verify(&number.to_le_bytes(), &signature)).is_ok()
     };
     compare("checking a frequent key's signature", &own, ("ed25519-dalek", &other))
+}
+
+fn signing() -> Result {
+    let [known, secret] = [KeyPair::derive(0, "known"), KeyPair::from_seed(&[1; 32])];
+    let sign =
+        |keys: &KeyPair, number: u32| !keys.sign(&number.to_le_bytes()).as_bytes().is_empty();
+    let dalek = ("ed25519-dalek", &(|number| sign(&secret, number)) as &dyn Fn(u32) -> bool);
+    compare("signing with a devnet node's key", &|number| sign(&known, number), dalek)
 }
 
 fn rows() -> Result {
@@ -55,5 +64,6 @@ fn rows() -> Result {
 
 pub fn run() -> Result {
     signatures()?;
+    signing()?;
     rows()
 }

@@ -11,8 +11,8 @@ use crate::report::{Target, row, seconds};
 const BLOCKS: u64 = 1200;
 const TURN: u64 = 50;
 
-/// No health check falls in the time that is measured. There is no auditor either: its tasks take
-/// longer than the rest of a block, and would hide any growth.
+/// No health check falls in the time that is measured. An auditor's tasks can take longer than the rest of
+/// a block and hide its growth, so most rows have none.
 fn builder() -> Builder {
     Devnet::builder().auditors(0).set("storagesc.health_check_period", "720h")
 }
@@ -35,6 +35,11 @@ fn with_allocations(count: u64) -> Result<Devnet> {
     allocate(&mut net, Shards::new(2, 1), count).map(|()| net)
 }
 
+fn with_audited_allocations(count: u64) -> Result<Devnet> {
+    let mut net = builder().auditors(1).start()?;
+    allocate(&mut net, Shards::new(2, 1), count).map(|()| net)
+}
+
 fn with_files(count: u64) -> Result<Devnet> {
     let mut net = builder().start()?;
     let id = net.allocate(Shards::new(2, 1), 16 * GIB)?.id;
@@ -46,12 +51,6 @@ fn with_files(count: u64) -> Result<Devnet> {
     };
     let files = (0..count as usize).map(file).collect::<Result<_>>()?;
     Client::new(&network.link(), &network.keys(0)?).write(id, files, &())?;
-    Ok(net)
-}
-
-fn with_history(blocks: u64) -> Result<Devnet> {
-    let mut net = with_allocations(1)?;
-    net.mine(blocks)?;
     Ok(net)
 }
 
@@ -85,13 +84,10 @@ pub fn blobbers() -> Result {
 }
 
 pub fn allocations() -> Result {
-    compare("allocations", 30, with_allocations)
+    compare("allocations", 30, with_allocations)?;
+    compare("audited allocations", 30, with_audited_allocations)
 }
 
 pub fn files() -> Result {
     compare("files", 1000, with_files)
-}
-
-pub fn history() -> Result {
-    compare("blocks before it", 300, with_history)
 }

@@ -16,7 +16,7 @@ use crate::report::{Target, cores, medians, row, seconds};
 const RUNS: usize = 5;
 
 /// What one command took: seconds, its own and the devnet's CPU seconds together, and its MiB.
-fn command(devnet: &Process, words: &[&str]) -> Result<[f64; 3]> {
+pub fn command(devnet: &Process, words: &[&str]) -> Result<[f64; 3]> {
     let mut command = Command::new("time");
     let mut report = String::new();
     command.args(["-f", "%U %S %M", &binary(), "--json", "--url", &devnet.url()]).args(words);

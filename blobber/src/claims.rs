@@ -3,12 +3,13 @@
 use holdfast_base::{LiveTime, Result, Seconds, limits};
 use holdfast_protocol::claim::ClaimKind;
 use holdfast_protocol::peers::{Env, SharderApi};
+use holdfast_protocol::transaction::Intent;
 use holdfast_store::Draft;
 
 use crate::state::claims::{
     CLAIM_PROGRESS, ClaimKey, ClaimProgress, PENDING_CLAIMS, PendingClaim, next_due, take_due,
 };
-use crate::state::outbox::OutboxNote;
+use crate::state::outbox::{OutboxNote, Proving};
 use crate::{Blobber, Prover, tickets};
 
 /// The most claims that are proved in a step, or have a response on its way.
@@ -18,7 +19,7 @@ const CLAIMS_AT_ONCE: u64 = 32;
 /// so one that has expired is here.
 pub(crate) fn step(
     blobber: &Blobber,
-    draft: &mut Draft,
+    Proving { draft, responses }: &mut Proving,
     (env, sharder): (Env<'_>, &dyn SharderApi),
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
@@ -40,7 +41,8 @@ pub(crate) fn step(
             if claim.challenge.is_overdue(env.now) {
                 expire(blobber, draft, (env, sharder), (key, claim), &mut progress)?;
             } else {
-                attempt(blobber, draft, env, prover, (key, claim), &mut progress)?;
+                let response = attempt(blobber, draft, env, prover, (key, claim), &mut progress)?;
+                responses.extend(response.map(|response| (response, OutboxNote::Claim(key))));
             }
         }
         next = next_due(draft)?;
@@ -99,7 +101,7 @@ fn expire(
     fetch(blobber, draft, sharder, progress)
 }
 
-/// Sends a claim's response if its validators decide, and otherwise queues it again until its deadline.
+/// Gives a claim's response if its validators decide, and otherwise queues it again until its deadline.
 fn attempt(
     blobber: &Blobber,
     draft: &mut Draft,
@@ -107,7 +109,7 @@ fn attempt(
     prover: &dyn Prover,
     (key, mut claim): (ClaimKey, PendingClaim),
     progress: &mut ClaimProgress,
-) -> Result<()> {
+) -> Result<Option<Intent>> {
     let verdict = prover
         .prove(blobber, &claim.challenge)?
         .and_then(|proof| tickets::gather(env, &claim.challenge, &proof, &mut claim.tickets));
@@ -115,11 +117,10 @@ fn attempt(
         claim.attempts = claim.attempts.saturating_add(1);
         let at = env.now.live.after(tickets::backoff(claim.attempts, &blobber.settings));
         progress.enqueue(draft, key, &claim, at);
-        return Ok(());
+        return Ok(None);
     }
     progress.submitted = progress.submitted.saturating_add(1);
-    let response = tickets::response(&claim.challenge, &claim.tickets, prover);
-    blobber.outbox().push(draft, env, response, OutboxNote::Claim(key))
+    Ok(Some(tickets::response(&claim.challenge, &claim.tickets, prover)))
 }
 
 /// Closes a claim whose response is now in a block.

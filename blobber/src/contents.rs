@@ -7,12 +7,13 @@ use holdfast_base::{AllocationId, Error, Result};
 use holdfast_protocol::group::Header;
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_protocol::{RemotePath, TzHash};
-use holdfast_store::ShardName;
+use holdfast_store::{Draft, ShardName};
+use holdfast_tzhash::concat;
 
 use crate::Blobber;
 use crate::state::connections::{UPLOADS, staging_name};
 use crate::state::nodes::{NodeLoader, tree_of};
-use crate::state::shards::{OBJECT_HASHES, SHARDS, ShardInfo};
+use crate::state::shards::{OBJECT_HASHES, PARTIAL_HASHES, SHARDS, ShardInfo};
 use crate::state::versions::VERSIONS;
 
 const HASHING_BYTES: u64 = 1 << 20;
@@ -46,14 +47,36 @@ impl Blobber {
         Ok(hasher.finish())
     }
 
-    /// Computed when it is first asked for, so that an upload costs nothing more.
-    pub(crate) fn header(&self, name: ShardName, path: &RemotePath, size: u64) -> Result<Header> {
+    /// Goes on with a shard's homomorphic hash for at most `left` bytes, and gives it once it is whole. That is
+    /// computed only when it is asked for, so that an upload costs nothing more.
+    pub(crate) fn hash_further(
+        &self,
+        name: ShardName,
+        path: &RemotePath,
+        size: u64,
+        left: &mut u64,
+    ) -> Result<Option<TzHash>> {
         if let Some(hash) = OBJECT_HASHES.get(&self.space, &name)? {
-            return Ok(Header { size, hash });
+            return Ok(Some(hash));
         }
-        let hash = self.hash_range(&name, path, 0..size)?;
-        self.change(|batch| batch.annotate(name, |draft| OBJECT_HASHES.put(draft, &name, &hash)))?;
-        Ok(Header { size, hash })
+        let (start, before) = PARTIAL_HASHES.get_or_default(&self.space, &name)?;
+        let end = size.min(start.saturating_add(*left));
+        let hash = concat([before, self.hash_range(&name, path, start..end)?]);
+        *left -= end.saturating_sub(start);
+        let note = |draft: &mut Draft| {
+            if end < size {
+                return PARTIAL_HASHES.put(draft, &name, &(end, hash));
+            }
+            PARTIAL_HASHES.delete(draft, &name);
+            OBJECT_HASHES.put(draft, &name, &hash);
+        };
+        self.change(|batch| batch.annotate(name, note))?;
+        Ok((end == size).then_some(hash))
+    }
+
+    pub(crate) fn header(&self, name: ShardName, path: &RemotePath, size: u64) -> Result<Header> {
+        let hash = self.hash_further(name, path, size, &mut size.clone())?;
+        Ok(Header { size, hash: hash.unwrap_or_default() })
     }
 
     /// Computes the header of every shard that it can read, ahead of being asked.
@@ -82,7 +105,8 @@ impl Blobber {
         allocation: AllocationId,
         sequence: u64,
     ) -> Result<Option<Vec<(RemotePath, File)>>> {
-        let Some(version) = VERSIONS.get(&self.space, &(allocation, sequence))? else {
+        let version = VERSIONS.get(&self.space, &(allocation, sequence))?;
+        let Some(version) = version.filter(|version| !version.is_emptied) else {
             return Ok(None);
         };
         let mut files = Vec::new();

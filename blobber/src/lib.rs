@@ -48,15 +48,15 @@ use holdfast_protocol::provider::{Role, Terms};
 use holdfast_protocol::reputation::do_work;
 use holdfast_protocol::settings::NodeSettings;
 use holdfast_provider::{Membership, Outbox, stake_pool};
-use holdfast_store::{ShardStore, Space};
+use holdfast_store::{Draft, ShardStore, Space};
 pub use market::{Bidder, OpenSlots};
 use parking_lot::Mutex;
 pub use proof::{Honest, Prover};
 pub use service::Service;
 pub use state::challenges::{ResponseStatus, Timing};
-pub use state::shards::{ShardInfo, name_of as shard_name};
+pub use state::shards::{ShardInfo, name_of as shard_name, row_of as shard_row};
 
-use crate::state::outbox::OutboxNote;
+use crate::state::outbox::{OutboxNote, Proving};
 use crate::state::shards::WriteBatch;
 use crate::state::versions;
 
@@ -66,7 +66,7 @@ pub struct Blobber {
     keys: KeyPair,
     settings: NodeSettings,
     membership: Membership,
-    /// Held for each change to the tables. Reading shards and hashing uploads happen outside it.
+    /// Held for each change to the tables. Reading shards, hashing uploads and asking validators happen outside it.
     writing: Mutex<()>,
 }
 
@@ -119,16 +119,25 @@ impl Blobber {
         Outbox::new(&self.keys)
     }
 
-    /// Does all that is due, and returns when it next has work. After an error nothing has changed,
-    /// and it should be stepped again in the next round.
+    /// Does all that is due, and returns when it next has work. After an error it should be stepped again in the
+    /// next round. Only one step may run at a time.
     pub fn step(&self, env: Env<'_>, prover: &dyn Prover, bidder: &dyn Bidder) -> Result<LiveTime> {
-        let next = self.change(|batch| {
+        let health = self.change(|batch| {
             self.collect_confirmations(batch, env)?;
-            let health = self.membership.step(&mut batch.draft, &self.outbox(), env)?;
-            let chain = (env, env.peers.sharder()?);
-            let challenges = worker::step(self, &mut batch.draft, chain, prover)?;
-            let claims = claims::step(self, &mut batch.draft, chain, prover)?;
-            let market = market::step(self, batch, env, bidder)?;
+            self.membership.step(&mut batch.draft, &self.outbox(), env)
+        })?;
+        // Validators may be slow, so requests go on meanwhile. None of those writes the rows of challenges or claims.
+        let mut proving = Proving { draft: self.space.draft(), responses: Vec::new() };
+        let chain = (env, env.peers.sharder()?);
+        let challenges = worker::step(self, &mut proving, chain, prover)?;
+        let claims = claims::step(self, &mut proving, chain, prover)?;
+        let offers = market::survey(self, env, bidder)?;
+
+        let next = self.change_from(proving.draft, |batch| {
+            for (response, note) in proving.responses {
+                self.outbox().push(&mut batch.draft, env, response, note)?;
+            }
+            let market = market::step(self, batch, env, bidder, offers)?;
             let upkeep = upkeep::step(self, batch, env)?;
             Ok([challenges, claims, market, upkeep]
                 .into_iter()
@@ -160,8 +169,16 @@ impl Blobber {
 
     /// Makes one atomic change to the tables, then removes the shards that it freed.
     fn change<T>(&self, change: impl FnOnce(&mut WriteBatch) -> Result<T>) -> Result<T> {
+        self.change_from(self.space.draft(), change)
+    }
+
+    fn change_from<T>(
+        &self,
+        draft: Draft,
+        change: impl FnOnce(&mut WriteBatch) -> Result<T>,
+    ) -> Result<T> {
         let _writing = self.writing.lock();
-        let mut batch = WriteBatch::new(self.space.draft());
+        let mut batch = WriteBatch::new(draft);
         let value = change(&mut batch)?;
         batch.commit(&*self.store)?;
         Ok(value)

@@ -1,5 +1,7 @@
 //! Bidding for open slots: one in each allocation at a time, from the bid to the fill.
 
+use std::collections::BTreeMap;
+
 use holdfast_base::{
     AllocationId, BlobberId, LiveTime, Rate, Result, Seconds, Signature, all_pages,
 };
@@ -13,7 +15,7 @@ use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::provider::Provider;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::view::AllocationView;
-use holdfast_store::Draft;
+use holdfast_store::{Draft, View};
 
 use crate::state::bids::{ACTIVE_BIDS, ActiveBid};
 use crate::state::outbox::OutboxNote;
@@ -91,20 +93,62 @@ fn soonest_turn(opening: &Opening, me: BlobberId, settings: &ChainSettings) -> L
     opening.advanced_at.after(Seconds(wait)).min(open_to_all)
 }
 
+/// The open slots, and the tickets for each that it can fill now.
+pub(crate) struct Offers {
+    openings: Vec<Opening>,
+    tickets: BTreeMap<AllocationId, Vec<Ticket>>,
+}
+
+/// The part of a step that asks validators, and so holds no lock.
+pub(crate) fn survey(blobber: &Blobber, env: Env<'_>, bidder: &dyn Bidder) -> Result<Offers> {
+    let sharder = env.peers.sharder()?;
+    let openings = all_pages(|known: &[Opening]| {
+        sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
+    })?;
+    let mut tickets = BTreeMap::new();
+    for (id, bid) in ACTIVE_BIDS.rows(&blobber.space, ACTIVE_BIDS.all())? {
+        if let Some(opening) = opening_of(blobber, id, &bid, &openings)
+            && bid.awaits_data()
+            && has_content(&blobber.space, opening)?
+            && bidder.fills(env, opening)?
+        {
+            let passed = pass_trial(blobber, env, opening, bid.delivery_note)?;
+            tickets.extend(passed.map(|passed| (id, passed)));
+        }
+    }
+    Ok(Offers { openings, tickets })
+}
+
+/// The opening that a bid is for, if it may still fill that.
+fn opening_of<'a>(
+    blobber: &Blobber,
+    id: AllocationId,
+    bid: &ActiveBid,
+    openings: &'a [Opening],
+) -> Option<&'a Opening> {
+    let is_bid_for = |opening: &&Opening| {
+        (opening.allocation_id, opening.slot, opening.opened) == (id, bid.slot, bid.opened)
+    };
+    openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id()))
+}
+
+fn has_content(view: &dyn View, opening: &Opening) -> Result<bool> {
+    let Some(posted) = &opening.posted else { return Ok(false) };
+    let held = versions::latest(view, opening.allocation_id)?.map(|version| version.marker);
+    Ok(held == posted.content.root().and(posted.content.marker.clone()))
+}
+
 /// Returns when it next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
     batch: &mut WriteBatch,
     env: Env<'_>,
     bidder: &dyn Bidder,
+    Offers { openings, tickets }: Offers,
 ) -> Result<Option<LiveTime>> {
-    let sharder = env.peers.sharder()?;
-    let openings = all_pages(|known: &[Opening]| {
-        sharder.openings(known.last().map(|last| (last.allocation_id, last.slot)))
-    })?;
-    let mut next = advance_bids(blobber, batch, env, bidder, &openings)?;
+    let mut next = advance_bids(blobber, batch, env, &openings, tickets)?;
     if !openings.is_empty() {
-        let settings = sharder.settings()?;
+        let settings = env.peers.sharder()?.settings()?;
         for of_allocation in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
             if !ACTIVE_BIDS.contains(&batch.draft, &of_allocation[0].allocation_id)?
                 && let Some(opening) =
@@ -132,17 +176,28 @@ fn advance_bids(
     blobber: &Blobber,
     batch: &mut WriteBatch,
     env: Env<'_>,
-    bidder: &dyn Bidder,
     openings: &[Opening],
+    mut tickets: BTreeMap<AllocationId, Vec<Ticket>>,
 ) -> Result<Option<LiveTime>> {
     let bids = ACTIVE_BIDS.rows(&batch.draft, ACTIVE_BIDS.all())?;
-    for (id, bid) in bids.iter().filter(|(_, bid)| !bid.is_asking && !bid.is_filling) {
-        let is_bid_for = |opening: &&Opening| {
-            (opening.allocation_id, opening.slot, opening.opened) == (*id, bid.slot, bid.opened)
-        };
-        match openings.iter().find(is_bid_for).filter(|opening| opening.honours(blobber.id())) {
-            Some(opening) => fill(blobber, batch, env, bidder, opening, bid.delivery_note)?,
-            None => give_up(blobber, batch, env, *id)?,
+    for (id, bid) in bids.iter().filter(|(_, bid)| bid.awaits_data()) {
+        match (opening_of(blobber, *id, bid, openings), tickets.remove(id)) {
+            // A delivery may have replaced what the validators were shown.
+            (Some(opening), Some(tickets)) if has_content(&batch.draft, opening)? => {
+                let delivery_note = bid.delivery_note;
+                let filling =
+                    ActiveBid { is_filling: true, delivery_note, ..ActiveBid::new(opening) };
+                ACTIVE_BIDS.put(&mut batch.draft, id, &filling);
+                let call = FillSlot { allocation_id: *id, slot: opening.slot, tickets };
+                blobber.outbox().push(
+                    &mut batch.draft,
+                    env,
+                    call.intent(),
+                    OutboxNote::Bid(*id),
+                )?;
+            }
+            (Some(_), _) => {}
+            (None, _) => give_up(blobber, batch, env, *id)?,
         }
     }
     Ok((!bids.is_empty()).then_some(env.now.live))
@@ -228,32 +283,6 @@ fn ask(blobber: &Blobber, batch: &mut WriteBatch, env: Env<'_>, opening: &Openin
     ACTIVE_BIDS.put(draft, &id, &ActiveBid { is_asking: true, ..ActiveBid::new(opening) });
     let call = AskSlot { allocation_id: id, slot: opening.slot };
     blobber.outbox().push(draft, env, call.intent(), OutboxNote::Bid(id))
-}
-
-/// Sends the fill once it has the posted content, and most of the trial's validators approve.
-fn fill(
-    blobber: &Blobber,
-    batch: &mut WriteBatch,
-    env: Env<'_>,
-    bidder: &dyn Bidder,
-    opening: &Opening,
-    delivery_note: Option<Signature>,
-) -> Result<()> {
-    let id = opening.allocation_id;
-    let Some(posted) = &opening.posted else { return Ok(()) };
-    let held = versions::latest(&batch.draft, id)?.map(|version| version.marker);
-    let wanted = posted.content.root().and(posted.content.marker.clone());
-    if held != wanted || !bidder.fills(env, opening)? {
-        return Ok(());
-    }
-    let Some(tickets) = pass_trial(blobber, env, opening, delivery_note)? else { return Ok(()) };
-    ACTIVE_BIDS.put(
-        &mut batch.draft,
-        &id,
-        &ActiveBid { is_filling: true, delivery_note, ..ActiveBid::new(opening) },
-    );
-    let call = FillSlot { allocation_id: id, slot: opening.slot, tickets };
-    blobber.outbox().push(&mut batch.draft, env, call.intent(), OutboxNote::Bid(id))
 }
 
 /// The tickets that a fill needs, or `None` if too few of the trial's validators approve.

@@ -85,7 +85,7 @@ impl Blobber {
         request
             .write_markers
             .push(KeyedMarker { client_key: version.owner_key, write_marker: version.marker });
-        let Some(root) = version.root else { return Ok(request) };
+        let Some(root) = version.root.filter(|_| !version.is_emptied) else { return Ok(request) };
 
         let location = locate(&mut NodeLoader::new(&self.space, allocation), root, offset)?;
         let Some(ByteLocation { folders, path, file, offset }) = location else {

@@ -2,6 +2,8 @@
 
 use holdfast_base::{AllocationId, LiveTime, Result, Seconds};
 use holdfast_protocol::peers::Env;
+use holdfast_protocol::slot::Slot;
+use holdfast_protocol::view::AllocationView;
 
 use crate::Blobber;
 use crate::state::bids::ACTIVE_BIDS;
@@ -9,7 +11,7 @@ use crate::state::challenges::WORKER_STATE;
 use crate::state::connections::{self, CONNECTIONS};
 use crate::state::reviews::{self, HELD, REVIEW_INTERVAL, REVIEWS};
 use crate::state::shards::WriteBatch;
-use crate::state::versions::{self, UNPRUNED, VERSIONS};
+use crate::state::versions::{self, UNPRUNED, VERSIONS, Version};
 use crate::state::{claims, cleanup};
 
 /// How long a replaced version stays for readers that began with it.
@@ -54,13 +56,54 @@ fn review(
             connections::close(batch, key)?;
         }
     }
-    reviews::schedule(&mut batch.draft, allocation, env.now.live.after(REVIEW_INTERVAL))
+    let regular = env.now.live.after(REVIEW_INTERVAL);
+    let sooner = free_removed_files(blobber, batch, env, &view)?;
+    reviews::schedule(&mut batch.draft, allocation, sooner.unwrap_or(regular).min(regular))
+}
+
+/// Frees the files that the last write removed, once every slot has that write and nobody would roll it back.
+/// Returns when that may be, if it is too soon.
+fn free_removed_files(
+    blobber: &Blobber,
+    batch: &mut WriteBatch,
+    env: Env<'_>,
+    view: &AllocationView,
+) -> Result<Option<LiveTime>> {
+    let allocation = view.allocation.id;
+    let kept = VERSIONS.values(&batch.draft, VERSIONS.under(&allocation).limit(3))?;
+    let [previous, last] = &kept[..] else { return Ok(None) };
+    let has_it = |slot: &Slot| !slot.vacant && slot.version() == last.marker.file_meta_root;
+    if previous.is_emptied
+        || !view.slots.iter().all(has_it)
+        || !versions::retires_files(&batch.draft, allocation, last.sequence)?
+    {
+        return Ok(None);
+    }
+    let kept_until = last.made_at.after(blobber.settings.rollback_time.max(READING_TIME));
+    if env.now.live < kept_until {
+        return Ok(Some(kept_until));
+    }
+    if may_be_asked_for(batch, previous, last)? {
+        return Ok(Some(env.now.live.after(READING_TIME)));
+    }
+    versions::empty_oldest(batch, previous.clone(), last.sequence).map(|()| None)
+}
+
+/// The chain can challenge a version up to the block that redeems the next one. So it may go once
+/// that block's challenges and claims have been fetched and none in hand names it.
+fn may_be_asked_for(batch: &WriteBatch, version: &Version, next: &Version) -> Result<bool> {
+    let allocation = version.marker.allocation_id;
+    let worker = WORKER_STATE.get_or_default(&batch.draft, &())?;
+    let is_challenged = worker.pending(&batch.draft)?.iter().any(|pending| {
+        pending.challenge.allocation_id == allocation
+            && pending.challenge.sequence == version.sequence
+    });
+    Ok(is_challenged
+        || claims::needs(&batch.draft, allocation, version.sequence)?
+        || next.redeemed.is_none_or(|(round, _)| round > worker.synced))
 }
 
 /// Drops versions from the oldest on. The last two always stay, for a rollback.
-///
-/// The chain can challenge a version up to the block that redeems the next one. So it may go once
-/// that block's challenges and claims have been fetched and none in hand names it.
 fn prune(
     batch: &mut WriteBatch,
     env: Env<'_>,
@@ -76,16 +119,7 @@ fn prune(
         if env.now.live < read_until {
             return Ok(Some(read_until));
         }
-        let worker = WORKER_STATE.get_or_default(&batch.draft, &())?;
-        let is_challenged = worker.pending(&batch.draft)?.iter().any(|pending| {
-            pending.challenge.allocation_id == allocation
-                && pending.challenge.sequence == oldest.sequence
-        });
-        let is_claimed = claims::needs(&batch.draft, allocation, oldest.sequence)?;
-        if is_challenged
-            || is_claimed
-            || next.redeemed.is_none_or(|(round, _)| round > worker.synced)
-        {
+        if may_be_asked_for(batch, oldest, next)? {
             return Ok(Some(env.now.live.after(READING_TIME)));
         }
         versions::drop_oldest(batch, allocation, oldest.sequence, next.sequence)?;

@@ -1,24 +1,25 @@
 //! The challenge worker: fetches open challenges, gathers tickets, and answers in batches.
 
-use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round};
+use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round, limits};
 use holdfast_protocol::challenge::{Challenge, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::{Env, SharderApi};
-use holdfast_store::{Draft, Order};
+use holdfast_protocol::transaction::Intent;
+use holdfast_store::{Draft, Order, View, decode};
 
 use crate::state::challenges::{
     CHALLENGE_ROUNDS, PENDING_CHALLENGES, PendingChallenge, ResponseStatus, TIMINGS, Timing,
-    WORKER_STATE, WorkerState,
+    WORKER_STATE, WorkerState, forget_old_timings,
 };
 use crate::state::file_stats::FILE_STATS;
-use crate::state::outbox::OutboxNote;
+use crate::state::outbox::{OutboxNote, Proving};
 use crate::state::reviews::HELD;
 use crate::{Blobber, Prover, tickets};
 
 /// Returns when the worker next has something to do.
 pub(crate) fn step(
     blobber: &Blobber,
-    draft: &mut Draft,
+    Proving { draft, responses }: &mut Proving,
     (env, sharder): (Env<'_>, &dyn SharderApi),
     prover: &dyn Prover,
 ) -> Result<Option<LiveTime>> {
@@ -41,7 +42,7 @@ pub(crate) fn step(
             expire(pending, env.now, sharder)?;
         } else {
             worker.validate(pending)?;
-            worker.submit(draft, pending)?;
+            responses.extend(worker.submit(pending));
         }
         let is_new = place >= stored;
         if is_new || before != (pending.status(), pending.attempts) {
@@ -68,6 +69,7 @@ fn fetch(
             state.synced = state.synced.max(challenge.round_created_at);
             if !CHALLENGE_ROUNDS.contains(draft, &challenge.id)? {
                 CHALLENGE_ROUNDS.put(draft, &challenge.id, &challenge.round_created_at);
+                forget_old_timings(draft, challenge.round_created_at, state)?;
                 fetched.push(PendingChallenge::new(challenge, env.now.time));
             }
         }
@@ -155,18 +157,17 @@ impl Worker<'_> {
         Ok(())
     }
 
-    /// Puts a decided challenge's response in the outbox, if this step's batch has room for it.
-    fn submit(&mut self, draft: &mut Draft, pending: &mut PendingChallenge) -> Result<()> {
+    /// A decided challenge's response, if this step's batch has room for it.
+    fn submit(&mut self, pending: &mut PendingChallenge) -> Option<(Intent, OutboxNote)> {
         let has_room = self.may_submit && self.submitted < self.blobber.settings.batch_size;
         if pending.status() != ResponseStatus::Processed || !has_room {
-            return Ok(());
+            return None;
         }
         let response = tickets::response(&pending.challenge, &pending.tickets, self.prover);
         let note = OutboxNote::Answer(pending.challenge.round_created_at);
-        self.blobber.outbox().push(draft, self.env, response, note)?;
         pending.reach(ResponseStatus::Submitted, self.env.now.time);
         self.submitted += 1;
-        Ok(())
+        Some((response, note))
     }
 
     /// Saves the state for the next step, and returns when that is due.
@@ -236,18 +237,24 @@ pub(crate) fn confirmed(
 impl Blobber {
     pub fn timing(&self, id: ChallengeId) -> Result<Timing> {
         let round = CHALLENGE_ROUNDS.get(&self.space, &id)?;
-        let round = round
-            .ok_or_else(|| Error::not_found(format!("this blobber has not seen challenge {id}")))?;
+        let round = round.ok_or_else(|| {
+            Error::not_found(format!("this blobber has not seen challenge {id} lately"))
+        })?;
         Ok(TIMINGS.expect(&self.space, &round)?)
     }
 
     /// A page of the timings of challenges made after the round `after`.
     pub fn timings(&self, after: Round, page: Page) -> Result<Vec<Timing>> {
+        let most = limits::TIMING_ROUNDS;
+        if page.offset as u64 > most {
+            return Err(Error::too_large(format!("`offset` may be {most} at most")));
+        }
         let order = if page.newest_first { Order::Descending } else { Order::Ascending };
         let scan = TIMINGS
             .from(&(), &after.next())
             .order(order)
             .limit(page.offset.saturating_add(page.limit));
-        Ok(TIMINGS.values(&self.space, scan)?.into_iter().skip(page.offset).collect())
+        let rows = self.space.scan(&scan)?;
+        rows.iter().skip(page.offset).map(|(_, timing)| Ok(decode(timing)?)).collect()
     }
 }

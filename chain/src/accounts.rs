@@ -10,11 +10,12 @@ use holdfast_protocol::magic_block::MagicBlock;
 use holdfast_protocol::rules::Upgrade;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::Account;
-use holdfast_store::{Draft, Table};
+use holdfast_store::{Draft, HotRow, Table};
 use serde::{Deserialize, Serialize};
 
 pub const ACCOUNTS: Table<ClientId, Account> = Table::new(0x01);
 pub(crate) const GOVERNANCE: Table<(), Governance> = Table::new(0x02);
+pub(crate) static HOT_GOVERNANCE: HotRow<Governance> = HotRow::of(GOVERNANCE);
 /// There from the owner's call until its round comes.
 pub const UPGRADE: Table<(), Upgrade> = Table::new(0x03);
 pub const MAGIC_BLOCK: Table<(), MagicBlock> = Table::new(0x04);

@@ -8,7 +8,7 @@ use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Intent, Receipt, Transaction};
 use holdfast_store::{Draft, Key, Savepoint, decode};
 
-use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, UPGRADE, check_funds, transfer};
+use crate::accounts::{ACCOUNTS, Governance, HOT_GOVERNANCE, UPGRADE, check_funds, transfer};
 use crate::admission::{Action, Admission, action};
 use crate::contract::{BytesWritten, Contracts, Runtime};
 use crate::trie;
@@ -98,7 +98,7 @@ impl<'a> Execution<'a> {
             previous.round,
             previous.creation_date
         );
-        let governance = GOVERNANCE.expect(&state, &())?;
+        let governance = HOT_GOVERNANCE.expect(&state)?;
         let protocol = advance_protocol(&mut state, previous, turn)?;
         let rules = protocol.rules()?;
         let gap = live_gap(turn.time.since(previous.creation_date), &governance.settings, rules);

@@ -13,7 +13,7 @@ use holdfast_protocol::transaction::{Account, Transaction};
 use holdfast_store::{Draft, Space, Table};
 use parking_lot::Mutex;
 
-use crate::accounts::{ACCOUNTS, GOVERNANCE, Governance, MAGIC_BLOCK, UPGRADE, check_funds};
+use crate::accounts::{ACCOUNTS, Governance, HOT_GOVERNANCE, MAGIC_BLOCK, UPGRADE, check_funds};
 use crate::admission::{Action, Admission};
 use crate::builder::{BlockBuilder, BlockPlan};
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
@@ -146,7 +146,7 @@ impl Miner {
     }
 
     pub fn settings(&self) -> Result<ChainSettings> {
-        Ok(GOVERNANCE.expect(&self.space, &())?.settings)
+        Ok(HOT_GOVERNANCE.expect(&self.space)?.settings)
     }
 
     pub fn contracts(&self) -> &Contracts {
@@ -176,7 +176,8 @@ impl Miner {
         self.keep(transaction)
     }
 
-    fn keep(&self, transaction: &Transaction) -> Result<()> {
+    /// Takes a transaction whose signature has been checked, here or by a miner in the same process.
+    pub fn keep(&self, transaction: &Transaction) -> Result<()> {
         let _writing = self.writing.lock();
         let mut draft = self.space.draft();
         let settings = self.settings()?;
@@ -339,17 +340,27 @@ impl Miner {
 
     /// Makes a block, with its state, part of this miner's chain in one batch.
     pub fn commit(&self, executed: ExecutedBlock) -> Result<FinalBlock> {
-        let ExecutedBlock { block, mut state } = executed;
+        self.commit_shared(&executed).map(|()| executed.block)
+    }
+
+    /// The same for a block that any miner in this process has run on top of this one's last.
+    pub fn commit_shared(&self, executed: &ExecutedBlock) -> Result<()> {
+        let ExecutedBlock { block, state } = executed;
         let writing = self.writing.lock();
-        HEAD.put(&mut state, &(), &block.block.header);
-        mempool::prune(&mut state, &block.block.transactions, block.block.header.round)?;
-        mempool::note_providers(&mut state, &block.events)?;
-        state.commit()?;
+        // The miner that ran the block may have moved its own nodes earlier.
+        let mut moved = self.space.draft();
+        trie::move_versioned_nodes(&mut moved)?;
+        moved.commit()?;
+        let mut own = self.space.draft();
+        HEAD.put(&mut own, &(), &block.block.header);
+        mempool::prune(&mut own, &block.block.transactions, block.block.header.round)?;
+        mempool::note_providers(&mut own, &block.events)?;
+        own.commit_with(state)?;
         drop(writing);
-        if let Some(Event::ProtocolBegan(protocol)) = block.events.first() {
-            self.drop_disallowed(*protocol)?;
+        match block.events.first() {
+            Some(Event::ProtocolBegan(protocol)) => self.drop_disallowed(*protocol),
+            _ => Ok(()),
         }
-        Ok(block)
     }
 
     /// Checks and runs a user's transaction from another miner's block.

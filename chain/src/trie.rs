@@ -10,7 +10,9 @@ use sha2::{Digest, Sha256};
 
 /// From here on, tables are a miner's own: its head, this trie and its mempool.
 const FIRST_TAG_OUTSIDE_STATE: u8 = 0x80;
-const NODES: u8 = 0x81;
+/// By their paths alone, so a node's next version takes its place. Format 1 kept them by version and path.
+const NODES: u8 = 0x82;
+const VERSIONED_NODES: u8 = 0x81;
 
 /// SHA-256 that reports its work to `cost`.
 struct CountingHasher {
@@ -35,7 +37,7 @@ impl SimpleHasher for CountingHasher {
 }
 
 fn stored_key(key: &NodeKey) -> std::io::Result<Vec<u8>> {
-    borsh::to_vec(&(NODES, key))
+    borsh::to_vec(&(NODES, key.nibble_path()))
 }
 
 struct NodeReader<'a>(&'a Draft);
@@ -54,8 +56,13 @@ impl TreeReader for NodeReader<'_> {
     }
 }
 
-fn root_key(version: Version) -> std::io::Result<Vec<u8>> {
-    stored_key(&NodeKey::new(version, std::iter::empty().collect()))
+pub(crate) fn move_versioned_nodes(state: &mut Draft) -> Result<()> {
+    for (old_key, node) in state.scan(&Scan::prefix(vec![VERSIONED_NODES]))? {
+        let (_, key): (u8, NodeKey) = borsh::from_slice(&old_key)?;
+        state.set(stored_key(&key)?, Some(node));
+        state.set(old_key, None);
+    }
+    Ok(())
 }
 
 fn damaged(error: anyhow::Error) -> Error {
@@ -87,20 +94,15 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
         }
     }
     let count = (deletions.len() + values.len()) as u64;
+    move_versioned_nodes(state)?;
     if values.is_empty() || !deletions.is_empty() {
         let (root, batch) = JellyfishMerkleTree::<_, CountingHasher>::new(&NodeReader(state))
             .put_value_set(deletions, round.0)
             .map_err(damaged)?;
         save(state, &batch)?;
-        let before = root_key(round.0.wrapping_sub(1))?;
         if values.is_empty() {
-            // When nothing changes, `jmt` copies the root and does not call the old one stale.
-            state.set(before, None);
             return Ok((Hash(root.0), count));
         }
-        // The batch looks for its root in the version before.
-        let root = state.get(&root_key(round.0)?)?;
-        state.set(before, root);
     }
     let (roots, batch) = JellyfishMerkleTree::<_, CountingHasher>::new(&NodeReader(state))
         .batch_put_value_sets(vec![values], None, round.0)

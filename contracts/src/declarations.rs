@@ -18,7 +18,7 @@ use crate::cross_contract::{close_allocation, update_allocation};
 use crate::formulas::Formulas;
 use crate::market::{bid, fill, opening, repair, request, vacate};
 use crate::miner::{fees, governance, pools};
-use crate::state::{allocations, claims, providers, requests, ring, settings, slots};
+use crate::state::{allocations, claims, markers, providers, requests, ring, settings, slots};
 use crate::storage::{allocation, block_reward, challenge, health, provider, read, stake, write};
 use crate::{audit, balance, faucet, market, upgrade};
 
@@ -51,6 +51,7 @@ fn storage() -> Contract {
         .each_block("finalize_allocations", close_allocation::finalize_expired)
         .each_block("drop_silent_validators", health::drop_silent_validators)
         .each_block("pay_block_reward", block_reward::pay_if_due)
+        .each_block("forget_closed_markers", markers::forget_closed)
         .shows("allocations", "Every allocation, by its id.", &allocations::ALLOCATIONS)
         .shows("slots", "Every slot, by its allocation and index.", &slots::SLOTS)
         .shows("providers", "Every blobber and validator, by its id.", &providers::PROVIDERS)

@@ -125,8 +125,9 @@ impl Sharder {
     /// The first round whose events it lacks. Unless that is after its latest block, the blocks from
     /// there on must be run again and given to [`Sharder::add_events`].
     pub fn first_without_events(&self) -> Result<Round> {
-        let last =
-            BLOCK_EVENTS.keys(&self.space, BLOCK_EVENTS.all().order(Order::Descending).limit(1))?;
+        let last = BLOCK_EVENTS
+            .rows
+            .keys(&self.space, BLOCK_EVENTS.rows.all().order(Order::Descending).limit(1))?;
         Ok(last.first().map_or(Round(0), |round| round.next()))
     }
 
@@ -134,7 +135,9 @@ impl Sharder {
     pub fn add_events(&self, block: &FinalBlock) -> Result<()> {
         let _indexing = self.indexing.write();
         let round = block.block.header.round;
-        if !BLOCKS.contains(&self.space, &round)? || BLOCK_EVENTS.contains(&self.space, &round)? {
+        if !BLOCKS.rows.contains(&self.space, &round)?
+            || BLOCK_EVENTS.rows.contains(&self.space, &round)?
+        {
             return Ok(());
         }
         let mut draft = self.space.draft();
@@ -144,7 +147,7 @@ impl Sharder {
 
     pub fn with_events(&self, round: Round) -> Result<FinalBlock> {
         let (events, event_ends) =
-            BLOCK_EVENTS.get(&self.space, &round)?.ok_or_else(|| not_indexed(round))?;
+            BLOCK_EVENTS.get(&self.space, round)?.ok_or_else(|| not_indexed(round))?;
         Ok(FinalBlock { block: self.block(round)?, events, event_ends })
     }
 

@@ -18,7 +18,9 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod archive;
 mod audit_queries;
+mod comparison;
 mod event_queries;
 mod index;
 mod paging;
@@ -68,6 +70,19 @@ impl Sharder {
 
     /// Indexes the next block. One that it already has is ignored.
     pub fn apply(&self, next: &FinalBlock) -> Result<()> {
+        self.index_if(next, Self::check_signed)
+    }
+
+    /// The same for one that a miner in this process has just built, and so has hashed and signed.
+    pub fn apply_shared(&self, next: &FinalBlock) -> Result<()> {
+        self.index_if(next, |_, _| Ok(()))
+    }
+
+    fn index_if(
+        &self,
+        next: &FinalBlock,
+        check: fn(&Self, &FinalBlock) -> Result<()>,
+    ) -> Result<()> {
         let _indexing = self.indexing.write();
         let head = tables::HEAD.expect(&self.space, &())?;
         let header = &next.block.header;
@@ -82,7 +97,7 @@ impl Sharder {
             head.round
         );
         header.protocol.rules()?;
-        self.check_signed(next)?;
+        check(self, next)?;
         index::block(self.space.draft(), next)
     }
 
@@ -128,10 +143,5 @@ impl Sharder {
     pub fn read<T>(&self, read: impl FnOnce(&Space) -> T) -> T {
         let _reading = self.indexing.read_recursive();
         read(&self.space)
-    }
-
-    /// All that it has stored.
-    pub fn tables(&self) -> &Space {
-        &self.space
     }
 }

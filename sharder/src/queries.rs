@@ -43,13 +43,14 @@ fn rounds<K: Key>(
 
 impl Sharder {
     pub fn block(&self, round: Round) -> Result<Block> {
-        let block = BLOCKS.get(&self.space, &round)?;
+        let block = BLOCKS.get(&self.space, round)?;
         block.ok_or_else(|| Error::not_found(format!("there is no block at round {round} yet")))
     }
 
     /// A block's events, as its contracts emitted them.
     pub fn events_of(&self, round: Round) -> Result<Vec<Event>> {
-        let (events, _) = BLOCK_EVENTS.expect(&self.space, &round)?;
+        let lacks = || Error::internal(format!("the store lacks the events of round {round}"));
+        let (events, _) = BLOCK_EVENTS.get(&self.space, round)?.ok_or_else(lacks)?;
         Ok(events)
     }
 
@@ -150,7 +151,7 @@ impl SharderApi for Sharder {
     }
 
     fn settings(&self) -> Result<ChainSettings> {
-        let (_, settings) = SETTINGS.expect(&self.space, &())?;
+        let (_, settings) = HOT_SETTINGS.expect(&self.space)?;
         Ok(settings)
     }
 

@@ -22,13 +22,15 @@ use holdfast_protocol::slot::Slot;
 use holdfast_protocol::spot::SpotTotals;
 use holdfast_protocol::transaction::Account;
 use holdfast_protocol::view::ChallengeCounts;
-use holdfast_store::Table;
+use holdfast_store::{HotRow, Table};
+
+use crate::archive::Archive;
 
 /// A transaction's round, and its index in that block.
 pub type Position = (Round, u64);
 
 pub const HEAD: Table<(), Header> = Table::new(0x01);
-pub const BLOCKS: Table<Round, Block> = Table::new(0x02);
+pub const BLOCKS: Archive<Block> = Archive { rows: Table::new(0x02), samples: Table::new(0x0b) };
 pub const ROUNDS: Table<Hash, Round> = Table::new(0x03);
 pub const POSITIONS: Table<Hash, Position> = Table::new(0x04);
 /// Users' transactions by sender and by recipient. The call that opens each block is left out.
@@ -37,6 +39,7 @@ pub const RECEIVED: Table<(ClientId, Position), Position> = Table::new(0x06);
 pub const ACCOUNTS: Table<ClientId, Account> = Table::new(0x07);
 pub const KEYS: Table<ClientId, PublicKey> = Table::new(0x08);
 pub const SETTINGS: Table<(), (ClientId, ChainSettings)> = Table::new(0x09);
+pub static HOT_SETTINGS: HotRow<(ClientId, ChainSettings)> = HotRow::of(SETTINGS);
 pub const TRANSACTION_COUNT: Table<(), u64> = Table::new(0x0a);
 
 pub const PROVIDERS: Table<ClientId, Provider> = Table::new(0x10);
@@ -129,7 +132,8 @@ pub const REPAIR_ORDER: Table<RepairKey, RepairKey> = Table::new(0x57);
 pub const REPAIRS_OF: Table<(AllocationId, Round, u64), RepairKey> = Table::new(0x58);
 
 /// A block's events, and how many there were after each of its transactions.
-pub const BLOCK_EVENTS: Table<Round, (Vec<Event>, Vec<u64>)> = Table::new(0x60);
+pub const BLOCK_EVENTS: Archive<(Vec<Event>, Vec<u64>)> =
+    Archive { rows: Table::new(0x60), samples: Table::new(0x67) };
 /// A row of these four indexes has a bit for each of this many rounds, so a busy chain adds few rows.
 pub const ROUNDS_PER_ROW: u64 = 64;
 pub const EVENTS_BY_TAG: Table<(String, u64), u64> = Table::new(0x61);

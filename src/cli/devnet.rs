@@ -62,6 +62,9 @@ pub struct Devnet {
     /// No timer: mine only for a transaction, a commit, `mine` or `warp`
     #[arg(long, conflicts_with = "block_time")]
     automine: bool,
+    /// Have every miner run every block, and every node check every signature; the hashes are the same
+    #[arg(long)]
+    verify_all: bool,
     /// zus behaves as Züs does where the defaults differ, and lets anyone download; --config and --set win over it
     #[arg(long, value_name = "NAME")]
     preset: Option<Preset>,
@@ -173,6 +176,7 @@ impl Devnet {
             blobbers: self.blobbers,
             validators: self.validators,
             auditors: self.auditors,
+            verify_all: self.verify_all,
             preset: self.preset,
             config: config.transpose()?,
             sets: self.sets.clone(),

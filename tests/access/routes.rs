@@ -4,8 +4,10 @@ use holdfast_base::wire::{Base64, to_json};
 use holdfast_base::{Draw, Signature, Timestamp};
 use holdfast_http::Request;
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::custody::{GroupQuery, Object, Parcel, PieceQuery, RangeQuery, SampleQuery};
-use holdfast_protocol::files::{Edit, header};
+use holdfast_protocol::custody::{
+    GroupQuery, HashAhead, Object, Parcel, PieceQuery, RangeQuery, SampleQuery, SmallUploads,
+};
+use holdfast_protocol::files::{Edit, UploadMeta, header};
 use holdfast_protocol::group::Group;
 use holdfast_protocol::marker::{AuthTicket, ReadMarker, WriteMarker};
 use holdfast_protocol::peers::Peers;
@@ -231,6 +233,17 @@ pub const ROUTES: &[Route] = &[
     route("POST", "/v1/custody/range_hash/", Either, |_, _| {
         body(RangeQuery { object: file(), range: 0..1 })
     }),
+    route("POST", "/v1/custody/hash_ahead/", Either, |_, _| {
+        body(HashAhead { folder: Object { root: None, path: RemotePath::root() }, bytes: 1 })
+    }),
+    route("POST", "/v1/custody/upload_small/", Owner, |_, _| {
+        let meta = UploadMeta { filepath: "/new".into(), ..UploadMeta::default() };
+        body(SmallUploads {
+            connection_id: "c".into(),
+            shards: vec![(meta, Base64::copy_of(b"bytes"))],
+        })
+    }),
+    route("POST", "/v1/custody/download_small/", Owner, |_, _| body([file()])),
     route("POST", "/v1/custody/groups/", Either, |_, _| body(())),
     route("POST", "/v1/custody/group/", Either, |_, _| {
         body(GroupQuery { folder: RemotePath::root(), known: None })
@@ -251,4 +264,8 @@ pub const ROUTES: &[Route] = &[
         body([(); 3].map(|()| Base64(vec![0; 65_536].into())))
     }),
     Route { node: "auditor01", ..route("POST", "/v1/orders/", Owner, orders) },
+    Route {
+        node: "auditor01",
+        ..route("POST", "/v1/small_orders/", Owner, |world, _| body([world.layout()]))
+    },
 ];

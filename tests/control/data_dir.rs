@@ -57,14 +57,15 @@ fn on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory(
     album.net.check_invariants()
 }
 
-fn a_revert_outlasts_a_restart_which_frees_the_abandoned_shards(store: StoreKind) -> Result<()> {
+fn a_revert_frees_the_abandoned_shards_and_outlasts_a_restart(store: StoreKind) -> Result<()> {
     let directory = tempfile::tempdir()?;
     let mut album = Album::on(builder().store(store).data_dir(directory.path()))?;
     let start = album.net.snapshot()?;
     let files = shard_files(directory.path())?;
     let trail = album.eventful_day()?;
-    let status = album.net.revert(start)?;
     assert!(shard_files(directory.path())?.len() > files.len());
+    let status = album.net.revert(start)?;
+    assert_eq!(shard_files(directory.path())?, files);
 
     let mut album = restarted(album, directory.path())?;
     assert_eq!(album.net.status(), status);
@@ -131,7 +132,7 @@ fn a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time(store: StoreKind)
 holdfast_harness::on_each_store!(
     a_snapshot_copies_no_shard_bytes,
     on_disk_a_day_and_its_repeat_give_the_hashes_that_they_do_in_memory,
-    a_revert_outlasts_a_restart_which_frees_the_abandoned_shards,
+    a_revert_frees_the_abandoned_shards_and_outlasts_a_restart,
     a_restart_keeps_the_clock_the_mempool_the_faults_and_their_random_streams,
     a_state_file_loads_into_an_empty_directory_and_no_other,
     a_killed_devnet_on_a_timer_goes_on_from_its_last_block_time,

@@ -125,7 +125,7 @@ fn a_recording_of_them_replays() {
 }
 
 #[test]
-fn freeing_a_snapshot_keeps_the_others_and_the_last_gives_the_memory_back() -> Result<()> {
+fn freeing_a_snapshot_keeps_the_others_and_gives_its_memory_back() -> Result<()> {
     let mut net = Devnet::builder().auditors(0).start()?;
     let url = net.serve()?;
     let memory = || {
@@ -150,8 +150,9 @@ fn freeing_a_snapshot_keeps_the_others_and_the_last_gives_the_memory_back() -> R
         [net.revert(start)?, net.revert(end)?, net.revert(start)?],
         [at_start, at_end, at_start]
     );
-    net.free_snapshot(end)?;
     assert!(memory() > used + 4 * MIB);
+    net.free_snapshot(end)?;
+    assert!(memory() < used + MIB);
     net.free_snapshot(start)?;
     assert!(memory() <= used);
     assert_eq!(net.reset()?, Devnet::builder().auditors(0).start()?.status());

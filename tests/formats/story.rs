@@ -331,11 +331,28 @@ fn use_controls(observe: &mut dyn FnMut(&Network)) -> Result<()> {
     net.challenge("blobber01").open().map(|_| observe(net.network()))
 }
 
+/// A wide folder, a shard that takes more than one block to hash, and an allocation that has just closed.
+fn store_much(observe: &mut dyn FnMut(&Network)) -> Result<()> {
+    let builder =
+        holdfast::Devnet::builder().seed(1).miners(1).blobbers(1).set("auditsc.epoch", 20);
+    let mut net = builder.start()?;
+    let allocation = net.allocate(holdfast::Shards::new(1, 0), 64 << 20)?;
+    let large = noise(13 << 20, 0);
+    let small = (0..129).map(|name| Ok(Change::bytes(format!("/{name}").parse()?, b"small")));
+    let changes =
+        small.chain([Ok(Change::bytes("/large".parse()?, &large))]).collect::<Result<_>>()?;
+    let network = net.network();
+    Client::new(&network.link(), &network.keys(0)?).write(allocation.id, changes, &())?;
+    (0..22).try_for_each(|_| net.mine(1).map(|_| observe(net.network())))?;
+    net.cancel(&allocation).map(|()| observe(net.network()))
+}
+
 /// Shows the network to `observe` between blocks, and returns it as it is at the end.
 pub fn run(directory: Option<&Path>, observe: &mut dyn FnMut(&Network)) -> Result<Router> {
     move_to_version_2(observe)?;
     expire_a_challenge(observe)?;
     use_controls(observe)?;
+    store_much(observe)?;
     let router = Router::new(Arc::new(Network::start(&options(directory))?), String::new(), false);
     let link = router.network().link();
     let owner = router.network().keys(0)?;

@@ -36,6 +36,12 @@ fn a_body_is_refused_before_it_is_sent_or_as_soon_as_it_is_too_long() {
     let (status, _) = net.request("POST", PUT, &[], &vec![b' '; limits::BODY_BYTES]);
     assert_eq!(status, 400);
 
+    for (size, status) in [(limits::HEAD_BYTES, 200), (limits::HEAD_BYTES + 1, 413)] {
+        let head = |value: &str| format!("GET /healthz HTTP/1.1\r\nx: {value}\r\n\r\n");
+        let mut exact = Socket::to(&net);
+        exact.send(head(&"x".repeat(size - head("").len())));
+        assert_eq!(exact.head().0, status);
+    }
     let mut wordy = Socket::to(&net);
     wordy.send(format!("GET / HTTP/1.1\r\nx: {}\r\n\r\n", "x".repeat(4 * limits::HEAD_BYTES)));
     assert_eq!(wordy.head().0, 431);

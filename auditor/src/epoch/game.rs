@@ -14,9 +14,10 @@ use holdfast_client::Inspection;
 use holdfast_protocol::audit::AuditResult;
 use holdfast_protocol::custody::{Object, RangeQuery};
 use holdfast_protocol::{RemotePath, TzHash};
-use holdfast_tzhash::validate;
+use holdfast_tzhash::{concat, validate};
 use serde::{Deserialize, Serialize};
 
+use super::allowance::Allowance;
 use super::file::AuditedFile;
 use super::verdict::{Claim, Judge, Verdict, false_claim};
 use crate::StepContext;
@@ -32,6 +33,9 @@ struct Player {
     /// The round in which each range is to be asked for, until it has been.
     due: [Option<Round>; 3],
     answers: [Option<TzHash>; 3],
+    /// How much of each range it has hashed, and to what. A long range is asked for in parts.
+    #[serde(default)]
+    parts: [(u64, TzHash); 3],
 }
 
 #[derive(Serialize, Deserialize)]
@@ -86,6 +90,7 @@ impl Game {
                 root: record.root(),
                 due,
                 answers: [None; 3],
+                parts: Default::default(),
             }
         };
         let mut sides = [Some(player(slot)), partner.map(player)];
@@ -122,21 +127,54 @@ impl Game {
         self.players().all(|player| player.due == [None; 3])
     }
 
-    /// One request for each range that is due.
-    pub fn ask(&mut self, inspection: &Inspection<'_>, round: Round, findings: &mut AuditResult) {
+    /// A holder keeps an old version only for a while, so a long game moves on to its latest if that has the file.
+    fn follow_writes(&mut self, inspection: &mut Inspection<'_>) {
+        let id = inspection.view.allocation.id;
+        for player in self.sides.iter_mut().flatten() {
+            let latest = inspection.view.slots[player.slot].root();
+            if player.root != latest
+                && let Ok(Some(file)) = inspection.file(player.slot, &self.path)
+                && file.summary(id, &self.path).meta_hash == self.meta_hash
+            {
+                player.root = latest;
+            }
+        }
+    }
+
+    /// One request for each range that is due, as far as the allowance goes.
+    pub fn ask(
+        &mut self,
+        inspection: &mut Inspection<'_>,
+        round: Round,
+        allowance: &mut Allowance,
+        findings: &mut AuditResult,
+    ) {
+        self.follow_writes(inspection);
         for side in [0, 1] {
             let ranges = self.ranges(side);
             let Some(player) = &mut self.sides[side] else { continue };
             for (part, range) in ranges.into_iter().enumerate() {
-                if player.due[part].take_if(|due| *due <= round).is_some() {
-                    let query = RangeQuery {
-                        object: Object { root: player.root, path: self.path.clone() },
-                        range,
-                    };
-                    player.answers[part] = inspection
-                        .ask(player.slot, |blobber, caller| blobber.range_hash(caller, &query))
-                        .ok();
-                    findings.bytes = findings.bytes.saturating_add(RANGE_BYTES);
+                if player.due[part].is_none_or(|due| due > round) {
+                    continue;
+                }
+                let (done, so_far) = &mut player.parts[part];
+                let start = range.start.saturating_add(*done).min(range.end);
+                let end = start + allowance.offer(range.end - start);
+                if end == start && end < range.end {
+                    continue;
+                }
+                let object = Object { root: player.root, path: self.path.clone() };
+                let query = RangeQuery { object, range: start..end };
+                let answer = inspection
+                    .ask(player.slot, |blobber, caller| blobber.range_hash(caller, &query));
+                allowance.spend(end - start);
+                findings.bytes = findings.bytes.saturating_add(RANGE_BYTES);
+                let answer = answer.ok().map(|hash| concat([*so_far, hash]));
+                if let Some(hash) = answer.filter(|_| end < range.end) {
+                    player.parts[part] = (end - range.start, hash);
+                } else {
+                    player.answers[part] = answer;
+                    player.due[part] = None;
                 }
             }
         }
@@ -152,7 +190,7 @@ impl Game {
     /// they rebuild to the hash that it gave in its header.
     fn judge_absent(
         &self,
-        judge: &mut Judge,
+        judge: &mut Judge<'_>,
         inspection: &mut Inspection<'_>,
         side: usize,
         player: &Player,
@@ -181,7 +219,7 @@ impl Game {
     /// Records a verdict on each player. `rebuilt` has the hashes for a side that the auditor plays.
     fn record_verdicts(
         &self,
-        judge: &mut Judge,
+        judge: &mut Judge<'_>,
         inspection: &mut Inspection<'_>,
         rebuilt: &BTreeMap<usize, Vec<TzHash>>,
         findings: &mut AuditResult,
@@ -203,7 +241,7 @@ impl Game {
 
     fn break_tie(
         &self,
-        judge: &mut Judge,
+        judge: &mut Judge<'_>,
         inspection: &mut Inspection<'_>,
         side: usize,
         player: &Player,
@@ -219,12 +257,11 @@ impl Game {
 
 /// Both players win a game whose equations hold. In any other, each is judged on its own data.
 pub fn settle(
-    context: &StepContext<'_>,
+    judge: &mut Judge<'_>,
     inspection: &mut Inspection<'_>,
     games: &[Game],
     findings: &mut AuditResult,
 ) {
-    let mut judge = Judge::new(context, inspection);
     // Games on one object share one download.
     for games in games.chunk_by(|a, b| a.path == b.path) {
         let wanted = Vec::from_iter(
@@ -233,10 +270,9 @@ pub fn settle(
         let rebuilt = judge.rebuild_hashes(inspection, &games[0].path, games[0].meta_hash, &wanted);
         let rebuilt = rebuilt.unwrap_or_default();
         for game in games {
-            game.record_verdicts(&mut judge, inspection, &rebuilt, findings);
+            game.record_verdicts(judge, inspection, &rebuilt, findings);
         }
     }
-    judge.close(inspection, findings);
 }
 
 #[cfg(test)]

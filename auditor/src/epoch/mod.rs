@@ -1,8 +1,10 @@
 //! The epoch audit: this auditor's share of the containers, one task for each storage group, a few
 //! tasks at a time.
 
+mod allowance;
 mod file;
 mod game;
+mod retrievability;
 mod sample;
 mod task;
 mod verdict;
@@ -13,6 +15,7 @@ use holdfast_protocol::audit::{AuditResult, ReportLoad};
 use holdfast_store::Table;
 use serde::{Deserialize, Serialize};
 
+use self::allowance::Allowance;
 use self::task::AuditTask;
 use crate::StepContext;
 
@@ -46,21 +49,26 @@ pub fn step(context: &mut StepContext<'_>) -> Result<()> {
         return Ok(());
     }
     fill_pool(context, progress.epoch)?;
-    let tasks = TASKS.rows(&context.draft, TASKS.all())?;
+    let mut tasks = TASKS.rows(&context.draft, TASKS.all())?;
     progress.busy = progress.busy.saturating_add(u64::from(!tasks.is_empty()));
     progress.is_idle = tasks.is_empty()
         && QUEUED_GROUPS.first(&context.draft, QUEUED_GROUPS.all())?.is_none()
         && QUEUED_CONTAINERS.first(&context.draft, QUEUED_CONTAINERS.all())?.is_none();
+    // Short tasks go first, so that no long one keeps them from their epoch.
+    tasks.sort_by_key(|(_, task)| task.is_long);
+    let mut allowance = Allowance::full();
     for (key, task) in tasks {
-        advance_task(context, key, task)?;
+        advance_task(context, key, task, &mut allowance)?;
     }
     PROGRESS.put(&mut context.draft, &(), &progress);
     Ok(())
 }
 
-/// Starts tasks until the pool is full. Those of the last epoch finish beside it.
+/// Starts tasks until the pool is full. Short ones of the last epoch finish beside it.
 fn fill_pool(context: &mut StepContext<'_>, epoch: u64) -> Result<()> {
-    let running = TASKS.keys(&context.draft, TASKS.under(&epoch))?.len() as u64;
+    let tasks = TASKS.rows(&context.draft, TASKS.all())?;
+    let running =
+        tasks.iter().filter(|((began, _), task)| *began == epoch || task.is_long).count() as u64;
     let mut searches = SEARCHES_PER_BLOCK;
     for _ in running..context.settings().pool_size {
         start_next(context, epoch, &mut searches)?;
@@ -72,8 +80,9 @@ fn advance_task(
     context: &mut StepContext<'_>,
     key: (u64, Hash),
     mut task: AuditTask,
+    allowance: &mut Allowance,
 ) -> Result<()> {
-    let is_done = task.advance(context)?;
+    let is_done = task.advance(context, allowance)?;
     if !is_done {
         TASKS.put(&mut context.draft, &key, &task);
         return Ok(());
@@ -87,6 +96,7 @@ fn advance_task(
 fn begin_epoch(context: &mut StepContext<'_>, ended: &EpochProgress) -> Result<EpochProgress> {
     let dropped = drop_queued(context, ended.epoch)?;
     let epoch = context.ring.epoch;
+    let carried = carry_long_audits(context, epoch)?;
     let place = context.ring.place_of(context.auditor.keys.id());
     if place.is_some() || ended.busy > 0 {
         context.send(&ReportLoad { dropped, busy: ended.busy })?;
@@ -95,11 +105,27 @@ fn begin_epoch(context: &mut StepContext<'_>, ended: &EpochProgress) -> Result<E
         let all = all_pages(|known: &[AllocationId]| {
             context.ask(|chain| chain.containers(known.last().copied()))
         })?;
-        for id in &all[context.ring.share(place, all.len())] {
+        for id in
+            all[context.ring.share(place, all.len())].iter().filter(|id| !carried.contains(id))
+        {
             QUEUED_CONTAINERS.put(&mut context.draft, &queue_key(epoch, (*id).into()), id);
         }
     }
     Ok(EpochProgress { epoch, busy: 0, is_idle: false })
+}
+
+/// An audit that is long goes on as its container's audit of the new epoch, since the chain soon stops taking
+/// results of the old. Returns those containers.
+fn carry_long_audits(context: &mut StepContext<'_>, epoch: u64) -> Result<Vec<AllocationId>> {
+    let mut carried = Vec::new();
+    for ((began, _), task) in TASKS.rows(&context.draft, TASKS.all())? {
+        if task.is_long {
+            let key = (began, task.allocation);
+            RESULTS.update(&mut context.draft, &key, |(result, _)| result.epoch = epoch)?;
+            carried.push(task.allocation);
+        }
+    }
+    Ok(carried)
 }
 
 /// Returns how many groups and containers were still queued.
@@ -125,8 +151,7 @@ fn start_next(context: &mut StepContext<'_>, epoch: u64, searches: &mut usize) -
             QUEUED_GROUPS.first(&context.draft, QUEUED_GROUPS.all())?
         {
             QUEUED_GROUPS.delete(&mut context.draft, &key);
-            let task = AuditTask::start(context, id, &folder)?;
-            TASKS.put(&mut context.draft, &(epoch, key), &task);
+            TASKS.put(&mut context.draft, &(epoch, key), &AuditTask::new(id, folder));
             return Ok(());
         }
         let next = QUEUED_CONTAINERS.first(&context.draft, QUEUED_CONTAINERS.all())?;

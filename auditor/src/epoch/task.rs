@@ -1,4 +1,4 @@
-//! The audit of one storage group: retrievability and placement at once, then the games.
+//! The audit of one storage group: retrievability, placement, and then the games.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,17 +7,17 @@ use holdfast_base::{AllocationId, Draw, Result};
 use holdfast_client::Inspection;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::audit::AuditResult;
-use holdfast_protocol::group::{Group, Header, Members, totals};
+use holdfast_protocol::custody::HashAhead;
 use holdfast_protocol::spot::rendezvous;
 use serde::{Deserialize, Serialize};
 
+use super::allowance::{Allowance, BYTES_PER_BLOCK, Hashed};
 use super::file::AuditedFile;
 use super::game::{self, Game};
-use super::verdict::{Claim, Judge, Verdict};
+use super::retrievability::{HEADER_BYTES, check_retrievability};
+use super::verdict::Judge;
 use crate::StepContext;
 
-/// What a header costs on the wire: a size and a hash.
-const HEADER_BYTES: u64 = 72;
 /// Objects that are tried for each slot before the holders that are left are asked directly.
 const OBJECTS_PER_SLOT: u64 = 8;
 
@@ -26,82 +26,105 @@ pub struct AuditTask {
     pub allocation: AllocationId,
     pub findings: AuditResult,
     games: Vec<Game>,
+    /// Its group's folder, until the games have begun.
+    #[serde(default)]
+    folder: Option<RemotePath>,
+    /// How many more bytes each slot's holder may say that it hashes towards its headers.
+    #[serde(default)]
+    to_hash_ahead: Option<BTreeMap<usize, u64>>,
+    #[serde(default)]
+    hashed: Hashed,
+    /// Whether it has ever had to wait for the next block's allowance.
+    #[serde(default)]
+    pub is_long: bool,
 }
 
 impl AuditTask {
-    /// A group that is gone, or whose files have all changed, gives a task with nothing to do.
-    pub fn start(
+    pub fn new(allocation: AllocationId, folder: RemotePath) -> Self {
+        Self {
+            allocation,
+            findings: AuditResult::default(),
+            games: Vec::new(),
+            folder: Some(folder),
+            to_hash_ahead: None,
+            hashed: Hashed::new(),
+            is_long: false,
+        }
+    }
+
+    /// Does all that comes before the games, unless the allowance runs out. A group that is gone, or whose
+    /// files have all changed, has no games.
+    fn begin(
+        &mut self,
         context: &StepContext<'_>,
-        allocation: AllocationId,
+        inspection: &mut Inspection<'_>,
         folder: &RemotePath,
-    ) -> Result<Self> {
-        let mut task = Self { allocation, findings: AuditResult::default(), games: Vec::new() };
-        let Some(mut inspection) = context.inspect(allocation)? else { return Ok(task) };
-        let Some(group) = inspection.group(folder) else { return Ok(task) };
-        let Ok(files) = inspection.files_in(folder) else {
-            task.findings.groups_failed.push(group.id());
-            return Ok(task);
+        allowance: &mut Allowance,
+    ) {
+        self.hash_ahead(inspection, folder, allowance);
+        let Some(group) = (!allowance.ran_out).then(|| inspection.group(folder)).flatten() else {
+            return;
         };
-        let audited = |(path, file)| AuditedFile::new(allocation, &group, path, file);
+        let Ok(files) = inspection.files_in(folder) else {
+            return self.findings.groups_failed.push(group.id());
+        };
+        let audited = |(path, file)| AuditedFile::new(self.allocation, &group, path, file);
         let objects = Vec::from_iter(files.into_iter().filter_map(audited));
-        if !objects.is_empty() {
-            task.check_retrievability(context, &mut inspection, &group, &objects);
+        if objects.is_empty() {
+            return;
+        }
+        self.judging(context, inspection, allowance, |judge, inspection, findings| {
+            check_retrievability(judge, inspection, &group, &objects, findings)
+        });
+        if !allowance.ran_out {
             let mut draw = context.draw(format_args!("the audit of {}", group.id()));
-            task.check_placement(context, &inspection, &objects, &mut draw);
+            self.check_placement(context, inspection, &objects, &mut draw);
         }
-        Ok(task)
     }
 
-    /// The group passes if the headers of k slots add up to its totals. A holder whose headers do not
-    /// must prove the first object on which it differs.
-    fn check_retrievability(
+    /// Has holders hash their new shards bit by bit, where all at once might be too much for a block.
+    fn hash_ahead(
         &mut self,
-        context: &StepContext<'_>,
-        inspection: &mut Inspection<'_>,
-        group: &Group,
-        objects: &[AuditedFile],
+        inspection: &Inspection<'_>,
+        folder: &RemotePath,
+        allowance: &mut Allowance,
     ) {
-        let signed = signed_totals(group, objects);
-        let mut matching = 0;
-        for slot in inspection.current_holders().into_iter().filter(|slot| *slot < signed.len()) {
-            let folder = inspection.object(slot, &group.folder);
-            let headers = inspection.ask(slot, |blobber, caller| blobber.headers(caller, &folder));
-            let headers = BTreeMap::from_iter(headers.unwrap_or_default());
-            self.findings.bytes =
-                self.findings.bytes.saturating_add(HEADER_BYTES * headers.len() as u64);
-            let claimed = |object: &AuditedFile| headers.get(object.path.name()).copied();
-            let differs = |object: &&AuditedFile| claimed(object) != object.member.header(slot);
-            if Header::total(objects.iter().filter_map(claimed)) == signed[slot] {
-                matching += 1;
-            } else if let Some(object) = objects.iter().find(differs) {
-                self.judge_header(context, inspection, slot, object, claimed(object));
+        let sizes = || {
+            let size = |slot: usize| (slot, inspection.view.slots[slot].used_size);
+            let sizes = BTreeMap::from_iter(inspection.current_holders().into_iter().map(size));
+            let total = sizes.values().copied().fold(0, u64::saturating_add);
+            if total > BYTES_PER_BLOCK / 4 { sizes } else { BTreeMap::new() }
+        };
+        self.to_hash_ahead.get_or_insert_with(sizes).retain(|slot, left| {
+            let query = HashAhead {
+                folder: inspection.object(*slot, folder),
+                bytes: allowance.left().min(*left),
+            };
+            if query.bytes > 0 {
+                let hashed =
+                    inspection.ask(*slot, |blobber, caller| blobber.hash_ahead(caller, &query));
+                let hashed = hashed.unwrap_or(0).min(query.bytes);
+                allowance.spend(hashed);
+                *left = if hashed < query.bytes { 0 } else { *left - hashed };
             }
-        }
-        if matching >= inspection.code.data_shards() {
-            self.findings.groups_passed.push(group.id());
-        } else {
-            self.findings.groups_failed.push(group.id());
-        }
+            allowance.ran_out |= *left > 0;
+            *left > 0
+        });
     }
 
-    /// Checks a header that differs from the group's against the holder's own shard.
-    fn judge_header(
+    /// Keeps what `work` finds only if it got through within the allowance. Bad pieces count either way.
+    fn judging(
         &mut self,
         context: &StepContext<'_>,
         inspection: &mut Inspection<'_>,
-        slot: usize,
-        object: &AuditedFile,
-        claimed: Option<Header>,
+        allowance: &mut Allowance,
+        work: impl FnOnce(&mut Judge<'_>, &mut Inspection<'_>, &mut AuditResult),
     ) {
-        // The size is the tree's. The group's could be made up to put a true hash in the wrong.
-        let range = 0..object.file.shard.size;
-        let claims = [Claim { range, hash: claimed.map(|header| header.hash) }];
-        let blobber = inspection.view.slots[slot].blobber_id;
-        let mut judge = Judge::new(context, inspection);
-        match judge.decide(inspection, slot, &object.path, object.member.meta_hash, &claims) {
-            // Being right about a group that is wrong is no game won.
-            Verdict::Won => {}
-            verdict => verdict.record(blobber, &mut self.findings),
+        let mut found = AuditResult::default();
+        let mut judge = Judge::new(context, inspection, allowance, &mut self.hashed);
+        work(&mut judge, inspection, &mut found);
+        if !judge.ran_out() {
+            self.findings.merge(found);
         }
         judge.close(inspection, &mut self.findings);
     }
@@ -191,30 +214,37 @@ impl AuditTask {
         })
     }
 
-    /// Sends the requests that are due. Returns whether the task is done.
-    pub fn advance(&mut self, context: &StepContext<'_>) -> Result<bool> {
+    /// Does what is due. Returns whether the task is done.
+    pub fn advance(
+        &mut self,
+        context: &StepContext<'_>,
+        allowance: &mut Allowance,
+    ) -> Result<bool> {
         let round = context.env.now.round;
-        if !self.games.iter().any(|game| game.has_request_due(round)) {
-            return Ok(self.games.is_empty());
+        let is_due = self.games.iter().any(|game| game.has_request_due(round));
+        if self.folder.is_none() && !is_due && !self.games.iter().all(Game::is_answered) {
+            return Ok(false);
         }
         let Some(mut inspection) = context.inspect(self.allocation)? else { return Ok(true) };
-        self.games.iter_mut().for_each(|game| game.ask(&inspection, round, &mut self.findings));
-        let is_done = self.games.iter().all(Game::is_answered);
-        if is_done {
-            game::settle(context, &mut inspection, &self.games, &mut self.findings);
+        allowance.ran_out = false;
+        if let Some(folder) = self.folder.clone() {
+            self.begin(context, &mut inspection, &folder, allowance);
+            self.folder.take_if(|_| !allowance.ran_out);
         }
-        Ok(is_done)
+        for game in &mut self.games {
+            game.ask(&mut inspection, round, allowance, &mut self.findings);
+        }
+        let is_answered = self.games.iter().all(Game::is_answered);
+        if is_answered && !self.games.is_empty() {
+            let games = std::mem::take(&mut self.games);
+            self.judging(context, &mut inspection, allowance, |judge, inspection, findings| {
+                game::settle(judge, inspection, &games, findings)
+            });
+            self.games = games;
+        }
+        self.is_long |= allowance.ran_out;
+        Ok(is_answered && !allowance.ran_out)
     }
-}
-
-/// Each slot's total over `objects`. Files that changed behind the group's back, as the SDK's writes
-/// do, are left out of both sides.
-fn signed_totals(group: &Group, objects: &[AuditedFile]) -> Vec<Header> {
-    if objects.len() == group.members.len() {
-        return group.totals.clone();
-    }
-    let member = |object: &AuditedFile| (object.path.name().to_owned(), object.member.clone());
-    totals(&Members::from_iter(objects.iter().map(member)))
 }
 
 /// Whether all its shards are the same. Only identical copies can play each other.

@@ -7,13 +7,16 @@ use std::ops::Range;
 use holdfast_base::{BlobberId, Hash, Result};
 use holdfast_client::Inspection;
 use holdfast_protocol::audit::{AuditResult, Loser};
+use holdfast_protocol::merkle::block_count;
 use holdfast_protocol::piece::{Action, Layout};
 use holdfast_protocol::repair::Effort;
 use holdfast_protocol::tree::File;
 use holdfast_protocol::{RemotePath, TzHash};
+use holdfast_store::encode;
 
+use super::allowance::{Allowance, Hashed};
 use crate::StepContext;
-use crate::pieces::{PieceFetcher, RangeHashers, shows_loss};
+use crate::pieces::{Part, PieceFetcher, shows_loss};
 
 /// What a holder said of one range, if it answered.
 pub struct Claim {
@@ -51,15 +54,27 @@ pub fn false_claim(claims: &[Claim], truth: Vec<TzHash>, path: &RemotePath) -> O
     Some(Verdict::Lost(format!("it gave a wrong hash for bytes {start} to {end} of {path}")))
 }
 
-pub struct Judge {
+/// What it says once the allowance has run out does not count. Asked again in a later block, it goes on
+/// from where it was.
+pub struct Judge<'a> {
     fetcher: PieceFetcher,
+    allowance: &'a mut Allowance,
+    hashed: &'a mut Hashed,
 }
 
-impl Judge {
-    pub fn new(context: &StepContext<'_>, inspection: &Inspection<'_>) -> Self {
-        Self {
-            fetcher: PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default()),
-        }
+impl<'a> Judge<'a> {
+    pub fn new(
+        context: &StepContext<'_>,
+        inspection: &Inspection<'_>,
+        allowance: &'a mut Allowance,
+        hashed: &'a mut Hashed,
+    ) -> Self {
+        let fetcher = PieceFetcher::new(context, inspection, Action::GetAudit, Effort::default());
+        Self { fetcher, allowance, hashed }
+    }
+
+    pub fn ran_out(&self) -> bool {
+        self.allowance.ran_out
     }
 
     /// The hashes of some slots' ranges, from k checked pieces of each segment. The slots that are
@@ -74,25 +89,34 @@ impl Judge {
         if wanted.is_empty() {
             return None;
         }
-        let current_holders = inspection.current_holders();
-        let file = current_holders.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
+        let holders = inspection.current_holders();
+        let file = holders.iter().find_map(|slot| inspection.file(*slot, path).ok()?)?;
         let layout = Layout::of(&inspection.view.allocation, &file.shard);
         if file.summary(layout.allocation_id, path).meta_hash != meta_hash {
             return None;
         }
         let playing = Vec::from_iter(wanted.iter().map(|(slot, _)| *slot));
-        let mut hashers =
-            Vec::from_iter(wanted.iter().map(|(_, ranges)| RangeHashers::new(ranges.clone())));
-        for segment in 0..layout.segments() {
-            let pieces = self
-                .fetcher
-                .fetch_segment(inspection, path, segment, &current_holders, &playing)
-                .ok()?;
-            for (slot, hasher) in playing.iter().zip(&mut hashers) {
-                hasher.update(&inspection.code.rebuild(&pieces, *slot).ok()?);
-            }
+        let shards = layout.data_shards.max(wanted.len() as u64);
+        let question = Hash::sha256(&[b"rebuilt", &encode(&(meta_hash, wanted))]);
+        let partial = self.hashed.entry(question).or_default();
+        while partial.next_block < block_count(layout.shard_size) && !partial.has_failed {
+            let run = self.allowance.next_run(&layout, partial.next_block, shards)?;
+            let part = Part { segment: layout.segment_of(run.start), blocks: Some(run.clone()) };
+            let pieces = self.fetcher.fetch_segment(inspection, path, &part, &holders, &playing);
+            let added = pieces.and_then(|pieces| {
+                wanted.iter().try_for_each(|(slot, ranges)| {
+                    inspection
+                        .code
+                        .rebuild(&pieces, *slot)
+                        .map(|own| partial.add(*slot, ranges, &own))
+                })
+            });
+            let bytes = layout.bytes(&run);
+            self.allowance.spend((bytes.end - bytes.start) * shards);
+            partial.has_failed = added.is_err();
+            partial.next_block = run.end;
         }
-        Some(playing.into_iter().zip(hashers.iter().map(RangeHashers::finish)).collect())
+        (!partial.has_failed).then(|| partial.hashes.clone())
     }
 
     /// The true hashes of a holder's ranges, from its own shard. `None` if the file has changed.
@@ -107,12 +131,23 @@ impl Judge {
         let id = inspection.view.allocation.id;
         let is_current = |file: &File| file.summary(id, path).meta_hash == meta_hash;
         let Some(file) = inspection.file(slot, path)?.filter(is_current) else { return Ok(None) };
-        let mut hashers = RangeHashers::new(claims.iter().map(|claim| claim.range.clone()));
-        for segment in 0..Layout::of(&inspection.view.allocation, &file.shard).segments() {
-            let piece = self.fetcher.fetch_piece(inspection, slot, path, &file.shard, segment)?;
-            hashers.update(&piece.data);
+        let layout = Layout::of(&inspection.view.allocation, &file.shard);
+        let ranges = Vec::from_iter(claims.iter().map(|claim| claim.range.clone()));
+        let question = encode(&(file.shard.validation_root, slot, &ranges));
+        let partial = self.hashed.entry(Hash::sha256(&[b"own", &question])).or_default();
+        while partial.next_block < block_count(layout.shard_size) {
+            let Some(run) = self.allowance.next_run(&layout, partial.next_block, 1) else {
+                return Ok(None);
+            };
+            let piece =
+                self.fetcher.fetch_blocks(inspection, slot, path, &file.shard, run.clone())?;
+            partial.add(slot, &ranges, &piece.data);
+            self.allowance.spend(piece.data.len() as u64);
+            partial.next_block = run.end;
         }
-        Ok(Some(hashers.finish()))
+        // The holder may have answered for other bytes with the same MD5, which the owner has since replaced.
+        let is_ambiguous = inspection.has_twin(slot, &file.shard)?;
+        Ok(partial.hashes.get(&slot).filter(|_| !is_ambiguous).cloned())
     }
 
     pub fn decide(

@@ -71,6 +71,7 @@ pub fn list(call: &Call<'_>) -> Result<impl Reply> {
         root: call.headers.optional(header::ROOT)?,
         offset,
         limit,
+        outline: call.fields.or_default("outline")?,
     };
     call.service.list(&call.caller, &query)
 }

@@ -65,7 +65,7 @@ pub(super) const FILES: &[Route<Handler>] = routes! {
     /// The caller's last read marker.
     GET "/v1/readmarker/latest/" [] => reads::latest_read_marker;
     /// A folder's entries. The Go SDK does not sign this, so it needs only the owner's id.
-    GET "/v1/file/list/" ["path? path_hash? offset? limit? auth_token? x-allocation-root?"]
+    GET "/v1/file/list/" ["path? path_hash? offset? limit? outline? auth_token? x-allocation-root?"]
         => reads::list;
     /// One file or folder. With `name`, all whose names hold that text.
     POST "/v1/file/meta/" ["path? path_hash? name? auth_token?"] => reads::meta;

@@ -1,9 +1,10 @@
 //! Reading the tree: listings, metadata, and the parts that the SDK rebuilds its root from.
 
+use holdfast_base::wire::Base64;
 use holdfast_base::{Error, Hash, Result};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Listing, Ref, Target};
-use holdfast_protocol::tree::{File, Kind, Summary, TreeNode, TreeSource};
+use holdfast_protocol::tree::{File, Kind, Summary, TreeNode, TreeSource, outline};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -58,7 +59,9 @@ impl<'a> Browser<'a> {
             && version.as_ref().is_none_or(|latest| latest.marker.allocation_root != root)
         {
             let kept = versions::newest(space, allocation, usize::MAX)?;
-            let named = kept.into_iter().find(|version| version.marker.allocation_root == root);
+            let named = kept
+                .into_iter()
+                .find(|version| version.marker.allocation_root == root && !version.is_emptied);
             version =
                 Some(named.ok_or_else(|| {
                     Error::invalid("version_gone", "that version is no longer kept")
@@ -104,24 +107,27 @@ impl<'a> Browser<'a> {
 
     /// The paths and summaries of what a folder holds.
     fn entries(found: &FoundNode) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
+        Self::entries_from(found, 0)
+    }
+
+    fn entries_from(
+        found: &FoundNode,
+        first: usize,
+    ) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
         let children =
             if let TreeNode::Folder(folder) = &found.node { Some(&folder.children) } else { None };
-        children.into_iter().flatten().filter_map(|(name, child)| match child {
+        children.into_iter().flatten().skip(first).filter_map(|(name, child)| match child {
             TreeNode::Closed(summary) => Some(found.path.join(name).map(|path| (path, *summary))),
             _ => None,
         })
     }
 
     pub fn at(&mut self, path: &RemotePath) -> Result<Option<FoundNode>> {
-        let mut found = self.open(RemotePath::root(), self.root())?;
-        for name in path.parts() {
-            let TreeNode::Folder(folder) = &found.node else { return Ok(None) };
-            let Some(TreeNode::Closed(summary)) = folder.children.get(name) else {
-                return Ok(None);
-            };
-            found = self.open(found.path.join(name)?, Some(*summary))?;
-        }
-        Ok(Some(found))
+        let Some(root) = self.root() else {
+            return path.is_root().then(|| self.open(path.clone(), None)).transpose();
+        };
+        let summary = self.nodes.summary_at(root, path)?;
+        summary.map(|summary| self.open(path.clone(), Some(summary))).transpose()
     }
 
     /// The node that a request names, if the reader may see it. A ticket's bearer is not told
@@ -220,15 +226,32 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
     if let Some(parent) = found.path.parent().filter(|_| found.node.kind() == Kind::File) {
         let mut meta_data = Ref::new(caller.allocation, &parent, &TreeNode::default(), None);
         meta_data.file_meta_hash = found.summary.map(|summary| summary.meta_hash);
-        return Ok(Listing { allocation_root, meta_data, list: vec![browser.describe(&found)] });
+        return Ok(Listing {
+            allocation_root,
+            meta_data,
+            list: vec![browser.describe(&found)],
+            outline: None,
+        });
     }
+    let outline = query.outline.then(|| outline_of(&found)).flatten();
+    let limit = if outline.is_some() { 0 } else { query.limit };
     let mut list = Vec::new();
-    for entry in Browser::entries(&found).skip(query.offset).take(query.limit) {
+    for entry in Browser::entries_from(&found, query.offset).take(limit) {
         let (path, summary) = entry?;
         let child = browser.open(path, Some(summary))?;
         list.push(browser.describe(&child));
     }
-    Ok(Listing { allocation_root, meta_data: browser.describe(&found), list })
+    Ok(Listing { allocation_root, meta_data: browser.describe(&found), list, outline })
+}
+
+/// `None` for anything but a wide folder.
+fn outline_of(found: &FoundNode) -> Option<Base64> {
+    let TreeNode::Folder(folder) = &found.node else { return None };
+    let closed = folder.children.iter().filter_map(|(name, child)| match child {
+        TreeNode::Closed(summary) => Some((name.as_str(), summary)),
+        TreeNode::File(_) | TreeNode::Folder(_) => None,
+    });
+    (folder.children.len() > outline::NARROW_ENTRIES).then(|| outline::pack(closed))
 }
 
 pub(crate) fn latest_markers(service: &Service<'_>, caller: &Caller) -> Result<LatestMarkers> {

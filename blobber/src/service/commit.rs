@@ -161,6 +161,7 @@ pub(super) fn connection(
             root: Some(root),
             made_at: service.env.now.live,
             redeemed: None,
+            is_emptied: false,
         };
         service.add_version(batch, &version, &Difference { created, retired }, shards, adopts)?;
         connections::close(batch, key)
@@ -180,7 +181,14 @@ pub(crate) fn roll_back(
         let last = kept.next().ok_or_else(|| {
             Error::invalid("invalid_write_marker", "there is no commit to roll back")
         })?;
-        let root = kept.next().and_then(|version| version.root);
+        let previous = kept.next();
+        ensure!(
+            !previous.as_ref().is_some_and(|version| version.is_emptied),
+            "version_gone",
+            "what the last commit removed was kept for {}, which blobber.rollback_time sets",
+            service.blobber.settings.rollback_time
+        );
+        let root = previous.and_then(|version| version.root);
         ensure!(
             marker.follows(Some(&last.marker))? == Succession::Rollback
                 && (marker.allocation_root, marker.file_meta_root)
@@ -197,6 +205,7 @@ pub(crate) fn roll_back(
             root,
             made_at: service.env.now.live,
             redeemed: None,
+            is_emptied: false,
             owner_key: held.allocation.owner_public_key,
         };
         service.add_version(

@@ -3,8 +3,8 @@
 use holdfast_base::wire::Base64;
 use holdfast_base::{Error, Hash, Result, ensure};
 use holdfast_protocol::custody::{
-    ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, Object, Parcel, PieceQuery, PieceReply,
-    RangeQuery, SampleQuery, Share, ShareId, Timed,
+    ADMISSION, ADMISSION_CHUNKS, Custody, GroupQuery, HashAhead, Object, Parcel, PieceQuery,
+    PieceReply, RangeQuery, SampleQuery, Share, ShareId, SmallUploads, Timed,
 };
 use holdfast_protocol::files::{Caller, Target};
 use holdfast_protocol::group::{Group, Header};
@@ -17,7 +17,7 @@ use holdfast_protocol::{RemotePath, TzHash};
 
 use super::access::Reader;
 use super::browse::{Browser, FoundNode};
-use super::{Service, delivery, groups};
+use super::{Service, delivery, groups, small_files};
 use crate::state::shards::{PIECES, VALIDATION_TREES, name_of, thumbnail_name};
 use crate::state::spot_checks::{self, SAMPLES};
 
@@ -99,6 +99,21 @@ impl Custody for Service<'_> {
         Ok(files.into_iter().filter_map(header).collect())
     }
 
+    fn hash_ahead(&self, caller: &Caller, query: &HashAhead) -> Result<u64> {
+        let Object { root, path } = &query.folder;
+        let (_, found) = self.inspected(caller, *root, &Target::Path(path.clone()))?;
+        let mut left = query.bytes;
+        for (path, file) in Browser::new(self, caller, *root)?.files_in(&found)? {
+            let name = name_of(caller.allocation, &file.shard);
+            match self.blobber.hash_further(name, &path, file.shard.size, &mut left) {
+                Ok(None) => break,
+                Err(error) if error.code() != "data_lost" => return Err(error),
+                Ok(Some(_)) | Err(_) => {}
+            }
+        }
+        Ok(query.bytes - left)
+    }
+
     fn range_hash(&self, caller: &Caller, query: &RangeQuery) -> Result<TzHash> {
         let RangeQuery { object, range } = query;
         let (_, file) = self.inspected_file(caller, &query.object)?;
@@ -174,6 +189,14 @@ impl Custody for Service<'_> {
 
     fn deliver(&self, caller: &Caller, parcel: &Parcel) -> Result<()> {
         delivery::take(self, caller, parcel)
+    }
+
+    fn upload_small(&self, caller: &Caller, uploads: &SmallUploads) -> Result<()> {
+        small_files::upload(self, caller, uploads)
+    }
+
+    fn download_small(&self, caller: &Caller, files: &[Object]) -> Result<Vec<Option<Base64>>> {
+        small_files::download(self, caller, files)
     }
 
     fn keep_samples(&self, caller: &Caller, chunks: &[Base64]) -> Result<()> {

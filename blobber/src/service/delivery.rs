@@ -213,6 +213,7 @@ impl Delivery {
                 self.check_root(marker, &root)?;
                 let allocation = &self.view.allocation;
                 let version = Version {
+                    is_emptied: false,
                     sequence: sequence.saturating_add(1),
                     marker: marker.clone(),
                     owner_key: allocation

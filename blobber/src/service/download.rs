@@ -10,6 +10,7 @@ use holdfast_protocol::files::{BlockQuery, Blocks, Caller};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, ValidationTree, block_count};
 
+use super::access::Reader;
 use super::browse::Browser;
 use super::{Service, reencrypt};
 use crate::state::file_stats::FILE_STATS;
@@ -19,10 +20,18 @@ use crate::state::reviews;
 use crate::state::shards::{VALIDATION_TREES, name_of, thumbnail_name};
 
 pub(super) fn blocks(service: &Service<'_>, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
+    serve(service, caller, &service.downloader(caller)?, query)
+}
+
+pub(super) fn serve(
+    service: &Service<'_>,
+    caller: &Caller,
+    reader: &Reader,
+    query: &BlockQuery,
+) -> Result<Blocks> {
     let blobber = service.blobber;
     let allocation = caller.allocation;
-    let reader = service.downloader(caller)?;
-    let found = Browser::new(service, caller, query.root)?.find(&query.target, &reader)?;
+    let found = Browser::new(service, caller, query.root)?.find(&query.target, reader)?;
     let (path, file) = found.into_file()?;
     let (name, size) = match &file.thumbnail {
         _ if !query.thumbnail => (name_of(allocation, &file.shard), file.shard.size),
@@ -100,6 +109,7 @@ pub(crate) fn pay(service: &Service<'_>, marker: &ReadMarker) -> Result<()> {
             "not_enough_tokens",
             "the read costs {cost} tokens, and the read pool holds {pool}; lock more in it"
         );
+        readers::check_room(&batch.draft, key)?;
         READERS.put(&mut batch.draft, &key, &(marker.clone(), served));
         reviews::note_held(&mut batch.draft, service.env, marker.allocation_id)?;
         // Otherwise anyone could, for nothing, put transactions in front of its answers.

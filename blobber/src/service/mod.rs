@@ -12,6 +12,7 @@ mod losses;
 mod reencrypt;
 mod shard_checks;
 mod sharing;
+mod small_files;
 mod tickets;
 mod tree_editor;
 mod upload;

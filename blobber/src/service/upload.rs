@@ -24,12 +24,15 @@ use crate::state::nodes::missing;
 use crate::state::shards::{WriteBatch, thumbnail_name};
 
 pub(super) fn piece(service: &Service<'_>, caller: &Caller, id: &str, piece: Piece) -> Result<()> {
-    let held = service.writer(caller)?;
-    let piece = CheckedPiece::new(piece, caller.allocation, id, &held)?;
+    take(service, &service.writer(caller)?, id, piece)
+}
+
+pub(super) fn take(service: &Service<'_>, held: &HeldSlot, id: &str, piece: Piece) -> Result<()> {
+    let piece = CheckedPiece::new(piece, held.allocation.id, id, held)?;
     let key = piece.key;
-    let upload = service.change(|batch| stage(service, batch, &held, piece))?;
+    let upload = service.change(|batch| stage(service, batch, held, piece))?;
     match upload.complete() {
-        Some(shard) => seal(service, &held, key, &shard, upload.pieces),
+        Some(shard) => seal(service, held, key, &shard, upload.pieces),
         None => Ok(()),
     }
 }
@@ -195,7 +198,6 @@ fn begin(
     piece: &CheckedPiece,
 ) -> Result<Upload> {
     let (connection_key @ (allocation, _), _) = piece.key;
-    // Looking the path up reads its whole folder, so it is skipped where it cannot matter.
     if piece.expect != Expect::Either || held.allocation.file_options != ALL_OPERATIONS {
         let found = connection.kind_at(draft, allocation, &piece.path)?;
         check_target(held, &piece.path, found, piece.expect)?;

@@ -21,6 +21,11 @@ pub(crate) struct ActiveBid {
 }
 
 impl ActiveBid {
+    /// Whether the chain has taken its ask, and it has sent no fill.
+    pub fn awaits_data(&self) -> bool {
+        !self.is_asking && !self.is_filling
+    }
+
     /// A bid with no transaction on its way.
     pub fn new(opening: &Opening) -> Self {
         Self {

@@ -1,12 +1,12 @@
 //! The challenges that a blobber has fetched, and how far it has got with each.
 
-use holdfast_base::{AllocationId, ChallengeId, Hash, LiveTime, Result, Round, Timestamp};
+use holdfast_base::{AllocationId, ChallengeId, Hash, LiveTime, Result, Round, Timestamp, limits};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, VerifiedTicket};
-use holdfast_store::{Draft, Table};
+use holdfast_store::{Draft, Scan, Table};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Challenges in hand, and the timing of every one ever seen, by the round that made them.
+/// Challenges in hand, and the timings of those and of recent ones, by the round that made them.
 pub(crate) const PENDING_CHALLENGES: Table<Round, PendingChallenge> = Table::new(0x40);
 pub(crate) const TIMINGS: Table<Round, Timing> = Table::new(0x41);
 pub(crate) const CHALLENGE_ROUNDS: Table<ChallengeId, Round> = Table::new(0x42);
@@ -81,6 +81,21 @@ impl WorkerState {
     pub fn pending(&self, draft: &Draft) -> Result<Vec<PendingChallenge>> {
         Ok(PENDING_CHALLENGES.values(draft, PENDING_CHALLENGES.from(&(), &self.oldest))?)
     }
+}
+
+/// Forgets a few closed challenges from long before `round`. That is more than the one that it adds.
+pub(crate) fn forget_old_timings(
+    draft: &mut Draft,
+    round: Round,
+    state: &WorkerState,
+) -> Result<()> {
+    let first_kept = Round(round.0.saturating_sub(limits::TIMING_ROUNDS)).min(state.oldest);
+    let old = Scan { end: TIMINGS.key(&first_kept), ..TIMINGS.all().limit(2) };
+    for (round, timing) in TIMINGS.rows(draft, old)? {
+        TIMINGS.delete(draft, &round);
+        CHALLENGE_ROUNDS.delete(draft, &timing.id);
+    }
+    Ok(())
 }
 
 impl PendingChallenge {

@@ -25,6 +25,7 @@ pub(crate) mod groups;
 pub(crate) mod locks;
 pub(crate) mod nodes;
 pub(crate) mod outbox;
+mod pages;
 pub(crate) mod readers;
 pub(crate) mod reviews;
 pub(crate) mod shards;

@@ -2,15 +2,19 @@
 
 use holdfast_base::{AllocationId, Error, Hash, Result};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::tree::{Summary, TreeNode, TreeSource};
-use holdfast_store::{Table, View};
+use holdfast_protocol::tree::outline::NARROW_ENTRIES;
+use holdfast_protocol::tree::{Folder, Kind, Summary, TreeNode, TreeSource};
+use holdfast_store::{Table, View, encode};
 
+use super::pages::{self, PageList};
 use super::shards::WriteBatch;
 
 /// A node's path hash, and the sequence number of the commit that wrote it.
 pub(crate) type NodeKey = (Hash, u64);
 
 const NODES: Table<(AllocationId, NodeKey), (RemotePath, TreeNode)> = Table::new(0x03);
+/// A wide folder has this too, and no children in its own row.
+const PAGE_LISTS: Table<(AllocationId, NodeKey), PageList> = Table::new(0x0c);
 
 /// Opens nodes from the store, and remembers which.
 pub(crate) struct NodeLoader<'a> {
@@ -33,17 +37,49 @@ impl<'a> NodeLoader<'a> {
             .first(self.view, NODES.under(&(self.allocation, hash)))?
             .map(|(_, (path, _))| path))
     }
+
+    /// A node's own row, and the list of its pages if it is a wide folder.
+    fn row(&self, path: &RemotePath, key: NodeKey) -> Result<(TreeNode, Option<PageList>)> {
+        // The list is read first, so that a folder which goes meanwhile is not taken for an empty one.
+        let list = PAGE_LISTS.get(self.view, &(self.allocation, key))?;
+        let gone =
+            || Error::invalid("version_gone", format!("that version of {path} is no longer kept"));
+        let (_, node) = NODES.get(self.view, &(self.allocation, key))?.ok_or_else(gone)?;
+        Ok((node, list))
+    }
+
+    /// What the folder above it knows of the node at `path`, in the tree with this root. No folder is read whole.
+    pub fn summary_at(&self, mut summary: Summary, path: &RemotePath) -> Result<Option<Summary>> {
+        let mut here = RemotePath::root();
+        for name in path.parts() {
+            let key = (here.lookup_hash(self.allocation), summary.version);
+            let child = match self.row(&here, key)? {
+                (_, Some(list)) => pages::find(self.view, self.allocation, &list, name)?,
+                (TreeNode::Folder(mut folder), None) => folder.children.remove(name),
+                (TreeNode::File(_) | TreeNode::Closed(_), None) => None,
+            };
+            let Some(TreeNode::Closed(child)) = child else { return Ok(None) };
+            here = here.join(name)?;
+            summary = child;
+        }
+        Ok(Some(summary))
+    }
 }
 
 impl TreeSource for NodeLoader<'_> {
     fn open(&mut self, path: &RemotePath, summary: &Summary) -> Result<TreeNode> {
         let key = (path.lookup_hash(self.allocation), summary.version);
         self.opened.push(key);
-        let found = NODES.get(self.view, &(self.allocation, key))?;
-        let gone =
-            || Error::invalid("version_gone", format!("that version of {path} is no longer kept"));
-        Ok(found.ok_or_else(gone)?.1)
+        let (mut node, list) = self.row(path, key)?;
+        if let (TreeNode::Folder(folder), Some(list)) = (&mut node, list) {
+            folder.children = pages::load(self.view, self.allocation, &list)?;
+        }
+        Ok(node)
     }
+}
+
+pub(crate) fn is_file(view: &dyn View, allocation: AllocationId, key: NodeKey) -> Result<bool> {
+    Ok(NODES.expect(view, &(allocation, key))?.1.kind() == Kind::File)
 }
 
 pub(crate) fn tree_of(root: Option<Summary>) -> TreeNode {
@@ -75,7 +111,16 @@ pub(crate) fn save(
     let mut created = Vec::new();
     let root = tree.close(allocation, &RemotePath::root(), sequence, &mut |path, node, _| {
         let key = (path.lookup_hash(allocation), sequence);
-        NODES.put_raw(&mut batch.draft, &(allocation, key), holdfast_store::encode(&(path, node)));
+        let row = match node {
+            TreeNode::Folder(wide) if wide.children.len() > NARROW_ENTRIES => {
+                let list = pages::save(&mut batch.draft, allocation, &wide.children)?;
+                PAGE_LISTS.put(&mut batch.draft, &(allocation, key), &list);
+                let bare = Folder { label: wide.label.clone(), ..Folder::default() };
+                encode(&(path, TreeNode::Folder(bare.into())))
+            }
+            _ => encode(&(path, node)),
+        };
+        NODES.put_raw(&mut batch.draft, &(allocation, key), row);
         created.push(key);
         if let TreeNode::File(file) = node { batch.retain_file(allocation, file) } else { Ok(()) }
     })?;
@@ -91,6 +136,10 @@ pub(super) fn free(
     for key in nodes {
         if let (_, TreeNode::File(file)) = NODES.expect(&batch.draft, &(allocation, key))? {
             batch.release_file(allocation, &file)?;
+        }
+        if let Some(list) = PAGE_LISTS.get(&batch.draft, &(allocation, key))? {
+            pages::release(&mut batch.draft, allocation, list)?;
+            PAGE_LISTS.delete(&mut batch.draft, &(allocation, key));
         }
         NODES.delete(&mut batch.draft, &(allocation, key));
     }

@@ -1,6 +1,8 @@
 //! The note that a blobber keeps with each transaction until it is confirmed.
 
 use holdfast_base::{AllocationId, Round};
+use holdfast_protocol::transaction::Intent;
+use holdfast_store::Draft;
 use serde::{Deserialize, Serialize};
 
 use super::claims::ClaimKey;
@@ -18,4 +20,10 @@ pub(crate) enum OutboxNote {
     Leave,
     /// The response to a claim.
     Claim(ClaimKey),
+}
+
+/// What the part of a step that holds no lock has done, until it is committed.
+pub(crate) struct Proving {
+    pub draft: Draft,
+    pub responses: Vec<(Intent, OutboxNote)>,
 }

@@ -1,6 +1,8 @@
 //! Shards are named by their content and counted by what refers to them, so a copy costs nothing
 //! and bytes go only when the last version that has them does.
 
+use std::collections::BTreeSet;
+
 use holdfast_base::{AllocationId, Hash, Result, Round, ensure};
 use holdfast_protocol::TzHash;
 use holdfast_protocol::merkle::{FixedTree, ValidationTree};
@@ -16,6 +18,8 @@ pub(crate) const VALIDATION_TREES: Table<ShardName, ()> = Table::new(0x12);
 /// Each shard's order limits and piece hashes, and its homomorphic hash once that was asked for.
 pub(crate) const PIECES: Table<ShardName, Vec<SignedPiece>> = Table::new(0x13);
 pub(crate) const OBJECT_HASHES: Table<ShardName, TzHash> = Table::new(0x14);
+/// How many bytes of a shard have been hashed so far, and to what.
+pub(crate) const PARTIAL_HASHES: Table<ShardName, (u64, TzHash)> = Table::new(0x16);
 /// Whether a shard was sound, and the round of the auditor's report that had it checked.
 pub(crate) const CHECKED: Table<ShardName, (Round, bool)> = Table::new(0x15);
 
@@ -27,6 +31,11 @@ pub struct ShardInfo {
 
 pub fn name_of(allocation: AllocationId, shard: &SignedShard) -> ShardName {
     Hash::sha256(&[b"shard", &allocation.0, &shard.validation_root.0, &shard.fixed_merkle_root.0]).0
+}
+
+/// The key of the row that a blobber has for as long as it needs a sealed shard.
+pub fn row_of(name: &ShardName) -> Vec<u8> {
+    SHARDS.key(name)
 }
 
 pub(crate) fn thumbnail_name(allocation: AllocationId, hash: Hash) -> ShardName {
@@ -45,19 +54,19 @@ pub(crate) fn shards_of(
 /// One change to the tables, and the bytes that can go once it is made.
 pub(crate) struct WriteBatch {
     pub draft: Draft,
-    freed: Vec<ShardName>,
+    freed: BTreeSet<ShardName>,
 }
 
 impl WriteBatch {
     pub fn new(draft: Draft) -> Self {
-        Self { draft, freed: Vec::new() }
+        Self { draft, freed: BTreeSet::new() }
     }
 
     pub fn retain(&mut self, name: ShardName, size: u64) -> Result<()> {
         let references =
             SHARDS.get(&self.draft, &name)?.map_or(0, |info| info.references).saturating_add(1);
         SHARDS.put(&mut self.draft, &name, &ShardInfo { size, references });
-        self.freed.retain(|freed| *freed != name);
+        self.freed.remove(&name);
         Ok(())
     }
 
@@ -72,10 +81,16 @@ impl WriteBatch {
         FIXED_TREES.delete(&mut self.draft, &name);
         VALIDATION_TREES.delete(&mut self.draft, &name);
         PIECES.delete(&mut self.draft, &name);
-        OBJECT_HASHES.delete(&mut self.draft, &name);
-        CHECKED.delete(&mut self.draft, &name);
+        self.forget_findings(&name);
         self.discard(name);
         Ok(())
+    }
+
+    /// Forgets what was worked out from a shard's bytes.
+    fn forget_findings(&mut self, name: &ShardName) {
+        OBJECT_HASHES.delete(&mut self.draft, name);
+        PARTIAL_HASHES.delete(&mut self.draft, name);
+        CHECKED.delete(&mut self.draft, name);
     }
 
     /// Writes a row about a shard, unless the shard has gone meanwhile.
@@ -106,8 +121,7 @@ impl WriteBatch {
         store.seal(staging, &name)?;
         FIXED_TREES.put_raw(&mut self.draft, &name, fixed.0.into());
         VALIDATION_TREES.put_raw(&mut self.draft, &name, validation.0.into());
-        OBJECT_HASHES.delete(&mut self.draft, &name);
-        CHECKED.delete(&mut self.draft, &name);
+        self.forget_findings(&name);
         if !pieces.is_empty() {
             PIECES.put(&mut self.draft, &name, &pieces.to_vec());
         }
@@ -123,7 +137,7 @@ impl WriteBatch {
     }
 
     pub fn discard(&mut self, name: ShardName) {
-        self.freed.push(name);
+        self.freed.insert(name);
     }
 
     /// The tables go first: a crash in between leaves spare bytes, never a row without its bytes.

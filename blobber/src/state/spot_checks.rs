@@ -1,12 +1,13 @@
 //! What spot checks need besides shards: the nonces that were answered, and the admission samples.
 
-use holdfast_base::{Hash, Result, Timestamp, ensure};
+use holdfast_base::{Hash, Result, Timestamp, ensure, limits};
 use holdfast_protocol::spot::{FRESH_FOR, SpotChallenge};
 use holdfast_store::{Draft, Table};
 
 /// The nonces of spot checks that are still fresh, and the same by age.
 const NONCES: Table<Hash, ()> = Table::new(0x52);
 const NONCE_QUEUE: Table<(Timestamp, Hash), ()> = Table::new(0x53);
+const NONCE_COUNT: Table<(), u64> = Table::new(0x55);
 /// The chunks that it was given for its admission.
 pub(crate) const SAMPLES: Table<u64, ()> = Table::new(0x54);
 
@@ -30,14 +31,18 @@ pub(crate) fn use_nonce(
     Ok(())
 }
 
+/// Makes room for one more. Past the limit the oldest goes though it is fresh, and may then be answered again.
 fn forget_stale_nonces(draft: &mut Draft, now: Timestamp) -> Result<()> {
+    let mut count = NONCE_COUNT.get_or_default(draft, &())?;
     for key @ (asked, nonce) in
         NONCE_QUEUE.keys(draft, NONCE_QUEUE.all().limit(NONCES_FORGOTTEN))?
     {
-        if now.since(asked) > FRESH_FOR {
+        if now.since(asked) > FRESH_FOR || count >= limits::SPOT_CHECK_NONCES {
+            count = count.saturating_sub(1);
             NONCE_QUEUE.delete(draft, &key);
             NONCES.delete(draft, &nonce);
         }
     }
+    NONCE_COUNT.put(draft, &(), &count.saturating_add(1));
     Ok(())
 }

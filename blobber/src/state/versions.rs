@@ -17,7 +17,7 @@ use holdfast_store::{Draft, Order, Table, View};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::nodes::{self, NodeKey, NodeLoader, tree_of};
+use super::nodes::{self, NodeKey, NodeLoader};
 use super::shards::WriteBatch;
 use super::{groups, reviews};
 
@@ -40,6 +40,9 @@ pub(crate) struct Version {
     pub made_at: LiveTime,
     /// The round and transaction that put the marker on the chain.
     pub redeemed: Option<(Round, Hash)>,
+    /// Its files have gone, and only its marker is left.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_emptied: bool,
 }
 
 impl Version {
@@ -86,8 +89,10 @@ pub(crate) fn kind_at(
     allocation: AllocationId,
     path: &RemotePath,
 ) -> Result<Option<Kind>> {
-    let mut tree = tree_of(latest(draft, allocation)?.and_then(|version| version.root));
-    Ok(tree.find(path, &mut NodeLoader::new(draft, allocation))?.map(|node| node.kind()))
+    let Some(root) = latest(draft, allocation)?.and_then(|version| version.root) else {
+        return Ok(path.is_root().then_some(Kind::Folder));
+    };
+    Ok(NodeLoader::new(draft, allocation).summary_at(root, path)?.map(|summary| summary.kind))
 }
 
 /// Makes a version the latest. No marker is taken twice.
@@ -132,6 +137,37 @@ pub(crate) fn clear(batch: &mut WriteBatch, allocation: AllocationId) -> Result<
     Ok(MARKERS.clear(draft, MARKERS.under(&allocation))?)
 }
 
+/// Frees the nodes that the version with this number does not share with the one before.
+fn free_retired(batch: &mut WriteBatch, allocation: AllocationId, sequence: u64) -> Result<()> {
+    let mut difference = DIFFERENCES.expect(&batch.draft, &(allocation, sequence))?;
+    nodes::free(batch, allocation, std::mem::take(&mut difference.retired))?;
+    DIFFERENCES.put(&mut batch.draft, &(allocation, sequence), &difference);
+    Ok(())
+}
+
+/// Whether a version removed or replaced a file that is still kept.
+pub(crate) fn retires_files(
+    draft: &Draft,
+    allocation: AllocationId,
+    sequence: u64,
+) -> Result<bool> {
+    for key in DIFFERENCES.expect(draft, &(allocation, sequence))?.retired {
+        if nodes::is_file(draft, allocation, key)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Frees what only the oldest version has. Its marker stays, since the SDK takes the lack of one to mean
+/// that a rollback should empty the allocation.
+pub(crate) fn empty_oldest(batch: &mut WriteBatch, oldest: Version, next: u64) -> Result<()> {
+    let allocation = oldest.marker.allocation_id;
+    let key = (allocation, oldest.sequence);
+    VERSIONS.put(&mut batch.draft, &key, &Version { is_emptied: true, ..oldest });
+    free_retired(batch, allocation, next)
+}
+
 /// Drops a version, and the nodes that the next one does not share.
 pub(crate) fn drop_oldest(
     batch: &mut WriteBatch,
@@ -139,9 +175,7 @@ pub(crate) fn drop_oldest(
     oldest: u64,
     next: u64,
 ) -> Result<()> {
-    let mut difference = DIFFERENCES.expect(&batch.draft, &(allocation, next))?;
-    nodes::free(batch, allocation, std::mem::take(&mut difference.retired))?;
-    DIFFERENCES.put(&mut batch.draft, &(allocation, next), &difference);
+    free_retired(batch, allocation, next)?;
     VERSIONS.delete(&mut batch.draft, &(allocation, oldest));
     DIFFERENCES.delete(&mut batch.draft, &(allocation, oldest));
     Ok(())

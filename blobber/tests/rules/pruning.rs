@@ -19,7 +19,7 @@ fn a_version_goes_once_the_next_is_sixty_seconds_old_and_the_last_two_stay() -> 
     world.advance(1)?;
     assert_eq!(world.versions()?, [2, 3]);
     world.advance(10_000)?;
-    assert_eq!(world.versions()?, [2, 3]);
+    assert_eq!(world.versions()?, [2, 3], "the chain shows another version for the slot");
     Ok(())
 }
 

@@ -6,6 +6,9 @@ use holdfast_blobber::ResponseStatus::{
 };
 use holdfast_protocol::settings::NodeSettings;
 
+use holdfast_blobber::{Blobber, Honest};
+use holdfast_protocol::challenge::{Challenge, ChallengeRequest};
+
 use crate::world::World;
 
 fn statuses(world: &World, challenges: &[ChallengeId]) -> Result<Vec<ResponseStatus>> {
@@ -103,5 +106,27 @@ fn a_pause_ends_early_for_a_challenge_that_has_used_a_quarter_of_its_rounds() ->
     assert_eq!(statuses(&world, &challenge)?, [Processed]);
     world.advance(0)?;
     assert_eq!(statuses(&world, &challenge)?, [Submitted]);
+    Ok(())
+}
+
+/// Makes a change to the blobber's tables while it proves.
+struct Busy;
+
+impl holdfast_blobber::Prover for Busy {
+    fn prove(&self, blobber: &Blobber, challenge: &Challenge) -> Result<Option<ChallengeRequest>> {
+        // This would never return if the step held the write lock.
+        blobber.skip_used_nonce(0)?;
+        Honest.prove(blobber, challenge)
+    }
+}
+
+#[test]
+fn requests_can_write_while_it_proves_and_asks_validators() -> Result<()> {
+    let mut world = World::new()?;
+    world.write("/a", b"bytes")?;
+    world.advance(0)?;
+    let challenge = world.challenge();
+    world.blobber.step(world.service().env, &Busy, &Honest)?;
+    assert!(world.chain.proofs_sent.lock().contains(&challenge));
     Ok(())
 }

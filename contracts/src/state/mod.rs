@@ -6,6 +6,7 @@ pub mod allocations;
 pub mod claims;
 pub mod delegates;
 pub mod indexed_set;
+pub mod markers;
 pub mod pool_settings;
 pub mod pools;
 pub mod providers;

@@ -1,6 +1,6 @@
 //! Read pools, and the read markers that blobbers redeem against them.
 
-use holdfast_base::{AllocationId, BlobberId, ClientId, Coin, Result, ensure};
+use holdfast_base::{ClientId, Coin, Result, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::price_of;
 use holdfast_protocol::calls::ReadRedeem;
@@ -10,10 +10,10 @@ use holdfast_protocol::provider::Role;
 use holdfast_protocol::reward::RewardType;
 use holdfast_store::Table;
 
+use crate::state::markers::{self, READ_COUNTERS};
 use crate::state::{allocations, providers, slots, stake_pools};
 
 pub const READ_POOLS: Table<ClientId, Coin> = Table::new(0x1a);
-const READ_COUNTERS: Table<(AllocationId, BlobberId, ClientId), u64> = Table::new(0x1b);
 
 fn save_read_pool(context: &mut Context<'_>, client: ClientId, balance: Coin) {
     READ_POOLS.put(context.state, &client, &balance);
@@ -54,6 +54,11 @@ pub fn redeem(context: &mut Context<'_>, input: ReadRedeem) -> Result<String> {
     let allocation = allocations::get(context, marker.allocation_id)?;
     let mut slot = slots::held_by(context, allocation.id, context.sender().into())?;
     marker.verify(&allocation, slot.blobber_id)?;
+    ensure!(
+        markers::takes_read_markers(context, &allocation)?,
+        "allocation_closed",
+        "the allocation closed too long ago for its reads to be redeemed"
+    );
     let key = (allocation.id, slot.blobber_id, marker.client_id);
     let redeemed = READ_COUNTERS.get_or_default(context.state, &key)?;
     ensure!(

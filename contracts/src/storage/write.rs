@@ -1,6 +1,6 @@
 //! Write markers, and the write pool that pays for them.
 
-use holdfast_base::{AllocationId, Coin, Error, Hash, Result, Timestamp, ensure};
+use holdfast_base::{AllocationId, Coin, Error, Result, Timestamp, ensure};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::{Allocation, price_of};
 use holdfast_protocol::calls::{CommitConnection, PublishShards, WritePoolLock, WritePoolUnlock};
@@ -9,14 +9,11 @@ use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::{Succession, WriteMarker};
 use holdfast_protocol::provider::Role;
 use holdfast_protocol::slot::Slot;
-use holdfast_store::Table;
 
 use super::challenge;
 use crate::formulas;
+use crate::state::markers::REDEEMED;
 use crate::state::{allocations, pools, providers, requests, ring, slots};
-
-/// The hash of every marker redeemed for each allocation.
-const REDEEMED: Table<(AllocationId, Hash), ()> = Table::new(0x1f);
 
 pub fn commit_connection(context: &mut Context<'_>, input: CommitConnection) -> Result<String> {
     let CommitConnection { write_marker: marker, size_root, shards, adopts, sequence } = input;

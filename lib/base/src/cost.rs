@@ -41,19 +41,17 @@ pub(crate) fn note_sha3(bytes: usize) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Hash, KeyPair};
+    use crate::Hash;
 
     /// SHA-256 pads with nine bytes or more to a multiple of 64, and SHA3-256 with one or more to 136.
     #[test]
     fn padding_that_spills_over_counts_as_a_block() {
-        let keys = KeyPair::derive(0, "counted");
         take();
         Hash::sha256(&[&[0; 50], &[0; 5]]);
         Hash::sha256(&[&[0; 56]]);
         Hash::of([0; 135]);
         Hash::of_text("x".repeat(136));
-        assert!(keys.public().verifies(b"said", &keys.sign(b"said")));
-        let expected = Cost { signatures: 1, verifications: 1, sha256_blocks: 3, sha3_blocks: 3 };
+        let expected = Cost { sha256_blocks: 3, sha3_blocks: 3, ..Cost::default() };
         assert_eq!([take(), take()], [expected, Cost::default()]);
     }
 }

@@ -181,6 +181,25 @@ impl Hash {
         Self(hasher.sha3.finalize().into())
     }
 
+    /// SHA3-256 of `start`, followed by the hashes in hex with colons between them.
+    pub fn of_joined(start: &str, hashes: &mut dyn Iterator<Item = Self>) -> Self {
+        const BATCH: usize = 8192;
+        let mut sha3 = Sha3_256::new();
+        let mut text = Vec::from(start);
+        let mut length = 0;
+        for (index, hash) in hashes.enumerate() {
+            text.extend((index > 0).then_some(b':'));
+            text.extend_from_slice(const_hex::Buffer::<32>::new().format(&hash.0).as_bytes());
+            if text.len() >= BATCH {
+                sha3.update(&text);
+                length += text.len();
+                text.clear();
+            }
+        }
+        cost::note_sha3(length + text.len());
+        Self(sha3.chain_update(text).finalize().into())
+    }
+
     /// The first eight bytes as a big-endian number.
     pub fn leading_word(&self) -> u64 {
         u64::from_be_bytes(self.0.as_chunks().0[0])

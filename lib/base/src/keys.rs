@@ -7,8 +7,11 @@ use ed25519_dalek::{Signer, SigningKey};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::sharing::Memo;
 use crate::text::from_edited_json;
-use crate::{ClientId, Draw, Error, PublicKey, Result, Signature, SignatureScheme, cost, ensure};
+use crate::{
+    ClientId, Draw, Error, Hash, PublicKey, Result, Signature, SignatureScheme, cost, ensure,
+};
 
 #[derive(Clone)]
 enum Secret {
@@ -22,6 +25,8 @@ pub struct KeyPair {
     secret: Secret,
     public: PublicKey,
     id: ClientId,
+    /// Whether anyone can derive it.
+    is_known: bool,
 }
 
 impl KeyPair {
@@ -30,7 +35,7 @@ impl KeyPair {
             Secret::Ed25519(key) => PublicKey::Ed25519(key.verifying_key().to_bytes()),
             Secret::Bls(key) => PublicKey::Bls(key.public()),
         };
-        Self { secret, public, id: public.id() }
+        Self { secret, public, id: public.id(), is_known: false }
     }
 
     /// An ed25519 key.
@@ -40,7 +45,8 @@ impl KeyPair {
 
     /// The predictable key of the node called `name` in the network with this seed.
     pub fn derive(network_seed: u64, name: &str) -> Self {
-        Self::from_seed(&Draw::new(network_seed, &format!("key:{name}")).array())
+        let seed = Draw::new(network_seed, &format!("key:{name}")).array();
+        Self { is_known: true, ..Self::from_seed(&seed) }
     }
 
     pub fn id(&self) -> ClientId {
@@ -53,10 +59,28 @@ impl KeyPair {
 
     pub fn sign(&self, message: &[u8]) -> Signature {
         cost::note(|cost| cost.signatures += 1);
-        match &self.secret {
-            Secret::Ed25519(key) => Signature::Ed25519(key.sign(message).to_bytes()),
+        let signature = match &self.secret {
+            Secret::Ed25519(key) => {
+                let quick = self.is_known.then(|| crate::known_key::sign(key, message)).flatten();
+                Signature::Ed25519(quick.unwrap_or_else(|| key.sign(message).to_bytes()))
+            }
             Secret::Bls(key) => Signature::Bls(key.sign(message)),
+        };
+        self.public.note_signed(message, &signature);
+        signature
+    }
+
+    /// The same, for a message that is signed again and again. Both schemes give one signature for one message.
+    pub fn sign_repeatedly(&self, message: &[u8]) -> Signature {
+        static MADE: Memo<Signature, 2048> = Memo::new();
+        let inputs = Hash::sha256(&[&self.id.0, message]);
+        if let Some(signature) = MADE.get(inputs) {
+            self.public.note_signed(message, &signature);
+            return signature;
         }
+        let signature = self.sign(message);
+        MADE.put(inputs, signature);
+        signature
     }
 }
 

@@ -62,3 +62,9 @@ pub const FORMER_OWNERS: usize = 16;
 pub const ROWS_PER_QUERY: usize = 100_000;
 /// The rounds that one question about rewards or transactions may span.
 pub const ROUNDS_PER_QUERY: u64 = 100_000;
+/// The rounds for which a blobber keeps the timing of a challenge that has closed.
+pub const TIMING_ROUNDS: u64 = 10_000;
+/// The wallets whose read markers a blobber keeps for one allocation.
+pub const READERS: usize = 10_000;
+/// The nonces of spot checks that a blobber remembers.
+pub const SPOT_CHECK_NONCES: u64 = 100_000;

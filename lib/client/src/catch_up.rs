@@ -109,6 +109,7 @@ impl<'a> Client<'a> {
         let mut batch = WriteBatch::new(*self, replica_set, Some(holder.holder.index()))?;
         batch.goal = Goal::Follow(holder.holder.root);
         differences.iter().try_for_each(|it| stage(&mut batch, replica_set, it))?;
+        batch.send_unsent()?;
         Ok(Some(batch))
     }
 
@@ -143,7 +144,7 @@ fn differences(
         let mut wanted = replica_set.children(&folder)?;
         let is_omitted = |path: RemotePath| omitted.iter().any(|it| path == *it || it.is_root());
         wanted.retain(|name, _| !folder.join(name).is_ok_and(is_omitted));
-        let held = match lagging.find(&folder)? {
+        let held = match lagging.in_full().find(&folder)? {
             Some(TreeNode::Folder(held)) => children_of(replica_set.id(), &folder, held)?,
             _ => Children::new(),
         };

@@ -7,6 +7,7 @@ use bytes::{Buf, Bytes};
 use holdfast_base::{Coin, Error, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::custody::{Object, SMALL_SHARD_BYTES};
 use holdfast_protocol::files::{BlockQuery, Blocks, Target};
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
@@ -28,6 +29,8 @@ const MOST_CHOICES: usize = 64;
 pub(crate) struct ShardSource<'a> {
     pub holder: Holder<'a>,
     pub shard: SignedShard,
+    /// All of a small shard, if that came with others and hashes to its root.
+    pub at_hand: Option<Bytes>,
 }
 
 pub(crate) struct FileReader<'a> {
@@ -58,6 +61,7 @@ impl<'a> ReplicaSet<'a> {
                     sources.push(ShardSource {
                         holder: replica.holder.clone(),
                         shard: file.shard.clone(),
+                        at_hand: None,
                     });
                     let marker = replica.markers.latest_write_marker.as_ref();
                     written_at
@@ -94,7 +98,7 @@ impl<'a> ReplicaSet<'a> {
         if sources.iter().all(is_recent) {
             return Ok(());
         }
-        let ShardSource { holder, shard } = &sources[0];
+        let ShardSource { holder, shard, .. } = &sources[0];
         let mut has_twins = false;
         for slot in &self.view.slots {
             let ask = |chain: &dyn SharderApi| {
@@ -174,6 +178,9 @@ impl ShardSource<'_> {
     }
 
     pub fn fetch(&self, path: &RemotePath, first: u64, count: u64) -> Result<Bytes> {
+        if let Some(whole) = &self.at_hand {
+            return Ok(whole.clone());
+        }
         let query = BlockQuery {
             target: Target::Path(path.clone()),
             root: self.holder.root,
@@ -261,7 +268,11 @@ impl<'a> FileReader<'a> {
             let fetch = |(source, paid): (&ShardSource<'_>, Result<()>)| {
                 paid.and_then(|()| source.fetch(&self.path, self.next_block, count))
             };
-            let results: Vec<_> = wave.par_iter().zip(paid).map(fetch).collect();
+            let is_at_hand = wave.iter().all(|source| source.at_hand.is_some());
+            let results: Vec<_> = match is_at_hand {
+                true => wave.iter().zip(paid).map(fetch).collect(),
+                false => wave.par_iter().zip(paid).map(fetch).collect(),
+            };
             for (source, result) in wave.iter().zip(results) {
                 match result {
                     Ok(bytes) => {
@@ -320,6 +331,34 @@ impl<'a> FileReader<'a> {
         self.ready = parts.into();
         Ok(())
     }
+}
+
+/// Fetches together the small shards that these readers would ask for first, where reading is free. Whatever goes
+/// wrong here, each reader meets again by itself.
+pub(crate) fn fetch_ahead<'a, 'r>(readers: impl Iterator<Item = &'r mut FileReader<'a>>)
+where
+    'a: 'r,
+{
+    let mut by_slot = BTreeMap::<usize, Vec<(Object, &mut ShardSource<'a>)>>::new();
+    for FileReader { path, sources, code, .. } in readers {
+        for source in sources.iter_mut().take(code.data_shards()) {
+            let Holder { slot, root, .. } = &source.holder;
+            if source.shard.size <= SMALL_SHARD_BYTES && slot.terms.read_price == Coin::ZERO {
+                let object = Object { root: *root, path: path.clone() };
+                by_slot.entry(source.holder.index()).or_default().push((object, source));
+            }
+        }
+    }
+    by_slot.into_par_iter().filter(|(_, wanted)| wanted.len() > 1).for_each(|(_, wanted)| {
+        let (files, sources): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
+        let reply =
+            sources[0].holder.ask_custody(|blobber, caller| blobber.download_small(caller, &files));
+        for (source, data) in sources.into_iter().zip(reply.unwrap_or_default()) {
+            let blocks = data.map(|data| Blocks { data: data.0, proof: Default::default() });
+            source.at_hand =
+                blocks.and_then(|blocks| check_blocks(blocks, &source.shard, 0, 1).ok());
+        }
+    });
 }
 
 /// Each choice of `k` of `count` places. Those that leave out one of the first k come soonest.

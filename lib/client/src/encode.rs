@@ -35,6 +35,17 @@ pub(crate) struct StripedFile {
     pub last: EncodedRun,
 }
 
+impl StripedFile {
+    pub fn layout(&self, allocation: &Allocation) -> Layout {
+        Layout {
+            allocation_id: allocation.id,
+            digest: self.digest,
+            shard_size: self.last.offset + self.last.pieces[0].len() as u64,
+            data_shards: allocation.data_shards,
+        }
+    }
+}
+
 /// Gives `sink` each run but the last.
 pub(crate) fn stripe(
     code: &Code,
@@ -127,21 +138,32 @@ impl ShardSealer {
 
     /// Takes in the last run, and signs each shard's roots and pieces.
     pub fn finish(
-        mut self,
+        self,
         client: Client<'_>,
         allocation: &Allocation,
         ring: &Ring,
         striped: &StripedFile,
     ) -> Vec<Option<SealedShard>> {
+        let layout = striped.layout(allocation);
+        let orders = client.orders(ring, &[layout]).pop().unwrap_or_default();
+        self.finish_under(client, &layout, &orders, striped)
+    }
+
+    /// The same with the file's orders at hand.
+    pub fn finish_under(
+        mut self,
+        client: Client<'_>,
+        layout: &Layout,
+        orders: &[Order],
+        striped: &StripedFile,
+    ) -> Vec<Option<SealedShard>> {
         self.update(&striped.last);
         let common = SignedShard {
-            size: striped.last.offset + striped.last.pieces[0].len() as u64,
+            size: layout.shard_size,
             actual_file_hash: striped.digest,
             actual_file_hash_signature: client.keys.sign(&striped.digest.0),
             ..SignedShard::default()
         };
-        let layout = Layout::of(allocation, &common);
-        let orders = client.orders(ring, &layout);
         let seal = |(slot, hashers): (usize, Option<ShardHashers>)| {
             let ShardHashers { trees, homomorphic } = hashers?;
             let (fixed, validation) = trees.finish();
@@ -158,7 +180,7 @@ impl ShardSealer {
                     chunk_size: BLOCK_BYTES as u64,
                     ..File::default()
                 },
-                pieces: sign_pieces(&layout, slot, &orders, &validation),
+                pieces: sign_pieces(layout, slot, orders, &validation),
                 hash: homomorphic.map(|hasher| hasher.finish()),
             })
         };
@@ -167,12 +189,16 @@ impl ShardSealer {
 }
 
 impl Client<'_> {
-    /// From the first auditor that answers. Without any, the validation roots stand in for piece hashes.
-    fn orders(&self, ring: &Ring, layout: &Layout) -> Vec<Order> {
+    /// For each file, from the first auditor that answers. Without any, the validation roots stand in for piece hashes.
+    pub(crate) fn orders(&self, ring: &Ring, layouts: &[Layout]) -> Vec<Vec<Order>> {
         let ask = |auditor: &Auditor| {
-            let caller = Caller::signed(self.keys, layout.allocation_id, &auditor.url);
-            retry(|| self.peers.order(&auditor.endpoint(), &caller, layout)).ok()
+            let caller = Caller::signed(self.keys, layouts.first()?.allocation_id, &auditor.url);
+            let orders = retry(|| match layouts {
+                [one] => self.peers.order(&auditor.endpoint(), &caller, one).map(|it| vec![it]),
+                _ => self.peers.order_each(&auditor.endpoint(), &caller, layouts),
+            });
+            orders.ok().filter(|orders| orders.len() == layouts.len())
         };
-        ring.auditors.iter().find_map(ask).unwrap_or_default()
+        ring.auditors.iter().find_map(ask).unwrap_or_else(|| vec![Vec::new(); layouts.len()])
     }
 }

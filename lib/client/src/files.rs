@@ -1,14 +1,16 @@
 //! Listing, reading and changing an allocation's files.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, Read};
 
-use holdfast_base::{AllocationId, Error, Result, ensure};
+use holdfast_base::{AllocationId, Error, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::tree::{File, Kind};
+use holdfast_protocol::tree::{File, Kind, TreeNode};
 
 use crate::batch::{CHANGES_PER_COMMIT, WriteBatch};
 use crate::change::MIME_TYPE;
 use crate::download::FileReader;
+use crate::listing::Outlines;
 use crate::replica_set::ReplicaSet;
 use crate::{Change, Client, Transfer, TransferProgress};
 
@@ -70,8 +72,20 @@ impl<'a> Client<'a> {
         changes: Vec<Change<'_>>,
         progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
+        let outlines = Outlines::default();
+        let outlines = self.outlines.or(Some(&outlines));
+        Client { outlines, ..*self }.write_batches(allocation, changes, progress)
+    }
+
+    fn write_batches(
+        &self,
+        allocation: AllocationId,
+        changes: Vec<Change<'_>>,
+        progress: &dyn TransferProgress,
+    ) -> Result<Transfer> {
         let mut replica_set = self.caught_up_replicas(allocation, progress)?;
         changes.iter().try_for_each(|change| check_change(&mut replica_set, change))?;
+        check_folder_sizes(&mut replica_set, &changes)?;
         if replica_set.view.is_unstarted() {
             return self.supply(replica_set.view, changes, progress);
         }
@@ -127,6 +141,39 @@ fn check_change(replica_set: &mut ReplicaSet<'_>, change: &Change<'_>) -> Result
             None => replica_set.existing(path).map(drop),
         },
     }
+}
+
+/// Refuses changes that would leave a folder with too many entries.
+fn check_folder_sizes(replica_set: &mut ReplicaSet<'_>, changes: &[Change<'_>]) -> Result<()> {
+    // For each folder, whether each name that the changes touch is there in the end.
+    let mut touched = BTreeMap::<RemotePath, BTreeMap<String, bool>>::new();
+    for change in changes {
+        let (path, stays, depth) = match change {
+            Change::File(path, _) | Change::Folder(path) => (path, true, usize::MAX),
+            Change::Delete(path) => (path, false, 1),
+        };
+        for entry in std::iter::successors(Some(path.clone()), RemotePath::parent).take(depth) {
+            if let Some(folder) = entry.parent() {
+                touched.entry(folder).or_default().insert(entry.name().to_owned(), stays);
+            }
+        }
+    }
+    for (folder, names) in touched {
+        let untouched = replica_set.read(&folder, |node| match node {
+            TreeNode::Folder(it) => {
+                Ok(it.children.keys().filter(|name| !names.contains_key(*name)).count())
+            }
+            TreeNode::File(_) | TreeNode::Closed(_) => Ok(0),
+        })?;
+        let count = untouched.unwrap_or(0) + names.values().filter(|stays| **stays).count();
+        let limit = limits::FOLDER_ENTRIES;
+        if count > limit {
+            return Err(Error::too_large(format!(
+                "{folder} would have {count} entries, which passes the limit of {limit} entries in a folder"
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a path at which there is a node of the other kind, or that leads through a file.

@@ -17,7 +17,7 @@ use holdfast_protocol::view::AllocationView;
 
 use crate::download::{ShardSource, check_blocks};
 use crate::replica::{Holder, Replica, elect};
-use crate::{Client, Code, retry};
+use crate::{Client, Code};
 
 pub struct Inspection<'a> {
     pub view: AllocationView,
@@ -99,8 +99,12 @@ impl<'a> Inspection<'a> {
         slot: usize,
         request: impl Fn(&dyn Custody, &Caller) -> Result<T>,
     ) -> Result<T> {
-        let holder = &self.replicas[slot].holder;
-        retry(|| request(&*self.client.peers.custody(&holder.endpoint)?, &holder.caller))
+        self.replicas[slot].holder.ask_custody(request)
+    }
+
+    /// Whether the owner has signed for a slot another shard that the format cannot tell from this one.
+    pub fn has_twin(&self, slot: usize, shard: &SignedShard) -> Result<bool> {
+        self.replicas[slot].holder.has_had_twin_of(shard, &self.view.allocation)
     }
 
     /// One slot's record of a file, or `None` if its signed tree has no such file.
@@ -115,7 +119,7 @@ impl<'a> Inspection<'a> {
     pub fn files_in(&mut self, folder: &RemotePath) -> Result<Vec<(RemotePath, File)>> {
         let mut problem = Error::unreachable(format!("no holder can list {folder}"));
         for slot in self.current_holders() {
-            let children = match self.replicas[slot].find(folder) {
+            let children = match self.replicas[slot].in_full().find(folder) {
                 Ok(Some(TreeNode::Folder(found))) => &found.children,
                 Ok(_) => return Ok(Vec::new()),
                 Err(error) => {
@@ -136,25 +140,23 @@ impl<'a> Inspection<'a> {
 
     /// One slot's whole tree, each folder before what it holds.
     pub fn entries(&mut self, slot: usize) -> Result<Vec<(RemotePath, TreeNode)>> {
-        let Replica { holder, tree, .. } = &mut self.replicas[slot];
+        let Replica { holder, tree, .. } = self.replicas[slot].in_full();
         tree.entries(holder)
     }
 
     /// The file that holds the byte at `offset` of a slot, and that byte's place in its shard.
     pub fn locate(&mut self, slot: usize, mut offset: u64) -> Result<(RemotePath, File, u64)> {
-        let id = self.view.allocation.id;
         let mut path = RemotePath::root();
         'down: loop {
             let folder = match self.replicas[slot].find(&path)? {
-                Some(TreeNode::File(file)) => return Ok((path, (**file).clone(), offset)),
+                Some(TreeNode::File(file)) if offset < file.shard.size => {
+                    return Ok((path, (**file).clone(), offset));
+                }
                 Some(TreeNode::Folder(folder)) => folder,
                 _ => break,
             };
             for (name, child) in &folder.children {
-                let size = match child {
-                    TreeNode::File(file) => file.shard.size,
-                    _ => child.summary(id, &path.join(name)?)?.size,
-                };
+                let size = child.size();
                 if offset < size {
                     path = path.join(name)?;
                     continue 'down;
@@ -195,8 +197,11 @@ impl<'a> Inspection<'a> {
         let count = blocks.end - blocks.start;
         ensure!(count > 0, "invalid_block", "the shard of {path} has no such block");
         if keys.id() == self.view.allocation.owner_id {
-            let source =
-                ShardSource { holder: self.replicas[slot].holder.clone(), shard: shard.clone() };
+            let source = ShardSource {
+                holder: self.replicas[slot].holder.clone(),
+                shard: shard.clone(),
+                at_hand: None,
+            };
             source.pay(count)?;
             return Ok(VerifiedBlocks {
                 data: source.fetch(path, blocks.start, count)?,

@@ -27,6 +27,7 @@ mod files;
 mod groups;
 mod http;
 mod inspection;
+mod listing;
 mod local;
 mod lock;
 mod market;
@@ -98,16 +99,18 @@ pub struct Client<'a> {
     /// A node cannot wait, so it has none.
     network: Option<&'a dyn Network>,
     keys: &'a KeyPair,
+    /// Only during a write.
+    outlines: Option<&'a listing::Outlines>,
 }
 
 impl<'a> Client<'a> {
     pub fn new(network: &'a dyn Network, keys: &'a KeyPair) -> Self {
-        Self { peers: network, network: Some(network), keys }
+        Self { peers: network, network: Some(network), keys, outlines: None }
     }
 
     /// A node's client, which gives up wherever another would wait.
     pub fn of_node(peers: &'a dyn Peers, keys: &'a KeyPair) -> Self {
-        Self { peers, network: None, keys }
+        Self { peers, network: None, keys, outlines: None }
     }
 
     /// A stream that is the same for the same `purpose`, and that nobody without the key can predict.

@@ -9,13 +9,15 @@ use std::path::{Component, Path, PathBuf};
 
 use holdfast_base::{AllocationId, Error, Result, ensure};
 use holdfast_protocol::RemotePath;
+use holdfast_protocol::custody::SMALL_FILES;
 use holdfast_protocol::tree::Kind;
 
 use self::partial::PartialFile;
 use self::plan::UploadPlan;
 pub use self::plan::{LocalFile, local_files};
-use crate::download::FileReader;
-use crate::replica_set::ReplicaSet;
+use crate::download::{FileReader, fetch_ahead};
+use crate::listing::Outlines;
+use crate::replica_set::{FileInfo, ReplicaSet};
 use crate::{Client, Transfer, TransferProgress};
 
 fn name_of(local: &Path) -> Result<String> {
@@ -101,7 +103,9 @@ impl Client<'_> {
         progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
         let is_folder = fs::metadata(local).map_err(Error::at(local))?.is_dir();
-        let mut replica_set = ReplicaSet::fetch(*self, allocation)?;
+        let outlines = Outlines::default();
+        let client = Client { outlines: Some(&outlines), ..*self };
+        let mut replica_set = ReplicaSet::fetch(client, allocation)?;
         let mut target: RemotePath = remote.unwrap_or("/").parse()?;
         let into = match remote {
             None => true,
@@ -118,7 +122,7 @@ impl Client<'_> {
         plan.add(local, target, progress)?;
         plan.check_room(&mut replica_set)?;
         progress.start(plan.bytes());
-        self.write(allocation, plan.changes, progress)
+        client.write(allocation, plan.changes, progress)
     }
 
     /// Downloads a file or a folder as `local`. A file goes inside `local` if that is a folder. A file
@@ -142,32 +146,48 @@ impl Client<'_> {
         };
         let mut done = Transfer::default();
         let mut failures = Vec::new();
-        for (path, info) in &found {
-            let mut below = path.parts().skip(remote.parts().count());
-            let target = below.try_fold(top.clone(), |folder, name| inside(&folder, name))?;
-            ensure!(
-                path == remote || !target.is_symlink(),
-                "local_file",
-                "{} is a link, which a download does not follow",
-                target.display()
-            );
-            make_folders(path, info.kind, &target)?;
-            if info.kind == Kind::File {
-                match replica_set
-                    .open(path, info)
-                    .and_then(|reader| save(reader, &target, progress))
-                {
-                    Ok(length) => {
+        for chunk in found.chunks(SMALL_FILES) {
+            let mut open = |(path, info): &(_, FileInfo)| {
+                (info.kind == Kind::File).then(|| replica_set.open(path, info))
+            };
+            let mut readers = Vec::from_iter(chunk.iter().map(&mut open));
+            fetch_ahead(readers.iter_mut().flatten().flatten());
+            for ((path, info), reader) in chunk.iter().zip(readers) {
+                let target = prepare_target(&top, remote, path, info.kind)?;
+                match reader.map(|reader| save(reader?, &target, progress)) {
+                    Some(Ok(length)) => {
                         done.files += 1;
                         done.bytes += length;
                     }
-                    Err(error) => failures.push(error),
+                    Some(Err(error)) => failures.push(error),
+                    None => {}
                 }
             }
         }
         report_failures(failures, files().count(), progress)?;
         Ok(done)
     }
+}
+
+/// Where the node at `path` goes, in a download of `remote` as `top`.
+fn prepare_target(
+    top: &Path,
+    remote: &RemotePath,
+    path: &RemotePath,
+    kind: Kind,
+) -> Result<PathBuf> {
+    let mut below = path.parts().skip(remote.parts().count());
+    let target = below.try_fold(top.to_owned(), |folder, name| inside(&folder, name))?;
+    ensure!(
+        path == remote || !target.is_symlink(),
+        "local_file",
+        "{} is a link, which a download does not follow",
+        target.display()
+    );
+    if kind == Kind::Folder || path == remote {
+        make_folders(path, kind, &target)?;
+    }
+    Ok(target)
 }
 
 /// Makes the local folder that the node at `path` is, or that it goes in.

@@ -1,8 +1,9 @@
 //! One holder of an allocation, and its tree as far as verified listings have opened it.
 
-use holdfast_base::{BlobberId, Error, Hash, Result, Timestamp, ensure, limits};
+use holdfast_base::{BlobberId, Error, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::custody::Custody;
 use holdfast_protocol::election::{self, Elected, Vote, Write};
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
@@ -10,9 +11,9 @@ use holdfast_protocol::peers::BlobberApi;
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
-use holdfast_protocol::tree::{Folder, Summary, TreeNode, TreeSource};
+use holdfast_protocol::tree::{Summary, TreeNode, TreeSource};
 
-use crate::{Client, retry};
+use crate::{Client, listing, retry};
 
 /// The holder of one slot, as the owner addresses it.
 #[derive(Clone)]
@@ -23,12 +24,23 @@ pub(crate) struct Holder<'a> {
     pub caller: Caller,
     /// The version that is read, so that another writer cannot change it meanwhile.
     pub root: Option<Hash>,
+    /// Whether wide folders are listed in full, and whether any has come as an outline.
+    lists_in_full: bool,
+    has_outlined: bool,
 }
 
 impl<'a> Holder<'a> {
     pub fn new(client: Client<'a>, slot: &Slot, endpoint: &Endpoint<BlobberId>) -> Self {
         let caller = Caller::signed(client.keys, slot.allocation_id, &endpoint.url);
-        Self { client, slot: slot.clone(), endpoint: endpoint.clone(), caller, root: None }
+        Self {
+            client,
+            slot: slot.clone(),
+            endpoint: endpoint.clone(),
+            caller,
+            root: None,
+            lists_in_full: false,
+            has_outlined: false,
+        }
     }
 
     /// Its last two markers, each the owner's or attested by an auditor.
@@ -92,8 +104,13 @@ impl<'a> Holder<'a> {
 
     /// The version that it lists at a root, or at its latest.
     pub fn listed_version(&self, root: Option<Hash>) -> Result<Hash> {
-        let query =
-            ListQuery { target: Target::Path(RemotePath::root()), root, offset: 0, limit: 1 };
+        let query = ListQuery {
+            target: Target::Path(RemotePath::root()),
+            root,
+            offset: 0,
+            limit: 1,
+            outline: false,
+        };
         let listing = self.ask(|blobber, caller| blobber.list(caller, &query))?;
         Ok(listing.meta_data.file_meta_hash.unwrap_or_default())
     }
@@ -115,6 +132,13 @@ impl<'a> Holder<'a> {
         retry(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
     }
 
+    pub fn ask_custody<T>(
+        &self,
+        request: impl Fn(&dyn Custody, &Caller) -> Result<T>,
+    ) -> Result<T> {
+        retry(|| request(&*self.client.peers.custody(&self.endpoint)?, &self.caller))
+    }
+
     /// The error with this holder named.
     pub fn blame(&self, error: Error) -> Error {
         error.about(format_args!("shard {} at {}", self.slot.index, self.endpoint.url))
@@ -122,34 +146,22 @@ impl<'a> Holder<'a> {
 }
 
 impl TreeSource for Holder<'_> {
-    /// Lists a folder, and believes the listing only if it has the hashes that lead to the marker.
     fn open(&mut self, path: &RemotePath, expected: &Summary) -> Result<TreeNode> {
-        let mut folder = Folder::default();
-        let limit = limits::LISTING_ENTRIES;
-        loop {
-            let offset = folder.children.len();
-            let query =
-                ListQuery { target: Target::Path(path.clone()), root: self.root, offset, limit };
-            let listing = self.ask(|blobber, caller| blobber.list(caller, &query))?;
-            folder.label = listing.meta_data.label();
-            for entry in &listing.list {
-                let node = entry
-                    .to_node()
-                    .ok_or_else(|| Error::invalid("invalid_listing", "an entry is incomplete"))?;
-                folder.insert(&path.join(&entry.name)?, node)?;
-            }
-            if listing.list.len() < limit {
-                break;
-            }
+        let outlines = self.client.outlines.filter(|_| !self.lists_in_full);
+        let holder = self.slot.blobber_id;
+        if let Some(known) = outlines.and_then(|known| known.get(holder, path, expected.hash)) {
+            self.has_outlined = true;
+            return Ok(known);
         }
-        let folder = TreeNode::Folder(folder.into());
-        let found = folder.summary(self.slot.allocation_id, path)?;
-        ensure!(
-            (found.hash, found.meta_hash) == (expected.hash, expected.meta_hash),
-            "invalid_listing",
-            "its listing of {path} is not what the owner signed"
-        );
-        Ok(folder)
+        let list = |query: &ListQuery| self.ask(|blobber, caller| blobber.list(caller, query));
+        let (node, is_outline) =
+            listing::fetch(path, expected.kind, (self.root, !self.lists_in_full), list)?;
+        listing::check(path, &node.summary(self.slot.allocation_id, path)?, expected)?;
+        if let Some(outlines) = outlines.filter(|_| is_outline) {
+            outlines.put(holder, path, expected.hash, node.clone());
+        }
+        self.has_outlined |= is_outline;
+        Ok(node)
     }
 }
 
@@ -188,6 +200,15 @@ impl<'a> Replica<'a> {
         let closed =
             |(hash, meta_hash)| TreeNode::Closed(Summary { hash, meta_hash, ..Summary::default() });
         self.tree = roots.map(closed).unwrap_or_default();
+    }
+
+    /// From here on, every file of a folder is open once the folder is. That suits whoever needs most of them.
+    pub fn in_full(&mut self) -> &mut Self {
+        self.holder.lists_in_full = true;
+        if std::mem::take(&mut self.holder.has_outlined) {
+            self.select_roots(self.holder.root.zip(self.version));
+        }
+        self
     }
 
     pub fn find(&mut self, path: &RemotePath) -> Result<Option<&mut TreeNode>> {

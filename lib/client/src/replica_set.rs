@@ -164,6 +164,7 @@ impl<'a> ReplicaSet<'a> {
 
     pub fn children(&mut self, path: &RemotePath) -> Result<Children> {
         let id = self.id();
+        self.replicas.iter_mut().for_each(|replica| _ = replica.in_full());
         let list = |node: &TreeNode| match node {
             TreeNode::Folder(folder) => children_of(id, path, folder),
             _ => Ok(Children::new()),

@@ -1,5 +1,5 @@
-//! What owners and auditors say to a blobber about the data in its care: checks of it, and
-//! deliveries of a whole slot.
+//! What owners and auditors say to a blobber beyond Züs's routes: checks of the data in its care,
+//! deliveries of a whole slot, and many small files at once.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::RemotePath;
-use crate::files::Caller;
+use crate::files::{Caller, UploadMeta};
 use crate::group::{Group, Header};
 use crate::marker::WriteMarker;
 use crate::merkle::RangeProof;
@@ -25,6 +25,9 @@ pub const ADMISSION_CHUNKS: usize = 3;
 /// The most shard bytes, and the most files and folders or shares, in one parcel.
 pub const PARCEL_BYTES: usize = 4 << 20;
 pub const PARCEL_ENTRIES: usize = 200;
+/// The most small files in one request, and the most bytes in each one's shard.
+pub const SMALL_FILES: usize = 100;
+pub const SMALL_SHARD_BYTES: u64 = 64 << 10;
 
 /// A file or folder in the version with `root`.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -43,6 +46,13 @@ pub struct SampleQuery {
 pub struct RangeQuery {
     pub object: Object,
     pub range: Range<u64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct HashAhead {
+    pub folder: Object,
+    /// The most to hash now.
+    pub bytes: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -66,6 +76,15 @@ pub struct PieceReply {
     pub proof: RangeProof,
     /// Absent for a file that was uploaded without order limits.
     pub signed: Option<SignedPiece>,
+}
+
+/// Whole shards for a connection, each as the one piece of its upload. Each replaces any file at its path.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct SmallUploads {
+    pub connection_id: String,
+    /// What `uploadMeta` would be, and the bytes.
+    #[schemars(with = "Vec<(serde_json::Value, Base64)>")]
+    pub shards: Vec<(UploadMeta, Base64)>,
 }
 
 /// The hash of a shared path and its recipient; then the auth ticket's timestamp and expiration.
@@ -130,6 +149,9 @@ pub trait Custody {
     fn sample(&self, caller: &Caller, query: &SampleQuery) -> Result<Base64>;
     /// The header of a file's shard, or of each one in a folder that it has the bytes of.
     fn headers(&self, caller: &Caller, object: &Object) -> Result<Vec<(String, Header)>>;
+    /// Works towards the headers of a folder's files. Returns how many bytes it hashed, which is fewer than
+    /// were allowed once they are all ready.
+    fn hash_ahead(&self, caller: &Caller, query: &HashAhead) -> Result<u64>;
     fn range_hash(&self, caller: &Caller, query: &RangeQuery) -> Result<TzHash>;
     /// The folders that have a storage group.
     fn groups(&self, caller: &Caller, query: &()) -> Result<Vec<RemotePath>>;
@@ -144,6 +166,10 @@ pub trait Custody {
     /// Which of these shards a delivery has yet to bring, by their places in the list.
     fn lacking(&self, caller: &Caller, shards: &[SignedShard]) -> Result<Vec<usize>>;
     fn deliver(&self, caller: &Caller, parcel: &Parcel) -> Result<()>;
+    /// For the owner alone.
+    fn upload_small(&self, caller: &Caller, uploads: &SmallUploads) -> Result<()>;
+    /// For the owner alone. A shard that is not small, or cannot be read, is `None`.
+    fn download_small(&self, caller: &Caller, files: &[Object]) -> Result<Vec<Option<Base64>>>;
     /// Gives an applicant the chunks that it is to be checked on.
     fn keep_samples(&self, caller: &Caller, chunks: &[Base64]) -> Result<()>;
 }
@@ -158,6 +184,8 @@ macro_rules! custody_calls {
             sample($crate::custody::SampleQuery) -> holdfast_base::wire::Base64;
             /// The signed headers of the files in a folder.
             headers($crate::custody::Object) -> Vec<(String, $crate::group::Header)>;
+            /// Does part of the hashing that a folder's headers need, and says how many bytes that was.
+            hash_ahead($crate::custody::HashAhead) -> u64;
             /// The homomorphic hash of a range of a shard.
             range_hash($crate::custody::RangeQuery) -> $crate::TzHash;
             /// The folders that have a storage group.
@@ -176,6 +204,10 @@ macro_rules! custody_calls {
             lacking([$crate::shard::SignedShard]) -> Vec<usize>;
             /// Takes part of a slot's content.
             deliver($crate::custody::Parcel) -> ();
+            /// Uploads the shards of up to 100 files, of up to 64 KiB each.
+            upload_small($crate::custody::SmallUploads) -> ();
+            /// Downloads the shards of up to 100 files. One that is over 64 KiB, or cannot be read, is null.
+            download_small([$crate::custody::Object]) -> Vec<Option<holdfast_base::wire::Base64>>;
             /// Takes the sample chunks of an admission test.
             keep_samples([holdfast_base::wire::Base64]) -> ();
         }

@@ -85,7 +85,7 @@ impl Caller {
             allocation,
             client_id: Some(keys.id()),
             client_key: Some(keys.public()),
-            signature: Some(keys.sign(&Self::challenge_for(allocation, blobber_url).0)),
+            signature: Some(keys.sign_repeatedly(&Self::challenge_for(allocation, blobber_url).0)),
             ..Self::default()
         }
     }
@@ -270,6 +270,8 @@ pub struct ListQuery {
     pub root: Option<Hash>,
     pub offset: usize,
     pub limit: usize,
+    /// Whether a wide folder may come whole as an outline.
+    pub outline: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -280,6 +282,10 @@ pub struct Listing {
     pub meta_data: Ref,
     #[serde(deserialize_with = "nullable")]
     pub list: Vec<Ref>,
+    /// In place of the list, if it was asked for and the folder has over 128 entries. Each is its kind, 0 for a file
+    /// and 1 for a folder; its hash and meta hash; its size and actual size, big-endian; its name's length; its name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outline: Option<Base64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]

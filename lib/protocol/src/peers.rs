@@ -49,6 +49,16 @@ pub trait Peers: Sync {
         caller: &Caller,
         layout: &Layout,
     ) -> Result<Vec<Order>>;
+
+    /// The same for each of several files.
+    fn order_each(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layouts: &[Layout],
+    ) -> Result<Vec<Vec<Order>>> {
+        layouts.iter().map(|layout| self.order(auditor, caller, layout)).collect()
+    }
 }
 
 /// All that a node is given of the world while it works.

@@ -89,6 +89,8 @@ pub struct Rules {
     pub normalizes_urls: bool,
     /// Files that are lost in a slot which is kept are recorded with the evidence against its holder.
     pub names_cause_of_held_loss: bool,
+    /// An hour after an allocation closes it takes no read marker, and the record of its markers goes.
+    pub forgets_closed_markers: bool,
 }
 
 /// By version, from the first.
@@ -122,6 +124,7 @@ const RULES: [Rules; 2] = [
         reports_rewards: false,
         normalizes_urls: false,
         names_cause_of_held_loss: false,
+        forgets_closed_markers: false,
     },
     Rules {
         isolates_hooks: true,
@@ -152,6 +155,7 @@ const RULES: [Rules; 2] = [
         reports_rewards: true,
         normalizes_urls: true,
         names_cause_of_held_loss: true,
+        forgets_closed_markers: true,
     },
 ];
 

@@ -144,7 +144,8 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
     /// Sends what is new or overdue. Returns whether anything is still unconfirmed.
     pub fn send(&self, space: &Space, env: Env<'_>) -> Result<bool> {
         let (first, next) = NONCES.get_or_default(space, &())?;
-        for nonce in first..next {
+        // No miner would take a nonce that is further ahead.
+        for nonce in first..next.min(first.saturating_add(limits::NONCE_GAP)) {
             let sent = Self::SENT.expect(space, &nonce)?;
             if env.now.round.0.saturating_sub(sent.round.0) % RESEND_ROUNDS == 0
                 && let Err(error) = env.peers.submit(&sent.transaction)

@@ -94,6 +94,14 @@ impl Draft {
         self.writes.iter().map(|(key, value)| (key.as_slice(), value.as_ref()))
     }
 
+    /// Commits it in one batch with the writes of a draft over another space, whose keys are not its own.
+    pub fn commit_with(self, other: &Self) -> Result<()> {
+        let space = self.space;
+        let copied = other.writes.iter().map(|(key, value)| (space.full(key), value.clone()));
+        let own = self.writes.into_iter().map(|(key, value)| (space.full(&key), value));
+        space.store.write(copied.chain(own).collect())
+    }
+
     pub fn commit(self) -> Result<()> {
         if self.writes.is_empty() {
             return Ok(());

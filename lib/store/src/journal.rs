@@ -58,6 +58,12 @@ impl Journal {
         !self.snapshots.lock().kept.is_empty()
     }
 
+    /// Whether any snapshot has a value for a key that has been written since.
+    pub fn remembers(&self, key: &[u8]) -> bool {
+        let kept = &self.snapshots.lock().kept;
+        kept.values().rev().any(|old| old.get(key).is_some_and(Option::is_some))
+    }
+
     /// Restores the contents at a mark.
     pub fn revert(&self, index: usize) -> Result<()> {
         let mut snapshots = self.snapshots.lock();

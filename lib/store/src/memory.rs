@@ -1,4 +1,6 @@
-//! The default store: one ordered map.
+//! The default store: an ordered map of pages of rows.
+
+mod page;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -7,7 +9,11 @@ use std::ops::Bound;
 use bytes::Bytes;
 use parking_lot::RwLock;
 
-use crate::{Batch, Meter, Result, Scan, Store, View};
+use self::page::Page;
+use crate::{Batch, Meter, Order, Result, Scan, Store, StoreError, View};
+
+/// A page counts its bytes in 32 bits.
+const ROW_BYTES: usize = 1 << 31;
 
 /// A key that sorts as its bytes do. Its first 24 are also at hand as numbers, which settles most
 /// comparisons without following a pointer.
@@ -27,15 +33,23 @@ impl<'a> Place<'a> {
     }
 }
 
-#[derive(Default)]
+/// Each page is under a key that is not above any of its own. The first is under the empty key.
+type Pages<'a> = BTreeMap<Place<'a>, Page>;
+
 pub struct MemoryStore {
-    rows: RwLock<BTreeMap<Place<'static>, Bytes>>,
+    pages: RwLock<Pages<'static>>,
     meter: Meter,
+}
+
+impl Default for MemoryStore {
+    fn default() -> Self {
+        Self::metered(Meter::default())
+    }
 }
 
 impl MemoryStore {
     pub fn metered(meter: Meter) -> Self {
-        Self { rows: RwLock::default(), meter }
+        Self { pages: Pages::from([(Place::of(Vec::new()), Page::default())]).into(), meter }
     }
 }
 
@@ -50,31 +64,55 @@ pub(crate) fn range<'a, V>(
 
 impl View for MemoryStore {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        let map: &BTreeMap<Place<'_>, _> = &self.rows.read();
-        Ok(map.get(&Place::of(key)).cloned())
+        let pages: &Pages<'_> = &self.pages.read();
+        let Some((_, page)) = pages.range(..=Place::of(key)).next_back() else { return Ok(None) };
+        Ok(page.find(key).ok().map(|index| Bytes::copy_from_slice(page.value(index))))
     }
 
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
-        let map: &BTreeMap<Place<'_>, _> = &self.rows.read();
-        let rows = map.range(Place::of(&scan.start)..Place::of((&scan.end).max(&scan.start)));
-        Ok(scan.take(rows.map(|(key, value)| (key.bytes.to_vec(), value.clone()))))
+        let pages: &Pages<'_> = &self.pages.read();
+        let end = (&scan.end).max(&scan.start);
+        let Some((first, _)) = pages.range(..=Place::of(&scan.start)).next_back() else {
+            return Ok(Vec::new());
+        };
+        let rows = pages.range(first..&Place::of(end)).flat_map(|(_, page)| {
+            let place = |key| page.find(key).unwrap_or_else(|after| after);
+            (place(&scan.start)..place(end)).map(move |index| (page, index))
+        });
+        let copy = |(page, index): (&Page, usize)| {
+            (page.key(index).to_vec(), Bytes::copy_from_slice(page.value(index)))
+        };
+        Ok(match scan.order {
+            Order::Ascending => rows.take(scan.limit).map(copy).collect(),
+            Order::Descending => rows.rev().take(scan.limit).map(copy).collect(),
+        })
     }
 }
 
 impl Store for MemoryStore {
     fn write(&self, batch: Batch) -> Result<()> {
-        let mut map = self.rows.write();
+        if batch
+            .iter()
+            .any(|(key, value)| key.len() + value.as_ref().map_or(0, Bytes::len) > ROW_BYTES)
+        {
+            return Err(StoreError("a row may be 2 GiB at most".into()));
+        }
+        let mut pages = self.pages.write();
         for (key, value) in batch {
-            let key_bytes = key.len();
-            let old = match value {
-                Some(value) => {
-                    self.meter.add(key_bytes + value.len());
-                    map.insert(Place::of(key), value)
+            let place = Place::of(key);
+            let key = &*place.bytes;
+            let Some((first, page)) = pages.range_mut(..=&place).next_back() else { continue };
+            if let Some(old) = page.set(key, value.as_deref()) {
+                self.meter.remove(key.len() + old);
+            }
+            if let Some(value) = value {
+                self.meter.add(key.len() + value.len());
+                for later in page.split() {
+                    pages.insert(Place::of(later.key(0).to_vec()), later);
                 }
-                None => map.remove(&Place::of(key)),
-            };
-            if let Some(old) = old {
-                self.meter.remove(key_bytes + old.len());
+            } else if page.len() == 0 && !first.bytes.is_empty() {
+                let first = Place::of(first.bytes.to_vec());
+                pages.remove(&first);
             }
         }
         Ok(())
@@ -88,6 +126,32 @@ impl Store for MemoryStore {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rows_of_every_size_read_back_as_from_a_plain_map() {
+        let store = MemoryStore::default();
+        let mut plain = BTreeMap::new();
+        let mut draw = holdfast_base::Draw::new(0, "rows");
+        for step in 0..6000 {
+            let key = draw.below(400).to_string().into_bytes();
+            let most = [1, 40, 40, 600, 9000][draw.below(5) as usize];
+            let length = draw.below(most) as usize;
+            // It fills up and then empties, so that pages are split and dropped.
+            let value = (draw.below(5000) > step).then(|| Bytes::from(draw.bytes(length)));
+            store.write(vec![(key.clone(), value.clone())]).unwrap();
+            match value {
+                Some(value) => plain.insert(key.clone(), value),
+                None => plain.remove(&key),
+            };
+            let order = [Order::Ascending, Order::Descending][draw.below(2) as usize];
+            let end = draw.below(400).to_string().into_bytes();
+            assert_eq!(store.get(&end).unwrap().as_ref(), plain.get(&end));
+            let scan = Scan { start: key, end, order, limit: draw.below(30) as usize };
+            let rows = range(&plain, &scan).map(|(key, value)| (key.clone(), value.clone()));
+            assert_eq!(store.scan(&scan).unwrap(), scan.take(rows));
+        }
+        assert!(store.pages.read().len() <= plain.len() + 1);
+    }
 
     #[test]
     fn places_sort_as_their_bytes_do() {

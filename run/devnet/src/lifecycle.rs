@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use holdfast_base::{Draw, Error, Result, Wallet};
+use holdfast_base::{Draw, Error, Result, VerifyAll, Wallet};
 use holdfast_chain::Genesis;
 use holdfast_contracts::ContractState;
 use holdfast_host::directory::{FORMAT, FORMAT_VERSION};
@@ -89,6 +89,7 @@ impl Network {
             contracts,
             extensions: options.extensions.clone(),
             protocol: options.protocol.unwrap_or(ProtocolVersion::LATEST),
+            verify_all: options.verify_all.then(VerifyAll::begin),
             behaviour_panic: Mutex::default(),
             own: storage.own(),
             storage,

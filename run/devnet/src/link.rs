@@ -77,7 +77,11 @@ impl<'a> Link<'a> {
         for (node, _) in network.nodes.of(NodeKind::Miner) {
             if node != first && network.reach(first, node).is_ok() {
                 // One that refuses it will still see it in a block.
-                _ = network.nodes.miners[node.index].submit(transaction);
+                let miner = &network.nodes.miners[node.index];
+                _ = match network.verify_all {
+                    Some(_) => miner.submit(transaction),
+                    None => miner.keep(transaction),
+                };
             }
         }
         Ok(())

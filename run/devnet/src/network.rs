@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use bytes::Bytes;
-use holdfast_base::{ClientId, Error, Hash, KeyPair, Now, Result, Round, Wallet, log};
+use holdfast_base::{ClientId, Error, Hash, KeyPair, Now, Result, Round, VerifyAll, Wallet, log};
 use holdfast_chain::contract::{Contracts, State};
 use holdfast_host::routes::check_filter;
 use holdfast_host::server::Period;
@@ -39,6 +39,8 @@ pub struct Network {
     pub(crate) extensions: Extensions,
     /// The version that its next block moves to, if it is on an earlier one.
     pub(crate) protocol: ProtocolVersion,
+    /// Without it, nodes take one another's checks of signatures and runs of blocks.
+    pub(crate) verify_all: Option<VerifyAll>,
     pub(crate) behaviour_panic: Mutex<Option<Error>>,
     pub(crate) storage: Storage,
     pub(crate) own: Space,

@@ -206,6 +206,16 @@ impl NodeSets {
         self.disks.lock().iter().skip(self.blobbers.len()).try_for_each(|disk| disk.empty())
     }
 
+    /// For when a snapshot is taken.
+    pub(crate) fn forget_written(&self) {
+        self.disks.lock().iter().for_each(|disk| disk.forget_written());
+    }
+
+    /// For after a revert, which may also have taken blobbers away.
+    pub(crate) fn remove_reverted(&self) -> Result<()> {
+        self.disks.lock().iter().try_for_each(|disk| disk.remove_reverted())
+    }
+
     /// For when the last snapshot is gone.
     pub(crate) fn unpin(&self) {
         self.disks.lock().iter().for_each(|disk| disk.unpin());

@@ -58,14 +58,18 @@ impl Network {
                 self.name_of(builder.keys().id()).unwrap_or_default()
             );
             let others = live.iter().enumerate().filter(|(other, _)| *other != place);
-            let verified: Result<Vec<(&Miner, ExecutedBlock)>> = others
-                .map(|(_, miner)| Ok((*miner, miner.verify(&turn, built.block())?)))
-                .collect();
+            let run_again = |miner: &Miner| {
+                let shares = self.verify_all.is_none()
+                    && miner.head()?.hash == built.block().header.prev_hash;
+                (!shares).then(|| miner.verify(&turn, built.block())).transpose()
+            };
+            let verified: Result<Vec<(&Miner, Option<ExecutedBlock>)>> =
+                others.map(|(_, miner)| Ok((*miner, run_again(miner)?))).collect();
             match verified {
                 Ok(verified) => {
                     self.record(built.with_events(), millis)?;
-                    for (miner, executed) in verified {
-                        miner.commit(executed)?;
+                    for (miner, own) in verified {
+                        miner.commit_shared(own.as_ref().unwrap_or(&built))?;
                     }
                     return builder.commit(built);
                 }
@@ -80,15 +84,34 @@ impl Network {
     fn record(&self, next: &FinalBlock, millis: u64) -> Result<()> {
         let head = (next.block.header.clone(), millis);
         let mut draft = self.own.draft();
-        UNDELIVERED.put(&mut draft, &head.0.round, next);
+        if self.storage.is_durable() {
+            UNDELIVERED.put(&mut draft, &head.0.round, next);
+        }
         HEAD.put(&mut draft, &(), &head);
         draft.commit()?;
         *self.head.write() = head;
         Ok(())
     }
 
-    /// Brings every miner and sharder that gets blocks up to date. `latest` saves reading that block.
+    /// Brings every miner and sharder that gets blocks up to date. `latest` is the block that was just built.
     pub(crate) fn deliver(&self, latest: Option<&FinalBlock>) -> Result<()> {
+        let everyone_has = self.deliver_to_all(latest);
+        // Memory survives no crash, so there a block is kept only if some node still lacks it.
+        if let Some(latest) = latest.filter(|_| !self.storage.is_durable())
+            && everyone_has.as_ref().ok() != Some(&latest.block.header.round)
+        {
+            let mut draft = self.own.draft();
+            UNDELIVERED.put(&mut draft, &latest.block.header.round, latest);
+            draft.commit()?;
+        }
+        everyone_has.map(drop)
+    }
+
+    /// Returns the last round that every node now has.
+    fn deliver_to_all(&self, latest: Option<&FinalBlock>) -> Result<Round> {
+        let is_shared = |next: &FinalBlock| {
+            self.verify_all.is_none() && latest.is_some_and(|latest| std::ptr::eq(latest, next))
+        };
         let mut everyone_had = self.now().round;
         let mut everyone_has = everyone_had;
         let mut catch_up = |node, head: Round, apply: &dyn Fn(&FinalBlock) -> Result<()>| {
@@ -104,13 +127,16 @@ impl Network {
         }
         for (index, sharder) in self.nodes.sharders.iter().enumerate() {
             let node = NodeKind::Sharder.at(index);
-            catch_up(node, sharder.head()?.round, &|next| sharder.apply(next))?;
+            catch_up(node, sharder.head()?.round, &|next| {
+                if is_shared(next) { sharder.apply_shared(next) } else { sharder.apply(next) }
+            })?;
         }
         let mut draft = self.own.draft();
         for round in everyone_had.0 + 1..=everyone_has.0 {
             UNDELIVERED.delete(&mut draft, &Round(round));
         }
-        Ok(draft.commit()?)
+        draft.commit()?;
+        Ok(everyone_has)
     }
 
     /// Gives one node the blocks after `head` that its faults let it have. Returns its new head.

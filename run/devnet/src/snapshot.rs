@@ -42,7 +42,7 @@ pub(crate) struct SavedState {
 }
 
 impl Network {
-    /// Costs nothing now. From here on each row's old value is kept, and no shard is deleted.
+    /// Costs nothing now. From here on each row's old value is kept, and so is each shard that it has.
     pub fn snapshot(&self) -> Result<SnapshotId> {
         let _configuring = self.configuring.lock();
         let _paused = self.pause();
@@ -56,6 +56,7 @@ impl Network {
         for ((node, name, offset), length) in STAGED.rows(&self.own, STAGED.all())? {
             self.nodes.disks[node.index].pin(name, offset, length);
         }
+        self.nodes.forget_written();
         let schedule = self.schedule.lock().clone();
         self.storage.memory.meter.add(room_for(&schedule));
         let id = self.storage.store.snapshot() as u64 + 1;
@@ -76,11 +77,12 @@ impl Network {
         self.storage.store.revert(id.0 as usize - 1)?;
         *self.schedule.lock() = schedule.clone();
         self.reload()?;
+        self.nodes.remove_reverted()?;
         self.log(format_args!("the network is back at snapshot {}", id.0));
         self.sync().map(|()| self.status())
     }
 
-    /// Frees the rows that only this snapshot needs, and with the last one the shards that were deleted.
+    /// Frees the rows and the shards that only this snapshot needs.
     pub fn free_snapshot(&self, id: SnapshotId) -> Result<()> {
         let _paused = self.pause();
         let mut snapshots = self.snapshots.lock();
@@ -91,9 +93,9 @@ impl Network {
         self.storage.store.release(id.0 as usize - 1)?;
         if snapshots.kept.is_empty() {
             self.nodes.unpin();
-            self.sweep()?;
+            self.nodes.forget_written();
         }
-        Ok(())
+        self.sweep()
     }
 
     /// Removes the bytes that nothing needs. Uploads and deliveries that are under way go on.

@@ -57,6 +57,8 @@ pub struct NetworkOptions {
     pub extensions: Extensions,
     /// That of the ten wallets.
     pub signature_scheme: Option<SignatureScheme>,
+    /// Whether each node checks every signature and block for itself.
+    pub verify_all: bool,
 }
 
 impl Default for NetworkOptions {
@@ -80,6 +82,7 @@ impl Default for NetworkOptions {
             protocol: None,
             extensions: Extensions::default(),
             signature_scheme: None,
+            verify_all: false,
         }
     }
 }

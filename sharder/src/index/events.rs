@@ -27,7 +27,7 @@ fn mark<K: Key>(
 pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
     let FinalBlock { block, events, event_ends } = next;
     let round = block.header.round;
-    let follows = round.0 == 0 || BLOCK_EVENTS.contains(tables, &Round(round.0 - 1))?;
+    let follows = round.0 == 0 || BLOCK_EVENTS.rows.contains(tables, &Round(round.0 - 1))?;
     if !follows || !next.attributes_events() {
         return Ok(());
     }
@@ -36,7 +36,7 @@ pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
         "invalid_block",
         "the transactions of block {round} claim other events than it has"
     );
-    BLOCK_EVENTS.put_raw(tables, &round, encode(&(events, event_ends)));
+    BLOCK_EVENTS.put(tables, round, &encode(&(events, event_ends)))?;
 
     let mut tags = BTreeSet::new();
     let mut contracts = BTreeSet::new();

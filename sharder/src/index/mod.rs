@@ -13,7 +13,7 @@ use holdfast_base::{Hash, Result, Round, ensure};
 use holdfast_protocol::block::{Block, FinalBlock};
 use holdfast_protocol::event::{Event, ROWS};
 use holdfast_protocol::rules::Upgrade;
-use holdfast_store::Draft;
+use holdfast_store::{Draft, encode};
 
 use self::challenges::{count_ended, count_opened};
 use crate::tables::*;
@@ -31,7 +31,7 @@ pub fn block(mut draft: Draft, next: &FinalBlock) -> Result<()> {
 fn add_block(tables: &mut Draft, block: &Block) -> Result<()> {
     let header = &block.header;
     HEAD.put(tables, &(), header);
-    BLOCKS.put(tables, &header.round, block);
+    BLOCKS.put(tables, header.round, &encode(block))?;
     ROUNDS.put(tables, &header.hash, &header.round);
     Ok(TRANSACTION_COUNT
         .update(tables, &(), |count| *count = count.saturating_add(header.num_txns))?)

@@ -15,6 +15,7 @@ use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::tree::File;
 
 use super::{SlotRebuild, TreeEntries, files};
+use crate::pieces::Part;
 use crate::repair::state::{LOST, REBUILT};
 
 /// No further file is begun in a block once this much has been downloaded, or this many were done.
@@ -130,8 +131,13 @@ impl SlotRebuild<'_, '_> {
         let sources = Vec::from_iter(listing.filter(|slot| *slot != self.slot));
         let strays =
             Vec::from_iter(sources.iter().copied().filter(|slot| !self.sources.contains(slot)));
-        let pieces =
-            self.fetcher.fetch_segment(self.inspection, path, segment, &sources, &strays)?;
+        let pieces = self.fetcher.fetch_segment(
+            self.inspection,
+            path,
+            &Part { segment, blocks: None },
+            &sources,
+            &strays,
+        )?;
         self.inspection.code.rebuild(&pieces, self.slot)
     }
 

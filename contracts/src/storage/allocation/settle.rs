@@ -10,7 +10,7 @@ use holdfast_protocol::slot::{Slot, shared_version};
 
 use crate::formulas;
 use crate::state::allocations::{self, EXPIRIES};
-use crate::state::{pools, providers, slots, stake_pools};
+use crate::state::{markers, pools, providers, slots, stake_pools};
 use crate::storage::challenge;
 
 /// Ends a holder's work on a slot. It gets any pay that was held, and its collateral is free again.
@@ -135,6 +135,7 @@ pub fn settle(
     let refund = std::mem::take(&mut allocation.write_pool);
     context.pay(allocation.owner_id, refund)?;
     EXPIRIES.delete(context.state, &(allocation.expiration_date, allocation.id));
+    markers::note_closed(context, allocation.id);
     allocations::save(context, Allocation { finalized: true, ..allocation });
     Ok(format!("the allocation is closed, and {refund} tokens are refunded"))
 }

@@ -1,35 +1,27 @@
-//! Checking BLS signatures, each of which takes a pairing. A client sends the same one with every request.
+//! Checking BLS signatures. A key's order is checked once, and its side of the pairing is kept ready.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use holdfast_bls::VerifyingKey;
 
-use crate::Hash;
-
-/// Past either count, all of that kind are forgotten.
+/// Past this count, all are forgotten.
 const KEYS: usize = 256;
-const VALID_SIGNATURES: usize = 16_384;
 
-struct Checked {
-    /// `None` for bytes that are no key of the right order.
-    keys: BTreeMap<[u8; 64], Option<Arc<VerifyingKey>>>,
-    /// Hashes of a key, a signature and a message.
-    valid: BTreeSet<Hash>,
-}
+/// `None` for bytes that are no key of the right order.
+type Keys = BTreeMap<[u8; 64], Option<Arc<VerifyingKey>>>;
 
-fn checked() -> MutexGuard<'static, Checked> {
-    static CHECKED: Mutex<Checked> =
-        Mutex::new(Checked { keys: BTreeMap::new(), valid: BTreeSet::new() });
-    CHECKED.lock().unwrap_or_else(PoisonError::into_inner)
+fn keys() -> MutexGuard<'static, Keys> {
+    static PREPARED: Mutex<Keys> = Mutex::new(BTreeMap::new());
+    PREPARED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn prepared(bytes: &[u8; 64]) -> Option<Arc<VerifyingKey>> {
-    if let Some(known) = checked().keys.get(bytes) {
+    if let Some(known) = keys().get(bytes) {
         return known.clone();
     }
     let key = VerifyingKey::from_bytes(bytes).map(Arc::new);
-    let keys = &mut checked().keys;
+    let mut keys = keys();
     if keys.len() >= KEYS {
         keys.clear();
     }
@@ -38,17 +30,5 @@ fn prepared(bytes: &[u8; 64]) -> Option<Arc<VerifyingKey>> {
 }
 
 pub(super) fn verifies(key: &[u8; 64], message: &[u8], signature: &[u8; 32]) -> bool {
-    let all = Hash::sha256(&[key, signature, message]);
-    if checked().valid.contains(&all) {
-        return true;
-    }
-    if !prepared(key).is_some_and(|key| key.verifies(message, signature)) {
-        return false;
-    }
-    let valid = &mut checked().valid;
-    if valid.len() >= VALID_SIGNATURES {
-        valid.clear();
-    }
-    valid.insert(all);
-    true
+    prepared(key).is_some_and(|key| key.verifies(message, signature))
 }

@@ -5,13 +5,14 @@
 //! Both ways give the same point, so they give the same verdict.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
 use curve25519_dalek::traits::Identity;
 use curve25519_dalek::{EdwardsPoint, Scalar};
 use ed25519_dalek::{Verifier, VerifyingKey};
 use sha2::{Digest, Sha512};
+
+use crate::multiples::{BASE, KEY_DIGIT_BITS, Multiples};
 
 /// Past either count, all keys are forgotten. A table is 215 KiB.
 const KEYS: usize = 4096;
@@ -19,57 +20,9 @@ const TABLES: usize = 32;
 /// A table costs about as much as six checks.
 const CHECKS_BEFORE_A_TABLE: u32 = 64;
 
-/// A scalar is below 2^253, and its last digit must have room for a carry.
-const SCALAR_BITS: usize = 255;
-/// The digits of a key's table. The base point's is shared by all keys, so it can be larger.
-const KEY_DIGIT_BITS: usize = 6;
-const BASE_DIGIT_BITS: usize = 8;
-
-/// A scalar is read as signed digits: with six bits, from −32 to 31.
-struct Multiples {
-    digit_bits: usize,
-    /// For each digit's place, the multiples of the point for that place, from 1 to the largest digit.
-    rows: Vec<Vec<EdwardsPoint>>,
-}
-
 impl Multiples {
-    fn of(mut point: EdwardsPoint, digit_bits: usize) -> Self {
-        let row = |_| {
-            let mut sum = EdwardsPoint::identity();
-            let row = Vec::from_iter((0..1 << (digit_bits - 1)).map(|_| {
-                sum += point;
-                sum
-            }));
-            point = sum + sum;
-            row
-        };
-        Self { digit_bits, rows: (0..SCALAR_BITS.div_ceil(digit_bits)).map(row).collect() }
-    }
-
-    /// Adds `scalar` times the point. The time depends on the scalar, which is public.
-    fn add_to(&self, sum: &mut EdwardsPoint, scalar: &Scalar) {
-        let byte = |at: usize| usize::from(scalar.as_bytes().get(at).copied().unwrap_or(0));
-        let radix = 1 << self.digit_bits;
-        // The points are copied first, so that the waits for those that are not in cache overlap.
-        let mut terms = [None; SCALAR_BITS.div_ceil(KEY_DIGIT_BITS)];
-        let mut carry = 0;
-        for (place, row) in self.rows.iter().enumerate() {
-            let bit = place * self.digit_bits;
-            let bits = (byte(bit / 8) | byte(bit / 8 + 1) << 8) >> (bit % 8);
-            let digit = (bits & (radix - 1)) + carry;
-            carry = usize::from(digit >= radix / 2);
-            let size = digit.min(radix - digit);
-            terms[place] = size.checked_sub(1).map(|index| (row[index], carry == 1));
-        }
-        for (term, is_negative) in terms.iter().flatten() {
-            if *is_negative { *sum -= term } else { *sum += term }
-        }
-    }
-
     /// Whether `key`, of whose negation these are the multiples, signed `message`.
     fn verify(&self, key: &[u8; 32], message: &[u8], signature: &ed25519_dalek::Signature) -> bool {
-        static BASE: LazyLock<Multiples> =
-            LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT, BASE_DIGIT_BITS));
         let Some(s) = Scalar::from_canonical_bytes(*signature.s_bytes()).into_option() else {
             return false;
         };
@@ -136,6 +89,7 @@ mod tests {
 
     use super::*;
     use crate::Draw;
+    use crate::multiples::BASE_DIGIT_BITS;
 
     fn scalar(draw: &mut Draw) -> Scalar {
         Scalar::from_bytes_mod_order(draw.array())

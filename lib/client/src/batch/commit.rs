@@ -27,6 +27,7 @@ impl<'a> WriteBatch<'a> {
     /// Commits to each holder in shard order, and waits until the chain has their markers: bytes
     /// whose marker is not redeemed are never challenged. Returns why any holder was left out.
     pub fn commit(mut self) -> Result<Vec<Error>> {
+        self.send_unsent()?;
         let (lock, mut replica_set) =
             WriteLock::take(self.client, self.allocation.id, &self.connection)?;
         let now = self.marker_time(&replica_set)?;
@@ -241,11 +242,12 @@ impl Writer<'_> {
         }
         let Replica { holder, tree, .. } = replica;
         let allocation = holder.slot.allocation_id;
-        let before = tree.open(&root, holder)?.summary(allocation, &root)?;
+        let size_before = tree.open(&root, holder)?.size();
         let file_ids = self.apply_staged(tree, holder, now, known_ids)?;
         let after = tree.summary(allocation, &root)?;
-        let size = after.size.cast_signed().wrapping_sub(before.size.cast_signed());
-        let root = (last.is_some() || after.hash != before.hash).then_some(after.hash);
+        let size = after.size.cast_signed().wrapping_sub(size_before.cast_signed());
+        let empty = TreeNode::default().summary(allocation, &root)?;
+        let root = (last.is_some() || after.hash != empty.hash).then_some(after.hash);
         let marker = WriteMarker {
             allocation_root: root,
             prev_allocation_root: holder.root,

@@ -56,6 +56,7 @@ pub(crate) struct WriteBatch<'a> {
     ring: Ring,
     /// Each slot's shard of each file that was uploaded, and none for what was deleted.
     written: Vec<(RemotePath, Vec<Option<SealedShard>>)>,
+    unsent: Vec<upload::UnsentFile>,
     /// The ids that files and folders have on the other holders, so that all trees stay alike.
     pub known_ids: BTreeMap<RemotePath, String>,
     pub goal: Goal,
@@ -93,6 +94,7 @@ impl<'a> WriteBatch<'a> {
             allocation: allocation.clone(),
             ring: client.ask(|chain| chain.ring())?,
             written: Vec::new(),
+            unsent: Vec::new(),
             known_ids: BTreeMap::new(),
             goal: if behind.is_some() { Goal::Version } else { Goal::NewVersion },
             has_twin: false,
@@ -135,11 +137,13 @@ impl<'a> WriteBatch<'a> {
     }
 
     pub fn make_folder(&mut self, path: &RemotePath) -> Result<()> {
+        self.send_unsent()?;
         let edit = Edit::MakeFolder { path: path.clone(), custom_meta: String::new() };
         self.edit(path, &edit, || StagedChange::Folder)
     }
 
     pub fn delete(&mut self, path: &RemotePath) -> Result<()> {
+        self.send_unsent()?;
         self.written.push((path.clone(), Vec::new()));
         self.edit(path, &Edit::Delete { path: path.clone() }, || StagedChange::Deletion)
     }

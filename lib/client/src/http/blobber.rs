@@ -53,8 +53,12 @@ impl BlobberApi for HttpBlobber<'_> {
 
     fn list(&self, caller: &Caller, query: &ListQuery) -> Result<Listing> {
         let target = query.target.hash(caller.allocation);
-        let fields: [(_, &dyn Display); 3] =
-            [("path_hash", &target), ("offset", &query.offset), ("limit", &query.limit)];
+        let fields: [(_, &dyn Display); 4] = [
+            ("path_hash", &target),
+            ("offset", &query.offset),
+            ("limit", &query.limit),
+            ("outline", &query.outline),
+        ];
         self.fetch(
             self.request("GET", "file/list", caller, &fields)
                 .header(header::ROOT, OrBlank(&query.root)),

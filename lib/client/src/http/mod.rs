@@ -276,6 +276,22 @@ impl Peers for HttpNetwork {
         )
     }
 
+    fn order_each(
+        &self,
+        auditor: &Endpoint<ClientId>,
+        caller: &Caller,
+        layouts: &[Layout],
+    ) -> Result<Vec<Vec<Order>>> {
+        let node = blobber::HttpBlobber { network: self, url: self.allowed_url(&auditor.url)? };
+        let request = node.request("POST", "small_orders", caller, &[]);
+        match node.fetch(request.body("application/json", to_json(layouts).into())) {
+            Err(error) if error.code() == "unsupported_route" => {
+                layouts.iter().map(|layout| self.order(auditor, caller, layout)).collect()
+            }
+            orders => orders,
+        }
+    }
+
     fn validate(
         &self,
         validator: &Endpoint<ValidatorId>,

@@ -7,7 +7,7 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use holdfast_base::units::Size;
-use holdfast_base::{Error, Result, ensure};
+use holdfast_base::{Error, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::Kind;
 
@@ -135,6 +135,12 @@ impl UploadPlan<'_> {
         let stored =
             |size: u64| if size == 0 { EMPTY_FILE.len() as u64 } else { size }.div_ceil(shards);
         for LocalFile { remote: path, size, .. } in &self.files {
+            if stored(*size) > limits::SHARD_BYTES {
+                let [shard, most] = [stored(*size), limits::SHARD_BYTES].map(Size);
+                return Err(Error::too_large(format!(
+                    "{path} would have shards of {shard}, and a shard may be {most} at most"
+                )));
+            }
             let replaced = replica_set
                 .info(path)?
                 .filter(|info| info.kind == Kind::File)

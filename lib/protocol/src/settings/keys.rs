@@ -193,6 +193,7 @@ settings! {
         "blobber.accept_old_signature" accept_old_signature: bool,
         "blobber.allow_unsigned_download" allow_unsigned_download: bool,
         "blobber.bad_signature_status" bad_signature_status: u64,
+        "blobber.rollback_time" rollback_time: Seconds,
     }
 }
 

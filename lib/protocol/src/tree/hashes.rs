@@ -4,8 +4,6 @@
 //! all there is. With each marker it therefore pins a second tree of the same shape, whose nodes
 //! hash their children's sizes. A byte offset then leads to exactly one position in the owner's tree.
 
-use std::fmt::{self, Display};
-
 use holdfast_base::{AllocationId, FileDigest, Hash, Result, ensure};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -59,23 +57,13 @@ pub fn check_file_id(id: &str) -> Result<()> {
     Ok(())
 }
 
-struct Joined<I>(I);
-
-impl<I: Iterator<Item = Hash> + Clone> Display for Joined<I> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut hashes = self.0.clone();
-        hashes.next().map_or(Ok(()), |first| first.fmt(f))?;
-        hashes.try_for_each(|hash| write!(f, ":{hash}"))
-    }
-}
-
 pub fn folder_hash(
     allocation: AllocationId,
     path: &RemotePath,
     file_id: &str,
-    children: impl Iterator<Item = Hash> + Clone,
+    mut children: impl Iterator<Item = Hash>,
 ) -> Hash {
-    Hash::of_text(format_args!("{allocation}:{path}:{file_id}{}", Joined(children)))
+    Hash::of_joined(&format!("{allocation}:{path}:{file_id}"), &mut children)
 }
 
 /// A folder's entry in both trees. A file's `size_hash` is all zeros.
@@ -120,11 +108,11 @@ pub(super) fn folder_summary(
     children: &[Summary],
 ) -> Summary {
     let sum = |field: fn(&Summary) -> u64| children.iter().map(field).fold(0, u64::saturating_add);
-    let meta_hashes = Joined(children.iter().map(|child| child.meta_hash));
+    let mut meta_hashes = children.iter().map(|child| child.meta_hash);
     Summary {
         kind: Kind::Folder,
         hash: folder_hash(allocation, path, file_id, children.iter().map(|child| child.hash)),
-        meta_hash: Hash::of_text(format_args!("{path}{meta_hashes}")),
+        meta_hash: Hash::of_joined(path.as_str(), &mut meta_hashes),
         size_hash: size_hash(&children.iter().map(SizedChild::from).collect::<Vec<_>>()),
         size: sum(|child| child.size),
         actual_size: sum(|child| child.actual_size),

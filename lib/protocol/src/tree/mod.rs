@@ -5,6 +5,7 @@
 //! then make the same changes here and must reach the same root.
 
 mod hashes;
+pub mod outline;
 
 use std::collections::BTreeMap;
 
@@ -317,7 +318,30 @@ impl TreeNode {
 
     /// What [`TreeNode::close`] would give, leaving the node as it is.
     pub fn summary(&self, allocation: AllocationId, path: &RemotePath) -> Result<Summary> {
-        self.clone().close(allocation, path, 0, &mut |_, _, _| Ok(()))
+        Ok(match self {
+            Self::Closed(summary) => *summary,
+            Self::File(file) => file.summary(allocation, path),
+            Self::Folder(folder) => {
+                let summary = |(name, child): (&String, &Self)| match child {
+                    Self::Closed(summary) => Ok(*summary),
+                    open => open.summary(allocation, &path.join(name)?),
+                };
+                let children: Vec<_> =
+                    folder.children.iter().map(summary).collect::<Result<_>>()?;
+                hashes::folder_summary(allocation, path, &folder.label.file_id, &children)
+            }
+        })
+    }
+
+    /// The size in its summary, which takes no hashing.
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Closed(summary) => summary.size,
+            Self::File(file) => file.shard.size,
+            Self::Folder(folder) => {
+                folder.children.values().map(Self::size).fold(0, u64::saturating_add)
+            }
+        }
     }
 }
 

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use holdfast_base::{AllocationId, Draw, Rate, Result};
-use holdfast_blobber::{Blobber, shard_name};
+use holdfast_blobber::{Blobber, shard_name, shard_row};
 use holdfast_host::NodeId;
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::merkle::block_count;
-use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space, Table};
+use holdfast_store::{Journal, Shard, ShardName, ShardStore, Space, Table, View};
 use parking_lot::Mutex;
 
 use super::damage::{Damage, DamagedShard, Harm};
@@ -78,6 +78,8 @@ pub(crate) struct Disk {
     journal: Arc<Journal>,
     /// The staged pieces that some snapshot counts on: their lengths by name and offset.
     pinned: Mutex<BTreeMap<ShardName, BTreeMap<u64, u64>>>,
+    /// The names that were written since the last snapshot or revert, while there is a snapshot.
+    written: Mutex<BTreeSet<ShardName>>,
 }
 
 impl Disk {
@@ -88,6 +90,7 @@ impl Disk {
             rows: storage.own(),
             journal: storage.store.clone(),
             pinned: Mutex::default(),
+            written: Mutex::default(),
         }
     }
 
@@ -130,6 +133,35 @@ impl Disk {
 
     pub fn unpin(&self) {
         self.pinned.lock().clear();
+    }
+
+    fn note_written(&self, name: &ShardName) {
+        if self.journal.has_snapshots() {
+            self.written.lock().insert(*name);
+        }
+    }
+
+    pub fn forget_written(&self) {
+        self.written.lock().clear();
+    }
+
+    /// Whether a snapshot has a row for a shard that has none now, or counts on these staged bytes.
+    fn is_in_a_snapshot(&self, name: &ShardName) -> bool {
+        self.pinned.lock().contains_key(name) || self.journal.remembers(&self.row_of(name))
+    }
+
+    fn row_of(&self, name: &ShardName) -> Vec<u8> {
+        Space::stored_key(&self.node.to_string(), &shard_row(name))
+    }
+
+    /// After a revert, removes the bytes that were written since and that nothing needs.
+    pub fn remove_reverted(&self) -> Result<()> {
+        for name in std::mem::take(&mut *self.written.lock()) {
+            if self.journal.get(&self.row_of(&name))?.is_none() && !self.is_in_a_snapshot(&name) {
+                self.store.remove(&name)?;
+            }
+        }
+        Ok(())
     }
 
     /// Removes every shard, unless a snapshot may need it.
@@ -218,6 +250,7 @@ impl ShardStore for Disk {
     fn stage(&self, name: &ShardName, offset: u64, bytes: Bytes) -> io::Result<()> {
         let mut draft = self.rows.draft();
         let length = bytes.len() as u64;
+        self.note_written(name);
         self.store.stage(name, offset, bytes)?;
         let longest = |known: &mut u64| *known = length.max(*known);
         let noted = STAGED.update(&mut draft, &(self.node, *name, offset), longest);
@@ -225,7 +258,9 @@ impl ShardStore for Disk {
     }
 
     fn seal(&self, staged: &ShardName, name: &ShardName) -> io::Result<()> {
+        self.note_written(name);
         self.store.seal(staged, name)?;
+        self.written.lock().remove(staged);
         self.forget_staged(staged)?;
         for (offset, length) in self.pinned.lock().get(staged).into_iter().flatten() {
             let piece = self.piece(name, *offset, *length);
@@ -242,11 +277,12 @@ impl ShardStore for Disk {
         })
     }
 
-    /// A snapshot may still refer to the shard. If so it stays until the next start sweeps it away.
+    /// A snapshot may still refer to the shard. If so it stays until that is freed.
     fn remove(&self, name: &ShardName) -> io::Result<()> {
         self.mend(name)?;
         self.forget_staged(name)?;
-        if self.journal.has_snapshots() { Ok(()) } else { self.store.remove(name) }
+        self.written.lock().remove(name);
+        if self.is_in_a_snapshot(name) { Ok(()) } else { self.store.remove(name) }
     }
 
     fn names(&self) -> io::Result<Vec<ShardName>> {

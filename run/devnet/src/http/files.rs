@@ -88,6 +88,7 @@ pub(super) fn route(router: &Router, fields: &Fields) -> Result<impl Reply> {
         let caller = Caller::signed(&keys, slot.allocation_id, &url);
         // Naming the root keeps a holder that was wiped from answering that there are no files.
         let query = ListQuery {
+            outline: false,
             target: Target::Path(path.clone()),
             root: slot.root(),
             offset,

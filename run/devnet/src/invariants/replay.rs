@@ -7,25 +7,12 @@ use holdfast_chain::Miner;
 use holdfast_host::NodeKind;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
-use holdfast_store::{MemoryStore, Scan, Space, Store, View};
+use holdfast_store::{MemoryStore, Space, Store};
 
 use super::Subject;
 
 pub fn check(subject: &Subject<'_>) -> Result<String> {
     subject.network.with_scratch(|store| replay(subject, store))
-}
-
-/// Compares a page at a time, since the tables may be larger than memory.
-fn are_equal(ours: &Space, theirs: &Space) -> Result<bool> {
-    let mut scan = Scan::prefix(Vec::new()).limit(256);
-    loop {
-        let page = ours.scan(&scan)?;
-        if page != theirs.scan(&scan)? {
-            return Ok(false);
-        }
-        let Some((last, _)) = page.last() else { return Ok(true) };
-        scan.start = [last, &[0][..]].concat();
-    }
 }
 
 fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
@@ -54,7 +41,7 @@ fn replay(subject: &Subject<'_>, store: Arc<dyn Store>) -> Result<String> {
         }
         for index in (0..heads.len()).filter(|index| heads[*index] == round) {
             ensure!(
-                are_equal(network.nodes.sharders[index].tables(), sharder.tables())?,
+                network.nodes.sharders[index].agrees_with(&sharder)?,
                 "invariant_broken",
                 "the tables of {} differ from a replay of its {round} blocks",
                 NodeKind::Sharder.at(index)

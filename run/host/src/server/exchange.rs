@@ -114,6 +114,21 @@ async fn read_body(
     Ok(bytes.into())
 }
 
+/// hyper refuses a head only once it has read past its buffer's limit, which may be well past it.
+fn check_head(parts: &axum::http::request::Parts) -> Result<()> {
+    let target = parts.uri.path_and_query().map_or(0, |target| target.as_str().len());
+    let headers = parts.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4);
+    let size =
+        parts.method.as_str().len() + target + "  HTTP/1.1\r\n\r\n".len() + headers.sum::<usize>();
+    if size > limits::HEAD_BYTES {
+        let most = Size(limits::HEAD_BYTES as u64);
+        return Err(Error::too_large(format!(
+            "a request's line and headers may be {most} at most"
+        )));
+    }
+    Ok(())
+}
+
 async fn read(
     client: &Client,
     incoming: axum::extract::Request,
@@ -121,6 +136,7 @@ async fn read(
 ) -> Result<Request> {
     client.slot.hear()?;
     let (parts, body) = incoming.into_parts();
+    check_head(&parts)?;
     let headers = parts.headers.iter().map(|(name, value)| {
         (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned())
     });

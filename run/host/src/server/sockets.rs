@@ -92,7 +92,7 @@ async fn serve(
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(HEAD_TIME)
-        .max_buf_size(limits::HEAD_BYTES)
+        .max_buf_size(limits::HEAD_BYTES + 1024)
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app));
     let mut connection = std::pin::pin!(connection);
     let mut stopped = false;

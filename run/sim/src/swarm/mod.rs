@@ -200,7 +200,9 @@ pub fn swarm(
     let one = |seed| {
         let mut draw = Draw::new(seed, "swarm");
         let NetworkOptions { protocol, extensions, .. } = given.clone();
-        let options = NetworkOptions { protocol, extensions, ..draw_options(&mut draw) };
+        let verify_all = Draw::new(seed, "verify all").below(4) == 0;
+        let options =
+            NetworkOptions { protocol, extensions, verify_all, ..draw_options(&mut draw) };
         on_new_network(&options, seed, |network, run| play(network, run, &mut draw))
     };
     let runs: Vec<Run> =

@@ -1,0 +1,127 @@
+//! A run of rows, packed in order into one buffer. A chain keeps a dozen small rows for each block, and
+//! a map's entry and two allocations would cost several times their bytes.
+
+use std::ops::Range;
+
+/// A page with more bytes than this, and more than one row, is split.
+const PAGE_BYTES: usize = 4096;
+/// A buffer grows by at least this much.
+const GROWTH: usize = 256;
+
+/// Where a row's key and its value begin. It ends where the next row begins.
+#[derive(Clone, Copy)]
+struct Row {
+    key: u32,
+    value: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Page {
+    bytes: Vec<u8>,
+    rows: Vec<Row>,
+}
+
+impl Page {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn start(&self, index: usize) -> usize {
+        self.rows.get(index).map_or(self.bytes.len(), |row| row.key as usize)
+    }
+
+    pub fn key(&self, index: usize) -> &[u8] {
+        self.key_of(self.rows[index])
+    }
+
+    fn key_of(&self, row: Row) -> &[u8] {
+        &self.bytes[row.key as usize..row.value as usize]
+    }
+
+    pub fn value(&self, index: usize) -> &[u8] {
+        &self.bytes[self.rows[index].value as usize..self.start(index + 1)]
+    }
+
+    /// The index of the row with this key, or else of the row after it.
+    pub fn find(&self, key: &[u8]) -> Result<usize, usize> {
+        // Most keys differ in their first 16 bytes, which saves a call to `memcmp`.
+        let head = |key: &[u8]| key.first_chunk().map(|head| u128::from_be_bytes(*head));
+        let wanted = head(key);
+        self.rows.binary_search_by(|row| {
+            let own = self.key_of(*row);
+            match head(own).zip(wanted) {
+                Some((own, wanted)) if own != wanted => own.cmp(&wanted),
+                _ => own.cmp(key),
+            }
+        })
+    }
+
+    /// Puts `parts` in the place of `span`, and moves the rows from `first_moved` on.
+    fn splice(&mut self, span: Range<usize>, parts: [&[u8]; 2], first_moved: usize) {
+        let [first, second] = parts;
+        let end = span.start + first.len() + second.len();
+        if end != span.end {
+            let before = self.bytes.len();
+            let after = before + end - span.end;
+            if after > self.bytes.capacity() {
+                self.bytes.reserve_exact(after - before + GROWTH);
+            }
+            self.bytes.resize(after.max(before), 0);
+            self.bytes.copy_within(span.end..before, end);
+            self.bytes.truncate(after);
+            let shift = (end as u32).wrapping_sub(span.end as u32);
+            for row in &mut self.rows[first_moved..] {
+                *row =
+                    Row { key: row.key.wrapping_add(shift), value: row.value.wrapping_add(shift) };
+            }
+            if self.bytes.capacity() > 2 * after + PAGE_BYTES {
+                self.bytes.shrink_to_fit();
+            }
+        }
+        self.bytes[span.start..end - second.len()].copy_from_slice(first);
+        self.bytes[end - second.len()..end].copy_from_slice(second);
+    }
+
+    /// Writes or deletes a row. Returns the length of the value that it had.
+    pub fn set(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<usize> {
+        let found = self.find(key);
+        let old = found.ok().map(|index| self.value(index).len());
+        match (found, value) {
+            (Ok(index), Some(value)) => {
+                let span = self.rows[index].value as usize..self.start(index + 1);
+                self.splice(span, [&[], value], index + 1);
+            }
+            (Ok(index), None) => {
+                self.splice(self.start(index)..self.start(index + 1), [&[], &[]], index + 1);
+                self.rows.remove(index);
+            }
+            (Err(index), Some(value)) => {
+                let start = self.start(index);
+                self.splice(start..start, [key, value], index);
+                let row = Row { key: start as u32, value: (start + key.len()) as u32 };
+                self.rows.insert(index, row);
+            }
+            (Err(_), None) => {}
+        }
+        old
+    }
+
+    /// Cuts a page that is too large into pages that are not, and returns all but the first.
+    pub fn split(&mut self) -> Vec<Self> {
+        if self.bytes.len() <= PAGE_BYTES || self.rows.len() < 2 {
+            return Vec::new();
+        }
+        let half = self.rows.partition_point(|row| (row.key as usize) < self.bytes.len() / 2);
+        let mut rows = self.rows.split_off(half.clamp(1, self.rows.len() - 1));
+        let start = rows[0].key;
+        rows.iter_mut()
+            .for_each(|row| *row = Row { key: row.key - start, value: row.value - start });
+        let mut later = Self { bytes: self.bytes.split_off(start as usize), rows };
+        self.bytes.shrink_to_fit();
+        self.rows.shrink_to_fit();
+        let mut pages = self.split();
+        pages.extend(later.split());
+        pages.push(later);
+        pages
+    }
+}
