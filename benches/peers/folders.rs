@@ -5,6 +5,7 @@ use std::path::Path;
 
 use holdfast::{GIB, Shards};
 use holdfast_base::{Draw, Hash};
+use holdfast_client::HttpNetwork;
 use serde_json::json;
 
 use crate::Result;
@@ -44,6 +45,13 @@ impl Stored {
         Ok(Self { devnet, allocation, directory, upload_cpu, added: 0 })
     }
 
+    fn stored_kib(&self) -> Result<f64> {
+        let metrics = HttpNetwork::new(&self.devnet.url(), None)?.get_bytes("/metrics")?;
+        let mut lines = str::from_utf8(&metrics)?.lines();
+        let bytes = lines.find_map(|line| line.strip_prefix("holdfast_memory_bytes "));
+        Ok(bytes.ok_or("there is no such metric")?.parse::<f64>()? / 1024.0)
+    }
+
     /// Seconds to add a file to the first folder, among the first names.
     fn add_one(&mut self) -> Result<f64> {
         self.added += 1;
@@ -57,10 +65,9 @@ pub fn tree() -> Result {
     let tree = Stored::new(FILES, 200)?;
     let copy = text(&tree.directory.path().join("copy"));
     let [_, down, _] = command(&tree.devnet, &["download", &tree.allocation, "/top", &copy])?;
-    // The first release's figures are from another machine, unless `HOLDFAST` names it.
-    for (way, own, former) in [("up", tree.upload_cpu, 99.0), ("down", down, 37.0)] {
+    for (way, own, budget) in [("up", tree.upload_cpu, 19.8), ("down", down, 7.4)] {
         let work = format!("CPU time for 20,000 small files on 1+1, {way}");
-        row(&work, "s", own, ("the first release", former), Target::AtMost(0.2));
+        row(&work, "s", own, ("the budget", budget), Target::AtMost(1.0));
     }
     Ok(())
 }
@@ -90,6 +97,16 @@ pub fn wide() -> Result {
     // For each slot, the client checks the folder's two hashes, and then both sides make the new ones.
     let beside = ("its 12 hashes of the list", 12.0 * list);
     row("one more file in a folder of 20,000", "ms", one, beside, Target::AtMost(5.0));
+    let before = wide.stored_kib()?;
+    wide.add_one()?;
+    let kept = wide.stored_kib()? - before;
+    row(
+        "what is stored for it",
+        "KiB",
+        kept,
+        ("its list", 65.0 * FILES as f64 / 1024.0),
+        Target::None,
+    );
     let epoch = seconds(|| wide.devnet.http.post("/dev/mine", &json!({ "blocks": 300 })))?;
     let beside = ("three validators' hashing", 3.0 * (list + sizes));
     row(

@@ -10,8 +10,7 @@ use crate::process::Process;
 use crate::report::{Target, medians, row};
 use crate::{Result, anvil};
 
-/// What the first release grew by, in KiB.
-const FORMER_GROWTH: f64 = 7.4;
+const KIB_PER_BLOCK: f64 = 3.7;
 
 pub fn blocks() -> Result {
     let mut old = Challenged::new(&[])?;
@@ -22,13 +21,7 @@ pub fn blocks() -> Result {
     };
     for (which, blocks) in [("first 10,000", 10_000), ("next 20,000", 20_000)] {
         let work = format!("memory for each of the {which} blocks");
-        row(
-            &work,
-            "KiB",
-            growth(blocks)?,
-            ("the first release", FORMER_GROWTH),
-            Target::AtMost(0.5),
-        );
+        row(&work, "KiB", growth(blocks)?, ("the budget", KIB_PER_BLOCK), Target::AtMost(1.0));
     }
     // Whole epochs, so that each has the same audits.
     let mut new = Challenged::new(&[])?;

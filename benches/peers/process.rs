@@ -39,7 +39,9 @@ pub struct Process {
 
 impl Process {
     pub fn holdfast(flags: &[&str]) -> Result<Self> {
-        Self::start(Command::new(binary()).arg("devnet").args(flags), |http| {
+        // The first release has no activity log, and no flag to turn it off.
+        let quiet = std::env::var_os("HOLDFAST").is_none().then_some("--quiet");
+        Self::start(Command::new(binary()).arg("devnet").args(quiet).args(flags), |http| {
             http.get("/dev/status").map(drop)
         })
     }

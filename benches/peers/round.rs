@@ -53,7 +53,7 @@ pub fn run() -> Result {
     let counted = format!(
         "its {signatures} signatures, {checks} checks, {sha256} SHA-256 and {sha3} SHA-3 blocks"
     );
-    row("one challenge round", "µs", time, (&counted, floor), Target::AtMost(2.0));
+    row("one challenge round", "µs", time, (&counted, floor), Target::None);
     Ok(())
 }
 

@@ -105,6 +105,11 @@ impl<'a> Browser<'a> {
         Ok(FoundNode { path, node, summary })
     }
 
+    /// For a node that is only to be described.
+    fn open_bare(&self, path: RemotePath, summary: Summary) -> Result<FoundNode> {
+        Ok(FoundNode { node: self.nodes.open_bare(&path, &summary)?, path, summary: Some(summary) })
+    }
+
     /// The paths and summaries of what a folder holds.
     fn entries(found: &FoundNode) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
         Self::entries_from(found, 0)
@@ -186,7 +191,10 @@ impl<'a> Browser<'a> {
         if expand(&found.path) {
             for entry in Self::entries(found) {
                 let (path, summary) = entry?;
-                let child = self.open(path, Some(summary))?;
+                let child = match expand(&path) {
+                    true => self.open(path, Some(summary))?,
+                    false => self.open_bare(path, summary)?,
+                };
                 list.push(self.tree(&child, expand)?);
             }
         }
@@ -238,7 +246,7 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
     let mut list = Vec::new();
     for entry in Browser::entries_from(&found, query.offset).take(limit) {
         let (path, summary) = entry?;
-        let child = browser.open(path, Some(summary))?;
+        let child = browser.open_bare(path, summary)?;
         list.push(browser.describe(&child));
     }
     Ok(Listing { allocation_root, meta_data: browser.describe(&found), list, outline })

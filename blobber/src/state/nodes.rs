@@ -48,6 +48,11 @@ impl<'a> NodeLoader<'a> {
         Ok((node, list))
     }
 
+    /// A node for its own fields. A wide folder comes without its entries.
+    pub fn open_bare(&self, path: &RemotePath, summary: &Summary) -> Result<TreeNode> {
+        Ok(self.row(path, (path.lookup_hash(self.allocation), summary.version))?.0)
+    }
+
     /// What the folder above it knows of the node at `path`, in the tree with this root. No folder is read whole.
     pub fn summary_at(&self, mut summary: Summary, path: &RemotePath) -> Result<Option<Summary>> {
         let mut here = RemotePath::root();

@@ -12,6 +12,7 @@ use holdfast_protocol::merkle::block_count;
 use holdfast_protocol::piece::Action;
 use holdfast_protocol::tree::{File, TreeNode};
 use holdfast_tzhash::Hasher;
+use rayon::prelude::*;
 
 use crate::{Client, Inspection, TransferProgress};
 
@@ -74,11 +75,8 @@ impl Inspection<'_> {
             Group::new(self.view.allocation.id, folder, revision, members, self.client.keys);
         let put = |slot| self.ask(slot, |blobber, caller| blobber.put_group(caller, &group));
         let none = Err(Error::unreachable("no holder has the latest version"));
-        self.current_holders()
-            .into_iter()
-            .map(put)
-            .fold(none, |any, result| any.or(result))
-            .map(|()| count)
+        let results: Vec<_> = self.current_holders().into_par_iter().map(put).collect();
+        results.into_iter().fold(none, Result::or).map(|()| count)
     }
 
     /// Brings groups in line with a write. `None` takes a file out of its group.

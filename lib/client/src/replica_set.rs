@@ -9,6 +9,7 @@ use holdfast_protocol::files::LatestMarkers;
 use holdfast_protocol::slot::Slot;
 use holdfast_protocol::tree::{Folder, Kind, TreeNode};
 use holdfast_protocol::view::AllocationView;
+use rayon::prelude::*;
 
 use crate::Client;
 use crate::empty_file::true_size;
@@ -130,17 +131,27 @@ impl<'a> ReplicaSet<'a> {
 
     /// What most replicas of the allocation's version say of the node at `path`. The hashes cover
     /// everything but the names and sizes of folders, which is what the vote is for.
-    pub fn read<T: Ord>(
+    pub fn read<T: Ord + Send>(
         &mut self,
         path: &RemotePath,
-        say: impl Fn(&TreeNode) -> Result<T>,
+        say: impl Fn(&TreeNode) -> Result<T> + Sync,
     ) -> Result<Option<T>> {
         let mut answers = BTreeMap::<_, usize>::new();
         let mut problem = self.absent.first().cloned();
-        for replica in self.replicas.iter_mut().filter(|replica| replica.version == self.version) {
-            match replica.find(path).and_then(|node| node.map(|node| say(node)).transpose()) {
+        let mut asked =
+            Vec::from_iter(self.replicas.iter_mut().filter(|it| it.version == self.version));
+        let ask = |replica: &mut &mut Replica<'a>| {
+            let answer = replica.find(path).and_then(|node| node.map(|node| say(node)).transpose());
+            answer.map_err(|error| replica.holder.blame(error))
+        };
+        let replies: Vec<_> = match asked.iter().any(|it| it.tree.is_closed_along(path)) {
+            true => asked.par_iter_mut().map(ask).collect(),
+            false => asked.iter_mut().map(ask).collect(),
+        };
+        for reply in replies {
+            match reply {
                 Ok(answer) => *answers.entry(answer).or_default() += 1,
-                Err(error) => problem = Some(replica.holder.blame(error)),
+                Err(error) => problem = Some(error),
             }
         }
         let most_common = answers.into_iter().max_by_key(|(_, count)| *count);

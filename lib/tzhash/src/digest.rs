@@ -6,6 +6,15 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::field::{self, Matrix};
+use crate::kernel::multiply;
+
+fn product(left: Matrix, [[e, f], [g, h]]: Matrix) -> Matrix {
+    left.map(|[a, b]| [multiply(a, e) ^ multiply(b, g), multiply(a, f) ^ multiply(b, h)])
+}
+
+fn determinant([[a, b], [c, d]]: Matrix) -> u128 {
+    multiply(a, d) ^ multiply(b, c)
+}
 
 /// A 2×2 matrix of determinant 1. The default is the hash of no bytes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,7 +33,7 @@ pub enum ParseError {
 
 /// The hash of the parts' data, joined in this order.
 pub fn concat(parts: impl IntoIterator<Item = TzHash>) -> TzHash {
-    parts.into_iter().map(|part| part.0).reduce(field::product).map(TzHash).unwrap_or_default()
+    parts.into_iter().map(|part| part.0).reduce(product).map(TzHash).unwrap_or_default()
 }
 
 /// Whether `parts`, in this order, make up `whole`. No parts make up the hash of no bytes.
@@ -48,7 +57,7 @@ impl TzHash {
         }
         let (entries, _) = bytes.as_chunks();
         let matrix = [[0, 1], [2, 3]].map(|row| row.map(|i| u128::from_be_bytes(entries[i])));
-        (field::determinant(matrix) == 1).then_some(Self(matrix)).ok_or(ParseError::Determinant)
+        (determinant(matrix) == 1).then_some(Self(matrix)).ok_or(ParseError::Determinant)
     }
 }
 

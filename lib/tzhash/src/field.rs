@@ -28,11 +28,3 @@ pub fn multiply(a: u128, b: u128) -> u128 {
         (sum << 5 >> 1) ^ (over << 63) ^ over ^ multiples[(b >> (4 * place)) as usize % 16]
     })
 }
-
-pub fn product(left: Matrix, [[e, f], [g, h]]: Matrix) -> Matrix {
-    left.map(|[a, b]| [multiply(a, e) ^ multiply(b, g), multiply(a, f) ^ multiply(b, h)])
-}
-
-pub fn determinant([[a, b], [c, d]]: Matrix) -> u128 {
-    multiply(a, d) ^ multiply(b, c)
-}

@@ -9,6 +9,7 @@ use holdfast_protocol::files::Commit;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
 use holdfast_protocol::tree::{Label, TreeNode};
 use holdfast_protocol::view::AllocationView;
+use rayon::prelude::*;
 
 use super::{Goal, StagedChange, WriteBatch, Writer, file_id, missed_writes};
 use crate::Inspection;
@@ -92,30 +93,36 @@ impl<'a> WriteBatch<'a> {
         replica_set: &mut ReplicaSet<'a>,
         now: Timestamp,
     ) -> Result<BTreeMap<usize, SignedCommit>> {
+        let prepare = |(place, replica): (usize, &mut Replica<'a>)| {
+            let slot = replica.holder.index();
+            let writer = self.writers.iter().find(|writer| writer.holder.index() == slot)?;
+            Some((slot, (place, writer.prepare(replica, now, &self.known_ids))))
+        };
+        let mut prepared: BTreeMap<_, _> =
+            replica_set.replicas.par_iter_mut().enumerate().filter_map(prepare).collect();
         let mut commits = BTreeMap::new();
-        let sign = |writer: &Writer<'a>| {
-            commits.insert(writer.holder.index(), self.sign_commit(writer, replica_set, now)?);
+        let accept = |writer: &Writer<'a>| {
+            let slot = writer.holder.index();
+            let (place, commit) =
+                prepared.remove(&slot).ok_or_else(|| Error::unreachable("it stopped answering"))?;
+            commits.insert(slot, self.check_fits(commit?, replica_set, place)?);
             Ok(())
         };
-        let results = self.writers.iter().map(sign).collect();
+        let results = self.writers.iter().map(accept).collect();
         self.drop_failed(results)?;
         Ok(commits)
     }
 
-    fn sign_commit(
+    /// Refuses a commit that would not take the replica at `place` where this batch is meant to.
+    fn check_fits(
         &self,
-        writer: &Writer<'a>,
-        replica_set: &mut ReplicaSet<'a>,
-        now: Timestamp,
+        commit: Commit,
+        replica_set: &ReplicaSet<'a>,
+        place: usize,
     ) -> Result<SignedCommit> {
-        let slot = writer.holder.index();
-        let place = replica_set.replicas.iter().position(|replica| replica.holder.index() == slot);
-        let place = place.ok_or_else(|| Error::unreachable("it stopped answering"))?;
-        let is_current = replica_set.is_current(&replica_set.replicas[place]);
-        let replica = &mut replica_set.replicas[place];
-        let commit = writer.prepare(replica, now, &self.known_ids)?;
+        let replica = &replica_set.replicas[place];
         let fits = match self.goal {
-            Goal::NewVersion => is_current,
+            Goal::NewVersion => replica_set.is_current(replica),
             Goal::Version => commit.marker.file_meta_root == replica_set.version,
             Goal::Partway => true,
             Goal::Follow(root) => commit.marker.prev_allocation_root == root,

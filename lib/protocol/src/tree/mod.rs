@@ -188,6 +188,16 @@ impl TreeNode {
         Ok(Some(node))
     }
 
+    /// Whether [`TreeNode::find`] would have to open a node.
+    pub fn is_closed_along(&self, path: &RemotePath) -> bool {
+        let last = path.parts().try_fold(self, |node, name| match node {
+            Self::Folder(folder) => folder.children.get(name),
+            Self::Closed(_) => Some(node),
+            Self::File(_) => None,
+        });
+        matches!(last, Some(Self::Closed(_)))
+    }
+
     /// The folder at `path` below this root. Those that are missing are made, labelled by `label`.
     pub fn make_folder(
         &mut self,

@@ -67,6 +67,24 @@ pub fn absorb(state: &mut Matrix, bytes: &[u8]) {
     portable::absorb(state, rest);
 }
 
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "pclmulqdq")]
+pub fn multiply(a: u128, b: u128) -> u128 {
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    // SAFETY: both types are 16 bytes, and any bits are valid in either.
+    let [a, b] = unsafe { transmute::<[u128; 2], [__m128i; 2]>([a, b]) };
+    let parts = [
+        _mm_clmulepi64_si128::<0x00>(a, b),
+        _mm_xor_si128(_mm_clmulepi64_si128::<0x01>(a, b), _mm_clmulepi64_si128::<0x10>(a, b)),
+        _mm_clmulepi64_si128::<0x11>(a, b),
+    ];
+    // SAFETY: as above.
+    let [low, middle, high] = unsafe { transmute::<[__m128i; 3], [u128; 3]>(parts) };
+    fold(low, fold(middle, high))
+}
+
 #[cfg(target_arch = "aarch64")]
 pub fn detect() -> bool {
     std::arch::is_aarch64_feature_detected!("aes")

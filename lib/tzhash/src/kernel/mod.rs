@@ -14,7 +14,17 @@ mod clmul;
 mod points;
 mod portable;
 
-use crate::field::Matrix;
+use crate::field::{self, Matrix};
+
+/// The product of two elements of the field.
+pub(crate) fn multiply(a: u128, b: u128) -> u128 {
+    #[cfg(target_arch = "x86_64")]
+    if clmul::detect() {
+        // SAFETY: this CPU has the instruction.
+        return unsafe { clmul::multiply(a, b) };
+    }
+    field::multiply(a, b)
+}
 
 /// One implementation of the hash. Only those that this CPU can run can be had.
 #[derive(Clone, Copy, Debug)]
@@ -52,5 +62,21 @@ impl Kernel {
     pub(crate) fn absorb(self, state: &mut Matrix, bytes: &[u8]) {
         // SAFETY: a `Kernel` is `PORTABLE` or came from `available`, which ran its `detect`.
         unsafe { (self.absorb)(state, bytes) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_to_multiply_agrees() {
+        let mut values = vec![0, 1, 1 << 63, 1 << 64, 1 << 126, u128::MAX >> 1];
+        values.extend(
+            (1..40u128).map(|n| n.wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_pow(5) >> 1),
+        );
+        for (a, b) in values.iter().flat_map(|a| values.iter().map(move |b| (*a, *b))) {
+            assert_eq!(multiply(a, b), field::multiply(a, b));
+        }
     }
 }
