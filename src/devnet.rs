@@ -9,7 +9,6 @@ use holdfast_devnet::http::{Server, ServerOptions};
 use holdfast_devnet::{Network, invariants};
 use holdfast_host::server::Listening;
 use holdfast_host::{NodeId, NodeKind};
-use holdfast_protocol::calls::{Call, FinalizeAllocation};
 use holdfast_protocol::peers::ChallengeFilter;
 use holdfast_protocol::provider::Provider;
 
@@ -42,6 +41,7 @@ pub struct Devnet {
 
 impl Devnet {
     pub(crate) fn new(network: Network) -> Result<Self> {
+        network.keep_log();
         Ok(Self { keys: network.keys(0)?, network: Arc::new(network), server: None })
     }
 
@@ -79,6 +79,11 @@ impl Devnet {
 
     pub fn status(&self) -> Status {
         self.network.status()
+    }
+
+    /// The last 1,000 lines of the activity log, oldest first.
+    pub fn log(&self) -> Vec<String> {
+        self.network.log_after(0).into_iter().map(|line| line.text).collect()
     }
 
     /// The wallet that owns what this API makes.
@@ -127,16 +132,7 @@ impl Devnet {
 
     /// Warps to the allocation's expiry, if that is still ahead, and settles it.
     pub fn finalize(&mut self, allocation: &Allocation) -> Result<()> {
-        self.with_client(|client| {
-            let left = client
-                .allocation(allocation.id)?
-                .allocation
-                .expiration_date
-                .since(self.status().time);
-            self.network.warp(left)?;
-            let finalize = FinalizeAllocation { allocation_id: allocation.id }.intent();
-            self.network.settling(|| client.send(&finalize).map(drop))
-        })
+        self.network.finalize(allocation.id, &self.keys)
     }
 
     /// Stores a file, replacing one of the same name, and returns once the chain has the markers.

@@ -79,6 +79,12 @@ impl Blobber {
         Ok(Header { size, hash: hash.unwrap_or_default() })
     }
 
+    /// Whether it keeps no version and no shard. Its disk may still have bytes that a snapshot needs.
+    pub fn is_empty(&self) -> Result<bool> {
+        Ok(VERSIONS.keys(&self.space, VERSIONS.all().limit(1))?.is_empty()
+            && SHARDS.keys(&self.space, SHARDS.all().limit(1))?.is_empty())
+    }
+
     /// Computes the header of every shard that it can read, ahead of being asked.
     pub fn hash_shards(&self) -> Result<()> {
         self.shards()?.into_iter().try_for_each(|(name, info)| {

@@ -1,7 +1,7 @@
 //! Builds the proof for a challenge, from the version that the challenge names.
 
 use holdfast_base::wire::Base64;
-use holdfast_base::{AllocationId, Result};
+use holdfast_base::{AllocationId, Hash, Result};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, Descent, FolderProof, KeyedMarker, LeafProof, ObjectPath, Ticket,
@@ -12,7 +12,7 @@ use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode, TreeSource, d
 use crate::Blobber;
 use crate::state::nodes::NodeLoader;
 use crate::state::shards::{FIXED_TREES, name_of};
-use crate::state::versions::VERSIONS;
+use crate::state::versions::{self, VERSIONS};
 
 /// How a blobber answers. A cheat is another implementation.
 pub trait Prover {
@@ -99,6 +99,20 @@ impl Blobber {
             file_block_num: offset / BLOCK_BYTES as u64 + 1,
         });
         Ok(request)
+    }
+
+    /// The file that holds a byte of its shards, if it keeps the version that all slots know by this hash.
+    pub fn file_at(
+        &self,
+        allocation: AllocationId,
+        version: Hash,
+        offset: u64,
+    ) -> Result<Option<RemotePath>> {
+        let mut kept = versions::newest(&self.space, allocation, usize::MAX)?.into_iter();
+        let named = kept.find(|it| it.marker.file_meta_root == Some(version) && !it.is_emptied);
+        let Some(root) = named.and_then(|it| it.root) else { return Ok(None) };
+        Ok(locate(&mut NodeLoader::new(&self.space, allocation), root, offset)?
+            .map(|found| found.path))
     }
 
     /// Reads 64 bytes of each block, and nothing else of the shard.

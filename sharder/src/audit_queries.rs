@@ -63,7 +63,7 @@ impl Sharder {
     }
 
     /// A catch-up that found files lost ends at once. They are lost no more once the slot has moved on.
-    fn as_it_stands(&self, repair: Repair) -> Result<Repair> {
+    pub(crate) fn as_it_stands(&self, repair: Repair) -> Result<Repair> {
         let Some(ended) = repair.ended.filter(|_| repair.state == RepairState::Lost) else {
             return Ok(repair);
         };

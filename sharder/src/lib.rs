@@ -28,6 +28,7 @@ mod prefixes;
 mod queries;
 mod reward_queries;
 pub mod routes;
+mod summaries;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -143,3 +143,8 @@ pub const EVENTS_BY_BLOBBER: Table<(BlobberId, u64), u64> = Table::new(0x64);
 /// The protocol versions that began after the genesis, by their rounds, and the one that is to.
 pub const UPGRADES: Table<Round, Upgrade> = Table::new(0x65);
 pub const SCHEDULED_UPGRADE: Table<(), Option<Upgrade>> = Table::new(0x66);
+
+/// What each closed allocation has given back to its owner. Protocol version 1 does not say.
+pub const REFUNDS: Table<AllocationId, Coin> = Table::new(0x68);
+/// How many challenges were dropped, by the keys of `AIMED`. It is filled with the events.
+pub const CUT_SHORT: Table<(AllocationId, BlobberId), u64> = Table::new(0x69);

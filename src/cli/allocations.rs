@@ -2,16 +2,15 @@
 
 use clap::{Args, Subcommand};
 use holdfast_base::units::Size;
-use holdfast_base::{Coin, Error, Rate, Result};
+use holdfast_base::{Coin, Error, Page, Rate, Result};
 use holdfast_client::Offer;
-use holdfast_protocol::calls::{Call, FinalizeAllocation, WritePoolLock};
+use holdfast_protocol::calls::{Call, FinalizeAllocation, STORAGE, WritePoolLock};
 use holdfast_protocol::market::{Mechanism, Request};
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::summary::{AllocationSummary, DataHealth};
 use holdfast_protocol::view::AllocationView;
-use serde_json::{Value, json};
 
 use super::ids::IdArgument;
-use super::output::{Bar, Output, date, table};
+use super::output::{Bar, Output, count, date, table};
 use super::session::Session;
 use crate::Shards;
 
@@ -81,15 +80,6 @@ impl Terms {
     }
 }
 
-fn state(view: &AllocationView) -> String {
-    match (&view.allocation, &view.request) {
-        (allocation, _) if allocation.canceled => "cancelled".into(),
-        (_, Some(request)) => request.state.to_string(),
-        (allocation, _) if allocation.finalized => "finalized".into(),
-        _ => "open".into(),
-    }
-}
-
 /// How a request's slots are filled, and what it waits for.
 fn market(view: &AllocationView, request: &Request) -> String {
     let waiting = match request.posted {
@@ -103,66 +93,53 @@ fn market(view: &AllocationView, request: &Request) -> String {
     )
 }
 
-fn as_json(view: &AllocationView) -> Value {
-    let allocation = &view.allocation;
-    let counts = view.stats.challenges;
-    json!({
-        "id": allocation.id,
-        "blobbers": view.slots.iter().map(Slot::holder).collect::<Vec<_>>(),
-        "market": view.request.as_ref().map(|request| request.mechanism),
-        "owner": allocation.owner_id,
-        "state": state(view),
-        "data": allocation.data_shards,
-        "parity": allocation.parity_shards,
-        "size": allocation.size,
-        "used": view.stats.used_size,
-        "expiration": allocation.expiration_date,
-        "write_pool": allocation.write_pool,
-        "challenge_pool": view.challenge_pool,
-        "challenges": { "total": counts.total, "open": counts.open, "passed": counts.passed, "failed": counts.failed },
-    })
+fn summaries(views: &[AllocationView], session: &Session) -> Result<Vec<AllocationSummary>> {
+    let mut all = Vec::new();
+    for page in views.chunks(Page::FULL.limit) {
+        let ids = Vec::from_iter(page.iter().map(|view| view.allocation.id.to_string())).join(",");
+        let path = format!("/v1/screst/{STORAGE}/allocation-summaries?ids={ids}");
+        all.extend(session.network.get::<Vec<_>>(&path)?);
+    }
+    Ok(all)
 }
 
-fn describe(view: &AllocationView, session: &Session) -> String {
-    format!("{}\n\n{}", facts_table(view), slots_table(view, session))
+fn health(summary: &AllocationSummary) -> String {
+    match summary.health {
+        DataHealth::Lost => {
+            format!("{} lost; see `holdfast repairs`", count(summary.files_lost, "file"))
+        }
+        health => health.to_string().replace('_', " "),
+    }
 }
 
-fn facts_table(view: &AllocationView) -> String {
-    let allocation = &view.allocation;
+fn facts_table(view: &AllocationView, summary: &AllocationSummary) -> String {
+    let AllocationSummary { id, state, data, parity, write_pool, challenge_pool, .. } = summary;
     let mut facts = vec![
-        ("allocation", allocation.id.to_string()),
-        (
-            "state",
-            format!("{}, with its expiry at {}", state(view), date(allocation.expiration_date)),
-        ),
-        (
-            "shards",
-            format!("{} data + {} parity", allocation.data_shards, allocation.parity_shards),
-        ),
-        ("used", format!("{} of {}", Size(view.stats.used_size), Size(allocation.size))),
+        ("allocation", id.to_string()),
+        ("state", format!("{state}, with its expiry at {}", date(summary.expiration))),
+        ("health", health(summary)),
+        ("shards", format!("{data} data + {parity} parity")),
+        ("used", format!("{} of {}", Size(summary.used), Size(summary.size))),
         (
             "tokens",
-            format!(
-                "{} in the write pool, {} in the challenge pool",
-                allocation.write_pool, view.challenge_pool
-            ),
+            format!("{write_pool} in the write pool, {challenge_pool} in the challenge pool"),
         ),
     ];
+    facts.extend(summary.refunded.map(|amount| ("refunded", format!("{amount} tokens"))));
     facts.extend(view.request.as_ref().map(|request| ("market", market(view, request))));
     table(["", ""], facts.into_iter().map(|(name, fact)| [name.to_owned(), fact]))
 }
 
-fn slots_table(view: &AllocationView, session: &Session) -> String {
-    let slots = view.slots.iter().map(|slot| {
-        let earned = Coin(slot.challenge_reward.0 + slot.final_reward.0);
+fn slots_table(summary: &AllocationSummary, session: &Session) -> String {
+    let slots = summary.slots.iter().map(|slot| {
         [
             slot.index.to_string(),
-            slot.holder().map_or("(open)".into(), |holder| session.name_of(holder)),
-            Size(slot.used_size).to_string(),
+            slot.holder.map_or("(open)".into(), |holder| session.name_of(holder)),
+            Size(slot.stored).to_string(),
             slot.passed.to_string(),
             slot.missed.to_string(),
-            format!("{earned:#}"),
-            format!("{:#}", slot.penalty),
+            format!("{:#}", slot.earned),
+            format!("{:#}", slot.slashed),
         ]
     });
     let headings = ["shard", "blobber", ">stored", ">passed", ">missed", ">earned", ">slashed"];
@@ -170,19 +147,17 @@ fn slots_table(view: &AllocationView, session: &Session) -> String {
 }
 
 fn list(session: &Session, out: Output) -> Result<()> {
-    let all = session.client()?.allocations()?;
-    let row = |view: &AllocationView| {
-        let allocation = &view.allocation;
-        let shards = format!("{}+{}", allocation.data_shards, allocation.parity_shards);
+    let all = summaries(&session.client()?.allocations()?, session)?;
+    let row = |summary: &AllocationSummary| {
         [
-            allocation.id.to_string(),
-            state(view),
-            shards,
-            Size(view.stats.used_size).to_string(),
-            Size(allocation.size).to_string(),
+            summary.id.to_string(),
+            summary.state.clone(),
+            format!("{}+{}", summary.data, summary.parity),
+            Size(summary.used).to_string(),
+            Size(summary.size).to_string(),
         ]
     };
-    out.show(&all.iter().map(as_json).collect::<Vec<_>>(), || match all.len() {
+    out.show(&all, || match all.len() {
         0 => "This wallet has no allocations. Make one with `holdfast allocation new`.".into(),
         _ => table(["id", "state", "shards", ">used", ">size"], all.iter().map(row)),
     })
@@ -230,5 +205,9 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
         }
     };
     let view = client.allocation(id)?;
-    out.show(&as_json(&view), || describe(&view, session))
+    let summary =
+        session.network.get(&format!("/v1/screst/{STORAGE}/allocation-summary?allocation={id}"))?;
+    out.show(&summary, || {
+        format!("{}\n\n{}", facts_table(&view, &summary), slots_table(&summary, session))
+    })
 }

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use holdfast_base::text::printable;
 use holdfast_base::units::Size;
 use holdfast_base::{Error, Result, Seconds};
 use holdfast_devnet::invariants::Report;
-use holdfast_host::Status;
+use holdfast_host::{LogLine, Status};
 use holdfast_protocol::peers::SharderApi;
 use serde_json::{Value, json};
 
@@ -17,6 +18,8 @@ use super::session::Session;
 pub enum Command {
     /// Show the latest block
     Status,
+    /// Show the end of the devnet's activity log
+    Log,
     /// Move the chain's clock forward, such as by 30d
     Warp { span: Seconds },
     /// Remember the whole network as it is now
@@ -52,6 +55,12 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             Some(status) => status,
             None => Status::from(&session.network.head()?),
         },
+        Command::Log => {
+            let lines: Vec<LogLine> = session.control("GET", "log", None)?;
+            return out.show(&lines, || {
+                Vec::from_iter(lines.iter().map(|line| printable(&line.text))).join("\n")
+            });
+        }
         Command::Warp { span } => {
             session.control("POST", "warp", Some(json!({ "seconds": span })))?
         }

@@ -104,6 +104,9 @@ pub struct Devnet {
     /// Connections to keep open; past it, the one that has been silent longest is closed
     #[arg(long, value_name = "N", default_value_t = limits::CONNECTIONS, value_parser = connections)]
     max_connections: usize,
+    /// Stop when standard input ends, as it does when a parent that holds the pipe is killed
+    #[arg(long)]
+    stop_on_eof: bool,
     #[command(flatten)]
     log: LogOptions,
 }
@@ -299,6 +302,13 @@ pub fn run(devnet: Devnet, global: &Global, extensions: Extensions, out: Output)
         call_out: devnet.call_out,
     };
     Server::start(listening, devnet.start(&options)?, serving)?.run_until_signal(|server| {
+        if devnet.stop_on_eof {
+            let stopper = server.stopper();
+            std::thread::spawn(move || {
+                _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+                stopper.stop();
+            });
+        }
         let ready = server.router().ready_line();
         devnet.export_config.as_deref().map_or(Ok(()), |directory| {
             export_config(directory, &ready.url, &ready.wallets[0], ready.sharders.len())

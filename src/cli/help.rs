@@ -68,6 +68,7 @@ const EXAMPLES: &[&str] = &[
     "send blobber01 0.5",
     "read-pool 1",
     "status --json",
+    "log",
     "mine 100",
     "mine --until repaired",
     r#"mine --until '{"tag":"TagUpdateChallenge","blobber_id":"blobber01","passed":false}'"#,

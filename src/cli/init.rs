@@ -49,7 +49,7 @@ pub fn run(directory: &Path, out: Output) -> Result<()> {
             kept => format!(", and left {kept} that were there already"),
         };
         format!(
-            "Wrote {} in {}{left}. From there, try:\n  \
+            "Wrote {} in `{}`{left}. From there, try:\n  \
              holdfast devnet --config sc.yaml\n  holdfast sim scenarios/lost-disk.yaml",
             count(written.len() as u64, "file"),
             printable(&directory.display().to_string())

@@ -26,7 +26,8 @@ struct Difference {
 }
 
 /// Routes that show the release itself, so that another release's reply says nothing.
-const OF_THE_RELEASE: [&str; 4] = ["/dev/state", "/metrics", "/openapi", "/openapi.json"];
+const OF_THE_RELEASE: [&str; 5] =
+    ["/dev/log", "/dev/state", "/metrics", "/openapi", "/openapi.json"];
 
 /// The first place where two JSON values differ, and what each has there. A field that only the new
 /// one has is no difference.

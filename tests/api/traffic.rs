@@ -72,10 +72,11 @@ fn live_a_little(devnet: &Running, file: &str) -> BTreeMap<&'static str, String>
     let nodes = devnet.get("/v1/nodes");
     let holder = nodes.as_array().unwrap().iter().find(|node| node["id"] == holders[1]).unwrap();
     let values = [
-        ("allocation allocation_id q", id.clone()),
+        ("allocation allocation_id q ids", id.clone()),
+        ("path", "/file".into()),
         ("blobber blobber_id provider_id id", text(&holders[1])),
         ("{blobber}", text(&holder["name"])),
-        ("validator_id node", "validator01".into()),
+        ("validator_id node account", "validator01".into()),
         ("challenge challenge_id", text(&challenge["id"])),
         ("client client_id client-id pool_id key", text(&sent["client_id"])),
         ("hash transaction_hash", text(&sent["transaction"])),
@@ -126,6 +127,22 @@ fn ask_as_documented(devnet: &Running, reference: &mut Reference, values: &BTree
         ask("");
         for name in &required {
             assert_eq!(ask(name), 400, "{template} does not need {name}");
+        }
+    }
+}
+
+fn act_as_an_owner(devnet: &Running, reference: &mut Reference) {
+    for close in ["/dev/cancel", "/dev/finalize"] {
+        let snapshot = devnet.post("/dev/snapshot", &Value::Null);
+        let id = devnet.post("/dev/allocate", &json!({ "data": 1, "parity": 1 }))["id"].clone();
+        for (path, body) in [
+            ("/dev/allocate", json!({ "size": "2MiB", "owner": 1, "data": 1 })),
+            (&format!("/dev/upload?allocation={}&path=/note", id.as_str().unwrap()), json!("text")),
+            ("/dev/remove", json!({ "allocation": id, "path": "/note" })),
+            (close, json!({ "allocation": id })),
+            ("/dev/revert", snapshot),
+        ] {
+            assert_eq!(send(devnet, reference, "POST", path, &body), 200, "{path}");
         }
     }
 }
@@ -220,6 +237,7 @@ fn every_route_is_in_the_document_and_every_reply_fits_it() {
     replay(&recording, reference);
     ask_as_documented(&devnet, reference, &values);
     steer(&devnet, reference, &values["blobber"]);
+    act_as_an_owner(&devnet, reference);
     use_the_rest(&devnet, reference, &values);
 
     let recordings = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sdk/recordings");

@@ -163,3 +163,15 @@ fn a_warp_during_a_check_gets_no_holder_blamed() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_check_is_void_for_want_of_tokens_only_where_reads_have_a_price() -> Result<()> {
+    for (price, judged) in [("0", 4), ("0.01", 3)] {
+        let builder = quiet().set("blobber.read_price", price);
+        let (mut net, allocation) = storing(builder, Shards::new(2, 2), 300 * KIB)?;
+        net.inject(allocation.blobbers[0], Fault::Guess)?;
+        let checks = net.as_owner(|owner| owner.check(allocation.id, 1))?;
+        assert_eq!((checks.len(), passes(&checks, 4)), (judged, vec![0, 1, 1, 1]));
+    }
+    Ok(())
+}

@@ -105,6 +105,7 @@ fn each_thing_that_goes_wrong_is_one_line() {
     net.post("/dev/mine", &json!({ "until": "repaired" }));
     net.call("POST", "/dev/fault", &json!({ "node": "one\nround 1: two", "kind": "wipe" }));
     net.screst("getblobbers?colour=blue");
+    net.screst("all-challenges?offset=1");
     net.screst("all-challenges");
     net.call("GET", "/v1/nothing", &Value::Null);
     let log = logged.news();
@@ -122,6 +123,7 @@ fn each_thing_that_goes_wrong_is_one_line() {
         "refused POST /dev/fault: not_found: this network has no node `one\\nround 1: two`",
         "ignored `colour`, which getblobbers does not take",
         "the list all-challenges was cut; the rest is at ?offset=20",
+        "the list all-challenges was cut",
         "refused GET /v1/nothing: unsupported_route",
     ] {
         assert_eq!(count(&log, line), 1, "{line}\n{log}");

@@ -16,6 +16,7 @@ mod invariants;
 mod kept;
 mod mining;
 mod outages;
+mod owner;
 mod partitions;
 mod providers;
 mod queries;

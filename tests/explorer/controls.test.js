@@ -72,14 +72,91 @@ test("the page says when the sharder or the devnet is gone, and recovers", async
   const page = await open(t, net);
   await titled(page, "Overview");
   await net.cli("fault", "sharder01", "offline");
+  await page.getByText("This page is out of date").waitFor();
+  await card(page, "Blobbers").getByRole("link", { name: "blobber01" }).waitFor();
+  await page.getByRole("link", { name: "Blocks", exact: true }).click();
   await titled(page, "The chain cannot be read");
   await page.getByRole("button", { name: "Controls" }).click();
   await press(page, "Clear sharder01", "Cleared");
+  await titled(page, "Blocks");
+  await page.goBack();
   await titled(page, "Overview");
+  assert.ok(await page.locator("#stale").isHidden());
 
   await net.stop();
   await page.getByText("Live updates have stopped").waitFor();
+  await page.keyboard.press("Escape");
+  await page.getByRole("button", { name: "Controls" }).click();
+  await page.locator("#controls").getByText("The devnet does not answer").waitFor();
   net = await Devnet.start(["--blobbers", "7"], { port: new URL(net.url).port, timer: "200ms" });
   await card(page, "Blobbers").getByRole("link", { name: "blobber07" }).waitFor();
   assert.ok(await page.locator("#offline").isHidden());
+  await page.locator("#trouble").waitFor({ state: "hidden" });
+});
+
+test("Stop and Revert each end a mine that is under way", async (t) => {
+  const net = await Devnet.start();
+  t.after(() => net.stop());
+  const page = await open(t, net);
+  await page.getByRole("button", { name: "Controls" }).click();
+  await press(page, "Take snapshot", "Took snapshot 1");
+  const start = await net.cli("status");
+  await page.locator("#blocks").fill("1000000");
+  async function interrupt(button, outcome) {
+    const before = await page.locator("#live").innerText();
+    await press(page, "Mine", "Working");
+    await page
+      .locator("#live")
+      .filter({ hasNotText: new RegExp(`^${before}$`) })
+      .waitFor();
+    await press(page, button, outcome);
+    await page.locator("#mine:not([aria-busy])").waitFor();
+  }
+  await interrupt("Stop", "Stopped");
+  const { round } = await net.cli("status");
+  await page
+    .locator("#live")
+    .getByText(`Round ${round.toLocaleString("en-US")}`)
+    .waitFor();
+  await interrupt("Revert", "Went back to snapshot 1");
+  assert.deepEqual(await net.cli("status"), start);
+});
+
+test("the controls change settings, balances, nodes, links and the mining mode", async (t) => {
+  const net = await Devnet.start();
+  t.after(() => net.stop());
+  const start = await net.cli("status");
+  const page = await open(t, net, "activity");
+  await page.getByRole("button", { name: "Controls" }).click();
+  await page.getByLabel("Setting").fill("storagesc.blobber_slash");
+  await page.locator("#value").fill("0.25");
+  await press(page, "Set", "blobber_slash to 0.25");
+  await page.getByLabel("Account").fill("3");
+  await page.getByLabel("Tokens").fill("1000000.0000000001");
+  await press(page, "Set balance", "is now 1000000.0000000001 tokens");
+  const { wallets } = await net.get("/dev/info");
+  const asked = await fetch(`${net.url}/v1/client/get/balance?client_id=${wallets[3].client_id}`);
+  assert.match(await asked.text(), /"balance":10000000000000001\b/);
+  await press(page, "Add", "Added blobber07");
+  await page.locator("#node").selectOption({ label: "blobber07 (holds nothing)" });
+  await page.locator("#kind").selectOption("corrupt");
+  await press(page, "Inject", "blobber07 holds nothing, so nothing was damaged");
+  await page.locator("#kind").selectOption("partition");
+  await page.getByLabel("peers").fill("miner01, miner02");
+  await press(page, "Inject", "Gave blobber07");
+  await page.locator("#faults").getByText("cut off from miner01, miner02").waitFor();
+
+  await page.locator("#mode").selectOption("manual");
+  await press(page, "Switch", "“manual”");
+  const body = JSON.stringify({ to: 1, value: 5, wait: false });
+  const { hash } = await (await fetch(`${net.url}/dev/call`, { method: "POST", body })).json();
+  await card(page, "Mempool").getByText("transfer").waitFor();
+  await press(page, `Drop ${hash.slice(0, 8)}`, "Dropped");
+  assert.deepEqual(await net.get("/dev/mempool"), []);
+  const lines = await net.get("/dev/log");
+  await card(page, "Log").getByText(lines.at(-1).text).waitFor();
+
+  page.once("dialog", (dialog) => dialog.accept());
+  await press(page, "Reset to the start", "Went back to the start");
+  assert.deepEqual(await net.cli("status"), start);
 });

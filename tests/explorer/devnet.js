@@ -55,7 +55,8 @@ export class Devnet {
   /** @param {string[]} words */
   async text(...words) {
     const token = this.token ? ["--token", this.token] : [];
-    return (await promisify(execFile)(this.binary, ["--url", this.url, ...token, ...words])).stdout;
+    const all = ["--url", this.url, ...token, ...words];
+    return (await promisify(execFile)(this.binary, all, { maxBuffer: 1 << 26 })).stdout;
   }
 
   /** @param {string[]} words */

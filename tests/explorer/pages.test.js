@@ -107,6 +107,7 @@ test("every view has a URL, and fits a narrow dark window", async (t) => {
     "account/validator01": "validator01",
     "account/miner01": "miner01",
     providers: "Providers",
+    activity: "Activity",
     contracts: "Contracts",
     "contract/storage": "Contract storage",
     "contract/nonsense": "Not found",

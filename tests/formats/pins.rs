@@ -16,10 +16,16 @@ const KINDS: [(&str, &[&str]); 5] = [
 ];
 
 /// Tables that the story cannot show: an applicant's, the verdict on an encrypted shard, a lost file's reason between two blocks of
-/// one repair, the schedule after a clean stop, which the data directory's fixture has, and the note of a broken
-/// invariant.
-const UNSEEN: [(&str, u8); 5] =
-    [("sharder", 0x46), ("blobber", 0x15), ("auditor", 0x22), ("devnet", 0x09), ("devnet", 0x21)];
+/// one repair, the schedule after a clean stop, which the data directory's fixture has, the note of a broken
+/// invariant, and the counts of challenges that version 1 cuts short.
+const UNSEEN: [(&str, u8); 6] = [
+    ("sharder", 0x46),
+    ("sharder", 0x69),
+    ("blobber", 0x15),
+    ("auditor", 0x22),
+    ("devnet", 0x09),
+    ("devnet", 0x21),
+];
 
 fn spaces(network: &Network, kind: &str) -> Vec<Space> {
     let nodes = (1..).map_while(|number| network.nodes.find(&format!("{kind}{number}")).ok());

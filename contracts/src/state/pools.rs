@@ -1,7 +1,9 @@
 //! Moving tokens between an allocation's write pool and a slot's part of the challenge pool.
 
 use holdfast_base::{Coin, Result, Timestamp};
+use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::event::Event;
 use holdfast_protocol::slot::Slot;
 
 /// Brings a slot's accrual up to `now`. What rounding leaves accrues later.
@@ -22,6 +24,16 @@ pub fn fund(allocation: &mut Allocation, slot: &mut Slot, cost: Coin) -> Result<
     allocation.write_pool.debit(amount)?;
     allocation.moved_to_challenge.tally(amount);
     slot.unaccrued.credit(amount)
+}
+
+/// Gives a closed allocation's write pool to its owner, and returns what that was.
+pub fn refund(context: &mut Context<'_>, allocation: &mut Allocation) -> Result<Coin> {
+    let amount = std::mem::take(&mut allocation.write_pool);
+    context.pay(allocation.owner_id, amount)?;
+    if context.rules.reports_rewards {
+        context.emit(Event::Refund(allocation.id, amount));
+    }
+    Ok(amount)
 }
 
 /// Puts an amount that was taken from a slot's pool back in the write pool.

@@ -127,6 +127,16 @@ byte_strings! {
     FileDigest, 16, "an MD5 digest";
 }
 
+impl FileDigest {
+    /// The MD5 of no bytes. A shard cannot be empty, so Züs stores an empty file as these 32 characters.
+    pub const OF_EMPTY_FILE: &str = "d41d8cd98f00b204e9800998ecf8427e";
+
+    /// The size of the file that has this digest, and is stored as this many bytes.
+    pub fn true_size(self, stored: u64) -> u64 {
+        if self.to_string() == Self::OF_EMPTY_FILE { 0 } else { stored }
+    }
+}
+
 macro_rules! same_bytes {
     ($($narrow:ident is $wide:ident),+) => {$(
         impl From<$narrow> for $wide {

@@ -68,3 +68,5 @@ pub const TIMING_ROUNDS: u64 = 10_000;
 pub const READERS: usize = 10_000;
 /// The nonces of spot checks that a blobber remembers.
 pub const SPOT_CHECK_NONCES: u64 = 100_000;
+/// A file that `/dev/download` holds in memory.
+pub const DEV_DOWNLOAD_BYTES: u64 = 256 << 20;

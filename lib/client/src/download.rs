@@ -18,7 +18,6 @@ use rayon::prelude::*;
 
 use crate::Code;
 use crate::digest::Digester;
-use crate::empty_file::true_size;
 use crate::replica::{Holder, Replica};
 use crate::replica_set::{FileInfo, ReplicaSet};
 
@@ -219,7 +218,7 @@ impl<'a> FileReader<'a> {
             problem: None,
             next_block: 0,
             blocks_per_run: code.blocks_per_piece() as u64,
-            bytes_left: true_size(&file),
+            bytes_left: file.shard.actual_file_hash.true_size(file.actual_size),
             ready: VecDeque::new(),
             digester: Digester::default(),
             code,

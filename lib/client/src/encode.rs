@@ -16,7 +16,6 @@ use holdfast_protocol::{RemotePath, TzHash};
 use rayon::prelude::*;
 
 use crate::digest::Digester;
-use crate::empty_file::EMPTY_FILE;
 use crate::{Client, Code, TransferProgress, retry};
 
 /// A stretch of every shard.
@@ -64,7 +63,7 @@ pub(crate) fn stripe(
         let bytes = Bytes::from(bytes);
         if reader.fill_buf()?.is_empty() {
             let digest = digester.finish(std::slice::from_ref(&bytes))?;
-            let bytes = if length == 0 { EMPTY_FILE.into() } else { bytes };
+            let bytes = if length == 0 { FileDigest::OF_EMPTY_FILE.into() } else { bytes };
             progress.advance(count);
             let actual_size = length.max(bytes.len() as u64);
             return Ok(StripedFile {

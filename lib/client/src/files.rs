@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{BufRead, Read};
 
+use holdfast_base::units::Size;
 use holdfast_base::{AllocationId, Error, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::{File, Kind, TreeNode};
@@ -45,9 +46,24 @@ impl<'a> Client<'a> {
 
     /// A whole file, verified.
     pub fn read(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<u8>> {
+        self.read_at_most(allocation, path, u64::MAX)
+    }
+
+    pub fn read_at_most(
+        &self,
+        allocation: AllocationId,
+        path: &RemotePath,
+        most: u64,
+    ) -> Result<Vec<u8>> {
         self.reader(allocation, path)?.read_whole(|reader| {
             let mut bytes = Vec::new();
-            reader.read_to_end(&mut bytes)?;
+            reader.take(most.saturating_add(1)).read_to_end(&mut bytes)?;
+            if bytes.len() as u64 > most {
+                return Err(Error::too_large(format!(
+                    "{path} is over {}; use `holdfast download`",
+                    Size(most)
+                )));
+            }
             Ok(bytes)
         })
     }

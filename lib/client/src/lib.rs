@@ -20,7 +20,6 @@ mod catch_up;
 mod change;
 mod digest;
 mod download;
-mod empty_file;
 mod encode;
 mod erasure;
 mod files;

@@ -12,7 +12,6 @@ use holdfast_protocol::view::AllocationView;
 use rayon::prelude::*;
 
 use crate::Client;
-use crate::empty_file::true_size;
 use crate::replica::{Holder, Replica, elect};
 
 /// A file or folder as all that hold the same version see it.
@@ -27,7 +26,7 @@ impl FileInfo {
     pub fn of(allocation: AllocationId, path: &RemotePath, node: &TreeNode) -> Result<Self> {
         let summary = node.summary(allocation, path)?;
         let size = match node {
-            TreeNode::File(file) => true_size(file),
+            TreeNode::File(file) => file.shard.actual_file_hash.true_size(file.actual_size),
             _ => summary.actual_size,
         };
         Ok(Self { kind: summary.kind, meta_hash: summary.meta_hash, size })

@@ -4,7 +4,7 @@
 //! the holder's own Merkle proof of the chunk decides, so a lying helper gets nobody blamed.
 
 use bytes::Bytes;
-use holdfast_base::{AllocationId, Draw, Error, ErrorKind, Hash, Result, Timestamp, ensure};
+use holdfast_base::{AllocationId, Coin, Draw, Error, ErrorKind, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::{SampleQuery, Timed};
 use holdfast_protocol::merkle::{BLOCK_BYTES, block_count};
@@ -203,6 +203,7 @@ impl Inspection<'_> {
         Ok(self.fetch(slot, &chunk.path, &file.shard, block..block + 1, Action::GetAudit)?.data)
     }
 
+    /// It is `false` if the owner cannot pay for the chunk that would decide.
     fn judge(
         &mut self,
         slot: usize,
@@ -210,7 +211,7 @@ impl Inspection<'_> {
         mut challenge: SpotChallenge,
         draw: &mut Draw,
         measured: &mut SpotResult,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let timed = self.challenge(slot, &mut challenge, &mut measured.bytes)?;
         measured.latency_ms = timed.latency_ms;
         measured.bytes += RESPONSE_BYTES as u64;
@@ -236,16 +237,20 @@ impl Inspection<'_> {
             false => None,
         };
         if rebuilt.as_deref().is_some_and(is_answer_for) {
-            return Ok(());
+            return Ok(true);
         }
-        let own = self.fetch_chunk(slot, chunk, &mut measured.bytes)?;
+        let is_charged = self.is_owner() && self.view.slots[slot].terms.read_price > Coin::ZERO;
+        let own = match self.fetch_chunk(slot, chunk, &mut measured.bytes) {
+            Err(error) if is_charged && error.code() == "not_enough_tokens" => return Ok(false),
+            fetched => fetched?,
+        };
         ensure!(
             own.get(span).is_some_and(is_answer_for),
             "wrong_answer",
             "its answer is not the hash of the sampled bytes"
         );
         measured.false_alarm = rebuilt.is_some();
-        Ok(())
+        Ok(true)
     }
 
     /// Whether the clock explains a holder's refusal with this code. Who is believed is as in `has_closed`.
@@ -290,11 +295,11 @@ impl Inspection<'_> {
         );
         let verdict = self.judge(slot, chunk, challenge, draw, &mut measured);
         let is_void = match verdict.as_ref().map_err(Error::code) {
-            Err("not_enough_tokens") => self.is_owner(),
             Err(code) => self.has_clock_jumped(slot, challenge, code)?,
-            Ok(()) => false,
+            Ok(is_decided) => !is_decided,
         };
         let verdict = verdict
+            .map(drop)
             .map_err(|error| error.about(format_args!("chunk {} of {}", chunk.index, chunk.path)));
         Ok((!is_void).then(|| self.conclude(slot, verdict, measured)))
     }

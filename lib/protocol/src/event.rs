@@ -104,6 +104,8 @@ pub enum Event {
     /// The new value of a miner's or a sharder's stake pool.
     NodePool(Box<Provider>),
     Hardfork(String, Round),
+    /// A closed allocation's write pool went to its owner.
+    Refund(AllocationId, Coin),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

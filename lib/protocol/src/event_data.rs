@@ -52,6 +52,7 @@ data! {
     RedeemedWrite { slot: u64, sequence: u64, write_marker: WriteMarker, shards: Vec<SignedShard> }
     RedeemedRead { read_marker: ReadMarker, blocks: u64, paid: Coin }
     BlockReward { blobber_id: BlobberId, amount: Coin }
+    Refund { allocation_id: AllocationId, amount: Coin }
     ChallengeIds { challenge_id: ChallengeId, allocation_id: AllocationId, blobber_id: BlobberId }
     NewChallenge { challenge_id: ChallengeId, aimed: bool, #[serde(flatten)] challenge: Challenge }
     ChallengeCounted { #[serde(flatten)] ids: ChallengeIds, passed: bool }
@@ -143,6 +144,8 @@ built_in! {
         BlockReward { blobber_id, amount };
     /// A blobber or a validator was paid, and shared that with its delegates.
     storage TagReward: Event::Reward(it) => Reward = *it;
+    /// What was left in a closed allocation's write pool went to its owner.
+    storage TagRefund: Event::Refund(allocation_id, amount) => Refund = Refund { allocation_id, amount };
     /// The chain's settings from the next block on.
     storage TagUpdateSettings: Event::Settings { owner, settings } => SettingsUpdate =
         SettingsUpdate { owner_id: owner, settings: texts(&settings) };
@@ -226,7 +229,9 @@ pub fn subjects(events: &[Event], index: usize) -> (Option<AllocationId>, Vec<Bl
         Event::Slot(it) => (Some(it.allocation_id), vec![it.blobber_id]),
         Event::Write { marker, .. } => (Some(marker.allocation_id), vec![marker.blobber_id]),
         Event::Read { marker, .. } => (Some(marker.allocation_id), vec![marker.blobber_id]),
-        Event::SignedShards { allocation, .. } => (Some(*allocation), vec![]),
+        Event::SignedShards { allocation, .. } | Event::Refund(allocation, _) => {
+            (Some(*allocation), vec![])
+        }
         Event::BlockReward(blobber, _) => (None, vec![*blobber]),
         Event::SpotChecks(results) => (None, results.iter().map(|it| it.blobber).collect()),
         Event::Audit { result, .. } => (Some(result.allocation), audited(result)),

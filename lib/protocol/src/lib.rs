@@ -48,6 +48,7 @@ pub mod settings;
 pub mod shard;
 pub mod slot;
 pub mod spot;
+pub mod summary;
 pub mod transaction;
 pub mod tree;
 pub mod view;

@@ -83,7 +83,7 @@ pub struct Rules {
     pub transfers_allocations: bool,
     /// A blobber may take allocations only from wallets that have its ticket.
     pub restricts_blobbers: bool,
-    /// Each reward is an event, with what each delegate got.
+    /// Each reward is an event, with what each delegate got, and so is each refund to an owner.
     pub reports_rewards: bool,
     /// A provider's URL is taken if another's is the same but for its spelling.
     pub normalizes_urls: bool,

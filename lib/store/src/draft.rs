@@ -59,7 +59,7 @@ type Undo = (Vec<u8>, Option<Option<Bytes>>);
 /// Writes that reads through the draft see, and that reach the store as one batch.
 pub struct Draft {
     space: Space,
-    writes: BTreeMap<Vec<u8>, Option<Bytes>>,
+    writes: Writes,
     undo: Option<Vec<Undo>>,
 }
 
@@ -122,19 +122,32 @@ impl View for Draft {
     }
 
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
-        let pending = range(&self.writes, scan).count();
-        if pending == 0 {
-            return self.space.scan(scan);
-        }
-        // Each pending write hides at most one stored row.
-        let wider = scan.clone().limit(scan.limit.saturating_add(pending));
-        let mut rows: BTreeMap<_, _> = self.space.scan(&wider)?.into_iter().collect();
-        for (key, value) in range(&self.writes, scan) {
-            match value {
-                Some(value) => rows.insert(key.clone(), value.clone()),
-                None => rows.remove(key),
-            };
-        }
-        Ok(scan.take(rows.into_iter()))
+        scan_over(&self.writes, scan, |scan| self.space.scan(scan))
     }
+}
+
+/// New values by their keys, with `None` for a row that is deleted.
+pub(crate) type Writes = BTreeMap<Vec<u8>, Option<Bytes>>;
+type Rows = Vec<(Vec<u8>, Bytes)>;
+
+/// What a scan would give if these writes had been stored.
+pub(crate) fn scan_over(
+    writes: &Writes,
+    scan: &Scan,
+    stored: impl FnOnce(&Scan) -> Result<Rows>,
+) -> Result<Rows> {
+    if range(writes, scan).next().is_none() {
+        return stored(scan);
+    }
+    // Each deletion hides at most one stored row.
+    let deletions = range(writes, scan).filter(|(_, value)| value.is_none()).count();
+    let wider = scan.clone().limit(scan.limit.saturating_add(deletions));
+    let mut rows: BTreeMap<_, _> = stored(&wider)?.into_iter().collect();
+    for (key, value) in range(writes, scan) {
+        match value {
+            Some(value) => rows.insert(key.clone(), value.clone()),
+            None => rows.remove(key),
+        };
+    }
+    Ok(scan.take(rows.into_iter()))
 }

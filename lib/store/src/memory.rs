@@ -80,7 +80,7 @@ impl View for MemoryStore {
             (place(&scan.start)..place(end)).map(move |index| (page, index))
         });
         let copy = |(page, index): (&Page, usize)| {
-            (page.key(index).to_vec(), Bytes::copy_from_slice(page.value(index)))
+            (page.key(index), Bytes::copy_from_slice(page.value(index)))
         };
         Ok(match scan.order {
             Order::Ascending => rows.take(scan.limit).map(copy).collect(),
@@ -108,7 +108,7 @@ impl Store for MemoryStore {
             if let Some(value) = value {
                 self.meter.add(key.len() + value.len());
                 for later in page.split() {
-                    pages.insert(Place::of(later.key(0).to_vec()), later);
+                    pages.insert(Place::of(later.key(0)), later);
                 }
             } else if page.len() == 0 && !first.bytes.is_empty() {
                 let first = Place::of(first.bytes.to_vec());
@@ -127,13 +127,24 @@ impl Store for MemoryStore {
 mod tests {
     use super::*;
 
+    /// They share prefixes of many lengths.
+    fn draw_key(draw: &mut holdfast_base::Draw) -> Vec<u8> {
+        let start = &b"a long common start"[..[0, 3, 19][draw.below(3) as usize]];
+        [
+            start,
+            draw.below(150).to_string().as_bytes(),
+            &b" and an end"[..11 * draw.below(2) as usize],
+        ]
+        .concat()
+    }
+
     #[test]
     fn rows_of_every_size_read_back_as_from_a_plain_map() {
         let store = MemoryStore::default();
         let mut plain = BTreeMap::new();
         let mut draw = holdfast_base::Draw::new(0, "rows");
         for step in 0..6000 {
-            let key = draw.below(400).to_string().into_bytes();
+            let key = draw_key(&mut draw);
             let most = [1, 40, 40, 600, 9000][draw.below(5) as usize];
             let length = draw.below(most) as usize;
             // It fills up and then empties, so that pages are split and dropped.
@@ -144,7 +155,7 @@ mod tests {
                 None => plain.remove(&key),
             };
             let order = [Order::Ascending, Order::Descending][draw.below(2) as usize];
-            let end = draw.below(400).to_string().into_bytes();
+            let end = draw_key(&mut draw);
             assert_eq!(store.get(&end).unwrap().as_ref(), plain.get(&end));
             let scan = Scan { start: key, end, order, limit: draw.below(30) as usize };
             let rows = range(&plain, &scan).map(|(key, value)| (key.clone(), value.clone()));

@@ -5,12 +5,12 @@ use std::fs;
 use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use parking_lot::{Mutex, RwLock};
-use redb::{Database, Durability, ReadOnlyTable, ReadableDatabase, TableDefinition, TableHandle};
+use redb::{Database, ReadOnlyTable, ReadableDatabase, TableDefinition, TableHandle};
 
+use crate::draft::{Writes, scan_over};
 use crate::failure::FirstFailure;
 use crate::{Batch, Result, Scan, Store, StoreError, View, sync_directory};
 
@@ -18,6 +18,9 @@ const ROWS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("rows");
 /// Any worker may fill the cache, and glibc gives busy threads heaps of their own, so memory comes to
 /// many times this. The kernel caches the file too.
 const CACHE_BYTES: usize = 2 << 20;
+/// Writes wait for a sync, or until they come to this much. A transaction for each would copy the same pages again
+/// and again, and redb's commits get slower for each one since the last that was durable.
+const UNSYNCED_BYTES: usize = 4 << 20;
 
 type Attempt<T> = std::result::Result<T, redb::Error>;
 
@@ -26,11 +29,10 @@ pub struct RedbStore {
     /// `None` only while it is dropped.
     db: Option<Database>,
     path: PathBuf,
-    /// How many batches have begun to be written, and how many of them are on the disk.
-    written: AtomicU64,
-    synced: AtomicU64,
-    /// Held for each transaction, so that a sync covers exactly the batches counted before it.
-    writing: Mutex<()>,
+    /// What is not yet in the database. Reads see it first.
+    unsynced: RwLock<Writes>,
+    /// The bytes that were written since the last sync. It is held for each write and each sync.
+    writing: Mutex<usize>,
     /// Shared by each use of the database until its failure, if any, is noted.
     attempts: RwLock<()>,
     failure: FirstFailure,
@@ -102,14 +104,13 @@ impl RedbStore {
         let store = Self {
             db: Some(db),
             path: path.to_owned(),
-            written: AtomicU64::new(0),
-            synced: AtomicU64::new(0),
-            writing: Mutex::new(()),
+            unsynced: RwLock::default(),
+            writing: Mutex::new(0),
             attempts: RwLock::new(()),
             failure: FirstFailure::default(),
         };
         // A reader cannot make the table.
-        store.commit(Batch::new(), Durability::Immediate).map(|()| store)
+        store.commit(&mut 0, false).map(|()| store)
     }
 
     /// Does `work`, which is to `verb` the database. Any failure is final: redb refuses everything
@@ -133,13 +134,15 @@ impl RedbStore {
         self.attempt("read", |db| read(db.begin_read()?.open_table(ROWS)?))
     }
 
-    fn commit(&self, batch: Batch, durability: Durability) -> Result<()> {
+    /// Puts all that is unsynced on the disk. Reads go on meanwhile.
+    fn commit(&self, written: &mut usize, is_last: bool) -> Result<()> {
         self.failure.check()?;
+        let unsynced = self.unsynced.read();
         self.attempt("write to", |db| {
             let mut transaction = db.begin_write()?;
-            transaction.set_durability(durability)?;
+            transaction.set_quick_repair(is_last);
             let mut rows = transaction.open_table(ROWS)?;
-            for (key, value) in batch {
+            for (key, value) in unsynced.iter() {
                 match value {
                     Some(value) => rows.insert(&key[..], &value[..])?,
                     None => rows.remove(&key[..])?,
@@ -147,13 +150,18 @@ impl RedbStore {
             }
             drop(rows);
             Ok(transaction.commit()?)
-        })
+        })?;
+        drop(unsynced);
+        self.unsynced.write().clear();
+        *written = 0;
+        Ok(())
     }
 }
 
 impl Drop for RedbStore {
     /// redb reads and writes pages as it closes.
     fn drop(&mut self) {
+        _ = self.sync();
         _ = guarded(|| {
             self.db = None;
             Ok(())
@@ -163,6 +171,9 @@ impl Drop for RedbStore {
 
 impl View for RedbStore {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
+        if let Some(value) = self.unsynced.read().get(key) {
+            return Ok(value.clone());
+        }
         self.read(|rows| Ok(rows.get(key)?.map(|value| Bytes::copy_from_slice(value.value()))))
     }
 
@@ -170,51 +181,42 @@ impl View for RedbStore {
         if scan.start >= scan.end {
             return Ok(Vec::new());
         }
-        self.read(|rows| {
-            let copies = rows.range(&scan.start[..]..&scan.end[..])?.map(|row| {
-                let (key, value) = row?;
-                Ok((key.value().to_vec(), Bytes::copy_from_slice(value.value())))
-            });
-            scan.take(copies).into_iter().collect()
+        scan_over(&self.unsynced.read(), scan, |scan| {
+            self.read(|rows| {
+                let copies = rows.range(&scan.start[..]..&scan.end[..])?.map(|row| {
+                    let (key, value) = row?;
+                    Ok((key.value().to_vec(), Bytes::copy_from_slice(value.value())))
+                });
+                scan.take(copies).into_iter().collect()
+            })
         })
     }
 }
 
 impl Store for RedbStore {
     fn write(&self, batch: Batch) -> Result<()> {
-        if batch.is_empty() {
-            return self.failure.check();
-        }
-        let _writing = self.writing.lock();
-        // Counted first, since a reader may see the batch before the commit returns.
-        self.written.fetch_add(1, Ordering::AcqRel);
-        self.commit(batch, Durability::None)
+        let mut written = self.writing.lock();
+        self.failure.check()?;
+        let size = |(key, value): &(Vec<u8>, Option<Bytes>)| {
+            1 + key.len() + value.as_ref().map_or(0, Bytes::len)
+        };
+        *written += batch.iter().map(size).sum::<usize>();
+        self.unsynced.write().extend(batch);
+        if *written > UNSYNCED_BYTES { self.commit(&mut written, false) } else { Ok(()) }
     }
 
     /// Costs nothing when nothing was written, and callers that wait together share one flush.
     fn sync(&self) -> Result<()> {
-        let wanted = self.written.load(Ordering::Acquire);
-        let behind = || self.failure.check().map(|()| self.synced.load(Ordering::Acquire) < wanted);
-        if behind()? {
-            let _writing = self.writing.lock();
-            if behind()? {
-                self.commit(Batch::new(), Durability::Immediate)?;
-                self.synced.store(self.written.load(Ordering::Acquire), Ordering::Release);
-            }
-        }
-        Ok(())
+        let mut written = self.writing.lock();
+        if *written > 0 { self.commit(&mut written, false) } else { self.failure.check() }
     }
 
     /// Syncs, and takes no more writes. The next open then need not read the whole file, even if
     /// the process ends while other threads still hold the store.
     fn close(&self) -> Result<()> {
-        let _writing = self.writing.lock();
+        let mut written = self.writing.lock();
         self.failure.check()?;
-        let closed = self.attempt("write to", |db| {
-            let mut transaction = db.begin_write()?;
-            transaction.set_quick_repair(true);
-            Ok(transaction.commit()?)
-        });
+        let closed = self.commit(&mut written, true);
         self.failure.set("holdfast is stopping".into());
         closed
     }

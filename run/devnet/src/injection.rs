@@ -32,10 +32,11 @@ impl Network {
         let before = self.condition(node);
         let effect = fault.effect(before)?;
         let mut history = HISTORIES.get_or_default(&self.own, &node)?;
+        let has_nothing = effect.loss.is_some() && self.nodes.blobbers[node.index].is_empty()?;
         if let Some(loss) = effect.loss {
             invariants::remember_overdue_repair(self)?;
             // The history goes first, or a crash could leave damage that no fault explains.
-            history.damaged.get_or_insert(now);
+            history.damaged = history.damaged.or((!has_nothing).then_some(now));
             self.set_condition(node, before, &history)?;
             let blobber = &self.nodes.blobbers[node.index];
             let draw = &mut self.fault_draw(node, node)?;
@@ -54,7 +55,8 @@ impl Network {
             history.begin(now);
         }
         self.set_condition(node, after, &history)?;
-        self.log(format_args!("{node} has the fault {fault}{aim}"));
+        let remark = if has_nothing { ", but holds nothing" } else { "" };
+        self.log(format_args!("{node} has the fault {fault}{aim}{remark}"));
         // Another group of miners may be the largest now.
         if self.cuts.read().is_empty() { Ok(()) } else { self.deliver(None) }
     }

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use bytes::Bytes;
-use holdfast_base::{ClientId, Error, Hash, KeyPair, Now, Result, Round, VerifyAll, Wallet, log};
+use holdfast_base::{ClientId, Error, Hash, KeyPair, Now, Result, Round, VerifyAll, Wallet};
 use holdfast_chain::contract::{Contracts, State};
+use holdfast_host::LogLine;
 use holdfast_host::routes::check_filter;
 use holdfast_host::server::Period;
 use holdfast_host::{ActivityLog, Extensions, Identity, NodeId, Status};
@@ -123,7 +124,16 @@ impl Network {
 
     /// Puts a line in the activity log.
     pub(crate) fn log(&self, line: impl Display) {
-        tracing::info!(target: log::ACTIVITY, "round {}: {line}", self.now().round);
+        self.activity.lines.say(format_args!("round {}: {line}", self.now().round));
+    }
+
+    /// Has it keep the end of its activity log from now on.
+    pub fn keep_log(&self) {
+        self.activity.lines.begin();
+    }
+
+    pub fn log_after(&self, number: u64) -> Vec<LogLine> {
+        self.activity.lines.after(number)
     }
 
     /// Waits until no request or round is under way, and keeps it so.

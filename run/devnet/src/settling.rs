@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use holdfast_base::{Result, Seconds};
+use holdfast_base::{AllocationId, KeyPair, Result, Seconds};
+use holdfast_client::Client;
 use holdfast_contracts::ContractState;
+use holdfast_protocol::calls::{Call, FinalizeAllocation};
 use holdfast_protocol::claim::Claim;
 
 use crate::Network;
@@ -26,6 +28,14 @@ impl Network {
             waiting = left;
         }
         Ok(done)
+    }
+
+    /// Warps to an allocation's expiry, if that is still ahead, and settles it.
+    pub fn finalize(&self, id: AllocationId, owner: &KeyPair) -> Result<()> {
+        let link = self.link();
+        let client = Client::new(&link, owner);
+        self.warp(client.allocation(id)?.allocation.expiration_date.since(self.status().time))?;
+        self.settling(|| client.send(&FinalizeAllocation { allocation_id: id }.intent()).map(drop))
     }
 
     /// The numbers of the claims after `earlier` that a slot's end waits for, but for those of offline holders.

@@ -4,6 +4,7 @@
 
 export const STORAGE = "6dba10422e368813802877a85039d3985d96760ed844092319743fb3a76712d7";
 const TOKEN = "holdfast token";
+const TRIES = 3;
 
 /** The devnet said no. A status of 0 means that it did not answer. */
 export class Refusal extends Error {
@@ -16,6 +17,11 @@ export class Refusal extends Error {
     this.status = status;
     this.code = body.code;
     this.matches = body.matches ?? [];
+  }
+
+  /** Whether asking again may help. */
+  get isPassing() {
+    return this.status === 0 || this.status === 503;
   }
 
   get wantsToken() {
@@ -61,8 +67,22 @@ async function call(path, options) {
   return body;
 }
 
-/** @type {<T>(route: string, query?: Query) => Promise<T>} */
-export const get = (route, query = {}) => call(`v1/${route}${queryString(query)}`);
+/**
+ * A page needs many replies, so one that a flaky sharder drops is asked for again.
+ * @template T
+ * @param {string} route
+ * @param {Query} [query]
+ * @returns {Promise<T>}
+ */
+export async function get(route, query = {}) {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await call(`v1/${route}${queryString(query)}`);
+    } catch (error) {
+      if (tries === TRIES || !(error instanceof Refusal) || error.status !== 503) throw error;
+    }
+  }
+}
 
 /** @type {<T>(route: string, query?: Query) => Promise<T>} */
 export const screst = (route, query) => get(`screst/${STORAGE}/${route}`, query);
@@ -93,6 +113,17 @@ export const steer = (method, route, body = {}) =>
 export const orRefusal = (reply) =>
   reply.catch((error) => {
     if (error instanceof Refusal && error.status !== 0) return error;
+    throw error;
+  });
+
+/**
+ * @template T
+ * @param {Promise<T>} reply
+ * @returns {Promise<T | null>}
+ */
+export const ifFound = (reply) =>
+  reply.catch((error) => {
+    if (error instanceof Refusal && error.status === 404) return null;
     throw error;
   });
 

@@ -33,6 +33,13 @@ export function tokens(amount) {
   return `${whole}${shown && `.${shown}`}`;
 }
 
+/** @param {string} text an amount in tokens, such as `1.5` */
+export function baseUnits(text) {
+  const [, whole, fraction = ""] = /^(\d+)(?:\.(\d{1,10}))?$/.exec(text) ?? [];
+  if (!whole) throw new Error(`“${text}” is not an amount; write one such as 25 or 0.5`);
+  return String(BigInt(whole + fraction.padEnd(DECIMALS, "0")));
+}
+
 /** @param {Coin[]} amounts */
 export const sum = (amounts) => String(amounts.reduce((all, one) => all + BigInt(one), 0n));
 

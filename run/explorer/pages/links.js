@@ -10,10 +10,22 @@ import { contractAt, nameOf } from "./names.js";
 /** @type {(path: string, query?: Query) => string} */
 export const url = (path, query = {}) => `#/${path}${queryString(query)}`;
 
+/** Anything else is an account.
+ * @param {Found} found */
+export const hasOwnPage = ({ kind }) =>
+  ["allocation", "challenge", "block", "transaction"].includes(kind);
+
 /** @param {Found} found */
-export function urlOf({ kind, id }) {
-  const hasPage = ["allocation", "challenge", "block", "transaction"].includes(kind);
-  return url(`${hasPage ? kind : "account"}/${id}`);
+export const urlOf = (found) => url(`${hasOwnPage(found) ? found.kind : "account"}/${found.id}`);
+
+/**
+ * Goes on to what a view has found, unless the reader has left. Going back does not land on that view.
+ * @param {Found} found
+ * @param {string} from
+ */
+export function forward(found, from) {
+  if (location.hash === from) location.replace(urlOf(found));
+  return { title: "Search", body: h("p", { class: "empty" }, "Found it.") };
 }
 
 /** @type {(kind: string, id: string) => HTMLElement} */

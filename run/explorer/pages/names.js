@@ -18,9 +18,12 @@ let isKnown = false;
 let contracts = new Map();
 let areContractsKnown = false;
 
-/** Another devnet may have taken the port while the stream was down. */
 export function doubtNames() {
   isKnown = false;
+}
+
+/** Another devnet may have taken the port while the stream was down. */
+export function doubtContracts() {
   areContractsKnown = false;
 }
 

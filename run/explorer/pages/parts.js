@@ -10,7 +10,7 @@ const TONES = {
   good: ["passed", "approved", "healthy", "trusted", "active", "done", "succeeded", "filled"],
   bad: ["failed", "rejected", "unhealthy", "excluded", "lost", "killed", "offline"],
   warn: ["expired", "low", "vacant", "repairing", "incomplete"],
-  info: ["open", "filling", "applicant"],
+  info: ["open", "filling", "applicant", "awaiting_upload"],
 };
 
 /** @param {string} state */
@@ -34,7 +34,7 @@ export const heading = (title, ...below) =>
 export const card = (title, aside, ...body) =>
   h(
     "section",
-    { class: "card", "aria-label": title, "data-key": title },
+    { class: "card", "aria-label": title, "data-key": title, tabindex: -1 },
     h(
       "div",
       { class: "card-head" },
@@ -82,6 +82,10 @@ export const amount = (value) =>
     { title: `${exactTokens(value)} tokens`, class: Number(value) ? null : "faint" },
     tokens(value),
   );
+
+/** With every digit, as the command line prints it.
+ * @param {Coin} value */
+export const exactAmount = (value) => (Number(value) ? exactTokens(value) : faint("0"));
 
 /** @type {(href: string, text: string) => HTMLElement} */
 export const more = (href, text) => h("a", { href }, text);

@@ -2,6 +2,7 @@
 
 import { Refusal } from "./api.js";
 import { account } from "./pages/account.js";
+import { activity } from "./pages/activity.js";
 import { allocation } from "./pages/allocation.js";
 import { allocations } from "./pages/allocations.js";
 import { block } from "./pages/block.js";
@@ -30,6 +31,7 @@ const ROUTES = {
   "transaction/": [transaction, "#/blocks"],
   contracts: [contracts, "#/contracts"],
   "contract/": [contract, "#/contracts"],
+  activity: [activity, "#/activity"],
   "account/": [account],
   search: [search],
 };

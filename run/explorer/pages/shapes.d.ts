@@ -117,10 +117,12 @@ export interface Challenges {
 export interface Counts {
   total: number;
   passed: number;
-  failed: number;
+  missed: number;
+  cut_short: number;
   open: number;
 }
-export interface Bucket extends Record<State, number> {
+export type Outcome = State | "cut_short";
+export interface Bucket extends Record<Outcome, number> {
   from: number;
   to: number;
 }
@@ -156,31 +158,40 @@ export interface Slot {
   blobber_id: string;
   past_holders: string[];
   vacant: boolean;
-  used_size: number;
-  passed: number;
-  missed: number;
-  challenge_reward: Coin;
-  penalty: Coin;
   emptied_in: number;
 }
 export interface Allocation {
   id: string;
-  owner_id: string;
-  data_shards: number;
-  parity_shards: number;
-  size: number | string;
-  start_time: number;
-  expiration_date: number;
   finalized: boolean;
-  canceled: boolean;
+  blobber_details: Slot[];
+  request: { mechanism: string; state: string; price: Coin; collateral: Coin } | null;
+}
+/** What `holdfast allocation show` prints. */
+export interface Summary {
+  id: string;
+  owner: string;
+  state: string;
+  health: string;
+  data: number;
+  parity: number;
+  size: number | string;
+  used: number;
+  expiration: number;
   write_pool: Coin;
   challenge_pool: Coin;
-  moved_to_challenge: Coin;
-  moved_back: Coin;
-  moved_to_validators: Coin;
-  blobber_details: Slot[];
-  stats: { used_size: number; num_success_challenges: number; num_failed_challenges: number };
-  request: { mechanism: string; state: string; price: Coin; collateral: Coin } | null;
+  refunded: Coin | null;
+  challenges: Counts;
+  slots: {
+    index: number;
+    holder: string | null;
+    stored: number;
+    passed: number;
+    missed: number;
+    earned: Coin;
+    slashed: Coin;
+  }[];
+  files_lost: number;
+  lost: { path: string; reason: string }[];
 }
 export interface Audit {
   epoch: number;
@@ -228,14 +239,17 @@ export interface WindowStep {
 export interface Folder {
   holder: string;
   next: number | null;
-  entries: {
-    name: string;
-    path: string;
-    type: "f" | "d";
-    size: number;
-    shard_size: number;
-    updated_at: number;
-  }[];
+  entries: Entry[];
+}
+export interface Entry {
+  name: string;
+  path: string;
+  type: "f" | "d";
+  size: number;
+  shard_size: number;
+  updated_at: number;
+  shards: { blobber: string; intact: boolean }[];
+  lost: boolean;
 }
 
 export interface Party {
@@ -280,7 +294,7 @@ export interface Story {
   timeline: { what: string; time: number; round: number | null; transaction: string | null }[];
   money: { from: string; to: string; amount: Coin; why: string }[];
   money_note: string;
-  evidence: { faults: string[]; note: string; leaf: Leaf | null } | null;
+  evidence: { faults: string[]; note: string; leaf: Leaf | null; file: string | null } | null;
 }
 
 export interface Afflicted {
@@ -293,13 +307,27 @@ export interface Controls {
   snapshots: number;
   strategies: string[];
   faults: Afflicted[];
+  empty: string[];
   kinds: { kind: string; takes: string[]; on: string | null }[];
+}
+
+export interface Waiting {
+  hash: string;
+  from: string;
+  nonce: number;
+  function: string;
+}
+export interface LogLine {
+  number: number;
+  text: string;
 }
 
 export type Child = Node | string | number | false | null | undefined | Child[];
 export interface View {
   title: string;
   body: Child;
+  /** It shows what may change without an event. */
+  isPolled?: boolean;
 }
 /** Draws one view, given what follows its name in the URL, and the URL's query. */
 export type Page = (id: string, query: URLSearchParams) => Promise<View>;

@@ -103,8 +103,32 @@ fn parameters(operation: &Value) -> String {
     inputs
 }
 
-fn operation(path: &str, method: &str, operation: &Value) -> String {
-    let inputs = parameters(operation);
+/// A command to start from, with a placeholder for each thing that is required.
+fn example(path: &str, method: &str, operation: &Value, document: &Value) -> String {
+    let is_needed = |it: &&Value| it["required"] == true && it["in"] == "query";
+    let names =
+        items(&operation["parameters"]).filter(is_needed).filter_map(|it| it["name"].as_str());
+    let query =
+        Vec::from_iter(names.map(|name| format!("{name}={}", name.to_uppercase()))).join("&");
+    let mut command =
+        format!("curl \"$HOLDFAST_URL{path}{}{query}\"", if query.is_empty() { "" } else { "?" });
+    if method != "get" {
+        command += &format!(" -X {}", method.to_uppercase());
+    }
+    let content = &operation["requestBody"]["content"];
+    if let Some(schema) = content.get("application/json").map(|it| &it["schema"]) {
+        let target = schema["$ref"].as_str().and_then(|it| document.pointer(it.strip_prefix('#')?));
+        let required = items(&target.unwrap_or(schema)["required"]).filter_map(Value::as_str);
+        let fields = required.map(|name| format!("\"{name}\": {}", name.to_uppercase()));
+        command += &format!(" -d '{{{}}}'", Vec::from_iter(fields).join(", "));
+    } else if content.get("application/octet-stream").is_some() {
+        command += " --data-binary @FILE";
+    }
+    format!("<h3>Example</h3><pre>{}</pre>", escape_html(&command))
+}
+
+fn operation(path: &str, method: &str, operation: &Value, document: &Value) -> String {
+    let inputs = example(path, method, operation, document) + &parameters(operation);
     // A contract's address would push the rest off the line.
     let short = path.split('/').map(|part| if part.len() == 64 { "…" } else { part });
     format!(
@@ -126,7 +150,7 @@ fn tag_section(document: &Value, tag: &Value) -> String {
     let mut section = format!("<h2 id=\"{name}\">{name}</h2><p>{}</p>", prose(&tag["description"]));
     for (path, methods) in fields(&document["paths"]) {
         let tagged = fields(methods).filter(|(_, it)| it["tags"][0] == tag["name"]);
-        section.extend(tagged.map(|(method, it)| operation(path, method, it)));
+        section.extend(tagged.map(|(method, it)| operation(path, method, it, document)));
     }
     section
 }
@@ -161,6 +185,8 @@ fn render(document: &Value) -> String {
          <link rel=\"icon\" href=\"explorer/icon.svg\"><title>holdfast API</title><style>{}</style>\
          <h1>holdfast API</h1><p>{} This page shows <a href=\"openapi.json\">openapi.json</a>. \
          Back to the <a href=\".\">explorer</a>.</p>\
+         <pre>HOLDFAST_URL=http://127.0.0.1:9091  <i>or wherever this page came from</i>\n\
+         curl \"$HOLDFAST_URL/dev/mine\" -d '{{\"blocks\": 10}}'</pre>\
          <nav>{links}<a href=\"#types\">types</a></nav><main>{body}</main></html>",
         include_str!("reference.css"),
         prose(&document["info"]["description"]),

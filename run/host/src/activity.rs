@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use holdfast_base::text::clip;
 use holdfast_base::units::Size;
-use holdfast_base::{AllocationId, ClientId, Coin, Round, limits, log};
+use holdfast_base::{AllocationId, ClientId, Coin, Round, limits};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::calls::{Call, FreeAllocation, NewAllocation};
 use holdfast_protocol::challenge::{Ending, Outcome};
@@ -15,6 +15,8 @@ use holdfast_protocol::repair::{Cause, Repair, RepairState};
 use holdfast_protocol::spot::SpotOutcome;
 use holdfast_protocol::transaction::{Envelope, Receipt, TRANSFER, Transaction};
 use parking_lot::Mutex;
+
+use crate::recent_lines::RecentLines;
 
 /// What providers send all the time. Their events tell what is worth knowing of them.
 const ROUTINE: &[&str] = &[
@@ -39,7 +41,10 @@ const REMEMBERED_FINDINGS: usize = 10_000;
 type NameOf<'a> = &'a dyn Fn(ClientId) -> Option<String>;
 
 #[derive(Default)]
-pub struct ActivityLog(Mutex<State>);
+pub struct ActivityLog {
+    state: Mutex<State>,
+    pub lines: RecentLines,
+}
 
 #[derive(Default)]
 struct State {
@@ -52,38 +57,39 @@ struct State {
 
 struct Narrator<'a> {
     state: &'a mut State,
+    lines: &'a RecentLines,
     name_of: NameOf<'a>,
     round: Round,
 }
 
 impl ActivityLog {
     pub fn block(&self, block: &FinalBlock, name_of: NameOf<'_>) {
-        if !tracing::enabled!(target: log::ACTIVITY, tracing::Level::INFO) {
+        if !self.lines.is_wanted() {
             return;
         }
         let round = block.block.header.round;
-        let state = &mut *self.0.lock();
+        let state = &mut *self.state.lock();
         state.rounds = Some((state.rounds.map_or(round, |(first, _)| first), round));
-        let mut narrator = Narrator { state, name_of, round };
+        let mut narrator = Narrator { state, lines: &self.lines, name_of, round };
         let sent = block.block.transactions.iter().zip(&block.block.receipts).skip(1);
         sent.for_each(|(transaction, receipt)| narrator.transaction(transaction, receipt));
         (0..block.events.len()).for_each(|index| narrator.event(&block.events, index));
-        state.sum_up(LONGEST_SUMMARY);
+        state.sum_up(LONGEST_SUMMARY, &self.lines);
     }
 
     /// Sums up the blocks since the last summary, if there are this many.
     pub fn sum_up(&self, least: u64) {
-        self.0.lock().sum_up(least);
+        self.state.lock().sum_up(least, &self.lines);
     }
 
     /// Ends what was said of a chain that is about to go back.
     pub fn restart(&self) {
-        std::mem::take(&mut *self.0.lock()).sum_up(1);
+        std::mem::take(&mut *self.state.lock()).sum_up(1, &self.lines);
     }
 }
 
 impl State {
-    fn sum_up(&mut self, least: u64) {
+    fn sum_up(&mut self, least: u64, lines: &RecentLines) {
         let Some((first, last)) =
             self.rounds.take_if(|(first, last)| first.0 + least <= last.0 + 1)
         else {
@@ -91,7 +97,7 @@ impl State {
         };
         let blocks = count(last.0 - first.0 + 1, "block");
         let passed = count(std::mem::take(&mut self.passed), "challenge");
-        tracing::info!(target: log::ACTIVITY, "rounds {first} to {last}: {blocks}, {passed} passed");
+        lines.say(format_args!("rounds {first} to {last}: {blocks}, {passed} passed"));
     }
 }
 
@@ -124,7 +130,7 @@ fn later_storage_version(transaction: &Transaction) -> Option<u64> {
 
 impl Narrator<'_> {
     fn say(&self, line: impl std::fmt::Display) {
-        tracing::info!(target: log::ACTIVITY, "round {}: {line}", self.round);
+        self.lines.say(format_args!("round {}: {line}", self.round));
     }
 
     fn name(&self, id: impl Into<ClientId>) -> String {

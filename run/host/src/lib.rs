@@ -22,6 +22,7 @@ mod identity;
 pub mod metrics;
 mod node_id;
 mod provider;
+mod recent_lines;
 pub mod routes;
 pub mod search;
 pub mod server;
@@ -36,4 +37,5 @@ pub use identity::{
 };
 pub use node_id::{NodeId, NodeKind};
 pub use provider::ProviderRef;
+pub use recent_lines::LogLine;
 pub use status::{Status, log_notable_events};

@@ -139,7 +139,8 @@ fn with_prefix(index: Index<'_>, prefix: &IdPrefix, wanted: Option<Subject>) -> 
 /// The block at a round that is written as people write numbers.
 fn at_round(index: Index<'_>, text: &str) -> Result<Option<Found>> {
     let sharder = index.sharder;
-    let round = text.parse().ok().map(Round).filter(|round| round.to_string() == text);
+    let digits = text.replace(',', "");
+    let round = digits.parse().ok().map(Round).filter(|round| round.to_string() == digits);
     let head = sharder.head()?.round;
     let block =
         round.filter(|round| *round <= head).map(|round| sharder.block(round)).transpose()?;
@@ -155,6 +156,9 @@ fn matches(index: Index<'_>, text: &str, wanted: Option<Subject>) -> Result<Vec<
         && let Some(block) = at_round(index, text)?
     {
         return Ok(vec![block]);
+    }
+    if text.contains(',') && text.replace(',', "").parse::<u64>().is_ok() {
+        return Err(Error::not_found(format!("there is no block at round {shown} yet")));
     }
     let prefix = IdPrefix::new(text);
     if prefix.is_err() && NodeId::named(text).is_some() {

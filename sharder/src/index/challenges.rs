@@ -1,6 +1,6 @@
 //! Rows for challenges, their counts and what they paid.
 
-use holdfast_base::{ChallengeId, ClientId, Error, Result};
+use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Error, Result};
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::view::ChallengeCounts;
 use holdfast_store::{Draft, Key, Table};
@@ -19,12 +19,23 @@ pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
     BY_BOTH.put(tables, &((allocation, blobber), round), &id);
     OPEN.put(tables, &(blobber, round), &id);
     if challenge.is_aimed() {
-        let all @ (any_allocation, any_blobber) = Default::default();
-        for key in [all, (allocation, any_blobber), (any_allocation, blobber)] {
-            AIMED.update(tables, &key, |count| *count = count.saturating_add(1))?;
-        }
+        count_in(tables, &AIMED, challenge)?;
     }
     count_opened(tables, &TOTAL_COUNTS, &())
+}
+
+/// Counts a challenge for the chain, for its allocation and for its blobber.
+pub fn count_in(
+    tables: &mut Draft,
+    table: &Table<(AllocationId, BlobberId), u64>,
+    challenge: &Challenge,
+) -> Result<()> {
+    let all @ (any_allocation, any_blobber) = Default::default();
+    for key in [all, (challenge.allocation_id, any_blobber), (any_allocation, challenge.blobber_id)]
+    {
+        table.update(tables, &key, |count| *count = count.saturating_add(1))?;
+    }
+    Ok(())
 }
 
 pub fn end(tables: &mut Draft, id: &ChallengeId, ending: &Ending) -> Result<()> {

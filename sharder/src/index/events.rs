@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 
 use holdfast_base::{Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::challenge::Outcome;
+use holdfast_protocol::event::Event;
 use holdfast_protocol::event_data::{label, subjects};
 use holdfast_protocol::receipt::listed_under;
 use holdfast_store::{Draft, Key, Table, encode};
@@ -43,6 +45,12 @@ pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
     let mut allocations = BTreeSet::new();
     let mut blobbers = BTreeSet::new();
     for (index, event) in events.iter().enumerate() {
+        if let Event::UpdateChallenge(id, ending) = event
+            && ending.outcome == Outcome::Dropped
+        {
+            let (challenge, _) = CHALLENGES.expect(tables, id)?;
+            super::challenges::count_in(tables, &CUT_SHORT, &challenge)?;
+        }
         let Some((contract, tag)) = label(event) else { continue };
         let (allocation, named) = subjects(events, index);
         tags.insert(tag);

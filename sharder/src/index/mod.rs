@@ -115,6 +115,7 @@ fn apply_event(tables: &mut Draft, round: Round, index: u64, event: &Event) -> R
         Event::Reward(reward) | Event::FeeReward(reward) => providers::add_reward(tables, reward)?,
         Event::NodePool(pool) => NODE_POOLS.put(tables, &pool.id, pool),
         Event::Hardfork(name, round) => HARDFORKS.put(tables, &Hash::of(name), round),
+        Event::Refund(id, amount) => REFUNDS.update(tables, id, |total| total.tally(*amount))?,
         Event::HookFailed(_) | Event::Custom(_) => {}
     }
     Ok(())

@@ -157,14 +157,8 @@ pub fn count(query: &Query<'_>) -> Result<impl Reply> {
         "invalid_parameter",
         "give allocation_id or blobber_id, not both"
     );
-    let counts = query.sharder.challenge_counts(allocation, blobber)?;
-    Ok(object! {
-        total: counts.total,
-        passed: counts.passed,
-        failed: counts.failed,
-        open: counts.open,
-        aimed: query.sharder.aimed_challenges(allocation, blobber)?,
-    })
+    let aimed = query.sharder.aimed_challenges(allocation, blobber)?;
+    Ok(object! { aimed: aimed, ..tally: query.sharder.challenge_tally(allocation, blobber)? })
 }
 
 /// For each provider of a role, the allocation's passed challenges that paid it and their sum.

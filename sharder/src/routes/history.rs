@@ -127,11 +127,14 @@ struct Bucket {
     failed: u64,
     expired: u64,
     open: u64,
+    /// Their slots ended first, under protocol version 1.
+    cut_short: u64,
 }
 
 impl Bucket {
-    fn count(&mut self, state: ChallengeState) {
-        match state {
+    fn count(&mut self, view: &ChallengeView) {
+        match view.state {
+            ChallengeState::Expired if !is_missed(view) => self.cut_short += 1,
             ChallengeState::Open => self.open += 1,
             ChallengeState::Passed => self.passed += 1,
             ChallengeState::Failed => self.failed += 1,
@@ -149,6 +152,7 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
         "invalid_parameter",
         "rounds must be 1 to {CHALLENGES_READ}"
     );
+    let counts_aimed: bool = query.fields.or_default("aimed")?;
     let last = filter.through.unwrap_or_default().0;
     let width = rounds.min(last + 1).div_ceil(BUCKETS);
     let first = (last / width + 1).saturating_sub(rounds.div_ceil(width).min(BUCKETS));
@@ -162,9 +166,9 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
     visit_back(query, ChallengeFilter { after, ..filter }, |view| {
         let index = (view.challenge.round_created_at.0 / width).checked_sub(first);
         if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize))
-            && !view.aimed
+            && (counts_aimed || !view.aimed)
         {
-            bucket.count(view.state);
+            bucket.count(&view);
         }
         true
     })?;
@@ -188,4 +192,15 @@ pub fn allocations(query: &Query<'_>) -> Result<impl Reply> {
     let ids = ids.into_iter().filter(|id| Some(*id) != after).take(limit);
     let view = |id| Ok(super::allocations::with_full_urls(query, query.sharder.allocation(id)?));
     ids.map(view).collect::<Result<Vec<_>>>()
+}
+
+pub fn summary_of_one(query: &Query<'_>) -> Result<impl Reply> {
+    query.sharder.summary(query.fields.required("allocation")?)
+}
+
+pub fn summaries(query: &Query<'_>) -> Result<impl Reply> {
+    let ids: String = query.fields.required("ids")?;
+    let most = Page::FULL.limit;
+    ensure!(ids.split(',').count() <= most, "invalid_parameter", "`ids` may have {most} at most");
+    ids.split(',').map(|id| query.sharder.summary(id.parse()?)).collect::<Result<Vec<_>>>()
 }

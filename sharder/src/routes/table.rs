@@ -211,8 +211,12 @@ pub(super) const STORAGE: &[Route<Handler>] = routes! {
     GET "recent-blocks" ["to? limit?"] => history::blocks;
     /// Challenges, newest first. `state` is `open`, `passed`, `failed`, `expired` or `missed`.
     GET "recent-challenges" ["allocation_id? blobber_id? state? to? limit?"] => history::challenges;
-    /// Counts of the outcomes of drawn challenges, in runs of rounds.
-    GET "challenge-outcomes" ["allocation_id? blobber_id? rounds? to?"] => history::outcomes;
+    /// Counts of the outcomes of drawn challenges, in runs of rounds. `aimed=true` counts aimed ones too.
+    GET "challenge-outcomes" ["allocation_id? blobber_id? rounds? to? aimed?"] => history::outcomes;
+    /// An allocation's health, counts and money, as `holdfast allocation show` prints them.
+    GET "allocation-summary" ["allocation"] => history::summary_of_one;
+    /// The same for up to 50 allocations. `ids` has commas between whole ids.
+    GET "allocation-summaries" ["ids"] => history::summaries;
     /// Every owner's allocations, or those that a blobber holds.
     GET "all-allocations" ["blobber_id? after? limit?"] => history::allocations;
 };

@@ -132,8 +132,7 @@ pub fn settle(
         release(context, &mut allocation, &mut slot, earned)?;
         slots::save(context, slot);
     }
-    let refund = std::mem::take(&mut allocation.write_pool);
-    context.pay(allocation.owner_id, refund)?;
+    let refund = pools::refund(context, &mut allocation)?;
     EXPIRIES.delete(context.state, &(allocation.expiration_date, allocation.id));
     markers::note_closed(context, allocation.id);
     allocations::save(context, Allocation { finalized: true, ..allocation });

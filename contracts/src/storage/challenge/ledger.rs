@@ -72,8 +72,7 @@ impl Ledger {
     /// What reaches the write pool of a closed allocation goes on to its owner.
     pub fn save(mut self, context: &mut Context<'_>) -> Result<()> {
         if self.allocation.finalized && self.allocation.write_pool > Coin::ZERO {
-            context
-                .pay(self.allocation.owner_id, std::mem::take(&mut self.allocation.write_pool))?;
+            crate::state::pools::refund(context, &mut self.allocation)?;
         }
         allocations::save(context, self.allocation);
         if self.is_own_slot {

@@ -7,11 +7,10 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use holdfast_base::units::Size;
-use holdfast_base::{Error, Result, ensure, limits};
+use holdfast_base::{Error, FileDigest, Result, ensure, limits};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::tree::Kind;
 
-use crate::empty_file::EMPTY_FILE;
 use crate::replica_set::ReplicaSet;
 use crate::{Change, TransferProgress};
 
@@ -132,8 +131,9 @@ impl UploadPlan<'_> {
         let shards = replica_set.view.allocation.data_shards;
         let mut used = replica_set.view.slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
         let free = replica_set.view.allocation.size.saturating_sub(used * shards);
-        let stored =
-            |size: u64| if size == 0 { EMPTY_FILE.len() as u64 } else { size }.div_ceil(shards);
+        let stored = |size: u64| {
+            if size == 0 { FileDigest::OF_EMPTY_FILE.len() as u64 } else { size }.div_ceil(shards)
+        };
         for LocalFile { remote: path, size, .. } in &self.files {
             if stored(*size) > limits::SHARD_BYTES {
                 let [shard, most] = [stored(*size), limits::SHARD_BYTES].map(Size);

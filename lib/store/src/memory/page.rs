@@ -17,6 +17,8 @@ struct Row {
 
 #[derive(Default)]
 pub(super) struct Page {
+    /// What all of its keys begin with, and so leave out.
+    prefix: Box<[u8]>,
     bytes: Vec<u8>,
     rows: Vec<Row>,
 }
@@ -30,11 +32,11 @@ impl Page {
         self.rows.get(index).map_or(self.bytes.len(), |row| row.key as usize)
     }
 
-    pub fn key(&self, index: usize) -> &[u8] {
-        self.key_of(self.rows[index])
+    pub fn key(&self, index: usize) -> Vec<u8> {
+        [&self.prefix, self.suffix(self.rows[index])].concat()
     }
 
-    fn key_of(&self, row: Row) -> &[u8] {
+    fn suffix(&self, row: Row) -> &[u8] {
         &self.bytes[row.key as usize..row.value as usize]
     }
 
@@ -44,16 +46,44 @@ impl Page {
 
     /// The index of the row with this key, or else of the row after it.
     pub fn find(&self, key: &[u8]) -> Result<usize, usize> {
-        // Most keys differ in their first 16 bytes, which saves a call to `memcmp`.
-        let head = |key: &[u8]| key.first_chunk().map(|head| u128::from_be_bytes(*head));
+        let Some(key) = key.strip_prefix(&*self.prefix) else {
+            return Err(if key < &*self.prefix { 0 } else { self.len() });
+        };
+        // Most keys differ in their first bytes, which saves a call to `memcmp`.
+        let head = |key: &[u8]| key.first_chunk().map(|head| u64::from_be_bytes(*head));
         let wanted = head(key);
         self.rows.binary_search_by(|row| {
-            let own = self.key_of(*row);
+            let own = self.suffix(*row);
             match head(own).zip(wanted) {
                 Some((own, wanted)) if own != wanted => own.cmp(&wanted),
                 _ => own.cmp(key),
             }
         })
+    }
+
+    /// A copy of some rows, with the longest prefix that they share with one another and with `other`.
+    fn repacked(&self, rows: Range<usize>, other: &[u8]) -> Self {
+        let shared = |index| self.key(index).iter().zip(other).take_while(|(a, b)| a == b).count();
+        let ends = [rows.clone().next(), rows.clone().next_back()].into_iter().flatten();
+        let length = ends.map(shared).min().unwrap_or(0);
+        let size = self.start(rows.end) - self.start(rows.start) + rows.len() * self.prefix.len();
+        let mut copy = Self {
+            prefix: other[..length].into(),
+            bytes: Vec::with_capacity(size - rows.len() * length),
+            rows: Vec::with_capacity(rows.len()),
+        };
+        let (kept, cut) = (
+            &self.prefix[length.min(self.prefix.len())..],
+            length.saturating_sub(self.prefix.len()),
+        );
+        for index in rows {
+            let key = copy.bytes.len() as u32;
+            copy.bytes.extend_from_slice(kept);
+            copy.bytes.extend_from_slice(&self.suffix(self.rows[index])[cut..]);
+            copy.rows.push(Row { key, value: copy.bytes.len() as u32 });
+            copy.bytes.extend_from_slice(self.value(index));
+        }
+        copy
     }
 
     /// Puts `parts` in the place of `span`, and moves the rows from `first_moved` on.
@@ -84,6 +114,9 @@ impl Page {
 
     /// Writes or deletes a row. Returns the length of the value that it had.
     pub fn set(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<usize> {
+        if value.is_some() && !key.starts_with(&self.prefix) {
+            *self = self.repacked(0..self.len(), key);
+        }
         let found = self.find(key);
         let old = found.ok().map(|index| self.value(index).len());
         match (found, value) {
@@ -97,6 +130,7 @@ impl Page {
             }
             (Err(index), Some(value)) => {
                 let start = self.start(index);
+                let key = &key[self.prefix.len()..];
                 self.splice(start..start, [key, value], index);
                 let row = Row { key: start as u32, value: (start + key.len()) as u32 };
                 self.rows.insert(index, row);
@@ -112,13 +146,9 @@ impl Page {
             return Vec::new();
         }
         let half = self.rows.partition_point(|row| (row.key as usize) < self.bytes.len() / 2);
-        let mut rows = self.rows.split_off(half.clamp(1, self.rows.len() - 1));
-        let start = rows[0].key;
-        rows.iter_mut()
-            .for_each(|row| *row = Row { key: row.key - start, value: row.value - start });
-        let mut later = Self { bytes: self.bytes.split_off(start as usize), rows };
-        self.bytes.shrink_to_fit();
-        self.rows.shrink_to_fit();
+        let half = half.clamp(1, self.len() - 1);
+        let mut later = self.repacked(half..self.len(), &self.key(half));
+        *self = self.repacked(0..half, &self.key(0));
         let mut pages = self.split();
         pages.extend(later.split());
         pages.push(later);

@@ -43,7 +43,11 @@ pub(super) struct DropWaiting {
     hash: Option<String>,
 }
 
-fn account(network: &Network, given: &Scalar, field: &str) -> Result<holdfast_base::ClientId> {
+pub(super) fn account(
+    network: &Network,
+    given: &Scalar,
+    field: &str,
+) -> Result<holdfast_base::ClientId> {
     let text = given.text(field)?;
     let number = text.parse().ok().filter(|_| !given.is_text());
     let found =

@@ -2,13 +2,13 @@
 
 use holdfast_base::{Result, Seconds};
 use holdfast_host::Status;
-use holdfast_http::{Binary, Reply, Request, Response, Route, find, object, routes};
+use holdfast_http::{Binary, RawBody, Reply, Request, Response, Route, find, object, routes};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::body::{SettingFields, body};
 use super::info::ReadyLine;
-use super::{Router, calls, faults, mining, providers};
+use super::{Router, calls, faults, mining, owner, providers};
 use crate::{FaultForm, SnapshotId, invariants};
 
 #[derive(Deserialize, JsonSchema)]
@@ -34,6 +34,20 @@ pub(super) const ROUTES: &[Route<Handler>] = routes! {
     /// Calls a contract as any account. It gives the receipt once the call is in a block, or with `wait` false
     /// its hash alone. A call that fails in its block has `success` false.
     POST "/dev/call" [] {calls::DevCall} => calls::call;
+    /// Rents space for one of the ten wallets.
+    POST "/dev/allocate" [] {owner::Allocate} => owner::allocate;
+    /// Stores the body as a file, and returns once the chain has the markers.
+    POST "/dev/upload" ["allocation path"] {RawBody} => owner::upload;
+    /// A file's bytes, checked against what its owner signed.
+    GET "/dev/download" ["allocation path"] => owner::download;
+    /// What a folder holds.
+    GET "/dev/list" ["allocation path"] => owner::list;
+    /// Removes a file or a folder.
+    POST "/dev/remove" [] {owner::Remove} => owner::remove;
+    /// Ends an allocation early, and returns once every holder that can be reached is settled.
+    POST "/dev/cancel" [] {owner::Close} => owner::cancel;
+    /// Warps to an allocation's expiry, and settles it.
+    POST "/dev/finalize" [] {owner::Close} => owner::finalize;
     /// Sets a balance. The reserve gives or takes the difference.
     POST "/dev/balance" [] {calls::NewBalance} => calls::set_balance;
     /// Changes keys of `sc.yaml`, as `--set` spells them. With `node`, it changes one provider's.

@@ -21,6 +21,8 @@ struct Controls {
     kinds: Vec<KindView>,
     strategies: Vec<&'static str>,
     faults: Vec<FaultyNode>,
+    /// The blobbers that have no data to lose.
+    empty: Vec<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -66,6 +68,10 @@ pub(super) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
             faults.push(FaultyNode { node: node.to_string(), condition, damaged: history.damaged });
         }
     }
+    let mut empty = Vec::new();
+    for (node, _) in network.nodes.of(NodeKind::Blobber) {
+        empty.extend(network.nodes.blobbers[node.index].is_empty()?.then(|| node.to_string()));
+    }
     let snapshots = network.snapshots.lock().last_id;
     let behaviours = network.extensions.behaviours().iter().map(|(name, behaviour)| KindView {
         kind: name,
@@ -78,5 +84,6 @@ pub(super) fn route(router: &Router, _: &Fields) -> Result<impl Reply> {
         kinds: FaultKind::ALL.iter().map(describe).chain(behaviours).collect(),
         strategies: FaultOptions::STRATEGIES.iter().map(|(name, _)| *name).collect(),
         faults,
+        empty,
     })
 }

@@ -2,9 +2,13 @@
 
 use holdfast_base::Result;
 use holdfast_explorer::explanation::{BlobberRecord, Evidence, Explanation};
+use holdfast_host::NodeId;
 use holdfast_host::routes::lookups::Lookups;
 use holdfast_http::Fields;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::challenge::{Challenge, ChallengeView};
+use holdfast_protocol::peers::SharderApi;
+use holdfast_sharder::Sharder;
 
 use super::Router;
 use crate::Network;
@@ -44,17 +48,40 @@ fn faults(network: &Network, view: &ChallengeView) -> Result<Vec<String>> {
     Ok(found)
 }
 
+/// All holders' shards of a file have one size, so a byte is in the same file on each.
+fn file_by_others(
+    network: &Network,
+    sharder: &Sharder,
+    challenge: &Challenge,
+) -> Result<Option<(NodeId, RemotePath)>> {
+    let Some(version) = sharder.challenged_version(challenge)? else { return Ok(None) };
+    let slots = sharder.allocation(challenge.allocation_id)?.slots;
+    Ok(slots.iter().find_map(|slot| {
+        let blobber = network.nodes.blobber(slot.blobber_id)?;
+        let file = blobber.file_at(challenge.allocation_id, version, challenge.offset()).ok()??;
+        Some((network.nodes.with_account(slot.blobber_id)?, file))
+    }))
+}
+
 pub(super) fn route(router: &Router, fields: &Fields) -> Result<Explanation> {
     let network = &*router.network;
     with_lookups(network, |lookups| {
         let view = lookups.challenge(fields)?;
         let explanation = lookups.explain(&view)?;
-        let evidence = Evidence::gather(
+        let mut evidence = Evidence::gather(
             &view.challenge,
             &explanation.blobber.name,
             network.nodes.blobber(view.challenge.blobber_id),
             faults(network, &view)?,
         );
+        if evidence.file.is_none()
+            && let Some((other, file)) =
+                file_by_others(network, lookups.index.sharder, &view.challenge)?
+        {
+            evidence.note =
+                format!("The byte is in {file}, going by the tree of {other}. {}", evidence.note);
+            evidence.file = Some(file);
+        }
         Ok(Explanation { evidence: Some(evidence), ..explanation })
     })
 }

@@ -9,7 +9,7 @@ use holdfast_http::{Fields, Request, Response, Route, Text, find, operations, ro
 use holdfast_protocol::block::Header;
 use serde_json::Value;
 
-use super::{Router, control, controls, explain, files};
+use super::{Router, control, controls, explain, files, lookups};
 use crate::faults::Condition;
 
 type Handler = fn(&Router, &Fields) -> Result<Response>;
@@ -28,6 +28,12 @@ const ROUTES: &[Route<Handler>] = routes! {
     /// The latest header, held back for up to 5 seconds while its round is `seen`. With `node`, an
     /// account's id, each round waits until that node asks again with the round as `seen`.
     GET "/dev/follow" ["seen? node?"] => follow;
+    /// An account's balance, and a provider's stake, rewards and reputation.
+    GET "/dev/account" ["account"] => lookups::account;
+    /// Every challenge made after the round `after`, oldest first, as `holdfast challenges` gives them.
+    GET "/dev/challenges" ["allocation? blobber? after?"] => lookups::challenges;
+    /// The last 1,000 lines of the activity log, or those after the one with the number `after`.
+    GET "/dev/log" ["after?"] => lookups::log;
     /// The kinds of fault, and the nodes that have one.
     GET "/dev/controls" [] => controls::route;
 };

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_client::CallOut;
 use holdfast_host::NodeKind;
-use holdfast_host::server::{Activity, Capacity, Handling, Listening, Port, Site, is_control};
+use holdfast_host::server::{
+    Activity, Capacity, Handling, Listening, Port, Site, Stopper, is_control, refusal_line,
+};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::PROOF_ROUTE;
 
@@ -100,16 +102,22 @@ impl Site for DevnetSite {
         {
             self.router.network.stop_mining();
         }
-        let lengthy = control && !is_stop && !matches!(route.1, "/dev/info" | "/dev/status");
+        let lengthy =
+            control && !is_stop && !matches!(route.1, "/dev/info" | "/dev/status" | "/dev/log");
         Ok(Handling::Work { delay: self.router.delay(&request.path), lengthy })
     }
 
     fn answer(&self, request: Request) -> Response {
         let steers = is_control(&request.path) && request.method != "GET";
+        let (method, path) = (request.method.clone(), request.path.clone());
         let response = match &self.recorder {
             Some(recorder) => recorder.answer(&self.router, request),
             None => self.router.answer(request),
         };
+        if response.status >= 400 {
+            let line = refusal_line(&method, &path, response.status, &response.body);
+            self.router.network.activity.lines.keep(line);
+        }
         if steers {
             self.steered.fetch_add(1, Ordering::Release);
         }
@@ -159,6 +167,7 @@ impl Server {
         if options.record.is_none() {
             network.outside.allow(options.call_out);
         }
+        network.keep_log();
         let router = Router::new(network, base, options.automine);
         let recorder = options.record.map(|path| Recorder::create(&path, &router)).transpose()?;
         let devnet = Arc::new(DevnetSite { router, guard, recorder, steered: AtomicU64::new(0) });
@@ -171,6 +180,10 @@ impl Server {
 
     pub fn router(&self) -> &Router {
         &self.devnet.router
+    }
+
+    pub fn stopper(&self) -> Stopper {
+        self.port.stopper()
     }
 
     /// Where it can be reached from this machine, whatever its nodes advertise.

@@ -40,14 +40,15 @@ function spells(slot, repairs, held, [first, last]) {
  * @param {[first: number, last: number]} rounds
  */
 export function holders(slots, repairs, offers, [first, head]) {
-  const last = Math.max(head, first + 1);
+  // A spell ends where the next begins, so one that began in the latest round needs one more.
+  const last = Math.max(head, first) + 1;
   const share = (/** @type {number} */ rounds) => `${(100 * rounds) / (last - first)}%`;
   const rows = slots.map((slot) => {
     const filled = offers?.find((offer) => offer.slot === slot.index && offer.filled)?.closed;
     const all = spells(slot, repairs, offers ? (filled ?? last) : first, [first, last]);
     const told = all.map(({ holder, from, to }) => {
       const name = holder ? (nameOf(holder) ?? short(holder)) : "vacant";
-      return { name, holder, from, to, text: `${name}, rounds ${from} to ${to}` };
+      return { name, holder, from, to, text: `${name}, rounds ${from} to ${Math.min(to, head)}` };
     });
     const bars = told.map(({ name, holder, from, to, text }, place) => {
       const kind = !holder ? "vacant" : place === all.length - 1 ? "present" : "past";
@@ -65,6 +66,7 @@ export function holders(slots, repairs, offers, [first, head]) {
     return [
       h("span", {}, `Slot ${slot.index}`),
       svg("svg", { width: "100%", height: 24, role: "img", "aria-label": label }, bars),
+      h("span", { class: "now" }, told.at(-1)?.name),
     ];
   });
   const axis = h(
@@ -81,6 +83,7 @@ export function holders(slots, repairs, offers, [first, head]) {
     rows,
     h("span"),
     axis,
+    h("span"),
     h("span"),
     h("ul", { class: "legend" }, key),
   );

@@ -1,29 +1,37 @@
 // Challenges over time, as stacked bars. Each bar leads to its challenges.
 
+import { screst } from "../api.js";
 import { h, svg } from "../dom.js";
-import { count, number } from "../format.js";
+import { count, number, words } from "../format.js";
 import { url } from "../links.js";
 import { empty, toneOf } from "../parts.js";
 
-/** @import { Bucket, Child, Query, State } from "../shapes.js" */
+/** @import { Bucket, Child, Outcome, Query } from "../shapes.js" */
 
 /** From the bottom up. Misses stand on the axis, where they are easiest to compare.
- * @type {State[]} */
-const STACK = ["failed", "expired", "passed", "open"];
-/** @type {State[]} */
-const LEGEND = ["passed", "failed", "expired", "open"];
+ * @type {Outcome[]} */
+const STACK = ["failed", "expired", "passed", "cut_short", "open"];
+/** @type {Outcome[]} */
+const LEGEND = ["passed", "failed", "expired", "cut_short", "open"];
 const HEIGHT = 120;
 const LEAST_BARS = 30;
+
+/** Aimed challenges count here, as they do in tiles and lists.
+ * @type {(filter: Query) => Promise<Bucket[]>} */
+export const readOutcomes = (filter) => screst("challenge-outcomes", { ...filter, aimed: "true" });
 
 /** @param {Bucket} bucket */
 const total = (bucket) => STACK.reduce((all, state) => all + bucket[state], 0);
 
-/** @type {(buckets: Bucket[], state: State) => number} */
+/** @type {(buckets: Bucket[], state: Outcome) => number} */
 const tally = (buckets, state) => buckets.reduce((all, bucket) => all + bucket[state], 0);
 
 /** @param {Bucket[]} buckets */
+const legend = (buckets) => LEGEND.filter((it) => it !== "cut_short" || tally(buckets, it) > 0);
+
+/** @param {Bucket[]} buckets */
 function describe(buckets) {
-  const counts = LEGEND.map((state) => `${tally(buckets, state)} ${state}`);
+  const counts = legend(buckets).map((state) => `${tally(buckets, state)} ${words(state)}`);
   return `Rounds ${buckets[0]?.from} to ${buckets.at(-1)?.to}: ${counts.join(", ")}`;
 }
 
@@ -69,8 +77,13 @@ export function outcomes(buckets, filter, whenEmpty) {
       number(first.from + place * width),
     );
   });
-  const key = LEGEND.map((state) =>
-    h("li", { class: toneOf(state) }, h("b", {}, number(tally(buckets, state))), ` ${state}`),
+  const key = legend(buckets).map((state) =>
+    h(
+      "li",
+      { class: toneOf(state) },
+      h("b", {}, number(tally(buckets, state))),
+      ` ${words(state)}`,
+    ),
   );
   return h(
     "figure",

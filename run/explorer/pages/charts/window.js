@@ -12,6 +12,22 @@ const HEIGHT = 72;
 /** The top of the scale is the first of these that the window stays within. */
 const CEILINGS = [0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1];
 
+/** @type {(offer: Offer, bids: Bid[]) => HTMLElement} */
+const bidList = ({ slot, filled }, bids) =>
+  h(
+    "ol",
+    { class: "bids", "aria-label": `Bids for slot ${slot}` },
+    bids.map(({ round, blobber: { id } }) =>
+      h(
+        "li",
+        {},
+        accountLink(id),
+        ` in round ${number(round)} `,
+        id === filled?.blobber && badge("won", "good"),
+      ),
+    ),
+  );
+
 /**
  * @param {Offer} offer
  * @param {WindowStep[]} recorded
@@ -28,18 +44,22 @@ export function opening(offer, recorded, bids, head) {
   const y = (/** @type {number} */ share) => HEIGHT * (1 - share / ceiling);
 
   const stairs = `${steps.map((step) => `H${x(step.round)}V${y(step.share)}`).join("")}H100`;
-  const dots = bids.map(({ round, blobber: { id } }) =>
-    svg(
-      "circle",
-      {
-        cx: `${x(round)}%`,
-        cy: y(shareAt(round)),
-        r: 4,
-        class: id === offer.filled?.blobber ? "bid won" : "bid",
-      },
-      svg("title", {}, `${nameOf(id) ?? short(id)} asked in round ${round}`),
-    ),
-  );
+  // Bids of one round share a dot, so the winner's is drawn last.
+  const won = (/** @type {Bid} */ bid) => Number(bid.blobber.id === offer.filled?.blobber);
+  const dots = bids
+    .toSorted((a, b) => won(a) - won(b))
+    .map(({ round, blobber: { id } }) =>
+      svg(
+        "circle",
+        {
+          cx: `${x(round)}%`,
+          cy: y(shareAt(round)),
+          r: 4,
+          class: id === offer.filled?.blobber ? "bid won" : "bid",
+        },
+        svg("title", {}, `${nameOf(id) ?? short(id)} asked in round ${round}`),
+      ),
+    );
   const reach = `reached ${percent(shareAt(last))} of addresses`;
   const state = offer.filled ? "filled" : offer.closed === null ? "open" : "expired";
   return h(
@@ -70,6 +90,7 @@ export function opening(offer, recorded, bids, head) {
       {},
       h("div", {}, `${count(offer.bids, "bid")}, ${reach}`),
       offer.filled && ["went to ", accountLink(offer.filled.blobber)],
+      bidList(offer, bids),
     ),
   );
 }

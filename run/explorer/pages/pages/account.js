@@ -1,10 +1,10 @@
 // One account: a blobber, a validator, another node, or someone's wallet.
 
-import { get, orRefusal, Refusal, resolve, screst } from "../api.js";
-import { outcomes } from "../charts/outcomes.js";
+import { get, ifFound, screst } from "../api.js";
+import { outcomes, readOutcomes } from "../charts/outcomes.js";
 import { knownFaults } from "../faults.js";
 import { bytes, date, exactTokens, number, short, tokens } from "../format.js";
-import { contractLink, url } from "../links.js";
+import { contractLink, forward, hasOwnPage, url } from "../links.js";
 import { contractAt, nameOf } from "../names.js";
 import {
   amount,
@@ -35,7 +35,7 @@ async function storage(it) {
   const scope = { blobber_id: it.id };
   /** @type {[Bucket[], Challenges, Allocation[]]} */
   const [buckets, misses, held] = await Promise.all([
-    screst("challenge-outcomes", scope),
+    readOutcomes(scope),
     screst("recent-challenges", { ...scope, state: "missed", limit: 5 }),
     screst("all-allocations", { ...scope, limit: ROWS }),
   ]);
@@ -67,25 +67,42 @@ async function storage(it) {
         ]),
       ),
     ),
-    card("Allocations it holds", cut(held, "first"), allocationTable(held, "It holds no slot.")),
+    card(
+      "Allocations it holds",
+      cut(held, "first"),
+      await allocationTable(held, "It holds no slot."),
+    ),
   ];
 }
 
 /**
- * @param {string} id
- * @returns {Promise<Provider | Blobber | null>}
+ * @param {Found} found
+ * @returns {Promise<Provider | Blobber> | null}
  */
-async function providerAt(id) {
-  /** @type {Found | Refusal} */
-  const found = await orRefusal(get("search", { q: id, kind: "account" }));
-  if (found instanceof Refusal) return null;
-  if (found.kind === "blobber") return screst("getBlobber", { blobber_id: id });
-  return found.kind === "validator" ? screst("get_validator", { validator_id: id }) : null;
+function providerOf({ kind, id }) {
+  if (kind === "blobber") return screst("getBlobber", { blobber_id: id });
+  return kind === "validator" ? screst("get_validator", { validator_id: id }) : null;
+}
+
+/**
+ * An account if there is one, or else whatever has that id. An id that nothing has is an empty wallet.
+ * @param {string} q
+ * @returns {Promise<Found>}
+ */
+async function find(q) {
+  /** @type {Found | null} */
+  const account = await ifFound(get("search", { q, kind: "account" }));
+  if (account) return account;
+  if (!/^[0-9a-f]{64}$/.test(q)) return get("search", { q });
+  return (await ifFound(get("search", { q }))) ?? { kind: "account", id: q, name: null };
 }
 
 /** @type {Page} */
 export async function account(text) {
-  const id = await resolve("account", text);
+  const from = location.hash;
+  const found = await find(text);
+  if (hasOwnPage(found)) return forward(found, from);
+  const { id } = found;
   const latest = { sort: "desc", limit: ROWS };
   /** @type {[{ balance: Coin, nonce: number }, Transaction[], Transaction[], Allocation[]]} */
   const [{ balance, nonce }, sent, received, owned] = await Promise.all([
@@ -94,7 +111,7 @@ export async function account(text) {
     screst("transactions", { to_client_id: id, ...latest }),
     screst("allocations", { client: id, ...latest }),
   ]);
-  const [provider, faults] = await Promise.all([providerAt(id), knownFaults()]);
+  const [provider, faults] = await Promise.all([providerOf(found), knownFaults()]);
   const title = nameOf(id) ?? `Account ${short(id)}`;
   const contract = contractAt(id);
   return {
@@ -124,7 +141,7 @@ export async function account(text) {
       ),
       provider && "standing" in provider && (await storage(provider)),
       owned.length > 0 &&
-        card("Allocations it owns", cut(owned, "latest"), allocationTable(owned, null)),
+        card("Allocations it owns", cut(owned, "latest"), await allocationTable(owned, null)),
       card("Sent", cut(sent, "latest"), transactionTable(sent, "It has sent no transaction.")),
       received.length > 0 &&
         card("Received", cut(received, "latest"), transactionTable(received, null)),

@@ -2,27 +2,28 @@
 
 import { get, resolve, screst } from "../api.js";
 import { holders } from "../charts/holders.js";
-import { outcomes } from "../charts/outcomes.js";
-import { bytes, date, number, percent, short, tokens } from "../format.js";
+import { outcomes, readOutcomes } from "../charts/outcomes.js";
+import { bytes, date, number, short } from "../format.js";
 import { accountLink, roundLink, url } from "../links.js";
 import {
-  amount,
   badge,
   card,
-  empty,
+  exactAmount,
   heading,
   more,
   note,
+  quoted,
   table,
   tiles,
   wholeId,
 } from "../parts.js";
 import { standing } from "../sections/allocations.js";
+import { passedTile } from "../sections/challenges.js";
 import { files } from "../sections/files.js";
 import { market } from "../sections/market.js";
 import { auditTable, repairTable } from "../sections/oversight.js";
 
-/** @import { Allocation, Audit, Bucket, Offer, Page, Placed, Repair } from "../shapes.js" */
+/** @import { Allocation, Audit, Bucket, Offer, Page, Placed, Repair, Summary } from "../shapes.js" */
 
 const PAGE = 50;
 const MOST_PAGES = 10;
@@ -48,76 +49,84 @@ async function fromTheStart(route, allocation_id) {
   return all;
 }
 
-/** @param {Allocation} it */
+/** @param {Summary} it */
 function figures(it) {
-  const { num_success_challenges: passed, num_failed_challenges: failed, used_size } = it.stats;
+  const refund = it.refunded === null ? "not recorded" : exactAmount(it.refunded);
   return tiles([
-    [
-      "Stored",
-      bytes(used_size),
-      `of ${bytes(it.size)}, in ${it.data_shards} + ${it.parity_shards} shards`,
-    ],
-    [
-      "Challenges passed",
-      passed + failed ? percent(passed, passed + failed) : "–",
-      `${number(passed)} of ${number(passed + failed)}`,
-    ],
-    ["Write pool", amount(it.write_pool), `${tokens(it.moved_back)} tokens came back`],
-    [
-      "Challenge pool",
-      amount(it.challenge_pool),
-      `${tokens(it.moved_to_challenge)} tokens went in`,
-    ],
+    ["Stored", bytes(it.used), `of ${bytes(it.size)}, in ${it.data} + ${it.parity} shards`],
+    passedTile(it.challenges),
+    it.health === "closed"
+      ? [
+          "Refunded",
+          refund,
+          it.refunded === null ? "by protocol version 1" : "tokens, to its owner",
+        ]
+      : ["Write pool", exactAmount(it.write_pool), "tokens not yet spent"],
+    ["Challenge pool", exactAmount(it.challenge_pool), "tokens that await proofs"],
   ]);
 }
 
-/** @param {Allocation} allocation */
-const slotTable = ({ blobber_details, data_shards }) =>
-  table(blobber_details, (it) => it.index, [
+/** @param {Summary} summary */
+const slotTable = ({ slots, data }) =>
+  table(slots, (it) => it.index, [
     ["Slot", (it) => it.index],
-    ["Shard", (it) => (it.index < data_shards ? "data" : "parity"), "minor faint"],
-    ["Holder", (it) => (it.vacant ? badge("vacant") : accountLink(it.blobber_id))],
-    ["Stored", (it) => bytes(it.used_size), "number minor"],
+    ["Shard", (it) => (it.index < data ? "data" : "parity"), "minor faint"],
+    ["Holder", (it) => (it.holder ? accountLink(it.holder) : badge("vacant"))],
+    ["Stored", (it) => bytes(it.stored), "number minor"],
     ["Passed", (it) => number(it.passed), "number"],
     ["Missed", (it) => number(it.missed), "number"],
-    ["Earned", (it) => amount(it.challenge_reward), "number minor"],
-    ["Slashed", (it) => amount(it.penalty), "number minor"],
+    ["Earned", (it) => exactAmount(it.earned), "number minor"],
+    ["Slashed", (it) => exactAmount(it.slashed), "number minor"],
   ]);
+
+/** @param {Summary} summary */
+const losses = ({ files_lost, lost }) =>
+  files_lost > 0 &&
+  card(
+    "Lost files",
+    files_lost > lost.length && `the first ${lost.length} of ${number(files_lost)}`,
+    table(lost, (it) => it.path, [
+      ["File", (it) => quoted(it.path), "key"],
+      ["Why it cannot be rebuilt", (it) => quoted(it.reason), "text"],
+    ]),
+  );
 
 /** @type {Page} */
 export async function allocation(text, query) {
   const id = await resolve("allocation", text);
   const scope = { allocation_id: id };
-  /** @type {Allocation} */
-  const it = await screst("allocation", { allocation: id });
+  /** @type {[Allocation, Summary]} */
+  const [it, summary] = await Promise.all([
+    screst("allocation", { allocation: id }),
+    screst("allocation-summary", { allocation: id }),
+  ]);
   /** @type {[number, Placed, Bucket[], Audit[], Repair[], Offer[], HTMLElement]} */
   const [head, made, buckets, audits, repairs, offers, folder] = await Promise.all([
     get("current-round"),
     screst("transaction", { transaction_hash: id }),
-    screst("challenge-outcomes", scope),
+    readOutcomes(scope),
     screst("audits", { ...scope, sort: "desc", limit: ROWS }),
     fromTheStart("repairs", id),
     fromTheStart("offers", id),
-    it.finalized
-      ? card("Files", null, empty("The allocation has closed, so nobody serves its files."))
-      : files(id, query),
+    files(summary, query),
   ]);
   const title = `Allocation ${short(id)}`;
   const isCut = Math.max(repairs.length, offers.length) === PAGE * MOST_PAGES;
   return {
     title,
     body: [
-      heading([title, standing(it)], wholeId(id), [
-        ["Owned by ", accountLink(it.owner_id), " · made in round ", roundLink(made.round)],
-        !it.finalized && ` · expires ${date(it.expiration_date)}`,
+      heading([title, standing(summary)], wholeId(id), [
+        ["Owned by ", accountLink(summary.owner), " · made in round ", roundLink(made.round)],
+        !it.finalized && ` · expires ${date(summary.expiration)}`,
       ]),
-      figures(it),
+      figures(summary),
+      losses(summary),
       folder,
       card(
         "Slots and their holders",
         "amounts in tokens",
         holders(it.blobber_details, repairs, it.request && offers, [made.round, head]),
-        slotTable(it),
+        slotTable(summary),
         it.finalized &&
           note("The allocation has closed. Each bar ends with the slot's last holder."),
         isCut &&

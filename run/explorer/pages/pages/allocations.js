@@ -25,7 +25,7 @@ export async function allocations(_, query) {
         "Allocations",
         "Space that an owner rents, with one slot on each of several blobbers.",
       ),
-      card("In order of id", "amounts in tokens", allocationTable(shown, none)),
+      card("In order of id", "amounts in tokens", await allocationTable(shown, none)),
       pager(
         !!after && ["First", url("allocations")],
         found.length > ROWS && ["Next", url("allocations", { after: shown.at(-1)?.id })],

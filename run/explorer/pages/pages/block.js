@@ -9,14 +9,19 @@ import { transactionTable } from "../sections/transactions.js";
 
 /** @import { Block, Challenges, Page } from "../shapes.js" */
 
+/**
+ * A number is a round. One of four digits or more that the chain has not reached may begin a hash.
+ * @param {string} text
+ * @returns {Promise<Block>}
+ */
+async function find(text) {
+  if (/^(0|[1-9]\d{0,2})$/.test(text)) return screst("block", { round: text });
+  return screst("block", { block_hash: await resolve("block", text) });
+}
+
 /** @type {Page} */
 export async function block(text) {
-  const isRound = /^(0|[1-9]\d{0,6})$/.test(text);
-  /** @type {Block} */
-  const it = await screst(
-    "block",
-    isRound ? { round: text } : { block_hash: await resolve("block", text) },
-  );
+  const it = await find(text);
   /** @type {[number, Challenges]} */
   const [head, { challenges }] = await Promise.all([
     get("current-round"),

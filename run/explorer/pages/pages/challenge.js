@@ -40,8 +40,8 @@ const verdict = ({ state, headline, why, evidence }) =>
 /** @param {Story | Refusal} story */
 function whereabouts(story) {
   if (story instanceof Refusal) return withheld("The file and the Merkle path", story);
-  const { leaf, note: caveat = "" } = story.evidence ?? {};
-  if (!leaf) return empty(quoted(caveat));
+  const { leaf, file, note: caveat = "" } = story.evidence ?? {};
+  if (!leaf) return [file && facts([["File", quoted(file)]]), empty(quoted(caveat))];
   const extent = faint(` (${count(leaf.bytes, "byte")}: up to 64 from each block)`);
   return [
     descent(leaf),

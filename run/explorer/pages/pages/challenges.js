@@ -1,6 +1,6 @@
 // Challenges, newest first, narrowed by state, allocation or blobber.
 
-import { screst } from "../api.js";
+import { resolve, screst } from "../api.js";
 import { h } from "../dom.js";
 import { accountLink, idLink, url } from "../links.js";
 import { card, heading, more, pager } from "../parts.js";
@@ -13,7 +13,11 @@ const STATES = { All: null, Open: "open", Passed: "passed", "Failed or expired":
 /** @type {Page} */
 export async function challenges(_, query) {
   const [state, to] = [query.get("state"), query.get("to")];
-  const scope = { allocation_id: query.get("allocation_id"), blobber_id: query.get("blobber_id") };
+  const whole = (/** @type {string} */ kind) => {
+    const text = query.get(`${kind}_id`);
+    return text && resolve(kind, text);
+  };
+  const scope = { allocation_id: await whole("allocation"), blobber_id: await whole("blobber") };
   /** @type {Challenges} */
   const { challenges, next } = await screst("recent-challenges", {
     ...scope,

@@ -1,14 +1,14 @@
 // The network at a glance.
 
 import { screst } from "../api.js";
-import { outcomes } from "../charts/outcomes.js";
+import { outcomes, readOutcomes } from "../charts/outcomes.js";
 import { h } from "../dom.js";
 import { knownFaults } from "../faults.js";
-import { bytes, date, number, percent, sum, tokens } from "../format.js";
+import { bytes, date, number, sum, tokens } from "../format.js";
 import { url } from "../links.js";
 import { card, code, more, pair, tiles } from "../parts.js";
 import { briefBlockTable } from "../sections/blocks.js";
-import { missTable } from "../sections/challenges.js";
+import { missTable, passedTile } from "../sections/challenges.js";
 import { blobberTable, validatorTable } from "../sections/providers.js";
 
 /** @import { Blobber, BlockSummary, Bucket, Challenges, Counts, Page, Provider } from "../shapes.js" */
@@ -30,7 +30,7 @@ const firstSteps = () => [
  * @param {Counts} counts
  * @param {Blobber[]} blobbers
  */
-function figures(head, { passed, failed, open }, blobbers) {
+function figures(head, counts, blobbers) {
   const healthy = blobbers.filter((it) => it.is_healthy).length;
   const among = blobbers.length === PROVIDERS ? `, among the first ${PROVIDERS}` : "";
   const stored = bytes(blobbers.reduce((all, it) => all + it.saved_data, 0));
@@ -38,11 +38,7 @@ function figures(head, { passed, failed, open }, blobbers) {
     tokens(sum(blobbers.map((it) => it[field])));
   return tiles([
     ["Round", number(head?.round ?? 0), head && date(head.creation_date)],
-    [
-      "Challenges passed",
-      passed + failed ? percent(passed, passed + failed) : "–",
-      `${number(passed)} of ${number(passed + failed)}, and ${number(open)} open`,
-    ],
+    passedTile(counts),
     ["Healthy blobbers", `${healthy} of ${blobbers.length}`, `${stored} stored${among}`],
     ["Blobbers earned", total("total_rewards"), `${total("total_penalty")} tokens slashed${among}`],
   ]);
@@ -54,12 +50,12 @@ export async function overview() {
   const [blocks, counts, buckets, { Nodes: blobbers }, validators] = await Promise.all([
     screst("recent-blocks", { limit: ROWS }),
     screst("count-challenges"),
-    screst("challenge-outcomes"),
+    readOutcomes({}),
     screst("getblobbers", { limit: PROVIDERS }),
     screst("validators", { limit: PROVIDERS }),
   ]);
   /** @type {Challenges | null} */
-  const misses = counts.failed
+  const misses = counts.missed
     ? await screst("recent-challenges", { state: "missed", limit: ROWS })
     : null;
   const faults = await knownFaults();

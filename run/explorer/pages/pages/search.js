@@ -1,7 +1,7 @@
 // Goes to what was searched for. An error, or a choice between matches, is shown as a problem.
 
 import { get } from "../api.js";
-import { urlOf } from "../links.js";
+import { forward } from "../links.js";
 import { empty } from "../parts.js";
 
 /** @import { Page } from "../shapes.js" */
@@ -14,8 +14,5 @@ export async function search(_, query) {
       title: "Search",
       body: empty("Search for an id or its start, a node's name, or a round."),
     };
-  const target = urlOf(await get("search", { q }));
-  // Going back must not land here and be sent forward again.
-  if (location.hash === from) location.replace(target);
-  return { title: "Search", body: empty("Found it.") };
+  return forward(await get("search", { q }), from);
 }

@@ -66,6 +66,15 @@ function subjects(it) {
   );
 }
 
+/** @param {Placed} it */
+const cause = (it) =>
+  h(
+    "section",
+    { class: "verdict bad", "aria-label": "Cause of failure" },
+    h("h2", {}, "Why it failed"),
+    h("p", {}, quoted(it.transaction_output.slice(0, MOST_CHARACTERS))),
+  );
+
 /** @param {Receipt | Refusal} receipt */
 function eventCard(receipt) {
   if (receipt instanceof Refusal) return card("Events", null, withheld("Its events", receipt));
@@ -83,6 +92,7 @@ export async function transaction(text) {
     title,
     body: [
       heading([title, result(it)], wholeId(it.hash)),
+      it.transaction_status !== 1 && cause(it),
       card(
         "Summary",
         null,
@@ -98,9 +108,9 @@ export async function transaction(text) {
           ["Sender's time", date(it.creation_date)],
         ]),
       ),
-      card(it.transaction_status === 1 ? "Output" : "Error", null, listing(it.transaction_output)),
+      card("Input", "as its sender wrote it", listing(it.transaction_data)),
+      it.transaction_status === 1 && card("Output", null, listing(it.transaction_output)),
       eventCard(receipt),
-      card("Data", null, listing(it.transaction_data)),
     ],
   };
 }

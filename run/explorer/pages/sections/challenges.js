@@ -1,10 +1,30 @@
 // Tables of challenges.
 
 import { h } from "../dom.js";
+import { number, percent } from "../format.js";
 import { accountLink, idLink, roundLink, url } from "../links.js";
 import { badge, quoted, table } from "../parts.js";
 
-/** @import { Challenge, Child } from "../shapes.js" */
+/** @import { Challenge, Child, Counts } from "../shapes.js" */
+
+/**
+ * One that was cut short is held against nobody, so it is counted apart.
+ * @param {Counts} counts
+ * @returns {[label: string, value: string, detail: string]}
+ */
+export function passedTile({ passed, missed, cut_short, open }) {
+  const ended = passed + missed;
+  const details = [
+    `${number(passed)} of ${number(ended)}`,
+    open > 0 && `${number(open)} open`,
+    cut_short > 0 && `${number(cut_short)} cut short`,
+  ];
+  const share = ended ? percent(passed, ended) : "–";
+  return ["Challenges passed", share, details.filter(Boolean).join(", ")];
+}
+
+/** @param {Challenge} it */
+const stateBadge = (it) => badge(it.ending?.outcome === "dropped" ? "cut_short" : it.state);
 
 /** @param {Challenge} it */
 function why(it) {
@@ -27,7 +47,7 @@ export const challengeTable = (challenges, whenEmpty) =>
       ["Challenge", (it) => idLink("challenge", it.id), "minor"],
       ["Blobber", (it) => accountLink(it.blobber_id)],
       ["Allocation", (it) => idLink("allocation", it.allocation_id), "minor"],
-      ["State", (it) => badge(it.state)],
+      ["State", stateBadge],
       ["Reason", reason, "text minor faint"],
       ["Story", why, "number"],
     ],
@@ -43,7 +63,7 @@ export const missTable = (challenges, whenEmpty) =>
     [
       ["Round", (it) => roundLink(it.round_created_at)],
       ["Blobber", (it) => accountLink(it.blobber_id)],
-      ["State", (it) => badge(it.state)],
+      ["State", stateBadge],
       ["Story", why, "number"],
     ],
     whenEmpty,

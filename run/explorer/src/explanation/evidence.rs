@@ -17,6 +17,9 @@ pub struct Evidence {
     /// What the blobber can show now, and what that is worth.
     pub note: String,
     pub leaf: Option<Leaf>,
+    /// The challenged file. Without a leaf, another holder's tree may tell.
+    #[serde(default)]
+    pub file: Option<RemotePath>,
 }
 
 /// Where the challenged byte lies.
@@ -101,7 +104,7 @@ fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> 
     Some(Leaf {
         folders,
         file: file.path.clone(),
-        file_size: file.actual_file_size,
+        file_size: file.actual_file_hash.true_size(file.actual_file_size),
         shard_size: file.size,
         offset,
         block: path.file_block_num,
@@ -115,7 +118,7 @@ fn leaf(challenge: &Challenge, path: &ObjectPath, proof: Option<&LeafProof>) -> 
 fn note(name: &str, challenge: &Challenge, leaf: Option<&Leaf>) -> String {
     let Some(leaf) = leaf else {
         return format!(
-            "{name} no longer keeps version {} of this slot, so the file and the path cannot be shown. \
+            "{name} no longer keeps version {} of this slot, so its Merkle path cannot be shown. \
              A version goes once the files have changed and nothing refers to it, or with the slot or the disk.",
             challenge.sequence
         );
@@ -144,19 +147,21 @@ impl Evidence {
             let note = format!(
                 "Only blobber {name} knows the file, and it is not one of this devnet's nodes."
             );
-            return Self { faults, note, leaf: None };
+            return Self { faults, note, leaf: None, file: None };
         };
         match blobber.prove_byte(challenge, challenge.offset()) {
             Ok(proof) => {
                 let leaf = proof
                     .object_path
                     .and_then(|path| leaf(challenge, &path, proof.challenge_proof.as_ref()));
-                Self { faults, note: note(name, challenge, leaf.as_ref()), leaf }
+                let file = leaf.as_ref().map(|leaf| leaf.file.clone());
+                Self { faults, note: note(name, challenge, leaf.as_ref()), leaf, file }
             }
             Err(error) => Self {
                 faults,
                 note: format!("{name} cannot build the proof again: {error}."),
                 leaf: None,
+                file: None,
             },
         }
     }

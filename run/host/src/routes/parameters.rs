@@ -82,10 +82,12 @@ pub(super) fn respell(request: &Request, known: &[&str]) -> Result<(String, Vec<
     Ok((Request::default().query_with(&query), ignored))
 }
 
-/// Logs that a list was cut shorter than its reader asked for.
+/// Logs that a list was cut shorter than its reader asked for. One who gives an offset knows of pages.
 pub(super) fn note_cut(request: &Request, response: &Response) -> Result<()> {
     let Some(next) = response.next_page() else { return Ok(()) };
-    if request.fields()?.optional::<usize>("limit")?.is_none_or(|limit| limit > limits::PAGE) {
+    let fields = request.fields()?;
+    let is_paging = fields.names().any(|name| name == "offset");
+    if !is_paging && fields.optional::<usize>("limit")?.is_none_or(|limit| limit > limits::PAGE) {
         let route = route_name(request);
         tracing::info!(target: log::ACTIVITY, "the list {route} was cut; the rest is at ?{next}");
     }

@@ -61,13 +61,16 @@ impl Drop for Waiting {
     }
 }
 
-/// The query is left out, since it may hold a share's ticket.
+/// The activity log's line for a refusal. The query is left out, since it may hold a share's ticket.
+pub fn refusal_line(method: &str, path: &str, status: u16, body: &[u8]) -> String {
+    let error = error_from(status, body);
+    let cause = clip(&error.to_string(), limits::REASON_CHARS);
+    format!("refused {}: {}: {cause}", clip(&format!("{method} {path}"), 200), error.code())
+}
+
 fn log_refusal(method: &Method, uri: &Uri, status: u16, body: &[u8]) {
-    if status >= 400 && tracing::enabled!(target: log::ACTIVITY, tracing::Level::INFO) {
-        let error = error_from(status, body);
-        let cause = clip(&error.to_string(), limits::REASON_CHARS);
-        let request = clip(&format!("{method} {}", uri.path()), 200);
-        tracing::info!(target: log::ACTIVITY, "refused {request}: {}: {cause}", error.code());
+    if status >= 400 {
+        tracing::info!(target: log::ACTIVITY, "{}", refusal_line(method.as_str(), uri.path(), status, body));
     }
 }
 

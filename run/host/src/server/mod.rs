@@ -12,7 +12,7 @@ mod sockets;
 mod traffic;
 
 pub(crate) use events::EVENTS;
-pub use exchange::is_control;
+pub use exchange::{is_control, refusal_line};
 pub use latest_round::LatestRound;
 pub use port::{Capacity, Listening, Period, Port, Stopper};
 pub use site::{Activity, Handling, Site};
