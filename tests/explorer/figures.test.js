@@ -106,20 +106,17 @@ test("a lost allocation names its files, and a failure the file of a wiped disk"
     .waitFor();
 });
 
-test("challenges that version 1 cuts short are counted apart from failures", async (t) => {
-  const { net, blobbers } = await stored(t, ["--protocol", "1"]);
-  await net.cli("fault", blobbers[0], "offline");
-  await net.cli("mine", "700");
+test("a challenge that version 1 cuts short is counted apart from failures", async (t) => {
+  const { net } = await stored(t, ["--protocol", "1"]);
+  await net.cli("mine", "20");
+  await net.cli("warp", "40d");
   const all = await net.cli("query", "all-challenges");
   const cutShort = all.filter((it) => it.ending?.outcome === "dropped").length;
   const page = await open(t, net);
   await tile(page, "Challenges passed").getByText(`${cutShort} cut short`).waitFor();
-  const saysNone = await page.getByText("No challenge has failed").count();
-  assert.equal(
-    (await tile(page, "Challenges passed").first().innerText()) === "100%",
-    saysNone === 1,
-  );
-  await card(page, "Challenge outcomes").locator(".legend").getByText("cut short").waitFor();
+  assert.equal(await tile(page, "Challenges passed").first().innerText(), "100%");
+  await page.getByText("No challenge has failed").waitFor();
+  await card(page, "Challenge outcomes").getByText(`${cutShort} cut short`).last().waitFor();
 });
 
 test("a market shows that it awaits an upload, then every bid and every holder", async (t) => {
