@@ -1,6 +1,7 @@
 package holdfast_test
 
 import (
+	"encoding/json"
 	"errors"
 	"os"
 	"os/exec"
@@ -67,6 +68,24 @@ func TestARefusalHasItsCodeAndMessage(t *testing.T) {
 	equal(t, strings.Contains(devnet.Upload(photos.ID, "/large", make([]byte, 17<<20)).Error(), "16 MiB"), true)
 	_, err = holdfast.Launch("--set", "nonsense=1")
 	equal(t, strings.Contains(err.Error(), "nonsense"), true)
+}
+
+func TestAnUploadNeedsAFileName(t *testing.T) {
+	devnet := holdfast.Start(t)
+	photos := must(devnet.Allocate(twoAndTwo))
+	for _, path := range []string{"/", "/pets/", "/pets/."} {
+		err := devnet.Upload(photos.ID, path, []byte("woof"))
+		equal(t, err != nil && strings.Contains(err.Error(), "names a folder"), true)
+	}
+	equal(t, len(must(devnet.List(photos.ID, "/"))), 0)
+}
+
+func TestRoutesAreThoseOfTheCommandLine(t *testing.T) {
+	devnet := holdfast.Start(t)
+	var got, want any
+	check(devnet.Query("miner/getMinerList", nil, &got))
+	check(json.Unmarshal(must(devnet.CLI("query", "miner/getMinerList")), &want))
+	equal(t, got, want)
 }
 
 func TestCallsWaitInTheMempoolAndLeaveEvents(t *testing.T) {

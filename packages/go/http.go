@@ -110,7 +110,7 @@ func joined(earlier, later any) any {
 // Query reads a screst route through every page, or with a "limit" only one, and decodes that into reply.
 // A route is the storage contract's unless it begins with another's name, as "miner/getMinerList" does.
 func (d *Devnet) Query(route string, parameters Fields, reply any) error {
-	if !strings.Contains(route, "/") {
+	if !strings.Contains(route, "/") || strings.HasPrefix(route, "tables/") {
 		route = "storage/" + route
 	}
 	path := "/v1/screst/" + route

@@ -1,6 +1,10 @@
 package holdfast
 
-import "net/http"
+import (
+	"fmt"
+	"net/http"
+	"strings"
+)
 
 // Demand is what an allocation is to be. Only Data and Parity are needed.
 type Demand struct {
@@ -30,6 +34,10 @@ func (d *Devnet) Allocation(id string) (allocation Allocation, err error) {
 
 // Upload stores up to 16 MiB as a file, replacing one of that name.
 func (d *Devnet) Upload(allocation, path string, content []byte) error {
+	// The devnet drops such an ending, which would leave a file with the folder's name.
+	if strings.HasSuffix(path, "/") || strings.HasSuffix(path, "/.") {
+		return fmt.Errorf("`%s` names a folder; end the path with the file's name", path)
+	}
 	target := withQuery("/dev/upload", Fields{"allocation": allocation, "path": path})
 	_, _, err := d.send(http.MethodPost, target, content)
 	return err

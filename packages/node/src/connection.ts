@@ -4,12 +4,13 @@ import { request as plain } from "node:http";
 import { request as secure } from "node:https";
 import { buffer } from "node:stream/consumers";
 import { HoldfastError, Refusal } from "./errors.js";
-import { parse, stringify } from "./json.js";
+import { checkNumber, parse, stringify } from "./json.js";
 
 export type Query = Record<string, string | number | bigint | boolean | undefined>;
 
 export function withQuery(path: string, query: Query): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined);
+  for (const [name, value] of given) checkNumber(name, value);
   const fields = new URLSearchParams(
     given.map(([name, value]): [string, string] => [name, String(value)]),
   );

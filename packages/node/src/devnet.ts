@@ -1,6 +1,7 @@
 // A devnet, with the verbs of the Rust library.
 
 import { execFile } from "node:child_process";
+import { isUint8Array } from "node:util/types";
 import { Connection, type Query, withQuery } from "./connection.js";
 import { HoldfastError } from "./errors.js";
 import { decode, parse } from "./json.js";
@@ -8,6 +9,9 @@ import { findBinary, Process } from "./process.js";
 import type * as Reply from "./replies.js";
 
 const GENESIS_TIME = 1_800_000_000;
+const SECONDS_IN = { s: 1n, m: 60n, h: 3_600n, d: 86_400n };
+const NANOS_PER_SECOND = 1_000_000_000n;
+const DURATION_PART = /(?=\.?\d)(\d*)(?:\.(\d*))?([smhd])/g;
 
 /** A node's name or id. The holder of an open slot is null, which is an error to give. */
 export type NodeName = string | null | undefined;
@@ -91,6 +95,20 @@ function named<T>(node: T | null | undefined): T {
     throw new HoldfastError(`the node is ${node}, as the holder of an open slot is`);
   }
   return node;
+}
+
+/** It counts in bigints, since 1.1 * 3600 is not a whole `number`. */
+function secondsOf(span: string): bigint {
+  if (span !== "0" && (span === "" || span.replace(DURATION_PART, "") !== "")) {
+    throw new HoldfastError(`\`${span}\` is not a duration such as 90s, 1h30m or 30d`);
+  }
+  let nanos = 0n;
+  for (const [, whole, fraction = "", unit] of span.matchAll(DURATION_PART)) {
+    const scaled = BigInt(`${whole}${fraction}`) * SECONDS_IN[unit as keyof typeof SECONDS_IN];
+    nanos += (scaled * NANOS_PER_SECOND) / 10n ** BigInt(fraction.length);
+  }
+  if (nanos % NANOS_PER_SECOND) throw new HoldfastError(`\`${span}\` is not whole seconds`);
+  return nanos / NANOS_PER_SECOND;
 }
 
 const typed = async <T>(layout: string, reply: Promise<unknown>) =>
@@ -191,6 +209,14 @@ export class Devnet {
     path: string,
     content: Uint8Array | string,
   ): Promise<void> {
+    // The devnet drops such an ending, which would leave a file with the folder's name.
+    if (/\/\.?$/.test(path)) {
+      throw new HoldfastError(`\`${path}\` names a folder; end the path with the file's name`);
+    }
+    if (typeof content !== "string" && !isUint8Array(content)) {
+      const kind = Object.prototype.toString.call(content).slice("[object ".length, -1);
+      throw new HoldfastError(`the content is ${kind}; give a Uint8Array or a string`);
+    }
     await this.#http.send(
       "POST",
       withQuery("/dev/upload", { allocation: idOf(allocation), path }),
@@ -234,8 +260,9 @@ export class Devnet {
     );
   }
 
-  /** Moves the chain's clock ahead. */
-  warp(seconds: number): Promise<Reply.Status> {
+  /** Moves the chain's clock ahead. A number is seconds, and a string is a duration such as "1h30m" or "30d". */
+  async warp(span: number | string): Promise<Reply.Status> {
+    const seconds = typeof span === "string" ? secondsOf(span) : span;
     return typed("Status", this.#http.steer("warp", { seconds }));
   }
 
@@ -418,9 +445,14 @@ export class Devnet {
     return typed("Repair", this.query("repairs", { allocation_id: idOf(allocation) }));
   }
 
-  /** What a contract's `screst` route answers, through every page. */
-  query(route: string, parameters: Query = {}, contract = "storage"): Promise<unknown> {
-    return this.#http.allPages(`/v1/screst/${contract}/${route}`, parameters);
+  /**
+   * What a contract's `screst` route answers, through every page. A route is the storage contract's
+   * unless it begins with another's name, as "miner/getMinerList" does.
+   */
+  query(route: string, parameters: Query = {}, contract?: string): Promise<unknown> {
+    const namesContract = !contract && route.includes("/") && !route.startsWith("tables/");
+    const path = namesContract ? route : `${contract || "storage"}/${route}`;
+    return this.#http.allPages(`/v1/screst/${path}`, parameters);
   }
 
   /** The end of the activity log, after the line with that number. */

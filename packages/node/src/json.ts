@@ -14,12 +14,24 @@ export function parse(text: string): unknown {
   );
 }
 
+/** JSON would turn NaN and Infinity into null, which the devnet takes for an absent field. */
+export function checkNumber(field: string, value: unknown): void {
+  if (typeof value !== "number") return;
+  if (!Number.isFinite(value)) throw new RangeError(`${field} is ${value}; give a finite number`);
+  if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
+    throw new RangeError(`${field} is too large for a number to hold exactly; give a bigint`);
+  }
+}
+
 export function stringify(value: unknown): string {
   const mark = crypto.randomUUID();
-  const marked = JSON.stringify(value, (name, inner) => {
-    if (Number.isInteger(inner) && !Number.isSafeInteger(inner)) {
-      throw new RangeError(`${name} is too large for a number to hold exactly; give a bigint`);
-    }
+  const fields = new Map<unknown, string>();
+  const marked = JSON.stringify(value, function (this: unknown, name, inner) {
+    const outer = fields.get(this);
+    const step = Array.isArray(this) ? `[${name}]` : `.${name}`;
+    const field = outer ? outer + step : name;
+    if (typeof inner === "object") fields.set(inner, field);
+    checkNumber(field, inner);
     return typeof inner === "bigint" ? `${mark}${inner}` : inner;
   });
   return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1");

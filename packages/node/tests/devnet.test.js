@@ -62,6 +62,53 @@ test("a refusal has its code and message", async () => {
   await assert.rejects(Devnet.start({ binary: "./absent" }), /did not start.*ENOENT/);
 });
 
+test("a number that is not finite is an error that names its field", async () => {
+  const before = await devnet.status();
+  for (const bad of [Number.NaN, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY]) {
+    const calls = {
+      value: () => devnet.transfer(1, bad),
+      fraction: () => devnet.fault("blobber01", "lose", { fraction: bad }),
+      blocks: () => devnet.mine(bad),
+      seconds: () => devnet.warp(bad),
+      "input.prices[1]": () => devnet.call("read_pool_lock", { prices: [1, bad] }),
+      limit: () => devnet.query("getblobbers", { limit: bad }),
+      after: () => devnet.log(bad),
+    };
+    for (const [field, call] of Object.entries(calls)) {
+      await assert.rejects(call, { message: `${field} is ${bad}; give a finite number` });
+    }
+  }
+  assert.deepEqual(await devnet.status(), before);
+});
+
+test("an upload needs content and a file name", async () => {
+  const photos = await devnet.allocate();
+  await devnet.upload(photos, "/cat", Buffer.from("meow"));
+  for (const content of [undefined, null, 0, [], {}]) {
+    // @ts-expect-error: plain JavaScript can pass these.
+    await assert.rejects(devnet.upload(photos, "/cat", content), /give a Uint8Array or a string/);
+  }
+  for (const path of ["/", "/pets/", "/pets/."]) {
+    await assert.rejects(devnet.upload(photos, path, "woof"), /names a folder/);
+  }
+  assert.deepEqual(await devnet.list(photos), [{ path: "/cat", is_folder: false, size: 4 }]);
+});
+
+test("routes and durations are those of the command line", async () => {
+  const miners = await devnet.cli("query", "miner/getMinerList");
+  assert.deepEqual(await devnet.query("miner/getMinerList"), miners);
+  assert.deepEqual(await devnet.query("getMinerList", {}, "miner"), miners);
+  for (const span of ["90s", "1h30m", "1.1h", "1d"]) {
+    const expected = /** @type {{ time: number }} */ (await devnet.cli("warp", span));
+    await devnet.revert(start);
+    assert.equal((await devnet.warp(span)).time, expected.time);
+    await devnet.revert(start);
+  }
+  for (const span of ["", "60", "-1h", "1w", "1h30", "1.5s"]) {
+    await assert.rejects(devnet.warp(span), /` is not (a duration|whole seconds)/);
+  }
+});
+
 test("calls wait in the mempool and leave events", async () => {
   await devnet.setMining("manual");
   const first = await devnet.submit("read_pool_lock", {}, { from: 1, value: TOKEN });

@@ -6,13 +6,15 @@ import builtins
 import json
 import math
 import os
+import re
 import subprocess
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import replies
-from .errors import HoldfastError
+from .errors import HoldfastError, is_holdfast_error
 from .process import Process, find_binary
 from .replies import Allocation
 from .wire import Connection, decode, given, text_of, with_query
@@ -20,7 +22,11 @@ from .wire import Connection, decode, given, text_of, with_query
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+__tracebackhide__ = is_holdfast_error
+
 GENESIS_TIME = 1_800_000_000
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+_DURATION_PART = r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)([smhd])"
 
 Account = int | str
 """A wallet's number from 0 to 9, a node's name, or an id."""
@@ -37,6 +43,37 @@ def _node(node: str | None) -> str:
     if node is None:
         raise HoldfastError("the node is None, as the holder of an open slot is")
     return node
+
+
+def _word(word: object) -> str:
+    if isinstance(word, Allocation):
+        return word.id
+    if isinstance(word, os.PathLike):
+        return os.fsdecode(word)
+    if isinstance(word, (str, int, float)):
+        return text_of(word)
+    raise HoldfastError(f"a command's word is {type(word).__name__}; give text, a number, a path or an Allocation")
+
+
+def _bytes(content: object) -> bytes:
+    if isinstance(content, str):
+        return content.encode()
+    if isinstance(content, (bytes, bytearray, memoryview)):
+        return bytes(content)
+    raise HoldfastError(f"the content is {type(content).__name__}; give bytes or text")
+
+
+def _seconds(span: timedelta | str | int) -> int:
+    if isinstance(span, timedelta):
+        return math.ceil(span.total_seconds())
+    if not isinstance(span, str):
+        return span
+    if not re.fullmatch(f"0|(?:{_DURATION_PART})+", span):
+        raise HoldfastError(f"`{span}` is not a duration such as 90s, 1h30m or 30d")
+    seconds = sum(Fraction(number) * _SECONDS_IN[unit] for number, unit in re.findall(_DURATION_PART, span))
+    if seconds % 1:
+        raise HoldfastError(f"`{span}` is not whole seconds")
+    return int(seconds)
 
 
 class Devnet:
@@ -115,10 +152,10 @@ class Devnet:
         """What a Züs client takes as `block_worker`."""
         return self._connection.url
 
-    def cli(self, *words: Path) -> Any:
+    def cli(self, *words: Path | float | Allocation) -> Any:
         """Runs a `holdfast` command on it, such as an upload of a folder, and returns its JSON."""
         environment = {**os.environ, **given({"HOLDFAST_URL": self.url, "HOLDFAST_TOKEN": self._connection.token})}
-        command = [self._binary or find_binary(), "--json", *words]
+        command = [self._binary or find_binary(), "--json", *map(_word, words)]
         done = subprocess.run(command, env=environment, capture_output=True, check=False)
         if done.returncode != 0:
             raise HoldfastError(done.stderr.decode(errors="replace").strip())
@@ -150,8 +187,11 @@ class Devnet:
 
     def upload(self, allocation: Allocation | str, path: str, content: bytes | str) -> None:
         """Stores up to 16 MiB as a file, replacing one of that name. Text is stored as UTF-8."""
-        body = content.encode() if isinstance(content, str) else content
-        self._connection.send("POST", with_query("/dev/upload", {"allocation": _id(allocation), "path": path}), body)
+        # The devnet drops such an ending, which would leave a file with the folder's name.
+        if str(path).endswith(("/", "/.")):
+            raise HoldfastError(f"`{path}` names a folder; end the path with the file's name")
+        target = with_query("/dev/upload", {"allocation": _id(allocation), "path": path})
+        self._connection.send("POST", target, _bytes(content))
 
     def download(self, allocation: Allocation | str, path: str) -> bytes:
         target = with_query("/dev/download", {"allocation": _id(allocation), "path": path})
@@ -185,10 +225,9 @@ class Devnet:
         fields = {"blocks": blocks, "until": until, "transactions": transactions}
         return decode(replies.Mined, self._connection.steer("mine", fields))
 
-    def warp(self, span: timedelta | int) -> replies.Status:
-        """Moves the chain's clock ahead. A number is seconds."""
-        seconds = math.ceil(span.total_seconds()) if isinstance(span, timedelta) else span
-        return decode(replies.Status, self._connection.steer("warp", {"seconds": seconds}))
+    def warp(self, span: timedelta | str | int) -> replies.Status:
+        """Moves the chain's clock ahead. A number is seconds, and text is a duration such as "1h30m" or "30d"."""
+        return decode(replies.Status, self._connection.steer("warp", {"seconds": _seconds(span)}))
 
     def set_mining(
         self, mode: Literal["auto", "manual", "interval"], block_time: str | float | None = None
@@ -358,9 +397,14 @@ class Devnet:
     def repairs(self, allocation: Allocation | str | None = None) -> builtins.list[replies.Repair]:
         return decode(list[replies.Repair], self.query("repairs", allocation_id=_id(allocation)))
 
-    def query(self, route: str, /, contract: str = "storage", **parameters: str | int | None) -> Any:
-        """What a contract's `screst` route answers, through every page."""
-        return self._connection.all_pages(f"/v1/screst/{contract}/{route}", given(parameters))
+    def query(self, route: str, /, contract: str | None = None, **parameters: str | int | None) -> Any:
+        """What a contract's `screst` route answers, through every page.
+
+        A route is the storage contract's unless it begins with another's name, as "miner/getMinerList" does.
+        """
+        names_contract = contract is None and "/" in route and not route.startswith("tables/")
+        path = route if names_contract else f"{contract or 'storage'}/{route}"
+        return self._connection.all_pages(f"/v1/screst/{path}", given(parameters))
 
     def log(self, after: int = 0) -> builtins.list[replies.LogLine]:
         """The end of the activity log, after the line with that number."""

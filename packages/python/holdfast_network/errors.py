@@ -1,5 +1,7 @@
 """What can go wrong."""
 
+from typing import Any
+
 
 class HoldfastError(Exception):
     """The devnet did not start or does not answer, a command failed, or an invariant is broken."""
@@ -16,3 +18,8 @@ class Refusal(HoldfastError):
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"
+
+
+def is_holdfast_error(raised: Any) -> bool:
+    """As a module's `__tracebackhide__`, this has pytest hide its frames, except from a bug's traceback."""
+    return isinstance(getattr(raised, "value", None), HoldfastError)

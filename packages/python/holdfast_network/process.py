@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from .errors import HoldfastError
+from .errors import HoldfastError, is_holdfast_error
+
+__tracebackhide__ = is_holdfast_error
 
 SECONDS_TO_STOP = 10
 

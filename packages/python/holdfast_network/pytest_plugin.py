@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
+import inspect
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
 import pytest
@@ -103,16 +105,46 @@ def _holdfast_pool(pytestconfig: pytest.Config) -> Iterator[Pool]:
     pool.close()
 
 
+def _check_option(name: str, value: object) -> None:
+    """The binary checks the other values, which reach it as text."""
+    known = list(inspect.signature(Devnet.start).parameters)
+    if name not in known:
+        close = difflib.get_close_matches(name, known, n=1)
+        hint = f"did you mean `{close[0]}`?" if close else f"the options are {', '.join(known)}"
+        raise HoldfastError(f"the devnet marker has no option `{name}`; {hint}")
+    if name == "settings" and not isinstance(value, Mapping | None):
+        wanted = 'a dict such as {"auditsc.epoch": 20}'
+    elif name == "flags" and not (isinstance(value, list | tuple) and all(isinstance(flag, str) for flag in value)):
+        wanted = 'a list of strings such as ["--verify-all"]'
+    elif name in ("load_state", "data_dir", "binary") and not isinstance(value, str | os.PathLike | None):
+        wanted = "a path"
+    else:
+        return
+    raise HoldfastError(f"the devnet marker's `{name}` is {value!r}; give {wanted}")
+
+
+def _options_of(item: pytest.Item) -> dict[str, Any]:
+    """A test's marker overrides its class's and its module's."""
+    options: dict[str, Any] = {}
+    for marker in reversed(list(item.iter_markers("devnet"))):
+        if marker.args:
+            raise HoldfastError("the devnet marker takes keywords only, such as blobbers=8")
+        for name, value in marker.kwargs.items():
+            _check_option(name, value)
+        settings = {**(options.get("settings") or {}), **(marker.kwargs.get("settings") or {})}
+        options = {**options, **marker.kwargs, **({"settings": settings} if settings else {})}
+    return options
+
+
 @pytest.fixture
 def devnet(request: pytest.FixtureRequest, _holdfast_pool: Pool) -> Devnet:
     """A holdfast network, reverted before each test. `@pytest.mark.devnet(blobbers=8)` gives it options."""
-    options: dict[str, Any] = {}
-    for marker in reversed(list(request.node.iter_markers("devnet"))):
-        if marker.args:
-            pytest.fail("the devnet marker takes keywords only, such as blobbers=8", pytrace=False)
-        settings = {**options.get("settings", {}), **marker.kwargs.get("settings", {})}
-        options = {**options, **marker.kwargs, **({"settings": settings} if settings else {})}
-    request.node.stash[_IN_USE] = taken = _holdfast_pool.take(options)
+    try:
+        taken = _holdfast_pool.take(_options_of(request.node))
+    except HoldfastError as error:
+        # Without `from None`, pytest prints the message once for each error in the chain.
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    request.node.stash[_IN_USE] = taken
     return taken.devnet
 
 

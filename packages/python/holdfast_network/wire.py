@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import http.client
 import json
+import math
 import re
 import types
 import typing
@@ -11,7 +12,9 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 from urllib.parse import urlencode, urlsplit
 
-from .errors import HoldfastError, Refusal
+from .errors import HoldfastError, Refusal, is_holdfast_error
+
+__tracebackhide__ = is_holdfast_error
 
 T = TypeVar("T")
 
@@ -46,7 +49,19 @@ def text_of(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _check_finite(value: object, field: str = "") -> None:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise HoldfastError(f"{field} is {value}; give a finite number")
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            _check_finite(inner, f"{field}.{name}" if field else name)
+    elif isinstance(value, (list, tuple)):
+        for index, inner in enumerate(value):
+            _check_finite(inner, f"{field}[{index}]")
+
+
 def with_query(path: str, query: Mapping[str, Any]) -> str:
+    _check_finite(query)
     fields = urlencode({name: text_of(value) for name, value in given(query).items()})
     return f"{path}?{fields}" if fields else path
 
@@ -86,6 +101,7 @@ class Connection:
         return json.loads(self.send("GET", with_query(path, query or {}))[0])
 
     def steer(self, route: str, fields: Mapping[str, Any] | None = None, method: str = "POST") -> Any:
+        _check_finite(fields)
         return json.loads(self.send(method, f"/dev/{route}", json.dumps(given(fields or {})).encode())[0])
 
     def all_pages(self, path: str, query: Mapping[str, Any]) -> Any:

@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 import sys
@@ -91,6 +92,78 @@ def test_controls_steer_it_and_long_lists_come_whole(devnet):
     devnet.clear(photos.blobbers[0])
     assert devnet.warp(timedelta(days=1)).time >= start.time + 86_400
     assert devnet.reset() == start
+
+
+def test_a_number_that_is_not_finite_is_an_error_that_names_its_field(devnet):
+    with pytest.raises(HoldfastError, match="^value is nan"):
+        devnet.transfer(1, math.nan)
+    with pytest.raises(HoldfastError, match=r"^input\.prices\[1\] is inf"):
+        devnet.call("read_pool_lock", {"prices": [1, math.inf]})
+    with pytest.raises(HoldfastError, match="^limit is -inf"):
+        devnet.query("getblobbers", limit=-math.inf)
+
+
+def test_an_upload_needs_content_and_a_file_name(devnet):
+    photos = devnet.allocate()
+    devnet.upload(photos, "/cat", bytearray(b"meow"))
+    for content in (None, 0, [], {}):
+        with pytest.raises(HoldfastError, match="give bytes or text"):
+            devnet.upload(photos, "/cat", content)
+    for path in ("/", "/pets/", "/pets/."):
+        with pytest.raises(HoldfastError, match="names a folder"):
+            devnet.upload(photos, path, b"woof")
+    assert [(it.path, it.size) for it in devnet.list(photos)] == [("/cat", 4)]
+
+
+def test_routes_and_words_are_those_of_the_command_line(devnet, tmp_path):
+    miners = devnet.cli("query", "miner/getMinerList")
+    assert devnet.query("miner/getMinerList") == devnet.query("getMinerList", contract="miner") == miners
+    photos = devnet.allocate()
+    (tmp_path / "cat").write_text("meow")
+    devnet.cli("upload", photos, tmp_path / "cat", "/cat")
+    assert devnet.download(photos, "/cat") == b"meow"
+    assert devnet.status().round + 3 == devnet.cli("mine", 3)["round"]
+    with pytest.raises(HoldfastError, match="word is NoneType"):
+        devnet.cli("ls", None)
+
+
+def test_durations_are_those_of_the_command_line(devnet):
+    start = devnet.snapshot()
+    for span in ("90s", "1h30m", "1.1h", "1d"):
+        expected = devnet.cli("warp", span)["time"]
+        devnet.revert(start)
+        assert devnet.warp(span).time == expected
+        devnet.revert(start)
+    for span in ("", "60", "-1h", "1w", "1h30", "1.5s"):
+        with pytest.raises(HoldfastError, match=f"`{span}` is not"):
+            devnet.warp(span)
+
+
+def test_a_bad_marker_is_one_message(pytester):
+    messages = {
+        "blobers=8": "the devnet marker has no option `blobers`; did you mean `blobbers`?",
+        "zzz=8": "the devnet marker has no option `zzz`; the options are seed, *",
+        "8": "the devnet marker takes keywords only, *",
+        "settings={'nonsense': 1}": "the devnet did not start: *unknown key `nonsense`*",
+        "settings='a=1'": "the devnet marker's `settings` is 'a=1'; give a dict *",
+        "flags='--verify-all'": "the devnet marker's `flags` is '--verify-all'; give a list *",
+        "load_state=1": "the devnet marker's `load_state` is 1; give a path",
+    }
+    tests = [f"@pytest.mark.devnet({it})\ndef test_{number}(devnet): pass" for number, it in enumerate(messages)]
+    pytester.makepyfile("\n".join(["import pytest", *tests]))
+    result = pytester.runpytest_subprocess()
+    result.assert_outcomes(errors=len(messages))
+    for number, message in enumerate(messages.values()):
+        result.stdout.fnmatch_lines([f"*ERROR at setup of test_{number} *", message], consecutive=True)
+    result.stdout.no_fnmatch_line("*above exception*")
+    result.stdout.no_fnmatch_line("*holdfast_network/*.py*")
+
+
+def test_a_refusal_shows_only_the_frames_of_the_test(pytester):
+    pytester.makepyfile("def test_dog(devnet): devnet.download(devnet.allocate(), '/dog')")
+    result = pytester.runpytest_subprocess()
+    result.stdout.fnmatch_lines(["> *devnet.download*", "E *Refusal: not_found: *"])
+    result.stdout.no_fnmatch_line("*holdfast_network/*.py*")
 
 
 def test_a_failure_prints_the_seed_and_its_own_part_of_the_log(pytester):
