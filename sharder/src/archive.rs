@@ -36,7 +36,7 @@ impl<V: DeserializeOwned> Archive<V> {
         Ok(self.encoded(view, round)?.map(|encoded| decode(&encoded)).transpose()?)
     }
 
-    fn encoded(&self, view: &impl View, round: Round) -> Result<Option<Vec<u8>>> {
+    pub fn encoded(&self, view: &impl View, round: Round) -> Result<Option<Vec<u8>>> {
         let Some(row) = self.rows.get_raw(view, &round)? else { return Ok(None) };
         let Some(compressed) = row.strip_prefix(&[COMPRESSED]) else { return Ok(Some(row.into())) };
         let sample =

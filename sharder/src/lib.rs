@@ -38,10 +38,11 @@ use std::collections::BTreeMap;
 pub use event_queries::{event_in, receipt_in};
 use holdfast_base::{ClientId, Error, PublicKey, Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
+use holdfast_protocol::confirmation::BlockTrees;
 use holdfast_protocol::magic_block::Member;
 use holdfast_protocol::rules::{ProtocolHistory, ProtocolVersion, Upgrade};
 use holdfast_store::Space;
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 pub use prefixes::IdKind;
 
 pub struct Sharder {
@@ -50,13 +51,22 @@ pub struct Sharder {
     members: Vec<Member>,
     /// Keeps a reply that reads several rows from seeing two blocks.
     indexing: RwLock<()>,
+    /// Every sender in a block asks for a confirmation from it. It is known by its bytes, since a revert may
+    /// put another in its place.
+    last_confirmed: Mutex<Option<(Vec<u8>, BlockTrees)>>,
 }
 
 impl Sharder {
     /// A sharder that takes blocks signed by these miners.
     pub fn new(space: Space, miners: impl IntoIterator<Item = PublicKey>) -> Self {
         let miners = miners.into_iter().map(|key| (key.id(), key)).collect();
-        Self { space, miners, members: Vec::new(), indexing: RwLock::new(()) }
+        Self {
+            space,
+            miners,
+            members: Vec::new(),
+            indexing: RwLock::new(()),
+            last_confirmed: Mutex::default(),
+        }
     }
 
     /// One whose routes list these miners and sharders.

@@ -9,7 +9,7 @@ use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::claim::Claim;
-use holdfast_protocol::confirmation::Confirmation;
+use holdfast_protocol::confirmation::{BlockTrees, Confirmation};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::marker::WriteMarker;
 use holdfast_protocol::market::{Bid, Opening};
@@ -171,7 +171,13 @@ impl SharderApi for Sharder {
         let Some((round, index)) = POSITIONS.get(&self.space, &transaction)? else {
             return Ok(None);
         };
-        Ok(Confirmation::new(&self.block(round)?, index as usize))
+        let encoded = BLOCKS.encoded(&self.space, round)?.unwrap_or_default();
+        let mut last = self.last_confirmed.lock();
+        if let Some((_, trees)) = last.as_ref().filter(|(known, _)| *known == encoded) {
+            return Ok(trees.confirm(index as usize));
+        }
+        let trees = BlockTrees::new(holdfast_store::decode(&encoded)?);
+        Ok(last.insert((encoded, trees)).1.confirm(index as usize))
     }
 
     fn allocation(&self, id: AllocationId) -> Result<AllocationView> {

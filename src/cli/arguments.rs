@@ -6,8 +6,8 @@ use clap::{Parser, Subcommand};
 
 use super::global::Global;
 use super::{
-    allocations, audits, challenges, cluster, contracts, control, demo, devnet, events, faults,
-    files, mining, node, protocol, query, settings, sim, wallets,
+    allocations, audits, challenges, cluster, contracts, control, demo, devnet, durability, events,
+    faults, files, mining, node, protocol, query, settings, sim, wallets,
 };
 
 const EXAMPLES: &str = "\
@@ -49,6 +49,8 @@ pub enum Command {
     },
     /// Run a scenario, or the swarm, on the real nodes in virtual time
     Sim(sim::Sim),
+    /// Work out the chance of losing a file in a year, with a model
+    Durability(durability::Durability),
     /// Make, show, list and end allocations
     #[command(subcommand)]
     Allocation(allocations::Command),

@@ -12,11 +12,7 @@ use serde_json::json;
 use super::output::{Output, count};
 
 static SCENARIOS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/scenarios");
-
-fn collect_files(folder: &'static Dir<'_>, files: &mut Vec<(PathBuf, &'static [u8])>) {
-    files.extend(folder.files().map(|it| (Path::new("scenarios").join(it.path()), it.contents())));
-    folder.dirs().for_each(|inner| collect_files(inner, files));
-}
+static STUDIES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/studies");
 
 /// Returns false if something has that name already.
 fn create(path: &Path, contents: &[u8]) -> std::io::Result<bool> {
@@ -31,7 +27,9 @@ fn create(path: &Path, contents: &[u8]) -> std::io::Result<bool> {
 
 pub fn run(directory: &Path, out: Output) -> Result<()> {
     let mut files = vec![(PathBuf::from("sc.yaml"), DEFAULT_FILE.as_bytes())];
-    collect_files(&SCENARIOS, &mut files);
+    for (name, folder) in [("scenarios", &SCENARIOS), ("studies", &STUDIES)] {
+        files.extend(folder.files().map(|it| (Path::new(name).join(it.path()), it.contents())));
+    }
     let mut written = Vec::new();
     let mut kept = Vec::new();
     for (name, contents) in files {

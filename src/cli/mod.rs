@@ -11,6 +11,8 @@ mod contracts;
 mod control;
 mod demo;
 mod devnet;
+mod drive;
+mod durability;
 mod events;
 mod explain;
 mod faults;
@@ -60,6 +62,7 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
         Command::Init { directory } => init::run(&directory, out),
         Command::Completions { shell } => help::completions(shell, out),
         Command::Sim(sim) => sim::run(&sim, extensions, out),
+        Command::Durability(given) => durability::run(&given, extensions, out),
         Command::Replay { file } => replay::run(&file, &extensions, out),
         Command::Hash { kind, file } => files::hash(kind, &file, out),
         Command::Wallet(command) => wallets::run(command, &global, out),

@@ -10,13 +10,15 @@ use holdfast_base::{Result, ensure};
 use holdfast_client::TransferProgress;
 use holdfast_host::{Extensions, NetworkOptions};
 use holdfast_protocol::rules::ProtocolVersion;
-use holdfast_sim::{Outcome, Run, Scenario};
+use holdfast_sim::{LostFile, Outcome, Run, Scenario};
 
 use super::devnet::key_and_value;
+use super::drive::LineDriver;
 use super::output::{Bar, Output, columns, count};
 
 /// How many failed runs are described to people.
 const SHOWN: usize = 20;
+const LOST_SHOWN: usize = 5;
 const ATTACK_RUNS: u64 = 100;
 const PROGRESS: &str = "{msg} {wide_bar} {pos}/{len} runs, {eta} left";
 
@@ -37,9 +39,15 @@ pub struct Sim {
     /// Runs for each point of the sweep [default: the scenario's, 100 for --attack, or 1]
     #[arg(long)]
     runs: Option<u64>,
-    /// Change one setting, such as storagesc.blobber_slash=0.5
+    /// Change one setting, such as storagesc.blobber_slash=0.5, or pin a variable of the sweep
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     sets: Vec<(String, String)>,
+    /// Run only the points of the sweep that have this value
+    #[arg(long = "point", value_name = "NAME=VALUE", value_parser = key_and_value, conflicts_with_all = ["swarm", "attack"])]
+    points: Vec<(String, String)>,
+    /// Serve one run's network, and wait for a line of input before each block
+    #[arg(long, conflicts_with_all = ["swarm", "attack", "runs"])]
+    drive: bool,
     /// The protocol version [default: the scenario's, or the latest]
     #[arg(long, value_name = "N")]
     protocol: Option<ProtocolVersion>,
@@ -49,7 +57,7 @@ pub struct Sim {
 }
 
 fn quoted(word: &str) -> String {
-    let plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "/._-=".contains(c));
+    let plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "/._-=+".contains(c));
     if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
@@ -60,16 +68,16 @@ fn program_name() -> String {
 }
 
 impl Sim {
-    fn replay_command(&self, seed: u64) -> String {
+    fn replay_command(&self, seed: u64, point: &[(String, String)]) -> String {
         let search = if self.attack { "--attack" } else { "--swarm" };
         let what = self
             .scenario
             .as_ref()
             .map_or(search.into(), |path| quoted(&path.display().to_string()));
-        let sets: String = self
-            .sets
-            .iter()
-            .map(|(key, value)| format!(" --set {}", quoted(&format!("{key}={value}"))))
+        let sets = self.sets.iter().map(|pair| ("set", pair));
+        let flags = sets.chain(point.iter().map(|pair| ("point", pair)));
+        let sets: String = flags
+            .map(|(flag, (key, value))| format!(" --{flag} {}", quoted(&format!("{key}={value}"))))
             .collect();
         let protocol =
             self.protocol.map_or(String::new(), |version| format!(" --protocol {version}"));
@@ -78,13 +86,18 @@ impl Sim {
 
     fn failures(&self, outcome: &Outcome) -> String {
         let describe = |run: &Run| {
-            let problems: String =
-                run.problems.iter().map(|problem| format!("  {}\n", printable(problem))).collect();
+            let problems: String = run
+                .problems
+                .iter()
+                .cloned()
+                .chain(lost_files(run))
+                .map(|line| format!("  {}\n", printable(&line)))
+                .collect();
             format!(
                 "seed {} {}\n{problems}  replay it with: {}\n",
                 run.seed,
                 printable(&run.point()),
-                printable(&self.replay_command(run.seed))
+                printable(&self.replay_command(run.seed, &run.sweep))
             )
         };
         outcome.runs.iter().filter(|run| !run.passed).take(SHOWN).map(describe).collect()
@@ -114,6 +127,13 @@ impl Sim {
     }
 }
 
+fn lost_files(run: &Run) -> impl Iterator<Item = String> {
+    run.lost.iter().take(LOST_SHOWN).map(|file| {
+        let LostFile { allocation, path, round, cause } = file;
+        format!("{path} of allocation {} was lost in round {round}: {cause}", allocation.short())
+    })
+}
+
 /// "3 offline, 1 wipe", over all the runs of a swarm.
 fn drawn(outcome: &Outcome, prefix: &str) -> String {
     let mut totals = BTreeMap::<&str, f64>::new();
@@ -136,14 +156,19 @@ fn search_attacks(sim: &Sim, given: &NetworkOptions, out: Output) -> Result<()> 
     bar.start(runs);
     let attacks = holdfast_sim::attack(sim.seed.unwrap_or(0), runs, given, &|| bar.advance(1));
     drop(bar);
-    super::attack::report(&attacks?, &|seed| sim.replay_command(seed), out)
+    super::attack::report(&attacks?, &|seed| sim.replay_command(seed, &[]), out)
 }
 
 /// Runs the scenario, or else the swarm, behind a progress bar.
 fn simulate(sim: &Sim, given: &NetworkOptions) -> Result<Outcome> {
-    let read =
-        |path: &PathBuf| Scenario::read(&path.display().to_string(), &read_text(path)?, given);
+    let read = |path: &PathBuf| {
+        let scenario = Scenario::read(&path.display().to_string(), &read_text(path)?, given)?;
+        (if sim.report.is_some() { scenario.with_series() } else { scenario }).only(&sim.points)
+    };
     let scenario = sim.scenario.as_ref().map(read).transpose()?;
+    if let Some(scenario) = scenario.as_ref().filter(|_| sim.drive) {
+        return scenario.drive(sim.seed, &mut LineDriver::default());
+    }
     let bar = Bar::new("running", PROGRESS);
     let done = || bar.advance(1);
     match scenario {
@@ -175,6 +200,9 @@ pub fn run(sim: &Sim, extensions: Extensions, out: Output) -> Result<()> {
         .as_ref()
         .map_or(Ok(()), |directory| holdfast_sim::write_report(&outcome, directory));
     out.show(&outcome, || sim.describe(&outcome))?;
+    for warning in outcome.warnings().into_iter().take(SHOWN) {
+        super::output::note(&format!("warning: {}", printable(warning)));
+    }
     if !outcome.passed {
         super::output::note(sim.failures(&outcome).trim_end());
     }

@@ -76,7 +76,6 @@ fn mistakes_are_reported_with_their_line() {
         ("data: 2", "size: 9GiB, file_size: 2GiB", "on every blobber is over"),
         ("greedy_", "gredy_", "my.yaml:6: unknown attacker `gredy_provider`; did you mean"),
         ("identities: 3", "identities: 5", "my.yaml:6: 5 is over the limit of 4"),
-        ("market:", "timeline: []\nmarket:", "takes the place of `workload` and `timeline`"),
     ] {
         assert_refused(
             Scenario::read("my.yaml", &SMALL.replace(from, to), &Default::default()),

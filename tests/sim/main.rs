@@ -1,5 +1,11 @@
 //! The simulator, through the binary.
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, clippy::panic, clippy::float_arithmetic)]
+
+mod costs;
+mod durability;
+mod numbers;
+mod world;
+mod years;
 
 use std::path::Path;
 
@@ -13,6 +19,36 @@ fn sim(text: impl AsRef<[u8]>, flags: &[&str]) -> Finished {
     let path = directory.path().join("my.yaml");
     std::fs::write(&path, text).unwrap();
     HOLDFAST.run(&[&["sim", path.to_str().unwrap(), "--json"], flags].concat())
+}
+
+/// The outcome, whether it passed or not.
+fn outcome(text: &str, flags: &[&str]) -> Value {
+    let finished = sim(text, flags);
+    serde_json::from_str(&finished.stdout).unwrap_or_else(|_| panic!("{}", finished.stderr))
+}
+
+/// These metrics of a scenario's one run, which must pass.
+fn measured<const N: usize>(text: &str, names: [&str; N]) -> [f64; N] {
+    let run = &sim(text, &[]).json()["runs"][0];
+    names.map(|name| run["metrics"][name].as_f64().unwrap_or_else(|| panic!("no {name} in {run}")))
+}
+
+/// A metric in each run.
+fn column(outcome: &Value, name: &str) -> Vec<f64> {
+    outcome["runs"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter_map(|run| run["metrics"][name].as_f64())
+        .collect()
+}
+
+/// The mean, and its standard error.
+fn mean(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (count - 1.0) / count).sqrt())
 }
 
 const SMALL: &str = "\

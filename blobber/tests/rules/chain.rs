@@ -13,7 +13,7 @@ use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, ChallengeView, Ending, Outcome, Ticket,
 };
 use holdfast_protocol::claim::Claim;
-use holdfast_protocol::confirmation::Confirmation;
+use holdfast_protocol::confirmation::{BlockTrees, Confirmation};
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::WriteMarker;
@@ -81,7 +81,8 @@ impl FakeChain {
         ];
         let mut block = Block { header: self.header(), transactions, receipts };
         block.header = block.header_for(&[]);
-        for confirmation in (0..).map_while(|index| Confirmation::new(&block, index)) {
+        let trees = BlockTrees::new(block.clone());
+        for confirmation in (0..).map_while(|index| trees.confirm(index)) {
             self.confirmations.insert(confirmation.hash, confirmation);
         }
     }

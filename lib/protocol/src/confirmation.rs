@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::block::{Block, Header};
-use crate::merkle::MerklePath;
+use crate::merkle::{MerklePath, TransactionTree};
 use crate::transaction::{Receipt, Transaction};
 
 /// The id that Züs's tools give a chain by default. No signature covers it, and holdfast reads none.
@@ -66,14 +66,24 @@ pub struct Confirmation {
     pub receipt_merkle_tree_path: MerklePath,
 }
 
-impl Confirmation {
-    /// Confirms the transaction at `index` in a block.
-    pub fn new(block: &Block, index: usize) -> Option<Self> {
+/// A block with its two Merkle trees, from which each confirmation is only a lookup.
+pub struct BlockTrees {
+    block: Block,
+    transactions: TransactionTree,
+    receipts: TransactionTree,
+}
+
+impl BlockTrees {
+    pub fn new(block: Block) -> Self {
+        Self { transactions: block.transaction_tree(), receipts: block.receipt_tree(), block }
+    }
+
+    /// Confirms the transaction at `index`.
+    pub fn confirm(&self, index: usize) -> Option<Confirmation> {
+        let Self { block, transactions, receipts } = self;
         let txn = Executed::new(block.transactions.get(index)?, block.receipts.get(index)?);
-        let transactions = block.transaction_tree();
-        let receipts = block.receipt_tree();
         let header = &block.header;
-        Some(Self {
+        Some(Confirmation {
             hash: txn.transaction.hash,
             transaction_status: txn.transaction_status,
             txn,
@@ -90,7 +100,9 @@ impl Confirmation {
             receipt_merkle_tree_path: receipts.path(index),
         })
     }
+}
 
+impl Confirmation {
     /// Checks that this shows the transaction `hash` and its output in the block it names.
     pub fn verify(&self, hash: Hash) -> Result<()> {
         let header = Header {

@@ -7,6 +7,7 @@ from .devnet import Devnet
 from .errors import HoldfastError, Refusal
 from .process import find_binary
 from .replies import Allocation, Challenge, Event, Receipt, Status
+from .simulation import Outcome, Simulation, simulate
 
 TOKEN = 10**10
 
@@ -17,8 +18,11 @@ __all__ = [
     "Devnet",
     "Event",
     "HoldfastError",
+    "Outcome",
     "Receipt",
     "Refusal",
+    "Simulation",
     "Status",
     "find_binary",
+    "simulate",
 ]

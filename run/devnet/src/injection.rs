@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use holdfast_base::{Draw, Error, Rate, Result, ensure};
+use holdfast_blobber::shard_name;
 use holdfast_host::NodeId;
 use holdfast_protocol::block::FinalBlock;
 use holdfast_store::{ShardName, Table};
@@ -11,7 +12,7 @@ use crate::faults::{
     Acting, ActingBlobber, CONDITIONS, Condition, CustodyCheat, Fault, FaultAim, FaultHistory,
     HISTORIES, REPLAYED,
 };
-use crate::{Network, invariants};
+use crate::{Network, holdings, invariants};
 
 /// How many random draws faults have made for each pair of nodes.
 const DRAWS: Table<(NodeId, NodeId), u64> = Table::new(0x07);
@@ -59,6 +60,27 @@ impl Network {
         self.log(format_args!("{node} has the fault {fault}{aim}{remark}"));
         // Another group of miners may be the largest now.
         if self.cuts.read().is_empty() { Ok(()) } else { self.deliver(None) }
+    }
+
+    /// Has a blobber drop its shards of the files in its slots whose sizes it does not want. Returns whether
+    /// there were any.
+    pub fn drop_files(&self, node: NodeId, is_wanted: impl Fn(u64) -> bool) -> Result<bool> {
+        let _paused = self.pause();
+        let mut dropped = Vec::new();
+        for slot in self.slots_of(node)? {
+            let shards = holdings::current_shards(self, &slot)?.unwrap_or_default().into_values();
+            for held in shards.filter(|it| !it.is_damaged && !is_wanted(it.file.actual_size)) {
+                let shard = &held.file.shard;
+                dropped.push((shard_name(slot.allocation_id, shard), shard.size));
+            }
+        }
+        if !dropped.is_empty() {
+            let mut history = HISTORIES.get_or_default(&self.own, &node)?;
+            history.damaged.get_or_insert(self.now().round);
+            self.set_condition(node, self.condition(node), &history)?;
+            self.nodes.disks[node.index].drop_shards(&dropped)?;
+        }
+        Ok(!dropped.is_empty())
     }
 
     pub(crate) fn check_has(&self, node: NodeId) -> Result<()> {

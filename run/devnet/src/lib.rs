@@ -16,8 +16,10 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod census;
 mod control;
 mod faults;
+mod holdings;
 pub mod http;
 mod injection;
 pub mod invariants;
@@ -37,6 +39,7 @@ mod settling;
 mod snapshot;
 mod storage;
 mod summary;
+mod traffic;
 
 pub use control::{ChallengeAim, MiningRun, UNTIL_BLOCKS, Until, WaitingTransaction};
 pub use faults::{
@@ -50,3 +53,4 @@ pub use network::Network;
 pub use rounds::MAX_BLOCKS_PER_MINE;
 pub use snapshot::SnapshotId;
 pub use summary::Challenge;
+pub use traffic::{LinkSpeed, Transferred};

@@ -113,6 +113,7 @@ impl Network {
             schedule: Mutex::default(),
             snapshots: Mutex::default(),
             outside: Outside::default(),
+            traffic: Mutex::default(),
             started: false,
         };
         network.open(saved, is_stored)?;

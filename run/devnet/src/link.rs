@@ -1,12 +1,13 @@
 //! Direct calls between nodes, with the faults that can come between them.
 
 mod custody;
+mod transfers;
 
 use holdfast_base::{BlobberId, ChallengeId, ClientId, Error, Result, ValidatorId};
 use holdfast_blobber::Service;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
-use holdfast_protocol::custody::{Custody, SampleQuery, Timed};
+use holdfast_protocol::custody::{Custody, PieceReply, SampleQuery, Timed};
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::peers::{BlobberApi, Env, Peers, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
@@ -32,6 +33,8 @@ pub struct Link<'a> {
 pub(crate) struct ServedBlobber<'a> {
     link: Link<'a>,
     url: String,
+    /// The node that calls it.
+    peer: NodeId,
 }
 
 impl Network {
@@ -50,6 +53,11 @@ impl<'a> Link<'a> {
     fn embedded(&self, kind: NodeKind, id: impl Into<ClientId>) -> Result<Option<NodeId>> {
         let node = self.network.nodes.with_account(id).filter(|node| node.kind == kind);
         node.map(|node| self.network.reach(self.from, node).map(|()| node)).transpose()
+    }
+
+    fn calling(&self, node: NodeId, blobber: &Endpoint<BlobberId>) -> Box<ServedBlobber<'a>> {
+        let served = ServedBlobber::new(self.network, node, blobber.url.clone());
+        Box::new(ServedBlobber { peer: self.from, ..served })
     }
 
     /// The first node of a kind that answers. Slow ones come later, and those that get no blocks last.
@@ -111,7 +119,7 @@ impl<'a> Link<'a> {
 impl<'a> ServedBlobber<'a> {
     /// `url` is the address that the client signs its requests for.
     pub fn new(network: &'a Network, node: NodeId, url: String) -> Self {
-        Self { link: Link::new(network, node), url }
+        Self { link: Link::new(network, node), url, peer: NodeId::CLIENT }
     }
 
     pub fn with<T>(&self, request: impl FnOnce(&Service<'_>) -> T) -> T {
@@ -144,14 +152,23 @@ mod forwarding {
         forward! {
             latest_markers(caller: &Caller) -> LatestMarkers;
             list(caller: &Caller, query: &ListQuery) -> Listing;
-            download(caller: &Caller, query: &BlockQuery) -> Blocks;
-            upload(caller: &Caller, connection: &str, piece: Piece) -> ();
             edit(caller: &Caller, connection: &str, edit: Edit) -> ();
             lock(caller: &Caller, connection: &str) -> bool;
             unlock(caller: &Caller, connection: &str) -> ();
             abandon(caller: &Caller, connection: &str) -> ();
             latest_read_marker(caller: &Caller) -> Option<ReadMarker>;
             pay_for_reads(marker: &ReadMarker) -> ();
+        }
+
+        fn download(&self, caller: &Caller, query: &BlockQuery) -> Result<Blocks> {
+            let blocks = self.with(|service| service.download(caller, query))?;
+            self.count_sent(caller, blocks.data.len());
+            Ok(blocks)
+        }
+
+        fn upload(&self, caller: &Caller, connection: &str, piece: Piece) -> Result<()> {
+            self.count_received(caller, piece.bytes.len());
+            self.with(|service| service.upload(caller, connection, piece))
         }
 
         fn commit(&self, caller: &Caller, connection: &str, commit: Commit) -> Result<()> {
@@ -163,18 +180,39 @@ mod forwarding {
 
 /// Forwards each call, through the blobber's faults where one can change it.
 macro_rules! forward_custody {
-    (@faulty $call:ident($input:ty) -> $output:ty) => {
+    (@faulty $call:ident($input:ty) -> $output:ty $(, $bytes:expr)?) => {
         fn $call(&self, caller: &Caller, input: &$input) -> Result<$output> {
             let Link { network, from: node } = self.link;
             if let Some(acting) = network.acting_blobber(node) {
                 acting.check_answers(caller.allocation)?;
             }
             FaultyCustody { network, node, url: &self.url }.$call(caller, input)
+                $(.inspect(|reply| self.count_sent(caller, $bytes(reply))))?
         }
     };
     (@ sample $($rest:tt)+) => { forward_custody!(@faulty sample $($rest)+); };
     (@ range_hash $($rest:tt)+) => { forward_custody!(@faulty range_hash $($rest)+); };
-    (@ piece $($rest:tt)+) => { forward_custody!(@faulty piece $($rest)+); };
+    (@ piece $($rest:tt)+) => {
+        forward_custody!(@faulty piece $($rest)+, |reply: &PieceReply| reply.data.0.len());
+    };
+    (@ deliver($input:ty) -> $output:ty) => {
+        fn deliver(&self, caller: &Caller, parcel: &$input) -> Result<$output> {
+            self.take_parcel(caller, parcel)
+        }
+    };
+    (@ upload_small($input:ty) -> $output:ty) => {
+        fn upload_small(&self, caller: &Caller, uploads: &$input) -> Result<$output> {
+            self.count_received(caller, uploads.shards.iter().map(|(_, it)| it.0.len()).sum());
+            self.with(|service| service.upload_small(caller, uploads))
+        }
+    };
+    (@ download_small($input:ty) -> $output:ty) => {
+        fn download_small(&self, caller: &Caller, wanted: &$input) -> Result<$output> {
+            let shards = self.with(|service| service.download_small(caller, wanted))?;
+            self.count_sent(caller, shards.iter().flatten().map(|it| it.0.len()).sum());
+            Ok(shards)
+        }
+    };
     (@ $call:ident($input:ty) -> $output:ty) => {
         forward! { $call(caller: &Caller, input: &$input) -> $output; }
     };
@@ -201,14 +239,14 @@ impl Peers for Link<'_> {
         let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
             return Peers::blobber(self.network.outside.caller(&blobber.url)?, blobber);
         };
-        Ok(Box::new(ServedBlobber::new(self.network, node, blobber.url.clone())))
+        Ok(self.calling(node, blobber))
     }
 
     fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
         let Some(node) = self.embedded(NodeKind::Blobber, blobber.id)? else {
             return self.network.outside.caller(&blobber.url)?.custody(blobber);
         };
-        Ok(Box::new(ServedBlobber::new(self.network, node, blobber.url.clone())))
+        Ok(self.calling(node, blobber))
     }
 
     fn order(

@@ -27,6 +27,7 @@ use crate::outside::Outside;
 use crate::roster::{ROSTER, Roster};
 use crate::schedule::Schedule;
 use crate::storage::{HEAD, Storage};
+use crate::traffic::Traffic;
 
 /// All that a network knows is in its store, but for the schedule and copies of a few rows.
 ///
@@ -74,6 +75,8 @@ pub struct Network {
     pub(crate) schedule: Mutex<Schedule>,
     pub(crate) snapshots: Mutex<Snapshots>,
     pub(crate) outside: Outside,
+    /// Only a simulation counts it.
+    pub(crate) traffic: Mutex<Option<Traffic>>,
     pub(crate) started: bool,
 }
 

@@ -46,6 +46,11 @@ impl Network {
         self.sync().map(|()| Status::from(&block.block.header))
     }
 
+    /// Mines one block `span` after the last, and no more whatever has expired.
+    pub fn mine_after(&self, span: Seconds) -> Result<Status> {
+        self.run_round(span.0.saturating_mul(1000))
+    }
+
     /// Mines one block at least `span` after the last, and more if it takes more to settle the
     /// allocations that have expired. Deadlines run on live time, which hardly moves.
     pub fn warp(&self, span: Seconds) -> Result<Status> {
@@ -102,6 +107,7 @@ impl Network {
             self.activity.block(&block, &|account| self.name_of(account));
         }
         self.note_impersonated_nodes(&block)?;
+        self.carry_traffic(gap_millis);
         self.wake_named(&block);
         self.wake_acting();
         let stepped = self.step_due(bidders);

@@ -1,8 +1,11 @@
 //! What a scenario says must come out.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use crate::Run;
+use crate::metrics::catalogue::basis_of;
 use crate::metrics::estimate::{Estimate, show};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,6 +34,8 @@ pub(crate) struct Expectation {
     pub metric: String,
     pub comparison: Comparison,
     pub value: f64,
+    /// The place in the file's list that it comes from, which is the same at every point.
+    pub entry: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -41,21 +46,46 @@ pub struct Judgement {
     pub passed: bool,
 }
 
+/// Judges the runs of each point by its expectations, and marks those that miss. An entry that had nothing to
+/// count at any of its points could not have failed, so it does.
+pub(crate) fn judge(expected: &[&[Expectation]], runs: &mut [Run]) -> Vec<Judgement> {
+    let seeds = runs.len() / expected.len();
+    let mut with_substance = BTreeSet::new();
+    for (expectations, runs) in expected.iter().zip(runs.chunks(seeds)) {
+        let found = expectations.iter().filter(|it| runs.iter().any(|run| it.has_substance(run)));
+        with_substance.extend(found.map(|expectation| expectation.entry));
+    }
+    let mut judgements = Vec::new();
+    for (expectations, runs) in expected.iter().zip(runs.chunks_mut(seeds)) {
+        judgements.extend(
+            expectations.iter().map(|it| it.judge(runs, with_substance.contains(&it.entry))),
+        );
+    }
+    judgements
+}
+
 impl Expectation {
-    /// Judges the runs of one point, and marks those that miss.
-    pub fn judge(&self, runs: &mut [Run]) -> Judgement {
+    fn has_substance(&self, run: &Run) -> bool {
+        let is_zero = |name: String| run.metrics.get(&name).is_some_and(|it| it.value() == 0.0);
+        !basis_of(&self.metric).is_some_and(is_zero)
+    }
+
+    fn judge(&self, runs: &mut [Run], has_substance: bool) -> Judgement {
+        let basis = basis_of(&self.metric).filter(|_| !has_substance);
+        let nothing = basis.map(|basis| format!("nothing to count, since `{basis}` is 0"));
         let relation = self.comparison.words();
         let expected = format!("{} {relation} {}", self.metric, show(self.value));
         let pooled = Estimate::of(runs, &self.metric);
         let mut passed = true;
         for run in runs.iter_mut() {
-            if let Some(found) = self.miss(run, pooled) {
+            if let Some(found) = nothing.clone().or_else(|| self.miss(run, pooled)) {
                 passed = false;
                 run.passed = false;
                 run.problems.push(format!("expected {expected}, and found {found}"));
             }
         }
-        let found = pooled.map_or_else(|| "no value".into(), |pooled| pooled.to_string());
+        let found =
+            nothing.or(pooled.map(|it| it.to_string())).unwrap_or_else(|| "no value".into());
         Judgement {
             point: runs.first().map(Run::point).unwrap_or_default(),
             expected,

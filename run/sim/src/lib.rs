@@ -21,25 +21,28 @@
 
 mod attack;
 mod call;
+mod durability;
 mod expect;
+mod formula;
 mod market;
 mod metrics;
 mod plan;
-mod plot;
+mod play;
 mod report;
 mod run;
 mod scenario;
 mod swarm;
-mod timeline;
 mod workload;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use attack::{Attack, attack};
+pub use durability::Durability;
 pub use expect::Judgement;
 use holdfast_base::{Error, Hash, Result};
-pub use metrics::Measure;
 pub use metrics::estimate::{Estimate, show};
+pub use metrics::{Measure, catalogue};
+pub use play::{Driver, LostFile, Position, ProviderRow};
 pub use report::write_report;
 pub use scenario::Scenario;
 use serde::Serialize;
@@ -60,9 +63,15 @@ pub struct Run {
     pub sweep: Vec<(String, String)>,
     /// Broken invariants and missed expectations.
     pub problems: Vec<String>,
+    /// What makes a result doubtful, and fails nothing.
+    pub warnings: Vec<String>,
+    /// The first hundred.
+    pub lost: Vec<LostFile>,
     /// Blocks since the set-up, and the two counts that `legend` names as they stood then.
     #[serde(skip)]
     pub history: Vec<[u64; 3]>,
+    #[serde(skip)]
+    pub providers: Vec<ProviderRow>,
     #[serde(skip)]
     pub legend: Legend,
 }
@@ -90,6 +99,9 @@ pub struct Outcome {
     /// The metrics that a summary and a report lead with.
     #[serde(skip)]
     pub featured: Vec<String>,
+    /// The derived metrics, as the file writes them.
+    #[serde(skip)]
+    pub formulas: Vec<(String, String)>,
 }
 
 impl Run {
@@ -104,6 +116,11 @@ impl Run {
 }
 
 impl Outcome {
+    /// Each warning once.
+    pub fn warnings(&self) -> BTreeSet<&String> {
+        self.runs.iter().flat_map(|run| &run.warnings).collect()
+    }
+
     /// The runs of each point of the sweep.
     pub fn points(&self) -> impl Iterator<Item = &[Run]> {
         self.runs.chunk_by(|a, b| a.sweep == b.sweep)

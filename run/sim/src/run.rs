@@ -1,4 +1,6 @@
-//! The steps that timelines, markets and the swarm all take on their network.
+//! The steps that scenarios, the swarm and the search for attacks all take on their network.
+
+use std::sync::Arc;
 
 use holdfast_base::{Coin, Draw, ErrorKind, Result};
 use holdfast_client::Client;
@@ -12,11 +14,11 @@ use crate::Run;
 pub(crate) fn on_new_network(
     options: &NetworkOptions,
     seed: u64,
-    work: impl FnOnce(&Network, &mut Run) -> Result<()>,
+    work: impl FnOnce(&Arc<Network>, &mut Run) -> Result<()>,
 ) -> Run {
     let mut run = Run { seed, ..Run::default() };
     let options = NetworkOptions { seed: Some(seed), ..options.clone() };
-    let result = Network::start(&options).and_then(|network| {
+    let result = Network::start(&options).map(Arc::new).and_then(|network| {
         let result = work(&network, &mut run);
         run.rounds = network.status().round.0;
         run.block_hash = network.status().block_hash;

@@ -1,13 +1,17 @@
 //! A client that writes seeded files, and remembers what it should get back.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{AllocationId, Coin, Draw, Error, ErrorKind, Result, ensure};
+use holdfast_base::{
+    AllocationId, BlobberId, Coin, Draw, Error, ErrorKind, FileDigest, Result, ensure,
+};
 use holdfast_client::{Change, Client, Offer, TransferProgress};
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::allocation::Demand;
+use holdfast_protocol::allocation::{Demand, price_of};
+use holdfast_protocol::calls::{Call, NewAllocation};
 use holdfast_protocol::market::Mechanism;
+use md5::{Digest, Md5};
 
 /// A file's seed and length, or `None` for no file.
 type SeededFile = Option<(u64, u64)>;
@@ -62,10 +66,7 @@ impl TrackedAllocation {
         writes: u64,
         market: Option<Mechanism>,
     ) -> Result<Self> {
-        let highest = client.ask(|chain| chain.settings())?.max_write_price;
-        let bytes =
-            (demand.slot_size() + writes.saturating_mul(1 << 16)).saturating_mul(demand.slots());
-        let lock = holdfast_protocol::allocation::price_of(bytes, highest)?.plus(Coin(1))?;
+        let lock = Self::lock(client, demand, writes)?;
         let view = match market {
             None => client.allocate(demand, Some(lock)),
             Some(mechanism) => client.request(
@@ -73,14 +74,56 @@ impl TrackedAllocation {
                 Offer { mechanism, lock: Some(lock.plus(Coin::TOKEN)?), ..Offer::default() },
             ),
         };
-        Ok(Self {
-            id: view?.allocation.id,
-            parity: demand.parity_shards,
-            files: BTreeMap::new(),
-            degraded: false,
-            writes: 0,
-            refused: 0,
-        })
+        Ok(Self::empty(view?.allocation.id, demand))
+    }
+
+    /// The same, on the first of these blobbers that fit.
+    pub fn allocate_on(
+        client: Client<'_>,
+        demand: Demand,
+        writes: u64,
+        blobbers: Vec<BlobberId>,
+    ) -> Result<Self> {
+        let lock = Self::lock(client, demand, writes)?;
+        let made = client.send(&NewAllocation::new(demand, blobbers).intent().paying(lock))?;
+        Ok(Self::empty(made.hash.into(), demand))
+    }
+
+    fn lock(client: Client<'_>, demand: Demand, writes: u64) -> Result<Coin> {
+        let highest = client.ask(|chain| chain.settings())?.max_write_price;
+        let bytes = demand.slot_size().saturating_add(writes.saturating_mul(1 << 16));
+        price_of(bytes.saturating_mul(demand.slots()), highest)?.plus(Coin(1))
+    }
+
+    fn empty(id: AllocationId, demand: Demand) -> Self {
+        let parity = demand.parity_shards;
+        Self { id, parity, files: BTreeMap::new(), degraded: false, writes: 0, refused: 0 }
+    }
+
+    /// One that somebody else has stored this file in.
+    pub fn with_file(
+        id: AllocationId,
+        demand: Demand,
+        path: RemotePath,
+        content: (u64, u64),
+    ) -> Self {
+        Self { files: [(path, vec![Some(content)])].into(), ..Self::empty(id, demand) }
+    }
+
+    /// How many paths may have a file.
+    pub fn count(&self) -> u64 {
+        self.files.values().filter(|possible| possible.iter().any(Option::is_some)).count() as u64
+    }
+
+    /// The files that are sure to be there, and are not among these with any content that they may have.
+    pub fn missing_from(&self, found: &BTreeSet<(RemotePath, FileDigest)>) -> Vec<RemotePath> {
+        let is_missing = |(path, possible): &(&RemotePath, &Vec<SeededFile>)| {
+            let digest = |content| FileDigest(Md5::digest(bytes_of(content)).into());
+            possible
+                .iter()
+                .all(|it| it.is_some_and(|it| !found.contains(&((*path).clone(), digest(it)))))
+        };
+        self.files.iter().filter(is_missing).map(|(path, _)| path.clone()).collect()
     }
 
     /// The path of the `number`-th file, a hundred to a folder.
@@ -131,19 +174,19 @@ impl TrackedAllocation {
         tolerate(self.write(client, vec![(path, content)])).map(drop)
     }
 
-    /// Downloads every file. Returns how many there are, and the error of each that cannot be read.
+    /// Downloads every file. Returns each that cannot be read, with its error.
     /// Wrong bytes, or a file that is wrongly said to be absent, are an error.
-    pub fn read_all(&self, client: Client<'_>) -> Result<(u64, Vec<Error>)> {
-        let mut files = 0;
+    pub fn read_all(&self, client: Client<'_>) -> Result<Vec<(RemotePath, Error)>> {
         let mut lost = Vec::new();
         for (path, possible) in &self.files {
-            files += u64::from(possible.iter().any(Option::is_some));
             let found = match client.read(self.id, path) {
                 Ok(bytes) => Some(bytes),
                 Err(error) if error.kind() == ErrorKind::NotFound => None,
                 Err(error) if is_bug(&error) => return Err(error),
                 Err(error) => {
-                    lost.extend(possible.iter().any(Option::is_some).then_some(error));
+                    lost.extend(
+                        possible.iter().any(Option::is_some).then(|| (path.clone(), error)),
+                    );
                     continue;
                 }
             };
@@ -156,6 +199,6 @@ impl TrackedAllocation {
                 found.map(|bytes| bytes.len())
             );
         }
-        Ok((files, lost))
+        Ok(lost)
     }
 }

@@ -10,7 +10,7 @@ use holdfast_protocol::audit::{AuditView, Ring};
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, ChallengeView, Ticket};
 use holdfast_protocol::claim::Claim;
-use holdfast_protocol::confirmation::Confirmation;
+use holdfast_protocol::confirmation::{BlockTrees, Confirmation};
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
 use holdfast_protocol::marker::WriteMarker;
@@ -43,7 +43,7 @@ pub fn allocate(owner: &KeyPair) -> Confirmation {
         receipts: vec![Receipt { succeeded: true, output: to_json(&allocation) }],
     };
     block.header = block.header_for(&[]);
-    Confirmation::new(&block, 0).expect("the block has a transaction")
+    BlockTrees::new(block).confirm(0).expect("the block has a transaction")
 }
 
 impl Peers for FakeChain {

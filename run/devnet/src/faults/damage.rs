@@ -46,6 +46,20 @@ impl Damage {
         self.hollow = self.hollow.max(new.hollow);
     }
 
+    pub fn touches(&self, block: u64) -> bool {
+        self.hollow.0 > Rate::ZERO
+            || self.blocks.contains_key(&block)
+            || self.flips.iter().any(|bit| bit / 8 / BLOCK == block)
+    }
+
+    /// How much of a shard of this size still takes room on the disk.
+    pub fn bytes_kept(&self, size: u64) -> u64 {
+        let lost = self.blocks.iter().filter(|(_, harm)| matches!(harm, Harm::Lost));
+        let gone = lost.map(|(block, _)| size.saturating_sub(block * BLOCK).min(BLOCK)).sum();
+        let left = size.saturating_sub(gone);
+        left - self.hollow.0.of(left)
+    }
+
     fn harm_blocks(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let end = offset + buffer.len() as u64;
         for (block, harm) in self.blocks.range(offset / BLOCK..block_count(end)) {

@@ -103,6 +103,16 @@ impl Disk {
         Ok(DAMAGE.contains(&self.rows, &(self.node, *name))?)
     }
 
+    /// For each block of a shard, whether no fault has touched it.
+    pub fn intact_blocks(&self, name: &ShardName, size: u64) -> Result<Vec<bool>> {
+        let damage = DAMAGE.get_or_default(&self.rows, &(self.node, *name))?;
+        Ok((0..block_count(size)).map(|block| !damage.touches(block)).collect())
+    }
+
+    pub fn bytes_kept(&self, name: &ShardName, size: u64) -> Result<u64> {
+        Ok(DAMAGE.get_or_default(&self.rows, &(self.node, *name))?.bytes_kept(size))
+    }
+
     fn mend(&self, name: &ShardName) -> io::Result<()> {
         if !self.is_damaged(name).map_err(io::Error::other)? {
             return Ok(());

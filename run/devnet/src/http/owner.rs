@@ -130,6 +130,10 @@ pub(super) fn finalize(router: &Router, request: &Request) -> Result<AllocationS
 pub(super) fn upload(router: &Router, request: &Request) -> Result<Status> {
     let network = &*router.network;
     let (id, keys, path) = target(network, request)?;
+    let written: String = request.fields()?.required("path")?;
+    if written.ends_with('/') || written.ends_with("/.") {
+        return Err(Error::usage(format!("path: `{path}/` is a folder; add the file's name")));
+    }
     as_client(network, &keys, |client| {
         client.write(id, vec![Change::bytes(path, &request.body)], &())
     })?;

@@ -15,7 +15,7 @@ use holdfast_store::{Shard, ShardStore};
 use md5::{Digest, Md5};
 
 use super::Subject;
-use super::holdings::{self, FileVersion, HeldShard};
+use crate::holdings::{self, FileVersion, HeldShard};
 
 /// For shards that each have the root that their owner signed.
 const SIGNED_SO: &str = "; its owner signed them so. If the Züs SDK uploaded it, that is the likely cause: \

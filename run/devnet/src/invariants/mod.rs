@@ -6,7 +6,6 @@ mod endings;
 mod excuses;
 mod fairness;
 mod files;
-mod holdings;
 mod pay;
 mod pools;
 mod repairs;

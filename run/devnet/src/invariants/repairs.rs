@@ -17,7 +17,7 @@ use holdfast_store::Table;
 
 use super::Subject;
 use super::excuses::Excuses;
-use super::holdings::{self, FileVersion};
+use crate::holdings::{self, FileVersion};
 
 /// Blocks that the steps of a repair take, besides the time that the settings make it wait.
 const ROUNDS_TO_REPAIR: u64 = 120;
@@ -103,6 +103,8 @@ impl<'a> Inspector<'a> {
             |kind| Vec::from_iter(nodes.of(kind).map(|(node, _)| self.excuses.is_in_fault(node)));
         let ring = self.subject.sharder.ring()?;
         Ok(self.subject.sharder.head()?.protocol.rules()?.readmits_holders
+            // No setting bounds how long a slow link takes.
+            && !self.subject.network.has_slow_links()
             && [NodeKind::Miner, NodeKind::Sharder]
                 .iter()
                 .all(|kind| faults(*kind).contains(&false))

@@ -13,40 +13,20 @@ mod withholding;
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{BlobberId, Coin, Draw, Result};
-use holdfast_devnet::{Network, invariants};
-use holdfast_host::{NetworkOptions, NodeKind};
+use holdfast_blobber::Bidder;
+use holdfast_devnet::{Link, Network};
+use holdfast_host::{NodeId, NodeKind};
 
 use self::bidders::Coalition;
 use self::owners::{Owner, TrackedRequest};
-use self::results::{Earnings, MarketResults};
-pub(crate) use self::results::{FEATURED, METRICS};
-use crate::metrics::contracts;
-use crate::plan::{MarketPlan, Plan, Strategy};
-use crate::run::{fund_reads, on_new_network};
-use crate::{Legend, Run};
+use self::results::Earnings;
+pub(crate) use self::results::MarketResults;
+use crate::plan::{MarketPlan, Strategy};
+use crate::run::fund_reads;
+use crate::workload::TrackedAllocation;
 
 /// Blocks after the last request has started, in which holders may still walk away.
 const TRAILING_BLOCKS: u64 = 3;
-
-pub(crate) fn run(plan: &Plan, market: &MarketPlan, seed: u64) -> Run {
-    on_new_network(&plan.options, seed, |network, run| {
-        let start = network.now().round;
-        let attacked = MarketRun::new(plan, market, network, true);
-        let results = attacked.play()?;
-        let mut metrics = results.metrics();
-        if market.attack.is_some() {
-            let baseline =
-                Network::start(&NetworkOptions { seed: Some(seed), ..plan.options.clone() })?;
-            let honest = MarketRun::new(plan, market, &baseline, false).play()?;
-            metrics.extend(results.against(&honest, &attacked.coalition.members));
-        }
-        run.metrics.extend(metrics.into_iter().map(|(name, found)| (name.to_owned(), found)));
-        run.legend = Legend { title: "Shards sent", columns: ["downloads", "slots_filled"] };
-        run.history = results.history(start);
-        contracts::measure(network, plan.names(contracts::HOOKS_FAILED), run)?;
-        invariants::check(network).into_result()
-    })
-}
 
 /// The attacker's identities, or the blobbers that a controlling client shuns.
 fn coalition_members(market: &MarketPlan, network: &Network) -> BTreeSet<BlobberId> {
@@ -57,24 +37,40 @@ fn coalition_members(market: &MarketPlan, network: &Network) -> BTreeSet<Blobber
     network.nodes.of(NodeKind::Blobber).take(attack.identities).map(|(_, id)| id.into()).collect()
 }
 
-struct MarketRun<'a> {
-    plan: &'a Plan,
+/// Those who trade in one run.
+pub(crate) struct Parties<'a> {
     market: &'a MarketPlan,
     network: &'a Network,
     coalition: Coalition,
+    honest_owner: Owner<'a>,
+    attacking_owner: Owner<'a>,
+    opening_balance: Coin,
     /// False in the run that an attack is judged against, where the attacker is honest.
     is_attacked: bool,
 }
 
-impl<'a> MarketRun<'a> {
-    fn new(
-        plan: &'a Plan,
+impl<'a> Parties<'a> {
+    /// The owners have the wallet `first_wallet` and the next.
+    pub fn new(
         market: &'a MarketPlan,
         network: &'a Network,
+        link: &'a Link<'a>,
+        first_wallet: usize,
         is_attacked: bool,
-    ) -> Self {
-        let coalition = Coalition::of(coalition_members(market, network));
-        Self { plan, market, network, coalition, is_attacked }
+    ) -> Result<Self> {
+        let honest_owner = Owner::new(link, network.keys(first_wallet)?);
+        let attacking_owner = Owner::new(link, network.keys(first_wallet + 1)?);
+        fund_reads(network, honest_owner.client())?;
+        fund_reads(network, attacking_owner.client())?;
+        Ok(Self {
+            market,
+            network,
+            coalition: Coalition::of(coalition_members(market, network)),
+            opening_balance: attacking_owner.balance()?,
+            honest_owner,
+            attacking_owner,
+            is_attacked,
+        })
     }
 
     fn strategy(&self) -> Option<Strategy> {
@@ -85,37 +81,12 @@ impl<'a> MarketRun<'a> {
         self.strategy().is_some_and(Strategy::is_by_client)
     }
 
-    fn play(&self) -> Result<MarketResults> {
-        let network = self.network;
-        let link = network.link();
-        let honest_owner = Owner::new(&link, network.keys(0)?);
-        let attacking_owner = Owner::new(&link, network.keys(1)?);
-        fund_reads(network, honest_owner.client())?;
-        fund_reads(network, attacking_owner.client())?;
-        let opening_balance = attacking_owner.balance()?;
-
-        let mut requests = self.requests(&honest_owner, &attacking_owner);
-        self.trade(&mut requests)?;
-
-        let mut results = MarketResults::read(network, &requests)?;
-        // Pay is held until a request finishes, so no profit is known before that.
-        if self.plan.finalize || self.market.attack.is_some() {
-            network.warp(network.identity.settings.chain.time_unit)?;
-        }
-        self.add_earnings(&mut results, &attacking_owner, opening_balance)?;
-        Ok(results)
-    }
-
-    fn requests<'r>(
-        &'r self,
-        honest_owner: &'r Owner<'r>,
-        attacking_owner: &'r Owner<'r>,
-    ) -> Vec<TrackedRequest<'r>> {
+    fn requests(&'a self) -> Vec<TrackedRequest<'a>> {
         let mut draw = Draw::new(self.network.identity.seed, "requests");
         let mut requests = Vec::new();
         for planned in &self.market.requests {
             let is_attackers = self.is_attacker_a_client() && planned.target;
-            let owner = if is_attackers { attacking_owner } else { honest_owner };
+            let owner = if is_attackers { &self.attacking_owner } else { &self.honest_owner };
             let strategy = self.strategy().filter(|_| self.is_attacked && planned.target);
             let mut request =
                 TrackedRequest::new(*planned, owner, &self.coalition, strategy, draw.word());
@@ -127,64 +98,82 @@ impl<'a> MarketRun<'a> {
         requests
     }
 
-    /// Mines until every request is over, or the scenario's blocks are.
-    fn trade(&self, requests: &mut Vec<TrackedRequest<'_>>) -> Result<()> {
+    pub fn begin(&'a self) -> Result<Trading<'a>> {
         let attack = self.market.attack.filter(|_| self.is_attacked);
-        let attackers = Vec::from_iter(self.coalition.members.iter().filter_map(|id| {
-            let node = self.network.nodes.with_account(*id)?;
-            Some((node, self.coalition.bidder(*id, attack?, self.market.mechanism)?))
+        let members = self.coalition.members.iter();
+        let members = Vec::from_iter(
+            members.filter_map(|id| Some((*id, self.network.nodes.with_account(*id)?))),
+        );
+        let attackers = Vec::from_iter(members.iter().filter_map(|(id, node)| {
+            Some((*node, self.coalition.bidder(*id, attack?, self.market.mechanism)?))
         }));
-        let bidders = BTreeMap::from_iter(attackers.iter().map(|(node, own)| (*node, &**own)));
-
         if let Some(Strategy::Own(behaviour)) = attack.map(|attack| attack.strategy) {
-            for node in
-                self.coalition.members.iter().filter_map(|id| self.network.nodes.with_account(*id))
-            {
-                self.network.inject(node, behaviour)?;
-            }
+            members.iter().try_for_each(|(_, node)| self.network.inject(*node, behaviour))?;
         }
-
-        let mut quiet_blocks = 0;
-        for block in 0..self.plan.blocks {
-            step(requests, block).map_err(|error| error.about(format_args!("at block {block}")))?;
-            quiet_blocks += u64::from(requests.iter().all(|request| request.is_over));
-            if quiet_blocks > TRAILING_BLOCKS {
-                break;
-            }
-            self.network.mine_with(&bidders)?;
-        }
-        Ok(())
+        Ok(Trading { parties: self, requests: self.requests(), attackers, quiet_blocks: 0 })
     }
 
     /// Notes what the attacker and its victims have gained. Who they are depends on the attack.
-    fn add_earnings(
-        &self,
-        results: &mut MarketResults,
-        attacking_owner: &Owner<'_>,
-        opening_balance: Coin,
-    ) -> Result<()> {
+    pub fn add_earnings(&self, results: &mut MarketResults) -> Result<()> {
         let members = &self.coalition.members;
         let coalition = Earnings::of_blobbers(self.network, |id| members.contains(&id))?;
         let others = Earnings::of_blobbers(self.network, |id| !members.contains(&id))?;
-        let profit = i128::from(attacking_owner.balance()?.0) - i128::from(opening_balance.0);
+        let profit =
+            i128::from(self.attacking_owner.balance()?.0) - i128::from(self.opening_balance.0);
         let client = Earnings { profit, forfeit: 0 };
         let shuns_coalition = self.strategy() == Some(Strategy::ControllingClient);
         results.attacker = if self.is_attacker_a_client() { client } else { coalition };
         results.victims = if shuns_coalition { coalition } else { others };
+        results.coalition.clone_from(members);
         Ok(())
     }
 }
 
-/// Gives a turn to each request that is under way or due.
-fn step(requests: &mut Vec<TrackedRequest<'_>>, block: u64) -> Result<()> {
-    let mut renewals = Vec::new();
-    let mut last_is_over = true;
-    for request in requests.iter_mut() {
-        if !request.is_over && request.plan.at.map_or(last_is_over, |at| at <= block) {
-            renewals.extend(request.step()?);
+/// A market that is under way.
+pub(crate) struct Trading<'a> {
+    parties: &'a Parties<'a>,
+    requests: Vec<TrackedRequest<'a>>,
+    attackers: Vec<(NodeId, Box<dyn Bidder + 'a>)>,
+    quiet_blocks: u64,
+}
+
+impl Trading<'_> {
+    /// Gives a turn to each request that is under way or due. Returns the allocations that have just started.
+    pub fn step(&mut self, block: u64) -> Result<Vec<TrackedAllocation>> {
+        let mut renewals = Vec::new();
+        let mut started = Vec::new();
+        let mut last_is_over = true;
+        for request in &mut self.requests {
+            if !request.is_over && request.plan.at.map_or(last_is_over, |at| at <= block) {
+                renewals.extend(request.step()?);
+                started.extend(request.stored()?);
+            }
+            last_is_over = request.is_over;
         }
-        last_is_over = request.is_over;
+        self.requests.extend(renewals);
+        self.quiet_blocks += u64::from(self.requests.iter().all(|request| request.is_over));
+        Ok(started)
     }
-    requests.extend(renewals);
-    Ok(())
+
+    pub fn is_over(&self) -> bool {
+        self.quiet_blocks > TRAILING_BLOCKS
+    }
+
+    /// The first block in which an owner has something to do, which may be past.
+    pub fn next_turn(&self) -> Option<u64> {
+        let mut last_is_over = true;
+        let due = self.requests.iter().filter_map(|request| {
+            let follows = std::mem::replace(&mut last_is_over, request.is_over);
+            request.plan.at.or(follows.then_some(0)).filter(|_| !request.is_over)
+        });
+        due.min()
+    }
+
+    pub fn bidders(&self) -> BTreeMap<NodeId, &dyn Bidder> {
+        self.attackers.iter().map(|(node, own)| (*node, &**own as _)).collect()
+    }
+
+    pub fn results(&self) -> Result<MarketResults> {
+        MarketResults::read(self.parties.network, &self.requests)
+    }
 }

@@ -12,7 +12,7 @@ use holdfast_base::{
 use holdfast_client::{Change, Client, Delivery, Offer, RequestUpload};
 use holdfast_devnet::Link;
 use holdfast_protocol::RemotePath;
-use holdfast_protocol::market::Bid;
+use holdfast_protocol::market::{Bid, Request, RequestState};
 use holdfast_protocol::peers::Peers;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
@@ -20,9 +20,9 @@ use holdfast_protocol::view::AllocationView;
 use super::bidders::Coalition;
 use super::withholding::WithholdingPeers;
 use crate::plan::{RequestPlan, Strategy};
-use crate::workload::is_bug;
+use crate::workload::{TrackedAllocation, is_bug};
 
-fn path() -> Result<RemotePath> {
+pub(super) fn path() -> Result<RemotePath> {
     "/file".parse()
 }
 
@@ -257,9 +257,28 @@ impl<'a> TrackedRequest<'a> {
         Ok(bids.into_iter().flat_map(alone).collect())
     }
 
-    /// Whether the owner can download the file of a request that has started.
-    pub fn is_readable(&self, id: AllocationId) -> Result<bool> {
+    /// What it holds, if it has started.
+    pub fn stored(&self) -> Result<Option<TrackedAllocation>> {
+        let Some(id) = self.id.filter(|_| self.is_over) else { return Ok(None) };
+        let request = self.owner.client().allocation(id)?.request;
+        let content = (self.seed, self.plan.file_size);
+        let tracked = TrackedAllocation::with_file(id, self.plan.demand, path()?, content);
+        Ok(request.and_then(|request| request.started).map(|_| tracked))
+    }
+
+    /// Why the owner will never download the file of a request that has started, if that is so.
+    pub fn loss(&self, request: &Request) -> Result<Option<&'static str>> {
+        let id = request.allocation_id;
+        if request.state == RequestState::Failed {
+            return Ok(Some("its request failed"));
+        }
         let censors = self.strategy == Some(Strategy::CensoringProvider);
+        let is_withheld =
+            !self.is_readable(id, censors)? && censors && self.is_readable(id, false)?;
+        Ok(is_withheld.then_some("the attacker withholds its shards"))
+    }
+
+    fn is_readable(&self, id: AllocationId, censors: bool) -> Result<bool> {
         match self.owner.read(id, censors.then_some(self.coalition)) {
             Ok(bytes) => {
                 ensure!(bytes == self.bytes(), "invariant_broken", "{id} reads as other bytes");

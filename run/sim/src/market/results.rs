@@ -2,45 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{BlobberId, Coin, Page, Result, Round, all_pages};
+use holdfast_base::{AllocationId, BlobberId, Coin, Page, Result, Round, all_pages};
 use holdfast_devnet::Network;
 use holdfast_host::NodeKind;
+use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::BURN;
 use holdfast_protocol::market::{Opening, Request, RequestState};
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::repair::{Cause, Repair};
 
-use super::owners::{Download, TrackedRequest};
-use crate::metrics::{Measure, history_marks};
-
-pub(crate) const METRICS: &[&str] = &[
-    "requests",
-    "started",
-    "requests_expired",
-    "requests_failed",
-    "blocks_to_fill",
-    "blocks_to_start",
-    "open_slot_blocks",
-    "bids",
-    "unserved_bids",
-    "downloads",
-    "wasted_downloads",
-    "waste_per_slot",
-    "peak_load",
-    "winners",
-    "top_share",
-    "slots_abandoned",
-    "burned",
-    "attacker_slots",
-    "attacker_profit",
-    "honest_profit",
-    "advantage",
-    "victims_loss",
-    "victims_forfeit",
-    "delay",
-    "starts_lost",
-];
-pub(crate) const FEATURED: [&str; 3] = ["waste_per_slot", "peak_load", "blocks_to_start"];
+use super::owners::{Download, TrackedRequest, path};
+use crate::metrics::Measure;
 
 /// Base units, which may be negative, as tokens.
 fn tokens(units: i128) -> Measure {
@@ -73,9 +45,12 @@ impl Earnings {
 }
 
 #[derive(Default)]
-pub(super) struct MarketResults {
-    pub attacker: Earnings,
-    pub victims: Earnings,
+pub(crate) struct MarketResults {
+    pub(super) attacker: Earnings,
+    pub(super) victims: Earnings,
+    pub(super) coalition: BTreeSet<BlobberId>,
+    /// Files that are gone for their owners though the disks may have them, each with the cause.
+    pub lost: Vec<(AllocationId, RemotePath, &'static str)>,
     burned: Coin,
     states: Vec<RequestState>,
     /// The blocks that each request took, of those that started.
@@ -86,12 +61,11 @@ pub(super) struct MarketResults {
     wasted: u64,
     served: u64,
     abandoned: u64,
-    files_lost: u64,
     end: Round,
 }
 
 impl MarketResults {
-    pub fn read(network: &Network, requests: &[TrackedRequest<'_>]) -> Result<Self> {
+    pub(super) fn read(network: &Network, requests: &[TrackedRequest<'_>]) -> Result<Self> {
         let sharder = network.link().live_sharder()?;
         let mut results = Self { end: network.now().round, ..Self::default() };
         for tracked in requests {
@@ -119,7 +93,9 @@ impl MarketResults {
         self.add_downloads(&tracked.downloads, &openings);
         if let Some((posted, started)) = request.posted.zip(request.started) {
             self.starts.push(started.0 - posted.0);
-            self.files_lost += u64::from(!tracked.is_readable(request.allocation_id)?);
+            if let Some(cause) = tracked.loss(request)? {
+                self.lost.push((request.allocation_id, path()?, cause));
+            }
         }
         self.served += tracked.served;
         self.states.push(request.state);
@@ -165,7 +141,6 @@ impl MarketResults {
             ("peak_load", self.downloads.values().copied().max().unwrap_or(0)),
             ("winners", wins.len() as u64),
             ("slots_abandoned", self.abandoned),
-            ("files_lost", self.files_lost),
         ];
         let numbers = [
             ("blocks_to_fill", mean(&fills)),
@@ -179,12 +154,8 @@ impl MarketResults {
     }
 
     /// What an attack changed, given the same run without it.
-    pub fn against(
-        &self,
-        honest: &Self,
-        coalition: &BTreeSet<BlobberId>,
-    ) -> Vec<(&'static str, Measure)> {
-        let slots = self.filled().filter(|(_, winner)| coalition.contains(winner)).count();
+    pub fn against(&self, honest: &Self) -> Vec<(&'static str, Measure)> {
+        let slots = self.filled().filter(|(_, winner)| self.coalition.contains(winner)).count();
         let starts_lost = honest.starts.len() as f64 - self.starts.len() as f64;
         let mut found = vec![
             ("attacker_slots", Measure::Count(slots as u64)),
@@ -200,13 +171,10 @@ impl MarketResults {
         found
     }
 
-    /// Blocks since `start`, with the downloads and the slots filled by then.
-    pub fn history(&self, start: Round) -> Vec<[u64; 3]> {
-        let row = |blocks| {
-            let round = Round(start.0 + blocks);
-            let filled = self.filled().filter(|(opening, _)| opening.closed <= Some(round));
-            [blocks, self.downloads.range(..=round).map(|(_, n)| n).sum(), filled.count() as u64]
-        };
-        history_marks(start, self.end).into_iter().map(row).collect()
+    /// The round of each download, and of each slot's filling.
+    pub fn events(&self) -> [Vec<Round>; 2] {
+        let each = |(round, count): (&Round, &u64)| std::iter::repeat_n(*round, *count as usize);
+        let filled = self.filled().filter_map(|(opening, _)| opening.closed);
+        [self.downloads.iter().flat_map(each).collect(), filled.collect()]
     }
 }

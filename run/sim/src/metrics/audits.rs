@@ -12,42 +12,7 @@ use holdfast_protocol::repair::{Cause, Repair, RepairState};
 use holdfast_protocol::reputation::{Reputation, Standing};
 
 use super::spot_checks::{SpotCheckTracker, SpotHistory, failures};
-use super::{FirstFaults, Measure, Metrics, has_own_metrics};
-
-pub(crate) const OF_A_RUN: &[&str] = &[
-    "spot_checks",
-    "spot_failures",
-    "false_positives",
-    "false_alarms",
-    "spot_bytes",
-    "audits",
-    "audits_incomplete",
-    "groups_failed",
-    "audits_lost",
-    "false_convictions",
-    "audit_bytes",
-    "ring_size",
-    "evictions",
-    "repairs",
-    "repair_bytes",
-];
-pub(crate) const OF_A_BLOBBER: &[&str] = &[
-    "spot_checks",
-    "spot_passed",
-    "spot_failure_rate",
-    "audits_won",
-    "audits_lost",
-    "audit_pay",
-    "trusted",
-    "excluded",
-    "flagged_slow",
-    "evictions",
-    "blocks_to_spot_failure",
-    "blocks_to_lost_audit",
-    "blocks_to_any_detection",
-    "blocks_to_eviction",
-    "blocks_to_repair",
-];
+use super::{FirstFaults, Measure, Metrics};
 
 type Readings = Vec<(&'static str, Measure)>;
 
@@ -70,9 +35,7 @@ pub(crate) fn measure(
         for (name, count) in blobber.share_of_sums() {
             *sums.entry(name).or_default() += count;
         }
-        if has_own_metrics(node, first_faults) {
-            blobber.record(network.now().live, metrics);
-        }
+        blobber.record(network.now().live, metrics);
     }
     sums.extend(log.sums());
     sums.insert("ring_size", sharder.ring()?.size as u64);
@@ -95,7 +58,7 @@ impl AuditLog {
         Ok(Self { audits, repairs })
     }
 
-    fn sums(&self) -> [(&'static str, u64); 7] {
+    fn sums(&self) -> [(&'static str, u64); 8] {
         let of_audits = |field: fn(&AuditView) -> u64| self.audits.iter().map(field).sum();
         let of_repairs = |field: fn(&Repair) -> u64| self.repairs.iter().map(field).sum();
         [
@@ -105,12 +68,16 @@ impl AuditLog {
             ("audit_bytes", of_audits(|audit| audit.result.bytes)),
             ("evictions", of_repairs(|repair| is_eviction(repair).into())),
             ("repairs", of_repairs(|repair| (repair.state == RepairState::Done).into())),
+            (
+                "repairs_unfinished",
+                of_repairs(|it| matches!(it.state, RepairState::Open | RepairState::Lost).into()),
+            ),
             ("repair_bytes", of_repairs(|repair| repair.effort.bytes_downloaded)),
         ]
     }
 }
 
-fn is_eviction(repair: &Repair) -> bool {
+pub(crate) fn is_eviction(repair: &Repair) -> bool {
     !matches!(repair.cause, Cause::MissedWrites | Cause::WalkedAway)
 }
 

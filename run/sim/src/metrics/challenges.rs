@@ -2,27 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{BlobberId, Coin, Result, Round};
+use holdfast_base::{BlobberId, Result, Round};
 use holdfast_devnet::Network;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
 
-use super::{FirstFaults, Measure, Metrics, has_own_metrics, history_marks};
-
-pub(crate) const OF_A_RUN: &[&str] =
-    &["challenges", "passed", "failed", "expired", "open", "missed", "miss_rate"];
-pub(crate) const OF_A_BLOBBER: &[&str] = &[
-    "challenges",
-    "draw_rate",
-    "passed",
-    "missed",
-    "miss_rate",
-    "blocks_to_detection",
-    "earned",
-    "slashed",
-    "income",
-    "relative_income",
-];
+use super::{FirstFaults, Measure, Metrics, tokens};
 
 /// Metrics by name. One that is `None` has no value in this run.
 type Readings = Vec<(&'static str, Option<Measure>)>;
@@ -52,11 +37,16 @@ pub(crate) fn measure(
     record(&mut metrics, "", states(challenges));
 
     let incomes = incomes(network)?;
+    let mut by_blobber = BTreeMap::<_, Vec<_>>::new();
+    challenges
+        .iter()
+        .for_each(|it| by_blobber.entry(it.challenge.blobber_id).or_default().push(it));
     let honest_income = mean_honest_income(&incomes, first_faults);
-    for (node, income) in incomes.iter().filter(|(node, _)| has_own_metrics(**node, first_faults)) {
+    for (node, income) in &incomes {
         let prefix = format!("{node}.");
         let first_fault = first_faults.get(node).copied();
-        record(&mut metrics, &prefix, of_blobber(income.blobber, challenges, first_fault));
+        let own = by_blobber.remove(&income.blobber).unwrap_or_default();
+        record(&mut metrics, &prefix, of_blobber(&own, challenges, first_fault));
         record(&mut metrics, &prefix, of_income(income, honest_income));
     }
     Ok(metrics)
@@ -109,11 +99,14 @@ fn states(challenges: &[ChallengeView]) -> Readings {
 }
 
 /// One blobber's outcomes, its share of all challenges, and how soon a fault of its own showed.
-fn of_blobber(blobber: BlobberId, all: &[ChallengeView], first_fault: Option<Round>) -> Readings {
-    let own: Vec<_> = all.iter().filter(|view| view.challenge.blobber_id == blobber).collect();
+fn of_blobber(
+    own: &[&ChallengeView],
+    all: &[ChallengeView],
+    first_fault: Option<Round>,
+) -> Readings {
     let draw_rate = (!all.is_empty()).then_some(Measure::Rate(own.len() as u64, all.len() as u64));
-    let detection = first_fault.and_then(|since| blocks_to_first_miss(&own, since));
-    let mut readings = outcomes(&own, first_fault.unwrap_or_default());
+    let detection = first_fault.and_then(|since| blocks_to_first_miss(own, since));
+    let mut readings = outcomes(own, first_fault.unwrap_or_default());
     readings.push(("draw_rate", draw_rate));
     readings.push(("blocks_to_detection", detection.map(Measure::Count)));
     readings
@@ -131,7 +124,6 @@ fn blocks_to_first_miss(challenges: &[&ChallengeView], since: Round) -> Option<u
 
 fn incomes(network: &Network) -> Result<BTreeMap<NodeId, Income>> {
     let sharder = network.link().live_sharder()?;
-    let tokens = |coin: Coin| coin.0 as f64 / Coin::TOKEN.0 as f64;
     let mut incomes = BTreeMap::new();
     for (node, id) in network.nodes.of(NodeKind::Blobber) {
         let provider = sharder.provider(None, id)?;
@@ -164,18 +156,10 @@ fn of_income(income: &Income, honest_income: Option<f64>) -> Readings {
     ]
 }
 
-/// Blocks since `start`, with the challenges that had been passed and missed by then.
-pub(crate) fn history(challenges: &[ChallengeView], start: Round, end: Round) -> Vec<[u64; 3]> {
-    let ended_by = |round: Round, result| {
-        let has_ended = |view: &&ChallengeView| {
-            view.ending.as_ref().is_some_and(|ending| ending.round <= round)
-        };
-        challenges.iter().filter(has_ended).filter(|view| passed(view) == Some(result)).count()
-            as u64
-    };
-    let row = |blocks| {
-        let round = Round(start.0 + blocks);
-        [blocks, ended_by(round, true), ended_by(round, false)]
-    };
-    history_marks(start, end).into_iter().map(row).collect()
+/// The rounds in which challenges were passed, and those in which they were missed.
+pub(crate) fn endings(challenges: &[ChallengeView]) -> [Vec<Round>; 2] {
+    [true, false].map(|result| {
+        let ended = challenges.iter().filter(|view| !view.aimed && passed(view) == Some(result));
+        ended.filter_map(|view| Some(view.ending.as_ref()?.round)).collect()
+    })
 }

@@ -21,12 +21,13 @@ pub fn show(number: f64) -> String {
 }
 
 /// A metric over several runs: for a rate, the pooled rate and its 99.9% Wilson interval; for
-/// anything else, the mean and the range.
+/// anything else, the mean, the least and the most.
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
     pub value: f64,
     pub low: f64,
     pub high: f64,
+    pub is_interval: bool,
 }
 
 impl Estimate {
@@ -49,6 +50,7 @@ impl Estimate {
             value: values().sum::<f64>() / measures.len() as f64,
             low: values().reduce(f64::min)?,
             high: values().reduce(f64::max)?,
+            is_interval: false,
         })
     }
 
@@ -62,6 +64,7 @@ impl Estimate {
             value,
             low: if hits == 0 { 0.0 } else { end(-1.0) },
             high: if hits == trials { 1.0 } else { end(1.0) },
+            is_interval: true,
         }
     }
 }
@@ -69,7 +72,11 @@ impl Estimate {
 impl Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [value, low, high] = [self.value, self.low, self.high].map(show);
-        if low == high { f.write_str(&value) } else { write!(f, "{value} ({low} to {high})") }
+        match self.is_interval {
+            _ if low == high => f.write_str(&value),
+            true => write!(f, "{value} (99.9% interval {low} to {high})"),
+            false => write!(f, "{value} (least {low}, most {high})"),
+        }
     }
 }
 
@@ -80,7 +87,7 @@ mod tests {
     #[test]
     fn the_interval_is_wilsons() {
         // By hand: z² = 10.827, so the centre is 0.25414 / 1.10827 and the spread 0.14232 / 1.10827.
-        assert_eq!(Estimate::wilson(20, 100).to_string(), "0.2 (0.1009 to 0.3577)");
+        assert_eq!(Estimate::wilson(20, 100).to_string(), "0.2 (99.9% interval 0.1009 to 0.3577)");
         assert_eq!(Estimate::wilson(0, 10).low, 0.0);
         assert_eq!(Estimate::wilson(10, 10).high, 1.0);
     }

@@ -71,8 +71,14 @@ impl<'a> SpotCheckTracker<'a> {
     /// To be called after each block. The block after a fault brings checks made before it.
     pub fn watch(&mut self, first_faults: &FirstFaults) {
         let round = self.network.now().round;
+        for index in self.blobbers.len()..self.network.nodes.blobbers.len() {
+            self.blobbers.entry(NodeKind::Blobber.at(index)).or_default();
+        }
         for (node, _) in first_faults.iter().filter(|(_, since)| **since < round) {
             let Some(history) = self.blobbers.get_mut(node) else { continue };
+            if history.before_fault.is_some() && history.first_failure.is_some() {
+                continue;
+            }
             // Asking through a link would use up a flaky sharder's draws.
             let id = self.network.nodes.blobbers[node.index].id();
             let Ok(blobber) = self.network.nodes.sharders[0].blobber(id) else { continue };

@@ -17,7 +17,7 @@ pub(super) fn read(
     function: &Scalar,
     identity: &Identity,
 ) -> Result<CallPlan> {
-    if [&entry.node, &entry.ms, &entry.fraction, &entry.strategy]
+    if [&entry.node, &entry.group, &entry.each, &entry.ms, &entry.fraction, &entry.strategy]
         .iter()
         .any(|field| field.is_some())
     {

@@ -46,8 +46,14 @@ pub(super) struct ScenarioFile {
     pub seed: Field,
     pub runs: Field,
     pub blocks: Field,
+    pub duration: Field,
+    pub block_time: Field,
+    pub skip: Field,
     pub protocol: Field,
     pub network: Option<NetworkSection>,
+    pub groups: Option<Vec<GroupEntry>>,
+    pub links: Option<LinksSection>,
+    pub costs: Option<CostsSection>,
     pub settings: Option<SettingEntries>,
     pub proofs: Field,
     pub workload: Option<WorkloadSection>,
@@ -55,6 +61,8 @@ pub(super) struct ScenarioFile {
     pub market: Option<Spanned<MarketSection>>,
     pub finalize: Field,
     pub sweep: Option<Pairs<Vec<Scalar>>>,
+    pub derive: Option<Pairs<Scalar>>,
+    pub sample_every: Field,
     pub expect: Option<Vec<ExpectEntry>>,
     pub plot: Option<Vec<Scalar>>,
 }
@@ -74,6 +82,43 @@ pub(super) struct NetworkSection {
 pub(super) struct WorkloadSection {
     pub allocations: Vec<AllocationsEntry>,
     pub change_every: Field,
+    pub placement: Field,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct GroupEntry {
+    pub name: Scalar,
+    pub copies: Field,
+    pub blobbers: Field,
+    pub validators: Field,
+    pub auditors: Field,
+    pub settings: Option<Pairs<Scalar>>,
+    pub bandwidth: Field,
+    pub latency: Field,
+    pub costs: Option<CostsSection>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct LinksSection {
+    pub bandwidth: Field,
+    pub latency: Field,
+    pub client: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct CostsSection {
+    pub disk: Field,
+    pub traffic: Field,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct KeepsSection {
+    pub over: Field,
+    pub under: Field,
 }
 
 #[derive(Default, Deserialize)]
@@ -91,8 +136,23 @@ pub(super) struct AllocationsEntry {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct TimelineEntry {
     pub at: Field,
+    pub every: Field,
+    pub rate: Field,
+    pub until: Field,
+    #[serde(rename = "for")]
+    pub lasts: Field,
+    pub for_about: Field,
     pub node: Field,
+    pub group: Field,
+    pub each: Field,
     pub fault: Field,
+    pub allocation: Field,
+    pub path: Field,
+    pub peers: Option<Vec<Scalar>>,
+    pub set: Option<Pairs<Scalar>>,
+    pub join: Field,
+    pub leave: Field,
+    pub keeps: Option<KeepsSection>,
     pub fraction: Field,
     pub ms: Field,
     pub strategy: Field,

@@ -10,10 +10,11 @@ use holdfast_protocol::allocation::Demand;
 use holdfast_protocol::market::Mechanism;
 use serde_saphyr::Spanned;
 
+use super::clock;
 use super::file::{AttackSection, RequestsEntry, ScenarioFile};
 use super::network::check_demand;
 use super::reader::FieldReader;
-use crate::plan::{Attack, MarketPlan, RequestPlan, Strategy};
+use crate::plan::{Attack, Clock, MarketPlan, RequestPlan, Strategy};
 
 const MAX_REQUESTS: u64 = 1000;
 /// In a race every blobber may hold a copy of a shard of every request, all of it in memory.
@@ -36,22 +37,19 @@ const STRATEGIES: [(&str, Strategy); 10] = [
 pub(super) fn read(
     reader: &FieldReader<'_>,
     file: &ScenarioFile,
-    blocks: u64,
+    clock: Clock,
     identity: &Identity,
 ) -> Result<Option<MarketPlan>> {
     let Some(section) = &file.market else { return Ok(None) };
     let written = &section.value;
     let refusal = |cause: &str| reader.error_at(section.referenced.line(), cause);
-    if file.workload.is_some() || file.timeline.is_some() {
-        return Err(refusal("a `market` takes the place of `workload` and `timeline`"));
-    }
     let Some(mechanism) = reader.parse(&written.mechanism)? else {
         return Err(refusal("a market needs a `mechanism`: race, window or reservations"));
     };
     let mut requests = Vec::new();
     for entry in &written.requests {
         let request = request(reader, entry, mechanism, identity)?;
-        let times = schedule(reader, entry, blocks)?;
+        let times = schedule(reader, entry, clock)?;
         requests.extend(times.into_iter().map(|at| RequestPlan { at, ..request }));
         if requests.len() as u64 > MAX_REQUESTS {
             return Err(refusal(&format!("a market has {MAX_REQUESTS} requests at most")));
@@ -103,13 +101,14 @@ fn request(
 fn schedule(
     reader: &FieldReader<'_>,
     entry: &Spanned<RequestsEntry>,
-    blocks: u64,
+    clock: Clock,
 ) -> Result<Vec<Option<u64>>> {
     let written = &entry.value;
-    let first = reader.count(&written.at, blocks)?.unwrap_or(0);
-    let every = reader.count(&written.every, blocks)?;
+    let blocks = clock.blocks;
+    let first = clock::blocks(reader, clock, &written.at)?.unwrap_or(0);
+    let every = clock::blocks(reader, clock, &written.every)?;
     let count = reader.count(&written.count, MAX_REQUESTS)?.unwrap_or(1);
-    if first + count.saturating_sub(1) * every.unwrap_or(0) > blocks {
+    if first.saturating_add(count.saturating_sub(1).saturating_mul(every.unwrap_or(0))) > blocks {
         let cause = format!("some come after the scenario's {blocks} blocks");
         return Err(reader.error_at(entry.referenced.line(), cause));
     }

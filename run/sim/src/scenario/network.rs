@@ -1,21 +1,34 @@
 //! A scenario's `network`, `settings` and `proofs`, and the names of its nodes.
 
+use std::time::Duration;
+
 use holdfast_base::text::excerpt;
 use holdfast_base::{Error, Result};
 use holdfast_host::{Identity, NetworkOptions, NodeId, NodeKind};
 use holdfast_protocol::allocation::Demand;
-use holdfast_protocol::settings::SettingEntry;
+use holdfast_protocol::settings::{SettingEntry, Settings};
 
 use super::file::{NetworkSection, ScenarioFile};
 use super::proofs;
 use super::reader::FieldReader;
+use crate::plan::{Clock, Group};
+use crate::play::LONGEST_STRIDE;
 
 /// Later settings win: the file's, its choice of proofs, those that are given, and then the sweep's.
 pub(super) fn read(
     reader: &FieldReader<'_>,
     file: &ScenarioFile,
+    clock: Clock,
+    groups: &[Group],
 ) -> Result<(NetworkOptions, Identity)> {
     let mut options = node_counts(reader, file.network.as_ref().unwrap_or(&Default::default()))?;
+    make_room_for(groups, &mut options).map_err(|error| error.about(reader.file_name))?;
+    options.block_time = Duration::from_secs(clock.block_time.0);
+    // Live time must keep up with the blocks, and with the long ones in which a time-out is waited for.
+    let gap = if clock.skips { clock.block_time.max(LONGEST_STRIDE) } else { clock.block_time };
+    if gap > Settings::default().chain.max_block_gap {
+        options.sets.push(("chain.max_block_gap".into(), gap.to_string()));
+    }
     options.sets.extend(settings(reader, file)?);
     if let Some(choice) = &file.proofs {
         options.sets.extend(reader.with(choice, proofs::only)?);
@@ -30,6 +43,24 @@ pub(super) fn read(
         Error::usage(error.to_string().replace("--", "network.")).about(reader.file_name)
     })?;
     Ok((options, identity))
+}
+
+/// A count that the file leaves out is that of the groups' members, if they have any.
+fn make_room_for(groups: &[Group], options: &mut NetworkOptions) -> Result<()> {
+    for (kind, count) in [
+        (NodeKind::Blobber, &mut options.blobbers),
+        (NodeKind::Validator, &mut options.validators),
+        (NodeKind::Auditor, &mut options.auditors),
+    ] {
+        let members = groups.iter().filter(|it| it.kind == kind).map(|it| it.founders.len()).sum();
+        if members > 0 && *count.get_or_insert(members) < members {
+            let kind = kind.name();
+            return Err(Error::usage(format!(
+                "the groups have {members} {kind}s; raise network.{kind}s"
+            )));
+        }
+    }
+    Ok(())
 }
 
 fn node_counts(reader: &FieldReader<'_>, network: &NetworkSection) -> Result<NetworkOptions> {

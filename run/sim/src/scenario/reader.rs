@@ -7,15 +7,16 @@ use holdfast_base::text::{excerpt, suggestion};
 use holdfast_base::units::{parse_count, parse_flag};
 use holdfast_base::{Error, Result};
 use holdfast_chain::Contracts;
-use holdfast_host::NetworkOptions;
+use holdfast_host::{NetworkOptions, NodeKind};
 use holdfast_protocol::settings::Settings;
 
-use super::file::{Field, Scalar};
+use super::file::{Field, Pairs, Scalar};
+use crate::plan::SettingTexts;
 
 #[derive(Clone, Copy)]
 pub(super) struct FieldReader<'a> {
     pub file_name: &'a str,
-    /// The value of each variable.
+    /// The value of each variable, with those that go in pairs apart.
     pub sweep: &'a [(String, String)],
     /// The settings, the protocol version and the extensions that come from outside the file.
     pub given: &'a NetworkOptions,
@@ -71,7 +72,27 @@ impl FieldReader<'_> {
         Settings::default().set_among(key, value, &self.contracts.settings())
     }
 
+    /// Settings with their values. One node's may leave out their section.
+    pub fn settings(&self, pairs: &Pairs<Scalar>, kind: Option<NodeKind>) -> Result<SettingTexts> {
+        let read = |(key, value): &(Scalar, Scalar)| {
+            let section = kind.map(NodeKind::name).filter(|it| !key.value.starts_with(it));
+            let key = section.map_or(key.value.clone(), |it| format!("{it}.{}", key.value));
+            self.with(value, |text| self.check_setting(&key, text).map(|()| (key, text.to_owned())))
+        };
+        pairs.0.iter().map(read).collect()
+    }
+
     pub fn flag(&self, field: &Field) -> Result<Option<bool>> {
         field.as_ref().map(|text| self.with(text, parse_flag)).transpose()
     }
+}
+
+pub(super) fn parse_number(text: &str) -> Result<f64, String> {
+    // A sweep's `10%` may stand for a fraction and for the rate that it should cause.
+    let plain = match text.strip_suffix('%') {
+        Some(percent) => format!("{}e-2", percent.trim()),
+        None => text.to_owned(),
+    };
+    let number = plain.replace('_', "").parse::<f64>().ok().filter(|number| number.is_finite());
+    number.ok_or_else(|| format!("`{}` is not a number such as 1000, 0.5 or 10%", excerpt(text)))
 }

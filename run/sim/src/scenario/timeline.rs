@@ -1,104 +1,106 @@
-//! A scenario's `timeline`.
+//! A scenario's `timeline`: when each entry happens, and to whom.
 
-use holdfast_base::Result;
-use holdfast_devnet::{FaultForm, SLOWEST_MS};
-use holdfast_host::{Identity, NodeId, NodeKind};
+use holdfast_base::{Error, Result};
+use holdfast_host::{Identity, NodeKind};
 
-use super::call;
-use super::file::{ScenarioFile, TimelineEntry};
+use super::action::ActionReader;
+use super::file::{Field, ScenarioFile, TimelineEntry};
 use super::network::node_named;
 use super::reader::FieldReader;
-use crate::plan::Action;
+use super::{clock, groups};
+use crate::plan::{Clock, Entry, Group, Length, Repeat, Target};
 
-const MAX_CHECKED_CHUNKS: u64 = 1_000_000;
-
-/// Each action with its block, in order of time.
-pub(super) fn read(
-    reader: &FieldReader<'_>,
-    file: &ScenarioFile,
-    blocks: u64,
-    identity: &Identity,
-) -> Result<Vec<(u64, Action)>> {
-    let mut timeline = Vec::new();
-    for written in file.timeline.iter().flatten() {
-        let entry = &written.value;
-        let at = reader.count(&entry.at, u64::MAX)?.unwrap_or(0);
-        let line = written.referenced.line();
-        if at > blocks {
-            return Err(reader.error_at(
-                line,
-                format!("{at} is over the limit of {blocks} blocks that the scenario runs"),
-            ));
-        }
-        let action = EntryReader { reader, entry, line, identity }.action()?;
-        timeline.push((at, action));
-    }
-    timeline.sort_by_key(|(at, _)| *at);
-    Ok(timeline)
+pub(super) struct TimelineReader<'a> {
+    pub reader: &'a FieldReader<'a>,
+    pub clock: Clock,
+    pub identity: &'a Identity,
+    pub groups: &'a [Group],
+    /// How many the workload has.
+    pub allocations: u64,
 }
 
-struct EntryReader<'a> {
-    reader: &'a FieldReader<'a>,
-    entry: &'a TimelineEntry,
-    line: u64,
-    identity: &'a Identity,
-}
+impl TimelineReader<'_> {
+    pub fn read(&self, file: &ScenarioFile) -> Result<Vec<Entry>> {
+        let entries = file.timeline.iter().flatten();
+        entries.map(|written| self.entry(&written.value, written.referenced.line())).collect()
+    }
 
-impl EntryReader<'_> {
-    fn action(&self) -> Result<Action> {
-        let Self { reader, entry, .. } = self;
-        let fault = reader.parse(&entry.fault)?;
-        let warp = reader.parse(&entry.warp)?;
-        let stake = reader.parse(&entry.stake)?;
-        let check = reader.count(&entry.check, MAX_CHECKED_CHUNKS)?;
-        if entry.call.is_none()
-            && (entry.input.is_some() || entry.value.is_some() || entry.from.is_some())
-        {
-            return Err(reader.error_at(self.line, "`input`, `value` and `from` go with a `call`"));
+    fn entry(&self, entry: &TimelineEntry, line: u64) -> Result<Entry> {
+        let Self { reader, clock, identity, allocations, .. } = *self;
+        let first = clock::blocks(reader, clock, &entry.at)?.unwrap_or(0);
+        if first > clock.blocks {
+            let cause = format!(
+                "{first} is over the limit of {} blocks that the scenario runs",
+                clock.blocks
+            );
+            return Err(reader.error_at(line, cause));
         }
-        match (fault, warp, stake, check, &entry.call) {
-            (None, None, None, None, Some(function)) => {
-                call::read(reader, entry, function, self.identity).map(Action::Call)
-            }
-            (Some(kind), None, None, None, None) => self.fault(kind),
-            (None, Some(span), None, None, None) => Ok(Action::Warp(span)),
-            (None, None, Some(tokens), None, None)
-                if matches!(self.node()?.kind, NodeKind::Blobber | NodeKind::Validator) =>
-            {
-                Ok(Action::Stake(self.node()?, tokens))
-            }
-            (None, None, None, Some(chunks), None)
-                if entry.node.is_none() || self.node()?.kind == NodeKind::Blobber =>
-            {
-                Ok(Action::Check(self.node().ok(), chunks))
-            }
-            _ => Err(reader.error_at(
-                self.line,
-                "each entry has just one of `fault`, `call`, `warp`, `stake` on a provider, and `check` on blobbers",
-            )),
+        let repeat = self.repeat(entry, line)?;
+        let last = clock::blocks(reader, clock, &entry.until)?;
+        if last.is_some_and(|last| last < first || matches!(repeat, Repeat::Never)) {
+            return Err(
+                reader.error_at(line, "`until` goes with `every` or `rate`, and is after `at`")
+            );
+        }
+        let (target, sample) = self.target(entry, line)?;
+        let actions = ActionReader { reader, entry, line, identity, allocations, target: sample };
+        let action = actions.read()?;
+        let lasts = self.length(entry, line)?;
+        if lasts.is_some() && !action.can_end() {
+            return Err(
+                reader.error_at(line, "`for` and `for_about` go with a fault that can be cleared")
+            );
+        }
+        Ok(Entry { first, last: last.unwrap_or(clock.blocks), repeat, target, action, lasts })
+    }
+
+    fn span(&self, field: &Field, line: u64) -> Result<Option<u64>> {
+        match clock::blocks(self.reader, self.clock, field)? {
+            Some(0) => Err(self
+                .reader
+                .error_at(line, "`every`, `for` and `for_about` are at least a block")),
+            span => Ok(span),
         }
     }
 
-    fn fault(&self, kind: String) -> Result<Action> {
-        let Self { reader, entry, line, .. } = *self;
-        if kind == "clear" {
-            return Ok(Action::Clear(self.node()?));
+    fn repeat(&self, entry: &TimelineEntry, line: u64) -> Result<Repeat> {
+        match (self.span(&entry.every, line)?, &entry.rate) {
+            (None, None) => Ok(Repeat::Never),
+            (Some(blocks), None) => Ok(Repeat::Every(blocks)),
+            (None, Some(text)) => {
+                self.reader.with(text, |text| clock::rate(self.clock, text)).map(Repeat::Rate)
+            }
+            (Some(_), Some(_)) => {
+                Err(self.reader.error_at(line, "give `every` or `rate`, not both"))
+            }
         }
-        let ms = reader.count(&entry.ms, SLOWEST_MS)?;
-        let fraction = reader.parse(&entry.fraction)?;
-        let strategy = reader.parse(&entry.strategy)?;
-        let node = self.node()?;
-        let form = FaultForm { kind, ms, fraction, strategy, ..FaultForm::default() };
-        let extensions = &reader.given.extensions;
-        let fault = form.fault(extensions).map_err(|error| reader.error_at(line, error))?;
-        fault.check_target(node, extensions).map_err(|error| reader.error_at(line, error))?;
-        Ok(Action::Inject(node, fault))
     }
 
-    fn node(&self) -> Result<NodeId> {
-        let Some(name) = &self.entry.node else {
-            return Err(self.reader.error_at(self.line, "this needs a `node`, such as blobber01"));
+    fn length(&self, entry: &TimelineEntry, line: u64) -> Result<Option<Length>> {
+        match (self.span(&entry.lasts, line)?, self.span(&entry.for_about, line)?) {
+            (Some(_), Some(_)) => {
+                Err(self.reader.error_at(line, "give `for` or `for_about`, not both"))
+            }
+            (exact, about) => Ok(exact.map(Length::Exactly).or(about.map(Length::About))),
+        }
+    }
+
+    /// With it comes the kind of node that it stands for.
+    fn target(&self, entry: &TimelineEntry, line: u64) -> Result<(Target, Option<NodeKind>)> {
+        let groups = |text, target: fn(Vec<usize>) -> Target| {
+            let places = self.reader.with(text, |name| groups::named(name, self.groups))?;
+            let kind = self.groups[places[0]].kind;
+            Ok::<_, Error>((target(places), Some(kind)))
         };
-        self.reader.with(name, |name| node_named(name, self.identity))
+        match (&entry.node, &entry.group, &entry.each) {
+            (None, None, None) => Ok((Target::Nobody, None)),
+            (Some(name), None, None) => {
+                let node = self.reader.with(name, |name| node_named(name, self.identity))?;
+                Ok((Target::Node(node), Some(node.kind)))
+            }
+            (None, Some(name), None) => groups(name, Target::Groups),
+            (None, None, Some(name)) => groups(name, Target::Members),
+            _ => Err(self.reader.error_at(line, "give just one of `node`, `group` and `each`")),
+        }
     }
 }

@@ -5,10 +5,11 @@ use holdfast_base::{Error, Result};
 use holdfast_host::Identity;
 use holdfast_protocol::allocation::Demand;
 
+use super::clock;
 use super::file::{AllocationsEntry, ScenarioFile};
 use super::network::check_demand;
 use super::reader::FieldReader;
-use crate::plan::AllocationPlan;
+use crate::plan::{AllocationPlan, Clock};
 
 /// The most file bytes that one run may store, since they are held in memory.
 const MAX_WORKLOAD: u64 = 2 * GIB;
@@ -60,7 +61,22 @@ fn allocation(
 }
 
 /// The blocks between changes to a file, or 0 for no changes.
-pub(super) fn change_every(reader: &FieldReader<'_>, file: &ScenarioFile) -> Result<u64> {
+pub(super) fn change_every(
+    reader: &FieldReader<'_>,
+    file: &ScenarioFile,
+    clock: Clock,
+) -> Result<u64> {
     let Some(workload) = &file.workload else { return Ok(0) };
-    Ok(reader.count(&workload.change_every, u64::MAX)?.unwrap_or(0))
+    Ok(clock::blocks(reader, clock, &workload.change_every)?.unwrap_or(0))
+}
+
+pub(super) fn places_at_random(reader: &FieldReader<'_>, file: &ScenarioFile) -> Result<bool> {
+    let Some(text) = file.workload.as_ref().and_then(|it| it.placement.as_ref()) else {
+        return Ok(false);
+    };
+    reader.with(text, |text| match text {
+        "random" => Ok(true),
+        "least_loaded" => Ok(false),
+        _ => Err("`placement` is least_loaded or random"),
+    })
 }

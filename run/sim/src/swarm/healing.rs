@@ -75,7 +75,7 @@ impl Swarm<'_> {
             };
             let damaged = view.slots.iter().filter(is_damaged).count() as u64;
             let open = view.check_active(self.network.now().time).is_ok();
-            if open && let Some(error) = owned.read_all(self.client)?.1.pop() {
+            if open && let Some((_, error)) = owned.read_all(self.client)?.pop() {
                 let excused = damaged > if owned.degraded { 0 } else { owned.parity };
                 ensure!(
                     excused || error.code() == "allocation_closed",
@@ -93,7 +93,7 @@ impl Swarm<'_> {
         let mut fresh = self.allocate(draw, None)?;
         fresh.write(client, vec![(TrackedAllocation::path(0)?, Some((draw.word(), 70_000)))])?;
         self.network.mine(15)?;
-        let is_whole = !fresh.degraded && fresh.read_all(client)?.1.is_empty();
+        let is_whole = !fresh.degraded && fresh.read_all(client)?.is_empty();
         ensure!(is_whole, "invariant_broken", "a new file was not stored whole and read back");
         finalize_all(self.network, client)?;
         self.await_none("pay for a new file", || {

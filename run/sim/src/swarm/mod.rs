@@ -213,6 +213,7 @@ pub fn swarm(
         about: "Each seed draws its own network, settings, workload and faults.".into(),
         runs,
         expectations: Vec::new(),
+        formulas: Vec::new(),
         featured: [
             "passed",
             "failed",

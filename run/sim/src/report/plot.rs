@@ -106,6 +106,28 @@ impl Plot {
         )
     }
 
+    /// The same as a file, with its own title, legend and colours.
+    pub fn to_svg_file(&self) -> String {
+        let axes = Axes::of(self);
+        let mut plot = axes.to_svg(&self.x_label);
+        plot.extend((0..self.series.len()).map(|index| self.series_svg(index, &axes)));
+        let mut first = self.series.iter().flat_map(|(_, points)| points);
+        let is_interval = first.next().is_some_and(|(_, y)| y.is_interval);
+        let bars = if is_interval { "bars: 99.9% interval" } else { "bars: least to most" };
+        let entry = |(index, (name, _)): (usize, &(String, _))| {
+            format!(r#"<tspan class="{}">● {}  </tspan>"#, colour_class(index), escape_html(name))
+        };
+        let named = self.series.iter().enumerate().filter(|(_, (name, _))| !name.is_empty());
+        format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 -48 {WIDTH} {}"><style>{}</style><rect y="-48" width="100%" height="100%"/><text class="title" x="16" y="-26">{}</text>{}<text x="16" y="-8">{}</text>{plot}</svg>"#,
+            HEIGHT + 52.0,
+            include_str!("plot.css"),
+            escape_html(&self.title),
+            label(WIDTH - 16.0, -26.0, "end", bars),
+            named.map(entry).collect::<String>(),
+        ) + "\n"
+    }
+
     /// A line through the points if x is a number, and a dot with an interval for each if they are few.
     fn series_svg(&self, index: usize, axes: &Axes) -> String {
         let (_, points) = &self.series[index];
