@@ -19,4 +19,4 @@ derive:
 expect:
   - { metric: started, equals: 1, when: { client_link: 1MiB/s } }
   - { metric: started, equals: 0, when: { client_link: 4KiB/s, mechanism: race } }
-plot: [blocks_to_start, started, bytes_sent_for_each_stored]
+plot: [started, blocks_to_start, bytes_sent_for_each_stored]

@@ -5,7 +5,7 @@ about: >
 duration: $hours
 block_time: 5s
 skip: $skip
-runs: 40
+runs: 20
 network: { miners: 1, blobbers: 6, validators: 3 }
 settings:
   storagesc.time_unit: 1d
@@ -14,7 +14,7 @@ settings:
 workload:
   placement: random
   allocations:
-    - { count: 3, data: 1, parity: 1, file_size: 64KiB }
+    - { count: 3, data: 1, parity: 1, size: 1MiB, file_size: 256KiB }
 timeline:
   - { each: blobbers, rate: 1.5/day, leave: replaced }
   - { each: blobbers, rate: 1/day, fault: wipe }
@@ -24,4 +24,4 @@ sweep:
   hours: [12h]
 expect:
   - { metric: files, equals: 3 }
-plot: [files_lost, repair_seconds, blobbers.income, blocks]
+plot: [files_lost, repair_seconds, blobbers.earned, blobbers.income, blocks]

@@ -1,7 +1,7 @@
 name: Losing a file in a year
 about: >
   100 blobbers in five regions hold 100 allocations for a year. Each month 5% of them vanish with their disks and
-  are replaced. Each region goes offline twice a year, for about half an hour.
+  are replaced. Each region goes offline twice a year, for about ten minutes.
 duration: 365d
 block_time: 10s
 skip: true
@@ -10,8 +10,9 @@ groups:
   - { name: region, copies: 5, blobbers: 20 }
 settings:
   storagesc.time_unit: 400d
-  storagesc.health_check_period: 20m
-  auditor.outage: 1h
+  storagesc.health_check_period: 15m
+  storagesc.challenge_generation_gap: 6
+  auditor.outage: 30m
   auditsc.epoch: 3000
 workload:
   placement: random
@@ -19,7 +20,7 @@ workload:
     - { count: 100, data: $data, parity: $parity }
 timeline:
   - { each: blobbers, rate: 5%/month, leave: replaced }
-  - { group: region, rate: 2/year, fault: offline, for_about: 30m }
+  - { group: region, rate: 2/year, fault: offline, for_about: 10m }
 sweep:
   data+parity: [4+2, 10+4]
 expect:

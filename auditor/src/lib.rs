@@ -71,6 +71,8 @@ struct StepContext<'a> {
     ring: Ring,
     rules: Rules,
     draft: Draft,
+    /// The slots that this step has asked the chain to offer.
+    offers: u64,
 }
 
 impl Auditor {
@@ -100,8 +102,15 @@ impl Auditor {
         let client = Client::of_node(env.peers, &self.keys);
         let (ring, head) = client.ask(|chain| Ok((chain.ring()?, chain.head()?)))?;
         let rules = head.protocol.rules()?;
-        let mut context =
-            StepContext { auditor: self, env, client, ring, rules, draft: self.space.draft() };
+        let mut context = StepContext {
+            auditor: self,
+            env,
+            client,
+            ring,
+            rules,
+            draft: self.space.draft(),
+            offers: 0,
+        };
         self.outbox().collect(&mut context.draft, env)?;
         let is_listed = context.register()?;
         if is_listed && head.round.0 + TOLERATED_LAG >= env.now.round.0 {

@@ -52,4 +52,8 @@ impl Driver for LineDriver {
         self.until = position.block.saturating_add(blocks);
         Ok(())
     }
+
+    fn next_stop(&self) -> u64 {
+        self.until
+    }
 }

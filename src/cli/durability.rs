@@ -41,24 +41,26 @@ pub struct Durability {
     domain_size: u64,
 }
 
-/// The mean over all runs, at every point of its sweep.
+/// The mean over the repairs of all its runs.
 fn measured(path: &Path, extensions: Extensions) -> Result<f64> {
     let given = NetworkOptions { extensions, ..NetworkOptions::default() };
     let name = path.display().to_string();
-    let outcome = Scenario::read(&name, &read_text(path)?, &given)?.run(None, None, &|| ())?;
+    let scenario = Scenario::read(&name, &read_text(path)?, &given)?;
+    if scenario.total_runs(Some(1)) > 1 {
+        return Err(Error::usage(format!("{name} has a sweep, so it has no one time to repair")));
+    }
+    let outcome = scenario.run(None, None, &|| ())?;
     if let Some(problem) = outcome.runs.iter().flat_map(|run| &run.problems).next() {
         return Err(Error::invalid("simulation_failed", format!("{name}: {problem}")));
     }
+    outcome.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));
     if Estimate::of(&outcome.runs, "repairs_unfinished").is_some_and(|it| it.high > 0.0) {
         note(
             "warning: some repairs did not finish, so the true time is longer than the measured one",
         );
     }
-    let cause = format!(
-        "{name} has no repair to time; give a holder a fault, and run until it is repaired"
-    );
-    let time = Estimate::of(&outcome.runs, "repair_seconds").ok_or_else(|| Error::usage(cause))?;
-    Ok(time.value)
+    let cause = "has no repair to time; give a holder a fault, and run until it is repaired";
+    outcome.repair_seconds().ok_or_else(|| Error::usage(format!("{name} {cause}")))
 }
 
 pub fn run(given: &Durability, extensions: Extensions, out: Output) -> Result<()> {

@@ -27,7 +27,7 @@ const EXAMPLES: &[&str] = &[
     "sim scenarios/dropping-data.yaml --set dropped=0.1",
     "sim --swarm --runs 100",
     "durability --data 4 --parity 2 --failure-rate 0.1 --repair-time 1d",
-    "durability --data 4 --parity 2 --failure-rate 0.1 --from scenarios/lost-disk.yaml",
+    "durability --data 4 --parity 2 --failure-rate 0.1 --from scenarios/repair-time.yaml",
     "sim --attack --runs 100 --protocol 1",
     "allocation new --data 4 --parity 2 --size 1GiB",
     "allocation new --market window",

@@ -130,3 +130,16 @@ fn the_manual_defines_every_metric_as_reports_do() {
         assert!(list.iter().any(|metric| metric.name == name), "{name}");
     }
 }
+
+#[test]
+fn it_warns_of_a_fault_that_could_lose_nothing() {
+    for (entry, warning) in [
+        ("{ at: 40d, each: blobbers, fault: wipe }", "after an allocation had closed"),
+        ("{ group: blobbers, fault: lose, path: /typo }", "hit nobody"),
+    ] {
+        let text = format!(
+            "duration: 41d\nskip: true\nworkload: {{ allocations: [{{}}] }}\ntimeline: [{entry}]"
+        );
+        assert!(sim(text, &[]).stderr.contains(warning), "{entry}");
+    }
+}

@@ -161,3 +161,41 @@ fn mistakes_in_the_world_are_reported_with_their_line() {
         finished.assert_refused(2, "my.yaml:6: ");
     }
 }
+
+/// An offer is open for 9 blocks here, and a turn for each of 80 allocations would take 10.
+#[test]
+fn a_backlog_of_repairs_is_worked_off() {
+    let text = "
+blocks: 400
+block_time: 10s
+proofs: none
+network: { miners: 1, blobbers: 3, validators: 3 }
+settings: { storagesc.health_check_period: 2m, auditor.outage: 1m }
+workload: { allocations: [{ count: 120, data: 1, parity: 1 }] }
+timeline: [{ node: blobber01, leave: true }]
+";
+    assert_eq!(measured(text, ["evictions", "repairs"]), [80.0, 80.0]);
+}
+
+#[test]
+fn a_fault_ends_only_when_nothing_else_keeps_it() {
+    let text = format!(
+        "{PLAIN}blocks: 100\nfinalize: true\ntimeline:
+  - {{ at: 10, node: blobber01, fault: offline }}
+  - {{ at: 20, node: blobber01, fault: offline, for: 2 }}
+  - {{ at: 10, node: blobber02, fault: partition, peers: [validator01], for: 80 }}
+  - {{ at: 20, node: blobber02, fault: partition, peers: [client], for: 5 }}"
+    );
+    assert_eq!(measured(&text, ["blobber01.uptime", "blobber02.uptime"]), [0.1, 0.95]);
+}
+
+#[test]
+fn time_passes_while_the_chain_is_halted_and_a_newcomer_waits_for_its_end() {
+    let text = format!(
+        "{PLAIN}duration: 30d\nskip: true\ntimeline:
+  - {{ at: 1d, node: miner01, fault: offline, for: 20d }}
+  - {{ at: 2d, node: blobber01, leave: replaced }}"
+    );
+    let [seconds, halted, joined] = measured(&text, ["seconds", "halted_blocks", "joined"]);
+    assert_eq!([seconds, halted, joined], [30.0 * 86_400.0, 20.0 * 86_400.0, 1.0]);
+}

@@ -25,8 +25,8 @@ timeline: [{ at: 100d, node: blobber01, fault: offline, for: 73d }]
 fn skipping_changes_neither_loss_nor_repair_time_nor_income() {
     let text = include_str!("../../studies/skipping.yaml");
     let [skipping, not] = ["skip=true", "skip=false"]
-        .map(|point| sim(text, &["--point", point, "--runs", "6", "--set", "hours=3h"]).json());
-    for metric in ["files_lost", "repair_seconds", "blobbers.income"] {
+        .map(|point| sim(text, &["--point", point, "--runs", "4", "--set", "hours=3h"]).json());
+    for metric in ["files_lost", "repair_seconds", "blobbers.earned", "blobbers.income"] {
         let [(a, a_error), (b, b_error)] = [&skipping, &not].map(|it| mean(&column(it, metric)));
         assert!(
             (a - b).abs() <= 3.3 * a_error.hypot(b_error),

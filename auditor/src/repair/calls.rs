@@ -11,6 +11,7 @@ use crate::StepContext;
 /// Asks the chain to put a slot on offer.
 pub(super) fn free(context: &mut StepContext<'_>, slot: &Slot) -> Result<()> {
     let Slot { allocation_id, index, blobber_id: holder, .. } = *slot;
+    context.offers += 1;
     context.send(&FreeSlot { allocation_id, slot: index, holder })
 }
 

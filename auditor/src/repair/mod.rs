@@ -20,15 +20,22 @@ use self::state::{AllocationState, TROUBLED};
 use crate::StepContext;
 
 const LOOKS_PER_BLOCK: usize = 8;
+/// Under a backlog, allocations with a slot on offer go first, and no more are taken up once there are this many.
+/// If all took turns, every offer would close before its bidders were served.
+const MOST_IN_HAND: usize = 24;
 /// Blocks between looks at an allocation where nothing is under way.
 const PAUSE: u64 = 4;
 
 pub fn step(context: &mut StepContext<'_>) -> Result<()> {
     let mut due = load_troubled(context)?;
+    let has_backlog = due.len() > LOOKS_PER_BLOCK && context.rules.readmits_holders;
+    let has_room = due.iter().filter(|(_, state)| state.is_in_hand).count() < MOST_IN_HAND;
     due.retain(|(_, state)| state.due <= context.env.now.round);
     due.sort_by_key(|(_, state)| state.due);
-    for (id, state) in due.into_iter().take(LOOKS_PER_BLOCK) {
-        context.attempt(|context| look(context, id, state))?;
+    let (in_hand, waiting): (Vec<_>, Vec<_>) = due.into_iter().partition(|(_, it)| it.is_in_hand);
+    let taken_up = waiting.into_iter().take(if has_room { LOOKS_PER_BLOCK } else { 0 });
+    for (id, state) in in_hand.into_iter().chain(taken_up) {
+        context.attempt(|context| look(context, id, state, has_backlog))?;
     }
     Ok(())
 }
@@ -45,12 +52,19 @@ fn load_troubled(context: &mut StepContext<'_>) -> Result<Vec<(AllocationId, All
     Ok(troubled)
 }
 
-fn look(context: &mut StepContext<'_>, id: AllocationId, mut state: AllocationState) -> Result<()> {
+fn look(
+    context: &mut StepContext<'_>,
+    id: AllocationId,
+    mut state: AllocationState,
+    has_backlog: bool,
+) -> Result<()> {
+    let offers_before = context.offers;
     let is_under_way = match context.inspect(id)? {
         Some(mut inspection) => repair_slots(context, &mut inspection, &mut state)?,
         None => false,
     };
     state.due = Round(context.env.now.round.0 + if is_under_way { 1 } else { PAUSE });
+    state.is_in_hand = has_backlog && (is_under_way || context.offers > offers_before);
     TROUBLED.put(&mut context.draft, &id, &state);
     Ok(())
 }

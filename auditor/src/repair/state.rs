@@ -19,6 +19,9 @@ pub struct AllocationState {
     /// When it is next looked at.
     pub due: Round,
     slots: BTreeMap<u64, SlotState>,
+    /// Whether it goes before the others in a backlog.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_in_hand: bool,
 }
 
 /// What it remembers of one slot, for as long as that has the same holder.

@@ -35,6 +35,16 @@ impl Network {
         }
     }
 
+    /// Whether no miner can make a block.
+    pub fn is_halted(&self) -> bool {
+        self.building_miners().is_empty()
+    }
+
+    /// Whether blocks are made, and reach a sharder.
+    pub fn can_confirm(&self) -> bool {
+        !self.is_halted() && self.nodes.of(NodeKind::Sharder).any(|(it, _)| self.gets_blocks(it))
+    }
+
     /// Whether a client gets no answer from it at all.
     pub fn is_unreachable(&self, node: NodeId) -> bool {
         self.condition(node).offline || self.cuts.read().has(NodeId::CLIENT, node)

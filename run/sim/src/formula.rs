@@ -18,7 +18,10 @@ pub(crate) enum Formula {
 fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         text = text.trim_start();
-        let end = text.find(|c: char| SIGNS.contains(&c) || c.is_whitespace());
+        let is_exponents =
+            |at: usize| text[..at].strip_suffix('e').is_some_and(|it| it.parse::<f64>().is_ok());
+        let ends = text.match_indices(|c: char| SIGNS.contains(&c) || c.is_whitespace());
+        let end = ends.map(|(at, _)| at).find(|at| !is_exponents(*at));
         let (token, rest) = text.split_at(end.map_or(text.len(), |end| end.max(1)));
         text = rest;
         (!token.is_empty()).then_some(token)
@@ -131,6 +134,7 @@ mod tests {
             ("1+2*3", Some(7.0)),
             ("(1 + 2) * -a.b", Some(-18.0)),
             ("12 / a.b / 4 - 1 - 1", Some(-1.5)),
+            ("25e-2*4", Some(1.0)),
             ("1 / (a.b - 6)", None),
             ("other + 1", None),
         ] {

@@ -116,6 +116,15 @@ impl Run {
 }
 
 impl Outcome {
+    /// The mean over the repairs of all runs.
+    pub fn repair_seconds(&self) -> Option<f64> {
+        let timed = |run: &Run| {
+            Some((run.metrics.get("repair_seconds")?.value(), run.metrics.get("repairs")?.value()))
+        };
+        let all = self.runs.iter().filter_map(timed).map(|(mean, count)| (mean * count, count));
+        all.reduce(|sum, next| (sum.0 + next.0, sum.1 + next.1)).map(|(total, count)| total / count)
+    }
+
     /// Each warning once.
     pub fn warnings(&self) -> BTreeSet<&String> {
         self.runs.iter().flat_map(|run| &run.warnings).collect()

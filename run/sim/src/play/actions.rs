@@ -1,16 +1,20 @@
 //! Doing what the timeline says.
 
 use holdfast_base::{Coin, Result};
-use holdfast_devnet::{FaultAim, PARTITION};
+use holdfast_devnet::FaultAim;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_protocol::calls::{Call, StakePoolLock};
 use holdfast_protocol::provider::Role;
 
 use super::Playthrough;
 use super::agenda::{Due, Subject};
+use super::world::Spell;
 use crate::plan::{Action, Injection};
 
-/// "blobber01", or "blobber01 and 19 others".
+const EXPIRED: &str = "a fault came after an allocation had closed, and could lose none of its files; \
+    an allocation lasts storagesc.time_unit";
+
+/// "blobber01", or "blobber01 and 19 more".
 fn names(nodes: &[NodeId]) -> String {
     match nodes {
         [] => "nobody".into(),
@@ -20,41 +24,68 @@ fn names(nodes: &[NodeId]) -> String {
 }
 
 impl Action {
-    /// The kind of fault that it gives.
-    fn kind(&self) -> &str {
-        if let Self::Inject(injection) = self { &injection.kind } else { PARTITION }
+    /// What it does to a node until that is cleared.
+    fn spells(&self, node: NodeId) -> Vec<Spell<'_>> {
+        match self {
+            Self::Inject(injection) => vec![Spell::Fault(&injection.kind)],
+            Self::Partition(peers) => {
+                peers.iter().filter(|it| **it != node).copied().map(Spell::Cut).collect()
+            }
+            _ => Vec::new(),
+        }
     }
+}
+
+/// A provider that is to be added as soon as the chain answers.
+pub(super) enum Arrival {
+    In(usize),
+    InPlaceOf(NodeId),
 }
 
 impl<'a> Playthrough<'a> {
     /// Returns whether anything was due.
     pub(super) fn act(&mut self) -> Result<bool> {
         let mut has_acted = false;
-        while let Some((place, due)) = self.agenda.take(self.block)? {
-            let action = &self.plan.timeline[place].action;
-            self.ledger.count_time(self.network.now().time);
-            match due {
-                Due::Start(subject, lasts) => {
-                    let nodes = self.world.nodes(subject);
-                    self.start(action, subject, &nodes)?;
-                    if let Some(blocks) = lasts {
-                        nodes.iter().for_each(|node| self.world.begin_spell(*node, action.kind()));
-                        self.agenda.end_at(
-                            self.caught_up().saturating_add(blocks),
-                            place,
-                            nodes,
-                        )?;
-                    }
-                }
-                Due::End(nodes) => {
-                    nodes.iter().try_for_each(|node| self.world.end_spell(*node, action.kind()))?;
-                    self.pace.note_change();
-                }
+        loop {
+            // An action may mine blocks, in which more falls due.
+            let block = self.caught_up().min(self.plan.clock.blocks);
+            let due = self.agenda.take(block)?;
+            if due.is_none() && (self.arrivals.is_empty() || !self.network.can_confirm()) {
+                return Ok(has_acted);
             }
+            self.ledger.read(false)?;
+            match due {
+                Some((place, Due::Start(subject, lasts))) => self.begin(place, subject, lasts)?,
+                Some((place, Due::End(nodes))) => self.end_spells(place, &nodes)?,
+                None => self.arrive()?,
+            }
+            self.ledger.read(false)?;
             self.pace.note_activity();
             has_acted = true;
         }
-        Ok(has_acted)
+    }
+
+    fn begin(&mut self, place: usize, subject: Subject, lasts: Option<u64>) -> Result<()> {
+        let action = &self.plan.timeline[place].action;
+        let nodes = self.world.nodes(subject);
+        self.start(action, subject, &nodes)?;
+        for node in &nodes {
+            action.spells(*node).into_iter().for_each(|spell| self.world.begin_spell(*node, spell));
+        }
+        let end = lasts.map(|blocks| self.caught_up().saturating_add(blocks));
+        end.map_or(Ok(()), |block| self.agenda.end_at(block, place, nodes))
+    }
+
+    pub(super) fn end_spells(&mut self, place: usize, nodes: &[NodeId]) -> Result<()> {
+        let action = &self.plan.timeline[place].action;
+        for node in nodes {
+            action
+                .spells(*node)
+                .into_iter()
+                .try_for_each(|spell| self.world.end_spell(*node, spell))?;
+        }
+        self.pace.note_change();
+        Ok(())
     }
 
     fn start(&mut self, action: &'a Action, subject: Subject, nodes: &[NodeId]) -> Result<()> {
@@ -64,28 +95,34 @@ impl<'a> Playthrough<'a> {
         match action {
             Action::Inject(injection) => self.inject(injection, subject, nodes),
             Action::Partition(peers) => self.harm(nodes, "the partition", |run| {
-                each.try_for_each(|node| {
-                    run.world.note_fault(node, false);
+                for node in each {
                     network.partition(
                         node,
                         &Vec::from_iter(peers.iter().copied().filter(|it| *it != node)),
-                    )
-                })
+                    )?;
+                    run.world.note_fault(node)?;
+                }
+                Ok(nodes.len())
             }),
             Action::Leave { is_replaced } => {
+                self.arrivals.extend(each.clone().filter(|_| *is_replaced).map(Arrival::InPlaceOf));
                 self.harm(nodes, "the departure", |run| {
-                    each.try_for_each(|it| run.world.leave(it))
-                })?;
-                nodes.iter().filter(|_| *is_replaced).try_for_each(|node| self.world.replace(*node))
+                    each.try_for_each(|node| run.world.leave(node)).map(|()| nodes.len())
+                })
             }
             Action::Keep(sizes) => self.harm(nodes, "the dropping", |run| {
                 each.for_each(|node| run.world.keep_only(node, *sizes));
-                run.world.drop_unwanted().map(drop)
+                run.world.drop_unwanted().map(|_| nodes.len())
             }),
             Action::Clear => {
                 each.try_for_each(|node| self.world.clear(node)).map(|()| self.pace.note_change())
             }
-            Action::Join(count) => (0..*count).try_for_each(|_| self.join(subject)),
+            Action::Join(count) => {
+                if let Subject::Group(group) = subject {
+                    self.arrivals.extend((0..*count).map(|_| Arrival::In(group)));
+                }
+                Ok(())
+            }
             Action::Set(settings) => {
                 let whose = each.map(Some).chain(is_for_all.then_some(None));
                 whose.into_iter().try_for_each(|node| network.set(node, settings).map(drop))?;
@@ -102,19 +139,26 @@ impl<'a> Playthrough<'a> {
         }
     }
 
+    /// `work` returns how many of the nodes it hit.
     fn harm(
         &mut self,
         nodes: &[NodeId],
         what: &str,
-        work: impl FnOnce(&mut Self) -> Result<()>,
+        work: impl FnOnce(&mut Self) -> Result<usize>,
     ) -> Result<()> {
         if nodes.is_empty() {
             return Ok(());
         }
         self.pace.settle_pay(nodes)?;
-        self.ledger.count_time(self.network.now().time);
-        work(self)?;
-        self.faults += nodes.len() as u64;
+        self.ledger.read(false)?;
+        let hits = work(self)?;
+        self.faults += hits as u64;
+        if hits == 0 {
+            self.warnings.insert(format!("{what} hit nobody: none of its nodes held those files"));
+        }
+        if self.expiries()?.len() < self.allocations.len() {
+            self.warnings.insert(EXPIRED.into());
+        }
         self.note_harm(&format!("{what} of {}", names(nodes)))
     }
 
@@ -122,7 +166,7 @@ impl<'a> Playthrough<'a> {
         let allocation = injection.allocation.map(|place| self.allocations[place].id);
         let aim = FaultAim { allocation, path: injection.path.clone() };
         self.harm(nodes, &format!("the fault `{}`", injection.kind), |run| {
-            run.world.inject_all(nodes, injection.fault, &aim, subject)
+            run.world.inject(nodes, injection.fault, &aim, subject)
         })
     }
 
@@ -139,10 +183,15 @@ impl<'a> Playthrough<'a> {
         Ok(!dropped.is_empty())
     }
 
-    fn join(&mut self, subject: Subject) -> Result<()> {
-        let Subject::Group(group) = subject else { return Ok(()) };
-        for (group, seat) in self.world.join(group)? {
-            self.agenda.add_seat(group, seat, self.block)?;
+    fn arrive(&mut self) -> Result<()> {
+        match self.arrivals.pop_front() {
+            Some(Arrival::In(group)) => {
+                for (group, seat) in self.world.join(group)? {
+                    self.agenda.add_seat(group, seat, self.block)?;
+                }
+            }
+            Some(Arrival::InPlaceOf(node)) => self.world.replace(node)?,
+            None => {}
         }
         // A repair may have waited for it.
         self.pace.note_change();

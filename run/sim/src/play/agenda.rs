@@ -114,6 +114,15 @@ impl<'a> Agenda<'a> {
         self.add(block, place, Pending::End(nodes))
     }
 
+    /// The ends of the faults that outlast the run.
+    pub fn take_ends(&mut self) -> Vec<(usize, Vec<NodeId>)> {
+        let end = |(key, pending): ((u64, bool, usize, u64), Pending)| match pending {
+            Pending::End(nodes) => Some((key.2, nodes)),
+            Pending::Start(_) => None,
+        };
+        std::mem::take(&mut self.pending).into_iter().filter_map(end).collect()
+    }
+
     pub fn next_block(&self) -> Option<u64> {
         self.pending.first_key_value().map(|(key, _)| key.0)
     }

@@ -12,7 +12,7 @@ use crate::plan::Plan;
 
 /// The time that a price of disk is for.
 const MONTH: f64 = 30.0 * 86_400.0;
-/// A blobber frees room by itself too, so its disk is read at least once in so many blocks.
+/// A blobber frees room by itself too, so its disk is read about once in so many seconds.
 const READ_EVERY: u64 = 64;
 
 /// One blobber at one block.
@@ -35,6 +35,8 @@ struct Usage {
     received: u64,
     is_online: bool,
     byte_seconds: f64,
+    /// After the last block, until the allocations expire.
+    later_byte_seconds: f64,
     seconds: u64,
     seconds_online: u64,
 }
@@ -43,6 +45,7 @@ pub(super) struct Ledger<'a> {
     network: &'a Network,
     /// Reading a disk takes as long as it has files, so that is done only if something needs it.
     reads_disks: bool,
+    blocks_between_reads: u64,
     usage: Vec<Usage>,
     counted_until: Timestamp,
     pub rows: Vec<ProviderRow>,
@@ -55,11 +58,19 @@ impl<'a> Ledger<'a> {
             || profiles.any(|profile| profile.disk_price > Coin::ZERO)
             || plan.named().any(|name| name.ends_with(".bytes_held"));
         let counted_until = network.now().time;
-        Self { network, reads_disks, usage: Vec::new(), counted_until, rows: Vec::new() }
+        let blocks_between_reads = (READ_EVERY / plan.clock.block_time.0).max(1);
+        Self {
+            network,
+            reads_disks,
+            blocks_between_reads,
+            usage: Vec::new(),
+            counted_until,
+            rows: Vec::new(),
+        }
     }
 
     /// Counts the time up to `until` as things stood at the last reading.
-    pub fn count_time(&mut self, until: Timestamp) {
+    fn count_time(&mut self, until: Timestamp) {
         let seconds = until.since(self.counted_until).0;
         self.counted_until = self.counted_until.max(until);
         for usage in &mut self.usage {
@@ -67,6 +78,12 @@ impl<'a> Ledger<'a> {
             usage.seconds += seconds;
             usage.seconds_online += if usage.is_online { seconds } else { 0 };
         }
+    }
+
+    /// Pay that is settled at expiry is for the time until then, so its disk costs until then too.
+    pub fn hold_until(&mut self, expiry: Timestamp) {
+        let seconds = expiry.since(self.counted_until).0 as f64;
+        self.usage.iter_mut().for_each(|it| it.later_byte_seconds = it.bytes as f64 * seconds);
     }
 
     pub fn read(&mut self, is_all_new: bool) -> Result<()> {
@@ -80,7 +97,8 @@ impl<'a> Ledger<'a> {
                 continue;
             }
             let received = network.transferred(node).received;
-            let has_turn = (network.now().round.0 + index as u64).is_multiple_of(READ_EVERY);
+            let has_turn =
+                (network.now().round.0 + index as u64).is_multiple_of(self.blocks_between_reads);
             if std::mem::replace(&mut usage.received, received) != received
                 || is_all_new
                 || has_turn
@@ -131,7 +149,8 @@ impl<'a> Ledger<'a> {
             let known =
                 |name: &str| metrics.get(&format!("{node}.{name}")).map_or(0.0, |it| it.value());
             let profile = world.profile(node);
-            let disk = usage.byte_seconds / MONTH / GIB as f64 * tokens(profile.disk_price);
+            let byte_seconds = usage.byte_seconds + usage.later_byte_seconds;
+            let disk = byte_seconds / MONTH / GIB as f64 * tokens(profile.disk_price);
             let moved = known("bytes_sent") + known("bytes_received");
             let traffic = moved / GIB as f64 * tokens(profile.traffic_price);
             let mean = |total: f64| (usage.seconds > 0).then(|| total / usage.seconds as f64);

@@ -22,7 +22,7 @@ impl Playthrough<'_> {
         self.ledger.measure_traffic(&mut run.metrics);
         let blobbers =
             Vec::from_iter(self.network.nodes.of(NodeKind::Blobber).map(|(node, _)| node));
-        self.pace.settle_pay(&blobbers)?;
+        self.pace.settle_all_pay(&blobbers)?;
         self.ledger.read(true)
     }
 
@@ -46,7 +46,10 @@ impl Playthrough<'_> {
             return Ok(());
         }
         if let Some(last) = self.expiries()?.into_iter().max() {
-            self.ledger.count_time(last);
+            self.ledger.hold_until(last);
+        }
+        for (place, nodes) in self.agenda.take_ends() {
+            self.end_spells(place, &nodes)?;
         }
         if self.plan.market.is_some() {
             self.network.warp(self.network.best_sharder()?.settings()?.time_unit)?;
@@ -73,7 +76,9 @@ impl Playthrough<'_> {
         audits::measure(network, client, &self.spot_checks, faults, &mut run.metrics)?;
         self.ledger.measure_costs(&self.world, &mut run.metrics);
 
-        let per_block = |total: f64| Measure::Number(total / plan.clock.blocks.max(1) as f64);
+        let mined = self.end.round.0 - self.start.round.0;
+        let blocks = if plan.clock.skips { mined } else { plan.clock.blocks };
+        let per_block = |total: f64| Measure::Number(total / blocks.max(1) as f64);
         if plan.names(costs::BYTES) {
             let bytes = costs::proof_bytes(network, &all, &run.metrics)?;
             run.metrics.insert(costs::BYTES.into(), per_block(bytes));
@@ -96,7 +101,8 @@ impl Playthrough<'_> {
         run.history =
             self.history(market.map_or_else(|| challenges::endings(&all), MarketResults::events));
         run.providers = std::mem::take(&mut self.ledger.rows);
-        run.warnings.extend(self.pace.warning.into_iter().chain(self.warning).map(String::from));
+        run.warnings
+            .extend(self.pace.warning.map(String::from).into_iter().chain(self.warnings.clone()));
         contracts::measure(network, plan.names(contracts::HOOKS_FAILED), run)
     }
 
@@ -142,10 +148,7 @@ impl Playthrough<'_> {
             let holder = self.network.nodes.with_account(repair.from);
             let mut onsets =
                 holder.and_then(|node| self.world.onsets.get(&node)).into_iter().flatten();
-            let onset = onsets.find(|it| {
-                (since..=repair.began).contains(&it.began.round)
-                    && it.ended.is_none_or(|end| end >= repair.began)
-            });
+            let onset = onsets.find(|it| it.began.round >= since && it.explains(repair));
             let time = sharder.block(ended)?.header.creation_date;
             times.extend(onset.map(|onset| time.since(onset.began.time).0));
         }

@@ -13,15 +13,17 @@ mod pace;
 mod set_up;
 mod world;
 
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use holdfast_base::{AllocationId, Draw, Now, Result, Round, Seconds, Timestamp};
+use holdfast_base::{AllocationId, Draw, Error, Now, Result, Round, Seconds, Timestamp};
 use holdfast_client::Client;
-use holdfast_devnet::{Network, WALLETS};
+use holdfast_devnet::{MAX_BLOCKS_PER_MINE, Network, WALLETS};
 use holdfast_host::{NetworkOptions, NodeId};
 use holdfast_protocol::peers::SharderApi;
 use serde::Serialize;
 
+use self::actions::Arrival;
 use self::agenda::Agenda;
 use self::ledger::Ledger;
 pub use self::ledger::ProviderRow;
@@ -57,6 +59,8 @@ pub trait Driver {
     /// The workload has been stored in these allocations.
     fn begin(&mut self, network: &Arc<Network>, allocations: Vec<AllocationId>) -> Result<()>;
     fn before_block(&mut self, position: Position) -> Result<()>;
+    /// The clock skips no further than this block.
+    fn next_stop(&self) -> u64;
 }
 
 /// Each series gets `series_rows` rows at most.
@@ -85,6 +89,12 @@ pub(crate) fn run(
         run.metrics.extend(value.map(|value| (name.clone(), Measure::Number(value))));
     }
     run.warnings.extend(rounding::warnings(plan, &run.metrics));
+    let is_by_block = |name: &&String| {
+        ["audit", "spot", "trusted", "blocks_to"].iter().any(|it| name.contains(it))
+    };
+    let doubt =
+        |name| format!("`{name}` goes by the blocks that are mined, so skipping changes it");
+    run.warnings.extend(plan.named().filter(|_| plan.clock.skips).filter(is_by_block).map(doubt));
     Run { sweep: plan.sweep.clone(), ..run }
 }
 
@@ -113,7 +123,11 @@ fn play(
         driver.begin(network, playthrough.workload_ids())?;
     }
     let timer = CpuTimer::start();
-    while playthrough.turn(trading.as_mut(), &mut driver, is_market_alone)? {}
+    while playthrough.turn(
+        trading.as_mut(),
+        &mut driver,
+        is_market_alone && !plan.clock.follows_chain,
+    )? {}
     playthrough.cpu_micros = timer.micros();
     playthrough.end = network.now();
 
@@ -148,7 +162,10 @@ struct Playthrough<'a> {
     losses: Losses,
     ledger: Ledger<'a>,
     spot_checks: SpotCheckTracker<'a>,
+    arrivals: VecDeque<Arrival>,
     block: u64,
+    /// Blocks that no miner made, whose time the next one covers in a scenario with a duration.
+    unmade: u64,
     next_change: Option<u64>,
     series_rows: usize,
     samples: Vec<Position>,
@@ -159,7 +176,7 @@ struct Playthrough<'a> {
     faults: u64,
     upload_seconds: u64,
     cpu_micros: Option<u64>,
-    warning: Option<&'static str>,
+    warnings: BTreeSet<String>,
 }
 
 impl<'a> Playthrough<'a> {
@@ -187,7 +204,9 @@ impl<'a> Playthrough<'a> {
             losses: Losses::default(),
             ledger: Ledger::new(plan, network, series_rows > 0),
             spot_checks: SpotCheckTracker::begin(network)?,
+            arrivals: VecDeque::new(),
             block: 0,
+            unmade: 0,
             next_change: Some(plan.change_every).filter(|every| *every > 0),
             series_rows,
             samples: Vec::new(),
@@ -197,7 +216,7 @@ impl<'a> Playthrough<'a> {
             faults: 0,
             upload_seconds: network.now().time.since(before).0,
             cpu_micros: None,
-            warning: None,
+            warnings: BTreeSet::new(),
         })
     }
 
@@ -235,7 +254,7 @@ impl<'a> Playthrough<'a> {
         ends_with_market: bool,
     ) -> Result<bool> {
         let block = self.block;
-        let at_block = |error: holdfast_base::Error| error.about(format_args!("at block {block}"));
+        let at_block = |error: Error| error.about(format_args!("at block {block}"));
         let mut has_changed = self.act().map_err(at_block)? || block == 0;
         if block == 0 {
             self.start = self.network.now();
@@ -257,7 +276,7 @@ impl<'a> Playthrough<'a> {
                 return Ok(false);
             }
         }
-        self.mine(trading.as_deref()).map(|()| true)
+        self.mine(trading.as_deref(), driver.as_ref().map(|it| it.next_stop())).map(|()| true)
     }
 
     /// The driver may do anything to the network, so faults are read from there. Returns whether it gave any.
@@ -267,9 +286,8 @@ impl<'a> Playthrough<'a> {
         driver.before_block(before)?;
         let changed = network.faults_changed_since(before.round)?;
         for node in changed.iter().copied() {
-            let is_faulty = network.is_faulty(node);
-            if is_faulty || network.has_lost_data(node)? {
-                self.world.note_fault(node, !is_faulty);
+            if network.is_faulty(node) || network.has_lost_data(node)? {
+                self.world.note_fault(node)?;
             }
             self.world.note_recovery(node);
         }
@@ -307,7 +325,7 @@ impl<'a> Playthrough<'a> {
         if self.ledger.rows.len() < self.series_rows {
             self.ledger.add_rows(self.position())?;
         } else {
-            self.warning = Some(SERIES_CUT);
+            self.warnings.insert(SERIES_CUT.into());
         }
         if self.samples.len() < self.series_rows {
             self.samples.push(self.position());
@@ -315,11 +333,11 @@ impl<'a> Playthrough<'a> {
         Ok(())
     }
 
-    fn stride(&mut self, trading: Option<&Trading<'_>>) -> Result<u64> {
+    fn stride(&mut self, trading: Option<&Trading<'_>>, stop: Option<u64>) -> Result<u64> {
         let clock = self.plan.clock;
         let due =
             [self.agenda.next_block(), self.next_change, trading.and_then(Trading::next_turn)];
-        let until = due.into_iter().flatten().fold(clock.blocks, u64::min);
+        let until = due.into_iter().chain([stop]).flatten().fold(clock.blocks, u64::min);
         let most = until.saturating_sub(self.caught_up());
         if most <= 1 {
             self.pace.note_activity();
@@ -335,15 +353,25 @@ impl<'a> Playthrough<'a> {
         Ok(to_expiry.map_or(stride, |it| it.since(now).0.div_ceil(clock.block_time.0).min(stride)))
     }
 
-    fn mine(&mut self, trading: Option<&Trading<'_>>) -> Result<()> {
+    fn mine(&mut self, trading: Option<&Trading<'_>>, stop: Option<u64>) -> Result<()> {
         let clock = self.plan.clock;
-        let stride = self.stride(trading)?;
+        if clock.skips && self.network.now().round.0 - self.start.round.0 > MAX_BLOCKS_PER_MINE {
+            let cause = format!(
+                "too little can be skipped: a run mines {MAX_BLOCKS_PER_MINE} blocks at most"
+            );
+            return Err(Error::too_large(cause));
+        }
+        let stride = self.stride(trading, stop)?;
+        let span = stride + std::mem::take(&mut self.unmade);
         let mined = match trading {
-            _ if stride > 1 => self.network.mine_after(Seconds(stride * clock.block_time.0)),
+            _ if span > 1 => self.network.mine_after(Seconds(span * clock.block_time.0)),
             Some(trading) => self.network.mine_with(&trading.bidders()),
             None => self.network.mine(1),
         };
-        self.halted_blocks += if unless_halted(mined)? { 0 } else { stride };
+        if !unless_halted(mined)? {
+            self.halted_blocks += stride;
+            self.unmade = if clock.follows_chain { span } else { 0 };
+        }
         self.block += stride;
         self.block = self.caught_up().min(clock.blocks);
         if !clock.skips || self.network.now().round.0.is_multiple_of(WATCH_EVERY) {

@@ -111,6 +111,12 @@ impl<'a> Pace<'a> {
         unless_halted(network.mine(blocks_to_answer)).map(drop)
     }
 
+    /// The same at the end of any run that has a duration, so that its income is the same with and without skips.
+    pub fn settle_all_pay(&mut self, nodes: &[NodeId]) -> Result<()> {
+        self.settled = self.clock.follows_chain.then(BTreeSet::new);
+        self.settle_pay(nodes)
+    }
+
     fn look(&self, world: &World<'_>, losses: &Losses) -> Result<Trouble> {
         let network = self.network;
         let sharder = network.best_sharder()?;
@@ -141,6 +147,9 @@ impl<'a> Pace<'a> {
     /// The blocks' worth of time that the next block covers, up to `most`.
     pub fn stride(&mut self, world: &World<'_>, losses: &Losses, most: u64) -> Result<u64> {
         let now = self.network.now();
+        if self.clock.skips && self.network.is_halted() {
+            return Ok(most);
+        }
         if !self.clock.skips || now.round < self.next_look || self.network.is_sending(None) {
             return Ok(1);
         }

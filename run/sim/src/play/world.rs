@@ -2,19 +2,35 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{ErrorKind, Now, Result, Round};
+use holdfast_base::{AllocationId, ErrorKind, Now, Result, Round};
 use holdfast_devnet::{Fault, FaultAim, Network};
 use holdfast_host::NodeId;
+use holdfast_protocol::repair::Repair;
 
 use super::agenda::Subject;
 use crate::metrics::FirstFaults;
 use crate::plan::{FileSizes, Plan, Profile};
 
-/// When a node got a fault, and the round in which that ended. Damage has no end.
+/// When a node got a fault, the round in which that ended, and the allocations whose shards it had lost then.
 pub(super) struct Onset {
     pub began: Now,
-    pub ended: Option<Round>,
-    is_damage: bool,
+    ended: Option<Round>,
+    damaged: BTreeSet<AllocationId>,
+}
+
+impl Onset {
+    pub fn explains(&self, repair: &Repair) -> bool {
+        self.began.round <= repair.began
+            && (self.damaged.contains(&repair.allocation)
+                || self.ended.is_none_or(|end| end >= repair.began))
+    }
+}
+
+/// A kind of fault, or the link to one peer that a partition cuts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Spell<'a> {
+    Fault(&'a str),
+    Cut(NodeId),
 }
 
 pub(super) struct World<'a> {
@@ -25,7 +41,7 @@ pub(super) struct World<'a> {
     pub members: Vec<Vec<NodeId>>,
     profiles: BTreeMap<NodeId, Profile>,
     /// How many spells of each kind of fault a node is in. They may overlap.
-    spells: BTreeMap<(NodeId, &'a str), u64>,
+    spells: BTreeMap<(NodeId, Spell<'a>), u64>,
     /// With the sum of its slots' sequence numbers when it last dropped files.
     keepers: BTreeMap<NodeId, (FileSizes, Option<u64>)>,
     pub first_faults: FirstFaults,
@@ -113,11 +129,11 @@ impl<'a> World<'a> {
 
     pub fn leave(&mut self, node: NodeId) -> Result<()> {
         if Fault::Wipe.needs() == Some(node.kind) {
-            self.inject(node, Fault::Wipe, &FaultAim::default())?;
+            self.network.inject(node, Fault::Wipe)?;
         }
         self.left.insert(node);
-        self.note_fault(node, true);
-        self.network.inject(node, Fault::Offline)
+        self.network.inject(node, Fault::Offline)?;
+        self.note_fault(node)
     }
 
     /// A new provider takes each seat that this one had.
@@ -129,53 +145,58 @@ impl<'a> World<'a> {
         Ok(())
     }
 
-    /// Faults that come in one round count as one.
-    pub fn note_fault(&mut self, node: NodeId, is_damage: bool) {
-        let began = self.network.now();
+    /// To be called once the node has it.
+    pub fn note_fault(&mut self, node: NodeId) -> Result<()> {
+        let network = self.network;
+        let began = network.now();
         self.first_faults.entry(node).or_insert(began.round);
-        let onsets = self.onsets.entry(node).or_default();
-        match onsets.last_mut().filter(|last| last.began == began && last.ended.is_none()) {
-            Some(last) => last.is_damage |= is_damage,
-            None => onsets.push(Onset { began, ended: None, is_damage }),
+        let mut damaged = BTreeSet::new();
+        for slot in network.slots_of(node)? {
+            damaged.extend(network.is_damaged(&slot)?.then_some(slot.allocation_id));
         }
-    }
-
-    pub fn inject(&mut self, node: NodeId, fault: Fault, aim: &FaultAim) -> Result<()> {
-        self.network.inject_at(node, fault, aim)?;
-        let mut is_damage = false;
-        for slot in self.network.slots_of(node)? {
-            is_damage |= self.network.is_damaged(&slot)?;
-        }
-        self.note_fault(node, is_damage);
+        let ended = (!network.is_faulty(node)).then_some(began.round);
+        self.onsets.entry(node).or_default().push(Onset { began, ended, damaged });
         Ok(())
     }
 
-    /// Among many nodes, an aimed fault passes over those that hold none of its files.
-    pub fn inject_all(
+    /// Returns how many it hit. Among many nodes, an aimed fault passes over those that hold none of its files.
+    pub fn inject(
         &mut self,
         nodes: &[NodeId],
         fault: Fault,
         aim: &FaultAim,
         subject: Subject,
-    ) -> Result<()> {
-        let is_one = matches!(subject, Subject::Node(_));
-        nodes.iter().try_for_each(|node| match self.inject(*node, fault, aim) {
-            Err(error) if error.kind() == ErrorKind::NotFound && !is_one => Ok(()),
-            other => other,
-        })
+    ) -> Result<usize> {
+        let mut hits = 0;
+        for node in nodes {
+            match self.network.inject_at(*node, fault, aim) {
+                Err(error)
+                    if error.kind() == ErrorKind::NotFound
+                        && !matches!(subject, Subject::Node(_)) =>
+                {
+                    continue;
+                }
+                injected => injected.and_then(|()| self.note_fault(*node))?,
+            }
+            hits += 1;
+        }
+        Ok(hits)
     }
 
-    pub fn begin_spell(&mut self, node: NodeId, kind: &'a str) {
-        *self.spells.entry((node, kind)).or_default() += 1;
+    pub fn begin_spell(&mut self, node: NodeId, spell: Spell<'a>) {
+        *self.spells.entry((node, spell)).or_default() += 1;
     }
 
-    pub fn end_spell(&mut self, node: NodeId, kind: &'a str) -> Result<()> {
-        let Some(spells) = self.spells.get_mut(&(node, kind)).filter(|it| **it > 0) else {
+    pub fn end_spell(&mut self, node: NodeId, spell: Spell<'a>) -> Result<()> {
+        let Some(spells) = self.spells.get_mut(&(node, spell)).filter(|it| **it > 0) else {
             return Ok(());
         };
         *spells -= 1;
         if *spells == 0 && !self.left.contains(&node) {
-            self.network.clear_kind(node, kind)?;
+            match spell {
+                Spell::Fault(kind) => self.network.clear_kind(node, kind)?,
+                Spell::Cut(peer) => self.network.join(node, &[peer])?,
+            }
             self.note_recovery(node);
         }
         Ok(())
@@ -189,9 +210,9 @@ impl<'a> World<'a> {
 
     pub fn note_recovery(&mut self, node: NodeId) {
         if !self.network.is_faulty(node) {
-            let passing =
-                self.onsets.entry(node).or_default().iter_mut().filter(|it| !it.is_damage);
-            passing.for_each(|onset| _ = onset.ended.get_or_insert(self.network.now().round));
+            for onset in self.onsets.entry(node).or_default() {
+                onset.ended.get_or_insert(self.network.now().round);
+            }
         }
     }
 
@@ -211,7 +232,7 @@ impl<'a> World<'a> {
                 dropped.push(*node);
             }
         }
-        dropped.iter().for_each(|node| self.note_fault(*node, true));
+        dropped.iter().try_for_each(|node| self.note_fault(*node))?;
         Ok(dropped)
     }
 }

@@ -157,7 +157,7 @@ pub(super) fn page(outcome: &Outcome) -> String {
                 &rows(["warning"], outcome.warnings().into_iter().map(|it| [it.clone()]))
             ),
         tables(outcome),
-        ["runs", "summary", "metrics", "history", "providers"]
+        ["runs", "summary", "means", "metrics", "history", "providers"]
             .map(|name| format!("<a href=\"{name}.csv\">{name}.csv</a>"))
             .join(", "),
     )

@@ -28,6 +28,7 @@ fn defuse_formulas(cell: &str) -> String {
 pub(super) fn write(outcome: &Outcome, directory: &Path) -> Result<()> {
     write_csv(directory, "runs.csv", runs_rows(outcome))?;
     write_csv(directory, "summary.csv", summary_rows(outcome))?;
+    write_csv(directory, "means.csv", mean_rows(outcome))?;
     write_csv(directory, "metrics.csv", metric_rows(outcome))?;
     write_csv(directory, "history.csv", history_rows(outcome))?;
     write_csv(directory, "providers.csv", provider_rows(outcome))
@@ -85,6 +86,26 @@ fn summary_rows(outcome: &Outcome) -> Rows {
         for name in &metrics {
             if let Some(Estimate { value, low, high, .. }) = Estimate::of(runs, name) {
                 rows.push(csv_row(&runs[0], &[name, &value, &low, &high]));
+            }
+        }
+    }
+    rows
+}
+
+/// Seeds are independent, though what happens within a run is not. So these errors hold for every metric.
+fn mean_rows(outcome: &Outcome) -> Rows {
+    let metrics = metric_names(outcome);
+    let mut rows = vec![csv_heading(outcome, &["metric", "runs", "mean", "standard_error"])];
+    for runs in outcome.points() {
+        for name in &metrics {
+            let values =
+                Vec::from_iter(runs.iter().filter_map(|run| Some(run.metrics.get(*name)?.value())));
+            if values.len() > 1 {
+                let count = values.len() as f64;
+                let mean = values.iter().sum::<f64>() / count;
+                let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+                let error = (squares / (count - 1.0) / count).sqrt();
+                rows.push(csv_row(&runs[0], &[name, &count, &mean, &error]));
             }
         }
     }

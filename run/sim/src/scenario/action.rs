@@ -50,10 +50,19 @@ impl ActionReader<'_> {
         {
             return Err(self.refusal("`input`, `value` and `from` go with a `call`"));
         }
-        if entry.fault.is_none()
-            && (entry.allocation.is_some() || entry.path.is_some() || entry.peers.is_some())
+        let is_aimed = entry.allocation.is_some() || entry.path.is_some() || entry.peers.is_some();
+        let has_options =
+            entry.fraction.is_some() || entry.ms.is_some() || entry.strategy.is_some();
+        let takes_none = entry.set.is_some()
+            || entry.keeps.is_some()
+            || entry.join.is_some()
+            || entry.leave.is_some();
+        if (is_aimed && entry.fault.as_ref().is_none_or(|it| it.value == "clear"))
+            || (has_options && takes_none)
         {
-            return Err(self.refusal("`allocation`, `path` and `peers` go with a `fault`"));
+            return Err(self.refusal(
+                "`fraction`, `ms`, `strategy`, `allocation`, `path` and `peers` go with a `fault`",
+            ));
         }
         let Self {
             entry: TimelineEntry { fault, warp, stake, check, call, join, leave, .. }, ..

@@ -78,5 +78,5 @@ pub(super) fn rate(clock: Clock, text: &str) -> Result<f64> {
     if !(0.0..=1.0).contains(&rate) {
         return Err(Error::usage("a rate is from none to one in each block"));
     }
-    Ok(rate)
+    Ok(rate.abs())
 }
