@@ -20,7 +20,7 @@ pub struct Durability {
     #[arg(long, value_name = "M")]
     parity: u64,
     /// How often one shard fails in a year, such as 0.1
-    #[arg(long, value_name = "PER_YEAR")]
+    #[arg(long, value_name = "PER_YEAR", value_parser = per_year)]
     failure_rate: f64,
     /// The mean time from a failure to its repair, such as 1d
     #[arg(
@@ -39,6 +39,10 @@ pub struct Durability {
     /// For the correlated figure, how many of a file's shards are in one domain
     #[arg(long, value_name = "SHARDS", default_value_t = 2)]
     domain_size: u64,
+}
+
+fn per_year(text: &str) -> Result<f64, &'static str> {
+    text.parse().map_err(|_| "give the failures in a year as a number; 5% a month is 0.61")
 }
 
 /// The mean over the repairs of all its runs.

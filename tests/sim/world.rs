@@ -74,6 +74,7 @@ timeline:
 ";
     let names = ["left", "joined", "repairs", "files_lost", "blobber03.bytes_received", "faults"];
     assert_eq!(measured(text, names), [1.0, 3.0, 1.0, 0.0, 4096.0, 5.0]);
+    assert_eq!(measured(text, ["all.uptime"]), [1.0], "one that has left is not down");
 }
 
 #[test]
@@ -143,7 +144,7 @@ fn mistakes_in_the_world_are_reported_with_their_line() {
         ("  - { node: blobber01, fault: offline, every: 0 }", "at least a block"),
         ("  - { node: blobber01, fault: offline, at: 1h }", "3600 is over the limit of 30 blocks"),
         ("  - { node: blobber01, fault: lose, allocation: 2 }", "the workload makes 1"),
-        ("  - { node: blobber01, join: 1 }", "each entry has just one of"),
+        ("  - { node: blobber01, join: 1 }", "`join` a `group`"),
         ("  - { set: { storagesc.time_unt: 1h } }", "did you mean `time_unit`?"),
         (
             "groups: [{ name: blobber01, blobbers: 1 }]",
@@ -154,6 +155,9 @@ fn mistakes_in_the_world_are_reported_with_their_line() {
         ("derive: { a: passed + }", "the formula ends too soon"),
         ("derive: { a: b, b: 1 }", "unknown metric `b`"),
         ("sweep: { a+b: [1] }", "each value has 2 parts"),
+        ("  - { node: blobbers, fault: wipe }", "`blobbers` is a group"),
+        ("plot: [profit]", "as in `blobbers.profit`"),
+        ("groups: [{ name: a, blobbers: 6, settings: { chain.min_fee: 1 } }]", "is the chain's"),
         ("duration: 1h", "`blocks` or `duration`, not both"),
     ] {
         let finished = sim(format!("{SMALL}{line}"), &[]);

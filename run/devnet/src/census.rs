@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use holdfast_base::{FileDigest, Result, Round};
+use holdfast_base::{FileDigest, Rate, Result, Round};
 use holdfast_blobber::shard_name;
 use holdfast_contracts::ContractState;
 use holdfast_host::{NodeId, NodeKind};
@@ -47,7 +47,10 @@ impl Network {
 
     /// Whether a client gets no answer from it at all.
     pub fn is_unreachable(&self, node: NodeId) -> bool {
-        self.condition(node).offline || self.cuts.read().has(NodeId::CLIENT, node)
+        let condition = self.condition(node);
+        condition.offline
+            || condition.flaky == Rate::ONE
+            || self.cuts.read().has(NodeId::CLIENT, node)
     }
 
     /// Whether it has a fault that lasts until it is cleared.

@@ -39,8 +39,8 @@ impl Durability {
             "the failure rate is from 0 to 1,000,000 a year"
         } else if !(0.0..=1.0).contains(&self.correlated_share) {
             "the correlated share is from 0 to 1"
-        } else if self.domain_size == 0 {
-            "a domain has at least 1 shard"
+        } else if !(1..=(self.data + self.parity).max(2)).contains(&self.domain_size) {
+            "a domain has from one of the file's shards to all of them"
         } else {
             return Ok(());
         };

@@ -72,7 +72,7 @@ impl Network {
         self.traffic.lock().as_ref().is_some_and(|traffic| traffic.is_busy(node))
     }
 
-    pub(crate) fn has_slow_links(&self) -> bool {
+    pub fn has_slow_links(&self) -> bool {
         self.traffic.lock().as_ref().is_some_and(|traffic| !traffic.speeds.is_empty())
     }
 

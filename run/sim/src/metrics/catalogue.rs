@@ -30,7 +30,7 @@ pub const OF_A_RUN: &[Metric] = metrics! {
     blocks "Blocks mined" "The blocks that were really mined.";
     seconds "Seconds" "The chain time that the run covered.";
     halted_blocks "Blocks not made" "Blocks that no miner was online to make.";
-    faults "Faults" "Faults that the timeline gave, one for each node.";
+    faults "Faults" "Faults and departures on the timeline, one for each node.";
     joined "Providers that joined" "Providers that the timeline added.";
     left "Nodes that left" "Nodes that left for good.";
     files "Files" "The files that the owners had stored at the end, or when their allocations closed.";
@@ -39,7 +39,7 @@ pub const OF_A_RUN: &[Metric] = metrics! {
     loss_rate "Share of allocations that lost a file" "Allocations that lost a file, over those that had one.";
     writes "Writes" "The workload's writes.";
     writes_refused "Writes refused" "The workload's writes that failed." among writes;
-    upload_seconds "Upload time, in seconds" "How long it took to store the workload, until its last byte had crossed the links.";
+    upload_seconds "Upload time, in seconds" "How long it took to store the workload, until its last byte had crossed the links, in whole blocks.";
     client_bytes "Bytes that clients sent" "Shard bytes that owners sent, without what was cut off on the way.";
     spot_checks "Spot checks" "Spot checks by auditors, and by the timeline's `check`.";
     spot_failures "Spot checks not passed" "Spot checks that did not pass." among spot_checks;
@@ -105,7 +105,7 @@ pub const OF_A_BLOBBER: &[Metric] = metrics! {
     disk_cost "Cost of disk, in tokens" "Its bytes held and their time, at the scenario's price.";
     traffic_cost "Cost of traffic, in tokens" "Its bytes sent and received, at the scenario's price.";
     profit "Profit, in tokens" "`income` less both costs.";
-    uptime "Share of the time online" "The share of the time since it joined in which a client could reach it.";
+    uptime "Share of the time online" "The share of its time as a member in which a client could reach it.";
     spot_checks "Spot checks" "Its spot checks since its first fault.";
     spot_passed "Spot checks passed" "Those of its spot checks that it passed." among spot_checks;
     spot_failure_rate "Share of spot checks not passed" "Those of its spot checks that it did not pass, over all of them.";

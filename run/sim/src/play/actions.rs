@@ -107,6 +107,7 @@ impl<'a> Playthrough<'a> {
             Action::Leave { is_replaced } => {
                 self.arrivals.extend(each.clone().filter(|_| *is_replaced).map(Arrival::InPlaceOf));
                 self.harm(nodes, "the departure", |run| {
+                    nodes.iter().for_each(|node| run.ledger.note_left(*node));
                     each.try_for_each(|node| run.world.leave(node)).map(|()| nodes.len())
                 })
             }

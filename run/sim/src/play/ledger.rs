@@ -34,6 +34,7 @@ struct Usage {
     /// What it had received when `bytes` was read.
     received: u64,
     is_online: bool,
+    has_left: bool,
     byte_seconds: f64,
     /// After the last block, until the allocations expire.
     later_byte_seconds: f64,
@@ -73,11 +74,17 @@ impl<'a> Ledger<'a> {
     fn count_time(&mut self, until: Timestamp) {
         let seconds = until.since(self.counted_until).0;
         self.counted_until = self.counted_until.max(until);
-        for usage in &mut self.usage {
+        for usage in self.usage.iter_mut().filter(|usage| !usage.has_left) {
             usage.byte_seconds += usage.bytes as f64 * seconds as f64;
             usage.seconds += seconds;
             usage.seconds_online += if usage.is_online { seconds } else { 0 };
         }
+    }
+
+    /// Its means are over the time until now.
+    pub fn note_left(&mut self, node: NodeId) {
+        let usage = self.usage.get_mut(node.index).filter(|_| node.kind == NodeKind::Blobber);
+        usage.into_iter().for_each(|usage| usage.has_left = true);
     }
 
     /// Pay that is settled at expiry is for the time until then, so its disk costs until then too.

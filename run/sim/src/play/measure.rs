@@ -14,6 +14,9 @@ use crate::metrics::{self, Measure, audits, challenges, contracts, costs, runnin
 use crate::run::{clear_all, finalize_all};
 use crate::{Legend, Run};
 
+const SLOW_REPAIRS: &str = "some repairs did not finish; one starts again if its transfers outlast the offer, \
+    which marketsc.fill_time lengthens";
+
 impl Playthrough<'_> {
     /// Faults of blobbers and validators stay, but the chain must answer for anything to be counted.
     pub(super) fn restore_chain(&mut self, run: &mut Run) -> Result<()> {
@@ -100,6 +103,8 @@ impl Playthrough<'_> {
         }
         run.history =
             self.history(market.map_or_else(|| challenges::endings(&all), MarketResults::events));
+        let unfinished = run.metrics.get("repairs_unfinished").is_some_and(|it| it.value() > 0.0);
+        run.warnings.extend((unfinished && network.has_slow_links()).then(|| SLOW_REPAIRS.into()));
         run.providers = std::mem::take(&mut self.ledger.rows);
         run.warnings
             .extend(self.pace.warning.map(String::from).into_iter().chain(self.warnings.clone()));

@@ -89,13 +89,18 @@ pub(crate) fn run(
         run.metrics.extend(value.map(|value| (name.clone(), Measure::Number(value))));
     }
     run.warnings.extend(rounding::warnings(plan, &run.metrics));
-    let is_by_block = |name: &&String| {
-        ["audit", "spot", "trusted", "blocks_to"].iter().any(|it| name.contains(it))
-    };
     let doubt =
         |name| format!("`{name}` goes by the blocks that are mined, so skipping changes it");
-    run.warnings.extend(plan.named().filter(|_| plan.clock.skips).filter(is_by_block).map(doubt));
+    run.warnings.extend(
+        plan.named().filter(|_| plan.clock.skips).filter(|name| goes_by_blocks(name)).map(doubt),
+    );
     Run { sweep: plan.sweep.clone(), ..run }
+}
+
+fn goes_by_blocks(name: &str) -> bool {
+    let metric = name.rsplit('.').next().unwrap_or(name);
+    ["audit", "spot", "trusted", "blocks_to"].iter().any(|part| metric.contains(part))
+        || ["challenges", "passed", "failed", "expired", "missed", "miss_rate"].contains(&metric)
 }
 
 /// Without `series_rows` it is the honest run that an attack on the market is judged against, and only the

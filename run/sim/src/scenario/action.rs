@@ -13,8 +13,9 @@ use crate::plan::{Action, FileSizes, Injection};
 
 const MAX_CHECKED_CHUNKS: u64 = 1_000_000;
 const MAX_JOINING: u64 = 1000;
-const ONE_ACTION: &str = "each entry has just one of `fault`, `call`, `warp`, `set`, `stake` on a provider, \
-    `join` on a group of providers, `leave`, and `check` or `keeps` on blobbers";
+const ONE_ACTION: &str = "each entry has just one of `fault`, `call`, `warp`, `set`, `stake`, `join`, `leave`, `check` and `keeps`";
+const WRONG_TARGET: &str = "each entry has a target that fits: `stake` and `set` take providers, `join` a `group` of \
+    them, `check` and `keeps` blobbers, and only a provider can be replaced";
 
 impl Action {
     /// Whether it gives a fault that lasts until it is cleared.
@@ -102,7 +103,7 @@ impl ActionReader<'_> {
             let is_replaced = self.is_replaced()?;
             (Action::Leave { is_replaced }, self.kind()?.is_provider() || !is_replaced)
         };
-        if fits { Ok(action) } else { Err(self.refusal(ONE_ACTION)) }
+        if fits { Ok(action) } else { Err(self.refusal(WRONG_TARGET)) }
     }
 
     fn kind(&self) -> Result<NodeKind> {

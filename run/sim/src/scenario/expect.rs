@@ -59,8 +59,13 @@ impl<'a> MetricReader<'a> {
     /// A number, or a metric's name. A variable of the sweep may stand for either.
     fn operand(&self, word: &str) -> Result<String> {
         let swept = self.reader.sweep.iter().find(|(name, _)| word.strip_prefix('$') == Some(name));
-        let word = swept.map_or(word, |(_, value)| value);
-        parse_number(word).map(|number| number.to_string()).or_else(|_| self.named(word))
+        let number = parse_number(swept.map_or(word, |(_, value)| value)).map(|it| it.to_string());
+        match swept {
+            Some((_, value)) => {
+                number.or_else(|cause| self.named(value).map_err(|_| Error::usage(cause)))
+            }
+            None => number.or_else(|_| self.named(word)),
+        }
     }
 
     /// The expectations for this point of the sweep. Those for other points are checked all the same.
@@ -127,12 +132,25 @@ impl<'a> MetricReader<'a> {
         Ok(applies)
     }
 
+    fn of_the_run(&self, name: &str) -> Result<()> {
+        let derived = self.derived.iter().map(|(name, _)| name.as_str());
+        check_known(name, OF_A_RUN.iter().map(|it| it.name).chain(derived)).map_err(|error| {
+            if self.reader.sweep.iter().any(|(variable, _)| variable == name) {
+                Error::usage(format!("`{name}` is a variable of the sweep; write `${name}`"))
+            } else if OF_A_BLOBBER.iter().any(|metric| metric.name == name) {
+                Error::usage(format!(
+                    "`{name}` is a blobber's or a group's, as in `blobbers.{name}`"
+                ))
+            } else {
+                error
+            }
+        })
+    }
+
     /// The name as a run's metrics spell it, if there is such a metric.
     fn named(&self, name: &str) -> Result<String> {
         let Some((owner, metric)) = name.split_once('.') else {
-            let derived = self.derived.iter().map(|(name, _)| name.as_str());
-            check_known(name, OF_A_RUN.iter().map(|it| it.name).chain(derived))?;
-            return Ok(name.to_owned());
+            return self.of_the_run(name).map(|()| name.to_owned());
         };
         let mut own = self.reader.contracts.iter().filter(|contract| !contract.is_built_in);
         if let Some(contract) = own.find(|contract| contract.name == owner) {

@@ -187,6 +187,7 @@ fn featured(plan: &Plan) -> Vec<String> {
     }
     let usual = match plan.market {
         Some(_) => ["waste_per_slot", "peak_load", "blocks_to_start"],
+        None if plan.clock.skips => ["files_lost", "files_unavailable", "repairs"],
         None => ["passed", "missed", "miss_rate"],
     };
     usual.map(String::from).to_vec()

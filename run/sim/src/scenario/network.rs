@@ -22,7 +22,10 @@ pub(super) fn read(
     groups: &[Group],
 ) -> Result<(NetworkOptions, Identity)> {
     let mut options = node_counts(reader, file.network.as_ref().unwrap_or(&Default::default()))?;
-    make_room_for(groups, &mut options).map_err(|error| error.about(reader.file_name))?;
+    make_room_for(groups, &mut options).map_err(|error| {
+        let last = file.groups.iter().flatten().last();
+        reader.error_at(last.map_or(1, |group| group.name.referenced.line()), error)
+    })?;
     options.block_time = Duration::from_secs(clock.block_time.0);
     // Live time must keep up with the blocks, and with the long ones in which a time-out is waited for.
     let gap = if clock.skips { clock.block_time.max(LONGEST_STRIDE) } else { clock.block_time };

@@ -75,6 +75,16 @@ impl FieldReader<'_> {
     /// Settings with their values. One node's may leave out their section.
     pub fn settings(&self, pairs: &Pairs<Scalar>, kind: Option<NodeKind>) -> Result<SettingTexts> {
         let read = |(key, value): &(Scalar, Scalar)| {
+            if let Some(kind) =
+                kind.filter(|_| key.value.contains("sc.") || key.value.starts_with("chain."))
+            {
+                let cause = format!(
+                    "`{}` is the chain's, and no setting of one {}",
+                    excerpt(&key.value),
+                    kind.name()
+                );
+                return Err(self.error_at(key.referenced.line(), cause));
+            }
             let section = kind.map(NodeKind::name).filter(|it| !key.value.starts_with(it));
             let key = section.map_or(key.value.clone(), |it| format!("{it}.{}", key.value));
             self.with(value, |text| self.check_setting(&key, text).map(|()| (key, text.to_owned())))

@@ -94,6 +94,11 @@ impl TimelineReader<'_> {
         };
         match (&entry.node, &entry.group, &entry.each) {
             (None, None, None) => Ok((Target::Nobody, None)),
+            (Some(name), None, None) if groups::named(&name.value, self.groups).is_ok() => {
+                Err(self
+                    .reader
+                    .error_at(line, format!("`{}` is a group; use `group` or `each`", name.value)))
+            }
             (Some(name), None, None) => {
                 let node = self.reader.with(name, |name| node_named(name, self.identity))?;
                 Ok((Target::Node(node), Some(node.kind)))
