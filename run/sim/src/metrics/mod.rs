@@ -6,7 +6,6 @@ pub(crate) mod challenges;
 pub(crate) mod contracts;
 pub(crate) mod costs;
 pub(crate) mod estimate;
-pub(crate) mod rounding;
 pub(crate) mod spot_checks;
 
 use std::collections::BTreeMap;

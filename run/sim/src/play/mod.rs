@@ -10,6 +10,7 @@ mod ledger;
 mod losses;
 mod measure;
 mod pace;
+mod rounding;
 mod set_up;
 mod world;
 
@@ -34,9 +35,9 @@ use self::pace::Pace;
 use self::world::World;
 use crate::Run;
 use crate::market::{MarketResults, Parties, Trading};
+use crate::metrics::Measure;
 use crate::metrics::costs::CpuTimer;
 use crate::metrics::spot_checks::SpotCheckTracker;
-use crate::metrics::{Measure, rounding};
 use crate::plan::{AllocationPlan, Plan};
 use crate::run::{on_new_network, unless_halted};
 use crate::workload::TrackedAllocation;

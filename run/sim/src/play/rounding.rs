@@ -2,15 +2,15 @@
 
 use holdfast_base::Coin;
 
-use super::Metrics;
-use super::estimate::show;
+use crate::metrics::Metrics;
+use crate::metrics::estimate::show;
 use crate::plan::Plan;
 
 /// The share of an amount that rounding may account for without a warning.
 const TOLERATED: f64 = 0.01;
 
 /// Each challenge may be a base unit off, so an amount is in doubt if it is not many times their number.
-pub(crate) fn warnings(plan: &Plan, metrics: &Metrics) -> Vec<String> {
+pub(super) fn warnings(plan: &Plan, metrics: &Metrics) -> Vec<String> {
     let doubt = |name: &String| {
         let (owner, metric) = name.split_once('.')?;
         let value = |metric: &str| metrics.get(&format!("{owner}.{metric}")).map(|it| it.value());
