@@ -50,6 +50,7 @@ fn a_bad_request_names_its_cause_and_makes_no_block() {
         ("/dev/allocate", json!({ "data": 9 }), "blobbers"),
         (&format!("/dev/upload?allocation={id}"), json!(1), "path"),
         (&format!("/dev/upload?allocation={id}&path=/cat/kitten"), json!(1), "/cat"),
+        (&format!("/dev/upload?allocation={id}&path=/pets/"), json!(1), "is a folder"),
         ("/dev/remove", json!({ "allocation": id, "path": "/../x" }), "path"),
         ("/dev/cancel", json!({ "allocation": "ffffff" }), "no allocation"),
     ] {

@@ -90,8 +90,12 @@ fn summary(network: &Network, id: AllocationId) -> Result<AllocationSummary> {
 }
 
 /// The body is a file's bytes whatever its content type says, so only the query has fields.
+fn query(request: &Request) -> Result<Fields> {
+    Request { query: request.query.clone(), ..Request::default() }.fields()
+}
+
 fn target(network: &Network, request: &Request) -> Result<(AllocationId, KeyPair, RemotePath)> {
-    let fields: Fields = Request { query: request.query.clone(), ..Request::default() }.fields()?;
+    let fields = query(request)?;
     let path = fields.required("path")?;
     let (id, keys) = owned(network, &fields.required::<String>("allocation")?)?;
     Ok((id, keys, path))
@@ -130,7 +134,7 @@ pub(super) fn finalize(router: &Router, request: &Request) -> Result<AllocationS
 pub(super) fn upload(router: &Router, request: &Request) -> Result<Status> {
     let network = &*router.network;
     let (id, keys, path) = target(network, request)?;
-    let written: String = request.fields()?.required("path")?;
+    let written: String = query(request)?.required("path")?;
     if written.ends_with('/') || written.ends_with("/.") {
         return Err(Error::usage(format!("path: `{path}/` is a folder; add the file's name")));
     }
