@@ -90,7 +90,7 @@ test("the page says when the sharder or the devnet is gone, and recovers", async
   await page.locator("#controls").getByText("The devnet does not answer").waitFor();
   net = await Devnet.start(["--blobbers", "7"], { port: new URL(net.url).port, timer: "200ms" });
   await card(page, "Blobbers").getByRole("link", { name: "blobber07" }).waitFor();
-  assert.ok(await page.locator("#offline").isHidden());
+  await page.locator("#offline").waitFor({ state: "hidden" });
   await page.locator("#trouble").waitFor({ state: "hidden" });
 });
 
