@@ -102,6 +102,7 @@ test("Stop and Revert each end a mine that is under way", async (t) => {
   await press(page, "Take snapshot", "Took snapshot 1");
   const start = await net.cli("status");
   await page.locator("#blocks").fill("1000000");
+  /** @type {(button: string, outcome: string) => Promise<void>} */
   async function interrupt(button, outcome) {
     const before = await page.locator("#live").innerText();
     await press(page, "Mine", "Working");

@@ -5,16 +5,26 @@ import { test } from "node:test";
 import { card, open, press, titled } from "./browser.js";
 import { Devnet } from "./devnet.js";
 
+/** @import { TestContext } from "node:test" */
+/** @import { Locator, Page } from "playwright-core" */
+
+/** @param {string} text */
 const units = (text) => {
   const [whole, fraction = ""] = text.replaceAll(",", "").split(".");
   return Number(whole + fraction.padEnd(10, "0"));
 };
+/** @type {(page: Page, label: string) => Locator} */
 const tile = (page, label) =>
   page
     .locator(".tiles > div")
     .filter({ has: page.getByRole("term").getByText(label) })
     .locator("dd");
 
+/**
+ * @param {TestContext} t
+ * @param {string[]} flags
+ * @param {string[]} options
+ */
 async function stored(t, flags = [], ...options) {
   const net = await Devnet.start(flags);
   t.after(() => net.stop());
@@ -24,7 +34,13 @@ async function stored(t, flags = [], ...options) {
   return { net, id, blobbers };
 }
 
-/** Opens the allocation, and compares each figure with `allocation show`. */
+/**
+ * Opens the allocation, and compares each figure with `allocation show`.
+ * @param {TestContext} t
+ * @param {Devnet} net
+ * @param {string} id
+ * @param {string} state
+ */
 async function agree(t, net, id, state) {
   const printed = await net.cli("allocation", "show", id);
   const page = await open(t, net, `allocation/${id}`);
@@ -36,10 +52,15 @@ async function agree(t, net, id, state) {
       .map(([passed, missed, earned, slashed]) => [
         Number(passed),
         Number(missed),
-        units(earned),
-        units(slashed),
+        units(earned ?? assert.fail("no cell for what was earned")),
+        units(slashed ?? assert.fail("no cell for what was slashed")),
       ]),
-    printed.slots.map((it) => [it.passed, it.missed, it.earned, it.slashed]),
+    printed.slots.map((/** @type {Record<string, number>} */ it) => [
+      it.passed,
+      it.missed,
+      it.earned,
+      it.slashed,
+    ]),
   );
   const { passed, missed } = printed.challenges;
   assert.match(
@@ -61,7 +82,10 @@ test("a settled allocation shows what its holders earned and its owner got back"
   await net.cli("mine", "20");
   await net.cli("warp", "40d");
   const { page, printed } = await agree(t, net, id, "finalized");
-  assert.ok(printed.refunded > 0.99e10 && printed.slots.every((it) => it.earned > 1e6));
+  assert.ok(
+    printed.refunded > 0.99e10 &&
+      printed.slots.every((/** @type {{ earned: number }} */ it) => it.earned > 1e6),
+  );
   assert.equal(await tile(page, "Challenges passed").first().innerText(), "100%");
 });
 
@@ -75,6 +99,7 @@ test("so does a cancelled one", async (t) => {
 test("a file is lost and challenged from its row, and the repaired allocation agrees", async (t) => {
   const { net, id } = await stored(t);
   const page = await open(t, net, `allocation/${id}`);
+  /** @param {string} name */
   const row = (name) => card(page, "Files").getByRole("row", { name });
   assert.match(await row("empty").innerText(), /\t0 B\t4 of 4/);
   await press(page, "Challenge this file: /a.txt", "passed");
@@ -110,6 +135,7 @@ test("a challenge that version 1 cuts short is counted apart from failures", asy
   const { net } = await stored(t, ["--protocol", "1"]);
   await net.cli("mine", "20");
   await net.cli("warp", "40d");
+  /** @type {{ ending?: { outcome: string } }[]} */
   const all = await net.cli("query", "all-challenges");
   const cutShort = all.filter((it) => it.ending?.outcome === "dropped").length;
   const page = await open(t, net);

@@ -8,6 +8,7 @@ import { Devnet } from "./devnet.js";
 const net = await Devnet.start(["--auditors", "0"]);
 after(() => net.stop());
 const { id, blobbers } = await net.cli("allocation", "new");
+/** @param {number} place */
 const name = (place) => `file${String(place).padStart(3, "0")}`;
 await net.upload(
   id,
@@ -23,7 +24,9 @@ test("a name, another kind's id or a hash's decimal digits lead to the thing mea
   await titled(page, `Allocation ${id.slice(0, 8)}`);
 
   const blocks = await net.get("/v1/screst/storage/recent-blocks?limit=40");
-  const { hash, round } = blocks.find((it) => /^[1-9]\d{4}/.test(it.hash));
+  const { hash, round } = blocks.find((/** @type {{ hash: string }} */ it) =>
+    /^[1-9]\d{4}/.test(it.hash),
+  );
   await page.goto(`${net.url}/#/block/${hash.slice(0, 5)}`);
   await titled(page, `Block ${round}`);
   await page.getByRole("link", { name: "API", exact: true }).click();
@@ -33,6 +36,7 @@ test("a name, another kind's id or a hash's decimal digits lead to the thing mea
 test("paging, Back, a reload and the keyboard keep the reader's place in a folder", async (t) => {
   const page = await open(t, net, `allocation/${id}`);
   const files = card(page, "Files");
+  /** @param {number} place */
   const shows = (place) => files.getByText(name(place), { exact: true });
   const focus = () =>
     page.evaluate("document.activeElement.ariaLabel ?? document.activeElement.textContent");
@@ -45,7 +49,7 @@ test("paging, Back, a reload and the keyboard keep the reader's place in a folde
   const left = await page.evaluate("scrollY");
   await next.click();
   await shows(100).waitFor();
-  const { y } = await shows(100).boundingBox();
+  const { y } = (await shows(100).boundingBox()) ?? assert.fail("the first row is hidden");
   assert.ok(y > 0 && y < 200, `the first row is at ${y}`);
 
   await page.goBack();
