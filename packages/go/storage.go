@@ -34,7 +34,7 @@ func (d *Devnet) Allocation(id string) (allocation Allocation, err error) {
 
 // Upload stores up to 16 MiB as a file, replacing one of that name.
 func (d *Devnet) Upload(allocation, path string, content []byte) error {
-	// The devnet drops such an ending, which would leave a file with the folder's name.
+	// The devnet refuses it too, but only after the whole content has been sent.
 	if strings.HasSuffix(path, "/") || strings.HasSuffix(path, "/.") {
 		return fmt.Errorf("`%s` names a folder; end the path with the file's name", path)
 	}

@@ -38,10 +38,16 @@ impl Request {
         )
     }
 
-    /// The query's fields, and the body's if it is a form.
-    pub fn fields(&self) -> Result<Fields> {
+    /// The query's fields alone, for a body that is no form whatever its content type says.
+    pub fn query_fields(&self) -> Result<Fields> {
         let mut fields = Fields::default();
         fields.add_encoded(self.query.as_bytes())?;
+        Ok(fields)
+    }
+
+    /// The query's fields, and the body's if it is a form.
+    pub fn fields(&self) -> Result<Fields> {
+        let mut fields = self.query_fields()?;
         let content_type = self.headers.get("content-type").map_or("", String::as_str);
         if let Ok(boundary) = multer::parse_boundary(content_type) {
             // The whole body is in memory, so the parser never has to wait.

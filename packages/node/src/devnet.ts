@@ -209,7 +209,7 @@ export class Devnet {
     path: string,
     content: Uint8Array | string,
   ): Promise<void> {
-    // The devnet drops such an ending, which would leave a file with the folder's name.
+    // The devnet refuses it too, but only after the whole content has been sent.
     if (/\/\.?$/.test(path)) {
       throw new HoldfastError(`\`${path}\` names a folder; end the path with the file's name`);
     }

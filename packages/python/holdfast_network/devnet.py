@@ -187,7 +187,7 @@ class Devnet:
 
     def upload(self, allocation: Allocation | str, path: str, content: bytes | str) -> None:
         """Stores up to 16 MiB as a file, replacing one of that name. Text is stored as UTF-8."""
-        # The devnet drops such an ending, which would leave a file with the folder's name.
+        # The devnet refuses it too, but only after the whole content has been sent.
         if str(path).endswith(("/", "/.")):
             raise HoldfastError(f"`{path}` names a folder; end the path with the file's name")
         target = with_query("/dev/upload", {"allocation": _id(allocation), "path": path})

@@ -197,7 +197,7 @@ impl Network {
         check_filter(&self.contracts, &filter)?;
         let mut events = Vec::new();
         loop {
-            let page = self.nodes.index()?.sharder.events(&filter, usize::MAX)?;
+            let page = self.best_sharder()?.events(&filter, usize::MAX)?;
             events.extend(page.events);
             let Some(next) = page.next else { return Ok(events) };
             filter.after = Some(next);
@@ -207,7 +207,7 @@ impl Network {
     /// What became of a transaction, if a sharder or a miner knows of it.
     pub fn receipt(&self, hash: Hash) -> Result<Option<ReceiptView>> {
         let _world = self.world.read();
-        match self.nodes.index()?.sharder.receipt(hash)? {
+        match self.best_sharder()?.receipt(hash)? {
             None => self.nodes.furthest_miner().receipt(hash),
             confirmed => Ok(confirmed),
         }

@@ -7,7 +7,7 @@ history.scrollRestoration = "manual";
  * @type {string | undefined} */
 let entry;
 
-export function rememberPlace() {
+function rememberPlace() {
   const link = document.activeElement?.closest("main a")?.getAttribute("href");
   if (entry) sessionStorage.setItem(entry, JSON.stringify({ scroll: scrollY, link }));
   entry = undefined;

@@ -40,7 +40,7 @@ impl Network {
     fn stretches(&self, slot: &Slot) -> Result<Vec<Stretch>> {
         let stretch =
             |path, bytes| Stretch { allocation: slot.allocation_id, slot: slot.index, path, bytes };
-        let view = self.nodes.index()?.sharder.allocation(slot.allocation_id).ok();
+        let view = self.best_sharder()?.allocation(slot.allocation_id).ok();
         let others =
             view.iter().flat_map(|view| &view.slots).filter(|it| it.version() == slot.version());
         for holder in [slot].into_iter().chain(others) {

@@ -122,7 +122,7 @@ impl Network {
         let node = self.nodes.with_account(from).map(|node| keys_of(&self.identity, node));
         let key = match wallet.or(node) {
             Some(keys) => keys.public(),
-            None => self.nodes.index()?.sharder.public_key(from)?.unwrap_or_default(),
+            None => self.best_sharder()?.public_key(from)?.unwrap_or_default(),
         };
         let fee = if can_pay { fee } else { Coin::ZERO };
         Ok(intent.impersonate((from, key), nonce, fee, head.creation_date))

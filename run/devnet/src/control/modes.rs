@@ -27,7 +27,7 @@ impl Network {
         drop(round);
         let mode = format!("{mode:?}").to_lowercase();
         self.log(format_args!("mining is {mode}, with blocks {block_time:?} apart"));
-        if !self.building_miners().is_empty() {
+        if !self.is_halted() {
             self.automine()?;
         }
         self.sync().map(|()| mining)

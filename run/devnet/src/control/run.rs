@@ -96,7 +96,7 @@ impl<'a> MiningRun<'a> {
             let round = block.block.header.round;
             let others =
                 (std::mem::replace(&mut self.seen, round).0 + 1..round.0).filter_map(|round| {
-                    self.network.nodes.index().ok()?.sharder.with_events(Round(round)).ok()
+                    self.network.best_sharder().ok()?.with_events(Round(round)).ok()
                 });
             for block in others.chain([block]) {
                 if let Some(found) = find(&block)? {

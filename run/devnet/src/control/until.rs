@@ -127,14 +127,13 @@ impl Until {
 
 fn has_auditor(network: &Network) -> Result<bool> {
     let _world = network.world.read();
-    Ok(!network.nodes.auditors.is_empty()
-        || !network.nodes.index()?.sharder.ring()?.auditors.is_empty())
+    Ok(!network.nodes.auditors.is_empty() || !network.best_sharder()?.ring()?.auditors.is_empty())
 }
 
 fn last_repair(network: &Network) -> Result<String> {
     let _world = network.world.read();
     let newest = Page { limit: 1, newest_first: true, ..Page::FULL };
-    let Some(repair) = network.nodes.index()?.sharder.repairs(None, newest)?.pop() else {
+    let Some(repair) = network.best_sharder()?.repairs(None, newest)?.pop() else {
         return Ok("no slot has needed a repair".into());
     };
     let state = match repair.state {

@@ -18,7 +18,7 @@ use crate::{FaultAim, Network};
 
 /// An empty body is an empty object. Some clients can send no body with DELETE, so its query counts as well.
 pub(super) fn body<T: DeserializeOwned>(request: &Request) -> Result<T> {
-    let query = Request { query: request.query.clone(), ..Request::default() }.fields()?;
+    let query = request.query_fields()?;
     let json = if request.body.is_empty() { b"{}" } else { &request.body[..] };
     if request.method == "DELETE" && query.names().next().is_some() {
         let field = |name: &str| {

@@ -35,7 +35,7 @@ pub(super) fn account(router: &Router, fields: &Fields) -> Result<AccountSummary
     let network = &*router.network;
     let id = network.find_account(&fields.required::<String>("account")?)?;
     let _world = network.world.read();
-    let sharder = network.nodes.index()?.sharder;
+    let sharder = network.best_sharder()?;
     let account = sharder.account(id)?;
     let provider = match sharder.provider(None, id) {
         Err(error) if error.kind() == ErrorKind::NotFound => None,
@@ -67,7 +67,7 @@ pub(super) fn challenges(router: &Router, fields: &Fields) -> Result<Vec<Challen
         through: None,
     };
     let _world = network.world.read();
-    let sharder = network.nodes.index()?.sharder;
+    let sharder = network.best_sharder()?;
     all_pages(|known: &[Challenge]| {
         let most = limits::ROWS_PER_QUERY;
         if known.len() > most {

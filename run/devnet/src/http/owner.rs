@@ -70,7 +70,7 @@ fn keys_of(network: &Network, owner: ClientId) -> Result<KeyPair> {
 fn owned(network: &Network, text: &str) -> Result<(AllocationId, KeyPair)> {
     let id = body::find(network, text, Subject::Allocation)?.into();
     let _world = network.world.read();
-    let owner = network.nodes.index()?.sharder.allocation(id)?.allocation.owner_id;
+    let owner = network.best_sharder()?.allocation(id)?.allocation.owner_id;
     Ok((id, keys_of(network, owner)?))
 }
 
@@ -86,16 +86,10 @@ fn as_client<T>(
 
 fn summary(network: &Network, id: AllocationId) -> Result<AllocationSummary> {
     let _world = network.world.read();
-    network.nodes.index()?.sharder.summary(id)
+    network.best_sharder()?.summary(id)
 }
 
-/// The body is a file's bytes whatever its content type says, so only the query has fields.
-fn query(request: &Request) -> Result<Fields> {
-    Request { query: request.query.clone(), ..Request::default() }.fields()
-}
-
-fn target(network: &Network, request: &Request) -> Result<(AllocationId, KeyPair, RemotePath)> {
-    let fields = query(request)?;
+fn target(network: &Network, fields: &Fields) -> Result<(AllocationId, KeyPair, RemotePath)> {
     let path = fields.required("path")?;
     let (id, keys) = owned(network, &fields.required::<String>("allocation")?)?;
     Ok((id, keys, path))
@@ -133,8 +127,9 @@ pub(super) fn finalize(router: &Router, request: &Request) -> Result<AllocationS
 
 pub(super) fn upload(router: &Router, request: &Request) -> Result<Status> {
     let network = &*router.network;
-    let (id, keys, path) = target(network, request)?;
-    let written: String = query(request)?.required("path")?;
+    let fields = request.query_fields()?;
+    let (id, keys, path) = target(network, &fields)?;
+    let written: String = fields.required("path")?;
     if written.ends_with('/') || written.ends_with("/.") {
         return Err(Error::usage(format!("path: `{path}/` is a folder; add the file's name")));
     }
@@ -155,7 +150,7 @@ pub(super) fn remove(router: &Router, request: &Request) -> Result<Status> {
 
 pub(super) fn download(router: &Router, request: &Request) -> Result<Binary> {
     let network = &*router.network;
-    let (id, keys, path) = target(network, request)?;
+    let (id, keys, path) = target(network, &request.query_fields()?)?;
     let bytes = as_client(network, &keys, |client| {
         client.read_at_most(id, &path, limits::DEV_DOWNLOAD_BYTES)
     })?;
@@ -164,7 +159,7 @@ pub(super) fn download(router: &Router, request: &Request) -> Result<Binary> {
 
 pub(super) fn list(router: &Router, request: &Request) -> Result<Vec<StoredFile>> {
     let network = &*router.network;
-    let (id, keys, path) = target(network, request)?;
+    let (id, keys, path) = target(network, &request.query_fields()?)?;
     let entries = as_client(network, &keys, |client| client.list(id, &path))?.into_iter();
     Ok(entries
         .map(|it| StoredFile { path: it.path, is_folder: it.is_folder, size: it.size })

@@ -12,7 +12,7 @@ use holdfast_protocol::repair::{Cause, Repair, RepairState};
 use holdfast_protocol::reputation::{Reputation, Standing};
 
 use super::spot_checks::{SpotCheckTracker, SpotHistory, failures};
-use super::{FirstFaults, Measure, Metrics};
+use super::{FirstFaults, Measure, Metrics, tokens};
 
 type Readings = Vec<(&'static str, Measure)>;
 
@@ -163,7 +163,7 @@ impl AuditedBlobber<'_> {
         vec![
             ("audits_won", Measure::Count(won.count() as u64)),
             ("audits_lost", Measure::Count(self.lost_audits().count() as u64)),
-            ("audit_pay", Measure::Number(pay as f64 / Coin::TOKEN.0 as f64)),
+            ("audit_pay", Measure::Number(tokens(Coin(pay)))),
             ("evictions", Measure::Count(self.evictions().count() as u64)),
         ]
     }

@@ -1,13 +1,13 @@
 //! Metrics of contracts: hooks that failed, and the tokens and events of those that are not built in.
 
 use holdfast_base::text::{excerpt, suggestion};
-use holdfast_base::{Coin, Error, Result};
+use holdfast_base::{Error, Result};
 use holdfast_chain::ACCOUNTS;
 use holdfast_chain::contract::Declaration;
 use holdfast_devnet::Network;
 use holdfast_protocol::receipt::EventView;
 
-use super::Measure;
+use super::{Measure, tokens};
 use crate::Run;
 
 pub(crate) const HOOKS_FAILED: &str = "hooks_failed";
@@ -48,8 +48,7 @@ pub(crate) fn measure(network: &Network, is_failure_expected: bool, run: &mut Ru
         let name = contract.name;
         let account =
             ACCOUNTS.get_or_default(network.nodes.furthest_miner().state(), &contract.account)?;
-        let tokens = account.balance.0 as f64 / Coin::TOKEN.0 as f64;
-        run.metrics.insert(format!("{name}.{BALANCE}"), Measure::Number(tokens));
+        run.metrics.insert(format!("{name}.{BALANCE}"), Measure::Number(tokens(account.balance)));
         for kind in &contract.events {
             let count = network.events(name, kind.tag)?.len() as u64;
             run.metrics.insert(format!("{name}.{}", kind.tag), Measure::Count(count));

@@ -65,9 +65,10 @@ impl Playthrough<'_> {
 
     /// A run that breaks an invariant is still measured.
     pub(super) fn check(&self, run: &mut Run) {
-        let broken = invariants::check(self.network).into_result().err();
-        run.problems
-            .extend(broken.filter(|_| run.problems.is_empty()).map(|error| error.to_string()));
+        if run.problems.is_empty() {
+            let broken = invariants::check(self.network).into_result().err();
+            run.problems.extend(broken.map(|error| error.to_string()));
+        }
     }
 
     pub(super) fn measure(&mut self, market: Option<&MarketResults>, run: &mut Run) -> Result<()> {

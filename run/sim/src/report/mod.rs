@@ -11,6 +11,8 @@ use holdfast_base::{Error, Result};
 use crate::Outcome;
 use crate::metrics::catalogue;
 
+type Rows = Vec<Vec<String>>;
+
 impl Outcome {
     /// A metric's title and definition.
     fn describe(&self, name: &str) -> [String; 2] {

@@ -2,14 +2,13 @@
 
 use holdfast_base::text::escape_html;
 
+use super::Rows;
 use super::plot::Plot;
 use crate::metrics::estimate::Estimate;
 use crate::{Judgement, Legend, Outcome, Run};
 
 /// The most points in the plot of a run's history. Its CSV file has them all.
 const PLOTTED_POINTS: usize = 400;
-
-type Rows = Vec<Vec<String>>;
 
 fn exact(value: f64) -> Estimate {
     Estimate { value, low: value, high: value, is_interval: false }

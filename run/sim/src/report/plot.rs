@@ -95,10 +95,15 @@ fn colour_class(series: usize) -> String {
 }
 
 impl Plot {
-    pub fn to_html(&self) -> String {
+    fn axes_and_series(&self) -> String {
         let axes = Axes::of(self);
         let mut svg = axes.to_svg(&self.x_label);
         svg.extend((0..self.series.len()).map(|index| self.series_svg(index, &axes)));
+        svg
+    }
+
+    pub fn to_html(&self) -> String {
+        let svg = self.axes_and_series();
         let title = escape_html(&self.title);
         let legend = self.legend();
         format!(
@@ -108,9 +113,7 @@ impl Plot {
 
     /// The same as a file, with its own title, legend and colours.
     pub fn to_svg_file(&self) -> String {
-        let axes = Axes::of(self);
-        let mut plot = axes.to_svg(&self.x_label);
-        plot.extend((0..self.series.len()).map(|index| self.series_svg(index, &axes)));
+        let plot = self.axes_and_series();
         let mut first = self.series.iter().flat_map(|(_, points)| points);
         let is_interval = first.next().is_some_and(|(_, y)| y.is_interval);
         let bars = if is_interval { "bars: 99.9% interval" } else { "bars: least to most" };

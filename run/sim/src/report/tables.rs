@@ -7,11 +7,10 @@ use std::path::Path;
 use holdfast_base::text::printable;
 use holdfast_base::{Error, Result};
 
+use super::Rows;
 use crate::metrics::estimate::Estimate;
 use crate::metrics::tokens;
 use crate::{Outcome, ProviderRow, Run};
-
-type Rows = Vec<Vec<String>>;
 
 /// A spreadsheet would run text that begins like a formula, even after blanks. One that splits at
 /// semicolons, as in much of Europe, also begins a cell after each of those.
