@@ -3,7 +3,7 @@ use holdfast_base::KeyPair;
 use holdfast_client::{Client, Inspection};
 use holdfast_protocol::calls::{Call, ShutdownBlobber};
 use holdfast_protocol::peers::{Peers, SharderApi};
-use holdfast_protocol::repair::FreeSlot;
+use holdfast_protocol::repair::{Effort, FreeSlot, ReportRepair};
 use holdfast_protocol::transaction::Intent;
 
 use crate::{Vault, builder};
@@ -104,5 +104,31 @@ fn a_write_that_an_eviction_leaves_short_of_k_holders_is_not_acknowledged() -> R
 
     let refusal = vault.put("/second", 10).unwrap_err().to_string();
     assert!(refusal.contains("only 1 kept their slots until the chain had it"), "{refusal}");
+    Ok(())
+}
+
+#[test]
+fn a_loss_in_a_held_slot_is_blamed_on_the_holder_only_if_the_auditor_saw_it_there() -> Result<()> {
+    let mut vault = Vault::on(builder())?;
+    let holder = vault.holder(1);
+    vault.net.inject("auditor01", Fault::Offline)?;
+    vault.net.inject(holder, Fault::Wipe)?;
+    while vault.view().slots[1].missed_in_a_row < 10 {
+        vault.net.mine(10)?;
+    }
+    for (lost_by_holder, cause) in [(false, Cause::MissedWrites), (true, Cause::MissedChallenges)] {
+        let report = ReportRepair {
+            allocation_id: vault.allocation.id,
+            slot: 1,
+            holder,
+            sequence: vault.view().slots[1].sequence,
+            content: None,
+            effort: Effort { files_lost: 1, ..Effort::default() },
+            lost_by_holder,
+        };
+        vault.send(&vault.keys_of("auditor01"), report.intent())?;
+        let repair = vault.net.repairs()?.pop().unwrap();
+        assert_eq!((repair.from, repair.state, repair.cause), (holder, RepairState::Lost, cause));
+    }
     Ok(())
 }

@@ -95,7 +95,7 @@ pub(super) fn report_if_lost(
     lost.truncate(LOST_FILES_NAMED);
     if lost != state.effort.lost {
         state.effort = Effort { files_lost, lost, ..fetcher.effort };
-        calls::report(context, inspection, slot, None, &state.effort)?;
+        calls::report_holders_loss(context, inspection, slot, &state.effort)?;
     }
     Ok(true)
 }

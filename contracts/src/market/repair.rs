@@ -65,7 +65,9 @@ pub fn report(context: &mut Context<'_>, input: ReportRepair) -> Result<String> 
     if slot.vacant {
         report_on_vacant_slot(context, &allocation, &slot, content, effort)?;
     } else {
-        report_on_held_slot(context, &slot, content.is_some(), effort)?;
+        let is_rebuilt = content.is_some();
+        let cause = cause_in_held_slot(context, &slot, input.lost_by_holder && !is_rebuilt)?;
+        report_on_held_slot(context, &slot, cause, is_rebuilt, effort);
     }
     Ok("the repair is recorded".into())
 }
@@ -97,27 +99,32 @@ fn report_on_vacant_slot(
     Ok(())
 }
 
+/// An outage of other nodes can leave evidence against an honest holder, so that alone blames nobody.
+fn cause_in_held_slot(context: &Context<'_>, slot: &Slot, lost_by_holder: bool) -> Result<Cause> {
+    let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
+    let against = evidence(slot, &holder, context.now().live, context.settings);
+    let cause = against.filter(|_| lost_by_holder && context.rules.names_cause_of_held_loss);
+    Ok(cause.unwrap_or(Cause::MissedWrites))
+}
+
 /// Records a repair of missed writes, which ends at once. The holder redeems the attested marker
 /// itself, in order with the owner's. A holder also keeps a slot that only the owner can repair.
 fn report_on_held_slot(
     context: &mut Context<'_>,
     slot: &Slot,
+    cause: Cause,
     is_rebuilt: bool,
     effort: Effort,
-) -> Result<()> {
-    let holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
-    let against = evidence(slot, &holder, context.now().live, context.settings);
-    let cause = against.filter(|_| !is_rebuilt && context.rules.names_cause_of_held_loss);
+) {
     let repair = Repair {
         to: is_rebuilt.then_some(slot.blobber_id),
         state: if is_rebuilt { RepairState::Done } else { RepairState::Lost },
         ended: Some(context.now().round),
         attested: is_rebuilt,
         effort,
-        ..new_record(context, slot, cause.unwrap_or(Cause::MissedWrites))
+        ..new_record(context, slot, cause)
     };
     save(context, repair);
-    Ok(())
 }
 
 /// Ends the slot's repair, if it has one.

@@ -121,4 +121,8 @@ pub struct ReportRepair {
     /// What was delivered, unless a file is lost.
     pub content: Option<Content>,
     pub effort: Effort,
+    /// The auditor has seen that this holder lost the files. Otherwise it only lacks writes, through no fault
+    /// of its own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lost_by_holder: bool,
 }

@@ -87,7 +87,7 @@ pub struct Rules {
     pub reports_rewards: bool,
     /// A provider's URL is taken if another's is the same but for its spelling.
     pub normalizes_urls: bool,
-    /// Files that are lost in a slot which is kept are recorded with the evidence against its holder.
+    /// Files that a holder has lost in a slot which it keeps are recorded with the evidence against it.
     pub names_cause_of_held_loss: bool,
     /// An hour after an allocation closes it takes no read marker, and the record of its markers goes.
     pub forgets_closed_markers: bool,
