@@ -47,6 +47,8 @@ smart_contracts:
     challenge_enabled: true
     # A challenge is drawn in every round that this divides.
     challenge_generation_gap: 1
+    # The challenges drawn in such a round, each of another blobber. At most 50.
+    challenges_per_block: 1
     validators_per_challenge: 3
     # Blobbers drawn in one round before giving up on finding one with data to prove.
     max_blobber_select_for_challenge: 5

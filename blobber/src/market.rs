@@ -6,7 +6,7 @@ use holdfast_base::{
     AllocationId, BlobberId, LiveTime, Rate, Result, Seconds, Signature, all_pages,
 };
 use holdfast_protocol::calls::Call;
-use holdfast_protocol::challenge::{ChallengeRequest, Tally, Ticket, Verdict};
+use holdfast_protocol::challenge::{ChallengeRequest, Ticket, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::market::{
     AskSlot, FillSlot, INTERVALS, LeaveSlot, Mechanism, Opening, Window,
@@ -22,7 +22,7 @@ use crate::state::outbox::OutboxNote;
 use crate::state::reviews::{self, ASSIGNED_IN};
 use crate::state::shards::WriteBatch;
 use crate::state::{cleanup, versions};
-use crate::{Blobber, Honest};
+use crate::{Blobber, Honest, tickets};
 
 /// Offers that others get of a slot whose data it has lost, before it asks for that slot again.
 const OFFERS_TO_OTHERS: u64 = 3;
@@ -47,6 +47,11 @@ pub trait Bidder {
     /// Whether to fill a slot now, once its data is here.
     fn fills(&self, _env: Env<'_>, _opening: &Opening) -> Result<bool> {
         Ok(true)
+    }
+
+    /// How long to leave slots alone when its turn has come and it has asked for none of them.
+    fn pause(&self) -> Seconds {
+        Seconds(0)
     }
 
     /// Allocations to walk away from.
@@ -150,15 +155,21 @@ pub(crate) fn step(
     if !openings.is_empty() {
         let settings = env.peers.sharder()?.settings()?;
         for of_allocation in openings.chunk_by(|a, b| a.allocation_id == b.allocation_id) {
-            if !ACTIVE_BIDS.contains(&batch.draft, &of_allocation[0].allocation_id)?
-                && let Some(opening) =
-                    choose(blobber, &batch.draft, env, bidder, of_allocation, &settings)?
-            {
-                ask(blobber, batch, env, opening)?;
+            let me = blobber.id();
+            let mut earliest = env.now.live;
+            if !ACTIVE_BIDS.contains(&batch.draft, &of_allocation[0].allocation_id)? {
+                match choose(blobber, &batch.draft, env, bidder, of_allocation, &settings)? {
+                    Some(opening) => ask(blobber, batch, env, opening)?,
+                    None if of_allocation.iter().any(|it| it.lane_for(me, &settings).is_ok()) => {
+                        earliest = earliest.after(bidder.pause())
+                    }
+                    None => {}
+                }
             }
+            let turns =
+                of_allocation.iter().map(|it| soonest_turn(it, me, &settings).max(earliest));
+            next = turns.chain(next).min();
         }
-        let turns = openings.iter().map(|opening| soonest_turn(opening, blobber.id(), &settings));
-        next = turns.chain(next).min().map(|turn| turn.max(env.now.live));
     }
     for allocation_id in bidder.leaves(env)? {
         blobber.outbox().push(
@@ -295,10 +306,10 @@ fn pass_trial(
     let Some(trial) = opening.trial(blobber.id()) else { return Ok(Some(Vec::new())) };
     let Ok(trial) = trial.drawn_by(delivery_note) else { return Ok(None) };
     let proof = ChallengeRequest { delivery_note, ..blobber.prove_byte(&trial, trial.offset())? };
-    let replies = trial.validators.iter().map(|validator| env.peers.validate(validator, &proof));
-    let tickets = Vec::from_iter(replies.filter_map(Result::ok));
-    let verdict = Tally::of(&trial.count(&tickets)).verdict(trial.validators.len());
-    Ok((verdict == Verdict::Passed).then_some(tickets))
+    let mut tickets = Vec::new();
+    let verdict = tickets::gather(env, &trial, &proof, &mut tickets);
+    let tickets = tickets.iter().map(|verified| verified.ticket().clone());
+    Ok((verdict == Some(Verdict::Passed)).then(|| tickets.collect()))
 }
 
 /// Ends a bid. What it downloaded goes, unless the slot is its own now.

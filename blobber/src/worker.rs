@@ -1,7 +1,7 @@
 //! The challenge worker: fetches open challenges, gathers tickets, and answers in batches.
 
-use holdfast_base::{ChallengeId, Error, LiveTime, Now, Page, Result, Round, limits};
-use holdfast_protocol::challenge::{Challenge, Verdict};
+use holdfast_base::{ChallengeId, Error, ErrorKind, LiveTime, Now, Page, Result, Round, limits};
+use holdfast_protocol::challenge::{Challenge, ChallengeView, Verdict};
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::transaction::Intent;
@@ -88,10 +88,23 @@ fn expire(pending: &mut PendingChallenge, now: Now, sharder: &dyn SharderApi) ->
         ResponseStatus::Accepted if pending.attempts > 0 => ResponseStatus::Cancelled,
         _ => ResponseStatus::Expired,
     };
-    if sharder.challenge(pending.challenge.id)?.ending.is_some() {
+    if on_chain(sharder, &pending.challenge)?.is_none_or(|view| view.ending.is_some()) {
         pending.reach(status, now.time);
     }
     Ok(())
+}
+
+/// `None` if it ended in a block that the sharder no longer has.
+fn on_chain(sharder: &dyn SharderApi, challenge: &Challenge) -> Result<Option<ChallengeView>> {
+    match sharder.challenge(challenge.id) {
+        Err(error)
+            if error.kind() == ErrorKind::NotFound
+                && challenge.round_created_at < sharder.first_round()? =>
+        {
+            Ok(None)
+        }
+        found => found.map(Some),
+    }
 }
 
 /// A batch of responses waits for the pause to end, and for the batch before it to be confirmed.
@@ -210,7 +223,7 @@ pub(crate) fn confirmed(
     let mut is_taken = confirmation.txn.succeeded();
     if is_taken && pending.challenge.is_overdue(env.now) {
         // What came after the expiry has answered only the claim on its slash.
-        let ending = env.peers.sharder()?.challenge(pending.challenge.id)?.ending;
+        let ending = on_chain(env.peers.sharder()?, &pending.challenge)?.and_then(|it| it.ending);
         is_taken = ending.is_none_or(|ending| ending.transaction == confirmation.hash);
     }
     let status = if is_taken { ResponseStatus::Committed } else { ResponseStatus::Expired };

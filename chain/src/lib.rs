@@ -37,6 +37,7 @@ mod execute;
 mod mempool;
 mod miner;
 pub mod routes;
+mod state_copy;
 mod statuses;
 mod trie;
 
@@ -44,3 +45,4 @@ pub use accounts::{ACCOUNTS, Governance, MAGIC_BLOCK, UPGRADE};
 pub use builder::BlockPlan;
 pub use contract::{Context, Contracts};
 pub use miner::{ExecutedBlock, Genesis, Miner};
+pub use state_copy::{Row, StateCopy};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp, ensure};
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::magic_block::MagicBlock;
@@ -10,7 +10,7 @@ use holdfast_protocol::receipt::ReceiptView;
 use holdfast_protocol::rules::{ProtocolVersion, Rules};
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_store::{Draft, Space, Table};
+use holdfast_store::{Draft, Space, Table, View};
 use parking_lot::Mutex;
 
 use crate::accounts::{ACCOUNTS, Governance, HOT_GOVERNANCE, MAGIC_BLOCK, UPGRADE, check_funds};
@@ -18,6 +18,7 @@ use crate::admission::{Action, Admission};
 use crate::builder::{BlockBuilder, BlockPlan};
 use crate::contract::{Contracts, ExtensionNames, State, write_genesis};
 use crate::execute::{Execution, aim_of, is_opening_call, opening_call, seal};
+use crate::state_copy::{Row, StateCopy};
 use crate::statuses::{self, MempoolStatus};
 use crate::{mempool, trie};
 
@@ -135,14 +136,31 @@ impl Miner {
 
     /// Fails unless its rows give the state root of its last block.
     pub fn check_state_root(&self) -> Result<()> {
-        let head = self.head()?;
-        ensure!(
-            trie::root_of_rows(&self.space)? == head.state_hash,
-            "invalid_state",
-            "its rows do not give the state root of block {}",
-            head.round
-        );
-        Ok(())
+        StateCopy::check(self.head()?, self.rows()?).map(drop)
+    }
+
+    pub fn rows(&self) -> Result<Vec<Row>> {
+        Ok(self.space.scan(&trie::everything(false))?)
+    }
+
+    /// Skips to another state in one batch, with what `also` writes. `records` are that state's, as events. The
+    /// mempool is emptied, since its transactions may be in the blocks between.
+    pub fn replace_state(
+        &self,
+        copy: &StateCopy,
+        records: &[Event],
+        also: impl FnOnce(&mut Draft),
+    ) -> Result<()> {
+        self.drop_waiting(|_| true)?;
+        let _writing = self.writing.lock();
+        let mut draft = self.space.draft();
+        let old = self.space.scan(&trie::everything(true))?;
+        old.into_iter().for_each(|(key, _)| draft.set(key, None));
+        copy.rows.writes().for_each(|(key, value)| draft.set(key.to_vec(), value.cloned()));
+        HEAD.put(&mut draft, &(), &copy.header);
+        mempool::note_providers(&mut draft, records)?;
+        also(&mut draft);
+        Ok(draft.commit()?)
     }
 
     pub fn settings(&self) -> Result<ChainSettings> {

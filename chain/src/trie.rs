@@ -1,9 +1,7 @@
 //! The state root: a Jellyfish Merkle tree over every state key. Only the latest version is kept.
 
-use std::sync::Arc;
-
 use holdfast_base::{Error, Hash, Result, Round, cost};
-use holdfast_store::{Draft, MemoryStore, Scan, Space, View};
+use holdfast_store::{Draft, Scan, View};
 use jmt::storage::{LeafNode, Node, NodeKey, TreeReader, TreeUpdateBatch};
 use jmt::{JellyfishMerkleTree, KeyHash, OwnedValue, SimpleHasher, Version};
 use sha2::{Digest, Sha256};
@@ -13,6 +11,16 @@ const FIRST_TAG_OUTSIDE_STATE: u8 = 0x80;
 /// By their paths alone, so a node's next version takes its place. Format 1 kept them by version and path.
 const NODES: u8 = 0x82;
 const VERSIONED_NODES: u8 = 0x81;
+
+pub(crate) fn is_in_state(tag: u8) -> bool {
+    tag < FIRST_TAG_OUTSIDE_STATE
+}
+
+/// Every row of the state. With `with_trie`, also the head and the trie.
+pub(crate) fn everything(with_trie: bool) -> Scan {
+    let end = if with_trie { NODES + 1 } else { FIRST_TAG_OUTSIDE_STATE };
+    Scan { end: vec![end], ..Scan::prefix(Vec::new()) }
+}
 
 /// SHA-256 that reports its work to `cost`.
 struct CountingHasher {
@@ -111,22 +119,13 @@ pub(crate) fn update(state: &mut Draft, round: Round) -> Result<(Hash, u64)> {
     Ok((Hash(roots[0].0), count))
 }
 
-/// The root that a miner's rows give, whatever its stored trie says.
-pub(crate) fn root_of_rows(space: &Space) -> Result<Hash> {
-    let mut fresh = Space::new(Arc::new(MemoryStore::default()), "rows").draft();
-    for tag in 0..FIRST_TAG_OUTSIDE_STATE {
-        for (key, value) in space.scan(&Scan::prefix(vec![tag]))? {
-            fresh.set(key, Some(value));
-        }
-    }
-    Ok(update(&mut fresh, Round(0))?.0)
-}
-
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeMap;
+    use std::sync::Arc;
 
     use holdfast_base::Draw;
+    use holdfast_store::{MemoryStore, Space};
 
     use super::*;
 

@@ -1,21 +1,24 @@
-//! Reads of the contracts' records for a devnet, up to the full one that checks invariants. No block does these.
+//! Reads of the contracts' records for a driver, up to the full ones for invariants and checkpoints. No block does these.
 
 use holdfast_base::{BlobberId, ClientId, Coin, Result, Timestamp};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::challenge::Challenge;
 use holdfast_protocol::claim::Claim;
-use holdfast_protocol::market::{Opening, Request};
-use holdfast_protocol::provider::{Provider, Role};
+use holdfast_protocol::event::Event;
+use holdfast_protocol::market::{Bid, Opening, Request};
+use holdfast_protocol::provider::{Endpoint, Provider, Role};
 use holdfast_protocol::slot::Slot;
 use holdfast_store::{Space, View};
 
-use crate::market::opening::OPENINGS;
+use crate::market::opening::{BIDDERS, OPENINGS};
+use crate::market::repair::REPAIRS;
 use crate::miner::pools::NODE_POOLS;
 use crate::state::allocations::{ALLOCATIONS, EXPIRIES};
 use crate::state::claims::{self, CLAIMS};
 use crate::state::providers::PROVIDERS;
 use crate::state::registry::REGISTERED;
 use crate::state::requests::REQUESTS;
+use crate::state::ring::RING;
 use crate::state::slots::{FILLED_SLOTS, SLOTS};
 use crate::storage::challenge::CHALLENGES;
 use crate::storage::read::READ_POOLS;
@@ -79,6 +82,34 @@ impl ContractState {
         })
     }
 
+    /// The events that would tell a sharder of every record in a state, each after those that it refers to.
+    pub fn records(state: &dyn View) -> Result<Vec<Event>> {
+        let all = Self::read(state)?;
+        let mut events = Vec::from_iter(RING.get(state, &())?.map(|it| Event::Ring(it.into())));
+        events.extend(all.providers.into_iter().map(|it| Event::Provider(it.into())));
+        events.extend(all.node_pools.into_iter().map(|it| Event::NodePool(it.into())));
+        events.extend(all.slots.into_iter().map(|it| Event::Slot(it.into())));
+        events.extend(all.allocations.into_iter().map(|it| Event::Allocation(it.into())));
+        events.extend(all.requests.into_iter().map(|it| Event::Request(it.into())));
+        let read_pools = READ_POOLS.rows(state, READ_POOLS.all())?.into_iter();
+        events.extend(read_pools.map(|(client, balance)| Event::ReadPool(client, balance)));
+        for challenge in all.open_challenges {
+            let Challenge { allocation_id, blobber_id, .. } = challenge;
+            events.push(Event::AddChallenge(challenge.into()));
+            events.push(Event::AddChallengeToAllocation(allocation_id));
+            events.push(Event::UpdateBlobberOpenChallenges(blobber_id));
+        }
+        events.extend(all.open_claims.into_iter().map(|it| Event::Claim(it.into())));
+        for opening in all.openings {
+            let bids = bids_for(state, &opening)?;
+            events.push(Event::Opening(opening.into()));
+            events.extend(bids.into_iter().map(|it| Event::Bid(it.into())));
+        }
+        let repairs = REPAIRS.values(state, REPAIRS.all())?.into_iter();
+        events.extend(repairs.map(|it| Event::Repair(it.into())));
+        Ok(events)
+    }
+
     /// The tokens in all pools, which the storage contract's account holds.
     pub fn pooled(&self) -> Result<Coin> {
         let write_pools = self.allocations.iter().map(|allocation| allocation.write_pool);
@@ -93,4 +124,15 @@ impl ContractState {
                 .chain(self.requests.iter().map(|request| request.pay2play)),
         )
     }
+}
+
+/// The state has who bid, and not when or in which order.
+fn bids_for(state: &dyn View, opening: &Opening) -> Result<Vec<Bid>> {
+    let Opening { allocation_id, slot, opened, .. } = *opening;
+    let bidders = BIDDERS.keys(state, BIDDERS.under(&(allocation_id, slot)))?;
+    let bid = |(number, (_, _, id)): (u64, (_, _, BlobberId))| {
+        let blobber = Endpoint { id, url: PROVIDERS.expect(state, &id.into())?.url };
+        Ok(Bid { allocation_id, slot, opened, number, round: opened, blobber })
+    };
+    (0..).zip(bidders).map(bid).collect()
 }

@@ -32,6 +32,17 @@ impl<V: DeserializeOwned> Archive<V> {
         Ok(())
     }
 
+    /// The sample goes with the last row of its run.
+    pub fn delete(&self, draft: &mut Draft, round: Round) -> Result<()> {
+        self.rows.delete(draft, &round);
+        let run = round.0 / ROUNDS_PER_SAMPLE;
+        let from_run = self.rows.from(&(), &Round(run * ROUNDS_PER_SAMPLE)).limit(1);
+        if self.rows.keys(draft, from_run)?.iter().all(|next| next.0 / ROUNDS_PER_SAMPLE != run) {
+            self.samples.delete(draft, &run);
+        }
+        Ok(())
+    }
+
     pub fn get(&self, view: &impl View, round: Round) -> Result<Option<V>> {
         Ok(self.encoded(view, round)?.map(|encoded| decode(&encoded)).transpose()?)
     }

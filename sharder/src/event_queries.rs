@@ -7,6 +7,7 @@ use holdfast_base::wire::from_json;
 use holdfast_base::{Error, Hash, Result, Round};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::event_data::{data, label, subjects};
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::receipt::{
     EventFilter, EventId, EventPage, EventView, ReceiptView, TransactionState, listed_under,
 };
@@ -128,7 +129,7 @@ impl Sharder {
         let last = BLOCK_EVENTS
             .rows
             .keys(&self.space, BLOCK_EVENTS.rows.all().order(Order::Descending).limit(1))?;
-        Ok(last.first().map_or(Round(0), |round| round.next()))
+        Ok(last.first().map_or(Round(0), |round| round.next()).max(self.first_round()?))
     }
 
     /// Indexes the events of a block that it has without them. Any other block is ignored.
@@ -146,8 +147,10 @@ impl Sharder {
     }
 
     pub fn with_events(&self, round: Round) -> Result<FinalBlock> {
-        let (events, event_ends) =
-            BLOCK_EVENTS.get(&self.space, round)?.ok_or_else(|| not_indexed(round))?;
+        let Some((events, event_ends)) = BLOCK_EVENTS.get(&self.space, round)? else {
+            let is_gone = round < self.first_round()?;
+            return Err(if is_gone { self.lacks_round(round)? } else { not_indexed(round) });
+        };
         Ok(FinalBlock { block: self.block(round)?, events, event_ends })
     }
 
@@ -191,7 +194,7 @@ impl Sharder {
 
     fn collect_through(&self, last: Round, collector: &mut Collector<'_>) -> Result<()> {
         let prefixes = index_prefixes(collector.filter);
-        let mut round = collector.filter.after.unwrap_or_default().round;
+        let mut round = collector.filter.after.unwrap_or_default().round.max(self.first_round()?);
         for _ in 0..READS_PER_PAGE {
             if round > last || collector.page.next.is_some() {
                 return Ok(());

@@ -22,6 +22,7 @@ mod archive;
 mod audit_queries;
 mod comparison;
 mod event_queries;
+mod history;
 mod index;
 mod paging;
 mod prefixes;
@@ -36,6 +37,7 @@ mod tests;
 use std::collections::BTreeMap;
 
 pub use event_queries::{event_in, receipt_in};
+pub use history::AllocationRecords;
 use holdfast_base::{ClientId, Error, PublicKey, Result, Round, ensure};
 use holdfast_protocol::block::FinalBlock;
 use holdfast_protocol::confirmation::BlockTrees;

@@ -8,6 +8,14 @@ use serde::de::DeserializeOwned;
 /// Offsets are walked, so they are bounded. Longer lists are paged by round.
 const MAX_OFFSET: usize = 1_000_000;
 
+/// The rows that must be read for a page.
+pub fn end_of(offset: usize, limit: usize) -> Result<usize> {
+    if offset > MAX_OFFSET {
+        return Err(Error::too_large(format!("offset may be {MAX_OFFSET} at most")));
+    }
+    Ok(offset + limit)
+}
+
 /// The values on one page of a scan.
 pub fn page<K: Key, V: Serialize + DeserializeOwned>(
     _: &Table<K, V>,
@@ -15,11 +23,8 @@ pub fn page<K: Key, V: Serialize + DeserializeOwned>(
     scan: Scan,
     page: Page,
 ) -> Result<Vec<V>> {
-    if page.offset > MAX_OFFSET {
-        return Err(Error::too_large(format!("offset may be {MAX_OFFSET} at most")));
-    }
     let order = if page.newest_first { Order::Descending } else { Order::Ascending };
-    let rows = space.scan(&scan.order(order).limit(page.offset + page.limit))?;
+    let rows = space.scan(&scan.order(order).limit(end_of(page.offset, page.limit)?))?;
     rows.iter().skip(page.offset).map(|(_, value)| Ok(decode(value)?)).collect()
 }
 

@@ -43,8 +43,7 @@ fn rounds<K: Key>(
 
 impl Sharder {
     pub fn block(&self, round: Round) -> Result<Block> {
-        let block = BLOCKS.get(&self.space, round)?;
-        block.ok_or_else(|| Error::not_found(format!("there is no block at round {round} yet")))
+        BLOCKS.get(&self.space, round)?.map_or_else(|| Err(self.lacks_round(round)?), Ok)
     }
 
     /// A block's events, as its contracts emitted them.
@@ -64,6 +63,14 @@ impl Sharder {
     pub fn claim_of(&self, id: ChallengeId) -> Result<Option<Claim>> {
         let number = CLAIM_NUMBERS.get(&self.space, &id)?;
         Ok(number.map(|number| CLAIMS.expect(&self.space, &number)).transpose()?)
+    }
+
+    /// Oldest first.
+    pub fn all_open_challenges(&self) -> Result<Vec<ChallengeView>> {
+        let _reading = self.indexing.read_recursive();
+        let mut open = OPEN.rows(&self.space, OPEN.all())?;
+        open.sort_by_key(|((_, round), _)| *round);
+        open.into_iter().map(|(_, id)| self.challenge(id)).collect()
     }
 
     pub fn all_claims(&self) -> Result<Vec<Claim>> {
@@ -150,6 +157,10 @@ impl SharderApi for Sharder {
         Ok(HEAD.expect(&self.space, &())?)
     }
 
+    fn first_round(&self) -> Result<Round> {
+        Ok(FIRST_ROUND.get_or_default(&self.space, &())?)
+    }
+
     fn settings(&self) -> Result<ChainSettings> {
         let (_, settings) = HOT_SETTINGS.expect(&self.space)?;
         Ok(settings)
@@ -168,8 +179,9 @@ impl SharderApi for Sharder {
     }
 
     fn confirmation(&self, transaction: Hash) -> Result<Option<Confirmation>> {
+        let _reading = self.indexing.read_recursive();
         let Some((round, index)) = POSITIONS.get(&self.space, &transaction)? else {
-            return Ok(None);
+            return self.kept_creation(transaction);
         };
         let encoded = BLOCKS.encoded(&self.space, round)?.unwrap_or_default();
         let mut last = self.last_confirmed.lock();
@@ -218,6 +230,7 @@ impl SharderApi for Sharder {
     }
 
     fn write_markers(&self, allocation: AllocationId, page: Page) -> Result<Vec<WriteMarker>> {
+        self.check_has_records(allocation)?;
         paging::page(&WRITES, &self.space, WRITES.under(&allocation), page)
     }
 
@@ -339,6 +352,7 @@ impl SharderApi for Sharder {
         slot: u64,
         digest: FileDigest,
     ) -> Result<Vec<SignedShard>> {
+        self.check_has_records(allocation)?;
         paging::page(
             &SIGNED_SHARDS,
             &self.space,

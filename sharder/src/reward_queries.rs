@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use holdfast_base::{AllocationId, ClientId, Error, Result, Round, limits};
 use holdfast_protocol::event::Event;
+use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::reward::{Reward, RewardType};
 
 use crate::tables::{EVENTS_BY_TAG, HEAD, REWARDS};
@@ -15,11 +16,12 @@ impl Sharder {
     /// The part of some rounds that has blocks, if that is not too long to read.
     pub(crate) fn readable(&self, rounds: Range<u64>) -> Result<Range<u64>> {
         let end = rounds.end.min(HEAD.expect(&self.space, &())?.round.next().0);
+        let start = rounds.start.max(self.first_round()?.0);
         let most = limits::ROUNDS_PER_QUERY;
-        if end.saturating_sub(rounds.start) > most {
+        if end.saturating_sub(start) > most {
             return Err(Error::too_large(format!("a question may span {most} rounds at most")));
         }
-        Ok(rounds.start..end)
+        Ok(start..end)
     }
 
     /// Shows `visit` the rewards of some rounds in order, until it returns false.

@@ -41,6 +41,8 @@ pub const KEYS: Table<ClientId, PublicKey> = Table::new(0x08);
 pub const SETTINGS: Table<(), (ClientId, ChainSettings)> = Table::new(0x09);
 pub static HOT_SETTINGS: HotRow<(ClientId, ChainSettings)> = HotRow::of(SETTINGS);
 pub const TRANSACTION_COUNT: Table<(), u64> = Table::new(0x0a);
+/// The round from which it has every block, unless that is 0.
+pub const FIRST_ROUND: Table<(), Round> = Table::new(0x0c);
 
 pub const PROVIDERS: Table<ClientId, Provider> = Table::new(0x10);
 /// Providers by role and order of registration.
@@ -71,8 +73,13 @@ pub const SIGNED_SHARDS: Table<(AllocationId, u64, (FileDigest, Hash)), SignedSh
 pub const READS: Table<(AllocationId, Round, u64), ReadMarker> = Table::new(0x25);
 pub const LATEST_READS: Table<(AllocationId, BlobberId, ClientId), ReadMarker> = Table::new(0x26);
 pub const BLOCKS_READ: Table<AllocationId, u64> = Table::new(0x27);
+/// The confirmations of allocations' creating transactions whose blocks it lacks, as JSON.
+pub const CREATIONS: Table<AllocationId, ()> = Table::new(0x28);
+/// Allocations that began before its checkpoint, and whose records no other sharder has given it yet.
+pub const INCOMPLETE: Table<AllocationId, ()> = Table::new(0x29);
 
 pub const CHALLENGES: Table<ChallengeId, (Challenge, Option<Ending>)> = Table::new(0x30);
+/// In this index and in `BY_ALLOCATION`, a round's further challenges have their blobbers at the end of the key.
 pub const BY_ROUND: Table<Round, ChallengeId> = Table::new(0x31);
 pub const BY_BLOBBER: Table<(BlobberId, Round), ChallengeId> = Table::new(0x32);
 pub const BY_ALLOCATION: Table<(AllocationId, Round), ChallengeId> = Table::new(0x33);

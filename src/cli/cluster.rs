@@ -78,6 +78,9 @@ pub struct Up {
     /// Run only the nodes of this one of the cluster's hosts
     #[arg(long, value_name = "HOST")]
     on: Option<String>,
+    /// Start a node again when it dies, after a pause that doubles from 1 s to 60 s
+    #[arg(long)]
+    restart: bool,
     /// Write the config.yaml and wallet.json that zbox and zwallet read
     #[arg(long, value_name = "DIR")]
     export_config: Option<PathBuf>,
@@ -146,8 +149,8 @@ fn banner(running: &Running) -> String {
 }
 
 fn up(up: Up, out: Output) -> Result<()> {
-    let Up { directory, port, host, on, export_config: export } = up;
-    let launch = Launch { directory, program: std::env::current_exe()?, host, port, on };
+    let Up { directory, port, host, on, restart, export_config: export } = up;
+    let launch = Launch { directory, program: std::env::current_exe()?, host, port, on, restart };
     cluster::up(&launch, |running| {
         if let Some(directory) = &export {
             let wallet = running.wallets.first();

@@ -75,7 +75,10 @@ pub fn run(command: Command, session: &Session, out: Output) -> Result<()> {
             });
         }
         Command::Invariants => {
-            let report: Report = session.control("GET", "invariants", None)?;
+            let report: Report = match session.inspect("invariants")? {
+                Some(report) => report,
+                None => session.network.get("/v1/invariants")?,
+            };
             let rows = report.checks.iter().map(|check| {
                 [
                     if check.ok { "ok" } else { "BROKEN" }.into(),

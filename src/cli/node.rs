@@ -45,6 +45,12 @@ pub struct NodeArguments {
     /// Which providers it may call: loopback or anywhere [default: loopback, if the network is there]
     #[arg(long, value_name = "WHERE")]
     call_out: Option<CallOut>,
+    /// Prune all but the latest N blocks [default: 50000 on a miner; a sharder keeps all]
+    #[arg(long, value_name = "N")]
+    keep_blocks: Option<u64>,
+    /// An empty sharder fetches every block, if the miners have them, and not a checkpoint
+    #[arg(long)]
+    from_genesis: bool,
     /// A settings file like sc.yaml, for the keys under blobber, validator and auditor
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -90,6 +96,8 @@ pub fn run(
         port: node.port,
         public_url: node.public_url,
         call_out: node.call_out,
+        keep_blocks: node.keep_blocks,
+        from_genesis: node.from_genesis,
         settings: node.config,
         sets: node.sets,
         wallet: global.wallet.clone(),

@@ -5,10 +5,10 @@ use std::net::TcpStream;
 use holdfast_base::Result;
 use holdfast_client::HttpNetwork;
 use holdfast_harness::noise;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::processes::{Cluster, until};
+use crate::processes::{Cluster, signal, until};
 
 /// An auditor that gives a silent blobber seconds and not minutes.
 const IMPATIENT: &str = "--set auditor.spot_checks.interval=1 --set auditor.spot_checks.holders=4 \
@@ -22,10 +22,6 @@ fn list(value: &Value) -> &[Value] {
     value.as_array().expect("it is a list")
 }
 
-fn signal(pid: u64, signal: Signal) {
-    kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
-}
-
 fn assert_has_no_controls(gateway: &HttpNetwork) {
     assert_eq!(gateway.get::<Value>("/dev/info").unwrap_err().code(), "needs_devnet");
     for route in ["call", "balance", "set", "mining", "challenge", "nodes", "reset"] {
@@ -36,7 +32,7 @@ fn assert_has_no_controls(gateway: &HttpNetwork) {
 #[test]
 fn a_file_goes_up_is_challenged_and_is_repaired_when_its_blobber_is_killed() -> Result<()> {
     let mut cluster = Cluster::init(&format!("{NODES} {LIKE_ZUS} {IMPATIENT}"));
-    let ready = cluster.up();
+    let ready = cluster.up(&[]);
     let content = noise(300_000, 1);
     let gateway = HttpNetwork::new(&cluster.url, None)?;
     assert_eq!(list(&ready["miners"]).len(), 4);

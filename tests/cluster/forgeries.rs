@@ -156,6 +156,7 @@ fn a_sharder_takes_no_block_whose_finalization_is_not_valid() -> Result<()> {
     let unsigned = page[..signatures(&page)].to_vec();
 
     let liar = TcpListener::bind(cluster.field("miner01", "url").trim_start_matches("http://"))?;
+    cluster.configure("sharder01", "from_genesis: true");
     cluster.start("sharder01");
     let sharder = cluster.at("sharder01");
     // Each request shows where it has got to. The empty pages bring those that follow the last lie.

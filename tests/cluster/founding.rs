@@ -49,6 +49,7 @@ impl Cluster {
             peers: (1..=4).map(|n| self.field(&format!("miner0{n}"), "p2p").into()).collect(),
             directory: self.path(name).join("data"),
             block_time: Duration::from_millis(self.read("cluster.json", "/block_time_ms")?),
+            keep_blocks: 50_000,
             genesis: self.genesis()?,
         })
     }

@@ -51,6 +51,7 @@ impl Quorum {
             listen,
             peers: peers.to_vec(),
             block_time,
+            keep_blocks: 50_000,
             genesis: genesis.clone(),
         });
         Ok(Self { configs: configs.collect(), genesis, _directory: directory })

@@ -22,6 +22,7 @@ mod providers;
 mod queries;
 mod routes;
 mod script;
+mod slow_peers;
 mod snapshots;
 mod state_files;
 mod stores;

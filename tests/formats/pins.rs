@@ -17,8 +17,11 @@ const KINDS: [(&str, &[&str]); 5] = [
 
 /// Tables that the story cannot show: an applicant's, the verdict on an encrypted shard, a lost file's reason between two blocks of
 /// one repair, the schedule after a clean stop, which the data directory's fixture has, the note of a broken
-/// invariant, and the counts of challenges that version 1 cuts short.
-const UNSEEN: [(&str, u8); 6] = [
+/// invariant, the counts of challenges that version 1 cuts short, and what only a cluster's sharder writes when it lacks old blocks.
+const UNSEEN: [(&str, u8); 9] = [
+    ("sharder", 0x0c),
+    ("sharder", 0x28),
+    ("sharder", 0x29),
     ("sharder", 0x46),
     ("sharder", 0x69),
     ("blobber", 0x15),

@@ -138,13 +138,14 @@ fn rows(home: &Path, space: &str, prefix: &[u8]) -> Vec<String> {
     rows.unwrap().iter().map(|(key, value)| format!("{} {}", hex(key), hex(value))).collect()
 }
 
-/// The rows of `owner` must be those in the pins, which must have each table that its source declares.
-fn assert_pinned(owner: &str, source: PathBuf, found: &[String]) {
+/// The rows of `owner` must be those in the pins, which must have each table that its source declares, but
+/// for the `unpinned`.
+fn assert_pinned(owner: &str, source: PathBuf, found: &[String], unpinned: &[u8]) {
     let pins = std::fs::read_to_string(here("process-pins.txt")).unwrap();
     let pinned = Vec::from_iter(pins.lines().filter_map(|pin| pin.strip_prefix(owner)));
     assert_eq!(Vec::from_iter(pinned.iter().map(|pin| pin.trim())), found);
     let tags = pinned.iter().map(|pin| u8::from_str_radix(&pin.trim()[..2], 16).unwrap());
-    assert_eq!(BTreeSet::from_iter(tags), declared_tags(&source));
+    assert_eq!(BTreeSet::from_iter(tags.chain(unpinned.iter().copied())), declared_tags(&source));
 }
 
 fn header(devnet: &Running, round: u64) -> Header {
@@ -171,7 +172,7 @@ fn the_tables_of_a_node_are_as_pinned() {
     let hash: Hash = header(&devnet, round).hash;
     let found = rows(home.path(), "driver", &[]).into_iter();
     let found = found.map(|row| row.replace(&format!("{round:02x}c420{hash}"), "ROUNDc420HASH"));
-    assert_pinned("node", here("../../run/node/src"), &Vec::from_iter(found));
+    assert_pinned("node", here("../../run/node/src"), &Vec::from_iter(found), &[]);
 }
 
 #[cfg(feature = "cluster")]
@@ -187,5 +188,11 @@ fn the_tables_of_consensus_are_as_pinned() {
     }
     let miner = HOLDFAST.serve(&["node", "miner", "--data-dir", home.to_str().unwrap()]);
     drop(miner.until_ready().unwrap());
-    assert_pinned("consensus", here("../../run/consensus/src"), &rows(&home, "miner", &[0xc0]));
+    // The other table holds a finalization as Commonware encodes it, which the fixture's archive has too.
+    assert_pinned(
+        "consensus",
+        here("../../run/consensus/src"),
+        &rows(&home, "miner", &[0xc0]),
+        &[0xc1],
+    );
 }

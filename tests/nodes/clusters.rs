@@ -109,7 +109,7 @@ fn up_serves_clients_past_a_sharders_death_and_leaves_no_process_behind() {
         cluster.cli(&[&["--wallet", &wallet], words].concat()).json()
     };
     cluster.cli(&["allocation", "new"]).assert_refused(2, "give --wallet");
-    for words in [&["mine"][..], &["snapshot"], &["invariants"], &["fault", "blobber01", "wipe"]] {
+    for words in [&["mine"][..], &["snapshot"], &["fault", "blobber01", "wipe"]] {
         cluster.cli(words).assert_refused(1, "this needs a devnet");
     }
     let joined = desk.node("blobber", &["--join", &cluster.url, "--wallet", &wallet]);

@@ -3,8 +3,10 @@
 #![allow(clippy::unwrap_used)]
 
 mod audits;
+mod challenges;
 mod folders;
 mod growth;
+mod history;
 mod sharing;
 
 use holdfast::Devnet;

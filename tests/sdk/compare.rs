@@ -5,7 +5,7 @@ use holdfast_devnet::http::recording::Exchange;
 use holdfast_http::Response;
 use serde_json::Value;
 
-const FROM_BLOCK_HASHES: [&str; 18] = [
+const FROM_BLOCK_HASHES: [&str; 19] = [
     "block_hash",
     "previous_block_hash",
     "prev_hash",
@@ -20,6 +20,7 @@ const FROM_BLOCK_HASHES: [&str; 18] = [
     "receipt_merkle_tree_root",
     "receipt_merkle_tree_path",
     "last_challenge_txn",
+    "latest_closed_challenge",
     "ending",
     "detail",
     "error",

@@ -25,7 +25,7 @@ pub mod routes;
 use std::collections::BTreeMap;
 
 use holdfast_base::wire::from_json;
-use holdfast_base::{AllocationId, ChallengeId, ClientId, Error, KeyPair, LiveTime, Result};
+use holdfast_base::{AllocationId, ChallengeId, ClientId, Error, KeyPair, LiveTime, Result, Round};
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{AddValidator, Call};
 use holdfast_protocol::challenge::{Challenge, ChallengeRequest, Ticket};
@@ -150,6 +150,10 @@ impl Validator {
             return Ok(known.clone());
         }
         let confirmation = sharder.confirmation(id.into())?;
+        // A sharder that began from a checkpoint lacks it if no other sharder had it to give.
+        if confirmation.is_none() && sharder.first_round()? > Round(0) {
+            return Ok(sharder.allocation(id)?.allocation);
+        }
         let confirmation = confirmation
             .ok_or_else(|| Error::not_found(format!("no transaction made allocation {id}")))?;
         confirmation.verify(id.into())?;

@@ -68,11 +68,14 @@ fn confirm(
             Ok(()) => false,
             Err(error) if shows_loss(&error) => true,
             Err(_) => {
-                return Ok(patience::is_exhausted(
-                    context,
-                    &mut state.silent_since,
-                    &mut state.last_silent,
-                ));
+                let SlotState { silent_since, last_silent, .. } = state;
+                let is_exhausted = patience::is_exhausted(context, silent_since, last_silent);
+                if is_exhausted && inspection.has_left_out_a_holder() {
+                    // A holder that is only slow keeps its slot.
+                    inspection.become_patient();
+                    return confirm(context, inspection, index, cause, state);
+                }
+                return Ok(is_exhausted);
             }
         }
     };

@@ -4,7 +4,9 @@
 use std::collections::BTreeSet;
 
 use holdfast_base::wire::from_json;
-use holdfast_base::{AllocationId, ClientId, Hash, LiveTime, PublicKey, Result, Round, ensure};
+use holdfast_base::{
+    AllocationId, BlobberId, ClientId, Hash, LiveTime, PublicKey, Result, Round, ensure,
+};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::CommitConnection;
 use holdfast_protocol::confirmation::Confirmation;
@@ -189,7 +191,12 @@ pub(crate) fn redeemed(
     sequence: u64,
     confirmation: &Confirmation,
 ) -> Result<()> {
-    if confirmation.txn.succeeded() {
+    let is_on_chain = || -> Result<bool> {
+        let slots = env.peers.sharder()?.allocation(allocation)?.slots;
+        let own = BlobberId::from(confirmation.txn.transaction.client_id);
+        Ok(slots.iter().any(|slot| slot.blobber_id == own && slot.sequence >= sequence))
+    };
+    if confirmation.txn.succeeded() && (!confirmation.is_presumed() || is_on_chain()?) {
         return mark_redeemed(&mut batch.draft, allocation, sequence, confirmation);
     }
     // The slot closed or changed hands while the marker was on its way, or the chain had seen it before.

@@ -15,21 +15,31 @@ use crate::state::{providers, stake_pools};
 const RECENT_PASSES: Table<BlobberId, u64> = Table::new(0x1c);
 /// The rounds of the challenges that are not passed, and that no block reward has counted.
 const UNPASSED: Table<Round, ()> = Table::new(0x27);
+/// The same table's rows for a round's further challenges.
+const FURTHER_UNPASSED: Table<(Round, BlobberId), ()> = Table::new(0x27);
 
 /// Rounds after which a challenge that is not passed counts as missed here. Waiting for its deadline
 /// would make silence pay better than failing.
 const ROUNDS_TO_PASS: u64 = 16;
 
-pub fn note_challenge(context: &mut Context<'_>) {
+pub fn note_challenge(context: &mut Context<'_>, challenge: &Challenge, is_first: bool) {
     if context.rules.withholds_missed_block_rewards && context.settings.block_reward > Coin::ZERO {
-        UNPASSED.put(context.state, &context.now().round, &());
+        let round = challenge.round_created_at;
+        match is_first {
+            true => UNPASSED.put(context.state, &round, &()),
+            false => FURTHER_UNPASSED.put(context.state, &(round, challenge.blobber_id), &()),
+        }
     }
 }
 
 pub fn note_pass(context: &mut Context<'_>, challenge: &Challenge) -> Result<()> {
     if context.settings.block_reward > Coin::ZERO {
         RECENT_PASSES.update(context.state, &challenge.blobber_id, |passes| *passes += 1)?;
-        if UNPASSED.contains(context.state, &challenge.round_created_at)? {
+        // A round's rows are all counted at once, so one that lacks a row of its own is the first or has none.
+        let further = (challenge.round_created_at, challenge.blobber_id);
+        if FURTHER_UNPASSED.contains(context.state, &further)? {
+            FURTHER_UNPASSED.delete(context.state, &further);
+        } else if UNPASSED.contains(context.state, &challenge.round_created_at)? {
             UNPASSED.delete(context.state, &challenge.round_created_at);
         }
     }
@@ -39,10 +49,10 @@ pub fn note_pass(context: &mut Context<'_>, challenge: &Challenge) -> Result<()>
 /// Counts each missed challenge once.
 fn take_missed(context: &mut Context<'_>) -> Result<u64> {
     let young = Round(context.now().round.0.saturating_sub(ROUNDS_TO_PASS));
-    let missed =
-        UNPASSED.keys(context.state, Scan { end: UNPASSED.key(&young), ..UNPASSED.all() })?;
-    missed.iter().for_each(|round| UNPASSED.delete(context.state, round));
-    Ok(missed.len() as u64)
+    let old = Scan { end: UNPASSED.key(&young), ..UNPASSED.all() };
+    let missed = UNPASSED.keys(context.state, old.clone())?.len();
+    UNPASSED.clear(context.state, old)?;
+    Ok(missed as u64)
 }
 
 /// The shares of missed challenges, and what rounding leaves, stay in the reserve.

@@ -45,6 +45,8 @@ pub const LISTING_ENTRIES: usize = 1000;
 pub const TICKETS_PER_RESPONSE: usize = 256;
 /// The most challenges that one block expires. Any more wait for the next.
 pub const EXPIRIES_PER_BLOCK: usize = 64;
+/// A round's challenges fit on one page, and can expire in one block.
+pub const CHALLENGES_PER_BLOCK: u64 = PAGE as u64;
 pub const MAX_AUDITORS: usize = 100;
 pub const MARKERS_PER_PROOF: usize = 32;
 pub const REASON_CHARS: usize = 300;

@@ -27,6 +27,10 @@ pub struct ListedFile {
 impl<'a> Client<'a> {
     /// The entries of a folder, or the one entry of a file.
     pub fn list(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<ListedFile>> {
+        self.or_patiently(|client| client.list_once(allocation, path))
+    }
+
+    fn list_once(&self, allocation: AllocationId, path: &RemotePath) -> Result<Vec<ListedFile>> {
         let mut replica_set = ReplicaSet::fetch(*self, allocation)?;
         let info = replica_set.existing(path)?;
         if info.kind == Kind::File {
@@ -55,7 +59,7 @@ impl<'a> Client<'a> {
         path: &RemotePath,
         most: u64,
     ) -> Result<Vec<u8>> {
-        self.reader(allocation, path)?.read_whole(|reader| {
+        let read = |reader: &mut FileReader<'_>| {
             let mut bytes = Vec::new();
             reader.take(most.saturating_add(1)).read_to_end(&mut bytes)?;
             if bytes.len() as u64 > most {
@@ -65,12 +69,13 @@ impl<'a> Client<'a> {
                 )));
             }
             Ok(bytes)
-        })
+        };
+        self.or_patiently(|client| client.reader(allocation, path)?.read_whole(read))
     }
 
     /// A file as a stream. Each block is verified before it is given out, and the MD5 at the end.
     pub fn open(&self, allocation: AllocationId, path: &RemotePath) -> Result<impl BufRead + 'a> {
-        self.reader(allocation, path)
+        self.or_patiently(|client| client.reader(allocation, path))
     }
 
     fn reader(&self, allocation: AllocationId, path: &RemotePath) -> Result<FileReader<'a>> {

@@ -2,6 +2,7 @@
 //! this, so no holder's own word decides what it is checked on.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 
 use bytes::Bytes;
 use holdfast_base::{Error, Hash, Result, ensure};
@@ -37,16 +38,17 @@ pub struct VerifiedBlocks {
 
 impl<'a> Inspection<'a> {
     pub fn new(client: Client<'a>, view: AllocationView) -> Result<Self> {
-        let replica = |(slot, endpoint): (&Slot, _)| {
-            let mut replica = Replica::empty(Holder::new(client, slot, endpoint));
-            replica.select_version(slot.last_write_marker.clone());
+        let replica = |holder: Holder<'a>| {
+            let marker = holder.slot.last_write_marker.clone();
+            let mut replica = Replica::empty(holder);
+            replica.select_version(marker);
             replica
         };
         let votes = Vec::from_iter(view.slots.iter().map(Slot::vote));
         let elected = election::elect(&votes, view.allocation.data_shards as usize);
         Ok(Self {
             code: Code::new(view.allocation.data_shards, view.allocation.parity_shards)?,
-            replicas: view.slots.iter().zip(&view.blobbers).map(replica).collect(),
+            replicas: Holder::all(client, &view).into_iter().map(replica).collect(),
             elected,
             client,
             view,
@@ -59,6 +61,16 @@ impl<'a> Inspection<'a> {
         let votes = self.view.slots.iter().map(Slot::vote).collect();
         self.elected = elect(self.client, &self.view.allocation, votes, &mut self.replicas)?;
         Ok(())
+    }
+
+    /// Whether it has gone on without a slow holder.
+    pub fn has_left_out_a_holder(&self) -> bool {
+        self.replicas.iter().any(|it| it.holder.stand_ins.have_stood_in.load(Ordering::Relaxed))
+    }
+
+    /// From now on it waits for every holder.
+    pub fn become_patient(&mut self) {
+        self.replicas.iter_mut().for_each(|replica| replica.holder.stand_ins = Default::default());
     }
 
     pub fn version(&self) -> Option<Hash> {

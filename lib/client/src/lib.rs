@@ -50,7 +50,7 @@ use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
-use holdfast_protocol::peers::{ChallengeFilter, Peers, SharderApi};
+use holdfast_protocol::peers::{ChallengeFilter, LATE_PEER, Peers, SharderApi};
 use holdfast_protocol::repair::Repair;
 use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
@@ -71,6 +71,16 @@ pub trait Network: Peers {
     /// The same, and where blocks come only on demand it mines one.
     fn advance(&self, attempt: u32) -> Result<bool> {
         self.wait(attempt)
+    }
+
+    /// Whether a call has lately been kept waiting by a peer that it could give up.
+    fn has_late_peers(&self) -> bool {
+        false
+    }
+
+    /// Whether a wait keeps someone waiting, and does not only mine a block.
+    fn is_in_real_time(&self) -> bool {
+        false
     }
 }
 
@@ -100,16 +110,18 @@ pub struct Client<'a> {
     keys: &'a KeyPair,
     /// Only during a write.
     outlines: Option<&'a listing::Outlines>,
+    /// Whether it waits for a slow holder even while k others answer.
+    is_patient: bool,
 }
 
 impl<'a> Client<'a> {
     pub fn new(network: &'a dyn Network, keys: &'a KeyPair) -> Self {
-        Self { peers: network, network: Some(network), keys, outlines: None }
+        Self { peers: network, network: Some(network), keys, outlines: None, is_patient: false }
     }
 
     /// A node's client, which gives up wherever another would wait.
     pub fn of_node(peers: &'a dyn Peers, keys: &'a KeyPair) -> Self {
-        Self { peers, network: None, keys, outlines: None }
+        Self { peers, network: None, keys, outlines: None, is_patient: false }
     }
 
     /// A stream that is the same for the same `purpose`, and that nobody without the key can predict.
@@ -120,6 +132,19 @@ impl<'a> Client<'a> {
     /// Asks a sharder.
     pub fn ask<T>(&self, question: impl Fn(&dyn SharderApi) -> Result<T>) -> Result<T> {
         retry(|| question(self.peers.sharder()?))
+    }
+
+    /// Does some work, and if the holders that answered in time were not enough, does it again and waits for all.
+    fn or_patiently<T>(&self, work: impl Fn(Self) -> Result<T>) -> Result<T> {
+        let has_left_out = || self.network.is_some_and(|network| network.has_late_peers());
+        let lacked_holders =
+            |error: &Error| matches!(error.code(), "too_few_shards" | "unreachable" | LATE_PEER);
+        match work(*self) {
+            Err(error) if lacked_holders(&error) && has_left_out() => {
+                work(Self { is_patient: true, ..*self })
+            }
+            result => result,
+        }
     }
 
     /// Lets time pass until `poll` gives a value.
@@ -235,17 +260,8 @@ impl<'a> Client<'a> {
     }
 
     /// Every challenge that matches, oldest first.
-    pub fn challenges(&self, mut filter: ChallengeFilter) -> Result<Vec<ChallengeView>> {
-        let mut all = Vec::new();
-        loop {
-            let page = self.ask(|chain| chain.challenges(filter, Page::FULL))?;
-            let more = page.get(Page::FULL.limit - 1).map(|last| last.challenge.round_created_at);
-            all.extend(page);
-            match more {
-                Some(round) if round > filter.after => filter.after = round,
-                _ => return Ok(all),
-            }
-        }
+    pub fn challenges(&self, filter: ChallengeFilter) -> Result<Vec<ChallengeView>> {
+        filter.each(|rest, page| self.ask(|chain| chain.challenges(rest, page))).collect()
     }
 }
 

@@ -102,6 +102,16 @@ impl Client<'_> {
         remote: Option<&str>,
         progress: &dyn TransferProgress,
     ) -> Result<Transfer> {
+        self.or_patiently(|client| client.upload_once(allocation, local, remote, progress))
+    }
+
+    fn upload_once(
+        &self,
+        allocation: AllocationId,
+        local: &Path,
+        remote: Option<&str>,
+        progress: &dyn TransferProgress,
+    ) -> Result<Transfer> {
         let is_folder = fs::metadata(local).map_err(Error::at(local))?.is_dir();
         let outlines = Outlines::default();
         let client = Client { outlines: Some(&outlines), ..*self };
@@ -128,6 +138,16 @@ impl Client<'_> {
     /// Downloads a file or a folder as `local`. A file goes inside `local` if that is a folder. A file
     /// that cannot be read does not stop the rest.
     pub fn download(
+        &self,
+        allocation: AllocationId,
+        remote: &RemotePath,
+        local: &Path,
+        progress: &dyn TransferProgress,
+    ) -> Result<Transfer> {
+        self.or_patiently(|client| client.download_once(allocation, remote, local, progress))
+    }
+
+    fn download_once(
         &self,
         allocation: AllocationId,
         remote: &RemotePath,

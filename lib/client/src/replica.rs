@@ -1,5 +1,8 @@
 //! One holder of an allocation, and its tree as far as verified listings have opened it.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use holdfast_base::{BlobberId, Error, Hash, Result, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
@@ -7,11 +10,12 @@ use holdfast_protocol::custody::Custody;
 use holdfast_protocol::election::{self, Elected, Vote, Write};
 use holdfast_protocol::files::{Caller, LatestMarkers, ListQuery, Target};
 use holdfast_protocol::marker::WriteMarker;
-use holdfast_protocol::peers::BlobberApi;
+use holdfast_protocol::peers::{BlobberApi, LATE_PEER, Quorum};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::shard::SignedShard;
-use holdfast_protocol::slot::Slot;
+use holdfast_protocol::slot::{Slot, shared_version};
 use holdfast_protocol::tree::{Summary, TreeNode, TreeSource};
+use holdfast_protocol::view::AllocationView;
 
 use crate::{Client, listing, retry};
 
@@ -27,25 +31,54 @@ pub(crate) struct Holder<'a> {
     /// Whether wide folders are listed in full, and whether any has come as an outline.
     lists_in_full: bool,
     has_outlined: bool,
+    pub stand_ins: Arc<StandIns>,
+}
+
+/// The holders that could do without a slow one, and whether they have had to. By default there are none.
+#[derive(Default)]
+pub(crate) struct StandIns {
+    quorum: Quorum,
+    pub have_stood_in: AtomicBool,
+}
+
+impl StandIns {
+    fn note(&self, error: &Error) {
+        self.have_stood_in.fetch_or(error.code() == LATE_PEER, Ordering::Relaxed);
+    }
+}
+
+fn quorum_of(view: &AllocationView) -> Quorum {
+    let needed = view.allocation.data_shards;
+    let version = shared_version(&view.slots, needed);
+    let current = view.slots.iter().zip(&view.blobbers);
+    let current = current.filter(|(slot, _)| !slot.vacant && slot.version() == version);
+    Quorum { urls: current.map(|(_, it)| it.url.clone()).collect(), needed: needed as usize }
 }
 
 impl<'a> Holder<'a> {
-    pub fn new(client: Client<'a>, slot: &Slot, endpoint: &Endpoint<BlobberId>) -> Self {
-        let caller = Caller::signed(client.keys, slot.allocation_id, &endpoint.url);
-        Self {
+    /// One for each slot.
+    pub fn all(client: Client<'a>, view: &AllocationView) -> Vec<Self> {
+        let quorum = if client.is_patient { Quorum::default() } else { quorum_of(view) };
+        let stand_ins = Arc::new(StandIns { quorum, ..StandIns::default() });
+        let holder = |(slot, endpoint): (&Slot, &Endpoint<BlobberId>)| Self {
             client,
             slot: slot.clone(),
             endpoint: endpoint.clone(),
-            caller,
+            caller: Caller::signed(client.keys, slot.allocation_id, &endpoint.url),
             root: None,
             lists_in_full: false,
             has_outlined: false,
-        }
+            stand_ins: stand_ins.clone(),
+        };
+        view.slots.iter().zip(&view.blobbers).map(holder).collect()
     }
 
-    /// Its last two markers, each the owner's or attested by an auditor.
-    pub fn markers(&self, allocation: &Allocation) -> Result<LatestMarkers> {
-        let mut markers = self.ask(|blobber, caller| blobber.latest_markers(caller))?;
+    /// The last two markers that it shows, if each is the owner's or attested by an auditor.
+    pub fn checked(
+        &self,
+        mut markers: LatestMarkers,
+        allocation: &Allocation,
+    ) -> Result<LatestMarkers> {
         markers.latest_write_marker =
             markers.latest_write_marker.or(markers.attested_marker.take());
         for marker in markers.latest_write_marker.iter().chain(&markers.prev_write_marker) {
@@ -129,14 +162,16 @@ impl<'a> Holder<'a> {
     }
 
     pub fn ask<T>(&self, request: impl Fn(&dyn BlobberApi, &Caller) -> Result<T>) -> Result<T> {
-        retry(|| request(&*self.client.peers.blobber(&self.endpoint)?, &self.caller))
+        let blobber = || self.client.peers.blobber_among(&self.endpoint, &self.stand_ins.quorum);
+        retry(|| request(&*blobber()?, &self.caller)).inspect_err(|it| self.stand_ins.note(it))
     }
 
     pub fn ask_custody<T>(
         &self,
         request: impl Fn(&dyn Custody, &Caller) -> Result<T>,
     ) -> Result<T> {
-        retry(|| request(&*self.client.peers.custody(&self.endpoint)?, &self.caller))
+        let custody = || self.client.peers.custody_among(&self.endpoint, &self.stand_ins.quorum);
+        retry(|| request(&*custody()?, &self.caller)).inspect_err(|it| self.stand_ins.note(it))
     }
 
     /// The error with this holder named.

@@ -71,8 +71,7 @@ impl<'a> ReplicaSet<'a> {
         view.check_active(client.ask(|chain| chain.head())?.creation_date)?;
         if view.is_unstarted() {
             // Its files are not there until every slot has them.
-            let empty = |(slot, endpoint)| Replica::empty(Holder::new(client, slot, endpoint));
-            let replicas = view.slots.iter().zip(&view.blobbers).map(empty).collect();
+            let replicas = Holder::all(client, &view).into_iter().map(Replica::empty).collect();
             let written_at = Timestamp::default();
             return Ok(Self { view, replicas, absent: Vec::new(), version: None, written_at });
         }
@@ -82,9 +81,15 @@ impl<'a> ReplicaSet<'a> {
         // The chain speaks for each holder that has nothing newer to show, so that a stale version is never
         // mistaken for the allocation's.
         let mut votes = Vec::from_iter(view.slots.iter().map(Slot::vote));
-        for (slot, endpoint) in view.slots.iter().zip(&view.blobbers) {
-            let holder = Holder::new(client, slot, endpoint);
-            match holder.markers(&view.allocation) {
+        let holders = Holder::all(client, &view);
+        let ask =
+            |holder: &Holder<'_>| holder.ask(|blobber, caller| blobber.latest_markers(caller));
+        let shown: Vec<_> = match client.network.is_some_and(|network| network.is_in_real_time()) {
+            true => holders.par_iter().map(ask).collect(),
+            false => holders.iter().map(ask).collect(),
+        };
+        for ((holder, shown), slot) in holders.into_iter().zip(shown).zip(&view.slots) {
+            match shown.and_then(|markers| holder.checked(markers, &view.allocation)) {
                 Ok(markers) => {
                     let latest = &markers.latest_write_marker;
                     if (markers.sequence > slot.sequence && latest.is_some())

@@ -234,6 +234,8 @@ impl Response {
     }
 
     pub const IGNORED: &str = "x-ignored-parameters";
+    /// On a list from a sharder that lacks the rounds before this one.
+    pub const FIRST_ROUND: &str = "x-first-round";
 
     /// The query of a list's next page.
     pub fn next_page(&self) -> Option<&str> {

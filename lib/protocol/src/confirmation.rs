@@ -103,6 +103,32 @@ impl BlockTrees {
 }
 
 impl Confirmation {
+    /// Stands for the confirmation of a transaction that was in some block before `round`, which no sharder at
+    /// hand has any more. It proves nothing, and takes the transaction to have succeeded.
+    pub fn presumed(transaction: &Transaction, round: Round) -> Self {
+        let receipt = Receipt { succeeded: true, output: "its block is pruned".into() };
+        Self {
+            hash: transaction.hash,
+            txn: Executed::new(transaction, &receipt),
+            transaction_status: 1,
+            block_hash: Hash::default(),
+            previous_block_hash: Hash::default(),
+            miner_id: ClientId::default(),
+            creation_date: transaction.creation_date,
+            round,
+            round_random_seed: 0,
+            state_changes_count: 0,
+            merkle_tree_root: Hash::default(),
+            merkle_tree_path: MerklePath::default(),
+            receipt_merkle_tree_root: Hash::default(),
+            receipt_merkle_tree_path: MerklePath::default(),
+        }
+    }
+
+    pub fn is_presumed(&self) -> bool {
+        self.block_hash == Hash::default()
+    }
+
     /// Checks that this shows the transaction `hash` and its output in the block it names.
     pub fn verify(&self, hash: Hash) -> Result<()> {
         let header = Header {

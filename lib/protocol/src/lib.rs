@@ -52,6 +52,7 @@ pub mod summary;
 pub mod transaction;
 pub mod tree;
 pub mod view;
+pub mod waking;
 
 pub use holdfast_tzhash::TzHash;
 pub use path::RemotePath;

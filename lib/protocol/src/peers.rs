@@ -26,6 +26,24 @@ use crate::shard::SignedShard;
 use crate::transaction::{Account, Transaction};
 use crate::view::AllocationView;
 
+/// Providers of which any `needed` are enough. The default has too few, so each call is waited for.
+#[derive(Clone, Debug)]
+pub struct Quorum {
+    pub urls: Vec<String>,
+    pub needed: usize,
+}
+
+impl Default for Quorum {
+    fn default() -> Self {
+        Self { urls: Vec::new(), needed: 1 }
+    }
+}
+
+/// The code of the error for a peer that may yet answer, and was not waited for.
+pub const LATE_PEER: &str = "late_peer";
+
+/// Over HTTP, a call gives up on a provider that seems frozen. A call that names a [`Quorum`] does so only
+/// while enough of the others answer.
 pub trait Peers: Sync {
     /// Hands a transaction to the miners.
     fn submit(&self, transaction: &Transaction) -> Result<()>;
@@ -41,6 +59,31 @@ pub trait Peers: Sync {
         validator: &Endpoint<ValidatorId>,
         request: &ChallengeRequest,
     ) -> Result<Ticket>;
+
+    fn blobber_among(
+        &self,
+        blobber: &Endpoint<BlobberId>,
+        _: &Quorum,
+    ) -> Result<Box<dyn BlobberApi + '_>> {
+        self.blobber(blobber)
+    }
+
+    fn custody_among(
+        &self,
+        blobber: &Endpoint<BlobberId>,
+        _: &Quorum,
+    ) -> Result<Box<dyn Custody + '_>> {
+        self.custody(blobber)
+    }
+
+    fn validate_among(
+        &self,
+        validator: &Endpoint<ValidatorId>,
+        request: &ChallengeRequest,
+        _: &Quorum,
+    ) -> Result<Ticket> {
+        self.validate(validator, request)
+    }
 
     /// An auditor's order for each segment of a file that the caller is to upload.
     fn order(
@@ -77,8 +120,39 @@ pub struct ChallengeFilter {
     pub through: Option<Round>,
 }
 
+impl ChallengeFilter {
+    /// Every challenge that matches, oldest first, from the pages that `ask` gives. A page may end within a
+    /// round, so the next begins at that round and skips what it has had of it.
+    pub fn each(
+        mut self,
+        mut ask: impl FnMut(Self, Page) -> Result<Vec<ChallengeView>>,
+    ) -> impl Iterator<Item = Result<ChallengeView>> {
+        let mut offset = Some(0);
+        let pages = std::iter::from_fn(move || {
+            let skipped = offset.take()?;
+            let page = match ask(self, Page { offset: skipped, ..Page::FULL }) {
+                Ok(page) => page,
+                Err(error) => return Some(vec![Err(error)]),
+            };
+            let round = |view: &ChallengeView| view.challenge.round_created_at;
+            if let Some(last) = page.get(Page::FULL.limit - 1).map(round) {
+                let before = Round(last.0.saturating_sub(1));
+                let had = page.iter().filter(|view| round(view) == last).count();
+                offset = Some(had + if before == self.after { skipped } else { 0 });
+                self.after = before;
+            }
+            Some(page.into_iter().map(Ok).collect())
+        });
+        pages.flatten()
+    }
+}
+
 pub trait SharderApi {
     fn head(&self) -> Result<Header>;
+    /// The round from which it has every block. It is 0 unless it prunes, or began from a checkpoint.
+    fn first_round(&self) -> Result<Round> {
+        Ok(Round(0))
+    }
     fn settings(&self) -> Result<ChainSettings>;
     fn account(&self, client: ClientId) -> Result<Account>;
     fn read_pool(&self, client: ClientId) -> Result<Coin>;

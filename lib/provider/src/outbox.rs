@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use holdfast_base::text::clip;
 use holdfast_base::{Coin, KeyPair, Result, Round, limits, log};
 use holdfast_protocol::confirmation::Confirmation;
-use holdfast_protocol::peers::Env;
+use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
 use holdfast_store::{Draft, Space, Table};
 use serde::de::DeserializeOwned;
@@ -36,6 +36,20 @@ struct Sent<P> {
 fn intent_of(transaction: Transaction) -> Intent {
     let Transaction { to_client_id, kind, data, value, fee, .. } = transaction;
     Intent { to: to_client_id.unwrap_or_default(), kind, data, value, free: fee == Coin::ZERO }
+}
+
+/// For a transaction of the round `sent` whose nonce is used. If the sharder lacks the blocks since, it is taken
+/// to be in one of them: to send it again could do it twice.
+fn find_confirmation(
+    sharder: &dyn SharderApi,
+    transaction: &Transaction,
+    sent: Round,
+) -> Result<Option<Confirmation>> {
+    if let Some(confirmation) = sharder.confirmation(transaction.hash)? {
+        return confirmation.verify(transaction.hash).map(|()| Some(confirmation));
+    }
+    let first = sharder.first_round()?;
+    Ok((sent.next() < first).then(|| Confirmation::presumed(transaction, first)))
 }
 
 /// A provider in a process of its own has these lines as its activity. A passed challenge is no news.
@@ -97,14 +111,13 @@ impl<'a, P: Serialize + DeserializeOwned> Outbox<'a, P> {
         let used = sharder.account(self.keys.id())?.nonce;
         let mut displaced = Vec::new();
         for nonce in first..next.min(used.saturating_add(1)) {
-            let Sent { transaction, purpose, .. } = Self::SENT.expect(draft, &nonce)?;
+            let Sent { transaction, purpose, round } = Self::SENT.expect(draft, &nonce)?;
             Self::SENT.delete(draft, &nonce);
             NONCES.update(draft, &(), |(unconfirmed, _)| *unconfirmed = nonce + 1)?;
-            let Some(confirmation) = sharder.confirmation(transaction.hash)? else {
+            let Some(confirmation) = find_confirmation(sharder, &transaction, round)? else {
                 displaced.push((intent_of(transaction), purpose));
                 continue;
             };
-            confirmation.verify(transaction.hash)?;
             log_outcome(&confirmation);
             match purpose {
                 Purpose::Own(note) => done.push((note, confirmation)),

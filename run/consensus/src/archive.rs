@@ -1,11 +1,11 @@
 //! `marshal` and the files in which it keeps final blocks and their finalizations.
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::path::Path;
 use std::sync::Arc;
 
 use commonware_consensus::marshal::standard::Standard;
 use commonware_consensus::marshal::{self, Start, core};
-use commonware_consensus::simplex::types;
 use commonware_consensus::types::{Epoch, FixedEpocher, ViewDelta};
 use commonware_cryptography::Digested;
 use commonware_cryptography::certificate::ConstantProvider;
@@ -19,10 +19,10 @@ use commonware_storage::translator::EightCap;
 use commonware_utils::{NZU64, NZUsize};
 use holdfast_base::{Error, Result};
 
-use crate::committee::Scheme;
+use crate::committee::{Finalization, Scheme};
+use crate::ledger::Ledger;
 use crate::proposal::Proposal;
 
-pub(crate) type Finalization = types::Finalization<Scheme, Digest>;
 pub(crate) type Marshal = core::Mailbox<Scheme, Standard<Proposal>>;
 type Archive<V> = prunable::Archive<EightCap, Context, Digest, V>;
 type Actor = core::Actor<
@@ -47,17 +47,33 @@ pub(crate) fn epochs() -> FixedEpocher {
     FixedEpocher::new(NZU64!(u64::MAX))
 }
 
-fn files(name: &str, cache: &CacheRef) -> prunable::Config<EightCap, ()> {
+/// How the final blocks lie on disk. They are pruned a section at a time, and a section's size cannot change.
+#[derive(Clone, Copy)]
+pub(crate) struct Layout {
+    prefix: &'static str,
+    pub section: NonZeroU64,
+}
+
+impl Layout {
+    pub fn of(directory: &Path) -> Self {
+        let first_release = Self { prefix: "", section: NZU64!(1 << 20) };
+        let present = Self { prefix: "final-", section: NZU64!(1 << 10) };
+        if directory.join("blocks").exists() { first_release } else { present }
+    }
+}
+
+fn files(name: &str, layout: Layout, cache: &CacheRef) -> prunable::Config<EightCap, ()> {
+    let name = format!("{}{name}", layout.prefix);
     prunable::Config {
         translator: EightCap,
         metadata_partition: format!("{name}-metadata"),
         key_partition: format!("{name}-index"),
         key_page_cache: cache.clone(),
-        value_partition: name.into(),
+        value_partition: name,
         compression: None,
         codec_config: (),
         // Each section keeps its files open.
-        items_per_section: NZU64!(1 << 20),
+        items_per_section: layout.section,
         key_write_buffer: FILE_BUFFER,
         value_write_buffer: FILE_BUFFER,
         replay_buffer: FILE_BUFFER,
@@ -81,19 +97,23 @@ async fn check_origin(blocks: &Archive<Arc<Proposal>>, origin: &Proposal) -> Res
 pub(crate) async fn open(
     context: Context,
     scheme: Scheme,
-    origin: &Proposal,
+    ledger: &Ledger,
+    layout: Layout,
     cache: &CacheRef,
 ) -> Result<(Actor, Marshal)> {
-    let finalizations = files("finalizations", cache);
+    let origin = &ledger.origin;
+    let genesis = || Start::Genesis(Digested::precomputed(origin.clone(), origin.link.digest()));
+    let finalizations = files("finalizations", layout, cache);
     let finalizations =
         Archive::init(context.child("finalizations"), finalizations).await.map_err(damaged)?;
-    let blocks =
-        Archive::init(context.child("blocks"), files("blocks", cache)).await.map_err(damaged)?;
+    let blocks = Archive::init(context.child("blocks"), files("blocks", layout, cache))
+        .await
+        .map_err(damaged)?;
     check_origin(&blocks, origin).await?;
     let config = marshal::Config {
         provider: ConstantProvider::new(scheme),
         epocher: epochs(),
-        start: Start::Genesis(Digested::precomputed(origin.clone(), origin.link.digest())),
+        start: ledger.floor()?.map_or_else(genesis, Start::Floor),
         partition_prefix: "marshal".into(),
         mailbox_size: MAILBOX,
         view_retention: KEPT_VIEWS,

@@ -20,6 +20,10 @@ use crate::limits;
 /// The key that a miner's connections are authenticated by.
 pub(crate) type Peer = ed25519::PublicKey;
 pub(crate) type Scheme = vrf::Scheme<Peer, MinSig>;
+pub(crate) type Finalization = commonware_consensus::simplex::types::Finalization<
+    Scheme,
+    commonware_cryptography::sha256::Digest,
+>;
 
 /// Every signature and the first link of a stored chain depend on these bytes.
 const NAMESPACE: &[u8] = b"holdfast-cluster-1";

@@ -1,6 +1,7 @@
-//! Commits final blocks in order. `marshal` delivers each at least once, until it is acknowledged.
+//! Commits final blocks in order, and prunes old ones. `marshal` delivers each at least once, until it is acknowledged.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use commonware_actor::Feedback;
 use commonware_consensus::Reporter;
@@ -16,6 +17,8 @@ use crate::blocking::blocking;
 use crate::ledger::Ledger;
 use crate::progress::SyncProgress;
 use crate::proposal::Proposal;
+
+const CHECKPOINT_POLL: Duration = Duration::from_millis(100);
 
 /// Where `marshal` reports to. The queue never holds more than [`UNACKNOWLEDGED`] blocks.
 #[derive(Clone)]
@@ -53,15 +56,23 @@ impl Delivery {
     }
 
     /// Returns only with the reason why the miner cannot go on.
-    pub async fn run(mut self, marshal: Marshal) -> Result<()> {
+    pub async fn run(mut self, marshal: Marshal, keep_blocks: u64, section: u64) -> Result<()> {
         self.catch_up(&marshal).await?;
         let mut batch = Vec::new();
+        let mut pruned = 0;
         while self.queue.recv_many(&mut batch, UNACKNOWLEDGED.get()).await > 0 {
-            let (blocks, receipts): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
+            let (blocks, receipts): (Vec<Proposal>, Vec<_>) = batch.drain(..).unzip();
+            self.reach_parent_of(blocks[0].link.round, &marshal).await?;
+            let delivered = blocks[blocks.len() - 1].link.round;
             self.commit(blocks).await?;
             let ledger = self.ledger.clone();
             blocking(move || Ok(ledger.miner.state().sync()?)).await?;
             receipts.into_iter().for_each(Exact::acknowledge);
+            let first_kept = delivered.0.saturating_sub(keep_blocks) / section * section;
+            if first_kept > pruned {
+                marshal.prune(Height::new(first_kept));
+                pruned = first_kept;
+            }
         }
         Err(Error::internal("final blocks are no longer delivered"))
     }
@@ -71,6 +82,15 @@ impl Delivery {
         let next = || Height::new(self.progress.head().next().0);
         while let Some(block) = marshal.get_block(next()).await {
             self.commit(vec![block.inner().clone()]).await?;
+        }
+        Ok(())
+    }
+
+    /// If those blocks are pruned too, only a checkpoint helps, which the engine's owner fetches.
+    async fn reach_parent_of(&self, round: Round, marshal: &Marshal) -> Result<()> {
+        while self.progress.head().next() < round {
+            tokio::time::sleep(CHECKPOINT_POLL).await;
+            self.catch_up(marshal).await?;
         }
         Ok(())
     }

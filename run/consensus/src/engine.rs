@@ -8,21 +8,26 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use bytes::Bytes;
+use commonware_consensus::types::Height;
 use commonware_runtime::Runner as _;
 use commonware_runtime::tokio::{self as runtime, Runner};
 use futures_executor::block_on;
 use holdfast_base::{Error, KeyPair, Result, Round};
 use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Space;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::archive::Marshal;
+use crate::archive::{Layout, Marshal};
 use crate::ledger::Ledger;
 use crate::progress::{Refusal, SyncProgress};
 use crate::wiring::{EngineChannels, Wiring};
-use crate::{Committee, Secret, gossip, limits, network, page};
+use crate::{Checkpoint, Committee, Secret, checkpoint, gossip, limits, network, page};
+
+const CHECKPOINT_TRIES: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -38,6 +43,8 @@ pub struct Config {
     pub directory: PathBuf,
     /// The least time between two blocks, the same on every miner. Zero does not pace them.
     pub block_time: Duration,
+    /// It keeps at least this many of the latest final blocks.
+    pub keep_blocks: u64,
     pub genesis: Genesis,
 }
 
@@ -88,7 +95,7 @@ impl Engine {
     /// Starts the miner whose state is in `space`, or is to be written there. If the state is behind
     /// the blocks in the directory, as a store in memory is after a restart, they are run again.
     pub fn start(config: Config, space: Space, contracts: &Contracts) -> Result<Self> {
-        let Config { committee, keys, listen, directory, block_time, .. } = config;
+        let Config { committee, keys, listen, directory, block_time, keep_blocks, .. } = config;
         check_block_time(block_time)?;
         let (signer, scheme) = committee.signer(keys.public(), &config.secret)?;
         let peers = network::addresses(&committee, &config.peers)?;
@@ -99,7 +106,18 @@ impl Engine {
         let progress = Arc::new(SyncProgress::default());
         progress.advance(ledger.miner.head()?.round);
 
-        let wiring = Wiring { ledger, progress, signer, scheme, listen, peers, block_time };
+        let layout = Layout::of(&directory);
+        let wiring = Wiring {
+            ledger,
+            progress,
+            signer,
+            scheme,
+            listen,
+            peers,
+            block_time,
+            keep_blocks,
+            layout,
+        };
         Self::spawn(wiring, directory)
     }
 
@@ -154,6 +172,49 @@ impl Engine {
         self.progress.check_running()?;
         let last = self.progress.head().min(Round(after.0.saturating_add(limit as u64)));
         block_on(page::read(&self.marshal, after, last))
+    }
+
+    /// Lends `read` the miner while its state stands still.
+    pub fn between_blocks<T>(&self, read: impl FnOnce(&Miner) -> T) -> T {
+        self.ledger.between_blocks(read)
+    }
+
+    /// The latest state with its block, for [`Committee::check_checkpoint`]. A block that became final only with
+    /// a later one will not do, so this may wait for another.
+    pub fn checkpoint(&self) -> Result<(Round, Bytes)> {
+        let mut round = self.progress.head();
+        for _ in 0..CHECKPOINT_TRIES {
+            let found = self.between_blocks(|miner| -> Result<_> {
+                round = miner.head()?.round;
+                let finalization = block_on(self.marshal.get_finalization(Height::new(round.0)));
+                finalization.map(|it| Ok((it, miner.rows()?))).transpose()
+            })?;
+            if let Some((finalization, rows)) = found {
+                let block = block_on(page::block_at(&self.marshal, round.0))?;
+                return Ok((
+                    round,
+                    checkpoint::encode(self.ledger.genesis, &block, &finalization, rows)?,
+                ));
+            }
+            self.wait_past(round, Duration::from_secs(1))?;
+        }
+        Err(Error::unreachable(format!(
+            "this miner has no finalization of block {round}; ask another"
+        )))
+    }
+
+    /// Goes on from a checkpoint, whose state holds `records`, unless it is that far already.
+    pub fn skip_to(&self, checkpoint: Checkpoint, records: &[Event]) -> Result<()> {
+        if self.ledger.skip_to(&checkpoint.state, records, &checkpoint.finalization)? {
+            self.marshal.set_floor(checkpoint.finalization);
+            self.progress.advance(checkpoint.block.header.round);
+        }
+        Ok(())
+    }
+
+    /// Whether it knows of too many final blocks that it has yet to run, and so neither proposes nor votes.
+    pub fn lags(&self) -> bool {
+        self.progress.lags()
     }
 
     /// Waits until a block after `round` is in the state or the time is up, and returns the last

@@ -4,20 +4,26 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use commonware_codec::{Decode, Encode};
 use commonware_cryptography::sha256::Digest;
 use holdfast_base::{Error, ErrorKind, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
-use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner};
+use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner, StateCopy};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
+use holdfast_protocol::event::Event;
 use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
 use parking_lot::Mutex;
 
+use crate::committee::Finalization;
 use crate::proposal::Proposal;
 use crate::seen_transactions::SeenTransactions;
 use crate::{Committee, limits, overlay};
 
 /// The first link of the chain that the store belongs to. It lies among the miner's own tables.
 const ORIGIN: Table<(), Hash> = Table::new(0xc0);
+/// The finalization of the last checkpoint that it went on from. It is written with that state, so that no crash
+/// leaves `marshal` in search of the blocks before.
+const FLOOR: Table<(), ()> = Table::new(0xc1);
 
 /// Block 0 of the chain with this genesis, which a sharder starts from.
 pub fn first_block(genesis: &Genesis, contracts: &Contracts) -> Result<FinalBlock> {
@@ -30,6 +36,8 @@ pub(crate) struct Ledger {
     pub miner: Miner,
     pub committee: Committee,
     pub origin: Proposal,
+    /// The seal of block 0.
+    pub genesis: Hash,
     pub seen: Mutex<SeenTransactions>,
     /// Held while a block runs or is committed, so that the state under it stands still.
     execution: Mutex<ExecutionState>,
@@ -75,7 +83,8 @@ impl Ledger {
         miner.index_mempool()?;
         let execution =
             Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
-        Ok(Self { miner, committee, origin, seen: Mutex::default(), execution })
+        let genesis = first.block.header.seal();
+        Ok(Self { miner, committee, origin, genesis, seen: Mutex::default(), execution })
     }
 
     /// A miner whose head is the last of `ancestors`, which reach back to the final state, oldest
@@ -197,6 +206,37 @@ impl Ledger {
         self.miner.commit(executed)?;
         execution.pending.retain(|_, executed| executed.block().header.round > round);
         Ok(round)
+    }
+
+    /// Lends `read` the miner while no block is committed.
+    pub fn between_blocks<T>(&self, read: impl FnOnce(&Miner) -> T) -> T {
+        let _execution = self.execution.lock();
+        read(&self.miner)
+    }
+
+    /// Returns whether the checkpoint was past the head, and is the state now.
+    pub fn skip_to(
+        &self,
+        state: &StateCopy,
+        records: &[Event],
+        floor: &Finalization,
+    ) -> Result<bool> {
+        let mut execution = self.execution.lock();
+        if state.header().round <= self.miner.head()?.round {
+            return Ok(false);
+        }
+        self.miner.replace_state(state, records, |draft| {
+            FLOOR.put_raw(draft, &(), floor.encode().into())
+        })?;
+        execution.pending.clear();
+        self.miner.state().sync()?;
+        Ok(true)
+    }
+
+    pub fn floor(&self) -> Result<Option<Finalization>> {
+        let stored = FLOOR.get_raw(self.miner.state(), &())?;
+        let floor = stored.map(|bytes| Finalization::decode_cfg(bytes, &())).transpose();
+        floor.map_err(|error| Error::internal(format!("the stored floor is damaged: {error}")))
     }
 
     /// The first transaction of a block is its miner's own, which no client sends.

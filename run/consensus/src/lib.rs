@@ -36,6 +36,7 @@
 //!     peers: vec![listen.to_string()],
 //!     directory: directory.path().into(),
 //!     block_time: Duration::from_millis(10),
+//!     keep_blocks: 1000,
 //!     genesis: Genesis::default(),
 //! };
 //! let engine = Engine::start(config, Space::new(Arc::new(MemoryStore::default()), "miner"), &contracts)?;
@@ -50,6 +51,7 @@
 
 mod archive;
 mod blocking;
+mod checkpoint;
 mod committee;
 mod delivery;
 mod engine;
@@ -67,6 +69,7 @@ mod seen_transactions;
 mod voter;
 mod wiring;
 
+pub use checkpoint::Checkpoint;
 pub use committee::{Committee, Secret, deal};
 pub use engine::{Config, Engine};
 pub use ledger::first_block;

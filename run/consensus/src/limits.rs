@@ -43,3 +43,6 @@ pub const RECENT_TRANSACTIONS: usize = 65_536;
 
 /// The refused proposals that an engine remembers.
 pub const REFUSALS: usize = 64;
+
+pub const CHECKPOINT_BYTES: usize = 1024 * MIB;
+pub const CHECKPOINT_ROWS: usize = 4_000_000;

@@ -7,10 +7,11 @@ use commonware_codec::{Copying, Decode, Encode, EncodeSize, RangeCfg};
 use commonware_consensus::types::Height;
 use commonware_parallel::Sequential;
 use commonware_utils::sys_rng;
-use holdfast_base::{Error, Result, Round, ensure};
+use holdfast_base::{Error, ErrorKind, Result, Round, ensure};
 use holdfast_protocol::block::{FinalBlock, Header};
 
-use crate::archive::{Finalization, Marshal};
+use crate::archive::Marshal;
+use crate::committee::Finalization;
 use crate::proposal::{Link, Proposal};
 use crate::{Committee, limits};
 
@@ -29,7 +30,7 @@ pub(crate) async fn read(marshal: &Marshal, after: Round, last: Round) -> Result
     Ok(page.encode().into())
 }
 
-async fn block_at(marshal: &Marshal, round: u64) -> Result<Proposal> {
+pub(crate) async fn block_at(marshal: &Marshal, round: u64) -> Result<Proposal> {
     let block = marshal.get_block(Height::new(round)).await.map(|block| block.inner().clone());
     block.ok_or_else(|| Error::unreachable(format!("this miner has yet to fetch block {round}")))
 }
@@ -40,7 +41,15 @@ async fn read_blocks(marshal: &Marshal, after: Round, last: Round) -> Result<Vec
     let mut bytes = 0;
     let mut round = after.0;
     while round < last.0 && blocks.len() < limits::PAGE_BLOCKS {
-        let block = block_at(marshal, round + 1).await?;
+        // The state is past this block, so it is not one that is still to be fetched.
+        let block = match block_at(marshal, round + 1).await {
+            Ok(block) => block,
+            Err(_) if blocks.is_empty() => {
+                let cause = format!("this miner no longer has block {}", round + 1);
+                return Err(Error::new(ErrorKind::NotFound, "pruned", cause));
+            }
+            Err(_) => break,
+        };
         bytes += block.encode_size();
         if bytes > limits::PAGE_FILL_BYTES && !blocks.is_empty() {
             break;
@@ -77,12 +86,8 @@ impl Committee {
             return Ok(Vec::new());
         }
         let (blocks, links, finalization) = decode(page)?;
-        check_covered(&blocks, &links, &finalization)?;
-        ensure!(
-            finalization.verify(&mut sys_rng(), &self.verifier(), &Sequential),
-            CODE,
-            "the finalization is not signed by this cluster's miners"
-        );
+        let links = Vec::from_iter(blocks.iter().map(|block| block.link).chain(links));
+        check_finalized(self, &links, &finalization)?;
         check_follows(&blocks[0].link, previous)?;
         // The blocks before one of a later protocol version say when that begins.
         let readable = blocks[1..].iter().map_while(|block| block.with_events().ok());
@@ -101,10 +106,14 @@ fn decode(page: &[u8]) -> Result<Page> {
         .map_err(|error| Error::invalid(CODE, format!("the page of blocks is malformed: {error}")))
 }
 
-/// The finalization must name the last link, and each link the one before it.
-fn check_covered(blocks: &[Proposal], links: &[Link], finalization: &Finalization) -> Result<()> {
+/// The committee must have signed the finalization, which must name the last link, and each link the one before.
+pub(crate) fn check_finalized(
+    committee: &Committee,
+    links: &[Link],
+    finalization: &Finalization,
+) -> Result<()> {
     let mut covered = finalization.proposal.payload;
-    for link in blocks.iter().map(|block| &block.link).chain(links).rev() {
+    for link in links.iter().rev() {
         ensure!(
             link.digest() == covered,
             CODE,
@@ -113,6 +122,11 @@ fn check_covered(blocks: &[Proposal], links: &[Link], finalization: &Finalizatio
         );
         covered = link.parent;
     }
+    ensure!(
+        finalization.verify(&mut sys_rng(), &committee.verifier(), &Sequential),
+        CODE,
+        "the finalization is not signed by this cluster's miners"
+    );
     Ok(())
 }
 

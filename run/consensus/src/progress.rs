@@ -38,7 +38,8 @@ impl SyncProgress {
     }
 
     pub fn advance(&self, head: Round) {
-        self.state.lock().head = head;
+        let mut state = self.state.lock();
+        state.head = state.head.max(head);
         self.changed.notify_all();
     }
 

@@ -17,7 +17,7 @@ use commonware_utils::ordered::Map;
 use holdfast_base::{Error, Result};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::archive::{self, Marshal};
+use crate::archive::{self, Layout, Marshal};
 use crate::committee::{Peer, Scheme};
 use crate::delivery::Delivery;
 use crate::ledger::Ledger;
@@ -37,6 +37,8 @@ pub(crate) struct Wiring {
     pub listen: SocketAddr,
     pub peers: Map<Peer, Address>,
     pub block_time: Duration,
+    pub keep_blocks: u64,
+    pub layout: Layout,
 }
 
 /// The consensus thread's ends of its channels to the engine's callers.
@@ -60,13 +62,15 @@ struct Parts {
 impl Wiring {
     pub async fn run(self, context: Context, engine: EngineChannels) -> Result<()> {
         let ledger = self.ledger.clone();
+        let keep_blocks = self.keep_blocks;
+        let section = self.layout.section.get();
         let parts = self.start(&context).await?;
         // Nobody listens only if the caller has gone, and then `stop` has closed too.
         let _ = engine.started.send(parts.marshal.clone());
 
         let ended = |part| Err(Error::internal(format!("{part} has stopped")));
         let (to_peers, from_peers) = parts.transactions;
-        let mut delivery = std::pin::pin!(parts.delivery.run(parts.marshal));
+        let mut delivery = std::pin::pin!(parts.delivery.run(parts.marshal, keep_blocks, section));
         let outcome = tokio::select! {
             biased;
             _ = engine.stop => Ok(()),
@@ -84,12 +88,13 @@ impl Wiring {
     }
 
     async fn start(self, context: &Context) -> Result<Parts> {
-        let Self { ledger, progress, signer, scheme, listen, peers, block_time } = self;
+        let Self { ledger, progress, signer, scheme, listen, peers, block_time, layout, .. } = self;
         let me = signer.public_key();
         // The page size is part of the files' format.
         let cache = CacheRef::new(page_size(4096), NZUsize!(1024));
         let (archive, marshal) =
-            archive::open(context.child("archive"), scheme.clone(), &ledger.origin, &cache).await?;
+            archive::open(context.child("archive"), scheme.clone(), &ledger, layout, &cache)
+                .await?;
 
         let config = network::config(signer, listen, &ledger.origin, peers.len());
         let (mut network, mut oracle) = Network::new(context.child("network"), config);

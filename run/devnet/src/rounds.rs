@@ -8,8 +8,8 @@ use holdfast_chain::BlockPlan;
 use holdfast_contracts::ContractState;
 use holdfast_host::{LAST_TIME, NodeId, NodeKind, Status, log_notable_events};
 use holdfast_protocol::block::FinalBlock;
-use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{Env, Peers, SharderApi};
+use holdfast_protocol::waking::{Woken, woken_by};
 use parking_lot::MutexGuard;
 
 use crate::faults::FaultyProver;
@@ -135,22 +135,17 @@ impl Network {
 
     /// Stands in for polling: a blobber is told only that it is worth asking a sharder now.
     fn wake_named(&self, block: &FinalBlock) {
-        let is_new_offer = |event: &Event| matches!(event, Event::Opening(opening) if opening.opened == block.block.header.round);
-        if block.events.iter().any(is_new_offer) {
-            self.nodes.of(NodeKind::Blobber).for_each(|(node, _)| self.wake(node));
-        }
-        for event in &block.events {
-            let named = match event {
-                Event::AddChallenge(challenge) => challenge.blobber_id,
-                Event::Claim(claim) if claim.ending.is_none() => claim.challenge.blobber_id,
-                Event::Settings { .. } => {
-                    self.wake_providers();
-                    continue;
+        let mut woken = Vec::from_iter(woken_by(block));
+        woken.dedup();
+        for woken in woken {
+            match woken {
+                Woken::Providers => self.wake_providers(),
+                Woken::Blobbers => {
+                    self.nodes.of(NodeKind::Blobber).for_each(|(it, _)| self.wake(it))
                 }
-                _ => continue,
-            };
-            if let Some(node) = self.nodes.with_account(named) {
-                self.wake(node);
+                Woken::Blobber(id) => {
+                    self.nodes.with_account(id).into_iter().for_each(|it| self.wake(it))
+                }
             }
         }
     }

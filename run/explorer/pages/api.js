@@ -96,9 +96,16 @@ function authorization() {
   return token ? { authorization: `Bearer ${token}` } : {};
 }
 
+export const isCluster = call("network").then(
+  (network) => network.cluster === true,
+  () => false,
+);
+
 /** @type {<T>(route: string, query?: Query) => Promise<T>} */
-export const inspect = (route, query = {}) =>
-  call(`dev/${route}${queryString(query)}`, { headers: authorization() });
+export async function inspect(route, query = {}) {
+  if (await isCluster) throw new Refusal(404, { error: "only a devnet has that" });
+  return call(`dev/${route}${queryString(query)}`, { headers: authorization() });
+}
 
 /** @type {<T>(method: string, route: string, body?: object) => Promise<T>} */
 export const steer = (method, route, body = {}) =>

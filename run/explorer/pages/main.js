@@ -1,6 +1,6 @@
 // Starts the explorer: shows the view that the URL names, and keeps it up to date.
 
-import { Refusal } from "./api.js";
+import { isCluster, Refusal } from "./api.js";
 import { refreshControls, startControls } from "./controls.js";
 import { byId, h } from "./dom.js";
 import { number } from "./format.js";
@@ -110,6 +110,9 @@ addEventListener("keydown", (event) => {
 addEventListener("hashchange", show);
 
 startControls(refresh);
+isCluster.then((is) => {
+  byId("toggle", HTMLButtonElement).hidden = is;
+});
 refresh();
 watch(
   (status, isFirst) => {

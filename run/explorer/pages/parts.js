@@ -7,9 +7,9 @@ import { exactTokens, tokens, visible, words } from "./format.js";
 /** @import { Child, Coin } from "./shapes.js" */
 
 const TONES = {
-  good: ["passed", "approved", "healthy", "trusted", "active", "done", "succeeded", "filled"],
-  bad: ["failed", "rejected", "unhealthy", "excluded", "lost", "killed", "offline"],
-  warn: ["expired", "low", "vacant", "repairing", "incomplete"],
+  good: ["passed", "approved", "healthy", "trusted", "active", "done", "succeeded", "filled", "up"],
+  bad: ["failed", "rejected", "unhealthy", "excluded", "lost", "killed", "offline", "down"],
+  warn: ["expired", "low", "vacant", "repairing", "incomplete", "behind"],
   info: ["open", "filling", "applicant", "awaiting_upload"],
 };
 

@@ -11,6 +11,7 @@ import { challenge } from "./pages/challenge.js";
 import { challenges } from "./pages/challenges.js";
 import { contract } from "./pages/contract.js";
 import { contracts } from "./pages/contracts.js";
+import { nodes } from "./pages/nodes.js";
 import { overview } from "./pages/overview.js";
 import { providers } from "./pages/providers.js";
 import { search } from "./pages/search.js";
@@ -31,6 +32,7 @@ const ROUTES = {
   "transaction/": [transaction, "#/blocks"],
   contracts: [contracts, "#/contracts"],
   "contract/": [contract, "#/contracts"],
+  nodes: [nodes, "#/nodes"],
   activity: [activity, "#/activity"],
   "account/": [account],
   search: [search],

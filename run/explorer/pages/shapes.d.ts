@@ -14,6 +14,11 @@ export interface NamedNode {
   kind: string;
   id: string;
 }
+export interface NodeHealth extends NamedNode {
+  url: string;
+  state: string;
+  round: number | null;
+}
 export interface Found {
   kind: string;
   id: string;

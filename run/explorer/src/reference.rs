@@ -186,7 +186,7 @@ fn render(document: &Value) -> String {
          <h1>holdfast API</h1><p>{} This page shows <a href=\"openapi.json\">openapi.json</a>. \
          Back to the <a href=\".\">explorer</a>.</p>\
          <pre>HOLDFAST_URL=http://127.0.0.1:9091  <i>or wherever this page came from</i>\n\
-         curl \"$HOLDFAST_URL/dev/mine\" -d '{{\"blocks\": 10}}'</pre>\
+         curl \"$HOLDFAST_URL/v1/nodes/health\"</pre>\
          <nav>{links}<a href=\"#types\">types</a></nav><main>{body}</main></html>",
         include_str!("reference.css"),
         prose(&document["info"]["description"]),

@@ -4,7 +4,7 @@
 //! which transaction emitted them.
 
 use holdfast_base::{Error, KeyPair, Result, Round};
-use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_chain::{Contracts, Genesis, Miner, StateCopy};
 use holdfast_protocol::block::{Block, FinalBlock, Turn};
 use holdfast_store::{MemoryStore, Scan, Space, View};
 
@@ -27,6 +27,11 @@ impl Backfill {
             false => miner(Self::in_memory()).start(genesis)?,
         };
         Ok((Self(follower), first))
+    }
+
+    /// Puts a later state into `space`, for [`Backfill::open`] to go on from.
+    pub fn skip_to(space: Space, contracts: &Contracts, state: &StateCopy) -> Result<()> {
+        Miner::new(space, KeyPair::from_seed(&[0; 32]), contracts).replace_state(state, &[], |_| {})
     }
 
     pub fn in_memory() -> Space {

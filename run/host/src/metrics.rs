@@ -9,10 +9,11 @@ use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::provider::Provider;
 use holdfast_sharder::Sharder;
 
+use crate::health::{NodeHealth, NodeState};
 use crate::search::Index;
-use crate::{NodeId, NodeKind, Status};
+use crate::{NodeKind, Status};
 
-/// Providers of each kind that have series of their own.
+/// Nodes of each kind that have series of their own.
 const PROVIDERS: usize = 200;
 
 #[derive(Default)]
@@ -46,8 +47,9 @@ impl Exposition {
 /// What only the driver knows.
 pub struct DriverFigures {
     pub status: Status,
-    pub memory_bytes: u64,
-    pub offline: Vec<NodeId>,
+    /// Only a devnet counts these.
+    pub memory_bytes: Option<u64>,
+    pub nodes: Vec<NodeHealth>,
 }
 
 impl Exposition {
@@ -66,12 +68,33 @@ impl Exposition {
         Ok(())
     }
 
-    fn nodes(&mut self, index: Index<'_>, offline: &[NodeId]) {
-        let all = NodeKind::ROLES.map(|kind| (kind.name(), index.of_kind(kind).count() as u64));
-        self.by(("nodes", "kind"), "The devnet's own nodes.", all);
-        let count = |kind| offline.iter().filter(|node| node.kind == kind).count() as u64;
-        let offline = NodeKind::ROLES.map(|kind| (kind.name(), count(kind)));
-        self.by(("nodes_offline", "kind"), "Nodes that have the fault `offline`.", offline);
+    fn nodes(&mut self, nodes: &[NodeHealth]) {
+        let of = |kind: NodeKind| nodes.iter().filter(move |node| node.kind == kind.name());
+        let is_down = |node: &&NodeHealth| node.state == NodeState::Down;
+        let all = NodeKind::ROLES.map(|kind| (kind.name(), of(kind).count() as u64));
+        self.by(("nodes", "kind"), "The network's own nodes.", all);
+        let down =
+            NodeKind::ROLES.map(|kind| (kind.name(), of(kind).filter(is_down).count() as u64));
+        self.by(
+            ("nodes_offline", "kind"),
+            "Nodes that are down, or have the fault `offline`.",
+            down,
+        );
+
+        let listed =
+            Vec::from_iter(NodeKind::ROLES.into_iter().flat_map(|it| of(it).take(PROVIDERS)));
+        let mut each = |name, help, value: &dyn Fn(&NodeHealth) -> Option<u64>| {
+            self.by(
+                (name, "node"),
+                help,
+                listed.iter().filter_map(|it| Some((&it.name, value(it)?))),
+            );
+        };
+        each("node_up", "1 while it answers.", &|it| Some((!is_down(&it)).into()));
+        each("node_round", "The latest round that it knows of.", &|it| Some(it.round?.0));
+        if nodes.iter().any(|node| node.requests.is_some()) {
+            each("node_requests_total", "The requests that it has had.", &|it| it.requests);
+        }
     }
 
     fn providers(&mut self, index: Index<'_>, now: LiveTime) {
@@ -102,9 +125,11 @@ pub fn scrape(index: Index<'_>, figures: &DriverFigures) -> Result<Text> {
     out.one("round", "The round of the latest block.", figures.status.round.0);
     out.one("indexed_round", "The latest round that a sharder has.", indexed.round.0);
     out.one("block_time_seconds", "The Unix time of the latest block.", figures.status.time.0);
-    out.one("memory_bytes", "Rows, shards and snapshots in memory.", figures.memory_bytes);
+    if let Some(bytes) = figures.memory_bytes {
+        out.one("memory_bytes", "Rows, shards and snapshots in memory.", bytes);
+    }
     out.checks(index.sharder)?;
-    out.nodes(index, &figures.offline);
+    out.nodes(&figures.nodes);
     out.providers(index, indexed.live_time);
     Ok(Text(Response::typed("text/plain; version=0.0.4; charset=utf-8", out.0.into())))
 }

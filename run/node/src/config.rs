@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use holdfast_base::text::{excerpt, from_yaml};
+use holdfast_base::units::parse_count;
 use holdfast_base::wire::to_json;
 use holdfast_base::{ClientId, Error, KeyPair, PublicKey, Result, Signature, files, limits};
 use holdfast_client::CallOut;
@@ -14,6 +15,10 @@ use holdfast_protocol::settings::{NodeSettings, SettingEntries, SettingEntry, Se
 use serde::{Deserialize, Deserializer};
 
 use crate::file_names;
+
+const FEWEST_KEPT: u64 = 128;
+/// A miner keeps four files open for each 1,024 blocks.
+const MOST_KEPT_BY_MINERS: u64 = 100_000;
 
 /// What is `None` comes from the node's `node.yaml`, and is otherwise the default.
 #[derive(Clone, Debug)]
@@ -26,6 +31,9 @@ pub struct NodeOptions {
     pub port: Option<u16>,
     pub public_url: Option<String>,
     pub call_out: Option<CallOut>,
+    pub keep_blocks: Option<u64>,
+    /// Whether an empty sharder fetches every block that it can, in place of a checkpoint.
+    pub from_genesis: bool,
     /// A file like `sc.yaml`, and then single keys.
     pub settings: Option<PathBuf>,
     pub sets: Vec<(String, String)>,
@@ -48,6 +56,8 @@ impl NodeOptions {
             port: None,
             public_url: None,
             call_out: None,
+            keep_blocks: None,
+            from_genesis: false,
             settings: None,
             sets: Vec::new(),
             wallet: None,
@@ -103,6 +113,8 @@ pub(crate) struct Config {
     pub port: u16,
     pub public_url: Option<String>,
     pub call_out: Option<CallOut>,
+    pub keep_blocks: Option<u64>,
+    pub from_genesis: bool,
     pub delegate_wallet: Option<ClientId>,
     pub warrant: Option<AuditorWarrant>,
     pub settings: NodeSettings,
@@ -120,6 +132,15 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
 struct RoleName(NodeKind);
 struct Url(String);
 struct PortNumber(u16);
+struct BlockCount(u64);
+
+impl FromStr for BlockCount {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        parse_count(text).map(Self)
+    }
+}
 
 impl FromStr for RoleName {
     type Err = Error;
@@ -162,6 +183,8 @@ struct ConfigText {
     port: Option<Parsed<PortNumber>>,
     public_url: Option<Parsed<Url>>,
     call_out: Option<Parsed<CallOut>>,
+    keep_blocks: Option<Parsed<BlockCount>>,
+    from_genesis: Option<bool>,
     delegate_wallet: Option<ClientId>,
     warrant: Option<AuditorWarrant>,
     #[serde(default)]
@@ -207,6 +230,8 @@ impl Config {
             port: 0,
             public_url: None,
             call_out: None,
+            keep_blocks: None,
+            from_genesis: false,
             delegate_wallet: None,
             warrant: None,
             settings: NodeSettings::default(),
@@ -234,6 +259,8 @@ impl Config {
             port: text.port.map_or(config.port, |Parsed(PortNumber(port))| port),
             public_url: text.public_url.map(|Parsed(Url(url))| url),
             call_out: text.call_out.map(|Parsed(call_out)| call_out),
+            keep_blocks: text.keep_blocks.map(|Parsed(BlockCount(count))| count),
+            from_genesis: text.from_genesis.unwrap_or_default(),
             delegate_wallet: text.delegate_wallet,
             warrant: text.warrant,
             ..config
@@ -246,14 +273,38 @@ impl Config {
         let mut config = Self::read_or_new(options, joined.as_ref())?;
         override_settings(&mut config.settings, options)?;
         let public_url = options.public_url.as_deref().map(check_url).transpose()?;
-        Ok(Self {
+        let config = Self {
+            keep_blocks: options.keep_blocks.or(config.keep_blocks),
+            from_genesis: options.from_genesis || config.from_genesis,
             source: joined.unwrap_or(config.source),
             host: options.host.clone().unwrap_or(config.host),
             port: options.port.unwrap_or(config.port),
             public_url: public_url.or(config.public_url),
             call_out: options.call_out.or(config.call_out),
             ..config
-        })
+        };
+        config.check_history().map(|()| config)
+    }
+
+    fn check_history(&self) -> Result<()> {
+        let role = self.role.name();
+        let most = if self.role == NodeKind::Miner { MOST_KEPT_BY_MINERS } else { u64::MAX };
+        let cause = match self.keep_blocks {
+            _ if self.from_genesis && self.role != NodeKind::Sharder => {
+                format!("`from_genesis` is for a sharder, and this is a {role}")
+            }
+            Some(_) if self.role.is_provider() => {
+                format!("`keep_blocks` is for a miner or a sharder, and this is a {role}")
+            }
+            Some(count) if count < FEWEST_KEPT => {
+                format!("`keep_blocks` must be at least {FEWEST_KEPT}")
+            }
+            Some(count) if count > most => {
+                format!("a {role}'s `keep_blocks` may be {most} at most")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::usage(cause))
     }
 
     /// What the node's file says, or the defaults for a new node that joins a network.
@@ -359,6 +410,7 @@ mod tests {
             ("call_out: all\n", "node.yaml:3: `all` is not loopback or anywhere"),
             ("settings:\n  blobber.stake: much\n", "node.yaml:4: blobber.stake: "),
             ("settings:\n  chain.min_fee: 1\n", "node.yaml:4: chain.min_fee is the chain's"),
+            ("keep_blocks: many\n", "node.yaml:3: `many` is not"),
             ("cluster: cluster.json\n", "node.yaml needs one of `join` and `cluster`"),
         ] {
             let refusal = refusal(&format!("{start}{rest}"));

@@ -37,10 +37,10 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
     let member = find_member(cluster.as_ref(), kind, &home)?;
     let node = new_context(&config, &home, member, &listening, remote)?;
     let role = match in_cluster.zip(contracts) {
-        Some((cluster, contracts)) => start_in_cluster(&node, cluster, contracts)?,
+        Some((cluster, contracts)) => start_in_cluster(&node, &config, cluster, contracts)?,
         None => provider::start(&node, &home.directory, config, options.wallet.as_deref())?,
     };
-    let site = Arc::new(NodeSite { node, role });
+    let site = Arc::new(NodeSite { node, role, requests: Default::default() });
     let ending = site.serve(listening, options.supervised, ready);
     site.role.stop();
     ending.and(home.store.close().map_err(Error::from))
@@ -90,6 +90,7 @@ fn new_context(
     remote: Remote,
 ) -> Result<NodeContext> {
     let kind = config.role;
+    let remote = remote.spread_by(home.keys.id());
     Ok(NodeContext {
         kind,
         name: member.map_or(kind.name().into(), |member| member.node.to_string()),
@@ -116,12 +117,13 @@ fn p2p_listen(host: &str, member: Option<&Member>) -> Result<Option<SocketAddr>>
 #[cfg(feature = "cluster")]
 fn start_in_cluster(
     node: &NodeContext,
+    config: &Config,
     cluster: &Cluster,
     contracts: Contracts,
 ) -> Result<Box<dyn Role>> {
     match node.kind {
-        NodeKind::Miner => crate::miner::start(node, cluster, &contracts),
-        NodeKind::Sharder => crate::sharder::start(node, cluster, contracts),
+        NodeKind::Miner => crate::miner::start(node, config, cluster, &contracts),
+        NodeKind::Sharder => crate::sharder::start(node, config, cluster, contracts),
         NodeKind::Blobber | NodeKind::Validator | NodeKind::Auditor | NodeKind::Client => {
             Err(Error::internal(format!("{} is neither a miner nor a sharder", node.name)))
         }
@@ -129,6 +131,11 @@ fn start_in_cluster(
 }
 
 #[cfg(not(feature = "cluster"))]
-fn start_in_cluster(_: &NodeContext, _: &Cluster, _: Contracts) -> Result<Box<dyn Role>> {
+fn start_in_cluster(
+    _: &NodeContext,
+    _: &Config,
+    _: &Cluster,
+    _: Contracts,
+) -> Result<Box<dyn Role>> {
     Err(cluster::not_built())
 }

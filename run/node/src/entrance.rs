@@ -22,11 +22,16 @@ pub(crate) struct NodeEntrance<'a> {
     pub remote: &'a Remote,
     pub url: &'a str,
     pub round: Round,
+    pub requests: Option<u64>,
 }
 
 impl Entrance for NodeEntrance<'_> {
     fn round(&self) -> Round {
         self.round
+    }
+
+    fn requests(&self) -> Option<u64> {
+        self.requests
     }
 
     fn addresses(&self) -> Result<Addresses> {

@@ -19,6 +19,8 @@
 //! ```
 #![cfg_attr(not(feature = "cluster"), allow(dead_code, reason = "miners and sharders use it"))]
 
+#[cfg(feature = "cluster")]
+mod checkpoints;
 pub mod cluster;
 mod cluster_file;
 mod config;
@@ -28,12 +30,15 @@ mod driver_space;
 mod entrance;
 mod file_names;
 mod home;
+#[cfg(feature = "cluster")]
+mod invariants;
 mod lifecycle;
 #[cfg(feature = "cluster")]
 mod miner;
 mod provider;
 mod remote;
 mod role;
+mod roll_call;
 #[cfg(feature = "cluster")]
 mod sharder;
 mod site;
@@ -41,3 +46,4 @@ mod site;
 pub use config::{NodeOptions, check_url};
 pub use driver::run;
 pub use lifecycle::Ready;
+pub use remote::Remote;

@@ -1,4 +1,4 @@
-//! A blobber, a validator or an auditor: it follows the chain, steps after each block, and serves its
+//! A blobber, a validator or an auditor: it follows the chain, steps when it has work, and serves its
 //! routes with the chain's time as a sharder gives it.
 
 mod following;
@@ -6,12 +6,14 @@ mod registration;
 mod retry;
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use holdfast_auditor::Auditor;
 use holdfast_base::wire::from_json;
-use holdfast_base::{ClientId, Error, ErrorKind, LiveTime, Result, Round};
-use holdfast_blobber::{Blobber, Honest, Service};
+use holdfast_base::{ClientId, Error, ErrorKind, Result, Round};
+use holdfast_blobber::{Blobber, Service};
 use holdfast_client::is_loopback;
 use holdfast_host::directory::Directory;
 use holdfast_host::routes::{RoleRoutes, sent_a_transaction};
@@ -79,12 +81,6 @@ impl OwnedProvider {
             Self::Auditor(auditor) => ProviderRef::Auditor(auditor),
         }
     }
-
-    /// Returns when it next has work. Nobody tells a blobber of a challenge, so it looks every time.
-    fn step(&self, env: Env<'_>) -> Result<LiveTime> {
-        let next = self.as_ref().step(env, &Honest, &Honest)?;
-        Ok(if matches!(self, Self::Blobber(_)) { env.now.live } else { next })
-    }
 }
 
 struct ProviderRole {
@@ -92,6 +88,8 @@ struct ProviderRole {
     config: Config,
     wallet: FundingWallet,
     last_step: LastStep,
+    /// Set when a request may have left work for a step.
+    is_woken: Arc<AtomicBool>,
 }
 
 pub(crate) fn start(
@@ -109,7 +107,13 @@ pub(crate) fn start(
     registration::forget_refusal(node)?;
     let wallet = FundingWallet::new(wallet)?;
     let provider = OwnedProvider::open(node, directory, &mut config, &wallet)?;
-    Ok(Box::new(ProviderRole { provider, config, wallet, last_step: LastStep::default() }))
+    Ok(Box::new(ProviderRole {
+        provider,
+        config,
+        wallet,
+        last_step: LastStep::default(),
+        is_woken: Arc::default(),
+    }))
 }
 
 /// The wallet that manages a blobber or a validator. A new node's is noted in its config.
@@ -178,7 +182,8 @@ impl ProviderRole {
     ) -> Result<Option<Response>> {
         match &self.provider {
             OwnedProvider::Blobber(blobber) => {
-                let service = Service { blobber, env, url: &node.url, wake: &|| () };
+                let wake = &|| self.is_woken.store(true, Ordering::Release);
+                let service = Service { blobber, env, url: &node.url, wake };
                 RoleRoutes::Blobber { service: &service, custody: &service }.answer(request)
             }
             OwnedProvider::Validator(validator) => RoleRoutes::Validator {

@@ -4,12 +4,14 @@
 //! A node reads one sharder for as long as that answers and keeps up, and never turns to one that is
 //! behind what it has seen. Otherwise a confirmed transaction could look lost, and be sent twice.
 
+mod sleeping;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
 
-use holdfast_base::wire::to_json;
-use holdfast_base::{BlobberId, ClientId, Error, Result, Round, ValidatorId};
+use holdfast_base::wire::{from_json, to_json};
+use holdfast_base::{BlobberId, ClientId, Error, Hash, Result, Round, ValidatorId};
 use holdfast_client::{CallOut, HttpNetwork, Network, is_loopback};
 use holdfast_host::NodeKind;
 use holdfast_host::routes::entrance::Addresses;
@@ -18,7 +20,7 @@ use holdfast_protocol::block::Header;
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
 use holdfast_protocol::files::Caller;
-use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
+use holdfast_protocol::peers::{BlobberApi, Peers, Quorum, SharderApi};
 use holdfast_protocol::piece::{Layout, Order};
 use holdfast_protocol::provider::Endpoint;
 use holdfast_protocol::transaction::Transaction;
@@ -31,10 +33,12 @@ pub(crate) const NEXT_BLOCK: &str = "/v1/block/next";
 
 /// Twice as long as a server holds a long poll.
 const CHAIN_TIMEOUT: Duration = Duration::from_secs(10);
-/// A blobber takes no write while it waits for a validator.
+/// A sharder is probed once a long poll has taken this long.
+const USUAL_BLOCK_WAIT: Duration = Duration::from_millis(1500);
+/// A blobber answers no other challenge while it waits for a validator.
 const VALIDATOR_TIMEOUT: Duration = Duration::from_secs(5);
 const PROVIDER_TIMEOUT: Duration = Duration::from_secs(30);
-/// Of the sharders this close to the furthest, the first is taken, so that nodes tend to agree.
+/// Of the sharders this close to the furthest, the node's own or the next is taken.
 const CLOSE_ROUNDS: u64 = 2;
 
 /// A devnet's root stands for all its miners and sharders.
@@ -43,7 +47,7 @@ pub(crate) struct Devnet {
     pub automine: bool,
 }
 
-pub(crate) struct Remote {
+pub struct Remote {
     miners: Vec<HttpNetwork>,
     sharders: Vec<HttpNetwork>,
     providers: HttpNetwork,
@@ -52,6 +56,8 @@ pub(crate) struct Remote {
     /// The miner that answered last, and the sharder in use.
     miner: AtomicUsize,
     sharder: Mutex<Option<usize>>,
+    /// The sharder that it uses while it can, so that nodes spread over them.
+    own_sharder: usize,
     /// The latest round that any sharder has shown.
     seen: AtomicU64,
     /// Synced before a transaction leaves, so that no crash takes back what the chain was told.
@@ -72,8 +78,11 @@ fn call_out_for<'a>(given: Option<CallOut>, mut urls: impl Iterator<Item = &'a S
 
 impl Remote {
     fn new(miners: &[String], sharders: &[String], call_out: Option<CallOut>) -> Result<Self> {
-        let each =
-            |urls: &[String]| urls.iter().map(|url| chain_client(url)).collect::<Result<_>>();
+        let each = |urls: &[String]| -> Result<_> {
+            let mut nodes = urls.iter().map(|url| chain_client(url)).collect::<Result<Vec<_>>>()?;
+            HttpNetwork::stand_in_for_each_other(&mut nodes);
+            Ok(nodes)
+        };
         let call_out = call_out_for(call_out, miners.iter().chain(sharders));
         Ok(Self {
             miners: each(miners)?,
@@ -83,12 +92,13 @@ impl Remote {
             devnet: None,
             miner: AtomicUsize::new(0),
             sharder: Mutex::new(None),
+            own_sharder: 0,
             seen: AtomicU64::new(0),
             store: None,
         })
     }
 
-    pub fn of_cluster(cluster: &Cluster, call_out: Option<CallOut>) -> Result<Self> {
+    pub(crate) fn of_cluster(cluster: &Cluster, call_out: Option<CallOut>) -> Result<Self> {
         let urls = |kind| Vec::from_iter(cluster.of(kind).map(|member| member.url.clone()));
         Self::new(&urls(NodeKind::Miner), &urls(NodeKind::Sharder), call_out)
     }
@@ -127,6 +137,14 @@ impl Remote {
         })
     }
 
+    /// Begins at the miner and the sharder that follow from a node's id.
+    pub fn spread_by(self, id: ClientId) -> Self {
+        let among = |nodes: &[HttpNetwork]| {
+            (Hash(id.0).leading_word() % nodes.len().max(1) as u64) as usize
+        };
+        Self { miner: among(&self.miners).into(), own_sharder: among(&self.sharders), ..self }
+    }
+
     pub fn syncing(self, store: Arc<dyn Store>) -> Self {
         Self { store: Some(store), ..self }
     }
@@ -135,7 +153,11 @@ impl Remote {
         &self.miners
     }
 
-    pub fn devnet(&self) -> Option<&Devnet> {
+    pub fn sharders(&self) -> &[HttpNetwork] {
+        &self.sharders
+    }
+
+    pub(crate) fn devnet(&self) -> Option<&Devnet> {
         self.devnet.as_ref()
     }
 
@@ -168,7 +190,8 @@ impl Remote {
     }
 
     fn choose_sharder(&self, failing: bool, least: Round) -> Option<usize> {
-        let rounds = self.sharder_rounds(failing);
+        let mut rounds = self.sharder_rounds(failing);
+        rounds.sort_by_key(|(index, _)| *index < self.own_sharder);
         let furthest = rounds.iter().map(|(_, round)| round.0).max()?;
         let fits =
             |round: Round| round >= least && round.0.saturating_add(CLOSE_ROUNDS) >= furthest;
@@ -189,6 +212,17 @@ impl Remote {
         current.map(|index| &self.sharders[index]).ok_or_else(|| {
             Error::unreachable(format!("no sharder answers that has reached round {least}"))
         })
+    }
+
+    /// Goes back to its own sharder, if that is up and has caught up.
+    pub fn return_to_own_sharder(&self) {
+        let own = &self.sharders[self.own_sharder];
+        if *self.sharder.lock() != Some(self.own_sharder)
+            && !own.is_failing()
+            && own.head().is_ok_and(|head| head.round >= self.seen())
+        {
+            *self.sharder.lock() = Some(self.own_sharder);
+        }
     }
 
     /// Turns to a sharder that is past `round`, and returns whether there is one.
@@ -218,7 +252,8 @@ impl Remote {
     /// A cluster's latest header once it is past `after`, or in a few seconds whatever it is.
     pub fn next_block(&self, after: Round) -> Result<Header> {
         let path = format!("{NEXT_BLOCK}?after={after}");
-        let head: Header = self.with_sharder(|sharder| sharder.get(&path))?;
+        let reply = self.with_sharder(|sharder| sharder.get_held(&path, USUAL_BLOCK_WAIT))?;
+        let head: Header = from_json(reply, "the sharder's reply")?;
         if head.round <= after {
             // This sharder may be cut off from the miners, so all are asked again.
             *self.sharder.lock() = self.choose_sharder(true, Round(after.0.saturating_add(1)));
@@ -302,6 +337,31 @@ impl Peers for Remote {
         request: &ChallengeRequest,
     ) -> Result<Ticket> {
         self.validators.validate(validator, request)
+    }
+
+    fn blobber_among(
+        &self,
+        blobber: &Endpoint<BlobberId>,
+        quorum: &Quorum,
+    ) -> Result<Box<dyn BlobberApi + '_>> {
+        self.providers.blobber_among(blobber, quorum)
+    }
+
+    fn custody_among(
+        &self,
+        blobber: &Endpoint<BlobberId>,
+        quorum: &Quorum,
+    ) -> Result<Box<dyn Custody + '_>> {
+        self.providers.custody_among(blobber, quorum)
+    }
+
+    fn validate_among(
+        &self,
+        validator: &Endpoint<ValidatorId>,
+        request: &ChallengeRequest,
+        quorum: &Quorum,
+    ) -> Result<Ticket> {
+        self.validators.validate_among(validator, request, quorum)
     }
 
     fn order(

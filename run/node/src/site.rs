@@ -2,13 +2,14 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
 use holdfast_base::{Error, Result};
 use holdfast_host::NodeKind;
 use holdfast_host::routes::no_such_route;
 use holdfast_host::routes::whoami::{self, Introduction};
-use holdfast_host::server::{Capacity, Handling, Listening, Port, Site};
+use holdfast_host::server::{Activity, Capacity, Handling, Listening, Port, Site};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::PROOF_ROUTE;
 
@@ -17,13 +18,21 @@ use crate::entrance::{self, NodeEntrance};
 use crate::lifecycle::Ready;
 use crate::role::Role;
 
+/// Each provider keeps one open.
+const SHARDER_CONNECTIONS: usize = 16_384;
+
 pub(crate) struct NodeSite {
     pub node: NodeContext,
     pub role: Box<dyn Role>,
+    pub requests: AtomicU64,
 }
 
 impl Site for NodeSite {
     fn receive(&self, request: &Request) -> Result<Handling> {
+        self.requests.fetch_add(1, Ordering::Relaxed);
+        if let Some(handling) = self.role.receive(request)? {
+            return Ok(handling);
+        }
         Ok(match entrance::awaited_round(request)? {
             Some(seen) if !self.node.kind.is_provider() => {
                 Handling::Hold { latest_round: self.node.latest_round.clone(), seen }
@@ -40,6 +49,10 @@ impl Site for NodeSite {
         self.node.kind == NodeKind::Validator && path == PROOF_ROUTE
     }
 
+    fn activity(&self) -> Option<Activity> {
+        self.role.activity()
+    }
+
     fn sync(&self) -> Result<()> {
         let synced = self.node.store.sync().map_err(Error::from);
         synced.inspect_err(|error| self.node.lifecycle.end(Err(error.clone())))
@@ -48,9 +61,13 @@ impl Site for NodeSite {
 
 impl NodeSite {
     fn route(&self, request: &Request) -> Result<Response> {
-        let Self { node, role } = self;
-        let entrance =
-            NodeEntrance { remote: &node.remote, url: &node.url, round: node.latest_round.round() };
+        let Self { node, role, requests } = self;
+        let entrance = NodeEntrance {
+            remote: &node.remote,
+            url: &node.url,
+            round: node.latest_round.round(),
+            requests: Some(requests.load(Ordering::Relaxed)),
+        };
         if let Some(response) = entrance.answer(request)? {
             return Ok(response);
         }
@@ -71,7 +88,11 @@ impl NodeSite {
         supervised: bool,
         ready: impl FnOnce(&Ready) -> Result<()> + Send,
     ) -> Result<()> {
-        let port = Port::serve(listening, self.clone(), Capacity::default())?;
+        let mut capacity = Capacity::default();
+        if self.node.kind == NodeKind::Sharder {
+            capacity.connections = SHARDER_CONNECTIONS;
+        }
+        let port = Port::serve(listening, self.clone(), capacity)?;
         let lifecycle = &self.node.lifecycle;
         thread::scope(|scope| {
             let stopper = port.stopper();

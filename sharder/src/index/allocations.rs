@@ -1,7 +1,9 @@
 //! Rows for allocations, their slots, signed shards and reads.
 
+use holdfast_base::wire::to_json;
 use holdfast_base::{AllocationId, Result, Round};
 use holdfast_protocol::allocation::Allocation;
+use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::marker::ReadMarker;
 use holdfast_protocol::shard::SignedShard;
 use holdfast_protocol::slot::Slot;
@@ -28,6 +30,10 @@ pub fn save(tables: &mut Draft, round: Round, allocation: &Allocation) -> Result
     }
     ALLOCATIONS.put(tables, &allocation.id, allocation);
     Ok(())
+}
+
+pub fn keep_creation(tables: &mut Draft, creation: &Confirmation) {
+    CREATIONS.put_raw(tables, &creation.hash.into(), to_json(creation).into());
 }
 
 pub fn save_slot(tables: &mut Draft, slot: &Slot) -> Result<()> {

@@ -26,5 +26,9 @@ pub fn add_result(
 }
 
 pub fn add_pay(tables: &mut Draft, key: AuditKey, pay: &AuditPay) -> Result<()> {
-    Ok(AUDITS.update(tables, &key, |(.., paid)| *paid = Some(pay.clone()))?)
+    // The result may be from before a checkpoint.
+    if AUDITS.contains(tables, &key)? {
+        AUDITS.update(tables, &key, |(.., paid)| *paid = Some(pay.clone()))?;
+    }
+    Ok(())
 }

@@ -3,9 +3,45 @@
 use holdfast_base::{AllocationId, BlobberId, ChallengeId, ClientId, Error, Result};
 use holdfast_protocol::challenge::{Challenge, Ending, Outcome};
 use holdfast_protocol::view::ChallengeCounts;
-use holdfast_store::{Draft, Key, Table};
+use holdfast_store::{Draft, Key, Table, View, encode};
 
 use crate::tables::*;
+
+/// In each index where several challenges can have one round: the key of the first, and of this as a further one.
+fn shared_keys(challenge: &Challenge) -> [(Vec<u8>, Vec<u8>); 2] {
+    let Challenge { round_created_at: round, blobber_id, allocation_id, .. } = *challenge;
+    [
+        (BY_ROUND.key(&round), BY_ROUND.key(&(round, blobber_id))),
+        (
+            BY_ALLOCATION.key(&(allocation_id, round)),
+            BY_ALLOCATION.key(&(allocation_id, round, blobber_id)),
+        ),
+    ]
+}
+
+/// Deletes a challenge, if it is there. One that has ended stays counted.
+pub fn forget(tables: &mut Draft, id: &ChallengeId) -> Result<()> {
+    let Some((challenge, ending)) = CHALLENGES.get(tables, id)? else { return Ok(()) };
+    let Challenge { round_created_at: round, blobber_id: blobber, allocation_id, .. } = challenge;
+    CHALLENGES.delete(tables, id);
+    for (key, further) in shared_keys(&challenge) {
+        let key = if tables.get(&further)?.is_some() { further } else { key };
+        tables.set(key, None);
+    }
+    BY_BLOBBER.delete(tables, &(blobber, round));
+    BY_BOTH.delete(tables, &((allocation_id, blobber), round));
+    if ending.is_none() {
+        OPEN.delete(tables, &(blobber, round));
+        let uncount = |counts: &mut ChallengeCounts| {
+            counts.total = counts.total.saturating_sub(1);
+            counts.open = counts.open.saturating_sub(1);
+        };
+        TOTAL_COUNTS.update(tables, &(), uncount)?;
+        ALLOCATION_COUNTS.update(tables, &allocation_id, uncount)?;
+        BLOBBER_COUNTS.update(tables, &blobber, uncount)?;
+    }
+    Ok(())
+}
 
 pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
     let id = challenge.id;
@@ -13,9 +49,11 @@ pub fn add(tables: &mut Draft, challenge: &Challenge) -> Result<()> {
     let blobber = challenge.blobber_id;
     let allocation = challenge.allocation_id;
     CHALLENGES.put(tables, &id, &(challenge.clone(), None));
-    BY_ROUND.put(tables, &round, &id);
+    for (key, further) in shared_keys(challenge) {
+        let key = if tables.get(&key)?.is_some() { further } else { key };
+        tables.set(key, Some(encode(&id).into_boxed_slice().into()));
+    }
     BY_BLOBBER.put(tables, &(blobber, round), &id);
-    BY_ALLOCATION.put(tables, &(allocation, round), &id);
     BY_BOTH.put(tables, &((allocation, blobber), round), &id);
     OPEN.put(tables, &(blobber, round), &id);
     if challenge.is_aimed() {

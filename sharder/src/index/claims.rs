@@ -45,6 +45,26 @@ fn end(tables: &mut Draft, claim: &Claim, slash_returned: Coin) -> Result<()> {
     Ok(())
 }
 
+pub fn forget(tables: &mut Draft, claim: &Claim) -> Result<()> {
+    let Claim { number, challenge, .. } = claim;
+    CLAIMS.delete(tables, number);
+    CLAIMS_OF.delete(tables, &(challenge.allocation_id, *number));
+    OPEN_CLAIMS.delete(tables, &(challenge.blobber_id, *number));
+    if CLAIM_NUMBERS.get(tables, &challenge.id)? == Some(*number) {
+        CLAIM_NUMBERS.delete(tables, &challenge.id);
+    }
+    Ok(())
+}
+
+/// Lets validators find a claim on a slash, if the sharder lacks the challenge or the claim that took that slash.
+pub fn stand_in_for_challenge(tables: &mut Draft, claim: &Claim) -> Result<()> {
+    let id = &claim.challenge.id;
+    if !CHALLENGES.contains(tables, id)? && !CLAIM_NUMBERS.contains(tables, id)? {
+        CLAIM_NUMBERS.put(tables, id, &claim.number);
+    }
+    Ok(())
+}
+
 /// Makes the slash net, in the records of the challenge and the claim that took it.
 fn return_slash(tables: &mut Draft, id: &ChallengeId, amount: Coin) -> Result<()> {
     let net = |ending: Option<Ending>| {

@@ -16,11 +16,16 @@ fn mark<K: Key>(
     tables: &mut Draft,
     index: &Table<(K, u64), u64>,
     keys: impl IntoIterator<Item = K>,
-    round: Round,
+    (round, is_there): (Round, bool),
 ) -> Result<()> {
+    let bit = 1 << (round.0 % ROUNDS_PER_ROW);
     for key in keys {
-        let bit = 1 << (round.0 % ROUNDS_PER_ROW);
-        index.update(tables, &(key, round.0 / ROUNDS_PER_ROW), |rounds| *rounds |= bit)?;
+        let key = (key, round.0 / ROUNDS_PER_ROW);
+        let rounds = index.get_or_default(tables, &key)?;
+        match if is_there { rounds | bit } else { rounds & !bit } {
+            0 => index.delete(tables, &key),
+            rounds => index.put(tables, &key, &rounds),
+        }
     }
     Ok(())
 }
@@ -29,7 +34,9 @@ fn mark<K: Key>(
 pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
     let FinalBlock { block, events, event_ends } = next;
     let round = block.header.round;
-    let follows = round.0 == 0 || BLOCK_EVENTS.rows.contains(tables, &Round(round.0 - 1))?;
+    let follows = round.0 == 0
+        || BLOCK_EVENTS.rows.contains(tables, &Round(round.0 - 1))?
+        || FIRST_ROUND.get(tables, &())? == Some(round);
     if !follows || !next.attributes_events() {
         return Ok(());
     }
@@ -40,17 +47,27 @@ pub fn add(tables: &mut Draft, next: &FinalBlock) -> Result<()> {
     );
     BLOCK_EVENTS.put(tables, round, &encode(&(events, event_ends)))?;
 
-    let mut tags = BTreeSet::new();
-    let mut contracts = BTreeSet::new();
-    let mut allocations = BTreeSet::new();
-    let mut blobbers = BTreeSet::new();
-    for (index, event) in events.iter().enumerate() {
+    for event in events {
         if let Event::UpdateChallenge(id, ending) = event
             && ending.outcome == Outcome::Dropped
         {
             let (challenge, _) = CHALLENGES.expect(tables, id)?;
             super::challenges::count_in(tables, &CUT_SHORT, &challenge)?;
         }
+    }
+    mark_all(tables, events, (round, true))
+}
+
+pub fn forget(tables: &mut Draft, round: Round, events: &[Event]) -> Result<()> {
+    mark_all(tables, events, (round, false))
+}
+
+fn mark_all(tables: &mut Draft, events: &[Event], round: (Round, bool)) -> Result<()> {
+    let mut tags = BTreeSet::new();
+    let mut contracts = BTreeSet::new();
+    let mut allocations = BTreeSet::new();
+    let mut blobbers = BTreeSet::new();
+    for (index, event) in events.iter().enumerate() {
         let Some((contract, tag)) = label(event) else { continue };
         let (allocation, named) = subjects(events, index);
         tags.insert(tag);

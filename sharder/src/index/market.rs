@@ -1,6 +1,6 @@
 //! Rows for open slots, their bids and repairs.
 
-use holdfast_base::{BlobberId, Result, Round};
+use holdfast_base::{AllocationId, BlobberId, Result, Round};
 use holdfast_protocol::market::{Bid, Opening};
 use holdfast_protocol::repair::Repair;
 use holdfast_store::Draft;
@@ -47,4 +47,24 @@ pub fn save_repair(tables: &mut Draft, repair: &Repair) {
     REPAIRS.put(tables, &key, repair);
     REPAIR_ORDER.put(tables, &key, &key);
     REPAIRS_OF.put(tables, &(repair.allocation, repair.began, repair.slot), &key);
+}
+
+pub fn forget_repair(tables: &mut Draft, key @ (began, allocation, slot): RepairKey) {
+    REPAIRS.delete(tables, &key);
+    REPAIR_ORDER.delete(tables, &key);
+    REPAIRS_OF.delete(tables, &(allocation, began, slot));
+}
+
+pub fn forget_allocation(tables: &mut Draft, id: AllocationId) -> Result<()> {
+    for (offer, opening) in OFFERS.rows(tables, OFFERS.under(&id))? {
+        for bid in BIDS.values(tables, BIDS.under(&offer))? {
+            opening.trial(bid.blobber.id).inspect(|trial| TRIALS.delete(tables, &trial.id));
+        }
+    }
+    OFFERS.clear(tables, OFFERS.under(&id))?;
+    BIDS.clear(tables, BIDS.under(&id))?;
+    WINDOW_STEPS.clear(tables, WINDOW_STEPS.under(&id))?;
+    let repairs = REPAIRS_OF.values(tables, REPAIRS_OF.under(&id))?;
+    repairs.into_iter().for_each(|key| forget_repair(tables, key));
+    Ok(())
 }

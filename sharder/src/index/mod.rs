@@ -1,12 +1,14 @@
 //! Turns one block and its events into rows, in one batch.
 
-mod allocations;
+pub mod allocations;
 mod audits;
 mod challenges;
 mod claims;
 pub mod events;
 mod market;
 mod providers;
+pub mod prune;
+pub mod restart;
 mod trouble;
 
 use holdfast_base::{Hash, Result, Round, ensure};

@@ -46,8 +46,12 @@ fn given_name(query: &Query<'_>, id: AllocationId) -> Result<String> {
     struct Named {
         name: String,
     }
-    let position = POSITIONS.expect(&query.sharder.space, &id.into())?;
-    let call = Envelope::parse(&transaction_at(query, position)?.transaction.transaction.data);
+    let creation = match POSITIONS.get(&query.sharder.space, &id.into())? {
+        Some(position) => Some(transaction_at(query, position)?.transaction),
+        None => query.sharder.kept_creation(id.into())?.map(|kept| kept.txn),
+    };
+    let data = creation.map(|creation| creation.transaction.data).unwrap_or_default();
+    let call = Envelope::parse(&data);
     let Named { name } =
         call.and_then(|call| from_json(call.input(), "the input")).unwrap_or_default();
     Ok(clip(&name, limits::REASON_CHARS))

@@ -48,7 +48,8 @@ pub fn latest(query: &Query<'_>) -> Result<impl Reply> {
 }
 
 pub fn recent(query: &Query<'_>) -> Result<impl Reply> {
-    let rounds = (0..=query.sharder.head()?.round.0).rev().take(RECENT_BLOCKS);
+    let rounds = query.sharder.oldest_listed()?.0..=query.sharder.head()?.round.0;
+    let rounds = rounds.rev().take(RECENT_BLOCKS);
     rounds.map(|round| Ok(query.sharder.block(Round(round))?.header)).collect::<Result<Vec<_>>>()
 }
 
@@ -74,6 +75,10 @@ pub fn in_rounds(query: &Query<'_>) -> Result<impl Reply> {
 
 pub fn protocol(query: &Query<'_>) -> Result<impl Reply> {
     query.sharder.protocol()
+}
+
+pub fn history(query: &Query<'_>) -> Result<impl Reply> {
+    Ok(object! { first_round: query.sharder.first_round()?, round: query.sharder.head()?.round })
 }
 
 pub fn current_round(query: &Query<'_>) -> Result<impl Reply> {

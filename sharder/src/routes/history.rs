@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{BlobberId, Page, Result, Round, ensure};
+use holdfast_base::{BlobberId, Page, Result, Round, ensure, limits};
 use holdfast_http::Reply;
 use holdfast_protocol::block::{Block, Header};
 use holdfast_protocol::challenge::{ChallengeState, ChallengeView, Outcome};
@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::Query;
 use crate::tables::{ALLOCATIONS, HOLDINGS};
 
-/// The most challenges that one request looks at. A round has one at most.
+/// The most challenges that one request looks at.
 const CHALLENGES_READ: u64 = 3000;
 const BUCKETS: u64 = 60;
 
@@ -43,7 +43,8 @@ fn last_round(query: &Query<'_>) -> Result<Round> {
 
 /// Newest first.
 pub fn blocks(query: &Query<'_>) -> Result<impl Reply> {
-    let rounds = (0..=last_round(query)?.0).rev().take(query.fields.page()?.limit);
+    let rounds = query.sharder.oldest_listed()?.0..=last_round(query)?.0;
+    let rounds = rounds.rev().take(query.fields.page()?.limit);
     let blocks = rounds.map(|round| query.sharder.block(Round(round)).map(summary));
     blocks.collect::<Result<Vec<_>>>()
 }
@@ -56,23 +57,31 @@ fn filter(query: &Query<'_>) -> Result<ChallengeFilter> {
     Ok(ChallengeFilter { allocation, blobber, after: Round(0), through: Some(last_round(query)?) })
 }
 
-/// Shows challenges to `visit`, newest first, until it returns false or enough have been read.
+/// Shows `visit` the challenges of each round, newest first, until it returns false or enough have been read.
 /// Returns the round to go on from, unless none are left.
 fn visit_back(
     query: &Query<'_>,
     mut filter: ChallengeFilter,
-    mut visit: impl FnMut(ChallengeView) -> bool,
+    mut visit: impl FnMut(&[ChallengeView]) -> bool,
 ) -> Result<Option<Round>> {
-    let page = Page { newest_first: true, ..Page::FULL };
-    for _ in 0..CHALLENGES_READ.div_ceil(page.limit as u64) {
+    // One more than a round can have, so that the first round on a page is whole.
+    let limit = limits::CHALLENGES_PER_BLOCK as usize + 1;
+    let page = Page { newest_first: true, offset: 0, limit };
+    let mut read = 0;
+    while read < CHALLENGES_READ {
         let views = query.sharder.challenges(filter, page)?;
-        let is_last = views.len() < page.limit;
-        for view in views {
-            let round = view.challenge.round_created_at;
-            if !visit(view) {
-                return Ok(Some(round));
+        let is_last = views.len() < limit;
+        let round = |view: &ChallengeView| view.challenge.round_created_at;
+        let mut rounds = Vec::from_iter(views.chunk_by(|one, other| round(one) == round(other)));
+        if !is_last && rounds.len() > 1 {
+            rounds.pop();
+        }
+        for views in rounds {
+            if !visit(views) {
+                return Ok(Some(round(&views[0])));
             }
-            filter.through = Some(Round(round.0.saturating_sub(1)));
+            filter.through = Some(Round(round(&views[0]).0.saturating_sub(1)));
+            read += views.len() as u64;
         }
         if is_last {
             return Ok(None);
@@ -90,7 +99,8 @@ fn is_missed(view: &ChallengeView) -> bool {
 #[derive(Serialize, JsonSchema)]
 struct RecentChallenges {
     challenges: Vec<ChallengeView>,
-    /// The `to` of the next page. A page may be short, or empty, and still have a next.
+    /// The `to` of the next page. A page may be short, or empty, and still have a next. It ends with a whole
+    /// round, and so may pass `limit`.
     next: Option<Round>,
 }
 
@@ -108,11 +118,9 @@ pub fn challenges(query: &Query<'_>) -> Result<impl Reply> {
         state => view.state.to_string() == state,
     };
     let mut found = Vec::new();
-    let next = visit_back(query, filter(query)?, |view| {
+    let next = visit_back(query, filter(query)?, |views| {
         let has_room = found.len() < limit;
-        if has_room && is_wanted(&view) {
-            found.push(view);
-        }
+        found.extend(views.iter().filter(|view| has_room && is_wanted(view)).cloned());
         has_room
     })?;
     Ok(RecentChallenges { challenges: super::challenges::with_full_urls(query, found), next })
@@ -163,12 +171,10 @@ pub fn outcomes(query: &Query<'_>) -> Result<impl Reply> {
     };
     let mut buckets: Vec<_> = (first..=last / width).map(bucket).collect();
     let after = Round((first * width).saturating_sub(1));
-    visit_back(query, ChallengeFilter { after, ..filter }, |view| {
-        let index = (view.challenge.round_created_at.0 / width).checked_sub(first);
-        if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize))
-            && (counts_aimed || !view.aimed)
-        {
-            bucket.count(&view);
+    visit_back(query, ChallengeFilter { after, ..filter }, |views| {
+        let index = (views[0].challenge.round_created_at.0 / width).checked_sub(first);
+        if let Some(bucket) = index.and_then(|index| buckets.get_mut(index as usize)) {
+            views.iter().filter(|view| counts_aimed || !view.aimed).for_each(|it| bucket.count(it));
         }
         true
     })?;

@@ -13,6 +13,9 @@ pub(super) const CHAIN: &[Route<Handler>] = routes! {
     GET "/v1/healthcheck" [] => blocks::latest;
     /// The latest round.
     GET "/v1/current-round" [] => blocks::current_round;
+    /// The round from which this sharder has every block. It is 0 unless the sharder prunes, or began from a
+    /// checkpoint. Its lists then have the header `x-first-round`.
+    GET "/v1/history" [] => blocks::history;
     /// A block's header. Give `round`, or the hash as `block`. `content=full` adds the
     /// transactions.
     GET "/v1/block/get" ["round? block? content?"] => blocks::get;

@@ -57,6 +57,24 @@ pub fn step<'a>(
     recipients: &mut [Recipient<'a>],
     effort: Effort,
 ) -> Result<(RebuildOutcome, Effort)> {
+    match attempt(context, inspection, slot, recipients, effort)? {
+        // No file is lost that a slow holder can still supply.
+        (RebuildOutcome::Lost, effort) if inspection.has_left_out_a_holder() => {
+            inspection.become_patient();
+            let effort = Effort { files_lost: 0, lost: Vec::new(), ..effort };
+            attempt(context, inspection, slot, recipients, effort)
+        }
+        done => Ok(done),
+    }
+}
+
+fn attempt<'a>(
+    context: &mut StepContext<'a>,
+    inspection: &mut Inspection<'a>,
+    slot: usize,
+    recipients: &mut [Recipient<'a>],
+    effort: Effort,
+) -> Result<(RebuildOutcome, Effort)> {
     let fetcher = PieceFetcher::new(context, inspection, Action::GetRepair, effort);
     let sources = inspection.sources().into_iter().filter(|source| *source != slot).collect();
     let listings = Listings::fetch(inspection, slot);

@@ -82,7 +82,7 @@ pub fn detach_open(
     }
     let mut holder = providers::get(context, Role::Blobber, slot.blobber_id)?;
     for round in std::mem::take(&mut slot.open_rounds) {
-        let challenge = queue::of_round(context.state, round)?;
+        let challenge = queue::of_round(context.state, round, slot.blobber_id)?;
         let pay = if keeps_pay { challenge.value } else { Coin::ZERO };
         slot.at_stake.debit(challenge.value)?;
         slot.accrued.credit(challenge.value.minus(pay)?)?;

@@ -1,6 +1,8 @@
 //! Draws a blobber, one of its slots and the validators from the round seed.
 
-use holdfast_base::{ChallengeId, Coin, Error, ErrorKind, Result, Round, ValidatorId, ensure};
+use holdfast_base::{
+    BlobberId, ChallengeId, Coin, Error, ErrorKind, Hash, Result, Round, ValidatorId, ensure,
+};
 use holdfast_chain::Context;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::calls::{Aim, GenerateChallenge};
@@ -20,7 +22,9 @@ pub fn generate(context: &mut Context<'_>, input: GenerateChallenge) -> Result<S
     if let Some(aim) = input.aim {
         return match target(context, &aim) {
             Ok((allocation, slot, validators)) => {
-                open(context, &allocation, slot, validators, Some(ByteChoice::Aimed(aim.offset)))
+                let byte = Some(ByteChoice::Aimed(aim.offset));
+                let id = open(context, Place(0), (&allocation, slot), validators, byte)?;
+                Ok(format!("challenge {id}"))
             }
             Err(error) if error.kind() == ErrorKind::Internal => Err(error),
             Err(error) => Ok(format!("no challenge: {error}")),
@@ -36,13 +40,38 @@ pub fn generate(context: &mut Context<'_>, input: GenerateChallenge) -> Result<S
     if let Some(shortage) = validator_shortage(context)? {
         return Ok(format!("no challenge: {shortage}"));
     }
-    let Some((allocation, slot)) = draw_slot(context)? else {
-        return Ok(
-            "no challenge: no blobber that was drawn holds data of an open allocation".into()
-        );
-    };
-    let validators = draw_validators(context, "validators")?;
-    open(context, &allocation, slot, validators, None)
+    let mut challenged = Vec::new();
+    let mut ids = Vec::new();
+    for place in (0..settings.challenges_per_block).map(Place) {
+        let Some((allocation, slot)) = draw_slot(context, place, &challenged)? else { continue };
+        challenged.push(slot.blobber_id);
+        let validators = draw_validators(context, &place.purpose("validators"))?;
+        ids.push(open(context, place, (&allocation, slot), validators, None)?.to_string());
+    }
+    Ok(match &ids[..] {
+        [] => "no challenge: no blobber that was drawn holds data of an open allocation".into(),
+        [id] => format!("challenge {id}"),
+        ids => format!("challenges {}", ids.join(", ")),
+    })
+}
+
+/// A challenge's place among those of its block. The first is drawn and named as a block's only one is.
+#[derive(Clone, Copy)]
+struct Place(u64);
+
+impl Place {
+    fn purpose(self, what: &str) -> String {
+        if self.0 == 0 { what.to_owned() } else { format!("{what} {}", self.0) }
+    }
+
+    fn id(self, context: &Context<'_>) -> ChallengeId {
+        let first = Challenge::id_for(context.transaction.hash, context.header.prev_hash);
+        if self.0 == 0 {
+            first
+        } else {
+            ChallengeId(Hash::of_text(format_args!("{first}:{}", self.0)).0)
+        }
+    }
 }
 
 fn validator_shortage(context: &Context<'_>) -> Result<Option<String>> {
@@ -69,10 +98,18 @@ fn target(
     Ok((allocation, slot, validators.collect::<Result<_>>()?))
 }
 
-fn draw_slot(context: &Context<'_>) -> Result<Option<(Allocation, Slot)>> {
-    let mut draw = context.draw("blobber and slot");
+/// A blobber gets one challenge in a round at most, so its own are known by their rounds and can be paged by them.
+fn draw_slot(
+    context: &Context<'_>,
+    place: Place,
+    challenged: &[BlobberId],
+) -> Result<Option<(Allocation, Slot)>> {
+    let mut draw = context.draw(&place.purpose("blobber and slot"));
     for _ in 0..context.settings.max_blobber_select_for_challenge {
         let Some(blobber) = weights::draw(context.state, &mut draw)? else { break };
+        if challenged.contains(&blobber) {
+            continue;
+        }
         let position = draw.below(FILLED_SLOTS.size(context.state, blobber)?);
         let key = FILLED_SLOTS.member(context.state, blobber, position)?;
         let allocation = allocations::get(context, key.0)?;
@@ -122,27 +159,27 @@ pub fn on_slot(
 /// Makes the challenge. It takes all that the slot has accrued since the one before.
 fn open(
     context: &mut Context<'_>,
-    allocation: &Allocation,
-    mut slot: Slot,
+    place: Place,
+    (allocation, mut slot): (&Allocation, Slot),
     validators: Vec<Endpoint<ValidatorId>>,
     byte: Option<ByteChoice>,
-) -> Result<String> {
+) -> Result<ChallengeId> {
     let now = context.now();
     pools::accrue(&mut slot, allocation.expiration_date, now.time)?;
-    let id = Challenge::id_for(context.transaction.hash, context.header.prev_hash);
-    let seed = context.draw("challenge seed").word().cast_signed();
+    let id = place.id(context);
+    let seed = context.draw(&place.purpose("challenge seed")).word().cast_signed();
     let mut challenge = on_slot(context, allocation, &slot, (id, seed), validators)?;
     challenge.byte = byte;
     challenge.value = std::mem::take(&mut slot.accrued);
     slot.at_stake.credit(challenge.value)?;
     slot.open_rounds.push(now.round);
-    queue::add(context.state, &challenge);
-    block_reward::note_challenge(context);
+    let is_first = place.0 == 0;
+    queue::add(context.state, &challenge, is_first);
+    block_reward::note_challenge(context, &challenge, is_first);
 
-    let output = format!("challenge {}", challenge.id);
     context.emit(Event::AddChallenge(challenge.into()));
     context.emit(Event::AddChallengeToAllocation(allocation.id));
     context.emit(Event::UpdateBlobberOpenChallenges(slot.blobber_id));
     slots::save(context, slot);
-    Ok(output)
+    Ok(id)
 }

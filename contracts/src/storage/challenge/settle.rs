@@ -19,12 +19,13 @@ use crate::state::{pools, providers, stake_pools};
 use crate::storage::block_reward;
 
 /// The one way out of being open.
-fn end(context: &mut Context<'_>, challenge: &Challenge, ending: Ending) {
-    queue::remove(context.state, challenge);
+fn end(context: &mut Context<'_>, challenge: &Challenge, ending: Ending) -> Result<()> {
+    queue::remove(context.state, challenge)?;
     let passed = ending.outcome == Outcome::Passed;
     context.emit(Event::UpdateChallenge(challenge.id, ending.into()));
     context.emit(Event::UpdateAllocationChallenge { allocation: challenge.allocation_id, passed });
     context.emit(Event::UpdateBlobberChallenge { blobber: challenge.blobber_id, passed });
+    Ok(())
 }
 
 fn take_from_slot(slot: &mut Slot, challenge: &Challenge) -> Result<()> {
@@ -68,7 +69,7 @@ impl Settlement {
             }
             claims::end(context, claim, ending)?;
         }
-        end(context, challenge, ending);
+        end(context, challenge, ending)?;
         self.ledger.save(context).map(|()| output)
     }
 }
@@ -145,9 +146,9 @@ pub fn miss(
 /// Ends the open challenges of a slot that is closing. Their pay rejoins what has accrued.
 pub fn drop_open(context: &mut Context<'_>, slot: &mut Slot) -> Result<()> {
     for round in slot.open_rounds.clone() {
-        let challenge = queue::of_round(context.state, round)?;
+        let challenge = queue::of_round(context.state, round, slot.blobber_id)?;
         let reason = "its slot was closed before the answer came".into();
-        end(context, &challenge, unpaid_ending(context, Outcome::Dropped, reason));
+        end(context, &challenge, unpaid_ending(context, Outcome::Dropped, reason))?;
         take_from_slot(slot, &challenge)?;
         slot.accrued.credit(challenge.value)?;
     }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{Error, Result, Timestamp, ensure};
+use holdfast_base::{Error, ErrorKind, Now, Result, Seconds, Timestamp, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::calls::{Call, PublishShards};
 use holdfast_protocol::files::Commit;
 use holdfast_protocol::marker::{WriteMarker, chain_hash};
+use holdfast_protocol::peers::LATE_PEER;
 use holdfast_protocol::tree::{Label, TreeNode};
 use holdfast_protocol::view::AllocationView;
 use rayon::prelude::*;
@@ -24,6 +25,17 @@ struct SignedCommit {
     sequence: u64,
 }
 
+const STRAGGLER_ROUNDS: u64 = 2;
+const STRAGGLER_TIME: Seconds = Seconds(2);
+
+/// The slots whose markers the chain lacks.
+fn unredeemed(view: &AllocationView, awaited: &[(usize, u64)]) -> impl Iterator<Item = usize> {
+    let lacks = |(slot, sequence): &&(usize, u64)| {
+        view.slots.get(*slot).is_none_or(|slot| slot.sequence < *sequence)
+    };
+    awaited.iter().filter(lacks).map(|(slot, _)| *slot)
+}
+
 impl<'a> WriteBatch<'a> {
     /// Commits to each holder in shard order, and waits until the chain has their markers: bytes
     /// whose marker is not redeemed are never challenged. Returns why any holder was left out.
@@ -38,11 +50,20 @@ impl<'a> WriteBatch<'a> {
             || self.may_leave_a_twin()?;
         let commits = self.sign_commits(&mut replica_set, now)?;
         let awaited = self.send_commits(&commits)?;
-        let reached = Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
+        let mut reached =
+            Vec::from_iter(self.writers.drain(..).map(|writer| writer.holder.index()));
         drop(lock);
 
-        let view = self.wait_until_redeemed(&awaited)?;
+        let view = self.wait_until_redeemed(&awaited, reached.len())?;
         self.check_quorum_redeemed(&view, &awaited, reached.len())?;
+        for slot in unredeemed(&view, &awaited)
+            .filter(|slot| view.slots.get(*slot).is_some_and(|it| !it.vacant))
+        {
+            reached.retain(|other| *other != slot);
+            let cause = "its marker is not on the chain yet, and was not waited for";
+            let holder = format!("shard {slot} at {}", view.blobbers[slot].url);
+            self.problems.push(Error::new(ErrorKind::Unreachable, LATE_PEER, cause).about(holder));
+        }
         if self.is_audited() {
             if let Err(error) = self.publish_shards(&reached) {
                 self.problems.push(error.about("signatures for a repair"));
@@ -158,12 +179,28 @@ impl<'a> WriteBatch<'a> {
         Ok(awaited)
     }
 
-    fn wait_until_redeemed(&self, awaited: &[(usize, u64)]) -> Result<AllocationView> {
+    /// A holder that has frozen since its commit redeems later, so once k have, the rest get only a few blocks.
+    fn wait_until_redeemed(
+        &self,
+        awaited: &[(usize, u64)],
+        reached: usize,
+    ) -> Result<AllocationView> {
+        let may_go_on = self.client.network.is_some_and(|network| network.is_in_real_time());
+        let mut enough_since = None;
         self.client.wait_for("the blobbers to redeem their write markers", || {
             let view = self.client.allocation(self.allocation.id)?;
-            let redeemed = awaited.iter().all(|(slot, sequence)| {
+            let mut redeemed = awaited.iter().all(|(slot, sequence)| {
                 view.slots.get(*slot).is_none_or(|slot| slot.sequence >= *sequence || slot.vacant)
             });
+            if !redeemed
+                && may_go_on
+                && reached - unredeemed(&view, awaited).count() >= self.code.data_shards()
+            {
+                let now = self.client.ask(|chain| chain.head())?.now();
+                let since: Now = *enough_since.get_or_insert(now);
+                redeemed = now.round.0 >= since.round.0 + STRAGGLER_ROUNDS
+                    && now.time.since(since.time) >= STRAGGLER_TIME;
+            }
             ensure!(
                 redeemed || !view.allocation.finalized,
                 "allocation_closed",
@@ -180,10 +217,7 @@ impl<'a> WriteBatch<'a> {
         awaited: &[(usize, u64)],
         reached: usize,
     ) -> Result<()> {
-        let is_evicted = |(slot, sequence): &&(usize, u64)| {
-            view.slots.get(*slot).is_none_or(|slot| slot.sequence < *sequence)
-        };
-        let left = reached - awaited.iter().filter(is_evicted).count();
+        let left = reached - unredeemed(view, awaited).count();
         let needed = self.code.data_shards();
         ensure!(
             self.is_catching_up() || left >= needed,

@@ -10,6 +10,7 @@ use holdfast_protocol::RemotePath;
 use holdfast_protocol::allocation::Allocation;
 use holdfast_protocol::audit::Ring;
 use holdfast_protocol::files::Edit;
+use holdfast_protocol::peers::LATE_PEER;
 use holdfast_protocol::tree::File;
 use rayon::prelude::*;
 
@@ -131,7 +132,10 @@ impl<'a> WriteBatch<'a> {
             return Ok(());
         }
         let refusal = self.problems.iter().rfind(|error| error.kind() != ErrorKind::Unreachable);
-        let cause = refusal.or(self.problems.last()).cloned().unwrap_or_else(missed_writes);
+        let late = Vec::from_iter(self.problems.iter().filter(|error| error.code() == LATE_PEER));
+        let would_do = late.last().copied().filter(|_| left + late.len() >= needed);
+        let cause =
+            would_do.or(refusal).or(self.problems.last()).cloned().unwrap_or_else(missed_writes);
         let what = if self.has_twin { "a file with the MD5 of another" } else { "a write" };
         Err(cause.about(format_args!("{what} needs {needed} blobbers, and {left} took it")))
     }

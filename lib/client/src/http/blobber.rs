@@ -13,11 +13,13 @@ use holdfast_protocol::peers::BlobberApi;
 use serde::de::DeserializeOwned;
 
 use super::HttpNetwork;
+use super::lateness::Alternatives;
 use super::message::{HttpRequest, with_query};
 
 pub(super) struct HttpBlobber<'a> {
     pub network: &'a HttpNetwork,
     pub url: String,
+    pub alternatives: Option<Alternatives>,
 }
 
 impl HttpBlobber<'_> {
@@ -31,6 +33,7 @@ impl HttpBlobber<'_> {
         let url = with_query(&format!("{}/v1/{route}/{}", self.url, caller.allocation), query);
         let ticket = caller.ticket.as_ref().map(|ticket| Base64(to_json(ticket).into()));
         HttpRequest::new(method, url)
+            .or_else(self.alternatives.clone())
             .header(header::CLIENT_ID, OrBlank(&caller.client_id))
             .header(header::CLIENT_KEY, OrBlank(&caller.client_key))
             .header(header::SIGNATURE, OrBlank(&caller.signature))

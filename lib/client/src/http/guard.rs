@@ -84,21 +84,25 @@ impl OutboundGuard {
         self.recent().contains_key(origin(url))
     }
 
-    /// Refuses an address that a provider registered, unless it may be called now. `own` is the
-    /// network's address, which the user chose.
-    pub fn check(&self, url: &str, own: &str) -> Result<()> {
+    /// Why an address that a provider registered is never called. `own` is the network's address, which the
+    /// user chose.
+    pub fn objection(&self, url: &str, own: &str) -> Option<&'static str> {
         // After a `?` or a `#`, the route that is appended would no longer decide what is called.
-        let cause = if !url.starts_with("http://") || url.contains(['?', '#', '@', '\\']) {
-            "it is not a plain http:// address"
-        } else if origin(url) == origin(own) {
-            return Ok(());
-        } else if self.call_out == CallOut::Loopback && !is_loopback(url) {
-            "it is beyond loopback; allow that with --call-out anywhere"
-        } else if self.recent().get(origin(url)).is_some_and(|failure| failure.timed_out) {
-            return Err(Error::unreachable(format!(
-                "{url} timed out, and is left alone for {COOLDOWN:?}"
-            )));
-        } else {
+        if !url.starts_with("http://") || url.contains(['?', '#', '@', '\\']) {
+            return Some("it is not a plain http:// address");
+        }
+        (self.call_out == CallOut::Loopback && origin(url) != origin(own) && !is_loopback(url))
+            .then_some("it is beyond loopback; allow that with --call-out anywhere")
+    }
+
+    /// Refuses such an address, and one that has timed out lately.
+    pub fn check(&self, url: &str, own: &str) -> Result<()> {
+        let Some(cause) = self.objection(url, own) else {
+            let has_timed_out = self.recent().get(origin(url)).is_some_and(|it| it.timed_out);
+            if has_timed_out && origin(url) != origin(own) {
+                let cause = format!("{url} timed out, and is left alone for {COOLDOWN:?}");
+                return Err(Error::unreachable(cause));
+            }
             return Ok(());
         };
         let refusal = Error::unreachable(format!("{} is not called: {cause}", excerpt(url)));

@@ -1,11 +1,13 @@
 //! A request that is being put together, and a reply that has been read whole.
 
 use std::fmt::Display;
+use std::time::Duration;
 
 use bytes::Bytes;
 use holdfast_base::Result;
 use holdfast_http::error_from;
 
+use super::lateness::{Alternatives, FIRST_PROBE};
 use crate::random::random_id;
 
 pub(super) struct HttpRequest<'a> {
@@ -13,11 +15,26 @@ pub(super) struct HttpRequest<'a> {
     pub url: String,
     pub headers: Vec<(&'static str, String)>,
     pub body: Vec<u8>,
+    /// Without any, the reply is waited for until the time-out.
+    pub alternatives: Option<Alternatives>,
+    /// How long it may be silent without being late.
+    pub usual_wait: Duration,
 }
 
 impl<'a> HttpRequest<'a> {
     pub fn new(method: &'a str, url: String) -> Self {
-        Self { method, url, headers: Vec::new(), body: Vec::new() }
+        Self {
+            method,
+            url,
+            headers: Vec::new(),
+            body: Vec::new(),
+            alternatives: None,
+            usual_wait: FIRST_PROBE,
+        }
+    }
+
+    pub fn or_else(self, alternatives: Option<Alternatives>) -> Self {
+        Self { alternatives, ..self }
     }
 
     pub fn body(self, content_type: &str, body: Vec<u8>) -> Self {

@@ -3,28 +3,29 @@
 mod blobber;
 mod custody;
 mod guard;
+mod lateness;
 mod message;
+mod providers;
 mod sharder;
+mod socket;
+mod waking;
 
 use std::io::Read;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use holdfast_base::wire::{from_json, to_json};
-use holdfast_base::{BlobberId, ClientId, Error, Result, ValidatorId};
+use holdfast_base::{Error, ErrorKind, Result};
 use holdfast_http::{Request, Response, error_from};
-use holdfast_protocol::challenge::{ChallengeRequest, PROOF_ROUTE, Ticket};
-use holdfast_protocol::custody::Custody;
-use holdfast_protocol::files::{Caller, header};
-use holdfast_protocol::peers::{BlobberApi, Peers, SharderApi};
-use holdfast_protocol::piece::{Layout, Order};
-use holdfast_protocol::provider::Endpoint;
-use holdfast_protocol::transaction::Transaction;
+use holdfast_protocol::files::header;
+use holdfast_protocol::peers::LATE_PEER;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use self::guard::{CallOut, is_loopback};
 use self::guard::{OutboundGuard, origin};
+use self::lateness::{Alternatives, Probes, Tolerance};
 use self::message::{HttpReply, HttpRequest};
 use crate::Network;
 
@@ -33,6 +34,8 @@ const REPLY_BYTES: u64 = 128 << 20;
 const REPLY_TIMEOUT: Duration = Duration::from_secs(300);
 /// With pauses that grow to half a second, this many attempts take about five minutes.
 const ATTEMPTS: u32 = 640;
+/// The other miners or sharders that are probed when one is late.
+const STAND_INS: usize = 4;
 
 pub struct HttpNetwork {
     agent: ureq::Agent,
@@ -40,6 +43,9 @@ pub struct HttpNetwork {
     token: Option<String>,
     network_info: std::sync::OnceLock<Option<NetworkInfo>>,
     guard: Option<OutboundGuard>,
+    probes: Arc<Probes>,
+    /// The nodes that give the same answers as the one at `url`.
+    alternatives: Option<Alternatives>,
 }
 
 /// What a devnet says of itself at `/network`.
@@ -67,14 +73,31 @@ impl HttpNetwork {
     }
 
     fn at(url: String, token: Option<String>) -> Self {
-        let config = ureq::Agent::config_builder()
-            .http_status_as_error(false)
-            .proxy(None)
-            .max_redirects(0)
-            .max_idle_connections_per_host(16)
-            .timeout_connect(Some(Duration::from_secs(10)));
-        let agent = config.build().into();
-        Self { agent, url, token, network_info: Default::default(), guard: None }
+        Self {
+            agent: socket::agent(),
+            url,
+            token,
+            network_info: Default::default(),
+            guard: None,
+            probes: Probes::new(),
+            alternatives: None,
+        }
+    }
+
+    /// Lets each of these give up on its node as soon as another of them is quicker.
+    pub fn stand_in_for_each_other(nodes: &mut [Self]) {
+        let urls = Vec::from_iter(nodes.iter().map(|node| node.url.clone()));
+        let probes = Probes::new();
+        for (place, node) in nodes.iter_mut().enumerate().filter(|_| urls.len() > 1) {
+            let following = urls.iter().cycle().skip(place + 1).take(urls.len() - 1);
+            node.alternatives = Some(Alternatives {
+                probes: probes.clone(),
+                peer: node.url.clone(),
+                others: following.take(STAND_INS).cloned().collect(),
+                needed: 1,
+                tolerance: Tolerance::BRIEF,
+            });
+        }
     }
 
     /// The same network as a node calls it: no request takes longer than `timeout`, and providers
@@ -98,9 +121,31 @@ impl HttpNetwork {
         self.guard.as_ref().is_some_and(|guard| guard.is_failing(&self.url))
     }
 
-    /// Sends a request and reads its reply. A guard's timeout takes the place of `timeout`, with a
-    /// second more for each MiB that is sent.
-    fn transmit(&self, outgoing: HttpRequest<'_>, timeout: Option<Duration>) -> Result<HttpReply> {
+    fn at_root<'a>(&self, method: &'a str, path: &str) -> HttpRequest<'a> {
+        HttpRequest::new(method, format!("{}{path}", self.url)).or_else(self.alternatives.clone())
+    }
+
+    /// Sends a request and reads its reply, unless its peer is late and others can stand in.
+    fn transmit(
+        &self,
+        mut outgoing: HttpRequest<'_>,
+        timeout: Option<Duration>,
+    ) -> Result<HttpReply> {
+        let alternatives = outgoing.alternatives.take();
+        if alternatives.as_ref().is_some_and(Alternatives::is_left_out) {
+            return Err(self.note_late(&outgoing.url));
+        }
+        let is_read = outgoing.method == "GET";
+        let watcher = alternatives.map(|it| it.watcher(outgoing.usual_wait, is_read));
+        socket::watched(watcher, || self.send_and_read(&outgoing, timeout))
+    }
+
+    /// A guard's timeout takes the place of `timeout`, with a second more for each MiB that is sent.
+    fn send_and_read(
+        &self,
+        outgoing: &HttpRequest<'_>,
+        timeout: Option<Duration>,
+    ) -> Result<HttpReply> {
         let guard = self.guard.as_ref();
         let unreachable = |error| self.note_no_answer(&outgoing.url, &error);
         let mut request = ureq::http::Request::builder().method(outgoing.method).uri(&outgoing.url);
@@ -124,7 +169,7 @@ impl HttpNetwork {
             status: response.status().as_u16(),
             content_type: text("content-type"),
             proof: text(header::PROOF),
-            relayed: ["link", Response::IGNORED]
+            relayed: ["link", Response::IGNORED, Response::FIRST_ROUND]
                 .into_iter()
                 .filter_map(|name| Some((name, text(name)?)))
                 .collect(),
@@ -132,8 +177,20 @@ impl HttpNetwork {
         })
     }
 
+    fn note_late(&self, url: &str) -> Error {
+        self.guard.as_ref().inspect(|guard| _ = guard.failed(url, false));
+        Error::new(
+            ErrorKind::Unreachable,
+            LATE_PEER,
+            "it is slow or frozen, and was not waited for",
+        )
+    }
+
     /// Tells the guard, if there is one, that `url` did not answer. Returns the error for that.
     fn note_no_answer(&self, url: &str, error: &ureq::Error) -> Error {
+        if socket::was_given_up(error) {
+            return self.note_late(url);
+        }
         let origin = origin(url);
         if let Some(guard) = &self.guard {
             guard.failed(origin, matches!(error, ureq::Error::Timeout(_)));
@@ -156,10 +213,9 @@ impl HttpNetwork {
         let content_type = request.headers.get("content-type");
         let mark = if request.query.is_empty() { "" } else { "?" };
         let outgoing = HttpRequest {
-            method: &request.method,
-            url: format!("{}{}{mark}{}", self.url, request.path, request.query),
             headers: Vec::from_iter(content_type.map(|value| ("content-type", value.clone()))),
             body: request.body.to_vec(),
+            ..self.at_root(&request.method, &format!("{}{mark}{}", request.path, request.query))
         };
         let reply = self.transmit(outgoing, Some(REPLY_TIMEOUT))?;
         if !reply.is_success() {
@@ -184,24 +240,21 @@ impl HttpNetwork {
 
     /// Reads a route at the network's root that answers with bytes.
     pub fn get_bytes(&self, path: &str) -> Result<Bytes> {
-        let url = format!("{}{path}", self.url);
-        Ok(self.exchange(HttpRequest::new("GET", url))?.body)
+        Ok(self.exchange(self.at_root("GET", path))?.body)
     }
 
-    fn json<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        url: String,
-        body: Option<String>,
-    ) -> Result<T> {
-        let outgoing =
-            HttpRequest::new(method, url).body("application/json", body.unwrap_or_default().into());
+    /// The same for a long poll, which is not late within `usual_wait`.
+    pub fn get_held(&self, path: &str, usual_wait: Duration) -> Result<Bytes> {
+        Ok(self.exchange(HttpRequest { usual_wait, ..self.at_root("GET", path) })?.body)
+    }
+
+    fn json<T: DeserializeOwned>(&self, outgoing: HttpRequest<'_>) -> Result<T> {
         from_json(self.exchange(outgoing)?.body, "the network's reply")
     }
 
     /// Reads a route at the network's root.
     pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
-        self.json("GET", format!("{}{path}", self.url), None)
+        self.json(self.at_root("GET", path))
     }
 
     /// Calls one of the devnet's `/dev` routes, and returns the reply's body.
@@ -223,83 +276,6 @@ impl HttpNetwork {
     fn network_info(&self) -> Option<&NetworkInfo> {
         self.network_info.get_or_init(|| self.get("/network").ok()).as_ref()
     }
-
-    /// Where to connect for a provider, unless the guard refuses it.
-    fn allowed_url(&self, url: &str) -> Result<String> {
-        let url = self.connect_url(url);
-        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(&url, &self.url))?;
-        Ok(url)
-    }
-
-    /// Where to connect for a node that advertises `url`.
-    fn connect_url(&self, url: &str) -> String {
-        if url.strip_prefix(&self.url).is_some_and(|path| path.starts_with('/')) {
-            return url.to_owned();
-        }
-        let path = self
-            .network_info()
-            .and_then(|network_info| url.strip_prefix(&network_info.url))
-            .filter(|path| path.starts_with('/'));
-        path.map_or_else(|| url.to_owned(), |path| format!("{}{path}", self.url))
-    }
-}
-
-impl Peers for HttpNetwork {
-    fn submit(&self, transaction: &Transaction) -> Result<()> {
-        let url = format!("{}/v1/transaction/put", self.url);
-        self.json::<serde::de::IgnoredAny>("POST", url, Some(to_json(transaction))).map(drop)
-    }
-
-    fn sharder(&self) -> Result<&dyn SharderApi> {
-        Ok(self)
-    }
-
-    fn blobber(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn BlobberApi + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.allowed_url(&blobber.url)? }))
-    }
-
-    fn custody(&self, blobber: &Endpoint<BlobberId>) -> Result<Box<dyn Custody + '_>> {
-        Ok(Box::new(blobber::HttpBlobber { network: self, url: self.allowed_url(&blobber.url)? }))
-    }
-
-    fn order(
-        &self,
-        auditor: &Endpoint<ClientId>,
-        caller: &Caller,
-        layout: &Layout,
-    ) -> Result<Vec<Order>> {
-        // An auditor takes the same signed headers as a blobber.
-        let node = blobber::HttpBlobber { network: self, url: self.allowed_url(&auditor.url)? };
-        node.fetch(
-            node.request("POST", "orders", caller, &[])
-                .body("application/json", to_json(layout).into()),
-        )
-    }
-
-    fn order_each(
-        &self,
-        auditor: &Endpoint<ClientId>,
-        caller: &Caller,
-        layouts: &[Layout],
-    ) -> Result<Vec<Vec<Order>>> {
-        let node = blobber::HttpBlobber { network: self, url: self.allowed_url(&auditor.url)? };
-        let request = node.request("POST", "small_orders", caller, &[]);
-        match node.fetch(request.body("application/json", to_json(layouts).into())) {
-            Err(error) if error.code() == "unsupported_route" => {
-                layouts.iter().map(|layout| self.order(auditor, caller, layout)).collect()
-            }
-            orders => orders,
-        }
-    }
-
-    fn validate(
-        &self,
-        validator: &Endpoint<ValidatorId>,
-        request: &ChallengeRequest,
-    ) -> Result<Ticket> {
-        let url = format!("{}{PROOF_ROUTE}", self.allowed_url(&validator.url)?);
-        self.json("POST", url, Some(to_json(request)))
-    }
 }
 
 impl Network for HttpNetwork {
@@ -316,6 +292,14 @@ impl Network for HttpNetwork {
             Duration::from_millis(u64::from(attempt + 1) * 5).min(Duration::from_millis(500)),
         );
         Ok(attempt < ATTEMPTS)
+    }
+
+    fn has_late_peers(&self) -> bool {
+        self.probes.has_slow_peers()
+    }
+
+    fn is_in_real_time(&self) -> bool {
+        true
     }
 
     fn advance(&self, attempt: u32) -> Result<bool> {

@@ -70,6 +70,14 @@ impl SharderApi for HttpNetwork {
         self.get("/v1/block/get/latest_finalized")
     }
 
+    fn first_round(&self) -> Result<Round> {
+        match self.get("/v1/history") {
+            // A sharder of the first release has every block.
+            Err(error) if error.code() == "unsupported_route" => Ok(Round(0)),
+            reply => Ok(field!(reply? => first_round: Round)),
+        }
+    }
+
     fn settings(&self) -> Result<ChainSettings> {
         let mut settings = ChainSettings::default();
         let reply = self.screst("chain-settings", &[])?;

@@ -12,7 +12,7 @@ fn parent(left: &Hash, right: &Hash) -> Hash {
 /// Levels from the leaves up.
 pub struct TransactionTree(Vec<Vec<Hash>>);
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct MerklePath {
     pub nodes: Vec<Hash>,
     pub leaf_index: usize,

@@ -163,6 +163,7 @@ settings! {
         "chain.allow_self_transfer" allow_self_transfer: bool,
         "chain.screst.refuse_long_pages" refuse_long_pages: bool,
         "chain.screst.list_all_challenges" list_all_challenges: bool,
+        "storagesc.challenges_per_block" challenges_per_block: u64,
     }
 }
 

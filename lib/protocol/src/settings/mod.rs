@@ -173,7 +173,7 @@ mod tests {
         let values = entries.filter(|(key, _)| later.contains(key)).map(|(_, value)| value);
         assert_eq!(
             Vec::from_iter(values).join(" "),
-            "1h0m0s false true true 0.01 20000 200 0.5 1 true false false false false 403 5m0s"
+            "1h0m0s false true true 0.01 20000 200 0.5 1 true false false 1 false false 403 5m0s"
         );
     }
 

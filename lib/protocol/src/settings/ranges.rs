@@ -55,6 +55,12 @@ impl ChainSettings {
             ("storagesc.max_delegates", self.max_delegates, 1, 10_000),
             ("minersc.max_delegates", self.node_max_delegates, 1, 10_000),
             ("storagesc.challenge_generation_gap", self.challenge_generation_gap, 1, MANY),
+            (
+                "storagesc.challenges_per_block",
+                self.challenges_per_block,
+                1,
+                limits::CHALLENGES_PER_BLOCK,
+            ),
             ("storagesc.validators_per_challenge", self.validators_per_challenge, 1, tickets),
             (
                 "storagesc.max_blobber_select_for_challenge",

@@ -40,6 +40,17 @@ impl Router {
             .map(|node| (node, rest))
     }
 
+    /// A node's `/healthz`. Clients ask that when a reply is late, at times that no run repeats, so it is not
+    /// recorded and uses up no flaky node's draws.
+    pub(super) fn answer_probe(&self, request: &Request) -> Option<Response> {
+        let (node, _) = self.addressee(&request.path).filter(|(_, rest)| *rest == "/healthz")?;
+        if self.network.is_unreachable(node) {
+            return Some(Error::unreachable(format!("{node} does not answer")).into());
+        }
+        let request = Request { path: "/healthz".into(), ..request.clone() };
+        entrance::answer(self, &request).unwrap_or_else(|error| Some(error.into()))
+    }
+
     /// How long a slow node keeps a client outside the process waiting.
     pub(super) fn delay(&self, path: &str) -> Duration {
         let late = |(node, rest): (NodeId, &str)| match self.network.condition(node) {
@@ -62,7 +73,7 @@ impl Router {
         }
         if let Some(handler) = lookups::handler(request) {
             let fields = request.fields()?;
-            return explain::with_lookups(&self.network, |lookups| handler(lookups, &fields));
+            return explain::with_lookups(self, |lookups| handler(lookups, &fields));
         }
         if is_control(&request.path) {
             return control::route(self, request);

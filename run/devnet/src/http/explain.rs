@@ -15,15 +15,20 @@ use crate::Network;
 use crate::faults::HISTORIES;
 
 pub(super) fn with_lookups<T>(
-    network: &Network,
+    router: &Router,
     read: impl FnOnce(&Lookups<'_>) -> Result<T>,
 ) -> Result<T> {
+    let network = &*router.network;
     let _world = network.world.read();
     let blobber_record = |challenge: &Challenge| match network.nodes.blobber(challenge.blobber_id) {
         Some(blobber) => BlobberRecord::Read(blobber.timing(challenge.id).ok()),
         None => BlobberRecord::Elsewhere,
     };
-    read(&Lookups { index: network.nodes.index()?, blobber_record: &blobber_record })
+    read(&Lookups {
+        index: network.nodes.index()?,
+        blobber_record: &blobber_record,
+        health: &|| router.health(),
+    })
 }
 
 fn faults(network: &Network, view: &ChallengeView) -> Result<Vec<String>> {
@@ -65,7 +70,7 @@ fn file_by_others(
 
 pub(super) fn route(router: &Router, fields: &Fields) -> Result<Explanation> {
     let network = &*router.network;
-    with_lookups(network, |lookups| {
+    with_lookups(router, |lookups| {
         let view = lookups.challenge(fields)?;
         let explanation = lookups.explain(&view)?;
         let mut evidence = Evidence::gather(

@@ -1,10 +1,9 @@
 //! The `/dev` routes that answer a test's usual questions in one request, whatever faults the sharders have.
 
-use holdfast_base::{ClientId, Coin, Error, ErrorKind, Page, Result, Round, all_pages, limits};
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Result, Round, limits};
 use holdfast_host::LogLine;
 use holdfast_host::search::Subject;
 use holdfast_http::Fields;
-use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::provider::{Provider, Role};
 use holdfast_protocol::reputation::Standing;
@@ -68,18 +67,14 @@ pub(super) fn challenges(router: &Router, fields: &Fields) -> Result<Vec<Challen
     };
     let _world = network.world.read();
     let sharder = network.best_sharder()?;
-    all_pages(|known: &[Challenge]| {
-        let most = limits::ROWS_PER_QUERY;
-        if known.len() > most {
-            return Err(Error::too_large(format!(
-                "over {most} challenges match; give a later round as `after`"
-            )));
-        }
-        let after = known.last().map_or(filter.after, |last| last.round);
-        let page: Vec<ChallengeView> =
-            sharder.challenges(ChallengeFilter { after, ..filter }, Page::FULL)?;
-        Ok(page.into_iter().map(Challenge::from).collect())
-    })
+    let most = limits::ROWS_PER_QUERY;
+    let views = filter.each(|rest, page| sharder.challenges(rest, page)).take(most + 1);
+    let all = views.map(|view| view.map(Challenge::from)).collect::<Result<Vec<_>>>()?;
+    if all.len() > most {
+        let cause = format!("over {most} challenges match; give a later round as `after`");
+        return Err(Error::too_large(cause));
+    }
+    Ok(all)
 }
 
 pub(super) fn log(router: &Router, fields: &Fields) -> Result<Vec<LogLine>> {

@@ -1,16 +1,17 @@
 //! Routes that look at a devnet as a whole. The explorer, scripts and monitors use them.
 
 use holdfast_base::{Result, Round};
+use holdfast_host::health::NodeHealth;
 use holdfast_host::metrics::{self, DriverFigures};
 use holdfast_host::routes::entrance::{Addresses, Entrance};
 use holdfast_host::routes::reference;
 use holdfast_host::{NodeId, NodeKind};
 use holdfast_http::{Fields, Request, Response, Route, Text, find, operations, routes};
 use holdfast_protocol::block::Header;
+use holdfast_protocol::peers::SharderApi;
 use serde_json::Value;
 
 use super::{Router, control, controls, explain, files, lookups};
-use crate::faults::Condition;
 
 type Handler = fn(&Router, &Fields) -> Result<Response>;
 
@@ -59,16 +60,36 @@ fn openapi(router: &Router, _: &Fields) -> Result<Value> {
 fn scrape(router: &Router, _: &Fields) -> Result<Text> {
     let network = &*router.network;
     let _world = network.world.read();
-    let offline = |(node, condition): (&NodeId, &Condition)| condition.offline.then_some(*node);
-    let offline = network.conditions.read().iter().filter_map(offline).collect();
-    let memory_bytes = network.storage.memory.meter.bytes();
-    let figures = DriverFigures { status: network.status(), memory_bytes, offline };
+    let memory_bytes = Some(network.storage.memory.meter.bytes());
+    let figures = DriverFigures { status: network.status(), memory_bytes, nodes: router.health() };
     metrics::scrape(network.nodes.index()?, &figures)
 }
 
 /// The server has noted the follower and done the waiting.
 fn follow(router: &Router, _: &Fields) -> Result<Header> {
     Ok(router.network.outside.latest())
+}
+
+impl Router {
+    /// A provider reads the chain when it needs to, so it has no height of its own.
+    pub(super) fn health(&self) -> Vec<NodeHealth> {
+        let network = &*self.network;
+        let nodes = &network.nodes;
+        let round = |node: NodeId| match node.kind {
+            _ if network.is_unreachable(node) => None,
+            NodeKind::Miner => nodes.miners[node.index].head().ok().map(|head| head.round),
+            NodeKind::Sharder => nodes.sharders[node.index].head().ok().map(|head| head.round),
+            NodeKind::Blobber | NodeKind::Validator | NodeKind::Auditor | NodeKind::Client => {
+                Some(network.status().round)
+            }
+        };
+        let all = NodeKind::ROLES.into_iter().flat_map(|kind| nodes.of(kind));
+        let mut all =
+            Vec::from_iter(all.map(|(it, id)| NodeHealth::new(it, id, self.url_of(it), round(it))));
+        // A round may be under way.
+        NodeHealth::mark_behind(&mut all, 1);
+        all
+    }
 }
 
 impl Entrance for Router {

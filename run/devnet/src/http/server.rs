@@ -108,6 +108,9 @@ impl Site for DevnetSite {
     }
 
     fn answer(&self, request: Request) -> Response {
+        if let Some(response) = self.router.answer_probe(&request) {
+            return response;
+        }
         let steers = is_control(&request.path) && request.method != "GET";
         let (method, path) = (request.method.clone(), request.path.clone());
         let response = match &self.recorder {

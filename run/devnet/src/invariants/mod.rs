@@ -7,52 +7,23 @@ mod excuses;
 mod fairness;
 mod files;
 mod pay;
-mod pools;
 mod repairs;
 mod replay;
 mod stake;
-mod supply;
 
-use holdfast_base::{Error, Page, Result, Round};
+use holdfast_base::{Result, Round};
 use holdfast_chain::Miner;
 use holdfast_contracts::ContractState;
+use holdfast_host::invariants as of_state;
+pub use holdfast_host::invariants::{Check, Report};
 use holdfast_protocol::challenge::ChallengeView;
 use holdfast_protocol::claim::{Claim, ClaimKind};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use holdfast_protocol::rules::Rules;
 use holdfast_sharder::Sharder;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 use crate::Network;
-
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Check {
-    pub name: String,
-    pub ok: bool,
-    /// What was looked at, or the first thing found wrong.
-    pub detail: String,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Report {
-    pub ok: bool,
-    pub checks: Vec<Check>,
-}
-
-impl Report {
-    /// An error that names each invariant that is broken.
-    pub fn into_result(self) -> Result<()> {
-        let broken = self
-            .checks
-            .iter()
-            .filter(|check| !check.ok)
-            .map(|check| format!("{}: {}", check.name, check.detail));
-        let broken = broken.collect::<Vec<_>>().join("; ");
-        if self.ok { Ok(()) } else { Err(Error::invalid("invariant_broken", broken)) }
-    }
-}
 
 const NEVER: Round = Round(u64::MAX);
 
@@ -98,21 +69,16 @@ impl Subject<'_> {
     }
 
     fn each_challenge(&self, mut visit: impl FnMut(ChallengeView) -> Result<()>) -> Result<()> {
-        let mut filter = ChallengeFilter::default();
-        loop {
-            let page = self.sharder.challenges(filter, Page::FULL)?;
-            let Some(last) = page.last() else { return Ok(()) };
-            filter.after = last.challenge.round_created_at;
-            page.into_iter().try_for_each(&mut visit)?;
-        }
+        let all = ChallengeFilter::default();
+        all.each(|rest, page| self.sharder.challenges(rest, page)).try_for_each(|view| visit(view?))
     }
 }
 
 type Checker = fn(&Subject<'_>) -> Result<String>;
 
 const CHECKERS: [(&str, Checker); 7] = [
-    ("supply_conserved", supply::check),
-    ("pools_equal_their_parts", pools::check),
+    ("supply_conserved", supply),
+    ("pools_equal_their_parts", |subject| of_state::check_pools(subject.miner)),
     ("challenges_end_once", endings::check),
     ("tables_match_blocks", replay::check),
     ("miners_agree", agreement::check),
@@ -127,10 +93,14 @@ const PROMISES: [(&str, Checker); 3] = [
     ("repairs_are_made", repairs::check),
 ];
 
+fn supply(subject: &Subject<'_>) -> Result<String> {
+    of_state::check_supply(subject.miner, &subject.network.genesis()?)
+}
+
 /// The one invariant that is cheap enough to check after every block.
 pub fn check_supply(network: &Network) -> Result<()> {
     let _round = network.round.lock();
-    supply::check(&subject(network)).map(drop)
+    supply(&subject(network)).map(drop)
 }
 
 /// Each slot that the auditors could mend and have not, however short the time that they have had.
@@ -161,17 +131,7 @@ pub fn check(network: &Network) -> Report {
     let _world = network.world.read();
     let _round = network.round.lock();
     let subject = subject(network);
-    let run = |(name, checker): (&str, Checker)| {
-        let result = checker(&subject);
-        Check {
-            name: name.to_owned(),
-            ok: result.is_ok(),
-            detail: result.unwrap_or_else(|error| error.to_string()),
-        }
-    };
-    let mut checks = CHECKERS.map(run).to_vec();
-    if subject.first_round_with(|rules| rules.pays_on_proof).ok() != Some(NEVER) {
-        checks.extend(PROMISES.map(run));
-    }
-    Report { ok: checks.iter().all(|check| check.ok), checks }
+    let has_promises = subject.first_round_with(|rules| rules.pays_on_proof).ok() != Some(NEVER);
+    let checkers = CHECKERS.iter().chain(PROMISES.iter().filter(|_| has_promises));
+    Report::of(checkers.map(|(name, checker)| (*name, checker(&subject))))
 }

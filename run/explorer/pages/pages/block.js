@@ -27,7 +27,7 @@ export async function block(text) {
     get("current-round"),
     screst("recent-challenges", { to: it.round, limit: 1 }),
   ]);
-  const drawn = challenges.find((challenge) => challenge.round_created_at === it.round);
+  const drawn = challenges.filter((challenge) => challenge.round_created_at === it.round);
   const title = `Block ${number(it.round)}`;
   return {
     title,
@@ -40,9 +40,9 @@ export async function block(text) {
           ["Time", date(it.creation_date)],
           ["Miner", it.round ? accountLink(it.miner_id) : faint("none: this is the genesis block")],
           [
-            "Challenge",
-            drawn
-              ? [idLink("challenge", drawn.id), " ", badge(drawn.state)]
+            drawn.length > 1 ? "Challenges" : "Challenge",
+            drawn.length > 0
+              ? drawn.map((one) => h("div", {}, idLink("challenge", one.id), " ", badge(one.state)))
               : faint("none was drawn"),
           ],
           ["Round seed", h("span", { class: "id" }, it.round_random_seed)],

@@ -1,6 +1,6 @@
 // The network at a glance.
 
-import { screst } from "../api.js";
+import { isCluster, screst } from "../api.js";
 import { outcomes, readOutcomes } from "../charts/outcomes.js";
 import { h } from "../dom.js";
 import { knownFaults } from "../faults.js";
@@ -77,7 +77,7 @@ export async function overview() {
           misses && more(url("challenges", { state: "missed" }), "All failures"),
           missTable(
             misses?.challenges ?? [],
-            misses?.next
+            misses?.next || (await isCluster)
               ? "None lately."
               : "No challenge has failed. To see one, give a blobber a fault under Controls.",
           ),

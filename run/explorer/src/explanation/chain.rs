@@ -47,7 +47,7 @@ fn draw(
     challenge: &Challenge,
     claim: Option<ClaimKind>,
     blobber: &str,
-    round_seed: i64,
+    round_seed: Option<i64>,
 ) -> Vec<String> {
     let Challenge { round_created_at: round, slot, seed, size, sequence, .. } = challenge;
     let slot = format!(
@@ -65,16 +65,17 @@ fn draw(
             ),
         ];
     }
+    let round_seed = round_seed.map(|seed| format!(", {seed},")).unwrap_or_default();
     let [who, what] = match claim {
         None => [
             format!(
-                "The seed of round {round}, {round_seed}, picked {blobber} from the blobbers that hold data, weighted by stake and by bytes stored."
+                "The seed of round {round}{round_seed} picked {blobber} from the blobbers that hold data, weighted by stake and by bytes stored."
             ),
             format!("Of that blobber's slots it picked {slot}."),
         ],
         Some(kind) => [
             format!("This is a {kind} claim of {blobber}, on {slot}."),
-            format!("The seed of round {round}, {round_seed}, drew the proof that it needs."),
+            format!("The seed of round {round}{round_seed} drew the proof that it needs."),
         ],
     };
     vec![
@@ -297,7 +298,10 @@ pub fn explain(
     let blobber = NamedAccount::of(name_of, challenge.blobber_id);
     let tickets = votes(name_of, challenge, response(sharder, ending)?.as_ref());
     let (headline, why) = verdict(view, &blobber.name, &tickets, record);
-    let round_seed = sharder.block(challenge.round_created_at)?.header.round_random_seed;
+    let round_seed = match sharder.block(challenge.round_created_at) {
+        Err(error) if error.code() == "pruned" => None,
+        block => Some(block?.header.round_random_seed),
+    };
     let claim = sharder.claim_of(challenge.id)?.map(|claim| claim.kind);
     let claim = claim.filter(|kind| *kind != ClaimKind::Challenge);
     Ok(Explanation {

@@ -11,6 +11,11 @@ pub trait Entrance {
 
     fn addresses(&self) -> Result<Addresses>;
 
+    /// The requests that it has had, if it is one node.
+    fn requests(&self) -> Option<u64> {
+        None
+    }
+
     /// Routes that `/` points a newcomer to.
     fn see_also(&self) -> &'static [&'static str] {
         &[]
@@ -73,9 +78,13 @@ fn addresses(entrance: &dyn Entrance) -> Result<Addresses> {
 struct Health {
     status: &'static str,
     round: Round,
+    /// Only a node in a process of its own has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    requests: Option<u64>,
 }
 
 /// An injected fault is no reason to restart the process.
 fn health(entrance: &dyn Entrance) -> Result<Health> {
-    Ok(Health { status: "ok", round: entrance.round() })
+    Ok(Health { status: "ok", round: entrance.round(), requests: entrance.requests() })
 }

@@ -15,11 +15,13 @@ pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Ope
     let own =
         own.chain(operations(entrance::ROUTES)).chain(operations(lookups::ROUTES)).chain([EVENTS]);
     let (guarded, public): (Vec<_>, Vec<_>) = own.partition(|it| is_control(it.path));
-    document.tag(
-        "dev",
-        "Steering the devnet. If it has a token, these need `Authorization: Bearer TOKEN`.",
-    );
-    document.add("*", "", guarded);
+    let is_devnet = !guarded.is_empty();
+    if is_devnet {
+        let about =
+            "Steering the devnet. If it has a token, these need `Authorization: Bearer TOKEN`.";
+        document.tag("dev", about);
+        document.add("*", "", guarded);
+    }
     document.tag("network", "The network as a whole.");
     document.add("*", "", public);
     holdfast_chain::routes::describe(&mut document);
@@ -29,10 +31,16 @@ pub fn document(base: &str, contracts: &Contracts, own: impl Iterator<Item = Ope
     holdfast_blobber::routes::describe(&mut document);
     holdfast_validator::routes::describe(&mut document);
     holdfast_auditor::routes::describe(&mut document);
+    let subject = match is_devnet {
+        true => "Every node of a devnet, behind one port.",
+        false => {
+            "A cluster. Each node has its own address, which stands for the name that a path begins with."
+        }
+    };
     let info = json!({
         "title": "holdfast",
         "version": env!("CARGO_PKG_VERSION"),
-        "description": "Every node of a devnet, behind one port. Ids are hex, amounts are base \
+        "description": subject.to_owned() + " Ids are hex, amounts are base \
             units, of which a token has 10^10, and times are Unix seconds of chain time. Amounts and \
             seeds have 64 bits, and `JSON.parse` rounds those above 2^53. A transaction's hash is the \
             SHA3-256 of `creation_date:transaction_nonce:client_id:to_client_id:transaction_value:DATA`, \

@@ -7,7 +7,7 @@ use holdfast_chain::{Contracts, Miner};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::{ChallengeRequest, Ticket};
 use holdfast_protocol::custody::Custody;
-use holdfast_protocol::peers::Env;
+use holdfast_protocol::peers::{Env, SharderApi};
 use holdfast_protocol::transaction::Transaction;
 use holdfast_sharder::Sharder;
 
@@ -25,6 +25,9 @@ const FROM_A_SHARDER: [&str; 6] = [
     "/v1/chain/get/stats",
     "/v1/client/get",
 ];
+
+/// A route with one of these lists what has happened.
+const HISTORY_INPUTS: [&str; 4] = ["sort", "to", "start", "start-block"];
 
 /// A node, with what its driver must supply for it to answer requests.
 pub enum RoleRoutes<'a> {
@@ -119,6 +122,12 @@ fn at_sharder(
     };
     let response = answer().map_err(|refusal| index.explain_refusal(&request.query, refusal))?;
     response.iter().try_for_each(|response| parameters::note_cut(&request, response))?;
+    let is_history = operation.is_some_and(|it| HISTORY_INPUTS.iter().any(|name| it.takes(name)));
+    let first_round = if is_history { catalog.sharder.first_round()?.0 } else { 0 };
+    let response = response.map(|response| match first_round {
+        0 => response,
+        first => response.header(Response::FIRST_ROUND, first.to_string()),
+    });
     Ok(response.map(|response| response.with_ignored(&ignored)))
 }
 

@@ -85,7 +85,7 @@ pub(super) fn is_asked_for(request: &Request) -> bool {
 /// `replying` is held for as long as the stream lasts.
 pub(super) fn open(shared: &Arc<Shared>, replying: Arc<()>) -> Result<axum::response::Response> {
     let place = shared.streams.clone().try_acquire_owned().map_err(|_| {
-        let cause = format!("the devnet is at its limit of {STREAMS} event streams; close one");
+        let cause = format!("the server is at its limit of {STREAMS} event streams; close one");
         Error::new(ErrorKind::Unreachable, "limit_exceeded", cause)
     })?;
     let (shared, stopping) = (shared.clone(), shared.stopping.subscribe());

@@ -157,14 +157,28 @@ async fn read(
     Ok(Request { body: body.map_err(late)??, ..request })
 }
 
-async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Response> {
+/// A reply, or one that goes on for as long as it likes.
+enum Answer {
+    Whole(Response),
+    Stream(axum::response::Response),
+}
+
+async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Answer> {
+    if events::is_asked_for(&request) && client.shared.site.activity().is_some() {
+        return events::open(&client.shared, client.replies.clone()).map(Answer::Stream);
+    }
     if let Some(allowed) = cross_origin::preflight(&request).filter(|_| !is_control(&request.path))
     {
-        return Ok(allowed);
+        return Ok(Answer::Whole(allowed));
     }
     let shared = client.shared.clone();
     let (delay, lengthy) = match shared.site.receive(&request)? {
-        Handling::Reply(response) => return Ok(response),
+        Handling::Reply(response) => return Ok(Answer::Whole(response)),
+        Handling::Sleep(sleeper) => {
+            let stopping = shared.stopping.subscribe();
+            let stream = sleeper.stream(client.slot.clone(), stopping, client.replies.clone());
+            return Ok(Answer::Stream(stream));
+        }
         Handling::Work { delay, lengthy } => (delay, lengthy),
         Handling::Hold { latest_round, seen } => {
             let mut stopping = shared.stopping.subscribe();
@@ -187,7 +201,7 @@ async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Res
         let _held = (worker, working, charge);
         let response = shared.site.answer(request);
         // Reads too: one may show a block that another thread has made and not synced yet.
-        shared.make_durable().map(|()| response)
+        shared.make_durable().map(|()| Answer::Whole(response))
     });
     work.await
         .map_err(|_| Error::internal("the request's handler stopped; this is a bug in holdfast"))?
@@ -201,15 +215,11 @@ pub(super) async fn handle(
     let uri = incoming.uri().clone();
     let mut charge = client.slot.charge();
     let response = match read(&client, incoming, &mut charge).await {
-        Ok(request)
-            if events::is_asked_for(&request) && client.shared.site.activity().is_some() =>
-        {
-            match events::open(&client.shared, client.replies.clone()) {
-                Ok(stream) => return stream,
-                Err(error) => error.into(),
-            }
-        }
-        Ok(request) => answer(&client, request, charge).await.unwrap_or_else(Response::from),
+        Ok(request) => match answer(&client, request, charge).await {
+            Ok(Answer::Stream(stream)) => return stream,
+            Ok(Answer::Whole(response)) => response,
+            Err(error) => error.into(),
+        },
         // The rest of the body is in the way of any next request.
         Err(error) => Response::from(error).header("connection", "close".to_owned()),
     };

@@ -8,6 +8,7 @@ mod latest_round;
 mod port;
 mod shared;
 mod site;
+mod sleepers;
 mod sockets;
 mod traffic;
 
@@ -16,3 +17,4 @@ pub use exchange::{is_control, refusal_line};
 pub use latest_round::LatestRound;
 pub use port::{Capacity, Listening, Period, Port, Stopper};
 pub use site::{Activity, Handling, Site};
+pub use sleepers::{SLEEP, Sleeper, Sleepers};

@@ -6,6 +6,7 @@ use holdfast_base::{Result, Round};
 use holdfast_http::{Request, Response};
 
 use super::latest_round::LatestRound;
+use super::sleepers::Sleeper;
 use crate::Status;
 
 /// What a port serves.
@@ -46,6 +47,7 @@ pub enum Handling {
         latest_round: LatestRound,
         seen: Round,
     },
+    Sleep(Sleeper),
 }
 
 impl Handling {

@@ -22,6 +22,9 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 const REMINDER: Duration = Duration::from_secs(30);
 /// How much of a log's end is searched for why its node ended.
 const LOG_TAIL_BYTES: u64 = 4096;
+/// Before a dead node is started again.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 /// A process is named by its place among the supervisor's.
 pub(super) enum SupervisorEvent {
@@ -37,6 +40,20 @@ struct NodeProcess {
     child: Child,
     ready: Option<Ready>,
     has_ended: bool,
+    started: Instant,
+    /// How long it was left dead the last time, and when it is to be started again.
+    pause: Duration,
+    restart_at: Option<Instant>,
+}
+
+/// The pause doubles for a node that keeps dying.
+fn next_pause(last: Duration, lived: Duration) -> Duration {
+    if lived >= LONGEST_PAUSE { FIRST_PAUSE } else { (2 * last).clamp(FIRST_PAUSE, LONGEST_PAUSE) }
+}
+
+#[expect(clippy::disallowed_methods, reason = "child processes run in real time")]
+fn now() -> Instant {
+    Instant::now()
 }
 
 impl NodeProcess {
@@ -52,7 +69,22 @@ impl NodeProcess {
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log).spawn();
         let child = spawned.map_err(Error::at(program))?;
-        Ok(Self { node, home, child, ready: None, has_ended: false })
+        Ok(Self {
+            node,
+            home,
+            child,
+            ready: None,
+            has_ended: false,
+            started: now(),
+            pause: Duration::ZERO,
+            restart_at: None,
+        })
+    }
+
+    fn schedule_restart(&mut self, cause: &str) {
+        self.pause = next_pause(self.pause, now() - self.started);
+        self.restart_at = Some(now() + self.pause);
+        tracing::warn!("{cause}; it starts again in {:?}", self.pause);
     }
 
     /// Collects a process that has ended, and says why it did.
@@ -87,15 +119,17 @@ fn report_output(output: Option<ChildStdout>, index: usize, events: &Sender<Supe
 }
 
 pub(super) struct Supervisor {
+    program: PathBuf,
+    directory: PathBuf,
     processes: Vec<NodeProcess>,
     events: Sender<SupervisorEvent>,
     inbox: Receiver<SupervisorEvent>,
 }
 
 impl Supervisor {
-    pub fn new() -> Self {
+    pub fn new(program: PathBuf, directory: PathBuf) -> Self {
         let (events, inbox) = mpsc::channel();
-        Self { processes: Vec::new(), events, inbox }
+        Self { program, directory, processes: Vec::new(), events, inbox }
     }
 
     pub fn events(&self) -> Sender<SupervisorEvent> {
@@ -112,14 +146,17 @@ impl Supervisor {
         matches!(self.inbox.recv(), Ok(SupervisorEvent::Listening))
     }
 
-    pub fn start(&mut self, program: &Path, directory: &Path, nodes: &[NodeId]) -> Result<()> {
+    fn spawn(&self, node: NodeId, index: usize) -> Result<NodeProcess> {
+        let mut process = NodeProcess::start(&self.program, &self.directory, node)?;
+        let output = process.child.stdout.take();
+        let events = self.events();
+        thread::Builder::new().spawn(move || report_output(output, index, &events))?;
+        Ok(process)
+    }
+
+    pub fn start(&mut self, nodes: &[NodeId]) -> Result<()> {
         for node in nodes {
-            let mut process = NodeProcess::start(program, directory, *node)?;
-            let output = process.child.stdout.take();
-            let index = self.processes.len();
-            let events = self.events();
-            thread::Builder::new().spawn(move || report_output(output, index, &events))?;
-            self.processes.push(process);
+            self.processes.push(self.spawn(*node, self.processes.len())?);
         }
         Ok(())
     }
@@ -148,20 +185,51 @@ impl Supervisor {
         tracing::warn!("still waiting for {}; each has a {}", names.join(", "), file_names::LOG);
     }
 
-    /// A node that dies stays dead, and the others go on, as they would on separate machines.
-    pub fn watch(&mut self) {
-        while let Ok(SupervisorEvent::Ended(index)) = self.inbox.recv() {
-            let cause = self.processes[index].reap();
-            tracing::warn!("{cause}");
+    /// Returns when it is told to stop. Without `restarts` a node that dies stays dead, and the others go on.
+    pub fn watch(&mut self, restarts: bool) {
+        loop {
+            let next = self.processes.iter().filter_map(|process| process.restart_at).min();
+            let wait = next.map_or(LONGEST_PAUSE, |at| at.saturating_duration_since(now()));
+            match self.inbox.recv_timeout(wait) {
+                Ok(SupervisorEvent::Ended(index)) => {
+                    let cause = self.processes[index].reap();
+                    match restarts {
+                        true => self.processes[index].schedule_restart(&cause),
+                        false => tracing::warn!("{cause}"),
+                    }
+                }
+                Ok(SupervisorEvent::Ready(index, Ready { pid, .. })) => {
+                    tracing::warn!("{} is back, as process {pid}", self.processes[index].node)
+                }
+                Err(RecvTimeoutError::Timeout) => self.restart_due(),
+                Ok(SupervisorEvent::Listening | SupervisorEvent::Stop)
+                | Err(RecvTimeoutError::Disconnected) => return,
+            }
         }
     }
 
-    #[expect(clippy::disallowed_methods, reason = "child processes run in real time")]
+    fn restart_due(&mut self) {
+        for index in 0..self.processes.len() {
+            let NodeProcess { node, pause, restart_at, .. } = self.processes[index];
+            if restart_at.is_none_or(|at| at > now()) {
+                continue;
+            }
+            match self.spawn(node, index) {
+                Ok(process) => self.processes[index] = NodeProcess { pause, ..process },
+                Err(error) => {
+                    self.processes[index].started = now();
+                    self.processes[index]
+                        .schedule_restart(&format!("{node} cannot start: {error}"));
+                }
+            }
+        }
+    }
+
     pub fn stop(&mut self) {
         for process in &mut self.processes {
             drop(process.child.stdin.take());
         }
-        self.reap_until(Instant::now() + STOP_TIMEOUT);
+        self.reap_until(now() + STOP_TIMEOUT);
         for process in self.processes.iter_mut().filter(|process| !process.has_ended) {
             tracing::warn!("{} did not stop within {STOP_TIMEOUT:?}, and is killed", process.node);
             _ = process.child.kill();
@@ -169,14 +237,26 @@ impl Supervisor {
         }
     }
 
-    #[expect(clippy::disallowed_methods, reason = "child processes run in real time")]
     fn reap_until(&mut self, deadline: Instant) {
         while self.processes.iter().any(|process| !process.has_ended) {
-            let time_left = deadline.saturating_duration_since(Instant::now());
+            let time_left = deadline.saturating_duration_since(now());
             let Ok(event) = self.inbox.recv_timeout(time_left) else { return };
             if let SupervisorEvent::Ended(index) = event {
                 self.processes[index].reap();
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pause_doubles_up_to_a_minute_and_begins_again_after_a_minute_of_life() {
+        let dying = |pause: &Duration| Some(next_pause(*pause, Duration::from_secs(3)));
+        let pauses = std::iter::successors(Some(Duration::ZERO), dying).skip(1).take(8);
+        assert_eq!(Vec::from_iter(pauses.map(|it| it.as_secs())), [1, 2, 4, 8, 16, 32, 60, 60]);
+        assert_eq!(next_pause(LONGEST_PAUSE, Duration::from_secs(60)), FIRST_PAUSE);
     }
 }

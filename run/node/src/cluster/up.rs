@@ -26,6 +26,8 @@ pub struct Launch {
     pub port: u16,
     /// Of a cluster on several hosts, the one that this is.
     pub on: Option<String>,
+    /// Whether a node that dies is started again.
+    pub restart: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -135,7 +137,7 @@ pub fn up(launch: &Launch, ready: impl FnOnce(&Running) -> Result<()>) -> Result
     let listening = Listening::on(&launch.host, launch.port)?;
     let url = listening.url();
     let port = Port::serve(listening, Gateway::start(&cluster, url.clone())?, Capacity::default())?;
-    let mut supervisor = Supervisor::new();
+    let mut supervisor = Supervisor::new(launch.program.clone(), launch.directory.clone());
     let events = supervisor.events();
     thread::scope(|scope| {
         let serving = scope.spawn(|| serve(&port, &events));
@@ -143,10 +145,10 @@ pub fn up(launch: &Launch, ready: impl FnOnce(&Running) -> Result<()>) -> Result
             if !supervisor.wait_until_listening() {
                 return Ok(());
             }
-            supervisor.start(&launch.program, &launch.directory, &nodes)?;
+            supervisor.start(&nodes)?;
             if supervisor.wait_until_ready()? {
                 ready(&describe(launch, &cluster, &url, &supervisor)?)?;
-                supervisor.watch();
+                supervisor.watch(launch.restart);
             }
             Ok(())
         };

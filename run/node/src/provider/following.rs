@@ -1,11 +1,14 @@
-//! Waiting for each block and stepping after it. A node that is slower than the chain skips rounds.
+//! Waiting for a block with work in it, and stepping after that. A node that is slower than the chain skips rounds.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use holdfast_base::wire::{OrBlank, from_json};
-use holdfast_base::{Error, Hash, LiveTime, Result, Round};
+use holdfast_base::{Error, Hash, LiveTime, Result, Round, Seconds};
+use holdfast_blobber::{Bidder, Honest, OpenSlots};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::peers::Env;
+use holdfast_protocol::waking::Sleep;
 use parking_lot::{Condvar, Mutex};
 use serde::Deserialize;
 
@@ -127,11 +130,23 @@ fn record_head(node: &NodeContext, head: &Header) -> Result<()> {
     Ok(())
 }
 
+/// Each look at the open slots costs a sharder several requests, so it looks seldom at those that it cannot take.
+struct SparingBidder;
+
+impl Bidder for SparingBidder {
+    fn choose(&self, env: Env<'_>, open: &OpenSlots<'_>) -> Result<Option<u64>> {
+        Honest.choose(env, open)
+    }
+
+    fn pause(&self) -> Seconds {
+        Seconds(10)
+    }
+}
+
 impl ProviderRole {
     pub(super) fn follow(&self, node: &NodeContext) -> Result<()> {
         let mut errors = ErrorLog::default();
         let mut last = None;
-        let mut due = LiveTime::default();
         let mut synced = Round(0);
         while !node.lifecycle.is_stopping() {
             let head = next_head(node, last)?;
@@ -142,7 +157,10 @@ impl ProviderRole {
             }
             last = Some((head.round, head.hash));
             record_head(node, &head)?;
-            match self.step_if_due(node, &head, due) {
+            self.is_woken.store(false, Ordering::Release);
+            let env = Env { now: head.now(), peers: &node.remote };
+            let mut due = head.live_time;
+            match self.provider.as_ref().step(env, &Honest, &SparingBidder) {
                 Ok(next) => {
                     due = next;
                     errors.clear();
@@ -154,16 +172,27 @@ impl ProviderRole {
                 node.store.sync()?;
                 synced = head.round;
             }
+            self.rest(node, &head, due)?;
         }
         Ok(())
     }
 
-    /// Returns when the next step is due.
-    fn step_if_due(&self, node: &NodeContext, head: &Header, due: LiveTime) -> Result<LiveTime> {
-        let now = head.now();
-        if now.live < due {
-            return Ok(due);
+    /// Sleeps until `due`, or until there is work. A devnet has each round wait for its followers, and a
+    /// registration is watched step by step, so neither sleeps.
+    fn rest(&self, node: &NodeContext, head: &Header, due: LiveTime) -> Result<()> {
+        if node.remote.devnet().is_some() || !self.provider.as_ref().is_registered()? {
+            return Ok(());
         }
-        self.provider.step(Env { now, peers: &node.remote })
+        node.remote.return_to_own_sharder();
+        if due <= head.live_time || self.is_woken.load(Ordering::Acquire) {
+            return Ok(());
+        }
+        let sleep = Sleep { id: node.keys.id(), after: head.round, until: due };
+        let heard = |round| node.latest_round.set(round);
+        // A sharder of the first release lacks the route, and its providers look at every block.
+        if let Err(error) = node.remote.sleep(sleep, &self.is_woken, heard) {
+            tracing::debug!("cannot sleep: {error}");
+        }
+        Ok(())
     }
 }

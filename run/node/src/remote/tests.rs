@@ -13,8 +13,9 @@ struct FixedReply {
 }
 
 impl Site for FixedReply {
-    fn answer(&self, _: Request) -> Response {
-        self.requests.fetch_add(1, Ordering::Relaxed);
+    fn answer(&self, request: Request) -> Response {
+        // On a busy machine, a caller probes.
+        self.requests.fetch_add((request.path != "/healthz").into(), Ordering::Relaxed);
         self.reply.clone()
     }
 

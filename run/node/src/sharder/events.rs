@@ -1,7 +1,7 @@
 //! Gives a sharder the events of blocks that came without them, a bounded number at a time.
 
 use holdfast_base::Result;
-use holdfast_chain::{Contracts, Genesis};
+use holdfast_chain::{Contracts, Genesis, StateCopy};
 use holdfast_host::Backfill;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_sharder::Sharder;
@@ -46,6 +46,15 @@ impl EventBacklog {
             }
         }
         Ok(())
+    }
+
+    /// The blocks after a checkpoint are run on its state. That is not needed if they come with their events.
+    pub fn restart_from(&mut self, state: &StateCopy, contracts: &Contracts) -> Result<()> {
+        self.backfill = None;
+        match state.header().protocol.rules()?.proposals_attribute_events {
+            true => self.discard(),
+            false => Backfill::skip_to(self.space.clone(), contracts, state),
+        }
     }
 
     fn discard(&mut self) -> Result<()> {

@@ -196,13 +196,21 @@ pub fn swarm(
     given: &NetworkOptions,
     done: &(dyn Fn() + Sync),
 ) -> Result<Outcome> {
-    given.identity(None)?;
+    let has_several_challenges = given.identity(None)?.protocol.rules()?.updates_any_setting;
     let one = |seed| {
         let mut draw = Draw::new(seed, "swarm");
         let NetworkOptions { protocol, extensions, .. } = given.clone();
         let verify_all = Draw::new(seed, "verify all").below(4) == 0;
-        let options =
+        let mut options =
             NetworkOptions { protocol, extensions, verify_all, ..draw_options(&mut draw) };
+        // With small blocks, several challenges in each would leave no room for their answers.
+        let has_room = options
+            .sets
+            .iter()
+            .all(|(key, value)| !key.ends_with("block_transactions") || value != "8");
+        if has_several_challenges && has_room && Draw::new(seed, "challenges").below(4) == 0 {
+            options.sets.push(("storagesc.challenges_per_block".into(), "3".into()));
+        }
         on_new_network(&options, seed, |network, run| play(network, run, &mut draw))
     };
     let runs: Vec<Run> =

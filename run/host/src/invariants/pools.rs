@@ -3,18 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use holdfast_base::{ClientId, Coin, Result, ensure};
-use holdfast_chain::ACCOUNTS;
+use holdfast_chain::{ACCOUNTS, Miner};
 use holdfast_contracts::ContractState;
 use holdfast_protocol::calls::STORAGE;
 use holdfast_protocol::provider::Storage;
 use holdfast_protocol::slot::Slot;
 
-use super::Subject;
-
-pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let state = subject.contract_state()?;
-    let balance = ACCOUNTS.get_or_default(subject.miner.state(), &STORAGE)?.balance;
-    check_holdings(subject)?;
+pub fn check(miner: &Miner) -> Result<String> {
+    let state = ContractState::read(miner.state())?;
+    let balance = ACCOUNTS.get_or_default(miner.state(), &STORAGE)?.balance;
+    check_holdings(miner)?;
     check_open_challenges(&state)?;
     let held = held_slots(&state)?;
     check_blobber_totals(&state, &held)?;
@@ -26,10 +24,10 @@ pub fn check(subject: &Subject<'_>) -> Result<String> {
 }
 
 /// Each contract that says what its rows account for has exactly that many tokens.
-fn check_holdings(subject: &Subject<'_>) -> Result<()> {
-    for contract in subject.network.contracts.iter() {
-        let Some(pools) = subject.miner.read(|state| state.holdings(contract))? else { continue };
-        let balance = ACCOUNTS.get_or_default(subject.miner.state(), &contract.account)?.balance;
+fn check_holdings(miner: &Miner) -> Result<()> {
+    for contract in miner.contracts().iter() {
+        let Some(pools) = miner.read(|state| state.holdings(contract))? else { continue };
+        let balance = ACCOUNTS.get_or_default(miner.state(), &contract.account)?.balance;
         ensure!(
             pools == balance,
             "invariant_broken",

@@ -1,14 +1,11 @@
 //! No token is made or destroyed.
 
 use holdfast_base::{Coin, Result, ensure};
-use holdfast_chain::ACCOUNTS;
+use holdfast_chain::{ACCOUNTS, Genesis, Miner};
 
-use super::Subject;
-
-pub fn check(subject: &Subject<'_>) -> Result<String> {
-    let minted =
-        Coin::sum(subject.network.genesis()?.balances.into_iter().map(|(_, balance)| balance))?;
-    let accounts = ACCOUNTS.values(subject.miner.state(), ACCOUNTS.all())?;
+pub fn check(miner: &Miner, genesis: &Genesis) -> Result<String> {
+    let minted = Coin::sum(genesis.balances.iter().map(|(_, balance)| *balance))?;
+    let accounts = ACCOUNTS.values(miner.state(), ACCOUNTS.all())?;
     let held = Coin::sum(accounts.iter().map(|account| account.balance))?;
     ensure!(
         held == minted,

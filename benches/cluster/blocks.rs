@@ -1,11 +1,4 @@
-//! Block rate and time to finality of four miners and a sharder, each a process on this machine with
-//! its data on disk. Run with `cargo bench --features cluster --bench cluster`.
-#![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
-#![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
-
-#[path = "../tests/cluster/processes.rs"]
-#[expect(dead_code, reason = "the tests use the rest")]
-mod processes;
+//! Block rate and time to finality of four miners and a sharder.
 
 use std::time::{Duration, Instant};
 
@@ -13,9 +6,16 @@ use holdfast_base::{ClientId, Coin, Draw, Result, Round, Wallet, limits};
 use holdfast_client::HttpNetwork;
 use holdfast_protocol::peers::{Peers, SharderApi};
 use holdfast_protocol::transaction::{Intent, Transaction};
-use processes::{Cluster, next_block, reach, until};
+
+use crate::delay;
+use crate::processes::{Cluster, next_block, reach, until};
 
 const MINERS: [&str; 4] = ["miner01", "miner02", "miner03", "miner04"];
+const PUBLIC: &str = "127.0.0.1";
+const HIDDEN: &str = "127.0.0.2";
+const DELAY: Duration = Duration::from_millis(50);
+const BLOCK_TIMES: [Duration; 3] =
+    [Duration::from_millis(1), Duration::from_millis(100), Duration::from_secs(1)];
 const SPAN: Duration = Duration::from_secs(10);
 const PAYMENTS: usize = 41;
 const FLOOD: usize = 10_000;
@@ -28,11 +28,25 @@ struct Bench {
 }
 
 impl Bench {
-    fn start(block_time: Duration) -> Result<Self> {
+    /// With a `delay`, the nodes listen on one loopback address and are known by another, where relays listen.
+    fn start(block_time: Duration, delay: Option<Duration>) -> Result<Self> {
         let millis = block_time.as_millis();
         let mut cluster = Cluster::init(&format!(
-            "--sharders 1 --blobbers 0 --validators 0 --auditors 0 --block-time {millis}ms"
+            "--sharders 1 --blobbers 0 --validators 0 --auditors 0 --block-time {millis}ms --hosts {PUBLIC}"
         ));
+        for name in MINERS.into_iter().chain(["sharder01"]).filter(|_| delay.is_some()) {
+            let config = cluster.path(name).join("node.yaml");
+            let text = std::fs::read_to_string(&config)?;
+            std::fs::write(
+                config,
+                text.replace(&format!("host: \"{PUBLIC}"), &format!("host: \"{HIDDEN}")),
+            )?;
+            let http = cluster.field(name, "url").trim_start_matches("http://");
+            let p2p = MINERS.contains(&name).then(|| cluster.field(name, "p2p"));
+            for public in p2p.into_iter().chain([http]) {
+                delay::relay(public, public.replace(PUBLIC, HIDDEN), delay.unwrap_or_default())?;
+            }
+        }
         cluster.start("miner01 miner02 miner03 miner04 sharder01");
         let sharder = cluster.at("sharder01");
         reach(&sharder, 5)?;
@@ -113,16 +127,29 @@ impl Bench {
     }
 }
 
-fn main() -> Result<()> {
-    for block_time in [1, 100, 1000].map(Duration::from_millis) {
-        let mut bench = Bench::start(block_time)?;
+fn print_pace(bench: &mut Bench) -> Result<()> {
+    println!("  blocks: {:.1} a second", bench.block_rate()?);
+    let times = bench.times_to_finality()?;
+    let [least, median, most] = [0, PAYMENTS / 2, PAYMENTS - 1].map(|place| times[place]);
+    println!(
+        "  time to finality: {median:.0} ms (median of {PAYMENTS}, from {least:.0} to {most:.0})"
+    );
+    Ok(())
+}
+
+pub fn run_with_delay() -> Result<()> {
+    for block_time in BLOCK_TIMES {
+        println!("--block-time {block_time:?}, with {DELAY:?} each way on every link");
+        print_pace(&mut Bench::start(block_time, Some(DELAY))?)?;
+    }
+    Ok(())
+}
+
+pub fn run() -> Result<()> {
+    for block_time in BLOCK_TIMES {
+        let mut bench = Bench::start(block_time, None)?;
         println!("--block-time {block_time:?}");
-        println!("  blocks: {:.1} a second", bench.block_rate()?);
-        let times = bench.times_to_finality()?;
-        let [least, median, most] = [0, PAYMENTS / 2, PAYMENTS - 1].map(|place| times[place]);
-        println!(
-            "  time to finality: {median:.0} ms (median of {PAYMENTS}, from {least:.0} to {most:.0})"
-        );
+        print_pace(&mut bench)?;
         if block_time < Duration::from_secs(1) {
             println!("  transfers: {:.0} a second (of {FLOOD})", bench.transfer_rate()?);
         }
