@@ -14,9 +14,11 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::namespaces::{HOSTS, Hosts, address};
-use crate::processes::{Cluster, next_block, reach, signal, until};
+use crate::processes::{Cluster, DEADLINE, next_block, reach, signal, until};
 
 const RESUMES_WITHIN: Duration = Duration::from_secs(15);
+/// Long enough that TCP alone would not retry within that time of its end. Every fourth schedule has one.
+const LONG_PARTITION: Duration = Duration::from_secs(28);
 const PAYEE: ClientId = ClientId([9; 32]);
 const FILE_BYTES: u64 = 150_000;
 
@@ -110,7 +112,10 @@ impl Stage {
         let mut command = std::process::Command::new("ip");
         command.args(["netns", "exec", &self.hosts.name(host), crate::processes::HOLDFAST.0]);
         command.args(["--url", &gateway(host), "--wallet", &wallet]).args(arguments);
-        command.output().unwrap().status.success()
+        let began = now();
+        let output = command.output().unwrap();
+        assert!(now() - began < LONG_PARTITION + DEADLINE, "{arguments:?} hung: {output:?}");
+        output.status.success()
     }
 
     /// Returns the files and the count of transfers that were acknowledged.
@@ -241,7 +246,9 @@ fn run_schedule(hosts: Hosts, seed: u64, seconds: u64) -> Result<()> {
             witness.watch_for(Duration::from_secs(2));
             let fault = FAULTS[place as usize];
             let frozen = stage.inject(fault, &mut draw);
-            let round = witness.watch_for(Duration::from_secs(seconds + draw.below(seconds + 1)));
+            let usual = Duration::from_secs(seconds + draw.below(seconds + 1));
+            let is_long = matches!(fault, Fault::TwoAndTwo) && seed.is_multiple_of(4);
+            let round = witness.watch_for(if is_long { LONG_PARTITION } else { usual });
             stage.hosts.heal();
             frozen.iter().for_each(|pid| signal(*pid, Signal::CONT));
             println!("seed {seed}: {fault:?} is healed in round {round}");

@@ -11,6 +11,7 @@ mod lies;
 mod money;
 mod refusals;
 mod screst;
+mod sending;
 mod tickets;
 mod validators;
 mod worker;

@@ -34,6 +34,7 @@ mod random;
 mod recipient;
 mod replica;
 mod replica_set;
+mod sending;
 mod spot;
 mod transfer;
 
@@ -41,9 +42,7 @@ pub use change::Change;
 pub use erasure::Code;
 pub use files::ListedFile;
 pub use groups::Grouped;
-use holdfast_base::{
-    AllocationId, Coin, Draw, Error, ErrorKind, Hash, KeyPair, Page, Result, all_pages, limits,
-};
+use holdfast_base::{AllocationId, Coin, Draw, Error, ErrorKind, KeyPair, Page, Result, all_pages};
 use holdfast_protocol::allocation::{Demand, price_of};
 use holdfast_protocol::audit::AuditView;
 use holdfast_protocol::calls::{Call, CancelAllocation, NewAllocation, Pour};
@@ -52,7 +51,6 @@ use holdfast_protocol::claim::Claim;
 use holdfast_protocol::confirmation::Confirmation;
 use holdfast_protocol::peers::{ChallengeFilter, LATE_PEER, Peers, SharderApi};
 use holdfast_protocol::repair::Repair;
-use holdfast_protocol::transaction::Intent;
 use holdfast_protocol::view::AllocationView;
 pub use http::{CallOut, HttpNetwork, is_loopback};
 pub use inspection::{Inspection, VerifiedBlocks};
@@ -160,43 +158,6 @@ impl<'a> Client<'a> {
         Err(Error::unreachable(format!("gave up waiting for {what}")))
     }
 
-    /// Sends a transaction and waits for its block. One that failed there is an error.
-    pub fn send(&self, intent: &Intent) -> Result<Confirmation> {
-        let confirmation = self.confirm(intent)?;
-        if confirmation.txn.succeeded() {
-            return Ok(confirmation);
-        }
-        Err(failure(&confirmation.txn.transaction_output))
-    }
-
-    /// Sends a transaction and waits for its block, whatever becomes of it there.
-    pub fn confirm(&self, intent: &Intent) -> Result<Confirmation> {
-        let hash = self.submit(intent)?;
-        let confirmation = self
-            .wait_for("the transaction's block", || self.ask(|chain| chain.confirmation(hash)))?;
-        confirmation.verify(hash).map(|()| confirmation)
-    }
-
-    /// Signs a transaction with the next free nonce and hands it to the miners. Returns its hash.
-    pub fn submit(&self, intent: &Intent) -> Result<Hash> {
-        let (fee, now) =
-            self.ask(|chain| Ok((chain.settings()?.min_fee, chain.head()?.creation_date)))?;
-        let mut nonce = 0;
-        let mut refusals = 0;
-        loop {
-            // Another program may be using this wallet, so a nonce that is taken is stepped over.
-            nonce = nonce.max(self.ask(|chain| chain.account(self.keys.id()))?.nonce) + 1;
-            let transaction = intent.clone().sign(self.keys, nonce, fee, now);
-            match retry(|| self.peers.submit(&transaction)) {
-                Ok(()) => return Ok(transaction.hash),
-                Err(error) if refusals < limits::NONCE_GAP && is_nonce_taken(&error) => {
-                    refusals += 1
-                }
-                Err(error) => return Err(error),
-            }
-        }
-    }
-
     /// Asks the faucet for `amount`, or for its usual amount if that is zero.
     pub fn pour(&self, amount: Coin) -> Result<Confirmation> {
         self.send(&Pour {}.intent().paying(amount))
@@ -263,8 +224,4 @@ impl<'a> Client<'a> {
     pub fn challenges(&self, filter: ChallengeFilter) -> Result<Vec<ChallengeView>> {
         filter.each(|rest, page| self.ask(|chain| chain.challenges(rest, page))).collect()
     }
-}
-
-fn is_nonce_taken(error: &Error) -> bool {
-    matches!(error.code(), "invalid_nonce" | "duplicate_transaction")
 }

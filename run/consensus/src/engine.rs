@@ -84,7 +84,11 @@ fn check_can_listen(listen: SocketAddr) -> Result<()> {
 /// The body of the consensus thread. It leaves its outcome in the progress.
 fn run(wiring: Wiring, channels: EngineChannels, directory: &Path) {
     let progress = wiring.progress.clone();
-    let runner = Runner::new(runtime::Config::new().with_storage_directory(directory));
+    let config = runtime::Config::new()
+        .with_storage_directory(directory)
+        .with_read_write_timeout(limits::SILENCE)
+        .with_connect_timeout(limits::CONNECT_WAIT);
+    let runner = Runner::new(config);
     let outcome =
         catch_unwind(AssertUnwindSafe(|| runner.start(|context| wiring.run(context, channels))));
     let about = |error: Error| error.about(format_args!("consensus in {}", directory.display()));

@@ -30,6 +30,12 @@ pub const PAGE_LINKS: usize = 4096;
 /// The largest page: one largest block, its links and a finalization.
 pub const PAGE_BYTES: usize = BLOCK_BYTES + MIB;
 
+/// A connection between miners on which no whole message comes for this long is made anew, since TCP itself would
+/// retry ever more rarely through a partition. Miners ping each other every five seconds.
+pub const SILENCE: Duration = Duration::from_secs(8);
+/// An attempt to connect is short for the same reason.
+pub const CONNECT_WAIT: Duration = Duration::from_secs(2);
+
 /// Messages a second from one miner to another, on each of the six channels.
 pub const MESSAGE_RATE: u32 = 1024;
 /// The transactions and bytes in one message of gossip.
