@@ -248,6 +248,11 @@ impl Miner {
         statuses::receipt(&self.space, hash)
     }
 
+    /// Whether a transaction that it took, and still knows of, is in a block.
+    pub fn is_mined(&self, hash: Hash) -> Result<bool> {
+        statuses::is_mined(&self.space, hash)
+    }
+
     /// Makes the transactions in a mempool of format 1 known by their hashes.
     pub fn index_mempool(&self) -> Result<()> {
         self.review_mempool(|draft, transaction| {

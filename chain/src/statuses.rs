@@ -41,6 +41,10 @@ pub(crate) fn note_departure(
     Ok(())
 }
 
+pub(crate) fn is_mined(view: &impl View, hash: Hash) -> Result<bool> {
+    Ok(STATUSES.get(view, &hash)? == Some(MempoolStatus::Mined))
+}
+
 /// All that a miner knows. Only a sharder has what a transaction did in its block.
 pub(crate) fn receipt(view: &impl View, hash: Hash) -> Result<Option<ReceiptView>> {
     let Some(status) = STATUSES.get(view, &hash)? else { return Ok(None) };

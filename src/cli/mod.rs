@@ -54,6 +54,7 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
         _ => None,
     })?;
     let session = || Session::new(&global);
+    let history = || session().map(Session::noting_pruned_history);
     match command {
         Command::Demo(demo) => demo::run(&demo, out),
         Command::Devnet(devnet) => devnet::run(*devnet, &global, extensions, out),
@@ -68,12 +69,15 @@ fn run(arguments: Arguments, extensions: Extensions) -> Result<()> {
         Command::Wallet(command) => wallets::run(command, &global, out),
         Command::Allocation(command) => allocations::run(command, &session()?, out),
         Command::Files(command) => files::run(command, &session()?, out),
-        Command::Challenges(filter) => challenges::run(&filter, &session()?, out),
-        Command::Claims(filter) => claims::run(&filter, &session()?, out),
+        Command::Challenges(filter) => challenges::run(&filter, &history()?, out),
+        Command::Claims(filter) => claims::run(&filter, &history()?, out),
         Command::Explain { challenge } => explain::run(&challenge, &session()?, out),
+        Command::Audits(
+            list @ (audits::Command::Audits { .. } | audits::Command::Repairs { .. }),
+        ) => audits::run(list, &history()?, out),
         Command::Audits(command) => audits::run(command, &session()?, out),
         Command::Contracts(command) => contracts::run(command, &session()?, out),
-        Command::Events(filter) => events::run(&filter, &session()?, out),
+        Command::Events(filter) => events::run(&filter, &history()?, out),
         Command::Protocol(command) => protocol::run(command, &session()?, out),
         Command::Tokens(command) => wallets::tokens(command, &session()?, out),
         Command::Query(query) => query::run(&query, &session()?, out),

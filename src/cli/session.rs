@@ -6,10 +6,11 @@ use std::sync::LazyLock;
 
 use holdfast_base::files::read_wallet;
 use holdfast_base::wire::from_json;
-use holdfast_base::{ClientId, Error, ErrorKind, KeyPair, Result, Wallet};
+use holdfast_base::{ClientId, Error, ErrorKind, KeyPair, Result, Round, Wallet};
 use holdfast_client::{Client, HttpNetwork, Network};
 use holdfast_devnet::http::ReadyLine;
 use holdfast_host::routes::lookups::NamedNode;
+use holdfast_protocol::peers::SharderApi;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -104,6 +105,16 @@ impl Session {
     pub fn anonymous_client(&self) -> Client<'_> {
         static NOBODY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::derive(0, "onlooker"));
         Client::new(&self.network, &NOBODY)
+    }
+
+    /// Warns if the sharder lacks the first blocks, for a command that lists past things.
+    pub fn noting_pruned_history(self) -> Self {
+        if let Ok(first @ Round(1..)) = self.network.first_round() {
+            tracing::warn!(
+                "this sharder has the blocks from round {first}, so earlier entries may be missing"
+            );
+        }
+        self
     }
 
     /// A node's name, or the start of its id if the network does not say.

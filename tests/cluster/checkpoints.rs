@@ -11,7 +11,7 @@ use holdfast_http::{Request, Response};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use serde_json::Value;
 
-use crate::processes::{Cluster, reach, until};
+use crate::processes::{Cluster, HOLDFAST, reach, until};
 
 fn checkpoint_of(miner: &HttpNetwork) -> Result<Bytes> {
     let offer: Value = miner.get("/v1/checkpoint")?;
@@ -62,6 +62,15 @@ fn assert_refuses_a_tampered_checkpoint(cluster: &mut Cluster) -> Result<()> {
     Ok(())
 }
 
+fn assert_says_what_is_pruned(sharder: &HttpNetwork, id: AllocationId) {
+    let gone = sharder.get::<Value>("/v1/block/get?round=1").unwrap_err();
+    assert!(gone.code() == "pruned" && gone.to_string().contains("from round"), "{gone}");
+    let run = |words: &[&str]| HOLDFAST.run(&[&["--url", sharder.url()], words].concat());
+    run(&["tx", &id.to_string()]).assert_refused(1, "in an earlier block");
+    run(&["explain", &"7".repeat(64)]).assert_refused(1, "has the blocks from round");
+    assert!(run(&["challenges"]).stderr.contains("earlier entries may be missing"));
+}
+
 #[test]
 fn a_new_sharder_begins_from_a_checkpoint_and_serves_an_allocation_whose_block_is_pruned()
 -> Result<()> {
@@ -82,8 +91,7 @@ fn a_new_sharder_begins_from_a_checkpoint_and_serves_an_allocation_whose_block_i
     run_to(&old, written.0.max(1024) + 200)?;
     assert_eq!(miner.get_bytes("/v1/block/finalized?after=0").unwrap_err().code(), "pruned");
     assert!(old.first_round()? > written);
-    let gone = old.get::<Value>("/v1/block/get?round=1").unwrap_err();
-    assert!(gone.code() == "pruned" && gone.to_string().contains("from round"), "{gone}");
+    assert_says_what_is_pruned(&old, id);
     assert_refuses_a_tampered_checkpoint(&mut cluster)?;
 
     cluster.start("sharder02");

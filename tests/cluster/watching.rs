@@ -55,7 +55,14 @@ fn a_cluster_shows_its_nodes_and_invariants_and_brings_a_dead_node_back() -> Res
     until(&gateway, "it is back", |_| {
         let nodes: Vec<Value> = gateway.get("/v1/nodes/health")?;
         Ok((nodes[3]["round"].as_u64() > Some(killed.0 + 10)).then_some(()))
-    })
+    })?;
+
+    let sharders = [0, 1].map(|place| ready["sharders"][place]["pid"].as_u64().unwrap());
+    sharders.iter().for_each(|pid| signal(*pid, Signal::STOP));
+    let metrics = Vec::from_iter(lines_of(&cluster.url, "/metrics"));
+    sharders.iter().for_each(|pid| signal(*pid, Signal::CONT));
+    assert!(metrics.iter().any(|it| it == "holdfast_node_up{node=\"miner01\"} 1"), "{metrics:?}");
+    Ok(())
 }
 
 #[test]

@@ -147,9 +147,17 @@ impl<'a> Client<'a> {
 
     /// Lets time pass until `poll` gives a value.
     fn wait_for<T>(&self, what: &str, mut poll: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+        /// About ten seconds.
+        const ATTEMPTS_IN_SILENCE: u32 = 64;
         for attempt in 0.. {
             if let Some(value) = poll()? {
                 return Ok(value);
+            }
+            if attempt == ATTEMPTS_IN_SILENCE && self.network.is_some_and(Network::is_in_real_time)
+            {
+                tracing::warn!(
+                    "still waiting for {what}; /v1/nodes/health shows the nodes that are down"
+                );
             }
             if !self.network.map_or(Ok(false), |network| network.wait(attempt))? {
                 break;

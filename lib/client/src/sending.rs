@@ -82,15 +82,19 @@ impl Client<'_> {
     fn wait_for_block(&self, sent: &Sent) -> Result<Option<Confirmation>> {
         let mut polls = 0;
         let mut times_passed = 0;
-        self.wait_for("the transaction's block", || {
-            polls += 1;
-            if polls % POLLS_PER_CHECK == 0 || times_passed > 0 {
-                times_passed = if self.is_passed(sent)? { times_passed + 1 } else { 0 };
-            }
-            let confirmation = self.ask(|chain| chain.confirmation(sent.transaction.hash))?;
-            // Twice, since a gateway may turn to another sharder between two questions.
-            Ok((confirmation.is_some() || times_passed == 2).then_some(confirmation))
-        })
+        let hash = sent.transaction.hash;
+        self.wait_for(
+            &format!("the block of transaction {hash}, which may yet take effect"),
+            || {
+                polls += 1;
+                if polls % POLLS_PER_CHECK == 0 || times_passed > 0 {
+                    times_passed = if self.is_passed(sent)? { times_passed + 1 } else { 0 };
+                }
+                let confirmation = self.ask(|chain| chain.confirmation(hash))?;
+                // Twice, since a gateway may turn to another sharder between two questions.
+                Ok((confirmation.is_some() || times_passed == 2).then_some(confirmation))
+            },
+        )
     }
 
     /// Whether its nonce is used, in a block that the sharder has.

@@ -76,12 +76,17 @@ fn from_hex<T: Decode>(field: &str, text: &str, bounds: &T::Cfg) -> Result<T> {
     })
 }
 
-fn check_miners(miners: &[PublicKey]) -> Result<()> {
-    let count = miners.len();
+pub fn check_miner_count(count: usize) -> Result<()> {
     let most = limits::MINERS;
     if !(1..=most).contains(&count) {
         return Err(Error::usage(format!("a cluster has 1 to {most} miners, not {count}")));
     }
+    Ok(())
+}
+
+fn check_miners(miners: &[PublicKey]) -> Result<()> {
+    let count = miners.len();
+    check_miner_count(count)?;
     if miners.iter().collect::<BTreeSet<_>>().len() < count {
         return Err(Error::usage("two miners of the committee have the same key"));
     }

@@ -13,7 +13,7 @@ use commonware_consensus::types::Height;
 use commonware_runtime::Runner as _;
 use commonware_runtime::tokio::{self as runtime, Runner};
 use futures_executor::block_on;
-use holdfast_base::{Error, KeyPair, Result, Round};
+use holdfast_base::{Error, Hash, KeyPair, Result, Round};
 use holdfast_chain::{Contracts, Genesis, Miner};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::Transaction;
@@ -169,6 +169,11 @@ impl Engine {
             return false;
         }
         self.ledger.seen.lock().record_from_client(transaction.hash)
+    }
+
+    /// Whether a transaction is in a block so old that a sharder which lacks it has pruned it.
+    pub fn is_long_mined(&self, hash: Hash) -> Result<bool> {
+        self.ledger.is_long_mined(hash)
     }
 
     /// Up to `limit` final blocks after a round, for [`Committee::check`]. No bytes mean no blocks.

@@ -1,6 +1,6 @@
 //! Runs blocks: on the final state, or on top of blocks that have votes and are not final yet.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -39,6 +39,8 @@ pub(crate) struct Ledger {
     /// The seal of block 0.
     pub genesis: Hash,
     pub seen: Mutex<SeenTransactions>,
+    /// The transactions of each of the latest blocks, newest first.
+    latest: Mutex<VecDeque<Vec<Hash>>>,
     /// Held while a block runs or is committed, so that the state under it stands still.
     execution: Mutex<ExecutionState>,
 }
@@ -84,7 +86,8 @@ impl Ledger {
         let execution =
             Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
         let genesis = first.block.header.seal();
-        Ok(Self { miner, committee, origin, genesis, seen: Mutex::default(), execution })
+        let (seen, latest) = Default::default();
+        Ok(Self { miner, committee, origin, genesis, seen, latest, execution })
     }
 
     /// A miner whose head is the last of `ancestors`, which reach back to the final state, oldest
@@ -241,10 +244,16 @@ impl Ledger {
 
     /// The first transaction of a block is its miner's own, which no client sends.
     fn record_transactions(&self, block: &Block) {
+        let hashes = Vec::from_iter(block.transactions.iter().skip(1).map(|it| it.hash));
         let mut seen = self.seen.lock();
-        for transaction in block.transactions.iter().skip(1) {
-            seen.record_from_peer(transaction.hash);
-        }
+        hashes.iter().for_each(|hash| seen.record_from_peer(*hash));
+        let mut latest = self.latest.lock();
+        latest.push_front(hashes);
+        latest.truncate(limits::PENDING_BLOCKS);
+    }
+
+    pub fn is_long_mined(&self, hash: Hash) -> Result<bool> {
+        Ok(self.miner.is_mined(hash)? && !self.latest.lock().iter().any(|it| it.contains(&hash)))
     }
 }
 

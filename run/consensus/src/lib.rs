@@ -70,7 +70,7 @@ mod voter;
 mod wiring;
 
 pub use checkpoint::Checkpoint;
-pub use committee::{Committee, Secret, deal};
+pub use committee::{Committee, Secret, check_miner_count, deal};
 pub use engine::{Config, Engine};
 pub use ledger::first_block;
 pub use progress::Refusal;

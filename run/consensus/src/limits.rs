@@ -47,6 +47,10 @@ pub const GOSSIP_REPEAT: Duration = Duration::from_secs(1);
 /// The transactions that a miner remembers having heard of from other miners.
 pub const RECENT_TRANSACTIONS: usize = 65_536;
 
+/// For this many blocks a miner calls a mined transaction pending, since a sharder may not have it yet. No sharder
+/// prunes sooner.
+pub const PENDING_BLOCKS: usize = 128;
+
 /// The refused proposals that an engine remembers.
 pub const REFUSALS: usize = 64;
 

@@ -119,6 +119,19 @@ impl Exposition {
     }
 }
 
+impl From<Exposition> for Text {
+    fn from(Exposition(text): Exposition) -> Self {
+        Self(Response::typed("text/plain; version=0.0.4; charset=utf-8", text.into()))
+    }
+}
+
+/// The part that needs no sharder.
+pub fn of_nodes(nodes: &[NodeHealth]) -> Text {
+    let mut out = Exposition::default();
+    out.nodes(nodes);
+    out.into()
+}
+
 pub fn scrape(index: Index<'_>, figures: &DriverFigures) -> Result<Text> {
     let indexed = index.sharder.head()?;
     let mut out = Exposition::default();
@@ -131,5 +144,5 @@ pub fn scrape(index: Index<'_>, figures: &DriverFigures) -> Result<Text> {
     out.checks(index.sharder)?;
     out.nodes(&figures.nodes);
     out.providers(index, indexed.live_time);
-    Ok(Text(Response::typed("text/plain; version=0.0.4; charset=utf-8", out.0.into())))
+    Ok(out.into())
 }

@@ -172,7 +172,13 @@ fn matches(index: Index<'_>, text: &str, wanted: Option<Subject>) -> Result<Vec<
     let found = with_prefix(index, &prefix?, wanted)?;
     if found.is_empty() {
         let what = what.map_or("nothing".into(), |what| format!("no {what}"));
-        return Err(Error::not_found(format!("{what} has an id that begins with `{shown}`")));
+        let since = match index.sharder.first_round()? {
+            Round(0) => String::new(),
+            first => format!("; this sharder has the blocks from round {first}"),
+        };
+        return Err(Error::not_found(format!(
+            "{what} has an id that begins with `{shown}`{since}"
+        )));
     }
     Ok(found)
 }

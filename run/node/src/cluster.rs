@@ -3,6 +3,7 @@
 mod gateway;
 mod init;
 mod layout;
+mod logs;
 mod supervisor;
 mod up;
 

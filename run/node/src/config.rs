@@ -283,7 +283,10 @@ impl Config {
             call_out: options.call_out.or(config.call_out),
             ..config
         };
-        config.check_history().map(|()| config)
+        let is_from_file = options.keep_blocks.is_none() && !options.from_genesis;
+        let path = options.home.join(file_names::CONFIG);
+        let located = |error: Error| if is_from_file { error.about(path.display()) } else { error };
+        config.check_history().map_err(located).map(|()| config)
     }
 
     fn check_history(&self) -> Result<()> {

@@ -47,8 +47,14 @@ impl NodeEntrance<'_> {
     /// What every address of a cluster answers alike. Returns `None` for any other route.
     pub fn answer(&self, request: &Request) -> Result<Option<Response>> {
         if is_control(&request.path) {
-            let cause =
-                "this needs a devnet; a cluster, or a node that runs alone, has no /dev routes";
+            let cause = match request.path.as_str() {
+                "/dev/set" => {
+                    "this needs a devnet; a cluster's owner calls the storage contract's `update_settings`"
+                }
+                _ => {
+                    "this needs a devnet; a cluster, or a node that runs alone, has no /dev routes"
+                }
+            };
             return Err(Error::new(ErrorKind::NotFound, "needs_devnet", cause));
         }
         entrance::answer(self, request)

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use holdfast_base::{Error, ErrorKind, Result, ensure, limits};
+use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_chain::{Genesis, Miner};
 use holdfast_client::{CallOut, HttpNetwork};
 use holdfast_host::NodeKind;
@@ -20,7 +20,7 @@ const CODE: &str = "invariant_broken";
 const OF_STATE: [&str; 3] =
     ["supply_conserved", "pools_equal_their_parts", "rows_match_state_root"];
 /// Less than a gateway waits for a sharder.
-const ANSWER_TIME: Duration = Duration::from_secs(8);
+const ANSWER_TIME: Duration = Duration::from_secs(7);
 
 pub(crate) fn of_miner(miner: &Miner, genesis: &Genesis) -> Report {
     let root = miner.check_state_root().and_then(|()| miner.head());
@@ -50,12 +50,14 @@ fn ask(member: &Member) -> Result<Statement<'_>> {
     Ok(Statement { member, head, report })
 }
 
-pub(crate) fn of_cluster(sharder: &Sharder, cluster: &Cluster) -> Report {
+/// `catch_up` gives the sharder a moment to reach a round.
+pub(crate) fn of_cluster(sharder: &Sharder, cluster: &Cluster, catch_up: impl Fn(Round)) -> Report {
     let members = Vec::from_iter(cluster.members.iter().filter(|it| !it.node.kind.is_provider()));
     let statements = std::thread::scope(|scope| {
         let asked = Vec::from_iter(members.iter().map(|member| scope.spawn(|| ask(member))));
         Vec::from_iter(asked.into_iter().flat_map(|thread| thread.join()).flatten())
     });
+    statements.iter().map(|it| it.head.round).max().into_iter().for_each(catch_up);
     let of_state = OF_STATE.map(|name| (name, on_every_miner(name, &statements)));
     let own = [
         ("challenges_end_once", sharder.read(|_| check_challenges(sharder))),
@@ -115,7 +117,9 @@ fn check_agreement(sharder: &Sharder, statements: &[Statement<'_>], all: usize) 
         }
     }
     let silent = all - statements.len();
+    let apart = statements.len() - compared;
     Ok(format!(
-        "{compared} of {all} miners and sharders are seen on one chain, and {silent} do not answer"
+        "{compared} of {all} miners and sharders are seen on one chain, {apart} are at a block that this sharder \
+         lacks, and {silent} do not answer"
     ))
 }

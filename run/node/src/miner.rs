@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use holdfast_base::{Error, Result, Round, files};
+use holdfast_base::{Error, ErrorKind, Result, Round, files};
 use holdfast_chain::Contracts;
+use holdfast_chain::routes::STATUS;
 use holdfast_consensus::{Config, Engine, Refusal, first_block, limits};
 use holdfast_host::NodeKind;
 use holdfast_host::invariants::Report;
@@ -14,7 +15,8 @@ use parking_lot::Mutex;
 use serde_json::json;
 
 use crate::checkpoints::{
-    BYTES_ROUTE, CheckpointCache, CheckpointSources, OFFER_ROUTE, REPLAYED_BLOCKS, records_of,
+    BYTES_ROUTE, CheckpointCache, CheckpointSources, OFFER_ROUTE, PRUNED, REPLAYED_BLOCKS,
+    records_of,
 };
 use crate::cluster_file::Cluster;
 use crate::context::NodeContext;
@@ -166,6 +168,11 @@ impl Role for MinerRole {
                 let fields = request.fields()?;
                 let round = Round(fields.required("round")?);
                 Response::bytes(self.checkpoints.part(round, fields.or_default("offset")?)?)
+            }
+            ("GET", STATUS) if engine.is_long_mined(request.fields()?.required("hash")?)? => {
+                let cause =
+                    "the transaction is in an earlier block; ask a sharder that has not pruned it";
+                return Err(Error::new(ErrorKind::NotFound, PRUNED, cause));
             }
             ("GET", invariants::ROUTE) => Response::json(&self.check_invariants()?),
             _ => {

@@ -179,11 +179,10 @@ impl HttpNetwork {
 
     fn note_late(&self, url: &str) -> Error {
         self.guard.as_ref().inspect(|guard| _ = guard.failed(url, false));
-        Error::new(
-            ErrorKind::Unreachable,
-            LATE_PEER,
-            "it is slow or frozen, and was not waited for",
-        )
+        // A client names the holder itself.
+        let peer = if self.guard.is_some() { origin(url) } else { "it" };
+        let cause = format!("{peer} is slow or frozen, and was not waited for");
+        Error::new(ErrorKind::Unreachable, LATE_PEER, cause)
     }
 
     /// Tells the guard, if there is one, that `url` did not answer. Returns the error for that.

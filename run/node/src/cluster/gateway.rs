@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use holdfast_base::{ClientId, Error, Result};
 use holdfast_client::Network;
+use holdfast_host::health::NodeHealth;
 use holdfast_host::routes::lookups::NamedNode;
 use holdfast_host::routes::{lookups, role_at_root};
 use holdfast_host::server::{Activity, Handling, Site};
-use holdfast_host::{NodeId, NodeKind, Status};
+use holdfast_host::{NodeId, NodeKind, Status, metrics};
 use holdfast_http::{Request, Response};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::waking::SLEEP_ROUTE;
@@ -56,6 +57,14 @@ impl Gateway {
         Ok(document)
     }
 
+    /// A sharder's, or while none is up only those of the nodes.
+    fn metrics(&self, request: &Request) -> Response {
+        let nodes = self.roll_call.health();
+        let is_up = |it: &NodeHealth| it.kind == NodeKind::Sharder.name() && it.round.is_some();
+        let whole = nodes.iter().any(is_up).then(|| self.remote.ask_sharder(request).ok());
+        whole.flatten().unwrap_or_else(|| metrics::of_nodes(&nodes).0)
+    }
+
     fn route(&self, request: &Request) -> Result<Response> {
         let remote = &self.remote;
         let entrance =
@@ -72,7 +81,7 @@ impl Gateway {
                     "a gateway does not forward this stream; ask a sharder, which /network lists";
                 return Err(Error::invalid("unsupported_route", cause));
             }
-            ("GET", "/metrics") => return remote.ask_sharder(request),
+            ("GET", "/metrics") => return Ok(self.metrics(request)),
             ("GET", "/openapi.json") => return Ok(Response::json(&self.reference()?)),
             ("GET", "/openapi") => {
                 return Ok(holdfast_explorer::reference::page(&self.reference()?));

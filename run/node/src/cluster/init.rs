@@ -39,6 +39,8 @@ pub struct Plan {
 /// Writes a cluster into a directory that is new or empty, and returns its nodes.
 pub fn init(directory: &Path, plan: &Plan) -> Result<Vec<Member>> {
     check_built()?;
+    #[cfg(feature = "cluster")]
+    plan.network.miners.map(holdfast_consensus::check_miner_count).transpose()?;
     let identity = plan.network.identity(None)?;
     let hosts = hosts(&plan.hosts)?;
     if let Some(warning) = holdfast_host::why_no_challenges(

@@ -3,9 +3,9 @@
 //! Each child stops when its standard input closes, which it does however this process ends.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use holdfast_base::{Error, Result};
 use holdfast_host::NodeId;
 
+use super::logs;
 use crate::file_names;
 use crate::lifecycle::Ready;
 
@@ -20,8 +21,6 @@ use crate::lifecycle::Ready;
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How often a start that takes long says what it waits for.
 const REMINDER: Duration = Duration::from_secs(30);
-/// How much of a log's end is searched for why its node ended.
-const LOG_TAIL_BYTES: u64 = 4096;
 /// Before a dead node is started again.
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
@@ -92,21 +91,11 @@ impl NodeProcess {
         self.has_ended = true;
         let status = self.child.wait().unwrap_or_default();
         let log = self.home.join(file_names::LOG);
-        match last_error(&log, status) {
+        match logs::last_error(&log, status) {
             Some(cause) => format!("{} stopped: {cause}", self.node),
             None => format!("{} ended with {status}; see {}", self.node, log.display()),
         }
     }
-}
-
-fn last_error(log: &Path, status: ExitStatus) -> Option<String> {
-    status.code().filter(|code| *code != 0)?;
-    let mut file = File::open(log).ok()?;
-    let mut tail = Vec::new();
-    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL_BYTES))).ok()?;
-    file.take(LOG_TAIL_BYTES).read_to_end(&mut tail).ok()?;
-    let tail = String::from_utf8_lossy(&tail);
-    tail.lines().rev().find_map(|line| line.strip_prefix("error: ")).map(str::to_owned)
 }
 
 /// Turns a child's output into events, until it closes.
@@ -188,6 +177,7 @@ impl Supervisor {
     /// Returns when it is told to stop. Without `restarts` a node that dies stays dead, and the others go on.
     pub fn watch(&mut self, restarts: bool) {
         loop {
+            self.processes.iter().for_each(|it| logs::rotate(&it.home.join(file_names::LOG)));
             let next = self.processes.iter().filter_map(|process| process.restart_at).min();
             let wait = next.map_or(LONGEST_PAUSE, |at| at.saturating_duration_since(now()));
             match self.inbox.recv_timeout(wait) {

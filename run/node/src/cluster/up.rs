@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::Sender;
 use std::thread;
 
+use holdfast_base::text::excerpt;
 use holdfast_base::{ClientId, Error, Result, Timestamp, Wallet, files};
 use holdfast_host::server::{Capacity, Listening, Port};
 use holdfast_host::{NodeId, NodeKind};
@@ -69,8 +70,9 @@ fn local_nodes(cluster: &Cluster, on: Option<&str>) -> Result<Vec<NodeId>> {
         None => {}
     }
     if placed.is_empty() {
+        let not = on.map(|on| format!(", and not `{}`", excerpt(on))).unwrap_or_default();
         return Err(Error::usage(format!(
-            "the cluster's hosts are {}; say which of them this is with --on",
+            "the cluster's hosts are {}{not}; say which of them this is with --on",
             names.join(", ")
         )));
     }

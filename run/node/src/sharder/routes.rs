@@ -1,5 +1,7 @@
 //! The routes that a cluster's sharder has beside a devnet's.
 
+use std::time::Duration;
+
 use holdfast_base::{Result, Round};
 use holdfast_explorer::explanation::BlobberRecord;
 use holdfast_host::invariants::Report;
@@ -87,9 +89,14 @@ fn latest(role: &SharderRole, _: &NodeContext, _: &Fields) -> Result<Header> {
     role.sharder.head()
 }
 
-fn check(role: &SharderRole, _: &NodeContext, _: &Fields) -> Result<Report> {
+fn check(role: &SharderRole, node: &NodeContext, _: &Fields) -> Result<Report> {
     let _one_at_a_time = role.checking.lock();
-    Ok(invariants::of_cluster(&role.sharder, &role.cluster))
+    let catch_up = |round| {
+        for _ in (0..50).take_while(|_| role.status.lock().round < round) {
+            node.lifecycle.pause(Duration::from_millis(20));
+        }
+    };
+    Ok(invariants::of_cluster(&role.sharder, &role.cluster, catch_up))
 }
 
 fn records(role: &SharderRole, _: &NodeContext, fields: &Fields) -> Result<Binary> {
