@@ -47,7 +47,7 @@ fn slow_holders_and_a_slow_auditor_are_left_out_while_k_others_answer() {
     [0, 3].into_iter().for_each(|slot| vault.inject(slot, &["slow", "--ms", "600000"]));
     vault.net.cli(&["fault", "auditor01", "slow", "--ms", "600000"]).json();
     vault.assert_has(1);
-    assert_eq!(vault.upload(2).matches("was not waited for").count(), 2);
+    assert_eq!(vault.upload(2).matches("written without shard").count(), 2);
     vault.assert_has(2);
 
     vault.net.post("/dev/fault", &json!({ "node": "validator01", "kind": "offline" }));
