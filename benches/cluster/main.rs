@@ -1,6 +1,6 @@
 //! Clusters of processes on this machine, with their data on disk.
 //!
-//! `cargo bench --features cluster --bench cluster [-- GROUP...]` runs `blocks`, `delay`, `frozen` and `join`.
+//! `cargo bench --features cluster --bench cluster [-- GROUP...]` runs `blocks`, `delay`, `frozen`, `join` and `sleepers`.
 #![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 #![allow(clippy::float_arithmetic, reason = "timings never reach the chain")]
 
@@ -10,16 +10,18 @@ mod frozen;
 mod join;
 #[path = "../../tests/cluster/processes.rs"]
 mod processes;
+mod sleepers;
 
 use holdfast_base::Result;
 
 type Group = (&'static str, fn() -> Result<()>);
 
-const GROUPS: [Group; 4] = [
+const GROUPS: [Group; 5] = [
     ("blocks", blocks::run),
     ("delay", blocks::run_with_delay),
     ("frozen", frozen::run),
     ("join", join::run),
+    ("sleepers", sleepers::run),
 ];
 
 fn main() -> Result<()> {
