@@ -132,7 +132,9 @@ fn an_emptied_miner_goes_on_from_a_checkpoint_and_no_changed_byte_of_one_passes(
     cluster.start("miner04");
     let emptied = cluster.at("miner04");
     reach(&emptied, 150)?;
-    assert!(cluster.log("miner04").contains("to the checkpoint of round"));
+    until(&emptied, "it logs the skip", |_| {
+        Ok(cluster.log("miner04").contains("to the checkpoint of round").then_some(()))
+    })?;
 
     // After a restart, and with another miner dead, no block is final without its vote.
     ["miner04", "miner01"].iter().for_each(|name| cluster.kill(name));
