@@ -33,7 +33,7 @@ pub fn run() -> Result<()> {
     for count in [0, SLEEPERS] {
         let after = reach(&sharder, 2)?.round;
         let connect = |number: usize| -> Result<TcpStream> {
-            let id = ClientId(Hash::of(&number.to_le_bytes()).0);
+            let id = ClientId(Hash::of(number.to_le_bytes()).0);
             let path = Sleep { id, after, until: LiveTime(3600) }.path();
             let mut stream = TcpStream::connect(sharder.url().trim_start_matches("http://"))?;
             stream
