@@ -5,7 +5,7 @@ use std::time::Instant;
 use holdfast_base::Result;
 use holdfast_protocol::peers::SharderApi;
 
-use crate::processes::{Cluster, reach};
+use crate::processes::{Cluster, reach, run_to};
 
 const TIMES: usize = 5;
 
@@ -40,8 +40,7 @@ pub fn run() -> Result<()> {
     let file = cluster.path("cluster.json").display().to_string();
     cluster.cli(&["upload", made["id"].as_str().expect("it has an id"), &file]);
     for blocks in [5000, 50_000] {
-        let miner = cluster.at("miner01");
-        (0..=blocks).step_by(200).try_for_each(|round| reach(&miner, round).map(drop))?;
+        run_to(&cluster.at("miner01"), blocks)?;
         println!("{blocks} blocks");
         for name in ["miner01", "miner02", "sharder01"] {
             println!("  {name} has {:.1} MB", megabytes(&cluster.path(name).join("data")));

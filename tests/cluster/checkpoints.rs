@@ -11,16 +11,11 @@ use holdfast_http::{Request, Response};
 use holdfast_protocol::peers::{ChallengeFilter, SharderApi};
 use serde_json::Value;
 
-use crate::processes::{Cluster, HOLDFAST, reach, until};
+use crate::processes::{Cluster, HOLDFAST, reach, run_to, until};
 
 fn checkpoint_of(miner: &HttpNetwork) -> Result<Bytes> {
     let offer: Value = miner.get("/v1/checkpoint")?;
     miner.get_bytes(&format!("/v1/checkpoint/bytes?round={}", offer["round"]))
-}
-
-/// In steps, since each wait has a deadline.
-fn run_to(node: &HttpNetwork, round: u64) -> Result<()> {
-    (0..round).step_by(100).chain([round]).try_for_each(|round| reach(node, round).map(drop))
 }
 
 /// Passes requests on to a miner, and changes the last byte of a checkpoint.

@@ -203,3 +203,8 @@ pub fn reach(node: &HttpNetwork, round: u64) -> Result<Header> {
     let what = format!("{} has round {round}", node.url());
     until(node, &what, |head| Ok((head.round.0 >= round).then(|| head.clone())))
 }
+
+/// The same for a round that is far off. In steps, since each wait has a deadline.
+pub fn run_to(node: &HttpNetwork, round: u64) -> Result<()> {
+    (0..round).step_by(100).chain([round]).try_for_each(|round| reach(node, round).map(drop))
+}

@@ -15,6 +15,7 @@ use commonware_runtime::tokio::{self as runtime, Runner};
 use futures_executor::block_on;
 use holdfast_base::{Error, Hash, KeyPair, Result, Round};
 use holdfast_chain::{Contracts, Genesis, Miner};
+use holdfast_protocol::block::Header;
 use holdfast_protocol::event::Event;
 use holdfast_protocol::transaction::Transaction;
 use holdfast_store::Space;
@@ -183,6 +184,11 @@ impl Engine {
         block_on(page::read(&self.marshal, after, last))
     }
 
+    /// The header of block 0.
+    pub fn genesis(&self) -> &Header {
+        &self.ledger.genesis
+    }
+
     /// Lends `read` the miner while its state stands still.
     pub fn between_blocks<T>(&self, read: impl FnOnce(&Miner) -> T) -> T {
         self.ledger.between_blocks(read)
@@ -202,7 +208,7 @@ impl Engine {
                 let block = block_on(page::block_at(&self.marshal, round.0))?;
                 return Ok((
                     round,
-                    checkpoint::encode(self.ledger.genesis, &block, &finalization, rows)?,
+                    checkpoint::encode(self.genesis().seal(), &block, &finalization, rows)?,
                 ));
             }
             self.wait_past(round, Duration::from_secs(1))?;

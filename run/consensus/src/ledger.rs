@@ -8,7 +8,7 @@ use commonware_codec::{Decode, Encode};
 use commonware_cryptography::sha256::Digest;
 use holdfast_base::{Error, ErrorKind, Hash, KeyPair, PublicKey, Result, Round, Timestamp, ensure};
 use holdfast_chain::{Contracts, ExecutedBlock, Genesis, Miner, StateCopy};
-use holdfast_protocol::block::{Block, FinalBlock, Turn};
+use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::rules::ProtocolVersion;
 use holdfast_store::{MemoryStore, Scan, Space, Table, View};
@@ -36,8 +36,8 @@ pub(crate) struct Ledger {
     pub miner: Miner,
     pub committee: Committee,
     pub origin: Proposal,
-    /// The seal of block 0.
-    pub genesis: Hash,
+    /// Of block 0.
+    pub genesis: Header,
     pub seen: Mutex<SeenTransactions>,
     /// The transactions of each of the latest blocks, newest first.
     latest: Mutex<VecDeque<Vec<Hash>>>,
@@ -85,7 +85,7 @@ impl Ledger {
         miner.index_mempool()?;
         let execution =
             Mutex::new(ExecutionState { pending: BTreeMap::new(), max_transactions: usize::MAX });
-        let genesis = first.block.header.seal();
+        let genesis = first.block.header;
         let (seen, latest) = Default::default();
         Ok(Self { miner, committee, origin, genesis, seen, latest, execution })
     }

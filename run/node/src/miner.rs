@@ -5,12 +5,11 @@ use std::time::Duration;
 use holdfast_base::{Error, ErrorKind, Result, Round, files};
 use holdfast_chain::Contracts;
 use holdfast_chain::routes::STATUS;
-use holdfast_consensus::{Config, Engine, Refusal, first_block, limits};
+use holdfast_consensus::{Config, Engine, Refusal, limits};
 use holdfast_host::NodeKind;
 use holdfast_host::invariants::Report;
 use holdfast_host::routes::RoleRoutes;
 use holdfast_http::{Request, Response};
-use holdfast_protocol::block::Header;
 use parking_lot::Mutex;
 use serde_json::json;
 
@@ -35,7 +34,6 @@ const LAG_CHECK: Duration = Duration::from_millis(500);
 struct MinerRole {
     engine: Engine,
     cluster: Cluster,
-    genesis: Header,
     keep_blocks: u64,
     checkpoints: CheckpointCache,
     /// The last check of the invariants. It holds up blocks, so there is one for each at most.
@@ -66,7 +64,6 @@ pub(crate) fn start(
     Ok(Box::new(MinerRole {
         engine,
         cluster: cluster.clone(),
-        genesis: first_block(&cluster.genesis, contracts)?.block.header,
         keep_blocks,
         checkpoints: CheckpointCache::default(),
         report: Mutex::default(),
@@ -106,8 +103,11 @@ impl MinerRole {
         let miners = self.cluster.of(NodeKind::Miner).zip(node.remote.miners());
         let others = miners.filter(|(member, _)| member.id != node.keys.id()).map(|(_, it)| it);
         let committee = &self.cluster.committee;
-        let sources =
-            CheckpointSources { miners: others.collect(), committee, genesis: &self.genesis };
+        let sources = CheckpointSources {
+            miners: others.collect(),
+            committee,
+            genesis: self.engine.genesis(),
+        };
         let mut is_first = true;
         while !node.lifecycle.is_stopping() {
             let head = self.engine.miner().head()?.round;
