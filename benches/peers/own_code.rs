@@ -1,13 +1,18 @@
 //! What holdfast does itself where a crate would do, beside that crate.
 
 use std::hint::black_box;
+use std::sync::Arc;
 
 use ed25519_dalek::{Signature, Verifier, VerifyingKey};
 use holdfast::{Devnet, MIB, Shards};
 use holdfast_base::{KeyPair, VerifyAll};
+use holdfast_chain::update_trie;
 use holdfast_protocol::peers::SharderApi;
 use holdfast_protocol::slot::Slot;
-use holdfast_store::{decode, encode};
+use holdfast_store::{MemoryStore, Space, decode, encode};
+use jmt::mock::MockTreeStore;
+use jmt::{JellyfishMerkleTree, KeyHash};
+use sha2::Digest;
 
 use crate::Result;
 use crate::report::{Target, medians, row, seconds};
@@ -62,8 +67,56 @@ fn rows() -> Result {
     compare("decoding a slot's row", &own, ("rmp-serde", &other))
 }
 
+struct Sha256(sha2::Sha256);
+
+impl jmt::SimpleHasher for Sha256 {
+    fn new() -> Self {
+        Self(sha2::Sha256::new())
+    }
+
+    fn update(&mut self, data: &[u8]) {
+        self.0.update(data);
+    }
+
+    fn finalize(self) -> [u8; 32] {
+        self.0.finalize().into()
+    }
+}
+
+/// Neither side stores what it has worked out, and `jmt` reads nodes that are already decoded.
+fn state_root() -> Result {
+    let row = |number: u32, version: u32| {
+        ([&[1][..], &number.to_be_bytes()].concat(), version.to_be_bytes().repeat(50))
+    };
+    let first = || (0..1000).map(|number| row(number, 0));
+    let changed = |call: u32| (0..12).map(move |number| row((12 * call + number) % 1000, 1));
+
+    let space = Space::new(Arc::new(MemoryStore::default()), "miner");
+    let own = |rows: &mut dyn Iterator<Item = (Vec<u8>, Vec<u8>)>| {
+        let mut draft = space.draft();
+        rows.for_each(|(key, value)| draft.set(key, Some(value.into())));
+        update_trie(&mut draft).map(|(root, _)| (root, draft))
+    };
+    own(&mut first())?.1.commit()?;
+
+    let nodes = MockTreeStore::default();
+    let other = |rows: &mut dyn Iterator<Item = (Vec<u8>, Vec<u8>)>, version| {
+        let values = rows.map(|(key, value)| (KeyHash::with::<Sha256>(key), value)).collect();
+        let tree = JellyfishMerkleTree::<_, Sha256>::new(&nodes);
+        tree.batch_put_value_sets(vec![values], None, version)
+    };
+    nodes.write_tree_update_batch(other(&mut first(), 0)?.1)?;
+    assert_eq!(own(&mut changed(0))?.0.0, other(&mut changed(0), 1)?.0[0].0);
+    compare(
+        "the state root after 12 changes to 1,000 rows",
+        &|call| own(&mut changed(call)).is_ok(),
+        ("jmt", &|call| other(&mut changed(call), 1).is_ok()),
+    )
+}
+
 pub fn run() -> Result {
     signatures()?;
     signing()?;
+    state_root()?;
     rows()
 }

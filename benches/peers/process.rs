@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use holdfast_base::{KeyPair, Wallet};
@@ -40,7 +41,11 @@ pub struct Process {
 impl Process {
     pub fn holdfast(flags: &[&str]) -> Result<Self> {
         // The first release has no activity log, and no flag to turn it off.
-        let quiet = std::env::var_os("HOLDFAST").is_none().then_some("--quiet");
+        static HAS_QUIET: LazyLock<bool> = LazyLock::new(|| {
+            let help = Command::new(binary()).args(["devnet", "--help"]).output();
+            help.is_ok_and(|help| String::from_utf8_lossy(&help.stdout).contains("--quiet"))
+        });
+        let quiet = HAS_QUIET.then_some("--quiet");
         Self::start(Command::new(binary()).arg("devnet").args(quiet).args(flags), |http| {
             http.get("/dev/status").map(drop)
         })

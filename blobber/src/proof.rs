@@ -7,7 +7,7 @@ use holdfast_protocol::challenge::{
     Challenge, ChallengeRequest, Descent, FolderProof, KeyedMarker, LeafProof, ObjectPath, Ticket,
 };
 use holdfast_protocol::merkle::{BLOCK_BYTES, FixedTree, leaf_of, leaf_spans};
-use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode, TreeSource, descend};
+use holdfast_protocol::tree::{File, SizedChild, Summary, TreeNode};
 
 use crate::Blobber;
 use crate::state::nodes::NodeLoader;
@@ -44,31 +44,32 @@ struct ByteLocation {
 
 /// Follows a byte down the tree, from the root's summary. `None` if the tree has no such byte.
 fn locate(
-    nodes: &mut NodeLoader<'_>,
+    nodes: &NodeLoader<'_>,
     mut summary: Summary,
     mut offset: u64,
 ) -> Result<Option<ByteLocation>> {
     let mut path = RemotePath::root();
     let mut folders = Vec::new();
     loop {
-        let folder = match nodes.open(&path, &summary)? {
-            TreeNode::File(file) => return Ok(Some(ByteLocation { folders, path, file, offset })),
-            TreeNode::Folder(folder) => folder,
-            TreeNode::Closed(_) => return Ok(None),
+        let mut list = Vec::new();
+        let mut holding = None;
+        let node = nodes.visit(&path, &summary, &mut |name, child| {
+            list.push(SizedChild::from(child));
+            match offset.checked_sub(child.size).filter(|_| holding.is_none()) {
+                Some(rest) => offset = rest,
+                None => _ = holding.get_or_insert_with(|| (path.join(name), *child)),
+            }
+        })?;
+        let (folder, (child_path, child)) = match (node, holding) {
+            (TreeNode::File(file), _) => {
+                return Ok(Some(ByteLocation { folders, path, file, offset }));
+            }
+            (TreeNode::Folder(folder), Some(holding)) => (folder, holding),
+            (TreeNode::Folder(_) | TreeNode::Closed(_), _) => return Ok(None),
         };
-        let children =
-            Vec::from_iter(folder.children.iter().filter_map(|(name, child)| match child {
-                TreeNode::Closed(summary) => Some((name, summary)),
-                TreeNode::File(_) | TreeNode::Folder(_) => None,
-            }));
-        let list = Vec::from_iter(children.iter().map(|(_, child)| SizedChild::from(*child)));
-        let Some((index, rest)) = descend(&list, offset) else { return Ok(None) };
-        let (name, child) = children[index];
-        let child_path = path.join(name)?;
         folders.push(FolderProof { path, file_id: folder.label.file_id, list });
-        path = child_path;
-        summary = *child;
-        offset = rest;
+        path = child_path?;
+        summary = child;
     }
 }
 
@@ -87,7 +88,7 @@ impl Blobber {
             .push(KeyedMarker { client_key: version.owner_key, write_marker: version.marker });
         let Some(root) = version.root.filter(|_| !version.is_emptied) else { return Ok(request) };
 
-        let location = locate(&mut NodeLoader::new(&self.space, allocation), root, offset)?;
+        let location = locate(&NodeLoader::new(&self.space, allocation), root, offset)?;
         let Some(ByteLocation { folders, path, file, offset }) = location else {
             return Ok(request);
         };
@@ -111,8 +112,7 @@ impl Blobber {
         let mut kept = versions::newest(&self.space, allocation, usize::MAX)?.into_iter();
         let named = kept.find(|it| it.marker.file_meta_root == Some(version) && !it.is_emptied);
         let Some(root) = named.and_then(|it| it.root) else { return Ok(None) };
-        Ok(locate(&mut NodeLoader::new(&self.space, allocation), root, offset)?
-            .map(|found| found.path))
+        Ok(locate(&NodeLoader::new(&self.space, allocation), root, offset)?.map(|found| found.path))
     }
 
     /// Reads 64 bytes of each block, and nothing else of the shard.

@@ -98,6 +98,7 @@ impl<'a> Execution<'a> {
             previous.round,
             previous.creation_date
         );
+        trie::migrate(&mut state)?;
         let governance = HOT_GOVERNANCE.expect(&state)?;
         let protocol = advance_protocol(&mut state, previous, turn)?;
         let rules = protocol.rules()?;
@@ -250,7 +251,7 @@ impl<'a> Execution<'a> {
 pub(crate) fn seal(mut state: Draft, mut sealed: FinalBlock) -> Result<(FinalBlock, Draft)> {
     let FinalBlock { block, events, .. } = &mut sealed;
     report_changed_rows(&state, events)?;
-    let (root, changes) = trie::update(&mut state, block.header.round)?;
+    let (root, changes) = trie::update(&mut state)?;
     block.header.state_hash = root;
     block.header.state_changes_count = changes;
     block.header = block.header_for(events);

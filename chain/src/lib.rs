@@ -44,5 +44,6 @@ mod trie;
 pub use accounts::{ACCOUNTS, Governance, MAGIC_BLOCK, UPGRADE};
 pub use builder::BlockPlan;
 pub use contract::{Context, Contracts};
-pub use miner::{ExecutedBlock, Genesis, Miner};
+pub use miner::{Admitted, ExecutedBlock, Genesis, Miner};
 pub use state_copy::{Row, StateCopy};
+pub use trie::update as update_trie;

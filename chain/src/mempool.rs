@@ -136,7 +136,8 @@ pub(crate) fn remove(
     let (_, transaction) = QUEUE.expect(draft, &position)?;
     let bytes = transaction.data.len() as u64;
     let status = if transaction.hash == leaving.hash { status } else { MempoolStatus::Replaced };
-    statuses::note_departure(draft, position, transaction.hash, status)?;
+    let is_routine = status == MempoolStatus::Mined && is_from_provider(draft, &transaction)?;
+    statuses::note_departure(draft, (position, is_routine), transaction.hash, status)?;
     QUEUE.delete(draft, &position);
     POSITIONS.delete(draft, &(sender, nonce));
     Ok(LOAD.update(draft, &(), |load| {

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Timestamp};
+use bytes::Bytes;
+use holdfast_base::{ClientId, Coin, Error, ErrorKind, Hash, KeyPair, Result, Round, Timestamp};
 use holdfast_protocol::block::{Block, FinalBlock, Header, Turn};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::magic_block::MagicBlock;
@@ -58,6 +59,16 @@ impl ExecutedBlock {
         self.state.writes().for_each(|(key, value)| draft.set(key.to_vec(), value.cloned()));
         HEAD.put(draft, &(), &self.block.block.header);
     }
+}
+
+/// What a miner has found out from its state about a transaction that it allows.
+pub struct Admitted {
+    /// The stored header of the block that gave that state.
+    head: Option<Bytes>,
+    round: Round,
+    min_fee: Coin,
+    account: Account,
+    needed: Coin,
 }
 
 pub struct Miner {
@@ -194,23 +205,47 @@ impl Miner {
         self.keep(transaction)
     }
 
-    /// Takes a transaction whose signature has been checked, here or by a miner in the same process.
-    pub fn keep(&self, transaction: &Transaction) -> Result<()> {
+    /// Takes a transaction whose signature has been checked.
+    fn keep(&self, transaction: &Transaction) -> Result<()> {
+        self.keep_shared(transaction, &mut None)
+    }
+
+    /// The same where a miner in this process has checked it. `admitted` passes with it from miner to miner, so
+    /// that those which are at the same block check the rest once too.
+    pub fn keep_shared(
+        &self,
+        transaction: &Transaction,
+        admitted: &mut Option<Admitted>,
+    ) -> Result<()> {
         let _writing = self.writing.lock();
         let mut draft = self.space.draft();
-        let settings = self.settings()?;
-        let head = self.head()?;
-        let rules = head.protocol.rules()?;
+        let head = HEAD.get_raw(&draft, &())?;
+        let Admitted { round, min_fee, account, needed, .. } = match admitted {
+            Some(known) if known.head == head => known,
+            _ => admitted.insert(self.admit(&draft, transaction, head)?),
+        };
+        mempool::add(&mut draft, transaction, account, *min_fee, *round)?;
+        check_funds(transaction.client_id, account, *needed)?;
+        Ok(draft.commit()?)
+    }
+
+    fn admit(
+        &self,
+        state: &Draft,
+        transaction: &Transaction,
+        head: Option<Bytes>,
+    ) -> Result<Admitted> {
+        let settings = &self.settings()?;
+        let Header { round, protocol, .. } = self.head()?;
         let admission =
-            Admission { contracts: &self.contracts, rules, settings: &settings, state: &draft };
+            Admission { contracts: &self.contracts, rules: protocol.rules()?, settings, state };
         let needed = match admission.admit(transaction)? {
             Action::Transfer(_) => transaction.fee.plus(transaction.value)?,
             Action::Data | Action::Call(..) | Action::Unsupported(_) => transaction.fee,
         };
-        let account = ACCOUNTS.get_or_default(&draft, &transaction.client_id)?;
-        mempool::add(&mut draft, transaction, &account, settings.min_fee, head.round)?;
-        check_funds(transaction.client_id, &account, needed)?;
-        Ok(draft.commit()?)
+        let account = ACCOUNTS.get_or_default(state, &transaction.client_id)?;
+        let min_fee = settings.min_fee;
+        Ok(Admitted { head, round, min_fee, account, needed })
     }
 
     /// A sender's transaction with this nonce, if it is in the mempool.
@@ -370,10 +405,10 @@ impl Miner {
     pub fn commit_shared(&self, executed: &ExecutedBlock) -> Result<()> {
         let ExecutedBlock { block, state } = executed;
         let writing = self.writing.lock();
-        // The miner that ran the block may have moved its own nodes earlier.
-        let mut moved = self.space.draft();
-        trie::move_versioned_nodes(&mut moved)?;
-        moved.commit()?;
+        // The miner that ran the block may have migrated its own trie earlier.
+        let mut migrated = self.space.draft();
+        trie::migrate(&mut migrated)?;
+        migrated.commit()?;
         let mut own = self.space.draft();
         HEAD.put(&mut own, &(), &block.block.header);
         mempool::prune(&mut own, &block.block.transactions, block.block.header.round)?;

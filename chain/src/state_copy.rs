@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use holdfast_base::{ClientId, Result, Round, ensure};
+use holdfast_base::{ClientId, Result, ensure};
 use holdfast_protocol::block::Header;
 use holdfast_protocol::event::{Event, ROWS};
 use holdfast_store::{Draft, MemoryStore, Scan, Space, View};
@@ -28,7 +28,7 @@ impl StateCopy {
         let mut draft = Space::new(Arc::new(MemoryStore::default()), "rows").draft();
         rows.into_iter().for_each(|(key, value)| draft.set(key, Some(value)));
         ensure!(
-            is_plausible && trie::update(&mut draft, Round(0))?.0 == header.state_hash,
+            is_plausible && trie::update(&mut draft)?.0 == header.state_hash,
             "invalid_state",
             "its rows do not give the state root of block {round}"
         );

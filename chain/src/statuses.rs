@@ -6,7 +6,8 @@ use holdfast_store::{Draft, Table, View};
 use serde::{Deserialize, Serialize};
 
 const STATUSES: Table<Hash, MempoolStatus> = Table::new(0x94);
-/// A ring of those that have left, by their positions in the mempool's queue.
+/// A ring of those that have left, by their positions in the mempool's queue. Providers send one or two
+/// for every block, so theirs that were mined have a smaller ring, after the first.
 const DEPARTED: Table<u64, Hash> = Table::new(0x95);
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,11 +26,14 @@ pub(crate) fn note_waiting(draft: &mut Draft, hash: Hash) {
 
 pub(crate) fn note_departure(
     draft: &mut Draft,
-    position: u64,
+    (position, is_routine): (u64, bool),
     hash: Hash,
     status: MempoolStatus,
 ) -> Result<()> {
-    let place = position % limits::REMEMBERED_TRANSACTIONS;
+    let place = match is_routine {
+        true => limits::REMEMBERED_TRANSACTIONS + position % limits::REMEMBERED_FROM_PROVIDERS,
+        false => position % limits::REMEMBERED_TRANSACTIONS,
+    };
     // One that was dropped may have been sent again since.
     if let Some(oldest) = DEPARTED.get(draft, &place)?
         && STATUSES.get(draft, &oldest)? != Some(MempoolStatus::Waiting)

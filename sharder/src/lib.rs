@@ -18,6 +18,7 @@
 //! # Ok::<(), holdfast_base::Error>(())
 //! ```
 
+mod allocation_views;
 mod archive;
 mod audit_queries;
 mod comparison;
@@ -47,6 +48,8 @@ use holdfast_store::Space;
 use parking_lot::{Mutex, RwLock};
 pub use prefixes::IdKind;
 
+use self::allocation_views::AllocationViews;
+
 pub struct Sharder {
     space: Space,
     miners: BTreeMap<ClientId, PublicKey>,
@@ -56,6 +59,7 @@ pub struct Sharder {
     /// Every sender in a block asks for a confirmation from it. It is known by its bytes, since a revert may
     /// put another in its place.
     last_confirmed: Mutex<Option<(Vec<u8>, BlockTrees)>>,
+    allocation_views: Mutex<AllocationViews>,
 }
 
 impl Sharder {
@@ -68,6 +72,7 @@ impl Sharder {
             members: Vec::new(),
             indexing: RwLock::new(()),
             last_confirmed: Mutex::default(),
+            allocation_views: Mutex::default(),
         }
     }
 

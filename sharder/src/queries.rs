@@ -19,9 +19,8 @@ use holdfast_protocol::repair::Repair;
 use holdfast_protocol::reputation::Standing;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::shard::SignedShard;
-use holdfast_protocol::slot::Slot;
 use holdfast_protocol::transaction::Account;
-use holdfast_protocol::view::{AllocationStats, AllocationView, ChallengeCounts};
+use holdfast_protocol::view::{AllocationView, ChallengeCounts};
 use holdfast_store::{Key, Order, Scan, Table};
 
 use crate::Sharder;
@@ -132,13 +131,6 @@ impl Sharder {
         }
     }
 
-    /// A slot that never had a holder has no address.
-    fn holder_endpoint(&self, slot: &Slot) -> Result<Endpoint<BlobberId>> {
-        let holder = PROVIDERS.get(&self.space, &slot.blobber_id.into())?;
-        let url = holder.map(|holder| holder.url).unwrap_or_default();
-        Ok(Endpoint { id: slot.blobber_id, url })
-    }
-
     fn claim_page(&self, index: Scan, page: Page) -> Result<Vec<Claim>> {
         let _reading = self.indexing.read_recursive();
         let numbers = paging::page(&CLAIMS_OF, &self.space, index, page)?;
@@ -193,35 +185,7 @@ impl SharderApi for Sharder {
     }
 
     fn allocation(&self, id: AllocationId) -> Result<AllocationView> {
-        let _reading = self.indexing.read_recursive();
-        let allocation = ALLOCATIONS.get(&self.space, &id)?;
-        let allocation =
-            allocation.ok_or_else(|| Error::not_found(format!("no allocation has the id {id}")))?;
-        let slots = SLOTS.values(&self.space, SLOTS.under(&id))?;
-        let openings = match slots.iter().any(|slot| slot.vacant) {
-            true => OPENINGS.values(&self.space, OPENINGS.under(&id))?,
-            false => Vec::new(),
-        };
-        let fullest = slots.iter().map(|slot| slot.used_size).max().unwrap_or(0);
-        let claimed = CLAIMED.rows(&self.space, CLAIMED.under(&id))?;
-        let waiting = claimed.iter().map(|(_, (_, amount))| *amount);
-        Ok(AllocationView {
-            tx: id,
-            challenge_pool: Coin::sum(slots.iter().map(Slot::pool).chain(waiting))?,
-            claimants: claimed.iter().map(|((_, blobber), _)| *blobber).collect(),
-            blobbers: slots.iter().map(|slot| self.holder_endpoint(slot)).collect::<Result<_>>()?,
-            stats: AllocationStats {
-                used_size: fullest.saturating_mul(allocation.data_shards),
-                num_of_writes: slots.iter().map(|slot| slot.sequence).sum(),
-                num_of_reads: BLOCKS_READ.get_or_default(&self.space, &id)?,
-                challenges: self.challenge_counts(Some(id), None)?,
-                latest_closed_challenge: None,
-            },
-            request: REQUESTS.get(&self.space, &id)?,
-            openings,
-            allocation,
-            slots,
-        })
+        self.allocation_view(id)
     }
 
     fn allocations(&self, owner: ClientId, page: Page) -> Result<Vec<AllocationView>> {

@@ -12,6 +12,7 @@ mod money;
 mod refusals;
 mod screst;
 mod sending;
+mod sharing;
 mod tickets;
 mod validators;
 mod worker;

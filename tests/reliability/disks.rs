@@ -6,7 +6,7 @@ use std::path::Path;
 
 use holdfast::StoreKind;
 use holdfast_base::units::{KIB, MIB};
-use holdfast_client::{Change, Client};
+use holdfast_client::{Change, Client, TransferProgress};
 use holdfast_harness::{Running, noise};
 use rustix::process::Signal;
 use serde_json::json;
@@ -102,23 +102,31 @@ fn a_damaged_shard_file_is_named_read_around_and_mended_by_an_upload(store: Stor
     }
 }
 
-/// The rest of a file, which never comes because something happens first.
-struct Interruption<F>(F);
+/// The rest of a file, which never comes.
+struct Interruption;
 
-impl<F: Fn()> Read for Interruption<F> {
+impl Read for Interruption {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        self.0();
         Err(io::Error::other("the file was interrupted"))
     }
 }
 
-/// Sends the first pieces of a file to every blobber, and then calls `midway`.
-fn upload_half(net: &Running, owner: &Owner, midway: impl Fn()) {
-    let half = || io::repeat(7).take(9 * MIB).chain(Interruption(&midway));
+/// Calls its function once the blobbers have taken a piece, when no other is on its way.
+struct AfterAPiece<F>(F);
+
+impl<F: Fn() + Sync> TransferProgress for AfterAPiece<F> {
+    fn advance(&self, _: u64) {
+        self.0();
+    }
+}
+
+/// Sends the first piece of a file to every blobber, and then calls `midway`.
+fn upload_half(net: &Running, owner: &Owner, midway: impl Fn() + Sync) {
+    let half = || io::repeat(7).take(5 * MIB).chain(Interruption);
     let open = Box::new(|| Ok(Box::new(BufReader::new(half())) as Box<dyn BufRead>));
     let change = Change::File("/half".parse().unwrap(), open);
     Client::new(&net.connect(), &owner.keys)
-        .write(owner.allocation, vec![change], &())
+        .write(owner.allocation, vec![change], &AfterAPiece(midway))
         .unwrap_err();
 }
 

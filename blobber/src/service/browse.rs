@@ -47,6 +47,8 @@ pub(crate) struct Browser<'a> {
     is_named: bool,
     /// The files whose shards it has lost, and that only the owner can rebuild.
     lost: Vec<RemotePath>,
+    /// Whether it finds a wide folder without its entries, which then go into an outline.
+    outlines: bool,
 }
 
 impl<'a> Browser<'a> {
@@ -68,7 +70,7 @@ impl<'a> Browser<'a> {
                 })?);
         }
         let nodes = NodeLoader::new(space, allocation);
-        Ok(Self { nodes, version, is_named: root.is_some(), lost: Vec::new() })
+        Ok(Self { nodes, version, is_named: root.is_some(), lost: Vec::new(), outlines: false })
     }
 
     /// Finds which files within `top` it has lost, among those that an auditor has reported.
@@ -121,9 +123,13 @@ impl<'a> Browser<'a> {
     ) -> impl Iterator<Item = Result<(RemotePath, Summary)>> {
         let children =
             if let TreeNode::Folder(folder) = &found.node { Some(&folder.children) } else { None };
-        children.into_iter().flatten().skip(first).filter_map(|(name, child)| match child {
-            TreeNode::Closed(summary) => Some(found.path.join(name).map(|path| (path, *summary))),
-            _ => None,
+        children.into_iter().flat_map(|it| it.iter()).skip(first).filter_map(|(name, child)| {
+            match child {
+                TreeNode::Closed(summary) => {
+                    Some(found.path.join(name).map(|path| (path, *summary)))
+                }
+                _ => None,
+            }
         })
     }
 
@@ -132,7 +138,23 @@ impl<'a> Browser<'a> {
             return path.is_root().then(|| self.open(path.clone(), None)).transpose();
         };
         let summary = self.nodes.summary_at(root, path)?;
-        summary.map(|summary| self.open(path.clone(), Some(summary))).transpose()
+        let open = |summary| match self.outlines {
+            true => self.open_bare(path.clone(), summary),
+            false => self.open(path.clone(), Some(summary)),
+        };
+        summary.map(open).transpose()
+    }
+
+    /// `None` for anything but a wide folder.
+    fn outline_of(&self, found: &FoundNode) -> Result<Option<Base64>> {
+        let Some(summary) = found.summary.filter(|_| self.outlines) else { return Ok(None) };
+        let mut packed = Vec::new();
+        let mut count = 0;
+        self.nodes.visit(&found.path, &summary, &mut |name, child| {
+            outline::push(&mut packed, name, child);
+            count += 1;
+        })?;
+        Ok((count > outline::NARROW_ENTRIES).then(|| Base64(packed.into())))
     }
 
     /// The node that a request names, if the reader may see it. A ticket's bearer is not told
@@ -227,7 +249,8 @@ impl<'a> Browser<'a> {
 /// A file is listed as the one entry of its folder, which is the only shape that the SDK reads.
 pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) -> Result<Listing> {
     let reader = service.lister(caller)?;
-    let mut browser = Browser::new(service, caller, query.root)?;
+    let mut browser =
+        Browser { outlines: query.outline, ..Browser::new(service, caller, query.root)? };
     let found = browser.find(&query.target, &reader)?;
     browser.find_lost(service, &reader, &found.path)?;
     let allocation_root = browser.root().map(|root| root.hash);
@@ -241,7 +264,7 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
             outline: None,
         });
     }
-    let outline = query.outline.then(|| outline_of(&found)).flatten();
+    let outline = browser.outline_of(&found)?;
     let limit = if outline.is_some() { 0 } else { query.limit };
     let mut list = Vec::new();
     for entry in Browser::entries_from(&found, query.offset).take(limit) {
@@ -250,16 +273,6 @@ pub(crate) fn list(service: &Service<'_>, caller: &Caller, query: &ListQuery) ->
         list.push(browser.describe(&child));
     }
     Ok(Listing { allocation_root, meta_data: browser.describe(&found), list, outline })
-}
-
-/// `None` for anything but a wide folder.
-fn outline_of(found: &FoundNode) -> Option<Base64> {
-    let TreeNode::Folder(folder) = &found.node else { return None };
-    let closed = folder.children.iter().filter_map(|(name, child)| match child {
-        TreeNode::Closed(summary) => Some((name.as_str(), summary)),
-        TreeNode::File(_) | TreeNode::Folder(_) => None,
-    });
-    (folder.children.len() > outline::NARROW_ENTRIES).then(|| outline::pack(closed))
 }
 
 pub(crate) fn latest_markers(service: &Service<'_>, caller: &Caller) -> Result<LatestMarkers> {

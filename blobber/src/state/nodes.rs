@@ -53,6 +53,27 @@ impl<'a> NodeLoader<'a> {
         Ok(self.row(path, (path.lookup_hash(self.allocation), summary.version))?.0)
     }
 
+    /// The same, while it shows `visit` each entry of a folder in order.
+    pub fn visit(
+        &self,
+        path: &RemotePath,
+        summary: &Summary,
+        visit: &mut dyn FnMut(&str, &Summary),
+    ) -> Result<TreeNode> {
+        let mut show = |name: &str, child: &TreeNode| {
+            if let TreeNode::Closed(summary) = child {
+                visit(name, summary);
+            }
+        };
+        let (node, list) = self.row(path, (path.lookup_hash(self.allocation), summary.version))?;
+        if let TreeNode::Folder(folder) = &node {
+            folder.children.iter().for_each(|(name, child)| show(name, child));
+        }
+        let list = list.unwrap_or_default();
+        pages::visit(self.view, self.allocation, &list, &mut |name, child| show(name, &child))?;
+        Ok(node)
+    }
+
     /// What the folder above it knows of the node at `path`, in the tree with this root. No folder is read whole.
     pub fn summary_at(&self, mut summary: Summary, path: &RemotePath) -> Result<Option<Summary>> {
         let mut here = RemotePath::root();
@@ -77,7 +98,7 @@ impl TreeSource for NodeLoader<'_> {
         self.opened.push(key);
         let (mut node, list) = self.row(path, key)?;
         if let (TreeNode::Folder(folder), Some(list)) = (&mut node, list) {
-            folder.children = pages::load(self.view, self.allocation, &list)?;
+            folder.children = pages::load(self.view, self.allocation, &list)?.into();
         }
         Ok(node)
     }

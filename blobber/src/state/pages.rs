@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use holdfast_base::{AllocationId, Error, Hash, Result};
 use holdfast_protocol::tree::TreeNode;
-use holdfast_store::{Draft, Table, View, encode};
+use holdfast_store::{Draft, Table, View, decode, encode};
 
 /// An allocation, and the hash of a page's bytes.
 type PageKey = (AllocationId, Hash);
@@ -44,11 +44,21 @@ pub(super) fn save(
     Ok(list)
 }
 
-/// A reader holds no lock, so its version may go while it reads.
-fn page(view: &dyn View, key: PageKey) -> Result<Entries> {
-    PAGES
-        .get(view, &key)?
-        .ok_or_else(|| Error::invalid("version_gone", "that version is no longer kept"))
+/// Shows `visit` the entries of some pages, in order.
+pub(super) fn visit(
+    view: &dyn View,
+    allocation: AllocationId,
+    pages: &[(String, Hash)],
+    visit: &mut dyn FnMut(&str, TreeNode),
+) -> Result<()> {
+    // A reader holds no lock, so its version may go while it reads.
+    let gone = || Error::invalid("version_gone", "that version is no longer kept");
+    for (_, hash) in pages {
+        let page = PAGES.get_raw(view, &(allocation, *hash))?.ok_or_else(gone)?;
+        let entries: Vec<(&str, TreeNode)> = decode(&page)?;
+        entries.into_iter().for_each(|(name, node)| visit(name, node));
+    }
+    Ok(())
 }
 
 pub(super) fn load(
@@ -57,9 +67,7 @@ pub(super) fn load(
     list: &PageList,
 ) -> Result<BTreeMap<String, TreeNode>> {
     let mut entries = Vec::with_capacity(list.len() * MEAN_ENTRIES as usize);
-    for (_, hash) in list {
-        entries.append(&mut page(view, (allocation, *hash))?);
-    }
+    visit(view, allocation, list, &mut |name, node| entries.push((name.to_owned(), node)))?;
     Ok(entries.into_iter().collect())
 }
 
@@ -70,11 +78,16 @@ pub(super) fn find(
     list: &PageList,
     name: &str,
 ) -> Result<Option<TreeNode>> {
-    let Some((_, hash)) = list.iter().find(|(last, _)| last.as_str() >= name) else {
+    let Some(page) = list.chunks(1).find(|page| page[0].0.as_str() >= name) else {
         return Ok(None);
     };
-    let mut entries = page(view, (allocation, *hash))?.into_iter();
-    Ok(entries.find(|(entry, _)| entry == name).map(|(_, node)| node))
+    let mut found = None;
+    visit(view, allocation, page, &mut |entry, node| {
+        if entry == name {
+            found = Some(node);
+        }
+    })?;
+    Ok(found)
 }
 
 pub(super) fn release(draft: &mut Draft, allocation: AllocationId, list: PageList) -> Result<()> {

@@ -8,6 +8,7 @@ use serde::{Serialize, Serializer};
 use sha2::Sha256;
 use sha3::{Digest, Sha3_256};
 
+use crate::sharing::{Memo, shared_sha3};
 use crate::{Error, Result, cost};
 
 pub(crate) fn from_hex<const N: usize>(text: &str, what: &str) -> Result<[u8; N]> {
@@ -153,17 +154,13 @@ macro_rules! same_bytes {
 }
 same_bytes!(BlobberId is ClientId, ValidatorId is ClientId, AllocationId is Hash);
 
-#[derive(Default)]
-struct TextHasher {
-    sha3: Sha3_256,
-    length: usize,
-}
+const HASHES_AT_ONCE: usize = 128;
 
-impl Write for TextHasher {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.sha3.update(text);
-        self.length += text.len();
-        Ok(())
+fn join(hashes: &[[u8; 32]], text: &mut Vec<u8>) {
+    text.reserve(65 * hashes.len());
+    for (index, hash) in hashes.iter().enumerate() {
+        text.extend((index > 0).then_some(b':'));
+        text.extend_from_slice(const_hex::Buffer::<32>::new().format(hash).as_bytes());
     }
 }
 
@@ -173,41 +170,51 @@ impl Hash {
         Self::of_bytes(bytes.as_ref())
     }
 
-    /// SHA3-256 of formatted text, without building the text.
+    /// SHA3-256 of formatted text.
     pub fn of_text(text: impl Display) -> Self {
         Self::of_display(&text)
     }
 
     // These two are not generic, so that Keccak is compiled in this crate, which is optimized for speed.
     fn of_bytes(bytes: &[u8]) -> Self {
-        cost::note_sha3(bytes.len());
-        Self(Sha3_256::digest(bytes).into())
+        Self(shared_sha3(bytes, || {
+            cost::note_sha3(bytes.len());
+            Sha3_256::digest(bytes).into()
+        }))
     }
 
     fn of_display(text: &dyn Display) -> Self {
-        let mut hasher = TextHasher::default();
-        write!(hasher, "{text}").expect("hashing text cannot fail");
-        cost::note_sha3(hasher.length);
-        Self(hasher.sha3.finalize().into())
+        let mut written = String::with_capacity(512);
+        write!(written, "{text}").expect("a string takes any text");
+        Self::of_bytes(written.as_bytes())
     }
 
     /// SHA3-256 of `start`, followed by the hashes in hex with colons between them.
     pub fn of_joined(start: &str, hashes: &mut dyn Iterator<Item = Self>) -> Self {
-        const BATCH: usize = 8192;
-        let mut sha3 = Sha3_256::new();
-        let mut text = Vec::from(start);
-        let mut length = 0;
-        for (index, hash) in hashes.enumerate() {
-            text.extend((index > 0).then_some(b':'));
-            text.extend_from_slice(const_hex::Buffer::<32>::new().format(&hash.0).as_bytes());
-            if text.len() >= BATCH {
-                sha3.update(&text);
-                length += text.len();
-                text.clear();
-            }
+        /// The client, each holder and each validator hash a wide folder's list, and SHA-256 of its bytes takes
+        /// a fifth of the time.
+        static LONG_LISTS: Memo<Hash, 256> = Memo::new();
+        let hashes = Vec::from_iter(hashes.map(|hash| hash.0));
+        if hashes.len() <= HASHES_AT_ONCE {
+            let mut text = Vec::from(start);
+            join(&hashes, &mut text);
+            return Self::of_bytes(&text);
         }
-        cost::note_sha3(length + text.len());
-        Self(sha3.chain_update(text).finalize().into())
+        let inputs = Self::sha256(&[&Self::sha256(&[start.as_bytes()]).0, hashes.as_flattened()]);
+        LONG_LISTS.get(inputs.0).unwrap_or_else(|| {
+            let mut sha3 = Sha3_256::new().chain_update(start);
+            let mut text = Vec::new();
+            for batch in hashes.chunks(HASHES_AT_ONCE) {
+                join(batch, &mut text);
+                sha3.update(&text);
+                text.clear();
+                text.push(b':');
+            }
+            cost::note_sha3(start.len() + 65 * hashes.len() - 1);
+            let hash = Self(sha3.finalize().into());
+            LONG_LISTS.put(inputs.0, hash);
+            hash
+        })
     }
 
     /// The first eight bytes as a big-endian number.

@@ -7,6 +7,7 @@ use ed25519_dalek::{Signer, SigningKey};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::known_key::KnownKey;
 use crate::sharing::Memo;
 use crate::text::from_edited_json;
 use crate::{
@@ -25,8 +26,8 @@ pub struct KeyPair {
     secret: Secret,
     public: PublicKey,
     id: ClientId,
-    /// Whether anyone can derive it.
-    is_known: bool,
+    /// Only if anyone can derive it.
+    known: Option<KnownKey>,
 }
 
 impl KeyPair {
@@ -35,7 +36,7 @@ impl KeyPair {
             Secret::Ed25519(key) => PublicKey::Ed25519(key.verifying_key().to_bytes()),
             Secret::Bls(key) => PublicKey::Bls(key.public()),
         };
-        Self { secret, public, id: public.id(), is_known: false }
+        Self { secret, public, id: public.id(), known: None }
     }
 
     /// An ed25519 key.
@@ -45,8 +46,8 @@ impl KeyPair {
 
     /// The predictable key of the node called `name` in the network with this seed.
     pub fn derive(network_seed: u64, name: &str) -> Self {
-        let seed = Draw::new(network_seed, &format!("key:{name}")).array();
-        Self { is_known: true, ..Self::from_seed(&seed) }
+        let key = SigningKey::from_bytes(&Draw::new(network_seed, &format!("key:{name}")).array());
+        Self { known: Some(KnownKey::new(&key)), ..Self::new(Secret::Ed25519(key)) }
     }
 
     pub fn id(&self) -> ClientId {
@@ -61,7 +62,7 @@ impl KeyPair {
         cost::note(|cost| cost.signatures += 1);
         let signature = match &self.secret {
             Secret::Ed25519(key) => {
-                let quick = self.is_known.then(|| crate::known_key::sign(key, message)).flatten();
+                let quick = self.known.as_ref().and_then(|known| known.sign(message));
                 Signature::Ed25519(quick.unwrap_or_else(|| key.sign(message).to_bytes()))
             }
             Secret::Bls(key) => Signature::Bls(key.sign(message)),
@@ -74,12 +75,12 @@ impl KeyPair {
     pub fn sign_repeatedly(&self, message: &[u8]) -> Signature {
         static MADE: Memo<Signature, 2048> = Memo::new();
         let inputs = Hash::sha256(&[&self.id.0, message]);
-        if let Some(signature) = MADE.get(inputs) {
+        if let Some(signature) = MADE.get(inputs.0) {
             self.public.note_signed(message, &signature);
             return signature;
         }
         let signature = self.sign(message);
-        MADE.put(inputs, signature);
+        MADE.put(inputs.0, signature);
         signature
     }
 }

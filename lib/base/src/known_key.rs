@@ -15,25 +15,41 @@ use crate::multiples::BASE;
 /// The table costs about as much as it saves on this many, so a short run does without.
 const SIGNATURES_BEFORE_THE_TABLE: u32 = 200;
 
-/// RFC 8032's signature, or `None` while this process has made few.
-pub(crate) fn sign(key: &SigningKey, message: &[u8]) -> Option<[u8; 64]> {
-    static MADE: AtomicU32 = AtomicU32::new(0);
-    if MADE.load(Relaxed) < SIGNATURES_BEFORE_THE_TABLE {
-        MADE.fetch_add(1, Relaxed);
-        return None;
+/// What RFC 8032 derives from a private key for each signature.
+#[derive(Clone)]
+pub(crate) struct KnownKey {
+    secret: Scalar,
+    prefix: [u8; 32],
+    public: [u8; 32],
+}
+
+impl KnownKey {
+    pub fn new(key: &SigningKey) -> Self {
+        let expanded: [u8; 64] = Sha512::digest(key.as_bytes()).into();
+        let (halves, _) = expanded.as_chunks();
+        Self {
+            secret: Scalar::from_bytes_mod_order(clamp_integer(halves[0])),
+            prefix: halves[1],
+            public: key.verifying_key().to_bytes(),
+        }
     }
-    let reduce = |hash: Sha512| Scalar::from_bytes_mod_order_wide(&hash.finalize().into());
-    let expanded: [u8; 64] = Sha512::digest(key.as_bytes()).into();
-    let (secret, prefix) = expanded.split_first_chunk()?;
-    let secret = Scalar::from_bytes_mod_order(clamp_integer(*secret));
-    let nonce = reduce(Sha512::new().chain_update(prefix).chain_update(message));
-    let mut point = EdwardsPoint::identity();
-    BASE.add_to(&mut point, &nonce);
-    let r = point.compress().0;
-    let k = reduce(
-        Sha512::new().chain_update(r).chain_update(key.verifying_key()).chain_update(message),
-    );
-    [r, (nonce + k * secret).to_bytes()].as_flattened().try_into().ok()
+
+    /// `None` while this process has made few.
+    pub fn sign(&self, message: &[u8]) -> Option<[u8; 64]> {
+        static MADE: AtomicU32 = AtomicU32::new(0);
+        if MADE.load(Relaxed) < SIGNATURES_BEFORE_THE_TABLE {
+            MADE.fetch_add(1, Relaxed);
+            return None;
+        }
+        let reduce = |hash: Sha512| Scalar::from_bytes_mod_order_wide(&hash.finalize().into());
+        let nonce = reduce(Sha512::new().chain_update(self.prefix).chain_update(message));
+        let mut point = EdwardsPoint::identity();
+        BASE.add_to(&mut point, &nonce);
+        let r = point.compress().0;
+        let k =
+            reduce(Sha512::new().chain_update(r).chain_update(self.public).chain_update(message));
+        [r, (nonce + k * self.secret).to_bytes()].as_flattened().try_into().ok()
+    }
 }
 
 #[cfg(test)]
@@ -49,7 +65,7 @@ mod tests {
         for length in 0..SIGNATURES_BEFORE_THE_TABLE as usize + 200 {
             let key = SigningKey::from_bytes(&draw.array());
             let message = draw.bytes(length);
-            if let Some(signature) = sign(&key, &message) {
+            if let Some(signature) = KnownKey::new(&key).sign(&message) {
                 assert_eq!(signature, key.sign(&message).to_bytes());
                 compared += 1;
             }

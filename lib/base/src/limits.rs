@@ -24,6 +24,8 @@ pub const MEMPOOL_FREE: (u64, u64) = (5_000, 16 * MIB);
 pub const FREE_DATA_BYTES: usize = 4 * KIB as usize;
 /// The transactions whose way out of the mempool a miner remembers.
 pub const REMEMBERED_TRANSACTIONS: u64 = 10_000;
+/// The same for those of providers that are in a block.
+pub const REMEMBERED_FROM_PROVIDERS: u64 = 500;
 /// How far past an account's nonce a waiting transaction's may be.
 pub const NONCE_GAP: u64 = 1000;
 /// Rounds after which a transaction that still waits for an earlier nonce is dropped.

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use arrayvec::ArrayVec;
 use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
 use curve25519_dalek::traits::Identity;
 use curve25519_dalek::{EdwardsPoint, Scalar};
@@ -14,6 +15,7 @@ const SCALAR_BITS: usize = 255;
 /// The digits of a key's table. The base point's is shared by all keys, so it can be larger.
 pub(crate) const KEY_DIGIT_BITS: usize = 6;
 pub(crate) const BASE_DIGIT_BITS: usize = 8;
+const MOST_DIGITS: usize = SCALAR_BITS.div_ceil(KEY_DIGIT_BITS);
 
 /// A scalar is read as signed digits: with six bits, from −32 to 31.
 pub(crate) struct Multiples {
@@ -41,7 +43,8 @@ impl Multiples {
         let byte = |at: usize| usize::from(scalar.as_bytes().get(at).copied().unwrap_or(0));
         let radix = 1 << self.digit_bits;
         // The points are copied first, so that the waits for those that are not in cache overlap.
-        let mut terms = [None; SCALAR_BITS.div_ceil(KEY_DIGIT_BITS)];
+        let mut terms = ArrayVec::<_, MOST_DIGITS>::new();
+        let mut is_negative = [false; MOST_DIGITS];
         let mut carry = 0;
         for (place, row) in self.rows.iter().enumerate() {
             let bit = place * self.digit_bits;
@@ -49,10 +52,13 @@ impl Multiples {
             let digit = (bits & (radix - 1)) + carry;
             carry = usize::from(digit >= radix / 2);
             let size = digit.min(radix - digit);
-            terms[place] = size.checked_sub(1).map(|index| (row[index], carry == 1));
+            if let Some(index) = size.checked_sub(1) {
+                is_negative[terms.len()] = carry == 1;
+                terms.push(row[index]);
+            }
         }
-        for (term, is_negative) in terms.iter().flatten() {
-            if *is_negative { *sum -= term } else { *sum += term }
+        for (term, is_negative) in terms.iter().zip(is_negative) {
+            if is_negative { *sum -= term } else { *sum += term }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Alone in its process, since what is remembered is the whole process's.
 
-use holdfast_base::{Signature, SignatureScheme, VerifyAll, Wallet, cost};
+use holdfast_base::{Draw, Hash, Signature, SignatureScheme, VerifyAll, Wallet, cost};
+use sha3::{Digest, Sha3_256};
 
 #[test]
 fn a_signature_is_checked_only_if_it_is_new_here_and_a_forged_one_is_always_refused() {
@@ -25,5 +26,24 @@ fn a_signature_is_checked_only_if_it_is_new_here_and_a_forged_one_is_always_refu
         drop(verifying);
         assert_eq!(checks(b"made elsewhere", &foreign), 1);
         assert_eq!([(); 2].map(|()| keys.sign_repeatedly(b"made elsewhere")), [foreign; 2]);
+    }
+}
+
+#[test]
+fn a_list_hashes_as_its_text_does_whatever_was_hashed_before() {
+    let mut draw = Draw::new(0, "lists");
+    let mut hashes = Vec::from_iter((0..300).map(|_| Hash(draw.array())));
+    for length in [0, 1, 2, 31, 32, 128, 129, 256, 257, 300] {
+        for (start, changed) in
+            [("", None), ("", None), ("/a", None), ("/a", Some(length.max(1) - 1))]
+        {
+            changed.into_iter().for_each(|last| hashes[last].0[31] ^= 1);
+            let list = &hashes[..length];
+            let text =
+                start.to_owned() + &Vec::from_iter(list.iter().map(Hash::to_string)).join(":");
+            let expected = Hash(Sha3_256::digest(&text).into());
+            assert_eq!(Hash::of_joined(start, &mut list.iter().copied()), expected, "{length}");
+            assert_eq!(Hash::of_text(&text), expected, "{length}");
+        }
     }
 }

@@ -45,38 +45,61 @@ impl StripedFile {
     }
 }
 
-/// Gives `sink` each run but the last.
+/// Gives `sink` each run but the last, while it reads and encodes the next.
 pub(crate) fn stripe(
     code: &Code,
     reader: &mut dyn BufRead,
     progress: &dyn TransferProgress,
-    mut sink: impl FnMut(&EncodedRun) -> Result<()>,
+    mut sink: impl FnMut(&EncodedRun) -> Result<()> + Send,
 ) -> Result<StripedFile> {
-    let capacity = code.blocks_per_piece() * code.data_shards() * BLOCK_BYTES;
-    let mut digester = Digester::default();
-    let mut length = 0;
-    loop {
-        let mut bytes = Vec::with_capacity(if length == 0 { 0 } else { capacity });
-        let offset = length / code.data_shards() as u64;
-        let count = reader.take(capacity as u64).read_to_end(&mut bytes)? as u64;
-        length += count;
-        let bytes = Bytes::from(bytes);
-        if reader.fill_buf()?.is_empty() {
-            let digest = digester.finish(std::slice::from_ref(&bytes))?;
-            let bytes = if length == 0 { FileDigest::OF_EMPTY_FILE.into() } else { bytes };
-            progress.advance(count);
-            let actual_size = length.max(bytes.len() as u64);
-            return Ok(StripedFile {
-                digest,
-                length,
-                actual_size,
-                last: EncodedRun { offset, pieces: code.encode(&bytes)? },
-            });
+    let mut striper = Striper { code, reader, digester: Digester::default(), length: 0 };
+    let (mut run, mut last_bytes) = striper.next()?;
+    let bytes = loop {
+        if let Some(bytes) = last_bytes {
+            break bytes;
         }
-        let run = EncodedRun { offset, pieces: code.encode(&bytes)? };
-        digester.update(vec![bytes])?;
-        sink(&run)?;
-        progress.advance(count);
+        let mut sunk = Ok(());
+        let next = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| sunk = sink(&run));
+            striper.next()
+        });
+        sunk?;
+        progress.advance(striper.capacity() as u64);
+        (run, last_bytes) = next?;
+    };
+    progress.advance(bytes.len() as u64);
+    let Striper { digester, length, .. } = striper;
+    let digest = digester.finish(&[bytes])?;
+    let actual_size = if length == 0 { FileDigest::OF_EMPTY_FILE.len() as u64 } else { length };
+    Ok(StripedFile { digest, length, actual_size, last: run })
+}
+
+struct Striper<'a> {
+    code: &'a Code,
+    reader: &'a mut dyn BufRead,
+    digester: Digester,
+    length: u64,
+}
+
+impl Striper<'_> {
+    /// The file's bytes in each run but the last.
+    fn capacity(&self) -> usize {
+        self.code.blocks_per_piece() * self.code.data_shards() * BLOCK_BYTES
+    }
+
+    /// The next run. The last comes with its bytes, which the digester has yet to take.
+    fn next(&mut self) -> Result<(EncodedRun, Option<Bytes>)> {
+        let capacity = self.capacity();
+        let mut bytes = Vec::with_capacity(if self.length == 0 { 0 } else { capacity });
+        let offset = self.length / self.code.data_shards() as u64;
+        self.length += self.reader.take(capacity as u64).read_to_end(&mut bytes)? as u64;
+        let bytes = Bytes::from(bytes);
+        let stored = if self.length == 0 { FileDigest::OF_EMPTY_FILE.as_bytes() } else { &bytes };
+        let run = EncodedRun { offset, pieces: self.code.encode(stored)? };
+        if self.reader.fill_buf()?.is_empty() {
+            return Ok((run, Some(bytes)));
+        }
+        self.digester.update(vec![bytes]).map(|()| (run, None))
     }
 }
 

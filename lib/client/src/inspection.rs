@@ -167,7 +167,7 @@ impl<'a> Inspection<'a> {
                 Some(TreeNode::Folder(folder)) => folder,
                 _ => break,
             };
-            for (name, child) in &folder.children {
+            for (name, child) in folder.children.iter() {
                 let size = child.size();
                 if offset < size {
                     path = path.join(name)?;

@@ -49,7 +49,7 @@ pub(crate) fn fetch(
         }
         folder.label = listing.meta_data.label();
         if let Some(packed) = listing.outline.filter(|_| outline) {
-            folder.children = outline::unpack(&packed.0).ok_or_else(malformed)?;
+            folder.children = outline::unpack(&packed.0).ok_or_else(malformed)?.into();
             return Ok((TreeNode::Folder(folder.into()), true));
         }
         for entry in &listing.list {

@@ -5,14 +5,14 @@
 //! later ones included.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 
 use crate::{Batch, Meter, Result, Scan, Store, StoreError, View};
 
-type OldValues = BTreeMap<Vec<u8>, Option<Bytes>>;
+#[expect(clippy::disallowed_types, reason = "a batch's order changes nothing that can be read")]
+type OldValues = std::collections::HashMap<Vec<u8>, Option<Bytes>, foldhash::fast::RandomState>;
 
 pub struct Journal {
     store: Box<dyn Store>,
@@ -49,7 +49,7 @@ impl Journal {
     pub fn snapshot(&self) -> usize {
         let mut snapshots = self.snapshots.lock();
         let index = snapshots.taken;
-        snapshots.kept.insert(index, OldValues::new());
+        snapshots.kept.insert(index, OldValues::default());
         snapshots.taken += 1;
         index
     }
@@ -71,13 +71,14 @@ impl Journal {
             return Err(no_snapshot(index));
         }
         let newest_first = snapshots.kept.range(index..).rev().flat_map(|(_, old)| old);
-        let mut wanted = OldValues::new();
+        let mut wanted = OldValues::default();
         wanted.extend(newest_first.map(|(key, value)| (key.clone(), value.clone())));
-        self.write_remembering(&mut snapshots, wanted.into_iter().collect())?;
-        if let Some(mut last) = snapshots.kept.last_entry().filter(|last| *last.key() == index) {
-            for (key, value) in std::mem::take(last.get_mut()) {
-                self.meter.remove(size(&key, &value));
-            }
+        let Some(mut last) = snapshots.kept.last_entry().filter(|last| *last.key() == index) else {
+            return self.write_remembering(&mut snapshots, wanted.into_iter().collect());
+        };
+        self.store.write(wanted.into_iter().collect())?;
+        for (key, value) in std::mem::take(last.get_mut()) {
+            self.meter.remove(size(&key, &value));
         }
         Ok(())
     }
@@ -99,8 +100,10 @@ impl Journal {
     fn write_remembering(&self, snapshots: &mut Snapshots, batch: Batch) -> Result<()> {
         if let Some(old) = snapshots.kept.values_mut().next_back() {
             for (key, _) in &batch {
-                if let Entry::Vacant(entry) = old.entry(key.clone()) {
-                    self.meter.add(size(key, entry.insert(self.store.get(key)?)));
+                if !old.contains_key(key) {
+                    let value = self.store.get(key)?;
+                    self.meter.add(size(key, &value));
+                    old.insert(key.clone(), value);
                 }
             }
         }

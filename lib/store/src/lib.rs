@@ -28,6 +28,7 @@ mod journal;
 mod kind;
 mod memory;
 mod meter;
+mod place;
 mod redb;
 #[cfg(feature = "rocksdb")]
 mod rocks;

@@ -1,91 +1,90 @@
-//! The default store: an ordered map of pages of rows.
+//! The default store: rows packed into pages, behind a cache of those that were used lately.
 
+mod cache;
 mod page;
-
-use std::borrow::Cow;
-use std::collections::BTreeMap;
-use std::ops::Bound;
+mod pages;
 
 use bytes::Bytes;
-use parking_lot::RwLock;
+use parking_lot::Mutex;
 
-use self::page::Page;
-use crate::{Batch, Meter, Order, Result, Scan, Store, StoreError, View};
+use self::cache::{Cache, Cached};
+use self::pages::Pages;
+use crate::place::Place;
+use crate::{Batch, Meter, Result, Scan, Store, StoreError, View};
 
 /// A page counts its bytes in 32 bits.
 const ROW_BYTES: usize = 1 << 31;
 
-/// A key that sorts as its bytes do. Its first 24 are also at hand as numbers, which settles most
-/// comparisons without following a pointer.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Place<'a> {
-    head: [u64; 3],
-    bytes: Cow<'a, [u8]>,
-}
-
-impl<'a> Place<'a> {
-    fn of(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
-        let bytes = bytes.into();
-        let mut head = [[0; 8]; 3];
-        let length = bytes.len().min(24);
-        head.as_flattened_mut()[..length].copy_from_slice(&bytes[..length]);
-        Self { head: head.map(u64::from_be_bytes), bytes }
-    }
-}
-
-/// Each page is under a key that is not above any of its own. The first is under the empty key.
-type Pages<'a> = BTreeMap<Place<'a>, Page>;
-
+#[derive(Default)]
 pub struct MemoryStore {
-    pages: RwLock<Pages<'static>>,
+    rows: Mutex<Rows>,
     meter: Meter,
 }
 
-impl Default for MemoryStore {
-    fn default() -> Self {
-        Self::metered(Meter::default())
-    }
+#[derive(Default)]
+struct Rows {
+    pages: Pages,
+    cache: Cache,
 }
 
 impl MemoryStore {
     pub fn metered(meter: Meter) -> Self {
-        Self { pages: Pages::from([(Place::of(Vec::new()), Page::default())]).into(), meter }
+        Self { meter, ..Self::default() }
     }
 }
 
-/// The rows of `map` that `scan` covers, in ascending order.
-pub(crate) fn range<'a, V>(
-    map: &'a BTreeMap<Vec<u8>, V>,
-    scan: &Scan,
-) -> impl DoubleEndedIterator<Item = (&'a Vec<u8>, &'a V)> + use<'a, V> {
-    let end = scan.end.as_slice().max(&scan.start);
-    map.range::<[u8], _>((Bound::Included(scan.start.as_slice()), Bound::Excluded(end)))
+/// Caches a row as its page has it, and gives the page of the row that loses its slot the latest value.
+fn remember(pages: &mut Pages, slot: &mut Option<Cached>, key: Vec<u8>, value: Option<Bytes>) {
+    let evicted = slot.replace(Cached { key, value, is_dirty: false });
+    if let Some(evicted) = evicted.filter(|evicted| evicted.is_dirty) {
+        pages.set(&Place::of(evicted.key), evicted.value.as_deref());
+    }
+}
+
+impl Rows {
+    fn get(&mut self, key: &[u8]) -> Option<Bytes> {
+        let slot = self.cache.slot(key);
+        if let Some(cached) = slot.as_ref().filter(|cached| cached.key == key) {
+            return cached.value.clone();
+        }
+        let value = self.pages.read(key, Bytes::copy_from_slice);
+        if cache::fits(key, &value) {
+            remember(&mut self.pages, slot, key.to_vec(), value.clone());
+        }
+        value
+    }
+
+    /// Returns the length of the value that the row had.
+    fn set(&mut self, key: Vec<u8>, value: Option<Bytes>) -> Option<usize> {
+        let fits = cache::fits(&key, &value);
+        let slot = self.cache.slot(&key);
+        let is_overwrite = |cached: &Cached| cached.value.is_some() && value.is_some();
+        if let Some(cached) = slot.as_mut().filter(|it| fits && it.key == key && is_overwrite(it)) {
+            cached.is_dirty = true;
+            return std::mem::replace(&mut cached.value, value).map(|old| old.len());
+        }
+        let cached = slot.take_if(|cached| cached.key == key);
+        let place = Place::of(key);
+        let old = self.pages.set(&place, value.as_deref());
+        // Most new rows are history, which nobody reads soon.
+        if fits && value.is_some() && (old.is_some() || cached.is_some()) {
+            remember(&mut self.pages, slot, place.bytes.into_owned(), value);
+        }
+        cached.map_or(old, |cached| cached.value.map(|old| old.len()))
+    }
 }
 
 impl View for MemoryStore {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        let pages: &Pages<'_> = &self.pages.read();
-        let Some((_, page)) = pages.range(..=Place::of(key)).next_back() else { return Ok(None) };
-        Ok(page.find(key).ok().map(|index| Bytes::copy_from_slice(page.value(index))))
+        Ok(self.rows.lock().get(key))
     }
 
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
-        let pages: &Pages<'_> = &self.pages.read();
-        let end = (&scan.end).max(&scan.start);
-        let Some((first, _)) = pages.range(..=Place::of(&scan.start)).next_back() else {
-            return Ok(Vec::new());
-        };
-        let rows = pages.range(first..&Place::of(end)).flat_map(|(_, page)| {
-            let place = |key| page.find(key).unwrap_or_else(|after| after);
-            (place(&scan.start)..place(end)).map(move |index| (page, index))
-        });
-        let copy = |(page, index): (&Page, usize)| {
-            (page.key(index), Bytes::copy_from_slice(page.value(index)))
-        };
-        Ok(match scan.order {
-            Order::Ascending => rows.take(scan.limit).map(copy).collect(),
-            Order::Descending => rows.rev().take(scan.limit).map(copy).collect(),
-        })
+        let Rows { pages, cache } = &*self.rows.lock();
+        Ok(pages.scan(scan, |key, in_page| {
+            let cached = cache.get(&key).and_then(|cached| cached.value.clone());
+            (key, cached.unwrap_or_else(|| Bytes::copy_from_slice(in_page)))
+        }))
     }
 }
 
@@ -97,22 +96,14 @@ impl Store for MemoryStore {
         {
             return Err(StoreError("a row may be 2 GiB at most".into()));
         }
-        let mut pages = self.pages.write();
+        let mut rows = self.rows.lock();
         for (key, value) in batch {
-            let place = Place::of(key);
-            let key = &*place.bytes;
-            let Some((first, page)) = pages.range_mut(..=&place).next_back() else { continue };
-            if let Some(old) = page.set(key, value.as_deref()) {
-                self.meter.remove(key.len() + old);
-            }
-            if let Some(value) = value {
-                self.meter.add(key.len() + value.len());
-                for later in page.split() {
-                    pages.insert(Place::of(later.key(0)), later);
-                }
-            } else if page.len() == 0 && !first.bytes.is_empty() {
-                let first = Place::of(first.bytes.to_vec());
-                pages.remove(&first);
+            let key_bytes = key.len();
+            let new = value.as_ref().map(Bytes::len);
+            let old = rows.set(key, value);
+            if old != new {
+                old.into_iter().for_each(|old| self.meter.remove(key_bytes + old));
+                new.into_iter().for_each(|new| self.meter.add(key_bytes + new));
             }
         }
         Ok(())
@@ -125,7 +116,10 @@ impl Store for MemoryStore {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use super::*;
+    use crate::Order;
 
     /// They share prefixes of many lengths.
     fn draw_key(draw: &mut holdfast_base::Draw) -> Vec<u8> {
@@ -158,23 +152,28 @@ mod tests {
             let end = draw_key(&mut draw);
             assert_eq!(store.get(&end).unwrap().as_ref(), plain.get(&end));
             let scan = Scan { start: key, end, order, limit: draw.below(30) as usize };
-            let rows = range(&plain, &scan).map(|(key, value)| (key.clone(), value.clone()));
+            let rows = plain.range(scan.start.clone()..(&scan.end).max(&scan.start).clone());
+            let rows = rows.map(|(key, value)| (key.clone(), value.clone()));
             assert_eq!(store.scan(&scan).unwrap(), scan.take(rows));
+            let counted = Meter::default();
+            plain.iter().for_each(|(key, value)| counted.add(key.len() + value.len()));
+            assert_eq!(store.meter.bytes(), counted.bytes());
         }
-        assert!(store.pages.read().len() <= plain.len() + 1);
+        assert!(store.rows.lock().pages.0.len() <= plain.len() + 1);
     }
 
+    /// 1,000 rows of 108 bytes fill 27 pages, and would take twice as many if each were split in half.
     #[test]
-    fn places_sort_as_their_bytes_do() {
-        let lengths = [0, 1, 7, 8, 9, 23, 24, 25, 40];
-        let key = |length, fill: u8, last: u8| [vec![fill; length], vec![last]].concat();
-        let keys = lengths.iter().flat_map(|length| {
-            [(0, 0), (0, 1), (1, 0), (1, 255), (255, 1)]
-                .map(|(fill, last)| key(*length, fill, last))
-        });
-        let keys = Vec::from_iter(keys.chain([Vec::new()]));
-        for (one, other) in keys.iter().flat_map(|one| keys.iter().map(move |other| (one, other))) {
-            assert_eq!(Place::of(one).cmp(&Place::of(other)), one.cmp(other));
+    fn rows_that_come_in_order_fill_their_pages() {
+        let store = MemoryStore::default();
+        for number in 0..500u64 {
+            let row = |table: u8| {
+                let key = [&[table][..], &(number << 48).to_be_bytes()].concat();
+                (key, Some(Bytes::from(vec![table; 100])))
+            };
+            store.write(vec![row(1), row(2)]).unwrap();
         }
+        assert!(store.rows.lock().pages.0.len() <= 32);
+        assert_eq!(store.scan(&Scan::prefix(vec![2])).unwrap().len(), 500);
     }
 }

@@ -10,8 +10,9 @@ use bytes::Bytes;
 use parking_lot::{Mutex, RwLock};
 use redb::{Database, ReadOnlyTable, ReadableDatabase, TableDefinition, TableHandle};
 
-use crate::draft::{Writes, scan_over};
+use crate::draft::{Writes, scan_over, written};
 use crate::failure::FirstFailure;
+use crate::place::Place;
 use crate::{Batch, Result, Scan, Store, StoreError, View, sync_directory};
 
 const ROWS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("rows");
@@ -30,7 +31,7 @@ pub struct RedbStore {
     db: Option<Database>,
     path: PathBuf,
     /// What is not yet in the database. Reads see it first.
-    unsynced: RwLock<Writes>,
+    unsynced: RwLock<Writes<'static>>,
     /// The bytes that were written since the last sync. It is held for each write and each sync.
     writing: Mutex<usize>,
     /// Shared by each use of the database until its failure, if any, is noted.
@@ -144,8 +145,8 @@ impl RedbStore {
             let mut rows = transaction.open_table(ROWS)?;
             for (key, value) in unsynced.iter() {
                 match value {
-                    Some(value) => rows.insert(&key[..], &value[..])?,
-                    None => rows.remove(&key[..])?,
+                    Some(value) => rows.insert(&key.bytes[..], &value[..])?,
+                    None => rows.remove(&key.bytes[..])?,
                 };
             }
             drop(rows);
@@ -171,8 +172,8 @@ impl Drop for RedbStore {
 
 impl View for RedbStore {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        if let Some(value) = self.unsynced.read().get(key) {
-            return Ok(value.clone());
+        if let Some(value) = written(&self.unsynced.read(), key) {
+            return Ok(value);
         }
         self.read(|rows| Ok(rows.get(key)?.map(|value| Bytes::copy_from_slice(value.value()))))
     }
@@ -201,7 +202,7 @@ impl Store for RedbStore {
             1 + key.len() + value.as_ref().map_or(0, Bytes::len)
         };
         *written += batch.iter().map(size).sum::<usize>();
-        self.unsynced.write().extend(batch);
+        self.unsynced.write().extend(batch.into_iter().map(|(key, value)| (Place::of(key), value)));
         if *written > UNSYNCED_BYTES { self.commit(&mut written, false) } else { Ok(()) }
     }
 

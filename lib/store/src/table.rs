@@ -3,26 +3,56 @@
 //! A key is the table's tag, then its parts in an encoding that keeps their order. A value is
 //! MessagePack with structs as arrays, so a field appended with `#[serde(default)]` reads old rows.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::marker::PhantomData;
 
 use bytes::Bytes;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::decoder::Decoder;
 use crate::{Draft, Result, Scan, StoreError, View};
 
 /// The stored and hashed form of a value.
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    let mut bytes = Encoded(Vec::with_capacity(1024));
+    let mut bytes = Encoded::take();
     rmp_serde::encode::write(&mut bytes, value).expect("stored types have a known length");
-    bytes.0
+    bytes.finish()
 }
 
-/// Most of what `rmp` writes is one byte, which a `Vec` would copy with a call to `memmove`.
+thread_local! {
+    /// Values are written here and copied out, so that each is one allocation of the right size.
+    static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+/// A buffer that has grown past this is handed out, and not kept.
+const KEPT_BYTES: usize = 16 << 10;
+
+/// Most of what `rmp` writes is a marker, a number or a hash, which a `Vec` would copy with a call to `memmove`.
 struct Encoded(Vec<u8>);
+
+impl Encoded {
+    fn take() -> Self {
+        Self(BUFFER.take())
+    }
+
+    fn finish(self) -> Vec<u8> {
+        let Self(mut buffer) = self;
+        if buffer.capacity() > KEPT_BYTES {
+            return buffer;
+        }
+        let bytes = buffer.clone();
+        buffer.clear();
+        BUFFER.set(buffer);
+        bytes
+    }
+
+    fn push<const N: usize>(&mut self, bytes: &[u8]) {
+        self.0.extend_from_slice(&bytes[..N]);
+    }
+}
 
 impl Write for Encoded {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -32,6 +62,10 @@ impl Write for Encoded {
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         match bytes {
             [byte] => self.0.push(*byte),
+            [_, _] => self.push::<2>(bytes),
+            [_, _, _, _] => self.push::<4>(bytes),
+            _ if bytes.len() == 8 => self.push::<8>(bytes),
+            _ if bytes.len() == 32 => self.push::<32>(bytes),
             _ => self.0.extend_from_slice(bytes),
         }
         Ok(())
@@ -42,7 +76,7 @@ impl Write for Encoded {
     }
 }
 
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
     T::deserialize(&mut Decoder::new(bytes))
         .map_err(|error| damaged(std::any::type_name::<T>(), &error))
 }
@@ -151,7 +185,7 @@ impl<K: Key, V> Table<K, V> {
 
     /// The stored form of a key, or of its leading parts.
     pub fn key(&self, parts: &impl Key) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(80);
+        let mut bytes = Vec::with_capacity(104);
         bytes.push(self.tag);
         parts.write(&mut bytes);
         bytes
@@ -230,8 +264,7 @@ impl<K: Key, V: Serialize + DeserializeOwned> Table<K, V> {
     }
 
     pub fn put(&self, draft: &mut Draft, key: &K, value: &V) {
-        // A copy of the right size costs less than shrinking the buffer, which fragments the heap.
-        draft.set(self.key(key), Some(Bytes::copy_from_slice(&encode(value))));
+        self.put_raw(draft, key, encode(value));
     }
 
     /// Changes a row in place, starting from the default if there is none.

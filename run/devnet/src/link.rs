@@ -81,14 +81,16 @@ impl<'a> Link<'a> {
     pub(crate) fn broadcast(&self, first: NodeId, transaction: &Transaction) -> Result<()> {
         let network = self.network;
         let _in_order = self.network.broadcast.lock();
-        network.nodes.miners[first.index].submit(transaction)?;
+        transaction.verify()?;
+        let mut admitted = None;
+        network.nodes.miners[first.index].keep_shared(transaction, &mut admitted)?;
         for (node, _) in network.nodes.of(NodeKind::Miner) {
             if node != first && network.reach(first, node).is_ok() {
                 // One that refuses it will still see it in a block.
                 let miner = &network.nodes.miners[node.index];
                 _ = match network.verify_all {
                     Some(_) => miner.submit(transaction),
-                    None => miner.keep(transaction),
+                    None => miner.keep_shared(transaction, &mut admitted),
                 };
             }
         }

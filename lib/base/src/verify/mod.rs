@@ -13,7 +13,7 @@ impl PublicKey {
     /// Whether this key signed `message`. A key of small order, for which anyone can sign, never did.
     pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
         let Some(inputs) = self.hash_with(message, signature) else { return false };
-        if VALID.get(inputs).is_some() {
+        if VALID.get(inputs.0).is_some() {
             return true;
         }
         cost::note(|cost| cost.verifications += 1);
@@ -25,14 +25,14 @@ impl PublicKey {
             (Self::Ed25519(_), Signature::Bls(_)) | (Self::Bls(_), Signature::Ed25519(_)) => false,
         };
         if is_valid {
-            VALID.put(inputs, ());
+            VALID.put(inputs.0, ());
         }
         is_valid
     }
 
     /// For a signature that the private key has just made.
     pub(crate) fn note_signed(&self, message: &[u8], signature: &Signature) {
-        self.hash_with(message, signature).into_iter().for_each(|inputs| VALID.put(inputs, ()));
+        self.hash_with(message, signature).into_iter().for_each(|inputs| VALID.put(inputs.0, ()));
     }
 
     /// `None` if the two are of different schemes. The first byte names the scheme, since either's key and

@@ -4,11 +4,13 @@
 //! path. The blobber opens nodes from its store and the client from the blobber's listings; both
 //! then make the same changes here and must reach the same root.
 
+mod entries;
 mod hashes;
 pub mod outline;
 
 use std::collections::BTreeMap;
 
+pub use entries::Entries;
 pub use hashes::{FileIdentity, SizedChild, check_file_id, descend, folder_hash, size_hash};
 use holdfast_base::{AllocationId, Error, Hash, Result, Timestamp, ensure, limits};
 use schemars::JsonSchema;
@@ -88,7 +90,8 @@ pub struct File {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Folder {
     pub label: Label,
-    pub children: BTreeMap<String, TreeNode>,
+    #[schemars(with = "BTreeMap<String, TreeNode>")]
+    pub children: Entries<TreeNode>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -164,7 +167,7 @@ impl TreeNode {
     ) -> Result<()> {
         visit(path, self.open(path, source)?)?;
         if let Self::Folder(folder) = self {
-            for (name, child) in &mut folder.children {
+            for (name, child) in folder.children.iter_mut() {
                 child.walk(&path.join(name)?, source, visit)?;
             }
         }
@@ -181,7 +184,9 @@ impl TreeNode {
         let mut node = self.open(&here, source)?;
         for name in path.parts() {
             let Self::Folder(folder) = node else { return Ok(None) };
-            let Some(child) = folder.children.get_mut(name) else { return Ok(None) };
+            // A name that is not there is no reason to copy entries that are shared.
+            let found = folder.children.contains_key(name).then(|| folder.children.get_mut(name));
+            let Some(child) = found.flatten() else { return Ok(None) };
             here = here.join(name)?;
             node = child.open(&here, source)?;
         }
@@ -218,7 +223,7 @@ impl TreeNode {
             let Some(name) = names.next() else { return Ok(folder) };
             here = here.join(name)?;
             if !folder.children.contains_key(name) {
-                let made = Folder { label: label(&here)?, children: BTreeMap::new() };
+                let made = Folder { label: label(&here)?, children: Entries::default() };
                 folder.insert(&here, Self::Folder(made.into()))?;
             }
             node = folder.children.entry(name.to_owned()).or_default();

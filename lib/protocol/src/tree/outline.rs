@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 
-use holdfast_base::wire::Base64;
 use holdfast_base::{Hash, limits};
 
 use super::{Kind, Summary, TreeNode};
@@ -13,18 +12,14 @@ pub const NARROW_ENTRIES: usize = 128;
 
 /// Each entry is its kind, 0 for a file and 1 for a folder; its hash and meta hash; its size and actual size,
 /// big-endian; the length of its name in one byte; and the name.
-pub fn pack<'a>(entries: impl Iterator<Item = (&'a str, &'a Summary)>) -> Base64 {
-    let mut bytes = Vec::new();
-    for (name, summary) in entries {
-        bytes.push(u8::from(summary.kind == Kind::Folder));
-        bytes.extend_from_slice(&summary.hash.0);
-        bytes.extend_from_slice(&summary.meta_hash.0);
-        bytes.extend_from_slice(&summary.size.to_be_bytes());
-        bytes.extend_from_slice(&summary.actual_size.to_be_bytes());
-        bytes.push(name.len() as u8);
-        bytes.extend_from_slice(name.as_bytes());
-    }
-    Base64(bytes.into())
+pub fn push(outline: &mut Vec<u8>, name: &str, summary: &Summary) {
+    outline.push(u8::from(summary.kind == Kind::Folder));
+    outline.extend_from_slice(&summary.hash.0);
+    outline.extend_from_slice(&summary.meta_hash.0);
+    outline.extend_from_slice(&summary.size.to_be_bytes());
+    outline.extend_from_slice(&summary.actual_size.to_be_bytes());
+    outline.push(name.len() as u8);
+    outline.extend_from_slice(name.as_bytes());
 }
 
 const _: () = assert!(limits::NAME_BYTES <= u8::MAX as usize);
@@ -60,14 +55,20 @@ pub fn unpack(mut bytes: &[u8]) -> Option<BTreeMap<String, TreeNode>> {
 mod tests {
     use super::*;
 
+    fn pack(entries: [(&str, &Summary); 2]) -> Vec<u8> {
+        let mut outline = Vec::new();
+        entries.into_iter().for_each(|(name, summary)| push(&mut outline, name, summary));
+        outline
+    }
+
     #[test]
     fn entries_come_back_and_no_part_or_disorder_of_them_does() {
         let file = Summary { kind: Kind::File, hash: Hash([1; 32]), size: 7, ..Summary::default() };
         let folder = Summary { meta_hash: Hash([2; 32]), actual_size: 9, ..Summary::default() };
-        let packed = pack([("a", &file), ("é", &folder)].into_iter()).0;
+        let packed = pack([("a", &file), ("é", &folder)]);
         let wanted = [("a".into(), TreeNode::Closed(file)), ("é".into(), TreeNode::Closed(folder))];
         assert_eq!((packed.len(), unpack(&packed)), (83 + 84, Some(wanted.into())));
         assert!((1..packed.len()).all(|end| end == 83 || unpack(&packed[..end]).is_none()));
-        assert_eq!(unpack(&pack([("b", &file), ("a", &file)].into_iter()).0), None);
+        assert_eq!(unpack(&pack([("b", &file), ("a", &file)])), None);
     }
 }

@@ -41,12 +41,17 @@ impl Kernel {
     pub const PORTABLE: Self =
         Self { name: "portable", detect: || true, width: 1, compress: one_by_one };
 
-    /// The preferred one comes last.
+    /// The later ones are usually faster.
     pub fn available() -> impl DoubleEndedIterator<Item = Self> {
         KERNELS.iter().copied().filter(|kernel| (kernel.detect)())
     }
 
     pub fn fastest() -> Self {
+        // AMD's cores have this feature from Zen 5 on, whose vector units are wide enough to beat the split.
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx512vp2intersect") {
+            return Self::available().max_by_key(|kernel| kernel.width).unwrap_or(Self::PORTABLE);
+        }
         Self::available().next_back().unwrap_or(Self::PORTABLE)
     }
 

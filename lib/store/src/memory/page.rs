@@ -3,8 +3,11 @@
 
 use std::ops::Range;
 
-/// A page with more bytes than this, and more than one row, is split.
+/// A page with more bytes than this is split, once it has `FEW_ROWS` or is `MOST_BYTES` long. A page costs
+/// some 300 bytes beside its rows.
 const PAGE_BYTES: usize = 4096;
+const FEW_ROWS: usize = 8;
+const MOST_BYTES: usize = 4 * PAGE_BYTES;
 /// A buffer grows by at least this much.
 const GROWTH: usize = 256;
 
@@ -21,6 +24,8 @@ pub(super) struct Page {
     prefix: Box<[u8]>,
     bytes: Vec<u8>,
     rows: Vec<Row>,
+    /// The index after the row that was added last, and how many came in order before that one.
+    run: (u32, u32),
 }
 
 impl Page {
@@ -71,6 +76,7 @@ impl Page {
             prefix: other[..length].into(),
             bytes: Vec::with_capacity(size - rows.len() * length),
             rows: Vec::with_capacity(rows.len()),
+            run: (0, 0),
         };
         let (kept, cut) = (
             &self.prefix[length.min(self.prefix.len())..],
@@ -134,6 +140,11 @@ impl Page {
                 self.splice(start..start, [key, value], index);
                 let row = Row { key: start as u32, value: (start + key.len()) as u32 };
                 self.rows.insert(index, row);
+                let (next, length) = self.run;
+                self.run = (
+                    index as u32 + 1,
+                    if next as usize == index { length.saturating_add(1) } else { 0 },
+                );
             }
             (Err(_), None) => {}
         }
@@ -142,10 +153,15 @@ impl Page {
 
     /// Cuts a page that is too large into pages that are not, and returns all but the first.
     pub fn split(&mut self) -> Vec<Self> {
-        if self.bytes.len() <= PAGE_BYTES || self.rows.len() < 2 {
+        let most = if self.len() < FEW_ROWS { MOST_BYTES } else { PAGE_BYTES };
+        if self.bytes.len() <= most || self.len() < 2 {
             return Vec::new();
         }
-        let half = self.rows.partition_point(|row| (row.key as usize) < self.bytes.len() / 2);
+        // Rows that come in order leave a full page behind them.
+        let half = match self.run {
+            (next, 3..) => next as usize,
+            _ => self.rows.partition_point(|row| (row.key as usize) < self.bytes.len() / 2),
+        };
         let half = half.clamp(1, self.len() - 1);
         let mut later = self.repacked(half..self.len(), &self.key(half));
         *self = self.repacked(0..half, &self.key(0));

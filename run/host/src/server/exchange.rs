@@ -196,15 +196,14 @@ async fn answer(client: &Client, request: Request, charge: Charge) -> Result<Ans
     let working = client.slot.work()?;
     let workers = if lengthy { &shared.lengthy_workers } else { &shared.workers };
     let worker = workers.clone().acquire_owned().await.map_err(Error::internal)?;
-    let work = tokio::task::spawn_blocking(move || {
+    let work = client.shared.threads.run(move || {
         // The work goes on if the client hangs up, and so must what it counts for.
         let _held = (worker, working, charge);
         let response = shared.site.answer(request);
         // Reads too: one may show a block that another thread has made and not synced yet.
         shared.make_durable().map(|()| Answer::Whole(response))
     });
-    work.await
-        .map_err(|_| Error::internal("the request's handler stopped; this is a bug in holdfast"))?
+    work.await?
 }
 
 pub(super) async fn handle(

@@ -10,6 +10,7 @@ mod shared;
 mod site;
 mod sleepers;
 mod sockets;
+mod threads;
 mod traffic;
 
 pub(crate) use events::EVENTS;

@@ -9,7 +9,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use super::shared::{LENGTHY_WORKERS, Shared, WORKERS};
+use super::shared::Shared;
 use super::site::Site;
 use super::sockets;
 use super::traffic::Traffic;
@@ -106,10 +106,7 @@ impl Port {
     pub fn serve(listening: Listening, site: Arc<dyn Site>, capacity: Capacity) -> Result<Self> {
         let connections = sockets::affordable(capacity.connections);
         let shared = Shared::new(site, Traffic::new(connections, capacity.in_flight));
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .max_blocking_threads(WORKERS + LENGTHY_WORKERS + 1)
-            .enable_all()
-            .build()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
         let listener = {
             let _inside = runtime.enter();
             tokio::net::TcpListener::from_std(listening.0)?

@@ -6,17 +6,19 @@ use holdfast_base::Result;
 use tokio::sync::{Semaphore, watch};
 
 use super::site::Site;
+use super::threads::Threads;
 use super::traffic::Traffic;
 
 /// Requests that are worked on at once. The rest wait their turn. Those that can take minutes have
 /// workers of their own, so that they keep no other request waiting.
-pub(super) const WORKERS: usize = 128;
-pub(super) const LENGTHY_WORKERS: usize = 32;
+const WORKERS: usize = 128;
+const LENGTHY_WORKERS: usize = 32;
 pub(super) const STREAMS: usize = 64;
 
 pub(super) struct Shared {
     pub site: Arc<dyn Site>,
     pub traffic: Arc<Traffic>,
+    pub threads: Threads,
     pub workers: Arc<Semaphore>,
     pub lengthy_workers: Arc<Semaphore>,
     pub streams: Arc<Semaphore>,
@@ -29,6 +31,7 @@ impl Shared {
         Arc::new(Self {
             site,
             traffic,
+            threads: Threads::default(),
             workers: Arc::new(Semaphore::new(WORKERS)),
             lengthy_workers: Arc::new(Semaphore::new(LENGTHY_WORKERS)),
             streams: Arc::new(Semaphore::new(STREAMS)),
