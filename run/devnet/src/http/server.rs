@@ -21,6 +21,7 @@ use crate::Network;
 
 /// How long a stop waits for the round under way.
 const LAST_ROUND: Duration = Duration::from_secs(5);
+const LETTING_GO: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Debug)]
 pub struct ServerOptions {
@@ -196,9 +197,16 @@ impl Server {
 
     /// Calls `ready` once the signals are being listened for, and blocks until Ctrl-C, a request to
     /// terminate, or a failure of the store, which it returns.
-    #[expect(clippy::disallowed_methods, reason = "a stop takes a bounded real time")]
     pub fn run_until_signal(self, ready: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
-        self.port.run_until_signal(|| ready(&self))?;
+        let stopped = self.port.run_until_signal(|| ready(&self)).and_then(|()| self.stop());
+        let network = self.devnet.router.network.clone();
+        drop(self);
+        drop_here_or_never(network);
+        stopped
+    }
+
+    #[expect(clippy::disallowed_methods, reason = "a stop takes a bounded real time")]
+    fn stop(&self) -> Result<()> {
         let network = &self.devnet.router.network;
         network.stop_mining();
         let deadline = Instant::now() + LAST_ROUND;
@@ -212,6 +220,19 @@ impl Server {
             // Something long is under way. The next start picks up as it does after a crash.
             None => network.sync(),
         }
+    }
+}
+
+/// The port's threads let go of the network in their own time. If one of them were the last, it would close
+/// RocksDB while the process exits and destroys that library's statics.
+#[expect(clippy::disallowed_methods, reason = "a stop takes a bounded real time")]
+fn drop_here_or_never(network: Arc<Network>) {
+    let deadline = Instant::now() + LETTING_GO;
+    while Arc::strong_count(&network) > 1 {
+        if Instant::now() > deadline {
+            return std::mem::forget(network);
+        }
+        std::thread::yield_now();
     }
 }
 
