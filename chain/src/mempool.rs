@@ -11,7 +11,7 @@ use holdfast_base::{ClientId, Coin, Error, Result, Round, ensure, limits};
 use holdfast_protocol::event::Event;
 use holdfast_protocol::settings::ChainSettings;
 use holdfast_protocol::transaction::{Account, Transaction};
-use holdfast_store::{Draft, Space, Table, View};
+use holdfast_store::{Draft, Space, Table, View, encode};
 use serde::{Deserialize, Serialize};
 
 use crate::accounts::ACCOUNTS;
@@ -96,7 +96,7 @@ pub(crate) fn add(
     load.count = load.count.saturating_add(1);
     load.bytes = load.bytes.saturating_add(transaction.data.len() as u64);
     check_room(draft, &load, transaction, min_fee)?;
-    QUEUE.put(draft, &load.next, &(round, transaction.clone()));
+    QUEUE.put_raw(draft, &load.next, encode(&(round, transaction)));
     POSITIONS.put(draft, &(sender, nonce), &load.next);
     statuses::note_waiting(draft, transaction.hash);
     load.next = load.next.saturating_add(1);

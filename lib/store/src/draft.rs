@@ -174,5 +174,5 @@ pub(crate) fn scan_over<'a>(
             None => rows.remove(&*key.bytes),
         };
     }
-    Ok(scan.take(rows.into_iter()))
+    Ok(scan.take(rows.into_iter(), std::convert::identity))
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use crate::{Batch, Meter, Result, Scan, Store, StoreError, View};
+use crate::{Batch, Meter, Result, Scan, Store, StoreError, View, row_bytes};
 
 #[expect(clippy::disallowed_types, reason = "a batch's order changes nothing that can be read")]
 type OldValues = std::collections::HashMap<Vec<u8>, Option<Bytes>, foldhash::fast::RandomState>;
@@ -29,10 +29,6 @@ struct Snapshots {
 
 fn no_snapshot(index: usize) -> StoreError {
     StoreError(format!("there is no snapshot {index}"))
-}
-
-fn size(key: &[u8], value: &Option<Bytes>) -> usize {
-    key.len() + value.as_ref().map_or(0, Bytes::len)
 }
 
 impl Journal {
@@ -70,17 +66,15 @@ impl Journal {
         if !snapshots.kept.contains_key(&index) {
             return Err(no_snapshot(index));
         }
+        if let Some(mut last) = snapshots.kept.last_entry().filter(|last| *last.key() == index) {
+            let old = Batch::from_iter(std::mem::take(last.get_mut()));
+            old.iter().for_each(|(key, value)| self.meter.remove(row_bytes(key, value)));
+            return self.store.write(old);
+        }
         let newest_first = snapshots.kept.range(index..).rev().flat_map(|(_, old)| old);
         let mut wanted = OldValues::default();
         wanted.extend(newest_first.map(|(key, value)| (key.clone(), value.clone())));
-        let Some(mut last) = snapshots.kept.last_entry().filter(|last| *last.key() == index) else {
-            return self.write_remembering(&mut snapshots, wanted.into_iter().collect());
-        };
-        self.store.write(wanted.into_iter().collect())?;
-        for (key, value) in std::mem::take(last.get_mut()) {
-            self.meter.remove(size(&key, &value));
-        }
-        Ok(())
+        self.write_remembering(&mut snapshots, wanted.into_iter().collect())
     }
 
     /// Forgets a mark. The one before it takes over the old values that it still needs.
@@ -91,7 +85,7 @@ impl Journal {
         for (key, value) in released {
             match &mut earlier {
                 Some(earlier) if !earlier.contains_key(&key) => drop(earlier.insert(key, value)),
-                _ => self.meter.remove(size(&key, &value)),
+                _ => self.meter.remove(row_bytes(&key, &value)),
             }
         }
         Ok(())
@@ -102,7 +96,7 @@ impl Journal {
             for (key, _) in &batch {
                 if !old.contains_key(key) {
                     let value = self.store.get(key)?;
-                    self.meter.add(size(key, &value));
+                    self.meter.add(row_bytes(key, &value));
                     old.insert(key.clone(), value);
                 }
             }

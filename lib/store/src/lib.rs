@@ -66,6 +66,10 @@ pub type Result<T> = std::result::Result<T, StoreError>;
 /// Writes that apply together or not at all. `None` deletes the key.
 pub type Batch = Vec<(Vec<u8>, Option<Bytes>)>;
 
+fn row_bytes(key: &[u8], value: &Option<Bytes>) -> usize {
+    key.len() + value.as_ref().map_or(0, Bytes::len)
+}
+
 /// The direction of a scan.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Order {
@@ -104,11 +108,15 @@ impl Scan {
         Self { order, ..self }
     }
 
-    /// Applies the order and the limit to the rows of an ascending range.
-    fn take<T>(&self, rows: impl DoubleEndedIterator<Item = T>) -> Vec<T> {
+    /// Applies the order and the limit to the rows of an ascending range, and reads those that are left.
+    fn take<R, T>(
+        &self,
+        rows: impl DoubleEndedIterator<Item = R>,
+        read: impl Fn(R) -> T,
+    ) -> Vec<T> {
         match self.order {
-            Order::Ascending => rows.take(self.limit).collect(),
-            Order::Descending => rows.rev().take(self.limit).collect(),
+            Order::Ascending => rows.take(self.limit).map(read).collect(),
+            Order::Descending => rows.rev().take(self.limit).map(read).collect(),
         }
     }
 }

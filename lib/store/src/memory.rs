@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use self::cache::{Cache, Cached};
 use self::pages::Pages;
 use crate::place::Place;
-use crate::{Batch, Meter, Result, Scan, Store, StoreError, View};
+use crate::{Batch, Meter, Result, Scan, Store, StoreError, View, row_bytes};
 
 /// A page counts its bytes in 32 bits.
 const ROW_BYTES: usize = 1 << 31;
@@ -90,10 +90,7 @@ impl View for MemoryStore {
 
 impl Store for MemoryStore {
     fn write(&self, batch: Batch) -> Result<()> {
-        if batch
-            .iter()
-            .any(|(key, value)| key.len() + value.as_ref().map_or(0, Bytes::len) > ROW_BYTES)
-        {
+        if batch.iter().any(|(key, value)| row_bytes(key, value) > ROW_BYTES) {
             return Err(StoreError("a row may be 2 GiB at most".into()));
         }
         let mut rows = self.rows.lock();
@@ -153,8 +150,8 @@ mod tests {
             assert_eq!(store.get(&end).unwrap().as_ref(), plain.get(&end));
             let scan = Scan { start: key, end, order, limit: draw.below(30) as usize };
             let rows = plain.range(scan.start.clone()..(&scan.end).max(&scan.start).clone());
-            let rows = rows.map(|(key, value)| (key.clone(), value.clone()));
-            assert_eq!(store.scan(&scan).unwrap(), scan.take(rows));
+            let rows = scan.take(rows, |(key, value)| (key.clone(), value.clone()));
+            assert_eq!(store.scan(&scan).unwrap(), rows);
             let counted = Meter::default();
             plain.iter().for_each(|(key, value)| counted.add(key.len() + value.len()));
             assert_eq!(store.meter.bytes(), counted.bytes());

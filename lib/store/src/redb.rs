@@ -188,7 +188,7 @@ impl View for RedbStore {
                     let (key, value) = row?;
                     Ok((key.value().to_vec(), Bytes::copy_from_slice(value.value())))
                 });
-                scan.take(copies).into_iter().collect()
+                scan.take(copies, std::convert::identity).into_iter().collect()
             })
         })
     }
@@ -198,9 +198,7 @@ impl Store for RedbStore {
     fn write(&self, batch: Batch) -> Result<()> {
         let mut written = self.writing.lock();
         self.failure.check()?;
-        let size = |(key, value): &(Vec<u8>, Option<Bytes>)| {
-            1 + key.len() + value.as_ref().map_or(0, Bytes::len)
-        };
+        let size = |(key, value): &(Vec<u8>, Option<Bytes>)| 1 + crate::row_bytes(key, value);
         *written += batch.iter().map(size).sum::<usize>();
         self.unsynced.write().extend(batch.into_iter().map(|(key, value)| (Place::of(key), value)));
         if *written > UNSYNCED_BYTES { self.commit(&mut written, false) } else { Ok(()) }

@@ -28,7 +28,7 @@ impl Default for Cache {
 }
 
 pub(super) fn fits(key: &[u8], value: &Option<Bytes>) -> bool {
-    key.len() + value.as_ref().map_or(0, Bytes::len) <= ROW_BYTES
+    crate::row_bytes(key, value) <= ROW_BYTES
 }
 
 fn index(key: &[u8]) -> usize {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::page::Page;
+use crate::Scan;
 use crate::place::Place;
-use crate::{Order, Scan};
 
 /// Each page is under a key that is not above any of its own. The first is under the empty key.
 type Map<'a> = BTreeMap<Place<'a>, Page>;
@@ -36,19 +36,16 @@ impl Pages {
         let Some((first, page)) = pages.range(..=Place::of(&scan.start)).next_back() else {
             return Vec::new();
         };
-        // Most scans find nothing, which one page can show.
+        let read = |(page, index): (&Page, usize)| read(page.key(index), page.value(index));
+        // Most scans end within their first page.
         let in_first = rows_between(page, &scan.start, end);
-        if in_first.is_empty() && in_first.end < page.len() {
-            return Vec::new();
+        if in_first.end < page.len() {
+            return scan.take(in_first.map(|index| (page, index)), read);
         }
         let rows = pages.range(first..&Place::of(end)).flat_map(|(_, page)| {
             rows_between(page, &scan.start, end).map(move |index| (page, index))
         });
-        let read = |(page, index): (&Page, usize)| read(page.key(index), page.value(index));
-        match scan.order {
-            Order::Ascending => rows.take(scan.limit).map(read).collect(),
-            Order::Descending => rows.rev().take(scan.limit).map(read).collect(),
-        }
+        scan.take(rows, read)
     }
 
     /// Writes or deletes a row. Returns the length of the value that it had.
