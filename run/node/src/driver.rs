@@ -6,7 +6,7 @@ use std::sync::Arc;
 use holdfast_base::{Error, Result};
 use holdfast_chain::Contracts;
 use holdfast_host::NodeKind;
-use holdfast_host::server::{LatestRound, Listening};
+use holdfast_host::server::{LatestRound, Listening, drop_here_or_never};
 use holdfast_store::{Space, Store};
 
 use crate::cluster_file::{Cluster, Member};
@@ -43,7 +43,10 @@ pub fn run(options: NodeOptions, ready: impl FnOnce(&Ready) -> Result<()> + Send
     let site = Arc::new(NodeSite { node, role, requests: Default::default() });
     let ending = site.serve(listening, options.supervised, ready);
     site.role.stop();
-    ending.and(home.store.close().map_err(Error::from))
+    let closed = home.store.close();
+    drop(site);
+    drop_here_or_never(home.store);
+    ending.and(closed.map_err(Error::from))
 }
 
 /// The other nodes, and the cluster's file if that is where they are listed.

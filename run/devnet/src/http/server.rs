@@ -9,7 +9,8 @@ use holdfast_base::{Error, ErrorKind, Result, Round, ensure, limits};
 use holdfast_client::CallOut;
 use holdfast_host::NodeKind;
 use holdfast_host::server::{
-    Activity, Capacity, Handling, Listening, Port, Site, Stopper, is_control, refusal_line,
+    Activity, Capacity, Handling, Listening, Port, Site, Stopper, drop_here_or_never, is_control,
+    refusal_line,
 };
 use holdfast_http::{Request, Response};
 use holdfast_protocol::challenge::PROOF_ROUTE;
@@ -21,7 +22,6 @@ use crate::Network;
 
 /// How long a stop waits for the round under way.
 const LAST_ROUND: Duration = Duration::from_secs(5);
-const LETTING_GO: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Debug)]
 pub struct ServerOptions {
@@ -220,19 +220,6 @@ impl Server {
             // Something long is under way. The next start picks up as it does after a crash.
             None => network.sync(),
         }
-    }
-}
-
-/// The port's threads let go of the network in their own time. If one of them were the last, it would close
-/// RocksDB while the process exits and destroys that library's statics.
-#[expect(clippy::disallowed_methods, reason = "a stop takes a bounded real time")]
-fn drop_here_or_never(network: Arc<Network>) {
-    let deadline = Instant::now() + LETTING_GO;
-    while Arc::strong_count(&network) > 1 {
-        if Instant::now() > deadline {
-            return std::mem::forget(network);
-        }
-        std::thread::yield_now();
     }
 }
 

@@ -4,6 +4,7 @@
 mod cross_origin;
 mod events;
 mod exchange;
+mod exit;
 mod latest_round;
 mod port;
 mod shared;
@@ -15,6 +16,7 @@ mod traffic;
 
 pub(crate) use events::EVENTS;
 pub use exchange::{is_control, refusal_line};
+pub use exit::drop_here_or_never;
 pub use latest_round::LatestRound;
 pub use port::{Capacity, Listening, Period, Port, Stopper};
 pub use site::{Activity, Handling, Site};
