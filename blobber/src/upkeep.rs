@@ -17,7 +17,7 @@ use crate::state::{claims, cleanup};
 /// How long a replaced version stays for readers that began with it.
 const READING_TIME: Seconds = Seconds(60);
 /// With more due than this, reviews come late, so that a block's cost does not grow with allocations.
-const REVIEWS_PER_STEP: usize = 2;
+const REVIEWS_PER_STEP: usize = 1;
 const IDLE_CONNECTION: Seconds = Seconds(3600);
 
 /// Returns when there is next something to do.
