@@ -201,7 +201,7 @@ impl Hash {
             return Self::of_bytes(&text);
         }
         let inputs = Self::sha256(&[&Self::sha256(&[start.as_bytes()]).0, hashes.as_flattened()]);
-        LONG_LISTS.get(inputs.0).unwrap_or_else(|| {
+        LONG_LISTS.get_or_make(inputs.0, || {
             let mut sha3 = Sha3_256::new().chain_update(start);
             let mut text = Vec::new();
             for batch in hashes.chunks(HASHES_AT_ONCE) {
@@ -211,9 +211,7 @@ impl Hash {
                 text.push(b':');
             }
             cost::note_sha3(start.len() + 65 * hashes.len() - 1);
-            let hash = Self(sha3.finalize().into());
-            LONG_LISTS.put(inputs.0, hash);
-            hash
+            Self(sha3.finalize().into())
         })
     }
 

@@ -75,12 +75,8 @@ impl KeyPair {
     pub fn sign_repeatedly(&self, message: &[u8]) -> Signature {
         static MADE: Memo<Signature, 2048> = Memo::new();
         let inputs = Hash::sha256(&[&self.id.0, message]);
-        if let Some(signature) = MADE.get(inputs.0) {
-            self.public.note_signed(message, &signature);
-            return signature;
-        }
-        let signature = self.sign(message);
-        MADE.put(inputs.0, signature);
+        let signature = MADE.get_or_make(inputs.0, || self.sign(message));
+        self.public.note_signed(message, &signature);
         signature
     }
 }

@@ -49,6 +49,14 @@ impl<T: Copy, const N: usize> Memo<T, N> {
         (known == inputs).then_some(result)
     }
 
+    pub fn get_or_make(&self, inputs: Digest, make: impl FnOnce() -> T) -> T {
+        self.get(inputs).unwrap_or_else(|| {
+            let result = make();
+            self.put(inputs, result);
+            result
+        })
+    }
+
     pub fn put(&self, inputs: Digest, result: T) {
         let Some(slot) = Self::slot(inputs) else { return };
         let mut slots = self.0.lock().unwrap_or_else(PoisonError::into_inner);
