@@ -251,6 +251,13 @@ pub const ROUTES: &[Route] = &[
     route("POST", "/v1/custody/put_group/", Either, |world, _| {
         body(Group::new(world.allocation, RemotePath::root(), 9, Default::default(), &world.owner))
     }),
+    route("POST", "/v1/custody/packed_group/", Either, |_, _| {
+        body(GroupQuery { folder: RemotePath::root(), known: None })
+    }),
+    route("POST", "/v1/custody/put_packed_group/", Either, |world, _| {
+        let (folder, members) = (RemotePath::root(), Default::default());
+        body(Group::new(world.allocation, folder, 9, members, &world.owner).pack())
+    }),
     route("POST", "/v1/custody/piece/", Auditor, piece),
     Route {
         prepare: World::add_thumbnail,

@@ -2,7 +2,9 @@
 
 use holdfast::{Allocation, Devnet, KIB, Result, Shards};
 use holdfast_base::KeyPair;
+use holdfast_base::wire::Base64;
 use holdfast_harness::noise;
+use holdfast_protocol::custody::GroupQuery;
 use holdfast_protocol::group::{Group, Header, Members};
 use holdfast_tzhash::hash;
 use serde_json::{Value, json};
@@ -142,4 +144,21 @@ fn a_holder_takes_no_group_that_is_old_or_not_the_owners() -> Result<()> {
     }
     assert_eq!(group(&net, &allocation, "/").unwrap().members.len(), 2);
     Ok(())
+}
+
+#[test]
+fn a_packed_group_is_the_same_group_and_no_part_of_one_is_taken() -> Result<()> {
+    let (net, allocation) = storing(quiet(), Shards::new(1, 1), 1000)?;
+    let query = GroupQuery { folder: "/".parse()?, known: None };
+    net.inspect(&allocation, |holders| {
+        let plain = holders.ask(0, |blobber, caller| blobber.group(caller, &query))?.unwrap();
+        let packed = holders.ask(0, |it, caller| it.packed_group(caller, &query))?.unwrap();
+        assert_eq!(rmp_serde::from_slice::<Group>(&packed.0).unwrap(), plain);
+        let put = |packed| holders.ask(0, |it, caller| it.put_packed_group(caller, &packed));
+        for end in 0..packed.0.len() {
+            assert_eq!(put(Base64(packed.0.slice(..end))).unwrap_err().code(), "invalid_group");
+        }
+        assert_eq!(put(Group { revision: 9, ..plain }.pack()).unwrap_err().code(), "invalid_group");
+        put(packed)
+    })
 }

@@ -8,6 +8,7 @@ mod downloads;
 mod folders;
 mod limits;
 mod names;
+mod old_blobbers;
 mod relay;
 mod reports;
 mod saved;

@@ -44,8 +44,9 @@ pub fn send(mut stream: &TcpStream, head: &str, body: &[u8]) -> Option<()> {
     stream.write_all(&[head.as_bytes(), body].concat()).ok()
 }
 
-fn relay(client: &TcpStream, devnet: &str, meddle: &Mutex<Meddle>) -> Option<()> {
+fn relay(client: &TcpStream, devnet: &str, lacks: &[&str], meddle: &Mutex<Meddle>) -> Option<()> {
     let (request, body) = receive(client)?;
+    let request = lacks.iter().fold(request, |it, name| it.replace(&format!("/{name}/"), "/none/"));
     let devnet = TcpStream::connect(devnet).ok()?;
     send(&devnet, &request, &body)?;
     let (head, mut body) = receive(&devnet)?;
@@ -55,6 +56,11 @@ fn relay(client: &TcpStream, devnet: &str, meddle: &Mutex<Meddle>) -> Option<()>
 
 impl Relayed {
     pub fn start() -> Self {
+        Self::lacking(&[])
+    }
+
+    /// One that has no route with any of these in its path.
+    pub fn lacking(lacks: &'static [&str]) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         let server = Server::start(
@@ -70,7 +76,7 @@ impl Relayed {
             for client in listener.incoming().flatten() {
                 let devnet = devnet.clone();
                 let meddle = shared.clone();
-                std::thread::spawn(move || relay(&client, &devnet, &meddle));
+                std::thread::spawn(move || relay(&client, &devnet, lacks, &meddle));
             }
         });
         Self { cli: Cli { url, level: None }, _server: server, meddle }

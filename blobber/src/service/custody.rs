@@ -136,11 +136,20 @@ impl Custody for Service<'_> {
     }
 
     fn group(&self, caller: &Caller, query: &GroupQuery) -> Result<Option<Group>> {
-        groups::get(self, caller, query)
+        let packed = groups::packed(self, caller, query)?;
+        Ok(packed.map(|packed| holdfast_store::decode(&packed.0)).transpose()?)
     }
 
     fn put_group(&self, caller: &Caller, group: &Group) -> Result<()> {
         groups::put(self, caller, group)
+    }
+
+    fn packed_group(&self, caller: &Caller, query: &GroupQuery) -> Result<Option<Base64>> {
+        groups::packed(self, caller, query)
+    }
+
+    fn put_packed_group(&self, caller: &Caller, packed: &Base64) -> Result<()> {
+        groups::put(self, caller, &Group::unpack(packed)?)
     }
 
     fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply> {

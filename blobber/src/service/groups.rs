@@ -1,5 +1,6 @@
 //! Reading and replacing the owner's storage groups.
 
+use holdfast_base::wire::Base64;
 use holdfast_base::{Result, ensure};
 use holdfast_protocol::RemotePath;
 use holdfast_protocol::custody::GroupQuery;
@@ -18,16 +19,16 @@ pub(crate) fn folders(service: &Service<'_>, caller: &Caller) -> Result<Vec<Remo
     Ok(known.into_iter().map(|(folder, _)| folder).collect())
 }
 
-pub(crate) fn get(
+pub(crate) fn packed(
     service: &Service<'_>,
     caller: &Caller,
     query: &GroupQuery,
-) -> Result<Option<Group>> {
+) -> Result<Option<Base64>> {
     service.owner_or_auditor(caller)?;
     let key = (caller.allocation, query.folder.lookup_hash(caller.allocation));
     let space = &service.blobber.space;
     let is_newer = GROUP_REVISIONS.get(space, &key)?.map(|(_, revision)| revision) > query.known;
-    Ok(if is_newer { GROUPS.get(space, &key)? } else { None })
+    Ok(if is_newer { GROUPS.get_raw(space, &key)?.map(Base64) } else { None })
 }
 
 /// A bidder takes groups too, so that they come with a repaired slot.

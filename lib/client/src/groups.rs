@@ -27,6 +27,14 @@ pub struct Grouped {
     pub left_out: u64,
 }
 
+/// A blobber of the first release has only the calls for a group in JSON.
+fn or_unpacked<T>(packed: Result<T>, unpacked: impl FnOnce() -> Result<T>) -> Result<T> {
+    match packed {
+        Err(error) if error.code() == "unsupported_route" => unpacked(),
+        answer => answer,
+    }
+}
+
 impl Inspection<'_> {
     /// The folders for which any current holder has a group.
     pub fn grouped_folders(&self) -> BTreeSet<RemotePath> {
@@ -44,14 +52,17 @@ impl Inspection<'_> {
                 folder: folder.clone(),
                 known: best.as_ref().map(|group| group.revision),
             };
-            let found =
-                self.ask(slot, |blobber, caller| blobber.group(caller, &query)).ok().flatten();
+            let found = self.ask(slot, |blobber, caller| {
+                let packed = blobber.packed_group(caller, &query);
+                let group = packed.and_then(|it| it.as_ref().map(Group::unpack).transpose());
+                or_unpacked(group, || blobber.group(caller, &query))
+            });
             let is_better = |group: &Group| {
                 group.folder == *folder
                     && Some(group.revision) > query.known
                     && group.verify(&self.view.allocation).is_ok()
             };
-            best = found.filter(is_better).or(best);
+            best = found.ok().flatten().filter(is_better).or(best);
         }
         best
     }
@@ -73,7 +84,13 @@ impl Inspection<'_> {
         let revision = old.map_or(0, |old| old.revision.saturating_add(1));
         let group =
             Group::new(self.view.allocation.id, folder, revision, members, self.client.keys);
-        let put = |slot| self.ask(slot, |blobber, caller| blobber.put_group(caller, &group));
+        let packed = group.pack();
+        let put = |slot| {
+            self.ask(slot, |blobber, caller| {
+                let put = blobber.put_packed_group(caller, &packed);
+                or_unpacked(put, || blobber.put_group(caller, &group))
+            })
+        };
         let none = Err(Error::unreachable("no holder has the latest version"));
         let results: Vec<_> = self.current_holders().into_par_iter().map(put).collect();
         results.into_iter().fold(none, Result::or).map(|()| count)

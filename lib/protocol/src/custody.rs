@@ -158,6 +158,9 @@ pub trait Custody {
     /// A folder's group, if it is newer than the one known.
     fn group(&self, caller: &Caller, query: &GroupQuery) -> Result<Option<Group>>;
     fn put_group(&self, caller: &Caller, group: &Group) -> Result<()>;
+    /// The same two calls with the group [packed](Group::pack), which a blobber of the first release lacks.
+    fn packed_group(&self, caller: &Caller, query: &GroupQuery) -> Result<Option<Base64>>;
+    fn put_packed_group(&self, caller: &Caller, packed: &Base64) -> Result<()>;
     /// For auditors alone, who pay for no reads.
     fn piece(&self, caller: &Caller, query: &PieceQuery) -> Result<PieceReply>;
     fn thumbnail(&self, caller: &Caller, object: &Object) -> Result<Base64>;
@@ -194,6 +197,10 @@ macro_rules! custody_calls {
             group($crate::custody::GroupQuery) -> Option<$crate::group::Group>;
             /// Keeps a storage group that the owner signed.
             put_group($crate::group::Group) -> ();
+            /// One folder's storage group in MessagePack, with structs as arrays. A large one is far quicker to read so.
+            packed_group($crate::custody::GroupQuery) -> Option<holdfast_base::wire::Base64>;
+            /// Keeps a storage group that the owner signed, and that comes in that form.
+            put_packed_group(holdfast_base::wire::Base64) -> ();
             /// Blocks of a shard for a repair, under an order limit.
             piece($crate::custody::PieceQuery) -> $crate::custody::PieceReply;
             /// A file's thumbnail shard.

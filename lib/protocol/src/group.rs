@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use holdfast_base::wire::Base64;
 use holdfast_base::{AllocationId, Error, Hash, KeyPair, Result, Signature, ensure};
-use holdfast_store::encode;
+use holdfast_store::{decode, encode};
 use holdfast_tzhash::{TzHash, concat};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -83,6 +84,17 @@ impl Group {
         let signature = Signature::default();
         let unsigned = Self { allocation_id, folder, revision, members, totals, signature };
         Self { signature: owner.sign(&unsigned.hash().0), ..unsigned }
+    }
+
+    /// The form in which a holder stores it.
+    pub fn pack(&self) -> Base64 {
+        Base64(encode(self).into())
+    }
+
+    pub fn unpack(packed: &Base64) -> Result<Self> {
+        decode(&packed.0).map_err(|_| {
+            Error::invalid("invalid_group", "the bytes are not a storage group in MessagePack")
+        })
     }
 
     pub fn id(&self) -> Hash {
