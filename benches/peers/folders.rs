@@ -93,7 +93,7 @@ pub fn wide() -> Result {
 
     let mut wide = Stored::new(FILES, FILES)?;
     let [list, sizes] = list_hashes()?.map(|time| time * 1e3);
-    let [one] = medians(5, || Ok([wide.add_one()? * 1e3]))?;
+    let [one] = medians(15, || Ok([wide.add_one()? * 1e3]))?;
     // For each slot, the client checks the folder's two hashes, and then both sides make the new ones.
     let beside = ("its 12 hashes of the list", 12.0 * list);
     row("one more file in a folder of 20,000", "ms", one, beside, Target::AtMost(5.0));
