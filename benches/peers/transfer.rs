@@ -26,8 +26,10 @@ pub fn command(devnet: &Process, words: &[&str]) -> Result<[f64; 3]> {
         report = String::from_utf8(output.stderr)?;
         if output.status.success() { Ok(()) } else { Err(report.clone().into()) }
     })?;
+    // Any warnings come first.
+    let last = report.lines().last().unwrap_or_default();
     let figures =
-        report.split_whitespace().map(str::parse).collect::<std::result::Result<Vec<f64>, _>>();
+        last.split_whitespace().map(str::parse).collect::<std::result::Result<Vec<f64>, _>>();
     let [user, system, kib] = figures?[..] else { return Err(report.into()) };
     Ok([time, user + system + devnet.cpu_seconds()? - before, kib / 1024.0])
 }

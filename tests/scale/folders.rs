@@ -1,10 +1,11 @@
 //! Folders of many small files.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
 use holdfast::{Allocation, Devnet, Fault, GIB, MIB, Result, Shards, Until};
 use holdfast_base::{Draw, limits};
-use holdfast_client::{Change, Client};
+use holdfast_client::{Change, Client, TransferProgress};
 use holdfast_host::NodeKind;
 
 use crate::{HOLDFAST, stored};
@@ -103,6 +104,33 @@ fn a_folder_or_a_shard_over_its_limit_is_refused_before_a_byte_is_sent() -> Resu
         None,
         &(),
     );
-    assert!(refusal.unwrap_err().to_string().contains("a shard may be 64 GiB at most"));
+    let cause = "with 2 data shards or more, since a shard may be 64 GiB at most";
+    assert!(refusal.unwrap_err().to_string().contains(cause));
+    Ok(())
+}
+
+#[derive(Default)]
+struct Warnings(Mutex<Vec<String>>);
+
+impl TransferProgress for Warnings {
+    fn warn(&self, problem: &str) {
+        self.0.lock().unwrap().push(problem.to_owned());
+    }
+}
+
+#[test]
+fn a_write_says_when_a_storage_group_has_no_room_for_a_file() -> Result<()> {
+    let mut net = Devnet::builder().start()?;
+    let id = net.allocate(Shards::new(1, 1), 64 * MIB)?.id;
+    let network = net.network();
+    let (link, keys, warnings) = (network.link(), network.keys(0)?, Warnings::default());
+    let client = Client::new(&link, &keys);
+    client.write(id, (0..10_000).map(|name| file(name, b"1")).collect(), &warnings)?;
+    assert!(warnings.0.lock().unwrap().is_empty());
+    client.write(id, vec![file(10_000, b"1")], &warnings)?;
+    assert_eq!(client.group(id, &warnings)?.left_out, 1);
+    let told = warnings.0.into_inner().unwrap();
+    let cause = "/wide has more than 10000 files";
+    assert!(told.len() == 2 && told.iter().all(|it| it.contains(cause)), "{told:?}");
     Ok(())
 }

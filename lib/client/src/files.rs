@@ -1,6 +1,6 @@
 //! Listing, reading and changing an allocation's files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, Read};
 
 use holdfast_base::units::Size;
@@ -121,6 +121,7 @@ impl<'a> Client<'a> {
         }
         let spot_checks = Some(self.check_before_write(&replica_set.view, progress)?);
         let template = File { mimetype: MIME_TYPE.into(), ..File::default() };
+        let mut warned = BTreeSet::new();
         let mut done = Transfer { spot_checks, ..Transfer::default() };
         let mut changes = changes.into_iter().peekable();
         while changes.peek().is_some() {
@@ -136,7 +137,10 @@ impl<'a> Client<'a> {
                 }
             }
             for problem in batch.commit()? {
-                progress.warn(&format!("written without {problem}"));
+                let warning = format!("written without {problem}");
+                if warned.insert(warning.clone()) {
+                    progress.warn(&warning);
+                }
             }
         }
         Ok(done)

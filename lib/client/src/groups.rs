@@ -96,14 +96,22 @@ impl Inspection<'_> {
         results.into_iter().fold(none, Result::or).map(|()| count)
     }
 
-    /// Brings groups in line with a write. `None` takes a file out of its group.
-    pub(crate) fn regroup(&self, changes: Vec<(RemotePath, Option<Member>)>) -> Result<()> {
+    fn no_room_in(&self, folder: &RemotePath) -> Error {
+        let most = Group::capacity(self.view.slots.len());
+        Error::too_large(format!(
+            "{folder} has more than {most} files, and audits only sample those that come later by name; use more folders"
+        ))
+    }
+
+    /// Brings groups in line with a write. `None` takes a file out of its group. Returns what did not fit.
+    pub(crate) fn regroup(&self, changes: Vec<(RemotePath, Option<Member>)>) -> Result<Vec<Error>> {
         let mut by_folder = BTreeMap::<RemotePath, Vec<_>>::new();
         for (path, member) in changes {
             if let Some(folder) = path.parent() {
                 by_folder.entry(folder).or_default().push((path.name().to_owned(), member));
             }
         }
+        let mut problems = Vec::new();
         for (folder, changes) in by_folder {
             let old = self.group(&folder);
             let mut members = old.as_ref().map(|old| old.members.clone()).unwrap_or_default();
@@ -113,9 +121,12 @@ impl Inspection<'_> {
                     None => members.remove(&name),
                 };
             }
-            self.put_group(folder, old, members)?;
+            let wanted = members.len();
+            if self.put_group(folder.clone(), old, members)? < wanted {
+                problems.push(self.no_room_in(&folder).about("a whole storage group"));
+            }
         }
-        Ok(())
+        Ok(problems)
     }
 
     /// Hashes every slot's shard of a file, from k that are downloaded where the rest follow from them.
@@ -215,7 +226,11 @@ impl Inspection<'_> {
             }
             progress.advance(file.actual_size);
         }
-        let grouped = self.put_group(folder, old, members)? as u64;
+        let wanted = members.len() as u64;
+        let grouped = self.put_group(folder.clone(), old, members)? as u64;
+        if grouped < wanted {
+            progress.warn(&format!("left out: {}", self.no_room_in(&folder)));
+        }
         done.groups += u64::from(grouped > 0);
         done.files += grouped;
         done.left_out += files.len() as u64 - grouped;

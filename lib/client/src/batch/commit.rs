@@ -68,9 +68,8 @@ impl<'a> WriteBatch<'a> {
             if let Err(error) = self.publish_shards(&reached) {
                 self.problems.push(error.about("signatures for a repair"));
             }
-            if let Err(error) = self.regroup(view) {
-                self.problems.push(error.about("storage groups"));
-            }
+            let left_out = self.regroup(view);
+            self.problems.extend(left_out.unwrap_or_else(|it| vec![it.about("storage groups")]));
         }
         Ok(std::mem::take(&mut self.problems))
     }
@@ -244,7 +243,7 @@ impl<'a> WriteBatch<'a> {
         Ok(())
     }
 
-    fn regroup(&self, view: AllocationView) -> Result<()> {
+    fn regroup(&self, view: AllocationView) -> Result<Vec<Error>> {
         let change = |(path, shards): &(RemotePath, Vec<_>)| {
             (path.clone(), member(&self.allocation, path, shards))
         };

@@ -136,9 +136,10 @@ impl UploadPlan<'_> {
         };
         for LocalFile { remote: path, size, .. } in &self.files {
             if stored(*size) > limits::SHARD_BYTES {
-                let [shard, most] = [stored(*size), limits::SHARD_BYTES].map(Size);
+                let most = Size(limits::SHARD_BYTES);
+                let needed = size.div_ceil(limits::SHARD_BYTES);
                 return Err(Error::too_large(format!(
-                    "{path} would have shards of {shard}, and a shard may be {most} at most"
+                    "{path} needs an allocation with {needed} data shards or more, since a shard may be {most} at most"
                 )));
             }
             let replaced = replica_set

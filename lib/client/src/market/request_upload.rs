@@ -223,7 +223,7 @@ impl<'a, 'f> RequestUpload<'a, 'f> {
             Some((file.path.clone(), Some(member)))
         };
         let members = self.files.iter().filter_map(grouped).collect();
-        Inspection::new(self.client, started)?.regroup(members)
+        Inspection::new(self.client, started)?.regroup(members).map(drop)
     }
 }
 
