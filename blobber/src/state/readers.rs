@@ -30,3 +30,25 @@ pub(crate) fn check_room(draft: &Draft, key: (AllocationId, ClientId)) -> Result
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use holdfast_base::Hash;
+    use holdfast_store::{MemoryStore, Space};
+
+    use super::*;
+
+    #[test]
+    fn an_allocation_takes_no_new_reader_after_ten_thousand() -> Result<()> {
+        let mut draft = Space::new(std::sync::Arc::new(MemoryStore::default()), "it").draft();
+        let key = |allocation: u8, reader: u64| {
+            (AllocationId([allocation; 32]), ClientId(Hash::of(reader.to_le_bytes()).0))
+        };
+        (1..10_000).for_each(|reader| READERS.put_raw(&mut draft, &key(1, reader), Vec::new()));
+        check_room(&draft, key(1, 0))?;
+        READERS.put_raw(&mut draft, &key(1, 0), Vec::new());
+        let refusal = check_room(&draft, key(1, 10_000)).unwrap_err();
+        assert!(refusal.to_string().contains("10000 paying readers"));
+        check_room(&draft, key(1, 0)).and(check_room(&draft, key(2, 10_000)))
+    }
+}

@@ -46,3 +46,30 @@ fn forget_stale_nonces(draft: &mut Draft, now: Timestamp) -> Result<()> {
     NONCE_COUNT.put(draft, &(), &count.saturating_add(1));
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use holdfast_store::{MemoryStore, Space};
+
+    use super::*;
+
+    #[test]
+    fn a_hundred_thousand_fresh_nonces_are_kept_and_stale_ones_go() -> Result<()> {
+        let space = Space::new(std::sync::Arc::new(MemoryStore::default()), "it");
+        let answer = |number: u64, now: Timestamp| -> Result<()> {
+            let nonce = Hash::sha256(&[&number.to_le_bytes()]);
+            let challenge =
+                SpotChallenge { nonce, timestamp: now, ..SpotChallenge::from_bytes(&[0; 92])? };
+            let mut draft = space.draft();
+            use_nonce(&mut draft, &challenge, now)?;
+            Ok(draft.commit()?)
+        };
+        let kept = || NONCES.keys(&space, NONCES.all()).map(|keys| keys.len());
+        (0..100_010).try_for_each(|number| answer(number, Timestamp(1)))?;
+        assert_eq!(kept()?, 100_000);
+        // An hour on, each new one takes the place of four.
+        answer(200_000, Timestamp(3602))?;
+        assert_eq!(kept()?, 99_997);
+        Ok(())
+    }
+}
