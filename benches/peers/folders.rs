@@ -92,14 +92,15 @@ pub fn wide() -> Result {
     );
 
     let mut wide = Stored::new(FILES, FILES)?;
+    // This comes first, before any version is old enough to be pruned meanwhile.
+    let before = wide.stored_kib()?;
+    wide.add_one()?;
+    let kept = wide.stored_kib()? - before;
     let [list, sizes] = list_hashes()?.map(|time| time * 1e3);
     let [one] = medians(15, || Ok([wide.add_one()? * 1e3]))?;
     // For each slot, the client checks the folder's two hashes, and then both sides make the new ones.
     let beside = ("its 12 hashes of the list", 12.0 * list);
     row("one more file in a folder of 20,000", "ms", one, beside, Target::AtMost(5.0));
-    let before = wide.stored_kib()?;
-    wide.add_one()?;
-    let kept = wide.stored_kib()? - before;
     row(
         "what is stored for it",
         "KiB",
